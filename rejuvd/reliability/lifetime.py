@@ -1,0 +1,93 @@
+"""How one member of a tree fails, counted from an origin at which it was seen alive.
+
+Conditioning on that survival (the paper's scaling) leaves `F(t) = 1 - exp(-(wear(t) - wear(0)))`.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, wear_gained
+
+Distribution: TypeAlias = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, slots=True)
+class Lifetime:
+    """A member in service: its `law` and `wear` at the origin, and each later (time, law) in order."""
+
+    law: Weibull
+    wear: float = 0.0
+    changes: tuple[tuple[float, Weibull], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.wear >= 0:
+            raise ValueError(f"wear must be 0 or more, not {self.wear}")
+        if not all(before <= after for before, after in pairwise([0.0, *(time for time, _ in self.changes)])):
+            raise ValueError("changes must be in order of time, from 0 on")
+
+
+@dataclass(frozen=True, slots=True)
+class Standby:
+    """A spare: it wears by `idle` until its gate calls it, and by `active` from then on."""
+
+    idle: Weibull
+    active: Weibull
+    wear: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.wear >= 0:
+            raise ValueError(f"wear must be 0 or more, not {self.wear}")
+
+
+class Certain(Enum):
+    """A member whose fate is not in doubt."""
+
+    FAILED = "failed"
+    NEVER_FAILS = "never fails"
+
+
+Member: TypeAlias = Lifetime | Standby | Certain
+
+
+def distribution(member: Member) -> Distribution:
+    """The chance of having failed by each time, for a member that is in service from the origin."""
+    if isinstance(member, Certain):
+        return np.ones_like if member is Certain.FAILED else np.zeros_like
+    if isinstance(member, Standby):
+        member = Lifetime(member.active, member.wear)
+    law, wear = member.law, member.wear
+    if not member.changes:
+        return lambda times: -np.expm1(-wear_gained(law.shape, law.scale, wear, times))
+
+    stretches = [(0.0, law), *member.changes]
+    gains = [0.0]
+    for (start, each), (end, _) in pairwise(stretches):
+        gain = float(wear_gained(each.shape, each.scale, wear + gains[-1], end - start))
+        gains.append(min(gains[-1] + gain, MAX_WEAR))
+    starts, shapes, scales = np.array([(start, each.shape, each.scale) for start, each in stretches]).T
+    before = np.array(gains)
+
+    def failed_by(times: Floats) -> Floats:
+        i = starts.searchsorted(times, side="right") - 1
+        gained: Floats = before[i] + wear_gained(shapes[i], scales[i], wear + before[i], times - starts[i])
+        return -np.expm1(-gained)
+
+    return failed_by
+
+
+def equivalent_law(shape: float, wear_before: float, wear_after: float, elapsed: float) -> Weibull | None:
+    """The law of this shape that leads from one wear to the other in `elapsed`, unless they are too close to tell."""
+    aged = wear_after ** (1 / shape) - wear_before ** (1 / shape)
+    return Weibull(shape, elapsed / aged) if aged > 1e-200 else None
+
+
+def corners(members: Sequence[Member]) -> list[float]:
+    """The times after the origin at which a law changes, and a distribution is therefore not smooth."""
+    times = sorted({time for member in members if isinstance(member, Lifetime) for time, _ in member.changes})
+    return times[bisect_right(times, 0.0) :]
