@@ -1,0 +1,113 @@
+"""The `components:` section."""
+
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
+
+from rejuvd.config.checks import Drain, Health
+from rejuvd.config.models import with_lower_levels
+from rejuvd.config.quantities import MINUTE
+from rejuvd.config.section import Problem, Section
+from rejuvd.config.values import (
+    Command,
+    Delay,
+    FilePath,
+    Flag,
+    Interval,
+    Memory,
+    MemoryAmount,
+    ModelName,
+    Percent,
+    ProcessPattern,
+    Size,
+    Throughput,
+    UnitName,
+)
+
+T = TypeVar("T")
+
+
+class Bounds(Section, Generic[T]):
+    """The usage of one resource at which each level is reached. A level left out is never reached through it."""
+
+    med: T | None = None
+    high: T | None = None
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return with_lower_levels(given)
+
+    @classmethod
+    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        if not given:
+            yield (), "needs med, high or both."
+
+    def check_values(self) -> Iterator[Problem]:
+        med: Any = self.med
+        high: Any = self.high
+        if isinstance(med, MemoryAmount) and isinstance(high, MemoryAmount):
+            med, high = (med.value, high.value) if med.is_share == high.is_share else (None, None)
+        if med and high and med >= high:
+            yield (), "med must be below high."
+
+
+class Levels(Section):
+    cpu: Bounds[Percent] | None = None
+    memory: Bounds[Memory] | None = None
+    disk: Bounds[Throughput] | None = None
+    confirm: Delay = 30 * MINUTE
+
+
+DEFAULT_LEVELS = Levels.model_validate(
+    {
+        "cpu": {"med": "40%", "high": "75%"},
+        "memory": {"med": "50%", "high": "80%"},
+        "disk": {"med": "10MB/s", "high": "50MB/s"},
+    }
+)
+
+
+class Component(Section):
+    exactly_one_of = ("unit", "pidfile", "match", "host")
+
+    unit: UnitName | None = None
+    pidfile: FilePath | None = None
+    match: ProcessPattern | None = None
+    host: Flag | None = None
+    restart: Command | None = None
+    restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start
+    model: ModelName | None = None
+    levels: Levels | None = None
+    memory_limit: Size | None = None
+    revive: Flag = False
+    health: Health | None = None
+    drain: Drain | None = None
+
+    def check_values(self) -> Iterator[Problem]:
+        if self.host is False:
+            yield ("host",), "can only be true. For a service, give unit, pidfile or match instead."
+        if self.revive and (self.host or not self.restartable):
+            yield ("revive",), "needs a unit, or a pidfile or match with a restart command."
+        memory, limit = self.levels and self.levels.memory, self.memory_limit
+        if memory and limit and memory.med and memory.high and memory.med.size(limit) >= memory.high.size(limit):
+            yield ("levels", "memory"), "med must be below high, as shares of this memory_limit."
+
+    @property
+    def locator(self) -> str:
+        """How it is found. Under another locator, a name is another component."""
+        if self.unit:
+            return f"unit {self.unit}"
+        if self.pidfile:
+            return f"pidfile {self.pidfile}"
+        return f"match {self.match.pattern}" if self.match else "host"
+
+    @property
+    def restartable(self) -> bool:
+        return bool(self.unit or self.restart)
+
+    @property
+    def families(self) -> Iterator[str]:
+        """What marks it as one of several replicas, even where no tree says so."""
+        if self.unit and "@" in self.unit:
+            yield f"template {self.unit.partition('@')[0]}"
+        if self.drain and self.drain.server:
+            yield f"backend {self.drain.server.partition('/')[0]}"

@@ -1,0 +1,170 @@
+"""YAML to mappings, lists and text, with the line of every key.
+
+YAML 1.1 guesses types, and so reads `22:30` as 1350 and `no` as false. Here every scalar stays text until the key
+that it belongs to says what it is. The document is built from the parser's events, so that the limits hold before
+anything large or deep exists.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rejuvd.config.faults import ConfigError, Fault, Key, dotted
+from rejuvd.config.text import read_text
+
+MAX_MIB = 4
+MAX_NODES = 200_000
+MAX_DEPTH = 64
+
+_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_STANDARD_TAGS = {None, "!"} | {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq", "merge")
+}
+# Text pasted from a web page has no-break spaces where YAML needs plain ones.
+_NO_BREAK_SPACES = re.compile(r"^[ \xa0-]+|(?<=[:,\[{])\xa0+|\xa0+(?=[#\]}]|$)", re.MULTILINE)
+
+
+@dataclass(slots=True)
+class _Node:
+    value: Any
+    line: int
+    places: dict[str | int, tuple[int, "_Node"]] = field(default_factory=dict)  # each child, and its key's line
+    size: int = 1
+    height: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    path: Path
+    faults: list[Fault]
+    _root: _Node
+
+    @property
+    def value(self) -> Any:
+        """Dicts, lists and strings, and None where a value is left empty."""
+        return self._root.value
+
+    def fault(self, key: Key, message: str) -> Fault:
+        """A fault at this key or, if the file does not have it, at the nearest one above."""
+        line, node = self._root.line, self._root
+        for part in key:
+            if part not in node.places:
+                break
+            line, node = node.places[part]
+        return Fault(line, dotted(key), message)
+
+
+def read_document(path: Path) -> Document:
+    """Raises `ConfigError` where reading cannot go on. Lesser faults are in the document."""
+    text = _NO_BREAK_SPACES.sub(lambda found: found[0].replace("\xa0", " "), read_text(path, MAX_MIB))
+    builder = _Builder(path, yaml.parse(text, _PARSER))
+    try:
+        return Document(path, builder.faults, builder.document())
+    except yaml.YAMLError as error:
+        raise ConfigError(path, [*builder.faults, _syntax_fault(error, text)]) from error
+
+
+def _syntax_fault(error: yaml.YAMLError, text: str) -> Fault:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        control = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, control.start()) + 1 if control else 1
+        return Fault(line, "", "a control character, which YAML does not allow.")
+    lines = text.split("\n")
+    index = min(error.problem_mark.line, len(lines) - 1)
+    message = f"not valid YAML: {error.problem}"
+    if error.context and error.context_mark:
+        message += f" {error.context} from line {error.context_mark.line + 1}"
+    if re.match(r" *\t", lines[index]):
+        return Fault(index + 1, "", f"{message}. Indent with spaces, not tabs.")
+    if "escape" in message:
+        return Fault(index + 1, "", f"{message}. Put text with backslashes in single quotes.")
+    return Fault(index + 1, "", f"{message}.")
+
+
+class _Builder:
+    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+        self.faults: list[Fault] = []
+        self._path = path
+        self._events = events
+        self._anchors: dict[str, _Node] = {}
+        self._count = 0
+
+    def document(self) -> _Node:
+        root = _Node(None, 1)
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                node = self._node(next(self._events), ())
+                if root.value is not None and node.value is not None:
+                    raise self._fatal(node.line, (), "a second YAML document. A file holds one; remove the `---`.")
+                root = root if node.value is None else node
+        return root
+
+    def _node(self, event: Any, key: Key) -> _Node:
+        line, before = event.start_mark.line + 1, self._count
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._fatal(line, key, f"*{event.anchor} needs a complete &{event.anchor} above it.")
+            node = self._anchors[event.anchor]
+            self._admit(node.size, len(key) + node.height, line, key)
+            return node
+        self._admit(1, len(key) + (not isinstance(event, yaml.ScalarEvent)), line, key)
+        if event.tag not in _STANDARD_TAGS:
+            self.faults.append(
+                Fault(line, dotted(key), f"the tag {event.tag} means nothing here. Quote it if it is text.")
+            )
+        if isinstance(event, yaml.ScalarEvent):
+            node = _Node(event.value if event.value or event.style else None, line)
+        else:
+            node = self._list(line, key) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(line, key)
+            node.size = self._count - before
+            node.height = 1 + max((child.height for _, child in node.places.values()), default=0)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _list(self, line: int, key: Key) -> _Node:
+        node = _Node([], line)
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            child = self._node(event, (*key, len(node.value)))
+            node.places[len(node.value)] = (event.start_mark.line + 1, child)
+            node.value.append(child.value)
+        return node
+
+    def _mapping(self, line: int, key: Key) -> _Node:
+        own: dict[str | int, tuple[int, _Node]] = {}
+        merged: dict[str | int, tuple[int, _Node]] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            at, name = event.start_mark.line + 1, self._node(event, key).value
+            if not isinstance(name, str):
+                raise self._fatal(at, key, "a key must be text.")
+            child = self._node(next(self._events), (*key, name))
+            if name == "<<" and not getattr(event, "style", None):
+                merged = self._merged(child, at, key) | merged
+            elif name in own:
+                self.faults.append(
+                    Fault(at, dotted((*key, name)), f"given twice, first on line {own[name][0]}. Keep one.")
+                )
+            else:
+                own[name] = (at, child)
+        places = merged | own
+        return _Node({name: child.value for name, (_, child) in places.items()}, line, places)
+
+    def _merged(self, source: _Node, line: int, key: Key) -> dict[str | int, tuple[int, _Node]]:
+        sources = [child for _, child in source.places.values()] if isinstance(source.value, list) else [source]
+        if not all(isinstance(each.value, dict) for each in sources):
+            raise self._fatal(line, key, "<< takes a mapping, or a list of mappings.")
+        return {name: place for each in reversed(sources) for name, place in each.places.items()}
+
+    def _admit(self, nodes: int, depth: int, line: int, key: Key) -> None:
+        self._count += nodes
+        if self._count > MAX_NODES:
+            raise self._fatal(line, key[:4], f"past the limit of {MAX_NODES:,} nodes, with aliases expanded.")
+        if depth > MAX_DEPTH:
+            raise self._fatal(line, key[:4], f"nested past the limit of {MAX_DEPTH} levels.")
+
+    def _fatal(self, line: int, key: Key, message: str) -> ConfigError:
+        return ConfigError(self._path, [*self.faults, Fault(line, dotted(key), message)])

@@ -1,0 +1,84 @@
+"""Levels, and the `models:` section, which gives a Weibull law for each."""
+
+from enum import IntEnum
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import PlainValidator, ValidationInfo
+
+from rejuvd.config.section import Section, refuse
+from rejuvd.config.values import Rate, Scale, Shape
+from rejuvd.reliability import Weibull
+
+
+class Level(IntEnum):
+    LOW = 0
+    MED = 1
+    HIGH = 2
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    @classmethod
+    def parse(cls, text: str) -> "Level":
+        try:
+            return cls[text.strip().upper()]
+        except KeyError:
+            raise ValueError("low, med or high") from None
+
+
+class Model(NamedTuple):
+    """Indexed by `Level`."""
+
+    low: Weibull
+    med: Weibull
+    high: Weibull
+
+
+def with_lower_levels(given: dict[str, Any]) -> dict[str, Any]:
+    """Level names are read in any letter case."""
+    lowered: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key.lower() if key.upper() in Level.__members__ else key
+        if name in lowered:
+            refuse([((key,), "given twice, in different letter cases. Keep one.")])
+        lowered[name] = value
+    return lowered
+
+
+class _Law(Section):
+    exactly_one_of = ("scale", "rate")
+
+    shape: Shape
+    scale: Scale | None = None
+    rate: Rate | None = None
+
+    def weibull(self) -> Weibull:
+        return Weibull(self.shape, 1 / self.rate if self.rate else self.scale or 0)
+
+
+class _ByLevel(Section):
+    low: _Law | None = None
+    med: _Law | None = None
+    high: _Law | None = None
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return with_lower_levels(given)
+
+    def model(self) -> Model:
+        """A level that is left out takes the next higher one given, else the highest given."""
+        laws = [self.low, self.med, self.high]
+        given = {level: law.weibull() for level, law in enumerate(laws) if law}
+        return Model(*(given[min((each for each in given if each >= level), default=max(given))] for level in Level))
+
+
+def _model(value: Any, info: ValidationInfo) -> Model:
+    if not isinstance(value, dict) or not value:
+        raise ValueError("a shape and a scale, such as {shape: 2, scale: 30d}, or such a pair under low, med or high")
+    if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in value.items()):
+        return _ByLevel.model_validate(value, context=info.context).model()
+    law = _Law.model_validate(value, context=info.context).weibull()
+    return Model(law, law, law)
+
+
+ModelValue = Annotated[Model, PlainValidator(_model)]

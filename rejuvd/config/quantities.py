@@ -1,0 +1,125 @@
+"""Quantities with units, to and from text. Each parser raises `ValueError` with what it would have accepted."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+MINUTE, HOUR, DAY, YEAR = 60.0, 3600.0, 86400.0, 365 * 86400.0
+
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_AMOUNT = re.compile(rf"({_NUMBER})\s*([A-Za-z%]*)\s*")
+_PER = re.compile(r"(.*?)(?:/|\bper\b)\s*(.+)", re.IGNORECASE)
+_LONGEST = 100  # characters; no quantity needs more, and the patterns above are not linear
+
+_SECONDS = {
+    spelling: seconds
+    for seconds, spellings in {
+        0.001: "ms msec millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        MINUTE: "m min mins minute minutes",
+        HOUR: "h hr hrs hour hours",
+        DAY: "d day days",
+        7 * DAY: "w wk wks week weeks",
+        YEAR: "y yr yrs year years",
+    }.items()
+    for spelling in spellings.split()
+}
+# A lone K, M, G or T is a power of 1024, as it is for systemd.
+_BYTES = {"b": 1.0, "byte": 1.0, "bytes": 1.0} | {
+    prefix + suffix: base**power
+    for power, prefix in enumerate("kmgt", start=1)
+    for suffix, base in {"b": 1000.0, "ib": 1024.0, "i": 1024.0, "": 1024.0}.items()
+}
+
+
+def _amount(text: str, units: Mapping[str, float], accepted: str) -> float:
+    found = _AMOUNT.fullmatch(text.strip()) if len(text) <= _LONGEST else None
+    if (
+        not found
+        or found[2].lower() not in units
+        or not math.isfinite(value := float(found[1]) * units[found[2].lower()])
+    ):
+        raise ValueError(accepted)
+    return value
+
+
+def parse_number(text: str) -> float:
+    return _amount(text, {"": 1.0}, "a number, such as 1.5")
+
+
+def parse_percent(text: str) -> float:
+    return _amount(text, {"%": 1.0}, "a percentage, such as 75%") / 100
+
+
+def parse_probability(text: str) -> float:
+    return parse_percent(text) if "%" in text else _amount(text, {"": 1.0}, "a probability, such as 0.99 or 99%")
+
+
+def parse_size(text: str) -> float:
+    return _amount(text, _BYTES, "a size with a unit, such as 512MiB or 2 GB")
+
+
+def parse_duration(text: str) -> float:
+    accepted = "a duration with a unit (ms, s, m, h, d, w, y), such as 90s, 1h30m or 100 days"
+    if text.strip() == "0":
+        return 0.0
+    parts = list(_AMOUNT.finditer(text[:_LONGEST]))
+    if not parts or "".join(part[0] for part in parts).strip() != text.strip():
+        raise ValueError(accepted)
+    if any(part[2] == "M" for part in parts):
+        raise ValueError("m or min for minutes, or a number of days for months; M could be either")
+    if len(parts) > 1 and any(part[1][0] in "+-" for part in parts):
+        raise ValueError(accepted)
+    return sum(_amount(part[0], _SECONDS, accepted) for part in parts)
+
+
+def _per_second(text: str, units: Mapping[str, float], accepted: str) -> float:
+    found = _PER.fullmatch(text.strip()[:_LONGEST])
+    if not found or found[2] == "M" or found[2].lower() not in _SECONDS:
+        raise ValueError(accepted)
+    return _amount(found[1], units, accepted) / _SECONDS[found[2].lower()]
+
+
+def parse_rate(text: str) -> float:
+    """Events in a second."""
+    return _per_second(text, {"": 1.0}, "a rate with a unit of time, such as 0.002/d or 1e-4/h")
+
+
+def parse_throughput(text: str) -> float:
+    """Bytes in a second."""
+    if re.search("[KMGT]i?b", text):
+        raise ValueError("bytes with a capital B, such as 10MB/s; a small b could mean bits")
+    return _per_second(text, _BYTES, "bytes for a unit of time, such as 10MB/s")
+
+
+def parse_time(text: str) -> float:
+    """Seconds since the epoch. A time without a zone is in the host's."""
+    try:
+        return datetime.fromisoformat(text.strip().upper()).timestamp()
+    except (ValueError, OverflowError):
+        raise ValueError("a date and time such as 2027-01-04T02:00:00Z") from None
+
+
+def format_duration(seconds: float) -> str:
+    """The two largest units, such as `43d 7h`."""
+    if seconds < 10:
+        return f"{seconds:.2g}s"
+    for large, small, names in ((YEAR, DAY, "yd"), (DAY, HOUR, "dh"), (HOUR, MINUTE, "hm"), (MINUTE, 1.0, "ms")):
+        whole, rest = divmod(round(seconds / small), round(large / small))
+        if seconds >= large - 0.5 and whole:
+            return f"{whole}{names[0]} {rest}{names[1]}" if rest else f"{whole}{names[0]}"
+    return f"{seconds:.0f}s"
+
+
+def format_size(size: float) -> str:
+    for unit in ("B", "KiB", "MiB", "GiB"):
+        if abs(size) < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TiB"
+
+
+def format_time(timestamp: float, precision: str = "milliseconds") -> str:
+    """ISO 8601 in UTC."""
+    return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec=precision).replace("+00:00", "Z")

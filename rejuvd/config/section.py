@@ -1,0 +1,101 @@
+"""The base of every mapping in a configuration, and how its faults are gathered.
+
+Pydantic stops short of a mapping's own rules once one of its values is wrong. `Section` checks which keys are
+present before it looks at their values, so that both kinds of fault come out in one run.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from rejuvd.config.faults import Key, choices, quoted
+
+Problem: TypeAlias = tuple[Key, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """What a value may refer to. The names are known before their own sections have been checked."""
+
+    path: Path
+    models: Collection[str]
+    components: Collection[str]
+
+
+def context_of(info: ValidationInfo) -> Context:
+    assert isinstance(info.context, Context)
+    return info.context
+
+
+def refuse(problems: list[Problem]) -> None:
+    """Raises all these at once, each at its key below the value being checked."""
+    if problems:
+        details = [
+            InitErrorDetails(type=PydanticCustomError("fault", "{message}", {"message": message}), loc=key, input=None)
+            for key, message in problems
+        ]
+        raise ValidationError.from_exception_data("configuration", details)
+
+
+def problems_in(error: ValidationError) -> Iterator[Problem]:
+    for detail in error.errors(include_url=False):
+        key = tuple(part for part in detail["loc"] if part != "[key]")
+        if detail["type"] == "value_error":
+            yield key, f"got {quoted(detail['input'])}; expected {detail['ctx']['error']}."
+        elif detail["type"] in ("dict_type", "tuple_type"):
+            kind = "a mapping of names" if detail["type"] == "dict_type" else "a list"
+            yield key, f"got {quoted(detail['input'])}; expected {kind}."
+        elif detail["type"] != "missing":  # `Section` has said it better
+            yield key, detail["msg"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
+
+    exactly_one_of: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Rewrites a shorthand."""
+        return given
+
+    @classmethod
+    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        """Rules about which keys go together."""
+        yield from ()
+
+    def check_values(self) -> Iterator[Problem]:
+        """Rules that relate one value to another."""
+        yield from ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _gather(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        if isinstance(given, cls):
+            return given
+        keys = {field.alias or name: field for name, field in cls.model_fields.items()}
+        if not isinstance(given, dict):
+            raise ValueError(f"a mapping with keys from: {', '.join(keys)}")
+        given = cls.prepare(given)
+        problems: list[Problem] = [((key,), f"unknown key.{choices(key, keys)}") for key in given if key not in keys]
+        problems += [((), f"needs {key}.") for key, field in keys.items() if field.is_required() and key not in given]
+        problems += [
+            ((key,), "has no value. Give one, or remove the key.") for key in keys if given.get(key, "") is None
+        ]
+        chosen = [key for key in cls.exactly_one_of if key in given]
+        if cls.exactly_one_of and len(chosen) != 1:
+            found = f", but has {' and '.join(chosen)}" if chosen else ""
+            problems.append(((), f"needs exactly one of {', '.join(cls.exactly_one_of)}{found}."))
+        problems += cls.check_keys(given)
+        try:
+            section = validate({key: value for key, value in given.items() if value is not None})
+        except ValidationError as error:
+            problems += problems_in(error)
+        else:
+            problems += section.check_values()
+        refuse(problems)
+        return section

@@ -1,0 +1,117 @@
+"""A whole configuration file, checked, with its cross-references worked out."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rejuvd.config.components import Component
+from rejuvd.config.document import Document, read_document
+from rejuvd.config.faults import ConfigError
+from rejuvd.config.models import Model, ModelValue
+from rejuvd.config.paths import DEFAULT_STATE_DIR
+from rejuvd.config.section import Context, Problem, Section, problems_in
+from rejuvd.config.systems import System
+from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
+from rejuvd.reliability.tree import Spare, leaves
+
+MAX_COMPONENTS = 5_000
+
+
+class Daemon(Section):
+    listen: Listen = Address("127.0.0.1", 10473)
+    state_dir: FilePath = DEFAULT_STATE_DIR
+    sample_interval: Interval = 15.0
+    dry_run: Flag = False
+
+
+class _File(Section):
+    daemon: Daemon = Daemon()
+    models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
+    components: dict[Name, Component]
+    systems: dict[Name, System] = {}  # noqa: RUF012
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A section may be empty, its lines commented out, and a key that starts with `x-` only holds anchors."""
+        return {key: {} if value is None else value for key, value in given.items() if not key.startswith("x-")}
+
+    def check_values(self) -> Iterator[Problem]:
+        in_a_system = {name for system in self.systems.values() for name in system.members}
+        for name in self.systems.keys() & self.components.keys() - in_a_system:
+            yield (
+                ("systems", name),
+                f"the component {name} is in no system, so it is a system of this name. Rename one.",
+            )
+
+
+@dataclass(frozen=True)
+class Settings:
+    path: Path
+    daemon: Daemon
+    models: Mapping[str, Model]
+    components: Mapping[str, Component]
+    systems: Mapping[str, System]  # with one for each component that the file puts in none
+
+    def with_dry_run(self, dry_run: bool) -> "Settings":
+        return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
+
+    def model_of(self, component: str) -> Model | None:
+        name = self.components[component].model
+        return None if name is None else self.models[name]
+
+    @cached_property
+    def systems_of(self) -> Mapping[str, tuple[str, ...]]:
+        found: dict[str, tuple[str, ...]] = dict.fromkeys(self.components, ())
+        for name, system in self.systems.items():
+            for member in system.members:
+                found[member] += (name,)
+        return found
+
+    def neighbours_of(self, component: str) -> list[str]:
+        """The other members of every system that it is in."""
+        members = (member for name in self.systems_of[component] for member in self.systems[name].members)
+        return [member for member in dict.fromkeys(members) if member != component]
+
+    @cached_property
+    def spares(self) -> Mapping[str, list[tuple[str, ...]]]:
+        """The components that are a spare wherever they are named, and the members ahead of them in each gate."""
+        ahead: dict[str, list[tuple[str, ...]]] = {}
+        for system in self.systems.values():
+            for leaf in dict.fromkeys(leaves(system.fails_when)):
+                members = leaf.members if isinstance(leaf, Spare) else (leaf,)
+                for index, name in enumerate(members):
+                    ahead.setdefault(name, []).append(members[:index])
+        return {name: gates for name, gates in ahead.items() if all(gates)}
+
+
+def load(path: Path) -> Settings:
+    """Raises `InputError`, with every fault in the file."""
+    return settings_from(read_document(path))
+
+
+def settings_from(document: Document) -> Settings:
+    given = {} if document.value is None else document.value
+    context = Context(document.path, _names(given, "models"), _names(given, "components"))
+    if len(context.components) > MAX_COMPONENTS:
+        message = f"has {len(context.components):,} components, past the limit of {MAX_COMPONENTS:,}."
+        raise ConfigError(document.path, [document.fault(("components",), message)])
+    try:
+        file = _File.model_validate(given, context=context)
+    except ValidationError as error:
+        faults = [document.fault(key, message) for key, message in problems_in(error)]
+        raise ConfigError(document.path, document.faults + faults) from None
+    if document.faults:
+        raise ConfigError(document.path, document.faults)
+
+    in_a_system = {name for system in file.systems.values() for name in system.members}
+    own = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
+    return Settings(document.path.absolute(), file.daemon, file.models, file.components, file.systems | own)
+
+
+def _names(given: Any, section: str) -> Mapping[str, Any]:
+    found = given.get(section) if isinstance(given, dict) else None
+    return found if isinstance(found, dict) else {}

@@ -1,0 +1,216 @@
+"""The kinds of value that a key can hold. Each reads the text that was typed."""
+
+import ipaddress
+import re
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from rejuvd.config import paths, quantities
+from rejuvd.config.faults import choices, quoted
+from rejuvd.config.section import context_of, refuse
+from rejuvd.config.urls import Url, parse_url
+from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
+
+T = TypeVar("T")
+
+_LONGEST_NAME = 200
+_LONGEST_DURATION = 1e30  # a fitted scale can be astronomical
+_LONGEST_WAIT = 1000 * quantities.DAY
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_UNIT_NAME = re.compile(r"[\w:.\\][\w:.\\-]*(@[\w:.\\@-]*[\w:\\-])?", re.ASCII)
+_UNIT_SUFFIX = re.compile(r"\.(socket|target|timer|path|mount|automount|swap|device|slice|scope)$")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class MemoryAmount:
+    """A size in bytes, or a share of the component's limit."""
+
+    value: float
+    is_share: bool
+
+    def size(self, limit: float) -> float:
+        return self.value * limit if self.is_share else self.value
+
+
+def _text(value: Any) -> str:
+    """A list or a mapping reads as empty text, which every parser refuses in its own words."""
+    return value if isinstance(value, str) else ""
+
+
+def reads(parse: Callable[[str], T], within: Callable[[T], bool] = lambda _: True, bounds: str = "") -> PlainValidator:
+    def validate(value: Any) -> T:
+        parsed = parse(_text(value))
+        if not within(parsed):
+            raise ValueError(bounds)
+        return parsed
+
+    return PlainValidator(validate)
+
+
+def one_of(options: type[StrEnum]) -> PlainValidator:
+    def parse(text: str) -> StrEnum:
+        if text.strip().lower() not in list(options):
+            raise ValueError(f"one of: {', '.join(options)}")
+        return options(text.strip().lower())
+
+    return reads(parse)
+
+
+def _flag(text: str) -> bool:
+    if text.strip().lower() not in _FLAGS:
+        raise ValueError("true or false")
+    return _FLAGS[text.strip().lower()]
+
+
+def parse_count(text: str) -> int:
+    if not re.fullmatch(r"\+?0*[1-9][0-9]{0,8}(\.0*)?", text.strip()):
+        raise ValueError("a whole number, 1 or more")
+    return int(float(text))
+
+
+def _name(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= _LONGEST_NAME):
+        raise ValueError(f"a name of 1 to {_LONGEST_NAME} printable characters")
+    return text
+
+
+def _unit(text: str) -> str:
+    name = text.strip().removesuffix(".service")
+    if not _UNIT_NAME.fullmatch(name) or _UNIT_SUFFIX.search(name) or len(name) > 240:
+        raise ValueError("the name of one systemd service, such as myapp.service or app@1.service")
+    return f"{name}.service"
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    if not text:
+        raise ValueError("a regular expression")
+    try:
+        return re.compile(text)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"a regular expression ({error})") from None
+
+
+def _url(value: Any) -> Url:
+    url = parse_url(_text(value))
+    refuse(
+        [] if url else [((), "expected an http or https URL without spaces, such as http://127.0.0.1:8080/healthz.")]
+    )
+    assert url
+    return url
+
+
+def parse_address(text: str) -> Address:
+    host, _, port = text.strip().rpartition(":")
+    try:
+        if host.startswith("[") and host.endswith("]"):
+            return Address(str(ipaddress.IPv6Address(host[1:-1])), _port(port))
+        if re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}", host, re.ASCII):
+            return Address(host, _port(port))
+    except ValueError:
+        pass
+    raise ValueError("a host and a port, such as 127.0.0.1:10473 or '[::1]:10473'")
+
+
+def _port(text: str) -> int:
+    if not 0 < int(text) < 65536:
+        raise ValueError(text)
+    return int(text)
+
+
+def _listen(text: str) -> Address | None:
+    try:
+        return None if _FLAGS.get(text.strip().lower()) is False else parse_address(text)
+    except ValueError as error:
+        raise ValueError(f"off, or {error}") from None
+
+
+def _memory_amount(text: str) -> MemoryAmount:
+    try:
+        is_share = "%" in text
+        return MemoryAmount((quantities.parse_percent if is_share else quantities.parse_size)(text), is_share)
+    except ValueError:
+        raise ValueError("a size such as 1GiB, or a share of memory_limit such as 80%") from None
+
+
+def path_value(value: Any, info: ValidationInfo) -> Path:
+    if not _text(value).strip() or not value.isprintable():
+        raise ValueError("a path")
+    return paths.resolve(value, context_of(info).path)
+
+
+def _command(value: Any) -> tuple[str, ...]:
+    if isinstance(value, list) and value and value[0] and all(isinstance(v, str) and "\0" not in v for v in value):
+        return tuple(value)
+    try:
+        example = shlex.split(_text(value))
+    except ValueError:
+        example = []
+    words = ", ".join(example if 0 < len(example) < 8 and "://" not in value else ["/usr/local/bin/recycle", "web"])
+    raise ValueError(f"a list of arguments, such as [{words}]; a command never passes through a shell")
+
+
+def _model_name(value: Any, info: ValidationInfo) -> str:
+    known = context_of(info).models
+    if _text(value) not in known:
+        refuse([((), f"got {quoted(value)}; expected the name of a model.{choices(_text(value), known)}")])
+    return str(value)
+
+
+Name = Annotated[str, reads(_name)]
+Flag = Annotated[bool, reads(_flag)]
+Count = Annotated[int, reads(parse_count)]
+Shape = Annotated[
+    float,
+    reads(
+        quantities.parse_number, lambda v: MIN_SHAPE <= v <= MAX_SHAPE, f"a number from {MIN_SHAPE} to {MAX_SHAPE:g}"
+    ),
+]
+Scale = Annotated[
+    float, reads(quantities.parse_duration, lambda v: 0.001 <= v <= _LONGEST_DURATION, "a duration from 1ms to 1e30s")
+]
+Rate = Annotated[
+    float, reads(quantities.parse_rate, lambda v: 1 / _LONGEST_DURATION <= v <= 1000, "a rate from 1e-30/s to 1000/s")
+]
+Interval = Annotated[
+    float, reads(quantities.parse_duration, lambda v: 0.01 <= v <= _LONGEST_WAIT, "a duration from 10ms to 1000d")
+]
+Delay = Annotated[
+    float, reads(quantities.parse_duration, lambda v: 0 <= v <= _LONGEST_WAIT, "a duration from 0s to 1000d")
+]
+Threshold = Annotated[
+    float,
+    reads(quantities.parse_probability, lambda v: 1e-6 <= v < 1, "a probability between 0 and 1, such as 0.99 or 99%"),
+]
+Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%")]
+Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0")]
+Throughput = Annotated[float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0")]
+Memory = Annotated[
+    MemoryAmount,
+    reads(_memory_amount, lambda v: v.value > 0 and (v.value <= 1 or not v.is_share), "above 0, and at most 100%"),
+]
+UnitName = Annotated[str, reads(_unit)]
+NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
+ProcessPattern = Annotated[
+    re.Pattern[str],
+    reads(_pattern, lambda v: not v.search(""), "a regular expression that does not match every process"),
+]
+UrlValue = Annotated[Url, PlainValidator(_url)]
+Many = Annotated[tuple[T, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]  # one needs no list
+Listen = Annotated[Address | None, reads(_listen)]
+FilePath = Annotated[Path, PlainValidator(path_value)]
+Command = Annotated[tuple[str, ...], PlainValidator(_command)]
+ModelName = Annotated[str, PlainValidator(_model_name)]

@@ -1,0 +1,98 @@
+"""Maintenance windows: how they are written, and the real stretches of time that they name in a zone."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from rejuvd.config.faults import choices
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MINUTES_IN_A_DAY = 24 * 60
+_WINDOW = re.compile(r"(?P<days>[a-z, -]*?) ?(?:(?P<opens>\d\d?:\d\d)-(?P<closes>\d\d?:\d\d))?", re.ASCII)
+_ACCEPTED = "days, hours or both, such as 'Mon-Fri 02:00-04:00', 'Sat,Sun 22:00-02:00' or '03:00-05:00'"
+_LONGEST = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    days: frozenset[int]  # on which it opens; Monday is 0
+    opens: int  # minutes after that day's midnight
+    closes: int  # likewise, so past 24:00 where it runs into the next day
+
+
+class Span(NamedTuple):
+    """Seconds since the epoch. It holds `opens` and does not hold `closes`."""
+
+    opens: float
+    closes: float
+
+
+def parse_window(text: str) -> Window:
+    tidy = re.sub(" ?[-\u2013\u2014] ?", "-", " ".join(text[: _LONGEST + 1].lower().split()))
+    found = _WINDOW.fullmatch(tidy) if tidy and len(text) <= _LONGEST else None
+    if not found:
+        raise ValueError(_ACCEPTED)
+    opens, closes = _minutes(found["opens"] or "00:00"), _minutes(found["closes"] or "24:00")
+    if opens in (closes, _MINUTES_IN_A_DAY):
+        raise ValueError("a window that opens before 24:00 and closes at another time; a whole day is 00:00-24:00")
+    days = {day for part in found["days"].replace(",", " ").split() for day in _days(part)}
+    return Window(frozenset(days or range(7)), opens, closes if closes > opens else closes + _MINUTES_IN_A_DAY)
+
+
+def _minutes(text: str) -> int:
+    hours, minutes = map(int, text.split(":"))
+    if minutes > 59 or hours * 60 + minutes > _MINUTES_IN_A_DAY:
+        raise ValueError("times from 00:00 to 24:00")
+    return hours * 60 + minutes
+
+
+def _days(text: str) -> list[int]:
+    ends = [[n for n, day in enumerate(_DAYS) if len(name) > 2 and day.startswith(name)] for name in text.split("-")]
+    if len(ends) > 2 or not all(ends):
+        raise ValueError(_ACCEPTED)
+    first, last = ends[0][0], ends[-1][0]
+    return [(first + step) % 7 for step in range((last - first) % 7 + 1)]
+
+
+def parse_zone(text: str) -> tzinfo:
+    try:
+        return ZoneInfo(text.strip())
+    except (KeyError, ValueError, OSError):
+        known = {name.lower(): name for name in available_timezones()}
+    if text.strip().lower() in known:
+        return ZoneInfo(known[text.strip().lower()])
+    near = [name for lower, name in known.items() if lower[:2] == text[:2].lower() or text.lower() in lower]
+    hint = choices(text, near).partition("?")[0] if near and text else ""
+    raise ValueError("a time zone such as Europe/Berlin or UTC" + (f" ({hint.strip()}?)" if "mean" in hint else ""))
+
+
+def spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> list[Span]:
+    """The open stretches that overlap [start, end], in order. Windows that touch are one stretch."""
+    merged: list[Span] = []
+    for span in sorted(_each_span(windows, zone, start, end)):
+        if merged and span.opens <= merged[-1].closes:
+            merged[-1] = Span(merged[-1].opens, max(span.closes, merged[-1].closes))
+        elif span.opens < span.closes:
+            merged.append(span)
+    return [span for span in merged if span.closes > start and span.opens <= end]
+
+
+def _each_span(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> Iterator[Span]:
+    first, last = (datetime.fromtimestamp(each, zone).toordinal() for each in (start, end))
+    for day in map(date.fromordinal, range(first - 2, last + 2)):
+        for window in windows:
+            if day.weekday() in window.days:
+                yield Span(_instant(day, window.opens, zone), _instant(day, window.closes, zone))
+
+
+def _instant(day: date, minutes: int, zone: tzinfo) -> float:
+    """When the clocks first show this time or, where they skip it, when they jump."""
+    local = datetime.combine(day, time(), zone) + timedelta(minutes=minutes)
+    after, before = int(local.timestamp()), int(local.replace(fold=1).timestamp())
+    while before + 1 < after:  # only in a skipped hour are the two readings in this order
+        middle = (before + after) // 2
+        before, after = (before, middle) if datetime.fromtimestamp(middle, zone) > local else (middle, after)
+    return after
