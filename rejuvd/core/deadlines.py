@@ -1,0 +1,65 @@
+"""Turns a system's forecast into its deadline, and says why that moved."""
+
+from rejuvd.config.quantities import format_duration
+from rejuvd.core import origins
+from rejuvd.core.forecast import Forecast, Part, forecast
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition
+from rejuvd.core.presence import is_restarting
+from rejuvd.core.turn import Turn
+
+_NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
+
+
+def replan(turn: Turn, name: str) -> Forecast:
+    origins.review_cap(turn, name)
+    system = turn.systems[name]
+    made = _forecast(turn, name)
+    if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
+        return made  # the deadline is being met, and stands until it has been
+    deadline = made.crossing
+    if deadline is not None and system.cap is not None:
+        deadline = min(deadline, system.cap)
+    turn.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
+    if not _same(deadline, system.deadline, system.origin) or name not in turn.before.systems:
+        cause = turn.changed.get(name, "time has passed")
+        turn.record(Kind.DEADLINE, _describe(turn, made, system.deadline, deadline, cause), name)
+        turn.update_system(name, deadline=deadline)
+    return made
+
+
+def _forecast(turn: Turn, name: str) -> Forecast:
+    system, origin = turn.settings.systems[name], turn.systems[name].origin
+    for member in system.members:
+        component = turn.components[member]
+        if component.condition is Condition.UNKNOWN and component.life is None:
+            return Forecast(origin, why_not=f"{member} cannot be read: {component.detail}")
+    return forecast(system, {member: _part(turn, member) for member in system.members}, origin, turn.now)
+
+
+def _part(turn: Turn, name: str) -> Part:
+    component = turn.components[name]
+    return Part(
+        model=turn.settings.model_of(name),
+        level=component.level,
+        standby=component.standing is not None,
+        spare=name in turn.settings.spares,
+        restartable=turn.settings.components[name].restartable,
+        life=component.life,
+        down=component.condition not in (Condition.UP, Condition.UNKNOWN) and not is_restarting(turn, name),
+    )
+
+
+def _same(new: float | None, old: float | None, origin: float) -> bool:
+    if new is None or old is None:
+        return new == old
+    return abs(new - old) <= _NOISE * abs(old - origin)
+
+
+def _describe(turn: Turn, made: Forecast, old: float | None, new: float | None, cause: str) -> str:
+    if new is None:
+        return f"no deadline: {made.why_not}"
+    when = f"in {format_duration(new - turn.now)}" if new >= turn.now else f"{format_duration(turn.now - new)} ago"
+    moved = "" if old is None else f", {format_duration(abs(new - old))} {'earlier' if new < old else 'later'}"
+    capped = "" if new == made.crossing else "; critical events may put it off no further"
+    return f"the deadline is {turn.date(new)} ({when}{moved}): {cause}{capped}"

@@ -1,0 +1,54 @@
+"""One decision: sample -> level -> wear -> forecast -> deadline -> slot -> rejuvenation."""
+
+import math
+
+from rejuvd.config.settings import Settings
+from rejuvd.core import presence, requests, schedule, steps, usage
+from rejuvd.core.messages import Observation
+from rejuvd.core.reconcile import reconcile
+from rejuvd.core.state import State
+from rejuvd.core.turn import Decision, Turn
+
+
+def decide(settings: Settings, state: State, observation: Observation) -> Decision:
+    """With new settings, the observation must have a sighting of every component."""
+    turn = Turn(settings, state, observation)
+    if settings is not state.settings:
+        reconcile(turn)
+    for name, sighting in observation.sightings.items():
+        presence.observe(turn, name, sighting)
+    if turn.changed:
+        usage.assign_roles(turn)
+    for name, sighting in observation.sightings.items():
+        usage.take_sample(turn, name, sighting)
+
+    requests.end_pauses(turn)
+    for request in observation.requests:
+        requests.handle(turn, request)
+    _advance_renewals(turn)
+
+    clock_stepped = observation.skew != state.skew
+    for name in settings.systems:
+        outlook = turn.outlooks.get(name)
+        due = outlook is None or outlook.watchful or turn.now >= outlook.wake
+        if due or clock_stepped or name in turn.changed or turn.systems[name].rejuvenation:
+            schedule.tend(turn, name)
+    return turn.decision(_wake(turn))
+
+
+def _advance_renewals(turn: Turn) -> None:
+    outcomes = {outcome.token: outcome for outcome in turn.observation.outcomes}
+    for name in turn.before.renewals:
+        if turn.before.settings is None:
+            steps.resume(turn, name)
+        if name in turn.renewals:
+            steps.advance(turn, name, outcomes.get(turn.renewals[name].token or ""))
+    if turn.before.renewals:
+        usage.assign_roles(turn)
+
+
+def _wake(turn: Turn) -> float:
+    times = [outlook.wake for outlook in turn.outlooks.values()]
+    times += [renewal.wake for renewal in turn.renewals.values() if renewal.wake is not None]
+    times += [until for until in turn.pauses.values() if until is not None]
+    return min(times, default=math.inf)

@@ -1,0 +1,127 @@
+"""What the core is told, and what it says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from rejuvd.config.models import Level
+from rejuvd.core.kinds import Kind
+
+
+class Condition(StrEnum):
+    UP = "up"
+    FAILED = "failed"
+    STOPPED = "stopped"  # on purpose, so rejuvd never starts it
+    STARTING = "starting"
+    UNKNOWN = "unknown"
+    GONE = "gone"  # only in a sighting: not running, with no sign of why
+
+
+class Usage(NamedTuple):
+    """None is a value that could not be measured."""
+
+    cpu: float | None = None  # 1 is one core or, for the host, all of them
+    memory: float | None = None
+    disk: float | None = None  # bytes read and written in a second
+    memory_limit: float | None = None
+
+
+class Sighting(NamedTuple):
+    """One look at one component."""
+
+    condition: Condition
+    life: str | None = None  # the identity of the present life
+    started: float = 0.0
+    usage: Usage | None = None  # None where the look was not a sample
+    detail: str = ""  # why it is not up, or what could not be read
+    crashes: tuple[str, ...] = ()  # the cause of each failure since the last look, where the host knows
+    hung: str = ""  # why it fails its periodic health check
+    busy: str = ""  # someone else is changing it, which blocks all its systems
+    refusal: str = ""  # why it alone cannot be restarted now
+    level: Level | None = None  # a level to take as confirmed, in a preview
+
+
+class Step(StrEnum):
+    CHECK = "check"
+    DRAIN = "drain"
+    RECHECK = "recheck"
+    RESTART = "restart"
+    REJOIN = "rejoin"  # wait for a restart that an earlier rejuvd began
+    AWAIT = "await"  # a new life
+    HEALTH = "health"
+    RESTORE = "restore"
+    HALTED = "halted"  # wait for it to recover, or for another try
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """A step for the host to take. Exactly one `Outcome` answers it."""
+
+    token: str
+    step: Step
+    component: str
+    system: str
+    reason: str
+    life: str | None = None  # the life that is to end
+    failed: bool = False  # the component has failed, and so is to be started
+    undo: str | None = None  # the host's own note of how to restore it
+    peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
+
+
+class Result(StrEnum):
+    DONE = "done"
+    BLOCKED = "blocked"  # the step was not taken, and nothing is wrong with the component
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    token: str
+    result: Result
+    detail: str = ""
+    undo: str | None = None  # from a check, where there is something to drain
+    out_of_service: Mapping[str, str] = field(default_factory=dict)  # from a check: peers, and why
+
+
+class Verb(StrEnum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    REJUVENATE = "rejuvenate"
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """From an operator. One `Reply` answers it."""
+
+    token: str
+    verb: Verb
+    system: str | None = None
+    duration: float | None = None
+    outside_windows: bool = False
+    wait: bool = False  # reply when the rejuvenation ends, not when it begins
+
+
+class Reply(NamedTuple):
+    token: str
+    ok: bool
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    now: float
+    sightings: Mapping[str, Sighting]  # a component left out is as it was
+    skew: float = 0.0
+    boot: str = ""
+    outcomes: tuple[Outcome, ...] = ()
+    requests: tuple[Request, ...] = ()
+    unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
+
+
+class Event(NamedTuple):
+    time: float  # by the wall clock
+    kind: Kind
+    system: str | None
+    component: str | None
+    reason: str

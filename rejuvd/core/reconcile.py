@@ -1,0 +1,70 @@
+"""Brings the state in line with settings that are new to it, after a start or a reload. Wear and origins stay."""
+
+from rejuvd.core.kinds import Kind
+from rejuvd.core.lives import Ending
+from rejuvd.core.presence import end_life
+from rejuvd.core.state import EVERY_SYSTEM, ComponentState, SystemState
+from rejuvd.core.turn import Turn
+from rejuvd.reliability.tree import AtLeast, Tree
+
+
+def reconcile(turn: Turn) -> None:
+    removed = _components(turn)
+    for name in turn.systems.keys() - turn.settings.systems.keys():
+        turn.answer(name, False, f"{name} was removed from the configuration.")
+        del turn.systems[name]
+    turn.pauses = {key: until for key, until in turn.pauses.items() if key in turn.systems or key == EVERY_SYSTEM}
+    for name in turn.settings.systems:
+        _system(turn, name, removed)
+    turn.outlooks.clear()
+
+
+def _components(turn: Turn) -> set[str]:
+    """Under another locator a name is another component, which inherits nothing."""
+    wanted, earlier = turn.settings.components, turn.before.settings
+    removed = {
+        name for name, old in turn.components.items() if name not in wanted or wanted[name].locator != old.locator
+    }
+    for name in sorted(removed):
+        end_life(turn, name, Ending.REMOVED, turn.before.now)
+        turn.record(Kind.CONFIGURATION, f"it was removed ({turn.components.pop(name).locator})", component=name)
+        turn.sightings.pop(name, None)
+        turn.recent.pop(name, None)
+    for name, component in wanted.items():
+        state = turn.components.setdefault(name, ComponentState(component.locator))
+        if state.life:
+            turn.update_component(name, life=state.life.under(turn.settings.model_of(name)))
+        if name not in turn.settings.spares:
+            turn.update_component(name, standing=None)
+        if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
+            turn.recent.pop(name, None)
+    return removed
+
+
+def _system(turn: Turn, name: str, removed: set[str]) -> None:
+    system = turn.settings.systems[name]
+    definition = _spelt(system.fails_when)
+    if name not in turn.systems or all(
+        each in removed or each not in turn.before.components for each in system.members
+    ):
+        turn.answer(name, False, f"{name} was changed in the configuration.")
+        turn.systems[name] = SystemState(definition, origin=turn.now)
+        turn.changed[name] = "rejuvd began to watch it"
+        return
+    turn.changed[name] = "the configuration changed"
+    redefined = turn.systems[name].definition != definition or not removed.isdisjoint(system.members)
+    if redefined:
+        turn.update_system(name, definition=definition, cap=None, unrenewed=())
+    if rejuvenation := turn.rejuvenation(name):
+        kept = [each for each in system.members if each not in removed and turn.settings.components[each].restartable]
+        waiting = [each for each in rejuvenation.waiting if each in kept]
+        done = [each for each in rejuvenation.done if each in kept]
+        if turn.settings.daemon.dry_run:
+            waiting = []
+        turn.update_rejuvenation(name, waiting=tuple(waiting), done=tuple(done))
+
+
+def _spelt(tree: Tree) -> str:
+    if isinstance(tree, AtLeast):
+        return f"{tree.count} of ({', '.join(map(_spelt, tree.children))})"
+    return tree if isinstance(tree, str) else f"spare ({', '.join(tree.members)})"

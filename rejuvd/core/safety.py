@@ -1,0 +1,127 @@
+"""Everything that can stand between a component and its restart. It is asked before each step up to that restart."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.systems import Order
+from rejuvd.core.messages import Condition, Step
+from rejuvd.core.slots import window_at
+from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
+from rejuvd.core.turn import Turn
+from rejuvd.reliability.tree import has_failed
+
+
+def is_down(turn: Turn, name: str) -> bool:
+    """Whether restarting it takes nothing out of service."""
+    renewal = turn.renewals.get(name)
+    return turn.components[name].condition is Condition.FAILED or bool(renewal and renewal.suspect)
+
+
+def hold_on(
+    turn: Turn, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
+) -> Hold | None:
+    rules: tuple[Callable[[], Iterator[Hold]], ...] = (
+        lambda: _pauses(turn, name),
+        lambda: _doubts(turn, name),
+        lambda: _windows(turn, name, system, rejuvenation),
+        lambda: limits(turn, name),
+        lambda: _others_under_way(turn, name, system),
+        lambda: _redundancy(turn, name, system, out_of_service or {}),
+    )
+    return next((hold for rule in rules for hold in rule()), None)
+
+
+def in_a_window(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
+    return next(_windows(turn, rejuvenation.waiting[0], system, rejuvenation), None) is None
+
+
+def _pauses(turn: Turn, name: str) -> Iterator[Hold]:
+    if turn.observation.unable:
+        yield Hold(turn.observation.unable)
+    for key in (EVERY_SYSTEM, *turn.settings.systems_of[name]):
+        if key in turn.pauses:
+            until = turn.pauses[key]
+            yield Hold(f"{key or 'rejuvd'} is paused{f' until {turn.date(until)}' if until else ''}", until)
+
+
+def _doubts(turn: Turn, name: str) -> Iterator[Hold]:
+    for each in (name, *turn.settings.neighbours_of(name)):
+        component, sighting = turn.components[each], turn.sightings.get(each)
+        if component.condition is Condition.UNKNOWN or sighting is None:
+            yield Hold(f"{each} cannot be read: {component.detail}")
+        elif sighting.busy and (each == name or each not in turn.renewals):
+            yield Hold(f"{each} is busy: {sighting.busy}")
+        elif sighting.refusal and each == name:
+            yield Hold(f"{each} cannot be restarted yet: {sighting.refusal}")
+
+
+def _windows(turn: Turn, name: str, own: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
+    renewal = turn.renewals.get(name)
+    if rejuvenation.cause is Cause.REVIVE or (renewal and renewal.suspect):
+        return  # what is out of service does not wait for the night
+    skew = turn.observation.skew
+    for key in turn.settings.systems_of[name]:
+        system = turn.settings.systems[key]
+        if key == own:
+            deadline = turn.systems[key].deadline
+            late = rejuvenation.cause is Cause.DEADLINE and deadline is not None and turn.now >= deadline
+            excused = rejuvenation.outside_windows or (system.outside_windows and late)
+        else:
+            excused = system.outside_windows or (rejuvenation.cause is Cause.OPERATOR and rejuvenation.outside_windows)
+        if system.windows and not excused and (opens := window_at(system, turn.now + skew).opens - skew) > turn.now:
+            yield Hold(f"the next window of {key} opens at {turn.date(opens)}", opens)
+
+
+def limits(turn: Turn, name: str) -> Iterator[Hold]:
+    """The strictest of its systems' limits apply."""
+    restarts = turn.components[name].restarts
+    systems = [turn.settings.systems[each] for each in turn.settings.systems_of[name]]
+    most = min(system.max_per_day for system in systems)
+    interval = max(system.min_interval for system in systems)
+    if len(restarts) >= most and turn.now < (until := restarts[-most] + DAY):
+        reason = f"{name} has had its max_per_day of {most} restarts; the next is allowed at {turn.date(until)}"
+        yield Hold(reason, until, Alert.RESTART_LIMIT)
+    if restarts and turn.now < (until := restarts[-1] + interval):
+        yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
+
+
+def _others_under_way(turn: Turn, name: str, system: str) -> Iterator[Hold]:
+    """One at a time among the members of a system and among replicas. A reboot waits for all, and all for it."""
+    component = turn.settings.components[name]
+    parallel = turn.settings.systems[system].order is Order.PARALLEL
+    for other, renewal in turn.renewals.items():
+        theirs = turn.settings.components.get(other)
+        if other == name:
+            if renewal.system != system or renewal.locator != component.locator:
+                yield Hold(f"{name} is being renewed for {renewal.system}")
+        elif theirs and (
+            component.host
+            or theirs.host
+            or not set(component.families).isdisjoint(theirs.families)
+            or not set(turn.settings.systems_of[name]).isdisjoint(turn.settings.systems_of[other])
+        ):
+            if renewal.suspect and not is_down(turn, name):
+                yield Hold(f"{other} has not come back healthy")
+            elif renewal.step is not Step.HALTED and not (parallel and renewal.system == system):
+                yield Hold(f"{other} is being renewed")
+
+
+def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, str]) -> Iterator[Hold]:
+    if is_down(turn, name):
+        return
+    for key in turn.settings.systems_of[name]:
+        system = turn.settings.systems[key]
+        if name in system.single_points or (key == own and system.order is Order.PARALLEL):
+            continue
+        down = {each: why for each in system.members if each != name and (why := _why_out(turn, each, out_of_service))}
+        if has_failed(system.fails_when, {name, *down}):
+            causes = "; ".join(f"{each} {why}" for each, why in down.items())
+            passing = any(each in turn.renewals for each in down)
+            yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+
+
+def _why_out(turn: Turn, name: str, out_of_service: Mapping[str, str]) -> str | None:
+    condition = turn.components[name].condition
+    if name in turn.renewals:
+        return "is being renewed"
+    return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

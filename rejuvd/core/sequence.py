@@ -1,0 +1,154 @@
+"""Leads an open rejuvenation through its members: who is next, and when it is over."""
+
+from collections.abc import Iterable
+
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.systems import Order
+from rejuvd.core import safety, steps
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition, Step
+from rejuvd.core.state import Alert, Cause, Hold, Rejuvenation, Standing
+from rejuvd.core.turn import Turn
+
+
+def in_order(turn: Turn, system: str, members: Iterable[str]) -> list[str]:
+    """Those that are down, then spares from the last forward, then those that serve, then those with no redundancy."""
+    definition = turn.settings.systems[system]
+
+    def rank(name: str) -> tuple[bool, ...]:
+        host = bool(turn.settings.components[name].host)
+        alone = any(name in turn.settings.systems[each].single_points for each in turn.settings.systems_of[name])
+        return not safety.is_down(turn, name), host, alone, turn.components[name].standing is None
+
+    chosen = set(members)
+    listed = [name for name in definition.members if name in chosen]
+    standby = [name for name in reversed(listed) if turn.components[name].standing]
+    return sorted(dict.fromkeys(standby + listed), key=rank)
+
+
+def renewable(turn: Turn, system: str, *, modelled_only: bool) -> tuple[str, ...]:
+    """The members that a rejuvenation of the whole system takes."""
+    members = []
+    for name in turn.settings.systems[system].members:
+        condition, sighting = turn.components[name].condition, turn.sightings.get(name)
+        if not turn.settings.components[name].restartable or (
+            condition is Condition.STOPPED and name not in turn.renewals
+        ):
+            continue
+        if condition is Condition.FAILED:
+            if not (sighting and sighting.refusal):  # systemd is mending it, or will not start it
+                members.append(name)
+        elif turn.settings.model_of(name) or not modelled_only:
+            members.append(name)
+    return tuple(in_order(turn, system, members))
+
+
+def try_to_open(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+    """Opens it only if it can begin now, and if no member's limit would stop it halfway."""
+    turn.update_system(system, rejuvenation=rejuvenation)
+    limits = [hold for name in rejuvenation.waiting for hold in safety.limits(turn, name)]
+    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(turn, system, rejuvenation)
+    if hold:
+        turn.update_system(system, rejuvenation=None)
+    return hold
+
+
+def go_on(turn: Turn, system: str) -> Hold | None:
+    """Begins the next member, or closes the rejuvenation. Returns what it waits for, if anything."""
+    rejuvenation = _review(turn, system)
+    mine = [renewal for renewal in turn.renewals.values() if renewal.system == system]
+    if any(renewal.step is not Step.HALTED for renewal in mine):
+        return None
+    if rejuvenation.began is None or not rejuvenation.waiting:
+        _close(turn, system, rejuvenation)
+        return None
+    hold = _next(turn, system, rejuvenation)
+    return _another_round(turn, system, rejuvenation, hold) if hold and hold.alert is Alert.NO_REDUNDANCY else hold
+
+
+def _review(turn: Turn, system: str) -> Rejuvenation:
+    """Drops members that no longer need it, and takes back any that it renewed and that has failed since."""
+    rejuvenation = turn.rejuvenation(system)
+    assert rejuvenation
+    waiting = [name for name in rejuvenation.waiting if _still_waits(turn, system, name, rejuvenation.cause)]
+    for name in rejuvenation.done:
+        if waiting and name not in waiting and turn.components[name].condition is Condition.FAILED:
+            steps.setback(turn, system, name, f"{name} failed soon after its restart")
+            waiting.append(name)
+    return turn.update_rejuvenation(system, waiting=tuple(waiting))
+
+
+def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
+    renewal = turn.renewals.get(name)
+    if renewal and renewal.system == system and renewal.step not in (Step.CHECK, Step.DRAIN, Step.RECHECK):
+        undoing = renewal.step is Step.RESTORE and renewal.new_life is None and not renewal.suspect
+        if not undoing:
+            return not (renewal.step is Step.HALTED and steps.stopped_by_operator(turn, name))
+    if renewal and renewal.suspect:
+        return True
+    component = turn.components[name]
+    if name in turn.born or steps.stopped_by_operator(turn, name):
+        return False
+    if cause is Cause.ABNORMAL:
+        return component.standing is Standing.ABNORMAL
+    return cause is not Cause.REVIVE or component.condition is not Condition.UP
+
+
+def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+    retry = turn.systems[system].retry
+    if retry and retry.until and turn.now < retry.until:
+        return retry
+    queue = in_order(turn, system, rejuvenation.waiting)
+    together = turn.settings.systems[system].order is Order.PARALLEL and not safety.is_down(turn, queue[0])
+    passed_over: Hold | None = None
+    begun = False
+    for name in queue:
+        if begun and turn.settings.components[name].host:
+            break
+        hold = safety.hold_on(turn, name, system, rejuvenation)
+        if hold is None:
+            steps.begin(turn, name, system, rejuvenation.reason)
+            begun = True
+            if not together:
+                break
+        elif hold.alert is Alert.NO_REDUNDANCY:  # it waits, and need not keep the others waiting
+            passed_over = passed_over or hold
+        elif not begun:
+            return hold
+    return None if begun else passed_over
+
+
+def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold:
+    """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
+    period = turn.systems[system].fresh_period
+    lives = {name: life for name in rejuvenation.done if (life := turn.components[name].life)}
+    if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
+        return hold
+    due = max(life.started for life in lives.values()) + period
+    if turn.now < due:
+        return Hold(hold.reason, due, hold.alert)
+    again = turn.update_rejuvenation(system, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
+    return _next(turn, system, again) or hold
+
+
+def _close(turn: Turn, system: str, rejuvenation: Rejuvenation) -> None:
+    state = turn.systems[system]
+    alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
+    if rejuvenation.began is None:
+        why = state.retry.reason if state.retry and rejuvenation.waiting else "its members changed meanwhile"
+        turn.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
+        turn.update_system(system, rejuvenation=None)
+        return
+    if rejuvenation.done:
+        took = format_duration(turn.now - rejuvenation.began)
+        summary = f"renewed {', '.join(rejuvenation.done)} in {took}"
+        turn.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
+        turn.answer(system, True, f"Rejuvenated {system}: {summary}.")
+        turn.update_system(system, rejuvenations=state.rejuvenations + 1)
+        if rejuvenation.cause.whole:
+            turn.update_system(system, origin=turn.now, cap=None, unrenewed=(), deadline=None)
+    else:
+        turn.record(Kind.CANCELLED, "no member is left that needs it", system)
+        turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left that needs it.")
+    turn.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None)
+    turn.changed[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

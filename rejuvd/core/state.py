@@ -1,0 +1,148 @@
+"""Everything that the core remembers. The store keeps these fields by name, so changing one needs a migration."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from rejuvd.config.models import Level
+from rejuvd.config.settings import Settings
+from rejuvd.core.forecast import Forecast
+from rejuvd.core.levels import Recent
+from rejuvd.core.lives import Life
+from rejuvd.core.messages import Condition, Sighting, Step, Usage
+
+EVERY_SYSTEM = ""  # a key of `State.pauses`
+
+
+class Standing(StrEnum):
+    """Where a standby spare is in the rule for abnormal ones."""
+
+    UNSETTLED = "unsettled"  # its low is assumed
+    SETTLED = "settled"  # its low was confirmed
+    ABNORMAL = "abnormal"  # it rose from there, and is to be restarted
+    TREATED = "treated"  # it was, and has not settled since
+    INCURABLE = "incurable"
+
+
+@dataclass(frozen=True, slots=True)
+class ComponentState:
+    locator: str
+    condition: Condition = Condition.UNKNOWN
+    since: float = 0.0  # when it came into that condition
+    detail: str = ""
+    life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
+    level: Level = Level.MED
+    standing: Standing | None = None  # None while it serves
+    restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
+    failures: int = 0
+    took: float = 0.0  # its last renewal
+
+
+@dataclass(frozen=True, slots=True)
+class Renewal:
+    """One component's way through the steps. It can outlive its system, or its component, to undo a drain."""
+
+    system: str
+    locator: str
+    reason: str
+    began: float
+    old_life: str | None
+    step: Step = Step.CHECK
+    since: float = 0.0
+    token: str | None = None  # of the order under way
+    wake: float | None = None  # when this step's wait is over
+    undo: str | None = None  # set while it is, or may be, drained
+    new_life: str | None = None
+    suspect: bool = False  # a restart went wrong, and it has not been seen healthy since
+    doubtful: bool = False  # rejuvd was killed, and cannot tell whether the restart began
+
+
+class Cause(StrEnum):
+    DEADLINE = "deadline"
+    OPERATOR = "operator"
+    ABNORMAL = "abnormal"
+    REVIVE = "revive"
+
+    @property
+    def whole(self) -> bool:
+        """Whether it renews the system, and not one member alone."""
+        return self in (Cause.DEADLINE, Cause.OPERATOR)
+
+
+@dataclass(frozen=True, slots=True)
+class Rejuvenation:
+    cause: Cause
+    reason: str
+    waiting: tuple[str, ...]  # with those under way
+    done: tuple[str, ...] = ()
+    began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
+    outside_windows: bool = False
+    request: str | None = None  # of an operator who waits for an answer
+    answer_at_end: bool = False
+
+
+class Alert(StrEnum):
+    OVERDUE = "overdue"
+    HALTED = "halted"
+    NO_REDUNDANCY = "no_redundancy"
+    RESTART_LIMIT = "restart_limit"
+    ABNORMAL_SPARE = "abnormal_spare"
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """Why a restart waits. The reason has no countdown in it, so that it is recorded once."""
+
+    reason: str
+    until: float | None = None
+    alert: Alert | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SystemState:
+    definition: str
+    origin: float
+    deadline: float | None = None
+    fresh_period: float | None = None
+    cap: float | None = None  # the latest that critical events may put the deadline
+    unrenewed: tuple[str, ...] = ()  # members still in the life that they had when the cap was set
+    rejuvenation: Rejuvenation | None = None
+    retry: Hold | None = None  # after a step that was blocked or failed
+    halt: str | None = None
+    setbacks: int = 0  # failed steps in a row
+    waiting: str | None = None
+    announced: tuple[str, ...] = ()  # what a dry run has said that it would do
+    alerts: tuple[Alert, ...] = ()
+    rejuvenations: int = 0
+    failures: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What follows from a system's state, kept so that it is not worked out again at each tick."""
+
+    forecast: Forecast
+    start: float | None = None  # of the next rejuvenation
+    wake: float = -math.inf  # when time alone next changes something
+    watchful: bool = True  # something is wanted or under way, so any change may matter
+    would_restart: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    components: Mapping[str, ComponentState] = field(default_factory=dict)
+    systems: Mapping[str, SystemState] = field(default_factory=dict)
+    renewals: Mapping[str, Renewal] = field(default_factory=dict)
+    pauses: Mapping[str, float | None] = field(default_factory=dict)  # until when
+    boot: str = ""
+    now: float = 0.0
+    skew: float = 0.0
+
+    # Not stored:
+    settings: Settings | None = None  # None until the first decision after a start
+    instant: bool = False  # a rejuvenation takes no time, as in a preview
+    sightings: Mapping[str, Sighting] = field(default_factory=dict)
+    usage: Mapping[str, Usage] = field(default_factory=dict)
+    recent: Mapping[str, Recent] = field(default_factory=dict)
+    outlooks: Mapping[str, Outlook] = field(default_factory=dict)

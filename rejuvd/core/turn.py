@@ -1,0 +1,109 @@
+"""The working copy of the state during one decision."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rejuvd.config.quantities import format_time
+from rejuvd.config.settings import Settings
+from rejuvd.core.kinds import Kind
+from rejuvd.core.lives import EndedLife
+from rejuvd.core.messages import Event, Observation, Order, Reply
+from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    state: State
+    events: list[Event]
+    orders: list[Order]  # to be carried out only once `state` has been stored
+    ended: list[EndedLife]
+    replies: list[Reply]
+    wake: float  # when time alone next changes something
+
+
+class Turn:
+    def __init__(self, settings: Settings, state: State, observation: Observation) -> None:
+        self.settings = settings
+        self.before = state
+        self.observation = observation
+        self.now = observation.now
+
+        self.components = dict(state.components)
+        self.systems = dict(state.systems)
+        self.renewals = dict(state.renewals)
+        self.pauses = dict(state.pauses)
+        self.sightings = dict(state.sightings)
+        self.usage = dict(state.usage)
+        self.recent = dict(state.recent)
+        self.outlooks = dict(state.outlooks)
+
+        self.born: set[str] = set()  # components whose present life was first seen in this turn
+        self.changed: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
+
+        self.events: list[Event] = []
+        self.orders: list[Order] = []
+        self.ended: list[EndedLife] = []
+        self.replies: list[Reply] = []
+
+    def update_component(self, name: str, **changes: Any) -> ComponentState:
+        self.components[name] = _updated(self.components[name], changes)
+        return self.components[name]
+
+    def update_system(self, name: str, **changes: Any) -> SystemState:
+        self.systems[name] = _updated(self.systems[name], changes)
+        return self.systems[name]
+
+    def rejuvenation(self, system: str) -> Rejuvenation | None:
+        return self.systems[system].rejuvenation if system in self.systems else None
+
+    def update_rejuvenation(self, system: str, **changes: Any) -> Rejuvenation:
+        updated: Rejuvenation = _updated(self.systems[system].rejuvenation, changes)
+        self.update_system(system, rejuvenation=updated)
+        return updated
+
+    def answer(self, system: str, ok: bool, message: str) -> None:
+        """Replies to the operator who asked for this system's rejuvenation, if one still waits."""
+        if (rejuvenation := self.rejuvenation(system)) and rejuvenation.request:
+            self.replies.append(Reply(rejuvenation.request, ok, message))
+            self.update_rejuvenation(system, request=None)
+
+    def outdate(self, component: str, cause: str) -> None:
+        for system in self.settings.systems_of[component]:
+            self.changed.setdefault(system, cause)
+
+    def record(self, kind: Kind, reason: str, system: str | None = None, component: str | None = None) -> None:
+        if (
+            system is None
+            and component is not None
+            and len(systems := self.settings.systems_of.get(component, ())) == 1
+        ):
+            system = systems[0]
+        self.events.append(Event(self.now + self.observation.skew, kind, system, component, reason))
+
+    def date(self, time: float) -> str:
+        return format_time(time + self.observation.skew, "seconds")
+
+    def decision(self, wake: float) -> Decision:
+        state = State(
+            components=self.components,
+            systems=self.systems,
+            renewals=self.renewals,
+            pauses=self.pauses,
+            boot=self.observation.boot,
+            now=self.now,
+            skew=self.observation.skew,
+            settings=self.settings,
+            instant=self.before.instant,
+            sightings=self.sightings,
+            usage=self.usage,
+            recent=self.recent,
+            outlooks=self.outlooks,
+        )
+        return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
+
+
+def _updated(record: Any, changes: Mapping[str, Any]) -> Any:
+    """The same object where nothing differs, so that the store can tell what to write by identity."""
+    same = all(getattr(record, key) == value for key, value in changes.items())
+    return record if same else replace(record, **changes)
