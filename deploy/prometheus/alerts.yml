@@ -1,0 +1,67 @@
+# Keep the prefix Rejuvd: alerts that have it never block a rejuvenation.
+groups:
+  - name: rejuvd
+    rules:
+      - alert: RejuvdOverdue
+        expr: rejuvd_system_overdue == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.system }} is past its deadline. `rejuvd status` says what it waits for."
+      - alert: RejuvdRejuvenationFailed
+        expr: increase(rejuvd_rejuvenation_failures_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A step in the rejuvenation of {{ $labels.system }} failed. `rejuvd history` has the cause."
+      - alert: RejuvdHalted
+        expr: rejuvd_system_halted == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "The rejuvenation of {{ $labels.system }} is halted, and a member may be out of service."
+      - alert: RejuvdNoRedundancy
+        expr: rejuvd_system_no_redundancy == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.system }} has too many members down to restart another."
+      - alert: RejuvdRestartLimit
+        expr: rejuvd_system_restart_limit == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A member of {{ $labels.system }} is due, and has used up its restarts for the day."
+      - alert: RejuvdAbnormalSpare
+        expr: rejuvd_system_abnormal_spare == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A spare of {{ $labels.system }} is busy on standby, and a restart did not cure it."
+      - alert: RejuvdComponentUnreadable
+        expr: rejuvd_component_unknown == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.component }} cannot be read, which blocks its systems. `rejuvd status` has the cause."
+      - alert: RejuvdStalled
+        expr: time() - rejuvd_last_sample_timestamp_seconds > 4 * rejuvd_sample_interval_seconds + 120
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "rejuvd answers, but has stopped sampling."
+      - alert: RejuvdDown
+        expr: up{job="rejuvd"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "rejuvd cannot be scraped."
+      - alert: RejuvdCannotRecord
+        expr: rejuvd_state_writable == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "rejuvd cannot write its state, so it restarts nothing."
+      - alert: RejuvdReloadRefused
+        expr: rejuvd_config_reload_failed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "rejuvd refused its new configuration, and would not start with it."

@@ -1,0 +1,127 @@
+# promtool test rules alerts_test.yml
+# Each trouble begins in minute 10. Its alert must be silent before it is due, and fire after.
+rule_files: [alerts.yml]
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_overdue{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdOverdue, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdOverdue
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "web is past its deadline. `rejuvd status` says what it waits for."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_rejuvenation_failures_total{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdRejuvenationFailed, eval_time: 9m, exp_alerts: []}
+      - alertname: RejuvdRejuvenationFailed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "A step in the rejuvenation of web failed. `rejuvd history` has the cause."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_halted{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdHalted, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdHalted
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {system: web, severity: critical}
+            exp_annotations:
+              summary: "The rejuvenation of web is halted, and a member may be out of service."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_no_redundancy{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdNoRedundancy, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdNoRedundancy
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "web has too many members down to restart another."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_restart_limit{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdRestartLimit, eval_time: 9m, exp_alerts: []}
+      - alertname: RejuvdRestartLimit
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "A member of web is due, and has used up its restarts for the day."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_abnormal_spare{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdAbnormalSpare, eval_time: 9m, exp_alerts: []}
+      - alertname: RejuvdAbnormalSpare
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "A spare of web is busy on standby, and a restart did not cure it."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_component_unknown{component="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdComponentUnreadable, eval_time: 19m, exp_alerts: []}
+      - alertname: RejuvdComponentUnreadable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {component: web, severity: warning}
+            exp_annotations:
+              summary: "web cannot be read, which blocks its systems. `rejuvd status` has the cause."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_last_sample_timestamp_seconds{job="rejuvd"}', values: 0+60x10 600+0x40}
+      - {series: 'rejuvd_sample_interval_seconds{job="rejuvd"}', values: 15+0x50}
+    alert_rule_test:
+      - {alertname: RejuvdStalled, eval_time: 18m, exp_alerts: []}
+      - alertname: RejuvdStalled
+        eval_time: 19m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: critical}
+            exp_annotations:
+              summary: "rejuvd answers, but has stopped sampling."
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="rejuvd"}', values: 1+0x9 0+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdDown, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: critical}
+            exp_annotations:
+              summary: "rejuvd cannot be scraped."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_state_writable{job="rejuvd"}', values: 1+0x9 0+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdCannotRecord, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdCannotRecord
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: critical}
+            exp_annotations:
+              summary: "rejuvd cannot write its state, so it restarts nothing."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_config_reload_failed{job="rejuvd"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdReloadRefused, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdReloadRefused
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: warning}
+            exp_annotations:
+              summary: "rejuvd refused its new configuration, and would not start with it."

@@ -1,0 +1,3 @@
+from rejuvd.cli.main import main
+
+main()

@@ -1,0 +1,66 @@
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.config.faults import ConfigError, describe
+from rejuvd.errors import InputError
+
+
+@click.command("check", epilog="Example: rejuvd check -c rejuvd.yaml")
+@config_option
+@json_option
+def command(config: Path, as_json: bool) -> None:
+    """Report every fault in a configuration, or what it will do."""
+    from rejuvd.cli.tables import print_table
+    from rejuvd.config.advice import warnings_about
+    from rejuvd.config.document import read_document
+    from rejuvd.config.quantities import format_duration
+    from rejuvd.config.settings import settings_from
+    from rejuvd.offline.plan import fresh_periods
+
+    try:
+        document = read_document(config)
+        settings = settings_from(document)
+    except InputError as error:
+        if as_json:
+            whole_file = [{"line": None, "key": "", "message": str(error)}]
+            faults = list(map(asdict, error.faults)) if isinstance(error, ConfigError) else whole_file
+            print_json({"valid": False, "file": str(config), "faults": faults})
+        raise
+    warnings = sorted({document.fault(key, message) for key, message in warnings_about(settings)})
+    periods = fresh_periods(settings)
+    systems = {
+        name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
+        for name, (period, why_not) in periods.items()
+    }
+    if as_json:
+        print_json(
+            {
+                "valid": True,
+                "file": str(config),
+                "faults": [],
+                "warnings": list(map(asdict, warnings)),
+                "systems": systems,
+            }
+        )
+        return
+    click.echo(f"{config} is valid{', and is a dry run' if settings.daemon.dry_run else ''}.\n")
+    print_table(
+        ["SYSTEM", "MEMBERS", "DUE, FROM FRESH AT MED"],
+        [
+            (
+                name,
+                _few(settings.systems[name].members),
+                f"after {format_duration(period)}" if period else f"never: {why_not}",
+            )
+            for name, (period, why_not) in periods.items()
+        ],
+    )
+    for warning in warnings:
+        click.echo(f"warning: {describe(config, warning)}", err=True)
+
+
+def _few(names: tuple[str, ...]) -> str:
+    return ", ".join(names) if len(names) <= 6 else f"{', '.join(names[:4])} and {len(names) - 4} more"

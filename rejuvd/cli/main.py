@@ -1,0 +1,45 @@
+"""The `rejuvd` command. Each subcommand is imported only when it is used."""
+
+import importlib
+import os
+import sys
+import traceback
+from pathlib import Path
+
+import click
+
+from rejuvd.cli import ONE_THREAD
+from rejuvd.errors import RejuvdError
+
+COMMANDS = ("check", "demo", "history", "pause", "plan", "rejuvenate", "reload", "resume", "run", "status")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"rejuvd.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.option("-c", "--config", type=Path, hidden=True)
+@click.version_option(package_name="rejuvd", message="rejuvd %(version)s")
+@click.pass_context
+def rejuvd(context: click.Context, config: Path | None) -> None:
+    """Restart ageing services just before their reliability would cross a threshold."""
+    if config:
+        context.default_map = {name: {"config": config} for name in COMMANDS}
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", ONE_THREAD)  # it would start one for each core
+    try:
+        rejuvd(prog_name="rejuvd")
+    except RejuvdError as error:
+        click.echo(error, err=True)
+        sys.exit(error.exit_code)
+    except Exception as error:  # noqa: BLE001  no traceback reaches a user
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        click.echo(f"Internal error, at {Path(place.filename).name}:{place.lineno}: {error!r}", err=True)
+        sys.exit(1)

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import click
+
+from rejuvd.cli.options import DURATION, config_option, json_option, print_message
+from rejuvd.config.paths import find_state_dir
+from rejuvd.daemon.client import ask
+
+
+@click.command("pause", epilog="Example: rejuvd pause web --for 2h")
+@click.argument("system", required=False)
+@click.option("--for", "duration", type=DURATION, help="How long. Default: until `rejuvd resume`.")
+@config_option
+@json_option
+def command(system: str | None, duration: float | None, config: Path, as_json: bool) -> None:
+    """Restart nothing in SYSTEM, or in any system. Sampling goes on."""
+    if duration == 0:
+        raise click.BadParameter("expected more than 0s.", param_hint="--for")
+    print_message(ask(find_state_dir(config), {"command": "pause", "system": system, "duration": duration}), as_json)

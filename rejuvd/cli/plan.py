@@ -1,0 +1,85 @@
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.config.quantities import format_duration, format_time
+
+if TYPE_CHECKING:
+    from rejuvd.offline.plan import Plan
+
+_MOST_ROWS = 20  # for each system
+
+
+@click.command(
+    "plan", epilog="Example: rejuvd plan -c config/ehr.yaml --level PA=med --event 8d:PA=high --horizon 100d"
+)
+@config_option
+@click.option("--level", "levels", multiple=True, metavar="NAME=LEVEL", help="A component's level from the start.")
+@click.option("--event", "events", multiple=True, metavar="WHEN:NAME=LEVEL|restart", help="A change along the way.")
+@click.option("--start", type=TIME, help="When the plan begins, which matters to windows. Default: now.")
+@click.option("--horizon", type=DURATION, default="365d", show_default=True, help="How far to look.")
+@click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
+@json_option
+def command(
+    config: Path,
+    levels: tuple[str, ...],
+    events: tuple[str, ...],
+    start: float | None,
+    horizon: float,
+    at: tuple[float, ...],
+    as_json: bool,
+) -> None:
+    """Preview the schedule, with every component fresh at the start.
+
+    --level, --event and --at can each be given more than once.
+    """
+    from rejuvd.config.settings import load
+    from rejuvd.offline.plan import parse_event, parse_level, plan
+
+    settings = load(config)
+    happenings = [parse_level(each, settings) for each in levels] + [parse_event(each, settings) for each in events]
+    start = float(int(time.time())) if start is None else start
+    result = plan(settings, happenings, start, horizon, at)
+    if not as_json:
+        _print(result, start, horizon, at)
+        return
+    systems = {
+        name: {
+            "rejuvenations_seconds": system.rejuvenations,
+            "reliability": [system.reliability[each] for each in at],
+            "reason": system.reason,
+        }
+        for name, system in result.systems.items()
+    }
+    print_json({"start": format_time(start), "horizon_seconds": horizon, "at_seconds": at, "systems": systems})
+
+
+def _print(result: "Plan", start: float, horizon: float, at: tuple[float, ...]) -> None:
+    from rejuvd.cli.tables import local_time, print_table, probability
+
+    for index, (name, system) in enumerate(result.systems.items()):
+        times = system.rejuvenations
+        count = f"{len(times) or 'no'} rejuvenation{'' if len(times) == 1 else 's'}"
+        click.echo(
+            f"{chr(10) if index else ''}{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}."
+        )
+        if times:
+            rows = [
+                (
+                    number,
+                    format_duration(after),
+                    format_duration(after - before),
+                    local_time(format_time(start + after)),
+                )
+                for number, (before, after) in enumerate(zip([0.0, *times], times[:_MOST_ROWS], strict=False), start=1)
+            ]
+            print_table(["#", "AFTER", "SINCE THE LAST", "AT"], rows)
+        if len(times) > _MOST_ROWS:
+            click.echo(f"and {len(times) - _MOST_ROWS} more; --json lists them all.")
+        for each in at:
+            click.echo(
+                f"Reliability after {format_duration(each)}: {probability(system.reliability[each]) or 'unknown'}"
+            )

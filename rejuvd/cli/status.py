@@ -1,0 +1,81 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.config.paths import find_state_dir
+from rejuvd.config.quantities import format_duration, format_size
+from rejuvd.daemon.client import ask
+
+
+@click.command("status", epilog="Example: rejuvd status --json")
+@config_option
+@json_option
+def command(config: Path, as_json: bool) -> None:
+    """Show what the running daemon sees, plans and waits for."""
+    status = ask(find_state_dir(config), {"command": "status"})
+    if as_json:
+        print_json(status)
+    else:
+        _print(status)
+
+
+def _print(status: dict[str, Any]) -> None:
+    from rejuvd.cli.tables import print_table, probability, seconds_between
+
+    daemon = status["daemon"]
+    if daemon["dry_run"]:
+        click.echo("This is a dry run: nothing is restarted.\n")
+    if daemon["state_error"]:
+        click.echo(f"Nothing is restarted while {daemon['state_error']}.\n")
+    if daemon["reload_error"]:
+        click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
+
+    def when(time: str | None) -> str | None:
+        if time is None:
+            return None
+        left = seconds_between(daemon["time"], time)
+        return f"in {format_duration(left)}" if left > 0 else "due"
+
+    print_table(
+        ["SYSTEM", "RELIABILITY", "THRESHOLD", "NEXT", "WHY"],
+        [
+            (
+                name,
+                probability(each["reliability"]),
+                f"{each['threshold']:.12g}",
+                when(each["next_rejuvenation"]),
+                _why(each),
+            )
+            for name, each in status["systems"].items()
+        ],
+    )
+    click.echo()
+    print_table(
+        ["COMPONENT", "STATE", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
+        [_row(name, each) for name, each in status["components"].items()],
+    )
+
+
+def _why(system: dict[str, Any]) -> str:
+    alerts = ", ".join(alert.replace("_", " ") for alert in system["alerts"])
+    return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
+
+
+def _row(name: str, component: dict[str, Any]) -> list[object]:
+    age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
+    notes = [
+        component["standby"] and "standby",
+        component["step"] and f"step: {component['step']}",
+        component["detail"],
+    ]
+    return [
+        name,
+        component["state"],
+        component["level"],
+        None if age is None else format_duration(age),
+        None if cpu is None else f"{cpu:.0%}",
+        None if memory is None else format_size(memory),
+        "; ".join(note for note in notes if note),
+    ]

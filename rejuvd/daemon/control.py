@@ -1,0 +1,119 @@
+"""The control socket, which only the daemon's user can open. Whatever changes anything comes through it."""
+
+import json
+import os
+import select
+import socket
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from rejuvd.config.paths import CONTROL_SOCKET
+from rejuvd.config.quantities import YEAR
+from rejuvd.core.messages import Reply, Request, Verb
+from rejuvd.core.requests import unknown_system
+from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
+from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.listener import Listener
+from rejuvd.errors import InputError, RejuvdError
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+    command: Literal["status", "reload", "pause", "resume", "rejuvenate"]
+    system: str | None = None
+    duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
+    outside_windows: bool = False
+    wait: bool = False
+
+
+class Control:
+    def __init__(
+        self, folder: Path, engine: Engine, status: Callable[[], dict[str, Any]], reload: Callable[[], str]
+    ) -> None:
+        self._path = folder / CONTROL_SOCKET
+        self._engine = engine
+        self._status = status
+        self._reload = reload
+        self._waiting: dict[str, SimpleQueue[Reply]] = {}
+        engine.on_reply = self._deliver
+        listening = socket.socket(socket.AF_UNIX)
+        try:
+            self._path.unlink(missing_ok=True)  # the folder is locked, so this is a dead daemon's
+            with socket_address(folder) as address:
+                listening.bind(address)
+            os.chmod(self._path, 0o600)  # nobody can connect before `listen`
+            listening.listen()
+        except OSError as error:
+            listening.close()
+            raise RejuvdError(f"Cannot create the control socket {self._path}: {error.strerror}.") from error
+        self._listener = Listener(listening, self._serve)
+
+    def start(self) -> None:
+        self._listener.start()
+
+    def close(self) -> None:
+        self._listener.close()
+        self._path.unlink(missing_ok=True)
+
+    def _serve(self, connection: socket.socket) -> None:
+        with connection.makefile("rb") as reader:
+            line = reader.readline(MAX_REQUEST_BYTES + 1)
+        try:
+            answer = self._answer(_parse(line), connection)
+        except RejuvdError as error:
+            answer = {"error": str(error), "bad_input": isinstance(error, InputError)}
+        connection.sendall(json.dumps(answer).encode() + b"\n")
+
+    def _answer(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
+        if message.command == "status":
+            return self._status()
+        if message.command == "reload":
+            return {"message": self._reload()}
+        systems = self._engine.state.systems
+        if message.system is not None and message.system not in systems:
+            raise InputError(unknown_system(message.system, list(systems)))
+        verb = Verb(message.command)
+        request = Request(
+            uuid.uuid4().hex, verb, message.system, message.duration, message.outside_windows, message.wait
+        )
+        reply = self._submit(request, connection)
+        if not reply.ok:
+            raise RejuvdError(reply.message)
+        if self._engine.store_error:
+            return {"message": f"{reply.message} This will not outlive the daemon yet: {self._engine.store_error}."}
+        return {"message": reply.message}
+
+    def _submit(self, request: Request, connection: socket.socket) -> Reply:
+        replies = self._waiting[request.token] = SimpleQueue()
+        hung_up = select.poll()
+        hung_up.register(connection, select.POLLHUP)
+        try:
+            self._engine.step(requests=[request])
+            while not hung_up.poll(0):
+                try:
+                    return replies.get(timeout=1.0)
+                except Empty:
+                    continue
+            raise BrokenPipeError
+        finally:
+            del self._waiting[request.token]
+
+    def _deliver(self, reply: Reply) -> None:
+        if replies := self._waiting.get(reply.token):
+            replies.put(reply)
+
+
+def _parse(line: bytes) -> _Message:
+    if len(line) > MAX_REQUEST_BYTES:
+        raise InputError(f"The request is larger than the limit of {MAX_REQUEST_BYTES // 1024} KiB.")
+    try:
+        return _Message.model_validate_json(line)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"Not a valid request: {': '.join([*map(str, first['loc']), first['msg']])}.") from None

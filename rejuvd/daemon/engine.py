@@ -1,0 +1,134 @@
+"""One step of the daemon: look, decide, store, and only then act."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.decide import decide
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Event, Observation, Reply, Request, Step
+from rejuvd.core.state import State
+from rejuvd.core.turn import Decision
+from rejuvd.daemon.executor import Executor
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.logs import log_event
+from rejuvd.daemon.notices import Notices
+from rejuvd.daemon.probes import Probes
+from rejuvd.daemon.store import Store
+from rejuvd.host.actions import Actions
+from rejuvd.host.clock import Clock
+from rejuvd.host.commands import Runner
+from rejuvd.host.sampler import Sampler
+
+log = logging.getLogger("rejuvd")
+
+_MUST_BE_RECORDED = (Step.CHECK, Step.DRAIN, Step.RECHECK, Step.RESTART)  # the others only put things right
+_MISSED_TICKS = 3
+_SLOWEST_TICK = 10.0
+
+
+class Engine:
+    """Other threads may read `state` at any time: it is replaced whole, and never changed."""
+
+    def __init__(self, settings: Settings, store: Store, jobs: Jobs, runner: Runner, stir: Callable[[], None]) -> None:
+        """`stir` asks for a step soon, from any thread."""
+        self.state: State = store.saved
+        self.clock = Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
+        self.wake = 0.0
+        self.last_sample = self.clock.now()
+        self.store_error = ""
+        self.store_fault = ""  # its kind: locked, full or error
+        self.stopping = False
+        self.notices = Notices(runner, jobs)
+        self.on_reply: Callable[[Reply], None] = lambda _: None
+        self._settings = settings
+        self._store = store
+        self._jobs = jobs
+        self._stir = stir
+        self._lock = threading.RLock()
+        self._sampler = Sampler(self.clock, runner.running)
+        self._executor = Executor(Actions(runner, self.clock.boot), jobs, stir)
+        self._probes = Probes(runner, jobs, lambda: self.state, stir)
+
+    @property
+    def stalled(self) -> bool:
+        return (
+            self.clock.now() - self.last_sample > _MISSED_TICKS * self._settings.daemon.sample_interval + _SLOWEST_TICK
+        )
+
+    def apply(self, settings: Settings, kind: Kind, reason: str) -> None:
+        """Starts to work by these settings."""
+        with self._lock:
+            first = self.state.settings is None
+            self._settings = settings
+            self._sampler.watch(settings.components)
+            self._probes.watch(settings)
+            self.step(sample=first, note=(kind, reason))
+            self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
+
+    def step(
+        self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[Kind, str] | None = None
+    ) -> None:
+        with self._lock:
+            outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
+            sightings = self._probes.added_to(self._sampler.look(self._known_lives(), sample=sample))
+            now, skew = self.clock.now(), self.clock.skew()
+            unable = "rejuvd is stopping" if self.stopping else self.store_error
+            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable)
+            decision = decide(self._settings, self.state, observation)
+            events = [Event(now + skew, note[0], None, None, note[1])] if note else []
+            self._store_and_act(decision, events + decision.events)
+            if sample:
+                self.last_sample = now
+        if sample and decision.wake < now + self._settings.daemon.sample_interval:
+            self._stir()
+
+    def finish(self, reason: str) -> None:
+        """The last thing that it records. It keeps the lock, so no tick that was on its way does anything."""
+        self._lock.acquire()
+        event = Event(self.clock.now() + self.clock.skew(), Kind.DAEMON, None, None, reason)
+        log_event(event)
+        self._executor.keep_only(())
+        self._save(Decision(self.state, [], [], [], [], 0.0), [event])
+
+    def _known_lives(self) -> Mapping[str, str]:
+        wanted = self._settings.components
+        same = self._settings is self.state.settings
+        return {
+            name: each.life.identity
+            for name, each in self.state.components.items()
+            if each.life and (same or (name in wanted and wanted[name].locator == each.locator))
+        }
+
+    def _store_and_act(self, decision: Decision, events: list[Event]) -> None:
+        self._save(decision, events)
+        self.state, self.wake = decision.state, decision.wake
+        self._executor.keep_only({renewal.token for renewal in self.state.renewals.values()})
+        for order in decision.orders:
+            if self.store_error and order.step in _MUST_BE_RECORDED:
+                self._executor.refuse(order, self.store_error)
+            else:
+                self._executor.start(order, self._settings)
+        for event in events:
+            log_event(event)
+        self.notices.send(events, self._settings)
+        for reply in decision.replies:
+            self.on_reply(reply)
+
+    def _save(self, decision: Decision, events: list[Event]) -> None:
+        try:
+            self._store.save(decision.state, self.clock.offset, events, decision.ended, always=bool(self.store_error))
+        except sqlite3.Error as error:
+            if not self.store_error:
+                log.error("cannot write to %s: %s; nothing is restarted until that works", self._store.path, error)
+            self.store_error = f"the state cannot be recorded: {error}"
+            self.store_fault = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}.get(
+                error.sqlite_errorcode & 0xFF, "error"
+            )
+        else:
+            if self.store_error:
+                log.info("%s can be written again", self._store.path)
+            self.store_error = self.store_fault = ""

@@ -1,0 +1,57 @@
+"""Runs orders in the background, so that a slow step never delays a sample."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Collection
+from functools import partial
+from weakref import WeakValueDictionary
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.messages import Order, Outcome, Result
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.host.actions import Actions
+
+log = logging.getLogger("rejuvd")
+
+
+class Executor:
+    def __init__(self, actions: Actions, jobs: Jobs, stir: Callable[[], None]) -> None:
+        self._actions = actions
+        self._jobs = jobs
+        self._stir = stir
+        self._cancels: dict[str, threading.Event] = {}
+        self._turns: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
+        self._outcomes: deque[Outcome] = deque()
+
+    def start(self, order: Order, settings: Settings) -> None:
+        """One component's orders never overlap: a drain that was called off has ended before it is undone."""
+        cancelled = self._cancels[order.token] = threading.Event()
+        turn = self._turns.setdefault(order.component, threading.Semaphore())
+        self._jobs.once("steps", partial(self._run, order, settings, cancelled, turn))
+
+    def refuse(self, order: Order, reason: str) -> None:
+        self._report(Outcome(order.token, Result.BLOCKED, reason))
+
+    def keep_only(self, tokens: Collection[str | None]) -> None:
+        """Calls off every other order."""
+        for token in [token for token in self._cancels if token not in tokens]:
+            self._cancels.pop(token).set()
+
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return tuple(self._outcomes.popleft() for _ in range(len(self._outcomes)))
+
+    def _run(self, order: Order, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
+        with turn:
+            if cancelled.is_set():
+                return
+            try:
+                outcome = self._actions.carry_out(order, settings, cancelled)
+            except Exception as error:  # an order without an outcome would leave its component drained for ever
+                log.exception("internal error in the step %s of %s", order.step, order.component)
+                outcome = Outcome(order.token, Result.FAILED, f"an internal error ({type(error).__name__})")
+        self._report(outcome)
+
+    def _report(self, outcome: Outcome) -> None:
+        self._outcomes.append(outcome)
+        self._stir()

@@ -1,0 +1,67 @@
+"""APScheduler, set up for a daemon that must keep its pace whatever the wall clock does."""
+
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from apscheduler.events import EVENT_JOB_ERROR
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
+
+log = logging.getLogger("rejuvd")
+
+# Each kind of work has its own threads, so that none can keep another waiting. Threads are made as they are needed.
+POOLS = {"tick": 1, "steps": 256, "probes": 32, "notices": 8}
+
+
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """The stock interval trigger lists every run that a long step of the clock, or a freeze, has missed."""
+
+    def __init__(self, seconds: float) -> None:
+        self._interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        on_pace = previous_fire_time is not None and previous_fire_time + self._interval > now
+        return (previous_fire_time if previous_fire_time and on_pace else now) + self._interval
+
+
+class Jobs:
+    def __init__(self) -> None:
+        logging.getLogger("apscheduler").setLevel(logging.CRITICAL)  # it reports each run; the listener has the errors
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={name: ThreadPoolExecutor(threads) for name, threads in POOLS.items()},
+            job_defaults={"misfire_grace_time": None, "coalesce": True},
+        )
+        self._scheduler.add_listener(_report, EVENT_JOB_ERROR)
+        self._repeated: dict[str, float] = {}
+        self._scheduler.start()
+
+    def repeat(self, pool: str, jobs: dict[str, tuple[float, Callable[[], None]]]) -> None:
+        """Makes these, each with its interval, the pool's only repeated jobs."""
+        wanted = {f"{pool} {name}": job for name, job in jobs.items()}
+        for key in [key for key in self._repeated if key.startswith(f"{pool} ") and key not in wanted]:
+            self._scheduler.remove_job(key)
+            del self._repeated[key]
+        for key, (interval, function) in wanted.items():
+            if self._repeated.get(key) != interval:
+                self._scheduler.add_job(function, _Every(interval), id=key, executor=pool, replace_existing=True)
+                self._repeated[key] = interval
+
+    def once(self, pool: str, function: Callable[[], None]) -> None:
+        """Dated in the past, so that it is due even if the clock steps back just now."""
+        self._scheduler.add_job(function, "date", run_date=datetime(2000, 1, 1, tzinfo=UTC), executor=pool)
+
+    def after_clock_step(self) -> None:
+        """After a step back, APScheduler would wait for the clock to catch up."""
+        for key in self._repeated:
+            self._scheduler.modify_job(key, next_run_time=datetime.now(UTC))
+
+    def stop(self) -> None:
+        self._scheduler.shutdown(wait=False)
+
+
+def _report(event: Any) -> None:
+    log.error("internal error in the job %s: %r", event.job_id, event.exception, exc_info=event.exception)

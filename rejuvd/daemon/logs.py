@@ -1,0 +1,55 @@
+"""One line for each event, on standard error."""
+
+import logging
+import os
+import sys
+import traceback
+from pathlib import Path
+
+from rejuvd.config.quantities import format_time
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Event
+
+log = logging.getLogger("rejuvd")
+
+_SYSLOG = {logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
+_LEVELS = {
+    Kind.FAILED: logging.ERROR,
+    Kind.ALERT: logging.WARNING,
+    Kind.FAILURE: logging.WARNING,
+    Kind.UNKNOWN: logging.WARNING,
+}
+
+
+class _Formatter(logging.Formatter):
+    """The journal adds its own time, and takes the priority from a prefix."""
+
+    def __init__(self, *, journal: bool) -> None:
+        super().__init__()
+        self._journal = journal
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = record.getMessage()
+        if record.exc_info and record.exc_info[2]:
+            place = traceback.extract_tb(record.exc_info[2])[-1]
+            message += f" ({type(record.exc_info[1]).__name__} at {Path(place.filename).name}:{place.lineno})"
+        message = "".join(each if each.isprintable() else " " for each in message)
+        if self._journal:
+            return f"<{_SYSLOG.get(record.levelno, 6)}>{message}"
+        return f"{format_time(record.created, 'seconds')} {record.levelname.lower():7} {message}"
+
+
+def set_up() -> None:
+    stream = os.fstat(sys.stderr.fileno())
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(journal=os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"))
+    log.handlers = [handler]
+    log.setLevel(logging.INFO)
+    logging.raiseExceptions = False  # a full disk under the log is no reason for a traceback
+
+
+def log_event(event: Event) -> None:
+    subject = event.component or event.system
+    log.log(
+        _LEVELS.get(event.kind, logging.INFO), "%s%s: %s", f"{subject}: " if subject else "", event.kind, event.reason
+    )

@@ -1,0 +1,133 @@
+"""Prometheus metrics. Series are built at each scrape, so those of a removed component vanish."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.messages import Condition, Usage
+from rejuvd.core.report import is_paused
+from rejuvd.core.state import Alert, State
+from rejuvd.daemon.engine import Engine
+
+
+class _View(NamedTuple):
+    settings: Settings
+    state: State
+    now: float
+
+    def wall(self, time: float | None) -> float | None:
+        return None if time is None else time + self.state.skew
+
+    def usage(self, name: str) -> Usage:
+        return self.state.usage.get(name, Usage())
+
+    def started(self, name: str) -> float | None:
+        life = self.state.components[name].life
+        return self.wall(life.started if life else None)
+
+    def wear(self, name: str) -> float | None:
+        life, model = self.state.components[name].life, self.settings.model_of(name)
+        return life.wear_at(self.now, model) if life and model else None
+
+
+_Value = Callable[[_View, str], float | None]
+
+
+def _alert(alert: Alert) -> _Value:
+    return lambda view, name: alert in view.state.systems[name].alerts
+
+
+# A series whose value is None is left out.
+SYSTEMS: dict[str, tuple[str, _Value]] = {
+    "system_reliability_ratio": (
+        "Chance that the system has not failed since its origin.",
+        lambda view, name: view.state.outlooks[name].forecast.reliability(view.now),
+    ),
+    "system_threshold_ratio": (
+        "Reliability below which the system must not fall.",
+        lambda view, name: view.settings.systems[name].policy.threshold,
+    ),
+    "system_deadline_timestamp_seconds": (
+        "When the system must have been rejuvenated.",
+        lambda view, name: view.wall(view.state.systems[name].deadline),
+    ),
+    "system_next_rejuvenation_timestamp_seconds": (
+        "When the next rejuvenation is to start.",
+        lambda view, name: view.wall(view.state.outlooks[name].start),
+    ),
+    "system_rejuvenating": (
+        "1 while a member is being renewed.",
+        lambda view, name: any(renewal.system == name for renewal in view.state.renewals.values()),
+    ),
+    "system_paused": ("1 while an operator has paused it.", lambda view, name: is_paused(view.state, name)),
+    "system_overdue": ("1 while its deadline has passed and it must wait.", _alert(Alert.OVERDUE)),
+    "system_halted": ("1 from a failed step until a renewal succeeds.", _alert(Alert.HALTED)),
+    "system_no_redundancy": ("1 while a member waits because others are down.", _alert(Alert.NO_REDUNDANCY)),
+    "system_restart_limit": ("1 while a member waits because of max_per_day.", _alert(Alert.RESTART_LIMIT)),
+    "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
+    "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),
+    "rejuvenation_failures_total": ("Steps that failed.", lambda view, name: view.state.systems[name].failures),
+}
+COMPONENTS: dict[str, tuple[str, _Value]] = {
+    "component_up": ("1 while it runs.", lambda view, name: view.state.components[name].condition is Condition.UP),
+    "component_unknown": (
+        "1 while it cannot be read.",
+        lambda view, name: view.state.components[name].condition is Condition.UNKNOWN,
+    ),
+    "component_level": ("Confirmed usage: 0 low, 1 med, 2 high.", lambda view, name: view.state.components[name].level),
+    "component_wear": ("Cumulative hazard of the present life.", _View.wear),
+    "component_cpu_ratio": (
+        "CPU used, where 1 is one core or the whole host.",
+        lambda view, name: view.usage(name).cpu,
+    ),
+    "component_memory_bytes": ("Memory used, without the page cache.", lambda view, name: view.usage(name).memory),
+    "component_memory_limit_bytes": ("Memory that it can have.", lambda view, name: view.usage(name).memory_limit),
+    "component_disk_bytes_per_second": ("Disk reads and writes.", lambda view, name: view.usage(name).disk),
+    "component_start_timestamp_seconds": ("When the present life began.", _View.started),
+    "component_failures_total": ("Failures seen.", lambda view, name: view.state.components[name].failures),
+}
+
+
+class _Collector(Collector):
+    def __init__(self, engine: Engine, reload_failed: Callable[[], bool]) -> None:
+        self._engine = engine
+        self._reload_failed = reload_failed
+
+    def collect(self) -> Iterator[Metric]:
+        engine, state = self._engine, self._engine.state
+        assert state.settings
+        view = _View(state.settings, state, engine.clock.now())
+        for label, names, table in (("system", state.systems, SYSTEMS), ("component", state.components, COMPONENTS)):
+            for metric, (description, value_of) in table.items():
+                family = _family(metric, description, labels=[label])
+                for name in names:
+                    if (value := value_of(view, name)) is not None:
+                        family.add_metric([name], float(value))
+                yield family
+        for metric, description, figure in (
+            ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
+            ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
+            ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
+            ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed()),
+            ("notification_failures_total", "Notifications that were lost.", engine.notices.failures),
+            ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
+            ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
+            ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
+        ):
+            yield _family(metric, description, value=float(figure))
+
+
+def _family(name: str, description: str, **more: Any) -> CounterMetricFamily | GaugeMetricFamily:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    return kind(f"rejuvd_{name}", description, **more)
+
+
+def registry_for(engine: Engine, reload_failed: Callable[[], bool]) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_Collector(engine, reload_failed))
+    ProcessCollector(registry=registry)
+    return registry

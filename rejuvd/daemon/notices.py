@@ -1,0 +1,93 @@
+"""Tells webhooks and commands about rejuvenations. Nothing waits for them, and none is tried twice."""
+
+import json
+import logging
+import socket
+import threading
+from collections import deque
+from collections.abc import Iterable
+from functools import partial
+
+from rejuvd.config.hooks import Occasion, Receiver
+from rejuvd.config.quantities import format_time
+from rejuvd.config.settings import Settings
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Event
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.host import web
+from rejuvd.host.actions import variables
+from rejuvd.host.commands import Call, Runner
+from rejuvd.host.errors import HostError
+
+log = logging.getLogger("rejuvd")
+
+_OCCASIONS = {Kind.STARTED: Occasion.BEFORE, Kind.REJUVENATION: Occasion.AFTER, Kind.FAILED: Occasion.FAILURE}
+_HEADLINES = {
+    Occasion.BEFORE: "is rejuvenating",
+    Occasion.AFTER: "rejuvenated",
+    Occasion.FAILURE: "failed to rejuvenate",
+}
+_MOST_QUEUED = 100  # for one receiver
+
+
+class Notices:
+    """Each receiver has a queue, so it hears of events in order, and a dead one holds up only itself."""
+
+    def __init__(self, runner: Runner, jobs: Jobs) -> None:
+        self.failures = 0
+        self._runner = runner
+        self._jobs = jobs
+        self._lock = threading.Lock()
+        self._queues: dict[Receiver, deque[Event]] = {}
+
+    @property
+    def idle(self) -> bool:
+        return not self._queues
+
+    def send(self, events: Iterable[Event], settings: Settings) -> None:
+        for event in events:
+            system = settings.systems.get(event.system or "")
+            for receiver in system.notify if system and event.kind in _OCCASIONS else ():
+                if _OCCASIONS[event.kind] in receiver.on:
+                    self._queue(receiver, event)
+
+    def _queue(self, receiver: Receiver, event: Event) -> None:
+        with self._lock:
+            if receiver not in self._queues:
+                self._queues[receiver] = deque(maxlen=_MOST_QUEUED)
+                self._jobs.once("notices", partial(self._empty, receiver))
+            self.failures += len(self._queues[receiver]) == _MOST_QUEUED
+            self._queues[receiver].append(event)
+
+    def _empty(self, receiver: Receiver) -> None:
+        while True:
+            with self._lock:
+                if not self._queues[receiver]:
+                    del self._queues[receiver]
+                    return
+                event = self._queues[receiver].popleft()
+            try:
+                self._deliver(receiver, event)
+            except (HostError, OSError) as error:
+                with self._lock:
+                    self.failures += 1
+                log.warning("%s: a notification was lost: %s", event.system, error)
+
+    def _deliver(self, receiver: Receiver, event: Event) -> None:
+        occasion, host = _OCCASIONS[event.kind], socket.gethostname()
+        if receiver.command:
+            environment = variables(event.component, event.system, event.reason) | {"REJUVD_EVENT": str(occasion)}
+            self._runner.run(receiver.command, Call(receiver.timeout, environment))
+        elif receiver.webhook:
+            text = f"rejuvd on {host} {_HEADLINES[occasion]} {event.system}: {event.reason}"
+            body = event._asdict() | {
+                "time": format_time(event.time),
+                "event": occasion,
+                "host": host,
+                "text": text.replace("&", "&amp;")
+                .replace("<", "&lt;")
+                .replace(">", "&gt;"),  # chat services read markup
+            }
+            status, _ = web.request(receiver.webhook, receiver.timeout, json=json.dumps(body).encode())
+            if not 200 <= status < 300:
+                raise HostError(f"{receiver.webhook} answered with status {status}")

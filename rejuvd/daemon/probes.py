@@ -1,0 +1,78 @@
+"""Periodic health checks, by which a process that hangs counts as failed."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.messages import Condition, Sighting
+from rejuvd.core.state import State
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.host import health
+from rejuvd.host.actions import variables
+from rejuvd.host.commands import Call, Runner
+from rejuvd.host.errors import HostError
+
+
+class _Record(NamedTuple):
+    life: str
+    misses: int = 0
+    has_passed: bool = False
+    verdict: str = ""
+
+
+class Probes:
+    def __init__(self, runner: Runner, jobs: Jobs, state: Callable[[], State], stir: Callable[[], None]) -> None:
+        self._runner = runner
+        self._jobs = jobs
+        self._state = state
+        self._stir = stir
+        self._records = {
+            name: _Record(component.life.identity, verdict=component.detail)
+            for name, component in state().components.items()
+            if component.life and component.condition is Condition.FAILED
+        }
+
+    def watch(self, settings: Settings) -> None:
+        every = {
+            name: each.health.every for name, each in settings.components.items() if each.health and each.health.every
+        }
+        self._records = {name: record for name, record in self._records.copy().items() if name in every}
+        self._jobs.repeat("probes", {name: (interval, partial(self._probe, name)) for name, interval in every.items()})
+
+    def added_to(self, sightings: Mapping[str, Sighting]) -> Mapping[str, Sighting]:
+        hung = {
+            name: sightings[name]._replace(hung=record.verdict)
+            for name, record in self._records.copy().items()
+            if record.verdict and name in sightings and sightings[name].life == record.life
+        }
+        return {**sightings, **hung} if hung else sightings
+
+    def _probe(self, name: str) -> None:
+        state = self._state()
+        if state.settings is None or name not in state.components:
+            return
+        check, life, sighting = (
+            state.settings.components[name].health,
+            state.components[name].life,
+            state.sightings[name],
+        )
+        if check is None or life is None or sighting.busy:
+            return
+        record = self._records.get(name)
+        if record is None or record.life != life.identity:
+            record = _Record(life.identity)
+        try:
+            system = state.settings.systems_of[name][0]
+            health.probe(
+                check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check"))
+            )
+            after = _Record(life.identity, has_passed=True)
+        except HostError as error:
+            starting = not record.has_passed and state.now - life.started < check.timeout
+            after = record if starting else record._replace(misses=record.misses + 1)
+            if after.misses >= check.failures and not after.verdict:
+                after = after._replace(verdict=f"it failed {after.misses} health checks in a row: {error}")
+        self._records[name] = after
+        if after.verdict != record.verdict:
+            self._stir()

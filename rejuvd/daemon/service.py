@@ -1,0 +1,192 @@
+"""The daemon's life: start, signals, reloads, the steps between ticks, and the stop."""
+
+import logging
+import signal
+import stat
+import threading
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from rejuvd.config.settings import Settings, load
+from rejuvd.config.values import Address
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Step
+from rejuvd.daemon import metrics, web
+from rejuvd.daemon.control import Control
+from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.listener import Listener
+from rejuvd.daemon.status import full_status, headline
+from rejuvd.daemon.store import Store
+from rejuvd.errors import InputError, RejuvdError
+from rejuvd.host.commands import Runner
+from rejuvd.host.service_manager import ServiceManager
+
+log = logging.getLogger("rejuvd")
+
+STOP_GRACE = 20.0  # for a restart that is under way. What is left is finished after the next start
+_NOTICE_GRACE = 2.0
+_WATCH = 1.0  # between two looks at the wall clock
+_LOOK_FOR_A_NEW_LIFE = 0.2
+_STIR = 0  # no signal has this number
+
+
+class Service:
+    def __init__(self, path: Path, *, dry_run: bool) -> None:
+        self._path = path
+        self._dry_run = dry_run
+        self._inbox: SimpleQueue[int] = SimpleQueue()  # safe to put to from a signal handler
+        self._manager = ServiceManager()
+        self._reloading = threading.Lock()
+        self._reload_error = ""
+        self._http: Listener | None = None
+
+    def run(self) -> None:
+        """Returns after SIGTERM or SIGINT."""
+        for each in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(each, lambda received, _: self._inbox.put(received))
+        settings = self._load()
+        with ExitStack() as stack:
+            self._start(settings, stack)
+            self._manager.ready()
+            while (number := self._attend()) not in (signal.SIGTERM, signal.SIGINT):
+                if number == signal.SIGHUP:
+                    with suppress(RejuvdError):
+                        self._reload()
+            self._stop()
+
+    def _load(self) -> Settings:
+        with suppress(OSError):
+            if (mode := self._path.stat().st_mode) & stat.S_IWOTH and stat.S_ISREG(mode):
+                raise InputError(
+                    f"Everyone may write to {self._path}, and it names commands to run; use chmod o-w on it."
+                )
+        settings = load(self._path)
+        return settings.with_dry_run(True) if self._dry_run else settings
+
+    def _start(self, settings: Settings, stack: ExitStack) -> None:
+        folder = settings.daemon.state_dir
+        store = Store(folder)
+        stack.callback(store.close)
+        self._jobs = Jobs()
+        stack.callback(self._jobs.stop)
+        runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
+        engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_STIR))
+        self._skew = engine.clock.skew()
+        registry = metrics.registry_for(engine, lambda: bool(self._reload_error))
+        self._routes = web.pages(registry, self._status, lambda: engine.stalled)
+        self._http = web.listen(settings.daemon.listen, self._routes) if settings.daemon.listen else None
+        stack.callback(self._close_http)
+        control = Control(folder, engine, self._status, self._reload)
+        stack.callback(control.close)
+
+        engine.apply(settings, Kind.DAEMON, f"started with {_summary(settings)}")
+        control.start()
+        if self._http:
+            self._http.start()
+
+    def _status(self) -> dict[str, Any]:
+        return full_status(self._engine, self._reload_error)
+
+    def _attend(self) -> int | None:
+        """Waits a little, and takes a step if one cannot wait for the tick. Returns a signal's number."""
+        engine = self._engine
+        self._manager.status(headline(engine.state))
+        if not engine.stalled:
+            self._manager.alive()
+        awaiting = any(renewal.step is Step.AWAIT for renewal in engine.state.renewals.values())
+        rest = _LOOK_FOR_A_NEW_LIFE if awaiting else min(_WATCH, (self._manager.watchdog or 4 * _WATCH) / 4)
+        number: int | None = None
+        with suppress(Empty):
+            number = self._inbox.get(timeout=min(rest, max(engine.wake - engine.clock.now(), 0.005)))
+        if (skew := engine.clock.skew()) != self._skew:
+            log.info("the wall clock moved by %+.1fs; ages and wear do not follow it", skew - self._skew)
+            self._skew = skew
+            self._jobs.after_clock_step()
+        if number == _STIR or (number is None and (awaiting or engine.clock.now() >= engine.wake)):
+            try:
+                engine.step()
+            except Exception:  # a drained component needs the daemon to go on
+                log.exception("internal error in a step")
+                time.sleep(_WATCH)
+        return number
+
+    def _reload(self) -> str:
+        with self._reloading:
+            self._manager.reloading()
+            try:
+                settings = self._load()
+                self._switch_to(settings)
+            except RejuvdError as error:
+                self._reload_error = str(error)
+                for line in self._reload_error.splitlines():
+                    log.error("%s", line)
+                reason = f"a reload was refused, and the old settings stay: {self._reload_error.splitlines()[0]}"
+                self._engine.step(note=(Kind.CONFIGURATION, reason))
+                raise
+            finally:
+                self._manager.ready()
+            self._reload_error = ""
+            return f"Reloaded with {_summary(settings)}."
+
+    def _switch_to(self, settings: Settings) -> None:
+        assert self._engine.state.settings
+        old, new = self._engine.state.settings.daemon, settings.daemon
+        if new.state_dir != old.state_dir:
+            raise InputError("daemon.state_dir cannot change in a reload; restart rejuvd instead.")
+        if new.listen != old.listen:
+            self._move_http(old.listen, new.listen)
+        self._engine.apply(settings, Kind.CONFIGURATION, f"reloaded with {_summary(settings)}")
+
+    def _close_http(self) -> None:
+        if self._http:
+            self._http.close()
+        self._http = None
+
+    def _move_http(self, old: Address | None, new: Address | None) -> None:
+        """The old one closes first, since the new address may overlap it."""
+        self._close_http()
+        try:
+            self._http = web.listen(new, self._routes) if new else None
+        except RejuvdError:
+            self._http = web.listen(old, self._routes) if old else None
+            raise
+        finally:
+            if self._http:
+                self._http.start()
+
+    def _stop(self) -> None:
+        """Undoes drains, and gives a restart some time to finish. A second signal cuts that short."""
+        engine = self._engine
+        self._manager.stopping()
+        engine.stopping = True
+        if engine.state.renewals:
+            engine.step()
+        deadline = time.monotonic() + STOP_GRACE
+        while self._unfinished() and time.monotonic() < deadline:
+            if self._attend() in (signal.SIGTERM, signal.SIGINT):
+                break
+        left = f"; {', '.join(self._unfinished())} will be taken up at the next start" if self._unfinished() else ""
+        engine.finish(f"stopped{left}")
+        deadline = time.monotonic() + _NOTICE_GRACE
+        while not engine.notices.idle and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+    def _unfinished(self) -> list[str]:
+        """A reboot cannot finish before the daemon has stopped."""
+        state = self._engine.state
+        return [
+            name
+            for name, renewal in state.renewals.items()
+            if renewal.step is not Step.HALTED
+            and not (renewal.locator == "host" and renewal.step in (Step.RESTART, Step.AWAIT))
+        ]
+
+
+def _summary(settings: Settings) -> str:
+    counts = {"component": len(settings.components), "system": len(settings.systems)}
+    what = " in ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+    return f"{what}, as a dry run" if settings.daemon.dry_run else what

@@ -1,0 +1,44 @@
+"""What the daemon says about itself: in full for `status`, and in one line for systemd."""
+
+import os
+from typing import Any
+
+from rejuvd.config.quantities import format_time
+from rejuvd.core import report
+from rejuvd.core.state import State
+from rejuvd.daemon.engine import Engine
+
+
+def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
+    state, now = engine.state, engine.clock.now()
+    settings = state.settings
+    assert settings
+    return {
+        "daemon": {
+            "pid": os.getpid(),
+            "time": format_time(now + state.skew),
+            "last_sample": format_time(engine.last_sample + state.skew),
+            "dry_run": settings.daemon.dry_run,
+            "state_error": engine.store_error or None,
+            "reload_error": reload_error or None,
+        },
+        "systems": {name: report.system_report(settings, state, name, now) for name in settings.systems},
+        "components": {name: report.component_report(settings, state, name, now) for name in settings.components},
+    }
+
+
+def headline(state: State) -> str:
+    """About the system that most needs an operator's eye."""
+    assert state.settings
+    if not state.systems:
+        return "No component is configured"
+
+    def urgency(name: str) -> tuple[bool, bool, bool, float]:
+        system, start = state.systems[name], state.outlooks[name].start
+        return not system.halt, not system.rejuvenation, not system.waiting, float("inf") if start is None else start
+
+    name = min(state.systems, key=urgency)
+    start, idle = state.outlooks[name].start, not state.outlooks[name].watchful
+    coming = f"next rejuvenation at {format_time(start + state.skew, 'seconds')}; " if idle and start else ""
+    mode = "Dry run. " if state.settings.daemon.dry_run else ""
+    return f"{mode}{name}: {coming}{report.reason(state.settings, state, name)}"

@@ -1,0 +1,50 @@
+"""What an operator has said should hold a rejuvenation back. A check that cannot be made blocks too."""
+
+import json
+import os
+from dataclasses import replace
+
+from rejuvd.config.hooks import Blocker
+from rejuvd.host import web
+from rejuvd.host.commands import Call, Runner
+from rejuvd.host.errors import HostError, cause_of
+
+_OWN_ALERTS = "rejuvd"  # an alert that a rejuvenation is overdue must not be what keeps it overdue
+_MOST_BYTES = 16 << 20
+_MOST_NAMED = 5
+
+
+def ensure_clear(blocker: Blocker, runner: Runner, call: Call) -> None:
+    """Raises `HostError` if it blocks."""
+    if blocker.command:
+        runner.run(blocker.command, replace(call, timeout=blocker.timeout))
+    elif blocker.file:
+        try:
+            os.lstat(blocker.file)
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise HostError(f"cannot tell whether {blocker.file} exists: {cause_of(error)}") from None
+        raise HostError(f"{blocker.file} exists")
+    elif firing := _firing(blocker):
+        more = f" and {len(firing) - _MOST_NAMED} more" if len(firing) > _MOST_NAMED else ""
+        raise HostError(f"Prometheus has firing alerts: {', '.join(firing[:_MOST_NAMED])}{more}")
+
+
+def _firing(blocker: Blocker) -> list[str]:
+    assert blocker.prometheus
+    status, body = web.request(blocker.prometheus, blocker.timeout, below="/api/v1/alerts", most=_MOST_BYTES)
+    if status != 200:
+        raise HostError(f"Prometheus at {blocker.prometheus} answered with status {status}")
+    try:
+        alerts = list(json.loads(body)["data"]["alerts"])
+        names = {str(alert["labels"]["alertname"]) for alert in alerts if alert["state"] == "firing"}
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise HostError(f"{blocker.prometheus} did not answer with Prometheus's list of alerts") from None
+    return sorted(
+        name
+        for name in names
+        if not name.lower().startswith(_OWN_ALERTS)
+        and (blocker.alerts is None or blocker.alerts.fullmatch(name))
+        and not (blocker.ignore and blocker.ignore.fullmatch(name))
+    )

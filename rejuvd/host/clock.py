@@ -1,0 +1,36 @@
+"""The timeline: `CLOCK_BOOTTIME` plus an offset that is fixed for each boot, so that a step of the wall clock
+changes no age. At a boot the offset is chosen to make the timeline read as the wall clock does.
+"""
+
+import time
+from pathlib import Path
+
+_LEAST_STEP = 0.25  # a smaller difference is drift, or the time between two readings
+
+
+def since_boot() -> float:
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+class Clock:
+    def __init__(
+        self, last_boot: str = "", last_offset: float = 0.0, last_time: float = 0.0, skew: float = 0.0
+    ) -> None:
+        self.boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        same_boot = self.boot == last_boot and last_offset + since_boot() >= last_time
+        self.offset = last_offset if same_boot else max(time.time() - since_boot(), last_time)
+        self._skew = skew
+
+    def now(self) -> float:
+        return since_boot() + self.offset
+
+    def skew(self) -> float:
+        """The wall clock less the timeline. It holds still between steps, and so do the times that are shown."""
+        before, wall, after = self.now(), time.time(), self.now()
+        if not before - _LEAST_STEP <= wall - self._skew <= after + _LEAST_STEP:
+            self._skew = wall - after
+        return self._skew
+
+    def from_monotonic(self, seconds: float) -> float:
+        """systemd's timestamps leave out time spent suspended."""
+        return self.now() - (time.monotonic() - seconds)

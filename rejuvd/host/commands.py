@@ -1,0 +1,212 @@
+"""Runs the operator's commands: without a shell, with a time-out, and with bounded output."""
+
+import hashlib
+import os
+import select
+import signal
+import subprocess
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Event
+
+from rejuvd.config.faults import without_urls
+from rejuvd.config.quantities import format_duration
+from rejuvd.host import systemd
+from rejuvd.host.errors import CancelledError, HostError, TimedOutError, cause_of
+from rejuvd.host.processes import Process, is_alive, look_up
+
+_KEPT_BYTES = 4096
+_SHOWN_CHARACTERS = 300
+_POLL = 0.02
+_FLOOD_REST = 0.001  # after a full read, which holds a flood to some 60 MB/s and leaves the tick its turn
+_TIME_TO_DIE = 1.0
+# Waits until rejuvd lets go of the command's output, or dies, and from then on discards it. Without a reader, the
+# command and any service that it started would be killed by SIGPIPE.
+_STAND_IN_READER = "exec 3<&0 4<&1 >/dev/null; (read -r _ <&4; exec cat <&3) &"
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """The circumstances of one command."""
+
+    timeout: float
+    variables: Mapping[str, str] = field(default_factory=dict)
+    cancelled: Event = field(default_factory=Event)
+    token: str | None = None  # with one, a later rejuvd can `rejoin` the command
+
+
+class Runner:
+    def __init__(self, folder: Path, notes: Path, *, through_systemd: bool) -> None:
+        """Commands run in `folder`. Through systemd they, and what they start, are outside rejuvd's own unit."""
+        self._folder = folder
+        self._notes = notes
+        self._through_systemd = through_systemd
+        self._running: set[int] = set()
+
+    def running(self) -> tuple[int, ...]:
+        return tuple(self._running)
+
+    def run(self, command: Sequence[str], call: Call) -> None:
+        """Raises `HostError` unless it exits with 0."""
+        program = str(self._folder / command[0]) if "/" in command[0] else command[0]
+        name = os.path.basename(program)
+        if not self._through_systemd:
+            self.run_here([program, *command[1:]], call, lasting=call.token is not None)
+            return
+        unit = _label(call.token or uuid.uuid4().hex)
+        try:
+            self.run_here(self._transient(unit, [program, *command[1:]], call), call, name=name)
+        except (TimedOutError, CancelledError):
+            with suppress(HostError):
+                systemd.ask("systemctl", "kill", "--signal=KILL", unit)
+            raise
+        except HostError as error:
+            said = _last_words(unit)
+            raise HostError(f"{name} failed: {said}" if said else str(error)) from None
+
+    def _transient(self, unit: str, command: Sequence[str], call: Call) -> list[str]:
+        return [
+            *("systemd-run", "--quiet", "--collect", "--no-ask-password", "--service-type=oneshot", f"--unit={unit}"),
+            f"--description=A command of rejuvd for {call.variables.get('REJUVD_COMPONENT') or 'a system'}",
+            f"--working-directory={self._folder}",
+            "--property=KillMode=process",  # a service that it starts lives on
+            "--property=DefaultDependencies=no",  # so that it may ask for a reboot, and undo a drain during one
+            "--property=LogLevelMax=notice",
+            "--property=SyslogLevel=notice",
+            f"--property=TimeoutStartSec={call.timeout + 5:.0f}",  # in case rejuvd dies meanwhile
+            *(f"--setenv={key}={value}" for key, value in call.variables.items()),
+            "--",
+            command[0],
+            *(word.replace("$", "$$") for word in command[1:]),
+        ]
+
+    def run_here(self, command: Sequence[str], call: Call, *, name: str = "", lasting: bool = False) -> None:
+        """As a child of rejuvd. A `lasting` command, and what it starts, can write output after rejuvd has gone."""
+        name = name or os.path.basename(command[0])
+        with _output_pipe(lasting) as (reader, writer):
+            try:
+                child = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=writer,
+                    stderr=writer,
+                    cwd=self._folder,
+                    env=os.environ | dict(call.variables),
+                    start_new_session=True,
+                )
+            except (OSError, ValueError) as error:
+                raise HostError(f"cannot run {name}: {cause_of(error)}") from None
+            with self._noted(child, call.token):
+                output = _supervise(child, reader, call, name)
+        if child.returncode:
+            how = f"exited with {child.returncode}" if child.returncode > 0 else f"died of signal {-child.returncode}"
+            said = _tidy(output.decode(errors="replace"), 1)
+            raise HostError(f"{name} {how}{f': {said}' if said else ''}")
+
+    @contextmanager
+    def _noted(self, child: "subprocess.Popen[bytes]", token: str | None) -> Iterator[None]:
+        self._running.add(child.pid)
+        note = self._notes / _label(token) if token else None
+        if note and (entry := look_up(child.pid)):
+            with suppress(OSError):
+                self._notes.mkdir(exist_ok=True)
+                note.write_text(entry.process.identity(""))
+        try:
+            yield
+        finally:
+            self._running.discard(child.pid)
+            if note:
+                note.unlink(missing_ok=True)
+
+    def rejoin(self, token: str, timeout: float) -> None:
+        """Waits for a command that an earlier rejuvd left running, and ends it at the time-out."""
+        label, deadline = _label(token), time.monotonic() + timeout
+        process = None
+        with suppress(OSError, ValueError):
+            process = Process.from_identity((self._notes / label).read_text(), "")
+        self._running.update([process.pid] if process else [])
+        while self._goes_on(label, process) and time.monotonic() < deadline:
+            time.sleep(5 * _POLL)
+        self._running.difference_update([process.pid] if process else [])
+        (self._notes / label).unlink(missing_ok=True)
+        if self._goes_on(label, process):
+            if self._through_systemd:
+                systemd.ask("systemctl", "kill", "--signal=KILL", label)
+            elif process:
+                _signal_group(process.pid, signal.SIGKILL)
+            raise TimedOutError(f"its command was still running after another {format_duration(timeout)}")
+
+    def _goes_on(self, label: str, process: Process | None) -> bool:
+        if self._through_systemd:
+            return systemd.show([label + ".service"])[label + ".service"].active == "activating"
+        return is_alive(process)
+
+
+def _last_words(unit: str) -> str:
+    """The last line that a transient unit wrote, and how it exited."""
+    try:
+        systemd.ask("journalctl", "--sync")
+        lines = systemd.ask("journalctl", "--quiet", "--output=cat", "--lines=4", f"--unit={unit}").splitlines()
+    except HostError:
+        return ""
+    kept = [line for line in lines if not line.startswith((f"{unit}.service: Failed with", "Failed to start"))]
+    return _tidy("\n".join(line.removeprefix(f"{unit}.service: ") for line in kept), 2)
+
+
+def _label(token: str) -> str:
+    return "rejuvd-command-" + hashlib.sha256(token.encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _output_pipe(lasting: bool) -> Iterator[tuple[int, int]]:
+    descriptors = [*os.pipe(), *os.pipe()]
+    reader, writer, release, _ = descriptors
+    try:
+        if lasting:
+            with suppress(OSError):
+                stand_in = ["/bin/sh", "-c", _STAND_IN_READER]
+                subprocess.call(
+                    stand_in, stdin=reader, stdout=release, stderr=subprocess.DEVNULL, start_new_session=True
+                )
+        yield reader, writer
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
+
+
+def _supervise(child: "subprocess.Popen[bytes]", reader: int, call: Call, name: str) -> bytes:
+    """The end of its output. It is over when it exits, even if something that it started keeps the pipe."""
+    deadline, output = time.monotonic() + call.timeout, b""
+    readable = select.poll()
+    readable.register(reader, select.POLLIN)
+    while True:
+        exited = child.poll() is not None
+        if readable.poll(0 if exited else 1000 * _POLL):
+            output = (output + os.read(reader, 1 << 16))[-_KEPT_BYTES:]
+            time.sleep(_FLOOD_REST)
+        if exited:
+            return output
+        if call.cancelled.is_set() or time.monotonic() >= deadline:
+            _signal_group(child.pid, signal.SIGTERM)
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_TIME_TO_DIE)
+            _signal_group(child.pid, signal.SIGKILL)
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_TIME_TO_DIE)
+            if call.cancelled.is_set():
+                raise CancelledError(f"{name} was called off")
+            raise TimedOutError(f"{name} did not finish within {format_duration(call.timeout)}")
+
+
+def _signal_group(group: int, number: signal.Signals) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, number)
+
+
+def _tidy(output: str, lines: int) -> str:
+    last = " ".join([line.strip() for line in output.splitlines() if line.strip()][-lines:])
+    return "".join(each if each.isprintable() else " " for each in without_urls(last)[:_SHOWN_CHARACTERS])

@@ -1,0 +1,115 @@
+"""Takes a component out of service and puts it back.
+
+What is needed to put it back is written down before the drain begins, as a note that the core stores. The note is
+whole in itself, so it works after a crash, and after the component has left the configuration.
+"""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from rejuvd.config.checks import Drain
+from rejuvd.config.quantities import format_duration
+from rejuvd.host.commands import Call, Runner
+from rejuvd.host.errors import CancelledError, HostError, TimedOutError
+from rejuvd.host.haproxy import NoSuchServerError, Server, connections_of_predecessors
+
+_POLL = 0.05
+
+
+def _servers(drain: Drain) -> list[Server]:
+    return [Server(str(balancer), drain.server or "") for balancer in drain.haproxy]
+
+
+def why_out_of_service(drain: Drain) -> str | None:
+    for server in _servers(drain):
+        standing = server.standing()
+        if not standing.in_service:
+            return f"is {standing.status} in HAProxy at {server.balancer}"
+    return None
+
+
+class Drainer:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._instances: dict[Server, str] = {}  # the HAProxy in which each drain was set
+
+    def undo_note(self, drain: Drain) -> str:
+        """A server that an operator has drained, or put into maintenance, is not in it, and so is left as it is."""
+        if drain.undo:
+            return json.dumps({"command": drain.undo, "timeout": drain.timeout})
+        for server in _servers(drain):
+            server.ensure_admin()
+        ready = [[server.balancer, server.name] for server in _servers(drain) if server.standing().state == "ready"]
+        return json.dumps({"ready": ready, "timeout": drain.timeout})
+
+    def drain(self, drain: Drain, note: str, call: Call) -> None:
+        """Raises `TimedOutError` if sessions remain. `drain` rather than `maint` is used throughout, so that
+        maintenance that an operator sets meanwhile can be told from it.
+        """
+        call = replace(call, timeout=drain.timeout)
+        if drain.command:
+            self._runner.run(drain.command, call)
+            return
+        ours = [Server(*each) for each in json.loads(note).get("ready", ())]
+        for server in _servers(drain):
+            standing = server.standing()
+            self._instances[server] = standing.instance
+            if standing.state == "ready" and server in ours:
+                server.set_state("drain")
+        deadline = time.monotonic() + drain.timeout
+        while sessions := self.sessions_while_drained(drain):
+            if time.monotonic() >= deadline:
+                raise TimedOutError(
+                    f"{drain.server} still had {sessions} sessions after {format_duration(drain.timeout)}"
+                )
+            if call.cancelled.wait(_POLL):
+                raise CancelledError("the drain was called off")
+
+    def sessions_while_drained(self, drain: Drain) -> int:
+        """Raises `HostError` if the drain no longer holds."""
+        standings = {server: server.standing() for server in _servers(drain)}
+        for server, standing in standings.items():
+            if standing.instance != self._instances.get(server):
+                raise HostError(f"HAProxy at {server.balancer} was reloaded, so its count of sessions is not whole")
+            if standing.state == "ready":
+                raise HostError(f"{server} was set ready by someone else")
+        pids = [standing.pid for standing in standings.values()]
+        addresses = {standing.address for standing in standings.values()}
+        counted = sum(standing.sessions for standing in standings.values())
+        return counted or sum(connections_of_predecessors(address, pids) for address in addresses)
+
+    def restore(self, note: str, call: Call) -> str:
+        """Returns a remark, if there is one to make."""
+        undo = json.loads(note)
+        if "command" in undo:
+            with suppress(TimedOutError):  # a drain command that outlived an earlier rejuvd must not finish last
+                self._runner.rejoin(call.token or "", undo["timeout"])
+            self._runner.run(undo["command"], replace(call, timeout=undo["timeout"]))
+            return ""
+        restored, errors = [], []
+        for server in (Server(*each) for each in undo["ready"]):
+            try:
+                state = server.standing().state
+                if state == "drain":
+                    server.set_state("ready")
+                if state != "maint":
+                    restored.append(server)
+            except NoSuchServerError:
+                continue
+            except HostError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return self._await_service(restored, undo["timeout"]) if restored else "HAProxy is left as an operator set it"
+
+    def _await_service(self, servers: list[Server], timeout: float) -> str:
+        """HAProxy's own checks may need some rounds to see the new life, and until then it stands in for nobody."""
+        deadline = time.monotonic() + timeout
+        for server in servers:
+            while (standing := server.standing()).state == "ready" and not standing.in_service:
+                if time.monotonic() >= deadline:
+                    return f"it is restored, but {server} is {standing.status}"
+                time.sleep(_POLL)
+        return ""

@@ -1,0 +1,17 @@
+"""How an adapter says that it could not do its job."""
+
+
+class HostError(Exception):
+    """Its message is a clause that names the cause, and is free of secrets."""
+
+
+class CancelledError(HostError):
+    """The step is no longer wanted."""
+
+
+class TimedOutError(HostError):
+    """The step ran out of time."""
+
+
+def cause_of(error: BaseException) -> str:
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -1,0 +1,139 @@
+"""What systemd and its journal say about services. One launch serves any number of them."""
+
+import json
+import math
+import subprocess
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from rejuvd.config.quantities import parse_duration
+from rejuvd.host.errors import HostError, cause_of
+
+_TIMEOUT = 5.0
+_PROPERTIES = (
+    "Id,LoadState,ActiveState,SubState,InvocationID,MainPID,ControlGroup,Job,Result,MemoryMax,NRestarts,"
+    "ActiveEnterTimestampMonotonic,StartLimitBurst,StartLimitIntervalUSec"
+)
+_MESSAGES = {
+    "7d4958e842da4a758f6c1cdc7b36dcc5": "start",  # "Starting"
+    "39f53479d3a045ac8e11786248231fbf": "start",  # "Started", which is all that a simple service gets
+    "de5b426a63be47a7b6ac3eaac82e2f6f": "stop",  # "Stopping": someone asked for it
+    "d9b373ed55a64feb8242e02dbe79a49c": "failure",
+}
+_CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd")
+
+
+class Unit(NamedTuple):
+    name: str  # its own, where it was asked for by an alias
+    load: str
+    active: str
+    sub: str
+    invocation: str
+    main_pid: int
+    cgroup: str
+    has_job: bool
+    result: str
+    memory_max: int | None
+    restarts: int
+    entered: float  # by the monotonic clock
+    start_burst: int
+    start_interval: float
+
+
+class Record(NamedTuple):
+    unit: str
+    invocation: str
+    what: str  # start, stop or failure
+    time: float  # by the monotonic clock
+    result: str
+
+
+def ask(*command: str) -> str:
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT, check=False)
+    except subprocess.TimeoutExpired:
+        raise HostError(f"{command[0]} did not answer within {_TIMEOUT:g}s") from None
+    except OSError as error:
+        raise HostError(f"cannot run {command[0]}: {cause_of(error)}") from None
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().partition("\n")[0]
+        raise HostError(f"{command[0]} failed: {said or f'exit status {done.returncode}'}")
+    return done.stdout.decode(errors="replace")
+
+
+def show(names: Sequence[str]) -> dict[str, Unit]:
+    blocks = ask("systemctl", "show", f"--property={_PROPERTIES}", "--", *names).strip().split("\n\n")
+    if len(blocks) != len(names) or "=" not in blocks[0]:
+        raise HostError(f"systemctl described {len(blocks)} units where {len(names)} were asked for")
+    values = (
+        {key: value for key, _, value in (line.partition("=") for line in block.splitlines())} for block in blocks
+    )
+    return {name: _unit(name, each) for name, each in zip(names, values, strict=True)}
+
+
+def _unit(name: str, values: Mapping[str, str]) -> Unit:
+    def number(key: str) -> int:
+        return int(values[key]) if values.get(key, "").isdigit() else 0
+
+    try:
+        interval = parse_duration(values.get("StartLimitIntervalUSec", "0"))
+    except ValueError:
+        interval = math.inf
+    return Unit(
+        name=values.get("Id", name),
+        load=values.get("LoadState", ""),
+        active=values.get("ActiveState", ""),
+        sub=values.get("SubState", ""),
+        invocation=values.get("InvocationID", ""),
+        main_pid=number("MainPID"),
+        cgroup=values.get("ControlGroup", ""),
+        has_job=number("Job") > 0,
+        result=values.get("Result", ""),
+        memory_max=number("MemoryMax") or None,
+        restarts=number("NRestarts"),
+        entered=number("ActiveEnterTimestampMonotonic") / 1e6,
+        start_burst=number("StartLimitBurst"),
+        start_interval=interval,
+    )
+
+
+def journal(units: Sequence[str], most: int) -> list[Record]:
+    """The latest starts, stops and failures of this boot, oldest first. Only PID 1 is believed."""
+    matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={each}" for each in _MESSAGES)]
+    fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT"
+    lines = ask("journalctl", "--quiet", "--boot", "--output=json", fields, f"--lines={most}", *matches).splitlines()
+    try:
+        return [
+            Record(
+                unit=entry["UNIT"],
+                invocation=entry.get("INVOCATION_ID", ""),
+                what=_MESSAGES[entry["MESSAGE_ID"]],
+                time=int(entry["__MONOTONIC_TIMESTAMP"]) / 1e6,
+                result=entry.get("UNIT_RESULT", ""),
+            )
+            for entry in map(json.loads, lines)
+        ]
+    except (ValueError, KeyError, TypeError) as error:
+        raise HostError(f"journalctl's answer makes no sense: {error!r}") from None
+
+
+def cgroup_pids(cgroup: str) -> Iterator[int]:
+    """Those in it and in the groups below it."""
+    folders = (Path(root + cgroup) for root in _CGROUP_ROOTS if cgroup)
+    folder = next((each for each in folders if (each / "cgroup.procs").exists()), None)
+    try:
+        for file in folder.rglob("cgroup.procs") if folder else ():
+            yield from map(int, file.read_bytes().split())
+    except OSError:  # it has just been removed
+        return
+
+
+def cgroup_memory(folder: Path) -> float | None:
+    """Anonymous, shared and swapped memory, under cgroup v2. `MemoryCurrent` would count the page cache too."""
+    try:
+        sizes = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        swap = folder / "memory.swap.current"
+        return int(sizes["anon"]) + int(sizes["shmem"]) + (int(swap.read_text()) if swap.exists() else 0)
+    except (OSError, KeyError):
+        return None

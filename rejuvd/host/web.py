@@ -1,0 +1,63 @@
+"""One HTTP request, with a limit on its whole time and size. It uses no proxy and follows no redirect."""
+
+import base64
+import http.client
+import socket
+import threading
+import time
+from contextlib import closing, suppress
+from urllib.parse import quote, unquote, urlsplit
+
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.urls import Url
+from rejuvd.host.errors import HostError, TimedOutError, cause_of
+
+_UNQUOTED = "%/:=&?~+!$,;'@()*[]"
+
+
+def request(
+    url: Url, timeout: float, *, below: str = "", json: bytes | None = None, most: int = 0
+) -> tuple[int, bytes]:
+    """The status, and a body of up to `most` bytes. `below` is added to the URL's path."""
+    deadline = time.monotonic() + timeout
+    too_slow = TimedOutError(f"{url} did not answer within {format_duration(timeout)}")
+    try:
+        status, body = _exchange(url, deadline, below, json, most)
+    except (OSError, http.client.HTTPException) as error:
+        if time.monotonic() >= deadline:
+            raise too_slow from None
+        cause = cause_of(error) if isinstance(error, OSError) else type(error).__name__  # whose text may quote the URL
+        raise HostError(f"cannot get an answer from {url}: {cause}") from None
+    if time.monotonic() >= deadline:
+        raise too_slow
+    if len(body) > most:
+        raise HostError(f"{url} answered with more than the limit of {most:,} bytes")
+    return status, body
+
+
+def _exchange(url: Url, deadline: float, below: str, json: bytes | None, most: int) -> tuple[int, bytes]:
+    parts = urlsplit(url.secret)
+    path = (parts.path.rstrip("/") + below if below else parts.path) or "/"
+    target = quote(f"{path}?{parts.query}" if parts.query else path, _UNQUOTED)
+    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": "application/json"} if json else {})
+    if parts.username is not None:
+        pair = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+        headers["Authorization"] = "Basic " + base64.b64encode(pair.encode()).decode()
+    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
+    timeout = max(deadline - time.monotonic(), 0.001)
+    with closing(kind(parts.hostname or "", parts.port or kind.default_port, timeout=timeout)) as connection:
+        connection.connect()
+        # A socket's own time-out is for each read, so a server that trickles would never trip it.
+        timer = threading.Timer(deadline - time.monotonic(), _cut, [connection.sock])
+        timer.start()
+        try:
+            connection.request("POST" if json else "GET", target, json, headers)
+            with connection.getresponse() as response:
+                return response.status, response.read(most + 1) if most else b""
+        finally:
+            timer.cancel()
+
+
+def _cut(connection: socket.socket) -> None:
+    with suppress(OSError):
+        socket.socket.shutdown(connection, socket.SHUT_RDWR)  # below TLS, which another thread is inside
