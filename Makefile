@@ -8,7 +8,7 @@ demo: .venv/.run
 	@$(BIN)/rejuvd demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ MAX_MIB = 4
 MAX_NODES = 200_000
 MAX_DEPTH = 64
 
+_TOO_DEEP = f"nested past the limit of {MAX_DEPTH} levels."
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq", "merge")
@@ -75,6 +76,8 @@ def _syntax_fault(error: yaml.YAMLError, text: str) -> Fault:
         return Fault(line, "", "a control character, which YAML does not allow.")
     lines = text.split("\n")
     index = min(error.problem_mark.line, len(lines) - 1)
+    if "nesting depth" in str(error.problem):  # libyaml reads ahead, and may meet its own limit first
+        return Fault(index + 1, "", _TOO_DEEP)
     message = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" {error.context} from line {error.context_mark.line + 1}"
@@ -164,7 +167,7 @@ class _Builder:
         if self._count > MAX_NODES:
             raise self._fatal(line, key[:4], f"past the limit of {MAX_NODES:,} nodes, with aliases expanded.")
         if depth > MAX_DEPTH:
-            raise self._fatal(line, key[:4], f"nested past the limit of {MAX_DEPTH} levels.")
+            raise self._fatal(line, key[:4], _TOO_DEEP)
 
     def _fatal(self, line: int, key: Key, message: str) -> ConfigError:
         return ConfigError(self._path, [*self.faults, Fault(line, dotted(key), message)])

@@ -126,6 +126,6 @@ def _scenes(stage: Stage, narrator: _Narrator) -> None:
     )
     narrator.until_event("rejuvenation", None)
     narrator.scene(
-        f"The primary was process {old} and is now {stage.pid('primary')}. A client that tried each worker in turn made "
-        f"{narrator.requests} requests, and {narrator.unanswered} went unanswered."
+        f"The primary was process {old} and is now {stage.pid('primary')}. A client that tried each worker in turn "
+        f"made {narrator.requests} requests, and {narrator.unanswered} went unanswered."
     )

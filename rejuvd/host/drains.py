@@ -62,7 +62,7 @@ class Drainer:
         while sessions := self.sessions_while_drained(drain):
             if time.monotonic() >= deadline:
                 raise TimedOutError(
-                    f"{drain.server} still had {sessions} sessions after {format_duration(drain.timeout)}"
+                    f"{drain.server} still had {sessions} session{'s' * (sessions > 1)} after {format_duration(drain.timeout)}"
                 )
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")

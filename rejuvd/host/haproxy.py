@@ -51,6 +51,8 @@ class Server:
         """All asked on one connection, so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
         answer = self._ask(f"show info;show servers state {backend};show stat {backend} 4 -1")
+        if "Can't find backend" in answer:
+            raise NoSuchServerError(f"there is no {self}")
         try:
             info_text, states_text, stats_text = answer.split("\n\n")
             info = {key: value for key, _, value in (line.partition(": ") for line in info_text.splitlines())}

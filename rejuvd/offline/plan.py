@@ -65,7 +65,12 @@ def _component(name: str, settings: Settings) -> str:
 
 
 def plan(
-    settings: Settings, happenings: Sequence[Happening], start: float, horizon: float, at: Sequence[float] = ()
+    settings: Settings,
+    happenings: Sequence[Happening],
+    start: float,
+    horizon: float,
+    at: Sequence[float] = (),
+    most_restarts: int = MAX_RESTARTS,
 ) -> Plan:
     """Times are seconds from `start`, at which every component is fresh."""
     world = _World(settings.with_dry_run(False), start)
@@ -86,6 +91,8 @@ def plan(
         if world.now > end:
             break
         world.step({})
+        if world.restarts > most_restarts:
+            raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
     for time, name in world.rejuvenations:
         if time <= horizon:
             systems[name].rejuvenations.append(time)
@@ -106,7 +113,7 @@ class _World:
         self.now = self.wake = 0.0
         self.rejuvenations: list[tuple[float, str]] = []
         self._lives = 0
-        self._restarts = 0
+        self.restarts = 0
 
     def reason(self, system: str) -> str:
         return report.reason(self.settings, self.state, system)
@@ -135,6 +142,4 @@ class _World:
             outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
             restarted = [order.component for order in decision.orders if order.step is Step.RESTART]
             sightings = {name: self.new_life() for name in restarted}
-            self._restarts += len(restarted)
-            if self._restarts > MAX_RESTARTS:
-                raise InputError(f"The plan has more than the limit of {MAX_RESTARTS:,} restarts. Shorten --horizon.")
+            self.restarts += len(restarted)

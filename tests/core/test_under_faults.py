@@ -1,0 +1,79 @@
+"""Seeded storms of faults, under which the promises must hold at every step."""
+
+import random
+
+import pytest
+
+from rejuvd.config.quantities import DAY, MINUTE
+from rejuvd.core.messages import Condition, Result, Step
+from rejuvd.reliability.tree import has_failed
+from tests.support.world import SAFE, World, units
+
+NAMES = "P A B X Y Z"
+LIMITS = {"min_interval": "1m", "max_per_day": 500}
+SYSTEMS = {
+    "s": {"fails_when": {"any": [{"spare": ["P", "A", "B"]}, {"all": ["X", "Y"]}]}} | LIMITS,
+    "t": {"fails_when": {"at_least": 2, "of": ["X", "Y", "Z"]}} | LIMITS,
+}
+COMPONENTS = units("P A X", **SAFE) | units("B Y", revive=True) | units("Z", revive=True, **SAFE)
+MODELS = {"m": {"shape": 2, "scale": "40m"}}
+
+
+class Watched(World):
+    def step(self, requests=(), sample=False):
+        suspects = {name for name, renewal in self.state.renewals.items() if renewal.suspect}
+        decision = super().step(requests, sample)
+        for order in (each for each in decision.orders if each.step is Step.RESTART):
+            name, seen = order.component, self.sightings[order.component]
+            assert seen.condition in (Condition.UP, Condition.FAILED)
+            if seen.condition is Condition.UP and name not in suspects:
+                assert not self.state.pauses
+                assert name in self.drained or not self.settings.components[name].drain
+                down = {each for each, other in self.sightings.items() if other.condition is not Condition.UP}
+                for system in self.settings.systems_of[name]:
+                    assert not has_failed(self.settings.systems[system].fails_when, down | self.drained | {name})
+        assert self.drained <= self.state.renewals.keys()
+        return decision
+
+
+def fault(world, chance):
+    name = chance.choice(NAMES.split())
+    step = chance.choice([Step.CHECK, Step.DRAIN, Step.RECHECK, Step.RESTART, Step.RESTORE])
+    result = Result.BLOCKED if step in (Step.CHECK, Step.RECHECK) else Result.FAILED
+    down = [each for each, seen in world.sightings.items() if seen.condition is not Condition.UP]
+    chance.choice(
+        [
+            lambda: world.put(name, chance.choice([Condition.FAILED, Condition.STOPPED, Condition.UNKNOWN])),
+            lambda: world.start(name),
+            lambda: [world.start(each) for each in down],
+            lambda: world.results.update({(name, step): result}),
+            lambda: chance.choice([world.sick, world.inert]).add(name),
+            lambda: (world.results.clear(), world.sick.clear(), world.inert.clear(), world.ask("resume")),
+            lambda: (world.results.clear(), world.sick.clear(), world.inert.clear(), world.ask("resume")),
+            lambda: world.ask("pause", duration=30),
+            lambda: world.ask("rejuvenate", chance.choice("st")),
+            lambda: (world.kill_rejuvd(), world.step()),
+            lambda: world.configure(COMPONENTS, SYSTEMS, models=MODELS),
+        ]
+    )()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_it_never_takes_a_system_down_and_always_finds_its_way_back(seed):
+    chance = random.Random(seed)
+    world = Watched(COMPONENTS, SYSTEMS, models=MODELS)
+    for _ in range(250):
+        world.run(chance.choice([0.5, 1, 2, 3, 10, 3 * MINUTE]))
+        fault(world, chance)
+    world.results, world.sick, world.inert = {}, set(), set()
+    for name in [each for each, seen in world.sightings.items() if seen.condition is not Condition.UP]:
+        world.start(name)
+    before = {name: world.system(name)["rejuvenations"] for name in "st"}
+
+    def settled():
+        systems = world.state.systems.values()
+        return not any(each.rejuvenation or each.alerts for each in systems) and not world.state.renewals
+
+    world.run(DAY, lambda: settled() and any(world.system(name)["rejuvenations"] > before[name] + 1 for name in "st"))
+    assert (settled(), world.drained, len(world.restarts) > 5) == (True, set(), True)
+    assert all(event.reason for event in world.events)

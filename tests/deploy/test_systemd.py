@@ -1,0 +1,222 @@
+"""The installer's service in a real systemd. The tests share one container, and each brings its own units."""
+
+import json
+import re
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from tests.support.container import PYTHON, REJUVD, Container
+from tests.support.tools import ROOT, eventually, program
+
+pytestmark = [pytest.mark.xdist_group("systemd"), pytest.mark.timeout(600)]
+
+STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"
+
+
+@pytest.fixture(scope="module")
+def container(tmp_path_factory):
+    with closing(Container(tmp_path_factory.mktemp("systemd"))) as made:
+        wheels = [sys.executable, "-m", "pip", "wheel", "-q", "-w", made.path("/srv/wheels"), ROOT, "hatchling"]
+        subprocess.run(wheels, check=True, capture_output=True)
+        made.sh("/checkout/deploy/install")
+        made.first_status = made.status()
+        yield made
+
+
+@pytest.fixture
+def box(container):
+    yield container
+    journal = container.sh("journalctl -o cat -u rejuvd")
+    print(journal[-6000:])
+    assert "internal error" not in journal.lower()
+
+
+def endings(box, name):
+    with closing(sqlite3.connect(box.path("/var/lib/rejuvd/state.db"))) as connection:
+        return [
+            row[0] for row in connection.execute("SELECT ending FROM lives WHERE component = ? ORDER BY id", [name])
+        ]
+
+
+def test_it_is_installed_as_a_sandboxed_dry_run(box):
+    assert (box.first_status["daemon"]["dry_run"], box.sh("systemctl is-enabled rejuvd")) == (True, "enabled")
+    exposure = re.search(r"rejuvd.service: (\d+\.\d)", box.sh("systemd-analyze security rejuvd").splitlines()[-1])
+    assert float(exposure[1]) <= 3.0
+    assert "NoNewPrivs:\t1" in box.sh(f"cat /proc/{box.property('rejuvd', 'MainPID')}/status")
+
+
+def test_a_unit_is_sampled_rejuvenated_seen_to_crash_and_kept_over_a_restart(box):
+    hog = f"{PYTHON} -IS -c 'import time; heap = bytearray(b\"x\") * 50_000_000; time.sleep(900)'"
+    app = box.unit("app", "Restart=on-failure\nRestartSec=0\nMemoryMax=1G", "StartLimitIntervalSec=0", hog)
+    first = box.property("app", "InvocationID")
+    box.configure({"app": app | {"model": "fast"}})
+    eventually(lambda: box.events("--kind rejuvenation --system app"))
+    assert box.property("app", "InvocationID") != first
+    eventually(lambda: "min_interval" in box.property("rejuvd", "StatusText"))
+    eventually(lambda: 50e6 < (box.component("app")["memory_bytes"] or 0) < 80e6)
+    assert box.component("app")["memory_limit_bytes"] == 1 << 30
+
+    box.configure({"app": app | {"model": "slow"}}, sample_interval="3s")  # R5: each of these is between two samples
+    box.sh("systemctl kill --signal=KILL app")
+    eventually(lambda: len(endings(box, "app")) == 3)
+    box.sh("systemctl restart app")
+    eventually(lambda: len(endings(box, "app")) == 4)
+    assert (endings(box, "app"), box.component("app")["failures"]) == (["rejuvenation", "failure", "restart", None], 1)
+    assert "failure" in box.sh("journalctl -o cat -u rejuvd -p warning")
+
+    before = box.status()
+    box.sh("echo '[' >>/etc/rejuvd/rejuvd.yaml; ! systemctl reload rejuvd")
+    box.configure({"app": app | {"model": "slow"}})
+    box.sh("systemctl restart rejuvd")
+    after = box.status()
+    assert after["daemon"]["pid"] != before["daemon"]["pid"]
+    for key in ("origin", "deadline", "rejuvenations"):
+        assert after["systems"]["app"][key] == before["systems"]["app"][key]
+    assert after["components"]["app"]["started"] == before["components"]["app"]["started"]
+
+
+def test_prometheus_scrapes_the_service(box):
+    box.path("/srv/fast.yml").write_text(
+        "global: {scrape_interval: 200ms}\n" + (ROOT / "deploy/prometheus/prometheus.yml").read_text()
+    )
+    flags = "--config.file=/srv/fast.yml --storage.tsdb.path=/srv/tsdb --web.listen-address=127.0.0.1:9090"
+    box.configure({"scraper": box.unit("scraper", command=f"{program('prometheus')} {flags}")})
+    query = "promtool query instant http://127.0.0.1:9090 rejuvd_component_up"
+    assert eventually(lambda: re.search(r'component="scraper".* => 1 ', box.sh(query, check=False)))
+    box.sh("systemctl stop scraper")
+
+
+def test_r4_a_stop_that_times_out_is_not_a_failure(box):
+    box.configure({"stubborn": box.unit("stubborn", "TimeoutStopSec=0.5", command=STUBBORN)})
+    box.rejuvd("rejuvenate stubborn --wait")
+    box.sh("systemctl restart stubborn")
+    eventually(lambda: len(endings(box, "stubborn")) == 3)
+    assert (endings(box, "stubborn"), box.component("stubborn")["failures"]) == (["rejuvenation", "restart", None], 0)
+    assert box.property("stubborn", "ActiveState") == "active"
+
+
+def test_r6_a_stopped_unit_stays_stopped_and_a_failed_one_is_revived(box):
+    units = {name: box.unit(name) for name in ("kept", "halted", "crashed")}
+    units["forced"] = box.unit("forced", "TimeoutStopSec=0.5", command=STUBBORN)
+    system = {"s": {"fails_when": {"all": list(units)}, "min_interval": "0s"}}
+    box.configure({name: each | {"revive": True} for name, each in units.items()}, system)
+    box.sh("systemctl stop halted forced; systemctl kill --signal=KILL crashed")
+    eventually(lambda: box.events("--kind rejuvenation --component crashed"))
+    box.sh("systemctl restart rejuvd")
+    box.rejuvd("rejuvenate s --wait")
+    assert [box.property(name, "ActiveState") for name in units] == ["active", "inactive", "active", "failed"]
+    assert [box.component(name)["state"] for name in units] == ["up", "stopped", "up", "stopped"]
+
+
+def test_r7_it_waits_while_the_start_limit_is_nearly_used_up(box):
+    limited = box.unit("limited", unit="StartLimitBurst=4\nStartLimitIntervalSec=1h")
+    box.sh("systemctl restart limited; systemctl restart limited")
+    box.configure({"limited": limited})
+    assert "limit of 4 starts in 1h is nearly used up" in box.rejuvd("rejuvenate limited", check=False)
+
+
+def test_r7_a_refused_start_alerts_and_leaves_the_others_alone(box):
+    units = {name: box.unit(name, "ExecStartPre=/usr/bin/test ! -e /srv/refuse") for name in ("one", "two")}
+    box.configure(units, {"pair": {"fails_when": {"all": list(units)}}})
+    box.path("/srv/refuse").touch()
+    assert "halted" in box.rejuvd("rejuvenate pair --wait", check=False)
+    assert (box.status()["systems"]["pair"]["alerts"], endings(box, "two")) == (["halted"], [None])
+
+
+def test_a_deploy_blocks(box):
+    gate = "/bin/sh -c 'while [ -e /srv/deploying ]; do sleep 0.1; done'"
+    units = {"idle": box.unit("idle"), "deployed": box.unit("deployed", f"ExecStartPre={gate}")}
+    box.configure(units, {"site": {"fails_when": {"any": list(units)}}})
+    box.sh("touch /srv/deploying; systemctl restart --no-block deployed")
+    eventually(lambda: box.component("deployed")["state"] == "starting")
+    assert "busy: it is starting" in box.rejuvd("rejuvenate site", check=False)
+    box.sh("rm /srv/deploying")
+    eventually(lambda: box.component("deployed")["state"] == "up")
+    assert (endings(box, "deployed"), endings(box, "idle")) == (["restart", None], [None])
+
+
+def test_commands_run_outside_the_sandbox_and_what_they_start_outlives_rejuvd(box):
+    box.path("/srv/restart").write_text(
+        '#!/bin/sh\nprintf "%s|%s" "$1" "$REJUVD_COMPONENT" >/srv/told\n[ -z "$REJUVD_PID" ] || kill "$REJUVD_PID"\n'
+        "setpriv --reuid=65534 --regid=65534 --clear-groups sleep 900 >/dev/null 2>&1 &\necho $! >/srv/plain.pid\n"
+    )
+    box.sh("chmod +x /srv/restart; /srv/restart")
+    plain = {"pidfile": "/srv/plain.pid", "restart": ["/srv/restart", "$HOME %i ${x}"], "health": {"command": ["true"]}}
+    box.configure({"plain": plain})
+    box.rejuvd("rejuvenate plain --wait")
+    box.sh("systemctl restart rejuvd")
+    eventually(lambda: box.component("plain")["disk_bytes_per_second"] is not None)  # of another user's process
+    assert (box.path("/srv/told").read_text(), endings(box, "plain")) == ("$HOME %i ${x}|plain", ["rejuvenation", None])
+
+
+def test_r9_a_command_that_fails_or_hangs_is_reported_and_ended(box):
+    commands = {"fails": "echo no way; exit 3", "hangs": "sleep 901 & wait"}
+    more = {name: {"restart": ["sh", "-c", script], "restart_timeout": "3s"} for name, script in commands.items()}
+    box.configure({name: box.unit(name) | more[name] for name in commands})
+    assert re.search("no way.*status=3", box.rejuvd("rejuvenate fails --wait", check=False))
+    assert "did not finish within 3s" in box.rejuvd("rejuvenate hangs --wait", check=False)
+    eventually(lambda: not box.sh("grep -l 'sleep.90[1]' /proc/*/cmdline 2>/dev/null", check=False))
+
+
+def test_r3_a_restart_outlasts_a_killed_daemon(box):
+    gate = "/bin/sh -c 'while [ -e /srv/slow ]; do sleep 0.1; done'"
+    box.configure({"slow": box.unit("slow", f"ExecStartPre={gate}")})
+    box.sh(f"touch /srv/slow; {REJUVD} rejuvenate slow")
+    eventually(lambda: box.property("slow", "ActiveState") == "activating")
+    box.sh("systemctl kill --signal=KILL rejuvd; systemctl restart rejuvd; rm /srv/slow")
+    eventually(lambda: box.events("--kind rejuvenation --system slow"))
+    assert endings(box, "slow") == ["rejuvenation", None]
+
+
+def test_the_watchdog_is_fed_through_a_long_drain(box):
+    drain = {"command": ["sleep", "900"], "undo": ["touch", "/srv/undone"], "timeout": "1h"}
+    box.configure({"drained": box.unit("drained") | {"drain": drain}})
+    box.rejuvd("rejuvenate drained")
+    eventually(lambda: "draining drained" in box.property("rejuvd", "StatusText"))
+    fed = box.property("rejuvd", "WatchdogTimestampMonotonic")
+    eventually(lambda: box.property("rejuvd", "WatchdogTimestampMonotonic") != fed)
+    box.sh("systemctl restart rejuvd")
+    assert (box.path("/srv/undone").exists(), endings(box, "drained")) == (True, [None])
+
+
+def test_a_full_disk_is_named_and_nothing_is_restarted(box):
+    settings = {
+        "daemon": {"state_dir": "/run/small", "listen": "127.0.0.1:9"},
+        "components": {"it": box.unit("cramped")},
+    }
+    box.path("/srv/small.yaml").write_text(json.dumps(settings))
+    box.unit("second", "Type=notify", command=f"{REJUVD} run -c /srv/small.yaml")
+    box.sh("cat /dev/zero >/run/small/filler || :")
+    assert "disk is full" in box.rejuvd("rejuvenate it -c /srv/small.yaml", check=False)
+    scrape = "import urllib.request as web; print(web.urlopen('http://127.0.0.1:9/metrics').read().decode())"
+    assert "rejuvd_state_disk_full 1.0" in box.sh(f'$PYTHON -c "{scrape}"; systemctl stop second')
+
+
+def test_a_reboot_of_the_container_is_finished_after_the_boot(box):
+    drain = {"command": ["touch", "/srv/out"], "undo": ["rm", "/srv/out"]}
+    box.configure({"machine": {"host": True, "restart": ["systemctl", "reboot"], "drain": drain}})
+    box.sh(f"systemd-run --quiet {REJUVD} rejuvenate machine")
+    box.await_reboot()
+    box.sh("systemctl start rejuvd")
+    eventually(lambda: box.events("--kind rejuvenation --system machine"))
+    assert (endings(box, "machine"), box.path("/srv/out").exists()) == (["rejuvenation", None], False)
+
+
+def test_an_upgrade_and_a_removal_keep_the_configuration_and_the_state(box):
+    box.configure({"lasting": box.unit("lasting") | {"model": "slow"}})
+    before, configuration = box.status(), box.path("/etc/rejuvd/rejuvd.yaml").read_text()
+    assert "could not install" in box.sh("/checkout/deploy/install /absent", check=False)
+    box.sh("/checkout/deploy/install /srv/wheels/rejuvd-*.whl")
+    assert box.status()["daemon"]["pid"] != before["daemon"]["pid"]
+    assert box.status()["systems"]["lasting"]["deadline"] == before["systems"]["lasting"]["deadline"]
+    assert len(list(box.path("/opt/rejuvd").glob("env-*"))) == 1
+
+    box.sh("/checkout/deploy/install --uninstall")
+    assert (box.property("rejuvd", "LoadState"), box.path("/opt/rejuvd").exists()) == ("not-found", False)
+    assert (box.path("/etc/rejuvd/rejuvd.yaml").read_text(), endings(box, "lasting")) == (configuration, [None])
+    box.sh("/checkout/deploy/install --uninstall --purge")
+    assert not box.path("/var/lib/rejuvd").exists()

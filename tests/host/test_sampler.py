@@ -1,0 +1,199 @@
+import os
+import subprocess
+import sys
+import time
+import uuid
+
+import psutil
+import pytest
+
+from rejuvd.core.messages import Condition
+from rejuvd.host.clock import Clock
+from rejuvd.host.processes import look_up
+from rejuvd.host.sampler import Sampler
+from rejuvd.host.systemd import cgroup_memory
+from tests.support.tools import eventually
+from tests.support.world import settings_of
+
+MB = 1e6
+PRELUDE = "import os, sys, time\ndef done(): print(flush=True); sys.stdin.readline()\n"
+
+
+class Eye:
+    """Looks as the daemon does, remembering the life that it last saw."""
+
+    def __init__(self, **components):
+        self.known = {}
+        self.sampler = Sampler(Clock())
+        self.sampler.watch(settings_of({"components": components}).components)
+
+    def look(self, name="it"):
+        sightings = self.sampler.look(self.known, sample=True)
+        self.known = {each: sighting.life for each, sighting in sightings.items() if sighting.life}
+        return sightings[name]
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Starts a script up to its first `done()`. Calling the result's `go` takes it to the next."""
+    children = []
+
+    def start(script, *arguments):
+        pipe = subprocess.PIPE
+        command = [sys.executable, "-IS", "-c", PRELUDE + script, *arguments]
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, bufsize=0, start_new_session=True, cwd=tmp_path)
+        children.append(child)
+        child.stdout.readline()
+        (tmp_path / "pid").write_text(f"{child.pid}\n")
+        child.go = lambda: (child.stdin.write(b"\n"), child.stdout.readline())
+        return child
+
+    yield start
+    for child in children:
+        if child.returncode is None:
+            os.killpg(child.pid, 9)
+            child.wait()
+
+
+@pytest.fixture
+def eye(tmp_path):
+    return Eye(it={"pidfile": str(tmp_path / "pid")})
+
+
+def test_m1_forked_children_count_only_for_the_pages_that_they_dirty(run, eye):
+    child = run(
+        "heap = bytearray(b'x') * 200_000_000\n"
+        "r, w = os.pipe()\n"
+        "for _ in range(8):\n"
+        "    if not os.fork():\n"
+        "        os.read(r, 1)\n"
+        "        for i in range(0, 25_000_000, 4096): heap[i] = 0\n"
+        "        time.sleep(200)\n"
+        "done(); os.write(w, bytes(8)); done()"
+    )
+    assert 200 * MB < eye.look().usage.memory < 240 * MB
+    child.go()
+    eventually(lambda: 390 * MB < eye.look().usage.memory < 450 * MB)
+
+
+def test_m2_the_page_cache_does_not_count(run, eye):
+    child = run(
+        "done()\n"
+        "with open('log', 'wb') as log:\n"
+        "    for _ in range(5000): log.write(bytes(100_000))\n"
+        "import mmap\n"
+        "view = mmap.mmap(os.open('log', os.O_RDONLY), 0, prot=mmap.PROT_READ); view.find(b'x'); os.unlink('log'); done()"
+    )
+    before = eye.look().usage.memory
+    child.go()
+    assert psutil.Process(child.pid).memory_info().rss > 400 * MB
+    assert abs(eye.look().usage.memory - before) < 5 * MB
+
+
+def test_disk_writes_are_counted(run, eye):
+    child = run("done()\nwith open('log', 'wb') as log: log.write(bytes(20_000_000)); os.fsync(log.fileno())\ndone()")
+    began = time.monotonic()
+    eye.look()
+    child.go()
+    rate, written = eye.look().usage.disk, psutil.Process(child.pid).io_counters().write_bytes
+    assert rate * (time.monotonic() - began) >= 0.9 * written
+    assert (rate > 0) == (written > 0)  # on tmpfs nothing reaches a disk
+
+
+def test_m4_a_stranger_with_the_same_pid_is_not_the_old_life(run, eye):
+    """The old life is given an earlier start, which is all that would tell the two apart."""
+    run("done()")
+    boot, pid, ticks = eye.look().life.split(":")
+    eye.known = {"it": f"{boot}:{pid}:{int(ticks) - 500}"}
+    for _ in range(2):
+        sighting = eye.look()
+        assert (sighting.condition, sighting.life, sighting.usage) == (Condition.FAILED, None, None)
+
+
+def test_m4_a_pidfile_older_than_its_process_is_not_believed(run, eye, tmp_path):
+    run("done()")
+    os.utime(tmp_path / "pid", (time.time() - 3600,) * 2)
+    assert (eye.look().condition, eye.look().usage) == (Condition.UNKNOWN, None)
+
+
+def test_m4_match_never_finds_rejuvd_or_what_started_it(run):
+    own = psutil.Process().cmdline()[0].replace("+", r"\+")
+    assert Eye(it={"match": f"^{own} .*(pytest|exec)"}).look().life not in {
+        look_up(each.pid).process.identity(Clock().boot) for each in [psutil.Process(), *psutil.Process().parents()]
+    }
+
+
+def test_match_takes_the_top_of_a_tree_and_not_its_orphans(run):
+    mark = uuid.uuid4().hex
+    child = run("if not os.fork(): sys.stdin.readline(); os._exit(0)\nprint(flush=True); time.sleep(200)", mark)
+    eye = Eye(it={"match": mark})
+    assert eye.look().life.split(":")[1] == str(child.pid)
+    child.kill()
+    child.wait()
+    assert eye.look().condition is Condition.GONE
+    child.stdin.close()
+
+
+def test_m5_a_spinning_child_counts_and_its_exit_makes_no_rate_negative(run, eye):
+    child = run("pid = os.fork()\nwhile not pid: pass\ndone(); os.kill(pid, 9); os.wait(); done()")
+    (spinner,) = psutil.Process(child.pid).children()
+    began, used = time.monotonic(), sum(spinner.cpu_times())
+    assert eye.look().usage.cpu is None
+    eventually(lambda: sum(spinner.cpu_times()) > used + 1)
+    cpu, really = eye.look().usage.cpu, (sum(spinner.cpu_times()) - used) / (time.monotonic() - began)
+    assert cpu == pytest.approx(really, rel=0.25)  # one core, less what the other tests take
+    child.go()
+    time.sleep(1)
+    assert 0 <= eye.look().usage.cpu < really / 2
+
+
+def test_children_that_come_and_go_between_samples_count(run, eye):
+    child = run(
+        "done()\nif not os.fork():\n    while time.process_time() < 0.5: pass\n    os._exit(0)\nos.wait(); done()"
+    )
+    began = time.monotonic()
+    eye.look()
+    child.go()
+    assert eye.look().usage.cpu * (time.monotonic() - began) > 0.4
+
+
+def test_m6_what_cannot_be_read_is_unknown_and_the_others_go_on(run, tmp_path):
+    run("done()")
+    (tmp_path / "text").write_text("no number")
+    os.mkfifo(tmp_path / "fifo")
+    files = {name: {"pidfile": str(tmp_path / name)} for name in ("pid", "text", "fifo", ".")}
+    eye = Eye(**files, unit={"unit": f"no-such-{uuid.uuid4().hex}"})
+    for name, words in {
+        "text": "does not hold a PID",
+        "fifo": "does not hold a PID",
+        ".": "Is a directory",
+        "unit": "system",
+    }.items():
+        assert (eye.look(name).condition, words in eye.look(name).detail) == (Condition.UNKNOWN, True)
+    assert eye.look("pid").condition is Condition.UP
+
+
+def test_a_pidfile_left_behind_is_a_failure_and_one_removed_is_a_stop(run, eye, tmp_path):
+    child = run("done()")
+    eye.look()
+    child.kill()
+    eventually(lambda: eye.look().condition is Condition.FAILED)  # though its zombie is still there
+    (tmp_path / "pid").unlink()
+    assert eye.look().condition is Condition.STOPPED
+
+
+def test_the_host_is_as_old_as_its_boot():
+    eye = Eye(it={"host": "true"})
+    sighting = eye.look()
+    assert (sighting.usage.cpu, sighting.started) == (None, pytest.approx(psutil.boot_time(), abs=3))
+    time.sleep(0.1)
+    usage = eye.look().usage
+    assert 0 <= usage.cpu <= 1
+    assert 0 < usage.memory < usage.memory_limit == psutil.virtual_memory().total
+
+
+def test_cgroup_memory_leaves_out_the_page_cache(tmp_path):
+    assert cgroup_memory(tmp_path) is None
+    (tmp_path / "memory.stat").write_text("anon 1000\nfile 900000\nkernel 5\nshmem 200\n")
+    (tmp_path / "memory.swap.current").write_text("30\n")
+    assert cgroup_memory(tmp_path) == 1230

@@ -1,0 +1,103 @@
+"""A real systemd, booted in a container that has no network and shares this machine's /usr, read-only."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+
+from tests.support.tools import ROOT, eventually, need, program
+
+REJUVD = "/opt/rejuvd/current/bin/rejuvd"
+PYTHON = os.path.realpath(sys.executable)
+
+
+class Container:
+    def __init__(self, folder):
+        need("root, to boot a container", os.geteuid() == 0)
+        nspawn, self._nsenter = program("systemd-nspawn"), program("nsenter")
+        self.root = folder / "root"
+        for name in ("usr/lib", "etc/systemd/system", "var", "srv"):
+            (self.root / name).mkdir(parents=True)
+        for name in ("bin", "sbin", "lib", "lib64"):
+            (self.root / name).symlink_to(f"usr/{name}")
+        for name in ("etc/os-release", "usr/lib/os-release", "etc/passwd", "etc/group"):
+            shutil.copy(f"/{name}", self.root / name)
+        self._command = [
+            *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit", "--console=passive"),
+            *(f"--bind-ro={each}" for each in {"/usr", sys.base_prefix}),
+            *(f"--bind-ro={ROOT}:/checkout", "--tmpfs=/run/small:size=4M"),
+            *("--boot", "--", "systemd.unit=basic.target", "systemd.firstboot=off"),
+        ]
+        self.boot()
+
+    def boot(self):
+        self._nspawn = subprocess.Popen(self._command, stdin=subprocess.DEVNULL)
+        self._init = eventually(self._find_init)
+        eventually(lambda: self.sh("systemctl is-active basic.target", check=False) == "active")
+
+    def await_reboot(self):
+        """Under --keep-unit, nspawn exits with 133 and leaves the next boot to its caller."""
+        assert self._nspawn.wait(100) == 133
+        self.boot()
+
+    def _find_init(self):
+        assert self._nspawn.poll() is None, "systemd-nspawn did not boot"
+        return next((each for each in psutil.Process(self._nspawn.pid).children() if each.name() == "systemd"), None)
+
+    def sh(self, script, check=True):
+        """Runs inside, or not at all: nsenter fails if the container has gone."""
+        assert self._init.is_running()
+        assert os.readlink(f"/proc/{self._init.pid}/ns/pid") != os.readlink("/proc/self/ns/pid")
+        environment = {
+            "PATH": "/usr/sbin:/usr/bin",
+            "PYTHON": PYTHON,
+            "PIP_NO_INDEX": "1",
+            "PIP_FIND_LINKS": "/srv/wheels",
+        }
+        command = [self._nsenter, "-t", str(self._init.pid), "-a", "sh", "-ec", script]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200, check=False)
+        assert done.returncode == 0 or not check, done.stdout + done.stderr
+        return (done.stdout + (done.stderr if done.returncode else "")).strip()
+
+    def path(self, name):
+        return self.root / Path(name).relative_to("/")
+
+    def unit(self, name, service="", unit="", command="/bin/sleep 900"):
+        self.path(f"/etc/systemd/system/{name}.service").write_text(
+            f"[Unit]\n{unit}\n[Service]\nExecStart={command}\n{service}\n"
+        )
+        self.sh(f"systemctl daemon-reload; systemctl start {name}")
+        return {"unit": name}
+
+    def property(self, unit, name):
+        return self.sh(f"systemctl show --value -p {name} {unit}")
+
+    def configure(self, components, systems=None, **daemon):
+        models = {"slow": {"shape": 2, "scale": "100d"}, "fast": {"shape": 2, "scale": "15s"}}
+        settings = {"daemon": {"sample_interval": "0.2s"} | daemon, "models": models, "components": components}
+        self.path("/etc/rejuvd/rejuvd.yaml").write_text(json.dumps(settings | {"systems": systems or {}}))
+        self.sh("systemctl reload rejuvd")
+
+    def rejuvd(self, arguments, check=True):
+        return self.sh(f"{REJUVD} {arguments}", check)
+
+    def status(self):
+        return json.loads(self.rejuvd("status --json"))
+
+    def component(self, name):
+        return self.status()["components"][name]
+
+    def events(self, options):
+        return json.loads(self.rejuvd(f"history --json {options}"))["events"]
+
+    def close(self):
+        self._nspawn.terminate()  # which asks the container to power off
+        try:
+            self._nspawn.wait(60)
+        finally:
+            if self._init.is_running():
+                self._init.kill()

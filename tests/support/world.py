@@ -1,0 +1,159 @@
+"""An imagined host on which the real core runs, in imagined time."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from rejuvd.config.quantities import DAY, parse_time
+from rejuvd.config.settings import load
+from rejuvd.core import report
+from rejuvd.core.decide import decide
+from rejuvd.core.messages import Condition, Observation, Outcome, Request, Result, Sighting, Step, Usage, Verb
+from rejuvd.core.state import State
+
+MONDAY = parse_time("2027-01-04T00:00:00Z")
+MODELS = {
+    "m": {"shape": 2, "scale": "100d"},
+    "app": {
+        "low": {"shape": 1.0, "rate": "0.002/d"},
+        "med": {"shape": 1.395, "rate": "0.0068/d"},
+        "high": {"shape": 1.422, "rate": "0.0176/d"},
+    },
+}
+PERIOD = 10.025136 * DAY  # of one component of the model m
+LOW, MED, HIGH = 0.1, 0.5, 0.9  # CPU
+SAFE = {"health": {"tcp": "127.0.0.1:1"}, "drain": {"command": ["drain"], "undo": ["undo"]}}
+
+
+def settings_of(text):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rejuvd.yaml")
+        path.write_text(text if isinstance(text, str) else json.dumps(text))
+        return load(path)
+
+
+def units(names, model="m", **more):
+    return {name: {"unit": f"{name}.service"} | ({"model": model} if model else {}) | more for name in names.split()}
+
+
+class World:
+    """Orders take `delay` seconds, and have their effect at the end of it."""
+
+    def __init__(self, components, systems=None, *, models=MODELS, start=MONDAY, age=0.0, **daemon):
+        self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
+        self.delay, self.unable = 1.0, ""
+        self.events, self.ended, self.replies, self.restarts = [], [], [], []
+        self.sightings, self.cpu, self.results = {}, {}, {}
+        self.drained, self.sick, self.inert = set(), set(), set()
+        self.pending, self._lives = [], 0
+        self.configure(components, systems, models=models, age=age, **daemon)
+
+    def configure(self, components, systems=None, *, models=MODELS, age=0.0, **daemon):
+        self.settings = settings_of(
+            {"daemon": daemon, "models": models, "components": components, "systems": systems or {}}
+        )
+        self.sightings = {name: self.sightings.get(name) or self._life(age) for name in components}
+        self.step()
+
+    def _life(self, age=0.0):
+        self._lives += 1
+        return Sighting(Condition.UP, f"life {self._lives}", self.now - age)
+
+    def start(self, name, **more):
+        self.sightings[name] = self._life()._replace(**more)
+        self.step()
+
+    def put(self, name, condition, **more):
+        self.sightings[name] = Sighting(condition, detail="as the test says")._replace(**more)
+        self.step()
+
+    def mark(self, name, **more):
+        self.sightings[name] = self.sightings[name]._replace(**more)
+        self.step()
+
+    def ask(self, verb, system=None, **more):
+        self.step(requests=(Request("asked", Verb(verb), system, **more),))
+
+    def kill_rejuvd(self):
+        """Keeps only what the store does."""
+        stored = {
+            key: getattr(self.state, key)
+            for key in ("components", "systems", "renewals", "pauses", "boot", "now", "skew")
+        }
+        self.state, self.pending = replace(State(), **stored), []
+
+    def step(self, requests=(), sample=False):
+        due = [order for time, order in self.pending if time <= self.now]
+        self.pending = [(time, order) for time, order in self.pending if time > self.now]
+        outcomes = tuple(map(self._carry_out, due))
+        usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} if sample else {}
+        sightings = {name: each._replace(usage=usage.get(name)) for name, each in self.sightings.items()}
+        observation = Observation(self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable)
+        decision = decide(self.settings, self.state, observation)
+        self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}
+        self.state, self.wake = decision.state, decision.wake
+        self.events += decision.events
+        self.ended += decision.ended
+        self.replies += decision.replies
+        wanted = {renewal.token for renewal in self.state.renewals.values()}
+        self.pending = [each for each in self.pending if each[1].token in wanted]
+        self.pending += [(self.now + self.delay, order) for order in decision.orders]
+        return decision
+
+    def _carry_out(self, order):
+        name, step = order.component, order.step
+        if step is Step.DRAIN:
+            self.drained.add(name)
+        if result := self.results.get((name, step)):
+            return Outcome(order.token, result, "the test says so")
+        if step is Step.RESTORE:
+            self.drained.discard(name)
+        elif step is Step.RESTART:
+            self.restarts.append((self.now, name))
+            if name not in self.inert and name in self.sightings:
+                self.sightings[name] = self._life()
+        elif step in (Step.HEALTH, Step.HALTED) and name in self.sick:
+            return Outcome(order.token, Result.FAILED, "it is sick")
+        elif step in (Step.CHECK, Step.RECHECK):
+            undo = "note" if self.settings.components[name].drain else None
+            return Outcome(order.token, Result.DONE, "", undo, dict.fromkeys(self.sick & set(order.peers), "is sick"))
+        return Outcome(order.token, Result.DONE)
+
+    def run(self, duration, until=lambda: False):
+        """Goes from each moment at which something is due to the next, without samples."""
+        end = self.now + duration
+        for _ in range(100_000):
+            if until() or self.now >= end:
+                return
+            self.now = max(self.now, min(end, self.wake, *(time for time, _ in self.pending)))
+            self.step()
+        raise AssertionError("time does not move on")
+
+    def run_to(self, name, step):
+        self.run(1000 * DAY, lambda: name in self.state.renewals and self.state.renewals[name].step is step)
+        assert self.state.renewals[name].step is step
+
+    def sample(self, count, every=60.0, **cpu):
+        self.cpu |= cpu
+        for _ in range(count):
+            self.now += every
+            self.step(sample=True)
+
+    def restarted(self):
+        return [name for _, name in self.restarts]
+
+    def reasons(self, kind):
+        return [event.reason for event in self.events if event.kind == kind]
+
+    def endings(self):
+        return [(each.component, str(each.ending)) for each in self.ended]
+
+    def deadline(self, system):
+        return self.state.systems[system].deadline
+
+    def system(self, name):
+        return report.system_report(self.settings, self.state, name, self.now)
+
+    def component(self, name):
+        return report.component_report(self.settings, self.state, name, self.now)
