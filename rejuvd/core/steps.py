@@ -134,7 +134,8 @@ def _restarted(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None)
     if outcome.result is Result.BLOCKED and not renewal.doubtful:
         _uncount(turn, name)
         _give_up(turn, name, Hold(outcome.detail))
-    elif outcome.result is Result.FAILED:
+    elif outcome.result is Result.FAILED and not (renewal.locator == "host" and turn.observation.unable):
+        # The exception is a reboot, whose command may be killed by its own success.
         _halt(turn, name, f"restarting {name} failed: {outcome.detail}")
     else:
         _wait(turn, name, Step.AWAIT, _await_time(turn, name))

@@ -1,6 +1,8 @@
 """The state file's format, and how it is opened. Nothing is written to a file that has not passed its checks."""
 
 import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from rejuvd.errors import RejuvdError
@@ -47,10 +49,9 @@ _WAIT_IN_A_TICK_MS = 200
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:
-    try:
-        if path.exists():
-            open_to_read(path, thoroughly=True).close()
-        connection = sqlite3.connect(path, _WAIT_AT_START, isolation_level=None, check_same_thread=False)
+    if path.exists():
+        open_to_read(path, thoroughly=True).close()
+    with _opening(path, "rwc") as connection:
         version = _version(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a step must be on the disk before it is taken
@@ -60,20 +61,31 @@ def open_to_write(path: Path) -> sqlite3.Connection:
             marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number};"
             connection.executescript(f"BEGIN IMMEDIATE; {script} {marks} COMMIT;")
         connection.execute(f"PRAGMA busy_timeout = {_WAIT_IN_A_TICK_MS}")
-    except sqlite3.Error as error:
-        raise unusable(path, error) from error
     return connection
 
 
 def open_to_read(path: Path, *, thoroughly: bool = False) -> sqlite3.Connection:
-    try:
-        connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", _WAIT_AT_START, uri=True)
+    with _opening(path, "ro") as connection:
         _version(connection, path)
         if thoroughly and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise damaged(path, " ".join(verdict.split()))
+    return connection
+
+
+@contextmanager
+def _opening(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    """The connection stays open unless the block fails."""
+    address = f"{path.absolute().as_uri()}?mode={mode}"
+    try:
+        with ExitStack() as on_failure:
+            connection = sqlite3.connect(
+                address, timeout=_WAIT_AT_START, isolation_level=None, check_same_thread=False, uri=True
+            )
+            on_failure.callback(connection.close)
+            yield connection
+            on_failure.pop_all()
     except sqlite3.Error as error:
         raise unusable(path, error) from error
-    return connection
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:

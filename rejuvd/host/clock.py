@@ -3,6 +3,7 @@ changes no age. At a boot the offset is chosen to make the timeline read as the 
 """
 
 import time
+from functools import cache
 from pathlib import Path
 
 _LEAST_STEP = 0.25  # a smaller difference is drift, or the time between two readings
@@ -12,13 +13,23 @@ def since_boot() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
+@cache
+def boot_id() -> str:
+    """As PID 1 sees it. A container has its own, which a sandbox with a fresh /proc would hide."""
+    path = "proc/sys/kernel/random/boot_id"
+    try:
+        return Path("/proc/1/root", path).read_text().strip()
+    except OSError:
+        return Path("/", path).read_text().strip()
+
+
 class Clock:
     def __init__(
         self, last_boot: str = "", last_offset: float = 0.0, last_time: float = 0.0, skew: float = 0.0
     ) -> None:
-        self.boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        self.boot = boot_id()
         same_boot = self.boot == last_boot and last_offset + since_boot() >= last_time
-        self.offset = last_offset if same_boot else max(time.time() - since_boot(), last_time)
+        self.offset = last_offset if same_boot else max(time.time(), last_time) - since_boot()
         self._skew = skew
 
     def now(self) -> float:

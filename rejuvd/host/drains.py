@@ -61,9 +61,8 @@ class Drainer:
         deadline = time.monotonic() + drain.timeout
         while sessions := self.sessions_while_drained(drain):
             if time.monotonic() >= deadline:
-                raise TimedOutError(
-                    f"{drain.server} still had {sessions} session{'s' * (sessions > 1)} after {format_duration(drain.timeout)}"
-                )
+                left = f"{sessions} session{'s' * (sessions > 1)}"
+                raise TimedOutError(f"{drain.server} still had {left} after {format_duration(drain.timeout)}")
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rejuvd.config.quantities import parse_duration
+from rejuvd.host.clock import boot_id
 from rejuvd.host.errors import HostError, cause_of
 
 _TIMEOUT = 5.0
@@ -102,7 +103,15 @@ def journal(units: Sequence[str], most: int) -> list[Record]:
     """The latest starts, stops and failures of this boot, oldest first. Only PID 1 is believed."""
     matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={each}" for each in _MESSAGES)]
     fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT"
-    lines = ask("journalctl", "--quiet", "--boot", "--output=json", fields, f"--lines={most}", *matches).splitlines()
+    lines = ask(
+        "journalctl",
+        "--quiet",
+        f"--boot={boot_id().replace('-', '')}",
+        "--output=json",
+        fields,
+        f"--lines={most}",
+        *matches,
+    ).splitlines()
     try:
         return [
             Record(

@@ -1,5 +1,6 @@
 import signal
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -16,7 +17,12 @@ def hold_a_request(rig, balancer, name):
     others = [each for each in rig.ports if each != name]
     for other in others:
         balancer.ask(f"set server app/{other} state drain")
-    threading.Thread(target=lambda: answers.append(get(balancer.port, "/hold")[0]), daemon=True).start()
+
+    def client():
+        with suppress(OSError):
+            answers.append(get(balancer.port, "/hold")[0])
+
+    threading.Thread(target=client, daemon=True).start()
     eventually(lambda: balancer.server(name)["scur"] == "1")
     for other in others:
         balancer.ask(f"set server app/{other} state ready")
@@ -69,9 +75,11 @@ def test_r3_killed_at_any_step_it_finishes_with_one_restart(rig, moment):
     balancer = Balancer(rig, list(components))
     components["w1"]["drain"] = balancer.drain("w1")
     systems = {"w1": {"fails_when": "w1"}}
+    if moment == "before await":  # which is stored only where the command returns before the new life begins
+        components["w1"]["restart"] = ["sh", "-c", '"$@" &', "sh", *components["w1"]["restart"]]
     rig.configure(components, systems)
+    rig.tell("w1", "slow", on=moment.startswith("during") or moment == "before await")
     if moment.startswith("during"):
-        rig.tell("w1", "slow")
         rig.start()
         eventually(lambda: "stop w1" in rig.diary())
         if "command" in moment:
@@ -83,6 +91,7 @@ def test_r3_killed_at_any_step_it_finishes_with_one_restart(rig, moment):
     else:
         rig.start(wait=False, KILL_AT=moment)
         assert rig.daemon.wait(60) == -signal.SIGKILL
+        rig.tell("w1", "slow", on=False)
         rig.start()
     eventually(lambda: rig.events("rejuvenation"))
     assert (rig.diary()[2:], balancer.server("w1")["status"][:2]) == (["stop w1", "start w1"], "UP")

@@ -82,7 +82,8 @@ def test_m2_the_page_cache_does_not_count(run, eye):
         "with open('log', 'wb') as log:\n"
         "    for _ in range(5000): log.write(bytes(100_000))\n"
         "import mmap\n"
-        "view = mmap.mmap(os.open('log', os.O_RDONLY), 0, prot=mmap.PROT_READ); view.find(b'x'); os.unlink('log'); done()"
+        "view = mmap.mmap(os.open('log', os.O_RDONLY), 0, prot=mmap.PROT_READ)\n"
+        "view.find(b'x'); os.unlink('log'); done()"
     )
     before = eye.look().usage.memory
     child.go()

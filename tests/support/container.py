@@ -35,7 +35,7 @@ class Container:
         self.boot()
 
     def boot(self):
-        self._nspawn = subprocess.Popen(self._command, stdin=subprocess.DEVNULL)
+        self._nspawn = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         self._init = eventually(self._find_init)
         eventually(lambda: self.sh("systemctl is-active basic.target", check=False) == "active")
 

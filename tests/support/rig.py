@@ -76,7 +76,7 @@ class Rig:
 
     def tell(self, name, what, on=True):
         flag = self.folder / f"{name}.{what}"
-        flag.touch() if on else flag.unlink()
+        flag.touch() if on else flag.unlink(missing_ok=True)
 
     def diary(self):
         return (self.folder / "diary").read_text().splitlines()

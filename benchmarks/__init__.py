@@ -1,0 +1,1 @@
+"""Speed and benefit, each beside a peer in the same run:  make bench [ONLY=NAME]"""

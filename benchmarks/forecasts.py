@@ -1,0 +1,92 @@
+"""The solver and the core, beside the paper's integrals."""
+
+import itertools
+import statistics
+from functools import partial
+
+from benchmarks.paper import two_spares
+from benchmarks.timing import seconds, verdict
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import HOUR
+from rejuvd.config.settings import load
+from rejuvd.core.decide import decide
+from rejuvd.core.messages import Condition, Observation, Sighting, Usage
+from rejuvd.core.state import State
+from rejuvd.reliability import Lifetime, Spare, Standby, Weibull, unreliability
+from tests.support.tools import ROOT
+from tests.support.world import MODELS, settings_of, units
+
+LOW, MED, HIGH = (1.0, 0.002), (1.395, 0.0068), (1.422, 0.0176)
+
+
+def started(settings):
+    sightings = {name: Sighting(Condition.UP, name) for name in settings.components}
+    return decide(settings, State(), Observation(0.0, sightings)).state
+
+
+def level_change(settings, state, names, level=Level.HIGH):
+    """One whole decision, in which these components change level and their systems are planned again."""
+    sightings = {name: Sighting(Condition.UP, name, level=level) for name in names}
+    return decide(settings, state, Observation(state.now + HOUR / 4, sightings)).state
+
+
+def gates(systems, spares):
+    names = [[f"c{system}-{member}" for member in range(spares + 1)] for system in range(systems)]
+    components = units(" ".join(itertools.chain(*names)), "app")
+    trees = {f"s{index}": {"fails_when": {"spare": members}} for index, members in enumerate(names)}
+    return settings_of({"models": MODELS, "components": components, "systems": trees}), [each[0] for each in names]
+
+
+def against_the_paper():
+    low, med, high = (Weibull(shape, 1 / rate) for shape, rate in (LOW, MED, HIGH))
+    members = {"P": Lifetime(med), "A": Standby(low, high), "B": Standby(low, high)}
+    ours = partial(unreliability, Spare(("P", "A", "B")), members, 40)
+    theirs = partial(two_spares, 40, MED, LOW, HIGH)
+    settings = load(ROOT / "config/ehr.yaml")
+    replan = partial(level_change, settings, started(settings), ["PA"])
+    rounds = [(seconds(theirs, 1), seconds(ours, 1000), seconds(replan, 200)) for _ in range(5)]
+    slow, value, plan = map(statistics.median, zip(*rounds, strict=True))
+    print("\nThe paper's two-spare gate on day 40, and its five-component system")
+    print(f"  tplquad       {slow * 1e3:8.1f} ms")
+    error = abs(ours() / theirs() - 1)
+    print(
+        f"  one value     {value * 1e3:8.3f} ms  {slow / value:6,.0f} times faster {verdict(slow / value >= 5000, '5,000')}"
+    )
+    print(f"                relative error {error:.0e} {verdict(error <= 1e-6, '1e-6')}")
+    print(
+        f"  whole re-plan {plan * 1e3:8.3f} ms  {slow / plan:6,.0f} times faster {verdict(slow / plan >= 500, '500')}"
+    )
+
+
+def growth():
+    print("\nA re-plan, by the number of spares in a gate")
+    for spares in (2, 4, 8, 16, 32, 64):
+        settings, primaries = gates(1, spares)
+        time = seconds(partial(level_change, settings, started(settings), primaries), 7)
+        print(f"  {spares:5} {time * 1e3:9.2f} ms  {time * 1e3 / spares:6.2f} ms each")
+    print("\nBy the number of systems, of two spares each: all planned again, and a tick in which nothing changes")
+    for systems in (1, 10, 100, 1000):
+        settings, primaries = gates(systems, 2)
+        state = started(settings)
+        time = seconds(partial(level_change, settings, state, primaries), 5)
+        usual = {
+            name: Sighting(Condition.UP, name, usage=Usage(0.5 if name in primaries else 0))
+            for name in state.components
+        }
+        tick = seconds(partial(decide, settings, state, Observation(15.0, usual)), 21)
+        print(
+            f"  {systems:5} {time * 1e3:9.2f} ms  {time * 1e3 / systems:6.2f} ms each; a tick {tick * 1e3 / systems:6.3f} ms each"
+        )
+    print("\nA re-plan of the five-component system, by the level changes since its origin")
+    settings = load(ROOT / "config/ehr.yaml")
+    state = started(settings)
+    for changes in range(1, 2001):
+        level = Level.HIGH if changes % 2 else Level.LOW
+        if changes in (1, 10, 30, 100, 1000, 2000):
+            print(f"  {changes:5} {seconds(partial(level_change, settings, state, ['PA'], level), 9) * 1e3:9.2f} ms")
+        state = level_change(settings, state, ["PA"], level)
+
+
+def main():
+    against_the_paper()
+    growth()
