@@ -49,9 +49,8 @@ def against_the_paper():
     print("\nThe paper's two-spare gate on day 40, and its five-component system")
     print(f"  tplquad       {slow * 1e3:8.1f} ms")
     error = abs(ours() / theirs() - 1)
-    print(
-        f"  one value     {value * 1e3:8.3f} ms  {slow / value:6,.0f} times faster {verdict(slow / value >= 5000, '5,000')}"
-    )
+    gain = slow / value
+    print(f"  one value     {value * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 5000, '5,000')}")
     print(f"                relative error {error:.0e} {verdict(error <= 1e-6, '1e-6')}")
     print(
         f"  whole re-plan {plan * 1e3:8.3f} ms  {slow / plan:6,.0f} times faster {verdict(slow / plan >= 500, '500')}"
@@ -73,16 +72,15 @@ def growth():
             name: Sighting(Condition.UP, name, usage=Usage(0.5 if name in primaries else 0))
             for name in state.components
         }
+        each = 1e3 / systems
         tick = seconds(partial(decide, settings, state, Observation(15.0, usual)), 21)
-        print(
-            f"  {systems:5} {time * 1e3:9.2f} ms  {time * 1e3 / systems:6.2f} ms each; a tick {tick * 1e3 / systems:6.3f} ms each"
-        )
+        print(f"  {systems:5} {time * 1e3:9.2f} ms  {time * each:6.2f} ms each; a tick {tick * each:6.3f} ms each")
     print("\nA re-plan of the five-component system, by the level changes since its origin")
     settings = load(ROOT / "config/ehr.yaml")
     state = started(settings)
-    for changes in range(1, 2001):
+    for changes in range(1, 1001):
         level = Level.HIGH if changes % 2 else Level.LOW
-        if changes in (1, 10, 30, 100, 1000, 2000):
+        if changes in (1, 10, 30, 100, 1000):
             print(f"  {changes:5} {seconds(partial(level_change, settings, state, ['PA'], level), 9) * 1e3:9.2f} ms")
         state = level_change(settings, state, ["PA"], level)
 

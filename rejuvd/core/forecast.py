@@ -18,6 +18,7 @@ from rejuvd.reliability.tree import Tree, has_failed
 NEVER = 100 * YEAR
 _LEAST_GAIN = 0.1  # of the fresh period
 _MOST_CHANGES = 32  # of level since the origin that are solved one by one
+_KNOTS = 12  # for a longer past. The cost is quadratic in this, and the deadline is then off by up to 0.1%
 
 _Members: TypeAlias = tuple[tuple[str, Member], ...]
 
@@ -128,7 +129,7 @@ def _member(part: Part, origin: float) -> Member:
 def _coarsened(life: Life, model: Model, origin: float) -> Lifetime:
     """Bounds the cost of a long past. The wear stays exact at evenly spaced times, and from the last change on."""
     last = life.stretches[-1]
-    knots = [origin + (last.start - origin) * index / _MOST_CHANGES for index in range(_MOST_CHANGES + 1)]
+    knots = [origin + (last.start - origin) * index / _KNOTS for index in range(_KNOTS + 1)]
     wears = [life.wear_at(knot, model) for knot in knots]
     laws: list[tuple[float, Weibull]] = []
     for (start, end), (before, after) in zip(pairwise(knots), pairwise(wears), strict=True):

@@ -56,13 +56,13 @@ class UnitHistory:
             return Sighting(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
         if unit.sub.startswith("auto-restart"):
             return Sighting(Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again")
-        if unit.active == "activating":
+        if unit.active == "activating" or (unit.has_job and unit.active != "deactivating"):
             return Sighting(Condition.STARTING, detail="it is starting", busy="it is starting")
         # A stop that times out, or ends in a bad exit status, leaves a unit failed. It was still asked for.
         if unit.active == "failed" and (unit.invocation not in self._asked_to_stop or unit.result == "start-limit-hit"):
-            return Sighting(Condition.FAILED, detail=_ended(unit.result), busy=job)
+            return Sighting(Condition.FAILED, detail=_ended(unit.result))
         stopping = "it is stopping" if unit.active == "deactivating" else ""
-        return Sighting(Condition.STOPPED, detail=f"{unit.name} is not running", busy=job or stopping)
+        return Sighting(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
 
     def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
         failures: dict[str, str] = {}

@@ -14,7 +14,7 @@ from rejuvd.reliability.lifetime import Distribution
 from rejuvd.reliability.weibull import Floats
 
 _DEGREE = 20
-_FEW = 64
+_FEW_PANELS = 16
 _MAX_HALVINGS = 36
 _MAX_PANELS = 256  # in one round; more would mean that rounding noise is being chased
 
@@ -30,14 +30,15 @@ def to_coefficients(degree: int) -> Floats:
 
 
 _NODES = lobatto_nodes(_DEGREE)
-_ORDERS = np.arange(_DEGREE + 1.0)[:, None]
 _TO_COEFFICIENTS = to_coefficients(_DEGREE).T
+# Powers are cheaper to evaluate. The change of basis loses no digits, since the high coefficients are tiny.
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _DEGREE - n)) for n in range(_DEGREE + 1)]).T
 
 
 class Curve:
     """`function` on [0, horizon], to within `tolerance * (its value + floor)`."""
 
-    __slots__ = ("_panels", "_seams")
+    __slots__ = ("_coefficients", "_panels", "_seams")
 
     def __init__(
         self, function: Distribution, corners: Sequence[float], horizon: float, tolerance: float, floor: float
@@ -61,27 +62,27 @@ class Curve:
                 break
             panels = halves
         table = np.array(sorted(kept, key=lambda panel: (panel[1], panel[3]))).T
-        self._seams, self._panels = table[0, 1:], table[1:]
+        self._seams, self._panels, self._coefficients = table[0, 1:], table[1:5], (_TO_POWERS @ table[5:]).T
 
     def __call__(self, times: Floats) -> Floats:
-        panels = self._panels[:, self._seams.searchsorted(times, side="right")] if len(self._seams) else self._panels
-        start, length, offset, width = panels[:4]
+        index = self._seams.searchsorted(times, side="right")
+        start, length, offset, width = self._panels.take(index, axis=1)
         share = np.minimum(np.abs(np.cbrt((times - start) / length) - offset) / width, 1.0)
-        values: Floats = np.vecdot(_polynomials(2 * share - 1).T, panels[4:].T)
+        powers = _powers(2 * share - 1)
+        if len(self._seams) < _FEW_PANELS:  # every panel's polynomial at every time is one quick product
+            values: Floats = (self._coefficients @ powers)[index, np.arange(len(times))]
+        else:
+            values = np.vecdot(powers.T, self._coefficients[index])
         return np.minimum(np.abs(values), 1.0)
 
 
-def _polynomials(x: Floats) -> Floats:
-    """T_0 to T_degree, one to a row."""
-    if len(x) < _FEW:
-        angles: Floats = _ORDERS * np.arccos(x)
-        return np.cos(angles)
-    # For many points cosines cost more than numpy's calls do. T_(n+m) = 2 T_n T_m - T_(n-m) doubles the rows each pass.
+def _powers(x: Floats) -> Floats:
+    """x**0 to x**degree, one to a row. Each pass doubles the rows."""
     rows = np.empty((_DEGREE + 1, len(x)))
     rows[0], rows[1] = 1, x
     known = 1
     while known < _DEGREE:
         more = min(known, _DEGREE - known)
-        rows[known + 1 : known + more + 1] = 2 * rows[known] * rows[1 : more + 1] - rows[known - more : known][::-1]
+        np.multiply(rows[1 : more + 1], rows[known], out=rows[known + 1 : known + more + 1])
         known += more
     return rows

@@ -20,6 +20,7 @@ from rejuvd.reliability.weibull import Floats
 
 _LEAST_FLOOR = 1e-12
 _GRID = np.linspace(0, 1, 97)
+_CLOSE = 1.001  # between values this close, interpolation is as good as another pass
 _DECADES = 36  # how far below its limit a search begins
 
 
@@ -107,7 +108,7 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
     horizon = _first_horizon(tree, members, target, limit)
     while True:
         solution = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
-        time = _crossing(solution, target, horizon, passes=4)
+        time = _crossing(solution, target, horizon, passes=6)
         if time is not None or horizon >= limit:
             return solution, time
         horizon = min(3 * horizon, limit)
@@ -146,5 +147,7 @@ def _crossing(function: Distribution, target: float, limit: float, passes: int) 
         if index == 0:
             return low if done else 0.0
         low, high = float(times[index - 1]), float(times[index])
+        if values[index] < _CLOSE * values[index - 1]:
+            break
     below, above = np.log(np.maximum(values[index - 1 : index + 1], 1e-300))
     return float(low * (high / low) ** ((np.log(target) - below) / max(above - below, 1e-300)))
