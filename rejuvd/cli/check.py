@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 
@@ -6,6 +7,8 @@ import click
 from rejuvd.cli.options import config_option, json_option, print_json
 from rejuvd.config.faults import ConfigError, describe
 from rejuvd.errors import InputError
+
+_MOST_ALIKE = 5
 
 
 @click.command("check", epilog="Example: rejuvd check -c rejuvd.yaml")
@@ -29,8 +32,9 @@ def command(config: Path, as_json: bool) -> None:
             faults = list(map(asdict, error.faults)) if isinstance(error, ConfigError) else whole_file
             print_json({"valid": False, "file": str(config), "faults": faults})
         raise
-    warnings = sorted({document.fault(key, message) for key, message in warnings_about(settings)})
     periods = fresh_periods(settings)
+    advice = warnings_about(settings, {name: period for name, (period, _) in periods.items()})
+    warnings = sorted({document.fault(key, message) for key, message in advice})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
         for name, (period, why_not) in periods.items()
@@ -53,13 +57,18 @@ def command(config: Path, as_json: bool) -> None:
             (
                 name,
                 _few(settings.systems[name].members),
-                f"after {format_duration(period)}" if period else f"never: {why_not}",
+                f"after {format_duration(period)}" if period else f"not by age: {why_not}",
             )
             for name, (period, why_not) in periods.items()
         ],
     )
+    said: Counter[str] = Counter()
     for warning in warnings:
-        click.echo(f"warning: {describe(config, warning)}", err=True)
+        said[warning.message] += 1
+        if said[warning.message] <= _MOST_ALIKE:
+            click.echo(f"warning: {describe(config, warning)}", err=True)
+    if left_out := sum(max(count - _MOST_ALIKE, 0) for count in said.values()):
+        click.echo(f"warning: {left_out} more like these; --json lists them all.", err=True)
 
 
 def _few(names: tuple[str, ...]) -> str:

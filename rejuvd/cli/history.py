@@ -54,6 +54,9 @@ def command(
     if as_json:
         print_json({"events": events})
         return
+    if not events:
+        click.echo("No event matches. Names are as in the configuration, in the same letter case.", err=True)
+        return
     from rejuvd.cli.tables import local_time, print_table
 
     rows = [

@@ -11,7 +11,23 @@ import click
 from rejuvd.cli import ONE_THREAD
 from rejuvd.errors import RejuvdError
 
-COMMANDS = ("check", "demo", "history", "pause", "plan", "rejuvenate", "reload", "resume", "run", "status")
+COMMANDS = (
+    "cancel",
+    "check",
+    "demo",
+    "fit",
+    "forget",
+    "history",
+    "pause",
+    "plan",
+    "rejuvenate",
+    "reload",
+    "replay",
+    "resume",
+    "run",
+    "simulate",
+    "status",
+)
 
 
 class _Commands(click.Group):
@@ -39,6 +55,9 @@ def main() -> None:
     except RejuvdError as error:
         click.echo(error, err=True)
         sys.exit(error.exit_code)
+    except OSError as error:  # such as a full disk under the output
+        click.echo(f"{error.filename or 'Input or output failed'}: {error.strerror}.", err=True)
+        sys.exit(1)
     except Exception as error:  # noqa: BLE001  no traceback reaches a user
         place = traceback.extract_tb(error.__traceback__)[-1]
         click.echo(f"Internal error, at {Path(place.filename).name}:{place.lineno}: {error!r}", err=True)

@@ -37,11 +37,15 @@ def command(
     --level, --event and --at can each be given more than once.
     """
     from rejuvd.config.settings import load
-    from rejuvd.offline.plan import parse_event, parse_level, plan
+    from rejuvd.offline.plan import parse_event, parse_level, plan, without_effect
 
     settings = load(config)
     happenings = [parse_level(each, settings) for each in levels] + [parse_event(each, settings) for each in events]
     start = float(int(time.time())) if start is None else start
+    for name, why in {
+        each.component: why for each in happenings if (why := without_effect(each, settings, max([horizon, *at])))
+    }.items():
+        click.echo(f"note: a change of {name} has no effect: {why}.", err=True)
     result = plan(settings, happenings, start, horizon, at)
     if not as_json:
         _print(result, start, horizon, at)

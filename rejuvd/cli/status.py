@@ -22,7 +22,7 @@ def command(config: Path, as_json: bool) -> None:
 
 
 def _print(status: dict[str, Any]) -> None:
-    from rejuvd.cli.tables import print_table, probability, seconds_between
+    from rejuvd.cli.tables import leak_row, print_table, probability, seconds_between
 
     daemon = status["daemon"]
     if daemon["dry_run"]:
@@ -53,9 +53,13 @@ def _print(status: dict[str, Any]) -> None:
     )
     click.echo()
     print_table(
-        ["COMPONENT", "STATE", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
+        ["COMPONENT", "STATE", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
         [_row(name, each) for name, each in status["components"].items()],
     )
+    leaks = [(name, *each) for name, component in status["components"].items() for each in component["leaks"].items()]
+    if leaks:
+        click.echo()
+        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*each) for each in leaks])
 
 
 def _why(system: dict[str, Any]) -> str:
@@ -68,11 +72,13 @@ def _row(name: str, component: dict[str, Any]) -> list[object]:
     notes = [
         component["standby"] and "standby",
         component["step"] and f"step: {component['step']}",
+        component["model"]["source"] == "learned" and "learned model",
         component["detail"],
     ]
     return [
         name,
         component["state"],
+        component["pid"],
         component["level"],
         None if age is None else format_duration(age),
         None if cpu is None else f"{cpu:.0%}",

@@ -1,30 +1,64 @@
 """Things that a valid configuration does, and that its author may not expect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
+from rejuvd.config.faults import Key, quoted
+from rejuvd.config.paths import find_program
+from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
 
+_SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 
-def warnings_about(settings: Settings) -> Iterator[Problem]:
+
+def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> Iterator[Problem]:
+    """`periods` has how long after a fresh start each system is due."""
     first_with: dict[str, str] = {}
     for name, component in settings.components.items():
         key = ("components", name)
-        if (other := first_with.setdefault(component.locator, name)) != name:
-            yield key, f"is found in the same way as {other}, so restarting either restarts both."
-        if not component.restartable:
-            yield key, "has no restart command, so it is only watched."
-        if component.model is None:
-            yield key, "has no model, so the forecast takes it never to fail."
-        levels = component.levels
-        if levels and not (levels.cpu or levels.memory or levels.disk):
-            yield (*key, "levels"), "names none of cpu, memory and disk, so the level never changes."
+        yield from ((key, message) for message in _about_component(settings, name, first_with))
+        for below, command in component.commands.items():
+            yield from _about_command(settings, (*key, *below), command)
     for name, system in settings.systems.items():
-        key = ("systems" if "policy" in system.model_fields_set or system.members != (name,) else "components", name)
-        acts = any(settings.components[member].restartable and settings.model_of(member) for member in system.members)
-        if acts and not system.windows:
-            yield key, "has no windows, so it can be rejuvenated at any hour."
-        for other in dict.fromkeys(each for member in system.members for each in settings.systems_of[member]):
-            theirs = settings.systems[other]
-            if theirs.windows and (theirs.windows, theirs.timezone) != (system.windows, system.timezone):
-                yield key, f"shares a component with {other}, whose other windows must be open too when that restarts."
+        key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
+        yield from ((key, message) for message in _about_system(settings, name, periods[name]))
+        for index, blocker in enumerate(system.blocked_by):
+            yield from _about_command(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
+        for index, receiver in enumerate(system.notify):
+            yield from _about_command(settings, (*key, "notify", index, "command"), receiver.command or ())
+
+
+def _about_component(settings: Settings, name: str, first_with: dict[str, str]) -> Iterator[str]:
+    component = settings.components[name]
+    if (other := first_with.setdefault(component.locator, name)) != name:
+        yield f"is found in the same way as {other}, so restarting either restarts both."
+    for family in component.families:
+        other = first_with.setdefault(family, name)
+        if set(settings.systems_of[name]).isdisjoint(settings.systems_of[other]):
+            yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
+    if not component.restartable:
+        yield "has no restart command, so it is only watched."
+    if settings.model_of(name) is None and any(map(settings.model_of, settings.neighbours_of(name))):
+        yield "has no model, so until one is learned its system's forecast takes it never to fail."
+    if (levels := component.levels) and not (levels.cpu or levels.memory or levels.disk):
+        yield "has levels with none of cpu, memory and disk, so its level never changes."
+
+
+def _about_command(settings: Settings, key: Key, command: Sequence[str]) -> Iterator[Problem]:
+    if command and find_program(command[0], settings.path.parent) is None:
+        hint = " Each argument is an item of the list." if " " in command[0] else ""
+        yield key, f"there is no executable {quoted(command[0])} on this host.{hint}"
+    elif "-c" not in command and any(word in _SHELL_WORDS or word.startswith("$") for word in command):
+        yield key, "looks written for a shell, and passes through none. Use [sh, -c, '...'] for one."
+
+
+def _about_system(settings: Settings, name: str, period: float | None) -> Iterator[str]:
+    system = settings.systems[name]
+    if not system.windows and any(settings.components[member].restartable for member in system.members):
+        yield "has no windows, so it can be rejuvenated at any hour."
+    if period and period < max(system.min_interval, DAY / system.max_per_day):
+        yield f"is due every {format_duration(period)}, more often than its limits allow, so it will be overdue."
+    for other in dict.fromkeys(each for member in system.members for each in settings.systems_of[member]):
+        theirs = settings.systems[other]
+        if theirs.windows and (theirs.windows, theirs.timezone) != (system.windows, system.timezone):
+            yield f"shares a component with {other}, whose other windows must be open too when that restarts."

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
 from rejuvd.config.checks import Drain, Health
+from rejuvd.config.faults import Key
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import (
     Command,
+    Count,
     Delay,
     FilePath,
     Flag,
@@ -21,6 +23,7 @@ from rejuvd.config.values import (
     Size,
     Throughput,
     UnitName,
+    is_flag,
 )
 
 T = TypeVar("T")
@@ -66,6 +69,15 @@ DEFAULT_LEVELS = Levels.model_validate(
 )
 
 
+class Leaks(Section):
+    """Its keys are the resources that can be followed."""
+
+    memory: Flag = True
+    descriptors: Flag = True
+    threads: Count | None = None  # the limit
+    disk_space: FilePath | None = None  # a path on the file system
+
+
 class Component(Section):
     exactly_one_of = ("unit", "pidfile", "match", "host")
 
@@ -81,6 +93,15 @@ class Component(Section):
     revive: Flag = False
     health: Health | None = None
     drain: Drain | None = None
+    leaks: Leaks = Leaks()
+    learn: Flag | None = None
+    startup: Delay | None = None
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """`leaks: off` is short for turning off those that are on by default."""
+        leaks = given.get("leaks")
+        return given | {"leaks": {"memory": leaks, "descriptors": leaks}} if is_flag(leaks) else given
 
     def check_values(self) -> Iterator[Problem]:
         if self.host is False:
@@ -103,6 +124,16 @@ class Component(Section):
     @property
     def restartable(self) -> bool:
         return bool(self.unit or self.restart)
+
+    @property
+    def commands(self) -> dict[Key, tuple[str, ...]]:
+        given: dict[Key, tuple[str, ...] | None] = {
+            ("restart",): self.restart,
+            ("health", "command"): self.health.command if self.health else None,
+            ("drain", "command"): self.drain.command if self.drain else None,
+            ("drain", "undo"): self.drain.undo if self.drain else None,
+        }
+        return {key: command for key, command in given.items() if command}
 
     @property
     def families(self) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import PlainValidator, ValidationInfo
 
 from rejuvd.config.section import Section, refuse
-from rejuvd.config.values import Rate, Scale, Shape
+from rejuvd.config.values import Flag, Rate, Scale, Shape
 from rejuvd.reliability import Weibull
 
 
@@ -72,13 +72,28 @@ class _ByLevel(Section):
         return Model(*(given[min((each for each in given if each >= level), default=max(given))] for level in Level))
 
 
-def _model(value: Any, info: ValidationInfo) -> Model:
-    if not isinstance(value, dict) or not value:
+class _Learning(Section):
+    learn: Flag = False
+
+
+class Given(NamedTuple):
+    """An entry of `models:`. With `learn` it may have no laws, and is then only a name under which lives are pooled."""
+
+    model: Model | None
+    learn: bool
+
+
+def _given(value: Any, info: ValidationInfo) -> Given:
+    laws = {key: each for key, each in value.items() if key != "learn"} if isinstance(value, dict) else {}
+    learn = isinstance(value, dict) and _Learning.model_validate({key: value[key] for key in value.keys() - laws}).learn
+    if not laws and not learn:
         raise ValueError("a shape and a scale, such as {shape: 2, scale: 30d}, or such a pair under low, med or high")
-    if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in value.items()):
-        return _ByLevel.model_validate(value, context=info.context).model()
-    law = _Law.model_validate(value, context=info.context).weibull()
-    return Model(law, law, law)
+    if not laws:
+        return Given(None, learn)
+    if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in laws.items()):
+        return Given(_ByLevel.model_validate(laws, context=info.context).model(), learn)
+    law = _Law.model_validate(laws, context=info.context).weibull()
+    return Given(Model(law, law, law), learn)
 
 
-ModelValue = Annotated[Model, PlainValidator(_model)]
+ModelValue = Annotated[Given, PlainValidator(_given)]

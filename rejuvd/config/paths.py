@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from pathlib import Path
 
 from rejuvd.config.document import MAX_MIB, read_document
@@ -17,6 +18,10 @@ CONTROL_SOCKET = "control.sock"
 def resolve(text: str, config: Path) -> Path:
     """A relative path in a configuration file starts from that file's folder."""
     return config.absolute().parent / os.path.expanduser(text)
+
+
+def find_program(name: str, folder: Path) -> str | None:
+    return shutil.which(str(folder / name) if "/" in name else name)
 
 
 def find_state_dir(config: Path) -> Path:

@@ -53,6 +53,14 @@ def problems_in(error: ValidationError) -> Iterator[Problem]:
             yield key, detail["msg"]
 
 
+def _hint(key: str, known: Collection[str]) -> str:
+    if key.partition(":")[0] in known:
+        return " Put a space after the colon."
+    if key in ("windows", "timezone", "policy", "min_interval", "max_per_day", "blocked_by", "notify"):
+        return " It belongs to a system, under systems."
+    return choices(key, known)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
 
@@ -81,7 +89,7 @@ class Section(BaseModel):
         if not isinstance(given, dict):
             raise ValueError(f"a mapping with keys from: {', '.join(keys)}")
         given = cls.prepare(given)
-        problems: list[Problem] = [((key,), f"unknown key.{choices(key, keys)}") for key in given if key not in keys]
+        problems: list[Problem] = [((key,), f"unknown key.{_hint(key, keys)}") for key in given if key not in keys]
         problems += [((), f"needs {key}.") for key, field in keys.items() if field.is_required() and key not in given]
         problems += [
             ((key,), "has no value. Give one, or remove the key.") for key in keys if given.get(key, "") is None

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
-from rejuvd.config.models import Model, ModelValue
+from rejuvd.config.models import Given, Model, ModelValue
 from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Context, Problem, Section, problems_in
 from rejuvd.config.systems import System
@@ -19,6 +19,7 @@ from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
 from rejuvd.reliability.tree import Spare, leaves
 
 MAX_COMPONENTS = 5_000
+_STARTUP_IN_SAMPLES = 20
 
 
 class Daemon(Section):
@@ -52,16 +53,56 @@ class _File(Section):
 class Settings:
     path: Path
     daemon: Daemon
-    models: Mapping[str, Model]
+    models: Mapping[str, Given]
     components: Mapping[str, Component]
     systems: Mapping[str, System]  # with one for each component that the file puts in none
 
     def with_dry_run(self, dry_run: bool) -> "Settings":
         return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
 
+    def parts(self) -> Iterator["Settings"]:
+        """Groups of systems that share no component, each as settings of its own."""
+        left = dict(self.systems)
+        while left:
+            group = [next(iter(left))]
+            systems = {group[0]: left.pop(group[0])}
+            for name in group:
+                for other in (
+                    each for member in systems[name].members for each in self.systems_of[member] if each in left
+                ):
+                    systems[other] = left.pop(other)
+                    group.append(other)
+            members = {member: self.components[member] for system in systems.values() for member in system.members}
+            yield replace(self, components=members, systems=systems)
+
     def model_of(self, component: str) -> Model | None:
+        """As the operator gave it."""
         name = self.components[component].model
-        return None if name is None else self.models[name]
+        return None if name is None else self.models[name].model
+
+    def learns(self, name: str) -> bool:
+        component = self.components[name]
+        if component.learn is not None:
+            return component.learn
+        return component.model is None or self.models[component.model].learn
+
+    def pool_of(self, component: str) -> str:
+        """Components that share a model pool their lives."""
+        model = self.components[component].model
+        return f"component {component}" if model is None else f"model {model}"
+
+    def startup_of(self, component: str) -> float:
+        """The age before which a failure is a failure to start, and says nothing about ageing."""
+        given = self.components[component].startup
+        return _STARTUP_IN_SAMPLES * self.daemon.sample_interval if given is None else given
+
+    @cached_property
+    def pools(self) -> Mapping[str, list[str]]:
+        """The members of each pool that at least one of them learns from."""
+        pools: dict[str, list[str]] = {}
+        for name in self.components:
+            pools.setdefault(self.pool_of(name), []).append(name)
+        return {pool: members for pool, members in pools.items() if any(map(self.learns, members))}
 
     @cached_property
     def systems_of(self) -> Mapping[str, tuple[str, ...]]:

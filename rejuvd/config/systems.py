@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from enum import StrEnum
 from functools import cached_property
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Any
 
 import tzlocal
 
@@ -42,6 +43,14 @@ class System(Section):
     outside_windows: Flag = False
     blocked_by: Many[Blocker] = ()
     notify: Many[Receiver] = ()
+
+    @classmethod
+    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        """YAML splits `[Sat,Sun 02:00-04:00]` at the comma, which would open all of Saturday."""
+        windows = given.get("windows")
+        for index, (one, after) in enumerate(pairwise(map(str, windows if isinstance(windows, list) else ()))):
+            if ":" not in one and ":" in after and after[0].isalpha():
+                yield ("windows", index), f"is the whole of {one}. Quote '{one},{after}', or write {one} 00:00-24:00."
 
     def check_values(self) -> Iterator[Problem]:
         try:

@@ -70,6 +70,10 @@ def one_of(options: type[StrEnum]) -> PlainValidator:
     return reads(parse)
 
 
+def is_flag(value: Any) -> bool:
+    return _text(value).strip().lower() in _FLAGS
+
+
 def _flag(text: str) -> bool:
     if text.strip().lower() not in _FLAGS:
         raise ValueError("true or false")
@@ -88,7 +92,7 @@ def _name(text: str) -> str:
     return text
 
 
-def _unit(text: str) -> str:
+def parse_unit(text: str) -> str:
     name = text.strip().removesuffix(".service")
     if not _UNIT_NAME.fullmatch(name) or _UNIT_SUFFIX.search(name) or len(name) > 240:
         raise ValueError("the name of one systemd service, such as myapp.service or app@1.service")
@@ -202,7 +206,7 @@ Memory = Annotated[
     MemoryAmount,
     reads(_memory_amount, lambda v: v.value > 0 and (v.value <= 1 or not v.is_share), "above 0, and at most 100%"),
 ]
-UnitName = Annotated[str, reads(_unit)]
+UnitName = Annotated[str, reads(parse_unit)]
 NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
 ProcessPattern = Annotated[
     re.Pattern[str],

@@ -32,7 +32,7 @@ def _forecast(turn: Turn, name: str) -> Forecast:
     system, origin = turn.settings.systems[name], turn.systems[name].origin
     for member in system.members:
         component = turn.components[member]
-        if component.condition is Condition.UNKNOWN and component.life is None:
+        if component.known is None:
             return Forecast(origin, why_not=f"{member} cannot be read: {component.detail}")
     return forecast(system, {member: _part(turn, member) for member in system.members}, origin, turn.now)
 
@@ -40,13 +40,13 @@ def _forecast(turn: Turn, name: str) -> Forecast:
 def _part(turn: Turn, name: str) -> Part:
     component = turn.components[name]
     return Part(
-        model=turn.settings.model_of(name),
+        model=turn.model_of(name),
         level=component.level,
         standby=component.standing is not None,
         spare=name in turn.settings.spares,
         restartable=turn.settings.components[name].restartable,
         life=component.life,
-        down=component.condition not in (Condition.UP, Condition.UNKNOWN) and not is_restarting(turn, name),
+        down=component.known is not Condition.UP and not is_restarting(turn, name),
     )
 
 

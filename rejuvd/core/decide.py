@@ -3,7 +3,7 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core import presence, requests, schedule, steps, usage
+from rejuvd.core import learning, presence, requests, schedule, steps, usage
 from rejuvd.core.messages import Observation
 from rejuvd.core.reconcile import reconcile
 from rejuvd.core.state import State
@@ -21,6 +21,8 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         usage.assign_roles(turn)
     for name, sighting in observation.sightings.items():
         usage.take_sample(turn, name, sighting)
+    for lesson in observation.lessons:
+        learning.learn(turn, lesson)
 
     requests.end_pauses(turn)
     for request in observation.requests:
@@ -31,7 +33,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     for name in settings.systems:
         outlook = turn.outlooks.get(name)
         due = outlook is None or outlook.watchful or turn.now >= outlook.wake
-        if due or clock_stepped or name in turn.changed or turn.systems[name].rejuvenation:
+        if due or clock_stepped or name in turn.changed or name in turn.stirred or turn.systems[name].rejuvenation:
             schedule.tend(turn, name)
     return turn.decision(_wake(turn))
 

@@ -59,9 +59,9 @@ def forecast(system: System, parts: Mapping[str, Part], origin: float, now: floa
     tree, target = system.fails_when, 1 - system.policy.threshold
     down = [name for name, part in parts.items() if part.down]
     if has_failed(tree, down):
-        return Forecast(origin, why_not=f"the system is down, with {', '.join(down)} not running", constant=0.0)
+        return Forecast(origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
     if not any(part.model for part in parts.values()):
-        return Forecast(origin, why_not="there is no model, so nothing shows that it ages")
+        return Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
 
     members = {name: _member(part, origin) for name, part in parts.items()}
     solution, after = solve(tree, members, target, NEVER)

@@ -11,6 +11,8 @@ class Kind(StrEnum):
     STOP = "stop"
     UNKNOWN = "unknown"
     RECOVERY = "recovery"
+    LEAK = "leak"
+    MODEL = "model"
     DEADLINE = "deadline"
     WAITING = "waiting"
     STARTED = "rejuvenation_started"

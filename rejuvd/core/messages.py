@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from rejuvd.config.models import Level
+from rejuvd.config.models import Level, Model
 from rejuvd.core.kinds import Kind
+from rejuvd.reliability.pooling import Estimate
 
 
 class Condition(StrEnum):
@@ -25,6 +26,11 @@ class Usage(NamedTuple):
     memory: float | None = None
     disk: float | None = None  # bytes read and written in a second
     memory_limit: float | None = None
+    descriptors: float | None = None  # of the process that is nearest to its limit
+    descriptor_limit: float | None = None
+    threads: float | None = None
+    disk_space: float | None = None  # in use, on the file system that is followed
+    disk_space_limit: float | None = None
 
 
 class Sighting(NamedTuple):
@@ -39,6 +45,7 @@ class Sighting(NamedTuple):
     hung: str = ""  # why it fails its periodic health check
     busy: str = ""  # someone else is changing it, which blocks all its systems
     refusal: str = ""  # why it alone cannot be restarted now
+    pid: int | None = None  # of its main process
     level: Level | None = None  # a level to take as confirmed, in a preview
 
 
@@ -64,7 +71,7 @@ class Order:
     system: str
     reason: str
     life: str | None = None  # the life that is to end
-    failed: bool = False  # the component has failed, and so is to be started
+    failed: bool = False  # the component serves nobody, so a drain that cannot be made does not stop it
     undo: str | None = None  # the host's own note of how to restore it
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
 
@@ -88,6 +95,8 @@ class Verb(StrEnum):
     PAUSE = "pause"
     RESUME = "resume"
     REJUVENATE = "rejuvenate"
+    CANCEL = "cancel"
+    FORGET = "forget"
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,12 +109,25 @@ class Request:
     duration: float | None = None
     outside_windows: bool = False
     wait: bool = False  # reply when the rejuvenation ends, not when it begins
+    component: str | None = None
 
 
 class Reply(NamedTuple):
     token: str
     ok: bool
     message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    """What one pool's lives showed when they were read."""
+
+    pool: str
+    as_of: float
+    prior: Model | None
+    lives: int
+    failures: int
+    estimate: Estimate | None  # None where there is not enough evidence
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +139,7 @@ class Observation:
     outcomes: tuple[Outcome, ...] = ()
     requests: tuple[Request, ...] = ()
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
+    lessons: tuple[Lesson, ...] = ()
 
 
 class Event(NamedTuple):

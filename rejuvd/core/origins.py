@@ -4,7 +4,6 @@ Each critical event conditions on the survivors, which makes the system look bet
 kept restarting would put the rejuvenation off for ever.
 """
 
-from rejuvd.core.messages import Condition
 from rejuvd.core.turn import Turn
 
 
@@ -25,7 +24,7 @@ def critical_event(turn: Turn, component: str, cause: str) -> None:
         system = turn.update_system(name, origin=turn.now)
         if system.cap is None and system.deadline is not None and system.fresh_period is not None:
             members = turn.settings.systems[name].members
-            unrenewed = tuple(each for each in members if turn.settings.model_of(each) and each not in turn.born)
+            unrenewed = tuple(each for each in members if turn.model_of(each) and each not in turn.born)
             turn.update_system(name, cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
 
 
@@ -38,5 +37,4 @@ def review_cap(turn: Turn, name: str) -> None:
 
 
 def _runs(turn: Turn, name: str) -> bool:
-    component = turn.components[name]
-    return component.life is not None or component.condition is Condition.UNKNOWN
+    return turn.components[name].life is not None

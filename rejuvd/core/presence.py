@@ -1,7 +1,7 @@
 """Follows each component from one sighting to the next: lives that begin and end, and why."""
 
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import origins
+from rejuvd.core import evidence, origins
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
 from rejuvd.core.messages import Condition, Sighting, Step
@@ -35,17 +35,21 @@ def end_life(turn: Turn, name: str, ending: Ending, time: float) -> None:
         turn.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
         turn.update_component(name, life=None)
         turn.usage.pop(name, None)
+        evidence.end_of_life(turn, name)
 
 
 def _enter(turn: Turn, name: str, condition: Condition, detail: str) -> None:
     if turn.components[name].condition is not condition:
         turn.update_component(name, condition=condition, since=turn.now)
     turn.update_component(name, detail=detail)
+    if condition is not Condition.UNKNOWN:
+        turn.update_component(name, known=condition)
 
 
 def _fail(turn: Turn, name: str, cause: str) -> None:
     turn.update_component(name, failures=turn.components[name].failures + 1)
     turn.record(Kind.FAILURE, cause, component=name)
+    turn.crashed.add(name)
 
 
 def _unknown(turn: Turn, name: str, sighting: Sighting) -> None:
@@ -60,34 +64,41 @@ def _unknown(turn: Turn, name: str, sighting: Sighting) -> None:
 
 def _same_life(turn: Turn, name: str, sighting: Sighting) -> None:
     """A life that hangs has failed but not ended: it may yet recover."""
+    if turn.components[name].condition is Condition.UNKNOWN:
+        _readable_again(turn, name, sighting.hung)
     was = turn.components[name].condition
-    if sighting.hung and was is not Condition.FAILED and name not in turn.renewals:
+    if sighting.hung and was is Condition.UP and name not in turn.renewals:
         _enter(turn, name, Condition.FAILED, sighting.hung)
         _fail(turn, name, sighting.hung)
         origins.critical_event(turn, name, f"{name} failed")
-    elif was is Condition.UNKNOWN:
-        _enter(turn, name, Condition.UP, "")
-        turn.record(Kind.RECOVERY, "it can be read again", component=name)
-        turn.outdate(name, f"{name} can be read again")
-    elif not sighting.hung:
+    elif not sighting.hung and was is Condition.FAILED:
         _enter(turn, name, Condition.UP, "")
         turn.record(Kind.RECOVERY, "it passes its health check again", component=name)
         origins.critical_event(turn, name, f"{name} recovered")
 
 
+def _readable_again(turn: Turn, name: str, detail: str) -> None:
+    """It is as it was, so this is no critical event."""
+    _enter(turn, name, turn.components[name].known or Condition.UP, detail)
+    turn.record(Kind.RECOVERY, "it can be read again", component=name)
+    turn.outdate(name, f"{name} can be read again")
+
+
 def _other_life_or_none(turn: Turn, name: str, sighting: Sighting) -> None:
     component = turn.components[name]
     condition = _condition(turn, name, sighting)
-    if component.life is None and condition is component.condition and not sighting.crashes:
+    if component.life is None and condition is component.known and not sighting.crashes:
+        if component.condition is Condition.UNKNOWN:
+            _readable_again(turn, name, sighting.detail)
         return
-    first_look = component.condition is Condition.UNKNOWN and component.life is None
+    first_look = component.known is None
     ours = is_restarting(turn, name)
     ending = _ending(turn, name, sighting, condition) if component.life else None
     if ending:
         end_life(turn, name, ending, _time_of(turn, name, sighting, ending))
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
     crashes = () if ours else sighting.crashes
-    if not crashes and ending is Ending.FAILURE and component.condition is not Condition.FAILED:
+    if not crashes and ending is Ending.FAILURE and component.known is not Condition.FAILED:
         crashes = (sighting.detail or "its process is gone",)
     for cause in crashes:
         _fail(turn, name, cause)
@@ -110,17 +121,20 @@ def _other_life_or_none(turn: Turn, name: str, sighting: Sighting) -> None:
 
 def _condition(turn: Turn, name: str, sighting: Sighting) -> Condition:
     """A process that is gone has failed if it was running in this boot, and was otherwise never started."""
+    component, renewal = turn.components[name], turn.renewals.get(name)
+    if sighting.condition is Condition.STOPPED and renewal and renewal.has_restarted:
+        # A restart command that stops it and does not start it leaves the same signs as an operator does.
+        return Condition.FAILED if turn.settings.components[name].restart else Condition.STOPPED
     if sighting.condition is not Condition.GONE:
         return sighting.condition
-    component = turn.components[name]
     was_running = component.life is not None and turn.before.boot == turn.observation.boot
-    return Condition.FAILED if was_running or component.condition is Condition.FAILED else Condition.STOPPED
+    return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
 
 
 def _ending(turn: Turn, name: str, sighting: Sighting, condition: Condition) -> Ending:
     component = turn.components[name]
     assert component.life
-    if component.condition is Condition.FAILED:
+    if component.known is Condition.FAILED:
         return Ending.FAILURE
     if is_restarting(turn, name) and turn.renewals[name].old_life == component.life.identity:
         return Ending.REJUVENATION
@@ -149,7 +163,8 @@ def _begin_life(turn: Turn, name: str, sighting: Sighting, *, first_look: bool, 
     turn.update_component(name, life=Life(sighting.life, turn.now, (stretch,)))
     turn.born.add(name)
     if first_look:
-        turn.record(Kind.FOUND, f"it has been running for {format_duration(turn.now - started)}", component=name)
+        subject = f"its process {sighting.pid}" if sighting.pid else "it"
+        turn.record(Kind.FOUND, f"{subject} has been running for {format_duration(turn.now - started)}", component=name)
     elif is_restarting(turn, name):
         renewal = turn.renewals[name]
         turn.record(Kind.RESTART, f"rejuvd restarted it: {renewal.reason}", renewal.system, name)

@@ -1,5 +1,8 @@
 """Brings the state in line with settings that are new to it, after a start or a reload. Wear and origins stay."""
 
+from dataclasses import replace
+
+from rejuvd.core.evidence import followed_by
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import Ending
 from rejuvd.core.presence import end_life
@@ -9,7 +12,10 @@ from rejuvd.reliability.tree import AtLeast, Tree
 
 
 def reconcile(turn: Turn) -> None:
+    priors = {pool: turn.settings.model_of(members[0]) for pool, members in turn.settings.pools.items()}
+    turn.learned = {pool: each for pool, each in turn.learned.items() if pool in priors and each.prior == priors[pool]}
     removed = _components(turn)
+    _follow_renames(turn)
     for name in turn.systems.keys() - turn.settings.systems.keys():
         turn.answer(name, False, f"{name} was removed from the configuration.")
         del turn.systems[name]
@@ -30,15 +36,31 @@ def _components(turn: Turn) -> set[str]:
         turn.record(Kind.CONFIGURATION, f"it was removed ({turn.components.pop(name).locator})", component=name)
         turn.sightings.pop(name, None)
         turn.recent.pop(name, None)
+        turn.learned.pop(f"component {name}", None)
     for name, component in wanted.items():
         state = turn.components.setdefault(name, ComponentState(component.locator))
         if state.life:
-            turn.update_component(name, life=state.life.under(turn.settings.model_of(name)))
+            turn.update_component(name, life=state.life.under(turn.model_of(name)))
+        if name in turn.tracks:
+            turn.tracks[name] = followed_by(component.leaks, turn.tracks[name])
         if name not in turn.settings.spares:
             turn.update_component(name, standing=None)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             turn.recent.pop(name, None)
     return removed
+
+
+def _follow_renames(turn: Turn) -> None:
+    """The same tree under a new name is the same system, with its pause and its halt."""
+    gone = {turn.systems[name].definition: name for name in turn.systems.keys() - turn.settings.systems.keys()}
+    for new, system in turn.settings.systems.items():
+        if gone and new not in turn.systems and (old := gone.pop(_spelt(system.fails_when), None)):
+            turn.systems[new] = turn.systems.pop(old)
+            if old in turn.pauses:
+                turn.pauses[new] = turn.pauses.pop(old)
+            turn.renewals |= {
+                name: replace(each, system=new) for name, each in turn.renewals.items() if each.system == old
+            }
 
 
 def _system(turn: Turn, name: str, removed: set[str]) -> None:

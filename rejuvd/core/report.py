@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
+from rejuvd.core.leaks import Leak
 from rejuvd.core.messages import Condition, Step, Usage
-from rejuvd.core.state import EVERY_SYSTEM, State
+from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 
 _DOING = {
     Step.CHECK: "checking",
@@ -21,7 +23,7 @@ _DOING = {
 
 def component_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
     component, renewal = state.components[name], state.renewals.get(name)
-    life, model, sighting = component.life, settings.model_of(name), state.sightings.get(name)
+    life, model, sighting = component.life, model_in_force(settings, state.learned, name), state.sightings.get(name)
     usage = state.usage.get(name, Usage())
     restarting = renewal is not None and renewal.step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (sighting.busy or sighting.refusal or sighting.detail) if sighting else ""
@@ -29,6 +31,7 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "state": "restarting" if restarting and component.condition is not Condition.UP else str(component.condition),
         "detail": (component.detail if component.condition is not Condition.UP else remark) or None,
         "level": str(component.level),
+        "pid": sighting.pid if sighting else None,
         "standby": component.standing is not None,
         "step": str(renewal.step) if renewal else None,
         "age_seconds": max(now - life.started, 0.0) if life else None,
@@ -38,7 +41,43 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "memory_bytes": None if usage.memory is None else round(usage.memory),
         "memory_limit_bytes": None if usage.memory_limit is None else round(usage.memory_limit),
         "disk_bytes_per_second": usage.disk,
+        "descriptors": usage.descriptors,
+        "descriptor_limit": usage.descriptor_limit,
         "failures": component.failures,
+        "leaks": {
+            str(each): leak_report(state, track.leak, now)
+            for each, track in state.tracks.get(name, {}).items()
+            if track.leak
+        },
+        "model": _model_report(settings, state, name),
+    }
+
+
+def leak_report(state: State, leak: Leak, now: float) -> dict[str, Any]:
+    def left(time: float | None) -> float | None:
+        return None if time is None else max(time - now, 0.0)
+
+    return {
+        "rate_per_second": leak.trend.rate,
+        "rate_interval": [leak.trend.low, leak.trend.high],
+        "evidence_seconds": leak.trend.span,
+        "limit": leak.limit,
+        "seconds_left": left(leak.exhaustion),
+        "seconds_left_interval": [left(leak.earliest), left(leak.latest)],
+        "deadline": _date(state, leak.deadline),
+    }
+
+
+def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]:
+    learned = state.learned.get(settings.pool_of(name)) if settings.learns(name) else None
+    model = model_in_force(settings, state.learned, name)
+    return {
+        "source": "learned" if learned and learned.model else "given" if model else None,
+        "levels": {str(level): {"shape": model[level].shape, "scale_seconds": model[level].scale} for level in Level}
+        if model
+        else None,
+        "lives": learned.lives if learned else None,
+        "failures": learned.failures if learned else None,
     }
 
 
@@ -72,19 +111,25 @@ def reason(settings: Settings, state: State, name: str) -> str:
     if settings.daemon.dry_run and outlook.would_restart:
         return f"dry run: switching it off would restart {', '.join(outlook.would_restart)} as soon as that is allowed"
     if system.waiting:
-        return f"{'halted' if system.halt else 'waiting'}: {system.waiting}"
+        return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
     if doing and system.rejuvenation:
         return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
     paused = "paused; " if is_paused(state, name) else ""
+    if outlook.leak:
+        return (
+            paused + outlook.leak + ", and may run out before it can be restarted" * (Alert.EXHAUSTION in system.alerts)
+        )
     if system.deadline is None:
         return f"{paused}nothing is scheduled: {outlook.forecast.why_not}"
-    when = format_time(system.deadline + state.skew, "seconds")
+    when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
     if system.deadline == system.cap:
         sentence = f"critical events may put it off no further than {when}"
     else:
-        sentence = f"its reliability crosses {settings.systems[name].policy.threshold:g} at {when}"
-    late = outlook.start is not None and outlook.start > system.deadline
-    return f"{paused}{sentence}{'; no window opens in time, so it will be overdue' if late else ''}"
+        threshold = settings.systems[name].policy.threshold
+        sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"
+    if outlook.start is not None and outlook.start > system.deadline + 1:
+        sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
+    return paused + sentence
 
 
 def _date(state: State, time: float | None) -> str | None:

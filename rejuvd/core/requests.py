@@ -1,9 +1,10 @@
-"""What an operator can ask for: a pause, its end, and a rejuvenation."""
+"""What an operator can ask for: a pause, its end, a rejuvenation, and that evidence be set aside."""
 
 from dataclasses import replace
 
 from rejuvd.config.faults import choices
-from rejuvd.core import sequence
+from rejuvd.config.settings import Settings
+from rejuvd.core import learning, sequence
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Reply, Request, Verb
 from rejuvd.core.state import EVERY_SYSTEM, Cause, Rejuvenation
@@ -13,16 +14,62 @@ _REASON = "an operator asked for it"
 
 
 def handle(turn: Turn, request: Request) -> None:
-    if request.system is not None and request.system not in turn.systems:
-        answer: tuple[bool, str] | None = False, unknown_system(request.system, list(turn.systems))
-    else:
-        answer = {Verb.PAUSE: _pause, Verb.RESUME: _resume, Verb.REJUVENATE: _rejuvenate}[request.verb](turn, request)
+    verbs = {
+        Verb.PAUSE: _pause,
+        Verb.RESUME: _resume,
+        Verb.REJUVENATE: _rejuvenate,
+        Verb.CANCEL: _cancel,
+        Verb.FORGET: _forget,
+    }
+    unknown = unknown_name(turn.settings, request)
+    answer = (False, unknown) if unknown else verbs[request.verb](turn, request)
     if answer:
         turn.replies.append(Reply(request.token, *answer))
 
 
-def unknown_system(name: str, known: list[str]) -> str:
-    return f"No system is named {name!r}.{choices(name, known)}"
+def unknown_name(settings: Settings, request: Request) -> str | None:
+    for noun, name, known in (
+        ("system", request.system, settings.systems),
+        ("component", request.component, settings.components),
+    ):
+        if name is not None and name not in known:
+            if noun == "system" and name in settings.components:
+                return f"{name} is a component. Name its system: {', '.join(settings.systems_of[name])}."
+            return f"No {noun} is named {name!r}.{choices(name, known)}"
+    return None
+
+
+def _cancel(turn: Turn, request: Request) -> tuple[bool, str]:
+    """Also gives up on a drain that cannot be undone, which an operator must then undo."""
+    name = request.system
+    if name is None:
+        return False, "Name the system whose rejuvenation to cancel."
+    stuck = [
+        each
+        for each, renewal in turn.renewals.items()
+        if renewal.stuck and (renewal.system == name or renewal.system not in turn.systems)
+    ]
+    for each in stuck:
+        del turn.renewals[each]
+    left = f" {', '.join(stuck)} may still be drained; restore it yourself." if stuck else ""
+    if not turn.rejuvenation(name):
+        return True, f"No rejuvenation of {name} is open.{left}"
+    turn.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
+    turn.update_rejuvenation(name, waiting=(), done=())
+    return (
+        True,
+        f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}",
+    )
+
+
+def _forget(turn: Turn, request: Request) -> tuple[bool, str]:
+    name = request.component
+    if name is None:
+        return False, "Name the component to forget."
+    learning.forget(turn, name)
+    others = [each for each in turn.settings.pools.get(turn.settings.pool_of(name), ()) if each != name]
+    rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
+    return True, f"Set aside the past lives of {name}, and its evidence of leaks.{rest}"
 
 
 def end_pauses(turn: Turn) -> None:
@@ -36,7 +83,7 @@ def _pause(turn: Turn, request: Request) -> tuple[bool, str]:
     until = None if request.duration is None else turn.now + request.duration
     turn.pauses[request.system or EVERY_SYSTEM] = until
     end = "until it is resumed" if until is None else f"until {turn.date(until)}"
-    turn.record(Kind.PAUSE, f"an operator paused it {end}", request.system)
+    turn.record(Kind.PAUSE, f"an operator paused {request.system or 'every system'} {end}", request.system)
     return True, f"Paused {request.system or 'every system'} {end}."
 
 
@@ -53,7 +100,7 @@ def _resume(turn: Turn, request: Request) -> tuple[bool, str]:
         turn.update_system(key, retry=None, setbacks=0)
     if not paused and not backing_off:
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
-    turn.record(Kind.RESUME, "an operator resumed it", request.system)
+    turn.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
     return True, f"Resumed {request.system or 'every system'}."
 
 
@@ -64,7 +111,11 @@ def _rejuvenate(turn: Turn, request: Request) -> tuple[bool, str] | None:
         return False, "Name the system to rejuvenate."
     if turn.rejuvenation(name):
         halt = turn.systems[name].halt
-        state = f"halted: {halt}. `rejuvd resume` tries again at once" if halt else "under way already"
+        state = (
+            f"halted: {halt}. `rejuvd resume` tries again at once, and `rejuvd cancel` gives up"
+            if halt
+            else "under way already"
+        )
         return False, f"A rejuvenation of {name} is {state}."
     members = sequence.renewable(turn, name, modelled_only=False)
     if not members:

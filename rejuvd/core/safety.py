@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from rejuvd.config.quantities import DAY, format_duration
-from rejuvd.config.systems import Order
+from rejuvd.config.systems import Order, System
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.slots import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
@@ -15,6 +15,18 @@ def is_down(turn: Turn, name: str) -> bool:
     """Whether restarting it takes nothing out of service."""
     renewal = turn.renewals.get(name)
     return turn.components[name].condition is Condition.FAILED or bool(renewal and renewal.suspect)
+
+
+def can_be_spared(turn: Turn, name: str) -> bool:
+    """Whether every system that it is in stands without it."""
+    systems = (turn.settings.systems[key] for key in turn.settings.systems_of[name])
+    return not any(has_failed(each.fails_when, {name, *_out(turn, each, name, {})}) for each in systems)
+
+
+def lacks_redundancy(turn: Turn, name: str, system: str) -> bool:
+    """Going by what the last checks found."""
+    known = turn.systems[system].out_of_service
+    return bool(known) and next(_redundancy(turn, name, system, known), None) is not None
 
 
 def hold_on(
@@ -38,7 +50,8 @@ def in_a_window(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
 def _pauses(turn: Turn, name: str) -> Iterator[Hold]:
     if turn.observation.unable:
         yield Hold(turn.observation.unable)
-    for key in (EVERY_SYSTEM, *turn.settings.systems_of[name]):
+    reboot = turn.settings.components[name].host
+    for key in turn.pauses if reboot else (EVERY_SYSTEM, *turn.settings.systems_of[name]):
         if key in turn.pauses:
             until = turn.pauses[key]
             yield Hold(f"{key or 'rejuvd'} is paused{f' until {turn.date(until)}' if until else ''}", until)
@@ -53,11 +66,16 @@ def _doubts(turn: Turn, name: str) -> Iterator[Hold]:
             yield Hold(f"{each} is busy: {sighting.busy}")
         elif sighting.refusal and each == name:
             yield Hold(f"{each} cannot be restarted yet: {sighting.refusal}")
+    if turn.components[name].condition is Condition.STOPPED:
+        yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
+    if turn.settings.components[name].host:
+        yield from (Hold(f"{each} is busy: {seen.busy}") for each, seen in turn.sightings.items() if seen.busy)
 
 
 def _windows(turn: Turn, name: str, own: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
     renewal = turn.renewals.get(name)
-    if rejuvenation.cause is Cause.REVIVE or (renewal and renewal.suspect):
+    failed, suspect = turn.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
+    if (failed and (suspect or turn.settings.components[name].revive)) or (suspect and renewal and renewal.undo):
         return  # what is out of service does not wait for the night
     skew = turn.observation.skew
     for key in turn.settings.systems_of[name]:
@@ -81,7 +99,10 @@ def limits(turn: Turn, name: str) -> Iterator[Hold]:
     if len(restarts) >= most and turn.now < (until := restarts[-most] + DAY):
         reason = f"{name} has had its max_per_day of {most} restarts; the next is allowed at {turn.date(until)}"
         yield Hold(reason, until, Alert.RESTART_LIMIT)
-    if restarts and turn.now < (until := restarts[-1] + interval):
+    # After a restart that went wrong it is the back-off that keeps this distance, and an operator can end that.
+    life, renewal = turn.components[name].life, turn.renewals.get(name)
+    went_wrong = (renewal and renewal.suspect) or (restarts and life and life.seen_from < restarts[-1] - 1)
+    if restarts and not went_wrong and turn.now < (until := restarts[-1] + interval):
         yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
 
 
@@ -113,11 +134,15 @@ def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, st
         system = turn.settings.systems[key]
         if name in system.single_points or (key == own and system.order is Order.PARALLEL):
             continue
-        down = {each: why for each in system.members if each != name and (why := _why_out(turn, each, out_of_service))}
+        down = _out(turn, system, name, out_of_service)
         if has_failed(system.fails_when, {name, *down}):
             causes = "; ".join(f"{each} {why}" for each, why in down.items())
             passing = any(each in turn.renewals for each in down)
             yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+
+
+def _out(turn: Turn, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:
+    return {each: why for each in system.members if each != but and (why := _why_out(turn, each, out_of_service))}
 
 
 def _why_out(turn: Turn, name: str, out_of_service: Mapping[str, str]) -> str | None:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from rejuvd.config.systems import Order
-from rejuvd.core import deadlines, safety, sequence, steps
-from rejuvd.core.forecast import NEVER, Forecast
+from rejuvd.core import deadlines, safety, sequence, timing
+from rejuvd.core.alerts import raise_alerts
+from rejuvd.core.forecast import Forecast
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition
-from rejuvd.core.slots import Slot, slot
-from rejuvd.core.state import Alert, Cause, Hold, Outlook, Rejuvenation, Standing
+from rejuvd.core.slots import Slot
+from rejuvd.core.state import Cause, Hold, Outlook, Rejuvenation, Standing
+from rejuvd.core.timing import LeakSlot
 from rejuvd.core.turn import Turn
 
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
@@ -17,68 +18,50 @@ _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own s
 
 def tend(turn: Turn, name: str) -> None:
     hold = sequence.go_on(turn, name) if turn.rejuvenation(name) else None
+    if (
+        turn.systems[name].halt
+        and not turn.rejuvenation(name)
+        and all(each.system != name for each in turn.renewals.values())
+    ):
+        turn.update_system(name, halt=None, retry=None, setbacks=0)
     forecast = _current_forecast(turn, name)
-    start = _slot(turn, name)
-    wanted = [] if turn.rejuvenation(name) else list(_wanted(turn, name, start))
+    start, leaks = timing.policy_slot(turn, name), timing.leak_slots(turn, name)
+    wanted = [] if turn.rejuvenation(name) else list(_wanted(turn, name, start, leaks))
     if turn.settings.daemon.dry_run:
         _announce(turn, name, wanted)
     elif wanted:
         hold = _open_one(turn, name, wanted)
     _note_waiting(turn, name, hold, idle=not wanted and not turn.rejuvenation(name))
-    _raise_alerts(turn, name, hold)
+    raise_alerts(turn, name, hold, leaks)
 
-    system = turn.systems[name]
-    times = [
-        forecast.stale_at,
-        system.deadline,
-        start and start.start,
-        hold and hold.until,
-        *_revivals(turn, name).values(),
-    ]
+    system, held_until = turn.systems[name], hold.until if hold else None
+    starts: list[tuple[float, str | None]] = [(start.start, None)] if start else []
+    starts += [(leak.slot.start, leak.reason) for leak in leaks if leak.slot]
+    if system.rejuvenation and held_until:
+        starts.append((held_until, None))
+    first = min(starts, key=lambda each: each[0], default=None)
+    times = [forecast.stale_at, system.deadline, held_until, *_revivals(turn, name).values()]
+    times += [*(time for time, _ in starts), *(leak.deadline for leak in leaks)]
     turn.outlooks[name] = Outlook(
         forecast,
-        start=max(start.start, (hold and hold.until) or -math.inf) if start else None,
-        wake=min((time for time in times if isinstance(time, float) and time > turn.now), default=math.inf),
+        start=max(first[0], held_until or -math.inf) if first else None,
+        wake=min((time for time in times if time is not None and time > turn.now), default=math.inf),
         watchful=bool(wanted or system.rejuvenation),
         would_restart=tuple(dict.fromkeys(member for each in wanted for member in each.waiting)),
+        leak=first[1] if first else leaks[0].reason if leaks else None,
     )
 
 
 def _current_forecast(turn: Turn, name: str) -> Forecast:
     outlook = turn.outlooks.get(name)
+    if outlook and turn.before.instant and any(each.system == name for each in turn.renewals.values()):
+        return outlook.forecast  # no time passes before it is made again, at the rejuvenation's end
     if outlook is None or name in turn.changed or turn.now >= outlook.forecast.stale_at:
         return deadlines.replan(turn, name)
     return outlook.forecast
 
 
-def _slot(turn: Turn, name: str) -> Slot | None:
-    system, skew = turn.systems[name], turn.observation.skew
-    members = sequence.renewable(turn, name, modelled_only=True)
-    if system.deadline is None or not members:
-        return None
-    period = min(system.fresh_period or NEVER, NEVER)
-    renewed = min((life.started for each in members if (life := turn.components[each].life)), default=system.origin)
-    lead = _lead(turn, name, members, min(period, max(system.deadline - renewed, period / 10)))
-    found = slot(turn.settings.systems[name], system.deadline + skew, lead, period, renewed + skew, turn.now + skew)
-    return Slot(found.start - skew, found.outside_windows)
-
-
-def _lead(turn: Turn, name: str, members: tuple[str, ...], period: float) -> float:
-    """How long before its deadline to start: the steps' time-outs if they are small beside the period, and at least
-    half as long again as it took last time."""
-    if turn.before.instant:
-        return 0.0
-    allowed, measured = [], []
-    for member in members:
-        component = turn.settings.components[member]
-        health = component.health.timeout if component.health else steps.settle_time(turn)
-        allowed.append(component.restart_timeout + health + (component.drain.timeout if component.drain else 0))
-        measured.append(turn.components[member].took or steps.settle_time(turn))
-    total = max if turn.settings.systems[name].order is Order.PARALLEL else sum
-    return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))
-
-
-def _wanted(turn: Turn, name: str, start: Slot | None) -> Iterator[Rejuvenation]:
+def _wanted(turn: Turn, name: str, start: Slot | None, leaks: list[LeakSlot]) -> Iterator[Rejuvenation]:
     """The most pressing first."""
     system, definition = turn.systems[name], turn.settings.systems[name]
     if start and system.deadline is not None and turn.now >= start.start:
@@ -87,6 +70,9 @@ def _wanted(turn: Turn, name: str, start: Slot | None) -> Iterator[Rejuvenation]
             reason = f"critical events may put it off no further than {turn.date(system.deadline)}"
         members = sequence.renewable(turn, name, modelled_only=True)
         yield Rejuvenation(Cause.DEADLINE, reason, members, outside_windows=start.outside_windows)
+    for leak in leaks:
+        if leak.slot and turn.now >= leak.slot.start and _looks_after(turn, name, leak.member):
+            yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.slot.outside_windows)
     for member, time in _revivals(turn, name).items():
         if turn.now >= time:
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
@@ -143,24 +129,3 @@ def _note_waiting(turn: Turn, name: str, hold: Hold | None, *, idle: bool) -> No
     elif hold and hold.reason != turn.systems[name].waiting:
         turn.update_system(name, waiting=hold.reason)
         turn.record(Kind.WAITING, hold.reason, name)
-
-
-def _raise_alerts(turn: Turn, name: str, hold: Hold | None) -> None:
-    system = turn.systems[name]
-    alerts: dict[Alert, str] = {}
-    if hold and hold.alert:
-        alerts[hold.alert] = hold.reason
-    elif system.waiting and system.retry and system.retry.alert and not hold:
-        alerts[system.retry.alert] = system.retry.reason  # it stands while the check is being made again
-    if system.halt:
-        alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
-    late = system.deadline is not None and turn.now >= system.deadline and not turn.settings.daemon.dry_run
-    if late and (system.waiting or not system.rejuvenation or Alert.OVERDUE in system.alerts):
-        alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
-    for member in turn.settings.systems[name].members:
-        if turn.components[member].standing is Standing.INCURABLE:
-            alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
-    for alert, reason in alerts.items():
-        if alert not in system.alerts:
-            turn.record(Kind.ALERT, reason, name)
-    turn.update_system(name, alerts=tuple(alerts))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
-from rejuvd.core import safety, steps
+from rejuvd.core import safety, setbacks, steps
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.state import Alert, Cause, Hold, Rejuvenation, Standing
@@ -28,18 +28,16 @@ def in_order(turn: Turn, system: str, members: Iterable[str]) -> list[str]:
 
 def renewable(turn: Turn, system: str, *, modelled_only: bool) -> tuple[str, ...]:
     """The members that a rejuvenation of the whole system takes."""
-    members = []
-    for name in turn.settings.systems[system].members:
-        condition, sighting = turn.components[name].condition, turn.sightings.get(name)
-        if not turn.settings.components[name].restartable or (
-            condition is Condition.STOPPED and name not in turn.renewals
-        ):
-            continue
-        if condition is Condition.FAILED:
-            if not (sighting and sighting.refusal):  # systemd is mending it, or will not start it
-                members.append(name)
-        elif turn.settings.model_of(name) or not modelled_only:
-            members.append(name)
+    members = [
+        name
+        for name in turn.settings.systems[system].members
+        if _can_be_started(turn, name)
+        or (
+            turn.settings.components[name].restartable
+            and turn.components[name].condition not in (Condition.FAILED, Condition.STOPPED)
+            and (turn.model_of(name) or not modelled_only)
+        )
+    ]
     return tuple(in_order(turn, system, members))
 
 
@@ -59,46 +57,62 @@ def go_on(turn: Turn, system: str) -> Hold | None:
     mine = [renewal for renewal in turn.renewals.values() if renewal.system == system]
     if any(renewal.step is not Step.HALTED for renewal in mine):
         return None
-    if rejuvenation.began is None or not rejuvenation.waiting:
-        _close(turn, system, rejuvenation)
+    if not rejuvenation.waiting:
+        _close(turn, system, None)
         return None
     hold = _next(turn, system, rejuvenation)
-    return _another_round(turn, system, rejuvenation, hold) if hold and hold.alert is Alert.NO_REDUNDANCY else hold
+    if hold and rejuvenation.began is None:
+        _close(turn, system, hold)
+    elif hold and hold.alert is Alert.NO_REDUNDANCY:
+        return _another_round(turn, system, rejuvenation, hold)
+    return hold
 
 
 def _review(turn: Turn, system: str) -> Rejuvenation:
-    """Drops members that no longer need it, and takes back any that it renewed and that has failed since."""
+    """Drops members that no longer need it, and takes in those that have failed meanwhile."""
     rejuvenation = turn.rejuvenation(system)
     assert rejuvenation
     waiting = [name for name in rejuvenation.waiting if _still_waits(turn, system, name, rejuvenation.cause)]
-    for name in rejuvenation.done:
-        if waiting and name not in waiting and turn.components[name].condition is Condition.FAILED:
-            steps.setback(turn, system, name, f"{name} failed soon after its restart")
+    for name in turn.settings.systems[system].members if waiting else ():
+        if name in turn.crashed and name in rejuvenation.done:
+            if turn.systems[system].halt:
+                setbacks.back_off(turn, system)  # so a crash loop keeps the rest waiting
+            else:
+                setbacks.record(turn, system, name, f"{name} failed soon after its restart")
+        wanted = rejuvenation.cause.whole or turn.settings.components[name].revive
+        if wanted and name not in waiting and _can_be_started(turn, name):
             waiting.append(name)
     return turn.update_rejuvenation(system, waiting=tuple(waiting))
 
 
+def _can_be_started(turn: Turn, name: str) -> bool:
+    """Not while systemd is mending it, or would refuse."""
+    failed = turn.components[name].condition is Condition.FAILED
+    return failed and turn.settings.components[name].restartable and not turn.sightings[name].refusal
+
+
 def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
-    renewal = turn.renewals.get(name)
-    if renewal and renewal.system == system and renewal.step not in (Step.CHECK, Step.DRAIN, Step.RECHECK):
-        undoing = renewal.step is Step.RESTORE and renewal.new_life is None and not renewal.suspect
-        if not undoing:
-            return not (renewal.step is Step.HALTED and steps.stopped_by_operator(turn, name))
-    if renewal and renewal.suspect:
+    renewal, component = turn.renewals.get(name), turn.components[name]
+    if renewal and renewal.system == system and renewal.has_restarted:
         return True
-    component = turn.components[name]
-    if name in turn.born or steps.stopped_by_operator(turn, name):
+    if name in turn.born or (component.condition is Condition.STOPPED and not turn.sightings[name].busy):
         return False
-    if cause is Cause.ABNORMAL:
-        return component.standing is Standing.ABNORMAL
-    return cause is not Cause.REVIVE or component.condition is not Condition.UP
+    if cause.whole or component.condition is not Condition.UP:
+        return True
+    return (
+        component.standing is Standing.ABNORMAL
+        if cause is Cause.ABNORMAL
+        else cause is Cause.LEAK and bool(component.leaking)
+    )
 
 
 def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     retry = turn.systems[system].retry
     if retry and retry.until and turn.now < retry.until:
         return retry
-    queue = in_order(turn, system, rejuvenation.waiting)
+    queue = sorted(
+        in_order(turn, system, rejuvenation.waiting), key=lambda name: safety.lacks_redundancy(turn, name, system)
+    )
     together = turn.settings.systems[system].order is Order.PARALLEL and not safety.is_down(turn, queue[0])
     passed_over: Hold | None = None
     begun = False
@@ -131,11 +145,13 @@ def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Ho
     return _next(turn, system, again) or hold
 
 
-def _close(turn: Turn, system: str, rejuvenation: Rejuvenation) -> None:
+def _close(turn: Turn, system: str, hold: Hold | None) -> None:
     state = turn.systems[system]
+    rejuvenation = state.rejuvenation
+    assert rejuvenation
     alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
     if rejuvenation.began is None:
-        why = state.retry.reason if state.retry and rejuvenation.waiting else "its members changed meanwhile"
+        why = hold.reason if hold else "its members changed meanwhile"
         turn.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
         turn.update_system(system, rejuvenation=None)
         return
@@ -148,7 +164,7 @@ def _close(turn: Turn, system: str, rejuvenation: Rejuvenation) -> None:
         if rejuvenation.cause.whole:
             turn.update_system(system, origin=turn.now, cap=None, unrenewed=(), deadline=None)
     else:
-        turn.record(Kind.CANCELLED, "no member is left that needs it", system)
-        turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left that needs it.")
-    turn.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None)
+        turn.record(Kind.CANCELLED, "no member is left to renew", system)
+        turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
+    turn.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None, out_of_service={})
     turn.changed[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

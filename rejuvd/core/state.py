@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from rejuvd.config.models import Level
+from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
 from rejuvd.core.forecast import Forecast
+from rejuvd.core.leaks import Resource, Track
 from rejuvd.core.levels import Recent
 from rejuvd.core.lives import Life
 from rejuvd.core.messages import Condition, Sighting, Step, Usage
@@ -30,6 +31,7 @@ class ComponentState:
     locator: str
     condition: Condition = Condition.UNKNOWN
     since: float = 0.0  # when it came into that condition
+    known: Condition | None = None  # the last that was not unknown
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
     level: Level = Level.MED
@@ -37,6 +39,19 @@ class ComponentState:
     restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
     failures: int = 0
     took: float = 0.0  # its last renewal
+    leaking: Resource | None = None  # what the history last said will run out
+    space_before_restart: float | None = None  # set while a restart for disk space has freed none
+    forgotten: float | None = None  # lives that had ended by then are no evidence
+
+
+@dataclass(frozen=True, slots=True)
+class Learned:
+    """What the lives of one pool have shown."""
+
+    prior: Model | None
+    model: Model | None = None  # None until the evidence is enough
+    lives: int = 0
+    failures: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +71,12 @@ class Renewal:
     new_life: str | None = None
     suspect: bool = False  # a restart went wrong, and it has not been seen healthy since
     doubtful: bool = False  # rejuvd was killed, and cannot tell whether the restart began
+    stuck: bool = False  # restoring it has failed
+
+    @property
+    def has_restarted(self) -> bool:
+        """Whether a restart of it has been ordered."""
+        return self.suspect or self.new_life is not None or self.step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
 
 class Cause(StrEnum):
@@ -63,6 +84,7 @@ class Cause(StrEnum):
     OPERATOR = "operator"
     ABNORMAL = "abnormal"
     REVIVE = "revive"
+    LEAK = "leak"
 
     @property
     def whole(self) -> bool:
@@ -88,6 +110,7 @@ class Alert(StrEnum):
     NO_REDUNDANCY = "no_redundancy"
     RESTART_LIMIT = "restart_limit"
     ABNORMAL_SPARE = "abnormal_spare"
+    EXHAUSTION = "exhaustion"
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +135,7 @@ class SystemState:
     halt: str | None = None
     setbacks: int = 0  # failed steps in a row
     waiting: str | None = None
+    out_of_service: Mapping[str, str] = field(default_factory=dict)  # members as the last checks found them, and why
     announced: tuple[str, ...] = ()  # what a dry run has said that it would do
     alerts: tuple[Alert, ...] = ()
     rejuvenations: int = 0
@@ -127,6 +151,7 @@ class Outlook:
     wake: float = -math.inf  # when time alone next changes something
     watchful: bool = True  # something is wanted or under way, so any change may matter
     would_restart: tuple[str, ...] = ()
+    leak: str | None = None  # why, if a leak and not the policy is what comes next
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +163,8 @@ class State:
     boot: str = ""
     now: float = 0.0
     skew: float = 0.0
+    learned: Mapping[str, Learned] = field(default_factory=dict)
+    tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # only their tiers are stored
 
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start
@@ -146,3 +173,8 @@ class State:
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
+
+
+def model_in_force(settings: Settings, learned: Mapping[str, Learned], component: str) -> Model | None:
+    pool = learned.get(settings.pool_of(component)) if settings.learns(component) else None
+    return (pool and pool.model) or settings.model_of(component)

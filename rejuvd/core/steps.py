@@ -12,8 +12,8 @@ from dataclasses import replace
 from typing import Any
 
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
-from rejuvd.config.quantities import DAY, HOUR, format_duration
-from rejuvd.core import safety
+from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.core import safety, setbacks
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Order, Outcome, Result, Step
 from rejuvd.core.state import Hold, Renewal
@@ -22,7 +22,6 @@ from rejuvd.core.turn import Turn
 _LONGEST_SETTLE = 5.0  # how long a new life without a health check must last
 _LONGEST_DOUBT = 10.0  # how long a restart that may never have begun is given to show
 _LONGEST_RETRY = 30.0  # between two checks while one blocks
-_LONGEST_BACK_OFF = 6 * HOUR
 
 
 def settle_time(turn: Turn) -> float:
@@ -80,6 +79,8 @@ def _checked(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -
 
 
 def _drained(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+    if outcome and outcome.result is Result.FAILED and turn.components[name].condition is Condition.FAILED:
+        outcome = Outcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
     if outcome and outcome.result is Result.FAILED:
         _setback(turn, name, f"draining {name} failed: {outcome.detail}")
         _give_up(turn, name, None)
@@ -93,6 +94,7 @@ def _may_go_on(turn: Turn, name: str, outcome: Outcome | None) -> bool:
     """Gives up, and says no, if anything now stands against the restart."""
     renewal = turn.renewals[name]
     rejuvenation = turn.rejuvenation(renewal.system)
+    news = outcome is not None and rejuvenation is not None and _note_peers(turn, name, outcome)
     if not rejuvenation or name not in rejuvenation.waiting or _life(turn, name) != renewal.old_life:
         _give_up(turn, name, None)
     elif outcome and outcome.result is not Result.DONE:
@@ -100,10 +102,21 @@ def _may_go_on(turn: Turn, name: str, outcome: Outcome | None) -> bool:
     elif (retry := turn.systems[renewal.system].retry) and retry.until and retry.until > turn.now:
         _give_up(turn, name, None)  # another member of a parallel rejuvenation was blocked, or failed
     elif hold := safety.hold_on(turn, name, renewal.system, rejuvenation, outcome.out_of_service if outcome else None):
-        _give_up(turn, name, hold)
+        _give_up(turn, name, None if news else hold)  # with news of a peer, another member may be able to go
     else:
         return True
     return False
+
+
+def _note_peers(turn: Turn, name: str, outcome: Outcome) -> bool:
+    """Remembers which peers a check found out of service. Says whether any of them is news."""
+    renewal = turn.renewals[name]
+    if renewal.step is Step.DRAIN or outcome.result is not Result.DONE:
+        return False
+    before = turn.systems[renewal.system].out_of_service
+    own = {each: why for each, why in before.items() if each == name}
+    turn.update_system(renewal.system, out_of_service=own | dict(outcome.out_of_service))
+    return not outcome.out_of_service.keys() <= before.keys()
 
 
 def _announce(turn: Turn, system: str) -> None:
@@ -156,9 +169,8 @@ def _awaited(turn: Turn, name: str, renewal: Renewal, _: Outcome | None) -> None
             _order(turn, name, Step.HEALTH, new_life=life)
         else:
             _wait(turn, name, Step.HEALTH, settle_time(turn), new_life=life)
-    elif stopped_by_operator(turn, name):
-        _uncount(turn, name)
-        _restore(turn, name, suspect=False)
+    elif component.condition is Condition.STOPPED and not turn.sightings[name].busy:
+        _halt(turn, name, f"{name} is stopped after its restart")
     elif not _waited(turn, renewal):
         return
     elif turn.sightings[name].busy and turn.now < renewal.since + turn.settings.components[name].restart_timeout:
@@ -192,6 +204,8 @@ def _halted(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) ->
     lasted = life is not None and life == renewal.new_life
     if not rejuvenation or name not in rejuvenation.waiting:
         _restore(turn, name, suspect=False, new_life=None)
+    elif renewal.undo and not safety.can_be_spared(turn, name):
+        _restore(turn, name)  # keeping it drained would make an outage certain
     elif outcome is None and not _waited(turn, renewal):
         return
     elif lasted and outcome is None and turn.settings.components[name].health:
@@ -207,12 +221,12 @@ def _halted(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) ->
 def _restored(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
     if outcome and outcome.result is not Result.DONE:
         reason = f"restoring {name} failed: {outcome.detail}"
-        if renewal.system in turn.systems and turn.systems[renewal.system].halt is None:
+        if not renewal.stuck:
             _setback(turn, name, reason)
-        _wait(turn, name, Step.RESTORE, min(turn.settings.daemon.sample_interval, _LONGEST_RETRY))
+        _wait(turn, name, Step.RESTORE, min(turn.settings.daemon.sample_interval, _LONGEST_RETRY), stuck=True)
     elif outcome:
         turn.record(Kind.STEP, outcome.detail or "it is back in service", renewal.system, name)
-        _restore(turn, name, undo=None)
+        _restore(turn, name, undo=None, stuck=False)
     elif _waited(turn, renewal):
         _order(turn, name, Step.RESTORE)
 
@@ -254,36 +268,12 @@ def _give_up(turn: Turn, name: str, hold: Hold | None) -> None:
 
 
 def _halt(turn: Turn, name: str, reason: str) -> None:
-    """Keeping the only one of its kind drained would make an outage certain, so that one is restored."""
     _setback(turn, name, reason)
-    system = turn.settings.systems.get(turn.renewals[name].system)
-    if system and name in system.single_points:
-        _restore(turn, name, suspect=True)
-    else:
-        _wait(turn, name, Step.HALTED, 0.0, suspect=True, new_life=None)
+    _wait(turn, name, Step.HALTED, 0.0, suspect=True, new_life=None)
 
 
 def _setback(turn: Turn, name: str, reason: str) -> None:
-    setback(turn, turn.renewals[name].system, name, reason)
-
-
-def setback(turn: Turn, system: str, component: str, reason: str) -> None:
-    """Records a failure, and backs off for twice as long as after the last."""
-    turn.record(Kind.FAILED, reason, system, component)
-    if state := turn.systems.get(system):
-        first = max(turn.settings.systems[system].min_interval, 4 * turn.settings.daemon.sample_interval)
-        until = turn.now + max(first, min(first * 2 ** min(state.setbacks, 30), _LONGEST_BACK_OFF))
-        retry = Hold(f"it backs off until {turn.date(until)}, because {reason}", until)
-        turn.update_system(system, halt=reason, retry=retry, setbacks=state.setbacks + 1, failures=state.failures + 1)
-        turn.answer(system, False, f"The rejuvenation of {system} is halted: {reason}.")
-
-
-def stopped_by_operator(turn: Turn, name: str) -> bool:
-    """A restart command that stops a component and does not start it leaves the same signs as an operator does."""
-    renewal = turn.renewals.get(name)
-    ours = renewal is not None and (renewal.suspect or renewal.step not in (Step.CHECK, Step.DRAIN, Step.RECHECK))
-    stopped = turn.components[name].condition is Condition.STOPPED and not turn.sightings[name].busy
-    return stopped and not (ours and turn.settings.components[name].restart)
+    setbacks.record(turn, turn.renewals[name].system, name, reason)
 
 
 def _is_orphan(turn: Turn, name: str) -> bool:
@@ -311,9 +301,11 @@ def _order(turn: Turn, name: str, step: Step, token: str | None = None, **change
     turn.renewals[name] = renewal
     order = Order(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
     if step in (Step.CHECK, Step.RECHECK, Step.RESTART):
-        failed = safety.is_down(turn, name) or _life(turn, name) is None
+        failed = turn.components[name].condition is not Condition.UP
         up = (each for each in turn.settings.neighbours_of(name) if turn.components[each].condition is Condition.UP)
-        order = replace(order, life=_life(turn, name), failed=failed, peers=() if failed else tuple(up))
+        order = replace(
+            order, life=_life(turn, name), failed=failed, peers=() if safety.is_down(turn, name) else tuple(up)
+        )
     turn.orders.append(order)
 
 

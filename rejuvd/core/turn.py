@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife
 from rejuvd.core.messages import Event, Observation, Order, Reply
-from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState
+from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,9 +38,13 @@ class Turn:
         self.usage = dict(state.usage)
         self.recent = dict(state.recent)
         self.outlooks = dict(state.outlooks)
+        self.learned = dict(state.learned)
+        self.tracks = dict(state.tracks)
 
         self.born: set[str] = set()  # components whose present life was first seen in this turn
+        self.crashed: set[str] = set()
         self.changed: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
+        self.stirred: set[str] = set()  # systems whose schedule is, though their forecast stands
 
         self.events: list[Event] = []
         self.orders: list[Order] = []
@@ -72,6 +77,12 @@ class Turn:
         for system in self.settings.systems_of[component]:
             self.changed.setdefault(system, cause)
 
+    def stir(self, component: str) -> None:
+        self.stirred.update(self.settings.systems_of[component])
+
+    def model_of(self, component: str) -> Model | None:
+        return model_in_force(self.settings, self.learned, component)
+
     def record(self, kind: Kind, reason: str, system: str | None = None, component: str | None = None) -> None:
         if (
             system is None
@@ -99,6 +110,8 @@ class Turn:
             usage=self.usage,
             recent=self.recent,
             outlooks=self.outlooks,
+            learned=self.learned,
+            tracks=self.tracks,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 

@@ -3,7 +3,7 @@
 from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import levels
+from rejuvd.core import evidence, levels
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Sighting
 from rejuvd.core.state import Standing
@@ -36,7 +36,7 @@ def assign_roles(turn: Turn) -> None:
 
 def _serves(turn: Turn, name: str) -> bool:
     renewal = turn.renewals.get(name)
-    return turn.components[name].condition in (Condition.UP, Condition.UNKNOWN) and not (renewal and renewal.undo)
+    return turn.components[name].known in (Condition.UP, None) and not (renewal and renewal.undo)
 
 
 def _change_role(turn: Turn, name: str, standing: Standing | None, level: Level, why: str | None) -> None:
@@ -56,6 +56,7 @@ def take_sample(turn: Turn, name: str, sighting: Sighting) -> None:
     if sighting.usage is None:
         return
     turn.usage[name] = sighting.usage
+    evidence.take_sample(turn, name, sighting.usage)
     bounds = turn.settings.components[name].levels or DEFAULT_LEVELS
     level = levels.level_of(sighting.usage, bounds)
     recent = turn.recent.get(name, ())
@@ -90,7 +91,7 @@ def _confirm(turn: Turn, name: str, level: Level, since: float, why: str) -> Non
 def _set_level(turn: Turn, name: str, level: Level, since: float, why: str | None) -> None:
     component = turn.components[name]
     if level != component.level and component.life:
-        life = component.life.with_level(level, since, turn.settings.model_of(name))
+        life = component.life.with_level(level, since, turn.model_of(name))
         turn.update_component(name, level=level, life=life)
         turn.outdate(name, f"{name} went from {component.level} to {level}")
         if why:

@@ -34,7 +34,7 @@ def ask(folder: Path, request: Mapping[str, Any], timeout: float | None = 30.0) 
             connection.sendall(json.dumps(request).encode() + b"\n")
             answer: dict[str, Any] = json.loads(connection.makefile("rb").readline())
     except (FileNotFoundError, ConnectionRefusedError):
-        raise RejuvdError(f"rejuvd is not running: nothing listens on {path}.") from None
+        raise RejuvdError(f"rejuvd is not running, or has another state_dir: nothing listens on {path}.") from None
     except PermissionError:
         raise RejuvdError(f"No permission to open {path}; run this as the daemon's user, usually with sudo.") from None
     except TimeoutError:

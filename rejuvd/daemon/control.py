@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from rejuvd.config.paths import CONTROL_SOCKET
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages import Reply, Request, Verb
-from rejuvd.core.requests import unknown_system
+from rejuvd.core.requests import unknown_name
 from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.listener import Listener
@@ -25,8 +25,9 @@ from rejuvd.errors import InputError, RejuvdError
 class _Message(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
-    command: Literal["status", "reload", "pause", "resume", "rejuvenate"]
+    command: Literal["status", "reload", "pause", "resume", "rejuvenate", "cancel", "forget"]
     system: str | None = None
+    component: str | None = None
     duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
     outside_windows: bool = False
     wait: bool = False
@@ -75,13 +76,10 @@ class Control:
             return self._status()
         if message.command == "reload":
             return {"message": self._reload()}
-        systems = self._engine.state.systems
-        if message.system is not None and message.system not in systems:
-            raise InputError(unknown_system(message.system, list(systems)))
-        verb = Verb(message.command)
-        request = Request(
-            uuid.uuid4().hex, verb, message.system, message.duration, message.outside_windows, message.wait
-        )
+        request = Request(uuid.uuid4().hex, Verb(message.command), **message.model_dump(exclude={"command"}))
+        assert self._engine.state.settings
+        if unknown := unknown_name(self._engine.state.settings, request):
+            raise InputError(unknown)
         reply = self._submit(request, connection)
         if not reply.ok:
             raise RejuvdError(reply.message)

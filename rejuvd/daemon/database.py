@@ -16,6 +16,15 @@ MIGRATIONS = (
     CREATE TABLE components (name TEXT PRIMARY KEY, state TEXT NOT NULL);
     CREATE TABLE systems (name TEXT PRIMARY KEY, state TEXT NOT NULL);
     CREATE TABLE renewals (name TEXT PRIMARY KEY, state TEXT NOT NULL);
+    CREATE TABLE learned (name TEXT PRIMARY KEY, state TEXT NOT NULL);
+    CREATE TABLE tiers (
+        component TEXT NOT NULL,
+        resource TEXT NOT NULL,
+        tier INTEGER NOT NULL,
+        last INTEGER NOT NULL,
+        data BLOB NOT NULL,
+        PRIMARY KEY (component, resource, tier)
+    );
     CREATE TABLE lives (
         id INTEGER PRIMARY KEY,
         component TEXT NOT NULL,
@@ -70,6 +79,17 @@ def open_to_read(path: Path, *, thoroughly: bool = False) -> sqlite3.Connection:
         if thoroughly and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise damaged(path, " ".join(verdict.split()))
     return connection
+
+
+def open_existing(path: Path) -> sqlite3.Connection:
+    """For a command, which may be run before any daemon has, or by the wrong user."""
+    try:
+        path.stat()
+    except FileNotFoundError:
+        raise RejuvdError(f"There is no history yet: {path} does not exist.") from None
+    except OSError as error:
+        raise RejuvdError(f"Cannot read {path}: {error.strerror}.") from None
+    return open_to_read(path)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from rejuvd.core.state import State
 from rejuvd.core.turn import Decision
 from rejuvd.daemon.executor import Executor
 from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.learner import Learner
 from rejuvd.daemon.logs import log_event
 from rejuvd.daemon.notices import Notices
 from rejuvd.daemon.probes import Probes
@@ -51,6 +52,7 @@ class Engine:
         self._lock = threading.RLock()
         self._sampler = Sampler(self.clock, runner.running)
         self._executor = Executor(Actions(runner, self.clock.boot), jobs, stir)
+        self._learner = Learner(store.path, jobs, lambda: self.state, stir)
         self._probes = Probes(runner, jobs, lambda: self.state, stir)
 
     @property
@@ -67,6 +69,7 @@ class Engine:
             self._sampler.watch(settings.components)
             self._probes.watch(settings)
             self.step(sample=first, note=(kind, reason))
+            self._learner.review_all()
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
     def step(
@@ -77,10 +80,16 @@ class Engine:
             sightings = self._probes.added_to(self._sampler.look(self._known_lives(), sample=sample))
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
-            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable)
+            lessons = self._learner.lessons()
+            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable, lessons)
             decision = decide(self._settings, self.state, observation)
+            self._executor.taken(len(outcomes))
             events = [Event(now + skew, note[0], None, None, note[1])] if note else []
             self._store_and_act(decision, events + decision.events)
+            with_news = {each.component for each in decision.ended} | {each.component for each in requests}
+            self._learner.review(
+                self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
+            )
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:
@@ -92,7 +101,7 @@ class Engine:
         event = Event(self.clock.now() + self.clock.skew(), Kind.DAEMON, None, None, reason)
         log_event(event)
         self._executor.keep_only(())
-        self._save(Decision(self.state, [], [], [], [], 0.0), [event])
+        self._save(Decision(self.state, [], [], [], [], 0.0), [event], always=True)
 
     def _known_lives(self) -> Mapping[str, str]:
         wanted = self._settings.components
@@ -118,9 +127,11 @@ class Engine:
         for reply in decision.replies:
             self.on_reply(reply)
 
-    def _save(self, decision: Decision, events: list[Event]) -> None:
+    def _save(self, decision: Decision, events: list[Event], *, always: bool = False) -> None:
         try:
-            self._store.save(decision.state, self.clock.offset, events, decision.ended, always=bool(self.store_error))
+            self._store.save(
+                decision.state, self.clock.offset, events, decision.ended, always=always or bool(self.store_error)
+            )
         except sqlite3.Error as error:
             if not self.store_error:
                 log.error("cannot write to %s: %s; nothing is restarted until that works", self._store.path, error)

@@ -39,7 +39,12 @@ class Executor:
             self._cancels.pop(token).set()
 
     def outcomes(self) -> tuple[Outcome, ...]:
-        return tuple(self._outcomes.popleft() for _ in range(len(self._outcomes)))
+        """They stay here until `taken`, so that a step which goes wrong loses none."""
+        return tuple(self._outcomes.copy())
+
+    def taken(self, count: int) -> None:
+        for _ in range(count):
+            self._outcomes.popleft()
 
     def _run(self, order: Order, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
         with turn:

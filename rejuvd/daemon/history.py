@@ -8,7 +8,6 @@ from typing import Any
 
 from rejuvd.config.quantities import format_time
 from rejuvd.daemon import database
-from rejuvd.errors import RejuvdError
 
 _QUERY = """
     SELECT time, kind, system, component, reason FROM history
@@ -22,14 +21,8 @@ def read_history(
     path: Path, *, system: str | None, component: str | None, kinds: Sequence[str], since: float, limit: int | None
 ) -> list[dict[str, Any]]:
     """The latest `limit` events that match, oldest first."""
-    try:
-        path.stat()
-    except FileNotFoundError:
-        raise RejuvdError(f"There is no history yet: {path} does not exist.") from None
-    except OSError as error:
-        raise RejuvdError(f"Cannot read {path}: {error.strerror}.") from None
     values = {"system": system, "component": component, "kinds": f",{','.join(kinds)},", "since": since}
-    with closing(database.open_to_read(path)) as connection:
+    with closing(database.open_existing(path)) as connection:
         connection.row_factory = sqlite3.Row
         try:
             rows = connection.execute(_QUERY, values | {"limit": limit or -1}).fetchall()

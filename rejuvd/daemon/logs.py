@@ -16,6 +16,7 @@ _SYSLOG = {logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
 _LEVELS = {
     Kind.FAILED: logging.ERROR,
     Kind.ALERT: logging.WARNING,
+    Kind.LEAK: logging.WARNING,
     Kind.FAILURE: logging.WARNING,
     Kind.UNKNOWN: logging.WARNING,
 }

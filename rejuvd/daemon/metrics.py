@@ -8,9 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
+from rejuvd.core.leaks import Leak
 from rejuvd.core.messages import Condition, Usage
 from rejuvd.core.report import is_paused
-from rejuvd.core.state import Alert, State
+from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.daemon.engine import Engine
 
 
@@ -30,7 +31,7 @@ class _View(NamedTuple):
         return self.wall(life.started if life else None)
 
     def wear(self, name: str) -> float | None:
-        life, model = self.state.components[name].life, self.settings.model_of(name)
+        life, model = self.state.components[name].life, model_in_force(self.settings, self.state.learned, name)
         return life.wear_at(self.now, model) if life and model else None
 
 
@@ -69,6 +70,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_no_redundancy": ("1 while a member waits because others are down.", _alert(Alert.NO_REDUNDANCY)),
     "system_restart_limit": ("1 while a member waits because of max_per_day.", _alert(Alert.RESTART_LIMIT)),
     "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
+    "system_exhaustion": ("1 while a leak may run out before its member can be restarted.", _alert(Alert.EXHAUSTION)),
     "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),
     "rejuvenation_failures_total": ("Steps that failed.", lambda view, name: view.state.systems[name].failures),
 }
@@ -87,9 +89,41 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_memory_bytes": ("Memory used, without the page cache.", lambda view, name: view.usage(name).memory),
     "component_memory_limit_bytes": ("Memory that it can have.", lambda view, name: view.usage(name).memory_limit),
     "component_disk_bytes_per_second": ("Disk reads and writes.", lambda view, name: view.usage(name).disk),
+    "component_descriptors": (
+        "Open files of the process nearest to its limit.",
+        lambda view, name: view.usage(name).descriptors,
+    ),
+    "component_descriptor_limit": ("That process's limit.", lambda view, name: view.usage(name).descriptor_limit),
     "component_start_timestamp_seconds": ("When the present life began.", _View.started),
     "component_failures_total": ("Failures seen.", lambda view, name: view.state.components[name].failures),
 }
+
+
+LEAKS: dict[str, tuple[str, Callable[[Leak, float], float | None]]] = {
+    "component_leak_growth_per_second": ("Lasting growth, in bytes or in items.", lambda leak, _: leak.trend.rate),
+    "component_leak_left_seconds": ("Until its peaks reach the limit.", lambda leak, now: _left(leak.exhaustion, now)),
+    "component_leak_least_left_seconds": ("The early end of that.", lambda leak, now: _left(leak.earliest, now)),
+    "component_leak_most_left_seconds": ("The late end of that.", lambda leak, now: _left(leak.latest, now)),
+}
+
+
+def _left(time: float | None, now: float) -> float | None:
+    return None if time is None else max(time - now, 0.0)
+
+
+def _leaks(view: _View) -> Iterator[Metric]:
+    leaks = [
+        (name, each, track.leak)
+        for name, tracks in view.state.tracks.items()
+        for each, track in tracks.items()
+        if track.leak
+    ]
+    for metric, (description, value_of) in LEAKS.items():
+        family = _family(metric, description, labels=["component", "resource"])
+        for name, resource, leak in leaks:
+            if (value := value_of(leak, view.now)) is not None:
+                family.add_metric([name, resource], value)
+        yield family
 
 
 class _Collector(Collector):
@@ -108,6 +142,7 @@ class _Collector(Collector):
                     if (value := value_of(view, name)) is not None:
                         family.add_metric([name], float(value))
                 yield family
+        yield from _leaks(view)
         for metric, description, figure in (
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),

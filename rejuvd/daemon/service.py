@@ -182,6 +182,7 @@ class Service:
             name
             for name, renewal in state.renewals.items()
             if renewal.step is not Step.HALTED
+            and not renewal.stuck
             and not (renewal.locator == "host" and renewal.step in (Step.RESTART, Step.AWAIT))
         ]
 

@@ -12,16 +12,17 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
-from rejuvd.core.lives import EndedLife, Life, Stretch
+from rejuvd.core.lives import EndedLife, Life
 from rejuvd.core.messages import Event
-from rejuvd.core.state import ComponentState, Renewal, State, SystemState
-from rejuvd.daemon import database
+from rejuvd.core.state import ComponentState, Learned, Renewal, State, SystemState
+from rejuvd.daemon import database, stored_lives, stored_tiers
 from rejuvd.errors import RejuvdError
 
 MAX_HISTORY = 100_000
 _MOST_UNSAVED_EVENTS = 10_000
+_SAMPLES_BETWEEN_TIERS = 20
+_LONGEST_BETWEEN_TIERS = 300.0
 _HEARTBEAT = 60.0  # how well the end of a life is known when the host loses power
 
 
@@ -39,6 +40,7 @@ _TABLES: dict[str, TypeAdapter[Any]] = {
     "components": TypeAdapter(ComponentState),
     "systems": TypeAdapter(SystemState),
     "renewals": TypeAdapter(Renewal),
+    "learned": TypeAdapter(Learned),
 }
 
 
@@ -55,6 +57,7 @@ class Store:
             raise
         self._events: deque[Event] = deque(maxlen=_MOST_UNSAVED_EVENTS)
         self._ended: list[EndedLife] = []
+        self._tracks, self._tracks_time = dict(self.saved.tracks), self.saved.now
 
     @property
     def offset(self) -> float:
@@ -70,28 +73,21 @@ class Store:
         try:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
             daemon = _DAEMON.validate_json(row[0]) if row else _Daemon()
-            components, systems, renewals = map(self._table, _TABLES)
-            for name, life in self._present_lives():
+            components, systems, renewals, learned = map(self._table, _TABLES)
+            tracks = stored_tiers.load(self._connection)
+            for name, life in stored_lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
         except sqlite3.Error as error:
             raise database.unusable(self.path, error) from error
         except (ValidationError, LookupError, ValueError) as error:
             raise database.damaged(self.path, f"a record makes no sense: {type(error).__name__}") from error
-        return daemon, State(components, systems, renewals, daemon.pauses, daemon.boot, daemon.now, daemon.skew)
+        return daemon, State(
+            components, systems, renewals, daemon.pauses, daemon.boot, daemon.now, daemon.skew, learned, tracks
+        )
 
     def _table(self, table: str) -> dict[str, Any]:
         rows = self._connection.execute(f"SELECT name, state FROM {table}")  # noqa: S608  one of our own names
         return {name: _TABLES[table].validate_json(text) for name, text in rows}
-
-    def _present_lives(self) -> Iterable[tuple[str, Life]]:
-        lives = self._connection.execute("SELECT id, component, identity, seen_from FROM lives WHERE ending IS NULL")
-        for number, name, identity, seen_from in lives.fetchall():
-            rows = self._connection.execute(
-                "SELECT start, level FROM stretches WHERE life = ? ORDER BY start", [number]
-            )
-            if not (stretches := tuple(Stretch(start, Level(level)) for start, level in rows)):
-                raise LookupError(name)
-            yield name, Life(identity, seen_from, stretches)
 
     def save(
         self, state: State, offset: float, events: Iterable[Event], ended: Iterable[EndedLife], *, always: bool = False
@@ -102,14 +98,22 @@ class Store:
         daemon = _Daemon(state.boot, offset, state.now, state.skew, state.pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
-        if quiet and not (always or self._events or self._ended or any(changes.values())):
+        interval = state.settings.daemon.sample_interval if state.settings else 0.0
+        all_tracks = always or state.now - self._tracks_time >= min(
+            _SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS
+        )
+        if quiet and not (all_tracks or self._events or self._ended or any(changes.values())):
             return
+        # A component whose life has changed must not be left with the evidence of the last.
+        tracked = self._tracks.keys() | state.tracks.keys() if all_tracks else changes["components"].keys()
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [_DAEMON.dump_json(daemon).decode()])
             for table, changed in changes.items():
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
+            for name in tracked:
+                stored_tiers.write(self._connection, name, self._tracks.get(name, {}), state.tracks.get(name, {}))
             self._write_history()
             self._connection.execute("COMMIT")
         except sqlite3.Error:
@@ -117,6 +121,12 @@ class Store:
                 self._connection.execute("ROLLBACK")
             raise
         self._daemon, self.saved = daemon, state
+        self._tracks = {
+            name: each
+            for name, each in (self._tracks | {name: state.tracks.get(name, {}) for name in tracked}).items()
+            if each
+        }
+        self._tracks_time = state.now if all_tracks else self._tracks_time
         self._events.clear()
         self._ended.clear()
 
@@ -129,31 +139,14 @@ class Store:
                 self._connection.execute(f"REPLACE INTO {table} VALUES (?, ?)", [name, text])  # noqa: S608
 
     def _write_lives(self, changed: Mapping[str, ComponentState | None]) -> None:
+        def saved(name: str) -> Life | None:
+            return self.saved.components[name].life if name in self.saved.components else None
+
         for each in self._ended:
-            number = self._write_life(each.component, each.locator, each.life)
-            self._connection.execute(
-                "UPDATE lives SET ended = ?, ending = ? WHERE id = ?", [each.ended, each.ending, number]
-            )
+            stored_lives.write_ended(self._connection, each, saved(each.component))
         for name, component in changed.items():
             if component and component.life:
-                self._write_life(name, component.locator, component.life)
-
-    def _write_life(self, name: str, locator: str, life: Life) -> int:
-        key = [name, life.seen_from, life.identity]
-        self._connection.execute(
-            "INSERT OR IGNORE INTO lives (component, seen_from, identity, locator) VALUES (?, ?, ?, ?)", [*key, locator]
-        )
-        query = "SELECT id FROM lives WHERE component = ? AND seen_from = ? AND identity = ?"
-        number: int = self._connection.execute(query, key).fetchone()[0]
-        saved = self.saved.components[name].life if name in self.saved.components else None
-        same = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
-        old = {each[:2] for each in saved.stretches} if saved and same else set()
-        new = {each[:2] for each in life.stretches}
-        self._connection.executemany(
-            "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, _ in old - new]
-        )
-        self._connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?)", [(number, *each) for each in new - old])
-        return number
+                stored_lives.write(self._connection, name, component.locator, component.life, saved(name))
 
     def _write_history(self) -> None:
         if self._events:

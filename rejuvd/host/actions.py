@@ -1,6 +1,7 @@
 """Carries out the core's orders. Each call blocks until its step is over."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from threading import Event
 
@@ -53,11 +54,14 @@ class Actions:
         out = {
             peer: why for peer in order.peers if (why := self._why_out(order, peer, settings.components[peer], call))
         }
-        drain, undo = settings.components[order.component].drain, None
-        if drain and order.step is Step.CHECK:
-            undo = self._drainer.undo_note(drain)
-        elif drain and self._drainer.sessions_while_drained(drain) and drain.on_timeout is OnTimeout.ABORT:
-            raise HostError(f"{drain.server} has new sessions, though it is drained")
+        component, undo = settings.components[order.component], None
+        for command in component.commands.values():
+            self._runner.locate(command)
+        with suppress(*[HostError] * order.failed):
+            if component.drain and order.step is Step.CHECK:
+                undo = self._drainer.undo_note(component.drain)
+            elif component.drain:
+                self._drainer.ensure_drained(component.drain)
         return Outcome(order.token, Result.DONE, undo=undo, out_of_service=out)
 
     def _why_out(self, order: Order, name: str, peer: Component, call: Call) -> str | None:
@@ -107,10 +111,13 @@ class Actions:
         elif component and component.health:
             health.probe(component.health, self._runner, call)
 
-    def _restore(self, order: Order, _: Settings, call: Call) -> Outcome:
+    def _restore(self, order: Order, settings: Settings, call: Call) -> Outcome:
         assert order.undo is not None
-        remark = self._drainer.restore(order.undo, Call(call.timeout, call.variables, token=_drain_token(order)))
-        return Outcome(order.token, Result.DONE, remark)
+        component = settings.components.get(order.component)
+        call = Call(call.timeout, call.variables, token=_drain_token(order))
+        return Outcome(
+            order.token, Result.DONE, self._drainer.restore(order.undo, component.drain if component else None, call)
+        )
 
 
 def _drain_token(order: Order) -> str:

@@ -1,5 +1,6 @@
 """Runs the operator's commands: without a shell, with a time-out, and with bounded output."""
 
+import errno
 import hashlib
 import os
 import select
@@ -14,9 +15,10 @@ from pathlib import Path
 from threading import Event
 
 from rejuvd.config.faults import without_urls
+from rejuvd.config.paths import find_program
 from rejuvd.config.quantities import format_duration
 from rejuvd.host import systemd
-from rejuvd.host.errors import CancelledError, HostError, TimedOutError, cause_of
+from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
 from rejuvd.host.processes import Process, is_alive, look_up
 
 _KEPT_BYTES = 4096
@@ -50,9 +52,14 @@ class Runner:
     def running(self) -> tuple[int, ...]:
         return tuple(self._running)
 
+    def locate(self, command: Sequence[str]) -> str:
+        if (program := find_program(command[0], self._folder)) is None:
+            raise CannotRunError(f"cannot run {os.path.basename(command[0])}: there is no such executable file")
+        return program
+
     def run(self, command: Sequence[str], call: Call) -> None:
         """Raises `HostError` unless it exits with 0."""
-        program = str(self._folder / command[0]) if "/" in command[0] else command[0]
+        program = self.locate(command)
         name = os.path.basename(program)
         if not self._through_systemd:
             self.run_here([program, *command[1:]], call, lasting=call.token is not None)
@@ -99,7 +106,8 @@ class Runner:
                     start_new_session=True,
                 )
             except (OSError, ValueError) as error:
-                raise HostError(f"cannot run {name}: {cause_of(error)}") from None
+                hint = "; a script needs a first line such as #!/bin/sh" * (getattr(error, "errno", 0) == errno.ENOEXEC)
+                raise CannotRunError(f"cannot run {name}: {cause_of(error)}{hint}") from None
             with self._noted(child, call.token):
                 output = _supervise(child, reader, call, name)
         if child.returncode:

@@ -8,8 +8,9 @@ import json
 import time
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from rejuvd.config.checks import Drain
+from rejuvd.config.checks import Drain, OnTimeout
 from rejuvd.config.quantities import format_duration
 from rejuvd.host.commands import Call, Runner
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
@@ -20,6 +21,11 @@ _POLL = 0.05
 
 def _servers(drain: Drain) -> list[Server]:
     return [Server(str(balancer), drain.server or "") for balancer in drain.haproxy]
+
+
+def _undo_of(drain: Drain, ready: list[Server]) -> dict[str, Any]:
+    how = {"command": list(drain.undo)} if drain.undo else {"ready": [[each.balancer, each.name] for each in ready]}
+    return {**how, "timeout": drain.timeout}
 
 
 def why_out_of_service(drain: Drain) -> str | None:
@@ -37,12 +43,9 @@ class Drainer:
 
     def undo_note(self, drain: Drain) -> str:
         """A server that an operator has drained, or put into maintenance, is not in it, and so is left as it is."""
-        if drain.undo:
-            return json.dumps({"command": drain.undo, "timeout": drain.timeout})
         for server in _servers(drain):
             server.ensure_admin()
-        ready = [[server.balancer, server.name] for server in _servers(drain) if server.standing().state == "ready"]
-        return json.dumps({"ready": ready, "timeout": drain.timeout})
+        return json.dumps(_undo_of(drain, [each for each in _servers(drain) if each.standing().state == "ready"]))
 
     def drain(self, drain: Drain, note: str, call: Call) -> None:
         """Raises `TimedOutError` if sessions remain. `drain` rather than `maint` is used throughout, so that
@@ -59,14 +62,18 @@ class Drainer:
             if standing.state == "ready" and server in ours:
                 server.set_state("drain")
         deadline = time.monotonic() + drain.timeout
-        while sessions := self.sessions_while_drained(drain):
+        while sessions := self._sessions(drain):
             if time.monotonic() >= deadline:
                 left = f"{sessions} session{'s' * (sessions > 1)}"
                 raise TimedOutError(f"{drain.server} still had {left} after {format_duration(drain.timeout)}")
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")
 
-    def sessions_while_drained(self, drain: Drain) -> int:
+    def ensure_drained(self, drain: Drain) -> None:
+        if self._sessions(drain) and drain.on_timeout is OnTimeout.ABORT:
+            raise HostError(f"{drain.server} has new sessions, though it is drained")
+
+    def _sessions(self, drain: Drain) -> int:
         """Raises `HostError` if the drain no longer holds."""
         standings = {server: server.standing() for server in _servers(drain)}
         for server, standing in standings.items():
@@ -79,9 +86,18 @@ class Drainer:
         counted = sum(standing.sessions for standing in standings.values())
         return counted or sum(connections_of_predecessors(address, pids) for address in addresses)
 
-    def restore(self, note: str, call: Call) -> str:
-        """Returns a remark, if there is one to make."""
+    def restore(self, note: str, present: Drain | None, call: Call) -> str:
+        """Returns a remark, if there is one to make. If the note fails, the operator may have mended its settings."""
         undo = json.loads(note)
+        try:
+            return self._restore(undo, call)
+        except HostError:
+            mended = present and _undo_of(present, _servers(present))
+            if not mended or mended == undo:
+                raise
+            return self._restore(mended, call)
+
+    def _restore(self, undo: dict[str, Any], call: Call) -> str:
         if "command" in undo:
             with suppress(TimedOutError):  # a drain command that outlived an earlier rejuvd must not finish last
                 self._runner.rejoin(call.token or "", undo["timeout"])

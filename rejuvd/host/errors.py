@@ -9,6 +9,10 @@ class CancelledError(HostError):
     """The step is no longer wanted."""
 
 
+class CannotRunError(HostError):
+    """The command itself is at fault, so its failure says nothing about the component."""
+
+
 class TimedOutError(HostError):
     """The step ran out of time."""
 

@@ -90,13 +90,12 @@ class CommandLines:
                 lines[process] = " ".join(words)
         return lines
 
-    def find(self, pattern: re.Pattern[str], leftovers: Collection[Process]) -> Process | Missing:
-        """The oldest match, which is then the ancestor of any others in its tree."""
+    def tops(self, pattern: re.Pattern[str], leftovers: Collection[Process]) -> list[Process]:
+        """The matches that no other match is an ancestor of, oldest first."""
         found = [process for process, line in self._lines.items() if process not in leftovers and pattern.search(line)]
-        if not found:
-            return Missing(Condition.GONE, "no process matches")
         pids = {process.pid for process in found}
-        return min(found, key=lambda each: (each.start_ticks, self._table.entries[each.pid].parent in pids, each.pid))
+        tops = (each for each in found if self._table.line_of(each.pid) & pids == {each.pid})
+        return sorted(tops, key=lambda each: (each.start_ticks, each.pid))
 
 
 def _is_rejuvd(words: list[str]) -> bool:

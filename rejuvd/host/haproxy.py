@@ -50,7 +50,7 @@ class Server:
     def standing(self) -> Standing:
         """All asked on one connection, so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
-        answer = self._ask(f"show info;show servers state {backend};show stat {backend} 4 -1")
+        answer = self._ask(f"show info;show servers state {backend};show stat -1 4 -1")
         if "Can't find backend" in answer:
             raise NoSuchServerError(f"there is no {self}")
         try:
@@ -59,7 +59,9 @@ class Server:
             states = csv.DictReader(states_text.partition("# ")[2].splitlines(), delimiter=" ")
             state = next(row for row in states if row["srv_name"] == server)
             stat = next(
-                row for row in csv.DictReader(stats_text.removeprefix("# ").splitlines()) if row["svname"] == server
+                row
+                for row in csv.DictReader(stats_text.removeprefix("# ").splitlines())
+                if (row["pxname"], row["svname"]) == (backend, server)
             )
             flags = int(state["srv_admin_state"])
             return Standing(

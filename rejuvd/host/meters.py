@@ -1,7 +1,9 @@
 """CPU, memory and disk I/O of a set of processes, or of the host."""
 
+import re
 import time
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from rejuvd.host.processes import Process
 
 _SURVEY_REST = 200  # times what the last survey took, which keeps surveys to 0.5% of a core
 _SURVEY_REST_AFTER_CHANGE = 20
+_LIMIT_LASTS = 60.0
 _LONE_SURVEY_INTERVAL = 60.0  # one process shares little, so its resident size follows it well
 
 
@@ -42,6 +45,7 @@ class TreeMeter:
         self._last: dict[Process, _Reading] = {}
         self._time: float | None = None
         self._survey: _Survey | None = None
+        self._limits: dict[Process, tuple[int, float]] = {}  # on descriptors, and until when each is believed
 
     def measure(self, processes: Collection[Process], memory: float | None = None) -> Usage:
         """`memory` is the figure from a cgroup, where there is one."""
@@ -55,6 +59,22 @@ class TreeMeter:
         if not readings:
             return Usage(memory=memory)
         return Usage(cpu, self._memory(readings, now) if memory is None else memory, None if denied else disk)
+
+    def with_counts(self, usage: Usage, *, threads: bool) -> Usage:
+        """Each process has a limit of its own on descriptors, so the one that is nearest to it stands for all."""
+        now, fullest, thread_count = since_boot(), None, 0
+        self._limits = {each: kept for each, kept in self._limits.items() if each in self._handles and kept[1] > now}
+        for process, handle in self._handles.items():
+            with suppress(psutil.Error, OSError):
+                thread_count += handle.num_threads() if threads else 0
+                if process not in self._limits:
+                    self._limits[process] = _descriptor_limit(process), now + _LIMIT_LASTS
+                count, limit = handle.num_fds(), self._limits[process][0]
+                fullest = (count, limit) if fullest is None or count / limit > fullest[0] / fullest[1] else fullest
+        count, limit = fullest or (0, 0)
+        return usage._replace(
+            descriptors=count if fullest else None, descriptor_limit=limit or None, threads=thread_count or None
+        )
 
     def _read(self, process: Process) -> _Reading | None:
         try:
@@ -102,6 +122,23 @@ class TreeMeter:
         return max(survey.total + growth, 0.0)
 
 
+def _descriptor_limit(process: Process) -> int:
+    """From /proc, since asking the kernel about another user's process would need one more capability."""
+    found = re.search(rb"Max open files +(\d+)", Path(f"/proc/{process.pid}/limits").read_bytes())
+    if found is None:
+        raise ProcessLookupError
+    return max(int(found[1]), 1)
+
+
+def with_disk_space(usage: Usage, path: Path | None) -> Usage:
+    """The limit is what is in use, and what an ordinary user could still have."""
+    try:
+        space = psutil.disk_usage(str(path)) if path else None
+    except OSError:
+        return usage
+    return usage._replace(disk_space=space.used, disk_space_limit=space.used + space.free) if space else usage
+
+
 def _rest(survey: _Survey, processes: Collection[Process]) -> float:
     if survey.anonymous.keys() != processes:
         return _SURVEY_REST_AFTER_CHANGE * survey.cost
@@ -133,7 +170,9 @@ class HostMeter:
         )
         now, last = since_boot(), self._last
         self._last = now, busy, total, moved
-        usage = Usage(memory=memory.total - memory.available, memory_limit=memory.total)
+        files, _, most = map(int, Path("/proc/sys/fs/file-nr").read_text().split())
+        threads = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
+        usage = Usage(None, memory.total - memory.available, None, memory.total, files, most, threads)
         if last is None or total <= last[2]:
             return usage
         cpu = min(max((busy - last[1]) / (total - last[2]), 0.0), 1.0)

@@ -16,7 +16,7 @@ from rejuvd.host import systemd
 from rejuvd.host.clock import Clock
 from rejuvd.host.errors import HostError, cause_of
 from rejuvd.host.finders import CommandLines, Missing, PidFile
-from rejuvd.host.meters import HostMeter, TreeMeter
+from rejuvd.host.meters import HostMeter, TreeMeter, with_disk_space
 from rejuvd.host.processes import Process, ProcessTable, is_alive
 from rejuvd.host.units import UnitHistory
 
@@ -32,6 +32,7 @@ class _Watch:
     life: str | None = None
     processes: set[Process] = field(default_factory=set)  # kept, so that a child that detaches is still counted
     leftovers: set[Process] = field(default_factory=set)  # of earlier lives
+    remark: str = ""
     meter: TreeMeter = field(default_factory=TreeMeter)
 
     @cached_property
@@ -112,14 +113,29 @@ class Sampler:
                 sightings[name] = self._sighting(name, watch, known.get(name), look, sample)
             except (OSError, psutil.Error, ValueError) as error:
                 sightings[name] = Sighting(Condition.UNKNOWN, detail=f"cannot measure it: {cause_of(error)}")
-        return sightings
+        return sightings | self._mistaken(sightings)
+
+    def _mistaken(self, sightings: Mapping[str, Sighting]) -> dict[str, Sighting]:
+        """A pattern that finds another component's process would have the wrong one restarted."""
+        names: dict[int, list[str]] = {}
+        for name, sighting in sightings.items():
+            if sighting.pid:
+                names.setdefault(sighting.pid, []).append(name)
+        return {
+            name: Sighting(
+                Condition.UNKNOWN, detail=f"{' and '.join(group)} find the same process, {pid}; narrow its match"
+            )
+            for pid, group in names.items()
+            for name in group
+            if len(group) > 1 and self._watches[name].component.match
+        }
 
     def _sighting(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> Sighting:
         component = watch.component
         if component.unit:
             return self._unit(name, watch, known, look, sample)
         if component.host:
-            usage = watch.host_meter.measure() if sample else None
+            usage = with_disk_space(watch.host_meter.measure(), component.leaks.disk_space) if sample else None
             if usage and component.memory_limit:
                 usage = usage._replace(memory_limit=component.memory_limit)
             return Sighting(Condition.UP, self._clock.boot, self._clock.offset, usage)
@@ -128,7 +144,8 @@ class Sampler:
             return Sighting(found.condition, detail=found.detail)
         watch.follow(found.identity(self._clock.boot))
         usage = self._usage(watch, [found], look) if sample else None
-        return Sighting(Condition.UP, watch.life, self._clock.offset + found.started, usage, watch.meter.note)
+        started = self._clock.offset + found.started
+        return Sighting(Condition.UP, watch.life, started, usage, watch.remark or watch.meter.note, pid=found.pid)
 
     def _main_process(self, watch: _Watch, known: Process | None, look: _Look) -> Process | Missing:
         if watch.component.match is None:
@@ -136,7 +153,10 @@ class Sampler:
         if known and is_alive(known):
             return known
         watch.follow(None)
-        return look.command_lines.find(watch.component.match, watch.leftovers)
+        tops = look.command_lines.tops(watch.component.match, watch.leftovers)
+        others = ", ".join(str(each.pid) for each in tops[1:4])
+        watch.remark = f"the oldest match was taken, and unrelated processes match too: {others}" if others else ""
+        return tops[0] if tops else Missing(Condition.GONE, "no process matches")
 
     def _unit(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> Sighting:
         if name not in look.units:
@@ -151,12 +171,20 @@ class Sampler:
             roots = look.table.by_pid([unit.main_pid, *systemd.cgroup_pids(unit.cgroup)])
             memory = systemd.cgroup_memory(Path("/sys/fs/cgroup" + unit.cgroup)) if unit.cgroup else None
             usage = self._usage(watch, roots, look, memory, unit.memory_max)
-        return sighting._replace(started=self._clock.from_monotonic(unit.entered), usage=usage, detail=watch.meter.note)
+        return sighting._replace(
+            started=self._clock.from_monotonic(unit.entered),
+            usage=usage,
+            detail=watch.meter.note,
+            pid=unit.main_pid or None,
+        )
 
     def _usage(
         self, watch: _Watch, roots: list[Process], look: _Look, memory: float | None = None, limit: float | None = None
     ) -> Usage:
         watch.processes = {each for each in look.table.trees([*roots, *watch.processes]) if each.pid != os.getpid()}
-        usage = watch.meter.measure(watch.processes, memory)
+        followed = watch.component.leaks
+        usage = with_disk_space(watch.meter.measure(watch.processes, memory), followed.disk_space)
+        if followed.descriptors or followed.threads:
+            usage = watch.meter.with_counts(usage, threads=bool(followed.threads))
         limit = watch.component.memory_limit or limit or (usage.memory or 0) + look.available_memory
         return usage._replace(memory_limit=limit)

@@ -21,6 +21,7 @@ _MESSAGES = {
     "39f53479d3a045ac8e11786248231fbf": "start",  # "Started", which is all that a simple service gets
     "de5b426a63be47a7b6ac3eaac82e2f6f": "stop",  # "Stopping": someone asked for it
     "d9b373ed55a64feb8242e02dbe79a49c": "failure",
+    "7ad2d189f7e94e70a38c781354912448": "exit",  # a clean one
 }
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd")
 
@@ -45,16 +46,16 @@ class Unit(NamedTuple):
 class Record(NamedTuple):
     unit: str
     invocation: str
-    what: str  # start, stop or failure
+    what: str  # start, stop, failure or exit
     time: float  # by the monotonic clock
     result: str
 
 
-def ask(*command: str) -> str:
+def ask(*command: str, timeout: float = _TIMEOUT) -> str:
     try:
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT, check=False)
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout, check=False)
     except subprocess.TimeoutExpired:
-        raise HostError(f"{command[0]} did not answer within {_TIMEOUT:g}s") from None
+        raise HostError(f"{command[0]} did not answer within {timeout:g}s") from None
     except OSError as error:
         raise HostError(f"cannot run {command[0]}: {cause_of(error)}") from None
     if done.returncode:
@@ -99,19 +100,13 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
     )
 
 
-def journal(units: Sequence[str], most: int) -> list[Record]:
-    """The latest starts, stops and failures of this boot, oldest first. Only PID 1 is believed."""
+def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeout: float = _TIMEOUT) -> list[Record]:
+    """The latest starts and ends, oldest first. Only PID 1 is believed."""
     matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={each}" for each in _MESSAGES)]
     fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT"
-    lines = ask(
-        "journalctl",
-        "--quiet",
-        f"--boot={boot_id().replace('-', '')}",
-        "--output=json",
-        fields,
-        f"--lines={most}",
-        *matches,
-    ).splitlines()
+    boot = [] if every_boot else [f"--boot={boot_id().replace('-', '')}"]
+    command = ["journalctl", "--quiet", *boot, "--output=json", fields, f"--lines={most}", *matches]
+    lines = ask(*command, timeout=timeout).splitlines()
     try:
         return [
             Record(

@@ -71,7 +71,9 @@ class UnitHistory:
                 self._starts.setdefault(record.invocation, record.time)
             elif record.what == "stop" and record.invocation not in failures:
                 self._asked_to_stop[record.invocation] = None
-            elif record.invocation == known or (self._last and record.time > self._looked):
+            elif record.what == "failure" and (
+                record.invocation == known or (self._last and record.time > self._looked)
+            ):
                 failures[record.invocation] = record.result
         if known and self._last and unit.restarts > self._last.restarts:  # the journal may be absent, or behind
             failures.setdefault(known, "")

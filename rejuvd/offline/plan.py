@@ -1,21 +1,18 @@
-"""Previews schedules by driving the daemon's core through an imagined future in which every step succeeds at once."""
+"""Previews schedules, given the levels and restarts that an operator wants to imagine."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import parse_duration
+from rejuvd.config.quantities import DAY, parse_duration
 from rejuvd.config.settings import Settings
-from rejuvd.core import report
-from rejuvd.core.decide import decide
 from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Observation, Outcome, Result, Sighting, Step
-from rejuvd.core.state import State
+from rejuvd.core.messages import Event
 from rejuvd.errors import InputError
-
-MAX_RESTARTS = 50_000
+from rejuvd.offline.preview import MAX_RESTARTS, Preview
 
 
 class Happening(NamedTuple):
@@ -58,6 +55,15 @@ def parse_event(text: str, settings: Settings) -> Happening:
         raise InputError(f"--event {text!r}: expected WHEN:NAME=LEVEL or WHEN:NAME=restart, with {error}") from None
 
 
+def without_effect(happening: Happening, settings: Settings, end: float) -> str | None:
+    if happening.time > end:
+        return "it comes after the horizon"
+    spare = happening.component in settings.spares and happening.level is not None
+    if spare and (happening.time == 0 or settings.components[happening.component].levels is None):
+        return "the forecast takes a spare to be low on standby, and high once it serves"
+    return None
+
+
 def _component(name: str, settings: Settings) -> str:
     if name not in settings.components:
         raise ValueError(f"the name of a component.{choices(name, settings.components)}")
@@ -73,73 +79,57 @@ def plan(
     most_restarts: int = MAX_RESTARTS,
 ) -> Plan:
     """Times are seconds from `start`, at which every component is fresh."""
-    world = _World(settings.with_dry_run(False), start)
-    world.step({name: world.new_life() for name in settings.components})
-    ahead = sorted(happenings, key=lambda each: each.time)[::-1]
-    asked = sorted(set(at))[::-1]
-    end = max(horizon, *at, 0.0)
+    if _restarts_expected(settings, max([horizon, *at])) > most_restarts:
+        raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
     systems: dict[str, SystemPlan] = {}
-    while True:
-        while ahead and ahead[-1].time <= world.now:
-            world.let_happen(ahead.pop())
-        systems = systems or {name: SystemPlan(world.reason(name)) for name in settings.systems}
-        if asked and asked[-1] <= world.now:
-            time = asked.pop()
-            for name, system in systems.items():
-                system.reliability[time] = world.state.outlooks[name].forecast.reliability(time)
-        world.now = min(world.wake, ahead[-1].time if ahead else world.wake, asked[-1] if asked else world.wake)
-        if world.now > end:
-            break
-        world.step({})
-        if world.restarts > most_restarts:
-            raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
-    for time, name in world.rejuvenations:
-        if time <= horizon:
-            systems[name].rejuvenations.append(time)
-    return Plan(systems)
+    for part in settings.with_dry_run(False).parts():
+        own = [each for each in happenings if each.component in part.components]
+        systems |= _plan_part(part, own, start, horizon, at, most_restarts)
+    return Plan({name: systems[name] for name in settings.systems})
+
+
+def _restarts_expected(settings: Settings, horizon: float) -> float:
+    """At med. A window can make a rejuvenation wait for a week."""
+    total = 0.0
+    for name, (period, _) in fresh_periods(settings).items():
+        system = settings.systems[name]
+        if period is not None:
+            least = max(system.min_interval, DAY / system.max_per_day, 7 * DAY if system.windows else 0)
+            total += len(system.members) * horizon / max(period, least)
+    return total
+
+
+def _plan_part(
+    settings: Settings,
+    happenings: Sequence[Happening],
+    start: float,
+    horizon: float,
+    at: Sequence[float],
+    most_restarts: int,
+) -> dict[str, SystemPlan]:
+    times: dict[str, list[float]] = {name: [] for name in settings.systems}
+
+    def note(time: float, event: Event) -> None:
+        if event.kind is Kind.REJUVENATION and event.system and event.component is None and time <= horizon:
+            times[event.system].append(time)
+
+    preview = Preview(settings, start, note, most_restarts)
+    end = max([horizon, *at])
+    ahead = deque(sorted((each for each in happenings if each.time <= end), key=lambda each: each.time))
+    systems: dict[str, SystemPlan] = {}
+    for time in sorted({0.0, *at, end}):
+        while ahead and ahead[0].time <= time:
+            when, name, level = ahead.popleft()
+            preview.go_to(when)
+            preview.restart(name) if level is None else preview.set_level(name, level)
+        preview.go_to(time)
+        systems = systems or {name: SystemPlan(preview.reason(name), times[name]) for name in settings.systems}
+        for name, system in systems.items():
+            system.reliability[time] = preview.reliability(name) if time in at else None
+    return systems
 
 
 def fresh_periods(settings: Settings) -> dict[str, tuple[float | None, str]]:
     """For each system, how long after a fresh start its deadline is, or why it has none."""
-    world = _World(settings.with_dry_run(True), 0.0)
-    world.step({name: world.new_life() for name in settings.components})
-    return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in world.state.outlooks.items()}
-
-
-class _World:
-    def __init__(self, settings: Settings, start: float) -> None:
-        self.settings = settings
-        self.state = State(instant=True, skew=start)
-        self.now = self.wake = 0.0
-        self.rejuvenations: list[tuple[float, str]] = []
-        self._lives = 0
-        self.restarts = 0
-
-    def reason(self, system: str) -> str:
-        return report.reason(self.settings, self.state, system)
-
-    def new_life(self) -> Sighting:
-        self._lives += 1
-        return Sighting(Condition.UP, str(self._lives), self.now)
-
-    def let_happen(self, happening: Happening) -> None:
-        name, level = happening.component, happening.level
-        if level is not None and self.state.components[name].standing is not None and level is not Level.LOW:
-            self.step({name: self.state.sightings[name]._replace(level=Level.LOW)})  # it has been quiet until now
-        self.step({name: self.new_life() if level is None else self.state.sightings[name]._replace(level=level)})
-
-    def step(self, sightings: Mapping[str, Sighting]) -> None:
-        """Decides, and answers orders until there are none."""
-        outcomes: tuple[Outcome, ...] = ()
-        while True:
-            observation = Observation(self.now, sightings, self.state.skew, outcomes=outcomes)
-            decision = decide(self.settings, self.state, observation)
-            self.state, self.wake = decision.state, decision.wake
-            whole = (each for each in decision.events if each.kind is Kind.REJUVENATION and each.component is None)
-            self.rejuvenations += [(self.now, each.system) for each in whole if each.system]
-            if not decision.orders and self.wake > self.now:
-                return
-            outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
-            restarted = [order.component for order in decision.orders if order.step is Step.RESTART]
-            sightings = {name: self.new_life() for name in restarted}
-            self.restarts += len(restarted)
+    outlooks = Preview(settings.with_dry_run(True), 0.0).state.outlooks
+    return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in outlooks.items()}

@@ -22,6 +22,7 @@ def test_plan_gives_times_and_reliabilities():
     plan = json.loads(rejuvd("plan", "-c", EHR, "--horizon", "90d", "--at", "34d", "--at", "0s", "--json").stdout)
     assert plan["systems"]["ehr"]["rejuvenations_seconds"] == pytest.approx([3743024.33, 7486048.66], rel=1e-6)
     assert plan["systems"]["ehr"]["reliability"] == pytest.approx([0.995743796864, 1], abs=1e-8)
+    assert "overdue" not in plan["systems"]["ehr"]["reason"]
     assert "43d 8h" in rejuvd("-c", EHR, "plan").stdout
 
 

@@ -106,6 +106,9 @@ def test_every_fault_is_reported_at_once_with_its_line():
         (WEB + "systems: {s: {fails_when: {at_least: 2, of: [web]}}}", "from 1 to 1"),
         (WEB + "systems: {s: {fails_when: {spare: [web, web]}}}", "its own spare"),
         (WEB + "systems: {s: {fails_when: web, windows: ['Mon 25:00-26:00']}}", "00:00 to 24:00"),
+        (WEB + "systems: {s: {fails_when: web, windows: [Sat,Sun 02:00-04:00]}}", "the whole of Sat"),
+        (WEB + "    windows: []", "belongs to a system"),
+        ("components: {web: {unit:a}}", "a space after the colon"),
         (WEB + "systems: {s: {fails_when: web, timezone: Europe/Berln}}", "Europe/Berlin?"),
         (WEB + "systems: {s: {fails_when: web, timezone: ../../etc/passwd}}", "a time zone"),
     ],
@@ -154,7 +157,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
 def test_a_level_left_out_takes_the_next_higher_or_else_the_highest():
     laws = {"gap": "{low: {shape: 1, scale: 1s}, HIGH: {shape: 3, scale: 1s}}", "top": "{Low: {shape: 1, scale: 1s}}"}
     models = settings_of(WEB + "models:\n" + "".join(f"  {name}: {text}\n" for name, text in laws.items())).models
-    assert (models["gap"].med, models["top"].high) == (Weibull(3, 1), Weibull(1, 1))
+    assert (models["gap"].model.med, models["top"].model.high) == (Weibull(3, 1), Weibull(1, 1))
 
 
 @pytest.mark.parametrize(
@@ -193,4 +196,19 @@ def test_the_state_folder_is_found_in_a_broken_file(tmp_path):
 
 def test_a_system_without_windows_gets_a_warning():
     settings = settings_of("models: {m: {shape: 2, scale: 1d}}\n" + WEB + "    model: m\n")
-    assert any("any hour" in message for _, message in warnings_about(settings))
+    assert any("any hour" in message for _, message in warnings_about(settings, {"web": None}))
+
+
+@pytest.mark.parametrize(
+    ("text", "period", "words"),
+    [
+        (WEB + "    restart: [./absent]", None, "no executable './absent'"),
+        (WEB + "    restart: [service web restart]", None, "an item of the list"),
+        (WEB + "    restart: ['true', '&&', 'false']", None, "written for a shell"),
+        (WEB, 180, "will be overdue"),
+        ("components: {web: {unit: a@1}, other: {unit: a@2}}", None, "a replica of web"),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning(text, period, words):
+    settings = settings_of(text)
+    assert any(words in message for _, message in warnings_about(settings, dict.fromkeys(settings.systems, period)))

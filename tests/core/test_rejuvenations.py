@@ -46,13 +46,22 @@ def test_a_member_that_has_lost_its_redundancy_waits_and_the_others_are_kept_fre
     assert (world.restarted()[4:], world.system("s")["alerts"]) == (["P"], [])
 
 
-def test_a_peer_that_fails_its_health_check_does_not_count_as_redundancy():
+def test_a_peer_that_fails_its_health_check_is_no_redundancy_and_so_goes_first():
     world = replicas("A B")
     world.sick.add("B")
     world.ask("rejuvenate", "s")
+    world.run(MINUTE, lambda: world.restarts)
+    world.sick.clear()
     world.run(MINUTE)
-    assert (world.restarted(), world.replies[0].ok) == ([], False)
-    assert "B is sick" in world.replies[0].message
+    assert world.restarted() == ["B", "A"]
+
+
+def test_with_every_member_unhealthy_nothing_is_restarted():
+    world = replicas("A B")
+    world.sick = {"A", "B"}
+    world.ask("rejuvenate", "s")
+    world.run(MINUTE)
+    assert (world.restarted(), world.replies[0].ok, "is sick" in world.replies[0].message) == ([], False, True)
 
 
 def test_a_shared_member_waits_for_the_other_systems_redundancy():

@@ -139,9 +139,9 @@ def test_the_last_server_in_service_is_not_drained(rig):
     balancer = replicas(rig, 2)
     balancer.ask("set server app/w2 state maint")
     rig.start()
-    with pytest.raises(RejuvdError, match="w2 is MAINT"):
-        rig.ask("rejuvenate", system="web")
-    assert balancer.server("w1")["status"] == "UP"
+    rig.ask("rejuvenate", system="web")
+    eventually(lambda: "w2 is MAINT" in rig.system("web")["reason"])
+    assert (balancer.server("w1")["status"], rig.restarts("w1")) == ("UP", 0)
 
 
 def test_d3_a_reload_in_mid_drain_is_not_taken_for_drained(rig):

@@ -100,3 +100,24 @@ def test_receivers_hear_in_order_and_a_dead_one_delays_nothing_and_leaks_nothing
     assert "told of before" not in rig.diary()
     assert "a notification was lost" in rig.log()
     assert "s3cret" not in rig.log() + get(rig.port, "/metrics")[1] + json.dumps([rig.status(), rig.events()])
+
+
+def test_an_undo_that_is_mended_in_a_reload_is_used(rig):
+    web = rig.service("web", drain={"command": ["true"], "undo": ["false"]})
+    web_with(rig, web)
+    with pytest.raises(RejuvdError, match="restoring web failed"):
+        rig.ask("rejuvenate", system="web", wait=True)
+    rig.configure({"web": web | {"drain": {"command": ["true"], "undo": diary("undo")}}})
+    rig.ask("reload")
+    eventually(lambda: rig.events("rejuvenation"))
+    assert rig.diary()[1:] == ["stop web", "start web", "undo"]
+
+
+def test_a_health_command_that_cannot_be_run_is_no_failure_and_blocks(rig):
+    check = {"command": ["no-such-program"], "every": "0.1s", "timeout": "10ms"}
+    web_with(rig, rig.service("web", revive=True) | {"health": check})
+    eventually(lambda: "cannot be made" in (rig.component("web")["detail"] or ""))
+    rig.ticks(10)
+    with pytest.raises(RejuvdError, match="cannot run no-such-program"):
+        rig.ask("rejuvenate", system="web")
+    assert (rig.events("failure"), rig.restarts("web")) == ([], 0)

@@ -135,6 +135,24 @@ def test_match_takes_the_top_of_a_tree_and_not_its_orphans(run):
     child.stdin.close()
 
 
+def test_a_match_that_finds_another_components_process_is_unknown(run):
+    mark = uuid.uuid4().hex
+    older, _ = run("done()", f"{mark}-10"), run("done()", f"{mark}-1")
+    assert "unrelated processes match" in Eye(it={"match": f"{mark}-1"}).look().detail
+    sighting = Eye(it={"match": f"{mark}-1"}, other={"match": f"{mark}-10"}).look()
+    assert (sighting.condition, str(older.pid) in sighting.detail) == (Condition.UNKNOWN, True)
+
+
+def test_descriptors_are_those_of_the_process_nearest_to_its_limit(run, tmp_path):
+    script = "if not os.fork():\n    import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (50, 50))\n"
+    run(script + "    [os.dup(0) for _ in range(20)]; done()\nos.wait()")
+    usage = (
+        Eye(it={"pidfile": str(tmp_path / "pid"), "leaks": {"threads": 9, "disk_space": str(tmp_path)}}).look().usage
+    )
+    assert (usage.descriptors, usage.descriptor_limit, usage.threads) == (23, 50, 2)
+    assert 0 < usage.disk_space < usage.disk_space_limit
+
+
 def test_m5_a_spinning_child_counts_and_its_exit_makes_no_rate_negative(run, eye):
     child = run("pid = os.fork()\nwhile not pid: pass\ndone(); os.kill(pid, 9); os.wait(); done()")
     (spinner,) = psutil.Process(child.pid).children()

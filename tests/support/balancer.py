@@ -25,7 +25,7 @@ class Balancer:
         self._file.write_text(
             f"global\n  maxconn 200\n  nbthread 1\n  stats socket 127.0.0.1:{self.admin_port} level admin\n{own_socket}"
             "defaults\n  mode http\n  retries 0\n  timeout connect 20s\n  timeout client 100s\n  timeout server 100s\n"
-            f"frontend front\n  bind 127.0.0.1:{self.port}\n  default_backend app\n"
+            f"frontend app\n  bind 127.0.0.1:{self.port}\n  default_backend app\n"
             f"backend app\n  balance roundrobin\n{servers}"
         )
         self.process = None

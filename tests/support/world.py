@@ -45,7 +45,7 @@ class World:
         self.delay, self.unable = 1.0, ""
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.sightings, self.cpu, self.results = {}, {}, {}
-        self.drained, self.sick, self.inert = set(), set(), set()
+        self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
         self.pending, self._lives = [], 0
         self.configure(components, systems, models=models, age=age, **daemon)
 
@@ -79,7 +79,7 @@ class World:
         """Keeps only what the store does."""
         stored = {
             key: getattr(self.state, key)
-            for key in ("components", "systems", "renewals", "pauses", "boot", "now", "skew")
+            for key in ("learned", "components", "systems", "renewals", "pauses", "boot", "now", "skew")
         }
         self.state, self.pending = replace(State(), **stored), []
 
@@ -111,7 +111,9 @@ class World:
             self.drained.discard(name)
         elif step is Step.RESTART:
             self.restarts.append((self.now, name))
-            if name not in self.inert and name in self.sightings:
+            if name in self.left_stopped:
+                self.sightings[name] = Sighting(Condition.STOPPED)
+            elif name not in self.inert and name in self.sightings:
                 self.sightings[name] = self._life()
         elif step in (Step.HEALTH, Step.HALTED) and name in self.sick:
             return Outcome(order.token, Result.FAILED, "it is sick")

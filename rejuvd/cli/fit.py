@@ -1,0 +1,152 @@
+from contextlib import closing
+from dataclasses import asdict
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rejuvd.cli.files import print_notes, spelling_options
+from rejuvd.cli.options import DURATION, config_option, json_option, print_json, quantity
+from rejuvd.config.faults import choices
+from rejuvd.config.quantities import MINUTE, format_duration, parse_duration
+from rejuvd.errors import InputError, RejuvdError
+
+if TYPE_CHECKING:
+    from rejuvd.offline.fit import Fits
+
+_STARTUP = 5 * MINUTE
+
+
+def _unit(text: str) -> str:
+    if not text.isalpha():
+        raise ValueError("a unit of time, such as s, m, h or d")
+    parse_duration(f"1{text}")
+    return text
+
+
+@click.command("fit", epilog="Examples: rejuvd fit lives.csv --unit h;  rejuvd fit --journal myapp.service")
+@click.argument("file", type=Path, required=False)
+@click.option("--history", metavar="NAME", help="Fit the lives that the daemon has seen of this component or model.")
+@click.option("--journal", metavar="UNIT", help="Fit a systemd service's past lives.")
+@click.option("--unit", type=quantity("unit", _unit), help="The unit of time of the file and the result. Default: d.")
+@click.option("--startup", type=DURATION, help="With --journal, an earlier failure is a failure to start. Default: 5m.")
+@spelling_options
+@config_option
+@json_option
+def command(
+    file: Path | None,
+    history: str | None,
+    journal: str | None,
+    unit: str | None,
+    startup: float | None,
+    timezone: tzinfo | None,
+    day_first: bool | None,
+    decimal: str | None,
+    config: Path,
+    as_json: bool,
+) -> None:
+    """Fit a model to lifetimes, and say whether they show ageing.
+
+    FILE is CSV with a column `duration`, or `start` and `end`, and optionally `failed` (1 or 0) and `level`.
+    """
+    from rejuvd.offline.files.lifetimes import read_lifetimes
+    from rejuvd.offline.files.times import Spelling
+    from rejuvd.offline.fit import fit_lifetimes
+
+    if [file, history, journal].count(None) != 2:
+        raise click.UsageError("Give one of FILE, --history and --journal.")
+    if startup is not None and journal is None:
+        raise click.UsageError("--startup goes with --journal. For --history, it is a component's own `startup`.")
+    if file:
+        lives = read_lifetimes(file, unit, Spelling(timezone, day_first, decimal))
+        name, fits, notes = file.stem, fit_lifetimes(lives), lives.notes
+    elif history:
+        name, (fits, notes) = history, _from_history(config, history, unit or "d")
+    else:
+        name = str(journal).removesuffix(".service")
+        fits, notes = _from_journal(name, _STARTUP if startup is None else startup, unit or "d")
+    print_notes(notes)
+    _print(fits, name, notes, as_json)
+
+
+def _from_history(config: Path, name: str, unit: str) -> tuple["Fits", list[str]]:
+    import sqlite3
+
+    from rejuvd.config.paths import DATABASE
+    from rejuvd.config.settings import load
+    from rejuvd.core.learning import courses_of
+    from rejuvd.daemon import database, stored_lives
+    from rejuvd.offline.fit import fit_courses
+
+    settings = load(config)
+    if name not in settings.components and name not in settings.models:
+        known = [*settings.components, *settings.models]
+        raise InputError(f"No component or model is named {name!r}.{choices(name, known)}")
+    pool = settings.pool_of(name) if name in settings.components else f"model {name}"
+    members = {
+        each: component.locator for each, component in settings.components.items() if settings.pool_of(each) == pool
+    }
+    path = settings.daemon.state_dir / DATABASE
+    with closing(database.open_existing(path)) as connection:
+        try:
+            lives = list(stored_lives.evidence(connection, members))
+        except sqlite3.Error as error:
+            raise database.unusable(path, error) from error
+    courses = courses_of(lives, {each: settings.startup_of(each) for each in members})
+    notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
+    notes += [f"left out {len(lives) - len(courses)} lives that were not seen past their start-up"] * (
+        len(lives) > len(courses)
+    )
+    return fit_courses(courses, unit, parse_duration(f"1{unit}")), notes
+
+
+def _from_journal(name: str, startup: float, unit: str) -> tuple["Fits", list[str]]:
+    from rejuvd.config.values import parse_unit
+    from rejuvd.host.errors import HostError
+    from rejuvd.host.past_lives import past_lives
+    from rejuvd.offline.fit import fit_courses
+    from rejuvd.reliability.pooling import Course
+
+    try:
+        lives, broken = past_lives(parse_unit(name))
+    except ValueError as error:
+        raise InputError(f"--journal {name!r}: expected {error}.") from None
+    except HostError as error:
+        raise RejuvdError(f"Cannot read the lives of {name}: {error}.") from None
+    if not lives and not broken:
+        raise RejuvdError(
+            f"The journal has nothing on {name}. Check its name, and that you may read the system's journal."
+        )
+    courses = [Course([(life.duration, 1)], startup, life.failed) for life in lives if life.duration > startup]
+    notes = [f"left out {broken} lives whose start or end is not in the journal"] * (broken > 0)
+    notes += [f"left out {len(lives) - len(courses)} lives shorter than {format_duration(startup)}"] * (
+        len(lives) > len(courses)
+    )
+    return fit_courses(courses, unit, parse_duration(f"1{unit}")), notes
+
+
+def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
+    from rejuvd.cli.tables import print_table
+    from rejuvd.offline.fit import models_block, verdict
+
+    block = models_block(fits, name)
+    if as_json:
+        models = {
+            key: None if isinstance(each, str) else asdict(each) | {"ages": each.ages}
+            for key, each in fits.found.items()
+        }
+        verdicts = {key: verdict(each) for key, each in fits.found.items()}
+        print_json({"unit": fits.unit, "models": models, "verdicts": verdicts, "models_block": block, "notes": notes})
+        return
+    rows: list[list[object]] = []
+    for key, each in fits.found.items():
+        if isinstance(each, str):
+            rows.append([key, None, None, None, None, verdict(each)])
+        else:
+            pairs = ((each.shape, each.shape_interval), (each.scale, each.scale_interval))
+            figures = [f"{value:.4g} ({low:.3g} to {high:.3g})" for value, (low, high) in pairs]
+            rows.append([key, each.lives, each.failures, *figures, verdict(each)])
+    print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
+    if block:
+        click.echo(f"\n{block}")

@@ -1,0 +1,124 @@
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rejuvd.cli.files import print_notes, progress, spelling_options
+from rejuvd.cli.options import DURATION, config_option, json_option, print_json
+from rejuvd.config.quantities import format_duration, format_time
+from rejuvd.core.kinds import Kind
+
+if TYPE_CHECKING:
+    from rejuvd.offline.replay import Replay
+
+_SHOWN = (Kind.LEVEL, Kind.LEAK, Kind.REJUVENATION, Kind.ALERT, Kind.WAITING)
+_MOST_ROWS = 200
+
+
+@click.command("replay", epilog="Example: rejuvd replay -c rejuvd.yaml week.csv --time timestamp --memory rss:KiB")
+@click.argument("file", metavar="TRACE", type=Path)
+@config_option
+@click.option("--component", help="The one that the trace is of, where the configuration has several.")
+@click.option("--time", metavar="COL", help="The column with the time.")
+@click.option("--cpu", metavar="COL[:UNIT]", help="In % of one core, unless the unit is cores or millicores.")
+@click.option("--memory", metavar="COL[:UNIT]", help="In bytes, unless a unit is given.")
+@click.option("--disk", metavar="COL[:UNIT]", help="In bytes a second, unless a unit is given.")
+@click.option("--where", multiple=True, metavar="COL=VALUE", help="Use only these rows.")
+@click.option("--highest-of-repeats", is_flag=True, help="Where many times repeat, take the highest value of each.")
+@click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
+@spelling_options
+@json_option
+def command(
+    file: Path,
+    config: Path,
+    component: str | None,
+    time: str | None,
+    where: tuple[str, ...],
+    highest_of_repeats: bool,
+    at: tuple[float, ...],
+    timezone: tzinfo | None,
+    day_first: bool | None,
+    decimal: str | None,
+    as_json: bool,
+    **columns: str | None,
+) -> None:
+    """Show what rejuvd would have done with a recorded trace.
+
+    TRACE is CSV, or the reply to a Prometheus range query. Obvious columns are found where none is named.
+    """
+    from rejuvd.config.settings import load
+    from rejuvd.offline.files.times import Spelling
+    from rejuvd.offline.files.trace import Choice, read_trace
+    from rejuvd.offline.replay import component_for, replay
+
+    settings = load(config)
+    name = component_for(settings, component)
+    system = settings.systems[settings.systems_of[name][0]]
+    zone = timezone or (system.zone if system.windows else system.timezone)
+    choice = Choice(time, {kind: each for kind, each in columns.items() if each}, where, highest_of_repeats)
+    trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
+    unlimited = "memory" in trace.values and not settings.components[name].memory_limit
+    notes = trace.notes + [f"{name} has no memory_limit, so no leak can give it a deadline"] * unlimited
+    print_notes(notes)
+    with progress("replaying") as show:
+        result = replay(settings, name, trace, at, show)
+    start, length = float(trace.times[0]), float(trace.times[-1] - trace.times[0])
+    if not as_json:
+        click.echo(
+            f"{len(trace.times):,} samples of {name} over {format_duration(length)}, from {format_time(start, 'seconds')}."
+        )
+        _print(result)
+        return
+    systems = {
+        key: {
+            "rejuvenations_seconds": times,
+            "reliability": [result.reliability[key][each] for each in at],
+            "reason": result.reasons[key],
+        }
+        for key, times in result.rejuvenations.items()
+    }
+    own = {
+        "levels": [{"seconds": seconds, "level": str(level)} for seconds, level in result.levels],
+        "leak_forecasts": result.forecasts,
+        "leaks": result.leaks,
+        "exhaustions_seconds": result.exhaustions,
+    }
+    events = [
+        event._asdict() | {"time": format_time(event.time), "seconds": seconds} for seconds, event in result.events
+    ]
+    print_json(
+        {
+            "start": format_time(start),
+            "samples": len(trace.times),
+            "systems": systems,
+            "components": {name: own},
+            "events": events,
+        }
+    )
+
+
+def _print(result: "Replay") -> None:
+    from rejuvd.cli.tables import leak_row, print_table, probability
+
+    rows = [(time, str(event.kind), event.reason) for time, event in result.events if event.kind in _SHOWN]
+    rows = sorted(
+        rows + [(time, "exhaustion", "its memory reached the limit") for time in result.exhaustions],
+        key=lambda row: row[0],
+    )
+    if rows:
+        click.echo()
+        print_table(["AFTER", "KIND", "REASON"], [(format_duration(time), *rest) for time, *rest in rows[:_MOST_ROWS]])
+    if len(rows) > _MOST_ROWS:
+        click.echo(f"and {len(rows) - _MOST_ROWS} more; --json lists them all.")
+    if result.leaks:
+        click.echo()
+        print_table(
+            ["STILL GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"],
+            [leak_row(result.component, *each) for each in result.leaks.items()],
+        )
+    for name, times in result.rejuvenations.items():
+        count = f"{len(times) or 'no'} rejuvenation{'' if len(times) == 1 else 's'}"
+        click.echo(f"\n{name}: {count}. At the end, {result.reasons[name]}.")
+        for time, value in result.reliability[name].items():
+            click.echo(f"Reliability after {format_duration(time)}: {probability(value) or 'unknown'}")

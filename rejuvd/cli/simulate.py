@@ -1,0 +1,98 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rejuvd.cli.files import progress
+from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.config.quantities import format_duration
+
+if TYPE_CHECKING:
+    from rejuvd.offline.simulate import Comparison
+
+
+@click.command(
+    "simulate", epilog="Example: rejuvd simulate -c config/ehr.yaml --level PA=high --horizon 100d --repair 45m"
+)
+@config_option
+@click.option("--level", "levels", multiple=True, metavar="NAME=LEVEL", help="A component's level throughout.")
+@click.option("--horizon", type=DURATION, default="365d", show_default=True, help="The length of a trial.")
+@click.option("--repair", type=DURATION, default="1h", show_default=True, help="How long a failed system is down.")
+@click.option(
+    "--every",
+    type=DURATION,
+    multiple=True,
+    default=["1d", "7d", "30d"],
+    show_default=True,
+    help="A fixed period to compare with.",
+)
+@click.option("--trials", type=click.IntRange(1, 10_000_000), default=20_000, show_default=True, metavar="N")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="N")
+@click.option(
+    "--start",
+    type=TIME,
+    default="2024-01-01T00:00Z",
+    help="When a trial begins, which matters to windows. Default: a Monday, 00:00 UTC.",
+)
+@json_option
+def command(
+    config: Path,
+    levels: tuple[str, ...],
+    horizon: float,
+    repair: float,
+    every: tuple[float, ...],
+    trials: int,
+    seed: int,
+    start: float,
+    as_json: bool,
+) -> None:
+    """Compare the configured policy with none and with fixed periods."""
+    from rejuvd.config.settings import load
+    from rejuvd.offline.plan import parse_level
+    from rejuvd.offline.simulate import Trials, simulate
+
+    if not (horizon and all(every)):
+        raise click.UsageError("--horizon and --every must be more than 0s.")
+    settings = load(config)
+    given = [parse_level(each, settings) for each in levels]
+    with progress("simulating") as show:
+        results = simulate(settings, given, every, Trials(horizon, repair, trials, seed), start, show)
+    if as_json:
+        print_json(
+            {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
+        )
+        return
+    click.echo(
+        f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals. A repair takes {format_duration(repair)}."
+    )
+    for name, each in results.items():
+        _print(name, each)
+
+
+def _as_json(comparison: "Comparison") -> dict[str, Any]:
+    policies = {
+        policy: {key: figure.value for key, figure in figures.items()}
+        | {f"{key}_interval": figure[1:] for key, figure in figures.items()}
+        for policy, figures in comparison.policies.items()
+    }
+    return {"policies": policies, "period_seconds": comparison.period, "remark": comparison.remark}
+
+
+def _print(name: str, comparison: "Comparison") -> None:
+    from rejuvd.cli.tables import print_table
+
+    period = comparison.period and f"it is due {format_duration(comparison.period)} after a fresh start"
+    click.echo(f"\n{name}: {'; '.join(each for each in (period, comparison.remark) if each)}.")
+    formats: list[Any] = ["{:.2%}".format, "{:.3g}".format, format_duration, "{:.4g}".format]
+    rows = [
+        [
+            policy.replace("_", " "),
+            *(
+                f"{show(value)} \u00b1{show((high - low) / 2)}"
+                for show, (value, low, high) in zip(formats, figures.values(), strict=True)
+            ),
+        ]
+        for policy, figures in comparison.policies.items()
+    ]
+    if rows:
+        print_table(["POLICY", "FREE OF FAILURE", "FAILURES", "DOWNTIME", "RESTARTS"], rows)

@@ -1,0 +1,37 @@
+"""What an operator should be told about a system. Each alert is recorded once, when it is raised."""
+
+from collections.abc import Sequence
+
+from rejuvd.core.kinds import Kind
+from rejuvd.core.state import Alert, Hold, Standing
+from rejuvd.core.timing import LeakSlot
+from rejuvd.core.turn import Turn
+
+
+def raise_alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot]) -> None:
+    alerts = _alerts(turn, name, hold, leaks)
+    for alert, reason in alerts.items():
+        if alert not in turn.systems[name].alerts:
+            turn.record(Kind.ALERT, reason, name)
+    turn.update_system(name, alerts=tuple(alerts))
+
+
+def _alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot]) -> dict[Alert, str]:
+    system = turn.systems[name]
+    alerts: dict[Alert, str] = {}
+    if hold and hold.alert:
+        alerts[hold.alert] = hold.reason
+    elif system.waiting and system.retry and system.retry.alert and not hold:
+        alerts[system.retry.alert] = system.retry.reason  # it stands while the check is being made again
+    if system.halt:
+        alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
+    late = system.deadline is not None and turn.now >= system.deadline and not turn.settings.daemon.dry_run
+    if late and (system.waiting or not system.rejuvenation or Alert.OVERDUE in system.alerts):
+        alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
+    for member in turn.settings.systems[name].members:
+        if turn.components[member].standing is Standing.INCURABLE:
+            alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
+    for leak in reversed(leaks):
+        if trouble := leak.trouble or (system.waiting if turn.now >= leak.deadline else None):
+            alerts[Alert.EXHAUSTION] = f"{leak.reason}, and may run out at {turn.date(leak.deadline)}: {trouble}"
+    return alerts

@@ -1,0 +1,71 @@
+"""A series of any length in bounded space: the median and the peak of each bucket, in tiers of growing width."""
+
+import math
+from array import array
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from rejuvd.config.quantities import DAY, HOUR
+
+# Each divides the next. The store keeps tiers by their place here.
+WIDTHS = (*(HOUR / 4**power for power in range(7, -1, -1)), 4 * HOUR, DAY)
+HOURLY = WIDTHS.index(HOUR)
+KEPT = 72  # buckets in a tier
+_MOST_OPEN = 32
+_PAIR = 8  # bytes
+_EMPTY = array("f", [math.nan] * 2).tobytes()
+
+
+class Tier(NamedTuple):
+    last: int = 0  # the number of its newest bucket, which began at `last * width`
+    data: bytes = b""  # a median and a peak for each bucket, oldest first; NaN where there was no sample
+
+    @property
+    def values(self) -> "memoryview[float]":
+        return memoryview(self.data).cast("f")
+
+    def with_bucket(self, number: int, middle: float, peak: float) -> "Tier":
+        gap = min(number - self.last - 1, KEPT) if self.data else 0
+        if gap < 0:  # the finest tier has changed, and this bucket is there already
+            return self
+        return Tier(number, (self.data + _EMPTY * gap + array("f", (middle, peak)).tobytes())[-KEPT * _PAIR :])
+
+
+NO_TIERS = (Tier(),) * len(WIDTHS)
+
+
+@lru_cache(maxsize=8)
+def finest_for(sample_interval: float) -> int:
+    """The tier that samples go into. Where they come often, it takes two or more to a bucket."""
+    least = 2 * sample_interval if sample_interval <= 60 else 0.95 * sample_interval
+    return next((index for index, width in enumerate(WIDTHS) if width >= least), len(WIDTHS) - 1)
+
+
+def median(values: Iterable[float]) -> float:
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def with_value(values: tuple[float, ...], value: float) -> tuple[float, ...]:
+    """Thinning keeps the median and the peak."""
+    return (*(values if len(values) < _MOST_OPEN else sorted(values)[1::2]), value)
+
+
+def closed(
+    tiers: tuple[Tier, ...], finest: int, began: float, values: Sequence[float], now: float
+) -> tuple[tuple[Tier, ...], range]:
+    """Closes the bucket that holds `began`, and each wider one that `now` is past. Also says which tiers grew."""
+    grown = list(tiers)
+    middle, peak = median(values), max(values)
+    for index in range(finest, len(WIDTHS)):
+        number = int(began // WIDTHS[index])
+        if index > finest:
+            if now // WIDTHS[index] == number:
+                return tuple(grown), range(finest, index)
+            below = grown[index - 1]
+            count = below.last + 1 - number * round(WIDTHS[index] / WIDTHS[index - 1])
+            parts = [each for each in below.values[-2 * count :] if not math.isnan(each)]
+            middle, peak = median(parts[::2]), max(parts[1::2])
+        grown[index] = grown[index].with_bucket(number, middle, peak)
+    return tuple(grown), range(finest, len(WIDTHS))

@@ -1,0 +1,129 @@
+"""Follows one resource of one life against its limit, and says when its peaks will get there."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from rejuvd.config.quantities import DAY, HOUR, format_size
+from rejuvd.core import buckets
+from rejuvd.core.buckets import HOURLY, NO_TIERS, WIDTHS, Tier
+from rejuvd.core.trends import SPANS, Trend, trend_in
+
+_MARGIN = 0.02  # of the limit, kept in hand
+_LEAST_SHOWN = 0.01  # growth, as a share of the level
+_LEAST_ACTED_ON = 0.02  # growth, as a share of the limit
+_REACH, _REACH_PAST_A_DAY = 2.0, 3.0  # times as far ahead as the growth has been seen to last
+_FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
+_STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
+_BY_THE_DAY = 32 * HOUR
+
+
+class Resource(StrEnum):
+    MEMORY = "memory"
+    DESCRIPTORS = "descriptors"
+    THREADS = "threads"
+    DISK_SPACE = "disk_space"
+
+    def amount(self, value: float) -> str:
+        if self in (Resource.MEMORY, Resource.DISK_SPACE):
+            return format_size(value)
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+class Leak(NamedTuple):
+    trend: Trend
+    limit: float | None
+    exhaustion: float | None = None  # when its peaks reach the limit
+    earliest: float | None = None
+    latest: float | None = None  # None where it may be never
+    deadline: float | None = None  # just before the earliest, if the evidence carries that far
+
+
+class Track(NamedTuple):
+    opened: float = 0.0  # the time of the first sample in the open bucket
+    values: tuple[float, ...] = ()  # those in it
+    tiers: tuple[Tier, ...] = NO_TIERS
+    trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
+    leak: Leak | None = None
+
+
+def with_sample(track: Track, value: float, limit: float | None, now: float, finest: int) -> Track:
+    """The forecast changes only when a bucket closes."""
+    width = WIDTHS[finest]
+    if not track.values or now // width == track.opened // width:
+        opened = track.opened if track.values else now
+        track = Track(opened, buckets.with_value(track.values, value), track.tiers, track.trends, track.leak)
+        return track if track.trends is not None else _reviewed(track, range(0), limit, now, finest)
+    tiers, grown = buckets.closed(track.tiers, finest, track.opened, track.values, now)
+    return _reviewed(Track(now, (value,), tiers, track.trends, track.leak), grown, limit, now, finest)
+
+
+def _reviewed(track: Track, grown: range, limit: float | None, now: float, finest: int) -> Track:
+    tiers = track.tiers
+    trends = list(track.trends or [None] * len(WIDTHS))
+    for index in range(finest, len(WIDTHS)) if track.trends is None else grown:
+        fresh = tiers[index].data and now - (tiers[index].last + 1) * WIDTHS[index] < 4 * WIDTHS[index]
+        trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
+    if not any(trends[finest:]):
+        return Track(track.opened, track.values, tiers, tuple(trends), None)
+    leaks = [_projected(trend, track, limit, now, finest) for trend in reversed(trends[finest:]) if trend]
+    leak = leaks[0]
+    for shorter in leaks[1:]:
+        if shorter.deadline is not None and shorter.trend.low > _FASTER * leak.trend.rate:
+            leak = shorter if leak.deadline is None or shorter.deadline < leak.deadline else leak
+    old = track.leak
+    if old and old.deadline and leak.deadline and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now):
+        leak = leak._replace(deadline=old.deadline)
+    return Track(track.opened, track.values, tiers, tuple(trends), leak)
+
+
+def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> float:
+    """Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent."""
+    level, peak = tiers[index].values[-2:]
+    shown = max(_LEAST_SHOWN * level, 1.0)
+    if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
+        return shown
+    return max(shown, (limit - peak) / (4 * _REACH)) if limit else math.inf
+
+
+def _projected(trend: Trend, track: Track, limit: float | None, now: float, finest: int) -> Leak:
+    if not limit:
+        return Leak(trend, None)
+    width, recent = WIDTHS[finest], track.tiers[finest].values
+    middles = sorted(each for each in recent[-6::2] if not math.isnan(each))
+    level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
+    top = max(level + trend.excursion, recent[-1], *track.values)
+
+    def reached(height: float, rate: float) -> float:
+        if rate <= 0:
+            return math.inf
+        straight = now + max(height - top, 0.0) / rate
+        return (
+            min(straight, _by_the_day(track.tiers[HOURLY], height, rate, now))
+            if trend.span >= _BY_THE_DAY
+            else straight
+        )
+
+    deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
+    reach = trend.span * (_REACH_PAST_A_DAY if trend.span >= DAY else _REACH)
+    carries = deadline - now <= reach and trend.rate * trend.span >= _LEAST_ACTED_ON * limit
+    if deadline <= now and track.leak and track.leak.deadline is not None:
+        deadline = min(deadline, track.leak.deadline)  # one that has passed does not move with the clock
+    return Leak(
+        trend,
+        limit,
+        exhaustion=reached(limit, trend.rate),
+        earliest=reached(limit, trend.high),
+        latest=latest if latest < math.inf else None,
+        deadline=deadline if carries else None,
+    )
+
+
+def _by_the_day(hourly: Tier, height: float, rate: float, now: float) -> float:
+    """If each coming day repeats the last one's peaks, higher by a day's growth."""
+    times = [
+        (hourly.last - back) * HOUR + DAY * max(math.ceil((height - peak) / (rate * DAY)), 1)
+        for back, peak in enumerate(hourly.values[:-49:-2])
+        if not math.isnan(peak)
+    ]
+    return min((time for time in times if time + HOUR > now), default=math.inf)

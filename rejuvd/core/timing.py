@@ -1,0 +1,71 @@
+"""When a system's next rejuvenation is to start: for its policy, and for each member that leaks."""
+
+from typing import NamedTuple
+
+from rejuvd.config.systems import Order
+from rejuvd.core import evidence, sequence, steps
+from rejuvd.core.forecast import NEVER
+from rejuvd.core.messages import Condition
+from rejuvd.core.slots import Slot, slot
+from rejuvd.core.turn import Turn
+
+
+class LeakSlot(NamedTuple):
+    member: str
+    reason: str
+    deadline: float
+    slot: Slot | None  # None where rejuvd will not restart it
+    trouble: str | None  # why the resource will run out all the same
+
+
+def leak_slots(turn: Turn, name: str) -> list[LeakSlot]:
+    """Most pressing first. Those that leak together need time for one after the other."""
+    members = (each for each in turn.settings.systems[name].members if turn.components[each].condition is Condition.UP)
+    leaking = {each: pressing for each in members if (pressing := evidence.most_pressing(turn.tracks.get(each, {})))}
+    slots = []
+    for member, (resource, leak, deadline) in leaking.items():
+        life, found, trouble = turn.components[member].life, None, None
+        assert life
+        if not turn.settings.components[member].restartable:
+            trouble = "it has no restart command"
+        elif evidence.is_futile(turn, member, resource):
+            trouble = "its last restart freed none"
+        else:
+            age = max(deadline, turn.now) - life.started
+            lead = _lead(turn, name, tuple(leaking), min(age, leak.trend.span)) + turn.settings.daemon.sample_interval
+            found = _on_the_timeline(turn, name, deadline, lead, age, life.started)
+            trouble = "no window opens in time" if found.start > max(deadline, turn.now) else None
+        slots.append(LeakSlot(member, f"{member} leaks: {evidence.describe(resource, leak)}", deadline, found, trouble))
+    return sorted(slots, key=lambda each: each.deadline)
+
+
+def policy_slot(turn: Turn, name: str) -> Slot | None:
+    system = turn.systems[name]
+    members = sequence.renewable(turn, name, modelled_only=True)
+    if system.deadline is None or not members:
+        return None
+    period = min(system.fresh_period or NEVER, NEVER)
+    renewed = min((life.started for each in members if (life := turn.components[each].life)), default=system.origin)
+    lead = _lead(turn, name, members, min(period, max(system.deadline - renewed, period / 10)))
+    return _on_the_timeline(turn, name, system.deadline, lead, period, renewed)
+
+
+def _on_the_timeline(turn: Turn, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:
+    skew = turn.observation.skew if turn.settings.systems[name].windows else 0.0  # adding it costs digits
+    found = slot(turn.settings.systems[name], deadline + skew, lead, period, renewed + skew, turn.now + skew)
+    return Slot(found.start - skew, found.outside_windows)
+
+
+def _lead(turn: Turn, name: str, members: tuple[str, ...], period: float) -> float:
+    """How long before its deadline to start: the steps' time-outs if they are small beside the period, and at least
+    half as long again as it took last time."""
+    if turn.before.instant:
+        return 0.0
+    allowed, measured = [], []
+    for member in members:
+        component = turn.settings.components[member]
+        health = component.health.timeout if component.health else steps.settle_time(turn)
+        allowed.append(component.restart_timeout + health + (component.drain.timeout if component.drain else 0))
+        measured.append(turn.components[member].took or steps.settle_time(turn))
+    total = max if turn.settings.systems[name].order is Order.PARALLEL else sum
+    return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

@@ -1,0 +1,66 @@
+"""Fits models beside the tick, from the lives in the state file."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from pathlib import Path
+
+from rejuvd.config.quantities import HOUR
+from rejuvd.core.learning import lesson_from
+from rejuvd.core.messages import Lesson
+from rejuvd.core.state import State
+from rejuvd.daemon import database, stored_lives
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.errors import RejuvdError
+
+log = logging.getLogger("rejuvd")
+
+_ANYWAY = 6 * HOUR  # lives that go on are evidence too
+
+
+class Learner:
+    def __init__(self, path: Path, jobs: Jobs, state: Callable[[], State], stir: Callable[[], None]) -> None:
+        self._path = path
+        self._jobs = jobs
+        self._state = state
+        self._stir = stir
+        self._lock = threading.Lock()
+        self._wanted: set[str] = set()
+        self._lessons: list[Lesson] = []
+        jobs.repeat("learning", {"all": (_ANYWAY, self.review_all)})
+
+    def review_all(self) -> None:
+        settings = self._state().settings
+        self.review(settings.pools if settings else ())
+
+    def review(self, pools: Iterable[str]) -> None:
+        with self._lock:
+            idle = not self._wanted
+            self._wanted.update(pools)
+            if idle and self._wanted:
+                self._jobs.once("learning", self._work)
+
+    def lessons(self) -> tuple[Lesson, ...]:
+        with self._lock:
+            lessons, self._lessons = self._lessons, []
+        return tuple(lessons)
+
+    def _work(self) -> None:
+        with self._lock:
+            pools, self._wanted = self._wanted, set()
+        state = self._state()
+        settings = state.settings
+        assert settings
+        try:
+            with closing(database.open_to_read(self._path)) as connection:
+                for pool in pools & settings.pools.keys():
+                    locators = {name: settings.components[name].locator for name in settings.pools[pool]}
+                    lives = list(stored_lives.evidence(connection, locators, state.now))
+                    lesson = lesson_from(settings, pool, lives, state.now)
+                    with self._lock:
+                        self._lessons.append(lesson)
+        except (RejuvdError, sqlite3.Error) as error:
+            log.warning("cannot read the lives to learn from: %s", error)
+        self._stir()

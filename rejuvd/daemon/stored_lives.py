@@ -1,0 +1,71 @@
+"""Lives and their stretches in the state file."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping
+
+from rejuvd.config.models import Level
+from rejuvd.core.learning import MOST_LIVES
+from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+
+
+def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:
+    """Writes only what differs from `saved`, the component's life at the last save. Returns its number."""
+    key = [name, life.seen_from, life.identity]
+    connection.execute(
+        "INSERT OR IGNORE INTO lives (component, seen_from, identity, locator) VALUES (?, ?, ?, ?)", [*key, locator]
+    )
+    number: int = connection.execute(
+        "SELECT id FROM lives WHERE component = ? AND seen_from = ? AND identity = ?", key
+    ).fetchone()[0]
+    same = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
+    old = {each[:2] for each in saved.stretches} if saved and same else set()
+    new = {each[:2] for each in life.stretches}
+    connection.executemany(
+        "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, _ in old - new]
+    )
+    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?)", [(number, *each) for each in new - old])
+    return number
+
+
+def write_ended(connection: sqlite3.Connection, ended: EndedLife, saved: Life | None) -> None:
+    number = write(connection, ended.component, ended.locator, ended.life, saved)
+    connection.execute("UPDATE lives SET ended = ?, ending = ? WHERE id = ?", [ended.ended, ended.ending, number])
+
+
+def present(connection: sqlite3.Connection) -> Iterator[tuple[str, Life]]:
+    rows = connection.execute("SELECT component, id, identity, seen_from FROM lives WHERE ending IS NULL").fetchall()
+    return ((name, _life(connection, *rest)) for name, *rest in rows)
+
+
+def evidence(
+    connection: sqlite3.Connection, locators: Mapping[str, str], now: float | None = None
+) -> Iterator[EndedLife]:
+    """The latest lives of these components, since each was last forgotten or removed. Those that go on are cut off
+    at `now`, or else at the last save.
+    """
+    now = now or max(
+        (json.loads(text)["now"] for (text,) in connection.execute("SELECT state FROM daemon")), default=0.0
+    )
+    rows: list[tuple[int, str, float, str, float, str]] = []
+    for name, locator in locators.items():
+        states = connection.execute("SELECT state FROM components WHERE name = ?", [name])
+        forgotten = max((json.loads(text).get("forgotten") or 0 for (text,) in states), default=0)
+        rows += connection.execute(
+            """
+            SELECT id, identity, seen_from, component, coalesce(ended, :now), coalesce(ending, 'unseen') FROM lives
+            WHERE component = :name AND locator = :locator AND (ended IS NULL OR ended > :forgotten)
+                AND id > (SELECT coalesce(max(id), 0) FROM lives WHERE component = :name AND ending = 'removed')
+            ORDER BY seen_from DESC LIMIT :most
+            """,
+            {"name": name, "locator": locator, "forgotten": forgotten, "now": now, "most": MOST_LIVES},
+        )
+    for number, identity, seen_from, name, ended, ending in sorted(rows)[-MOST_LIVES:]:
+        yield EndedLife(name, locators[name], _life(connection, number, identity, seen_from), ended, Ending(ending))
+
+
+def _life(connection: sqlite3.Connection, number: int, identity: str, seen_from: float) -> Life:
+    rows = connection.execute("SELECT start, level FROM stretches WHERE life = ? ORDER BY start", [number])
+    if not (stretches := tuple(Stretch(start, Level(level)) for start, level in rows)):
+        raise LookupError(identity)
+    return Life(identity, seen_from, stretches)

@@ -1,0 +1,35 @@
+"""Keeps the evidence of leaks in the state file. It changes all the time, so it is written only now and then."""
+
+import sqlite3
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from rejuvd.core.buckets import NO_TIERS, Tier
+from rejuvd.core.leaks import Resource, Track
+
+Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]
+
+
+def load(connection: sqlite3.Connection) -> Tracks:
+    tiers: dict[str, dict[Resource, list[Tier]]] = {}
+    for name, resource, index, last, data in connection.execute(
+        "SELECT component, resource, tier, last, data FROM tiers"
+    ):
+        if not isinstance(data, bytes) or len(data) % 8:
+            raise ValueError(name)
+        tiers.setdefault(name, {}).setdefault(Resource(resource), list(NO_TIERS))[index] = Tier(last, data)
+    return {name: {each: Track(tiers=tuple(found)) for each, found in own.items()} for name, own in tiers.items()}
+
+
+def write(
+    connection: sqlite3.Connection, name: str, old: Mapping[Resource, Track], new: Mapping[Resource, Track]
+) -> None:
+    for resource in old.keys() | new.keys():
+        before, after = (each[resource].tiers if resource in each else NO_TIERS for each in (old, new))
+        for index, tier in enumerate(after):
+            if tier != before[index] and tier.data:
+                connection.execute("REPLACE INTO tiers VALUES (?, ?, ?, ?, ?)", [name, resource, index, *tier])
+            elif tier != before[index]:
+                connection.execute(
+                    "DELETE FROM tiers WHERE component = ? AND resource = ? AND tier = ?", [name, resource, index]
+                )

@@ -1,0 +1,38 @@
+"""A unit's past lives, from the journal of every boot that it still has."""
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rejuvd.host import systemd
+
+_MOST_RECORDS = 100_000
+_TIMEOUT = 300.0
+
+
+class PastLife(NamedTuple):
+    duration: float
+    failed: bool
+
+
+@dataclass(slots=True)
+class _Seen:
+    started: float | None = None
+    ended: float | None = None
+    failed: bool = False
+
+
+def past_lives(name: str) -> tuple[list[PastLife], int]:
+    """Also counts those whose start or end is not in the journal, as after a power cut. Raises `HostError`."""
+    unit = systemd.show([name])[name]
+    lives: dict[str, _Seen] = {}
+    for record in systemd.journal([unit.name], _MOST_RECORDS, every_boot=True, timeout=_TIMEOUT):
+        life = lives.setdefault(record.invocation, _Seen())
+        if record.what == "start" and life.ended is None:
+            life.started = record.time
+        elif life.ended is None:  # the first word counts: a stop that was asked for may go on to time out
+            life.ended, life.failed = record.time, record.what == "failure"
+    if unit.active == "active":
+        lives[unit.invocation] = _Seen(unit.entered, time.monotonic())
+    whole = [PastLife(each.ended - each.started, each.failed) for each in lives.values() if each.started and each.ended]
+    return whole, len(lives) - len(whole)

@@ -1,0 +1,191 @@
+"""A file of lifetimes: durations, or start and end times, and optionally how each ended and at which level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import parse_duration
+from rejuvd.errors import InputError
+from rejuvd.offline.files.numbers import numbers_in
+from rejuvd.offline.files.table import MISSING, Column, Table, plain, read_table, unit_in
+from rejuvd.offline.files.times import Spelling, times_in
+from rejuvd.reliability.weibull import Floats
+
+_DURATION = (
+    "duration",
+    "lifetime",
+    "uptime",
+    "time_to_failure",
+    "ttf",
+    "life",
+    "age",
+    "time",
+    "hours",
+    "days",
+    "seconds",
+)
+_START = ("start", "started", "start_time", "started_at", "start_date", "begin", "from")
+_END = ("end", "ended", "end_time", "ended_at", "end_date", "stop", "stopped", "stop_time", "to", "until")
+_FAILED = ("failed", "failure", "crashed", "event", "status", "ending", "outcome")
+_YES, _NO = ("1", "true", "t", "yes", "y", "x", "wahr", "vrai"), ("0", "false", "no", "n", "falsch", "faux")
+_ENDINGS = dict.fromkeys(("failed", "failure", "fail", "crash", "crashed"), True)
+_ENDINGS |= dict.fromkeys(("censored", "suspended", "running", "ok", "restart", "restarted", "stop", "stopped"), False)
+_DEFAULT_UNIT = "d"
+
+
+@dataclass(frozen=True, slots=True)
+class Lifetimes:
+    unit: str
+    durations: Floats
+    failed: Floats
+    counts: Floats | None = None
+    levels: Floats | None = None  # NaN where a life has none
+    notes: list[str] = field(default_factory=list)
+
+
+def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetimes:
+    """`unit` is that of bare durations, and of the result."""
+    columns = _Columns(table := read_table(path))
+    duration = columns.find(_DURATION[:1]) or (None if columns.has(_START) else columns.find(_DURATION, with_unit=True))
+    duration = duration or (columns.take(0) if len(table.names) == 1 else None)
+    if duration:
+        unit, durations = _durations(duration, unit, spelling)
+        running = np.zeros(len(durations), dtype=bool)
+    else:
+        unit = unit or _DEFAULT_UNIT
+        duration, durations, running = _between(columns, spelling)
+        durations /= parse_duration(f"1{unit}")
+    failed = _failed(columns, running, np.isnan(durations))
+    levels, counts = _levels(columns.find(("level",))), _counts(columns.find(("count", "quantity", "qty")), spelling)
+    for bad, message in (
+        (durations < 0, "a life cannot end before it begins."),
+        ((durations == 0) & (failed > 0), _AT_ZERO),
+    ):
+        if bad.any():
+            raise duration.fault(int(bad.argmax()), message)
+    lines, kept = np.array(table.lines), (durations > 0) & (counts > 0 if counts is not None else True)
+    table.note("skipped lives of no length, or with none given", lines[~kept].tolist())
+    if unused := [
+        name for index, name in enumerate(table.names) if index not in columns.used and any(table.column(index).cells)
+    ]:
+        table.notes.append(f"did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}")
+    optional = (None if each is None else each[kept] for each in (counts, levels))
+    return Lifetimes(unit, durations[kept], failed[kept], next(optional), next(optional), table.notes)
+
+
+_AT_ZERO = "a failure at age 0 is a failure to start, and fits no lifetime. Remove the line."
+
+
+class _Columns:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.used: set[int] = set()
+
+    def has(self, names: Sequence[str]) -> bool:
+        return any(map(self.table.named, names))
+
+    def take(self, index: int) -> Column:
+        self.used.add(index)
+        return self.table.column(index)
+
+    def find(self, names: Sequence[str], *, with_unit: bool = False) -> Column | None:
+        for name in names:
+            found = self.table.named(name)
+            if with_unit and not found:
+                found = [
+                    i
+                    for i, each in enumerate(self.table.names)
+                    if plain(each).startswith(f"{name}_") and _unit_of(each)
+                ]
+            if len(found) > 1:
+                raise InputError(f"{self.table.path} has several columns named {name}. Keep one.")
+            if found:
+                return self.take(found[0])
+        return None
+
+
+def _unit_of(name: str) -> str | None:
+    for word in (unit_in(name), name):
+        try:
+            parse_duration(f"1{word.lower()}")
+        except ValueError:
+            continue
+        return word.lower()
+    return None
+
+
+def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
+    """Cells may carry units of their own, as in `36h` or `1d 12h`."""
+    named = _unit_of(column.name)
+    result = unit or named or _DEFAULT_UNIT
+    size = parse_duration(f"1{result}")
+    try:
+        return result, np.array([parse_duration(cell) for cell in column.cells]) / size
+    except ValueError:
+        pass
+    if not (unit or named):
+        column.table.notes.append("took the durations to be days for the models block; --unit says otherwise")
+    return result, numbers_in(column, named or result, lambda own: parse_duration(f"1{own}") / size, spelling.decimal)
+
+
+def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np.ndarray"]:
+    table, start, end = columns.table, columns.find(_START), columns.find(_END)
+    if not (start and end):
+        raise InputError(f"{table.path} needs a column named duration, or two named start and end. {table.listing()}")
+    # Read as one column, so that a date in either settles how both are spelt.
+    twice = Table(table.path, table.names, table.rows, table.lines * 2, table.separator, table.notes)
+    starts, ends = np.split(
+        times_in(Column(twice, f"{start.name} or {end.name}", start.cells + end.cells), spelling), 2
+    )
+    if np.isnan(starts).any():
+        raise start.fault(int(np.isnan(starts).argmax()), "a life needs its start. Mend it, or remove the line.")
+    running = np.isnan(ends)
+    table.note(
+        "took lives without an end to be running at the file's latest time", np.array(table.lines)[running].tolist()
+    )
+    return end, np.where(running, np.nanmax([*starts, *ends]), ends) - starts, running
+
+
+def _failed(columns: _Columns, running: "np.ndarray", skipped: "np.ndarray") -> Floats:
+    direct = columns.find(_FAILED)
+    column = direct or columns.find(("censored", "suspended"))
+    if column is None:
+        columns.table.notes.append("took every life that has ended to have failed, since no column is named failed")
+        return 1.0 - running
+    meanings = dict.fromkeys(_YES, direct is not None) | dict.fromkeys(_NO, direct is None) | _ENDINGS
+    words = [
+        cell.lower().removesuffix(".0").removesuffix(",0").removesuffix(".00").removesuffix(",00")
+        for cell in column.cells
+    ]
+    for row, word in enumerate(words):
+        if word not in meanings and not ((running[row] or skipped[row]) and word in MISSING):
+            raise column.fault(row, "expected 1 or 0, true or false, or yes or no.")
+        if running[row] and meanings.get(word):
+            raise column.fault(row, "a life that failed needs its end.")
+    return np.array([meanings.get(word, False) for word in words], dtype=float)
+
+
+def _levels(column: Column | None) -> Floats | None:
+    if column is None:
+        return None
+    meanings = {str(level): float(level) for level in Level} | {"medium": 1.0} | dict.fromkeys(MISSING, np.nan)
+    for row, cell in enumerate(column.cells):
+        if cell.lower() not in meanings:
+            raise column.fault(row, "expected low, med or high.")
+    levels = np.array([meanings[cell.lower()] for cell in column.cells])
+    column.table.note(
+        "used lives without a level only in the pooled fit", np.array(column.table.lines)[np.isnan(levels)].tolist()
+    )
+    return levels
+
+
+def _counts(column: Column | None, spelling: Spelling) -> Floats | None:
+    if column is None:
+        return None
+    counts = numbers_in(column, "", lambda unit: float(f"1{unit}"), spelling.decimal)
+    if len(bad := np.flatnonzero(~(counts >= 0) | (counts % 1 > 0))):
+        raise column.fault(int(bad[0]), "expected a whole number of lives.")
+    return counts

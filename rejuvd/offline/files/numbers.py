@@ -1,0 +1,83 @@
+"""A column of numbers, whichever mark it has for decimals or thousands, and with or without units."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from rejuvd.offline.files.table import MISSING, Column
+from rejuvd.reliability.weibull import Floats
+
+_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z%][A-Za-z/ ]*)?")
+_SPACING = re.compile("(?<=\\d)[ '_\u2019](?=\\d{3}(?!\\d))")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?\d{{1,3}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}(?:\{mark}\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decimal: str | None) -> Floats:
+    """NaN where a cell is empty. A cell's own unit overrules `unit`. `size_of` raises `ValueError` for a bad one."""
+    plain_marks = decimal == "." or (decimal is None and column.table.separator == ",")
+    with suppress(ValueError):
+        values = np.array(column.cells, dtype=float)
+        if np.isfinite(values).all() and (plain_marks or not any(map(_EITHER.fullmatch, column.cells))):
+            return values * size_of(unit)
+    parts = [_split(column, row) for row in range(len(column.cells))]
+    mark = decimal or _decimal_mark(column, parts)
+    size_of, other = cache(size_of), "." if mark == "," else ","
+    values = np.full(len(parts), np.nan)
+    for row, (digits, own) in enumerate(parts):
+        if not digits:
+            continue
+        if (other in digits and not _GROUPED[mark].fullmatch(digits)) or digits.count(mark) > 1:
+            raise column.fault(row, f"expected a number with {mark!r} as its decimal mark, like the others.")
+        try:
+            values[row] = float(digits.replace(other, "").replace(mark, ".")) * size_of(own or unit)
+        except ValueError as error:
+            raise column.fault(row, f"expected {error}.") from None
+        if np.isinf(values[row]):
+            raise column.fault(row, "that is too large.")
+    return values
+
+
+def _tidy(cell: str) -> str:
+    return _SPACING.sub("", " ".join(cell.split()).replace("\u2212", "-").lstrip("'"))
+
+
+def _split(column: Column, row: int) -> tuple[str, str]:
+    cell = column.cells[row]
+    if cell.lower() in MISSING:
+        return "", ""
+    if found := _CELL.fullmatch(_tidy(cell)):
+        return found[1], found[2] or ""
+    raise column.fault(row, "expected a number. Mend it, or remove the line.")
+
+
+def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
+    """From the column's own numbers, or else from the rest of the table's."""
+    if mark := _shown_by(digits for digits, _ in parts):
+        return mark
+    doubtful = next((row for row, (digits, _) in enumerate(parts) if _EITHER.fullmatch(digits)), None)
+    if doubtful is None or ("." in parts[doubtful][0] and column.table.separator != ";"):
+        return "."
+    others = (_CELL.fullmatch(_tidy(cell)) for row in islice(column.table.rows, 1000) for cell in row)
+    if mark := _shown_by(found[1] for found in others if found):
+        return mark
+    raise column.fault(
+        doubtful, "its mark could be for decimals or for thousands. Say which is decimal, with --decimal."
+    )
+
+
+def _shown_by(numbers: Iterable[str]) -> str | None:
+    for digits in numbers:
+        marks = [each for each in digits if each in ".,"]
+        if len(set(marks)) == 2 or (len(marks) == 1 and not _EITHER.fullmatch(digits)):
+            return marks[-1]
+        if len(marks) > 1 and _GROUPED[decimal := "." if marks[0] == "," else ","].fullmatch(digits):
+            return decimal
+    return None

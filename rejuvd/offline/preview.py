@@ -1,0 +1,84 @@
+"""Drives the daemon's core through a time that is imagined or recorded, in which every step succeeds at once."""
+
+from collections.abc import Callable, Mapping
+
+from rejuvd.config.models import Level
+from rejuvd.config.settings import Settings
+from rejuvd.core import report
+from rejuvd.core.decide import decide
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition, Event, Observation, Outcome, Result, Sighting, Step, Usage
+from rejuvd.core.state import State
+from rejuvd.errors import InputError
+
+MAX_RESTARTS = 50_000
+
+
+class Preview:
+    """Times are seconds from `start`, at which every component is fresh."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        start: float,
+        on_event: Callable[[float, Event], None] = lambda *_: None,
+        most_restarts: int = MAX_RESTARTS,
+    ) -> None:
+        self.settings = settings
+        self.state = State(instant=True, skew=start)
+        self.now = self.wake = 0.0
+        self._on_event = on_event
+        self._restarts_left = self._most_restarts = most_restarts
+        self._lives = 0
+        self._step({name: self._new_life() for name in settings.components})
+
+    def reason(self, system: str) -> str:
+        return report.reason(self.settings, self.state, system)
+
+    def reliability(self, system: str) -> float | None:
+        return self.state.outlooks[system].forecast.reliability(self.now)
+
+    def go_to(self, time: float) -> None:
+        """Does whatever falls due up to and at that time."""
+        while self.wake <= time:
+            self.now = self.wake
+            self._step({})
+        self.now = time
+
+    def restart(self, name: str) -> None:
+        self._step({name: self._new_life()})
+
+    def set_level(self, name: str, level: Level) -> None:
+        seen = self.state.sightings[name]._replace(usage=None)
+        if self.state.components[name].standing is not None and level is not Level.LOW and self.now > 0:
+            self._step({name: seen._replace(level=Level.LOW)})  # it has been quiet on standby until now
+        self._step({name: seen._replace(level=level)})
+
+    def sample(self, name: str, usage: Usage) -> None:
+        seen = self.state.sightings[name]
+        self._step({name: Sighting(Condition.UP, seen.life, seen.started, usage)})
+
+    def _new_life(self) -> Sighting:
+        self._lives += 1
+        return Sighting(Condition.UP, str(self._lives), self.now)
+
+    def _step(self, sightings: Mapping[str, Sighting]) -> None:
+        """Decides, and answers orders until there are none."""
+        outcomes: tuple[Outcome, ...] = ()
+        while True:
+            decision = decide(
+                self.settings, self.state, Observation(self.now, sightings, self.state.skew, "", outcomes)
+            )
+            self.state, self.wake = decision.state, decision.wake
+            for event in decision.events:
+                if event.kind is not Kind.STEP:
+                    self._on_event(self.now, event)
+            if not decision.orders and self.wake > self.now:
+                return
+            outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
+            sightings = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
+            self._restarts_left -= len(sightings)
+            if self._restarts_left < 0:
+                raise InputError(
+                    f"This comes to more than the limit of {self._most_restarts:,} restarts. Look less far."
+                )

@@ -1,0 +1,184 @@
+"""Compares policies by Monte Carlo.
+
+Members' failures go unnoticed, so a system keeps the schedule that it had when fresh, and a system that fails is
+repaired whole and begins that schedule again. Each policy is then one cumulative hazard of the time to the next
+failure: the system's exact one, begun afresh at each rejuvenation. Times are drawn by inverting it.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.settings import Settings
+from rejuvd.errors import InputError
+from rejuvd.offline.plan import Happening, plan
+from rejuvd.offline.preview import Preview
+from rejuvd.reliability import Certain, Lifetime, Standby
+from rejuvd.reliability.fitting import Z_95
+from rejuvd.reliability.lifetime import Member
+from rejuvd.reliability.solver import Solution
+from rejuvd.reliability.weibull import Floats
+
+MAX_DRAWS = 1e9  # trials times failures, for one policy
+MAX_CYCLES = 5_000_000
+_BATCH = 100_000
+_GRID = np.concatenate([[0.0], np.geomspace(1e-12, 1, 12_000)])
+_CERTAIN = 1 - 1e-15
+
+
+class Figure(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Trials:
+    horizon: float
+    repair: float
+    count: int
+    seed: int
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    policies: Mapping[str, Mapping[str, Figure]]
+    period: float | None  # the configured one, from fresh
+    remark: str | None
+
+
+def simulate(
+    settings: Settings,
+    levels: Sequence[Happening],
+    periods: Sequence[float],
+    trials: Trials,
+    start: float,
+    progress: Callable[[float], None] = lambda _: None,
+) -> dict[str, Comparison]:
+    preview = Preview(settings.with_dry_run(True), start)
+    for each in levels:
+        preview.set_level(each.component, each.level or Level.LOW)
+    results: dict[str, Comparison] = {}
+    for name, system in settings.systems.items():
+        forecast = preview.state.outlooks[name].forecast
+        members = {each: _member(settings, each, preview.state.components[each].level) for each in system.members}
+        if forecast.solution is None:
+            results[name] = Comparison({}, None, forecast.why_not)
+            continue
+        failed_by = Solution(system.fails_when, members, trials.horizon, 1e-6, held=True)(trials.horizon * _GRID)
+        hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
+        schedules = {
+            "configured": _configured(settings, name, forecast.crossing, levels, trials, start),
+            "none": np.empty(0),
+        }
+        schedules |= {
+            f"every_{format_duration(each).replace(' ', '')}": _every(each, trials.horizon) for each in periods
+        }
+        policies: dict[str, Mapping[str, Figure]] = {}
+        for policy, schedule in schedules.items():
+            done = len(results) + len(policies) / len(schedules)
+
+            def report(share: float, done: float = done, size: int = len(schedules)) -> None:
+                progress((done + share / size) / len(settings.systems))
+
+            policies[policy] = _run(_Process(hazard, schedule, trials.horizon), trials, report)
+        kept = [
+            each for each in system.members if settings.model_of(each) and not settings.components[each].restartable
+        ]
+        remark = f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
+        results[name] = Comparison(policies, forecast.crossing, forecast.why_not or remark)
+    return {name: results[name] for name in settings.systems}
+
+
+def _member(settings: Settings, name: str, level: Level) -> Member:
+    model = settings.model_of(name)
+    if model is None:
+        return Certain.NEVER_FAILS
+    return Standby(model.low, model.high) if name in settings.spares else Lifetime(model[level])
+
+
+def _every(period: float, horizon: float) -> Floats:
+    if horizon / period > MAX_CYCLES:
+        raise InputError(
+            f"A period of {format_duration(period)} comes to more than the limit of {MAX_CYCLES:,} restarts."
+        )
+    return period * np.arange(1.0, math.floor(horizon / period) + 1)
+
+
+def _configured(
+    settings: Settings, name: str, period: float | None, levels: Sequence[Happening], trials: Trials, start: float
+) -> Floats:
+    system = settings.systems[name]
+    if period is None:
+        return np.empty(0)
+    if not system.windows and period >= max(system.min_interval, DAY / system.max_per_day):
+        return _every(period, trials.horizon)
+    part = next(each for each in settings.parts() if name in each.systems)
+    return np.array(plan(part, levels, start, trials.horizon).systems[name].rejuvenations)
+
+
+class _Process:
+    """The time from a fresh start to the next failure, under one schedule."""
+
+    def __init__(self, hazard: Floats, schedule: Floats, horizon: float) -> None:
+        self.schedule = schedule
+        self._ages, self._hazard = horizon * _GRID, hazard
+        self._starts = np.concatenate([[0.0], schedule])
+        cycles = np.interp(np.diff(self._starts, append=horizon), self._ages, hazard)
+        self._before = np.concatenate([[0.0], np.cumsum(cycles)])
+
+    def failure_at(self, draws: Floats) -> Floats:
+        """Infinite where that is past the horizon."""
+        cycle = self._before.searchsorted(draws, side="right") - 1
+        within = np.interp(draws - self._before[cycle], self._hazard, self._ages)
+        return np.where(
+            cycle < len(self._starts), self._starts[np.minimum(cycle, len(self._starts) - 1)] + within, np.inf
+        )
+
+
+def _run(process: _Process, trials: Trials, progress: Callable[[float], None]) -> dict[str, Figure]:
+    typical = float(np.minimum(process.failure_at(-np.log(np.linspace(0.005, 0.995, 100))), trials.horizon).mean())
+    if max(trials.count, 1000) * trials.horizon / (typical + trials.repair) > MAX_DRAWS:
+        raise InputError(
+            f"This comes to more than the limit of {MAX_DRAWS:,.0f} failures. Shorten --horizon, or use fewer --trials."
+        )
+    random = np.random.default_rng(trials.seed)  # the same for each policy, which makes their differences steadier
+    sums, squares, clean = np.zeros(3), np.zeros(3), 0
+    for first in range(0, trials.count, _BATCH):
+        size = min(_BATCH, trials.count - first)
+        tally, left, going = np.zeros((3, size)), np.full(size, trials.horizon), np.arange(size)
+        while len(going):
+            failure = process.failure_at(random.standard_exponential(len(going)))
+            tally[2, going] += process.schedule.searchsorted(np.minimum(failure, left[going]), side="right")
+            fails = failure < left[going]
+            going, after = going[fails], (left[going] - failure)[fails]
+            tally[0, going] += 1
+            tally[1, going] += np.minimum(after, trials.repair)
+            left[going] = after - trials.repair
+            going = going[left[going] > 0]
+            progress((first + size - float(left[going].sum()) / trials.horizon) / trials.count)
+        sums, squares, clean = (
+            sums + tally.sum(axis=1),
+            squares + (tally**2).sum(axis=1),
+            clean + int((tally[0] == 0).sum()),
+        )
+    means = sums / trials.count
+    errors = Z_95 * np.sqrt(np.maximum(squares / trials.count - means**2, 0) / max(trials.count - 1, 1))
+    figures = [
+        Figure(mean, max(mean - error, 0.0), mean + error)
+        for mean, error in zip(means.tolist(), errors.tolist(), strict=True)
+    ]
+    return {"failure_free_share": _wilson(clean, trials.count)} | dict(
+        zip(("failures", "downtime_seconds", "restarts"), figures, strict=True)
+    )
+
+
+def _wilson(hits: int, count: int) -> Figure:
+    middle = (hits + Z_95**2 / 2) / (count + Z_95**2)
+    half = Z_95 * math.sqrt(hits * (count - hits) / count + Z_95**2 / 4) / (count + Z_95**2)
+    return Figure(hits / count, max(middle - half, 0.0), min(middle + half, 1.0))

@@ -1,0 +1,164 @@
+"""One law for each level, from lives that cross levels.
+
+A life adds minus the wear that it gained while it was watched, by time shifting, and a failure also the log of its
+hazard at the end. Six free parameters would need far more failures than any service has, so the estimate moves a
+starting model by five: one factor on all shapes, one on all scales, and one more on each level's scale. Each has a
+normal prior on its logarithm, and the estimate is the posterior's mode.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from rejuvd.reliability.fitting import NotEnoughEvidenceError, require_failures
+from rejuvd.reliability.weibull import MIN_SHAPE, Floats, Weibull
+
+_LEVELS = 3
+_AROUND_A_PRIOR = np.array([0.5, 1.0, 0.5, 0.5, 0.5])  # standard deviations of the five logarithms
+_WITHOUT_A_PRIOR = np.array([2.0, 5.0, 0.7, 0.7, 0.7])
+_STEEPEST = 20.0  # a few failures at one age do not show that all the next will come at exactly that age
+_PARTS = 4  # a life with many stretches is summed by level within this many parts
+_STEP = 1e-4
+_LEAST_EXPOSURE = 0.02  # of all the time, for a level to have a scale of its own where there is no prior
+
+
+class Course(NamedTuple):
+    """One life, as (duration, level) in order."""
+
+    stretches: Sequence[tuple[float, int]]
+    watched_from: float  # the age before which a failure would not have been counted
+    failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    laws: tuple[Weibull, ...]
+    shape_error: float  # standard errors of the logarithms
+    scale_errors: tuple[float, ...]
+    log_likelihood: float
+
+    def ages(self, deviations: float) -> bool:
+        """Whether some level's shape is above 1 by this many standard errors."""
+        return math.log(max(law.shape for law in self.laws)) > deviations * self.shape_error
+
+
+def estimate(courses: Sequence[Course], prior: Sequence[Weibull] | None) -> Estimate:
+    """Raises `NotEnoughEvidenceError`."""
+    failures = sum(course.failed for course in courses)
+    require_failures(failures, len(courses))
+    lives = _Lives(courses)
+    start = prior or [Weibull(1.0, lives.exposure.sum() / failures)] * _LEVELS
+    shapes, scales = np.array([(law.shape, law.scale) for law in start]).T
+    spread = _AROUND_A_PRIOR if prior else _WITHOUT_A_PRIOR
+
+    def log_likelihood(points: Floats) -> Floats:
+        return lives.log_likelihood(shapes * np.exp(points[:, :1]), scales * np.exp(points[:, 1:2] + points[:, 2:]))
+
+    def log_posterior(points: Floats) -> Floats:
+        values: Floats = log_likelihood(points) - ((points / spread) ** 2).sum(axis=1) / 2
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    ceiling = max(math.log(_STEEPEST / shapes.max()), 0.0)
+    mode, covariance = _mode(log_posterior, len(spread), ceiling)
+    sources = list(range(_LEVELS))
+    if not prior:  # as for a level that a model leaves out
+        seen = np.flatnonzero(lives.exposure >= _LEAST_EXPOSURE * lives.exposure.sum())
+        sources = [int(min(seen[seen >= level], default=seen.max())) for level in sources]
+    laws = tuple(
+        Weibull(
+            max(float(shapes[each]) * math.exp(mode[0]), MIN_SHAPE),
+            float(scales[each]) * math.exp(mode[1] + mode[2 + each]),
+        )
+        for each in sources
+    )
+    errors = tuple(math.sqrt(covariance[np.ix_([1, 2 + each], [1, 2 + each])].sum()) for each in sources)
+    return Estimate(laws, math.sqrt(covariance[0, 0]), errors, float(log_likelihood(mode[None])[0]))
+
+
+class _Lives:
+    """Lives as rows of equal length, each ending in a stretch of no length at its last level."""
+
+    def __init__(self, courses: Sequence[Course]) -> None:
+        rows = [_row(course) for course in courses]
+        longest = max(map(len, rows))
+        table = np.array([row + [(0.0, row[-1][1], True)] * (longest - len(row)) for row in rows], dtype=float)
+        self._durations, self._levels, self._watched = table[..., 0].T, table[..., 1].T.astype(int), table[..., 2].T > 0
+        self._failed = np.array([course.failed for course in courses])
+        self.exposure = np.bincount(self._levels.ravel(), (self._durations * self._watched).ravel(), _LEVELS)
+        if not self.exposure.sum() > 0:
+            raise NotEnoughEvidenceError("no life was watched for any time")
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
+        """For each row of parameters. `age` is in scales, and so is the wear's root."""
+        shape = shapes[:, self._levels[0]]
+        age, total = np.zeros_like(shape), np.zeros_like(shape)
+        for durations, levels, watched in zip(self._durations, self._levels, self._watched, strict=True):
+            age, shape = age ** (shape / shapes[:, levels]), shapes[:, levels]
+            older = age + durations / scales[:, levels]
+            total -= np.where(watched, older**shape - age**shape, 0.0)
+            age = older
+        hazard = np.log(shape / scales[:, self._levels[-1]]) + (shape - 1) * np.log(age)
+        summed: Floats = (total + np.where(self._failed, hazard, 0.0)).sum(axis=1)
+        return summed
+
+
+def _row(course: Course) -> list[tuple[float, int, bool]]:
+    """Where shapes are equal, the order of stretches does not matter, and summing them loses nothing."""
+    length = sum(duration for duration, _ in course.stretches)
+    parts = 1 if len({level for _, level in course.stretches}) == 1 else _PARTS
+    sums: dict[tuple[bool, int, int], float] = {}
+    age = 0.0
+    for duration, level in course.stretches:
+        unwatched = min(max(course.watched_from - age, 0.0), duration)
+        for key, time in (
+            ((False, 0, level), unwatched),
+            ((True, int(parts * age / (length or 1)), level), duration - unwatched),
+        ):
+            if time > 0:
+                sums[key] = sums.get(key, 0.0) + time
+        age += duration
+    return [
+        *((time, level, watched) for (watched, _, level), time in sums.items()),
+        (0.0, course.stretches[-1][1], True),
+    ]
+
+
+def _mode(function: Callable[[Floats], Floats], size: int, ceiling: float) -> tuple[Floats, Floats]:
+    """Newton's method, with the first coordinate held below `ceiling`. Returns the mode, and the covariance there."""
+    point, unit = np.zeros(size), np.eye(size) * _STEP
+    pairs = [(i, j) for i, j in product(range(size), repeat=2) if i < j]
+    offsets = np.array(
+        [np.zeros(size), *unit, *-unit, *(sign * (unit[i] + unit[j]) for i, j in pairs for sign in (1, -1))]
+    )
+    for _ in range(100):
+        here, *values = function(point + offsets)
+        if not np.isfinite([here, *values]).all():
+            raise NotEnoughEvidenceError("the lives are impossible under the model that was given")
+        up, down = np.array(values[:size]), np.array(values[size : 2 * size])
+        bend = np.diag(2 * here - up - down)
+        for (i, j), plus, minus in zip(pairs, values[2 * size :: 2], values[2 * size + 1 :: 2], strict=True):
+            bend[i, j] = bend[j, i] = (2 * here - plus - minus - bend[i, i] - bend[j, j]) / 2
+        slope, bend = (up - down) / (2 * _STEP), bend / _STEP**2
+        covariance = _inverse(bend)
+        direction = covariance @ slope
+        if point[0] >= ceiling and direction[0] > 0:
+            direction = np.concatenate([[0.0], _inverse(bend[1:, 1:]) @ slope[1:]])
+        trials = point + np.outer(2.0 ** np.arange(3, -9, -1), direction / max(1.0, np.abs(direction).max()))
+        trials[:, 0] = np.minimum(trials[:, 0], ceiling)
+        heights = function(trials)
+        if heights.max() < here + 1e-7:
+            break
+        point = trials[heights.argmax()]
+    return point, covariance
+
+
+def _inverse(bend: Floats) -> Floats:
+    """Away from the mode the surface may bend the wrong way; taking sizes keeps each step uphill."""
+    sizes, axes = np.linalg.eigh(bend)
+    inverse: Floats = (axes / np.maximum(np.abs(sizes), 1e-6)) @ axes.T
+    return inverse
