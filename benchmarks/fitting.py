@@ -18,9 +18,7 @@ def main():
         theirs = seconds(lambda: stats.weibull_min.fit(data, floc=0), 3)  # noqa: B023
         found, (shape, _, scale) = fit(durations, failed.astype(float)), stats.weibull_min.fit(data, floc=0)
         difference, gain = max(abs(found.shape / shape - 1), abs(found.scale / scale - 1)), theirs / ours
-        print(
-            f"  {label:11} {ours * 1e3:.1f} ms, and SciPy {theirs * 1e3:,.0f} ms; the answers differ by {difference:.0e}"
-        )
+        print(f"  {label:11} {ours * 1e3:.1f} ms, and SciPy {theirs * 1e3:,.0f} ms; they differ by {difference:.0e}")
         print(
             f"  {'':11} {gain:.0f} times faster {verdict(gain >= 10 and difference < 1e-4, '10, with the same answer')}"
         )

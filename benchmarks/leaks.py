@@ -54,18 +54,22 @@ def by_rejuvd(service, alerts):
         {"daemon": {"sample_interval": f"{service.interval}s"}, "components": components, "systems": {"web": system}}
     )
 
+    events = []
+    preview = Preview(settings, MONDAY + service.start, lambda _, event: events.append(event.kind))
+
     def next_restart(first, out):
-        events = []
-        preview = Preview(
-            settings, MONDAY + service.start + service.times[first], lambda _, event: events.append(event.kind)
-        )
-        for index, share in enumerate(service.life(first)[: None if out is None else out - first].tolist()):
+        preview.go_to(float(service.times[first]))
+        if first and "rejuvenation" not in events:  # the last life ran out
+            preview.restart("web")
+        events.clear()
+        for index, share in enumerate(service.life(first)[: None if out is None else out - first].tolist(), first):
             preview.go_to(index * service.interval)
-            preview.sample("web", Usage(memory=share * LIMIT, memory_limit=LIMIT))
+            if "rejuvenation" not in events:
+                preview.sample("web", Usage(memory=share * LIMIT, memory_limit=LIMIT))
             if "rejuvenation" in events:
                 break
         alerts.extend(each for each in events if each == "alert")
-        return first + index if "rejuvenation" in events else None
+        return index if "rejuvenation" in events else None
 
     return run(service, next_restart)
 

@@ -19,6 +19,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The rejuvenation of {{ $labels.system }} is halted, and a member may be out of service."
+      - alert: RejuvdExhaustion
+        expr: rejuvd_system_exhaustion == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "A member of {{ $labels.system }} leaks, and may run out before it can be restarted."
       - alert: RejuvdNoRedundancy
         expr: rejuvd_system_no_redundancy == 1
         for: 5m

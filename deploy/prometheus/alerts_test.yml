@@ -125,3 +125,14 @@ tests:
           - exp_labels: {job: rejuvd, severity: warning}
             exp_annotations:
               summary: "rejuvd refused its new configuration, and would not start with it."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_exhaustion{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdExhaustion, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdExhaustion
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {system: web, severity: critical}
+            exp_annotations:
+              summary: "A member of web leaks, and may run out before it can be restarted."

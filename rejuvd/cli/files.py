@@ -35,7 +35,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """On standard error, once the work has proved to be long: in place on a terminal, and otherwise a line at a time."""
+    """On standard error, once the work proves long: in place on a terminal, and otherwise a line at a time."""
     terminal, began = sys.stderr.isatty(), time.monotonic()
     due = began + _QUIET_FOR
 

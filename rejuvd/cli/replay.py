@@ -65,9 +65,8 @@ def command(
         result = replay(settings, name, trace, at, show)
     start, length = float(trace.times[0]), float(trace.times[-1] - trace.times[0])
     if not as_json:
-        click.echo(
-            f"{len(trace.times):,} samples of {name} over {format_duration(length)}, from {format_time(start, 'seconds')}."
-        )
+        since = format_time(start, "seconds")
+        click.echo(f"{len(trace.times):,} samples of {name} over {format_duration(length)}, from {since}.")
         _print(result)
         return
     systems = {

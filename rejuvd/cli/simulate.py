@@ -1,3 +1,4 @@
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print
 from rejuvd.config.quantities import format_duration
 
 if TYPE_CHECKING:
-    from rejuvd.offline.simulate import Comparison
+    from rejuvd.offline.simulate import Comparison, Figure
 
 
 @click.command(
@@ -62,9 +63,8 @@ def command(
             {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
         )
         return
-    click.echo(
-        f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals. A repair takes {format_duration(repair)}."
-    )
+    click.echo(f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals.")
+    click.echo(f"A repair takes {format_duration(repair)}.")
     for name, each in results.items():
         _print(name, each)
 
@@ -83,16 +83,16 @@ def _print(name: str, comparison: "Comparison") -> None:
 
     period = comparison.period and f"it is due {format_duration(comparison.period)} after a fresh start"
     click.echo(f"\n{name}: {'; '.join(each for each in (period, comparison.remark) if each)}.")
-    formats: list[Any] = ["{:.2%}".format, "{:.3g}".format, format_duration, "{:.4g}".format]
-    rows = [
-        [
-            policy.replace("_", " "),
-            *(
-                f"{show(value)} \u00b1{show((high - low) / 2)}"
-                for show, (value, low, high) in zip(formats, figures.values(), strict=True)
-            ),
-        ]
-        for policy, figures in comparison.policies.items()
-    ]
+    rows = [[policy.replace("_", " "), *_cells(each)] for policy, each in comparison.policies.items()]
     if rows:
         print_table(["POLICY", "FREE OF FAILURE", "FAILURES", "DOWNTIME", "RESTARTS"], rows)
+
+
+def _cells(figures: Mapping[str, "Figure"]) -> list[str]:
+    formats: dict[str, Callable[[float], str]] = {
+        "failure_free_share": "{:.2%}".format,
+        "failures": "{:.3f}".format,
+        "downtime_seconds": lambda seconds: format_duration(round(seconds)),
+        "restarts": "{:,.2f}".format,
+    }
+    return [f"{show(figures[key].value)} \u00b1{show(figures[key].error)}" for key, show in formats.items()]

@@ -64,7 +64,9 @@ def leak_row(name: str, resource: str, leak: Mapping[str, Any]) -> list[object]:
         return format_size(value) if resource in ("memory", "disk_space") else f"{value:,.{0 if value >= 10 else 2}f}"
 
     left = None
-    if leak["seconds_left"] is not None:
+    if leak["seconds_left"] == 0:
+        left = "none: its peaks are at the limit"
+    elif leak["seconds_left"] is not None:
         early, late = ("never" if each is None else format_duration(each) for each in leak["seconds_left_interval"])
         doubt = "" if leak["deadline"] else ", too far off to act on yet"
         left = f"{format_duration(leak['seconds_left'])} ({early} to {late}){doubt}"

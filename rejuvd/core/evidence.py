@@ -22,6 +22,8 @@ def take_sample(turn: Turn, name: str, usage: Usage) -> None:
     moved = False
     for resource, value, limit in _readings(usage, turn.settings.components[name].leaks):
         old = before.get(resource, _NO_TRACK)
+        if old.trends is None:
+            old = old._replace(leaked_before=turn.components[name].leaked is resource)
         new = tracks[resource] = leaks.with_sample(old, value, limit, turn.now, finest)
         moved |= old.trends is None or (old.leak and old.leak.deadline) != (new.leak and new.leak.deadline)
     if usage.disk_space is not None and (was := turn.components[name].space_before_restart) is not None:
@@ -59,7 +61,8 @@ def end_of_life(turn: Turn, name: str) -> None:
     tracks = turn.tracks.pop(name, {})
     pressing = most_pressing(tracks)
     space = tracks[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
-    turn.update_component(name, leaking=None, space_before_restart=space[0] if space else None)
+    leaked = turn.components[name].leaking
+    turn.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
 
 
 def _judge_restart(turn: Turn, name: str, space: float, was: float) -> None:
@@ -80,7 +83,8 @@ def _announce(turn: Turn, name: str) -> None:
         assert leak.exhaustion is not None
         assert leak.earliest is not None
         likely, earliest = (format_duration(max(each - turn.now, 0)) for each in (leak.exhaustion, leak.earliest))
-        reason = f"{describe(resource, leak)}, which it will reach in {likely}, or at the earliest {earliest}"
+        when = f"it will reach in {likely}, or at the earliest {earliest}"
+        reason = f"{describe(resource, leak)}, which {when if leak.exhaustion > turn.now else 'its peaks have reached'}"
         turn.record(Kind.LEAK, reason, component=name)
     elif said and not pressing:
         turn.record(

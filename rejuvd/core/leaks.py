@@ -12,7 +12,11 @@ from rejuvd.core.trends import SPANS, Trend, trend_in
 _MARGIN = 0.02  # of the limit, kept in hand
 _LEAST_SHOWN = 0.01  # growth, as a share of the level
 _LEAST_ACTED_ON = 0.02  # growth, as a share of the limit
-_REACH, _REACH_PAST_A_DAY = 2.0, 3.0  # times as far ahead as the growth has been seen to last
+# Growth that has lasted this long is trusted this many times as far ahead. A morning's rise, or one tooth, is short.
+_REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 1.0))
+_URGENT = 1 / 8  # growth, as a share of the headroom
+_NIGHT = 14 * HOUR
+_DOUBT, _LONGEST_DOUBT = 1 / 12, 2 * HOUR  # the first as a share of a trend's span
 _FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
 _BY_THE_DAY = 32 * HOUR
@@ -37,6 +41,7 @@ class Leak(NamedTuple):
     earliest: float | None = None
     latest: float | None = None  # None where it may be never
     deadline: float | None = None  # just before the earliest, if the evidence carries that far
+    seen: float = 0.0  # when the trend last showed
 
 
 class Track(NamedTuple):
@@ -45,6 +50,7 @@ class Track(NamedTuple):
     tiers: tuple[Tier, ...] = NO_TIERS
     trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
     leak: Leak | None = None
+    leaked_before: bool = False  # its last life ended on the way to the limit
 
 
 def with_sample(track: Track, value: float, limit: float | None, now: float, finest: int) -> Track:
@@ -52,10 +58,10 @@ def with_sample(track: Track, value: float, limit: float | None, now: float, fin
     width = WIDTHS[finest]
     if not track.values or now // width == track.opened // width:
         opened = track.opened if track.values else now
-        track = Track(opened, buckets.with_value(track.values, value), track.tiers, track.trends, track.leak)
+        track = Track(opened, buckets.with_value(track.values, value), *track[2:])
         return track if track.trends is not None else _reviewed(track, range(0), limit, now, finest)
     tiers, grown = buckets.closed(track.tiers, finest, track.opened, track.values, now)
-    return _reviewed(Track(now, (value,), tiers, track.trends, track.leak), grown, limit, now, finest)
+    return _reviewed(Track(now, (value,), tiers, *track[3:]), grown, limit, now, finest)
 
 
 def _reviewed(track: Track, grown: range, limit: float | None, now: float, finest: int) -> Track:
@@ -64,17 +70,45 @@ def _reviewed(track: Track, grown: range, limit: float | None, now: float, fines
     for index in range(finest, len(WIDTHS)) if track.trends is None else grown:
         fresh = tiers[index].data and now - (tiers[index].last + 1) * WIDTHS[index] < 4 * WIDTHS[index]
         trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
-    if not any(trends[finest:]):
-        return Track(track.opened, track.values, tiers, tuple(trends), None)
-    leaks = [_projected(trend, track, limit, now, finest) for trend in reversed(trends[finest:]) if trend]
-    leak = leaks[0]
-    for shorter in leaks[1:]:
-        if shorter.deadline is not None and shorter.trend.low > _FASTER * leak.trend.rate:
-            leak = shorter if leak.deadline is None or shorter.deadline < leak.deadline else leak
-    old = track.leak
-    if old and old.deadline and leak.deadline and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now):
+    leak, old = None, track.leak
+    for trend in filter(None, reversed(trends[finest:])):  # the longest span first
+        found = _projected(trend, track, limit, now, finest)
+        if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(found, leak)):
+            leak = found
+    if old and _still_stands(old, leak, track.leaked_before, now):
+        held = _projected(_with_rest(old.trend, now - old.seen), track, limit, now, finest)
+        held = held._replace(trend=old.trend, seen=old.seen)
+        leak = held if leak is None or _sooner(held, leak) else leak
+    if (
+        old
+        and old.deadline
+        and leak
+        and leak.deadline
+        and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now)
+    ):
         leak = leak._replace(deadline=old.deadline)
-    return Track(track.opened, track.values, tiers, tuple(trends), leak)
+    return Track(track.opened, track.values, tiers, tuple(trends), leak, track.leaked_before)
+
+
+def _sooner(one: Leak, other: Leak) -> bool:
+    return one.deadline is not None and (other.deadline is None or one.deadline < other.deadline)
+
+
+def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) -> bool:
+    """A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open,
+    and looks as if it had levelled off; so where the last life leaked too, a deadline outlasts a night.
+    """
+    if old.deadline is None or (new and (new.trend.span >= DAY or _FASTER * new.trend.rate > old.trend.rate)):
+        return False
+    rest = min(old.trend.span, _NIGHT) if leaked_before else min(_DOUBT * old.trend.span, _LONGEST_DOUBT)
+    return now - old.seen <= rest
+
+
+def _with_rest(trend: Trend, rest: float) -> Trend:
+    share = trend.span / (trend.span + rest)
+    return trend._replace(
+        rate=trend.rate * share, low=trend.low * share, high=trend.high * share, span=trend.span + rest
+    )
 
 
 def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> float:
@@ -83,12 +117,12 @@ def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> f
     shown = max(_LEAST_SHOWN * level, 1.0)
     if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
         return shown
-    return max(shown, (limit - peak) / (4 * _REACH)) if limit else math.inf
+    return max(shown, _URGENT * (limit - peak)) if limit else math.inf
 
 
 def _projected(trend: Trend, track: Track, limit: float | None, now: float, finest: int) -> Leak:
     if not limit:
-        return Leak(trend, None)
+        return Leak(trend, None, seen=now)
     width, recent = WIDTHS[finest], track.tiers[finest].values
     middles = sorted(each for each in recent[-6::2] if not math.isnan(each))
     level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
@@ -105,7 +139,7 @@ def _projected(trend: Trend, track: Track, limit: float | None, now: float, fine
         )
 
     deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
-    reach = trend.span * (_REACH_PAST_A_DAY if trend.span >= DAY else _REACH)
+    reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
     carries = deadline - now <= reach and trend.rate * trend.span >= _LEAST_ACTED_ON * limit
     if deadline <= now and track.leak and track.leak.deadline is not None:
         deadline = min(deadline, track.leak.deadline)  # one that has passed does not move with the clock
@@ -116,6 +150,7 @@ def _projected(trend: Trend, track: Track, limit: float | None, now: float, fine
         earliest=reached(limit, trend.high),
         latest=latest if latest < math.inf else None,
         deadline=deadline if carries else None,
+        seen=now,
     )
 
 

@@ -67,7 +67,7 @@ def learn(turn: Turn, lesson: Lesson) -> None:
 
 
 def forget(turn: Turn, name: str) -> None:
-    turn.update_component(name, forgotten=turn.now, leaking=None, space_before_restart=None)
+    turn.update_component(name, forgotten=turn.now, leaking=None, leaked=None, space_before_restart=None)
     turn.tracks.pop(name, None)
     turn.stir(name)
     turn.record(Kind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)

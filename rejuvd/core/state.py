@@ -40,6 +40,7 @@ class ComponentState:
     failures: int = 0
     took: float = 0.0  # its last renewal
     leaking: Resource | None = None  # what the history last said will run out
+    leaked: Resource | None = None  # the same, when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
 

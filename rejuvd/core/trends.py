@@ -3,7 +3,7 @@
 Samples are strongly autocorrelated, so the tests are on buckets' medians, over several spans. Growth counts if it
 
 - is monotone by Mann-Kendall's tau, with its size from Sen's slope;
-- survives taking out its largest step, and shows between each quarter and the next (so not a step or two);
+- survives taking out its largest steps, and shows between each quarter and the next (so not a step or two);
 - is not slowing down or over (so not a warm-up, and not growth that has levelled off);
 - rises well above the levels before it (so not one tooth of a sawtooth, or one morning of a daily cycle).
 
@@ -27,10 +27,12 @@ _LEAST_PRESENT = 0.75  # of a span's buckets
 _LEAST_TAU = 0.65
 _LEAST_PACE = 0.3  # of the whole span's slope, in any part of it
 _LEAST_KEPT_UP = 0.6  # of the early pace, late in the span
+_LEAST_LAST_DAY = 0.5  # of the usual growth in a day
 _LEAST_NEW = 0.5  # of the growth, that is above earlier levels
-_LEAST_ERROR = 0.08  # of the rate, however straight the past has been
+_LEAST_ERROR = 0.11  # of the rate, however straight the past has been
 _MAY_REST_AT_NIGHT = 20 * HOUR  # a span this long need not be growing at its very end
 _LAGGED_HOURS = 20
+_STEPS, _STEPS_IN_TWO_DAYS = 2, 3  # so few are not yet a leak
 
 
 class Trend(NamedTuple):
@@ -63,7 +65,7 @@ def _steady(tiers: Sequence[Tier], index: int, buckets: Floats) -> Trend | None:
     if present.sum() < _LEAST_PRESENT * len(buckets):
         return None
     times, (middles, peaks) = width * np.flatnonzero(present).astype(float), buckets[present].T
-    levels = _without_largest_step(middles)
+    levels = _without_steps(middles, _STEPS)
     earlier, later = _pairs(len(levels))
     slopes = np.sort((levels[later] - levels[earlier]) / (times[later] - times[earlier]))
     rate = float(slopes[len(slopes) // 2])
@@ -93,9 +95,9 @@ def _has_stopped(tiers: Sequence[Tier], levels: Floats, times: Floats, rate: flo
     span = times[-1] - times[0]
     if span > 1.5 * DAY:
         hours = np.array(tiers[HOURLY].values[::2], dtype=float)
-        gains = (hours[24:] - hours[:-24])[-6:]
+        gains = (hours[24:] - hours[:-24])[-3:]
         gains = gains[~np.isnan(gains)]
-        return len(gains) > 0 and _median(gains) + 2 * noise < _LEAST_PACE * rate * DAY
+        return len(gains) > 0 and _median(gains) + 2 * noise < _LEAST_LAST_DAY * rate * DAY
     back = len(levels) // 2 if span >= _MAY_REST_AT_NIGHT - HOUR else len(levels) // 4
     gained, elapsed = levels[-2:].mean() - levels[-back - 1 : -back + 1].mean(), times[-1] - times[-back]
     return bool(gained + 2 * noise < _LEAST_PACE * rate * elapsed)
@@ -118,7 +120,7 @@ def _day_over_day(tiers: Sequence[Tier], least_growth: float) -> Trend | None:
     present = ~np.isnan(hours)
     if len(hours) < 24 + _LAGGED_HOURS or not hours[-1] - hours[-25] > 0:
         return None
-    hours[present] = _without_largest_step(hours[present])
+    hours[present] = _without_steps(hours[present], _STEPS_IN_TWO_DAYS)
     gains = hours[24:] - hours[:-24]
     gains = gains[~np.isnan(gains)]
     if len(gains) < _LEAST_PRESENT * _LAGGED_HOURS:
@@ -140,15 +142,14 @@ def _trend(rate: float, low: float, high: float, span: float, level: float, excu
     return Trend(rate, max(least, 0.0), most, span, level, excursion)
 
 
-def _without_largest_step(levels: Floats) -> Floats:
+def _without_steps(levels: Floats, most: int) -> Floats:
     """A step may be spread over two buckets. One that is followed by a fall is a spike, which medians deal with."""
     rises = np.diff(levels)
-    at = int(rises.argmax())
-    usual, second = _median(rises), float(np.partition(rises, -3)[-3])
-    if rises[at] <= 3 * max(second, 0.0):
-        return levels
-    around = slice(max(at - 1, 0), at + 2)
-    rises[around] = usual
+    usual, ordinary = _median(rises), float(np.partition(rises, -2 * most - 1)[-2 * most - 1])
+    for _ in range(most):
+        at = int(rises.argmax())
+        if rises[at] > 3 * max(ordinary, 0.0):
+            rises[max(at - 1, 0) : at + 2] = usual
     return np.concatenate([levels[:1], levels[0] + np.cumsum(rises)])
 
 

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.leaks import Leak
+from rejuvd.core.leaks import Leak, Resource
 from rejuvd.core.messages import Condition, Usage
 from rejuvd.core.report import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
@@ -34,12 +34,27 @@ class _View(NamedTuple):
         life, model = self.state.components[name].life, model_in_force(self.settings, self.state.learned, name)
         return life.wear_at(self.now, model) if life and model else None
 
+    def leaks(self, name: str) -> dict[Resource, Leak]:
+        return {each: track.leak for each, track in self.state.tracks.get(name, {}).items() if track.leak}
+
 
 _Value = Callable[[_View, str], float | None]
 
 
 def _alert(alert: Alert) -> _Value:
     return lambda view, name: alert in view.state.systems[name].alerts
+
+
+def _growth(resource: Resource) -> _Value:
+    return lambda view, name: leak.trend.rate if (leak := view.leaks(name).get(resource)) else None
+
+
+def _left(time_of: Callable[[Leak], float | None]) -> _Value:
+    def value(view: _View, name: str) -> float | None:
+        times = [time for leak in view.leaks(name).values() if (time := time_of(leak)) is not None]
+        return max(min(times) - view.now, 0.0) if times else None
+
+    return value
 
 
 # A series whose value is None is left out.
@@ -96,34 +111,14 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_descriptor_limit": ("That process's limit.", lambda view, name: view.usage(name).descriptor_limit),
     "component_start_timestamp_seconds": ("When the present life began.", _View.started),
     "component_failures_total": ("Failures seen.", lambda view, name: view.state.components[name].failures),
+    "component_memory_growth_bytes_per_second": ("Lasting growth of its memory.", _growth(Resource.MEMORY)),
+    "component_descriptors_growth_per_second": ("Lasting growth of its open files.", _growth(Resource.DESCRIPTORS)),
+    "component_threads_growth_per_second": ("Lasting growth of its threads.", _growth(Resource.THREADS)),
+    "component_disk_space_growth_bytes_per_second": ("Lasting growth of space in use.", _growth(Resource.DISK_SPACE)),
+    "component_time_left_seconds": ("Until the first of those reaches its limit.", _left(lambda leak: leak.exhaustion)),
+    "component_least_time_left_seconds": ("The early end of the time left.", _left(lambda leak: leak.earliest)),
+    "component_most_time_left_seconds": ("The late end of the time left.", _left(lambda leak: leak.latest)),
 }
-
-
-LEAKS: dict[str, tuple[str, Callable[[Leak, float], float | None]]] = {
-    "component_leak_growth_per_second": ("Lasting growth, in bytes or in items.", lambda leak, _: leak.trend.rate),
-    "component_leak_left_seconds": ("Until its peaks reach the limit.", lambda leak, now: _left(leak.exhaustion, now)),
-    "component_leak_least_left_seconds": ("The early end of that.", lambda leak, now: _left(leak.earliest, now)),
-    "component_leak_most_left_seconds": ("The late end of that.", lambda leak, now: _left(leak.latest, now)),
-}
-
-
-def _left(time: float | None, now: float) -> float | None:
-    return None if time is None else max(time - now, 0.0)
-
-
-def _leaks(view: _View) -> Iterator[Metric]:
-    leaks = [
-        (name, each, track.leak)
-        for name, tracks in view.state.tracks.items()
-        for each, track in tracks.items()
-        if track.leak
-    ]
-    for metric, (description, value_of) in LEAKS.items():
-        family = _family(metric, description, labels=["component", "resource"])
-        for name, resource, leak in leaks:
-            if (value := value_of(leak, view.now)) is not None:
-                family.add_metric([name, resource], value)
-        yield family
 
 
 class _Collector(Collector):
@@ -142,7 +137,6 @@ class _Collector(Collector):
                     if (value := value_of(view, name)) is not None:
                         family.add_metric([name], float(value))
                 yield family
-        yield from _leaks(view)
         for metric, description, figure in (
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),

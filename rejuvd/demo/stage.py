@@ -22,6 +22,7 @@ from rejuvd.daemon.history import read_history
 from rejuvd.errors import RejuvdError
 
 WORKERS = ("primary", "spare-1", "spare-2")
+LEAKER, LEAKER_LIMIT = "cache", 100 << 20
 CONFIRM = 6.0
 _WORKER = Path(__file__).with_name("worker.py")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -32,14 +33,14 @@ class Stage:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.config = folder / "rejuvd.yaml"
-        self.metrics_port, *ports = _free_ports(1 + len(WORKERS))
-        self._ports = dict(zip(WORKERS, ports, strict=True))
+        self.metrics_port, *ports = _free_ports(2 + len(WORKERS))
+        self._ports = dict(zip((*WORKERS, LEAKER), ports, strict=True))
         self._daemon: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         self.config.write_text(json.dumps(self._settings(), indent=2))  # JSON is YAML
         self.config.chmod(0o600)
-        for name in WORKERS:
+        for name in self._ports:
             if subprocess.call(
                 self._restart_command(name), start_new_session=True, env=os.environ | {"REJUVD_PID": ""}
             ):
@@ -59,6 +60,8 @@ class Stage:
     def _settings(self) -> dict[str, Any]:
         # Memory alone can confirm high, so that the story holds on a host that has no core to spare.
         levels = {"cpu": {"med": "40%", "high": "75%"}, "memory": {"high": "80MiB"}, "confirm": f"{CONFIRM}s"}
+        own: dict[str, dict[str, Any]] = {name: {"model": "worker", "levels": levels} for name in WORKERS}
+        own[LEAKER] = {"memory_limit": f"{LEAKER_LIMIT}B"}
         return {
             "daemon": {"listen": f"127.0.0.1:{self.metrics_port}", "state_dir": "state", "sample_interval": "0.25s"},
             "models": {
@@ -72,8 +75,7 @@ class Stage:
                 name: {
                     "pidfile": f"{name}.pid",
                     "restart": self._restart_command(name),
-                    "model": "worker",
-                    "levels": levels,
+                    **own[name],
                     "health": {"http": f"http://127.0.0.1:{port}/healthz", "timeout": "20s"},
                 }
                 for name, port in self._ports.items()

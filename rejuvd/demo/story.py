@@ -10,7 +10,8 @@ from datetime import datetime
 from typing import Any
 
 from rejuvd.config.paths import CONTROL_SOCKET
-from rejuvd.demo.stage import CONFIRM, WORKERS, Stage, staged
+from rejuvd.config.quantities import format_size
+from rejuvd.demo.stage import CONFIRM, LEAKER, LEAKER_LIMIT, WORKERS, Stage, staged
 from rejuvd.errors import RejuvdError
 
 _PATIENCE = 120.0
@@ -20,6 +21,7 @@ _LABELS = {
     "failure": "failure",
     "restart": "restart",
     "deadline": "plan",
+    "leak": "leak",
     "rejuvenation_started": "begins",
     "rejuvenation": "done",
     "rejuvenation_failed": "halted",
@@ -128,4 +130,24 @@ def _scenes(stage: Stage, narrator: _Narrator) -> None:
     narrator.scene(
         f"The primary was process {old} and is now {stage.pid('primary')}. A client that tried each worker in turn "
         f"made {narrator.requests} requests, and {narrator.unanswered} went unanswered."
+    )
+    _leak(stage, narrator)
+
+
+def _leak(stage: Stage, narrator: _Narrator) -> None:
+    narrator.scene(
+        f"6. A leak. A fourth worker, {LEAKER}, has no model, only a memory limit of {format_size(LEAKER_LIMIT)}. "
+        "It begins to leak, and rejuvd lets it run for as long as that is safe."
+    )
+    stage.get(LEAKER, "/leak")
+    old, seen, sizes = stage.pid(LEAKER), len(narrator.events), [0]
+
+    def renewed() -> bool:
+        sizes.append(stage.status()["components"][LEAKER]["memory_bytes"] or 0)
+        return any((each["kind"], each["component"]) == ("rejuvenation", LEAKER) for each in narrator.events[seen:])
+
+    narrator.until(renewed, "the leaking worker's restart")
+    narrator.scene(
+        f"It was restarted at {format_size(max(sizes))}, {max(sizes) / LEAKER_LIMIT:.0%} of its limit. "
+        f"It was process {old} and is now {stage.pid(LEAKER)}."
     )

@@ -17,6 +17,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 _BUSY_BYTES = 96 << 20
+_LEAK_IN_A_SECOND = 4 << 20
+_MOST_LEAKED = 256 << 20
 
 
 def _is_running(pid: int) -> bool:
@@ -26,8 +28,18 @@ def _is_running(pid: int) -> bool:
         return False
 
 
+_leaked: list[bytes] = []
+
+
+def _leak() -> None:
+    began, piece = time.monotonic(), 1 << 18
+    while len(_leaked) * piece < _MOST_LEAKED:
+        _leaked.append(b"x" * piece)
+        time.sleep(max(began + len(_leaked) * piece / _LEAK_IN_A_SECOND - time.monotonic(), 0))
+
+
 class _Handler(BaseHTTPRequestHandler):
-    """`/busy` makes it take memory and spin, and `/calm` ends that."""
+    """`/busy` makes it take memory and spin, and `/calm` ends that. `/leak` makes it leak for the rest of its life."""
 
     busy = threading.Event()
 
@@ -36,6 +48,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.busy.set()
         elif self.path == "/calm":
             self.busy.clear()
+        elif self.path == "/leak":
+            threading.Thread(target=_leak, daemon=True).start()
         self.send_response_only(200)
         self.send_header("Content-Length", "0")
         self.end_headers()

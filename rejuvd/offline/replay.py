@@ -83,60 +83,67 @@ def replay(
     interval = float(np.median(np.diff(seconds))) if len(seconds) > 1 else settings.daemon.sample_interval
     part = next(each for each in settings.parts() if name in each.components)
     part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
-    result, memory, limit = (
-        Replay(name, {system: [] for system in part.systems}),
-        _Memory(),
-        part.components[name].memory_limit,
-    )
-    result.reliability = {system: dict.fromkeys(at) for system in part.systems}
-    preview = Preview(part, float(trace.times[0]), lambda time, event: result.events.append((time, event)))
-    seen, exhausted, asked = 0, False, deque(sorted(set(at)))
-
-    def catch_up() -> None:
-        nonlocal seen, exhausted
-        for time, event in result.events[seen:]:
-            if event.kind is Kind.RESTART and event.component == name:
-                memory.restart()
-                exhausted = False
-            _note(result, preview, time, event)
-        seen = len(result.events)
-
+    run, asked = _Run(part, name, float(trace.times[0])), deque(sorted(set(at)))
+    run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
     columns = (_listed(trace, kind) for kind in ("cpu", "memory", "disk"))
-    for index, (time, cpu, recorded, disk) in enumerate(zip(seconds.tolist(), *columns, strict=True)):
+    for index, (time, *usage) in enumerate(zip(seconds.tolist(), *columns, strict=True)):
         while asked and asked[0] <= time:
-            preview.go_to(asked[0])
-            for system, values in result.reliability.items():
-                values[asked[0]] = preview.reliability(system)
-            asked.popleft()
-        preview.go_to(time)
-        if len(result.events) > seen:
-            catch_up()
-        used = None if recorded is None else memory.after(recorded)
-        if limit and used and used >= limit and not exhausted:
-            result.exhaustions.append(time)
-            exhausted = True
-        preview.sample(name, Usage(cpu, used, disk, limit))
-        if len(result.events) > seen:
-            catch_up()
+            run.note_reliability(asked.popleft())
+        run.sample(time, *usage)
         if not index % _PROGRESS_EVERY:
             progress(index / len(seconds))
-    result.leaks = report.component_report(part, preview.state, name, preview.now)["leaks"]
-    result.reasons = {system: preview.reason(system) for system in part.systems}
-    return result
+    return run.finish()
+
+
+class _Run:
+    def __init__(self, settings: Settings, name: str, start: float) -> None:
+        self.result = Replay(name, {system: [] for system in settings.systems})
+        self._name, self._limit = name, settings.components[name].memory_limit
+        self._memory, self._exhausted, self._seen = _Memory(), False, 0
+        self._preview = Preview(settings, start, lambda time, event: self.result.events.append((time, event)))
+
+    def note_reliability(self, time: float) -> None:
+        self._preview.go_to(time)
+        for system, values in self.result.reliability.items():
+            values[time] = self._preview.reliability(system)
+
+    def sample(self, time: float, cpu: float | None, recorded: float | None, disk: float | None) -> None:
+        self._preview.go_to(time)
+        self._catch_up()
+        used = None if recorded is None else self._memory.after(recorded)
+        if self._limit and used and used >= self._limit and not self._exhausted:
+            self.result.exhaustions.append(time)
+            self._exhausted = True
+        self._preview.sample(self._name, Usage(cpu, used, disk, self._limit))
+        self._catch_up()
+
+    def finish(self) -> Replay:
+        self.result.leaks = self._leaks(self._preview.now)
+        self.result.reasons = {system: self._preview.reason(system) for system in self.result.rejuvenations}
+        return self.result
+
+    def _catch_up(self) -> None:
+        result = self.result
+        for time, event in result.events[self._seen :]:
+            level = self._preview.state.components[self._name].level
+            if not result.levels or level != result.levels[-1][1]:
+                result.levels.append((time, level))
+            if event.kind is Kind.RESTART and event.component == self._name:
+                self._memory.restart()
+                self._exhausted = False
+            elif event.kind is Kind.REJUVENATION and event.system:
+                result.rejuvenations[event.system].append(time)
+            elif event.kind is Kind.LEAK:
+                result.forecasts.append(
+                    {"seconds": time, "reason": event.reason, **self._leaks(time).get("memory", {})}
+                )
+        self._seen = len(result.events)
+
+    def _leaks(self, time: float) -> dict[str, Any]:
+        return dict(report.component_report(self._preview.settings, self._preview.state, self._name, time)["leaks"])
 
 
 def _listed(trace: Trace, kind: str) -> list[float | None]:
     if kind not in trace.values:
         return [None] * len(trace.times)
     return [None if math.isnan(value) else value for value in trace.values[kind].tolist()]
-
-
-def _note(result: Replay, preview: Preview, time: float, event: Event) -> None:
-    level = preview.state.components[result.component].level
-    if not result.levels or level != result.levels[-1][1]:
-        result.levels.append((time, level))
-    if event.kind is Kind.REJUVENATION and event.system:
-        result.rejuvenations[event.system].append(time)
-    if event.kind is Kind.LEAK:
-        leaks = report.component_report(preview.settings, preview.state, result.component, time)["leaks"]
-        result.forecasts.append({"seconds": time, "reason": event.reason, **leaks.get("memory", {})})

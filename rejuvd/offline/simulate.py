@@ -36,6 +36,10 @@ class Figure(NamedTuple):
     low: float
     high: float
 
+    @property
+    def error(self) -> float:
+        return (self.high - self.low) / 2
+
 
 @dataclass(frozen=True, slots=True)
 class Trials:

@@ -65,6 +65,7 @@ def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
         "earlier): primary went from low to high",
         "spare-2 failure",
         "renewed spare-2, spare-1, primary",
+        "renewed cache",
     ):
         assert words in story
     assert left_behind(tmp_path) == []

@@ -79,6 +79,19 @@ def test_a_unit_is_sampled_rejuvenated_seen_to_crash_and_kept_over_a_restart(box
     assert after["components"]["app"]["started"] == before["components"]["app"]["started"]
 
 
+def test_fit_reads_a_units_past_lives_from_the_journal(box):
+    box.unit("aged", unit="StartLimitIntervalSec=0")
+    for seconds in (0.3, 0.9, 0.6):
+        box.sh(f"sleep {seconds}; systemctl kill --signal=KILL aged")
+        eventually(lambda: box.property("aged", "ActiveState") == "failed")
+        box.sh("systemctl start aged")
+    box.sh("systemctl restart aged; journalctl --sync")
+    fitted = json.loads(box.rejuvd("fit --journal aged --startup 0s --unit s --json"))["models"]["all"]
+    assert (fitted["lives"], fitted["failures"], 0.3 < fitted["scale"] < 60) == (5, 3, True)
+    assert "not enough evidence" in box.rejuvd("fit --journal aged")
+    assert "has nothing on" in box.rejuvd("fit --journal absent", check=False)
+
+
 def test_prometheus_scrapes_the_service(box):
     box.path("/srv/fast.yml").write_text(
         "global: {scrape_interval: 200ms}\n" + (ROOT / "deploy/prometheus/prometheus.yml").read_text()

@@ -4,7 +4,8 @@ Files in FOLDER steer it:
     NAME.sick    /healthz answers 500          NAME.refuse  restart exits with 3 and does nothing
     NAME.spin    it uses a core                NAME.broken  restart stops it, and does not start it
     NAME.hold    /hold does not answer         NAME.slow    restart waits between the stop and the start
-    NAME.leak    it leaks 20 MB a second       alive        without this it exits
+    NAME.leak    it leaks 20 MB a second       NAME.open    it leaks 20 descriptors a second
+    alive        without this it exits
 It dies at once on SIGTERM, with whatever requests it has.
 """
 
@@ -54,6 +55,7 @@ class Server(ThreadingHTTPServer):
 
 
 def stop(*_):
+    (folder / f"{name}.last-status").write_text(Path("/proc/self/status").read_text())
     pidfile.unlink(missing_ok=True)
     os._exit(0)
 
@@ -67,8 +69,10 @@ def serve():
     draft.rename(pidfile)
     end, leaked = time.monotonic() + 600, []
     while alive() and time.monotonic() < end:
-        if told("leak") and len(leaked) < 400:
+        if told("leak") and len(leaked) < 500:
             leaked.append(b"x" * 1_000_000)
+        if told("open") and len(leaked) < 900:
+            leaked.append(os.open(os.devnull, os.O_RDONLY))
         if not told("spin"):
             time.sleep(0.05)
 

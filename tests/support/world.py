@@ -44,7 +44,7 @@ class World:
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
         self.delay, self.unable = 1.0, ""
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
-        self.sightings, self.cpu, self.results = {}, {}, {}
+        self.sightings, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
         self.pending, self._lives = [], 0
         self.configure(components, systems, models=models, age=age, **daemon)
@@ -79,17 +79,17 @@ class World:
         """Keeps only what the store does."""
         stored = {
             key: getattr(self.state, key)
-            for key in ("learned", "components", "systems", "renewals", "pauses", "boot", "now", "skew")
+            for key in ("learned", "tracks", "components", "systems", "renewals", "pauses", "boot", "now", "skew")
         }
         self.state, self.pending = replace(State(), **stored), []
 
-    def step(self, requests=(), sample=False):
+    def step(self, requests=(), sample=False, lessons=()):
         due = [order for time, order in self.pending if time <= self.now]
         self.pending = [(time, order) for time, order in self.pending if time > self.now]
         outcomes = tuple(map(self._carry_out, due))
-        usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} if sample else {}
+        usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
         sightings = {name: each._replace(usage=usage.get(name)) for name, each in self.sightings.items()}
-        observation = Observation(self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable)
+        observation = Observation(self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons)
         decision = decide(self.settings, self.state, observation)
         self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}
         self.state, self.wake = decision.state, decision.wake

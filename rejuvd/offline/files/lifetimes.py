@@ -154,7 +154,7 @@ def _failed(columns: _Columns, running: "np.ndarray", skipped: "np.ndarray") -> 
     column = direct or columns.find(("censored", "suspended"))
     if column is None:
         columns.table.notes.append("took every life that has ended to have failed, since no column is named failed")
-        return 1.0 - running
+        return (~running).astype(float)
     meanings = dict.fromkeys(_YES, direct is not None) | dict.fromkeys(_NO, direct is None) | _ENDINGS
     words = [
         cell.lower().removesuffix(".0").removesuffix(",0").removesuffix(".00").removesuffix(",00")

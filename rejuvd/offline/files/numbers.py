@@ -24,7 +24,7 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
     """NaN where a cell is empty. A cell's own unit overrules `unit`. `size_of` raises `ValueError` for a bad one."""
     plain_marks = decimal == "." or (decimal is None and column.table.separator == ",")
     with suppress(ValueError):
-        values = np.array(column.cells, dtype=float)
+        values: Floats = np.array(column.cells, dtype=float)
         if np.isfinite(values).all() and (plain_marks or not any(map(_EITHER.fullmatch, column.cells))):
             return values * size_of(unit)
     parts = [_split(column, row) for row in range(len(column.cells))]

@@ -200,8 +200,8 @@ def _first_of_each_time(
         at = int(clashes.argmax())
         raise clock.fault(
             int(rows[at + 1]),
-            f"line {table.lines[rows[at]]} has that time too, with other values. If the file holds several series, choose "
-            "one with --where COLUMN=VALUE; otherwise give --highest-of-repeats.",
+            f"line {table.lines[rows[at]]} has that time too, with other values. If the file holds several series, "
+            "choose one with --where COLUMN=VALUE; otherwise give --highest-of-repeats.",
         )
     lines = np.array(table.lines)[rows[1:]]
     table.note("took repeated samples once", sorted(lines[repeats & ~clashes].tolist()))

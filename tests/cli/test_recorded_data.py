@@ -1,0 +1,38 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.cli.test_commands import EHR, rejuvd
+from tests.support.world import settings_of
+
+
+def test_fit_prints_a_block_that_can_be_pasted(tmp_path):
+    chance = np.random.default_rng(1)
+    rows = [f"{scale * chance.weibull(2.5):.3f},1,{level}" for level, scale in [("low", 90), ("HIGH", 30)] * 200]
+    (tmp_path / "web.csv").write_text("\n".join(["duration,failed,level", *rows, "5,1,med"]))
+    text = rejuvd("fit", tmp_path / "web.csv", "--unit", "h").stdout
+    assert ("it ages" in text, "not enough evidence: only one failure" in text) == (True, True)
+    model = settings_of(text[text.index("models:") :] + "components: {a: {unit: a, model: web}}").model_of("a")
+    assert [model.low.scale, model.high.scale, model.high.shape] == pytest.approx([90 * 3600, 30 * 3600, 2.5], rel=0.1)
+    fitted = json.loads(rejuvd("fit", tmp_path / "web.csv", "--json").stdout)["models"]
+    assert (fitted["med"], fitted["all"]["lives"]) == (None, 401)
+
+
+def test_replay_finds_its_columns_and_tells_what_it_would_have_done(tmp_path):
+    rows = (f"{1_800_000_000 + 600 * index},{300 + 2 * index}\n" for index in range(500))
+    (tmp_path / "trace.csv").write_text("timestamp,rss_mb\n" + "".join(rows))
+    (tmp_path / "rejuvd.yaml").write_text("components: {web: {unit: web, memory_limit: 1GB}}")
+    done = rejuvd("replay", "trace.csv", "-c", "rejuvd.yaml", cwd=tmp_path)
+    assert ("web: 1 rejuvenation." in done.stdout, "took rss_mb for memory" in done.stderr) == (True, True)
+    result = json.loads(rejuvd("replay", "trace.csv", "-c", "rejuvd.yaml", "--json", cwd=tmp_path).stdout)
+    assert result["systems"]["web"]["rejuvenations_seconds"] == pytest.approx([335 * 600], abs=14 * 600)
+    assert result["components"]["web"]["levels"][0] == {"seconds": 0, "level": "med"}
+    assert rejuvd("replay", "trace.csv", "-c", EHR, cwd=tmp_path).returncode == 2
+
+
+def test_simulate_gives_the_papers_case():
+    arguments = ["simulate", "-c", EHR, "--horizon", "100d", "--level", "PA=high", "--level", "PS=high"]
+    policies = json.loads(rejuvd(*arguments, "--json").stdout)["systems"]["ehr"]["policies"]
+    assert policies["configured"]["failure_free_share"] == pytest.approx(0.9703, abs=0.004)
+    assert "every 7d" in rejuvd(*arguments).stdout

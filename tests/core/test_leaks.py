@@ -1,0 +1,202 @@
+"""Leaks, and what only looks like one, through the core in imagined time. Usage is a share of the limit."""
+
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rejuvd.config.quantities import DAY, HOUR, MINUTE
+from rejuvd.core import report
+from rejuvd.core.leaks import Track
+from rejuvd.core.messages import Usage
+from rejuvd.offline.preview import Preview
+from tests.support.world import MONDAY, World, settings_of, units
+
+LIMIT, EVERY = 1e9, 10 * MINUTE
+NIGHTLY = {"windows": "03:00-04:00", "timezone": "UTC"}
+
+
+def daily(time, peak=15 * HOUR):
+    return (1 + math.cos(2 * math.pi * (time - peak) / DAY)) / 2
+
+
+def as_memory(share):
+    return Usage(memory=share * LIMIT, memory_limit=LIMIT)
+
+
+class Service:
+    """`pattern(age, time)` is its usage. Time 0 is midnight."""
+
+    def __init__(self, pattern, system=NIGHTLY, usage=as_memory, dry_run=False, **component):
+        self.pattern, self.usage, self.events, self.highest = pattern, usage, [], 0.0
+        self.noise = np.random.default_rng(7)
+        daemon = {"sample_interval": "10m", "dry_run": dry_run}
+        web = {"web": ({} if "pidfile" in component else {"unit": "web"}) | component}
+        settings = settings_of(
+            {"daemon": daemon, "components": web, "systems": {"web": {"fails_when": "web"} | system}}
+        )
+        self.core = Preview(settings, MONDAY, lambda time, event: self.events.append((time, event)))
+
+    def run(self, duration):
+        for time in np.arange(self.core.now + EVERY, self.core.now + duration, EVERY).tolist():
+            self.core.go_to(time)
+            share = self.pattern(time - self.core.state.components["web"].life.started, time)
+            self.highest = max(self.highest, share)
+            self.core.sample("web", self.usage(share + self.noise.normal(0, 0.002)))
+        return self
+
+    def times(self, kind):
+        return [time for time, event in self.events if event.kind == kind]
+
+    def reasons(self, kind):
+        return [event.reason for _, event in self.events if event.kind == kind]
+
+    def leaks(self):
+        return report.component_report(self.core.settings, self.core.state, "web", self.core.now)["leaks"]
+
+
+def steady(days, base=0.3):
+    return lambda age, _: base + (1 - base) * age / (days * DAY)
+
+
+HEALTHY = {
+    "warm-up": lambda age, _: 0.85 - 0.5 * math.exp(-age / (2 * HOUR)),
+    "a step just before a window": lambda age, _: 0.4 + 0.45 * (age > 2 * DAY + HOUR),
+    "two steps": lambda age, _: 0.3 + 0.3 * (age > 2.4 * DAY) + 0.3 * (age > 2.9 * DAY),
+    "spikes": lambda age, _: 0.5 + 0.45 * (age % (7 * HOUR) < EVERY),
+    "sawtooth": lambda age, _: 0.5 + 0.4 * (age / (2.2 * HOUR) % 1),
+    "daily cycle that rises into the window": lambda _, time: 0.5 + 0.4 * daily(time, 9 * HOUR),
+    "daily cycle": lambda _, time: 0.5 + 0.4 * daily(time),
+    "levelled off": lambda age, _: 0.4 + 0.3 * min(age / (2 * DAY), 1),
+}
+
+
+@pytest.mark.parametrize("system", [NIGHTLY, {}], ids=["windows", "any time"])
+@pytest.mark.parametrize("pattern", HEALTHY)
+def test_what_only_looks_like_a_leak_causes_no_restart(pattern, system):
+    assert Service(HEALTHY[pattern], system).run(8 * DAY).times("restart") == []
+
+
+def test_a_leak_is_restarted_in_the_last_window_before_the_limit():
+    service = Service(steady(4.6)).run(9 * DAY)
+    assert service.times("rejuvenation") == [4 * DAY + 3 * HOUR, 8 * DAY + 3 * HOUR]
+    assert "web leaks: its use of memory grows by" in service.reasons("restart")[0]
+    assert service.times("alert") == []
+
+
+def test_without_windows_it_acts_shortly_before_the_limit():
+    service = Service(steady(3), {}).run(4 * DAY)
+    assert len(service.times("rejuvenation")) == 1
+    assert 0.93 < service.highest < 1
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        lambda age, time: 0.2 + 0.12 * age / DAY + 0.2 * daily(time),
+        lambda age, _: 0.2 + 0.12 * age / DAY + 0.2 * (age / (1.3 * HOUR) % 1),
+        lambda age, _: 0.4 + 0.2 * max(age / DAY - 3, 0),
+        lambda age, _: 0.3 + 0.02 * (age // (3 * HOUR)),
+    ],
+    ids=["under a daily cycle", "under a sawtooth", "late", "in stairs"],
+)
+def test_a_leak_in_disguise_is_caught_by_its_peaks(pattern):
+    service = Service(pattern).run(7 * DAY)
+    assert len(service.times("rejuvenation")) == 1
+    assert 0.75 < service.highest < 1
+
+
+def test_a_known_leak_that_rests_at_night_is_not_taken_to_have_stopped():
+    def by_day(age, time):
+        worked = [
+            each // DAY * 12 * HOUR + min(max(each % DAY - 6 * HOUR, 0), 12 * HOUR) for each in (time, time - age)
+        ]
+        return 0.2 + 0.44 * (worked[0] - worked[1]) / (12 * HOUR)
+
+    service = Service(by_day).run(2.5 * DAY)
+    service.highest = 0
+    assert service.run(4 * DAY).times("rejuvenation")[-4:] == [days * DAY + 3 * HOUR for days in (3, 4, 5, 6)]
+    assert service.highest < 1
+
+
+def test_the_time_left_comes_with_an_interval_that_holds_the_truth():
+    leak = Service(steady(5)).run(2.5 * DAY).leaks()["memory"]
+    early, late = leak["seconds_left_interval"]
+    assert leak["rate_per_second"] == pytest.approx(0.7 * LIMIT / (5 * DAY), rel=0.03)
+    assert 2 * DAY < early < 2.5 * DAY < late < 3 * DAY
+
+
+def test_it_looks_no_further_ahead_than_the_evidence_carries():
+    leak = Service(steady(20)).run(2 * DAY).leaks()["memory"]
+    assert (leak["deadline"], leak["seconds_left"]) == (None, pytest.approx(18 * DAY, rel=0.1))
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_a_leak_that_no_window_can_stop_alerts_or_acts_where_allowed(allowed):
+    service = Service(steady(0.8), NIGHTLY | {"outside_windows": allowed}).run(DAY)
+    if allowed:
+        assert (len(service.times("rejuvenation")), 0.9 < service.highest < 1) == (1, True)
+    else:
+        assert service.times("rejuvenation") == []
+        assert service.times("alert")[0] < 0.5 * DAY
+        assert "no window opens in time" in service.reasons("alert")[0]
+
+
+def test_a_dry_run_says_it_once_and_a_watched_component_alerts():
+    dry = Service(steady(4.6), dry_run=True).run(4.5 * DAY)
+    assert (dry.times("would_rejuvenate"), dry.times("restart")) == ([4 * DAY + 3 * HOUR], [])
+    assert "no restart command" in Service(steady(4.6), pidfile="web.pid").run(3 * DAY).reasons("alert")[0]
+
+
+@pytest.mark.parametrize(
+    ("resource", "usage", "leaks"),
+    [
+        ("descriptors", lambda share: Usage(descriptors=round(share * 1024), descriptor_limit=1024), {}),
+        ("threads", lambda share: Usage(threads=round(share * 500)), {"threads": 500}),
+        ("disk space", lambda share: Usage(disk_space=share * LIMIT, disk_space_limit=LIMIT), {"disk_space": "/srv"}),
+    ],
+)
+def test_other_resources_are_followed_like_memory(resource, usage, leaks):
+    service = Service(steady(2.6), usage=usage, leaks=leaks).run(5 * DAY)
+    assert service.times("rejuvenation") == [2 * DAY + 3 * HOUR, 4 * DAY + 3 * HOUR]
+    assert resource in service.reasons("rejuvenation")[0]
+
+
+def test_a_restart_that_frees_no_disk_space_is_not_repeated():
+    def usage(share):
+        return Usage(disk_space=share * LIMIT, disk_space_limit=LIMIT)
+
+    service = Service(lambda _, time: 0.3 + 0.2 * time / DAY, {}, usage, leaks={"disk_space": "/srv"}).run(4 * DAY)
+    assert len(service.times("rejuvenation")) == 1
+    assert "freed none" in service.reasons("alert")[-1]
+
+
+def test_leaks_can_be_turned_off():
+    assert Service(steady(2.6), leaks="off").run(3 * DAY).times("leak") == []
+
+
+def test_the_evidence_stops_growing():
+    service = Service(HEALTHY["daily cycle"])
+    sizes = [len(pickle.dumps(service.run(days * DAY).core.state.tracks)) for days in (74, 12)]
+    assert sizes[1] < sizes[0] + 200 < 5_000
+
+
+def test_the_forecast_is_made_again_from_what_the_store_keeps():
+    service = Service(steady(4.6)).run(4 * DAY + 2 * HOUR)
+    state = service.core.state
+    kept = {resource: Track(tiers=track.tiers) for resource, track in state.tracks["web"].items()}
+    service.core.state = replace(state, tracks={"web": kept}, outlooks={})
+    assert service.run(3 * HOUR).times("rejuvenation") == [4 * DAY + 3 * HOUR]
+
+
+def test_a_leak_restarts_its_component_alone_and_is_a_critical_event_for_the_others():
+    world = World(units("a b"), {"s": {"fails_when": {"spare": ["a", "b"]}}}, sample_interval="10m")
+    while not world.restarts and world.now < 3 * DAY:
+        world.usage["a"] = as_memory(steady(2)(world.now, 0))
+        world.sample(1, EVERY)
+    world.usage.clear()
+    world.run(HOUR)
+    assert (world.restarted(), world.endings()) == (["a"], [("a", "rejuvenation")])
+    assert world.state.systems["s"].origin == pytest.approx(world.restarts[0][0], abs=MINUTE)

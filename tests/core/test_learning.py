@@ -1,0 +1,131 @@
+"""What the core makes of lives, in imagined time."""
+
+import numpy as np
+import pytest
+
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import DAY, HOUR
+from rejuvd.core.learning import lesson_from
+from rejuvd.core.messages import Condition, Sighting
+from rejuvd.reliability import Weibull
+from tests.support.world import World, units
+
+TRUTH = Weibull(3.0, 20 * DAY)
+
+
+def review(world):
+    """As the daemon's learner does."""
+    lessons = []
+    for pool, members in world.settings.pools.items():
+        lives = [each for each in world.ended if each.component in members]
+        kept = [each for each in lives if each.ended > (world.state.components[each.component].forgotten or 0)]
+        lessons.append(lesson_from(world.settings, pool, kept, world.now))
+    world.step(lessons=tuple(lessons))
+
+
+def crash_after(world, durations, name="a"):
+    for duration in durations:
+        world.now += duration
+        world.start(name, crashes=("it crashed",))
+        review(world)
+
+
+def lives(count, law=TRUTH, seed=1):
+    return (law.scale * np.random.default_rng(seed).weibull(law.shape, count)).tolist()
+
+
+def model(world, name="a"):
+    return world.component(name)["model"]
+
+
+def law(world, level="med", name="a"):
+    found = model(world, name)["levels"][level]
+    return found["shape"], found["scale_seconds"]
+
+
+def dry(components, **more):
+    return World(components, dry_run=True, **more)
+
+
+@pytest.mark.parametrize("failures", [0, 1, 4])
+def test_a_few_failures_are_not_enough_evidence(failures):
+    world = dry(units("a", None))
+    crash_after(world, lives(failures))
+    assert (model(world)["source"], world.deadline("a")) == (None, None)
+    assert "not enough evidence" in world.system("a")["reason"]
+
+
+def test_a_model_is_adopted_once_the_lives_show_ageing():
+    world = dry(units("a", None))
+    crash_after(world, lives(40))
+    assert (model(world)["source"], law(world)) == ("learned", pytest.approx((3, 20 * DAY), rel=0.25))
+    assert "show that it ages" in world.reasons("model")[0]
+    assert world.deadline("a") > world.now
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_failures_at_random_never_give_a_model(seed):
+    world = dry(units("a", None))
+    crash_after(world, lives(60, Weibull(1.0, 20 * DAY), seed))
+    assert world.reasons("model") == []
+
+
+def test_a_crash_loop_at_start_up_is_not_ageing():
+    world = dry(units("a", None))
+    crash_after(world, lives(50, Weibull(8.0, 40.0)))
+    assert (model(world)["source"], model(world)["failures"]) == (None, 0)
+
+
+def test_a_given_model_moves_only_with_learn():
+    models = {"m": {"shape": 2, "scale": "100d"}}
+    fixed, learning = dry(units("a"), models=models), dry(units("a", learn=True), models=models)
+    for world in (fixed, learning):
+        crash_after(world, lives(1))
+    assert law(learning) == (2, 100 * DAY)
+    for world in (fixed, learning):
+        crash_after(world, lives(40))
+    assert (law(fixed), fixed.reasons("model")) == ((2, 100 * DAY), [])
+    assert law(learning) == pytest.approx((3, 20 * DAY), rel=0.25)
+    assert "moved its model" in learning.reasons("model")[0]
+
+
+def test_components_that_share_a_model_pool_their_lives():
+    world = dry(units("a b") | units("c", None), models={"m": {"learn": True}})
+    crash_after(world, lives(30))
+    assert (law(world, name="b"), model(world, "c")["source"]) == (law(world), None)
+
+
+def test_forget_sets_the_evidence_aside():
+    world = dry(units("a", None))
+    crash_after(world, lives(30))
+    late = lesson_from(world.settings, "component a", world.ended, world.now - 1)
+    world.ask("forget", component="a")
+    world.step(lessons=(late,))
+    assert (model(world)["source"], world.deadline("a")) == (None, None)
+    crash_after(world, lives(1))
+    assert model(world)["failures"] == 1
+
+
+def test_a_daemon_that_ends_most_lives_itself_converges_on_the_true_model():
+    """Lives cross levels, and the prior is wrong in both shape and scale."""
+    truth = {Level.LOW: Weibull(3.0, 40 * DAY), Level.HIGH: Weibull(3.0, 15 * DAY)}
+    systems = {"a": {"fails_when": "a", "policy": {"threshold": 0.85}}}
+    world = World(units("a", learn=True), systems, models={"m": {"shape": 1.8, "scale": "12d"}})
+    chance = np.random.default_rng(3)
+    while len(world.ended) < 900:
+        ended, wear, fatal = len(world.ended), 0.0, chance.standard_exponential()
+        while len(world.ended) == ended:
+            level, stay = Level(2 * chance.integers(2)), chance.uniform(2, 8) * DAY
+            world.mark("a", level=level)
+            left = truth[level].scale * (fatal ** (1 / 3) - wear ** (1 / 3))
+            world.run(min(stay, left), until=lambda ended=ended: len(world.ended) > ended)
+            wear = truth[level].advance(wear, stay)
+            if len(world.ended) == ended and left <= stay:
+                world.sightings["a"] = Sighting(Condition.UP, f"after {ended}", world.now, crashes=("worn out",))
+                world.step()
+        world.run(HOUR / 60)
+        if len(world.ended) % 30 == 0:
+            review(world)
+    assert world.endings().count(("a", "rejuvenation")) > 0.8 * len(world.ended)
+    assert law(world, "high") == pytest.approx((3, 15 * DAY), rel=0.15)
+    assert law(world, "low") == pytest.approx((3, 40 * DAY), rel=0.25)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from rejuvd.config.quantities import DAY, HOUR, MINUTE
+from rejuvd.offline.files.trace import Trace
+from rejuvd.offline.replay import replay
+from tests.support.world import MODELS, MONDAY, PERIOD, settings_of, units
+
+TIMES = np.arange(0, 12 * DAY, 10 * MINUTE)
+NIGHTLY = {"web": {"fails_when": "web", "windows": "03:00-04:00", "timezone": "UTC"}}
+
+
+def replayed(model=None, systems=None, at=(), **values):
+    components = units("web", model, memory_limit="1GB")
+    settings = settings_of({"models": MODELS, "components": components, "systems": systems or {}})
+    count = len(next(iter(values.values())))
+    return replay(settings, "web", Trace(MONDAY + TIMES[:count], values, []), at)
+
+
+def leak(days):
+    return 3e8 + 7e8 * TIMES / (days * DAY)
+
+
+def test_levels_and_deadlines_follow_the_trace():
+    result = replayed("m", at=(5 * DAY, 20 * DAY), cpu=np.where(TIMES < 2 * DAY, 0.5, 0.9))
+    assert [(time, str(level)) for time, level in result.levels] == [(0, "med"), (2 * DAY + 30 * MINUTE, "high")]
+    assert result.rejuvenations["web"] == pytest.approx([PERIOD])
+    assert result.reliability["web"] == {5 * DAY: pytest.approx(np.exp(-0.0025)), 20 * DAY: None}
+
+
+def test_after_a_rejuvenation_memory_goes_on_from_a_fresh_baseline():
+    result = replayed(systems=NIGHTLY, memory=leak(3.6))
+    assert result.rejuvenations["web"] == [days * DAY + 3 * HOUR for days in (3, 6, 9)]
+    assert result.exhaustions == []
+    assert result.forecasts[0]["rate_per_second"] == pytest.approx(7e8 / (3.6 * DAY), rel=0.01)
+
+
+def test_a_restart_in_the_recording_is_followed():
+    result = replayed(systems=NIGHTLY, memory=np.where(TIMES < 4 * DAY, leak(3.6), 3e8))
+    assert result.rejuvenations["web"] == [3 * DAY + 3 * HOUR]
+
+
+def test_it_sees_only_the_past():
+    memory = leak(3.6) + np.random.default_rng(1).normal(0, 5e6, len(TIMES))
+    whole, part = replayed(memory=memory), replayed(memory=memory[: len(TIMES) // 2])
+    assert part.rejuvenations["web"]
+    assert whole.events[: len(part.events)] == part.events
+
+
+def test_an_exhaustion_that_it_would_not_have_prevented_is_reported():
+    result = replayed(systems=NIGHTLY, memory=np.where(TIMES < 5.5 * DAY, 3e8, 1.1e9))
+    assert (result.exhaustions, result.rejuvenations["web"]) == ([5.5 * DAY], [])
