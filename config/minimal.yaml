@@ -1,3 +1,4 @@
-# A whole configuration. With no model, rejuvd samples the service and records its lives, and restarts nothing.
+# A whole configuration. rejuvd watches the service for leaks and learns from its failures, and until it has evidence
+# it restarts nothing.
 components:
   web: {unit: myapp.service}

@@ -145,8 +145,12 @@ def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
             rows.append([key, None, None, None, None, verdict(each)])
         else:
             pairs = ((each.shape, each.shape_interval), (each.scale, each.scale_interval))
-            figures = [f"{value:.4g} ({low:.3g} to {high:.3g})" for value, (low, high) in pairs]
+            figures = [f"{_figure(value)} ({_figure(low)} to {_figure(high)})" for value, (low, high) in pairs]
             rows.append([key, each.lives, each.failures, *figures, verdict(each)])
     print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
     if block:
         click.echo(f"\n{block}")
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e9 else f"{value:.3g}"

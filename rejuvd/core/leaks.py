@@ -12,11 +12,11 @@ from rejuvd.core.trends import SPANS, Trend, trend_in
 _MARGIN = 0.02  # of the limit, kept in hand
 _LEAST_SHOWN = 0.01  # growth, as a share of the level
 _LEAST_ACTED_ON = 0.02  # growth, as a share of the limit
-# Growth that has lasted this long is trusted this many times as far ahead. A morning's rise, or one tooth, is short.
-_REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 1.0))
+# Growth that has lasted this long is trusted this many times as far ahead. A warm-up or one tooth is short.
+_REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 0.5))
 _URGENT = 1 / 8  # growth, as a share of the headroom
 _NIGHT = 14 * HOUR
-_DOUBT, _LONGEST_DOUBT = 1 / 12, 2 * HOUR  # the first as a share of a trend's span
+_DOUBT, _LONGEST_DOUBT = 1 / 8, 3 * HOUR  # the first as a share of a trend's span
 _FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
 _BY_THE_DAY = 32 * HOUR
@@ -96,12 +96,16 @@ def _sooner(one: Leak, other: Leak) -> bool:
 
 def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) -> bool:
     """A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open,
-    and looks as if it had levelled off; so where the last life leaked too, a deadline outlasts a night.
+    and looks as if it had levelled off; so a deadline outlasts a night where the last life leaked too, or where
+    its peaks have come to the brink.
     """
-    if old.deadline is None or (new and (new.trend.span >= DAY or _FASTER * new.trend.rate > old.trend.rate)):
+    if old.deadline is None or (new and new.trend.span >= DAY):
         return False
-    rest = min(old.trend.span, _NIGHT) if leaked_before else min(_DOUBT * old.trend.span, _LONGEST_DOUBT)
-    return now - old.seen <= rest
+    if new and new.deadline is not None and _FASTER * new.trend.rate > old.trend.rate:
+        return False
+    if leaked_before or old.deadline <= now:
+        return now - old.seen <= min(old.trend.span, _NIGHT)
+    return now - old.seen <= min(_DOUBT * old.trend.span, _LONGEST_DOUBT)
 
 
 def _with_rest(trend: Trend, rest: float) -> Trend:

@@ -148,7 +148,8 @@ def _without_steps(levels: Floats, most: int) -> Floats:
     usual, ordinary = _median(rises), float(np.partition(rises, -2 * most - 1)[-2 * most - 1])
     for _ in range(most):
         at = int(rises.argmax())
-        if rises[at] > 3 * max(ordinary, 0.0):
+        lasts = _median(levels[at + 1 : at + 6]) - levels[at] > rises[at] / 2
+        if lasts and rises[at] > 3 * max(ordinary, 0.0):
             rises[max(at - 1, 0) : at + 2] = usual
     return np.concatenate([levels[:1], levels[0] + np.cumsum(rises)])
 

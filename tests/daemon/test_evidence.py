@@ -16,7 +16,7 @@ def test_a_leaking_process_is_restarted_before_its_limit_and_a_healthy_one_is_le
     rig.configure({name: rig.service(name, model=None, memory_limit="450MB") for name in ("leaky", "healthy")})
     rig.start()
     rig.tell("leaky", "leak")
-    eventually(lambda: rig.events("leak", "leaky"))
+    eventually(lambda: rig.component("leaky")["leaks"].get("memory", {}).get("evidence_seconds", 0) > 4)
     metrics, table = rig.metrics(), rig.cli("status").stdout
     assert 2e6 < metrics["rejuvd_component_memory_growth_bytes_per_second leaky"] < 25e6
     assert (

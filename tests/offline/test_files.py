@@ -66,6 +66,7 @@ SAME = {
     "newest first": HEADER + "".join(reversed(ROWS)),
     "pasted twice": CLEAN + CLEAN,
     "Prometheus": json.dumps(REPLY),
+    "Prometheus under its query": "# query_range\n\n" + json.dumps(REPLY, indent=2),
 }
 
 
@@ -135,6 +136,7 @@ def test_the_hour_that_comes_twice_is_two_hours(tmp_path):
     "content",
     [
         "duration,failed\n1.5,1\n2,0\n4,1\n",
+        "duration,failed\n1.5E+00,1E+00\n2,0.00\n4,1.0\n",
         "Duration;Failed\n1,5;TRUE\n2;FALSE\n4;TRUE\n",
         "Lives of web\n\nduration\tcensored\n1.5\tno\n2\tyes\n4\tno\n",
         "duration (hours),status\n36,crashed\n48,restarted\n96,crashed\n",

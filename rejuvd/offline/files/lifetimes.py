@@ -1,5 +1,6 @@
 """A file of lifetimes: durations, or start and end times, and optionally how each ended and at which level."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -156,10 +157,7 @@ def _failed(columns: _Columns, running: "np.ndarray", skipped: "np.ndarray") -> 
         columns.table.notes.append("took every life that has ended to have failed, since no column is named failed")
         return (~running).astype(float)
     meanings = dict.fromkeys(_YES, direct is not None) | dict.fromkeys(_NO, direct is None) | _ENDINGS
-    words = [
-        cell.lower().removesuffix(".0").removesuffix(",0").removesuffix(".00").removesuffix(",00")
-        for cell in column.cells
-    ]
+    words = [re.sub(r"^([01])([.,]0*)?(e[-+]?0+)?$", r"\1", cell.lower()) for cell in column.cells]
     for row, word in enumerate(words):
         if word not in meanings and not ((running[row] or skipped[row]) and word in MISSING):
             raise column.fault(row, "expected 1 or 0, true or false, or yes or no.")

@@ -1,16 +1,23 @@
 """The reply to a Prometheus range query, as a table with a column for each series."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from rejuvd.errors import InputError
 from rejuvd.offline.files.table import Table
 
+_OPENING = re.compile(r'^[ \t]*(\[\s*)?\{\s*["}]', re.MULTILINE)
 
-def table_of_reply(path: Path, text: str) -> Table:
+
+def table_of_reply(path: Path, text: str) -> Table | None:
+    """None where the text is not JSON. A few lines may stand above it, such as the query."""
+    if not (opening := _OPENING.search(text, 0, 4096)):
+        return None
+    above = text[: opening.start()]
     try:
-        reply = json.loads(text)
+        reply = json.loads("\n" * above.count("\n") + text[opening.start() :])
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}.") from None
     except (RecursionError, ValueError):
@@ -33,7 +40,8 @@ def table_of_reply(path: Path, text: str) -> Table:
     if not rows:
         raise InputError(f"{path} holds no samples: the query matched nothing.")
     lines = list(range(1, len(rows) + len(repeats) + 1))  # the places of samples, since the reply may be one line
-    return Table(path, ["time", *names], [*rows.values(), *repeats], lines)
+    notes = ["skipped what stands above the reply"] if above.strip() else []
+    return Table(path, ["time", *names], [*rows.values(), *repeats], lines, notes=notes)
 
 
 def _series(path: Path, reply: Any) -> list[Any]:

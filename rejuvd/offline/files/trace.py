@@ -71,7 +71,7 @@ class Trace:
 
 def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
     text = read_text(path, MAX_MIB)
-    table = table_of_reply(path, text) if re.match(r'\s*(\[\s*)?\{\s*["}]', text) else read_table(path, text)
+    table = table_of_reply(path, text) or read_table(path, text)
     for condition in choice.where:
         _filter(table, condition)
     clock = _time_column(table, choice.time)
