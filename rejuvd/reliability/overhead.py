@@ -1,0 +1,90 @@
+"""What restarts buy and cost a job of a known length, after Alhozaimy, Menascé and Albanese (2024).
+
+Restarts cut the work into segments, each of which begins with no wear. With F the chance of failing by a given age,
+
+    survival = product of 1 - F(segment)        total = work + sum of the restarts' times
+
+A limit on the total leaves room for `floor(1 + (limit - work) / restart)` segments. The wear of n equal segments,
+`n H(work / n)`, falls with n where the hazard rises, and nowhere else, so the best n is that many or one.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+from rejuvd.reliability.weibull import Weibull
+
+
+@dataclass(frozen=True, slots=True)
+class Bounded:
+    """A lifetime with `F(t) = (t / longest) ** power`: linear at a power of 1, and quadratic at 2."""
+
+    power: int
+    longest: float
+
+
+Law: TypeAlias = Bounded | Weibull
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    segments: int
+    interval: float | None  # None where the segments differ
+    work: float
+    downtime: float
+    total: float
+    survival: float
+    survival_without: float
+
+    @property
+    def availability(self) -> float:
+        return self.work / self.total
+
+    @property
+    def expansion_factor(self) -> float:
+        return self.total / self.work
+
+
+def uneven(law: Law, segments: Sequence[float], restarts: Sequence[float]) -> Schedule:
+    """`restarts` has the time of each one, or one time for all."""
+    work = sum(map(_as_written, segments), Fraction())
+    interval = segments[0] if len(set(map(_as_written, segments))) == 1 else None
+    return _schedule(law, work, len(segments), interval, math.fsum(_wear(law, each) for each in segments), restarts)
+
+
+def even(law: Law, work: float, count: int, restarts: Sequence[float]) -> Schedule:
+    return _schedule(law, _as_written(work), count, work / count, count * _wear(law, work / count), restarts)
+
+
+def most_segments(work: float, restart: float, limit: float) -> int:
+    """Less than 1 where the work alone passes the limit."""
+    return 1 + (_as_written(limit) - _as_written(work)) // _as_written(restart)
+
+
+def best_count(law: Law, work: float, most: int) -> int:
+    """The number of equal segments, up to `most`, that is likeliest to survive. The fewest wins a tie."""
+    ages = isinstance(law, Bounded) or law.shape > 1
+    return most if ages and _wear(law, work / most) < math.inf else 1
+
+
+def _schedule(
+    law: Law, work: Fraction, count: int, interval: float | None, wear: float, restarts: Sequence[float]
+) -> Schedule:
+    downtime = sum(map(_as_written, restarts), Fraction()) * (count - 1 if len(restarts) == 1 else 1)
+    survival, without = math.exp(-wear), math.exp(-_wear(law, float(work)))
+    return Schedule(count, interval, float(work), float(downtime), float(work + downtime), survival, without)
+
+
+def _wear(law: Law, age: float) -> float:
+    if isinstance(law, Weibull):
+        return law.advance(0.0, age)
+    if _as_written(age) >= _as_written(law.longest):
+        return math.inf
+    return -math.log1p(-((age / law.longest) ** law.power))
+
+
+def _as_written(time: float) -> Fraction:
+    """The decimal that a float stands for, so that three restarts of 0.1 fit into 0.3, and a fourth does not."""
+    return Fraction(f"{time:.14g}")
