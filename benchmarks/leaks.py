@@ -55,7 +55,7 @@ def by_rejuvd(service, alerts):
     )
 
     events = []
-    preview = Preview(settings, MONDAY + service.start, lambda _, event: events.append(event.kind))
+    preview = Preview(settings, MONDAY + service.start, lambda _, event, __: events.append(event.kind))
 
     def next_restart(first, out):
         preview.go_to(float(service.times[first]))

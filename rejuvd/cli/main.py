@@ -1,6 +1,5 @@
 """The `rejuvd` command. Each subcommand is imported only when it is used."""
 
-import importlib
 import os
 import sys
 import traceback
@@ -9,9 +8,11 @@ from pathlib import Path
 import click
 
 from rejuvd.cli import ONE_THREAD
+from rejuvd.cli.groups import lazy_group
 from rejuvd.errors import RejuvdError
 
 COMMANDS = (
+    "analyze",
     "cancel",
     "check",
     "demo",
@@ -30,15 +31,10 @@ COMMANDS = (
 )
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return importlib.import_module(f"rejuvd.cli.{cmd_name}").command if cmd_name in COMMANDS else None
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=lazy_group("rejuvd.cli", COMMANDS),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.option("-c", "--config", type=Path, hidden=True)
 @click.version_option(package_name="rejuvd", message="rejuvd %(version)s")
 @click.pass_context

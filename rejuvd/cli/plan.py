@@ -1,4 +1,7 @@
 import time
+from collections.abc import Container
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +21,9 @@ _MOST_ROWS = 20  # for each system
 )
 @config_option
 @click.option("--level", "levels", multiple=True, metavar="NAME=LEVEL", help="A component's level from the start.")
-@click.option("--event", "events", multiple=True, metavar="WHEN:NAME=LEVEL|restart", help="A change along the way.")
+@click.option(
+    "--event", "events", multiple=True, metavar="WHEN:NAME=LEVEL|restart|fail", help="A change along the way."
+)
 @click.option("--start", type=TIME, help="When the plan begins, which matters to windows. Default: now.")
 @click.option("--horizon", type=DURATION, default="365d", show_default=True, help="How far to look.")
 @click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
@@ -48,42 +53,77 @@ def command(
         click.echo(f"note: a change of {name} has no effect: {why}.", err=True)
     result = plan(settings, happenings, start, horizon, at)
     if not as_json:
-        _print(result, start, horizon, at)
+        _print(result, start, horizon, at, quiet=settings.mission_of)
+        _print_missions(result)
         return
     systems = {
         name: {
             "rejuvenations_seconds": system.rejuvenations,
+            "actions": [[{"action": verb, "component": of} for verb, of in each] for each in system.actions],
             "reliability": [system.reliability[each] for each in at],
             "reason": system.reason,
         }
         for name, system in result.systems.items()
     }
-    print_json({"start": format_time(start), "horizon_seconds": horizon, "at_seconds": at, "systems": systems})
+    missions = {
+        name: {"events": [{"seconds": each.time, "clusters": each.clusters, "reason": each.reason} for each in events]}
+        for name, events in result.missions.items()
+    }
+    print_json(
+        {
+            "start": format_time(start),
+            "horizon_seconds": horizon,
+            "at_seconds": at,
+            "systems": systems,
+            "missions": missions,
+        }
+    )
 
 
-def _print(result: "Plan", start: float, horizon: float, at: tuple[float, ...]) -> None:
+def _print(result: "Plan", start: float, horizon: float, at: tuple[float, ...], quiet: Container[str]) -> None:
+    """Systems in `quiet` are left out if nothing happens to them."""
     from rejuvd.cli.tables import local_time, print_table, probability
 
-    for index, (name, system) in enumerate(result.systems.items()):
+    shown = {name: each for name, each in result.systems.items() if each.rejuvenations or name not in quiet}
+    for index, (name, system) in enumerate(shown.items()):
         times = system.rejuvenations
         count = f"{len(times) or 'no'} rejuvenation{'' if len(times) == 1 else 's'}"
         click.echo(
             f"{chr(10) if index else ''}{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}."
         )
         if times:
+            spans = zip([0.0, *times], times[:_MOST_ROWS], system.actions, strict=False)
             rows = [
                 (
                     number,
                     format_duration(after),
                     format_duration(after - before),
                     local_time(format_time(start + after)),
+                    _in_words(actions),
                 )
-                for number, (before, after) in enumerate(zip([0.0, *times], times[:_MOST_ROWS], strict=False), start=1)
+                for number, (before, after, actions) in enumerate(spans, start=1)
             ]
-            print_table(["#", "AFTER", "SINCE THE LAST", "AT"], rows)
+            print_table(["#", "AFTER", "SINCE THE LAST", "AT", "WHAT"], rows)
         if len(times) > _MOST_ROWS:
             click.echo(f"and {len(times) - _MOST_ROWS} more; --json lists them all.")
         for each in at:
             click.echo(
                 f"Reliability after {format_duration(each)}: {probability(system.reliability[each]) or 'unknown'}"
             )
+
+
+def _in_words(actions: list[tuple[str, str]]) -> str:
+    return "; ".join(f"{verb} {', '.join(name for _, name in run)}" for verb, run in groupby(actions, itemgetter(0)))
+
+
+def _print_missions(result: "Plan") -> None:
+    from rejuvd.cli.tables import print_table
+    from rejuvd.core.missions import in_words
+
+    for name, events in result.missions.items():
+        click.echo(f"\nThe mission {name}:")
+        rows = [
+            (format_duration(time), f"{in_words(clusters)}: {why}" if clusters else why)
+            for time, clusters, why in events
+        ]
+        print_table(["AFTER", "WHAT"], rows)

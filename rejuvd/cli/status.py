@@ -44,7 +44,7 @@ def _print(status: dict[str, Any]) -> None:
             (
                 name,
                 probability(each["reliability"]),
-                f"{each['threshold']:.12g}",
+                each["threshold"] and f"{each['threshold']:.12g}",
                 when(each["next_rejuvenation"]),
                 _why(each),
             )
@@ -60,6 +60,21 @@ def _print(status: dict[str, Any]) -> None:
     if leaks:
         click.echo()
         print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*each) for each in leaks])
+    for name, each in status["missions"].items():
+        click.echo()
+        figures = (
+            len(each["live"]),
+            probability(each["survival"]),
+            when(each["next_switch"]),
+            None if each["over"] else when(each["ends"]),
+        )
+        why = f"ALERT: {each['reason']}" if each["alert"] else each["reason"]
+        print_table(["MISSION", "LIVE", "SURVIVAL", "SWITCHES", "ENDS", "WHY"], [(name, *figures, why)])
+        if each["clusters"]:
+            rows = [
+                (task, " ".join(f"[{', '.join(one)}]" for one in own) or None) for task, own in each["clusters"].items()
+            ]
+            print_table(["CLASS", "CLUSTERS"], rows + [("(idle)", ", ".join(each["idle"]))] * bool(each["idle"]))
 
 
 def _why(system: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from rejuvd.config.paths import find_program
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
+from rejuvd.config.systems import Action, Order
 
 _SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 
@@ -26,6 +27,8 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
             yield from _about_command(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
         for index, receiver in enumerate(system.notify):
             yield from _about_command(settings, (*key, "notify", index, "command"), receiver.command or ())
+    for name, mission in settings.missions.items():
+        yield from _about_command(settings, ("missions", name, "apply"), mission.apply)
 
 
 def _about_component(settings: Settings, name: str, first_with: dict[str, str]) -> Iterator[str]:
@@ -36,8 +39,15 @@ def _about_component(settings: Settings, name: str, first_with: dict[str, str]) 
         other = first_with.setdefault(family, name)
         if set(settings.systems_of[name]).isdisjoint(settings.systems_of[other]):
             yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
-    if not component.restartable:
+    if not component.restartable and name not in settings.mission_of:
         yield "has no restart command, so it is only watched."
+    systems = [settings.systems[each] for each in settings.systems_of[name]]
+    if name in settings.failover_gate_of and not (component.promote or component.is_steered):
+        yield "cannot be promoted, which blocks every failover. Give it promote, or a drain through HAProxy."
+    if component.promote and name not in settings.failover_gate_of:
+        yield "has promote, which is used only in a spare gate of a system with action: failover."
+    if component.reload and all(system.action is not Action.RELOAD for system in systems):
+        yield "has reload, which is used only in a system with action: reload."
     if settings.model_of(name) is None and any(map(settings.model_of, settings.neighbours_of(name))):
         yield "has no model, so until one is learned its system's forecast takes it never to fail."
     if (levels := component.levels) and not (levels.cpu or levels.memory or levels.disk):
@@ -56,6 +66,8 @@ def _about_system(settings: Settings, name: str, period: float | None) -> Iterat
     system = settings.systems[name]
     if not system.windows and any(settings.components[member].restartable for member in system.members):
         yield "has no windows, so it can be rejuvenated at any hour."
+    if period and system.order is Order.STAGGERED:
+        period *= len(system.members)
     if period and period < max(system.min_interval, DAY / system.max_per_day):
         yield f"is due every {format_duration(period)}, more often than its limits allow, so it will be overdue."
     for other in dict.fromkeys(each for member in system.members for each in settings.systems_of[member]):

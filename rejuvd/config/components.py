@@ -20,6 +20,7 @@ from rejuvd.config.values import (
     ModelName,
     Percent,
     ProcessPattern,
+    Share,
     Size,
     Throughput,
     UnitName,
@@ -78,6 +79,11 @@ class Leaks(Section):
     disk_space: FilePath | None = None  # a path on the file system
 
 
+class Reload(Section):
+    removes: Share  # of the wear
+    command: Command | None = None
+
+
 class Component(Section):
     exactly_one_of = ("unit", "pidfile", "match", "host")
 
@@ -87,6 +93,8 @@ class Component(Section):
     host: Flag | None = None
     restart: Command | None = None
     restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start
+    reload: Reload | None = None
+    promote: Command | None = None
     model: ModelName | None = None
     levels: Levels | None = None
     memory_limit: Size | None = None
@@ -108,6 +116,11 @@ class Component(Section):
             yield ("host",), "can only be true. For a service, give unit, pidfile or match instead."
         if self.revive and (self.host or not self.restartable):
             yield ("revive",), "needs a unit, or a pidfile or match with a restart command."
+        if self.reload and not (self.reload.command or self.unit):
+            yield ("reload",), "needs command, since this is not a unit."
+        for key in ("reload", "promote"):
+            if getattr(self, key) and not self.restartable:
+                yield (key,), "needs a restart command too."
         memory, limit = self.levels and self.levels.memory, self.memory_limit
         if memory and limit and memory.med and memory.high and memory.med.size(limit) >= memory.high.size(limit):
             yield ("levels", "memory"), "med must be below high, as shares of this memory_limit."
@@ -126,9 +139,16 @@ class Component(Section):
         return bool(self.unit or self.restart)
 
     @property
+    def is_steered(self) -> bool:
+        """Whether a failover makes it serve through HAProxy."""
+        return not self.promote and bool(self.drain and self.drain.haproxy)
+
+    @property
     def commands(self) -> dict[Key, tuple[str, ...]]:
         given: dict[Key, tuple[str, ...] | None] = {
             ("restart",): self.restart,
+            ("reload", "command"): self.reload.command if self.reload else None,
+            ("promote",): self.promote,
             ("health", "command"): self.health.command if self.health else None,
             ("drain", "command"): self.drain.command if self.drain else None,
             ("drain", "undo"): self.drain.undo if self.drain else None,

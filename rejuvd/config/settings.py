@@ -11,10 +11,11 @@ from pydantic import ValidationError
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
+from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import Given, Model, ModelValue
 from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Context, Problem, Section, problems_in
-from rejuvd.config.systems import System
+from rejuvd.config.systems import Action, System
 from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
 from rejuvd.reliability.tree import Spare, leaves
 
@@ -34,6 +35,7 @@ class _File(Section):
     models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
     components: dict[Name, Component]
     systems: dict[Name, System] = {}  # noqa: RUF012
+    missions: dict[Name, MissionEntry] = {}  # noqa: RUF012
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -47,6 +49,29 @@ class _File(Section):
                 ("systems", name),
                 f"the component {name} is in no system, so it is a system of this name. Rename one.",
             )
+        yield from self._about_actions()
+        first_with: dict[str, str] = {}
+        for name, mission in self.missions.items():
+            if name in self.systems or (name in self.components and name not in in_a_system):
+                yield ("missions", name), "a system has this name too. Rename one."
+            for module in mission.pool:
+                if (other := first_with.setdefault(module, name)) != name:
+                    yield ("missions", name, "pool"), f"{module} is in the pool of {other} too, and can be in only one."
+
+    def _about_actions(self) -> Iterator[Problem]:
+        failing_over: dict[str, tuple[str, ...]] = {}
+        for name, system in self.systems.items():
+            if system.action is Action.RELOAD and not any(self.components[each].reload for each in system.members):
+                yield ("systems", name, "action"), "needs a member with a key such as reload: {removes: 60%}."
+            for gate in system.gates if system.action is Action.FAILOVER else ():
+                if len({self.components[each].is_steered for each in gate}) > 1:
+                    message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through HAProxy."
+                    yield ("systems", name, "action"), message
+                if any(failing_over.setdefault(each, gate) != gate for each in gate):
+                    yield (
+                        ("systems", name, "action"),
+                        f"another gate that fails over shares members with {', '.join(gate)}.",
+                    )
 
 
 @dataclass(frozen=True)
@@ -56,24 +81,32 @@ class Settings:
     models: Mapping[str, Given]
     components: Mapping[str, Component]
     systems: Mapping[str, System]  # with one for each component that the file puts in none
+    missions: Mapping[str, MissionEntry]
 
     def with_dry_run(self, dry_run: bool) -> "Settings":
         return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
 
+    def without_missions(self) -> "Settings":
+        return replace(self, missions={})
+
     def parts(self) -> Iterator["Settings"]:
-        """Groups of systems that share no component, each as settings of its own."""
+        """Groups of systems that share no component and no mission, each as settings of its own."""
         left = dict(self.systems)
         while left:
             group = [next(iter(left))]
             systems = {group[0]: left.pop(group[0])}
             for name in group:
-                for other in (
-                    each for member in systems[name].members for each in self.systems_of[member] if each in left
-                ):
+                for other in (each for each in self._tied_to(name) if each in left):
                     systems[other] = left.pop(other)
                     group.append(other)
             members = {member: self.components[member] for system in systems.values() for member in system.members}
-            yield replace(self, components=members, systems=systems)
+            missions = {name: each for name, each in self.missions.items() if each.pool[0] in members}
+            yield replace(self, components=members, systems=systems, missions=missions)
+
+    def _tied_to(self, system: str) -> Iterator[str]:
+        for member in self.systems[system].members:
+            for each in self.missions[self.mission_of[member]].pool if member in self.mission_of else (member,):
+                yield from self.systems_of[each]
 
     def model_of(self, component: str) -> Model | None:
         """As the operator gave it."""
@@ -105,6 +138,10 @@ class Settings:
         return {pool: members for pool, members in pools.items() if any(map(self.learns, members))}
 
     @cached_property
+    def mission_of(self) -> Mapping[str, str]:
+        return {module: name for name, mission in self.missions.items() for module in mission.pool}
+
+    @cached_property
     def systems_of(self) -> Mapping[str, tuple[str, ...]]:
         found: dict[str, tuple[str, ...]] = dict.fromkeys(self.components, ())
         for name, system in self.systems.items():
@@ -118,15 +155,25 @@ class Settings:
         return [member for member in dict.fromkeys(members) if member != component]
 
     @cached_property
-    def spares(self) -> Mapping[str, list[tuple[str, ...]]]:
-        """The components that are a spare wherever they are named, and the members ahead of them in each gate."""
-        ahead: dict[str, list[tuple[str, ...]]] = {}
+    def places_of(self) -> Mapping[str, list[tuple[str, ...]]]:
+        """For each member of a spare gate, every gate that it is in. Being named alone counts as a gate of one."""
+        places: dict[str, list[tuple[str, ...]]] = {}
         for system in self.systems.values():
             for leaf in dict.fromkeys(leaves(system.fails_when)):
                 members = leaf.members if isinstance(leaf, Spare) else (leaf,)
-                for index, name in enumerate(members):
-                    ahead.setdefault(name, []).append(members[:index])
-        return {name: gates for name, gates in ahead.items() if all(gates)}
+                for name in members:
+                    places.setdefault(name, []).append(members)
+        return {name: gates for name, gates in places.items() if any(len(gate) > 1 for gate in gates)}
+
+    @cached_property
+    def spares(self) -> frozenset[str]:
+        """The components that are a spare wherever they are named, before any failover."""
+        return frozenset(name for name, gates in self.places_of.items() if all(gate[0] != name for gate in gates))
+
+    @cached_property
+    def failover_gate_of(self) -> Mapping[str, tuple[str, ...]]:
+        systems = (system for system in self.systems.values() if system.action is Action.FAILOVER)
+        return {name: gate for system in systems for gate in system.gates for name in gate}
 
 
 def load(path: Path) -> Settings:
@@ -150,7 +197,9 @@ def settings_from(document: Document) -> Settings:
 
     in_a_system = {name for system in file.systems.values() for name in system.members}
     own = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
-    return Settings(document.path.absolute(), file.daemon, file.models, file.components, file.systems | own)
+    return Settings(
+        document.path.absolute(), file.daemon, file.models, file.components, file.systems | own, file.missions
+    )
 
 
 def _names(given: Any, section: str) -> Mapping[str, Any]:

@@ -10,25 +10,56 @@ from typing import Annotated, Any
 import tzlocal
 
 from rejuvd.config.hooks import Blocker, Receiver
-from rejuvd.config.quantities import MINUTE
+from rejuvd.config.quantities import MINUTE, parse_number, parse_probability
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.trees import TreeValue
-from rejuvd.config.values import Count, Delay, Flag, Many, Threshold, one_of, reads
+from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
 from rejuvd.config.windows import Window, parse_window, parse_zone
 from rejuvd.reliability import tree
 
 
 class Order(StrEnum):
     ROLLING = "rolling"
+    STAGGERED = "staggered"
     PARALLEL = "parallel"
 
 
 class Action(StrEnum):
     RESTART = "restart"
+    FAILOVER = "failover"
+    RELOAD = "reload"
+
+
+_RULES = ("threshold", "every", "overhead", "failure_costs")
+_Costs = Annotated[float, reads(parse_number, lambda v: 1 <= v <= 1e9, "a number of planned restarts, from 1 to 1e9")]
+_Overhead = Annotated[
+    float,
+    reads(parse_probability, lambda v: 1e-9 <= v <= 0.5, "a share of the time above 0 and up to 50%, such as 0.1%"),
+]
 
 
 class Policy(Section):
-    threshold: Threshold = 0.99
+    exactly_one_of = _RULES
+
+    threshold: Threshold | None = None
+    every: Interval | None = None
+    overhead: _Overhead | None = None
+    restart_takes: Interval | None = None
+    failure_costs: _Costs | None = None
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return given if given.keys() & _RULES else {"threshold": "0.99"} | given
+
+    @classmethod
+    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        if "restart_takes" in given and "overhead" not in given:
+            yield ("restart_takes",), "goes with overhead."
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its period needs no model."""
+        return bool(self.every or self.overhead)
 
 
 class System(Section):
@@ -36,6 +67,7 @@ class System(Section):
     policy: Policy = Policy()
     order: Annotated[Order, one_of(Order)] = Order.ROLLING
     action: Annotated[Action, one_of(Action)] = Action.RESTART
+    least_gain: Share = 0.5  # of the fresh period, that a failover or a reload must buy
     min_interval: Delay = 10 * MINUTE
     max_per_day: Count = 12
     windows: Many[Annotated[Window, reads(parse_window)]] = ()
@@ -53,6 +85,12 @@ class System(Section):
                 yield ("windows", index), f"is the whole of {one}. Quote '{one},{after}', or write {one} 00:00-24:00."
 
     def check_values(self) -> Iterator[Problem]:
+        if self.action is Action.FAILOVER and not self.gates:
+            yield ("action",), "failover needs a gate such as spare: [PRIMARY, SPARE] under fails_when."
+        if self.action is not Action.RESTART and self.order is not Order.ROLLING:
+            yield ("order",), f"must be rolling where the action is {self.action}."
+        if "least_gain" in self.model_fields_set and (self.action is Action.RESTART or self.policy.is_fixed):
+            yield ("least_gain",), "goes with the action failover or reload, and a threshold or failure_costs."
         try:
             if self.windows:
                 _ = self.zone
@@ -72,3 +110,14 @@ class System(Section):
     def single_points(self) -> frozenset[str]:
         """The members that have no redundancy by design."""
         return tree.single_points(self.fails_when)
+
+    @cached_property
+    def gates(self) -> tuple[tuple[str, ...], ...]:
+        """The members of each spare gate that has a spare."""
+        found = (leaf.members for leaf in tree.leaves(self.fails_when) if isinstance(leaf, tree.Spare))
+        return tuple(dict.fromkeys(members for members in found if len(members) > 1))
+
+    @property
+    def renews_all(self) -> bool:
+        """Whether every rejuvenation leaves it as new."""
+        return self.action is Action.RESTART and self.order is not Order.STAGGERED

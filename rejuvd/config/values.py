@@ -199,6 +199,9 @@ Threshold = Annotated[
     float,
     reads(quantities.parse_probability, lambda v: 1e-6 <= v < 1, "a probability between 0 and 1, such as 0.99 or 99%"),
 ]
+Share = Annotated[
+    float, reads(quantities.parse_probability, lambda v: 1e-9 <= v <= 1, "a share above 0 and at most 1, such as 60%")
+]
 Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%")]
 Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0")]
 Throughput = Annotated[float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0")]

@@ -1,10 +1,11 @@
 """Turns a system's forecast into its deadline, and says why that moved."""
 
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import origins
-from rejuvd.core.forecast import Forecast, Part, forecast
+from rejuvd.core import lineup, origins
+from rejuvd.core.forecast import Forecast, forecast
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition
+from rejuvd.core.parts import Part
 from rejuvd.core.presence import is_restarting
 from rejuvd.core.turn import Turn
 
@@ -18,7 +19,7 @@ def replan(turn: Turn, name: str) -> Forecast:
     if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
         return made  # the deadline is being met, and stands until it has been
     deadline = made.crossing
-    if deadline is not None and system.cap is not None:
+    if deadline is not None and system.cap is not None and not turn.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
     turn.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
     if not _same(deadline, system.deadline, system.origin) or name not in turn.before.systems:
@@ -34,7 +35,12 @@ def _forecast(turn: Turn, name: str) -> Forecast:
         component = turn.components[member]
         if component.known is None:
             return Forecast(origin, why_not=f"{member} cannot be read: {component.detail}")
-    return forecast(system, {member: _part(turn, member) for member in system.members}, origin, turn.now)
+    tree = lineup.tree_of(turn, system.fails_when)
+    return forecast(system, tree, parts_of(turn, name), origin, turn.now, turn.systems[name].turned)
+
+
+def parts_of(turn: Turn, system: str) -> dict[str, Part]:
+    return {member: _part(turn, member) for member in turn.settings.systems[system].members}
 
 
 def _part(turn: Turn, name: str) -> Part:
@@ -43,10 +49,11 @@ def _part(turn: Turn, name: str) -> Part:
         model=turn.model_of(name),
         level=component.level,
         standby=component.standing is not None,
-        spare=name in turn.settings.spares,
+        spare=bool(lineup.ahead_of(turn, name)),
         restartable=turn.settings.components[name].restartable,
         life=component.life,
         down=component.known is not Condition.UP and not is_restarting(turn, name),
+        takes=component.took or turn.settings.components[name].restart_timeout,
     )
 
 

@@ -3,7 +3,7 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core import learning, presence, requests, schedule, steps, usage
+from rejuvd.core import learning, missions, presence, requests, schedule, steps, usage
 from rejuvd.core.messages import Observation
 from rejuvd.core.reconcile import reconcile
 from rejuvd.core.state import State
@@ -15,6 +15,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     turn = Turn(settings, state, observation)
     if settings is not state.settings:
         reconcile(turn)
+        missions.reconcile(turn)
     for name, sighting in observation.sightings.items():
         presence.observe(turn, name, sighting)
     if turn.changed:
@@ -23,6 +24,8 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         usage.take_sample(turn, name, sighting)
     for lesson in observation.lessons:
         learning.learn(turn, lesson)
+    for name in turn.missions:
+        missions.take_news(turn, name)
 
     requests.end_pauses(turn)
     for request in observation.requests:
@@ -35,7 +38,8 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         due = outlook is None or outlook.watchful or turn.now >= outlook.wake
         if due or clock_stepped or name in turn.changed or name in turn.stirred or turn.systems[name].rejuvenation:
             schedule.tend(turn, name)
-    return turn.decision(_wake(turn))
+    wakes = [missions.tend(turn, name) for name in turn.missions]
+    return turn.decision(min([_wake(turn), *wakes]))
 
 
 def _advance_renewals(turn: Turn) -> None:

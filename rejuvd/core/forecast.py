@@ -1,38 +1,17 @@
-"""A system's reliability from its origin on, and when it crosses the threshold."""
+"""A system's reliability from its origin on, and when its policy says that it is due."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple, TypeAlias
 
-from rejuvd.config.models import Level, Model
-from rejuvd.config.quantities import YEAR, format_duration
-from rejuvd.config.systems import System
-from rejuvd.core.lives import Life
-from rejuvd.reliability import Certain, Lifetime, Standby, Weibull
-from rejuvd.reliability.lifetime import Member, equivalent_law
-from rejuvd.reliability.solver import Solution, solve
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.systems import Order, System
+from rejuvd.core import policies
+from rejuvd.core.parts import Part, as_it_is, renewed
+from rejuvd.core.policies import NEVER, Members
+from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.tree import Tree, has_failed
 
-NEVER = 100 * YEAR
 _LEAST_GAIN = 0.1  # of the fresh period
-_MOST_CHANGES = 32  # of level since the origin that are solved one by one
-_KNOTS = 12  # for a longer past. The cost is quadratic in this, and the deadline is then off by up to 0.1%
-
-_Members: TypeAlias = tuple[tuple[str, Member], ...]
-
-
-class Part(NamedTuple):
-    """What a forecast needs to know about a member."""
-
-    model: Model | None
-    level: Level
-    standby: bool  # now
-    spare: bool  # once every member is up
-    restartable: bool
-    life: Life | None  # None for one that is about to start
-    down: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +19,7 @@ class Forecast:
     origin: float
     crossing: float | None = None  # None where nothing is to be scheduled
     why_not: str = ""
+    rule: str = ""  # what happens then, if it is not the crossing of a threshold
     fresh_period: float | None = None
     solution: Solution | None = None
     constant: float | None = None  # the reliability, where there is no solution
@@ -55,84 +35,103 @@ class Forecast:
         return self.origin + (0.9 * self.solution.horizon if self.solution else NEVER)
 
 
-def forecast(system: System, parts: Mapping[str, Part], origin: float, now: float) -> Forecast:
-    tree, target = system.fails_when, 1 - system.policy.threshold
+def forecast(
+    system: System, tree: Tree, parts: Mapping[str, Part], origin: float, now: float, turned: float | None
+) -> Forecast:
+    """`tree` has the spares in their present order. `turned` is when the last rejuvenation began."""
     down = [name for name, part in parts.items() if part.down]
     if has_failed(tree, down):
         return Forecast(origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
-    if not any(part.model for part in parts.values()):
-        return Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
+    made = Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
+    if any(part.model for part in parts.values()):
+        made = _by_the_models(system, tree, parts, origin, now)
+    if system.policy.is_fixed:
+        return _by_the_clock(system, parts, made, turned)
+    if system.order is Order.STAGGERED and made.crossing is not None:
+        round_ = {name: part for name, part in parts.items() if part.model and part.restartable}
+        period = policies.staggered_period(system.policy, tree, all_new(parts), tuple(round_))
+        in_turn = _in_turns(made, round_, period, turned)
+        sooner = system.policy.threshold and in_turn.crossing is not None and made.crossing < in_turn.crossing
+        return replace(made, fresh_period=period) if sooner else in_turn
+    return made
 
-    members = {name: _member(part, origin) for name, part in parts.items()}
-    solution, after = solve(tree, members, target, NEVER)
+
+def all_new(parts: Mapping[str, Part]) -> Members:
+    return tuple((name, renewed(part)) for name, part in parts.items())
+
+
+def _by_the_models(system: System, tree: Tree, parts: Mapping[str, Part], origin: float, now: float) -> Forecast:
+    policy, fresh = system.policy, all_new(parts)
+    members = {name: as_it_is(part, origin) for name, part in parts.items()}
+    changed = max((part.life.stretches[-1].start for part in parts.values() if part.life), default=origin)
+    solution, after = policies.due_after(policy, tree, members, fresh, max(changed - origin, 0.0))
     if solution.horizon < 1.5 * (now - origin):
-        solution = Solution(tree, members, 3 * (now - origin), target, held=True)
-    fresh = period(tree, tuple((name, _renewed(part)) for name, part in parts.items()), target)
-    made = Forecast(origin, fresh_period=fresh, solution=solution)
+        solution = Solution(tree, members, 3 * (now - origin), policies.risk_of(policy), held=True)
+    if policy.is_fixed:
+        return Forecast(origin, solution=solution)
+    made = Forecast(origin, fresh_period=policies.fresh_period(policy, tree, fresh), solution=solution)
+    if after is None and policy.threshold:
+        return replace(made, why_not=f"its reliability stays above {policy.threshold:g} for 100 years")
     if after is None:
-        return replace(made, why_not=f"its reliability stays above {system.policy.threshold:g} for 100 years")
-    why_not = _pointless(system, parts, origin + after, fresh)
-    return replace(made, why_not=why_not) if why_not else replace(made, crossing=origin + after)
+        return replace(
+            made, why_not=_ageless(system, parts) or "a restart cannot help: waiting for a failure costs less"
+        )
+    if why_not := _pointless(system, tree, parts, origin + after):
+        return replace(made, why_not=why_not)
+    rule = "" if policy.threshold else "the risk of a failure begins to cost more than a restart"
+    return replace(made, crossing=origin + after, rule=rule)
 
 
-@lru_cache(maxsize=1024)
-def period(tree: Tree, members: _Members, target: float) -> float:
-    after = solve(tree, dict(members), target, NEVER)[1]
-    return NEVER if after is None else after
+def _by_the_clock(system: System, parts: Mapping[str, Part], made: Forecast, turned: float | None) -> Forecast:
+    round_ = {name: part for name, part in parts.items() if part.restartable}
+    starts = [part.life.started for part in round_.values() if part.life and not part.down]
+    if not starts:
+        why = "no member that it can restart is running" if round_ else "no member has a way to restart it"
+        return replace(made, why_not=f"it is only watched: {why}")
+    if system.policy.overhead and all(part.model for part in round_.values()) and (why_not := _ageless(system, parts)):
+        return replace(made, why_not=why_not)
+    period = policies.fixed_period(system, [part.takes for part in round_.values()])
+    if system.order is Order.STAGGERED:
+        return _in_turns(made, round_, period, turned)
+    since = min(starts) if system.renews_all or turned is None else max(turned, min(starts))
+    budget = (
+        f", which keeps restarts to {system.policy.overhead * 100:g}% of the time," if system.policy.overhead else ""
+    )
+    rule = f"its period of {format_duration(period)}{budget} ends"
+    return replace(made, crossing=since + period, why_not="", rule=rule, fresh_period=period)
 
 
-def _pointless(system: System, parts: Mapping[str, Part], crossing: float, fresh: float) -> str:
-    """Why a rejuvenation would not help, if it would not."""
+def _in_turns(made: Forecast, round_: Mapping[str, Part], period: float, turned: float | None) -> Forecast:
+    """Turns keep their distance whatever else restarts a member, and none is made up for."""
+    starts = [part.life.started for part in round_.values() if part.life] or [made.origin]
+    if turned is None:
+        due = min(max(starts) + period / len(round_), min(starts) + period)
+    else:
+        due = max(turned, min(starts)) + period / len(round_)
+    rule = f"the next of {len(round_)} turns in its period of {format_duration(period)} comes"
+    return replace(made, crossing=due, why_not="", rule=rule, fresh_period=period)
+
+
+def _ageless(system: System, parts: Mapping[str, Part]) -> str:
     laws = {name: part.model[part.level] for name, part in parts.items() if part.model and part.restartable}
     if not laws:
         return "it is only watched: no member has both a model and a way to restart it"
     if all(name in system.single_points and law.shape <= 1 for name, law in laws.items()):
         return "a restart cannot help: there is no redundancy, and a shape of 1 or less does not age"
-    kept = [name for name, part in parts.items() if part.model and not part.restartable]
-    if kept:
-        members = tuple((name, _renewed(part, crossing if name in kept else None)) for name, part in parts.items())
-        gain = period(system.fails_when, members, 1 - system.policy.threshold)
-        if gain < _LEAST_GAIN * fresh:
-            return (
-                f"a restart cannot help: with {', '.join(kept)} left as it is, a rejuvenation would buy "
-                f"{format_duration(gain)}, less than a tenth of the fresh period of {format_duration(fresh)}"
-            )
     return ""
 
 
-def _renewed(part: Part, kept_until: float | None = None) -> Member:
-    """The member just after a rejuvenation: new, or as it is at `kept_until`."""
-    if part.down and kept_until is not None:
-        return Certain.FAILED
-    if part.model is None:
-        return Certain.NEVER_FAILS
-    wear = part.life.wear_at(kept_until, part.model) if part.life and kept_until is not None else 0.0
-    return Standby(part.model.low, part.model.high, wear) if part.spare else Lifetime(part.model[part.level], wear)
-
-
-def _member(part: Part, origin: float) -> Member:
-    if part.down or part.model is None:
-        return Certain.FAILED if part.down else Certain.NEVER_FAILS
-    model, life = part.model, part.life
-    wear = life.wear_at(origin, model) if life else 0.0
-    if part.standby:
-        return Standby(model.low, model.high, wear)
-    if life is None:
-        return Lifetime(model[part.level])
-    first = life.index_at(origin)
-    if len(life.stretches) - first > _MOST_CHANGES:
-        return _coarsened(life, model, origin)
-    changes = tuple((each.start - origin, model[each.level]) for each in life.stretches[first + 1 :])
-    return Lifetime(model[life.stretches[first].level], wear, changes)
-
-
-def _coarsened(life: Life, model: Model, origin: float) -> Lifetime:
-    """Bounds the cost of a long past. The wear stays exact at evenly spaced times, and from the last change on."""
-    last = life.stretches[-1]
-    knots = [origin + (last.start - origin) * index / _KNOTS for index in range(_KNOTS + 1)]
-    wears = [life.wear_at(knot, model) for knot in knots]
-    laws: list[tuple[float, Weibull]] = []
-    for (start, end), (before, after) in zip(pairwise(knots), pairwise(wears), strict=True):
-        law = equivalent_law(model.med.shape, before, after, end - start)
-        laws.append((start - origin, law or model[life.stretches[life.index_at(start)].level]))
-    return Lifetime(laws[0][1], wears[0], (*laws[1:], (last.start - origin, model[last.level])))
+def _pointless(system: System, tree: Tree, parts: Mapping[str, Part], crossing: float) -> str:
+    """Why a rejuvenation would not help, if it would not."""
+    kept = [name for name, part in parts.items() if part.model and not part.restartable]
+    if (why_not := _ageless(system, parts)) or not kept:
+        return why_not
+    members = {name: renewed(part, crossing if name in kept else None) for name, part in parts.items()}
+    gain = policies.due_after(system.policy, tree, members, all_new(parts))[1]
+    fresh = policies.fresh_period(system.policy, tree, all_new(parts))
+    if gain is None or gain >= _LEAST_GAIN * fresh:
+        return ""
+    return (
+        f"a restart cannot help: with {', '.join(kept)} left as it is, a rejuvenation would buy "
+        f"{format_duration(gain)}, less than a tenth of the fresh period of {format_duration(fresh)}"
+    )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import format_duration
@@ -24,19 +23,17 @@ _LEAST_MOVE = 0.05  # of a shape or a scale
 
 def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> list[Course]:
     """A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one
-    that was found old is evidence.
+    that was found old is evidence. It is cut off at its first reload, since what that removes is only stated.
     """
     courses = []
     for each in lives:
-        life = each.life
+        life, ended = each.life, min([each.ended, *each.life.reloads])
         watched_from = max(life.seen_from - life.started, startups[each.component])
-        if each.ended - life.started > watched_from:
-            starts = [*(stretch.start for stretch in life.stretches), each.ended]
-            stretches = [
-                (end - start, int(stretch.level))
-                for (start, end), stretch in zip(pairwise(starts), life.stretches, strict=True)
-            ]
-            courses.append(Course(stretches, watched_from, each.ending is Ending.FAILURE))
+        if ended - life.started > watched_from:
+            counted = [stretch for stretch in life.stretches if stretch.start <= ended]
+            ends = [*(stretch.start for stretch in counted[1:]), ended]
+            stretches = [(end - stretch.start, int(stretch.level)) for stretch, end in zip(counted, ends, strict=True)]
+            courses.append(Course(stretches, watched_from, each.ending is Ending.FAILURE and not life.reloads))
     return courses
 
 

@@ -13,6 +13,7 @@ class Stretch(NamedTuple):
     start: float
     level: Level
     wear: float = 0.0  # at its start. The levels are the record; this follows from them and the model in force
+    kept: float = 1.0  # the share of the wear that a reload at its start left
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,10 @@ class Life:
     def started(self) -> float:
         return self.stretches[0].start
 
+    @property
+    def reloads(self) -> list[float]:
+        return [each.start for each in self.stretches if each.kept < 1]
+
     def index_at(self, time: float) -> int:
         return max(bisect_right(self.stretches, time, key=attrgetter("start")) - 1, 0)
 
@@ -33,19 +38,28 @@ class Life:
 
     def with_level(self, level: Level, since: float, model: Model | None) -> "Life":
         """A change can be dated back, but not to before the last one."""
-        *earlier, last = self.stretches
-        if since > last.start:
-            earlier.append(last)
-        since = max(since, last.start)
-        if not earlier or earlier[-1].level != level:
-            earlier.append(Stretch(since, level, _wear(last, since, model)))
+        *earlier, last = self._split_at(since, model)
+        if not earlier or earlier[-1].level != level or last.kept < 1:
+            earlier.append(last._replace(level=level))
         return replace(self, stretches=tuple(earlier))
+
+    def with_reload(self, kept: float, time: float, model: Model | None) -> "Life":
+        *earlier, last = self._split_at(time, model)
+        return replace(self, stretches=(*earlier, last._replace(wear=last.wear * kept, kept=last.kept * kept)))
+
+    def _split_at(self, time: float, model: Model | None) -> tuple[Stretch, ...]:
+        last = self.stretches[-1]
+        return (
+            (*self.stretches, Stretch(time, last.level, _wear(last, time, model)))
+            if time > last.start
+            else self.stretches
+        )
 
     def under(self, model: Model | None) -> "Life":
         """The same life, with its wear worked out afresh."""
         stretches = [self.stretches[0]]
-        for start, level, _ in self.stretches[1:]:
-            stretches.append(Stretch(start, level, _wear(stretches[-1], start, model)))
+        for start, level, _, kept in self.stretches[1:]:
+            stretches.append(Stretch(start, level, kept * _wear(stretches[-1], start, model), kept))
         return self if tuple(stretches) == self.stretches else replace(self, stretches=tuple(stretches))
 
 

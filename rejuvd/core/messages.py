@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level, Model
 from rejuvd.core.kinds import Kind
+from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.pooling import Estimate
 
 
@@ -51,14 +52,18 @@ class Sighting(NamedTuple):
 
 class Step(StrEnum):
     CHECK = "check"
+    LEAVE = "leave"  # wait for its mission to do without it
+    PROMOTE = "promote"
     DRAIN = "drain"
     RECHECK = "recheck"
     RESTART = "restart"
+    RELOAD = "reload"
     REJOIN = "rejoin"  # wait for a restart that an earlier rejuvd began
     AWAIT = "await"  # a new life
     HEALTH = "health"
     RESTORE = "restore"
     HALTED = "halted"  # wait for it to recover, or for another try
+    APPLY = "apply"  # a mission's configuration, and so no step of a renewal
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +79,8 @@ class Order:
     failed: bool = False  # the component serves nobody, so a drain that cannot be made does not stop it
     undo: str | None = None  # the host's own note of how to restore it
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
+    lineup: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
+    payload: str = ""  # for a mission's command
 
 
 class Result(StrEnum):
@@ -140,6 +147,7 @@ class Observation:
     requests: tuple[Request, ...] = ()
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
     lessons: tuple[Lesson, ...] = ()
+    strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
 
 
 class Event(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from rejuvd.core.evidence import followed_by
 from rejuvd.core.kinds import Kind
+from rejuvd.core.lineup import ahead_of
 from rejuvd.core.lives import Ending
 from rejuvd.core.presence import end_life
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, SystemState
@@ -19,7 +20,8 @@ def reconcile(turn: Turn) -> None:
     for name in turn.systems.keys() - turn.settings.systems.keys():
         turn.answer(name, False, f"{name} was removed from the configuration.")
         del turn.systems[name]
-    turn.pauses = {key: until for key, until in turn.pauses.items() if key in turn.systems or key == EVERY_SYSTEM}
+    known = {EVERY_SYSTEM, *turn.systems, *turn.settings.missions}
+    turn.pauses = {key: until for key, until in turn.pauses.items() if key in known}
     for name in turn.settings.systems:
         _system(turn, name, removed)
     turn.outlooks.clear()
@@ -43,10 +45,13 @@ def _components(turn: Turn) -> set[str]:
             turn.update_component(name, life=state.life.under(turn.model_of(name)))
         if name in turn.tracks:
             turn.tracks[name] = followed_by(component.leaks, turn.tracks[name])
-        if name not in turn.settings.spares:
-            turn.update_component(name, standing=None)
+        if name not in turn.settings.failover_gate_of:
+            turn.update_component(name, rank=None)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             turn.recent.pop(name, None)
+    for name in wanted:
+        if not ahead_of(turn, name):
+            turn.update_component(name, standing=None)
     return removed
 
 

@@ -6,12 +6,16 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.leaks import Leak
+from rejuvd.core.lineup import as_lined_up
 from rejuvd.core.messages import Condition, Step, Usage
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 
 _DOING = {
     Step.CHECK: "checking",
+    Step.LEAVE: "waiting for a mission to do without",
+    Step.PROMOTE: "promoting a spare in place of",
     Step.DRAIN: "draining",
+    Step.RELOAD: "reloading",
     Step.RECHECK: "checking",
     Step.RESTART: "restarting",
     Step.REJOIN: "restarting",
@@ -86,6 +90,7 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
     return {
         "reliability": outlook.forecast.reliability(now),
         "threshold": settings.systems[name].policy.threshold,
+        "spare_order": [list(as_lined_up(settings, state.components, gate)) for gate in settings.systems[name].gates],
         "origin": _date(state, system.origin),
         "deadline": _date(state, system.deadline),
         "next_rejuvenation": _date(state, outlook.start),
@@ -124,6 +129,8 @@ def reason(settings: Settings, state: State, name: str) -> str:
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
     if system.deadline == system.cap:
         sentence = f"critical events may put it off no further than {when}"
+    elif outlook.forecast.rule:
+        sentence = f"{outlook.forecast.rule} at {when}"
     else:
         threshold = settings.systems[name].policy.threshold
         sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"

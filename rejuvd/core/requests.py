@@ -28,8 +28,9 @@ def handle(turn: Turn, request: Request) -> None:
 
 
 def unknown_name(settings: Settings, request: Request) -> str | None:
+    missions = settings.missions if request.verb in (Verb.PAUSE, Verb.RESUME) else {}
     for noun, name, known in (
-        ("system", request.system, settings.systems),
+        ("system", request.system, [*settings.systems, *missions]),
         ("component", request.component, settings.components),
     ):
         if name is not None and name not in known:
@@ -91,14 +92,16 @@ def _resume(turn: Turn, request: Request) -> tuple[bool, str]:
     """Also ends a back-off, for an operator who has mended its cause."""
     if request.system and EVERY_SYSTEM in turn.pauses:
         return False, "Every system is paused. Run `rejuvd resume` without a name."
-    chosen = [request.system] if request.system else [EVERY_SYSTEM, *turn.systems]
+    chosen = [request.system] if request.system else [EVERY_SYSTEM, *turn.systems, *turn.missions]
     paused = [key for key in chosen if key in turn.pauses]
-    backing_off = [key for key in chosen if key and turn.systems[key].halt and turn.systems[key].retry]
+    backing_off = [key for key in chosen if key in turn.systems and turn.systems[key].halt and turn.systems[key].retry]
     for key in paused:
         del turn.pauses[key]
     for key in backing_off:
         turn.update_system(key, retry=None, setbacks=0)
-    if not paused and not backing_off:
+    retried = [key for key in chosen if key in turn.missions and turn.missions[key].retry]
+    turn.missions |= {key: replace(turn.missions[key], retry=None) for key in retried}
+    if not paused and not backing_off and not retried:
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
     turn.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
     return True, f"Resumed {request.system or 'every system'}."

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.systems import Order, System
+from rejuvd.core import missions
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.slots import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
@@ -39,6 +40,7 @@ def hold_on(
         lambda: limits(turn, name),
         lambda: _others_under_way(turn, name, system),
         lambda: _redundancy(turn, name, system, out_of_service or {}),
+        lambda: _mission(turn, name),
     )
     return next((hold for rule in rules for hold in rule()), None)
 
@@ -101,7 +103,9 @@ def limits(turn: Turn, name: str) -> Iterator[Hold]:
         yield Hold(reason, until, Alert.RESTART_LIMIT)
     # After a restart that went wrong it is the back-off that keeps this distance, and an operator can end that.
     life, renewal = turn.components[name].life, turn.renewals.get(name)
-    went_wrong = (renewal and renewal.suspect) or (restarts and life and life.seen_from < restarts[-1] - 1)
+    went_wrong = (renewal and renewal.suspect) or (
+        restarts and life and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
+    )
     if restarts and not went_wrong and turn.now < (until := restarts[-1] + interval):
         yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
 
@@ -139,6 +143,11 @@ def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, st
             causes = "; ".join(f"{each} {why}" for each, why in down.items())
             passing = any(each in turn.renewals for each in down)
             yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+
+
+def _mission(turn: Turn, name: str) -> Iterator[Hold]:
+    if not is_down(turn, name) and (mission := missions.needer_of(turn, name)):
+        yield Hold(f"the mission {mission} would have too few modules without {name}", alert=Alert.NO_REDUNDANCY)
 
 
 def _out(turn: Turn, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from rejuvd.core import deadlines, safety, sequence, timing
+from rejuvd.core import deadlines, safety, scope, sequence, timing
 from rejuvd.core.alerts import raise_alerts
 from rejuvd.core.forecast import Forecast
 from rejuvd.core.kinds import Kind
@@ -26,7 +26,7 @@ def tend(turn: Turn, name: str) -> None:
         turn.update_system(name, halt=None, retry=None, setbacks=0)
     forecast = _current_forecast(turn, name)
     start, leaks = timing.policy_slot(turn, name), timing.leak_slots(turn, name)
-    wanted = [] if turn.rejuvenation(name) else list(_wanted(turn, name, start, leaks))
+    wanted = [] if turn.rejuvenation(name) else list(_wanted(turn, name, forecast, start, leaks))
     if turn.settings.daemon.dry_run:
         _announce(turn, name, wanted)
     elif wanted:
@@ -61,15 +61,19 @@ def _current_forecast(turn: Turn, name: str) -> Forecast:
     return outlook.forecast
 
 
-def _wanted(turn: Turn, name: str, start: Slot | None, leaks: list[LeakSlot]) -> Iterator[Rejuvenation]:
+def _wanted(
+    turn: Turn, name: str, forecast: Forecast, start: Slot | None, leaks: list[LeakSlot]
+) -> Iterator[Rejuvenation]:
     """The most pressing first."""
     system, definition = turn.systems[name], turn.settings.systems[name]
     if start and system.deadline is not None and turn.now >= start.start:
-        reason = f"its reliability would fall below {definition.policy.threshold:g} at {turn.date(system.deadline)}"
+        rule = forecast.rule or f"its reliability would fall below {definition.policy.threshold:g}"
+        reason = f"{rule} at {turn.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {turn.date(system.deadline)}"
-        members = sequence.renewable(turn, name, modelled_only=True)
-        yield Rejuvenation(Cause.DEADLINE, reason, members, outside_windows=start.outside_windows)
+        restarted, light = scope.at_the_deadline(turn, name)
+        members = tuple(sequence.in_order(turn, name, (*restarted, *light)))
+        yield Rejuvenation(Cause.DEADLINE, reason, members, light=light, outside_windows=start.outside_windows)
     for leak in leaks:
         if leak.slot and turn.now >= leak.slot.start and _looks_after(turn, name, leak.member):
             yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.slot.outside_windows)
@@ -118,9 +122,16 @@ def _announce(turn: Turn, name: str, wanted: list[Rejuvenation]) -> None:
     for key, each in keys.items():
         if key not in said and safety.in_a_window(turn, name, each):
             alone = None if each.cause.whole else each.waiting[0]
-            turn.record(Kind.WOULD_REJUVENATE, f"would restart {', '.join(each.waiting)}: {each.reason}", name, alone)
+            turn.record(Kind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
             said += (key,)
     turn.update_system(name, announced=tuple(key for key in said if key in keys))
+
+
+def _in_words(rejuvenation: Rejuvenation) -> str:
+    heavy = [each for each in rejuvenation.waiting if each not in rejuvenation.light]
+    return " and ".join(
+        f"{verb} {', '.join(names)}" for verb, names in (("restart", heavy), ("reload", rejuvenation.light)) if names
+    )
 
 
 def _note_waiting(turn: Turn, name: str, hold: Hold | None, *, idle: bool) -> None:

@@ -136,7 +136,7 @@ def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Ho
     """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
     period = turn.systems[system].fresh_period
     lives = {name: life for name in rejuvenation.done if (life := turn.components[name].life)}
-    if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
+    if period is None or not lives or rejuvenation.light or rejuvenation.cause is not Cause.DEADLINE:
         return hold
     due = max(life.started for life in lives.values()) + period
     if turn.now < due:
@@ -157,12 +157,15 @@ def _close(turn: Turn, system: str, hold: Hold | None) -> None:
         return
     if rejuvenation.done:
         took = format_duration(turn.now - rejuvenation.began)
-        summary = f"renewed {', '.join(rejuvenation.done)} in {took}"
+        done = (f"{each} (by a reload)" if each in rejuvenation.light else each for each in rejuvenation.done)
+        summary = f"renewed {', '.join(done)} in {took}"
         turn.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         turn.answer(system, True, f"Rejuvenated {system}: {summary}.")
         turn.update_system(system, rejuvenations=state.rejuvenations + 1)
         if rejuvenation.cause.whole:
-            turn.update_system(system, origin=turn.now, cap=None, unrenewed=(), deadline=None)
+            turn.update_system(
+                system, origin=turn.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
+            )
     else:
         turn.record(Kind.CANCELLED, "no member is left to renew", system)
         turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
@@ -12,6 +13,7 @@ from rejuvd.core.leaks import Resource, Track
 from rejuvd.core.levels import Recent
 from rejuvd.core.lives import Life
 from rejuvd.core.messages import Condition, Sighting, Step, Usage
+from rejuvd.reliability.missions import Strategy
 
 EVERY_SYSTEM = ""  # a key of `State.pauses`
 
@@ -36,6 +38,7 @@ class ComponentState:
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
     level: Level = Level.MED
     standing: Standing | None = None  # None while it serves
+    rank: int | None = None  # its place in its spare gate, once that has failed over
     restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
     failures: int = 0
     took: float = 0.0  # its last renewal
@@ -73,11 +76,18 @@ class Renewal:
     suspect: bool = False  # a restart went wrong, and it has not been seen healthy since
     doubtful: bool = False  # rejuvd was killed, and cannot tell whether the restart began
     stuck: bool = False  # restoring it has failed
+    successor: str | None = None  # the spare that is being promoted in its place
+    reloaded: bool = False
+    leaving: bool = False  # its first check has passed, so a mission is to do without it
 
     @property
     def has_restarted(self) -> bool:
         """Whether a restart of it has been ordered."""
-        return self.suspect or self.new_life is not None or self.step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
+        return (
+            self.suspect
+            or self.new_life is not None
+            or self.step in (Step.RESTART, Step.RELOAD, Step.REJOIN, Step.AWAIT)
+        )
 
 
 class Cause(StrEnum):
@@ -99,6 +109,7 @@ class Rejuvenation:
     reason: str
     waiting: tuple[str, ...]  # with those under way
     done: tuple[str, ...] = ()
+    light: tuple[str, ...] = ()  # those for which a reload will do
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False
     request: str | None = None  # of an operator who waits for an answer
@@ -129,6 +140,7 @@ class SystemState:
     origin: float
     deadline: float | None = None
     fresh_period: float | None = None
+    turned: float | None = None  # when its last rejuvenation began
     cap: float | None = None  # the latest that critical events may put the deadline
     unrenewed: tuple[str, ...] = ()  # members still in the life that they had when the cap was set
     rejuvenation: Rejuvenation | None = None
@@ -140,6 +152,35 @@ class SystemState:
     announced: tuple[str, ...] = ()  # what a dry run has said that it would do
     alerts: tuple[Alert, ...] = ()
     rejuvenations: int = 0
+    failures: int = 0
+
+
+Clusters: TypeAlias = Mapping[str, tuple[tuple[str, ...], ...]]  # of each class, with their modules
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    clusters: Clusters
+    lives: Mapping[str, str]  # of the modules in them. One that has restarted must be told its place again
+    live: tuple[str, ...] = field(default=(), compare=False)  # with those that were idle
+
+
+@dataclass(frozen=True, slots=True)
+class MissionState:
+    term: str  # its end or its length, as configured
+    began: float
+    lasts: float
+    in_force: Assignment | None = None
+    since: float | None = None
+    tried: Assignment | None = None  # from when it is ordered until it has been applied
+    reason: str = ""  # for that one
+    token: str | None = None  # of the order under way
+    retry: float | None = None
+    setbacks: int = 0  # in a row
+    trouble: str | None = None
+    announced: Assignment | None = None  # by a dry run
+    over: bool = False
+    applied: int = 0
     failures: int = 0
 
 
@@ -166,6 +207,7 @@ class State:
     skew: float = 0.0
     learned: Mapping[str, Learned] = field(default_factory=dict)
     tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # only their tiers are stored
+    missions: Mapping[str, MissionState] = field(default_factory=dict)
 
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start
@@ -174,6 +216,7 @@ class State:
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
+    strategies: Mapping[str, Strategy] = field(default_factory=dict)
 
 
 def model_in_force(settings: Settings, learned: Mapping[str, Learned], component: str) -> Model | None:

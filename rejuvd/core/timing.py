@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from rejuvd.config.systems import Order
-from rejuvd.core import evidence, sequence, steps
-from rejuvd.core.forecast import NEVER
+from rejuvd.core import evidence, moves, sequence
 from rejuvd.core.messages import Condition
+from rejuvd.core.policies import NEVER
 from rejuvd.core.slots import Slot, slot
 from rejuvd.core.turn import Turn
 
@@ -40,14 +40,19 @@ def leak_slots(turn: Turn, name: str) -> list[LeakSlot]:
 
 
 def policy_slot(turn: Turn, name: str) -> Slot | None:
-    system = turn.systems[name]
-    members = sequence.renewable(turn, name, modelled_only=True)
+    """A fixed period runs from one start to the next, so it needs no lead, and does not creep out of its window."""
+    system, definition = turn.systems[name], turn.settings.systems[name]
+    members = sequence.renewable(turn, name, modelled_only=not definition.policy.is_fixed)
     if system.deadline is None or not members:
         return None
     period = min(system.fresh_period or NEVER, NEVER)
     renewed = min((life.started for each in members if (life := turn.components[each].life)), default=system.origin)
+    if not definition.renews_all and system.turned is not None:
+        renewed = max(renewed, system.turned)
+    if definition.order is Order.STAGGERED:
+        period, members = period / len(members), members[-1:]
     lead = _lead(turn, name, members, min(period, max(system.deadline - renewed, period / 10)))
-    return _on_the_timeline(turn, name, system.deadline, lead, period, renewed)
+    return _on_the_timeline(turn, name, system.deadline, 0.0 if definition.policy.is_fixed else lead, period, renewed)
 
 
 def _on_the_timeline(turn: Turn, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:
@@ -64,8 +69,8 @@ def _lead(turn: Turn, name: str, members: tuple[str, ...], period: float) -> flo
     allowed, measured = [], []
     for member in members:
         component = turn.settings.components[member]
-        health = component.health.timeout if component.health else steps.settle_time(turn)
+        health = component.health.timeout if component.health else moves.settle_time(turn)
         allowed.append(component.restart_timeout + health + (component.drain.timeout if component.drain else 0))
-        measured.append(turn.components[member].took or steps.settle_time(turn))
+        measured.append(turn.components[member].took or moves.settle_time(turn))
     total = max if turn.settings.systems[name].order is Order.PARALLEL else sum
     return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

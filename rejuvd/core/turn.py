@@ -40,6 +40,8 @@ class Turn:
         self.outlooks = dict(state.outlooks)
         self.learned = dict(state.learned)
         self.tracks = dict(state.tracks)
+        self.missions = dict(state.missions)
+        self.strategies = dict(state.strategies)
 
         self.born: set[str] = set()  # components whose present life was first seen in this turn
         self.crashed: set[str] = set()
@@ -112,6 +114,8 @@ class Turn:
             outlooks=self.outlooks,
             learned=self.learned,
             tracks=self.tracks,
+            missions=self.missions,
+            strategies=self.strategies,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 

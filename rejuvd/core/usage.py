@@ -3,7 +3,7 @@
 from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import evidence, levels
+from rejuvd.core import evidence, levels, lineup
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Sighting
 from rejuvd.core.state import Standing
@@ -21,11 +21,11 @@ _ON_NEW_LIFE = {
 
 def assign_roles(turn: Turn) -> None:
     """A spare stands by while, in each of its gates, a member ahead of it is up and not drained."""
-    for name, gates in turn.settings.spares.items():
-        component = turn.components[name]
+    for name in turn.settings.places_of:
+        component, gates = turn.components[name], lineup.ahead_of(turn, name)
         if component.life is None:
             continue
-        standby = all(any(_serves(turn, each) for each in ahead) for ahead in gates)
+        standby = bool(gates) and all(any(lineup.serves(turn, each) for each in ahead) for ahead in gates)
         born = name in turn.born
         if standby and (born or component.standing is None):
             standing = _ON_NEW_LIFE.get(component.standing or Standing.UNSETTLED, Standing.UNSETTLED)
@@ -34,9 +34,14 @@ def assign_roles(turn: Turn) -> None:
             _change_role(turn, name, None, Level.HIGH, "it took over")
 
 
-def _serves(turn: Turn, name: str) -> bool:
-    renewal = turn.renewals.get(name)
-    return turn.components[name].known in (Condition.UP, None) and not (renewal and renewal.undo)
+def hand_over(turn: Turn, line: tuple[str, ...]) -> None:
+    """After a promotion. The first of `line` takes the load of the last, and so its level."""
+    for rank, name in enumerate(line):
+        turn.update_component(name, rank=rank)
+        turn.outdate(name, f"{line[0]} was promoted")
+    if turn.components[line[0]].life and turn.components[line[0]].standing is not None:
+        _change_role(turn, line[0], None, turn.components[line[-1]].level, "it was promoted")
+    assign_roles(turn)
 
 
 def _change_role(turn: Turn, name: str, standing: Standing | None, level: Level, why: str | None) -> None:

@@ -17,6 +17,7 @@ MIGRATIONS = (
     CREATE TABLE systems (name TEXT PRIMARY KEY, state TEXT NOT NULL);
     CREATE TABLE renewals (name TEXT PRIMARY KEY, state TEXT NOT NULL);
     CREATE TABLE learned (name TEXT PRIMARY KEY, state TEXT NOT NULL);
+    CREATE TABLE missions (name TEXT PRIMARY KEY, state TEXT NOT NULL);
     CREATE TABLE tiers (
         component TEXT NOT NULL,
         resource TEXT NOT NULL,
@@ -40,6 +41,7 @@ MIGRATIONS = (
         life INTEGER NOT NULL REFERENCES lives,
         start REAL NOT NULL,
         level INTEGER NOT NULL,
+        kept REAL NOT NULL,
         PRIMARY KEY (life, start)
     ) WITHOUT ROWID;
     CREATE TABLE history (

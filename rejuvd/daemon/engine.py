@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rejuvd.config.settings import Settings
+from rejuvd.core import missions
 from rejuvd.core.decide import decide
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event, Observation, Reply, Request, Step
@@ -18,7 +19,9 @@ from rejuvd.daemon.learner import Learner
 from rejuvd.daemon.logs import log_event
 from rejuvd.daemon.notices import Notices
 from rejuvd.daemon.probes import Probes
+from rejuvd.daemon.steerer import Steerer
 from rejuvd.daemon.store import Store
+from rejuvd.daemon.strategist import Strategist
 from rejuvd.host.actions import Actions
 from rejuvd.host.clock import Clock
 from rejuvd.host.commands import Runner
@@ -26,7 +29,8 @@ from rejuvd.host.sampler import Sampler
 
 log = logging.getLogger("rejuvd")
 
-_MUST_BE_RECORDED = (Step.CHECK, Step.DRAIN, Step.RECHECK, Step.RESTART)  # the others only put things right
+# The other steps only put things right.
+_MUST_BE_RECORDED = (Step.CHECK, Step.PROMOTE, Step.DRAIN, Step.RECHECK, Step.RESTART, Step.RELOAD, Step.APPLY)
 _MISSED_TICKS = 3
 _SLOWEST_TICK = 10.0
 
@@ -51,7 +55,10 @@ class Engine:
         self._stir = stir
         self._lock = threading.RLock()
         self._sampler = Sampler(self.clock, runner.running)
-        self._executor = Executor(Actions(runner, self.clock.boot), jobs, stir)
+        actions = Actions(runner, self.clock.boot)
+        self._executor = Executor(actions, jobs, stir)
+        self._steerer = Steerer(jobs, lambda: self.state, actions.steering)
+        self._strategist = Strategist(jobs, stir)
         self._learner = Learner(store.path, jobs, lambda: self.state, stir)
         self._probes = Probes(runner, jobs, lambda: self.state, stir)
 
@@ -70,6 +77,7 @@ class Engine:
             self._probes.watch(settings)
             self.step(sample=first, note=(kind, reason))
             self._learner.review_all()
+            self._steerer.watch(settings)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
     def step(
@@ -80,8 +88,8 @@ class Engine:
             sightings = self._probes.added_to(self._sampler.look(self._known_lives(), sample=sample))
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
-            lessons = self._learner.lessons()
-            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable, lessons)
+            solved = self._learner.lessons(), self._strategist.strategies()
+            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable, *solved)
             decision = decide(self._settings, self.state, observation)
             self._executor.taken(len(outcomes))
             events = [Event(now + skew, note[0], None, None, note[1])] if note else []
@@ -90,6 +98,7 @@ class Engine:
             self._learner.review(
                 self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
             )
+            self._strategist.solve(missions.unsolved(self._settings, self.state))
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:
@@ -115,7 +124,10 @@ class Engine:
     def _store_and_act(self, decision: Decision, events: list[Event]) -> None:
         self._save(decision, events)
         self.state, self.wake = decision.state, decision.wake
-        self._executor.keep_only({renewal.token for renewal in self.state.renewals.values()})
+        self._executor.keep_only(
+            {each.token for each in self.state.renewals.values()}
+            | {each.token for each in self.state.missions.values()}
+        )
         for order in decision.orders:
             if self.store_error and order.step in _MUST_BE_RECORDED:
                 self._executor.refuse(order, self.store_error)

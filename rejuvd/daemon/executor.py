@@ -27,7 +27,7 @@ class Executor:
     def start(self, order: Order, settings: Settings) -> None:
         """One component's orders never overlap: a drain that was called off has ended before it is undone."""
         cancelled = self._cancels[order.token] = threading.Event()
-        turn = self._turns.setdefault(order.component, threading.Semaphore())
+        turn = self._turns.setdefault(order.component or f"\0{order.system}", threading.Semaphore())
         self._jobs.once("steps", partial(self._run, order, settings, cancelled, turn))
 
     def refuse(self, order: Order, reason: str) -> None:
@@ -53,7 +53,7 @@ class Executor:
             try:
                 outcome = self._actions.carry_out(order, settings, cancelled)
             except Exception as error:  # an order without an outcome would leave its component drained for ever
-                log.exception("internal error in the step %s of %s", order.step, order.component)
+                log.exception("internal error in the step %s of %s", order.step, order.component or order.system)
                 outcome = Outcome(order.token, Result.FAILED, f"an internal error ({type(error).__name__})")
         self._report(outcome)
 

@@ -10,6 +10,8 @@ from prometheus_client.registry import Collector
 from rejuvd.config.settings import Settings
 from rejuvd.core.leaks import Leak, Resource
 from rejuvd.core.messages import Condition, Usage
+from rejuvd.core.mission_report import Prospects, place_of, prospects, reward_rate
+from rejuvd.core.missions import end_of, live_modules
 from rejuvd.core.report import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.daemon.engine import Engine
@@ -34,6 +36,9 @@ class _View(NamedTuple):
         life, model = self.state.components[name].life, model_in_force(self.settings, self.state.learned, name)
         return life.wear_at(self.now, model) if life and model else None
 
+    def prospects(self, name: str) -> Prospects:
+        return prospects(self.settings, self.state, name, self.now)
+
     def leaks(self, name: str) -> dict[Resource, Leak]:
         return {each: track.leak for each, track in self.state.tracks.get(name, {}).items() if track.leak}
 
@@ -55,6 +60,10 @@ def _left(time_of: Callable[[Leak], float | None]) -> _Value:
         return max(min(times) - view.now, 0.0) if times else None
 
     return value
+
+
+def _place(index: int) -> _Value:
+    return lambda view, name: place[index] if (place := place_of(view.settings, view.state, name)) else None
 
 
 # A series whose value is None is left out.
@@ -118,6 +127,46 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_time_left_seconds": ("Until the first of those reaches its limit.", _left(lambda leak: leak.exhaustion)),
     "component_least_time_left_seconds": ("The early end of the time left.", _left(lambda leak: leak.earliest)),
     "component_most_time_left_seconds": ("The late end of the time left.", _left(lambda leak: leak.latest)),
+    "component_task_class": ("The number of its class in its mission, from 1.", _place(0)),
+    "component_cluster": ("The number of its cluster in that class, from 1.", _place(1)),
+}
+MISSIONS: dict[str, tuple[str, _Value]] = {
+    "mission_end_timestamp_seconds": (
+        "When it ends.",
+        lambda view, name: view.wall(end_of(view.settings, name, view.state.missions[name], view.state.skew)),
+    ),
+    "mission_live_modules": (
+        "Modules that it can use.",
+        lambda view, name: len(live_modules(view.settings, name, view.state.components, view.state.renewals)),
+    ),
+    "mission_clusters": (
+        "Clusters in the configuration in force.",
+        lambda view, name: (
+            sum(map(len, found.clusters.values())) if (found := view.state.missions[name].in_force) else None
+        ),
+    ),
+    "mission_reward_per_second": (
+        "Reward of that configuration.",
+        lambda view, name: reward_rate(view.settings, view.state, name),
+    ),
+    "mission_survival_ratio": (
+        "Chance that it lasts from now to its end.",
+        lambda view, name: view.prospects(name).survival,
+    ),
+    "mission_next_switch_timestamp_seconds": (
+        "When it is reconfigured if no module fails.",
+        lambda view, name: view.wall(view.prospects(name).next_switch),
+    ),
+    "mission_threshold_met": (
+        "0 where its threshold is out of reach.",
+        lambda view, name: found.threshold_met if (found := view.state.strategies.get(name)) else None,
+    ),
+    "mission_in_trouble": (
+        "1 while apply fails, or too few modules are up.",
+        lambda view, name: view.state.missions[name].trouble is not None,
+    ),
+    "mission_reconfigurations_total": ("Configurations applied.", lambda view, name: view.state.missions[name].applied),
+    "mission_apply_failures_total": ("Tries that failed.", lambda view, name: view.state.missions[name].failures),
 }
 
 
@@ -130,7 +179,11 @@ class _Collector(Collector):
         engine, state = self._engine, self._engine.state
         assert state.settings
         view = _View(state.settings, state, engine.clock.now())
-        for label, names, table in (("system", state.systems, SYSTEMS), ("component", state.components, COMPONENTS)):
+        for label, names, table in (
+            ("system", state.systems, SYSTEMS),
+            ("component", state.components, COMPONENTS),
+            ("system", state.missions, MISSIONS),
+        ):
             for metric, (description, value_of) in table.items():
                 family = _family(metric, description, labels=[label])
                 for name in names:

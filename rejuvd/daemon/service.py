@@ -178,7 +178,7 @@ class Service:
     def _unfinished(self) -> list[str]:
         """A reboot cannot finish before the daemon has stopped."""
         state = self._engine.state
-        return [
+        return [name for name, mission in state.missions.items() if mission.token] + [
             name
             for name, renewal in state.renewals.items()
             if renewal.step is not Step.HALTED

@@ -5,6 +5,7 @@ from typing import Any
 
 from rejuvd.config.quantities import format_time
 from rejuvd.core import report
+from rejuvd.core.mission_report import mission_report
 from rejuvd.core.state import State
 from rejuvd.daemon.engine import Engine
 
@@ -24,6 +25,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
         },
         "systems": {name: report.system_report(settings, state, name, now) for name in settings.systems},
         "components": {name: report.component_report(settings, state, name, now) for name in settings.components},
+        "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }
 
 

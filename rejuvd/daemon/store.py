@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from rejuvd.config.paths import DATABASE
 from rejuvd.core.lives import EndedLife, Life
 from rejuvd.core.messages import Event
-from rejuvd.core.state import ComponentState, Learned, Renewal, State, SystemState
+from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
 from rejuvd.daemon import database, stored_lives, stored_tiers
 from rejuvd.errors import RejuvdError
 
@@ -41,6 +41,7 @@ _TABLES: dict[str, TypeAdapter[Any]] = {
     "systems": TypeAdapter(SystemState),
     "renewals": TypeAdapter(Renewal),
     "learned": TypeAdapter(Learned),
+    "missions": TypeAdapter(MissionState),
 }
 
 
@@ -73,7 +74,7 @@ class Store:
         try:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
             daemon = _DAEMON.validate_json(row[0]) if row else _Daemon()
-            components, systems, renewals, learned = map(self._table, _TABLES)
+            components, systems, renewals, learned, missions = map(self._table, _TABLES)
             tracks = stored_tiers.load(self._connection)
             for name, life in stored_lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
@@ -82,7 +83,16 @@ class Store:
         except (ValidationError, LookupError, ValueError) as error:
             raise database.damaged(self.path, f"a record makes no sense: {type(error).__name__}") from error
         return daemon, State(
-            components, systems, renewals, daemon.pauses, daemon.boot, daemon.now, daemon.skew, learned, tracks
+            components,
+            systems,
+            renewals,
+            daemon.pauses,
+            daemon.boot,
+            daemon.now,
+            daemon.skew,
+            learned,
+            tracks,
+            missions,
         )
 
     def _table(self, table: str) -> dict[str, Any]:

@@ -19,12 +19,12 @@ def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, s
         "SELECT id FROM lives WHERE component = ? AND seen_from = ? AND identity = ?", key
     ).fetchone()[0]
     same = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
-    old = {each[:2] for each in saved.stretches} if saved and same else set()
-    new = {each[:2] for each in life.stretches}
+    old = {(each.start, each.level, each.kept) for each in saved.stretches} if saved and same else set()
+    new = {(each.start, each.level, each.kept) for each in life.stretches}
     connection.executemany(
-        "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, _ in old - new]
+        "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, *_ in old - new]
     )
-    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?)", [(number, *each) for each in new - old])
+    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?, ?)", [(number, *each) for each in new - old])
     return number
 
 
@@ -65,7 +65,7 @@ def evidence(
 
 
 def _life(connection: sqlite3.Connection, number: int, identity: str, seen_from: float) -> Life:
-    rows = connection.execute("SELECT start, level FROM stretches WHERE life = ? ORDER BY start", [number])
-    if not (stretches := tuple(Stretch(start, Level(level)) for start, level in rows)):
+    rows = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
+    if not (stretches := tuple(Stretch(start, Level(level), kept=kept) for start, level, kept in rows)):
         raise LookupError(identity)
     return Life(identity, seen_from, stretches)

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from threading import Event
+from threading import Event, Lock
 
 from rejuvd.config.checks import OnTimeout
-from rejuvd.config.components import Component
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages import Order, Outcome, Result, Step
-from rejuvd.host import blockers, drains, health
+from rejuvd.host import blockers, drains, health, steering
 from rejuvd.host.commands import Call, Runner
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
 from rejuvd.host.processes import Process
@@ -24,12 +23,16 @@ class Actions:
         self._runner = runner
         self._boot = boot
         self._drainer = drains.Drainer(runner)
+        self.steering = Lock()  # held while weights are read and set
 
     def carry_out(self, order: Order, settings: Settings, cancelled: Event) -> Outcome:
         call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
         steps: dict[Step, Callable[[Order, Settings, Call], Outcome | None]] = {
             Step.CHECK: self._check,
+            Step.PROMOTE: self._promote,
             Step.DRAIN: self._drain,
+            Step.RELOAD: self._reload,
+            Step.APPLY: self._apply,
             Step.RECHECK: self._check,
             Step.RESTART: self._restart,
             Step.REJOIN: self._rejoin,
@@ -51,10 +54,12 @@ class Actions:
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
                 blockers.ensure_clear(blocker, self._runner, call)
-        out = {
-            peer: why for peer in order.peers if (why := self._why_out(order, peer, settings.components[peer], call))
-        }
+        out = {peer: why for peer in order.peers if (why := self._why_out(order, peer, settings, call))}
         component, undo = settings.components[order.component], None
+        if order.component in settings.failover_gate_of and not (
+            order.failed or component.promote or component.is_steered
+        ):
+            raise HostError("its gate cannot fail over without promote, or a drain through HAProxy")
         for command in component.commands.values():
             self._runner.locate(command)
         with suppress(*[HostError] * order.failed):
@@ -64,20 +69,57 @@ class Actions:
                 self._drainer.ensure_drained(component.drain)
         return Outcome(order.token, Result.DONE, undo=undo, out_of_service=out)
 
-    def _why_out(self, order: Order, name: str, peer: Component, call: Call) -> str | None:
+    def _why_out(self, order: Order, name: str, settings: Settings, call: Call) -> str | None:
+        peer = settings.components[name]
+        steered = peer.is_steered and name in settings.failover_gate_of.get(order.component, ())
         try:
             if peer.health:
                 health.probe(
                     peer.health, self._runner, replace(call, variables=variables(name, order.system, order.reason))
                 )
-            return drains.why_out_of_service(peer.drain) if peer.drain else None
+            return drains.why_out_of_service(peer.drain, steered=steered) if peer.drain else None
         except HostError as error:
             return f"fails its check ({error})"
+
+    def _promote(self, order: Order, settings: Settings, call: Call) -> None:
+        """If it fails, the member that served is promoted again, since the command may have been half done."""
+        successor, old = order.lineup[0], order.component
+        if check := settings.components[successor].health:
+            health.probe(check, self._runner, replace(call, variables=variables(successor, order.system, order.reason)))
+        try:
+            self._make_serve(order, settings, successor, old)
+        except HostError as error:
+            try:
+                self._make_serve(order, settings, old, successor)
+            except HostError as again:
+                if str(again) != str(error):
+                    raise HostError(f"{error}; and promoting {old} again failed too: {again}") from None
+            raise
+
+    def _make_serve(self, order: Order, settings: Settings, name: str, instead_of: str) -> None:
+        component, token = settings.components[name], f"promote {order.component}"
+        if component.promote:
+            self._runner.rejoin(token, component.restart_timeout)  # one that an earlier rejuvd left running
+            environment = variables(name, order.system, order.reason) | {"REJUVD_PREVIOUS": instead_of}
+            self._runner.run(component.promote, Call(component.restart_timeout, environment, token=token))
+        else:
+            with self.steering:
+                steering.steer(settings, order.lineup, [name], strictly=True)
+
+    def _apply(self, order: Order, settings: Settings, call: Call) -> None:
+        mission, token = settings.missions[order.system], f"apply {order.system}"
+        self._runner.rejoin(token, mission.timeout)  # one that an earlier rejuvd left running must not finish last
+        self._runner.run(
+            mission.apply, Call(mission.timeout, call.variables, token=token, input=order.payload.encode() + b"\n")
+        )
 
     def _drain(self, order: Order, settings: Settings, call: Call) -> Outcome | None:
         drain = settings.components[order.component].drain
         if drain is None or order.undo is None:
             return None
+        if order.lineup:  # HAProxy may be using it in place of a member ahead of it
+            with self.steering:
+                steering.steer(settings, settings.failover_gate_of[order.component], order.lineup)
         try:
             self._drainer.drain(drain, order.undo, replace(call, token=_drain_token(order)))
         except TimedOutError as error:
@@ -89,9 +131,7 @@ class Actions:
     def _restart(self, order: Order, settings: Settings, call: Call) -> None:
         """Once begun it is not called off, since that could leave the service stopped."""
         component = settings.components[order.component]
-        process = Process.from_identity(order.life, self._boot)
-        more = {"REJUVD_PID": str(process.pid) if process else ""}
-        call = Call(component.restart_timeout, {**call.variables, **more}, token=order.token)
+        call = self._call_on_its_process(order, component.restart_timeout, call)
         if component.restart:
             self._runner.run(component.restart, call)
         elif component.unit:
@@ -99,6 +139,21 @@ class Actions:
             verb = "try-restart" if order.life else "start"
             command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", component.unit]
             self._runner.run_here(command, replace(call, token=None))
+
+    def _reload(self, order: Order, settings: Settings, call: Call) -> None:
+        component = settings.components[order.component]
+        call = self._call_on_its_process(order, component.restart_timeout, call)
+        if component.reload and component.reload.command:
+            self._runner.run(component.reload.command, call)
+        elif component.unit:
+            command = ["systemctl", "reload", "--job-mode=fail", "--no-ask-password", "--", component.unit]
+            self._runner.run_here(command, replace(call, token=None))
+        else:
+            raise HostError("it no longer has a reload command")
+
+    def _call_on_its_process(self, order: Order, timeout: float, call: Call) -> Call:
+        process = Process.from_identity(order.life, self._boot)
+        return Call(timeout, {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}, token=order.token)
 
     def _rejoin(self, order: Order, settings: Settings, _: Call) -> None:
         if component := settings.components.get(order.component):

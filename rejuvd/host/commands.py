@@ -1,5 +1,6 @@
 """Runs the operator's commands: without a shell, with a time-out, and with bounded output."""
 
+import base64
 import errno
 import hashlib
 import os
@@ -39,6 +40,7 @@ class Call:
     variables: Mapping[str, str] = field(default_factory=dict)
     cancelled: Event = field(default_factory=Event)
     token: str | None = None  # with one, a later rejuvd can `rejoin` the command
+    input: bytes = b""
 
 
 class Runner:
@@ -85,6 +87,7 @@ class Runner:
             "--property=LogLevelMax=notice",
             "--property=SyslogLevel=notice",
             f"--property=TimeoutStartSec={call.timeout + 5:.0f}",  # in case rejuvd dies meanwhile
+            *([f"--property=StandardInputData={base64.b64encode(call.input).decode()}"] if call.input else []),
             *(f"--setenv={key}={value}" for key, value in call.variables.items()),
             "--",
             command[0],
@@ -94,11 +97,11 @@ class Runner:
     def run_here(self, command: Sequence[str], call: Call, *, name: str = "", lasting: bool = False) -> None:
         """As a child of rejuvd. A `lasting` command, and what it starts, can write output after rejuvd has gone."""
         name = name or os.path.basename(command[0])
-        with _output_pipe(lasting) as (reader, writer):
+        with _output_pipe(lasting) as (reader, writer), _input_file(call.input) as stdin:
             try:
                 child = subprocess.Popen(
                     command,
-                    stdin=subprocess.DEVNULL,
+                    stdin=stdin,
                     stdout=writer,
                     stderr=writer,
                     cwd=self._folder,
@@ -167,6 +170,18 @@ def _last_words(unit: str) -> str:
 
 def _label(token: str) -> str:
     return "rejuvd-command-" + hashlib.sha256(token.encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _input_file(content: bytes) -> Iterator[int]:
+    """A file and not a pipe, so that nothing waits for the command to read it."""
+    if not content:
+        yield subprocess.DEVNULL
+        return
+    with open(os.memfd_create("input"), "r+b") as file:
+        file.write(content)
+        file.seek(0)
+        yield file.fileno()
 
 
 @contextmanager

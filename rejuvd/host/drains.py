@@ -19,7 +19,7 @@ from rejuvd.host.haproxy import NoSuchServerError, Server, connections_of_predec
 _POLL = 0.05
 
 
-def _servers(drain: Drain) -> list[Server]:
+def servers_of(drain: Drain) -> list[Server]:
     return [Server(str(balancer), drain.server or "") for balancer in drain.haproxy]
 
 
@@ -28,11 +28,14 @@ def _undo_of(drain: Drain, ready: list[Server]) -> dict[str, Any]:
     return {**how, "timeout": drain.timeout}
 
 
-def why_out_of_service(drain: Drain) -> str | None:
-    for server in _servers(drain):
+def why_out_of_service(drain: Drain, *, steered: bool) -> str | None:
+    """A server that is `steered` gets its weight back when it is needed."""
+    for server in servers_of(drain):
         standing = server.standing()
         if not standing.in_service:
             return f"is {standing.status} in HAProxy at {server.balancer}"
+        if not (standing.weight or steered):
+            return f"has the weight 0 in HAProxy at {server.balancer}"
     return None
 
 
@@ -43,9 +46,9 @@ class Drainer:
 
     def undo_note(self, drain: Drain) -> str:
         """A server that an operator has drained, or put into maintenance, is not in it, and so is left as it is."""
-        for server in _servers(drain):
+        for server in servers_of(drain):
             server.ensure_admin()
-        return json.dumps(_undo_of(drain, [each for each in _servers(drain) if each.standing().state == "ready"]))
+        return json.dumps(_undo_of(drain, [each for each in servers_of(drain) if each.standing().state == "ready"]))
 
     def drain(self, drain: Drain, note: str, call: Call) -> None:
         """Raises `TimedOutError` if sessions remain. `drain` rather than `maint` is used throughout, so that
@@ -56,7 +59,7 @@ class Drainer:
             self._runner.run(drain.command, call)
             return
         ours = [Server(*each) for each in json.loads(note).get("ready", ())]
-        for server in _servers(drain):
+        for server in servers_of(drain):
             standing = server.standing()
             self._instances[server] = standing.instance
             if standing.state == "ready" and server in ours:
@@ -75,7 +78,7 @@ class Drainer:
 
     def _sessions(self, drain: Drain) -> int:
         """Raises `HostError` if the drain no longer holds."""
-        standings = {server: server.standing() for server in _servers(drain)}
+        standings = {server: server.standing() for server in servers_of(drain)}
         for server, standing in standings.items():
             if standing.instance != self._instances.get(server):
                 raise HostError(f"HAProxy at {server.balancer} was reloaded, so its count of sessions is not whole")
@@ -92,7 +95,7 @@ class Drainer:
         try:
             return self._restore(undo, call)
         except HostError:
-            mended = present and _undo_of(present, _servers(present))
+            mended = present and _undo_of(present, servers_of(present))
             if not mended or mended == undo:
                 raise
             return self._restore(mended, call)

@@ -25,6 +25,10 @@ class Standing(NamedTuple):
     address: tuple[str, int]
     pid: int  # of this HAProxy
     instance: str  # changes at each reload
+    weight: int
+    configured_weight: int
+    backup: bool
+    place: int  # in its backend
 
     @property
     def in_service(self) -> bool:
@@ -47,6 +51,10 @@ class Server:
         if answer := self._ask(f"set server {self.name} state {state}"):
             raise HostError(f"HAProxy refused to set {self.name} to {state}: {answer[:200]}")
 
+    def set_weight(self, weight: int) -> None:
+        if answer := self._ask(f"set weight {self.name} {weight}"):
+            raise HostError(f"HAProxy refused to give {self.name} the weight {weight}: {answer[:200]}")
+
     def standing(self) -> Standing:
         """All asked on one connection, so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
@@ -57,7 +65,7 @@ class Server:
             info_text, states_text, stats_text = answer.split("\n\n")
             info = {key: value for key, _, value in (line.partition(": ") for line in info_text.splitlines())}
             states = csv.DictReader(states_text.partition("# ")[2].splitlines(), delimiter=" ")
-            state = next(row for row in states if row["srv_name"] == server)
+            place, state = next((place, row) for place, row in enumerate(states) if row["srv_name"] == server)
             stat = next(
                 row
                 for row in csv.DictReader(stats_text.removeprefix("# ").splitlines())
@@ -71,6 +79,10 @@ class Server:
                 address=(state["srv_addr"], int(state["srv_port"])),
                 pid=int(info["Pid"]),
                 instance=f"{info['Pid']} {info.get('Start_time_sec', '')}",
+                weight=int(state["srv_uweight"]),
+                configured_weight=int(state["srv_iweight"]),
+                backup=stat["bck"] == "1",
+                place=place,
             )
         except StopIteration:
             raise NoSuchServerError(f"there is no {self}") from None

@@ -1,7 +1,7 @@
 """Previews schedules, given the levels and restarts that an operator wants to imagine."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,28 +9,41 @@ from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, parse_duration
 from rejuvd.config.settings import Settings
+from rejuvd.config.systems import Order
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event
+from rejuvd.core.state import Clusters, State
 from rejuvd.errors import InputError
 from rejuvd.offline.preview import MAX_RESTARTS, Preview
+
+_ACTIONS = {Kind.RESTART: "restart", Kind.RELOAD: "reload", Kind.PROMOTION: "promote"}
 
 
 class Happening(NamedTuple):
     time: float
     component: str
-    level: Level | None  # None is a restart
+    level: Level | None  # None is a restart, or a failure
+    fails: bool = False
 
 
 @dataclass(slots=True)
 class SystemPlan:
-    reason: str
+    reason: str = ""
     rejuvenations: list[float] = field(default_factory=list)
+    actions: list[list[tuple[str, str]]] = field(default_factory=list)  # of each: what was done, and to which member
     reliability: dict[float, float | None] = field(default_factory=dict)
+
+
+class Reconfiguration(NamedTuple):
+    time: float
+    clusters: Clusters | None  # None where it only has something to say
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    systems: Mapping[str, SystemPlan]
+    systems: dict[str, SystemPlan]
+    missions: dict[str, list[Reconfiguration]]
 
 
 def parse_level(text: str, settings: Settings) -> Happening:
@@ -43,22 +56,25 @@ def parse_level(text: str, settings: Settings) -> Happening:
 
 
 def parse_event(text: str, settings: Settings) -> Happening:
-    """`WHEN:NAME=LEVEL` or `WHEN:NAME=restart`."""
+    """`WHEN:NAME=LEVEL`, `WHEN:NAME=restart` or `WHEN:NAME=fail`."""
     when, _, rest = text.partition(":")
     name, _, what = rest.rpartition("=")
     try:
         time = parse_duration(when)
         if time < 0:
             raise ValueError("a time of 0s or later")
-        return Happening(time, _component(name, settings), None if what.lower() == "restart" else Level.parse(what))
+        level = None if what.lower() in ("restart", "fail") else Level.parse(what)
+        return Happening(time, _component(name, settings), level, what.lower() == "fail")
     except ValueError as error:
-        raise InputError(f"--event {text!r}: expected WHEN:NAME=LEVEL or WHEN:NAME=restart, with {error}") from None
+        raise InputError(f"--event {text!r}: expected WHEN:NAME=restart, =fail or =LEVEL, with {error}") from None
 
 
 def without_effect(happening: Happening, settings: Settings, end: float) -> str | None:
     if happening.time > end:
         return "it comes after the horizon"
     spare = happening.component in settings.spares and happening.level is not None
+    if spare and happening.time > 0 and happening.component in settings.failover_gate_of:
+        return None
     if spare and (happening.time == 0 or settings.components[happening.component].levels is None):
         return "the forecast takes a spare to be low on standby, and high once it serves"
     return None
@@ -81,11 +97,11 @@ def plan(
     """Times are seconds from `start`, at which every component is fresh."""
     if _restarts_expected(settings, max([horizon, *at])) > most_restarts:
         raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
-    systems: dict[str, SystemPlan] = {}
+    result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
     for part in settings.with_dry_run(False).parts():
         own = [each for each in happenings if each.component in part.components]
-        systems |= _plan_part(part, own, start, horizon, at, most_restarts)
-    return Plan({name: systems[name] for name in settings.systems})
+        _follow(Preview(part, start, _Recorder(result, horizon).note, most_restarts), own, result, horizon, at)
+    return result
 
 
 def _restarts_expected(settings: Settings, horizon: float) -> float:
@@ -95,41 +111,58 @@ def _restarts_expected(settings: Settings, horizon: float) -> float:
         system = settings.systems[name]
         if period is not None:
             least = max(system.min_interval, DAY / system.max_per_day, 7 * DAY if system.windows else 0)
-            total += len(system.members) * horizon / max(period, least)
+            total += (1 if system.order is Order.STAGGERED else len(system.members)) * horizon / max(period, least)
     return total
 
 
-def _plan_part(
-    settings: Settings,
-    happenings: Sequence[Happening],
-    start: float,
-    horizon: float,
-    at: Sequence[float],
-    most_restarts: int,
-) -> dict[str, SystemPlan]:
-    times: dict[str, list[float]] = {name: [] for name in settings.systems}
+class _Recorder:
+    def __init__(self, result: Plan, horizon: float) -> None:
+        self._result = result
+        self._horizon = horizon
+        self._doing: dict[str, list[tuple[str, str]]] = {}
 
-    def note(time: float, event: Event) -> None:
-        if event.kind is Kind.REJUVENATION and event.system and event.component is None and time <= horizon:
-            times[event.system].append(time)
+    def note(self, time: float, event: Event, state: State) -> None:
+        name = event.system
+        if name is None or time > self._horizon:
+            return
+        if name in self._result.missions:
+            mission, said = state.missions[name], self._result.missions[name]
+            applied = mission.in_force if mission.applied > sum(each.clusters is not None for each in said) else None
+            said.append(
+                Reconfiguration(
+                    time, applied.clusters if applied else None, mission.reason if applied else event.reason
+                )
+            )
+        elif event.kind is Kind.STARTED:
+            self._doing[name] = []
+        elif event.kind in _ACTIONS and event.component and name in self._doing:
+            self._doing[name].append((_ACTIONS[event.kind], event.component))
+        elif event.kind is Kind.REJUVENATION and event.component is None:
+            self._result.systems[name].rejuvenations.append(time)
+            self._result.systems[name].actions.append(self._doing.pop(name))
 
-    preview = Preview(settings, start, note, most_restarts)
-    end = max([horizon, *at])
+
+def _follow(
+    preview: Preview, happenings: Sequence[Happening], result: Plan, horizon: float, at: Sequence[float]
+) -> None:
+    end, asked = max([horizon, *at]), set(at)
     ahead = deque(sorted((each for each in happenings if each.time <= end), key=lambda each: each.time))
-    systems: dict[str, SystemPlan] = {}
     for time in sorted({0.0, *at, end}):
         while ahead and ahead[0].time <= time:
-            when, name, level = ahead.popleft()
+            when, name, level, fails = ahead.popleft()
             preview.go_to(when)
-            preview.restart(name) if level is None else preview.set_level(name, level)
+            if level is not None:
+                preview.set_level(name, level)
+            else:
+                preview.fail(name) if fails else preview.restart(name)
         preview.go_to(time)
-        systems = systems or {name: SystemPlan(preview.reason(name), times[name]) for name in settings.systems}
-        for name, system in systems.items():
-            system.reliability[time] = preview.reliability(name) if time in at else None
-    return systems
+        for name in preview.settings.systems:
+            system = result.systems[name]
+            system.reason = system.reason or preview.reason(name)
+            system.reliability[time] = preview.reliability(name) if time in asked else None
 
 
 def fresh_periods(settings: Settings) -> dict[str, tuple[float | None, str]]:
     """For each system, how long after a fresh start its deadline is, or why it has none."""
-    outlooks = Preview(settings.with_dry_run(True), 0.0).state.outlooks
+    outlooks = Preview(settings.with_dry_run(True).without_missions(), 0.0).state.outlooks
     return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in outlooks.items()}

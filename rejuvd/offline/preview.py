@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
-from rejuvd.core import report
+from rejuvd.core import missions, report
 from rejuvd.core.decide import decide
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Event, Observation, Outcome, Result, Sighting, Step, Usage
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
+from rejuvd.reliability.missions import Strategy, solve
 
 MAX_RESTARTS = 50_000
 
@@ -21,7 +22,7 @@ class Preview:
         self,
         settings: Settings,
         start: float,
-        on_event: Callable[[float, Event], None] = lambda *_: None,
+        on_event: Callable[[float, Event, State], None] = lambda *_: None,
         most_restarts: int = MAX_RESTARTS,
     ) -> None:
         self.settings = settings
@@ -48,6 +49,9 @@ class Preview:
     def restart(self, name: str) -> None:
         self._step({name: self._new_life()})
 
+    def fail(self, name: str) -> None:
+        self._step({name: Sighting(Condition.FAILED, detail="it is imagined to fail")})
+
     def set_level(self, name: str, level: Level) -> None:
         seen = self.state.sightings[name]._replace(usage=None)
         if self.state.components[name].standing is not None and level is not Level.LOW and self.now > 0:
@@ -65,19 +69,23 @@ class Preview:
     def _step(self, sightings: Mapping[str, Sighting]) -> None:
         """Decides, and answers orders until there are none."""
         outcomes: tuple[Outcome, ...] = ()
+        strategies: tuple[Strategy, ...] = ()
         while True:
             decision = decide(
-                self.settings, self.state, Observation(self.now, sightings, self.state.skew, "", outcomes)
+                self.settings,
+                self.state,
+                Observation(self.now, sightings, self.state.skew, "", outcomes, strategies=strategies),
             )
             self.state, self.wake = decision.state, decision.wake
             for event in decision.events:
                 if event.kind is not Kind.STEP:
-                    self._on_event(self.now, event)
-            if not decision.orders and self.wake > self.now:
+                    self._on_event(self.now, event, self.state)
+            strategies = tuple(map(solve, missions.unsolved(self.settings, self.state))) if self.state.missions else ()
+            if not decision.orders and not strategies and self.wake > self.now:
                 return
             outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
             sightings = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
-            self._restarts_left -= len(sightings)
+            self._restarts_left -= sum(order.step in (Step.RESTART, Step.RELOAD) for order in decision.orders)
             if self._restarts_left < 0:
                 raise InputError(
                     f"This comes to more than the limit of {self._most_restarts:,} restarts. Look less far."

@@ -81,7 +81,7 @@ def replay(
     """The other components run, and stay at the level that they start at."""
     seconds = trace.times - trace.times[0]
     interval = float(np.median(np.diff(seconds))) if len(seconds) > 1 else settings.daemon.sample_interval
-    part = next(each for each in settings.parts() if name in each.components)
+    part = next(each for each in settings.without_missions().parts() if name in each.components)
     part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
     run, asked = _Run(part, name, float(trace.times[0])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
@@ -100,7 +100,7 @@ class _Run:
         self.result = Replay(name, {system: [] for system in settings.systems})
         self._name, self._limit = name, settings.components[name].memory_limit
         self._memory, self._exhausted, self._seen = _Memory(), False, 0
-        self._preview = Preview(settings, start, lambda time, event: self.result.events.append((time, event)))
+        self._preview = Preview(settings, start, lambda time, event, _: self.result.events.append((time, event)))
 
     def note_reliability(self, time: float) -> None:
         self._preview.go_to(time)

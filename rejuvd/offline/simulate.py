@@ -28,6 +28,7 @@ MAX_DRAWS = 1e9  # trials times failures, for one policy
 MAX_CYCLES = 5_000_000
 _BATCH = 100_000
 _GRID = np.concatenate([[0.0], np.geomspace(1e-12, 1, 12_000)])
+_IN_A_CYCLE = np.linspace(0, 1 - 1e-6, 9)[1:]
 _CERTAIN = 1 - 1e-15
 
 
@@ -64,6 +65,7 @@ def simulate(
     start: float,
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Comparison]:
+    settings = settings.without_missions()
     preview = Preview(settings.with_dry_run(True), start)
     for each in levels:
         preview.set_level(each.component, each.level or Level.LOW)
@@ -72,25 +74,28 @@ def simulate(
         forecast = preview.state.outlooks[name].forecast
         members = {each: _member(settings, each, preview.state.components[each].level) for each in system.members}
         if forecast.solution is None:
-            results[name] = Comparison({}, None, forecast.why_not)
+            results[name] = Comparison({}, None, forecast.why_not or "there is no model to draw failures from")
             continue
         failed_by = Solution(system.fails_when, members, trials.horizon, 1e-6, held=True)(trials.horizon * _GRID)
         hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
-        schedules = {
-            "configured": _configured(settings, name, forecast.crossing, levels, trials, start),
-            "none": np.empty(0),
+        processes = {
+            "configured": _configured(settings, name, hazard, forecast.crossing, levels, trials.horizon, start),
+            "none": _renewing(hazard, np.empty(0), trials.horizon),
         }
-        schedules |= {
-            f"every_{format_duration(each).replace(' ', '')}": _every(each, trials.horizon) for each in periods
+        processes |= {
+            f"every_{format_duration(each).replace(' ', '')}": _renewing(
+                hazard, _every(each, trials.horizon), trials.horizon
+            )
+            for each in periods
         }
         policies: dict[str, Mapping[str, Figure]] = {}
-        for policy, schedule in schedules.items():
-            done = len(results) + len(policies) / len(schedules)
+        for policy, process in processes.items():
+            done = len(results) + len(policies) / len(processes)
 
-            def report(share: float, done: float = done, size: int = len(schedules)) -> None:
+            def report(share: float, done: float = done, size: int = len(processes)) -> None:
                 progress((done + share / size) / len(settings.systems))
 
-            policies[policy] = _run(_Process(hazard, schedule, trials.horizon), trials, report)
+            policies[policy] = _run(process, trials, report)
         kept = [
             each for each in system.members if settings.model_of(each) and not settings.components[each].restartable
         ]
@@ -114,35 +119,50 @@ def _every(period: float, horizon: float) -> Floats:
     return period * np.arange(1.0, math.floor(horizon / period) + 1)
 
 
-def _configured(
-    settings: Settings, name: str, period: float | None, levels: Sequence[Happening], trials: Trials, start: float
-) -> Floats:
-    system = settings.systems[name]
-    if period is None:
-        return np.empty(0)
-    if not system.windows and period >= max(system.min_interval, DAY / system.max_per_day):
-        return _every(period, trials.horizon)
-    part = next(each for each in settings.parts() if name in each.systems)
-    return np.array(plan(part, levels, start, trials.horizon).systems[name].rejuvenations)
-
-
-class _Process:
+class _Process(NamedTuple):
     """The time from a fresh start to the next failure, under one schedule."""
 
-    def __init__(self, hazard: Floats, schedule: Floats, horizon: float) -> None:
-        self.schedule = schedule
-        self._ages, self._hazard = horizon * _GRID, hazard
-        self._starts = np.concatenate([[0.0], schedule])
-        cycles = np.interp(np.diff(self._starts, append=horizon), self._ages, hazard)
-        self._before = np.concatenate([[0.0], np.cumsum(cycles)])
+    schedule: Floats
+    failure_at: Callable[[Floats], Floats]  # of draws of the cumulative hazard. Infinite where that is past the horizon
 
-    def failure_at(self, draws: Floats) -> Floats:
-        """Infinite where that is past the horizon."""
-        cycle = self._before.searchsorted(draws, side="right") - 1
-        within = np.interp(draws - self._before[cycle], self._hazard, self._ages)
-        return np.where(
-            cycle < len(self._starts), self._starts[np.minimum(cycle, len(self._starts) - 1)] + within, np.inf
-        )
+
+def _configured(
+    settings: Settings,
+    name: str,
+    hazard: Floats,
+    period: float | None,
+    levels: Sequence[Happening],
+    horizon: float,
+    start: float,
+) -> _Process:
+    system = settings.systems[name]
+    if period is None:
+        return _renewing(hazard, np.empty(0), horizon)
+    if system.renews_all and not system.windows and period >= max(system.min_interval, DAY / system.max_per_day):
+        return _renewing(hazard, _every(period, horizon), horizon)
+    part = next(each for each in settings.parts() if name in each.systems)
+    schedule = np.array(plan(part, levels, start, horizon).systems[name].rejuvenations)
+    if system.renews_all:
+        return _renewing(hazard, schedule, horizon)
+    # No cycle begins as new, so each takes its hazard from the core's own forecast.
+    ends = np.unique([0.0, *schedule, horizon])
+    times = ends[:-1, None] + np.diff(ends)[:, None] * _IN_A_CYCLE
+    reliability = plan(part, levels, start, horizon, times.ravel().tolist()).systems[name].reliability
+    within = -np.log(np.maximum([[reliability[time] or 0.0 for time in row] for row in times.tolist()], 1 - _CERTAIN))
+    total = np.maximum.accumulate(np.append(0.0, within + (within[:, -1].cumsum() - within[:, -1])[:, None]))
+    return _Process(schedule, lambda draws: np.interp(draws, total, np.append(0.0, times), right=np.inf))
+
+
+def _renewing(hazard: Floats, schedule: Floats, horizon: float) -> _Process:
+    ages, starts = horizon * _GRID, np.append(0.0, schedule)
+    before = np.append(0.0, np.interp(np.diff(starts, append=horizon), ages, hazard).cumsum())
+
+    def failure_at(draws: Floats) -> Floats:
+        cycle = before.searchsorted(draws, side="right") - 1
+        within = np.interp(draws - before[cycle], hazard, ages)
+        return np.where(cycle < len(starts), starts[np.minimum(cycle, len(starts) - 1)] + within, np.inf)
+
+    return _Process(schedule, failure_at)
 
 
 def _run(process: _Process, trials: Trials, progress: Callable[[float], None]) -> dict[str, Figure]:

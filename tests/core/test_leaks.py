@@ -37,7 +37,7 @@ class Service:
         settings = settings_of(
             {"daemon": daemon, "components": web, "systems": {"web": {"fails_when": "web"} | system}}
         )
-        self.core = Preview(settings, MONDAY, lambda time, event: self.events.append((time, event)))
+        self.core = Preview(settings, MONDAY, lambda time, event, _: self.events.append((time, event)))
 
     def run(self, duration):
         for time in np.arange(self.core.now + EVERY, self.core.now + duration, EVERY).tolist():

@@ -1,0 +1,16 @@
+"""A group whose subcommands are modules, each imported only when it is used."""
+
+import importlib
+
+import click
+
+
+def lazy_group(package: str, names: tuple[str, ...]) -> type[click.Group]:
+    class Group(click.Group):
+        def list_commands(self, ctx: click.Context) -> list[str]:
+            return list(names)
+
+        def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+            return importlib.import_module(f"{package}.{cmd_name}").command if cmd_name in names else None
+
+    return Group

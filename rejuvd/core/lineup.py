@@ -1,0 +1,84 @@
+"""The order of a spare gate's members, which a failover changes."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.messages import Condition
+from rejuvd.core.state import ComponentState, Renewal
+from rejuvd.core.turn import Turn
+from rejuvd.reliability.tree import AtLeast, Spare, Tree
+
+
+def in_line(components: Mapping[str, ComponentState], gate: Sequence[str]) -> tuple[str, ...]:
+    """A member that has been added since the last failover comes last."""
+    return tuple(sorted(gate, key=lambda name: math.inf if (rank := components[name].rank) is None else rank))
+
+
+def as_lined_up(settings: Settings, components: Mapping[str, ComponentState], gate: tuple[str, ...]) -> tuple[str, ...]:
+    failing_over = settings.failover_gate_of.get(gate[0], ())
+    return in_line(components, failing_over) if failing_over and set(failing_over) == set(gate) else gate
+
+
+def tree_of(turn: Turn, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -> Tree:
+    """With its gates in their present order, or in one of those given."""
+    if isinstance(tree, AtLeast) and turn.settings.failover_gate_of:
+        return AtLeast(tree.count, tuple(tree_of(turn, child, instead) for child in tree.children))
+    if isinstance(tree, Spare):
+        given = next((each for each in instead if set(each) == set(tree.members)), None)
+        return Spare(given or as_lined_up(turn.settings, turn.components, tree.members))
+    return tree
+
+
+def ahead_of(turn: Turn, name: str) -> list[tuple[str, ...]]:
+    """The members ahead of it in each of its gates. Empty unless it is a spare wherever it is named."""
+    gates = (as_lined_up(turn.settings, turn.components, gate) for gate in turn.settings.places_of.get(name, ()))
+    ahead = [gate[: gate.index(name)] for gate in gates]
+    return ahead if all(ahead) else []
+
+
+def serves(turn: Turn, name: str) -> bool:
+    return _can_serve(turn.components[name], turn.renewals.get(name))
+
+
+def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
+    """It is up, and not drained."""
+    return component.known in (Condition.UP, None) and not (renewal and renewal.undo)
+
+
+def heads(turn: Turn, name: str) -> bool:
+    """Whether it is the one that serves in a gate that fails over."""
+    line = in_line(turn.components, turn.settings.failover_gate_of.get(name, ()))
+    return name == next((each for each in line if serves(turn, each)), None)
+
+
+def after_failover(turn: Turn, name: str, unfit: Collection[str], new: Collection[str] = ()) -> tuple[str, ...] | None:
+    """Its gate with the least worn fit spare first and itself last. Those in `new` count as just restarted."""
+    others = [each for each in in_line(turn.components, turn.settings.failover_gate_of[name]) if each != name]
+
+    def wear(spare: str) -> tuple[float, float]:
+        life = turn.components[spare].life
+        return (
+            (life.wear_at(turn.now, turn.model_of(spare)), -life.started)
+            if life and spare not in new
+            else (0, -math.inf)
+        )
+
+    up = (each for each in others if turn.components[each].condition is Condition.UP and each not in turn.renewals)
+    fit = [each for each in up if each not in unfit] + [each for each in others if each in new]
+    return led_by(turn, min(fit, key=wear), name) if fit else None
+
+
+def led_by(turn: Turn, successor: str, last: str) -> tuple[str, ...]:
+    line = in_line(turn.components, turn.settings.failover_gate_of[last])
+    return (successor, *(each for each in line if each not in (successor, last)), last)
+
+
+def steered(
+    settings: Settings, components: Mapping[str, ComponentState], renewals: Mapping[str, Renewal], member: str
+) -> tuple[str, ...]:
+    """Those in its gate that may serve, in order. Empty unless that gate has failed over through HAProxy."""
+    gate = settings.failover_gate_of.get(member, ())
+    if not settings.components[member].is_steered or all(components[each].rank is None for each in gate):
+        return ()
+    return tuple(each for each in in_line(components, gate) if _can_serve(components[each], renewals.get(each)))

@@ -1,0 +1,135 @@
+"""The steps of a renewal before its restart, any of which can still be given up."""
+
+from dataclasses import replace
+
+from rejuvd.core import lineup, missions, safety, usage
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition, Outcome, Result, Step
+from rejuvd.core.moves import (
+    count_restart,
+    give_order,
+    give_up,
+    has_waited,
+    is_orphan,
+    life_of,
+    order_restart,
+    setback,
+    wait_in,
+)
+from rejuvd.core.state import Hold, Renewal
+from rejuvd.core.turn import Turn
+
+
+def checked(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+    if not _may_go_on(turn, name, outcome) or outcome is None:
+        return
+    _announce(turn, renewal.system)
+    if renewal.step is Step.CHECK and _steps_aside(turn, name, outcome):
+        return
+    rejuvenation = turn.rejuvenation(renewal.system)
+    light = rejuvenation is not None and name in rejuvenation.light and not safety.is_down(turn, name)
+    undo = renewal.undo or outcome.undo
+    if undo and renewal.step is Step.CHECK and (not light or safety.can_be_spared(turn, name)):
+        turn.record(Kind.STEP, "draining it", renewal.system, name)
+        give_order(turn, name, Step.DRAIN, undo=undo)
+    elif light:
+        count_restart(turn, name)
+        turn.record(Kind.STEP, "reloading it", renewal.system, name)
+        give_order(turn, name, Step.RELOAD)
+    else:
+        order_restart(turn, name)
+
+
+def _steps_aside(turn: Turn, name: str, outcome: Outcome) -> bool:
+    """Begins to hand its work to others, if it must."""
+    renewal = turn.renewals[name] = replace(turn.renewals[name], leaving=True)
+    if safety.is_down(turn, name):
+        return False
+    if mission := missions.user_of(turn, name):
+        turn.record(Kind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
+        wait_in(turn, name, Step.LEAVE, 2 * turn.settings.missions[mission].timeout)
+    elif lineup.heads(turn, name) and (line := lineup.after_failover(turn, name, outcome.out_of_service)):
+        turn.record(Kind.STEP, f"promoting {line[0]} in its place", renewal.system, name)
+        give_order(turn, name, Step.PROMOTE, successor=line[0])
+    return turn.renewals[name].step is not Step.CHECK
+
+
+def left(turn: Turn, name: str, renewal: Renewal, _: Outcome | None) -> None:
+    if not _may_go_on(turn, name, None):
+        return
+    if not (mission := missions.user_of(turn, name)):
+        give_order(turn, name, Step.CHECK)
+    elif has_waited(turn, renewal):
+        give_up(turn, name, Hold(f"the mission {mission} could not be reconfigured without {name}"))
+
+
+def may_promote(turn: Turn, name: str, renewal: Renewal) -> bool:
+    return not is_orphan(turn, name) and renewal.successor in turn.settings.failover_gate_of.get(name, ())
+
+
+def promoted(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+    if outcome is None:
+        return
+    if outcome.result is Result.FAILED:
+        setback(turn, name, f"promoting {renewal.successor} failed, so {name} goes on serving: {outcome.detail}")
+        give_up(turn, name, None)
+    elif outcome.result is Result.BLOCKED or not (renewal.successor and may_promote(turn, name, renewal)):
+        give_up(turn, name, Hold(outcome.detail or f"the gate of {name} has changed"))
+    else:
+        turn.record(
+            Kind.PROMOTION, f"it serves in place of {name}: {renewal.reason}", renewal.system, renewal.successor
+        )
+        usage.hand_over(turn, lineup.led_by(turn, renewal.successor, name))
+        give_order(turn, name, Step.CHECK, successor=None)
+
+
+def drained(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+    if outcome and outcome.result is Result.FAILED and turn.components[name].condition is Condition.FAILED:
+        outcome = Outcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
+    if outcome and outcome.result is Result.FAILED:
+        setback(turn, name, f"draining {name} failed: {outcome.detail}")
+        give_up(turn, name, None)
+    elif _may_go_on(turn, name, outcome) and outcome:
+        if outcome.detail:
+            turn.record(Kind.STEP, outcome.detail, renewal.system, name)
+        give_order(turn, name, Step.RECHECK)
+
+
+def _may_go_on(turn: Turn, name: str, outcome: Outcome | None) -> bool:
+    """Gives up, and says no, if anything now stands against the restart."""
+    renewal = turn.renewals[name]
+    rejuvenation = turn.rejuvenation(renewal.system)
+    news = outcome is not None and rejuvenation is not None and _note_peers(turn, name, outcome)
+    if not rejuvenation or name not in rejuvenation.waiting or life_of(turn, name) != renewal.old_life:
+        give_up(turn, name, None)
+    elif outcome and outcome.result is not Result.DONE:
+        give_up(turn, name, Hold(outcome.detail))
+    elif (retry := turn.systems[renewal.system].retry) and retry.until and retry.until > turn.now:
+        give_up(turn, name, None)  # another member of a parallel rejuvenation was blocked, or failed
+    elif hold := safety.hold_on(turn, name, renewal.system, rejuvenation, outcome.out_of_service if outcome else None):
+        give_up(turn, name, None if news else hold)  # with news of a peer, another member may be able to go
+    else:
+        return True
+    return False
+
+
+def _note_peers(turn: Turn, name: str, outcome: Outcome) -> bool:
+    """Remembers which peers a check found out of service. Says whether any of them is news."""
+    renewal = turn.renewals[name]
+    if renewal.step is Step.DRAIN or outcome.result is not Result.DONE:
+        return False
+    before = turn.systems[renewal.system].out_of_service
+    own = {each: why for each, why in before.items() if each == name}
+    turn.update_system(renewal.system, out_of_service=own | dict(outcome.out_of_service))
+    return not outcome.out_of_service.keys() <= before.keys()
+
+
+def _announce(turn: Turn, system: str) -> None:
+    rejuvenation = turn.rejuvenation(system)
+    turn.update_system(system, retry=None, waiting=None)
+    if rejuvenation and rejuvenation.began is None:
+        turn.update_rejuvenation(system, began=turn.now)
+        alone = None if rejuvenation.cause.whole else rejuvenation.waiting[0]
+        turn.record(Kind.STARTED, rejuvenation.reason, system, alone)
+        if not rejuvenation.answer_at_end:
+            turn.answer(system, True, f"The rejuvenation of {system} has begun.")

@@ -1,0 +1,94 @@
+"""Which members a system's deadline renews, and how: all of them, the next in turn, or no more than is needed."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rejuvd.config.systems import Action, Order
+from rejuvd.core import deadlines, lineup, policies, safety, sequence
+from rejuvd.core.forecast import all_new
+from rejuvd.core.parts import renewed
+from rejuvd.core.slots import window_at
+from rejuvd.core.turn import Turn
+
+
+class Scope(NamedTuple):
+    restarted: tuple[str, ...]
+    reloaded: tuple[str, ...] = ()
+
+
+def at_the_deadline(turn: Turn, name: str) -> Scope:
+    system = turn.settings.systems[name]
+    members = sequence.renewable(turn, name, modelled_only=not system.policy.is_fixed)
+    if system.renews_all:
+        return Scope(members)
+    down = tuple(each for each in members if safety.is_down(turn, each))
+    running = [each for each in members if each not in down]
+    if system.order is Order.STAGGERED:
+        oldest_first = sorted(
+            running, key=lambda each: life.started if (life := turn.components[each].life) else math.inf
+        )
+        return Scope((*down, *oldest_first[: _turns_due(turn, name, len(members))]))
+    tries = _failovers if system.action is Action.FAILOVER else _reloads
+    return next((scope for scope in tries(turn, name, down, running) if _is_enough(turn, name, scope)), Scope(members))
+
+
+def _wait_after(turn: Turn, name: str, time: float) -> float:
+    """From now until a rejuvenation that is due after `time` could start, if that is no earlier than then."""
+    system, now = turn.settings.systems[name], turn.now + turn.observation.skew
+    if not system.windows or system.outside_windows or now + time < (closes := window_at(system, now).closes):
+        return time
+    return max(window_at(system, closes).opens - now, time)
+
+
+def _turns_due(turn: Turn, name: str, count: int) -> int:
+    """A window takes every turn that would come before the next one opens."""
+    gap = (turn.systems[name].fresh_period or policies.NEVER) / count
+    return math.ceil(_wait_after(turn, name, gap) / gap - 1e-6)
+
+
+def _by_wear(turn: Turn, names: list[str]) -> list[str]:
+    """The most worn first."""
+    return sorted(
+        names,
+        key=lambda each: -life.wear_at(turn.now, turn.model_of(each)) if (life := turn.components[each].life) else 0,
+    )
+
+
+def _failovers(turn: Turn, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+    """Those that serve, and then one more at a time. With no forecast to go by, also those that have no spare."""
+    fixed = turn.settings.systems[name].policy.is_fixed
+    chosen = [
+        each for each in running if lineup.heads(turn, each) or (fixed and each not in turn.settings.failover_gate_of)
+    ]
+    further = _by_wear(turn, [each for each in running if each not in chosen])
+    return (Scope((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
+
+
+def _reloads(turn: Turn, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+    """A member that has no reload is restarted."""
+    light = tuple(each for each in running if turn.settings.components[each].reload and turn.components[each].life)
+    yield Scope((*down, *(each for each in running if each not in light)), light)
+
+
+def _is_enough(turn: Turn, name: str, scope: Scope) -> bool:
+    """It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would."""
+    system = turn.settings.systems[name]
+    if system.policy.is_fixed:
+        return True
+    parts = deadlines.parts_of(turn, name)
+    heads = (each for each in scope.restarted if lineup.heads(turn, each))
+    lines = [line for each in heads if (line := lineup.after_failover(turn, each, (), scope.restarted))]
+    for first, *_, last in lines:
+        parts[first] = parts[first]._replace(spare=False, level=parts[last].level)
+        parts |= {
+            each: parts[each]._replace(spare=True) for each in turn.settings.failover_gate_of[last] if each != first
+        }
+    members = {each: renewed(part, None if each in scope.restarted else turn.now) for each, part in parts.items()}
+    for each in scope.reloaded:
+        if reload := turn.settings.components[each].reload:
+            members[each] = renewed(parts[each], turn.now, 1 - reload.removes)
+    tree, fresh = lineup.tree_of(turn, system.fails_when, lines), all_new(parts)
+    period = policies.fresh_period(system.policy, tree, fresh)
+    gain, needed = policies.due_after(system.policy, tree, members, fresh)[1], system.least_gain * period
+    return gain is None or gain >= min(_wait_after(turn, name, needed), period)
