@@ -68,7 +68,7 @@ def leak_row(name: str, resource: str, leak: Mapping[str, Any]) -> list[object]:
         left = "none: its peaks are at the limit"
     elif leak["seconds_left"] is not None:
         early, late = ("never" if each is None else format_duration(each) for each in leak["seconds_left_interval"])
-        doubt = "" if leak["deadline"] else ", too far off to act on yet"
+        doubt = "" if leak["deadline"] else ", not enough evidence to act on yet"
         left = f"{format_duration(leak['seconds_left'])} ({early} to {late}){doubt}"
     return [
         name,

@@ -40,7 +40,11 @@ class _File(Section):
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         """A section may be empty, its lines commented out, and a key that starts with `x-` only holds anchors."""
-        return {key: {} if value is None else value for key, value in given.items() if not key.startswith("x-")}
+        return {
+            key: {} if value in (None, "null", "~") else value
+            for key, value in given.items()
+            if not key.startswith("x-")
+        }
 
     def check_values(self) -> Iterator[Problem]:
         in_a_system = {name for system in self.systems.values() for name in system.members}

@@ -45,7 +45,8 @@ def _readings(usage: Usage, followed: Leaks) -> Iterator[tuple[Resource, float, 
 
 
 def followed_by(followed: Leaks, tracks: Mapping[Resource, Track]) -> dict[Resource, Track]:
-    return {resource: track for resource, track in tracks.items() if getattr(followed, resource)}
+    """Under new settings, which may have other limits."""
+    return {each: track._replace(usual_limit=0.0) for each, track in tracks.items() if getattr(followed, each)}
 
 
 def most_pressing(tracks: Mapping[Resource, Track]) -> tuple[Resource, Leak, float] | None:

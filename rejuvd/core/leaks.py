@@ -11,7 +11,8 @@ from rejuvd.core.trends import SPANS, Trend, trend_in
 
 _MARGIN = 0.02  # of the limit, kept in hand
 _LEAST_SHOWN = 0.01  # growth, as a share of the level
-_LEAST_ACTED_ON = 0.02  # growth, as a share of the limit
+_LEAST_ACTED_ON = 0.02, 0.5  # growth, as a share of the limit or of the headroom
+_LIMIT_SETTLES = 12 * HOUR
 # Growth that has lasted this long is trusted this many times as far ahead. A warm-up or one tooth is short.
 _REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 0.5))
 _URGENT = 1 / 8  # growth, as a share of the headroom
@@ -51,6 +52,7 @@ class Track(NamedTuple):
     trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
     leak: Leak | None = None
     leaked_before: bool = False  # its last life ended on the way to the limit
+    usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
 
 
 def with_sample(track: Track, value: float, limit: float | None, now: float, finest: int) -> Track:
@@ -61,7 +63,10 @@ def with_sample(track: Track, value: float, limit: float | None, now: float, fin
         track = Track(opened, buckets.with_value(track.values, value), *track[2:])
         return track if track.trends is not None else _reviewed(track, range(0), limit, now, finest)
     tiers, grown = buckets.closed(track.tiers, finest, track.opened, track.values, now)
-    return _reviewed(Track(now, (value,), tiers, *track[3:]), grown, limit, now, finest)
+    usual = (limit or 0) + max(track.usual_limit - (limit or 0), 0) * math.exp((track.opened - now) / _LIMIT_SETTLES)
+    return _reviewed(
+        Track(now, (value,), tiers, track.trends, track.leak, track.leaked_before, usual), grown, limit, now, finest
+    )
 
 
 def _reviewed(track: Track, grown: range, limit: float | None, now: float, finest: int) -> Track:
@@ -87,7 +92,7 @@ def _reviewed(track: Track, grown: range, limit: float | None, now: float, fines
         and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now)
     ):
         leak = leak._replace(deadline=old.deadline)
-    return Track(track.opened, track.values, tiers, tuple(trends), leak, track.leaked_before)
+    return Track(track.opened, track.values, tiers, tuple(trends), leak, *track[5:])
 
 
 def _sooner(one: Leak, other: Leak) -> bool:
@@ -144,7 +149,9 @@ def _projected(trend: Trend, track: Track, limit: float | None, now: float, fine
 
     deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
     reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
-    carries = deadline - now <= reach and trend.rate * trend.span >= _LEAST_ACTED_ON * limit
+    usual = max(limit, track.usual_limit)
+    to_blame = trend.rate * trend.span >= min(_LEAST_ACTED_ON[0] * usual, _LEAST_ACTED_ON[1] * (usual - top))
+    carries = deadline - now <= reach and to_blame
     if deadline <= now and track.leak and track.leak.deadline is not None:
         deadline = min(deadline, track.leak.deadline)  # one that has passed does not move with the clock
     return Leak(

@@ -206,7 +206,7 @@ class State:
     now: float = 0.0
     skew: float = 0.0
     learned: Mapping[str, Learned] = field(default_factory=dict)
-    tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # only their tiers are stored
+    tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # stored: tiers and leak
     missions: Mapping[str, MissionState] = field(default_factory=dict)
 
     # Not stored:

@@ -26,6 +26,12 @@ MIGRATIONS = (
         data BLOB NOT NULL,
         PRIMARY KEY (component, resource, tier)
     );
+    CREATE TABLE leaks (
+        component TEXT NOT NULL,
+        resource TEXT NOT NULL,
+        state TEXT NOT NULL,
+        PRIMARY KEY (component, resource)
+    );
     CREATE TABLE lives (
         id INTEGER PRIMARY KEY,
         component TEXT NOT NULL,

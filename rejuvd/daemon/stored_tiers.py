@@ -4,10 +4,14 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
+from pydantic import TypeAdapter
+
 from rejuvd.core.buckets import NO_TIERS, Tier
-from rejuvd.core.leaks import Resource, Track
+from rejuvd.core.leaks import Leak, Resource, Track
 
 Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]
+
+_LEAK = TypeAdapter(Leak)
 
 
 def load(connection: sqlite3.Connection) -> Tracks:
@@ -18,13 +22,23 @@ def load(connection: sqlite3.Connection) -> Tracks:
         if not isinstance(data, bytes) or len(data) % 8:
             raise ValueError(name)
         tiers.setdefault(name, {}).setdefault(Resource(resource), list(NO_TIERS))[index] = Tier(last, data)
-    return {name: {each: Track(tiers=tuple(found)) for each, found in own.items()} for name, own in tiers.items()}
+    rows = connection.execute("SELECT component, resource, state FROM leaks")
+    leaks = {(name, resource): _LEAK.validate_json(text) for name, resource, text in rows}
+    return {
+        name: {each: Track(tiers=tuple(found), leak=leaks.get((name, each))) for each, found in own.items()}
+        for name, own in tiers.items()
+    }
 
 
 def write(
     connection: sqlite3.Connection, name: str, old: Mapping[Resource, Track], new: Mapping[Resource, Track]
 ) -> None:
     for resource in old.keys() | new.keys():
+        was, leak = (each[resource].leak if resource in each else None for each in (old, new))
+        if leak and leak != was:  # one that stands through a rest cannot be found again from the tiers
+            connection.execute("REPLACE INTO leaks VALUES (?, ?, ?)", [name, resource, _LEAK.dump_json(leak).decode()])
+        elif leak != was:
+            connection.execute("DELETE FROM leaks WHERE component = ? AND resource = ?", [name, resource])
         before, after = (each[resource].tiers if resource in each else NO_TIERS for each in (old, new))
         for index, tier in enumerate(after):
             if tier != before[index] and tier.data:

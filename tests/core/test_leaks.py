@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,8 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core import report
-from rejuvd.core.leaks import Track
 from rejuvd.core.messages import Usage
+from rejuvd.daemon.store import Store
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, World, settings_of, units
 
@@ -29,9 +30,9 @@ def as_memory(share):
 class Service:
     """`pattern(age, time)` is its usage. Time 0 is midnight."""
 
-    def __init__(self, pattern, system=NIGHTLY, usage=as_memory, dry_run=False, **component):
+    def __init__(self, pattern, system=NIGHTLY, usage=as_memory, dry_run=False, noise=0.002, **component):
         self.pattern, self.usage, self.events, self.highest = pattern, usage, [], 0.0
-        self.noise = np.random.default_rng(7)
+        self.chance, self.noise = np.random.default_rng(7), noise
         daemon = {"sample_interval": "10m", "dry_run": dry_run}
         web = {"web": ({} if "pidfile" in component else {"unit": "web"}) | component}
         settings = settings_of(
@@ -44,7 +45,7 @@ class Service:
             self.core.go_to(time)
             share = self.pattern(time - self.core.state.components["web"].life.started, time)
             self.highest = max(self.highest, share)
-            self.core.sample("web", self.usage(share + self.noise.normal(0, 0.002)))
+            self.core.sample("web", self.usage(share + self.chance.normal(0, self.noise)))
         return self
 
     def times(self, kind):
@@ -108,13 +109,12 @@ def test_a_leak_in_disguise_is_caught_by_its_peaks(pattern):
     assert 0.75 < service.highest < 1
 
 
-def test_a_known_leak_that_rests_at_night_is_not_taken_to_have_stopped():
-    def by_day(age, time):
-        worked = [
-            each // DAY * 12 * HOUR + min(max(each % DAY - 6 * HOUR, 0), 12 * HOUR) for each in (time, time - age)
-        ]
-        return 0.2 + 0.44 * (worked[0] - worked[1]) / (12 * HOUR)
+def by_day(age, time):
+    worked = [each // DAY * 12 * HOUR + min(max(each % DAY - 6 * HOUR, 0), 12 * HOUR) for each in (time, time - age)]
+    return 0.2 + 0.44 * (worked[0] - worked[1]) / (12 * HOUR)
 
+
+def test_a_known_leak_that_rests_at_night_is_not_taken_to_have_stopped():
     service = Service(by_day).run(2.5 * DAY)
     service.highest = 0
     assert service.run(4 * DAY).times("rejuvenation")[-4:] == [days * DAY + 3 * HOUR for days in (3, 4, 5, 6)]
@@ -183,12 +183,39 @@ def test_the_evidence_stops_growing():
     assert sizes[1] < sizes[0] + 200 < 5_000
 
 
-def test_the_forecast_is_made_again_from_what_the_store_keeps():
+def restart_rejuvd(service, folder):
+    with closing(Store(folder)) as store:
+        store.save(service.core.state, 0.0, [], [], always=True)
+    with closing(Store(folder)) as store:
+        service.core.state = replace(service.core.state, tracks=store.saved.tracks, outlooks={})
+
+
+def test_the_forecast_is_made_again_from_what_the_store_keeps(tmp_path):
     service = Service(steady(4.6)).run(4 * DAY + 2 * HOUR)
-    state = service.core.state
-    kept = {resource: Track(tiers=track.tiers) for resource, track in state.tracks["web"].items()}
-    service.core.state = replace(state, tracks={"web": kept}, outlooks={})
+    restart_rejuvd(service, tmp_path)
     assert service.run(3 * HOUR).times("rejuvenation") == [4 * DAY + 3 * HOUR]
+
+
+def test_a_deadline_that_stands_through_the_night_outlives_rejuvd(tmp_path):
+    service = Service(by_day).run(4 * DAY + 2 * HOUR)
+    restart_rejuvd(service, tmp_path)
+    assert service.run(3 * HOUR).times("rejuvenation")[-1] == 4 * DAY + 3 * HOUR
+
+
+def test_a_neighbour_that_takes_the_hosts_memory_does_not_get_a_slow_grower_restarted():
+    def usage(share):
+        free = 0.02 if 6 * DAY < service.core.now < 6 * DAY + 2 * HOUR else 8
+        return Usage(memory=share * LIMIT, memory_limit=(share + free) * LIMIT)
+
+    service = Service(lambda age, _: 1 + 0.015 * age / DAY, {}, usage)
+    assert service.run(7 * DAY).leaks()["memory"]["deadline"] is None
+    assert service.times("leak") == []
+
+
+def test_a_slow_leak_that_is_first_seen_near_its_limit_is_caught():
+    service = Service(lambda age, _: 0.975 + 0.005 * age / DAY, {}, noise=0.0002).run(5 * DAY)
+    assert service.times("rejuvenation")
+    assert service.highest < 1
 
 
 def test_a_leak_restarts_its_component_alone_and_is_a_critical_event_for_the_others():

@@ -11,15 +11,14 @@ from tests.support.tools import eventually, free_port, program
 
 
 class Balancer:
-    def __init__(self, rig, names, *, level="admin", tcp_socket=False):
+    def __init__(self, rig, names, *, level="admin", tcp_socket=False, backups=()):
         self.rig = rig
         self.port = free_port()
         self.admin_port = free_port()
         self.socket = f"127.0.0.1:{self.admin_port}" if tcp_socket else str(rig.folder / f"{self.port}.sock")
         self._file = rig.folder / f"haproxy-{self.port}.cfg"
-        servers = "".join(
-            f"  server {name} 127.0.0.1:{rig.ports[name]} check inter 200ms rise 1 fall 5\n" for name in names
-        )
+        options = {name: "check inter 200ms rise 1 fall 5" + " backup" * (name in backups) for name in names}
+        servers = "".join(f"  server {name} 127.0.0.1:{rig.ports[name]} {options[name]}\n" for name in names)
         own_socket = "" if tcp_socket else f"  stats socket {self.socket} level {level}\n"
         # With no retries, HAProxy hides nothing.
         self._file.write_text(

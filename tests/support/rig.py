@@ -84,9 +84,15 @@ class Rig:
     def restarts(self, name):
         return self.diary().count(f"start {name}") - 1
 
-    def configure(self, components, systems=None, models=MODELS, **daemon):
+    def configure(self, components, systems=None, models=MODELS, missions=None, **daemon):
         own = {"listen": f"127.0.0.1:{self.port}", "state_dir": "state", "sample_interval": "0.1s"} | daemon
-        settings = {"daemon": own, "models": models, "components": components, "systems": systems or {}}
+        settings = {
+            "daemon": own,
+            "models": models,
+            "components": components,
+            "systems": systems or {},
+            "missions": missions,
+        }
         self.config.write_text(json.dumps(settings, indent=1))
 
     def start(self, *flags, wait=True, **environment):

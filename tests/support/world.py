@@ -10,7 +10,10 @@ from rejuvd.config.settings import load
 from rejuvd.core import report
 from rejuvd.core.decide import decide
 from rejuvd.core.messages import Condition, Observation, Outcome, Request, Result, Sighting, Step, Usage, Verb
+from rejuvd.core.mission_report import mission_report
+from rejuvd.core.missions import unsolved
 from rejuvd.core.state import State
+from rejuvd.reliability.missions import solve
 
 MONDAY = parse_time("2027-01-04T00:00:00Z")
 MODELS = {
@@ -40,18 +43,24 @@ def units(names, model="m", **more):
 class World:
     """Orders take `delay` seconds, and have their effect at the end of it."""
 
-    def __init__(self, components, systems=None, *, models=MODELS, start=MONDAY, age=0.0, **daemon):
+    def __init__(self, components, systems=None, *, models=MODELS, start=MONDAY, age=0.0, missions=None, **daemon):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
         self.delay, self.unable = 1.0, ""
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.sightings, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
-        self.pending, self._lives = [], 0
-        self.configure(components, systems, models=models, age=age, **daemon)
+        self.pending, self.done, self._lives = [], [], 0
+        self.configure(components, systems, models=models, age=age, missions=missions, **daemon)
 
-    def configure(self, components, systems=None, *, models=MODELS, age=0.0, **daemon):
+    def configure(self, components, systems=None, *, models=MODELS, age=0.0, missions=None, **daemon):
         self.settings = settings_of(
-            {"daemon": daemon, "models": models, "components": components, "systems": systems or {}}
+            {
+                "daemon": daemon,
+                "models": models,
+                "components": components,
+                "systems": systems or {},
+                "missions": missions,
+            }
         )
         self.sightings = {name: self.sightings.get(name) or self._life(age) for name in components}
         self.step()
@@ -79,7 +88,18 @@ class World:
         """Keeps only what the store does."""
         stored = {
             key: getattr(self.state, key)
-            for key in ("learned", "tracks", "components", "systems", "renewals", "pauses", "boot", "now", "skew")
+            for key in (
+                "learned",
+                "tracks",
+                "missions",
+                "components",
+                "systems",
+                "renewals",
+                "pauses",
+                "boot",
+                "now",
+                "skew",
+            )
         }
         self.state, self.pending = replace(State(), **stored), []
 
@@ -89,23 +109,26 @@ class World:
         outcomes = tuple(map(self._carry_out, due))
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
         sightings = {name: each._replace(usage=usage.get(name)) for name, each in self.sightings.items()}
-        observation = Observation(self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons)
+        solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
+        observation = Observation(
+            self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons, solved
+        )
         decision = decide(self.settings, self.state, observation)
         self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}
         self.state, self.wake = decision.state, decision.wake
         self.events += decision.events
         self.ended += decision.ended
         self.replies += decision.replies
-        wanted = {renewal.token for renewal in self.state.renewals.values()}
+        wanted = {each.token for each in [*self.state.renewals.values(), *self.state.missions.values()]}
         self.pending = [each for each in self.pending if each[1].token in wanted]
         self.pending += [(self.now + self.delay, order) for order in decision.orders]
-        return decision
+        return self.step() if unsolved(self.settings, self.state) else decision
 
     def _carry_out(self, order):
         name, step = order.component, order.step
         if step is Step.DRAIN:
             self.drained.add(name)
-        if result := self.results.get((name, step)):
+        if result := self.results.get((name or order.system, step)):
             return Outcome(order.token, result, "the test says so")
         if step is Step.RESTORE:
             self.drained.discard(name)
@@ -115,6 +138,8 @@ class World:
                 self.sightings[name] = Sighting(Condition.STOPPED)
             elif name not in self.inert and name in self.sightings:
                 self.sightings[name] = self._life()
+        elif step in (Step.RELOAD, Step.PROMOTE, Step.APPLY):
+            self.done.append((self.now, order))
         elif step in (Step.HEALTH, Step.HALTED) and name in self.sick:
             return Outcome(order.token, Result.FAILED, "it is sick")
         elif step in (Step.CHECK, Step.RECHECK):
@@ -156,6 +181,12 @@ class World:
 
     def system(self, name):
         return report.system_report(self.settings, self.state, name, self.now)
+
+    def mission(self, name):
+        return mission_report(self.settings, self.state, name, self.now)
+
+    def orders(self, step):
+        return [order for _, order in self.done if order.step is step]
 
     def component(self, name):
         return report.component_report(self.settings, self.state, name, self.now)
