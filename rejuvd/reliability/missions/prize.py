@@ -2,28 +2,40 @@
 
 A strategy that maximises `reward + prize * survival` is the most rewarding of all that survive as often. Its survival
 rises with the prize, so the least prize that reaches the threshold gives the best strategy that does.
+
+Where two configurations tie for the whole mission, survival would jump from that of the one to that of the other, and
+the threshold be met at a needless cost. So the prize counts for a trace more when more time is left: the tie then
+breaks at a switch, which moves through the mission as the prize rises.
 """
 
 import math
 from collections.abc import Callable, Sequence
 
 from rejuvd.reliability.missions.hulls import Hull
+from rejuvd.reliability.weibull import Floats
 
 SAFEST = math.inf
-_CLOSE = 1e-8  # of the threshold's distance from 0 or 1
+_CLOSE = 1e-8  # of the threshold's distance from 0 or 1, and of what a prize can change
 _FARTHEST = 256.0  # in logarithms, from the first guess
 _MOST_TRIALS = 100
+_TILT = 1e-7
+
+
+def worth(figures: Floats, prize: float, share_left: Floats) -> Floats:
+    """Of a row of rewards and a row of survivals, with these shares of the mission left."""
+    total: Floats = figures[0] + prize * (1 + _TILT * share_left) * figures[1]
+    return total
 
 
 def least_prize(
     survival_with: Callable[[float], float], threshold: float, hulls: Sequence[Hull], precision: float = 1e-12
 ) -> float:
     """`SAFEST` where no finite prize is enough. `precision` is relative, and ends the search where survival jumps."""
-    if survival_with(0.0) >= threshold:
+    if (least := survival_with(0.0)) >= threshold:
         return 0.0
-    if survival_with(SAFEST) < threshold:
+    if (most := survival_with(SAFEST)) < threshold:
         return SAFEST
-    close = _CLOSE * min(threshold, 1 - threshold)
+    close = _CLOSE * min(threshold, 1 - threshold, most - least)
     guess = max(float(hull.rewards[0]) for hull in hulls)
 
     def excess(exponent: float) -> float:

@@ -20,7 +20,7 @@ import numpy as np
 from rejuvd.reliability.missions.curves import HORIZON, Curve, integrate, knots_for
 from rejuvd.reliability.missions.hulls import Hull, hulls_of
 from rejuvd.reliability.missions.model import Configuration, Mission
-from rejuvd.reliability.missions.prize import SAFEST, least_prize
+from rejuvd.reliability.missions.prize import SAFEST, least_prize, worth
 from rejuvd.reliability.missions.switches import Switches, find_switches
 from rejuvd.reliability.weibull import Floats
 
@@ -121,5 +121,7 @@ def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tupl
 def _best(hull: Hull, below: Curve, prize: float) -> Switches:
     if prize == SAFEST:
         return Switches.none(len(hull.prices))
-    worth = np.array([1.0, prize])
-    return find_switches(hull, lambda times: worth @ below(times), below.knots)
+    end = below.knots[-1]
+    return find_switches(
+        hull, lambda times: worth(below(times), prize, times / end), below.knots, never_falls=not prize
+    )

@@ -26,9 +26,10 @@ class Switches(NamedTuple):
         return self.corners[self.times.searchsorted(knots[1:])]
 
 
-def find_switches(hull: Hull, price_at: Callable[[Floats], Floats], knots: Floats) -> Switches:
+def find_switches(hull: Hull, price_at: Callable[[Floats], Floats], knots: Floats, never_falls: bool) -> Switches:
+    """Without a prize the price `never_falls`. Saying so keeps one that settles on a tie from crossing to and fro."""
     limits = hull.prices * (1 - TIE)  # a tie goes to the safer
-    prices = price_at(knots)
+    prices = np.maximum.accumulate(price_at(knots)) if never_falls else price_at(knots)
     best = limits.searchsorted(prices, side="right")
     changes = np.diff(best)
     if not changes.any():

@@ -1,0 +1,98 @@
+"""A mission's file, its two strategies, and the course that it takes with given failures."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import ValidationError
+
+from rejuvd.config.document import read_document
+from rejuvd.config.faults import ConfigError
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.section import Problem, problems_in
+from rejuvd.config.tasks import Tasks
+from rejuvd.config.values import Scale, parse_count, reads
+from rejuvd.errors import InputError
+from rejuvd.reliability.missions import MAX_MODULES, Configuration, Mission, Strategy, solve
+from rejuvd.reliability.missions.hulls import hulls_of
+from rejuvd.reliability.missions.passive import Passive, solve_passive
+
+
+def _modules(text: str) -> int:
+    with suppress(ValueError):
+        if (modules := parse_count(text)) <= MAX_MODULES:
+            return modules
+    raise ValueError(f"a whole number from 1 to the limit of {MAX_MODULES}")
+
+
+class MissionFile(Tasks):
+    modules: Annotated[int, reads(_modules)]
+    lasts: Scale
+
+    def check_values(self) -> Iterator[Problem]:
+        return ((("modules",), f"the mission {message}") for _, message in self.problems_with(self.modules))
+
+
+class Event(StrEnum):
+    START = "start"
+    SWITCH = "switch"
+    FAILURE = "failure"
+    END = "end"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    event: Event
+    elapsed: float
+    modules: int
+    configuration: Configuration | None  # from here on; none once the mission is lost
+    earned: float  # up to here
+
+
+def read_mission(path: Path) -> Mission:
+    """Raises `InputError`, with every fault in the file."""
+    document = read_document(path)
+    try:
+        file = MissionFile.model_validate({} if document.value is None else document.value)
+    except ValidationError as error:
+        raise ConfigError(path, document.faults + [document.fault(*each) for each in problems_in(error)]) from None
+    if document.faults:
+        raise ConfigError(path, document.faults)
+    return file.mission(file.modules, file.lasts)
+
+
+def check_failures(mission: Mission, failures: Sequence[float]) -> None:
+    if len(failures) > mission.modules:
+        raise InputError(
+            f"--failure-at: got {len(failures):,} failures; expected at most {mission.modules}, one a module."
+        )
+    if (last := max(failures, default=0.0)) >= mission.lasts:
+        raise InputError(
+            f"--failure-at: got {format_duration(last)}; expected a time from the start that is before the mission's "
+            f"end, at {format_duration(mission.lasts)}."
+        )
+
+
+def analyze(mission: Mission) -> tuple[Strategy, Passive]:
+    hulls = hulls_of(mission)
+    return solve(mission, hulls), solve_passive(mission, hulls)
+
+
+def trajectory(strategy: Strategy, failures: Sequence[float]) -> list[Step]:
+    """`failures` are times from the start. None of them is taken to crash the mission."""
+    modules, lasts = strategy.mission.modules, strategy.mission.lasts
+    remaining, waiting = lasts, sorted(failures, reverse=True)
+    steps = [Step(Event.START, 0.0, modules, strategy.at(modules, remaining), 0.0)]
+    while (last := steps[-1]).configuration and last.event != Event.END:
+        switch = strategy.next_switch(modules, remaining) or 0.0
+        if waiting and lasts - waiting[-1] >= switch:
+            event, elapsed, modules = Event.FAILURE, waiting.pop(), modules - 1
+            remaining = lasts - elapsed
+        else:
+            event, elapsed, remaining = Event.SWITCH if switch else Event.END, lasts - switch, switch
+        earned = last.earned + last.configuration.reward_rate * (elapsed - last.elapsed)
+        steps.append(Step(event, elapsed, modules, strategy.at(modules, remaining), earned))
+    return steps
