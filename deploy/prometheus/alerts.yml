@@ -25,6 +25,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A member of {{ $labels.system }} leaks, and may run out before it can be restarted."
+      - alert: RejuvdMissionInTrouble
+        expr: rejuvd_mission_in_trouble == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The mission {{ $labels.system }} cannot be reconfigured, or has too few modules."
       - alert: RejuvdNoRedundancy
         expr: rejuvd_system_no_redundancy == 1
         for: 5m

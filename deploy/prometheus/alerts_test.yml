@@ -136,3 +136,14 @@ tests:
           - exp_labels: {system: web, severity: critical}
             exp_annotations:
               summary: "A member of web leaks, and may run out before it can be restarted."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_mission_in_trouble{system="survey"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdMissionInTrouble, eval_time: 10m, exp_alerts: []}
+      - alertname: RejuvdMissionInTrouble
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {system: survey, severity: critical}
+            exp_annotations:
+              summary: "The mission survey cannot be reconfigured, or has too few modules."

@@ -66,6 +66,8 @@ def _about_system(settings: Settings, name: str, period: float | None) -> Iterat
     system = settings.systems[name]
     if not system.windows and any(settings.components[member].restartable for member in system.members):
         yield "has no windows, so it can be rejuvenated at any hour."
+    if system.policy.overhead and not system.policy.restart_takes:
+        yield "has no restart_takes, so until one is measured a restart is taken to last its restart_timeout."
     if period and system.order is Order.STAGGERED:
         period *= len(system.members)
     if period and period < max(system.min_interval, DAY / system.max_per_day):

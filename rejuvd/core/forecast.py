@@ -1,5 +1,6 @@
 """A system's reliability from its origin on, and when its policy says that it is due."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -49,7 +50,7 @@ def forecast(
         return _by_the_clock(system, parts, made, turned)
     if system.order is Order.STAGGERED and made.crossing is not None:
         round_ = {name: part for name, part in parts.items() if part.model and part.restartable}
-        period = policies.staggered_period(system.policy, tree, all_new(parts), tuple(round_))
+        period = policies.staggered_period(system.policy, tree, all_new(parts), _in_order_of_turns(round_))
         in_turn = _in_turns(made, round_, period, turned)
         sooner = system.policy.threshold and in_turn.crossing is not None and made.crossing < in_turn.crossing
         return replace(made, fresh_period=period) if sooner else in_turn
@@ -110,6 +111,13 @@ def _in_turns(made: Forecast, round_: Mapping[str, Part], period: float, turned:
         due = max(turned, min(starts)) + period / len(round_)
     rule = f"the next of {len(round_)} turns in its period of {format_duration(period)} comes"
     return replace(made, crossing=due, why_not="", rule=rule, fresh_period=period)
+
+
+def _in_order_of_turns(round_: Mapping[str, Part]) -> tuple[str, ...]:
+    """The oldest is next. The round is always spelt from the same member, so that its period is solved once."""
+    names = sorted(round_, key=lambda name: life.started if (life := round_[name].life) else -math.inf)
+    first = names.index(next(iter(round_)))
+    return (*names[first:], *names[:first])
 
 
 def _ageless(system: System, parts: Mapping[str, Part]) -> str:

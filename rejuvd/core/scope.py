@@ -23,7 +23,7 @@ def at_the_deadline(turn: Turn, name: str) -> Scope:
     if system.renews_all:
         return Scope(members)
     down = tuple(each for each in members if safety.is_down(turn, each))
-    running = [each for each in members if each not in down]
+    running = [each for each in system.members if each in members and each not in down]
     if system.order is Order.STAGGERED:
         oldest_first = sorted(
             running, key=lambda each: life.started if (life := turn.components[each].life) else math.inf

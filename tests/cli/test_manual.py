@@ -5,7 +5,7 @@ import re
 import pytest
 
 from rejuvd.cli.main import COMMANDS, rejuvd
-from rejuvd.config import checks, components, hooks, settings, systems
+from rejuvd.config import checks, components, hooks, missions, settings, systems
 from rejuvd.core.kinds import Kind
 from rejuvd.daemon import metrics
 from tests.support.tools import ROOT
@@ -14,6 +14,10 @@ from tests.support.world import settings_of
 SECTIONS = [
     settings.Daemon,
     components.Component,
+    components.Leaks,
+    components.Reload,
+    systems.Policy,
+    missions.MissionEntry,
     checks.Health,
     checks.Drain,
     systems.System,
@@ -28,7 +32,7 @@ NAMES = {
         *(each for each in OPTIONS if each[0] == "-"),
         *(f"`{kind}`" for kind in Kind),
     ],
-    "metrics": [f"`rejuvd_{name}`" for name in metrics.SYSTEMS | metrics.COMPONENTS],
+    "metrics": [f"`rejuvd_{name}`" for name in metrics.SYSTEMS | metrics.COMPONENTS | metrics.MISSIONS],
 }
 
 

@@ -11,15 +11,15 @@ import pytest
 
 from tests.support.balancer import Balancer, outcome_of
 from tests.support.rig import get
-from tests.support.tools import eventually
+from tests.support.tools import ROOT, eventually
 
 NAMES = ["P", "A", "B"]
 GATE = {"fails_when": {"spare": NAMES}, "action": "failover", "min_interval": "0s", "max_per_day": 1000}
 
 
-def behind_haproxy(rig, backups, **system):
+def behind_haproxy(rig, backups, last_resorts=(), **system):
     components = {name: rig.service(name, health=True) for name in NAMES}
-    balancer = Balancer(rig, NAMES, backups=backups)
+    balancer = Balancer(rig, NAMES, backups=backups, last_resorts=last_resorts)
     rig.configure(
         {name: each | {"drain": balancer.drain(name)} for name, each in components.items()}, {"s": GATE | system}
     )
@@ -57,6 +57,18 @@ def test_the_promoted_member_serves_over_a_reload_of_haproxy_and_the_next_takes_
     eventually(lambda: answering(balancer) == [first])
     os.kill(rig.pid(first), signal.SIGKILL)
     eventually(lambda: answering(balancer) == [second])
+
+
+def test_with_each_server_listed_again_haproxy_falls_back_without_rejuvd(rig):
+    balancer = behind_haproxy(rig, [], NAMES)
+    rig.start()
+    rig.ask("rejuvenate", system="s", wait=True)
+    first = rig.system("s")["spare_order"][0][0]
+    assert answering(balancer) == [first]
+    rig.stop()
+    os.kill(rig.pid(first), signal.SIGKILL)
+    eventually(lambda: balancer.server(first)["status"] == "DOWN")
+    assert get(balancer.port, "/")[0] == 200
 
 
 def test_a_server_without_weight_stands_in_for_nobody(rig):
@@ -145,3 +157,19 @@ def test_a_mission_reconfigures_by_time_alone_and_after_a_module_is_killed(rig):
     assert metrics["rejuvd_mission_clusters job"] == len(third["clusters"]["work"])
     assert "m1 is failed" in rig.cli("status").stdout
     assert "m1 is failed" in rig.events("mission")[-1]["reason"]
+
+
+def test_the_example_of_a_mission_runs(rig):
+    rig.config.write_text((ROOT / "config/mission.yaml").read_text())
+    rig.state = rig.folder / "mission-state"
+    for number in range(1, 7):
+        rig.spawn(["sleep", f"300.00{number}"])
+    planned = json.loads(rig.cli("plan", "--event", "1m:m2=fail", "--json").stdout)["missions"]["survey"]["events"]
+    assert any(each["seconds"] == 60 and "m2" not in str(each["clusters"]) for each in planned)
+    rig.start()
+    clusters = eventually(lambda: rig.status()["missions"]["survey"]["clusters"])
+    assert (
+        clusters
+        == planned[1]["clusters"]
+        == json.loads((rig.state / "applied.jsonl").read_text().split("\n")[0])["clusters"]
+    )

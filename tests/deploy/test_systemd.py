@@ -92,6 +92,23 @@ def test_fit_reads_a_units_past_lives_from_the_journal(box):
     assert "has nothing on" in box.rejuvd("fit --journal absent", check=False)
 
 
+def test_a_unit_is_reloaded_by_systemd_and_a_missions_command_gets_its_json(box):
+    light = box.unit("light", "ExecReload=/usr/bin/touch /srv/reloaded") | {"reload": {"removes": "50%"}}
+    classes = {"$HOME %i": {"reward_per_hour": [1], "crash": [0.5]}}
+    mission = {
+        "pool": "module",
+        "lasts": "1d",
+        "failure_rate": "1/d",
+        "classes": classes,
+        "apply": ["tee", "/srv/told"],
+    }
+    system = {"fails_when": "light", "action": "reload", "policy": {"every": "1s"}}
+    box.configure({"light": light, "module": box.unit("module")}, {"light": system}, missions={"job": mission})
+    eventually(lambda: box.events("--kind rejuvenation --system light") and box.status()["missions"]["job"]["applied"])
+    assert (box.path("/srv/reloaded").exists(), endings(box, "light")) == (True, [None])
+    assert json.loads(box.path("/srv/told").read_text())["clusters"] == {"$HOME %i": [["module"]]}
+
+
 def test_prometheus_scrapes_the_service(box):
     box.path("/srv/fast.yml").write_text(
         "global: {scrape_interval: 200ms}\n" + (ROOT / "deploy/prometheus/prometheus.yml").read_text()

@@ -11,7 +11,7 @@ from tests.support.tools import eventually, free_port, program
 
 
 class Balancer:
-    def __init__(self, rig, names, *, level="admin", tcp_socket=False, backups=()):
+    def __init__(self, rig, names, *, level="admin", tcp_socket=False, backups=(), last_resorts=()):
         self.rig = rig
         self.port = free_port()
         self.admin_port = free_port()
@@ -19,6 +19,9 @@ class Balancer:
         self._file = rig.folder / f"haproxy-{self.port}.cfg"
         options = {name: "check inter 200ms rise 1 fall 5" + " backup" * (name in backups) for name in names}
         servers = "".join(f"  server {name} 127.0.0.1:{rig.ports[name]} {options[name]}\n" for name in names)
+        servers += "".join(
+            f"  server {name}-last 127.0.0.1:{rig.ports[name]} backup track {name}\n" for name in last_resorts
+        )
         own_socket = "" if tcp_socket else f"  stats socket {self.socket} level {level}\n"
         # With no retries, HAProxy hides nothing.
         self._file.write_text(

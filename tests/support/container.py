@@ -76,10 +76,12 @@ class Container:
     def property(self, unit, name):
         return self.sh(f"systemctl show --value -p {name} {unit}")
 
-    def configure(self, components, systems=None, **daemon):
+    def configure(self, components, systems=None, missions=None, **daemon):
         models = {"slow": {"shape": 2, "scale": "100d"}, "fast": {"shape": 2, "scale": "15s"}}
         settings = {"daemon": {"sample_interval": "0.2s"} | daemon, "models": models, "components": components}
-        self.path("/etc/rejuvd/rejuvd.yaml").write_text(json.dumps(settings | {"systems": systems or {}}))
+        self.path("/etc/rejuvd/rejuvd.yaml").write_text(
+            json.dumps(settings | {"systems": systems, "missions": missions})
+        )
         self.sh("systemctl reload rejuvd")
 
     def rejuvd(self, arguments, check=True):
