@@ -128,7 +128,7 @@ def _from_journal(name: str, startup: float, unit: str) -> tuple["Fits", list[st
 
 def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
     from rejuvd.cli.tables import print_table
-    from rejuvd.offline.fit import models_block, verdict
+    from rejuvd.offline.fit import is_judged, models_block, verdict, why_no_model
 
     block = models_block(fits, name)
     if as_json:
@@ -143,13 +143,14 @@ def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
     for key, each in fits.found.items():
         if isinstance(each, str):
             rows.append([key, None, None, None, None, verdict(each)])
+        elif not is_judged(each):
+            rows.append([key, each.lives, each.failures, None, None, verdict(each)])
         else:
             pairs = ((each.shape, each.shape_interval), (each.scale, each.scale_interval))
             figures = [f"{_figure(value)} ({_figure(low)} to {_figure(high)})" for value, (low, high) in pairs]
             rows.append([key, each.lives, each.failures, *figures, verdict(each)])
     print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
-    if block:
-        click.echo(f"\n{block}")
+    click.echo(f"\n{block or why_no_model(fits).capitalize() + '.'}")
 
 
 def _figure(value: float) -> str:

@@ -50,7 +50,7 @@ def command(
     from rejuvd.config.settings import load
     from rejuvd.offline.files.times import Spelling
     from rejuvd.offline.files.trace import Choice, read_trace
-    from rejuvd.offline.replay import component_for, replay
+    from rejuvd.offline.replay import component_for, limit_notes, replay
 
     settings = load(config)
     name = component_for(settings, component)
@@ -58,9 +58,7 @@ def command(
     zone = timezone or (system.zone if system.windows else system.timezone)
     choice = Choice(time, {kind: each for kind, each in columns.items() if each}, where, highest_of_repeats)
     trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
-    unlimited = "memory" in trace.values and not settings.components[name].memory_limit
-    notes = trace.notes + [f"{name} has no memory_limit, so no leak can give it a deadline"] * unlimited
-    print_notes(notes)
+    print_notes([*trace.notes, *limit_notes(settings, name, trace)])
     with progress("replaying") as show:
         result = replay(settings, name, trace, at, show)
     start, length = float(trace.times[0]), float(trace.times[-1] - trace.times[0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
+from rejuvd.config.quantities import HOUR, format_size
 from rejuvd.config.settings import Settings
 from rejuvd.core import report
 from rejuvd.core.buckets import median
@@ -21,6 +22,8 @@ from rejuvd.offline.preview import Preview
 
 _RECENT = 5  # samples whose median is the level
 _SETTLING = 25  # samples at the start whose median is the baseline
+_LONGEST_MEDIAN = HOUR  # for either; over a longer time, the leak itself would move it
+_TINY_SHARE = 0.002  # of the limit. KiB that are read as bytes come to half of this, or less
 _PROGRESS_EVERY = 5_000
 
 
@@ -45,16 +48,22 @@ class _Memory:
     def __init__(self) -> None:
         self._first: list[float] = []
         self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._times: deque[float] = deque(maxlen=_RECENT)
         self._baseline = self._shed = 0.0
+        self._settled_at = math.inf
 
     def restart(self) -> None:
         if self._recent:
-            self._baseline = min(median(self._first), median(self._recent))
-            self._shed = median(self._recent) - self._baseline
+            since = self._times[-1] - _LONGEST_MEDIAN
+            level = median([used for time, used in zip(self._times, self._recent, strict=True) if time >= since])
+            self._baseline = min(median(self._first), level)
+            self._shed = level - self._baseline
 
-    def after(self, recorded: float) -> float:
+    def after(self, time: float, recorded: float) -> float:
         self._recent.append(recorded)
-        if len(self._first) < _SETTLING:
+        self._times.append(time)
+        self._settled_at = min(self._settled_at, time + _LONGEST_MEDIAN)
+        if len(self._first) < _SETTLING and time <= self._settled_at:
             self._first.append(recorded)
         if self._shed and median(self._recent) < self._baseline + self._shed / 2:  # the recorded process let go too
             self._shed = max(median(self._recent) - self._baseline, 0.0)
@@ -69,6 +78,21 @@ def component_for(settings: Settings, name: str | None) -> str:
             f"Name the component that the trace is of, with --component.{choices(name or '', settings.components)}"
         )
     return name
+
+
+def limit_notes(settings: Settings, name: str, trace: Trace) -> list[str]:
+    if "memory" not in trace.values:
+        return []
+    limit, peak = settings.components[name].memory_limit, float(np.fmax.reduce(trace.values["memory"]))
+    if not limit:
+        return [f"{name} has no memory_limit, so no leak can give it a deadline"]
+    if peak < _TINY_SHARE * limit:
+        note = (
+            f"memory peaks at {format_size(peak)}, a tiny share of the memory_limit of {format_size(limit)}, "
+            "so its unit may be wrong; ps and top write KiB, which --memory COLUMN:KiB reads"
+        )
+        return [note]
+    return []
 
 
 def replay(
@@ -110,7 +134,7 @@ class _Run:
     def sample(self, time: float, cpu: float | None, recorded: float | None, disk: float | None) -> None:
         self._preview.go_to(time)
         self._catch_up()
-        used = None if recorded is None else self._memory.after(recorded)
+        used = None if recorded is None else self._memory.after(time, recorded)
         if self._limit and used and used >= self._limit and not self._exhausted:
             self.result.exhaustions.append(time)
             self._exhausted = True

@@ -5,17 +5,23 @@ the best scale is known, and what is left has one root in the shape:
 
     sum(t**k log t) / sum(t**k) - 1 / k = mean of log t over the failures
 
-Intervals are Wald's, on the logarithms of the shape and the scale.
+Intervals are Wald's, on the logarithms of the shape and the scale. With few failures they exclude a true shape of 1
+far too often, so ageing must also pass the total-time-on-test check of Barlow and Proschan. Under a constant hazard,
+failures are a Poisson process in the time lived by all, however lives are censored. So the share of that time which
+was lived below each failure's age is uniform, at any sample size, and ageing pushes the shares up.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rejuvd.reliability.weibull import Floats
 
 LEAST_FAILURES = 2
+FAILURES_TO_JUDGE = 5
 Z_95 = 1.959963984540054
 _LARGEST_EXPONENT = 700.0
 _SAME_AGE = 1e-9
@@ -34,10 +40,56 @@ class Fit:
     log_likelihood: float
     lives: int
     failures: int
+    trend: float
 
     @property
     def ages(self) -> bool:
-        return self.shape_interval[0] > 1
+        return self.failures >= FAILURES_TO_JUDGE and self.trend > Z_95 and self.shape_interval[0] > 1
+
+    @property
+    def fails_early(self) -> bool:
+        return self.failures >= FAILURES_TO_JUDGE and self.trend < -Z_95 and self.shape_interval[1] < 1
+
+
+class Spans(NamedTuple):
+    """Spans of age, which would all have one hazard if nothing aged."""
+
+    starts: Floats
+    ends: Floats
+    failed: Floats
+    counts: Floats
+
+
+def trend(groups: Iterable[Spans]) -> float:
+    """In standard deviations: above 0 where the hazard rises with age."""
+    excess = shares = 0.0
+    for starts, ends, failed, counts in groups:
+        if not failed.any():
+            continue
+        longest = ends.max()
+        ages, failures = _in_order(ends[failed > 0] / longest, counts[failed > 0])
+        lived = _lived_below(limits := np.append(ages, 1.0), ends / longest, counts)
+        if starts.any():
+            lived -= _lived_below(limits, starts / longest, counts)
+        closing = float(ages[-1] == 1)  # a failure that ends all watching has a share of 1 by force
+        excess += float((failures * (lived[:-1] / lived[-1] - 0.5)).sum()) - closing / 2
+        shares += float(failures.sum()) - closing
+    return excess / math.sqrt(shares / 12) if shares else 0.0
+
+
+def _in_order(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    if (counts == 1).all():  # sorting values is several times faster than finding their order
+        return np.sort(ages), counts
+    order = np.argsort(ages)
+    return ages[order], counts[order]
+
+
+def _lived_below(limits: Floats, ages: Floats, counts: Floats) -> Floats:
+    """For each limit, the sum of `count * min(age, limit)`."""
+    ages, counts = _in_order(ages, counts)
+    alive, ages = np.cumsum(counts[::-1])[::-1], np.append(0.0, ages)
+    lived: Floats = np.interp(limits, ages, np.append(0.0, np.cumsum(np.diff(ages) * alive)))
+    return lived
 
 
 def interval(value: float, log_error: float) -> tuple[float, float]:
@@ -87,4 +139,5 @@ def fit(durations: Floats, failed: Floats, counts: Floats | None = None) -> Fit:
     scale = math.exp(log_scale + longest)
     per_failure = math.log(shape) - shape * log_scale + (shape - 1) * mean_failure - longest - 1
     intervals = interval(shape, math.sqrt(shape_variance)), interval(scale, math.sqrt(scale_variance))
-    return Fit(shape, scale, *intervals, failures * per_failure, lives, failures)
+    rising = trend([Spans(np.zeros(len(durations)), durations, failed, counts)])
+    return Fit(shape, scale, *intervals, failures * per_failure, lives, failures, rising)

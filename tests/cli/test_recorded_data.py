@@ -19,6 +19,22 @@ def test_fit_prints_a_block_that_can_be_pasted(tmp_path):
     assert (fitted["med"], fitted["all"]["lives"]) == (None, 401)
 
 
+@pytest.mark.parametrize("lives", ["10\n10.1", "10\n10.1\n10.2\n10.3\n10.4"])
+def test_fit_makes_no_model_of_a_few_failures_at_one_age(tmp_path, lives):
+    (tmp_path / "web.csv").write_text(f"duration\n{lives}\n")
+    text = rejuvd("fit", tmp_path / "web.csv").stdout
+    assert ("models:" in text, "Not enough evidence for a model" in text) == (False, True)
+
+
+def test_a_level_with_two_lives_keeps_its_estimate_but_stays_out_of_the_block(tmp_path):
+    chance = np.random.default_rng(1)
+    rows = [f"{scale * chance.weibull(2.5):.3f},{level}" for level, scale in [("low", 90), ("high", 30)] * 30]
+    (tmp_path / "web.csv").write_text("\n".join(["duration,level", *rows, "50,med", "55,med"]))
+    result = json.loads(rejuvd("fit", tmp_path / "web.csv", "--json").stdout)
+    assert (result["models"]["med"]["shape"], result["models"]["med"]["ages"]) == (pytest.approx(25, abs=1), False)
+    assert "# med: not enough evidence" in result["models_block"]
+
+
 def test_replay_finds_its_columns_and_tells_what_it_would_have_done(tmp_path):
     rows = (f"{1_800_000_000 + 600 * index},{300 + 2 * index}\n" for index in range(500))
     (tmp_path / "trace.csv").write_text("timestamp,rss_mb\n" + "".join(rows))

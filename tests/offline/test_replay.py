@@ -3,7 +3,7 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.offline.files.trace import Trace
-from rejuvd.offline.replay import replay
+from rejuvd.offline.replay import limit_notes, replay
 from tests.support.world import MODELS, MONDAY, PERIOD, settings_of, units
 
 TIMES = np.arange(0, 12 * DAY, 10 * MINUTE)
@@ -50,3 +50,17 @@ def test_it_sees_only_the_past():
 def test_an_exhaustion_that_it_would_not_have_prevented_is_reported():
     result = replayed(systems=NIGHTLY, memory=np.where(TIMES < 5.5 * DAY, 3e8, 1.1e9))
     assert (result.exhaustions, result.rejuvenations["web"]) == ([5.5 * DAY], [])
+
+
+@pytest.mark.parametrize("interval", [6 * HOUR, DAY])
+def test_sparse_samples_invent_no_restarts(interval):
+    times = np.arange(0, 90 * DAY, interval)
+    settings = settings_of({"components": units("web", None, memory_limit="4GB")})
+    result = replay(settings, "web", Trace(MONDAY + times, {"memory": 1e9 + 1e8 * times / DAY}, []))
+    assert np.diff([0, *result.rejuvenations["web"]]) / DAY == pytest.approx([28.5] * 3, abs=1.6)
+
+
+@pytest.mark.parametrize(("peak", "warnings"), [(1e9 / 1024, 1), (5e7, 0)])
+def test_a_peak_that_is_a_tiny_share_of_the_limit_is_warned_of(peak, warnings):
+    settings = settings_of({"components": units("web", None, memory_limit="1GB")})
+    assert len(limit_notes(settings, "web", Trace(TIMES[:2], {"memory": np.array([np.nan, peak])}, []))) == warnings

@@ -1,13 +1,14 @@
 """Both fits against SciPy, and against likelihoods that are written out the slow way."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 from rejuvd.reliability import Weibull
-from rejuvd.reliability.fitting import NotEnoughEvidenceError, fit
+from rejuvd.reliability.fitting import NotEnoughEvidenceError, Spans, fit, trend
 from rejuvd.reliability.pooling import Course, estimate
 
 
@@ -45,6 +46,35 @@ def test_the_intervals_hold_the_truth_19_times_in_20():
             low < true < high for true, (low, high) in ((shape, found.shape_interval), (scale, found.scale_interval))
         ]
     assert hits == pytest.approx([950, 950], abs=20)
+
+
+def share_said_to_age(shape, count, watched):
+    chance, verdicts = np.random.default_rng(count), []
+    for _ in range(1000):
+        lives, ends = chance.weibull(shape, count), watched or chance.exponential(2, count)
+        with suppress(NotEnoughEvidenceError):
+            verdicts.append(fit(np.minimum(lives, ends), (lives < ends).astype(float)).ages)
+    return np.mean(verdicts)
+
+
+@pytest.mark.parametrize(("count", "watched"), [(2, np.inf), (5, np.inf), (10, np.inf), (12, None), (100, 0.07)])
+def test_lives_that_do_not_age_are_said_to_about_once_in_40_fits_at_most(count, watched):
+    assert share_said_to_age(1, count, watched) < 0.035
+
+
+def test_ten_failures_mostly_show_clear_ageing():
+    assert share_said_to_age(2.5, 10, np.inf) > 0.8
+
+
+def test_the_trend_is_the_share_of_time_on_test():
+    chance = np.random.default_rng(1)
+    starts, counts = chance.uniform(0, 1, 30), chance.integers(1, 4, 30).astype(float)
+    ends = starts + chance.exponential(1, 30)
+    failed = (chance.random(30) < 0.6) & (ends < ends.max())
+    lived = [counts @ (np.clip(age, starts, ends) - starts) for age in ends]
+    shares = np.repeat(lived / max(lived), (counts * failed).astype(int))
+    slow = (shares.mean() - 0.5) * math.sqrt(12 * len(shares))
+    assert trend([Spans(starts, ends, failed.astype(float), counts)]) == pytest.approx(slow)
 
 
 def test_it_holds_where_nearly_every_life_is_censored():

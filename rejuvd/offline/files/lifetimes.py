@@ -10,8 +10,10 @@ import numpy as np
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import parse_duration
 from rejuvd.errors import InputError
-from rejuvd.offline.files.numbers import numbers_in
-from rejuvd.offline.files.table import MISSING, Column, Table, plain, read_table, unit_in
+from rejuvd.offline.files.delimited import read_table
+from rejuvd.offline.files.durations import durations_in
+from rejuvd.offline.files.numbers import has_bare_numbers, numbers_in
+from rejuvd.offline.files.table import MISSING, Column, Table, plain, unit_in
 from rejuvd.offline.files.times import Spelling, times_in
 from rejuvd.reliability.weibull import Floats
 
@@ -50,7 +52,8 @@ class Lifetimes:
 def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetimes:
     """`unit` is that of bare durations, and of the result."""
     columns = _Columns(table := read_table(path))
-    duration = columns.find(_DURATION[:1]) or (None if columns.has(_START) else columns.find(_DURATION, with_unit=True))
+    timed = columns.has(_START) and columns.has(_END)
+    duration = columns.find(_DURATION[:1]) or (None if timed else columns.find(_DURATION, with_unit=True))
     duration = duration or (columns.take(0) if len(table.names) == 1 else None)
     if duration:
         unit, durations = _durations(duration, unit, spelling)
@@ -119,17 +122,11 @@ def _unit_of(name: str) -> str | None:
 
 
 def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
-    """Cells may carry units of their own, as in `36h` or `1d 12h`."""
     named = _unit_of(column.name)
     result = unit or named or _DEFAULT_UNIT
-    size = parse_duration(f"1{result}")
-    try:
-        return result, np.array([parse_duration(cell) for cell in column.cells]) / size
-    except ValueError:
-        pass
-    if not (unit or named):
+    if not (unit or named) and has_bare_numbers(column):
         column.table.notes.append("took the durations to be days for the models block; --unit says otherwise")
-    return result, numbers_in(column, named or result, lambda own: parse_duration(f"1{own}") / size, spelling.decimal)
+    return result, durations_in(column, named or result, parse_duration(f"1{result}"), spelling.decimal)
 
 
 def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np.ndarray"]:

@@ -8,12 +8,14 @@ from itertools import islice
 
 import numpy as np
 
-from rejuvd.offline.files.table import MISSING, Column
+from rejuvd.offline.files.table import MISSING, Column, Table
 from rejuvd.reliability.weibull import Floats
 
 _CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z%][A-Za-z/ ]*)?")
 _SPACING = re.compile("(?<=\\d)[ '_\u2019](?=\\d{3}(?!\\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ADDRESS = re.compile(r"\s*\d+(\.\d+){3}\s*")
+_SNIFFED_ROWS = 1000
 _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}(?:\{mark}\d*)?")
     for mark, other in (".,", ",.")
@@ -22,10 +24,9 @@ _GROUPED = {
 
 def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decimal: str | None) -> Floats:
     """NaN where a cell is empty. A cell's own unit overrules `unit`. `size_of` raises `ValueError` for a bad one."""
-    plain_marks = decimal == "." or (decimal is None and column.table.separator == ",")
     with suppress(ValueError):
         values: Floats = np.array(column.cells, dtype=float)
-        if np.isfinite(values).all() and (plain_marks or not any(map(_EITHER.fullmatch, column.cells))):
+        if np.isfinite(values).all() and (_is_plain(column, decimal) or not any(map(_EITHER.fullmatch, column.cells))):
             return values * size_of(unit)
     parts = [_split(column, row) for row in range(len(column.cells))]
     mark = decimal or _decimal_mark(column, parts)
@@ -43,6 +44,15 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
         if np.isinf(values[row]):
             raise column.fault(row, "that is too large.")
     return values
+
+
+def has_bare_numbers(column: Column) -> bool:
+    """Whether some number in it has no unit of its own."""
+    return any(cell[-1:].isdigit() and _CELL.fullmatch(_tidy(cell)) for cell in column.cells)
+
+
+def _is_plain(column: Column, decimal: str | None) -> bool:
+    return decimal == "." if decimal else column.table.separator == "," and "," not in _marks_in(column.table)
 
 
 def _tidy(cell: str) -> str:
@@ -63,14 +73,25 @@ def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
     if mark := _shown_by(digits for digits, _ in parts):
         return mark
     doubtful = next((row for row, (digits, _) in enumerate(parts) if _EITHER.fullmatch(digits)), None)
-    if doubtful is None or ("." in parts[doubtful][0] and column.table.separator != ";"):
+    if doubtful is None:
         return "."
-    others = (_CELL.fullmatch(_tidy(cell)) for row in islice(column.table.rows, 1000) for cell in row)
-    if mark := _shown_by(found[1] for found in others if found):
-        return mark
-    raise column.fault(
-        doubtful, "its mark could be for decimals or for thousands. Say which is decimal, with --decimal."
-    )
+    shown, table = _marks_in(column.table), column.table
+    if not shown and "." in parts[doubtful][0] and table.separator != ";":
+        shown = {"."}
+    if len(shown) != 1:
+        raise column.fault(
+            doubtful, "its mark could be for decimals or for thousands. Say which is decimal, with --decimal."
+        )
+    mark = shown.pop()
+    table.notes.append(f"took {mark!r} to be the decimal mark in {column.name}; --decimal says otherwise")
+    return mark
+
+
+def _marks_in(table: Table) -> set[str]:
+    """The decimal marks that its columns show."""
+    columns = zip(*islice(table.rows, _SNIFFED_ROWS), strict=False)
+    numbers = ((_CELL.fullmatch(_tidy(cell)) for cell in cells if not _ADDRESS.fullmatch(cell)) for cells in columns)
+    return {mark for each in numbers if (mark := _shown_by(found[1] for found in each if found))}
 
 
 def _shown_by(numbers: Iterable[str]) -> str | None:

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
-from dateutil import parser
 
 from rejuvd.config.quantities import DAY, HOUR, parse_duration
+from rejuvd.offline.files.dates import UnclearError, date_reader
+from rejuvd.offline.files.durations import durations_in
 from rejuvd.offline.files.numbers import numbers_in
 from rejuvd.offline.files.table import MISSING, Column, unit_in
 from rejuvd.reliability.weibull import Floats
@@ -20,9 +21,9 @@ _CLOCK = re.compile(
     r"(?:(?<=\d)t|(?<=\d{4}):|(?<![\d:+]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)?"
     r" ?(?:(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?(?!\d))? ?\(?([a-z]{1,4}\b)?\)?"
 )
-_NUMERIC_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)")
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d*(?:[eE][-+]?\d+)?|[-+]?\d{1,3}(?:[. ]\d{3})+(?:,\d*)?")
-_ONLY_A_CLOCK = re.compile(r"\d\d?:\d\d[:\d.,]*(?: ?[AaPp][Mm])?")
+_PAST_A_DAY = re.compile(r"(2[5-9]|[3-9]\d|\d{3,}):\d\d:[\d.,]+")
+_A_MONDAY = "2001-01-01"
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001  its days are by the local calendar
 _LATEST = 7e9  # the year 2191
 
@@ -49,7 +50,32 @@ def times_in(column: Column, spelling: Spelling) -> Floats:
 
 
 def is_time_of_day(column: Column) -> bool:
-    return bool(_ONLY_A_CLOCK.fullmatch(column.cells[0]))
+    return bool(_CLOCK.fullmatch(next((cell for cell in column.cells if cell.lower() not in MISSING), "").lower()))
+
+
+def times_of_day(column: Column, spelling: Spelling) -> Floats:
+    """For rows in order of time that have no dates. NaN where a cell is empty."""
+    table = column.table
+    if any(map(_PAST_A_DAY.fullmatch, column.cells)):
+        table.notes.append(f"took {column.name} to be elapsed time, from midnight UTC")
+        return durations_in(column, "s", 1.0, spelling.decimal)
+    day = table.first_day or _A_MONDAY
+    dated = Column(table, column.name, [cell if cell.lower() in MISSING else f"{day} {cell}" for cell in column.cells])
+    moments, days, latest = _moments(dated, spelling), 0, None
+    for row, moment in enumerate(moments):
+        if moment is None:
+            continue
+        clock = moment.replace(tzinfo=None)
+        if latest and clock < latest:
+            if latest - clock < timedelta(hours=12):
+                raise column.fault(row, "it is before the row above, and could be on that day or the next. Add dates.")
+            days += 1
+        moments[row], latest = moment + timedelta(days=days), clock
+    table.notes.append(
+        f"took the times of day in {column.name} to begin on {table.first_day or 'a Monday'}, "
+        "and to roll over at midnight"
+    )
+    return _placed(moments, column, spelling)
 
 
 def _from_numbers(column: Column, spelling: Spelling) -> Floats:
@@ -66,6 +92,7 @@ def _from_numbers(column: Column, spelling: Spelling) -> Floats:
         return scaled
     if (
         stated is None
+        and not re.search("elapsed|uptime|seconds", column.name.lower())
         and 25_000 < known[0] <= known[-1] < 80_000
         and (known % 1).any()
         and known[-1] - known[0] < len(known) * 100
@@ -82,72 +109,52 @@ def _from_text(column: Column, spelling: Spelling) -> Floats:
         return _placed([datetime.fromisoformat(cell) for cell in column.cells], column, spelling)
     except ValueError:
         pass
-    day_of = cache(partial(_day, day_first=_is_day_first(column, spelling)))
+    return _placed(_moments(column, spelling), column, spelling)
+
+
+def _moments(column: Column, spelling: Spelling) -> list[datetime | None]:
+    days, clocks = [], []
+    for cell in column.cells:
+        found = _CLOCK.search(text := " ".join(cell.lower().split()))
+        days.append(f"{text[: found.start()]} {text[found.end() :]}" if found else text)
+        clocks.append(found[0] if found else "")
+    first_rows: dict[str, int] = {}
+    for row, day in enumerate(days):
+        first_rows.setdefault(day, row)
+    day_of, clock_of = date_reader(column, first_rows, spelling.day_first), cache(_clock)
     moments: list[datetime | None] = []
-    for row, cell in enumerate(column.cells):
-        text = " ".join(cell.lower().split())
-        clock = _CLOCK.search(text)
+    for row, (day, clock) in enumerate(zip(days, clocks, strict=True)):
         try:
-            if text in MISSING:
-                moments.append(None)
-            elif clock:
-                moments.append(_at(day_of(f"{text[: clock.start()]} {text[clock.end() :]}"), clock))
-            else:
-                moments.append(day_of(text))
+            moments.append(_at(day_of(day), *clock_of(clock)) if clock else None if day in MISSING else day_of(day))
         except (ValueError, OverflowError) as error:
-            cause = error if type(error) is _Unclear else "expected a date and time, such as 2027-01-04 02:00:00"
+            cause = error if type(error) is UnclearError else "expected a date and time, such as 2027-01-04 02:00:00"
             raise column.fault(row, f"{cause}. Mend it, or remove the line.") from None
-    return _placed(moments, column, spelling)
+    return moments
 
 
-class _Unclear(ValueError):  # noqa: N818
-    pass
+def _at(day: datetime, time: timedelta, zone: tzinfo | None) -> datetime:
+    return (day + time).replace(tzinfo=zone) if zone else day + time
 
 
-def _is_day_first(column: Column, spelling: Spelling) -> bool:
-    if spelling.day_first is not None:
-        return spelling.day_first
-    doubtful = None
-    for row, cell in enumerate(column.cells):
-        if found := _NUMERIC_DATE.match(cell):
-            first, second = int(found[1]), int(found[3])
-            if first > 12 or second > 12 or found[2] == ".":
-                return second <= 12
-            doubtful = row if doubtful is None and first != second else doubtful
-    if doubtful is not None:
-        raise column.fault(
-            doubtful, "the day or the month could come first. Say which, with --day-first or --month-first."
-        )
-    return False
-
-
-def _day(text: str, day_first: bool) -> datetime:
-    text = re.sub(r"\bat\b|@", " ", text).strip(" ,")
-    if found := _NUMERIC_DATE.fullmatch(text):
-        day, month = (found[1], found[3]) if day_first else (found[3], found[1])
-        return datetime(int(found[4]) + 2000 * (len(found[4]) == 2), int(month), int(day))  # noqa: DTZ001
-    # The parser fills in what is missing from a default, so two defaults show whether anything was.
-    one, other = (parser.parse(text, default=datetime(year, each, each)) for year, each in ((2000, 1), (2004, 3)))  # noqa: DTZ001
-    if one != other:
-        raise _Unclear("expected a whole date, with its year")
-    return one
-
-
-def _at(day: datetime, clock: re.Match[str]) -> datetime:
-    hours, minutes, seconds, half, sign, zone_hours, zone_minutes, name = clock.groups()
+def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
+    found = _CLOCK.match(text.lstrip("t:"))
+    assert found
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes, name = found.groups()
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     if int(hours) > (12 if half else 24) or int(minutes) > 59:
         raise ValueError
-    moment = day + timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
+    time = timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
     if sign:
         offset = (int(zone_hours) + int(zone_minutes or 0) / 60) * (1 if sign == "+" else -1)
     elif name and name not in _ZONES:
-        raise _Unclear(f"{name.upper()} names no one time zone; use an offset such as +01:00, or none and --timezone")
+        raise UnclearError(
+            f"{name.upper()} names no one time zone; use an offset such as +01:00, or none and --timezone"
+        )
     elif name:
         offset = _ZONES[name]
     else:
-        return moment
-    return moment.replace(tzinfo=timezone(timedelta(seconds=offset * HOUR)))
+        return time, None
+    return time, timezone(timedelta(seconds=offset * HOUR))
 
 
 def _placed(moments: "list[datetime | None] | list[datetime]", column: Column, spelling: Spelling) -> Floats:

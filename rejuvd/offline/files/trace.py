@@ -1,55 +1,31 @@
 """A recorded trace: which columns it has, and their samples in order of time."""
 
 import re
-from collections.abc import Callable, Mapping
+import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from rejuvd.config.quantities import parse_size
 from rejuvd.config.text import read_text
 from rejuvd.errors import InputError
-from rejuvd.offline.files.numbers import numbers_in
+from rejuvd.offline.files.delimited import MAX_MIB, read_table
 from rejuvd.offline.files.prometheus import table_of_reply
-from rejuvd.offline.files.table import MAX_MIB, Column, Table, plain, read_table, unit_in, without_unit
-from rejuvd.offline.files.times import Spelling, is_time_of_day, times_in
+from rejuvd.offline.files.table import MISSING, Column, Table, plain, words_of
+from rejuvd.offline.files.times import Spelling, is_time_of_day, times_in, times_of_day
+from rejuvd.offline.files.usage import named, obvious, values_of
 from rejuvd.reliability.weibull import Floats
 
 _TIME_NAMES = ("timestamp", "time", "datetime", "date_time", "date", "ts", "t", "epoch")
 _MOST_CLASHES = 0.05  # of the rows. More would be several series in one column
-
-
-def _cpu_size(unit: str) -> float:
-    sizes = {"": 0.01, "%": 0.01, "percent": 0.01, "pct": 0.01, "cores": 1.0, "core": 1.0, "ratio": 1.0}
-    sizes |= {"m": 0.001, "millicores": 0.001}
-    if unit.lower() not in sizes:
-        raise ValueError("CPU in %, cores or millicores")
-    return sizes[unit.lower()]
-
-
-def _memory_size(unit: str) -> float:
-    return parse_size(f"1{unit or 'B'}")
-
-
-def _disk_size(unit: str) -> float:
-    return _memory_size(re.sub(r"\s*(/s|ps|/sec)$", "", unit))
-
-
-class _Kind(NamedTuple):
-    size_of: Callable[[str], float]
-    words: str  # that make a column's name obvious
-
-
-_KINDS = {
-    "cpu": _Kind(_cpu_size, "cpu"),
-    "memory": _Kind(_memory_size, "mem|rss|pss|heap|resident"),
-    "disk": _Kind(_disk_size, r"(^|_)(disk|io)($|_(io|rate|bytes|throughput|[kmg]?i?b_?p?s))"),
-}
-_NOT_USAGE = re.compile(
-    "limit|request|free|avail|swap|cached|buffer|capacity|total_?mem|mem(ory)?_?total|seconds_total"
+_SERIES = re.compile(
+    r"name$|(^|_)(container|pod|p?id|tid|tgid|host|instance|node|server|service|process|proc|command|comm|cmd|unit|job"
+    r"|app|component|worker|replica|device|dev|series|metric|label)(_|$)"
 )
+_LEAST_RETURNS = 3  # to a name seen before. A restart or a failover changes a name too, but not back and forth
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +51,9 @@ def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
     for condition in choice.where:
         _filter(table, condition)
     clock = _time_column(table, choice.time)
-    chosen = {kind: _named(table, kind, wanted) for kind, wanted in choice.columns.items()} or _obvious(table, clock)
-    times = times_in(clock, spelling)
-    values = {kind: _values(kind, column, unit, spelling) for kind, (column, unit) in chosen.items()}
+    chosen = {kind: named(table, kind, wanted) for kind, wanted in choice.columns.items()} or obvious(table, clock)
+    times = (times_of_day if is_time_of_day(clock) else times_in)(clock, spelling)
+    values = {kind: values_of(kind, column, unit, spelling.decimal) for kind, (column, unit) in chosen.items()}
     lines = np.array(table.lines)
     empty = np.isnan(list(values.values()))
     if len(timeless := np.flatnonzero(np.isnan(times) & ~empty.all(axis=0))):
@@ -91,6 +67,8 @@ def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
         table.notes.append("put the samples in order of time")
     rows = rows[np.argsort(times[rows], kind="stable")]
     firsts = _first_of_each_time(clock, times, values, rows, choice)
+    if not (choice.highest_of_repeats and len(firsts) < 0.75 * len(rows)):  # else the series were merged as asked
+        _refuse_interleaving(table, {clock.name, *(column.name for column, _ in chosen.values())}, rows[firsts])
     return Trace(
         times[rows][firsts], {kind: np.fmax.reduceat(each[rows], firsts) for kind, each in values.items()}, table.notes
     )
@@ -127,67 +105,33 @@ def _time_column(table: Table, wanted: str | None) -> Column:
     return column
 
 
-def _named(table: Table, kind: str, wanted: str) -> tuple[Column, str | None]:
-    name, _, unit = wanted.rpartition(":")
-    if not name or table.named(wanted) or not re.fullmatch(r"[A-Za-z%/]+", unit):
-        name, unit = wanted, ""
-    try:
-        _KINDS[kind].size_of(unit)
-    except ValueError as error:
-        raise InputError(f"--{kind} {wanted!r}: expected after the colon the unit of {error}.") from None
-    series = [index for index, each in enumerate(table.names) if each.endswith("}") and name in each]
-    if not table.named(name) and len(table.names) == 2 and name == "value":
-        series = [1]
-    if not table.named(name) and len(series) == 1:  # a part of a series's labels will do
-        return table.column(series[0]), unit or None
-    return table.require(name, f"--{kind}"), unit or None
-
-
-def _obvious(table: Table, clock: Column) -> dict[str, tuple[Column, str | None]]:
-    chosen: dict[str, tuple[Column, str | None]] = {}
-    for kind, (_, words) in _KINDS.items():
-        names = {
-            index: plain(without_unit(name).partition("{")[0])
-            for index, name in enumerate(table.names)
-            if name != clock.name
-        }
-        found = [index for index, name in names.items() if re.search(words, name) and not _NOT_USAGE.search(name)]
-        if kind != "cpu":
-            found = [index for index in found if not re.search("%|percent|pct", table.names[index].lower())]
-        if len(found) > 1:
-            candidates = ", ".join(table.names[index] for index in found)
+def _refuse_interleaving(table: Table, used: set[str], rows: "np.ndarray") -> None:
+    """Series that are sampled one after the other share no time, and only a column of names gives them away."""
+    for index, name in enumerate(table.names):
+        if name in used or not _SERIES.search(words_of(name)) or not _holds_names(table, index):
+            continue
+        if len(set(cells := list(map(itemgetter(index), table.rows)))) == 1:
+            continue
+        in_order = (cell.strip() for cell, _ in groupby(map(cells.__getitem__, rows.tolist())))
+        runs = [cell for cell, _ in groupby(cell for cell in in_order if cell.lower() not in MISSING)]
+        names = list(dict.fromkeys(runs))
+        if len(names) <= len(rows) / 2 and len(runs) - len(names) >= min(_LEAST_RETURNS, len(rows) / 2):
             raise InputError(
-                f"{table.path} has several columns that could be {kind}: {candidates}. Name one with --{kind}."
+                f"{table.path} seems to hold several series: {name} goes back and forth between "
+                f"{', '.join(names[:20])}. Choose one with --where {shlex.quote(f'{name}={names[0]}')}, "
+                "or remove that column if they are one."
             )
-        if found:
-            chosen[kind] = table.column(found[0]), None
-            table.notes.append(f"took {table.names[found[0]]} for {kind}")
-    if not chosen:
-        raise InputError(f"Name the columns of {table.path} to use, with --cpu, --memory or --disk. {table.listing()}")
-    return chosen
 
 
-def _values(kind: str, column: Column, unit: str | None, spelling: Spelling) -> Floats:
-    size_of = _KINDS[kind].size_of
-    if unit is None:
-        unit = "" if column.name.endswith("}") else unit_in(column.name)
-        if kind != "cpu" and unit.lower() in ("%", "percent", "pct"):
-            raise InputError(f"{column.name} is a percentage, and --{kind} needs an amount.")
-        try:
-            if size_of(unit) != size_of(""):
-                column.table.notes.append(f"took {column.name} to be in {unit}, as its name says")
-        except ValueError:
-            unit = ""
-    values = numbers_in(column, unit, size_of, spelling.decimal)
-    if len(negative := np.flatnonzero(values < 0)):
-        raise column.fault(int(negative[0]), "expected 0 or more. Leave the cell empty if it was not measured.")
-    highest = np.fmax.reduce(values)
-    if not unit and (0 < highest < 0.02 if kind == "cpu" else kind == "memory" and 0 < highest < 1e6):
-        usual, other = ("%", "cores") if kind == "cpu" else ("bytes", "MiB")
-        column.table.notes.append(
-            f"took {column.name} to be in {usual}, which makes it tiny; --{kind} COLUMN:{other} says otherwise"
-        )
-    return values
+def _holds_names(table: Table, index: int) -> bool:
+    """Numbers name a series under `pid`, and measure something under `process_threads`."""
+    cell = next((row[index].strip() for row in table.rows if row[index].strip().lower() not in MISSING), "")
+    numbered = re.search(r"(^|_)(p?id|tid|tgid|name|worker|replica|instance|node)$", words_of(table.names[index]))
+    return (
+        bool(numbered)
+        or not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?[A-Za-z%/]{0,5}", cell)
+        or cell.count(".") == 3
+    )
 
 
 def _first_of_each_time(

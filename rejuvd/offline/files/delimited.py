@@ -1,0 +1,101 @@
+"""Delimited text, as monitoring tools and spreadsheets write it: its separator, its quotation marks and its rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from rejuvd.config.text import read_text
+from rejuvd.errors import InputError
+from rejuvd.offline.files import sysstat
+from rejuvd.offline.files.layout import SNIFFED_ROWS, Row, is_data, is_value, table_of
+from rejuvd.offline.files.table import Table
+
+MAX_MIB = 512
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_SNIFFED_CHARACTERS = 1 << 20
+_END = "\x1a"  # read after the last line, since the csv module closes an open quotation there without a word
+_LEFT_OPEN = "a quotation mark opens here and is not closed. Close it, or remove it."
+
+
+class _QuotationError(Exception):
+    """Its arguments are the line and the cause."""
+
+
+def read_table(path: Path, text: str | None = None) -> Table:
+    text = read_text(path, MAX_MIB) if text is None else text
+    if "\0" in text[:_SNIFFED_CHARACTERS]:
+        raise InputError(f"{path} is not text. If it is a spreadsheet or is compressed, save it as CSV.")
+    if sysstat.is_report(text):
+        return sysstat.table_of_report(path, text)
+    declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    separator = declared[1] if declared else max(_SEPARATORS, key=lambda each: _fitness(text, each))
+    try:
+        numbered = list(_rows(text, separator))
+    except _QuotationError as error:
+        raise InputError(f"{path}:{error.args[0]}: {error.args[1]}") from None
+    return table_of(path, numbered, separator)
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    """Each with the line that it begins on."""
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
+    lines: list[str] = []
+    last = width = 0
+    try:
+        for row in reader:
+            first, last = last + 1, reader.line_num
+            if last > first:
+                if row[-1].endswith(_END):
+                    raise _QuotationError(first + "".join(row[:-1]).count("\n"), _LEFT_OPEN)
+                lines = lines or text.split("\n")
+                _refuse_swallowed_rows(first, lines[first - 1 : last], separator, width)
+            if "".join(row).strip() and row[0] != _END:
+                width = len(row)
+                yield first, row
+    except csv.Error:  # the cell has outgrown the module's limit
+        quoted = reader.line_num > last + 1
+        raise _QuotationError(last + 1, _LEFT_OPEN if quoted else "this line is too long to be CSV.") from None
+
+
+def _refuse_swallowed_rows(first: int, lines: list[str], separator: str, width: int) -> None:
+    """A row's later lines are rows themselves if they are as wide as the row above, and begin as its first does."""
+    like = None
+    for number, line in enumerate(lines, start=first):
+        cells = line.replace('"', "").split(None if separator == " " else separator)
+        values = ((at, re.sub(r"[\d.,]+", "0", cell.strip())) for at, cell in enumerate(cells) if is_value(cell))
+        form = next(values, None)
+        if form and form == like and len(cells) >= width:
+            raise _QuotationError(
+                first,
+                f"a quotation mark opens here and takes in line {number}, which looks like a row of its own. "
+                "Close it, or remove it.",
+            )
+        like = like or form
+
+
+def _sample(text: str, separator: str) -> list[list[str]]:
+    """A stray quotation mark must not count against the true separator, under which it is reported."""
+    try:
+        return [row for _, row in islice(_rows(text, separator), SNIFFED_ROWS)]
+    except _QuotationError:
+        return _sample(text.replace('"', ""), separator) if '"' in text else []
+
+
+def _fitness(text: str, separator: str) -> float:
+    """The share of lines that it splits as it does the line above the first values, which is then the header."""
+    rows = [row for row in _sample(text[:_SNIFFED_CHARACTERS], separator) if row[0][:1] != "#"]
+    width, count = next(iter(Counter(map(len, rows)).most_common(1)), (0, 0))
+    if width < 2:
+        return 0.4 if separator == ";" else 0.0  # one column, in which a comma would be a decimal mark
+    has_header = any(len(row) == width and not is_data(row) for row in rows[:20])
+    doubt = {" ": 0.3, ",": 0.01}.get(separator, 0.0)  # those two also turn up inside values
+    one_column = separator in ", " and len(rows[0]) == 1 and not is_value(rows[0][0]) and width == 2
+    return count / len(rows) - doubt if has_header else 0.0 if one_column else 0.9 * count / len(rows) - doubt

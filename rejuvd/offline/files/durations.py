@@ -1,0 +1,34 @@
+"""A column of durations: bare numbers, `36h`, `1d 12h`, or a stopwatch's `36:10:00`."""
+
+import re
+
+from rejuvd.config.quantities import DAY, HOUR, MINUTE, parse_duration
+from rejuvd.offline.files.numbers import numbers_in
+from rejuvd.offline.files.table import Column
+from rejuvd.reliability.weibull import Floats
+
+# Days may stand before it, as ps, uptime and Python write them.
+_STOPWATCH = re.compile(r"(?:(\d{1,9})(?:-| ?d(?:ays?)?,? +))?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_IN_PARTS = re.compile(r":|[A-DF-Za-df-z],? *\d")
+
+
+def durations_in(column: Column, bare: str, size: float, decimal: str | None) -> Floats:
+    """In units of `size` seconds, and NaN where a cell is empty. `bare` is the unit of cells without one."""
+    in_parts = {row: _seconds(column, row) for row, cell in enumerate(column.cells) if _IN_PARTS.search(cell)}
+    rest = Column(column.table, column.name, ["" if row in in_parts else cell for row, cell in enumerate(column.cells)])
+    values = numbers_in(rest, bare, lambda own: parse_duration(f"1{own}") / size, decimal)
+    values[list(in_parts)] = [seconds / size for seconds in in_parts.values()]
+    return values
+
+
+def _seconds(column: Column, row: int) -> float:
+    cell = " ".join(column.cells[row].split())
+    if found := _STOPWATCH.fullmatch(cell):
+        days, hours, minutes, seconds = (float((each or "0").replace(",", ".")) for each in found.groups())
+        if not (found[1] or found[4]):
+            raise column.fault(row, "that could be hours or minutes. Write all three parts, as in 36:10:00.")
+        return days * DAY + hours * HOUR + minutes * MINUTE + seconds
+    try:
+        return parse_duration(cell.replace(", ", " "))
+    except ValueError as error:
+        raise column.fault(row, f"expected {error}.") from None

@@ -1,0 +1,161 @@
+"""Which columns of a trace are CPU, memory and disk, and in which units."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rejuvd.config.quantities import parse_size
+from rejuvd.errors import InputError
+from rejuvd.offline.files.numbers import has_bare_numbers, numbers_in
+from rejuvd.offline.files.table import Column, Table, plain, unit_in, without_unit, words_of
+from rejuvd.reliability.weibull import Floats
+
+Chosen = tuple[Column, str | None]  # with the unit that the operator gave
+
+_PERCENT = re.compile(r"%|percent|pct|(^|_)(perc|pmem)(_|$)")
+_SIZE_IN_A_NAME = re.compile(
+    r"(?:^[rw]?|_|mem|memory|rss|heap|used)([kmgt]i?_?b|(?:[kmgt]|kilo|mega|giga|tera)?_?bytes)(?:ps)?(?=_|$)|^(kb)"
+)
+_RATE = re.compile(r"/ ?s|(^|_)(rate|throughput|per_s\w*|[kmg]?i?_?b_?p?s)(_|$)")
+_NOT_USAGE = re.compile(
+    "limit|request|free|avail|swap|cached|buffer|capacity|total_?mem|mem(ory)?_?total|seconds_total|throttl|quota"
+    "|(^|_)(idle|count|num|number|id|index|ncpus?|v?cpus|steal|iowait|wait|temp|temperature|freq|frequency|[mg]_?hz"
+    "|shares|model|time|seconds|ticks|faults|pressure|ops|members?)(_|$)"
+)
+_USED_OF_LIMIT = re.compile(r"(.+?) ?/ ?(?:\d.*|--)")  # as docker stats writes memory
+
+
+def _cpu_size(unit: str) -> float:
+    sizes = {"": 0.01, "%": 0.01, "percent": 0.01, "pct": 0.01, "cores": 1.0, "core": 1.0, "ratio": 1.0}
+    sizes |= {"m": 0.001, "millicores": 0.001}
+    if unit.lower() not in sizes:
+        raise ValueError("CPU in %, cores or millicores")
+    return sizes[unit.lower()]
+
+
+def _memory_size(unit: str) -> float:
+    return parse_size(f"1{unit or 'B'}")
+
+
+def _disk_size(unit: str) -> float:
+    return _memory_size(re.sub(r"\s*(/s|ps|/sec)$", "", unit))
+
+
+class _Kind(NamedTuple):
+    size_of: Callable[[str], float]
+    words: str  # that make a column's name obvious
+    usual: str
+    other: str  # the likeliest unit after that
+
+
+_KINDS = {
+    "cpu": _Kind(_cpu_size, "cpu", "%", "cores"),
+    "memory": _Kind(_memory_size, "mem|rss|pss|heap|resident", "bytes", "KiB"),
+    "disk": _Kind(_disk_size, r"(^|_)(disk|io)($|_(io|rate|bytes|throughput|[kmg]?i?b_?p?s))", "bytes/s", "KiB/s"),
+}
+
+
+def named(table: Table, kind: str, wanted: str) -> Chosen:
+    name, _, unit = wanted.rpartition(":")
+    if not name or table.named(wanted) or not re.fullmatch(r"[A-Za-z%/]+", unit):
+        name, unit = wanted, ""
+    try:
+        _KINDS[kind].size_of(unit)
+    except ValueError as error:
+        raise InputError(f"--{kind} {wanted!r}: expected after the colon the unit of {error}.") from None
+    series = [index for index, each in enumerate(table.names) if each.endswith("}") and name in each]
+    if not table.named(name) and len(table.names) == 2 and name == "value":
+        series = [1]
+    if not table.named(name) and len(series) == 1:  # a part of a series's labels will do
+        return table.column(series[0]), unit or None
+    return table.require(name, f"--{kind}"), unit or None
+
+
+def obvious(table: Table, clock: Column) -> dict[str, Chosen]:
+    chosen: dict[str, Chosen] = {}
+    for kind, about in _KINDS.items():
+        alike = [
+            index
+            for index, name in enumerate(table.names)
+            if name != clock.name and re.search(about.words, plain(without_unit(name).partition("{")[0]))
+        ]
+        found = [index for index in alike if _is_usage(kind, table.names[index], table)]
+        candidates = ", ".join(table.names[index] for index in found or alike)
+        if len(found) > 1:
+            raise InputError(
+                f"{table.path} has several columns that could be {kind}: {candidates}. Name one with --{kind}."
+            )
+        if found:
+            chosen[kind] = table.column(found[0]), None
+            table.notes.append(f"took {candidates} for {kind}")
+        elif alike:
+            table.notes.append(f"did not take {candidates} for {kind}; --{kind} names a column")
+    if not chosen:
+        raise InputError(f"Name the columns of {table.path} to use, with --cpu, --memory or --disk. {table.listing()}")
+    return chosen
+
+
+def _is_usage(kind: str, name: str, table: Table) -> bool:
+    name = name.partition("{")[0]
+    if any(_NOT_USAGE.search(spelt(without_unit(name))) for spelt in (plain, words_of)):
+        return False
+    if kind == "cpu":  # beside shares of CPU time, as sysstat writes them, a bare CPU numbers the processor
+        shares = any(each.lower() in ("%cpu", "%user", "%usr", "%idle") for each in table.names)
+        return not (shares and name.lower() == "cpu") and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
+    if _is_a_percentage(name):
+        return False
+    return kind == "memory" or not _sizes_in(name) or bool(_RATE.search(name) or _RATE.search(words_of(name)))
+
+
+def _is_a_percentage(name: str) -> bool:
+    return "%" in name or bool(_PERCENT.search(words_of(name)))
+
+
+def _sizes_in(name: str) -> set[str]:
+    """Linux and its tools write kB for 1,024 bytes."""
+    words = {(unit or prefix).replace("_", "") for unit, prefix in _SIZE_IN_A_NAME.findall(words_of(name))}
+    return {
+        "bytes" if word == "bytes" else f"{word[0].upper()}{'i' * (word[0] == 'k' or word[1:] == 'ib')}B"
+        for word in words
+    }
+
+
+def _unit_in_name(kind: str, column: Column) -> str:
+    name = column.name.partition("{")[0]
+    if _is_a_percentage(name):
+        if kind == "cpu":
+            return "%"
+        raise InputError(f"{column.name} is a percentage, and --{kind} needs an amount.")
+    if kind == "cpu":
+        found = {"cores", "millicores", "ratio"}.intersection(words_of(name).replace("milli_", "milli").split("_"))
+    else:
+        found = _sizes_in(unit_in(name)) or _sizes_in(name)
+    if len(found) > 1:
+        raise InputError(f"{column.name} names several units. Say which, with --{kind} COLUMN:UNIT.")
+    unit = found.pop() if found else unit_in(name)
+    try:
+        _KINDS[kind].size_of(unit)
+    except ValueError:
+        return ""
+    return unit
+
+
+def values_of(kind: str, column: Column, unit: str | None, decimal: str | None) -> Floats:
+    about, table = _KINDS[kind], column.table
+    if kind == "memory" and "/" in "".join(column.cells):
+        cells = [found[1] if (found := _USED_OF_LIMIT.fullmatch(cell)) else cell for cell in column.cells]
+        table.notes += [f"took the part of {column.name} before the slash"] * (cells != column.cells)
+        column = Column(table, column.name, cells)
+    stated = unit or table.units.get(column.name) or _unit_in_name(kind, column)
+    values = numbers_in(column, stated, about.size_of, decimal)
+    if len(negative := np.flatnonzero(values < 0)):
+        raise column.fault(int(negative[0]), "expected 0 or more. Leave the cell empty if it was not measured.")
+    if unit is None and has_bare_numbers(column):
+        tiny = not stated and 0 < np.fmax.reduce(values) < {"cpu": 0.02, "memory": 1e6}.get(kind, 0)
+        table.notes.append(
+            f"took {column.name} to be in {stated or about.usual}{', which makes it tiny' * bool(tiny)}; "
+            f"--{kind} COLUMN:{'UNIT' if stated else about.other} says otherwise"
+        )
+    return values
