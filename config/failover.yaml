@@ -4,6 +4,7 @@
 #   server app1 127.0.0.1:8081 check
 #   server app2 127.0.0.1:8082 check backup
 #   server app3 127.0.0.1:8083 check backup
+#   server app1-last 127.0.0.1:8081 backup track app1     # and so for the others, in case the promoted one fails
 models:
   app:
     low:  {shape: 1.2, scale: 900d}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rejuvd.core import safety
 from rejuvd.core.kinds import Kind
 from rejuvd.core.state import Alert, Hold, Standing
 from rejuvd.core.timing import LeakSlot
@@ -23,6 +24,8 @@ def _alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot])
         alerts[hold.alert] = hold.reason
     elif system.waiting and system.retry and system.retry.alert and not hold:
         alerts[system.retry.alert] = system.retry.reason  # it stands while the check is being made again
+    elif needed := [each for each in system.passed_over if _still_needed(turn, each, name)]:
+        alerts[Alert.NO_REDUNDANCY] = f"{name} cannot do without {', '.join(needed)}, which is therefore not renewed"
     if system.halt:
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
     late = system.deadline is not None and turn.now >= system.deadline and not turn.settings.daemon.dry_run
@@ -35,3 +38,7 @@ def _alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot])
         if trouble := leak.trouble or (system.waiting if turn.now >= leak.deadline else None):
             alerts[Alert.EXHAUSTION] = f"{leak.reason}, and may run out at {turn.date(leak.deadline)}: {trouble}"
     return alerts
+
+
+def _still_needed(turn: Turn, member: str, system: str) -> bool:
+    return member in turn.settings.systems[system].members and not safety.can_be_spared(turn, member)

@@ -1,6 +1,10 @@
 """Turns a system's forecast into its deadline, and says why that moved."""
 
-from rejuvd.config.quantities import format_duration
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.systems import Order, System
 from rejuvd.core import lineup, origins
 from rejuvd.core.forecast import Forecast, forecast
 from rejuvd.core.kinds import Kind
@@ -36,23 +40,38 @@ def _forecast(turn: Turn, name: str) -> Forecast:
         if component.known is None:
             return Forecast(origin, why_not=f"{member} cannot be read: {component.detail}")
     tree = lineup.tree_of(turn, system.fails_when)
-    return forecast(system, tree, parts_of(turn, name), origin, turn.now, turn.systems[name].turned)
+    turned = (turn.systems[name].nominal if system.windows else None) or turn.systems[name].turned
+    made = forecast(system, tree, parts_of(turn, name), origin, turn.now, turned)
+    return _by_the_calendar(system, made, turn.observation.skew)
+
+
+def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
+    """Whole days keep their time of day when the clocks change, or they would slip out of their window."""
+    every = system.policy.every
+    if not (every and system.windows) or every % DAY or made.crossing is None or system.order is Order.STAGGERED:
+        return made
+    began = datetime.fromtimestamp(made.crossing + skew - every, system.zone)
+    shift = round((began + timedelta(seconds=every)).timestamp() - began.timestamp() - every)
+    return replace(made, crossing=made.crossing + shift)
 
 
 def parts_of(turn: Turn, system: str) -> dict[str, Part]:
-    return {member: _part(turn, member) for member in turn.settings.systems[system].members}
+    definition = turn.settings.systems[system]
+    return {member: _part(turn, member, definition) for member in definition.members}
 
 
-def _part(turn: Turn, name: str) -> Part:
-    component = turn.components[name]
+def _part(turn: Turn, name: str, system: System) -> Part:
+    component, restartable = turn.components[name], turn.settings.components[name].restartable
+    down = component.known is not Condition.UP and not is_restarting(turn, name)
     return Part(
         model=turn.model_of(name),
         level=component.level,
         standby=component.standing is not None,
         spare=bool(lineup.ahead_of(turn, name)),
-        restartable=turn.settings.components[name].restartable,
+        restartable=restartable,
         life=component.life,
-        down=component.known is not Condition.UP and not is_restarting(turn, name),
+        down=down,
+        lost=bool(system.policy.failure_costs) and down and (component.known is Condition.STOPPED or not restartable),
         takes=component.took or turn.settings.components[name].restart_timeout,
     )
 

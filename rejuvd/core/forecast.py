@@ -48,6 +48,9 @@ def forecast(
         made = _by_the_models(system, tree, parts, origin, now)
     if system.policy.is_fixed:
         return _by_the_clock(system, parts, made, turned)
+    if system.policy.failure_costs and made.crossing is not None and made.fresh_period and turned is not None:
+        # A hazard that rejuvenations do not bring down would otherwise ask for one after the other.
+        made = replace(made, crossing=max(made.crossing, turned + _LEAST_GAIN * made.fresh_period))
     if system.order is Order.STAGGERED and made.crossing is not None:
         round_ = {name: part for name, part in parts.items() if part.model and part.restartable}
         period = policies.staggered_period(system.policy, tree, all_new(parts), _in_order_of_turns(round_))

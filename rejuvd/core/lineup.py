@@ -52,6 +52,23 @@ def heads(turn: Turn, name: str) -> bool:
     return name == next((each for each in line if serves(turn, each)), None)
 
 
+def doubt(turn: Turn, member: str) -> None:
+    """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
+    for each in turn.settings.failover_gate_of.get(member, ()):
+        turn.update_component(each, doubted=not turn.settings.components[each].is_steered)
+
+
+def before_restart(turn: Turn, name: str, unfit: Collection[str]) -> str | None:
+    """The member to promote before this one may be restarted, if any."""
+    if heads(turn, name):
+        line = after_failover(turn, name, unfit)
+        return line[0] if line else None
+    if not turn.components[name].doubted:
+        return None
+    line = in_line(turn.components, turn.settings.failover_gate_of[name])
+    return next((each for each in line if each != name and serves(turn, each) and each not in unfit), None)
+
+
 def after_failover(turn: Turn, name: str, unfit: Collection[str], new: Collection[str] = ()) -> tuple[str, ...] | None:
     """Its gate with the least worn fit spare first and itself last. Those in `new` count as just restarted."""
     others = [each for each in in_line(turn.components, turn.settings.failover_gate_of[name]) if each != name]
@@ -79,6 +96,6 @@ def steered(
 ) -> tuple[str, ...]:
     """Those in its gate that may serve, in order. Empty unless that gate has failed over through HAProxy."""
     gate = settings.failover_gate_of.get(member, ())
-    if not settings.components[member].is_steered or all(components[each].rank is None for each in gate):
+    if not any(components[each].steered for each in gate):
         return ()
     return tuple(each for each in in_line(components, gate) if _can_serve(components[each], renewals.get(each)))

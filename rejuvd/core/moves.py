@@ -18,6 +18,13 @@ def settle_time(turn: Turn) -> float:
     return 0.0 if turn.before.instant else min(turn.settings.daemon.sample_interval, _LONGEST_SETTLE)
 
 
+def time_allowed(turn: Turn, name: str) -> float:
+    """For its renewal, by the steps' time-outs."""
+    component = turn.settings.components[name]
+    health = component.health.timeout if component.health else settle_time(turn)
+    return component.restart_timeout + health + (component.drain.timeout if component.drain else 0)
+
+
 def count_restart(turn: Turn, name: str) -> None:
     restarts = turn.components[name].restarts
     turn.update_component(name, restarts=(*(each for each in restarts if each > turn.now - DAY), turn.now))
@@ -67,7 +74,8 @@ def _finish(turn: Turn, name: str, renewal: Renewal) -> None:
     waiting = tuple(each for each in rejuvenation.waiting if each != name)
     turn.update_rejuvenation(renewal.system, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
     if turn.systems[renewal.system].retry is None:
-        turn.update_component(name, took=turn.now - renewal.began)
+        if not renewal.resumed:
+            turn.update_component(name, took=min(turn.now - renewal.began, 2 * time_allowed(turn, name)))
         turn.update_system(renewal.system, halt=None)
 
 
@@ -76,6 +84,8 @@ def give_up(turn: Turn, name: str, hold: Hold | None) -> None:
     renewal = turn.renewals[name]
     if hold and renewal.system in turn.systems:
         until = turn.now + min(2 * turn.settings.daemon.sample_interval, LONGEST_RETRY)
+        if renewal.unassigned:  # each try reconfigures a mission twice
+            until = max(until, turn.now + turn.settings.systems[renewal.system].min_interval)
         turn.update_system(renewal.system, retry=replace(hold, until=until))
     if renewal.suspect:
         wait_in(turn, name, Step.HALTED, 0.0, new_life=None)

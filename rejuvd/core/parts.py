@@ -22,12 +22,13 @@ class Part(NamedTuple):
     restartable: bool
     life: Life | None  # None for one that is about to start
     down: bool = False
+    lost: bool = False  # down, and to be counted so after a rejuvenation too
     takes: float = 0.0  # a renewal of it
 
 
 def renewed(part: Part, kept_until: float | None = None, share: float = 1.0) -> Member:
     """The member just after a rejuvenation: new, or with this share of the wear that it has at `kept_until`."""
-    if part.down and kept_until is not None:
+    if part.lost or (part.down and kept_until is not None):
         return Certain.FAILED
     if part.model is None:
         return Certain.NEVER_FAILS

@@ -47,10 +47,10 @@ def _steps_aside(turn: Turn, name: str, outcome: Outcome) -> bool:
         return False
     if mission := missions.user_of(turn, name):
         turn.record(Kind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
-        wait_in(turn, name, Step.LEAVE, 2 * turn.settings.missions[mission].timeout)
-    elif lineup.heads(turn, name) and (line := lineup.after_failover(turn, name, outcome.out_of_service)):
-        turn.record(Kind.STEP, f"promoting {line[0]} in its place", renewal.system, name)
-        give_order(turn, name, Step.PROMOTE, successor=line[0])
+        wait_in(turn, name, Step.LEAVE, 2 * turn.settings.missions[mission].timeout, unassigned=True)
+    elif successor := lineup.before_restart(turn, name, outcome.out_of_service):
+        turn.record(Kind.STEP, f"promoting {successor} in its place", renewal.system, name)
+        give_order(turn, name, Step.PROMOTE, successor=successor)
     return turn.renewals[name].step is not Step.CHECK
 
 

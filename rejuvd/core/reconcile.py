@@ -1,5 +1,6 @@
 """Brings the state in line with settings that are new to it, after a start or a reload. Wear and origins stay."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from rejuvd.core.evidence import followed_by
@@ -33,6 +34,7 @@ def _components(turn: Turn) -> set[str]:
     removed = {
         name for name, old in turn.components.items() if name not in wanted or wanted[name].locator != old.locator
     }
+    ranks = {name: each.rank for name, each in turn.components.items() if each.rank is not None}
     for name in sorted(removed):
         end_life(turn, name, Ending.REMOVED, turn.before.now)
         turn.record(Kind.CONFIGURATION, f"it was removed ({turn.components.pop(name).locator})", component=name)
@@ -45,14 +47,24 @@ def _components(turn: Turn) -> set[str]:
             turn.update_component(name, life=state.life.under(turn.model_of(name)))
         if name in turn.tracks:
             turn.tracks[name] = followed_by(component.leaks, turn.tracks[name])
-        if name not in turn.settings.failover_gate_of:
-            turn.update_component(name, rank=None)
+        _keep_its_place(turn, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             turn.recent.pop(name, None)
     for name in wanted:
         if not ahead_of(turn, name):
             turn.update_component(name, standing=None)
     return removed
+
+
+def _keep_its_place(turn: Turn, name: str, ranks: Mapping[str, int]) -> None:
+    """A place in a gate goes by the name. In a dry run HAProxy gets its weights back, and goes by its own order."""
+    gate, steered = turn.settings.failover_gate_of.get(name, ()), turn.settings.components[name].is_steered
+    if not gate or (steered and turn.settings.daemon.dry_run):
+        turn.update_component(name, rank=None, steered=False, doubted=False)
+        return
+    known = [ranks[each] for each in gate if each in ranks]
+    doubted = not steered and (turn.components[name].doubted or min(known, default=0) > 0)
+    turn.update_component(name, rank=ranks.get(name), steered=steered and bool(known), doubted=doubted)
 
 
 def _follow_renames(turn: Turn) -> None:

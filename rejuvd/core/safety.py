@@ -30,6 +30,11 @@ def lacks_redundancy(turn: Turn, name: str, system: str) -> bool:
     return bool(known) and next(_redundancy(turn, name, system, known), None) is not None
 
 
+def is_needed(turn: Turn, name: str, system: str) -> bool:
+    """Whether it has lost its redundancy."""
+    return any(hold.alert for hold in _redundancy(turn, name, system, turn.systems[system].out_of_service))
+
+
 def hold_on(
     turn: Turn, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
 ) -> Hold | None:
@@ -111,9 +116,10 @@ def limits(turn: Turn, name: str) -> Iterator[Hold]:
 
 
 def _others_under_way(turn: Turn, name: str, system: str) -> Iterator[Hold]:
-    """One at a time among the members of a system and among replicas. A reboot waits for all, and all for it."""
+    """One at a time among the members of a system, replicas and modules. A reboot waits for all, and all for it."""
     component = turn.settings.components[name]
     parallel = turn.settings.systems[system].order is Order.PARALLEL
+    missions_of = turn.settings.mission_of
     for other, renewal in turn.renewals.items():
         theirs = turn.settings.components.get(other)
         if other == name:
@@ -122,6 +128,7 @@ def _others_under_way(turn: Turn, name: str, system: str) -> Iterator[Hold]:
         elif theirs and (
             component.host
             or theirs.host
+            or (name in missions_of and missions_of[name] == missions_of.get(other))
             or not set(component.families).isdisjoint(theirs.families)
             or not set(turn.settings.systems_of[name]).isdisjoint(turn.settings.systems_of[other])
         ):
@@ -148,6 +155,8 @@ def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, st
 def _mission(turn: Turn, name: str) -> Iterator[Hold]:
     if not is_down(turn, name) and (mission := missions.needer_of(turn, name)):
         yield Hold(f"the mission {mission} would have too few modules without {name}", alert=Alert.NO_REDUNDANCY)
+    elif not is_down(turn, name) and (mission := missions.user_of(turn, name)) and turn.missions[mission].setbacks:
+        yield Hold(f"the mission {mission} cannot be reconfigured without {name}, since its apply fails")
 
 
 def _out(turn: Turn, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:

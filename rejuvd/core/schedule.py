@@ -71,9 +71,11 @@ def _wanted(
         reason = f"{rule} at {turn.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {turn.date(system.deadline)}"
-        restarted, light = scope.at_the_deadline(turn, name)
+        restarted, light, nominal = scope.at_the_deadline(turn, name)
         members = tuple(sequence.in_order(turn, name, (*restarted, *light)))
-        yield Rejuvenation(Cause.DEADLINE, reason, members, light=light, outside_windows=start.outside_windows)
+        yield Rejuvenation(
+            Cause.DEADLINE, reason, members, light=light, nominal=nominal, outside_windows=start.outside_windows
+        )
     for leak in leaks:
         if leak.slot and turn.now >= leak.slot.start and _looks_after(turn, name, leak.member):
             yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.slot.outside_windows)

@@ -15,6 +15,7 @@ from rejuvd.core.turn import Turn
 class Scope(NamedTuple):
     restarted: tuple[str, ...]
     reloaded: tuple[str, ...] = ()
+    nominal: float | None = None
 
 
 def at_the_deadline(turn: Turn, name: str) -> Scope:
@@ -28,23 +29,31 @@ def at_the_deadline(turn: Turn, name: str) -> Scope:
         oldest_first = sorted(
             running, key=lambda each: life.started if (life := turn.components[each].life) else math.inf
         )
-        return Scope((*down, *oldest_first[: _turns_due(turn, name, len(members))]))
+        count, nominal = _turns_due(turn, name, len(members))
+        free = [each for each in oldest_first if not safety.is_needed(turn, each, name)]
+        return Scope(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), nominal=nominal)
     tries = _failovers if system.action is Action.FAILOVER else _reloads
     return next((scope for scope in tries(turn, name, down, running) if _is_enough(turn, name, scope)), Scope(members))
 
 
-def _wait_after(turn: Turn, name: str, time: float) -> float:
-    """From now until a rejuvenation that is due after `time` could start, if that is no earlier than then."""
-    system, now = turn.settings.systems[name], turn.now + turn.observation.skew
-    if not system.windows or system.outside_windows or now + time < (closes := window_at(system, now).closes):
+def _next_chance(turn: Turn, name: str, time: float) -> float:
+    """`time`, or the next opening of a window if it falls between this one and that."""
+    system, skew = turn.settings.systems[name], turn.observation.skew
+    if (
+        not system.windows
+        or system.outside_windows
+        or time + skew < (closes := window_at(system, turn.now + skew).closes)
+    ):
         return time
-    return max(window_at(system, closes).opens - now, time)
+    return max(window_at(system, closes).opens - skew, time)
 
 
-def _turns_due(turn: Turn, name: str, count: int) -> int:
-    """A window takes every turn that would come before the next one opens."""
-    gap = (turn.systems[name].fresh_period or policies.NEVER) / count
-    return math.ceil(_wait_after(turn, name, gap) / gap - 1e-6)
+def _turns_due(turn: Turn, name: str, count: int) -> tuple[int, float]:
+    """A window takes every turn that is due before the next one opens. Also says when the last of them is."""
+    system = turn.systems[name]
+    gap, first = (system.fresh_period or policies.NEVER) / count, max(system.deadline or turn.now, turn.now)
+    turns = math.ceil((_next_chance(turn, name, first + gap) - first) / gap - 1e-6)
+    return turns, first + (turns - 1) * gap
 
 
 def _by_wear(turn: Turn, names: list[str]) -> list[str]:
@@ -91,4 +100,4 @@ def _is_enough(turn: Turn, name: str, scope: Scope) -> bool:
     tree, fresh = lineup.tree_of(turn, system.fails_when, lines), all_new(parts)
     period = policies.fresh_period(system.policy, tree, fresh)
     gain, needed = policies.due_after(system.policy, tree, members, fresh)[1], system.least_gain * period
-    return gain is None or gain >= min(_wait_after(turn, name, needed), period)
+    return gain is None or gain >= min(_next_chance(turn, name, turn.now + needed) - turn.now, period)

@@ -63,9 +63,18 @@ def go_on(turn: Turn, system: str) -> Hold | None:
     hold = _next(turn, system, rejuvenation)
     if hold and rejuvenation.began is None:
         _close(turn, system, hold)
+    elif hold and hold.alert is Alert.NO_REDUNDANCY and _others_go_on(turn, system, rejuvenation):
+        _close(turn, system, None)
+        return None
     elif hold and hold.alert is Alert.NO_REDUNDANCY:
         return _another_round(turn, system, rejuvenation, hold)
     return hold
+
+
+def _others_go_on(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
+    """Where a rejuvenation renews only a part, the next one takes up the members that this one must leave."""
+    partial = rejuvenation.cause is Cause.DEADLINE and not turn.settings.systems[system].renews_all
+    return partial and bool(rejuvenation.done) and all(each.system != system for each in turn.renewals.values())
 
 
 def _review(turn: Turn, system: str) -> Rejuvenation:
@@ -136,7 +145,7 @@ def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Ho
     """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
     period = turn.systems[system].fresh_period
     lives = {name: life for name in rejuvenation.done if (life := turn.components[name].life)}
-    if period is None or not lives or rejuvenation.light or rejuvenation.cause is not Cause.DEADLINE:
+    if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
         return hold
     due = max(life.started for life in lives.values()) + period
     if turn.now < due:
@@ -166,6 +175,7 @@ def _close(turn: Turn, system: str, hold: Hold | None) -> None:
             turn.update_system(
                 system, origin=turn.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
             )
+            turn.update_system(system, nominal=rejuvenation.nominal, passed_over=rejuvenation.waiting)
     else:
         turn.record(Kind.CANCELLED, "no member is left to renew", system)
         turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")

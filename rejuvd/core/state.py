@@ -39,6 +39,8 @@ class ComponentState:
     level: Level = Level.MED
     standing: Standing | None = None  # None while it serves
     rank: int | None = None  # its place in its spare gate, once that has failed over
+    steered: bool = False  # rejuvd sets its weight in HAProxy
+    doubted: bool = False  # its gate's head has changed without a promotion, so it may be the one that really serves
     restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
     failures: int = 0
     took: float = 0.0  # its last renewal
@@ -78,6 +80,8 @@ class Renewal:
     stuck: bool = False  # restoring it has failed
     successor: str | None = None  # the spare that is being promoted in its place
     reloaded: bool = False
+    resumed: bool = False  # rejuvd was away for a part of it
+    unassigned: bool = False  # its mission is reconfigured for it
     leaving: bool = False  # its first check has passed, so a mission is to do without it
 
     @property
@@ -110,6 +114,7 @@ class Rejuvenation:
     waiting: tuple[str, ...]  # with those under way
     done: tuple[str, ...] = ()
     light: tuple[str, ...] = ()  # those for which a reload will do
+    nominal: float | None = None  # of a staggered one: when the last of its turns is due
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False
     request: str | None = None  # of an operator who waits for an answer
@@ -141,6 +146,8 @@ class SystemState:
     deadline: float | None = None
     fresh_period: float | None = None
     turned: float | None = None  # when its last rejuvenation began
+    nominal: float | None = None  # that rejuvenation's
+    passed_over: tuple[str, ...] = ()  # members that it left, for lack of redundancy
     cap: float | None = None  # the latest that critical events may put the deadline
     unrenewed: tuple[str, ...] = ()  # members still in the life that they had when the cap was set
     rejuvenation: Rejuvenation | None = None

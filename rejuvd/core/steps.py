@@ -15,7 +15,7 @@ from dataclasses import replace
 
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import origins, safety
+from rejuvd.core import lineup, origins, safety
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Outcome, Result, Step
 from rejuvd.core.moves import (
@@ -69,11 +69,11 @@ def advance(turn: Turn, name: str, outcome: Outcome | None) -> None:
 
 def resume(turn: Turn, name: str) -> None:
     """After a start of rejuvd, whose orders under way were lost: finishes what must be, and undoes the rest."""
-    renewal = turn.renewals[name]
+    renewal = turn.renewals[name] = replace(turn.renewals[name], resumed=True)
     turn.record(Kind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name)
     if renewal.step in (Step.RESTART, Step.REJOIN):
         give_order(turn, name, Step.REJOIN, token=renewal.token, doubtful=True)
-    elif renewal.step is Step.PROMOTE and may_promote(turn, name, renewal):
+    elif renewal.step is Step.PROMOTE and may_promote(turn, name, renewal) and not turn.settings.daemon.dry_run:
         give_order(turn, name, Step.PROMOTE)  # it may have been done, or half done
     elif renewal.step is Step.HEALTH and renewal.reloaded and not is_orphan(turn, name):
         check_health(turn, name, renewal.new_life)
@@ -82,6 +82,8 @@ def resume(turn: Turn, name: str) -> None:
     elif renewal.step in (Step.HALTED, Step.RESTORE):
         wait_in(turn, name, renewal.step, 0.0)
     else:
+        if renewal.step is Step.PROMOTE:
+            lineup.doubt(turn, name)
         give_up(turn, name, None)
 
 

@@ -66,11 +66,7 @@ def _lead(turn: Turn, name: str, members: tuple[str, ...], period: float) -> flo
     half as long again as it took last time."""
     if turn.before.instant:
         return 0.0
-    allowed, measured = [], []
-    for member in members:
-        component = turn.settings.components[member]
-        health = component.health.timeout if component.health else moves.settle_time(turn)
-        allowed.append(component.restart_timeout + health + (component.drain.timeout if component.drain else 0))
-        measured.append(turn.components[member].took or moves.settle_time(turn))
+    allowed = [moves.time_allowed(turn, member) for member in members]
+    measured = [turn.components[member].took or moves.settle_time(turn) for member in members]
     total = max if turn.settings.systems[name].order is Order.PARALLEL else sum
     return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

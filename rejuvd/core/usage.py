@@ -32,12 +32,13 @@ def assign_roles(turn: Turn) -> None:
             _change_role(turn, name, standing, Level.LOW, None if born else "it went back to standby")
         elif not standby and component.standing is not None:
             _change_role(turn, name, None, Level.HIGH, "it took over")
+            lineup.doubt(turn, name)
 
 
 def hand_over(turn: Turn, line: tuple[str, ...]) -> None:
     """After a promotion. The first of `line` takes the load of the last, and so its level."""
     for rank, name in enumerate(line):
-        turn.update_component(name, rank=rank)
+        turn.update_component(name, rank=rank, steered=turn.settings.components[name].is_steered, doubted=False)
         turn.outdate(name, f"{line[0]} was promoted")
     if turn.components[line[0]].life and turn.components[line[0]].standing is not None:
         _change_role(turn, line[0], None, turn.components[line[-1]].level, "it was promoted")

@@ -71,13 +71,13 @@ class Engine:
     def apply(self, settings: Settings, kind: Kind, reason: str) -> None:
         """Starts to work by these settings."""
         with self._lock:
-            first = self.state.settings is None
+            before = self.state
             self._settings = settings
             self._sampler.watch(settings.components)
             self._probes.watch(settings)
-            self.step(sample=first, note=(kind, reason))
+            self.step(sample=before.settings is None, note=(kind, reason))
             self._learner.review_all()
-            self._steerer.watch(settings)
+            self._steerer.watch(settings, before)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
     def step(

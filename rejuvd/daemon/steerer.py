@@ -5,7 +5,9 @@ cannot fall back on a server that has none.
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 
+from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
 from rejuvd.core import lineup
 from rejuvd.core.messages import Step
@@ -26,12 +28,27 @@ class Steerer:
         self._lock = lock
         self._failing: set[tuple[str, ...]] = set()
 
-    def watch(self, settings: Settings) -> None:
+    def watch(self, settings: Settings, before: State) -> None:
+        """`before` is the state under the last settings, which are not known after a start."""
+        after = self._state().components
+        for name, component in before.components.items():
+            if component.steered and not (name in after and after[name].steered):
+                known = (before.settings or settings).components.get(name)
+                self._jobs.once("steering", partial(self._let_go, name, known.drain if known else None))
         wanted = not settings.daemon.dry_run and any(
             settings.components[each].is_steered for each in settings.failover_gate_of
         )
         job = (min(settings.daemon.sample_interval, _AT_LEAST_EVERY), self._steer_all)
         self._jobs.repeat("steering", {"all": job} if wanted else {})
+
+    def _let_go(self, name: str, drain: Drain | None) -> None:
+        try:
+            if drain is None:
+                raise HostError("its server is no longer in the configuration")
+            with self._lock:
+                steering.give_weight_back(drain)
+        except HostError as error:
+            log.warning("%s may be left with the weight 0 until HAProxy is reloaded: %s", name, error)
 
     def _steer_all(self) -> None:
         settings = self._state().settings

@@ -84,9 +84,10 @@ class Actions:
     def _promote(self, order: Order, settings: Settings, call: Call) -> None:
         """If it fails, the member that served is promoted again, since the command may have been half done."""
         successor, old = order.lineup[0], order.component
-        if check := settings.components[successor].health:
-            health.probe(check, self._runner, replace(call, variables=variables(successor, order.system, order.reason)))
         try:
+            if check := settings.components[successor].health:
+                environment = variables(successor, order.system, order.reason)
+                health.probe(check, self._runner, replace(call, variables=environment))
             self._make_serve(order, settings, successor, old)
         except HostError as error:
             try:
@@ -144,7 +145,9 @@ class Actions:
         component = settings.components[order.component]
         call = self._call_on_its_process(order, component.restart_timeout, call)
         if component.reload and component.reload.command:
-            self._runner.run(component.reload.command, call)
+            token = f"reload {order.component}"
+            self._runner.rejoin(token, call.timeout)  # one that an earlier rejuvd left running
+            self._runner.run(component.reload.command, replace(call, token=token))
         elif component.unit:
             command = ["systemctl", "reload", "--job-mode=fail", "--no-ask-password", "--", component.unit]
             self._runner.run_here(command, replace(call, token=None))

@@ -6,6 +6,7 @@ the weight 0. Backups behind it keep theirs, so HAProxy can fall back on them wi
 
 from collections.abc import Mapping, Sequence
 
+from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
 from rejuvd.host.drains import servers_of
 from rejuvd.host.errors import HostError
@@ -50,3 +51,8 @@ def _set_weights(servers: Mapping[str, tuple[Server, Standing]], chosen: str | N
 
 def _competes(other: Standing, chosen: Standing) -> bool:
     return not other.backup or (chosen.backup and other.place < chosen.place)
+
+
+def give_weight_back(drain: Drain) -> None:
+    for server in servers_of(drain):
+        _set_weights({"": (server, server.standing())}, None)

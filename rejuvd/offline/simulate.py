@@ -100,6 +100,10 @@ def simulate(
             each for each in system.members if settings.model_of(each) and not settings.components[each].restartable
         ]
         remark = f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
+        if not system.renews_all:
+            remark = (
+                "each of its rejuvenations starts the members that have failed, which is taken to leave them as worn"
+            )
         results[name] = Comparison(policies, forecast.crossing, forecast.why_not or remark)
     return {name: results[name] for name in settings.systems}
 

@@ -189,3 +189,52 @@ def test_reloads_keep_to_the_limits_of_restarts():
     world = reloading("90%", policy={"every": "1m"}, min_interval="10m")
     world.run(HOUR)
     assert [round(time / MINUTE) for time, _ in world.done] == [1, 11, 21, 31, 41, 51]
+
+
+def promotions_and_restarts(world):
+    return [f"{event.kind} {event.component}" for event in world.events if event.kind in ("promotion", "restart")]
+
+
+def test_a_spare_that_took_over_by_itself_is_not_restarted_without_a_promotion():
+    world = group(policy={"every": "2d"})
+    world.put("P", Condition.FAILED)
+    rejuvenate(world)
+    assert promotions_and_restarts(world) == ["restart P", "promotion P", "restart A"]
+
+
+def test_the_head_keeps_its_place_under_another_locator_and_is_promoted_anew_if_it_is_removed():
+    world = group()
+    rejuvenate(world)
+    components = units("P B", promote=["promote"]) | units("A", promote=["promote"], unit="other")
+    world.configure(components, {"s": {"fails_when": {"spare": list("PAB")}, "action": "failover"}}, models=MODELS)
+    assert order(world) == "ABP"
+    del components["A"]
+    world.configure(components, {"s": {"fails_when": {"spare": list("PB")}, "action": "failover"}}, models=MODELS)
+    world.run(HOUR)
+    world.ask("rejuvenate", "s")
+    world.run(HOUR)
+    assert promotions_and_restarts(world)[-4:] == ["promotion B", "restart P", "promotion P", "restart B"]
+
+
+def test_a_dry_run_does_not_finish_a_promotion():
+    world = group()
+    world.run_to("P", Step.PROMOTE)
+    world.kill_rejuvd()
+    system = {"fails_when": {"spare": list("PAB")}, "action": "failover"}
+    world.configure(units("P A B", promote=["promote"]), {"s": system}, models=MODELS, dry_run=True)
+    world.run(HOUR)
+    assert (world.done, world.state.renewals, world.state.components["A"].doubted) == ([], {}, True)
+
+
+@pytest.mark.parametrize("way", [{"order": "staggered"}, {"action": "failover"}, {"action": "reload"}], ids=str)
+def test_a_member_without_redundancy_does_not_keep_the_others_waiting(way):
+    system = {"fails_when": {"any": [{"spare": ["a", "b"]}, {"spare": ["c", "d"]}]}, "policy": {"every": "4d"}}
+    world = World(units("a b c d", promote=["promote"], reload={"removes": "90%"}), {"s": system | way})
+    world.put("b", Condition.STOPPED)
+    world.run(40.5 * DAY)
+    renewed = [event.component for event in world.events if event.kind in ("restart", "reload")]
+    assert (renewed.count("a"), renewed.count("c") >= 5, renewed.count("d") >= 5) == (0, True, True)
+    assert world.system("s")["alerts"] == ["no_redundancy"]
+    world.start("b")
+    world.run(5 * DAY)
+    assert "a" in world.restarted() + [each.component for each in world.orders(Step.RELOAD)]

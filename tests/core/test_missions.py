@@ -9,7 +9,7 @@ from rejuvd.config.quantities import HOUR, MINUTE
 from rejuvd.core.messages import Condition, Result, Step
 from rejuvd.daemon.store import Store
 from rejuvd.errors import InputError
-from tests.support.world import World, units
+from tests.support.world import SAFE, World, units
 
 POOL = list("abcde")
 CLASSES = {
@@ -190,3 +190,22 @@ def test_an_end_is_by_the_wall_clock():
 def test_an_impossible_mission_is_refused(change, words):
     with pytest.raises(InputError, match=words):
         flying(**change)
+
+
+def test_modules_that_fall_due_together_are_restarted_one_at_a_time():
+    world = World(units(" ".join(POOL)), missions={"m": MISSION | {"lasts": "30d"}})
+    world.run(11 * 24 * HOUR)
+    assert (sorted(world.restarted()), min(len(places(each)) + len(each["idle"]) for each in applied(world))) == (
+        POOL,
+        4,
+    )
+
+
+@pytest.mark.parametrize("fault", [("m", Step.APPLY), ("a", Step.RECHECK)], ids=str)
+def test_a_module_that_is_due_and_held_does_not_keep_its_mission_busy(fault):
+    components = units("a", **SAFE) | units("b c d e", None)
+    world = World(components, missions={"m": MISSION | {"lasts": "300d"}})
+    world.run(world.deadline("a") - 10 * MINUTE)
+    world.results[fault] = Result.FAILED
+    world.run(HOUR)
+    assert 2 < world.mission("m")["apply_failures"] + world.mission("m")["applied"] < 16

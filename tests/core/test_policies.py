@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, optimize
 
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core.messages import Condition
+from rejuvd.config.quantities import DAY, HOUR, MINUTE, parse_time
+from rejuvd.core.messages import Condition, Step
 from rejuvd.errors import InputError
 from tests.support.world import PERIOD, World, settings_of, units
 
@@ -172,3 +172,41 @@ def test_a_turn_comes_early_where_the_threshold_would_be_crossed_and_starts_what
 def test_what_cannot_work_is_refused(system, words):
     with pytest.raises(InputError, match=words):
         settings_of({"components": units("a", None), "systems": {"s": {"fails_when": "a"} | system}})
+
+
+def test_failure_costs_does_not_ask_for_what_restarts_cannot_give():
+    models = {"m": {"shape": 2, "scale": "100d"}, "flat": {"shape": 1, "scale": "200d"}}
+    components = {"a": {"pidfile": "a.pid", "model": "flat"}} | units("b", "flat") | units("d")
+    system = {"fails_when": {"any": [{"all": ["a", "b"]}, "d"]}, "policy": {"failure_costs": 200}}
+    world = World(components, {"s": system}, models=models)
+    world.put("b", Condition.STOPPED)
+    world.run(20 * DAY)
+    assert world.restarted() == ["d", "d"]
+
+
+def test_the_time_that_rejuvd_was_away_is_not_that_of_a_restart():
+    world = alone({"overhead": "0.1%"})
+    world.run_to("a", Step.HEALTH)
+    world.kill_rejuvd()
+    world.now += 8 * HOUR
+    world.step()
+    world.run(HOUR)
+    assert world.system("s")["fresh_period_seconds"] == 3 * MINUTE * 1000
+
+
+@pytest.mark.parametrize(("count", "every", "windows"), [(4, 7, "02:00-04:00"), (8, 7, "02:00-04:00"), (5, 30, "Sun")])
+def test_windows_do_not_shorten_a_staggered_period(count, every, windows):
+    names = list("abcdefgh"[:count])
+    system = {"fails_when": {"all": names}, "order": "staggered", "policy": {"every": f"{every}d"}}
+    world = World(units(" ".join(names), None), {"s": system | NIGHTLY | {"windows": windows}})
+    world.run(2 * every * DAY)
+    world.events.clear()
+    world.run(10 * every * DAY)
+    assert (len(world.reasons("restart")), world.reasons("alert")) == (pytest.approx(10 * count, abs=1), [])
+
+
+def test_whole_days_keep_their_night_when_the_clocks_change():
+    system = {"fails_when": "a", "policy": {"every": "7d"}, "windows": "04:00-05:00", "timezone": "Europe/Berlin"}
+    world = World(units("a", None), {"s": system}, start=parse_time("2027-10-10T02:00:00Z"))
+    world.run(200 * DAY)
+    assert {round(gap / DAY) for gap in gaps(world)} == {7}

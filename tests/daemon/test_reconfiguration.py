@@ -71,6 +71,36 @@ def test_with_each_server_listed_again_haproxy_falls_back_without_rejuvd(rig):
     assert get(balancer.port, "/")[0] == 200
 
 
+@pytest.mark.parametrize("how", ["reload", "dry run"])
+def test_the_weights_are_given_back_when_failing_over_ends(rig, how):
+    balancer = behind_haproxy(rig, [])
+    rig.start()
+    rig.ask("rejuvenate", system="s", wait=True)
+    assert len(answering(balancer)) == 1
+    if how == "reload":
+        rig.config.write_text(rig.config.read_text().replace('"failover"', '"restart"'))
+        rig.ask("reload")
+    else:
+        rig.stop()
+        rig.start("--dry-run")
+    eventually(lambda: answering(balancer) == NAMES)
+
+
+def test_a_promotion_that_a_crash_cut_off_is_undone_if_the_spare_has_died(rig):
+    script = 'echo "promote $REJUVD_COMPONENT" >>diary; while [ -e A.wait ] && [ -e alive ]; do sleep 0.05; done'
+    components = {name: rig.service(name, health=True, promote=["sh", "-c", script]) for name in ("P", "A")}
+    rig.configure(components, {"s": GATE | {"fails_when": {"spare": ["P", "A"]}, "policy": {"every": "1s"}}})
+    rig.tell("A", "wait")
+    rig.start()
+    eventually(lambda: "promote A" in rig.diary())
+    rig.stop(signal.SIGKILL)
+    os.kill(rig.pid("A"), signal.SIGKILL)
+    rig.tell("A", "wait", on=False)
+    rig.start()
+    eventually(lambda: rig.events("rejuvenation_failed"))
+    assert rig.diary()[2:4] == ["promote A", "promote P"]
+
+
 def test_a_server_without_weight_stands_in_for_nobody(rig):
     balancer = behind_haproxy(rig, [], action="restart", fails_when={"all": ["P", "A"]})
     rig.start()
