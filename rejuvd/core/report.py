@@ -127,12 +127,12 @@ def reason(settings: Settings, state: State, name: str) -> str:
     if system.deadline is None:
         return f"{paused}nothing is scheduled: {outlook.forecast.why_not}"
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
+    threshold = settings.systems[name].policy.threshold
     if system.deadline == system.cap:
         sentence = f"critical events may put it off no further than {when}"
-    elif outlook.forecast.rule:
-        sentence = f"{outlook.forecast.rule} at {when}"
+    elif outlook.forecast.rule or threshold is None:
+        sentence = f"{outlook.forecast.rule or 'it is due'} at {when}"
     else:
-        threshold = settings.systems[name].policy.threshold
         sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"
     if outlook.start is not None and outlook.start > system.deadline + 1:
         sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"

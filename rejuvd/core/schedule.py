@@ -67,7 +67,8 @@ def _wanted(
     """The most pressing first."""
     system, definition = turn.systems[name], turn.settings.systems[name]
     if start and system.deadline is not None and turn.now >= start.start:
-        rule = forecast.rule or f"its reliability would fall below {definition.policy.threshold:g}"
+        threshold = definition.policy.threshold
+        rule = forecast.rule or (f"its reliability would fall below {threshold:g}" if threshold else "it is due")
         reason = f"{rule} at {turn.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {turn.date(system.deadline)}"

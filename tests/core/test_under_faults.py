@@ -46,6 +46,7 @@ class Watched(World):
                 for system in self.settings.systems_of[name]:
                     assert not has_failed(self.settings.systems[system].fails_when, down | self.drained | {name})
         assert self.drained <= self.state.renewals.keys()
+        assert all(self.system(name)["reason"] for name in self.settings.systems)
         return decision
 
 
