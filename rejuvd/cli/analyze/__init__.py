@@ -2,7 +2,7 @@ import click
 
 from rejuvd.cli.groups import lazy_group
 
-ANALYSES = ("mission", "overhead", "replicas")
+ANALYSES = ("markov", "mission", "overhead", "phases", "pool", "replicas", "tree")
 
 
 @click.group("analyze", cls=lazy_group(__name__, ANALYSES))
