@@ -8,13 +8,16 @@
 
 from rejuvd.reliability.lifetime import Certain, Lifetime, Standby
 from rejuvd.reliability.solver import time_to_unreliability, unreliability
-from rejuvd.reliability.tree import AtLeast, Spare, TreeError, all_of, any_of
+from rejuvd.reliability.tree import AtLeast, Dependency, InOrder, Ruled, Spare, TreeError, all_of, any_of
 from rejuvd.reliability.weibull import Weibull
 
 __all__ = [
     "AtLeast",
     "Certain",
+    "Dependency",
+    "InOrder",
     "Lifetime",
+    "Ruled",
     "Spare",
     "Standby",
     "TreeError",

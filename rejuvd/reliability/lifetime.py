@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -45,6 +46,22 @@ class Standby:
             raise ValueError(f"wear must be 0 or more, not {self.wear}")
 
 
+@dataclass(frozen=True, slots=True)
+class Erlang:
+    """Fails after `phases` steps, each taken at `rate`, or at `dormancy` times that while it is dormant."""
+
+    phases: int
+    rate: float
+    dormancy: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Chance:
+    """Failed from the origin with this probability. Otherwise it fails only as a dependent."""
+
+    probability: float
+
+
 class Certain(Enum):
     """A member whose fate is not in doubt."""
 
@@ -52,13 +69,19 @@ class Certain(Enum):
     NEVER_FAILS = "never fails"
 
 
-Member: TypeAlias = Lifetime | Standby | Certain
+Member: TypeAlias = Lifetime | Standby | Erlang | Chance | Certain
+
+COLD = Weibull(1, 1e300)  # the idle law of a spare that does not wear
 
 
 def distribution(member: Member) -> Distribution:
     """The chance of having failed by each time, for a member that is in service from the origin."""
     if isinstance(member, Certain):
         return np.ones_like if member is Certain.FAILED else np.zeros_like
+    if isinstance(member, Chance):
+        return partial(np.full_like, fill_value=member.probability)
+    if isinstance(member, Erlang):
+        return partial(_erlang, member)
     if isinstance(member, Standby):
         member = Lifetime(member.active, member.wear)
     law, wear = member.law, member.wear
@@ -79,6 +102,15 @@ def distribution(member: Member) -> Distribution:
         return -np.expm1(-gained)
 
     return failed_by
+
+
+def _erlang(member: Erlang, times: Floats) -> Floats:
+    """The Poisson chance of `phases` steps or more. The smaller tail is summed, so that it keeps its digits."""
+    mean = np.clip(member.rate * times, 1e-300, MAX_WEAR)[..., None]
+    counts = np.arange(member.phases + 40 + int(9 * member.phases**0.5))
+    terms = np.exp(counts * np.log(mean) - mean - np.log(np.maximum(counts, 1)).cumsum())
+    fewer = terms[..., : member.phases].sum(axis=-1)
+    return np.where(fewer < 0.5, 1 - fewer, terms[..., member.phases :].sum(axis=-1)) * (times > 0)
 
 
 def equivalent_law(shape: float, wear_before: float, wear_after: float, elapsed: float) -> Weibull | None:

@@ -1,49 +1,53 @@
 """A whole tree's unreliability over time, and the time at which it reaches a given value.
 
-A member of a spare gate that the tree also names elsewhere is in service from the start. The gate can have failed
-only if that member has, so it is written as all of: those members, and a remainder whose chance is the gate's divided
-by theirs. The remainder is independent of every other event, which leaves a static tree.
+A direct tree goes straight to the exact recursions. Any other is split into modules, of which some may be simulated.
 """
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Literal
 
 import numpy as np
 
-from rejuvd.reliability.chebyshev import Curve
-from rejuvd.reliability.lifetime import Distribution, Lifetime, Member, Standby, corners, distribution
-from rejuvd.reliability.spare import TOLERANCE, gate_distribution
-from rejuvd.reliability.static import Program
-from rejuvd.reliability.tree import AtLeast, Spare, Tree, TreeError, all_of, leaves
+from rejuvd.reliability.direct import Direct, Recursions, is_plain
+from rejuvd.reliability.dynamic.modules import Effort, Part, Splitter
+from rejuvd.reliability.dynamic.rewriting import rewritten
+from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
+from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
 from rejuvd.reliability.weibull import Floats
 
 _LEAST_FLOOR = 1e-12
 _GRID = np.linspace(0, 1, 97)
 _CLOSE = 1.001  # between values this close, interpolation is as good as another pass
 _DECADES = 36  # how far below its limit a search begins
+_USUAL = Effort()
+_SCOUTING = Effort(trials=6_000)
+_MOST_RETREATS = 12
 
 
 class Structure:
-    """What can be worked out from a tree alone. Raises `TreeError` if it cannot be solved exactly."""
+    """What can be worked out from a tree alone. Raises `TreeError` if it is malformed, or plain and too entangled."""
 
     def __init__(self, tree: Tree) -> None:
-        found = dict.fromkeys(leaves(tree))
-        self.named_alone = frozenset(leaf for leaf in found if isinstance(leaf, str))
-        self.gates = tuple(leaf for leaf in found if isinstance(leaf, Spare))
-        gate_of: dict[str, Spare] = {}
-        for gate in self.gates:
-            for name in gate.members:
-                if gate_of.setdefault(name, gate) != gate:
-                    raise TreeError(f"{name} is in two different spare gates, and a member can be in only one")
-        self.program = Program(self._separated(tree))
+        if any(isinstance(node, Ruled) for node in nodes(*below(tree))):
+            raise TreeError("dependencies and sequences belong at the root of a tree")
+        self.root = rewritten(ruled(tree))
+        self.recursions: Recursions | None = None
+        if not self.root.dependencies and not self.root.sequences and is_plain(self.root.tree):
+            try:
+                self.recursions = Recursions(self.root.tree)
+            except TreeError:
+                if not isinstance(tree, Ruled):
+                    raise
 
-    def _separated(self, tree: Tree) -> Tree:
-        if isinstance(tree, AtLeast):
-            return AtLeast(tree.count, tuple(self._separated(child) for child in tree.children))
-        if isinstance(tree, Spare) and (shared := [name for name in tree.members if name in self.named_alone]):
-            return all_of(tree, *shared)
-        return tree
+    @property
+    def is_direct(self) -> bool:
+        """Whether the exact recursions solve the whole tree, for any Weibull lifetimes."""
+        return self.recursions is not None
+
+    def recursions_for(self, members: Mapping[str, Member]) -> Recursions | None:
+        return self.recursions if self.recursions and self.recursions.suit(members) else None
 
 
 @lru_cache(maxsize=1024)
@@ -52,52 +56,78 @@ def structure(tree: Tree) -> Structure:
 
 
 class Solution:
-    """A tree's unreliability at any times up to `horizon`. Below `floor` its error is absolute, not relative."""
+    """A tree's unreliability at any times up to `horizon`. Below `floor` its error is absolute, not relative.
 
-    __slots__ = ("_events", "_structure", "horizon")
+    Members that are `Certain.FAILED` failed before the origin, in the order in which `members` has them.
+    """
+
+    __slots__ = ("_solved", "horizon")
 
     @np.errstate(over="ignore")
-    def __init__(self, tree: Tree, members: Mapping[str, Member], horizon: float, floor: float, *, held: bool) -> None:
+    def __init__(
+        self,
+        tree: Tree,
+        members: Mapping[str, Member],
+        horizon: float,
+        floor: float,
+        *,
+        held: bool,
+        effort: Effort = _USUAL,
+    ) -> None:
         """With `held`, spare gates are solved now for all times, so that each later value costs little."""
         self.horizon = horizon
-        self._structure = structure(tree)
-        alone = self._structure.named_alone
-        self._events: dict[Tree, Distribution] = {name: distribution(members[name]) for name in alone}
-        for gate in self._structure.gates:
-            chain = [_in_service(members[name]) if name in alone else members[name] for name in gate.members]
-            exact = gate_distribution(chain, horizon, floor)
-            self._events[gate] = Curve(exact, corners(chain), horizon, TOLERANCE, floor) if held else exact
+        shape = structure(tree)
+        self._solved: Direct | Part
+        if recursions := shape.recursions_for(members):
+            self._solved = Direct(recursions, members, horizon, floor, held=held)
+        else:
+            self._solved = Splitter(shape.root, members, horizon, floor, effort, held=held).solve(shape.root.tree)
+
+    @property
+    def method(self) -> Literal["exact", "simulation"]:
+        return "exact" if isinstance(self._solved, Direct) or self._solved.exact else "simulation"
 
     @np.errstate(over="ignore")
     def __call__(self, times: Floats) -> Floats:
-        failed = {event: each(times) for event, each in self._events.items()}
-        for gate in self._structure.gates:
-            for name in self._structure.named_alone.intersection(gate.members):
-                failed[gate] = np.minimum(failed[gate], failed[name]) / np.maximum(failed[name], 1e-300)
-        return self._structure.program(failed)
+        """Where it is simulated, the upper end of the 95% interval."""
+        return self._solved(times) if isinstance(self._solved, Direct) else self.bounds(times)[2]
+
+    @np.errstate(over="ignore")
+    def bounds(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """The low end of the 95% interval, the estimate and the high end. Where it is exact they are the same."""
+        rows = self._solved(times)[None] if isinstance(self._solved, Direct) else self._solved.chances(times)
+        return rows[0], rows[len(rows) // 2], rows[-1]
 
     def at(self, time: float) -> float:
         return float(self(np.array([time]))[0])
 
 
-def _in_service(member: Member) -> Member:
-    return Lifetime(member.active, member.wear) if isinstance(member, Standby) else member
-
-
 def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> float:
-    """The chance that the tree has failed by `time`, to a relative error of about 1e-6 for chances above 1e-12."""
+    """The chance that the tree has failed by `time`: if exact, to a relative error of about 1e-6 above 1e-12."""
     if not 0 <= time < np.inf:
         raise ValueError(f"time must be finite and 0 or more, not {time}")
-    floor = 1e-2
+    return float(resolved(tree, members, np.array([time]))[1][1, 0])
+
+
+def resolved(
+    tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL
+) -> tuple[Solution, Floats]:
+    """A solution whose floor is low enough for all these times, and its `bounds` at them."""
+    floor, horizon, recursions = 1e-2, float(times.max()) or 1.0, structure(tree).recursions
     while True:
-        value = Solution(tree, members, time or 1.0, floor, held=False).at(time)
-        if value > floor / 5 or floor <= _LEAST_FLOOR or not structure(tree).gates:
-            return value
-        floor = max(value, floor * 1e-5, _LEAST_FLOOR)
+        solution = Solution(tree, members, horizon, floor, held=False, effort=effort)
+        bounds = np.array(solution.bounds(times))
+        least = float(bounds[1].min(where=times > 0, initial=1.0))
+        if least > floor / 5 or floor <= _LEAST_FLOOR or (recursions and not recursions.gates):
+            return solution, bounds
+        floor = max(least, floor * 1e-5, _LEAST_FLOOR)
 
 
 def time_to_unreliability(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float | None:
-    """The time at which the tree's unreliability reaches `target`, or None if that is after `limit`."""
+    """The time at which the tree's unreliability reaches `target`, or None if that is after `limit`.
+
+    Where it is simulated, this is the early end of the interval.
+    """
     return solve(tree, members, target, limit)[1]
 
 
@@ -105,7 +135,8 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
     """`time_to_unreliability`, with a solution whose horizon is at least that time."""
     if not (0 < target < 1 and 0 < limit < np.inf):
         raise ValueError("target must be between 0 and 1, and limit positive and finite")
-    horizon = _first_horizon(tree, members, target, limit)
+    recursions = structure(tree).recursions_for(members)
+    horizon = _first_horizon(recursions, members, target, limit) if recursions else _scout(tree, members, target, limit)
     while True:
         solution = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
         time = _crossing(solution, target, horizon, passes=6)
@@ -115,24 +146,30 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
 
 
 @np.errstate(over="ignore")
-def _first_horizon(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float:
+def _first_horizon(recursions: Recursions, members: Mapping[str, Member], target: float, limit: float) -> float:
     """A little past the crossing, as a rule. Spares that all served at once would cross sooner than they do in turn."""
-    shape = structure(tree)
-    if not shape.gates:
+    if not recursions.gates:
         return limit
-
-    def if_all_served(times: Floats) -> Floats:
-        failed: dict[Tree, Floats] = {name: distribution(members[name])(times) for name in shape.named_alone}
-        for gate in shape.gates:
-            failed[gate] = np.ones_like(times)
-            for name in gate.members:
-                if name not in shape.named_alone:
-                    failed[gate] *= distribution(members[name])(times)
-        return shape.program(failed)
-
-    soonest = _crossing(if_all_served, target, limit, passes=1)
-    longest = max(len(gate.members) for gate in shape.gates)
+    soonest = _crossing(partial(recursions.if_all_served, members), target, limit, passes=1)
+    longest = max(map(len, recursions.gates.values()))
     return min(limit, soonest * (0.6 + math.sqrt(longest))) if soonest else limit
+
+
+@np.errstate(over="ignore")
+def _scout(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float:
+    """A little past the crossing, where a simulation is sharpest. Rough solutions climb to it from below."""
+    alive = [distribution(members[name]) for name in names(tree) if members[name] is not Certain.FAILED]
+    horizon = _crossing(lambda times: sum((each(times) for each in alive), 0 * times), target, limit, passes=1) or limit
+    retreats = 0
+    while True:
+        rough = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=False, effort=_SCOUTING)
+        time = _crossing(rough, target, horizon, passes=2) if rough.at(horizon) >= target else None
+        if time is None and horizon < limit:
+            horizon = min(4 * horizon, limit)
+        elif time and time < horizon / 5 and retreats < _MOST_RETREATS:
+            horizon, retreats = 2 * time, retreats + 1
+        else:
+            return min(1.3 * time, limit) if time else limit
 
 
 def _crossing(function: Distribution, target: float, limit: float, passes: int) -> float | None:

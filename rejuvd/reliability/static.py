@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from rejuvd.reliability.tree import AtLeast, Tree, TreeError, leaves
+from rejuvd.reliability.gates import AtLeast, Tree, TreeError, leaves
 from rejuvd.reliability.weibull import Floats
 
 MAX_CONDITIONS = 2_000

@@ -154,11 +154,6 @@ def test_a_hopelessly_entangled_tree_is_refused_with_the_limit():
         unreliability(tree, dict.fromkeys(names(tree), with_chance(0.1)), 1)
 
 
-def test_a_member_of_two_spare_gates_is_refused():
-    with pytest.raises(TreeError, match="S is in two different spare gates"):
-        unreliability(any_of(Spare(("P", "S")), Spare(("Q", "S"))), dict.fromkeys("PQS", with_chance(0.1)), 1)
-
-
 def test_a_spare_serves_from_the_start_when_the_primary_is_down():
     members = {"P": Certain.FAILED, "S": Standby(Weibull(1, 1000), Weibull(2, 10), wear=0.25)}
     assert unreliability(Spare(("P", "S")), members, 5) == pytest.approx(1 - math.exp(0.25 - 1))

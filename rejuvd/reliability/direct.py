@@ -1,0 +1,87 @@
+"""Trees that the exact recursions solve for any lifetimes: static gates over names and unshared spare gates.
+
+A member of a spare gate that the tree also names elsewhere is in service from the start. The gate can have failed
+only if that member has, so it is written as all of: those members, and a remainder whose chance is the gate's divided
+by theirs. The remainder is independent of every other event, which leaves a static tree.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rejuvd.reliability.chebyshev import Curve
+from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, all_of, leaves, names, nodes
+from rejuvd.reliability.lifetime import Chance, Distribution, Erlang, Lifetime, Member, Standby, corners, distribution
+from rejuvd.reliability.spare import TOLERANCE, gate_distribution
+from rejuvd.reliability.static import Program
+from rejuvd.reliability.weibull import Floats
+
+
+def is_plain(tree: Tree) -> bool:
+    """Whether a tree without rules is of that kind."""
+    found = nodes(tree)
+    spares = [member for node in found if isinstance(node, Spare) for member in node.members]
+    return (
+        not any(isinstance(node, InOrder) for node in found)
+        and all(isinstance(member, str) for member in spares)
+        and len(set(spares)) == len(spares)
+    )
+
+
+class Recursions:
+    """What can be worked out from a plain tree alone. Raises `TreeError` if it is too entangled."""
+
+    def __init__(self, tree: Tree) -> None:
+        found = dict.fromkeys(leaves(tree))
+        self.named_alone = frozenset(leaf for leaf in found if isinstance(leaf, str))
+        self.gates = {leaf: names(leaf) for leaf in found if isinstance(leaf, Spare)}
+        self.program = Program(self._separated(tree) if self.gates else tree)
+
+    def _separated(self, tree: Tree) -> Tree:
+        if isinstance(tree, AtLeast):
+            return AtLeast(tree.count, tuple(self._separated(child) for child in tree.children))
+        if isinstance(tree, Spare) and (shared := [name for name in self.gates[tree] if name in self.named_alone]):
+            return all_of(tree, *shared)
+        return tree
+
+    def suit(self, members: Mapping[str, Member]) -> bool:
+        """The spare gate's integral knows only Weibull laws."""
+        return not any(isinstance(members[name], Erlang | Chance) for gate in self.gates.values() for name in gate)
+
+    def if_all_served(self, members: Mapping[str, Member], times: Floats) -> Floats:
+        """The unreliability if every spare were in service from the start."""
+        failed: dict[Tree, Floats] = {name: distribution(members[name])(times) for name in self.named_alone}
+        for gate, its_names in self.gates.items():
+            failed[gate] = np.ones_like(times)
+            for name in its_names:
+                if name not in self.named_alone:
+                    failed[gate] *= distribution(members[name])(times)
+        return self.program(failed)
+
+
+class Direct:
+    """A plain tree's unreliability up to `horizon`."""
+
+    __slots__ = ("_events", "_recursions")
+
+    def __init__(
+        self, recursions: Recursions, members: Mapping[str, Member], horizon: float, floor: float, *, held: bool
+    ) -> None:
+        self._recursions = recursions
+        alone = recursions.named_alone
+        self._events: dict[Tree, Distribution] = {name: distribution(members[name]) for name in alone}
+        for gate, its_names in recursions.gates.items():
+            chain = [_in_service(members[name]) if name in alone else members[name] for name in its_names]
+            exact = gate_distribution(chain, horizon, floor)
+            self._events[gate] = Curve(exact, corners(chain), horizon, TOLERANCE, floor) if held else exact
+
+    def __call__(self, times: Floats) -> Floats:
+        failed = {event: each(times) for event, each in self._events.items()}
+        for gate, its_names in self._recursions.gates.items():
+            for name in self._recursions.named_alone.intersection(its_names):
+                failed[gate] = np.minimum(failed[gate], failed[name]) / np.maximum(failed[name], 1e-300)
+        return self._recursions.program(failed)
+
+
+def _in_service(member: Member) -> Member:
+    return Lifetime(member.active, member.wear) if isinstance(member, Standby) else member

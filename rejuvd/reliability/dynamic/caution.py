@@ -1,0 +1,107 @@
+"""Whether a tree may have failed, knowing which members are down but not in what order they went.
+
+Dependents of a failed trigger are down, a priority-AND counts as AND, and the tree has failed if any way of handing out
+the shared spares fails it. In a way of handing them out, each gate holds the first of its live members that no other
+gate holds. Where there are too many ways to try, and inside a member of another gate, no gate relies on a shared spare.
+"""
+
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import lru_cache
+
+from rejuvd.reliability.gates import AtLeast, Ruled, Spare, Tree, below, names, ruled, spare_gates
+
+_MOST_STEPS = 5_000  # in the search through the ways
+
+
+def has_failed(tree: Tree, down: Container[str]) -> bool:
+    """Whether the tree has failed while these members are down, in the worst order in which they could have gone."""
+    if not isinstance(tree, Ruled):
+        return _may_fail(tree, down, _rivals(tree))
+    rivals, fallen = _rivals(tree), {name for name in _names(tree) if name in down}
+    waiting = list(tree.dependencies)
+    while fallen and (fired := {id(rule): rule for rule in waiting if _may_fail(rule.trigger, fallen, rivals)}):
+        fallen.update(name for rule in fired.values() for each in rule.dependents for name in names(each))
+        waiting = [rule for rule in waiting if id(rule) not in fired]
+    return _may_fail(tree.tree, fallen, rivals)
+
+
+def single_points(tree: Tree) -> frozenset[str]:
+    """The members that have no redundancy: each may fail the tree on its own."""
+    root = ruled(tree)
+    far_reaching = {name for each in (*_rivals(tree), *(r.trigger for r in root.dependencies)) for name in names(each)}
+    return _alone(root.tree) | {name for name in far_reaching if has_failed(tree, (name,))}
+
+
+def _alone(tree: Tree) -> frozenset[str]:
+    if isinstance(tree, str):
+        return frozenset([tree])
+    needed = tree.count if isinstance(tree, AtLeast) else len(below(tree))
+    children_failed = Counter(name for child in below(tree) for name in _alone(child))
+    return frozenset(name for name, count in children_failed.items() if count >= needed)
+
+
+_names = lru_cache(maxsize=1024)(names)
+
+
+@lru_cache(maxsize=1024)
+def _rivals(tree: Tree) -> Mapping[Spare, frozenset[Tree]]:
+    """The gates that share members, with those members."""
+    gates = list(spare_gates(tree))
+    uses = Counter(member for gate in gates for member in gate.members)
+    shared = {gate: frozenset(member for member in gate.members if uses[member] > 1) for gate in gates}
+    return {gate: members for gate, members in shared.items() if members}
+
+
+def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset[Tree]]) -> bool:
+    if not rivals or isinstance(tree, str):
+        return _failed(tree, down, {})
+    at_worst: dict[Tree, bool] = {}
+    wants: dict[Spare, list[Tree]] = {}
+    held = set()
+    for gate, shared in rivals.items():  # nested gates come first
+        live = [member for member in gate.members if not _failed(member, down, at_worst)]
+        if live and live[0] == gate.members[0]:
+            held.add(live[0])
+            at_worst[gate] = False
+        else:
+            wants[gate] = live
+            at_worst[gate] = shared.issuperset(live)
+    if not _failed(tree, down, at_worst):
+        return False
+    choices = [[member for member in live if member not in held] for live in wants.values()]
+    for steps, way in enumerate(_ways(choices)):
+        if steps > _MOST_STEPS:
+            return True
+        if way is not None and _failed(tree, down, at_worst | dict(zip(wants, way, strict=True))):
+            return True
+    return False
+
+
+def _ways(choices: Sequence[Sequence[Tree]]) -> Iterator[list[bool] | None]:
+    """Which gates are left with nothing, in each way. A step that completes no way gives None, to be counted."""
+    stack: list[tuple[tuple[Tree | None, ...], frozenset[Tree]]] = [((), frozenset())]
+    while stack:
+        taken, passed_over = stack.pop()
+        owed = passed_over.difference(taken)  # a gate passes over only what another holds
+        if len(taken) == len(choices) and not owed:
+            yield [member is None for member in taken]
+            continue
+        yield None
+        if len(owed) <= len(choices) - len(taken):
+            own = choices[len(taken)]
+            stack += [
+                ((*taken, member), passed_over.union(own[:index]))
+                for index, member in enumerate([*own, None])
+                if member is None or member not in taken
+            ]
+
+
+def _failed(tree: Tree, down: Container[str], decided: Mapping[Tree, bool]) -> bool:
+    if isinstance(tree, str):
+        return tree in down
+    if isinstance(tree, AtLeast):
+        return sum(_failed(child, down, decided) for child in tree.children) >= tree.count
+    if decided and tree in decided:
+        return decided[tree]
+    return all(_failed(child, down, decided) for child in below(tree))

@@ -1,0 +1,253 @@
+"""Splits a tree into independent modules, and gives each the best method that fits it.
+
+Members are in one cluster if a spare gate, a priority-AND or a rule ties them together. Clusters fail independently,
+and the gates above them are static. Children of such a gate that share no cluster are solved apart. What does not fall
+apart is, in order of preference:
+
+1. plain, and solved by the exact recursions;
+2. static gates over a few outputs of each cluster. A small Markov chain gives the joint chances of each cluster's
+   outputs, and the static gates are solved for every combination of them;
+3. one Markov chain;
+4. simulated.
+
+Static gates never fall when an input rises, so the ends of the modules' intervals give the ends of the tree's.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rejuvd.reliability.direct import Direct, Recursions, is_plain
+from rejuvd.reliability.dynamic.chain import Chain, chain_of
+from rejuvd.reliability.dynamic.net import Net
+from rejuvd.reliability.dynamic.sampling import Simulated
+from rejuvd.reliability.dynamic.transient import Outcomes, outcomes
+from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Ruled, Spare, Tree, TreeError, names, nodes
+from rejuvd.reliability.lifetime import Certain, Member
+from rejuvd.reliability.static import Program
+from rejuvd.reliability.weibull import Floats
+
+MAX_STATES = 50_000
+_MOST_COMBINATIONS = 4_096
+_CELLS = 1 << 14  # combinations times times that are solved together
+
+_Item = TypeVar("_Item", bound=Hashable)
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    """What one module may take."""
+
+    trials: int = 200_000
+    states: int = MAX_STATES
+    seed: int = 0
+
+
+class Part(NamedTuple):
+    """`chances` gives one row if the part is exact, and otherwise the rows low, estimate and high."""
+
+    chances: Callable[[Floats], Floats]
+    exact: bool = True
+
+
+class _Module(NamedTuple):
+    """All that the solution of some outputs rests on. `members` has those that failed in their order."""
+
+    outputs: tuple[Tree, ...]
+    dependencies: tuple[Dependency, ...]
+    sequences: tuple[tuple[Tree, ...], ...]
+    members: tuple[tuple[str, Member], ...]
+
+    def net(self) -> Net:
+        return Net(self.outputs, self.dependencies, self.sequences)
+
+
+class Splitter:
+    def __init__(
+        self, root: Ruled, members: Mapping[str, Member], horizon: float, floor: float, effort: Effort, *, held: bool
+    ) -> None:
+        self._root, self._members, self._horizon, self._floor = root, members, horizon, floor
+        self._effort, self._held = effort, held
+        found = nodes(root)
+        rules = [
+            *(names(Ruled(rule.trigger, (rule,))) for rule in root.dependencies),
+            *(names(Ruled(each[0], (), (each,))) for each in root.sequences if each),
+        ]
+        ties = [*rules, *(names(node) for node in found if isinstance(node, str | Spare | InOrder))]
+        self._cluster = {
+            name: cluster for cluster, group in enumerate(_groups(ties)) for index in group for name in ties[index]
+        }
+        self._ruled = {self._cluster[rule[0]] for rule in rules}
+        self._under: dict[Tree, frozenset[int]] = {}
+
+    def _clusters(self, tree: Tree) -> frozenset[int]:
+        if tree not in self._under:
+            if isinstance(tree, AtLeast):
+                self._under[tree] = frozenset().union(*map(self._clusters, tree.children))
+            else:
+                self._under[tree] = frozenset([self._cluster[names(tree)[0]]])
+        return self._under[tree]
+
+    def solve(self, tree: Tree) -> Part:
+        """`tree` shares no cluster with anything else that the top reaches."""
+        recursions = None if self._ruled & self._clusters(tree) else _recursions(tree)
+        if recursions and recursions.suit(self._members):
+            direct = Direct(recursions, self._members, self._horizon, self._floor, held=self._held)
+            return Part(lambda times: direct(times)[None])
+        several = len(self._clusters(tree)) > 1
+        if several and isinstance(tree, AtLeast) and (part := self._apart(tree) or self._by_clusters(tree)):
+            return part
+        module = self._module([tree])
+        if found := _chain(module, self._horizon, self._effort.states):
+            return Part(partial(_failed, found))
+        return Part(_simulated(module, self._horizon, self._floor, self._effort), exact=False)
+
+    def _apart(self, gate: AtLeast) -> Part | None:
+        children = _flattened(gate)
+        groups = [[children[index] for index in group] for group in _groups([*map(self._clusters, children)])]
+        if len(groups) == len(children):
+            count = len(children) if _needs_all(gate) else gate.count
+        elif len(groups) > 1 and gate.count in (1, len(gate.children)):
+            count = 1 if gate.count == 1 else len(groups)
+        else:
+            return None
+        parts: dict[Tree, Part] = {str(index): self.solve(_like(gate, group)) for index, group in enumerate(groups)}
+        return _combined(Program(AtLeast(count, tuple(parts))), parts, [])
+
+    def _by_clusters(self, gate: AtLeast) -> Part | None:
+        labels: dict[Tree, str] = {}
+        program = _program(self._outline(gate, labels))
+        if program is None:
+            return None
+        outputs: dict[frozenset[int], list[Tree]] = {}
+        for output in labels:
+            outputs.setdefault(self._clusters(output), []).append(output)
+        joint: list[tuple[list[str], Outcomes]] = []
+        for several in (each for each in outputs.values() if len(each) > 1):
+            found = _chain(self._module(several), self._horizon, self._effort.states)
+            if found is None:
+                return None
+            joint.append(([labels[output] for output in several], found))
+            if math.prod(each.failed.shape[1] for _, each in joint) > _MOST_COMBINATIONS:
+                return None
+        alone: dict[Tree, Part] = {labels[each[0]]: self.solve(each[0]) for each in outputs.values() if len(each) == 1}
+        return _combined(program, alone, joint)
+
+    def _outline(self, tree: Tree, labels: dict[Tree, str]) -> Tree:
+        """The static gates above the clusters, with a label for each largest subtree that lies within one."""
+        if not isinstance(tree, AtLeast) or len(self._clusters(tree)) == 1:
+            return labels.setdefault(tree, str(len(labels)))
+        return AtLeast(tree.count, tuple(self._outline(child, labels) for child in tree.children))
+
+    def _module(self, outputs: Sequence[Tree]) -> _Module:
+        own = frozenset().union(*map(self._clusters, outputs))
+        members = [(name, each) for name, each in self._members.items() if self._cluster.get(name) in own]
+        return _Module(
+            tuple(outputs),
+            tuple(rule for rule in self._root.dependencies if self._clusters(rule.trigger) <= own),
+            tuple(each for each in self._root.sequences if each and self._clusters(each[0]) <= own),
+            tuple(sorted(members, key=lambda pair: "" if pair[1] is Certain.FAILED else pair[0])),
+        )
+
+
+def _groups(sets: Sequence[Iterable[_Item]]) -> list[list[int]]:
+    """The indices of the sets, grouped so that no item is in two groups."""
+    holders: dict[_Item, list[int]] = {}
+    for index, items in enumerate(sets):
+        for item in items:
+            holders.setdefault(item, []).append(index)
+    groups, seen = [], set()
+    for first in range(len(sets)):
+        if first not in seen:
+            seen.add(first)
+            group = [first]
+            for index in group:
+                found = {other for item in sets[index] for other in holders.pop(item, ())} - seen
+                seen |= found
+                group += found
+            groups.append(sorted(group))
+    return groups
+
+
+def _flattened(gate: AtLeast) -> list[Tree]:
+    """The children, with those of an `any` in an `any`, or an `all` in an `all`, in its place."""
+    found: list[Tree] = []
+    for child in gate.children:
+        if isinstance(child, AtLeast) and (child.count == gate.count == 1 or (_needs_all(child) and _needs_all(gate))):
+            found += _flattened(child)
+        else:
+            found.append(child)
+    return found
+
+
+def _needs_all(gate: AtLeast) -> bool:
+    return gate.count == len(gate.children) > 1
+
+
+def _like(gate: AtLeast, children: Sequence[Tree]) -> Tree:
+    return children[0] if len(children) == 1 else AtLeast(1 if gate.count == 1 else len(children), tuple(children))
+
+
+@lru_cache(maxsize=1024)
+def _recursions(tree: Tree) -> Recursions | None:
+    try:
+        return Recursions(tree) if is_plain(tree) else None
+    except TreeError:
+        return None
+
+
+@lru_cache(maxsize=256)
+def _program(tree: Tree) -> Program | None:
+    try:
+        return Program(tree)
+    except TreeError:
+        return None
+
+
+@lru_cache(maxsize=64)
+def _chain(module: _Module, horizon: float, most_states: int) -> Outcomes | None:
+    chain = _explored(module, most_states)
+    return outcomes(chain, horizon) if chain else None
+
+
+@lru_cache(maxsize=16)
+def _explored(module: _Module, most_states: int) -> Chain | None:
+    return chain_of(module.net(), dict(module.members), most_states)
+
+
+@lru_cache(maxsize=32)
+def _simulated(module: _Module, horizon: float, floor: float, effort: Effort) -> Simulated:
+    return Simulated(module.net(), dict(module.members), horizon, floor, effort.trials, effort.seed)
+
+
+def _failed(found: Outcomes, times: Floats) -> Floats:
+    return np.minimum(found.failed @ found.chances(times), 1.0)
+
+
+def _combined(program: Program, alone: Mapping[Tree, Part], joint: Sequence[tuple[list[str], Outcomes]]) -> Part:
+    exact = all(part.exact for part in alone.values())
+    rows, sizes = 1 if exact else 3, [found.failed.shape[1] for _, found in joint]
+    count = math.prod(sizes)
+    picks = np.indices(sizes).reshape(len(sizes), count)
+
+    def chances(times: Floats) -> Floats:
+        inputs = {label: part.chances(times) for label, part in alone.items()}
+        weights = np.ones((count, len(times)))
+        decided: dict[Tree, Floats] = {}
+        for (labels, found), pick in zip(joint, picks, strict=True):
+            weights *= found.chances(times)[pick]
+            decided.update(zip(labels, found.failed[:, pick, None, None].astype(np.float64), strict=True))
+        result, size = np.empty((rows, len(times))), max(_CELLS // count, 1)
+        for first in range(0, len(times), size):
+            some = slice(first, first + size)
+            blank = np.zeros((count, rows, len(times[some])))
+            given = decided | {label: each[:, some] for label, each in inputs.items()}
+            failed = program({label: (blank + each).ravel() for label, each in given.items()})
+            result[:, some] = (failed.reshape(blank.shape) * weights[:, None, some]).sum(axis=0)
+        return np.minimum(result, 1.0)
+
+    return Part(chances, exact)
