@@ -10,11 +10,13 @@ from rejuvd.config.quantities import MINUTE
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import (
     Command,
+    ComponentName,
     Count,
     Delay,
     FilePath,
     Flag,
     Interval,
+    Many,
     Memory,
     MemoryAmount,
     ModelName,
@@ -96,6 +98,7 @@ class Component(Section):
     reload: Reload | None = None
     promote: Command | None = None
     model: ModelName | None = None
+    depends_on: Many[ComponentName] = ()
     levels: Levels | None = None
     memory_limit: Size | None = None
     revive: Flag = False

@@ -2,23 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import PlainValidator, ValidationInfo
-
-from rejuvd.config.faults import choices, quoted
 from rejuvd.config.quantities import YEAR, parse_duration, parse_time
-from rejuvd.config.section import Problem, context_of, refuse
+from rejuvd.config.section import Problem
 from rejuvd.config.tasks import Tasks
-from rejuvd.config.values import Command, Interval, Many, reads
-
-
-def _module(value: Any, info: ValidationInfo) -> str:
-    known, name = context_of(info).components, value if isinstance(value, str) else ""
-    if name not in known:
-        refuse([((), f"no component is named {quoted(value)}.{choices(name, known)}")])
-    return name
-
+from rejuvd.config.values import Command, ComponentName, Interval, Many, reads
 
 _End = Annotated[float, reads(parse_time, lambda v: 0 < v < 230 * YEAR, "a time from 1970 to 2199")]
 _Length = Annotated[float, reads(parse_duration, lambda v: 1 <= v <= 100 * YEAR, "a duration from 1s to 100 years")]
@@ -27,7 +16,7 @@ _Length = Annotated[float, reads(parse_duration, lambda v: 1 <= v <= 100 * YEAR,
 class MissionEntry(Tasks):
     exactly_one_of = ("ends", "lasts")
 
-    pool: Many[Annotated[str, PlainValidator(_module)]]
+    pool: Many[ComponentName]
     ends: _End | None = None
     lasts: _Length | None = None
     apply: Command

@@ -1,6 +1,6 @@
 """A whole configuration file, checked, with its cross-references worked out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from rejuvd.config import dependencies
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
@@ -17,7 +18,7 @@ from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Context, Problem, Section, problems_in
 from rejuvd.config.systems import Action, System
 from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
-from rejuvd.reliability.tree import Spare, leaves
+from rejuvd.reliability.tree import TreeError, names, situation, spare_gates
 
 MAX_COMPONENTS = 5_000
 _STARTUP_IN_SAMPLES = 20
@@ -54,6 +55,7 @@ class _File(Section):
                 f"the component {name} is in no system, so it is a system of this name. Rename one.",
             )
         yield from self._about_actions()
+        yield from dependencies.problems_with(self.components)
         first_with: dict[str, str] = {}
         for name, mission in self.missions.items():
             if name in self.systems or (name in self.components and name not in in_a_system):
@@ -147,10 +149,12 @@ class Settings:
 
     @cached_property
     def systems_of(self) -> Mapping[str, tuple[str, ...]]:
+        """For each component, those that can restart it come first."""
         found: dict[str, tuple[str, ...]] = dict.fromkeys(self.components, ())
-        for name, system in self.systems.items():
-            for member in system.members:
-                found[member] += (name,)
+        for as_outsider in (False, True):
+            for name, system in self.systems.items():
+                for member in system.members:
+                    found[member] += (name,) * ((member in system.outsiders) == as_outsider)
         return found
 
     def neighbours_of(self, component: str) -> list[str]:
@@ -159,20 +163,22 @@ class Settings:
         return [member for member in dict.fromkeys(members) if member != component]
 
     @cached_property
-    def places_of(self) -> Mapping[str, list[tuple[str, ...]]]:
-        """For each member of a spare gate, every gate that it is in. Being named alone counts as a gate of one."""
-        places: dict[str, list[tuple[str, ...]]] = {}
-        for system in self.systems.values():
-            for leaf in dict.fromkeys(leaves(system.fails_when)):
-                members = leaf.members if isinstance(leaf, Spare) else (leaf,)
-                for name in members:
-                    places.setdefault(name, []).append(members)
-        return {name: gates for name, gates in places.items() if any(len(gate) > 1 for gate in gates)}
+    def gated(self) -> Collection[str]:
+        """The components that are under a spare gate."""
+        gates = (gate for system in self.systems.values() for gate in spare_gates(system.fails_when))
+        return dict.fromkeys(name for gate in gates for name in names(gate))
 
     @cached_property
     def spares(self) -> frozenset[str]:
         """The components that are a spare wherever they are named, before any failover."""
-        return frozenset(name for name, gates in self.places_of.items() if all(gate[0] != name for gate in gates))
+        with_gates = {each for name in self.gated for each in self.systems_of[name]}
+        dormant = {name: situation(self.systems[name].fails_when, ()).dormant for name in with_gates}
+        return frozenset(name for name in self.gated if all(name in dormant[each] for each in self.systems_of[name]))
+
+    @cached_property
+    def triggers_of(self) -> Mapping[str, list[str]]:
+        """All that each component depends on, directly or not."""
+        return {name: dependencies.triggers_of(self.components, name) for name in self.components}
 
     @cached_property
     def failover_gate_of(self) -> Mapping[str, tuple[str, ...]]:
@@ -201,8 +207,25 @@ def settings_from(document: Document) -> Settings:
 
     in_a_system = {name for system in file.systems.values() for name in system.members}
     own = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
-    return Settings(
-        document.path.absolute(), file.daemon, file.models, file.components, file.systems | own, file.missions
+    systems = {
+        name: dependencies.with_dependencies(each, file.components) for name, each in (file.systems | own).items()
+    }
+    if faults := [
+        document.fault(("systems", name), why) for name, each in systems.items() if (why := _unsolvable(each))
+    ]:
+        raise ConfigError(document.path, faults)
+    return Settings(document.path.absolute(), file.daemon, file.models, file.components, systems, file.missions)
+
+
+def _unsolvable(system: System) -> str | None:
+    try:
+        if system.is_direct or system.renews_all:
+            return None
+    except TreeError as error:
+        return f"with what its members depend on, {error}."
+    return (
+        "can only be restarted, rolling or in parallel: its tree has a shared spare, a gate as a spare, an order of "
+        "failures, or a dependency under a spare gate."
     )
 
 

@@ -16,6 +16,7 @@ from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
 from rejuvd.config.windows import Window, parse_window, parse_zone
 from rejuvd.reliability import tree
+from rejuvd.reliability.solver import structure
 
 
 class Order(StrEnum):
@@ -112,10 +113,23 @@ class System(Section):
         return tree.single_points(self.fails_when)
 
     @cached_property
+    def outsiders(self) -> frozenset[str]:
+        """Members only because others depend on them. They count in its forecast, and it never restarts them."""
+        if not isinstance(self.fails_when, tree.Ruled):
+            return frozenset()
+        return frozenset(self.members) - set(tree.names(self.fails_when.tree))
+
+    @cached_property
     def gates(self) -> tuple[tuple[str, ...], ...]:
-        """The members of each spare gate that has a spare."""
-        found = (leaf.members for leaf in tree.leaves(self.fails_when) if isinstance(leaf, tree.Spare))
-        return tuple(dict.fromkeys(members for members in found if len(members) > 1))
+        """The members of each spare gate that has a spare, and only components in it."""
+        found = (gate.members for gate in tree.spare_gates(self.fails_when) if len(gate.members) > 1)
+        named = (tuple(map(str, members)) for members in found if all(isinstance(each, str) for each in members))
+        return tuple(dict.fromkeys(named))
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether its forecast is cheap enough to be made within a tick."""
+        return structure(self.fails_when).is_direct
 
     @property
     def renews_all(self) -> bool:

@@ -9,12 +9,13 @@ from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.section import Problem, context_of, refuse
 from rejuvd.config.values import parse_count
 from rejuvd.reliability.solver import structure
-from rejuvd.reliability.tree import AtLeast, Spare, Tree, TreeError
+from rejuvd.reliability.tree import AtLeast, InOrder, Ruled, Spare, Tree, TreeError
 
 MAX_SPARES = 64
 
-_GATES = ("any", "all", "spare", "at_least")
-_ACCEPTED = "a component's name, or a mapping with one of any, all, spare, or at_least with of"
+_GATES = ("any", "all", "spare", "at_least", "priority_and", "sequence")
+_AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}
+_ACCEPTED = "a component's name, or a mapping with one of any, all, spare, priority_and, sequence, or at_least with of"
 
 
 class _Reader:
@@ -22,13 +23,14 @@ class _Reader:
 
     def __init__(self, components: Collection[str]) -> None:
         self.problems: list[Problem] = []
+        self.sequences: list[tuple[Tree, ...]] = []
         self._components = components
 
     def tree(self, value: Any, key: Key) -> Tree:
         if not isinstance(value, dict):
-            return self._name(value, key, _ACCEPTED)
-        gates = [name for name in value if name in _GATES]
-        unknown = [name for name in value if name not in (*_GATES, "of")]
+            return self._name(value, key)
+        gates = [name for name in value if name in _GATES or name in _AS_IN_GALILEO]
+        unknown = [name for name in value if name not in (*gates, "of")]
         for name in unknown:
             self._fault((*key, name), f"unknown gate.{choices(name, _GATES)}")
         if len(gates) != 1:
@@ -45,7 +47,17 @@ class _Reader:
         children = tuple(self.tree(item, (*key, under, index)) for index, item in enumerate(items))
         if gate == "at_least":
             return self._at_least(value[gate], children, (*key, gate))
-        return AtLeast(1 if gate == "any" else len(children), children)
+        return self._of_all_children(_AS_IN_GALILEO.get(gate, gate), children, (*key, gate))
+
+    def _of_all_children(self, gate: str, children: tuple[Tree, ...], key: Key) -> Tree:
+        if gate in ("any", "all"):
+            return AtLeast(1 if gate == "any" else len(children), children)
+        if len(set(children) - {""}) < len(children) - children.count(""):
+            return self._fault(key, "names a member twice, and nothing can fail after itself.")
+        if gate == "priority_and":
+            return InOrder(children)
+        self.sequences.append(children)
+        return AtLeast(len(children), children)
 
     def _at_least(self, count: Any, children: tuple[Tree, ...], key: Key) -> Tree:
         try:
@@ -56,16 +68,18 @@ class _Reader:
     def _spare(self, items: list[Any], key: Key) -> Tree:
         if len(items) > MAX_SPARES + 1:
             return self._fault(key, f"has {len(items) - 1} spares, past the limit of {MAX_SPARES}.")
-        accepted = "a component's name; a spare gate's members cannot be gates"
-        members = [self._name(item, (*key, index), accepted) for index, item in enumerate(items)]
+        members = [self.tree(item, (*key, index)) for index, item in enumerate(items)]
         for index, name in enumerate(members):
             if name and name in members[:index]:
-                self._fault((*key, index), f"{name} cannot be its own spare. Name it once in this gate.")
+                self._fault(
+                    (*key, index),
+                    f"{name if isinstance(name, str) else 'it'} cannot be its own spare. Name it once in this gate.",
+                )
         return Spare(tuple(dict.fromkeys(members)))
 
-    def _name(self, value: Any, key: Key, accepted: str) -> str:
+    def _name(self, value: Any, key: Key) -> str:
         if not isinstance(value, str):
-            return self._fault(key, f"got {quoted(value)}; expected {accepted}.")
+            return self._fault(key, f"got {quoted(value)}; expected {_ACCEPTED}.")
         if value not in self._components:
             return self._fault(key, f"no component is named {quoted(value)}.{choices(value, self._components)}")
         return value
@@ -79,6 +93,7 @@ def _tree(value: Any, info: ValidationInfo) -> Tree:
     reader = _Reader(context_of(info).components)
     tree = reader.tree(value, ())
     refuse(reader.problems)
+    tree = Ruled(tree, sequences=tuple(dict.fromkeys(reader.sequences))) if reader.sequences else tree
     try:
         structure(tree)
     except TreeError as error:

@@ -174,6 +174,13 @@ def _model_name(value: Any, info: ValidationInfo) -> str:
     return str(value)
 
 
+def _component_name(value: Any, info: ValidationInfo) -> str:
+    known = context_of(info).components
+    if _text(value) not in known:
+        refuse([((), f"no component is named {quoted(value)}.{choices(_text(value), known)}")])
+    return str(value)
+
+
 Name = Annotated[str, reads(_name)]
 Flag = Annotated[bool, reads(_flag)]
 Count = Annotated[int, reads(parse_count)]
@@ -221,3 +228,4 @@ Listen = Annotated[Address | None, reads(_listen)]
 FilePath = Annotated[Path, PlainValidator(path_value)]
 Command = Annotated[tuple[str, ...], PlainValidator(_command)]
 ModelName = Annotated[str, PlainValidator(_model_name)]
+ComponentName = Annotated[str, PlainValidator(_component_name)]

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import lineup, origins
-from rejuvd.core.forecast import Forecast, forecast
+from rejuvd.core.forecast import Forecast, Question
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition
 from rejuvd.core.parts import Part
@@ -17,9 +17,39 @@ _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the 
 
 
 def replan(turn: Turn, name: str) -> Forecast:
+    """A hard forecast is only asked for, and the deadline stands until the answer comes."""
     origins.review_cap(turn, name)
+    system, state = turn.settings.systems[name], turn.systems[name]
+    cause = turn.changed.get(name, "time has passed")
+    turn.questions.pop(name, None)
+    if unread := next((each for each in system.members if turn.components[each].known is None), None):
+        why_not = f"{unread} cannot be read: {turn.components[unread].detail}"
+        return _adopt(turn, name, Forecast(state.origin, why_not=why_not), cause)
+    tree, turned = lineup.tree_of(turn, system.fails_when), (state.nominal if system.windows else None) or state.turned
+    question = Question(system, tree, parts_of(turn, name), state.origin, turn.now, turned, cause)
+    if turn.before.instant or not question.is_hard:
+        return _adopt(turn, name, question.answer(), cause)
+    turn.questions[name] = question
+    answered(turn, name)
+    return Forecast(state.origin, why_not="its forecast is being worked out")
+
+
+def answered(turn: Turn, name: str) -> Forecast | None:
+    """An answer that events have overtaken can still bring the deadline forward, so that they cannot starve it."""
+    asked, deadline = turn.questions.get(name), turn.systems[name].deadline
+    for question, made in turn.observation.forecasts if asked else ():
+        if question is asked:
+            del turn.questions[name]
+            return _adopt(turn, name, made, question.cause)
+        current = asked and question.system is asked.system and question.turned == asked.turned
+        if current and made.crossing is not None and (deadline is None or made.crossing < deadline):
+            _adopt(turn, name, made, question.cause)
+    return None
+
+
+def _adopt(turn: Turn, name: str, made: Forecast, cause: str) -> Forecast:
     system = turn.systems[name]
-    made = _forecast(turn, name)
+    made = _by_the_calendar(turn.settings.systems[name], made, turn.observation.skew)
     if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
         return made  # the deadline is being met, and stands until it has been
     deadline = made.crossing
@@ -27,22 +57,9 @@ def replan(turn: Turn, name: str) -> Forecast:
         deadline = min(deadline, system.cap)
     turn.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
     if not _same(deadline, system.deadline, system.origin) or name not in turn.before.systems:
-        cause = turn.changed.get(name, "time has passed")
         turn.record(Kind.DEADLINE, _describe(turn, made, system.deadline, deadline, cause), name)
         turn.update_system(name, deadline=deadline)
     return made
-
-
-def _forecast(turn: Turn, name: str) -> Forecast:
-    system, origin = turn.settings.systems[name], turn.systems[name].origin
-    for member in system.members:
-        component = turn.components[member]
-        if component.known is None:
-            return Forecast(origin, why_not=f"{member} cannot be read: {component.detail}")
-    tree = lineup.tree_of(turn, system.fails_when)
-    turned = (turn.systems[name].nominal if system.windows else None) or turn.systems[name].turned
-    made = forecast(system, tree, parts_of(turn, name), origin, turn.now, turned)
-    return _by_the_calendar(system, made, turn.observation.skew)
 
 
 def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
@@ -56,18 +73,23 @@ def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
 
 
 def parts_of(turn: Turn, system: str) -> dict[str, Part]:
-    definition = turn.settings.systems[system]
-    return {member: _part(turn, member, definition) for member in definition.members}
+    definition, roles = turn.settings.systems[system], lineup.Roles(turn)
+    parts = {member: _part(turn, member, definition, roles) for member in definition.members}
+    if not definition.is_direct:
+        for member in lineup.in_order_of_failure(turn, [each for each, part in parts.items() if part.down]):
+            parts[member] = parts.pop(member)
+    return parts
 
 
-def _part(turn: Turn, name: str, system: System) -> Part:
-    component, restartable = turn.components[name], turn.settings.components[name].restartable
+def _part(turn: Turn, name: str, system: System, roles: lineup.Roles) -> Part:
+    component = turn.components[name]
+    restartable = turn.settings.components[name].restartable and name not in system.outsiders
     down = component.known is not Condition.UP and not is_restarting(turn, name)
     return Part(
         model=turn.model_of(name),
         level=component.level,
         standby=component.standing is not None,
-        spare=bool(lineup.ahead_of(turn, name)),
+        spare=roles.is_spare(name),
         restartable=restartable,
         life=component.life,
         down=down,

@@ -35,7 +35,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     clock_stepped = observation.skew != state.skew
     for name in settings.systems:
         outlook = turn.outlooks.get(name)
-        due = outlook is None or outlook.watchful or turn.now >= outlook.wake
+        due = outlook is None or outlook.watchful or turn.now >= outlook.wake or name in turn.questions
         if due or clock_stepped or name in turn.changed or name in turn.stirred or turn.systems[name].rejuvenation:
             schedule.tend(turn, name)
     wakes = [missions.tend(turn, name) for name in turn.missions]

@@ -4,15 +4,37 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import policies
 from rejuvd.core.parts import Part, as_it_is, renewed
 from rejuvd.core.policies import NEVER, Members
 from rejuvd.reliability.solver import Solution
-from rejuvd.reliability.tree import Tree, has_failed
+from rejuvd.reliability.tree import Tree, situation
+from rejuvd.reliability.weibull import Floats
 
 _LEAST_GAIN = 0.1  # of the fresh period
+_SAMPLES = np.concatenate([[0.0], np.geomspace(1e-9, 1, 2000)])
+
+
+@dataclass(frozen=True, slots=True)
+class Sampled:
+    """What is kept of a solution that was worked out elsewhere."""
+
+    horizon: float
+    method: str
+    values: Floats
+
+    @classmethod
+    def of(cls, solution: "Solution | Sampled") -> "Sampled":
+        if isinstance(solution, Sampled):
+            return solution
+        return cls(solution.horizon, solution.method, solution(solution.horizon * _SAMPLES))
+
+    def at(self, time: float) -> float:
+        return float(np.interp(time / self.horizon, _SAMPLES, self.values))
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +44,7 @@ class Forecast:
     why_not: str = ""
     rule: str = ""  # what happens then, if it is not the crossing of a threshold
     fresh_period: float | None = None
-    solution: Solution | None = None
+    solution: Solution | Sampled | None = None
     constant: float | None = None  # the reliability, where there is no solution
 
     def reliability(self, time: float) -> float | None:
@@ -36,12 +58,36 @@ class Forecast:
         return self.origin + (0.9 * self.solution.horizon if self.solution else NEVER)
 
 
-def forecast(
+@dataclass(frozen=True, slots=True, eq=False)
+class Question:
+    """All that a forecast rests on, so that another process can make it."""
+
+    system: System
+    tree: Tree  # with the spares in their present order
+    parts: Mapping[str, Part]  # those that are down in the order of their failures
+    origin: float
+    now: float
+    turned: float | None  # when the last rejuvenation began
+    cause: str = ""
+
+    @property
+    def is_hard(self) -> bool:
+        down = [name for name, part in self.parts.items() if part.down]
+        modelled = any(part.model for part in self.parts.values())
+        return modelled and not self.system.is_direct and not situation(self.tree, down).failed
+
+    def answer(self) -> Forecast:
+        made = _forecast(self.system, self.tree, self.parts, self.origin, self.now, self.turned)
+        return (
+            replace(made, solution=Sampled.of(made.solution)) if made.solution and not self.system.is_direct else made
+        )
+
+
+def _forecast(
     system: System, tree: Tree, parts: Mapping[str, Part], origin: float, now: float, turned: float | None
 ) -> Forecast:
-    """`tree` has the spares in their present order. `turned` is when the last rejuvenation began."""
     down = [name for name, part in parts.items() if part.down]
-    if has_failed(tree, down):
+    if down and situation(tree, down).failed:
         return Forecast(origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
     made = Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
     if any(part.model for part in parts.values()):

@@ -1,13 +1,15 @@
-"""The order of a spare gate's members, which a failover changes."""
+"""Who serves and who stands by: the order of a spare gate's members, which a failover changes, and their claims."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages import Condition
 from rejuvd.core.state import ComponentState, Renewal
 from rejuvd.core.turn import Turn
-from rejuvd.reliability.tree import AtLeast, Spare, Tree
+from rejuvd.reliability.tree import Ruled, Spare, Tree, situation
 
 
 def in_line(components: Mapping[str, ComponentState], gate: Sequence[str]) -> tuple[str, ...]:
@@ -22,19 +24,55 @@ def as_lined_up(settings: Settings, components: Mapping[str, ComponentState], ga
 
 def tree_of(turn: Turn, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -> Tree:
     """With its gates in their present order, or in one of those given."""
-    if isinstance(tree, AtLeast) and turn.settings.failover_gate_of:
-        return AtLeast(tree.count, tuple(tree_of(turn, child, instead) for child in tree.children))
-    if isinstance(tree, Spare):
-        given = next((each for each in instead if set(each) == set(tree.members)), None)
-        return Spare(given or as_lined_up(turn.settings, turn.components, tree.members))
-    return tree
+    if not turn.settings.failover_gate_of or isinstance(tree, str):
+        return tree
+    if isinstance(tree, Ruled):
+        return replace(tree, tree=tree_of(turn, tree.tree, instead))
+    if not isinstance(tree, Spare):
+        return replace(tree, children=tuple(tree_of(turn, child, instead) for child in tree.children))
+    if not all(isinstance(each, str) for each in tree.members):
+        return tree
+    given = next((each for each in instead if set(each) == set(tree.members)), None)
+    return Spare(given or as_lined_up(turn.settings, turn.components, tuple(map(str, tree.members))))
 
 
-def ahead_of(turn: Turn, name: str) -> list[tuple[str, ...]]:
-    """The members ahead of it in each of its gates. Empty unless it is a spare wherever it is named."""
-    gates = (as_lined_up(turn.settings, turn.components, gate) for gate in turn.settings.places_of.get(name, ()))
-    ahead = [gate[: gate.index(name)] for gate in gates]
-    return ahead if all(ahead) else []
+_situation = lru_cache(maxsize=4096)(situation)
+
+
+def in_order_of_failure(turn: Turn, names: Iterable[str]) -> tuple[str, ...]:
+    """That order decides which gate has a shared spare. One that is only drained comes last."""
+    components = turn.components
+    return tuple(
+        sorted(names, key=lambda each: math.inf if components[each].known is Condition.UP else components[each].fell)
+    )
+
+
+class Roles:
+    """Who stands by. Each system is looked at once, when it is first asked about."""
+
+    def __init__(self, turn: Turn) -> None:
+        self._turn = turn
+        self._seen: dict[str, tuple[Tree, tuple[str, ...]]] = {}
+
+    def is_spare(self, name: str) -> bool:
+        """Wherever it is named, once every member is up."""
+        looks = map(self._look, self._turn.settings.systems_of[name])
+        return name in self._turn.settings.gated and all(name in _situation(tree, ()).dormant for tree, _ in looks)
+
+    def stands_by(self, name: str) -> bool:
+        """No gate has called it, with those that are down or drained counted as failed."""
+        looks = map(self._look, self._turn.settings.systems_of[name])
+        seen = [_situation(tree, tuple(each for each in out if each != name)) for tree, out in looks]
+        if any(name in each.fallen for each in seen):  # with something that it depends on, which calls nobody
+            return self._turn.components[name].standing is not None
+        return all(name in each.dormant for each in seen)
+
+    def _look(self, name: str) -> tuple[Tree, tuple[str, ...]]:
+        if name not in self._seen:
+            turn, system = self._turn, self._turn.settings.systems[name]
+            out = in_order_of_failure(turn, (each for each in system.members if not serves(turn, each)))
+            self._seen[name] = tree_of(turn, system.fails_when), out
+        return self._seen[name]
 
 
 def serves(turn: Turn, name: str) -> bool:

@@ -76,6 +76,7 @@ class Ending(StrEnum):
     REJUVENATION = "rejuvenation"
     RESTART = "restart"
     STOP = "stop"
+    DEPENDENCY = "dependency"  # it went down with something that it depends on
     REBOOT = "reboot"
     UNSEEN = "unseen"  # it ended while rejuvd could not look
     REMOVED = "removed"  # from the configuration

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from rejuvd.config.models import Level, Model
+from rejuvd.core.forecast import Forecast, Question
 from rejuvd.core.kinds import Kind
 from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.pooling import Estimate
@@ -148,6 +149,7 @@ class Observation:
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
     lessons: tuple[Lesson, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
+    forecasts: tuple[tuple[Question, Forecast], ...] = ()  # that were asked for
 
 
 class Event(NamedTuple):

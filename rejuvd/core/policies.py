@@ -8,7 +8,7 @@ from rejuvd.config.quantities import YEAR
 from rejuvd.config.systems import Order, Policy, System
 from rejuvd.reliability import costs, staggered
 from rejuvd.reliability.lifetime import Member
-from rejuvd.reliability.solver import Solution, solve
+from rejuvd.reliability.solver import Solution, solve, structure
 from rejuvd.reliability.tree import Tree
 
 NEVER = 100 * YEAR
@@ -38,7 +38,7 @@ def fresh_period(policy: Policy, tree: Tree, fresh: Members) -> float:
     if policy.failure_costs:
         found = _cheapest(tree, fresh, policy.failure_costs)
         return found.period if found else NEVER
-    after = solve(tree, dict(fresh), risk_of(policy), NEVER)[1]
+    after = _solved(tree, fresh, risk_of(policy))[1]
     return NEVER if after is None else after
 
 
@@ -60,8 +60,18 @@ def due_after(
     cheapest = _cheapest(tree, fresh, policy.failure_costs) if policy.failure_costs else None
     if policy.failure_costs and cheapest:
         return costs.cheapest_stop(tree, members, policy.failure_costs, cheapest, earliest)
-    solution, after = solve(tree, members, risk_of(policy), NEVER)
+    solution, after = _solved(tree, tuple(members.items()), risk_of(policy))
     return solution, after if policy.threshold else None
+
+
+def _solved(tree: Tree, members: Members, risk: float) -> tuple[Solution, float | None]:
+    return solve(tree, dict(members), risk, NEVER) if structure(tree).is_direct else _solved_once(tree, members, risk)
+
+
+@lru_cache(maxsize=4)
+def _solved_once(tree: Tree, members: Members, risk: float) -> tuple[Solution, float | None]:
+    """A hard tree is fresh again after each rejuvenation."""
+    return solve(tree, dict(members), risk, NEVER)
 
 
 @lru_cache(maxsize=1024)

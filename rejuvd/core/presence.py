@@ -1,7 +1,7 @@
 """Follows each component from one sighting to the next: lives that begin and end, and why."""
 
 from rejuvd.config.quantities import format_duration
-from rejuvd.core import evidence, origins
+from rejuvd.core import dependents, evidence, origins
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
 from rejuvd.core.messages import Condition, Sighting, Step
@@ -43,10 +43,16 @@ def _enter(turn: Turn, name: str, condition: Condition, detail: str) -> None:
         turn.update_component(name, condition=condition, since=turn.now)
     turn.update_component(name, detail=detail)
     if condition is not Condition.UNKNOWN:
-        turn.update_component(name, known=condition)
+        fell = turn.now if turn.components[name].known is Condition.UP else turn.components[name].fell
+        turn.update_component(
+            name, known=condition, fell=turn.components[name].fell if condition is Condition.UP else fell
+        )
 
 
 def _fail(turn: Turn, name: str, cause: str) -> None:
+    if trigger := dependents.taken_down_by(turn, name):
+        turn.record(Kind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
+        return
     turn.update_component(name, failures=turn.components[name].failures + 1)
     turn.record(Kind.FAILURE, cause, component=name)
     turn.crashed.add(name)
@@ -95,7 +101,8 @@ def _other_life_or_none(turn: Turn, name: str, sighting: Sighting) -> None:
     ours = is_restarting(turn, name)
     ending = _ending(turn, name, sighting, condition) if component.life else None
     if ending:
-        end_life(turn, name, ending, _time_of(turn, name, sighting, ending))
+        excused = ending is Ending.FAILURE and dependents.taken_down_by(turn, name)
+        end_life(turn, name, Ending.DEPENDENCY if excused else ending, _time_of(turn, name, sighting, ending))
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
     crashes = () if ours else sighting.crashes
     if not crashes and ending is Ending.FAILURE and component.known is not Condition.FAILED:

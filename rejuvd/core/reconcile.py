@@ -1,16 +1,16 @@
 """Brings the state in line with settings that are new to it, after a start or a reload. Wear and origins stay."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from rejuvd.core.evidence import followed_by
 from rejuvd.core.kinds import Kind
-from rejuvd.core.lineup import ahead_of
+from rejuvd.core.lineup import Roles
 from rejuvd.core.lives import Ending
 from rejuvd.core.presence import end_life
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, SystemState
 from rejuvd.core.turn import Turn
-from rejuvd.reliability.tree import AtLeast, Tree
+from rejuvd.reliability.tree import AtLeast, InOrder, Ruled, Tree
 
 
 def reconcile(turn: Turn) -> None:
@@ -26,6 +26,7 @@ def reconcile(turn: Turn) -> None:
     for name in turn.settings.systems:
         _system(turn, name, removed)
     turn.outlooks.clear()
+    turn.questions.clear()
 
 
 def _components(turn: Turn) -> set[str]:
@@ -50,8 +51,9 @@ def _components(turn: Turn) -> set[str]:
         _keep_its_place(turn, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             turn.recent.pop(name, None)
+    roles = Roles(turn)
     for name in wanted:
-        if not ahead_of(turn, name):
+        if turn.components[name].standing and not roles.is_spare(name):
             turn.update_component(name, standing=None)
     return removed
 
@@ -95,7 +97,11 @@ def _system(turn: Turn, name: str, removed: set[str]) -> None:
     if redefined:
         turn.update_system(name, definition=definition, cap=None, unrenewed=())
     if rejuvenation := turn.rejuvenation(name):
-        kept = [each for each in system.members if each not in removed and turn.settings.components[each].restartable]
+        kept = [
+            each
+            for each in system.members
+            if each not in removed | system.outsiders and turn.settings.components[each].restartable
+        ]
         waiting = [each for each in rejuvenation.waiting if each in kept]
         done = [each for each in rejuvenation.done if each in kept]
         if turn.settings.daemon.dry_run:
@@ -104,6 +110,12 @@ def _system(turn: Turn, name: str, removed: set[str]) -> None:
 
 
 def _spelt(tree: Tree) -> str:
-    if isinstance(tree, AtLeast):
-        return f"{tree.count} of ({', '.join(map(_spelt, tree.children))})"
-    return tree if isinstance(tree, str) else f"spare ({', '.join(tree.members)})"
+    def listed(trees: Iterable[Tree]) -> str:
+        return f"({', '.join(map(_spelt, trees))})"
+
+    if isinstance(tree, Ruled):
+        rules = [f"{listed(each.dependents)} on {_spelt(each.trigger)}" for each in tree.dependencies]
+        return "; ".join([_spelt(tree.tree), *rules, *(f"sequence {listed(each)}" for each in tree.sequences)])
+    if isinstance(tree, AtLeast | InOrder):
+        return f"{f'{tree.count} of' if isinstance(tree, AtLeast) else 'in order'} {listed(tree.children)}"
+    return tree if isinstance(tree, str) else f"spare {listed(tree.members)}"

@@ -91,6 +91,7 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
         "reliability": outlook.forecast.reliability(now),
         "threshold": settings.systems[name].policy.threshold,
         "spare_order": [list(as_lined_up(settings, state.components, gate)) for gate in settings.systems[name].gates],
+        "method": solution.method if (solution := outlook.forecast.solution) else None,
         "origin": _date(state, system.origin),
         "deadline": _date(state, system.deadline),
         "next_rejuvenation": _date(state, outlook.start),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from rejuvd.core import deadlines, safety, scope, sequence, timing
+from rejuvd.core import deadlines, dependents, safety, scope, sequence, timing
 from rejuvd.core.alerts import raise_alerts
 from rejuvd.core.forecast import Forecast
 from rejuvd.core.kinds import Kind
@@ -56,9 +56,10 @@ def _current_forecast(turn: Turn, name: str) -> Forecast:
     outlook = turn.outlooks.get(name)
     if outlook and turn.before.instant and any(each.system == name for each in turn.renewals.values()):
         return outlook.forecast  # no time passes before it is made again, at the rejuvenation's end
-    if outlook is None or name in turn.changed or turn.now >= outlook.forecast.stale_at:
+    stale = outlook is None or (turn.now >= outlook.forecast.stale_at and name not in turn.questions)
+    if outlook is None or stale or name in turn.changed:
         return deadlines.replan(turn, name)
-    return outlook.forecast
+    return deadlines.answered(turn, name) or outlook.forecast
 
 
 def _wanted(
@@ -104,7 +105,8 @@ def _revivals(turn: Turn, name: str) -> dict[str, float]:
 def _looks_after(turn: Turn, system: str, member: str) -> bool:
     """What concerns a shared component alone falls to the first of its systems."""
     mine = turn.settings.systems_of[member][0] == system
-    return mine and turn.settings.components[member].restartable and member not in turn.renewals
+    able = turn.settings.components[member].restartable and not dependents.lacking(turn, member)
+    return mine and able and member not in turn.renewals
 
 
 def _open_one(turn: Turn, name: str, wanted: list[Rejuvenation]) -> Hold | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
-from rejuvd.core import safety, setbacks, steps
+from rejuvd.core import dependents, safety, setbacks, steps
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.state import Alert, Cause, Hold, Rejuvenation, Standing
@@ -31,9 +31,9 @@ def renewable(turn: Turn, system: str, *, modelled_only: bool) -> tuple[str, ...
     members = [
         name
         for name in turn.settings.systems[system].members
-        if _can_be_started(turn, name)
+        if _can_be_started(turn, system, name)
         or (
-            turn.settings.components[name].restartable
+            _is_its_to_restart(turn, system, name)
             and turn.components[name].condition not in (Condition.FAILED, Condition.STOPPED)
             and (turn.model_of(name) or not modelled_only)
         )
@@ -89,22 +89,31 @@ def _review(turn: Turn, system: str) -> Rejuvenation:
             else:
                 setbacks.record(turn, system, name, f"{name} failed soon after its restart")
         wanted = rejuvenation.cause.whole or turn.settings.components[name].revive
-        if wanted and name not in waiting and _can_be_started(turn, name):
+        if wanted and name not in waiting and _can_be_started(turn, system, name):
             waiting.append(name)
     return turn.update_rejuvenation(system, waiting=tuple(waiting))
 
 
-def _can_be_started(turn: Turn, name: str) -> bool:
+def _is_its_to_restart(turn: Turn, system: str, name: str) -> bool:
+    mine = name not in turn.settings.systems[system].outsiders
+    return mine and turn.settings.components[name].restartable and not dependents.lacking(turn, name)
+
+
+def _can_be_started(turn: Turn, system: str, name: str) -> bool:
     """Not while systemd is mending it, or would refuse."""
     failed = turn.components[name].condition is Condition.FAILED
-    return failed and turn.settings.components[name].restartable and not turn.sightings[name].refusal
+    return failed and _is_its_to_restart(turn, system, name) and not turn.sightings[name].refusal
 
 
 def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
     renewal, component = turn.renewals.get(name), turn.components[name]
     if renewal and renewal.system == system and renewal.has_restarted:
         return True
-    if name in turn.born or (component.condition is Condition.STOPPED and not turn.sightings[name].busy):
+    if (
+        name in turn.born
+        or dependents.lacking(turn, name)
+        or (component.condition is Condition.STOPPED and not turn.sightings[name].busy)
+    ):
         return False
     if cause.whole or component.condition is not Condition.UP:
         return True

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
-from rejuvd.core.forecast import Forecast
+from rejuvd.core.forecast import Forecast, Question
 from rejuvd.core.leaks import Resource, Track
 from rejuvd.core.levels import Recent
 from rejuvd.core.lives import Life
@@ -34,6 +34,7 @@ class ComponentState:
     condition: Condition = Condition.UNKNOWN
     since: float = 0.0  # when it came into that condition
     known: Condition | None = None  # the last that was not unknown
+    fell: float = 0.0  # when it last ceased to be up
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
     level: Level = Level.MED
@@ -224,6 +225,7 @@ class State:
     recent: Mapping[str, Recent] = field(default_factory=dict)
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    questions: Mapping[str, Question] = field(default_factory=dict)  # forecasts that are too dear for a tick
 
 
 def model_in_force(settings: Settings, learned: Mapping[str, Learned], component: str) -> Model | None:

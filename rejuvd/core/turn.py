@@ -42,6 +42,7 @@ class Turn:
         self.tracks = dict(state.tracks)
         self.missions = dict(state.missions)
         self.strategies = dict(state.strategies)
+        self.questions = dict(state.questions)
 
         self.born: set[str] = set()  # components whose present life was first seen in this turn
         self.crashed: set[str] = set()
@@ -116,6 +117,7 @@ class Turn:
             tracks=self.tracks,
             missions=self.missions,
             strategies=self.strategies,
+            questions=self.questions,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 

@@ -20,12 +20,12 @@ _ON_NEW_LIFE = {
 
 
 def assign_roles(turn: Turn) -> None:
-    """A spare stands by while, in each of its gates, a member ahead of it is up and not drained."""
-    for name in turn.settings.places_of:
-        component, gates = turn.components[name], lineup.ahead_of(turn, name)
+    roles = lineup.Roles(turn)
+    for name in turn.settings.gated:
+        component = turn.components[name]
         if component.life is None:
             continue
-        standby = bool(gates) and all(any(lineup.serves(turn, each) for each in ahead) for ahead in gates)
+        standby = roles.stands_by(name)
         born = name in turn.born
         if standby and (born or component.standing is None):
             standing = _ON_NEW_LIFE.get(component.standing or Standing.UNSETTLED, Standing.UNSETTLED)

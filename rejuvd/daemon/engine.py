@@ -14,6 +14,7 @@ from rejuvd.core.messages import Event, Observation, Reply, Request, Step
 from rejuvd.core.state import State
 from rejuvd.core.turn import Decision
 from rejuvd.daemon.executor import Executor
+from rejuvd.daemon.forecaster import Forecaster
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.daemon.learner import Learner
 from rejuvd.daemon.logs import log_event
@@ -54,7 +55,8 @@ class Engine:
         self._jobs = jobs
         self._stir = stir
         self._lock = threading.RLock()
-        self._sampler = Sampler(self.clock, runner.running)
+        self._forecaster = Forecaster(jobs, stir)
+        self._sampler = Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
         actions = Actions(runner, self.clock.boot)
         self._executor = Executor(actions, jobs, stir)
         self._steerer = Steerer(jobs, lambda: self.state, actions.steering)
@@ -88,7 +90,7 @@ class Engine:
             sightings = self._probes.added_to(self._sampler.look(self._known_lives(), sample=sample))
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
-            solved = self._learner.lessons(), self._strategist.strategies()
+            solved = self._learner.lessons(), self._strategist.strategies(), self._forecaster.answers()
             observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable, *solved)
             decision = decide(self._settings, self.state, observation)
             self._executor.taken(len(outcomes))
@@ -99,6 +101,7 @@ class Engine:
                 self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
             )
             self._strategist.solve(missions.unsolved(self._settings, self.state))
+            self._forecaster.ask(self.state.questions)
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:

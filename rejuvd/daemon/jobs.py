@@ -13,7 +13,16 @@ from apscheduler.triggers.base import BaseTrigger
 log = logging.getLogger("rejuvd")
 
 # Each kind of work has its own threads, so that none can keep another waiting. Threads are made as they are needed.
-POOLS = {"tick": 1, "steps": 256, "probes": 32, "notices": 8, "learning": 1, "missions": 1, "steering": 1}
+POOLS = {
+    "tick": 1,
+    "steps": 256,
+    "probes": 32,
+    "notices": 8,
+    "learning": 1,
+    "missions": 1,
+    "forecasts": 1,
+    "steering": 1,
+}
 
 
 class _Every(BaseTrigger):  # type: ignore[misc]

@@ -76,7 +76,9 @@ def simulate(
         if forecast.solution is None:
             results[name] = Comparison({}, None, forecast.why_not or "there is no model to draw failures from")
             continue
-        failed_by = Solution(system.fails_when, members, trials.horizon, 1e-6, held=True)(trials.horizon * _GRID)
+        failed_by = Solution(system.fails_when, members, trials.horizon, 1e-6, held=True).bounds(
+            trials.horizon * _GRID
+        )[1]
         hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
         processes = {
             "configured": _configured(settings, name, hazard, forecast.crossing, levels, trials.horizon, start),

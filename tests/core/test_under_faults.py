@@ -27,6 +27,11 @@ WAYS = {
     "restart": ({}, {}, None),
     "failover and turns": ({"action": "failover"}, {"order": "staggered"}, None),
     "reload and a mission": ({"action": "reload"}, {"policy": {"every": "9m"}}, MISSIONS),
+    "a shared spare": (
+        {"fails_when": {"any": [{"spare": ["P", "B"]}, {"spare": ["A", "B"]}, {"all": ["X", "Y"]}]}},
+        {},
+        None,
+    ),
 }
 MODELS = {"m": {"shape": 2, "scale": "40m"}}
 

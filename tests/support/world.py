@@ -45,7 +45,7 @@ class World:
 
     def __init__(self, components, systems=None, *, models=MODELS, start=MONDAY, age=0.0, missions=None, **daemon):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
-        self.delay, self.unable = 1.0, ""
+        self.delay, self.unable, self.answering = 1.0, "", True
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.sightings, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
@@ -110,8 +110,9 @@ class World:
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
         sightings = {name: each._replace(usage=usage.get(name)) for name, each in self.sightings.items()}
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
+        answers = tuple((each, each.answer()) for each in self.state.questions.values()) if self.answering else ()
         observation = Observation(
-            self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons, solved
+            self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons, solved, answers
         )
         decision = decide(self.settings, self.state, observation)
         self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}
@@ -122,7 +123,11 @@ class World:
         wanted = {each.token for each in [*self.state.renewals.values(), *self.state.missions.values()]}
         self.pending = [each for each in self.pending if each[1].token in wanted]
         self.pending += [(self.now + self.delay, order) for order in decision.orders]
-        return self.step() if unsolved(self.settings, self.state) else decision
+        return (
+            self.step()
+            if unsolved(self.settings, self.state) or (self.answering and self.state.questions)
+            else decision
+        )
 
     def _carry_out(self, order):
         name, step = order.component, order.step

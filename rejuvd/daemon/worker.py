@@ -1,0 +1,26 @@
+"""A short-lived process that makes one hard forecast. It reads a pickled question, and writes the pickled answer."""
+
+import os
+import pickle
+import sys
+import threading
+
+_NICENESS = 10
+
+
+def _end_with_the_daemon() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    question = pickle.load(sys.stdin.buffer)  # noqa: S301  from the daemon that started this process
+    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+    sys.stdout.buffer.write(pickle.dumps(question.answer()))
+    sys.stdout.buffer.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
