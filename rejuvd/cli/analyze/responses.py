@@ -1,0 +1,69 @@
+"""What the analyses of change share on the command line."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rejuvd.cli.options import DURATION, print_json
+from rejuvd.config.quantities import YEAR, format_duration
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.chains.response import Response
+
+at_option = click.option(
+    "--at", "times", type=DURATION, multiple=True, help="Also give the values this long after the start. Repeatable."
+)
+
+
+def print_responses(responses: Mapping[str, "Response"], times: Sequence[float], states: int, as_json: bool) -> None:
+    if as_json:
+        measures = {name: _fields(each) for name, each in responses.items()}
+        print_json({"states": states, "at_seconds": times, "measures": measures})
+        return
+    from rejuvd.cli.tables import print_table
+
+    print_table(
+        ["MEASURE", "BEFORE", "PEAK", "AT", "TROUGH", "AT", "FINAL", "SETTLES IN"],
+        [
+            [
+                name,
+                figure(each.before),
+                *(cell for value, time in (each.peak, each.trough) for cell in (figure(value), _when(time, "the end"))),
+                figure(each.final),
+                _when(each.settling_time, "never"),
+            ]
+            for name, each in responses.items()
+        ],
+    )
+    if times:
+        click.echo()
+        columns = [map(figure, each.values) for each in responses.values()]
+        print_table(["AFTER", *responses], zip(map(format_duration, times), *columns, strict=True))
+    click.echo(
+        "\nSETTLES IN runs from the last change until a measure stays within 2% of its greatest distance from FINAL."
+    )
+
+
+def figure(value: float) -> str:
+    """Six digits, or as many as show how far it is from 1."""
+    return f"{value:.{12 if 0.9999999 < value < 1 else 9 if 0.999 < value < 1 else 6}g}"
+
+
+def _when(seconds: float | None, otherwise: str) -> str:
+    if seconds is None:
+        return otherwise
+    return format_duration(seconds) if seconds < 1e4 * YEAR else f"{seconds / YEAR:.3g}y"
+
+
+def _fields(response: "Response") -> dict[str, Any]:
+    return {
+        "before": response.before,
+        "values": response.values,
+        "peak": response.peak.value,
+        "peak_seconds": response.peak.time,
+        "trough": response.trough.value,
+        "trough_seconds": response.trough.time,
+        "final": response.final,
+        "settling_seconds": response.settling_time,
+    }

@@ -1,0 +1,1 @@
+"""Markov chains in continuous time, with rewards, followed through changes. These modules import SciPy."""

@@ -1,0 +1,142 @@
+# mypy: disable-error-code="import-untyped"
+"""The course of `dp/dt = p Q`, by implicit steps that any stiffness leaves accurate.
+
+With `P = (I - u Q)^-1`, one backward Euler step of length `u`, the Laguerre polynomials' generating function gives
+
+    p exp(s u Q) = sum over k of L_k(s) p P (I - P)^k
+
+A step adds terms until they are small beside each state's own chance, so a rare state keeps its digits. It costs one
+sparse solve a term, one factorisation serves all steps with the same `u`, and the sum holds for every `s` within the
+step, which is what finds peaks.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.laguerre import lagval, lagvander
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rejuvd.reliability.chains.elimination import Elimination, band_order
+from rejuvd.reliability.chains.model import ChainError, Rates
+from rejuvd.reliability.weibull import Floats
+
+MAX_WORK = 15_000_000_000  # roughly, multiplications
+MAX_TIME = 1e60
+
+_TOLERANCE = 1e-8
+_SETTLED = 1e-7
+_REACH = 4.0  # of a step, in units of `u`
+_SHORTEST = 1e-12
+_MOST_TERMS = 32
+_GROWTH = ((3, 64.0), (6, 8.0), (10, 4.0), (15, 2.0))  # of `u`, after a step of at most so many terms
+_STIFFEST_FOR_LU = 1e7  # `u` times the fastest rate; SuperLU's pivots lose as many digits to cancellation
+_CALL_WORK = 25_000  # what the interpreter adds to any solve
+_SAMPLES = np.linspace(0, 1, 24, endpoint=False)
+
+
+class Budget:
+    """Counts work, not time, so that a file is refused on every machine or on none."""
+
+    def __init__(self, work: float) -> None:
+        self._left = work
+
+    def spend(self, work: float) -> None:
+        self._left -= work
+        if self._left < 0:
+            raise ChainError(
+                f"following it is past the limit of {MAX_WORK:,} operations. Use fewer states or fewer changes"
+            )
+
+
+@dataclass(slots=True)
+class Course:
+    """Every measure over one stage, in time from its start."""
+
+    first: Floats
+    last: Floats  # the chances at `end`
+    end: float = 0.0
+    starts: list[float] = field(default_factory=list)
+    steps: list[tuple[float, Floats]] = field(default_factory=list)  # `u`, and the terms of each measure and of 1
+
+    def at(self, time: float) -> Floats:
+        index = bisect_right(self.starts, time) - 1
+        return self._within(index, np.array([time]))[:, 0]
+
+    def sampled(self) -> tuple[Floats, Floats]:
+        """Times that are close enough to show every turn, and a row of values for each measure."""
+        ends = [*self.starts[1:], self.end]
+        times = [start + (end - start) * _SAMPLES for start, end in zip(self.starts, ends, strict=True)]
+        times[-1] = np.append(times[-1], self.end)
+        return np.concatenate(times), np.hstack([self._within(index, each) for index, each in enumerate(times)])
+
+    def _within(self, index: int, times: Floats) -> Floats:
+        unit, terms = self.steps[index]
+        sums = lagval((times - self.starts[index]) / unit, terms)
+        return np.asarray(sums[:-1] / sums[-1], dtype=float)
+
+
+class Stepper:
+    """Follows one set of rates. A chance below `floor` is not resolved."""
+
+    def __init__(self, rates: Rates, floor: float, budget: Budget) -> None:
+        self._rates, self._floor, self._budget = rates, floor, budget
+        self._exits = rates.sum(axis=1)
+        self._fastest = float(self._exits.max())
+        self._solver = lru_cache(2)(self._factorise)
+
+    def follow(self, chances: Floats, rewards: Floats, lasts: float, soonest: float, limit: Floats | None) -> Course:
+        """For as long as it `lasts`, or until it is at its `limit`. No time before `soonest` needs all its digits."""
+        course = Course(chances, chances)
+        weights = np.vstack([rewards, np.ones(len(chances))]).T
+        lasts = min(lasts, MAX_TIME) if self._fastest else 0.0
+        unit = min(max(soonest, _SHORTEST), 1 / (self._fastest or 1.0)) / _REACH
+        while course.end < lasts and not (limit is not None and self.has_settled(course.last, limit)):
+            span = min(_REACH * unit, lasts - course.end)
+            if (step := self._step(course.last, unit, span / unit)) is None:
+                unit /= 2
+                continue
+            terms, course.last = step
+            course.starts.append(course.end)
+            course.steps.append((unit, terms @ weights))
+            course.end = course.end + span if span == _REACH * unit else lasts
+            if course.end < lasts:
+                unit *= next((growth for most, growth in _GROWTH if len(terms) <= most), 1.0)
+        return course
+
+    def has_settled(self, chances: Floats, limit: Floats) -> bool:
+        """The excess that is summed here can never grow again."""
+        return bool(np.maximum(np.abs(chances - limit) - _SETTLED * limit, 0).mean() <= self._floor)
+
+    def _step(self, chances: Floats, unit: float, reach: float) -> tuple[Floats, Floats] | None:
+        solve, work = self._solver(unit)
+        weights = lagvander(reach, _MOST_TERMS)[0]
+        terms = [solve(chances / unit)]
+        total = terms[0].copy()
+        for weight in weights[1:]:
+            self._budget.spend(work)
+            terms.append(terms[-1] - solve(terms[-1] / unit))
+            total += weight * terms[-1]
+            if (np.abs(terms[-1]) <= _TOLERANCE * np.abs(total) + self._floor).all():
+                total = np.maximum(total, 0)
+                return np.array(terms), total / total.sum()
+        return None
+
+    def _factorise(self, unit: float) -> tuple[Callable[[Floats], Floats], float]:
+        """What solves `x (I / u - Q) = b`, and the work that it takes each time."""
+        states = len(self._exits)
+        if unit * self._fastest <= _STIFFEST_FOR_LU:
+            matrix = (sparse.diags(self._exits + 1 / unit) - self._rates.T).tocsc()
+            # The diagonal dominates, and pivoting off it would mix rare states with common ones.
+            factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            work = 2 * factors.nnz + 20 * states + _CALL_WORK
+            self._budget.spend(20 * work + factors.nnz**2 / states / 10)
+            return factors.solve, work
+        order = band_order(self._rates)
+        back = np.argsort(order)
+        exact = Elimination(self._rates[order][:, order], np.full(states, 1 / unit))
+        self._budget.spend(exact.work + states * _CALL_WORK / 2)
+        return lambda mass: exact.solve(mass[order])[back], (exact.work * states) ** 0.5 + 20 * states + _CALL_WORK

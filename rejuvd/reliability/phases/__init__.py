@@ -1,0 +1,1 @@
+"""Phased missions: fault trees and lifetimes that change at set times."""
