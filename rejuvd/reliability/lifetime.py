@@ -79,7 +79,7 @@ def distribution(member: Member) -> Distribution:
     if isinstance(member, Certain):
         return np.ones_like if member is Certain.FAILED else np.zeros_like
     if isinstance(member, Chance):
-        return partial(np.full_like, fill_value=member.probability)
+        return partial(np.full_like, fill_value=member.probability, dtype=np.float64)
     if isinstance(member, Erlang):
         return partial(_erlang, member)
     if isinstance(member, Standby):
@@ -110,7 +110,8 @@ def _erlang(member: Erlang, times: Floats) -> Floats:
     counts = np.arange(member.phases + 40 + int(9 * member.phases**0.5))
     terms = np.exp(counts * np.log(mean) - mean - np.log(np.maximum(counts, 1)).cumsum())
     fewer = terms[..., : member.phases].sum(axis=-1)
-    return np.where(fewer < 0.5, 1 - fewer, terms[..., member.phases :].sum(axis=-1)) * (times > 0)
+    failed: Floats = np.where(fewer < 0.5, 1 - fewer, terms[..., member.phases :].sum(axis=-1)) * (times > 0)
+    return failed
 
 
 def equivalent_law(shape: float, wear_before: float, wear_after: float, elapsed: float) -> Weibull | None:

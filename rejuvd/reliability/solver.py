@@ -24,6 +24,8 @@ _DECADES = 36  # how far below its limit a search begins
 _USUAL = Effort()
 _SCOUTING = Effort(trials=6_000)
 _MOST_RETREATS = 12
+_MOST_ATTEMPTS = 4
+_SHARP = 1.1  # the ratio between the ends of a crossing's interval that is good enough
 
 
 class Structure:
@@ -140,9 +142,35 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
     while True:
         solution = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
         time = _crossing(solution, target, horizon, passes=6)
+        if time and solution.method == "simulation":
+            return _sharpened(tree, members, target, limit, solution, time)
         if time is not None or horizon >= limit:
             return solution, time
         horizon = min(3 * horizon, limit)
+
+
+def _sharpened(
+    tree: Tree, members: Mapping[str, Member], target: float, limit: float, solution: Solution, time: float
+) -> tuple[Solution, float | None]:
+    """A simulation is sharp only near its horizon, which is moved until the crossing's interval is narrow."""
+    latest, surely = solution, math.inf
+    for _ in range(_MOST_ATTEMPTS):
+        lower = _crossing(partial(_low_end, latest), target, latest.horizon, passes=2)
+        surely = min(surely, lower or math.inf)
+        horizon = min(math.sqrt(_SHARP * time * surely) if surely < math.inf else 1.5 * latest.horizon, limit)
+        if surely <= _SHARP * time or horizon == latest.horizon:
+            break
+        latest = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
+        found = _crossing(latest, target, horizon, passes=6)
+        if found is None and horizon >= limit:
+            return latest, None
+        if (found or horizon) > time:
+            solution, time = latest, found or horizon
+    return solution, time
+
+
+def _low_end(solution: Solution, times: Floats) -> Floats:
+    return solution.bounds(times)[0]
 
 
 @np.errstate(over="ignore")

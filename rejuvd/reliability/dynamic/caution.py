@@ -8,6 +8,7 @@ gate holds. Where there are too many ways to try, and inside a member of another
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import takewhile
 
 from rejuvd.reliability.gates import AtLeast, Ruled, Spare, Tree, below, names, ruled, spare_gates
 
@@ -69,32 +70,38 @@ def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset
             at_worst[gate] = shared.issuperset(live)
     if not _failed(tree, down, at_worst):
         return False
-    choices = [[member for member in live if member not in held] for live in wants.values()]
+    # Where a gate's own spare comes, its interest in the shared ones ends.
+    choices = [
+        tuple(member for member in takewhile(rivals[gate].__contains__, live) if member not in held)
+        for gate, live in wants.items()
+    ]
     for steps, way in enumerate(_ways(choices)):
         if steps > _MOST_STEPS:
             return True
-        if way is not None and _failed(tree, down, at_worst | dict(zip(wants, way, strict=True))):
-            return True
+        if way is not None:
+            served = {gate: False for gate, has_one in zip(wants, way, strict=True) if has_one}
+            if _failed(tree, down, at_worst | served):
+                return True
     return False
 
 
-def _ways(choices: Sequence[Sequence[Tree]]) -> Iterator[list[bool] | None]:
-    """Which gates are left with nothing, in each way. A step that completes no way gives None, to be counted."""
+def _ways(choices: Sequence[tuple[Tree, ...]]) -> Iterator[list[bool] | None]:
+    """Which gates get a spare, in each way. A step that completes no way gives None, to be counted."""
+    lists = Counter(member for own in set(choices) for member in own)
+    pooled = {own for own in choices if all(lists[member] == 1 for member in own)}  # who gets which is all the same
     stack: list[tuple[tuple[Tree | None, ...], frozenset[Tree]]] = [((), frozenset())]
     while stack:
         taken, passed_over = stack.pop()
         owed = passed_over.difference(taken)  # a gate passes over only what another holds
         if len(taken) == len(choices) and not owed:
-            yield [member is None for member in taken]
+            yield [member is not None for member in taken]
             continue
         yield None
         if len(owed) <= len(choices) - len(taken):
             own = choices[len(taken)]
-            stack += [
-                ((*taken, member), passed_over.union(own[:index]))
-                for index, member in enumerate([*own, None])
-                if member is None or member not in taken
-            ]
+            free = [index for index, member in enumerate(own) if member not in taken]
+            stack += [((*taken, own[i]), passed_over.union(own[:i])) for i in (free[:1] if own in pooled else free)]
+            stack.append(((*taken, None), passed_over.union(own)))
 
 
 def _failed(tree: Tree, down: Container[str], decided: Mapping[Tree, bool]) -> bool:

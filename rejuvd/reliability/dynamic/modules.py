@@ -62,9 +62,6 @@ class _Module(NamedTuple):
     sequences: tuple[tuple[Tree, ...], ...]
     members: tuple[tuple[str, Member], ...]
 
-    def net(self) -> Net:
-        return Net(self.outputs, self.dependencies, self.sequences)
-
 
 class Splitter:
     def __init__(
@@ -216,12 +213,13 @@ def _chain(module: _Module, horizon: float, most_states: int) -> Outcomes | None
 
 @lru_cache(maxsize=16)
 def _explored(module: _Module, most_states: int) -> Chain | None:
-    return chain_of(module.net(), dict(module.members), most_states)
+    return chain_of(Net(module.outputs, module.dependencies, module.sequences), dict(module.members), most_states)
 
 
 @lru_cache(maxsize=32)
 def _simulated(module: _Module, horizon: float, floor: float, effort: Effort) -> Simulated:
-    return Simulated(module.net(), dict(module.members), horizon, floor, effort.trials, effort.seed)
+    root = Ruled(module.outputs[0], module.dependencies, module.sequences)
+    return Simulated(root, dict(module.members), horizon, floor, effort.trials, effort.seed)
 
 
 def _failed(found: Outcomes, times: Floats) -> Floats:

@@ -95,8 +95,8 @@ class Net:
                     self._claim(state, gate)
             self._activate(state)
             falling = [(node, new) for trigger, node in self.forced if (new := state[trigger] & ~state[node])]
-            for node, new in falling:
-                state[node] |= new
+            for event, new in falling:
+                state[event] |= new
             spreading = bool(falling)
 
     def _claim(self, state: State, gate: int) -> None:

@@ -18,17 +18,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rejuvd.reliability.dynamic.net import Net
 from rejuvd.reliability.dynamic.trials import Trials
+from rejuvd.reliability.gates import Ruled, TreeError
 from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.weibull import Floats
 
+MAX_SIMULATED = 300  # members of one module
 _Z = 1.959964
 _GRID = np.concatenate([[0.0], np.geomspace(1e-30, 1e-6, 1500, endpoint=False), np.geomspace(1e-6, 1, 4000)])
 _CELLS = 400_000  # members times trials in a batch, which bounds the memory taken
-_MOST_WORK = 2e9  # trials times members squared
-_LEAST_TRIALS = 2_000
-_PILOT = 6_000
+_WORK_A_TRIAL = 1_500  # on average. Where trials take more, fewer are made, and the interval is wider
+_LEAST_PILOT = 3_000
+_MOST_PILOT = 30_000
 _COMMON = 0.02  # a chance that needs no tilt
 _RUNG = 100  # the ratio between the chances at one time h and at the next
 _MOST_RUNGS = 6
@@ -44,16 +45,21 @@ class Simulated:
     """Gives the rows low, estimate and high, which never fall with time. Chances down to `floor` are resolved."""
 
     def __init__(
-        self, net: Net, members: Mapping[str, Member], horizon: float, floor: float, trials: int, seed: int
+        self, module: Ruled, members: Mapping[str, Member], horizon: float, floor: float, trials: int, seed: int
     ) -> None:
         self._times = horizon * _GRID
-        lives = Trials(net, members)
+        lives = Trials(module, members)
         if lives.has_failed or lives.cannot_fail:
             self._bounds = np.full((3, len(_GRID)), float(lives.has_failed))
             return
-        trials = min(trials, max(int(_MOST_WORK / len(lives.clocks) ** 2), _LEAST_TRIALS))
+        if len(lives.clocks) > MAX_SIMULATED:
+            raise TreeError(
+                f"{len(lives.clocks):,} members would be simulated together, past the limit of {MAX_SIMULATED}"
+            )
         sampler = _Sampler(lives, self._times, np.random.default_rng(seed))
-        tally = sampler.run(sampler.choose_tilts(floor, min(_PILOT, trials)), trials, horizon)
+        tally = sampler.run(
+            sampler.choose_tilts(floor, min(max(trials // 10, _LEAST_PILOT), trials, _MOST_PILOT)), trials, horizon
+        )
         intact = sum(np.log1p(-np.minimum(clock.risk(self._times), 1 - 1e-16)) for clock in lives.clocks)
         self._bounds = tally.bounds(-np.expm1(intact))
 
@@ -117,7 +123,8 @@ class _Sampler:
         batches = math.ceil(trials * members / _CELLS)
         parts = 2 * len(tilts) or 1
         each = math.ceil(trials / batches / parts)
-        for _ in range(batches):
+        most_work = self._lives.work + trials * _WORK_A_TRIAL
+        while tally.trials < trials and self._lives.work < most_work:
             shares = self._random.random((members, each * parts))
             for index, (true, raised) in enumerate(tilts):
                 own = shares[:, index * each : (index + 1) * each]

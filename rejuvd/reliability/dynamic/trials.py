@@ -9,12 +9,16 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rejuvd.reliability.dynamic.caution import has_failed
 from rejuvd.reliability.dynamic.net import Net, to_bits, to_rows
+from rejuvd.reliability.gates import Ruled
 from rejuvd.reliability.lifetime import COLD, Certain, Chance, Erlang, Lifetime, Member, Standby, distribution
 from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, wear_gained
 
 _HELD, _IDLE, _ACTIVE = range(3)
+_LOOKS_A_NODE = 500  # what a pass over a node costs, however few the trials
 _TABLE = np.geomspace(1e-24, 1, 1500)
 
 
@@ -74,18 +78,20 @@ class Clock:
 
 
 class Trials:
-    """Lives of the module with one output, from where the members that have failed leave it."""
+    """Lives of a module, from where the members that have failed leave it."""
 
-    def __init__(self, net: Net, members: Mapping[str, Member]) -> None:
-        self._net = net
+    def __init__(self, module: Ruled, members: Mapping[str, Member]) -> None:
+        self._net = net = Net([module.tree], module.dependencies, module.sequences)
+        self.work = 0  # so far, in looks at one member in one trial
         self._events = list(net.events.values())
         self.clocks = [Clock(members[name]) for name in net.events]
         self._first = net.after(name for name, member in members.items() if member is Certain.FAILED)
-        self._ageless = [node for name, node in net.events.items() if isinstance(members[name], Certain)]
+        ageless = [node for name, node in net.events.items() if isinstance(members[name], Certain)]
+        mortal = {name for name in net.events if members[name] is not Certain.NEVER_FAILS}
         self.has_failed = bool(self._first[net.outputs[0]])
-        self.cannot_fail = bool(net.safe(self._first, self._ageless, 1)[net.outputs[0]])
+        self.cannot_fail = bool(net.safe(self._first, ageless, 1)[net.outputs[0]]) or not has_failed(module, mortal)
 
-    def _modes(self, state: list[int], indices: list[int], count: int) -> np.ndarray:
+    def _modes(self, state: list[int], indices: list[int], count: int) -> NDArray[np.int8]:
         net, everyone = self._net, (1 << count) - 1
         events = [self._events[index] for index in indices]
         released = [net.released(state, node, everyone) for node in events]
@@ -110,6 +116,7 @@ class Trials:
         result, going = np.full(count, np.inf), np.ones(count, np.bool_)
         while True:
             now = due.min(axis=0)
+            self.work += due.size + _LOOKS_A_NODE * net.size
             going &= now <= horizon
             if not going.any():
                 return result

@@ -1,0 +1,123 @@
+"""Solving the Galileo files in a folder, beside the Storm model checker if `stormpy` is installed.
+
+Both read the file and find the unreliability at one time, inside a process that has already imported them.
+"""
+
+import importlib.util
+import multiprocessing
+import os
+import statistics
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.timing import seconds, verdict
+from rejuvd.errors import InputError
+from rejuvd.offline.tree import analyze, from_galileo, unreliabilities
+from rejuvd.reliability import solver
+from rejuvd.reliability.dynamic import modules
+from rejuvd.reliability.dynamic.measures import lifespan
+
+EFFORT = modules.Effort(trials=1_000_000)
+PATIENCE = 20  # seconds, for Storm
+AIM = 5
+
+
+def afresh(path):
+    for module in (solver, modules):
+        for each in vars(module).values():
+            getattr(each, "cache_clear", lambda: None)()
+    return from_galileo(path)
+
+
+def timed(function):
+    """Its result, and the median of five runs unless it is slow."""
+    results = []
+    first = seconds(lambda: results.append(function()), 1)
+    return results[0], first if first > 0.3 else seconds(function, 5)
+
+
+def mission_time(path):
+    """A Galileo file names no time. This one leaves the tree neither sure to fail nor sure not to."""
+    subject = from_galileo(path)
+    mean = lifespan(subject.tree, subject.members, modules.Effort(trials=5_000, states=2_000)).mean
+    return float(f"{mean.value / 2:.1g}") if mean and mean.value else 1.0
+
+
+def storm(path, time):
+    import stormpy.dft
+
+    environment = stormpy.dft.DftEnvironment()
+    environment.model_builder_environment.use_symmetry_reduction = False
+    formula = stormpy.parse_properties(f'Pmin=? [F<={time:f} "failed"]')[0]
+
+    def solve():
+        tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(str(path)))
+        return stormpy.dft.analyze_dft(tree, [formula], environment=environment)[0]
+
+    try:
+        return timed(solve)
+    except (RuntimeError, stormpy.dft.StormError):
+        return None, None
+
+
+def in_storm(path, time):
+    """In a process of its own, since it cannot be interrupted."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(storm, (path, time)).get(PATIENCE)
+        except multiprocessing.TimeoutError:
+            return None, PATIENCE
+
+
+def measure(path, with_storm):
+    time = mission_time(path)
+    (method, (figure,)), ours = timed(lambda: unreliabilities(afresh(path), [time], EFFORT))
+    whole = seconds(lambda: analyze(afresh(path), [time], EFFORT), 1)
+    value, theirs = in_storm(path, time) if with_storm else (None, None)
+    line = f"  {path.name:28} {time:8g} {method:10} {ours * 1e3:8.1f} ms {whole * 1e3:8.0f} ms"
+    if value is not None:
+        line += f" {theirs * 1e3:9.1f} ms  {abs(figure.value - value) / (value or 1):.0e}"
+    elif with_storm:
+        line += f"  over {PATIENCE} s" if theirs else "  refused"
+    print(line, flush=True)
+    return ours, whole, theirs
+
+
+def main(folder=None):
+    print("\nDynamic fault trees")
+    folder = folder or os.environ.get("TREES")
+    paths = sorted(Path(folder).glob("*.dft")) if folder else []
+    if not paths:
+        print("  Skipped: name a folder of .dft files, with TREES=FOLDER or `python -m benchmarks.trees FOLDER`.")
+        return
+    with_storm = importlib.util.find_spec("stormpy") is not None
+    if not with_storm:
+        print("  Storm is left out: `pip install stormpy` adds it.")
+    print(
+        f"  {'':28} {'at':>8} {'method':10} {'one value':>11} {'everything':>11}" + "        Storm  apart" * with_storm
+    )
+    rows = []
+    for path in paths:
+        try:
+            rows.append(measure(path, with_storm))
+        except InputError as error:
+            print(f"  {error}")
+    if rows:
+        summarise(rows)
+
+
+def summarise(rows):
+    ours, whole, _ = zip(*rows, strict=True)
+    print(f"  The slowest takes {max(ours):.2f} s {verdict(max(ours) < AIM, f'{AIM} s')}")
+    print(f"  With the mean and the ranking, {max(whole):.2f} s {verdict(max(whole) < AIM, f'{AIM} s')}")
+    if both := [(mine, theirs) for mine, _, theirs in rows if theirs]:
+        mine, theirs = (statistics.median(each) * 1e3 for each in zip(*both, strict=True))
+        print(f"  The median is {mine:.1f} ms, and Storm's {theirs:.1f} ms {verdict(mine <= theirs, 'no slower')}")
+    else:
+        print(f"  The median is {statistics.median(ours) * 1e3:.1f} ms")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])

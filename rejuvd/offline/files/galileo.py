@@ -1,0 +1,195 @@
+"""Reads a dynamic fault tree in the Galileo format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from rejuvd.config.text import read_text
+from rejuvd.errors import InputError
+from rejuvd.offline.files.galileo_events import read_event
+from rejuvd.offline.files.galileo_syntax import GATE, GalileoError, Token, shown, statements
+from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Ruled, Spare, Tree, TreeError, names, nodes
+from rejuvd.reliability.lifetime import Member
+
+MAX_MIB = 1
+MAX_ELEMENTS = 5_000
+MAX_DEPTH = 100
+MAX_WRITTEN_OUT = 200_000
+_RULES = ("fdep", "seq")
+_GATES = "and, or, 2of3, vot2, pand, wsp, csp, hsp, spare, seq and fdep"
+
+
+@dataclass(frozen=True, slots=True)
+class GalileoTree:
+    top: str
+    tree: Ruled
+    members: Mapping[str, Member]
+    notes: tuple[str, ...]
+
+
+class _Gate(NamedTuple):
+    name: Token
+    kind: str
+    children: Sequence[Token]
+
+    def fault(self, message: str) -> GalileoError:
+        return GalileoError(self.name.line, f"{shown(self.name.text)} {message}")
+
+
+class _Built(NamedTuple):
+    tree: Tree
+    depth: int = 0
+    size: int = 1  # with every repeat written out
+
+
+def read_galileo(path: Path) -> GalileoTree:
+    """Raises `InputError`, with the name and the line at fault."""
+    reader = _Reader()
+    try:
+        for statement in statements(read_text(path, MAX_MIB)):
+            reader.take(statement)
+        if reader.top is None:
+            raise InputError(f'{path} has no line such as toplevel "System"; so it is not a Galileo tree.')
+        tree = reader.assemble(reader.top)
+    except GalileoError as error:
+        raise InputError(f"{path}, line {error.line}: {error}.") from None
+    members = {name: reader.events[name] for name in names(tree)}
+    notes = tuple(f"{path}, line {line}: {note}." for line, note in sorted(reader.notes(tree)))
+    return GalileoTree(reader.top.text, tree, members, notes)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.top: Token | None = None
+        self.events: dict[str, Member] = {}
+        self._gates: dict[str, _Gate] = {}
+        self._lines: dict[str, int] = {}
+        self._without_effect: dict[str, list[str]] = {}
+        self._built: dict[str, _Built] = {}
+
+    def take(self, statement: Sequence[Token]) -> None:
+        name, *rest = statement
+        if name.word == "toplevel":
+            if self.top or len(rest) != 1:
+                raise GalileoError(name.line, "toplevel must be given once, with one name")
+            self.top = rest[0]
+            return
+        if name.word == "param" and len(rest) == 1:
+            raise GalileoError(name.line, f"{shown(rest[0].text)} is a param, and parameters are not supported")
+        if name.text in self._lines:
+            raise GalileoError(name.line, f"{shown(name.text)} is already defined on line {self._lines[name.text]}")
+        if len(self._lines) == MAX_ELEMENTS:
+            raise GalileoError(name.line, f"{shown(name.text)} is past the limit of {MAX_ELEMENTS:,} gates and events")
+        if not rest:
+            raise GalileoError(name.line, f"{shown(name.text)} needs a kind of gate or a lifetime")
+        self._lines[name.text] = name.line
+        self._define(name, rest)
+
+    def _define(self, name: Token, rest: Sequence[Token]) -> None:
+        kind = rest[0].text.lower()
+        if GATE.fullmatch(kind):
+            self._gates[name.text] = _Gate(name, kind, rest[1:])
+        elif kind not in ("pdep", "rdep") and any(token.word == "=" for token in rest[:3]):
+            self.events[name.text], without_effect = read_event(name, rest)
+            self._built[name.text] = _Built(name.text)
+            for key in without_effect:
+                self._without_effect.setdefault(key, []).append(name.text)
+        else:
+            what = f"an inspection module ({shown(kind)})" if "insp" in kind else f"a {shown(kind)} gate"
+            raise GalileoError(name.line, f"{shown(name.text)} is {what}, which is not supported. These are: {_GATES}")
+
+    def assemble(self, top: Token) -> Ruled:
+        for user, used in [("toplevel", [top]), *((shown(name), gate.children) for name, gate in self._gates.items())]:
+            for each in used:
+                if each.text not in self._lines:
+                    raise GalileoError(each.line, f"{user} names {shown(each.text)}, which is not defined")
+        if self._is_rule(top.text):
+            raise GalileoError(top.line, f"toplevel names {shown(top.text)}, but an fdep or a seq cannot fail")
+        for name in self._gates:
+            self._build(name, ())
+        if sum(self._built[name].size for name in self._gates if self._is_rule(name)) > MAX_WRITTEN_OUT:
+            raise GalileoError(top.line, f"the rules are past the limit of {MAX_WRITTEN_OUT:,} names, written out")
+        dependencies = [self._dependency(gate) for gate in self._gates.values() if gate.kind == "fdep"]
+        sequences = tuple(self._sequence(gate) for gate in self._gates.values() if gate.kind == "seq")
+        tree = self._built[top.text].tree
+        reached = nodes(Ruled(tree, tuple(dependencies), sequences))
+        # A gate that nothing names still takes spares.
+        loose = (each.tree for each in self._built.values() if each.tree not in reached)
+        rivals = (Dependency(gate, ()) for gate in loose if isinstance(gate, Spare) and reached.keys() & gate.members)
+        return Ruled(tree, (*dependencies, *rivals), sequences)
+
+    def _is_rule(self, name: str) -> bool:
+        return name in self._gates and self._gates[name].kind in _RULES
+
+    def _inputs(self, gate: _Gate) -> list[str]:
+        return [child.text for child in gate.children if not self._is_rule(child.text)]
+
+    def _build(self, name: str, path: tuple[str, ...]) -> _Built:
+        if name in self._built:
+            return self._built[name]
+        gate = self._gates[name]
+        if name in path:
+            raise gate.fault(f"is in a cycle: {' > '.join(map(shown, (*path[path.index(name) :], name)))}")
+        inputs = [self._build(each, (*path, name)) for each in self._inputs(gate) if len(path) <= MAX_DEPTH]
+        depth = 1 + max((each.depth for each in inputs), default=0)
+        size = 1 + sum(each.size for each in inputs)
+        if max(depth, len(path)) > MAX_DEPTH:
+            raise gate.fault(f"is nested past the limit of {MAX_DEPTH} gates deep")
+        if size > MAX_WRITTEN_OUT:
+            raise gate.fault(f"is past the limit of {MAX_WRITTEN_OUT:,} names, with every repeat written out")
+        if not inputs:
+            raise gate.fault("has no children that can fail")
+        try:
+            self._built[name] = _Built(_tree(gate, tuple(each.tree for each in inputs)), depth, size)
+        except TreeError as error:
+            raise gate.fault(f"is malformed: {error}") from None
+        return self._built[name]
+
+    def _dependency(self, gate: _Gate) -> Dependency:
+        trigger, *dependents = (self._built[name].tree for name in self._inputs(gate))
+        if not dependents or self._is_rule(gate.children[0].text):
+            raise gate.fault("needs a trigger that can fail, and then its dependents")
+        return Dependency(trigger, tuple(dependents))
+
+    def _sequence(self, gate: _Gate) -> tuple[Tree, ...]:
+        inputs = self._inputs(gate)
+        for name in inputs[1:]:  # under any other gate, Storm lets some members fail early
+            if not all(_fails_with_any(node) for node in nodes(self._built[name].tree)):
+                raise gate.fault(
+                    f"has {shown(name)}, but after its first child a seq supports only events and or gates"
+                )
+        return tuple(self._built[name].tree for name in inputs)
+
+    def notes(self, tree: Ruled) -> Iterator[tuple[int, str]]:
+        for key, events in self._without_effect.items():
+            yield self._lines[events[0]], f"{key} has no effect, on {_some(events)}"
+        reached = nodes(tree)
+        if unused := [name for name in self.events if name not in reached]:
+            yield self._lines[unused[0]], f"the top does not depend on {_some(unused)}"
+        held_back = nodes(*(each for sequence in tree.sequences for each in sequence[1:]))
+        forced = nodes(*(each for rule in tree.dependencies for each in rule.dependents))
+        if both := [name for name in self.events if name in held_back and name in forced]:
+            yield self._lines[both[0]], f"an fdep fails {_some(both)} even before its turn in a seq"
+
+
+def _tree(gate: _Gate, children: tuple[Tree, ...]) -> Tree:
+    kind = GATE.fullmatch(gate.kind)
+    assert kind is not None
+    if kind["of"] and int(kind["of"]) not in (len(children), len(gate.children)):
+        raise TreeError(f"it is {gate.kind}, and has {len(children)} children")
+    if count := kind["vote"] or kind["count"]:
+        return AtLeast(int(count), children)
+    if gate.kind.startswith("pand"):
+        return InOrder(children)
+    if "sp" in gate.kind:
+        return Spare(children, gate.name.text)
+    return AtLeast(len(children) if gate.kind == "and" else 1, children)
+
+
+def _fails_with_any(node: Tree) -> bool:
+    return isinstance(node, str) or (isinstance(node, AtLeast) and node.count == 1)
+
+
+def _some(events: Sequence[str]) -> str:
+    return shown(events[0]) + (f" and {len(events) - 1:,} more" if len(events) > 1 else "")

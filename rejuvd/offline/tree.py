@@ -1,0 +1,76 @@
+"""`analyze tree`: a fault tree from a Galileo file or from the configuration, with all its members new."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rejuvd.errors import InputError
+from rejuvd.offline.files.galileo import read_galileo
+from rejuvd.reliability.dynamic.measures import Figure, Lifespan, importances, lifespan
+from rejuvd.reliability.dynamic.modules import Effort
+from rejuvd.reliability.gates import Tree, TreeError, names
+from rejuvd.reliability.lifetime import Certain, Member
+from rejuvd.reliability.solver import resolved
+
+MAX_TIMES = 1_000
+MAX_RANKED = 200
+MAX_TIME = 1e30
+_RANKING_STATES = 3_000  # each member takes a solution of its own
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    name: str
+    tree: Tree
+    members: Mapping[str, Member]
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    method: str
+    values: Sequence[Figure]
+    lifespan: Lifespan
+    importances: Mapping[str, float] | None  # at the last time. None where there are too many members
+    importance_method: str | None
+
+
+def from_galileo(path: Path) -> Subject:
+    read = read_galileo(path)
+    return Subject(read.top, read.tree, read.members, read.notes)
+
+
+def parse_plain_time(text: str) -> float:
+    try:
+        time = float(text)
+    except ValueError:
+        time = math.nan
+    if not (time == 0 or 1 / MAX_TIME <= time <= MAX_TIME):
+        raise ValueError(f"0 or a number from {1 / MAX_TIME:g} to {MAX_TIME:g}: times in a Galileo file have no unit")
+    return abs(time)
+
+
+def unreliabilities(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[str, list[Figure]]:
+    """The method, and a figure for each time."""
+    solution, bounds = resolved(subject.tree, subject.members, np.array(times), effort)
+    return solution.method, [Figure(*each) for each in bounds.T.tolist()]
+
+
+def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysis:
+    if len(times) > MAX_TIMES:
+        raise InputError(f"--at is given {len(times):,} times, past the limit of {MAX_TIMES:,}.")
+    tree, members = subject.tree, subject.members
+    mortal = sum(not isinstance(members[name], Certain) for name in names(tree))
+    try:
+        method, values = unreliabilities(subject, times, effort)
+        mean = lifespan(tree, members, replace(effort, trials=math.ceil(effort.trials / 10)))
+        if mortal > MAX_RANKED:
+            return Analysis(method, values, mean, None, None)
+        each = Effort(math.ceil(effort.trials / max(mortal, 10)), _RANKING_STATES, effort.seed)
+        floor = min(max(values[-1].value, 1e-12), 1e-2)
+        return Analysis(method, values, mean, *importances(tree, members, times[-1], floor, each))
+    except TreeError as error:
+        raise InputError(f"{subject.name} cannot be solved: {error}.") from None

@@ -1,0 +1,42 @@
+"""A configured system as a subject for `analyze tree`. Times are in seconds."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rejuvd.config.models import Level
+from rejuvd.config.settings import Settings, load
+from rejuvd.errors import InputError
+from rejuvd.offline.plan import parse_level
+from rejuvd.offline.tree import Subject
+from rejuvd.reliability.lifetime import Certain, Lifetime, Member, Standby
+from rejuvd.reliability.tree import names
+
+_MOST_LISTED = 20
+
+
+def from_configuration(path: Path, system: str | None, levels: Sequence[str]) -> Subject:
+    settings = load(path)
+    chosen = next(iter(settings.systems)) if system is None and len(settings.systems) == 1 else system
+    if chosen is None or chosen not in settings.systems:
+        known = ", ".join(list(settings.systems)[:_MOST_LISTED]) + ", ..." * (len(settings.systems) > _MOST_LISTED)
+        problem = f"has no system {system!r}" if system else f"has {len(settings.systems):,} systems"
+        raise InputError(f"{path} {problem}." + f" Choose one with --system: {known}." * bool(known))
+    tree = settings.systems[chosen].fails_when
+    given = {each.component: each.level for each in (parse_level(text, settings) for text in levels)}
+    members = {name: _member(settings, name, given.get(name)) for name in names(tree)}
+    notes = []
+    if unmodelled := [name for name, member in members.items() if member is Certain.NEVER_FAILS]:
+        notes.append(f"without a model, these never fail by themselves: {', '.join(unmodelled)}.")
+    if spares := [name for name in given if name in settings.spares]:
+        notes.append(
+            f"--level has no effect on a spare, which is at low until it serves, then high: {', '.join(spares)}."
+        )
+    return Subject(chosen, tree, members, notes)
+
+
+def _member(settings: Settings, name: str, level: Level | None) -> Member:
+    if (model := settings.model_of(name)) is None:
+        return Certain.NEVER_FAILS
+    if name in settings.spares:
+        return Standby(model.low, model.high)
+    return Lifetime(model[Level.MED if level is None else level])
