@@ -18,13 +18,12 @@ from scipy.optimize import minimize_scalar
 from rejuvd.reliability.chains.elimination import check_band
 from rejuvd.reliability.chains.model import ChainError, Stage
 from rejuvd.reliability.chains.steady import LongRun
-from rejuvd.reliability.chains.transient import MAX_TIME, MAX_WORK, Budget, Course, Stepper
+from rejuvd.reliability.chains.transient import LARGE, MAX_TIME, MAX_WORK, Budget, Course, Stepper
 from rejuvd.reliability.weibull import Floats
 
 SETTLING_BAND = 0.02
 
 _FLOORS = (1e-15, 1e-30, 1e-100, 1e-280)  # a deeper one costs more, and is used only if a result needs it
-_MOST_STATES_FOR_DEEP_FLOORS = 1_000
 _CLEAR_OF_FLOOR = 1e7
 _LOST = 1e3
 _NOISE = 1e-6
@@ -57,7 +56,7 @@ def respond(
     long_run = LongRun(stages[-1].rates)
     if steady:
         chances = (long_run if stages[0].rates is stages[-1].rates else LongRun(stages[0].rates))(chances)
-    deep = max(stage.rates.shape[0] for stage in stages) <= _MOST_STATES_FOR_DEEP_FLOORS
+    deep = max(stage.rates.shape[0] for stage in stages) <= LARGE
     run = _Run(stages, chances, times, long_run, _FLOORS[0], Budget(MAX_WORK))
     budget = Budget(MAX_WORK / 4)
     with suppress(ChainError):  # the coarser answer stands

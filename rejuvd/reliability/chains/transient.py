@@ -26,14 +26,17 @@ from rejuvd.reliability.weibull import Floats
 
 MAX_WORK = 15_000_000_000  # roughly, multiplications
 MAX_TIME = 1e60
+LARGE = 1_000  # states
 
 _TOLERANCE = 1e-8
 _SETTLED = 1e-7
 _REACH = 4.0  # of a step, in units of `u`
 _SHORTEST = 1e-12
 _MOST_TERMS = 32
-_GROWTH = ((3, 64.0), (6, 8.0), (10, 4.0), (15, 2.0))  # of `u`, after a step of at most so many terms
-_STIFFEST_FOR_LU = 1e7  # `u` times the fastest rate; SuperLU's pivots lose as many digits to cancellation
+_GROWTH = ((4, 64.0), (8, 16.0), (13, 4.0), (16, 2.0))  # of `u`, after a step of at most so many terms
+# Of `u` times the fastest rate: SuperLU's pivots lose as many digits to cancellation. A large chain gives up more of
+# them, since its exact elimination is slow.
+_STIFFEST_FOR_LU, _STIFFEST_FOR_LARGE_LU = 1e7, 1e10
 _CALL_WORK = 25_000  # what the interpreter adds to any solve
 _SAMPLES = np.linspace(0, 1, 24, endpoint=False)
 
@@ -128,7 +131,7 @@ class Stepper:
     def _factorise(self, unit: float) -> tuple[Callable[[Floats], Floats], float]:
         """What solves `x (I / u - Q) = b`, and the work that it takes each time."""
         states = len(self._exits)
-        if unit * self._fastest <= _STIFFEST_FOR_LU:
+        if unit * self._fastest <= (_STIFFEST_FOR_LARGE_LU if states > LARGE else _STIFFEST_FOR_LU):
             matrix = (sparse.diags(self._exits + 1 / unit) - self._rates.T).tocsc()
             # The diagonal dominates, and pivoting off it would mix rare states with common ones.
             factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

@@ -28,7 +28,7 @@ MAX_PHASES = 50
 MAX_COMPONENTS = 300
 MAX_CASES = 100_000_000  # each counts once for each tree, and once for each fate
 
-_OVERHEAD = 200  # a layer takes as long as this many cases, however few it has
+_OVERHEAD = 800  # a layer takes as long as this many cases, however few it has
 _SPARSEST_TABLE = 16
 
 _Indices: TypeAlias = NDArray[np.intp]
@@ -111,7 +111,7 @@ class PhasedMission:
                 continue
             self._cases += (cases.shape[1] + _OVERHEAD) * (len(checks) + 1 + len(roots))
             if self._cases > MAX_CASES:
-                raise TreeError(f"the phases' trees are too entangled: the limit is {MAX_CASES:,} cases")
+                raise TreeError(f"the phases' trees are too large or entangled: the limit is {MAX_CASES:,} cases")
             steps = [np.arange(len(each))[None].repeat(2, axis=0) for each in nodes]
             for check in checks:
                 each = nodes[check]
