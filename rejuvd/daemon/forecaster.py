@@ -1,7 +1,5 @@
 """Has hard forecasts made by a worker process, one at a time, so that they cost the daemon no time and no memory."""
 
-import dataclasses
-import io
 import logging
 import os
 import pickle
@@ -13,25 +11,15 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import rejuvd
 from rejuvd.core.forecast import Forecast, Question
 from rejuvd.daemon.jobs import Jobs
-from rejuvd.reliability import gates
 
 log = logging.getLogger("rejuvd")
 
 _TIMEOUT = 600.0
 _REST_AFTER_A_FAILURE = 30.0
-
-
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, obj: Any) -> Any:
-        """Trees are built anew, since the hashes that they keep hold only in this process."""
-        if type(obj).__module__ == gates.__name__ and dataclasses.is_dataclass(obj):
-            return type(obj), tuple(getattr(obj, each.name) for each in dataclasses.fields(obj) if each.init)
-        return NotImplemented
 
 
 class Forecaster:
@@ -79,8 +67,6 @@ class Forecaster:
                     self._queue(name, question)
 
     def _made_by_a_worker(self, question: Question) -> Forecast:
-        request = io.BytesIO()
-        _Pickler(request).dump(question)
         command = [sys.executable, "-P", "-m", "rejuvd.daemon.worker"]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(rejuvd.__file__).parents[1])}
         with open(os.memfd_create("answer"), "r+b") as answer, open(os.memfd_create("errors"), "r+b") as errors:
@@ -90,7 +76,7 @@ class Forecaster:
             assert worker.stdin
             try:
                 with suppress(BrokenPipeError, subprocess.TimeoutExpired), worker.stdin:
-                    worker.stdin.write(request.getvalue())
+                    worker.stdin.write(pickle.dumps(question))
                     worker.stdin.flush()
                     worker.wait(_TIMEOUT)  # with its input open, since it ends when that closes
             finally:

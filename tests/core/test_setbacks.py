@@ -70,6 +70,7 @@ def test_a_system_is_never_left_wholly_drained(names, order):
 def test_one_that_is_suspect_but_serves_is_tried_again_only_in_a_window():
     world = replicas("A", **NIGHTS)
     world.sick.add("A")
+    world.delay = 120.0  # of each health check, which goes on all day
     world.run(13 * DAY)
     assert len(world.restarts) > 3
     assert all(2 * HOUR <= time % DAY < 4 * HOUR for time, _ in world.restarts)
