@@ -16,7 +16,7 @@ from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.solver import resolved
 
 MAX_TIMES = 1_000
-MAX_RANKED = 200
+MAX_RANKED = {"exact": 200, "simulation": 60}
 MAX_TIME = 1e30
 _RANKING_STATES = 3_000  # each member takes a solution of its own
 
@@ -67,7 +67,7 @@ def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysi
     try:
         method, values = unreliabilities(subject, times, effort)
         mean = lifespan(tree, members, replace(effort, trials=math.ceil(effort.trials / 10)))
-        if mortal > MAX_RANKED:
+        if mortal > MAX_RANKED[method]:
             return Analysis(method, values, mean, None, None)
         each = Effort(math.ceil(effort.trials / max(mortal, 10)), _RANKING_STATES, effort.seed)
         floor = min(max(values[-1].value, 1e-12), 1e-2)

@@ -31,11 +31,11 @@ def is_plain(tree: Tree) -> bool:
 class Recursions:
     """What can be worked out from a plain tree alone. Raises `TreeError` if it is too entangled."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, most_work: float) -> None:
         found = dict.fromkeys(leaves(tree))
         self.named_alone = frozenset(leaf for leaf in found if isinstance(leaf, str))
         self.gates = {leaf: names(leaf) for leaf in found if isinstance(leaf, Spare)}
-        self.program = Program(self._separated(tree) if self.gates else tree)
+        self.program = Program(self._separated(tree) if self.gates else tree, most_work)
 
     def _separated(self, tree: Tree) -> Tree:
         if isinstance(tree, AtLeast):

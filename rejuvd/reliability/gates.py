@@ -3,8 +3,9 @@
 Gates that are equal are one event, wherever they are named.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TypeAlias
 
 
@@ -140,3 +141,16 @@ def names(tree: Tree) -> tuple[str, ...]:
 def spare_gates(tree: Tree) -> Iterator[Spare]:
     """Every spare gate, once, from left to right. A nested one comes before the gate that it is in."""
     return (node for node in nodes(tree) if isinstance(node, Spare))
+
+
+def predecessors(sequences: Sequence[Sequence[Tree]]) -> dict[str, list[Tree]]:
+    """For each member that a sequence holds back, what must fail before it wears."""
+    found: dict[str, list[Tree]] = {}
+    for sequence in sequences:
+        earlier: set[str] = set()
+        for before, after in pairwise(sequence):
+            earlier.update(names(before))
+            for name in names(after):
+                if name not in earlier:
+                    found.setdefault(name, []).append(before)
+    return found

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from rejuvd.reliability.direct import Direct, Recursions, is_plain
-from rejuvd.reliability.dynamic.modules import Effort, Part, Splitter
+from rejuvd.reliability.dynamic.modules import Effort, Part, Splitter, recursions_of
 from rejuvd.reliability.dynamic.rewriting import rewritten
 from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
 from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
@@ -25,7 +25,7 @@ _USUAL = Effort()
 _SCOUTING = Effort(trials=6_000)
 _MOST_RETREATS = 12
 _MOST_ATTEMPTS = 4
-_SHARP = 1.1  # the ratio between the ends of a crossing's interval that is good enough
+_SHARP = 1.1  # the ratio between the ends of an interval that is good enough
 
 
 class Structure:
@@ -37,11 +37,7 @@ class Structure:
         self.root = rewritten(ruled(tree))
         self.recursions: Recursions | None = None
         if not self.root.dependencies and not self.root.sequences and is_plain(self.root.tree):
-            try:
-                self.recursions = Recursions(self.root.tree)
-            except TreeError:
-                if not isinstance(tree, Ruled):
-                    raise
+            self.recursions = recursions_of(self.root.tree) if isinstance(tree, Ruled) else Recursions(tree, math.inf)
 
     @property
     def is_direct(self) -> bool:
@@ -119,10 +115,11 @@ def resolved(
     while True:
         solution = Solution(tree, members, horizon, floor, held=False, effort=effort)
         bounds = np.array(solution.bounds(times))
-        least = float(bounds[1].min(where=times > 0, initial=1.0))
-        if least > floor / 5 or floor <= _LEAST_FLOOR or (recursions and not recursions.gates):
+        low, least, high = bounds.min(axis=1, where=times > 0, initial=1.0).tolist()
+        sharp = solution.method == "simulation" and high < _SHARP * low and least > floor * 1e-5
+        if sharp or least > floor / 5 or floor <= _LEAST_FLOOR or (recursions and not recursions.gates):
             return solution, bounds
-        floor = max(least, floor * 1e-5, _LEAST_FLOOR)
+        floor = max(least, floor * 1e-5 if solution.method == "exact" else 0, _LEAST_FLOOR)
 
 
 def time_to_unreliability(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float | None:

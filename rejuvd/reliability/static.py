@@ -6,6 +6,7 @@ That search is made once for each tree and leaves a straight-line program. The p
 chances, and carries survival and failure side by side, so neither loses digits when it is tiny.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -26,8 +27,9 @@ _Child: TypeAlias = Tree | bool  # a bool is a child that conditioning has decid
 class Program:
     """Computes one tree's chance of failure from those of its leaves, which must be independent."""
 
-    def __init__(self, tree: Tree) -> None:
-        compiler = _Compiler(tree)
+    def __init__(self, tree: Tree, most_work: float = math.inf) -> None:
+        """`most_work` counts the nodes that conditioning visits, for callers that have another method to turn to."""
+        compiler = _Compiler(tree, most_work)
         self._result = compiler.chance(tree, 0)
         self._steps = compiler.steps
         self.events = tuple(compiler.events)
@@ -45,7 +47,8 @@ class Program:
 class _Compiler:
     """Values are numbered, events first. A chance is the rows (survived, failed); a tally has a row for each count."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, most_work: float) -> None:
+        self._work_left = most_work
         self.events: dict[Tree, int] = {event: index for index, event in enumerate(dict.fromkeys(leaves(tree)))}
         self.steps: list[_Step] = []
         self._tallies: dict[tuple[tuple[_Child, ...], int, bool], int] = {}
@@ -77,7 +80,7 @@ class _Compiler:
         key = (tuple(group), -cap, survivors)
         if key not in self._tallies:
             self._conditions += 1
-            if self._conditions > MAX_CONDITIONS or depth > _MAX_DEPTH:
+            if self._conditions > MAX_CONDITIONS or depth > _MAX_DEPTH or self._work_left < 0:
                 raise TreeError(f"its repeated members are too entangled: the limit is {MAX_CONDITIONS:,} conditions")
             uses = Counter(event for child in group for event in self._events_under(child))
             most = max(uses.values())
@@ -110,6 +113,7 @@ class _Compiler:
         return list(groups.values())
 
     def _given(self, tree: Tree, event: Tree, failed: bool) -> _Child:
+        self._work_left -= 1
         if event not in self._events_under(tree):
             return tree
         if not isinstance(tree, AtLeast):
@@ -123,7 +127,9 @@ class _Compiler:
 
     def _events_under(self, tree: Tree) -> tuple[Tree, ...]:
         if tree not in self._under:
-            self._under[tree] = tuple(dict.fromkeys(leaves(tree)))
+            found = list(leaves(tree))
+            self._work_left -= len(found)
+            self._under[tree] = tuple(dict.fromkeys(found))
         return self._under[tree]
 
     def _emit(self, operation: Callable[..., Floats], *inputs: int) -> int:

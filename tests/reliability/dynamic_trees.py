@@ -1,6 +1,5 @@
 """Random dynamic trees, and a slow, obvious account of what they mean."""
 
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -95,15 +94,13 @@ def by_every_state(tree, members, time, down=()):
     """The unreliability from a chain with no modules and no reduction."""
     moves, numbers, failed = [], {}, []
 
-    @cache
     def visit(order):
         history = History(tree, order)
         if (key := history.key()) not in numbers:
             numbers[key] = len(numbers)
             failed.append(tree.tree in history.failed)
-            for name in () if failed[-1] else members:
-                if rate := history.rate(name, members[name]):
-                    moves.append((numbers[key], visit((*order, name)), rate))
+            rates = {name: history.rate(name, members[name]) for name in members if not failed[-1]}
+            moves.extend([(numbers[key], visit((*order, name)), rate) for name, rate in rates.items() if rate])
         return numbers[key]
 
     visit(tuple(down))

@@ -123,7 +123,7 @@ def _print_importances(analysis: "Analysis", time: str) -> None:
     from rejuvd.offline.tree import MAX_RANKED
 
     if analysis.importances is None:
-        click.echo(f"\nComponents are not ranked: there are more than the limit of {MAX_RANKED}.")
+        click.echo(f"\nComponents are not ranked: there are more than the limit of {MAX_RANKED[analysis.method]}.")
     elif ranked := list(analysis.importances.items()):
         digits = 1 if analysis.importance_method == "exact" else 0
         click.echo()

@@ -9,13 +9,26 @@ from rejuvd.config.text import read_text
 from rejuvd.errors import InputError
 from rejuvd.offline.files.galileo_events import read_event
 from rejuvd.offline.files.galileo_syntax import GATE, GalileoError, Token, shown, statements
-from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Ruled, Spare, Tree, TreeError, names, nodes
+from rejuvd.reliability.gates import (
+    AtLeast,
+    Dependency,
+    InOrder,
+    Ruled,
+    Spare,
+    Tree,
+    TreeError,
+    all_of,
+    names,
+    nodes,
+    predecessors,
+)
 from rejuvd.reliability.lifetime import Member
 
 MAX_MIB = 1
 MAX_ELEMENTS = 5_000
 MAX_DEPTH = 100
 MAX_WRITTEN_OUT = 200_000
+MAX_VOTE = 200
 _RULES = ("fdep", "seq")
 _GATES = "and, or, 2of3, vot2, pand, wsp, csp, hsp, spare, seq and fdep"
 
@@ -110,8 +123,9 @@ class _Reader:
             self._build(name, ())
         if sum(self._built[name].size for name in self._gates if self._is_rule(name)) > MAX_WRITTEN_OUT:
             raise GalileoError(top.line, f"the rules are past the limit of {MAX_WRITTEN_OUT:,} names, written out")
-        dependencies = [self._dependency(gate) for gate in self._gates.values() if gate.kind == "fdep"]
         sequences = tuple(self._sequence(gate) for gate in self._gates.values() if gate.kind == "seq")
+        written = [self._dependency(gate) for gate in self._gates.values() if gate.kind == "fdep"]
+        dependencies = list(_in_turn(written, sequences))
         tree = self._built[top.text].tree
         reached = nodes(Ruled(tree, tuple(dependencies), sequences))
         # A gate that nothing names still takes spares.
@@ -143,7 +157,7 @@ class _Reader:
         try:
             self._built[name] = _Built(_tree(gate, tuple(each.tree for each in inputs)), depth, size)
         except TreeError as error:
-            raise gate.fault(f"is malformed: {error}") from None
+            raise gate.fault(f"cannot be accepted: {error}") from None
         return self._built[name]
 
     def _dependency(self, gate: _Gate) -> Dependency:
@@ -167,10 +181,6 @@ class _Reader:
         reached = nodes(tree)
         if unused := [name for name in self.events if name not in reached]:
             yield self._lines[unused[0]], f"the top does not depend on {_some(unused)}"
-        held_back = nodes(*(each for sequence in tree.sequences for each in sequence[1:]))
-        forced = nodes(*(each for rule in tree.dependencies for each in rule.dependents))
-        if both := [name for name in self.events if name in held_back and name in forced]:
-            yield self._lines[both[0]], f"an fdep fails {_some(both)} even before its turn in a seq"
 
 
 def _tree(gate: _Gate, children: tuple[Tree, ...]) -> Tree:
@@ -179,12 +189,24 @@ def _tree(gate: _Gate, children: tuple[Tree, ...]) -> Tree:
     if kind["of"] and int(kind["of"]) not in (len(children), len(gate.children)):
         raise TreeError(f"it is {gate.kind}, and has {len(children)} children")
     if count := kind["vote"] or kind["count"]:
+        if min(int(count), len(children) + 1 - int(count)) > MAX_VOTE:
+            raise TreeError(f"a vote must be within the limit of {MAX_VOTE} from either none or all")
         return AtLeast(int(count), children)
     if gate.kind.startswith("pand"):
         return InOrder(children)
     if "sp" in gate.kind:
         return Spare(children, gate.name.text)
     return AtLeast(len(children) if gate.kind == "and" else 1, children)
+
+
+def _in_turn(dependencies: Sequence[Dependency], sequences: Sequence[Sequence[Tree]]) -> Iterator[Dependency]:
+    """A seq forbids any other order even to an fdep, so a dependent in one waits for its turn."""
+    waits = predecessors(sequences)
+    for rule in dependencies:
+        dependents = [name for each in rule.dependents for name in names(each)]
+        if free := tuple(name for name in dependents if name not in waits):
+            yield Dependency(rule.trigger, free)
+        yield from (Dependency(all_of(rule.trigger, *waits[name]), (name,)) for name in dependents if name in waits)
 
 
 def _fails_with_any(node: Tree) -> bool:

@@ -39,7 +39,7 @@ class Chain:
 
 def chain_of(net: Net, members: Mapping[str, Member], most_states: int) -> Chain | None:
     """None where a lifetime has a memory, or there are too many states."""
-    steps = [step for name in net.events if (step := _steps(members[name]))]
+    steps = [step for name in net.events if (step := steps_of(members[name]))]
     chances = {
         node: member.probability for name, node in net.events.items() if isinstance(member := members[name], Chance)
     }
@@ -55,8 +55,8 @@ def chain_of(net: Net, members: Mapping[str, Member], most_states: int) -> Chain
     return _Search(net, steps).run(bits, weights, most_states)
 
 
-def _steps(member: Member) -> tuple[int, float, float] | None:
-    """How many steps lead to its failure, and their rate when dormant and when active."""
+def steps_of(member: Member) -> tuple[int, float, float] | None:
+    """How many steps lead to its failure, and their rate when dormant and when active. None if it ages."""
     if isinstance(member, Erlang):
         return member.phases, member.rate * member.dormancy, member.rate
     if isinstance(member, Standby) and member.idle.shape == member.active.shape == 1:

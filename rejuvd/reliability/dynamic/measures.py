@@ -24,9 +24,10 @@ from rejuvd.reliability.weibull import Weibull
 
 _WORN_OUT = 40.0  # the wear that no life outlasts
 _UNWORN = 1e-9
-_GONE = 1e-7  # a reliability that cannot be told from 0
+_GONE = 2e-7  # a reliability that cannot be told from 0. Beyond it, rounding would be multiplied by ever longer times
 _STEP = 0.2  # in u, for exponential lives
-_MOST_POINTS = 20_000
+_MOST_POINTS = 4_000
+_RESOLVED = 1e-9  # the share of its horizon down to which a simulation tells times well apart
 
 
 class Figure(NamedTuple):
@@ -48,16 +49,23 @@ def lifespan(tree: Tree, members: Mapping[str, Member], effort: Effort) -> Lifes
     laws = [each for name in names(tree) for each in _laws(members[name])] or [(Weibull(1, 1), 1)]
     last = min(sum(law.scale * (_WORN_OUT + 2 * phases) ** (1 / law.shape) for law, phases in laws), 1e150)
     first = max(min(law.scale * (_UNWORN / len(laws)) ** (1 / max(law.shape, 1)) for law, _ in laws), 1e-150)
+    while True:
+        solution = Solution(tree, members, last, 0.1, held=False, effort=effort)
+        coarse = np.geomspace(first, last, math.ceil(math.log(last / first)) + 2)
+        failed = solution.bounds(coarse)[1]
+        if failed[-1] < 1 - _GONE:
+            return Lifespan(None, float(failed[-1]), solution.method)
+        end = float(coarse[max(int((failed >= 1 - _GONE).argmax()), 1)])
+        if solution.method == "exact" or end > last * _RESOLVED:
+            break
+        last = 100 * end
+    first = min(float(coarse[max(int((failed > _UNWORN).argmax()) - 1, 0)]), end / 2)
     sharpness = max(*(law.shape * math.sqrt(phases) for law, phases in laws), math.sqrt(len(laws)) / 2, 1)
-    count = min(math.ceil(math.log(last / first) * sharpness / _STEP) + 1, _MOST_POINTS)
-    times, step = np.geomspace(first, last, count), math.log(last / first) / (count - 1)
-    solution = Solution(tree, members, last, 1e-2, held=False, effort=effort)
+    count = min(math.ceil(math.log(end / first) * sharpness / _STEP) + 1, _MOST_POINTS)
+    times, step = np.geomspace(first, end, count), math.log(end / first) / (count - 1)
     surviving = 1 - np.array(solution.bounds(times))
-    if surviving[1, -1] > _GONE:
-        return Lifespan(None, float(1 - surviving[1, -1]), solution.method)
-    end = int((surviving[1] <= _GONE).argmax()) + 2  # beyond it, rounding would be multiplied by ever longer times
     earlier = surviving[:, 0] * first / math.expm1(step)  # the same sum, carried on down to 0
-    high, value, low = (step * (surviving[:, :end] @ times[:end] + earlier)).tolist()
+    high, value, low = (step * (surviving @ times + earlier)).tolist()
     return Lifespan(Figure(low, value, high), 1.0, solution.method)
 
 

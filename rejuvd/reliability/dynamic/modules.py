@@ -15,14 +15,14 @@ Static gates never fall when an input rises, so the ends of the modules' interva
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from rejuvd.reliability.direct import Direct, Recursions, is_plain
-from rejuvd.reliability.dynamic.chain import Chain, chain_of
+from rejuvd.reliability.dynamic.chain import Chain, chain_of, steps_of
 from rejuvd.reliability.dynamic.net import Net
 from rejuvd.reliability.dynamic.sampling import Simulated
 from rejuvd.reliability.dynamic.transient import Outcomes, outcomes
@@ -33,6 +33,9 @@ from rejuvd.reliability.weibull import Floats
 
 MAX_STATES = 50_000
 _MOST_COMBINATIONS = 4_096
+_MOST_CONDITIONING = 600_000  # about a second's worth
+_AT_FULL_EFFORT = 4  # clusters. More of them share the trials of that many
+_LEAST_TRIALS = 5_000
 _CELLS = 1 << 14  # combinations times times that are solved together
 
 _Item = TypeVar("_Item", bound=Hashable)
@@ -68,7 +71,7 @@ class Splitter:
         self, root: Ruled, members: Mapping[str, Member], horizon: float, floor: float, effort: Effort, *, held: bool
     ) -> None:
         self._root, self._members, self._horizon, self._floor = root, members, horizon, floor
-        self._effort, self._held = effort, held
+        self._held = held
         found = nodes(root)
         rules = [
             *(names(Ruled(rule.trigger, (rule,))) for rule in root.dependencies),
@@ -80,6 +83,9 @@ class Splitter:
         }
         self._ruled = {self._cluster[rule[0]] for rule in rules}
         self._under: dict[Tree, frozenset[int]] = {}
+        aging = {self._cluster[name] for tie in ties if len(tie) > 1 for name in tie if not steps_of(members[name])}
+        shared = effort.trials // (math.ceil(len(aging) / _AT_FULL_EFFORT) or 1)
+        self._effort = replace(effort, trials=max(shared, min(effort.trials, _LEAST_TRIALS)))
 
     def _clusters(self, tree: Tree) -> frozenset[int]:
         if tree not in self._under:
@@ -91,7 +97,7 @@ class Splitter:
 
     def solve(self, tree: Tree) -> Part:
         """`tree` shares no cluster with anything else that the top reaches."""
-        recursions = None if self._ruled & self._clusters(tree) else _recursions(tree)
+        recursions = None if self._ruled & self._clusters(tree) else recursions_of(tree)
         if recursions and recursions.suit(self._members):
             direct = Direct(recursions, self._members, self._horizon, self._floor, held=self._held)
             return Part(lambda times: direct(times)[None])
@@ -190,9 +196,10 @@ def _like(gate: AtLeast, children: Sequence[Tree]) -> Tree:
 
 
 @lru_cache(maxsize=1024)
-def _recursions(tree: Tree) -> Recursions | None:
+def recursions_of(tree: Tree) -> Recursions | None:
+    """None unless the tree is plain, and not too entangled."""
     try:
-        return Recursions(tree) if is_plain(tree) else None
+        return Recursions(tree, _MOST_CONDITIONING) if is_plain(tree) else None
     except TreeError:
         return None
 
@@ -200,12 +207,12 @@ def _recursions(tree: Tree) -> Recursions | None:
 @lru_cache(maxsize=256)
 def _program(tree: Tree) -> Program | None:
     try:
-        return Program(tree)
+        return Program(tree, _MOST_CONDITIONING)
     except TreeError:
         return None
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _chain(module: _Module, horizon: float, most_states: int) -> Outcomes | None:
     chain = _explored(module, most_states)
     return outcomes(chain, horizon) if chain else None
@@ -216,7 +223,7 @@ def _explored(module: _Module, most_states: int) -> Chain | None:
     return chain_of(Net(module.outputs, module.dependencies, module.sequences), dict(module.members), most_states)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _simulated(module: _Module, horizon: float, floor: float, effort: Effort) -> Simulated:
     root = Ruled(module.outputs[0], module.dependencies, module.sequences)
     return Simulated(root, dict(module.members), horizon, floor, effort.trials, effort.seed)

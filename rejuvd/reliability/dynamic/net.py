@@ -18,7 +18,18 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Spare, Tree, below, leaves, names, nodes
+from rejuvd.reliability.gates import (
+    AtLeast,
+    Dependency,
+    InOrder,
+    Spare,
+    Tree,
+    below,
+    leaves,
+    names,
+    nodes,
+    predecessors,
+)
 
 State: TypeAlias = list[int]
 Bits: TypeAlias = NDArray[np.bool_]
@@ -44,13 +55,8 @@ class Net:
             for dependent in rule.dependents
             for name in names(dependent)
         ]
-        self.waits_for: dict[int, list[int]] = {}
-        for sequence in sequences:
-            earlier: set[str] = set()
-            for before, after in pairwise(sequence):
-                earlier.update(names(before))
-                for name in set(names(after)) - earlier:
-                    self.waits_for.setdefault(number[name], []).append(number[before])
+        waits = predecessors(sequences)
+        self.waits_for = {number[name]: [number[each] for each in waits[name]] for name in waits}
         self.height = 2 * self.size
         self.own_row: dict[int, int] = {}
         self.uses_of: dict[int, list[int]] = {}  # for a member of spare gates, the row in each

@@ -5,7 +5,7 @@ chance q instead. Trials are dealt among several tilts and the true law, and eac
 
     w = 1 / sum over tilts of (its share of the trials) * (product over members of q / p or (1 - q) / (1 - p))
 
-which is unbiased, and at most 2 (Hesterberg's defensive mixture). Small pilot runs choose the tilts: for each h a few
+which is at most 2 (Hesterberg's defensive mixture). Small pilot runs choose the tilts: for each h a few
 that raise all members alike, and one that raises those that the pilot's failures needed (the cross-entropy method).
 
 The interval is Wilson's, with weights. Before the first few failures there is too little to go on, so the upper end is
@@ -27,7 +27,7 @@ MAX_SIMULATED = 300  # members of one module
 _Z = 1.959964
 _GRID = np.concatenate([[0.0], np.geomspace(1e-30, 1e-6, 1500, endpoint=False), np.geomspace(1e-6, 1, 4000)])
 _CELLS = 400_000  # members times trials in a batch, which bounds the memory taken
-_WORK_A_TRIAL = 1_500  # on average. Where trials take more, fewer are made, and the interval is wider
+_WORK_A_TRIAL = 700  # on average. Where trials take more, fewer are made, and the interval is wider
 _LEAST_PILOT = 3_000
 _MOST_PILOT = 30_000
 _COMMON = 0.02  # a chance that needs no tilt
@@ -70,19 +70,22 @@ class Simulated:
 class _Tally:
     def __init__(self, members: int) -> None:
         self.trials = 0
+        self.weight = 0.0  # of all trials. Dividing by it, not by their number, keeps a certain failure certain
+        self.square_weight = 0.0
         self.sums = np.zeros((3, len(_GRID)))  # of the failures in each cell: 1, the weight, and its square
         self.needed = np.zeros((members, 1))  # the weight of the failures in which each member's draw was low
         self.heaviest = 0.0  # of the trials in which anything could fail
 
     def estimate(self) -> Floats:
-        estimate: Floats = np.minimum(self.sums[1].cumsum() / self.trials, 1.0)
+        estimate: Floats = np.minimum(self.sums[1].cumsum() / self.weight, 1.0)
         return estimate
 
     def bounds(self, any_failed: Floats) -> Floats:
         hits, total, squares = self.sums.cumsum(axis=1)
         mean = self.estimate()
         pull = _Z**2 / self.trials * np.where(total > 0, squares / np.maximum(total, 1e-300), self.heaviest or 1.0)
-        half = np.sqrt(_Z**2 * np.maximum(squares / self.trials - mean**2, 0) / self.trials + pull**2 / 4)
+        spread = squares * (1 - mean) ** 2 + np.maximum(self.square_weight - squares, 0) * mean**2
+        half = np.sqrt(_Z**2 * spread / self.trials**2 + pull**2 / 4)
         centre = mean + pull * (0.5 - mean)
         high = np.maximum(centre + half, mean)
         enough = min(int(hits.searchsorted(_FEW)), len(hits) - 1)
@@ -141,6 +144,8 @@ class _Sampler:
             tally.needed[:, 0] += low.take(failed, axis=1) @ weights
             tally.heaviest = max(tally.heaviest, float((low.any(axis=0) / density).max()))
             tally.trials += len(density)
+            tally.square_weight += float((density**-2).sum())
+            tally.weight += float((1 / density).sum())
         return tally
 
 

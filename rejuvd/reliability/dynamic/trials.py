@@ -116,7 +116,7 @@ class Trials:
         result, going = np.full(count, np.inf), np.ones(count, np.bool_)
         while True:
             now = due.min(axis=0)
-            self.work += due.size + _LOOKS_A_NODE * net.size
+            self.work += due.size + modes.size + _LOOKS_A_NODE * net.size
             going &= now <= horizon
             if not going.any():
                 return result
