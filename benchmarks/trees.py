@@ -1,6 +1,7 @@
 """Solving the Galileo files in a folder, beside the Storm model checker if `stormpy` is installed.
 
 Both read the file and find the unreliability at one time, inside a process that has already imported them.
+Storm has its modularisation on, and its symmetry reduction off.
 """
 
 import importlib.util
@@ -8,6 +9,7 @@ import multiprocessing
 import os
 import statistics
 import sys
+import warnings
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -50,6 +52,8 @@ def storm(path, time):
 
     environment = stormpy.dft.DftEnvironment()
     environment.model_builder_environment.use_symmetry_reduction = False
+    environment.analysis_environment.use_modularisation = True
+    warnings.simplefilter("ignore", stormpy.dft.StormWarning)
     formula = stormpy.parse_properties(f'Pmin=? [F<={time:f} "failed"]')[0]
 
     def solve():

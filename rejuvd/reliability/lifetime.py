@@ -57,7 +57,7 @@ class Erlang:
 
 @dataclass(frozen=True, slots=True)
 class Chance:
-    """Failed from the origin with this probability. Otherwise it fails only as a dependent."""
+    """With this probability it fails at the origin, or at its turn in a sequence. Otherwise only as a dependent."""
 
     probability: float
 

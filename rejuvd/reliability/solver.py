@@ -17,6 +17,7 @@ from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes
 from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
 from rejuvd.reliability.weibull import Floats
 
+_FIRST_FLOOR = 1e-2
 _LEAST_FLOOR = 1e-12
 _GRID = np.linspace(0, 1, 97)
 _CLOSE = 1.001  # between values this close, interpolation is as good as another pass
@@ -104,14 +105,21 @@ def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> flo
     """The chance that the tree has failed by `time`: if exact, to a relative error of about 1e-6 above 1e-12."""
     if not 0 <= time < np.inf:
         raise ValueError(f"time must be finite and 0 or more, not {time}")
-    return float(resolved(tree, members, np.array([time]))[1][1, 0])
+    times = np.array([time], np.float64)
+    if recursions := structure(tree).recursions_for(members):  # most values need no second pass, and no interval
+        with np.errstate(over="ignore"):
+            value = float(Direct(recursions, members, time or 1.0, _FIRST_FLOOR, held=False)(times)[0])
+        if value > _FIRST_FLOOR / 5 or not recursions.gates:
+            return value
+        return float(resolved(tree, members, times, floor=max(value, _FIRST_FLOOR * 1e-5))[1][1, 0])
+    return float(resolved(tree, members, times)[1][1, 0])
 
 
 def resolved(
-    tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL
+    tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL, floor: float = _FIRST_FLOOR
 ) -> tuple[Solution, Floats]:
     """A solution whose floor is low enough for all these times, and its `bounds` at them."""
-    floor, horizon, recursions = 1e-2, float(times.max()) or 1.0, structure(tree).recursions
+    horizon, recursions = float(times.max()) or 1.0, structure(tree).recursions
     while True:
         solution = Solution(tree, members, horizon, floor, held=False, effort=effort)
         bounds = np.array(solution.bounds(times))

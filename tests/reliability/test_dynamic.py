@@ -172,6 +172,11 @@ def test_a_chain_is_stepped_through_when_large_and_simulated_past_the_limit():
     assert_agrees(np.ravel(small.bounds(np.array([4.0]))), truth)
 
 
+def test_a_chance_in_a_sequence_waits_for_its_turn():
+    tree = Ruled("B", sequences=(("A", "B"),))
+    assert unreliability(tree, {"A": UNIT, "B": Chance(0.5)}, 1) == pytest.approx(-math.expm1(-1) / 2, rel=0.02)
+
+
 def test_too_large_a_simulation_is_refused_with_the_limit():
     tree = InOrder(tuple(f"m{index}" for index in range(301)))
     with pytest.raises(TreeError, match="limit of 300"):

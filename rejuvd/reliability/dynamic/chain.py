@@ -38,12 +38,12 @@ class Chain:
 
 
 def chain_of(net: Net, members: Mapping[str, Member], most_states: int) -> Chain | None:
-    """None where a lifetime has a memory, or there are too many states."""
+    """None where a lifetime ages, a `Chance` waits in a sequence, or there are too many states."""
     steps = [step for name in net.events if (step := steps_of(members[name]))]
     chances = {
         node: member.probability for name, node in net.events.items() if isinstance(member := members[name], Chance)
     }
-    if len(steps) < len(net.events) or len(chances) > _MOST_CHANCES:
+    if len(steps) < len(net.events) or len(chances) > _MOST_CHANCES or chances.keys() & net.waits_for:
         return None
     first = net.after(name for name, member in members.items() if member is Certain.FAILED)
     bits = to_bits(first, 1).repeat(1 << len(chances), axis=1)
