@@ -45,7 +45,7 @@ def with_lower_levels(given: dict[str, Any]) -> dict[str, Any]:
     return lowered
 
 
-class _Law(Section):
+class Law(Section):
     exactly_one_of = ("scale", "rate")
 
     shape: Shape
@@ -57,9 +57,9 @@ class _Law(Section):
 
 
 class _ByLevel(Section):
-    low: _Law | None = None
-    med: _Law | None = None
-    high: _Law | None = None
+    low: Law | None = None
+    med: Law | None = None
+    high: Law | None = None
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -92,7 +92,7 @@ def _given(value: Any, info: ValidationInfo) -> Given:
         return Given(None, learn)
     if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in laws.items()):
         return Given(_ByLevel.model_validate(laws, context=info.context).model(), learn)
-    law = _Law.model_validate(laws, context=info.context).weibull()
+    law = Law.model_validate(laws, context=info.context).weibull()
     return Given(Model(law, law, law), learn)
 
 

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """The file of a Markov chain with rewards, and how the chain answers its changes."""
 
 from collections.abc import Iterator, Mapping, Sequence

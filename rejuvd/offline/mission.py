@@ -7,15 +7,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import ValidationError
-
-from rejuvd.config.document import read_document
-from rejuvd.config.faults import ConfigError
 from rejuvd.config.quantities import format_duration
-from rejuvd.config.section import Problem, problems_in
+from rejuvd.config.section import Problem
 from rejuvd.config.tasks import Tasks
 from rejuvd.config.values import Scale, parse_count, reads
 from rejuvd.errors import InputError
+from rejuvd.offline.files.sections import read_section
 from rejuvd.reliability.missions import MAX_MODULES, Configuration, Mission, Strategy, solve
 from rejuvd.reliability.missions.hulls import hulls_of
 from rejuvd.reliability.missions.passive import Passive, solve_passive
@@ -54,13 +51,7 @@ class Step:
 
 def read_mission(path: Path) -> Mission:
     """Raises `InputError`, with every fault in the file."""
-    document = read_document(path)
-    try:
-        file = MissionFile.model_validate({} if document.value is None else document.value)
-    except ValidationError as error:
-        raise ConfigError(path, document.faults + [document.fault(*each) for each in problems_in(error)]) from None
-    if document.faults:
-        raise ConfigError(path, document.faults)
+    file = read_section(path, MissionFile)
     return file.mission(file.modules, file.lasts)
 
 

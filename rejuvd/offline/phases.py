@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from rejuvd.config.faults import Key, quoted
-from rejuvd.config.models import _Law
+from rejuvd.config.models import Law
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.section import Context, Problem, Section
 from rejuvd.config.trees import TreeValue
@@ -26,7 +26,7 @@ class PhaseEntry(Section):
     lasts: Scale
     name: Name | None = None
     fails_when: TreeValue | None = None
-    lifetimes: dict[Name, _Law] = Field(default_factory=dict)
+    lifetimes: dict[Name, Law] = Field(default_factory=dict)
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
@@ -62,7 +62,7 @@ class PhasesFile(Section):
     def restated(self) -> list[Phase]:
         """Each phase, with what it keeps from those before."""
         tree: Tree = ""
-        lifetimes: dict[str, _Law] = {}
+        lifetimes: dict[str, Law] = {}
         phases = []
         for entry in self.phases:
             tree, lifetimes = entry.fails_when or tree, lifetimes | entry.lifetimes

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """Gaussian elimination that never subtracts, for `x (D - R) = b`.
 
 `R` holds the rates between states, and `D` each state's total rate out: its row of `R`, and a leak to elsewhere.

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """A chain, and the stages that changes cut time into.
 
 With `Q` the generator and `r` a reward for each state, `dp/dt = p Q` and a measure is `p r`. A change replaces `Q` and

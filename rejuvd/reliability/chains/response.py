@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """How each measure answers a list of changes: its values, its peak and trough, and when it settles.
 
 The settling time runs from the last change until `|value - final|` stays within 2% of the greatest that it is from

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """Where a chain ends up: the limit of `p exp(Q t)`.
 
 All mass ends in the closed classes, the sets of states that lead to each other and nowhere else. Within one, `p Q = 0`:

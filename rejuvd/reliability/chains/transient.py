@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """The course of `dp/dt = p Q`, by implicit steps that any stiffness leaves accurate.
 
 With `P = (I - u Q)^-1`, one backward Euler step of length `u`, the Laguerre polynomials' generating function gives
