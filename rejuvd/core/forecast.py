@@ -12,7 +12,7 @@ from rejuvd.core import policies
 from rejuvd.core.parts import Part, as_it_is, renewed
 from rejuvd.core.policies import NEVER, Members
 from rejuvd.reliability.solver import Solution
-from rejuvd.reliability.tree import Tree, situation
+from rejuvd.reliability.tree import Tree, TreeError, situation
 from rejuvd.reliability.weibull import Floats
 
 _LEAST_GAIN = 0.1  # of the fresh period
@@ -91,7 +91,10 @@ def _forecast(
         return Forecast(origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
     made = Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
     if any(part.model for part in parts.values()):
-        made = _by_the_models(system, tree, parts, origin, now)
+        try:
+            made = _by_the_models(system, tree, parts, origin, now)
+        except TreeError as error:
+            made = Forecast(origin, why_not=f"its tree cannot be solved: {error}")
     if system.policy.is_fixed:
         return _by_the_clock(system, parts, made, turned)
     if system.policy.failure_costs and made.crossing is not None and made.fresh_period and turned is not None:

@@ -18,9 +18,8 @@ from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
 from rejuvd.offline.plan import Happening, plan
 from rejuvd.offline.preview import Preview
-from rejuvd.reliability import Certain, Lifetime, Standby
+from rejuvd.offline.tree_of_system import as_new
 from rejuvd.reliability.fitting import Z_95
-from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.weibull import Floats
 
@@ -72,7 +71,7 @@ def simulate(
     results: dict[str, Comparison] = {}
     for name, system in settings.systems.items():
         forecast = preview.state.outlooks[name].forecast
-        members = {each: _member(settings, each, preview.state.components[each].level) for each in system.members}
+        members = {each: as_new(settings, each, preview.state.components[each].level) for each in system.members}
         if forecast.solution is None:
             results[name] = Comparison({}, None, forecast.why_not or "there is no model to draw failures from")
             continue
@@ -108,13 +107,6 @@ def simulate(
             )
         results[name] = Comparison(policies, forecast.crossing, forecast.why_not or remark)
     return {name: results[name] for name in settings.systems}
-
-
-def _member(settings: Settings, name: str, level: Level) -> Member:
-    model = settings.model_of(name)
-    if model is None:
-        return Certain.NEVER_FAILS
-    return Standby(model.low, model.high) if name in settings.spares else Lifetime(model[level])
 
 
 def _every(period: float, horizon: float) -> Floats:

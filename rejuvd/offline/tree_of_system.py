@@ -23,7 +23,7 @@ def from_configuration(path: Path, system: str | None, levels: Sequence[str]) ->
         raise InputError(f"{path} {problem}." + f" Choose one with --system: {known}." * bool(known))
     tree = settings.systems[chosen].fails_when
     given = {each.component: each.level for each in (parse_level(text, settings) for text in levels)}
-    members = {name: _member(settings, name, given.get(name)) for name in names(tree)}
+    members = {name: as_new(settings, name, given.get(name)) for name in names(tree)}
     notes = []
     if unmodelled := [name for name, member in members.items() if member is Certain.NEVER_FAILS]:
         notes.append(f"without a model, these never fail by themselves: {', '.join(unmodelled)}.")
@@ -34,7 +34,7 @@ def from_configuration(path: Path, system: str | None, levels: Sequence[str]) ->
     return Subject(chosen, tree, members, notes)
 
 
-def _member(settings: Settings, name: str, level: Level | None) -> Member:
+def as_new(settings: Settings, name: str, level: Level | None) -> Member:
     if (model := settings.model_of(name)) is None:
         return Certain.NEVER_FAILS
     if name in settings.spares:

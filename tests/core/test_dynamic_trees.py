@@ -151,3 +151,11 @@ def test_a_host_is_not_restarted_while_its_guests_are_needed():
 def test_what_cannot_work_is_refused(components, system, words):
     with pytest.raises(InputError, match=words):
         settings_of({"components": components, "systems": {"s": system}})
+
+
+def test_a_tree_past_the_limit_of_simulation_says_so():
+    names = [f"m{index}" for index in range(301)]
+    world = world_of(
+        {"any": [{"spare": [name, "S"]} for name in names]}, " ".join([*names, "S"]), {"m": {"shape": 2, "scale": "9d"}}
+    )
+    assert (world.deadline("s"), "cannot be solved" in world.system("s")["reason"]) == (None, True)
