@@ -37,6 +37,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.system }} has too many members down to restart another."
+      - alert: RejuvdNoForecast
+        expr: rejuvd_system_no_forecast == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The fault tree of {{ $labels.system }} has not been solved, so its deadline is old or missing."
       - alert: RejuvdRestartLimit
         expr: rejuvd_system_restart_limit == 1
         labels: {severity: warning}

@@ -147,3 +147,14 @@ tests:
           - exp_labels: {system: survey, severity: critical}
             exp_annotations:
               summary: "The mission survey cannot be reconfigured, or has too few modules."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_no_forecast{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdNoForecast, eval_time: 9m, exp_alerts: []}
+      - alertname: RejuvdNoForecast
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "The fault tree of web has not been solved, so its deadline is old or missing."

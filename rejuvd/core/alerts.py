@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 
-from rejuvd.core import safety
+from rejuvd.core import deadlines, safety
+from rejuvd.core.forecast import Forecast
 from rejuvd.core.kinds import Kind
 from rejuvd.core.state import Alert, Hold, Standing
 from rejuvd.core.timing import LeakSlot
 from rejuvd.core.turn import Turn
 
 
-def raise_alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot]) -> None:
+def raise_alerts(turn: Turn, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakSlot]) -> None:
     alerts = _alerts(turn, name, hold, leaks)
+    if why := deadlines.lacks_a_forecast(turn, name, forecast):
+        alerts[Alert.NO_FORECAST] = why
     for alert, reason in alerts.items():
         if alert not in turn.systems[name].alerts:
             turn.record(Kind.ALERT, reason, name)
@@ -29,7 +32,8 @@ def _alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot])
     if system.halt:
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
     late = system.deadline is not None and turn.now >= system.deadline and not turn.settings.daemon.dry_run
-    if late and (system.waiting or not system.rejuvenation or Alert.OVERDUE in system.alerts):
+    idle = not system.rejuvenation and not deadlines.is_in_doubt(turn, name)
+    if late and (system.waiting or idle or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
     for member in turn.settings.systems[name].members:
         if turn.components[member].standing is Standing.INCURABLE:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import lineup, origins
 from rejuvd.core.forecast import Forecast, Question
@@ -14,6 +14,8 @@ from rejuvd.core.presence import is_restarting
 from rejuvd.core.turn import Turn
 
 _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
+_PATIENCE = 2 * MINUTE
+_TOO_LONG = 15 * MINUTE
 
 
 def replan(turn: Turn, name: str) -> Forecast:
@@ -21,17 +23,29 @@ def replan(turn: Turn, name: str) -> Forecast:
     origins.review_cap(turn, name)
     system, state = turn.settings.systems[name], turn.systems[name]
     cause = turn.changed.get(name, "time has passed")
-    turn.questions.pop(name, None)
+    since = open_one.since if (open_one := turn.questions.pop(name, None)) else turn.now
     if unread := next((each for each in system.members if turn.components[each].known is None), None):
         why_not = f"{unread} cannot be read: {turn.components[unread].detail}"
         return _adopt(turn, name, Forecast(state.origin, why_not=why_not), cause)
     tree, turned = lineup.tree_of(turn, system.fails_when), (state.nominal if system.windows else None) or state.turned
-    question = Question(system, tree, parts_of(turn, name), state.origin, turn.now, turned, cause)
+    question = Question(system, tree, parts_of(turn, name), state.origin, turn.now, turned, cause, since)
     if turn.before.instant or not question.is_hard:
         return _adopt(turn, name, question.answer(), cause)
     turn.questions[name] = question
     answered(turn, name)
-    return Forecast(state.origin, why_not="its forecast is being worked out")
+    return _adopt(turn, name, question.meanwhile(), cause) if system.policy.is_fixed else question.meanwhile()
+
+
+def is_in_doubt(turn: Turn, name: str) -> bool:
+    """Whether its deadline is about to be replaced, so that acting on it can wait."""
+    asked = turn.questions.get(name)
+    return asked is not None and not asked.system.policy.is_fixed and turn.now - asked.since < _PATIENCE
+
+
+def lacks_a_forecast(turn: Turn, name: str, made: Forecast) -> str | None:
+    if (asked := turn.questions.get(name)) and turn.now - asked.since >= _TOO_LONG:
+        return f"its forecast has been awaited since {turn.date(asked.since)}; the log has any error of its worker"
+    return made.why_not if made.unsolved and made.crossing is None else None
 
 
 def answered(turn: Turn, name: str) -> Forecast | None:
@@ -42,7 +56,12 @@ def answered(turn: Turn, name: str) -> Forecast | None:
             del turn.questions[name]
             return _adopt(turn, name, made, question.cause)
         current = asked and question.system is asked.system and question.turned == asked.turned
-        if current and made.crossing is not None and (deadline is None or made.crossing < deadline):
+        if (
+            current
+            and not question.system.policy.is_fixed
+            and made.crossing is not None
+            and (deadline is None or made.crossing < deadline)
+        ):
             _adopt(turn, name, made, question.cause)
     return None
 

@@ -22,3 +22,14 @@ def taken_down_by(turn: Turn, name: str) -> str | None:
         if ends or back or component.known not in (Condition.UP, None) or (renewal and renewal.has_restarted):
             return trigger
     return None
+
+
+def note_fall(turn: Turn, name: str, trigger: str) -> None:
+    restarts, timeout = turn.components[trigger].restarts, turn.settings.components[trigger].restart_timeout
+    if restarts and turn.now - restarts[-1] <= timeout + _AFTERMATH_IN_SAMPLES * turn.settings.daemon.sample_interval:
+        turn.update_component(name, felled=True)
+
+
+def is_revived(turn: Turn, name: str) -> bool:
+    """What rejuvd has taken down, it brings back."""
+    return turn.settings.components[name].revive or turn.components[name].felled

@@ -42,6 +42,7 @@ class Forecast:
     origin: float
     crossing: float | None = None  # None where nothing is to be scheduled
     why_not: str = ""
+    unsolved: bool = False
     rule: str = ""  # what happens then, if it is not the crossing of a threshold
     fresh_period: float | None = None
     solution: Solution | Sampled | None = None
@@ -69,12 +70,18 @@ class Question:
     now: float
     turned: float | None  # when the last rejuvenation began
     cause: str = ""
+    since: float = 0.0  # when the first question was asked of which none has been answered in time
 
     @property
     def is_hard(self) -> bool:
         down = [name for name, part in self.parts.items() if part.down]
         modelled = any(part.model for part in self.parts.values())
         return modelled and not self.system.is_direct and not situation(self.tree, down).failed
+
+    def meanwhile(self) -> Forecast:
+        """What can be said without solving the tree."""
+        made = Forecast(self.origin, why_not="its forecast is being worked out")
+        return _by_the_clock(self.system, self.parts, made, self.turned) if self.system.policy.is_fixed else made
 
     def answer(self) -> Forecast:
         made = _forecast(self.system, self.tree, self.parts, self.origin, self.now, self.turned)
@@ -94,7 +101,7 @@ def _forecast(
         try:
             made = _by_the_models(system, tree, parts, origin, now)
         except TreeError as error:
-            made = Forecast(origin, why_not=f"its tree cannot be solved: {error}")
+            made = Forecast(origin, why_not=f"its tree cannot be solved: {error}", unsolved=True)
     if system.policy.is_fixed:
         return _by_the_clock(system, parts, made, turned)
     if system.policy.failure_costs and made.crossing is not None and made.fresh_period and turned is not None:

@@ -52,6 +52,7 @@ def _enter(turn: Turn, name: str, condition: Condition, detail: str) -> None:
 def _fail(turn: Turn, name: str, cause: str) -> None:
     if trigger := dependents.taken_down_by(turn, name):
         turn.record(Kind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
+        dependents.note_fall(turn, name, trigger)
         return
     turn.update_component(name, failures=turn.components[name].failures + 1)
     turn.record(Kind.FAILURE, cause, component=name)
@@ -79,6 +80,7 @@ def _same_life(turn: Turn, name: str, sighting: Sighting) -> None:
         origins.critical_event(turn, name, f"{name} failed")
     elif not sighting.hung and was is Condition.FAILED:
         _enter(turn, name, Condition.UP, "")
+        turn.update_component(name, felled=False)
         turn.record(Kind.RECOVERY, "it passes its health check again", component=name)
         origins.critical_event(turn, name, f"{name} recovered")
 
@@ -168,6 +170,7 @@ def _begin_life(turn: Turn, name: str, sighting: Sighting, *, first_look: bool, 
     started = min(sighting.started, turn.now)
     stretch = Stretch(started, turn.components[name].level)
     turn.update_component(name, life=Life(sighting.life, turn.now, (stretch,)))
+    turn.update_component(name, felled=False)
     turn.born.add(name)
     if first_look:
         subject = f"its process {sighting.pid}" if sighting.pid else "it"

@@ -1,15 +1,18 @@
 """Everything that can stand between a component and its restart. It is asked before each step up to that restart."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.systems import Order, System
-from rejuvd.core import missions
+from rejuvd.core import dependents, missions
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.slots import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.tree import has_failed
+
+_has_failed = lru_cache(maxsize=1024)(has_failed)  # with shared spares it is a search, and is asked at every tick
 
 
 def is_down(turn: Turn, name: str) -> bool:
@@ -21,7 +24,7 @@ def is_down(turn: Turn, name: str) -> bool:
 def can_be_spared(turn: Turn, name: str) -> bool:
     """Whether every system that it is in stands without it."""
     systems = (turn.settings.systems[key] for key in turn.settings.systems_of[name])
-    return not any(has_failed(each.fails_when, {name, *_out(turn, each, name, {})}) for each in systems)
+    return not any(_has_failed(each.fails_when, frozenset({name, *_out(turn, each, name, {})})) for each in systems)
 
 
 def lacks_redundancy(turn: Turn, name: str, system: str) -> bool:
@@ -73,6 +76,8 @@ def _doubts(turn: Turn, name: str) -> Iterator[Hold]:
             yield Hold(f"{each} is busy: {sighting.busy}")
         elif sighting.refusal and each == name:
             yield Hold(f"{each} cannot be restarted yet: {sighting.refusal}")
+    if trigger := dependents.lacking(turn, name):
+        yield Hold(f"{trigger}, which {name} depends on, is down")
     if turn.components[name].condition is Condition.STOPPED:
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
     if turn.settings.components[name].host:
@@ -82,7 +87,7 @@ def _doubts(turn: Turn, name: str) -> Iterator[Hold]:
 def _windows(turn: Turn, name: str, own: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
     renewal = turn.renewals.get(name)
     failed, suspect = turn.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
-    if (failed and (suspect or turn.settings.components[name].revive)) or (suspect and renewal and renewal.undo):
+    if (failed and (suspect or dependents.is_revived(turn, name))) or (suspect and renewal and renewal.undo):
         return  # what is out of service does not wait for the night
     skew = turn.observation.skew
     for key in turn.settings.systems_of[name]:
@@ -146,7 +151,7 @@ def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, st
         if name in system.single_points or (key == own and system.order is Order.PARALLEL):
             continue
         down = _out(turn, system, name, out_of_service)
-        if has_failed(system.fails_when, {name, *down}):
+        if _has_failed(system.fails_when, frozenset({name, *down})):
             causes = "; ".join(f"{each} {why}" for each, why in down.items())
             passing = any(each in turn.renewals for each in down)
             yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)

@@ -32,7 +32,7 @@ def tend(turn: Turn, name: str) -> None:
     elif wanted:
         hold = _open_one(turn, name, wanted)
     _note_waiting(turn, name, hold, idle=not wanted and not turn.rejuvenation(name))
-    raise_alerts(turn, name, hold, leaks)
+    raise_alerts(turn, name, forecast, hold, leaks)
 
     system, held_until = turn.systems[name], hold.until if hold else None
     starts: list[tuple[float, str | None]] = [(start.start, None)] if start else []
@@ -67,7 +67,7 @@ def _wanted(
 ) -> Iterator[Rejuvenation]:
     """The most pressing first."""
     system, definition = turn.systems[name], turn.settings.systems[name]
-    if start and system.deadline is not None and turn.now >= start.start:
+    if start and system.deadline is not None and turn.now >= start.start and not deadlines.is_in_doubt(turn, name):
         threshold = definition.policy.threshold
         rule = forecast.rule or (f"its reliability would fall below {threshold:g}" if threshold else "it is due")
         reason = f"{rule} at {turn.date(system.deadline)}"
@@ -97,7 +97,7 @@ def _revivals(turn: Turn, name: str) -> dict[str, float]:
         member: turn.components[member].since + wait
         for member in turn.settings.systems[name].members
         if turn.components[member].condition is Condition.FAILED
-        and turn.settings.components[member].revive
+        and dependents.is_revived(turn, member)
         and _looks_after(turn, name, member)
     }
 

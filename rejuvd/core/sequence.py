@@ -88,7 +88,7 @@ def _review(turn: Turn, system: str) -> Rejuvenation:
                 setbacks.back_off(turn, system)  # so a crash loop keeps the rest waiting
             else:
                 setbacks.record(turn, system, name, f"{name} failed soon after its restart")
-        wanted = rejuvenation.cause.whole or turn.settings.components[name].revive
+        wanted = rejuvenation.cause.whole or dependents.is_revived(turn, name)
         if wanted and name not in waiting and _can_be_started(turn, system, name):
             waiting.append(name)
     return turn.update_rejuvenation(system, waiting=tuple(waiting))
@@ -111,7 +111,7 @@ def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
         return True
     if (
         name in turn.born
-        or dependents.lacking(turn, name)
+        or dependents.lacking(turn, name) not in (None, *turn.renewals)
         or (component.condition is Condition.STOPPED and not turn.sightings[name].busy)
     ):
         return False

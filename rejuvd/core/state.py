@@ -34,6 +34,7 @@ class ComponentState:
     condition: Condition = Condition.UNKNOWN
     since: float = 0.0  # when it came into that condition
     known: Condition | None = None  # the last that was not unknown
+    felled: bool = False  # by rejuvd's restart of something that it depends on
     fell: float = 0.0  # when it last ceased to be up
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
@@ -129,6 +130,7 @@ class Alert(StrEnum):
     RESTART_LIMIT = "restart_limit"
     ABNORMAL_SPARE = "abnormal_spare"
     EXHAUSTION = "exhaustion"
+    NO_FORECAST = "no_forecast"
 
 
 @dataclass(frozen=True, slots=True)

@@ -95,6 +95,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_restart_limit": ("1 while a member waits because of max_per_day.", _alert(Alert.RESTART_LIMIT)),
     "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
     "system_exhaustion": ("1 while a leak may run out before its member can be restarted.", _alert(Alert.EXHAUSTION)),
+    "system_no_forecast": ("1 while its tree cannot be solved, or takes too long.", _alert(Alert.NO_FORECAST)),
     "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),
     "rejuvenation_failures_total": ("Steps that failed.", lambda view, name: view.state.systems[name].failures),
 }

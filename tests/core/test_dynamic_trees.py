@@ -8,9 +8,9 @@ from scipy import optimize
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.decide import decide
-from rejuvd.core.messages import Condition, Observation
+from rejuvd.core.messages import Condition, Observation, Step
 from rejuvd.errors import InputError
-from tests.support.world import PERIOD, World, settings_of, units
+from tests.support.world import PERIOD, SAFE, World, settings_of, units
 
 FLAT = {"m": {"shape": 1, "scale": "100d"}}
 SHARED = {"any": [{"spare": ["P", "S"]}, {"spare": ["Q", "S"]}]}
@@ -159,3 +159,53 @@ def test_a_tree_past_the_limit_of_simulation_says_so():
         {"any": [{"spare": [name, "S"]} for name in names]}, " ".join([*names, "S"]), {"m": {"shape": 2, "scale": "9d"}}
     )
     assert (world.deadline("s"), "cannot be solved" in world.system("s")["reason"]) == (None, True)
+    assert world.system("s")["alerts"] == ["no_forecast"]
+
+
+def test_a_dependent_keeps_its_turn_while_rejuvd_restarts_what_it_depends_on():
+    world = World(units("db") | units("web", depends_on="db"), {"s": {"fails_when": {"any": ["db", "web"]}}})
+    world.run_to("db", Step.RESTART)
+    world.put("db", Condition.STARTING)
+    world.run(HOUR)
+    assert world.restarted() == ["db", "web"]
+
+
+def test_what_rejuvd_takes_down_with_a_restart_it_brings_back():
+    world = World(units("web", None, depends_on="db") | units("db"))
+    world.run_to("db", Step.RESTART)
+    world.put("web", Condition.FAILED)
+    world.run(HOUR)
+    assert world.restarted() == ["db", "web"]
+    world.put("web", Condition.FAILED)
+    world.run(HOUR)
+    assert len(world.restarts) == 2
+
+
+def test_a_dependent_is_not_tried_again_while_what_it_depends_on_is_down():
+    world = World(units("web", depends_on="db", **SAFE) | units("db", None))
+    world.run_to("web", Step.HEALTH)
+    world.sick.add("web")
+    world.put("db", Condition.FAILED)
+    world.run(2 * HOUR)
+    assert (world.restarted(), "depends on, is down" in world.system("web")["reason"]) == (["web"], True)
+
+
+def test_a_deadline_that_is_about_to_be_replaced_is_not_acted_on():
+    world = world_of(SHARED, "P Q S")
+    world.kill_rejuvd()
+    world.now, world.boot, world.answering = world.deadline("s") + DAY, "two", False
+    world.sightings = {
+        name: each._replace(life=f"new {name}", started=world.now) for name, each in world.sightings.items()
+    }
+    world.step()
+    world.run(MINUTE)
+    world.answering = True
+    world.run(HOUR)
+    assert (world.restarts, world.reasons("alert")) == ([], [])
+
+
+def test_without_answers_a_fixed_period_goes_on_and_an_alert_is_raised():
+    world = world_of(SHARED, "P Q S", policy={"every": "1d"})
+    world.answering = False
+    world.run(3.5 * DAY)
+    assert (world.restarted().count("P"), world.system("s")["alerts"]) == (3, ["no_forecast"])

@@ -12,7 +12,7 @@ from itertools import takewhile
 
 from rejuvd.reliability.gates import AtLeast, Ruled, Spare, Tree, below, names, ruled, spare_gates
 
-_MOST_STEPS = 5_000  # in the search through the ways
+_MOST_WORK = 20_000  # steps of the search through the ways, times the gates that each must look at
 
 
 def has_failed(tree: Tree, down: Container[str]) -> bool:
@@ -76,7 +76,7 @@ def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset
         for gate, live in wants.items()
     ]
     for steps, way in enumerate(_ways(choices)):
-        if steps > _MOST_STEPS:
+        if steps * len(rivals) > _MOST_WORK:
             return True
         if way is not None:
             served = {gate: False for gate, has_one in zip(wants, way, strict=True) if has_one}

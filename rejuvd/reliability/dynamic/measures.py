@@ -25,6 +25,7 @@ from rejuvd.reliability.weibull import Weibull
 _WORN_OUT = 40.0  # the wear that no life outlasts
 _UNWORN = 1e-9
 _GONE = 2e-7  # a reliability that cannot be told from 0. Beyond it, rounding would be multiplied by ever longer times
+_LONG_TAIL = 1e-3  # of the mean, that R t may be where the integral is cut off
 _STEP = 0.2  # in u, for exponential lives
 _MOST_POINTS = 4_000
 _RESOLVED = 1e-9  # the share of its horizon down to which a simulation tells times well apart
@@ -66,7 +67,8 @@ def lifespan(tree: Tree, members: Mapping[str, Member], effort: Effort) -> Lifes
     surviving = 1 - np.array(solution.bounds(times))
     earlier = surviving[:, 0] * first / math.expm1(step)  # the same sum, carried on down to 0
     high, value, low = (step * (surviving @ times + earlier)).tolist()
-    return Lifespan(Figure(low, value, high), 1.0, solution.method)
+    long_tailed = solution.method == "exact" and _GONE * end > _LONG_TAIL * value
+    return Lifespan(Figure(low, value, high), 1.0, "lower bound" if long_tailed else solution.method)
 
 
 def _laws(member: Member) -> list[tuple[Weibull, int]]:
