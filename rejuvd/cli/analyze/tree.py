@@ -113,7 +113,7 @@ def _print(times: Sequence[float], analysis: "Analysis", show: Callable[[float],
     if mean is None:
         click.echo(f"\nThere is no mean time to failure: the chance that it ever fails is {ever_fails:.7g} ({method}).")
     else:
-        within = "" if method == "exact" else f", 95% within {show(mean.low)} to {show(mean.high)}"
+        within = "" if method != "simulation" else f", 95% within {show(mean.low)} to {show(mean.high)}"
         click.echo(f"\nThe mean time to failure is {show(mean.value)} ({method}{within}).")
     _print_importances(analysis, show(times[-1]))
 

@@ -12,7 +12,8 @@ from itertools import takewhile
 
 from rejuvd.reliability.gates import AtLeast, Ruled, Spare, Tree, below, names, ruled, spare_gates
 
-_MOST_WORK = 20_000  # steps of the search through the ways, times the gates that each must look at
+_MOST_STEPS = 5_000  # in the search through the ways
+_MOST_WORK = 20_000  # steps times gates, where gates want different spares and so the ways are seldom few
 
 
 def has_failed(tree: Tree, down: Container[str]) -> bool:
@@ -75,8 +76,9 @@ def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset
         tuple(member for member in takewhile(rivals[gate].__contains__, live) if member not in held)
         for gate, live in wants.items()
     ]
+    most = _MOST_STEPS if len(set(choices)) <= 1 else min(_MOST_STEPS, _MOST_WORK // len(rivals))
     for steps, way in enumerate(_ways(choices)):
-        if steps * len(rivals) > _MOST_WORK:
+        if steps > most:
             return True
         if way is not None:
             served = {gate: False for gate, has_one in zip(wants, way, strict=True) if has_one}
