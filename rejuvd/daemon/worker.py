@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 import threading
+from contextlib import suppress
 
 _NICENESS = 10
 
@@ -14,7 +15,8 @@ def _end_with_the_daemon() -> None:
 
 
 def main() -> None:
-    os.nice(_NICENESS)
+    with suppress(PermissionError):  # the service's sandbox forbids it
+        os.nice(_NICENESS)
     question = pickle.load(sys.stdin.buffer)  # noqa: S301  from the daemon that started this process
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     sys.stdout.buffer.write(pickle.dumps(question.answer()))

@@ -109,6 +109,13 @@ def test_a_unit_is_reloaded_by_systemd_and_a_missions_command_gets_its_json(box)
     assert json.loads(box.path("/srv/told").read_text())["clusters"] == {"$HOME %i": [["module"]]}
 
 
+def test_a_hard_tree_is_solved_by_a_worker_inside_the_sandbox(box):
+    units = {name: box.unit(name) | {"model": "slow"} for name in ("left", "right", "shared")}
+    gates = [{"spare": [name, "shared"]} for name in ("left", "right")]
+    box.configure(units, {"hard": {"fails_when": {"any": gates}}})
+    eventually(lambda: box.status()["systems"]["hard"]["deadline"])
+
+
 def test_prometheus_scrapes_the_service(box):
     box.path("/srv/fast.yml").write_text(
         "global: {scrape_interval: 200ms}\n" + (ROOT / "deploy/prometheus/prometheus.yml").read_text()
