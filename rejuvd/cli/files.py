@@ -9,6 +9,7 @@ from typing import TypeVar
 import click
 
 from rejuvd.cli.options import quantity
+from rejuvd.config.printable import printable
 from rejuvd.config.windows import parse_zone
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -30,7 +31,7 @@ def spelling_options(command: F) -> F:
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        click.echo(f"note: {''.join(each if each.isprintable() else ' ' for each in note)}.", err=True)
+        click.echo(f"note: {printable(note)}.", err=True)
 
 
 @contextmanager

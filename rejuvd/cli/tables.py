@@ -11,6 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from rejuvd.config.printable import printable
 from rejuvd.config.quantities import HOUR, format_duration, format_size
 
 _LEAST_ROOM = 40
@@ -20,7 +21,7 @@ _PIPE_WIDTH = 10_000  # a row stays on one line for grep
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Only the last column wraps. Where too little room is left for it, it goes under its row."""
-    cells = [["-" if cell is None else _printable(str(cell)) for cell in row] for row in [headings, *rows]]
+    cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in [headings, *rows]]
     widths = [max(cell_len(row[index]) for row in cells) + 2 for index in range(len(headings) - 1)]
     console = Console(highlight=False, soft_wrap=True)
     room = console.width - sum(widths) if sys.stdout.isatty() else _PIPE_WIDTH
@@ -37,10 +38,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 def _wrapped(text: str, width: int) -> list[str]:
     return textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def local_time(iso: str) -> str:

@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from rejuvd.config.components import Component
 from rejuvd.config.section import Problem
 from rejuvd.config.systems import System
+from rejuvd.reliability.gates import ruled
 from rejuvd.reliability.tree import Dependency, Ruled
 
 MAX_TRIGGERS = 64
@@ -41,7 +42,7 @@ def with_dependencies(system: System, components: Mapping[str, Component]) -> Sy
             dependents.setdefault(trigger, []).append(name)
     if not dependents:
         return system
-    tree = system.fails_when if isinstance(system.fails_when, Ruled) else Ruled(system.fails_when)
+    tree = ruled(system.fails_when)
     rules = tuple(Dependency(trigger, tuple(names)) for trigger, names in dependents.items())
     fields = {key: getattr(system, key) for key in System.model_fields}
     return System.model_construct(

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from rejuvd.config.quantities import HOUR, parse_number, parse_probability
+from rejuvd.config.quantities import HOUR, parse_number
 from rejuvd.config.section import Problem, Section
-from rejuvd.config.values import Many, Name, Rate, Threshold, parse_count, reads
+from rejuvd.config.values import Chance, Many, Name, Rate, Threshold, parse_count, reads
 from rejuvd.reliability.missions import MAX_CLASSES, MAX_MODULES, Mission, TaskClass
 
 
@@ -18,12 +18,11 @@ def _clusters(text: str) -> int:
 
 
 _Reward = Annotated[float, reads(parse_number, lambda v: 0 <= v <= 1e15, "a number from 0 to 1e15")]
-_Chance = Annotated[float, reads(parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1")]
 
 
 class Task(Section):
     reward_per_hour: Many[_Reward]
-    crash: Many[_Chance]
+    crash: Many[Chance]
     min_clusters: Annotated[int, reads(_clusters)] = 0
 
     @classmethod

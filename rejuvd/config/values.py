@@ -209,6 +209,7 @@ Threshold = Annotated[
 Share = Annotated[
     float, reads(quantities.parse_probability, lambda v: 1e-9 <= v <= 1, "a share above 0 and at most 1, such as 60%")
 ]
+Chance = Annotated[float, reads(quantities.parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1")]
 Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%")]
 Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0")]
 Throughput = Annotated[float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0")]

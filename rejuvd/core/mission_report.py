@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from rejuvd.config.quantities import HOUR, format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.missions import end_of, live_modules
-from rejuvd.core.report import is_paused
+from rejuvd.core.report import date_of, is_paused
 from rejuvd.core.state import State
 
 
@@ -52,22 +52,19 @@ def place_of(settings: Settings, state: State, module: str) -> tuple[int, int] |
 
 
 def mission_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
-    def date(time: float | None) -> str | None:
-        return None if time is None else format_time(time + state.skew)
-
     mission, strategy, ahead = state.missions[name], state.strategies.get(name), prospects(settings, state, name, now)
     live, rate = live_modules(settings, name, state.components, state.renewals), reward_rate(settings, state, name)
     return {
-        "ends": date(end_of(settings, name, mission, state.skew)),
+        "ends": date_of(state, end_of(settings, name, mission, state.skew)),
         "over": mission.over,
         "live": live,
         "clusters": mission.in_force and mission.in_force.clusters,
         "idle": mission.in_force and [each for each in live if each not in mission.in_force.lives],
-        "since": date(mission.since),
+        "since": date_of(state, mission.since),
         "reward_per_hour": rate and rate * HOUR,
         "expected_reward": ahead.expected_reward,
         "survival": ahead.survival,
-        "next_switch": date(ahead.next_switch),
+        "next_switch": date_of(state, ahead.next_switch),
         "threshold": settings.missions[name].threshold,
         "threshold_met": strategy.threshold_met if strategy else None,
         "paused": is_paused(state, name),

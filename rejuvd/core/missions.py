@@ -12,6 +12,7 @@ from rejuvd.config.quantities import MINUTE, format_duration, format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Order, Outcome, Result, Step
+from rejuvd.core.setbacks import doubled
 from rejuvd.core.state import EVERY_SYSTEM, Assignment, Clusters, ComponentState, MissionState, Renewal, State
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.missions import Mission, Strategy, assign
@@ -104,7 +105,7 @@ def _applied(turn: Turn, name: str, outcome: Outcome) -> None:
         turn.missions[name] = replace(mission, retry=None, setbacks=0, trouble=None)
         return
     first = _FIRST_BACK_OFF_IN_SAMPLES * turn.settings.daemon.sample_interval
-    wait = max(first, min(first * 2 ** min(mission.setbacks, 30), _LONGEST_BACK_OFF))
+    wait = doubled(first, mission.setbacks, _LONGEST_BACK_OFF)
     turn.missions[name] = replace(
         mission, retry=turn.now + wait, setbacks=mission.setbacks + 1, failures=mission.failures + 1
     )

@@ -39,7 +39,7 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "standby": component.standing is not None,
         "step": str(renewal.step) if renewal else None,
         "age_seconds": max(now - life.started, 0.0) if life else None,
-        "started": _date(state, life.started if life else None),
+        "started": date_of(state, life.started if life else None),
         "wear": life.wear_at(now, model) if life and model else None,
         "cpu_ratio": usage.cpu,
         "memory_bytes": None if usage.memory is None else round(usage.memory),
@@ -68,7 +68,7 @@ def leak_report(state: State, leak: Leak, now: float) -> dict[str, Any]:
         "limit": leak.limit,
         "seconds_left": left(leak.exhaustion),
         "seconds_left_interval": [left(leak.earliest), left(leak.latest)],
-        "deadline": _date(state, leak.deadline),
+        "deadline": date_of(state, leak.deadline),
     }
 
 
@@ -92,9 +92,9 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
         "threshold": settings.systems[name].policy.threshold,
         "spare_order": [list(as_lined_up(settings, state.components, gate)) for gate in settings.systems[name].gates],
         "method": solution.method if (solution := outlook.forecast.solution) else None,
-        "origin": _date(state, system.origin),
-        "deadline": _date(state, system.deadline),
-        "next_rejuvenation": _date(state, outlook.start),
+        "origin": date_of(state, system.origin),
+        "deadline": date_of(state, system.deadline),
+        "next_rejuvenation": date_of(state, outlook.start),
         "fresh_period_seconds": outlook.forecast.fresh_period,
         "reason": reason(settings, state, name),
         "paused": is_paused(state, name),
@@ -140,5 +140,5 @@ def reason(settings: Settings, state: State, name: str) -> str:
     return paused + sentence
 
 
-def _date(state: State, time: float | None) -> str | None:
+def date_of(state: State, time: float | None) -> str | None:
     return None if time is None else format_time(time + state.skew)

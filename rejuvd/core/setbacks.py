@@ -19,9 +19,14 @@ def record(turn: Turn, system: str, component: str, reason: str) -> None:
             turn.update_rejuvenation(system, outside_windows=False)
 
 
+def doubled(first: float, times: int, longest: float) -> float:
+    """A wait that doubles up to `longest`, and is never shorter than the first."""
+    return float(max(first, min(first * 2 ** min(times, 30), longest)))
+
+
 def back_off(turn: Turn, system: str) -> None:
     """From now."""
     state = turn.systems[system]
     first = max(turn.settings.systems[system].min_interval, _LEAST_IN_SAMPLES * turn.settings.daemon.sample_interval)
-    until = turn.now + max(first, min(first * 2 ** min(max(state.setbacks - 1, 0), 30), _LONGEST))
+    until = turn.now + doubled(first, max(state.setbacks - 1, 0), _LONGEST)
     turn.update_system(system, retry=Hold(f"it backs off until {turn.date(until)}", until))

@@ -6,6 +6,7 @@ import sys
 import traceback
 from pathlib import Path
 
+from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_time
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event
@@ -34,7 +35,7 @@ class _Formatter(logging.Formatter):
         if record.exc_info and record.exc_info[2]:
             place = traceback.extract_tb(record.exc_info[2])[-1]
             message += f" ({type(record.exc_info[1]).__name__} at {Path(place.filename).name}:{place.lineno})"
-        message = "".join(each if each.isprintable() else " " for each in message)
+        message = printable(message)
         if self._journal:
             return f"<{_SYSLOG.get(record.levelno, 6)}>{message}"
         return f"{format_time(record.created, 'seconds')} {record.levelname.lower():7} {message}"

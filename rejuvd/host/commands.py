@@ -17,6 +17,7 @@ from threading import Event
 
 from rejuvd.config.faults import without_urls
 from rejuvd.config.paths import find_program
+from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
 from rejuvd.host import systemd
 from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
@@ -232,4 +233,4 @@ def _signal_group(group: int, number: signal.Signals) -> None:
 
 def _tidy(output: str, lines: int) -> str:
     last = " ".join([line.strip() for line in output.splitlines() if line.strip()][-lines:])
-    return "".join(each if each.isprintable() else " " for each in without_urls(last)[:_SHOWN_CHARACTERS])
+    return printable(without_urls(last)[:_SHOWN_CHARACTERS])

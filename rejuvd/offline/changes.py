@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
-from rejuvd.config.quantities import YEAR, format_duration, parse_duration, parse_probability, parse_rate
+from rejuvd.config.quantities import YEAR, format_duration, parse_duration, parse_rate
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import reads
 
@@ -19,7 +19,6 @@ def _rate(text: str) -> float:
 AnyRate = Annotated[float, reads(_rate, lambda v: v == 0 or 1e-30 <= v <= 1e9, "0, or a rate from 1e-30/s to 1e9/s")]
 MeanTime = Annotated[float, reads(parse_duration, lambda v: 1e-9 <= v <= 1e30, "a duration from 1e-9s to 1e30s")]
 Elapsed = Annotated[float, reads(parse_duration, lambda v: 0 <= v <= 100 * YEAR, "a duration from 0s to 100 years")]
-Chance = Annotated[float, reads(parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1")]
 
 
 class Change(Section):

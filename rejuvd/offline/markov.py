@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order
 from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.quantities import parse_number
 from rejuvd.config.section import Problem, Section, refuse
-from rejuvd.config.values import Name, reads
+from rejuvd.config.values import Chance, Name, reads
 from rejuvd.errors import InputError
-from rejuvd.offline.changes import AnyRate, Chance, Change, MeanTime, problems_with_changes, snapped
+from rejuvd.offline.changes import AnyRate, Change, MeanTime, problems_with_changes, snapped
 from rejuvd.offline.files.sections import read_section
 from rejuvd.reliability.chains.model import MAX_STATES, ChainError, Rates, Stage, rates_between
 from rejuvd.reliability.chains.response import Response, respond

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from rejuvd.config.faults import Key
 from rejuvd.config.section import Problem, Section
-from rejuvd.config.values import Count, one_of
+from rejuvd.config.values import Chance, Count, one_of
 from rejuvd.errors import InputError
-from rejuvd.offline.changes import AnyRate, Chance, Change, Elapsed, MeanTime, problems_with_changes, snapped
+from rejuvd.offline.changes import AnyRate, Change, Elapsed, MeanTime, problems_with_changes, snapped
 from rejuvd.offline.files.sections import mappings_in, read_section
 from rejuvd.reliability.chains.model import MAX_STATES, ChainError
 from rejuvd.reliability.chains.response import Response

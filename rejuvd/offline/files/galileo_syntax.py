@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from rejuvd.config.printable import printable
+
 GATE = re.compile(
     r"and|or|[wch]sp|spare|pand(-inc|<=)?|seq|fdep|vot(?P<vote>\d{1,9})|(?P<count>\d{1,9})of(?P<of>\d{1,9})"
 )
@@ -39,7 +41,7 @@ class Token(NamedTuple):
 def shown(text: str) -> str:
     """Fit for a message."""
     short = text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
-    return '"' + "".join(each if each.isprintable() else "?" for each in short) + '"'
+    return '"' + printable(short, "?") + '"'
 
 
 def statements(text: str) -> Iterator[list[Token]]:
