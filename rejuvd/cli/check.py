@@ -19,6 +19,7 @@ def command(config: Path, as_json: bool) -> None:
     from rejuvd.cli.tables import print_table
     from rejuvd.config.advice import warnings_about
     from rejuvd.config.document import read_document
+    from rejuvd.config.fleet import ensure_its_extra
     from rejuvd.config.quantities import format_duration
     from rejuvd.config.settings import settings_from
     from rejuvd.offline.plan import fresh_periods
@@ -26,6 +27,8 @@ def command(config: Path, as_json: bool) -> None:
     try:
         document = read_document(config)
         settings = settings_from(document)
+        if settings.fleet:
+            ensure_its_extra()
     except InputError as error:
         if as_json:
             whole_file = [{"line": None, "key": "", "message": str(error)}]

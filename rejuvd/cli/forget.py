@@ -8,9 +8,13 @@ from rejuvd.daemon.client import ask
 
 
 @click.command("forget", epilog="Example: rejuvd forget web")
-@click.argument("component")
+@click.argument("component", required=False)
+@click.option("--host", metavar="NAME", help="Forget a host that has left the fleet instead.")
 @config_option
 @json_option
-def command(component: str, config: Path, as_json: bool) -> None:
+def command(component: str | None, host: str | None, config: Path, as_json: bool) -> None:
     """Set aside COMPONENT's past lives and evidence of leaks, after a fix has shipped."""
-    print_message(ask(find_state_dir(config), {"command": "forget", "component": component}), as_json)
+    if (component is None) == (host is None):
+        raise click.UsageError("Give a component or --host, and not both.")
+    request = {"component": component} if host is None else {"host": host}
+    print_message(ask(find_state_dir(config), {"command": "forget"} | request), as_json)

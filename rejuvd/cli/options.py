@@ -13,6 +13,7 @@ from rejuvd.config.quantities import YEAR, parse_duration, parse_time
 config_option = click.option(
     "-c", "--config", type=Path, default=DEFAULT_CONFIG, show_default=True, metavar="FILE", help="The configuration."
 )
+fleet_option = click.option("--fleet", is_flag=True, help="For every host of the fleet.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 

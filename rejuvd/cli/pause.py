@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from rejuvd.cli.options import DURATION, config_option, json_option, print_message
+from rejuvd.cli.options import DURATION, config_option, fleet_option, json_option, print_message
 from rejuvd.config.paths import find_state_dir
 from rejuvd.daemon.client import ask
 
@@ -10,10 +10,12 @@ from rejuvd.daemon.client import ask
 @click.command("pause", epilog="Example: rejuvd pause web --for 2h")
 @click.argument("system", required=False)
 @click.option("--for", "duration", type=DURATION, help="How long. Default: until `rejuvd resume`.")
+@fleet_option
 @config_option
 @json_option
-def command(system: str | None, duration: float | None, config: Path, as_json: bool) -> None:
+def command(system: str | None, duration: float | None, fleet: bool, config: Path, as_json: bool) -> None:
     """Restart nothing in SYSTEM, or in any system. Sampling goes on."""
     if duration == 0:
         raise click.BadParameter("expected more than 0s.", param_hint="--for")
-    print_message(ask(find_state_dir(config), {"command": "pause", "system": system, "duration": duration}), as_json)
+    request = {"command": "pause", "system": system, "duration": duration} | ({"fleet": True} if fleet else {})
+    print_message(ask(find_state_dir(config), request), as_json)

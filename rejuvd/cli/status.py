@@ -1,22 +1,28 @@
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
-from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.cli.options import config_option, fleet_option, json_option, print_json
 from rejuvd.config.paths import find_state_dir
 from rejuvd.config.quantities import format_duration, format_size
 from rejuvd.daemon.client import ask
 
 
 @click.command("status", epilog="Example: rejuvd status --json")
+@fleet_option
 @config_option
 @json_option
-def command(config: Path, as_json: bool) -> None:
+def command(fleet: bool, config: Path, as_json: bool) -> None:
     """Show what the running daemon sees, plans and waits for."""
-    status = ask(find_state_dir(config), {"command": "status"})
+    status = ask(find_state_dir(config), {"command": "status"} | ({"fleet": True} if fleet else {}))
     if as_json:
         print_json(status)
+    elif fleet:
+        from rejuvd.cli.fleet_status import print_fleet
+
+        print_fleet(status)
     else:
         _print(status)
 
@@ -31,6 +37,8 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"Nothing is restarted while {daemon['state_error']}.\n")
     if daemon["reload_error"]:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
+    for warning in _about_the_fleet(status.get("fleet")):
+        click.echo(f"{warning}.\n")
 
     def when(time: str | None) -> str | None:
         if time is None:
@@ -54,7 +62,7 @@ def _print(status: dict[str, Any]) -> None:
     click.echo()
     print_table(
         ["COMPONENT", "STATE", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
-        [_row(name, each) for name, each in status["components"].items()],
+        [_row(name, each, (status.get("fleet") or {}).get("host")) for name, each in status["components"].items()],
     )
     leaks = [(name, *each) for name, component in status["components"].items() for each in component["leaks"].items()]
     if leaks:
@@ -77,14 +85,26 @@ def _print(status: dict[str, Any]) -> None:
             print_table(["CLASS", "CLUSTERS"], rows + [("(idle)", ", ".join(each["idle"]))] * bool(each["idle"]))
 
 
+def _about_the_fleet(fleet: dict[str, Any] | None) -> Iterator[str]:
+    if fleet:
+        if fleet["error"]:
+            yield f"Nothing that other hosts count on is restarted while {fleet['error']}"
+        yield from (
+            f"{each['group']} is halted by {each['component']} on {each['host']}: {each['reason']}"
+            for each in fleet["halts"]
+        )
+        yield from fleet["faults"]
+
+
 def _why(system: dict[str, Any]) -> str:
     alerts = ", ".join(alert.replace("_", " ") for alert in system["alerts"])
     return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
 
 
-def _row(name: str, component: dict[str, Any]) -> list[object]:
+def _row(name: str, component: dict[str, Any], here: str | None) -> list[object]:
     age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
     notes = [
+        component.get("host") != here and f"on {component['host']}",
         component["standby"] and "standby",
         component["step"] and f"step: {component['step']}",
         component["model"]["source"] == "learned" and "learned model",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from rejuvd.config.faults import Key, quoted
+from rejuvd.config.fleet import host_name
 from rejuvd.config.paths import find_program
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
@@ -15,10 +16,15 @@ _SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> Iterator[Problem]:
     """`periods` has how long after a fresh start each system is due."""
     first_with: dict[str, str] = {}
+    host = host_name(settings.fleet) if settings.fleet else None
+    if host:
+        yield from _about_fleet(settings, host)
     for name, component in settings.components.items():
         key = ("components", name)
         yield from ((key, message) for message in _about_component(settings, name, first_with))
-        for below, command in component.commands.items():
+        if component.is_only_queried and component.promql and component.promql.memory and not component.memory_limit:
+            yield key, "has a memory query and no memory_limit, so a leak of its memory has no deadline."
+        for below, command in component.commands.items() if component.runs_on in (None, host) else ():
             yield from _about_command(settings, (*key, *below), command)
     for name, system in settings.systems.items():
         key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
@@ -31,12 +37,26 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
         yield from _about_command(settings, ("missions", name, "apply"), mission.apply)
 
 
+def _about_fleet(settings: Settings, host: str) -> Iterator[Problem]:
+    assert settings.fleet
+    here = settings.on_host(host)
+    if not here.local:
+        yield ("fleet", "host"), f"this host is {host}, and no component runs on it."
+    if settings.fleet.user and any(str(each).startswith("http:") for each in settings.fleet.etcd):
+        yield ("fleet", "user"), "its password goes to etcd in the clear. Use https."
+    for name in here.local:
+        for group, members in here.taken_out_with(name).items():
+            if len(members) > (most := settings.fleet.groups[group].max_unavailable):
+                message = f"takes {len(members)} members of {group} down, which allows {most}, so it never restarts."
+                yield ("components", name), message
+
+
 def _about_component(settings: Settings, name: str, first_with: dict[str, str]) -> Iterator[str]:
     component = settings.components[name]
-    if (other := first_with.setdefault(component.locator, name)) != name:
+    if (other := first_with.setdefault(f"{component.runs_on} {component.locator}", name)) != name:
         yield f"is found in the same way as {other}, so restarting either restarts both."
     for family in component.families:
-        other = first_with.setdefault(family, name)
+        other = first_with.setdefault(f"{component.runs_on} {family}", name)
         if set(settings.systems_of[name]).isdisjoint(settings.systems_of[other]):
             yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
     if not component.restartable and name not in settings.mission_of:

@@ -7,6 +7,7 @@ from rejuvd.config.checks import Drain, Health
 from rejuvd.config.faults import Key
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
+from rejuvd.config.queries import Queries
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import (
     Command,
@@ -20,6 +21,7 @@ from rejuvd.config.values import (
     Memory,
     MemoryAmount,
     ModelName,
+    Name,
     Percent,
     ProcessPattern,
     Share,
@@ -30,6 +32,8 @@ from rejuvd.config.values import (
 )
 
 T = TypeVar("T")
+
+_LOCATORS = ("unit", "pidfile", "match", "host")
 
 
 class Bounds(Section, Generic[T]):
@@ -87,8 +91,6 @@ class Reload(Section):
 
 
 class Component(Section):
-    exactly_one_of = ("unit", "pidfile", "match", "host")
-
     unit: UnitName | None = None
     pidfile: FilePath | None = None
     match: ProcessPattern | None = None
@@ -107,12 +109,26 @@ class Component(Section):
     leaks: Leaks = Leaks()
     learn: Flag | None = None
     startup: Delay | None = None
+    promql: Queries | None = None
+    group: Name | None = None
+    runs_on: Name | None = None
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         """`leaks: off` is short for turning off those that are on by default."""
         leaks = given.get("leaks")
         return given | {"leaks": {"memory": leaks, "descriptors": leaks}} if is_flag(leaks) else given
+
+    @classmethod
+    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        queries = given.get("promql")
+        chosen = [key for key in _LOCATORS if key in given]
+        chosen += ["promql.started"] * (isinstance(queries, dict) and "started" in queries)
+        if len(chosen) != 1:
+            found = f", but has {' and '.join(chosen)}" if chosen else ", or promql with started"
+            yield (), f"needs exactly one of {', '.join(_LOCATORS)}{found}."
+        if isinstance(given.get("host"), str) and not is_flag(given["host"]):
+            yield ("host",), "says that the component is the host itself. To name the host that it is on, use runs_on."
 
     def check_values(self) -> Iterator[Problem]:
         if self.host is False:
@@ -135,7 +151,14 @@ class Component(Section):
             return f"unit {self.unit}"
         if self.pidfile:
             return f"pidfile {self.pidfile}"
+        if self.promql and self.promql.started:
+            return f"promql {self.promql.started}"
         return f"match {self.match.pattern}" if self.match else "host"
+
+    @property
+    def is_only_queried(self) -> bool:
+        """Whether Prometheus alone sees it."""
+        return bool(self.promql and self.promql.started)
 
     @property
     def restartable(self) -> bool:

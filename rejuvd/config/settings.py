@@ -12,15 +12,19 @@ from rejuvd.config import dependencies
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
+from rejuvd.config.fleet import MAX_GROUPS, Fleet, digest, hosts_of
+from rejuvd.config.fleet import problems_with as problems_with_hosts
 from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import Given, Model, ModelValue
 from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Context, Problem, Section, problems_in
 from rejuvd.config.systems import Action, System
 from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
+from rejuvd.errors import InputError
 from rejuvd.reliability.tree import TreeError, names, situation, spare_gates
 
 MAX_COMPONENTS = 5_000
+REMOTE = "runs_on"  # begins the locator of a component on another host
 _STARTUP_IN_SAMPLES = 20
 
 
@@ -37,6 +41,7 @@ class _File(Section):
     components: dict[Name, Component]
     systems: dict[Name, System] = {}  # noqa: RUF012
     missions: dict[Name, MissionEntry] = {}  # noqa: RUF012
+    fleet: Fleet | None = None
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -44,7 +49,7 @@ class _File(Section):
         return {
             key: {} if value in (None, "null", "~") else value
             for key, value in given.items()
-            if not key.startswith("x-")
+            if not key.startswith("x-") and not (key == "fleet" and value in (None, "null", "~"))
         }
 
     def check_values(self) -> Iterator[Problem]:
@@ -56,6 +61,7 @@ class _File(Section):
             )
         yield from self._about_actions()
         yield from dependencies.problems_with(self.components)
+        yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
         first_with: dict[str, str] = {}
         for name, mission in self.missions.items():
             if name in self.systems or (name in self.components and name not in in_a_system):
@@ -88,6 +94,76 @@ class Settings:
     components: Mapping[str, Component]
     systems: Mapping[str, System]  # with one for each component that the file puts in none
     missions: Mapping[str, MissionEntry]
+    fleet: Fleet | None = None
+    host: str | None = None  # None for a host that is in no fleet, and in a preview, which takes all as one host
+    elsewhere: tuple[str, ...] = ()  # the systems and missions that have no member on this host
+
+    def on_host(self, host: str) -> "Settings":
+        """What one daemon of the fleet needs: the systems that have a member there. Raises `InputError`."""
+        systems = {name: each for name, each in self.systems.items() if hosts_of(each, self.components) & {None, host}}
+        members = {member for system in systems.values() for member in system.members}
+        components = {name: each for name, each in self.components.items() if name in members}
+        missions = {
+            name: each for name, each in self.missions.items() if self.components[each.pool[0]].runs_on in (None, host)
+        }
+        elsewhere = tuple(
+            name for name in (*self.systems, *self.missions) if name not in systems and name not in missions
+        )
+        here = replace(self, components=components, systems=systems, missions=missions, host=host, elsewhere=elsewhere)
+        if (count := len(here.groups) + len(here.spanning)) > MAX_GROUPS:
+            raise InputError(
+                f"{self.path} puts {host} in {count} groups and spanning systems, past the limit of {MAX_GROUPS}."
+            )
+        return here
+
+    @cached_property
+    def remote(self) -> Mapping[str, str]:
+        """The components that another daemon looks after, with its host."""
+        placed = ((name, each.runs_on) for name, each in self.components.items() if self.host)
+        return {name: host for name, host in placed if host and host != self.host}
+
+    @cached_property
+    def local(self) -> Mapping[str, Component]:
+        return {name: each for name, each in self.components.items() if name not in self.remote}
+
+    @cached_property
+    def spanning(self) -> Mapping[str, tuple[str, ...]]:
+        """The systems that span hosts, each with the other hosts."""
+        hosts = {name: map(self.remote.get, system.members) for name, system in self.systems.items()}
+        return {name: others for name, each in hosts.items() if (others := tuple(dict.fromkeys(filter(None, each))))}
+
+    @cached_property
+    def digest_of(self) -> Mapping[str, str]:
+        """Of all that the hosts of a system must agree on. How each finds and restarts its members may differ."""
+        return {name: digest(self.systems[name], self.components, self.models) for name in self.spanning}
+
+    @cached_property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        """Those that have members on this host, with these."""
+        found: dict[str, tuple[str, ...]] = {}
+        for name, component in self.local.items() if self.host else ():
+            if component.group:
+                found[component.group] = (*found.get(component.group, ()), name)
+        return found
+
+    def taken_out_with(self, name: str) -> dict[str, tuple[str, ...]]:
+        """The members of each group that a restart of it takes down."""
+        found = {
+            group: tuple(each for each in members if self.goes_down_with(each, name))
+            for group, members in self.groups.items()
+        }
+        return {group: members for group, members in found.items() if members}
+
+    def goes_down_with(self, name: str, restarted: str) -> bool:
+        return name == restarted or bool(self.components[restarted].host) or restarted in self.triggers_of[name]
+
+    def is_counted_on(self, name: str) -> bool:
+        """Whether other hosts go by its being up."""
+        grouped = bool(self.host and self.components[name].group)
+        return grouped or any(each in self.spanning for each in self.systems_of[name])
+
+    def locator_of(self, name: str) -> str:
+        return f"{REMOTE} {self.remote[name]}" if name in self.remote else self.components[name].locator
 
     def with_dry_run(self, dry_run: bool) -> "Settings":
         return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
@@ -139,7 +215,7 @@ class Settings:
     def pools(self) -> Mapping[str, list[str]]:
         """The members of each pool that at least one of them learns from."""
         pools: dict[str, list[str]] = {}
-        for name in self.components:
+        for name in self.local:
             pools.setdefault(self.pool_of(name), []).append(name)
         return {pool: members for pool, members in pools.items() if any(map(self.learns, members))}
 
@@ -214,7 +290,8 @@ def settings_from(document: Document) -> Settings:
         document.fault(("systems", name), why) for name, each in systems.items() if (why := _unsolvable(each))
     ]:
         raise ConfigError(document.path, faults)
-    return Settings(document.path.absolute(), file.daemon, file.models, file.components, systems, file.missions)
+    path = document.path.absolute()
+    return Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
 
 
 def _unsolvable(system: System) -> str | None:

@@ -1,6 +1,6 @@
 """Reads the fault tree under `fails_when:`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo
@@ -99,6 +99,20 @@ def _tree(value: Any, info: ValidationInfo) -> Tree:
     except TreeError as error:
         refuse([((), f"{error}.")])
     return tree
+
+
+def spelt(tree: Tree) -> str:
+    """State files and other hosts hold this text, so it must not change."""
+
+    def listed(trees: Iterable[Tree]) -> str:
+        return f"({', '.join(map(spelt, trees))})"
+
+    if isinstance(tree, Ruled):
+        rules = [f"{listed(each.dependents)} on {spelt(each.trigger)}" for each in tree.dependencies]
+        return "; ".join([spelt(tree.tree), *rules, *(f"sequence {listed(each)}" for each in tree.sequences)])
+    if isinstance(tree, AtLeast | InOrder):
+        return f"{f'{tree.count} of' if isinstance(tree, AtLeast) else 'in order'} {listed(tree.children)}"
+    return tree if isinstance(tree, str) else f"spare {listed(tree.members)}"
 
 
 TreeValue = Annotated[Tree, PlainValidator(_tree)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rejuvd.core import deadlines, safety
+from rejuvd.core import deadlines, mirrors, safety
 from rejuvd.core.forecast import Forecast
 from rejuvd.core.kinds import Kind
 from rejuvd.core.state import Alert, Hold, Standing
@@ -14,6 +14,8 @@ def raise_alerts(turn: Turn, name: str, forecast: Forecast, hold: Hold | None, l
     alerts = _alerts(turn, name, hold, leaks)
     if why := deadlines.lacks_a_forecast(turn, name, forecast):
         alerts[Alert.NO_FORECAST] = why
+    if name in turn.settings.spanning and (why := mirrors.disagreement(turn, name)):
+        alerts[Alert.DISAGREEMENT] = why
     for alert, reason in alerts.items():
         if alert not in turn.systems[name].alerts:
             turn.record(Kind.ALERT, reason, name)
@@ -33,7 +35,8 @@ def _alerts(turn: Turn, name: str, hold: Hold | None, leaks: Sequence[LeakSlot])
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
     late = system.deadline is not None and turn.now >= system.deadline and not turn.settings.daemon.dry_run
     idle = not system.rejuvenation and not deadlines.is_in_doubt(turn, name)
-    if late and (system.waiting or idle or Alert.OVERDUE in system.alerts):
+    in_line = hold and hold.in_line and turn.settings.systems[name].policy.is_fixed  # which begins at its deadline
+    if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
     for member in turn.settings.systems[name].members:
         if turn.components[member].standing is Standing.INCURABLE:

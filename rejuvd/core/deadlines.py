@@ -102,7 +102,7 @@ def parts_of(turn: Turn, system: str) -> dict[str, Part]:
 
 def _part(turn: Turn, name: str, system: System, roles: lineup.Roles) -> Part:
     component = turn.components[name]
-    restartable = turn.settings.components[name].restartable and name not in system.outsiders
+    restartable = turn.is_restartable(name) and name not in system.outsiders
     down = component.known is not Condition.UP and not is_restarting(turn, name)
     return Part(
         model=turn.model_of(name),

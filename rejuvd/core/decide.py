@@ -3,7 +3,7 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core import learning, missions, presence, requests, schedule, steps, usage
+from rejuvd.core import hearing, learning, missions, presence, requests, schedule, steps, usage
 from rejuvd.core.messages import Observation
 from rejuvd.core.reconcile import reconcile
 from rejuvd.core.state import State
@@ -11,13 +11,14 @@ from rejuvd.core.turn import Decision, Turn
 
 
 def decide(settings: Settings, state: State, observation: Observation) -> Decision:
-    """With new settings, the observation must have a sighting of every component."""
+    """With new settings, the observation must have a sighting of every component on this host."""
     turn = Turn(settings, state, observation)
     if settings is not state.settings:
         reconcile(turn)
         missions.reconcile(turn)
     for name, sighting in observation.sightings.items():
         presence.observe(turn, name, sighting)
+    hearing.hear(turn)
     if turn.changed:
         usage.assign_roles(turn)
     for name, sighting in observation.sightings.items():
@@ -56,5 +57,5 @@ def _advance_renewals(turn: Turn) -> None:
 def _wake(turn: Turn) -> float:
     times = [outlook.wake for outlook in turn.outlooks.values()]
     times += [renewal.wake for renewal in turn.renewals.values() if renewal.wake is not None]
-    times += [until for until in turn.pauses.values() if until is not None]
+    times += [until for until in (*turn.pauses.values(), *turn.fleet_pauses.values()) if until is not None]
     return min(times, default=math.inf)

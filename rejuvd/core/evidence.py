@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from rejuvd.config.components import Leaks
+from rejuvd.config.components import Component, Leaks
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
 from rejuvd.core import buckets, leaks
 from rejuvd.core.kinds import Kind
@@ -42,11 +42,14 @@ def _readings(usage: Usage, followed: Leaks) -> Iterator[tuple[Resource, float, 
         yield Resource.THREADS, usage.threads, followed.threads
     if followed.disk_space and usage.disk_space is not None:
         yield Resource.DISK_SPACE, usage.disk_space, usage.disk_space_limit
+    if usage.signal is not None:
+        yield Resource.SIGNAL, usage.signal, usage.signal_limit
 
 
-def followed_by(followed: Leaks, tracks: Mapping[Resource, Track]) -> dict[Resource, Track]:
+def followed_by(component: Component, tracks: Mapping[Resource, Track]) -> dict[Resource, Track]:
     """Under new settings, which may have other limits."""
-    return {each: track._replace(usual_limit=0.0) for each, track in tracks.items() if getattr(followed, each)}
+    followed = dict(component.leaks) | {Resource.SIGNAL: component.promql and component.promql.leak}
+    return {each: track._replace(usual_limit=0.0) for each, track in tracks.items() if followed[each]}
 
 
 def most_pressing(tracks: Mapping[Resource, Track]) -> tuple[Resource, Leak, float] | None:
@@ -88,13 +91,11 @@ def _announce(turn: Turn, name: str) -> None:
         reason = f"{describe(resource, leak)}, which {when if leak.exhaustion > turn.now else 'its peaks have reached'}"
         turn.record(Kind.LEAK, reason, component=name)
     elif said and not pressing:
-        turn.record(
-            Kind.LEAK, f"its use of {said.replace('_', ' ')} is no longer set to reach the limit soon", component=name
-        )
+        turn.record(Kind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
     turn.update_component(name, leaking=pressing[0] if pressing else None)
 
 
 def describe(resource: Resource, leak: Leak) -> str:
     unit, name = next((each for each in _UNITS if leak.trend.span >= each[0]), (1.0, "a second"))
     limit = f" towards a limit of {resource.amount(leak.limit)}" if leak.limit else ""
-    return f"its use of {resource.replace('_', ' ')} grows by {resource.amount(leak.trend.rate * unit)} {name}{limit}"
+    return f"{resource.in_words} grows by {resource.amount(leak.trend.rate * unit)} {name}{limit}"

@@ -27,5 +27,6 @@ class Kind(StrEnum):
     MISSION = "mission"
     PAUSE = "pause"
     RESUME = "resume"
+    FLEET = "fleet"
     CONFIGURATION = "configuration"
     DAEMON = "daemon"

@@ -28,6 +28,11 @@ class Resource(StrEnum):
     DESCRIPTORS = "descriptors"
     THREADS = "threads"
     DISK_SPACE = "disk_space"
+    SIGNAL = "signal"
+
+    @property
+    def in_words(self) -> str:
+        return "its leak signal" if self is Resource.SIGNAL else f"its use of {self.replace('_', ' ')}"
 
     def amount(self, value: float) -> str:
         if self in (Resource.MEMORY, Resource.DISK_SPACE):

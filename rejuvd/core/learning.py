@@ -37,9 +37,15 @@ def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> lis
     return courses
 
 
-def lesson_from(settings: Settings, pool: str, lives: Iterable[EndedLife], now: float) -> Lesson:
+def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> list[Course]:
+    return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
+
+
+def lesson_from(
+    settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
+) -> Lesson:
     members = settings.pools[pool]
-    courses = courses_of(lives, {name: settings.startup_of(name) for name in members})
+    courses = [*own_courses(settings, pool, lives), *of_other_hosts]
     prior = settings.model_of(members[0])
     try:
         found = estimate(courses, prior)

@@ -56,6 +56,8 @@ class Roles:
 
     def is_spare(self, name: str) -> bool:
         """Wherever it is named, once every member is up."""
+        if (mirror := self._turn.components[name].mirror) and mirror.heard:
+            return mirror.spare
         looks = map(self._look, self._turn.settings.systems_of[name])
         return name in self._turn.settings.gated and all(name in _situation(tree, ()).dormant for tree, _ in looks)
 
@@ -81,7 +83,8 @@ def serves(turn: Turn, name: str) -> bool:
 
 def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
     """It is up, and not drained."""
-    return component.known in (Condition.UP, None) and not (renewal and renewal.undo)
+    drained = (renewal and renewal.undo) or (component.mirror and component.mirror.drained)
+    return component.known in (Condition.UP, None) and not drained
 
 
 def heads(turn: Turn, name: str) -> bool:

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rejuvd.config.models import Level, Model
 from rejuvd.core.forecast import Forecast, Question
 from rejuvd.core.kinds import Kind
 from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.pooling import Estimate
+
+if TYPE_CHECKING:
+    from rejuvd.core.fleet_messages import News
 
 
 class Condition(StrEnum):
@@ -33,6 +36,8 @@ class Usage(NamedTuple):
     threads: float | None = None
     disk_space: float | None = None  # in use, on the file system that is followed
     disk_space_limit: float | None = None
+    signal: float | None = None  # of a leak, from a query
+    signal_limit: float | None = None
 
 
 class Sighting(NamedTuple):
@@ -53,6 +58,7 @@ class Sighting(NamedTuple):
 
 class Step(StrEnum):
     CHECK = "check"
+    SLOT = "slot"  # wait for the fleet to grant one
     LEAVE = "leave"  # wait for its mission to do without it
     PROMOTE = "promote"
     DRAIN = "drain"
@@ -150,6 +156,7 @@ class Observation:
     lessons: tuple[Lesson, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
     forecasts: tuple[tuple[Question, Forecast], ...] = ()  # that were asked for
+    news: "News | None" = None  # on a host that is in a fleet
 
 
 class Event(NamedTuple):

@@ -164,7 +164,7 @@ def _apply(turn: Turn, name: str, wanted: Assignment, live: list[str], end: floa
         turn.record(Kind.MISSION, f"would apply {in_words(wanted.clusters)}: {reason}", name)
     elif mission.retry and turn.now < mission.retry and wanted == mission.tried:
         return mission.retry
-    elif not turn.observation.unable and EVERY_SYSTEM not in turn.pauses and name not in turn.pauses:
+    elif not turn.observation.unable and {EVERY_SYSTEM, name}.isdisjoint((*turn.pauses, *turn.fleet_pauses)):
         token = f"{turn.now!r}-{len(turn.orders)}-{Step.APPLY}-{name}"
         turn.missions[name] = replace(mission, tried=wanted, reason=reason, token=token, announced=None)
         payload = {

@@ -116,10 +116,11 @@ def has_waited(turn: Turn, renewal: Renewal) -> bool:
     return renewal.wake is not None and turn.now >= renewal.wake
 
 
-def wait_in(turn: Turn, name: str, step: Step, time: float, **changes: Any) -> None:
+def wait_in(turn: Turn, name: str, step: Step, time: float | None, **changes: Any) -> None:
     renewal = turn.renewals[name]
     since = renewal.since if step is renewal.step is Step.HALTED else turn.now
-    turn.renewals[name] = replace(renewal, step=step, since=since, token=None, wake=turn.now + time, **changes)
+    wake = None if time is None else turn.now + time
+    turn.renewals[name] = replace(renewal, step=step, since=since, token=None, wake=wake, **changes)
 
 
 def give_order(turn: Turn, name: str, step: Step, token: str | None = None, **changes: Any) -> None:
@@ -133,7 +134,8 @@ def give_order(turn: Turn, name: str, step: Step, token: str | None = None, **ch
         order = replace(order, lineup=lineup.steered(turn.settings, turn.components, turn.renewals, name))
     elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
         failed = turn.components[name].condition is not Condition.UP
-        up = (each for each in turn.settings.neighbours_of(name) if turn.components[each].condition is Condition.UP)
+        near = (each for each in turn.settings.neighbours_of(name) if each not in turn.settings.remote)
+        up = (each for each in near if turn.components[each].condition is Condition.UP)
         order = replace(
             order, life=life_of(turn, name), failed=failed, peers=() if safety.is_down(turn, name) else tuple(up)
         )

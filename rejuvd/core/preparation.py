@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rejuvd.core import lineup, missions, safety, usage
+from rejuvd.core import lineup, missions, safety, tickets, usage
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Outcome, Result, Step
 from rejuvd.core.moves import (
@@ -16,14 +16,20 @@ from rejuvd.core.moves import (
     setback,
     wait_in,
 )
-from rejuvd.core.state import Hold, Renewal
+from rejuvd.core.state import Cause, Hold, Renewal
 from rejuvd.core.turn import Turn
 
 
 def checked(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
     if not _may_go_on(turn, name, outcome) or outcome is None:
         return
-    _announce(turn, renewal.system)
+    if tickets.lacks_its_slots(turn, name):
+        if renewal.step is Step.CHECK:
+            wait_in(turn, name, Step.SLOT, None, ticket=tickets.ticket_for(turn, name))
+        else:
+            give_up(turn, name, Hold(f"{name} lost its slot in the fleet"))
+        return
+    announce(turn, renewal.system)
     if renewal.step is Step.CHECK and _steps_aside(turn, name, outcome):
         return
     rejuvenation = turn.rejuvenation(renewal.system)
@@ -38,6 +44,26 @@ def checked(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) ->
         give_order(turn, name, Step.RELOAD)
     else:
         order_restart(turn, name)
+
+
+def slotted(turn: Turn, name: str, renewal: Renewal, _: Outcome | None) -> None:
+    """It keeps its place in the queue through a halt. The wait may have been long, so the checks are made again."""
+    if not _may_go_on(turn, name, None):
+        return
+    rejuvenation, refusal = turn.rejuvenation(renewal.system), tickets.refusal_of(turn, name)
+    assert rejuvenation
+    if not tickets.lacks_its_slots(turn, name):
+        give_order(turn, name, Step.CHECK, began=turn.now)
+    elif renewal.ticket != tickets.ticket_for(turn, name):
+        give_up(turn, name, None)
+    elif refusal is None:
+        return
+    elif (refusal.lasting and rejuvenation.cause is Cause.OPERATOR and rejuvenation.began is None) or any(
+        safety.is_down(turn, each) for each in rejuvenation.waiting if each != name and each not in turn.renewals
+    ):
+        give_up(turn, name, tickets.as_a_hold(turn, name, refusal))
+    elif not rejuvenation.answer_at_end:
+        turn.answer(renewal.system, True, f"The rejuvenation of {renewal.system} is queued: {refusal.reason}.")
 
 
 def _steps_aside(turn: Turn, name: str, outcome: Outcome) -> bool:
@@ -124,7 +150,7 @@ def _note_peers(turn: Turn, name: str, outcome: Outcome) -> bool:
     return not outcome.out_of_service.keys() <= before.keys()
 
 
-def _announce(turn: Turn, system: str) -> None:
+def announce(turn: Turn, system: str) -> None:
     rejuvenation = turn.rejuvenation(system)
     turn.update_system(system, retry=None, waiting=None)
     if rejuvenation and rejuvenation.began is None:

@@ -25,12 +25,14 @@ def observe(turn: Turn, name: str, sighting: Sighting) -> None:
 
 def is_restarting(turn: Turn, name: str) -> bool:
     renewal = turn.renewals.get(name)
+    if mirror := turn.components[name].mirror:
+        return mirror.step in _RESTARTING
     return renewal is not None and renewal.step in _RESTARTING and renewal.locator == turn.components[name].locator
 
 
 def end_life(turn: Turn, name: str, ending: Ending, time: float) -> None:
     component = turn.components[name]
-    if component.life:
+    if component.life and not component.mirror:
         ended = max(time, component.life.stretches[-1].start)
         turn.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
         turn.update_component(name, life=None)

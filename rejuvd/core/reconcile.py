@@ -1,16 +1,16 @@
 """Brings the state in line with settings that are new to it, after a start or a reload. Wear and origins stay."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
+from rejuvd.config.trees import spelt
 from rejuvd.core.evidence import followed_by
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lineup import Roles
 from rejuvd.core.lives import Ending
 from rejuvd.core.presence import end_life
-from rejuvd.core.state import EVERY_SYSTEM, ComponentState, SystemState
+from rejuvd.core.state import EVERY_SYSTEM, ComponentState, Mirror, SystemState
 from rejuvd.core.turn import Turn
-from rejuvd.reliability.tree import AtLeast, InOrder, Ruled, Tree
 
 
 def reconcile(turn: Turn) -> None:
@@ -33,7 +33,9 @@ def _components(turn: Turn) -> set[str]:
     """Under another locator a name is another component, which inherits nothing."""
     wanted, earlier = turn.settings.components, turn.before.settings
     removed = {
-        name for name, old in turn.components.items() if name not in wanted or wanted[name].locator != old.locator
+        name
+        for name, old in turn.components.items()
+        if name not in wanted or turn.settings.locator_of(name) != old.locator
     }
     ranks = {name: each.rank for name, each in turn.components.items() if each.rank is not None}
     for name in sorted(removed):
@@ -43,16 +45,18 @@ def _components(turn: Turn) -> set[str]:
         turn.recent.pop(name, None)
         turn.learned.pop(f"component {name}", None)
     for name, component in wanted.items():
-        state = turn.components.setdefault(name, ComponentState(component.locator))
-        if state.life:
+        state = turn.components.setdefault(name, ComponentState(turn.settings.locator_of(name)))
+        if name in turn.settings.remote:
+            turn.update_component(name, mirror=state.mirror or Mirror(heard=False))
+        elif state.life:
             turn.update_component(name, life=state.life.under(turn.model_of(name)))
         if name in turn.tracks:
-            turn.tracks[name] = followed_by(component.leaks, turn.tracks[name])
+            turn.tracks[name] = followed_by(component, turn.tracks[name])
         _keep_its_place(turn, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             turn.recent.pop(name, None)
     roles = Roles(turn)
-    for name in wanted:
+    for name in turn.settings.local:
         if turn.components[name].standing and not roles.is_spare(name):
             turn.update_component(name, standing=None)
     return removed
@@ -73,7 +77,7 @@ def _follow_renames(turn: Turn) -> None:
     """The same tree under a new name is the same system, with its pause and its halt."""
     gone = {turn.systems[name].definition: name for name in turn.systems.keys() - turn.settings.systems.keys()}
     for new, system in turn.settings.systems.items():
-        if gone and new not in turn.systems and (old := gone.pop(_spelt(system.fails_when), None)):
+        if gone and new not in turn.systems and (old := gone.pop(spelt(system.fails_when), None)):
             turn.systems[new] = turn.systems.pop(old)
             if old in turn.pauses:
                 turn.pauses[new] = turn.pauses.pop(old)
@@ -84,7 +88,7 @@ def _follow_renames(turn: Turn) -> None:
 
 def _system(turn: Turn, name: str, removed: set[str]) -> None:
     system = turn.settings.systems[name]
-    definition = _spelt(system.fails_when)
+    definition = spelt(system.fails_when)
     if name not in turn.systems or all(
         each in removed or each not in turn.before.components for each in system.members
     ):
@@ -107,15 +111,3 @@ def _system(turn: Turn, name: str, removed: set[str]) -> None:
         if turn.settings.daemon.dry_run:
             waiting = []
         turn.update_rejuvenation(name, waiting=tuple(waiting), done=tuple(done))
-
-
-def _spelt(tree: Tree) -> str:
-    def listed(trees: Iterable[Tree]) -> str:
-        return f"({', '.join(map(_spelt, trees))})"
-
-    if isinstance(tree, Ruled):
-        rules = [f"{listed(each.dependents)} on {_spelt(each.trigger)}" for each in tree.dependencies]
-        return "; ".join([_spelt(tree.tree), *rules, *(f"sequence {listed(each)}" for each in tree.sequences)])
-    if isinstance(tree, AtLeast | InOrder):
-        return f"{f'{tree.count} of' if isinstance(tree, AtLeast) else 'in order'} {listed(tree.children)}"
-    return tree if isinstance(tree, str) else f"spare {listed(tree.members)}"

@@ -12,6 +12,7 @@ from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 
 _DOING = {
     Step.CHECK: "checking",
+    Step.SLOT: "asking for a slot for",
     Step.LEAVE: "waiting for a mission to do without",
     Step.PROMOTE: "promoting a spare in place of",
     Step.DRAIN: "draining",
@@ -27,9 +28,10 @@ _DOING = {
 
 def component_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
     component, renewal = state.components[name], state.renewals.get(name)
-    life, model, sighting = component.life, model_in_force(settings, state.learned, name), state.sightings.get(name)
+    life, model, sighting = component.life, model_in_force(settings, state, name), state.sightings.get(name)
     usage = state.usage.get(name, Usage())
-    restarting = renewal is not None and renewal.step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
+    step = renewal.step if renewal else component.mirror.step if component.mirror else None
+    restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (sighting.busy or sighting.refusal or sighting.detail) if sighting else ""
     return {
         "state": "restarting" if restarting and component.condition is not Condition.UP else str(component.condition),
@@ -37,7 +39,9 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "level": str(component.level),
         "pid": sighting.pid if sighting else None,
         "standby": component.standing is not None,
-        "step": str(renewal.step) if renewal else None,
+        "step": step and str(step),
+        "host": settings.remote.get(name, settings.host),
+        "group": settings.components[name].group,
         "age_seconds": max(now - life.started, 0.0) if life else None,
         "started": date_of(state, life.started if life else None),
         "wear": life.wear_at(now, model) if life and model else None,
@@ -74,9 +78,9 @@ def leak_report(state: State, leak: Leak, now: float) -> dict[str, Any]:
 
 def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]:
     learned = state.learned.get(settings.pool_of(name)) if settings.learns(name) else None
-    model = model_in_force(settings, state.learned, name)
+    model = model_in_force(settings, state, name)
     return {
-        "source": "learned" if learned and learned.model else "given" if model else None,
+        "source": None if model is None else "given" if model == settings.model_of(name) else "learned",
         "levels": {str(level): {"shape": model[level].shape, "scale_seconds": model[level].scale} for level in Level}
         if model
         else None,
@@ -105,8 +109,24 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
     }
 
 
+def fleet_report(settings: Settings, state: State) -> dict[str, Any] | None:
+    if settings.fleet is None or state.news is None:
+        return None
+    return {
+        "name": settings.fleet.name,
+        "host": settings.host,
+        "error": state.news.trouble,
+        "faults": list(state.news.faults),
+        "halts": [
+            {"group": group, "reason": why} | place._asdict()
+            for group, tally in state.news.tallies.items()
+            for place, why in tally.halts.items()
+        ],
+    }
+
+
 def is_paused(state: State, name: str) -> bool:
-    return name in state.pauses or EVERY_SYSTEM in state.pauses
+    return not {name, EVERY_SYSTEM}.isdisjoint((*state.pauses, *state.fleet_pauses))
 
 
 def reason(settings: Settings, state: State, name: str) -> str:

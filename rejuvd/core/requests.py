@@ -67,9 +67,13 @@ def _forget(turn: Turn, request: Request) -> tuple[bool, str]:
     name = request.component
     if name is None:
         return False, "Name the component to forget."
+    if name in turn.settings.remote:
+        return False, f"{name} runs on {turn.settings.remote[name]}; run this there."
     learning.forget(turn, name)
     others = [each for each in turn.settings.pools.get(turn.settings.pool_of(name), ()) if each != name]
     rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
+    if turn.news and turn.settings.components[name].model:
+        rest += " Other hosts' lives count until they are set aside there."
     return True, f"Set aside the past lives of {name}, and its evidence of leaks.{rest}"
 
 
@@ -101,10 +105,14 @@ def _resume(turn: Turn, request: Request) -> tuple[bool, str]:
         turn.update_system(key, retry=None, setbacks=0)
     retried = [key for key in chosen if key in turn.missions and turn.missions[key].retry]
     turn.missions |= {key: replace(turn.missions[key], retry=None) for key in retried}
+    still = any(key in turn.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
     if not paused and not backing_off and not retried:
+        if still:
+            return False, "The pause is the whole fleet's. End it with `rejuvd resume --fleet`."
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
     turn.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
-    return True, f"Resumed {request.system or 'every system'}."
+    rest = " A pause of the whole fleet still stands." if still else ""
+    return True, f"Resumed {request.system or 'every system'}.{rest}"
 
 
 def _rejuvenate(turn: Turn, request: Request) -> tuple[bool, str] | None:

@@ -1,12 +1,14 @@
 """Everything that can stand between a component and its restart. It is asked before each step up to that restart."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
+from itertools import chain
 
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.systems import Order, System
-from rejuvd.core import dependents, missions
+from rejuvd.core import dependents, mirrors, missions, tickets
 from rejuvd.core.messages import Condition, Step
+from rejuvd.core.slot_rules import standstill
 from rejuvd.core.slots import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
 from rejuvd.core.turn import Turn
@@ -22,8 +24,11 @@ def is_down(turn: Turn, name: str) -> bool:
 
 
 def can_be_spared(turn: Turn, name: str) -> bool:
-    """Whether every system that it is in stands without it."""
-    systems = (turn.settings.systems[key] for key in turn.settings.systems_of[name])
+    """Whether every system that it is in stands without it. For one alone, the rest of its group stands in."""
+    systems = [turn.settings.systems[key] for key in turn.settings.systems_of[name]]
+    tally = turn.news and turn.news.tallies.get(turn.settings.components[name].group or "")
+    if tally and tally.size > 1:
+        systems = [each for each in systems if name not in each.single_points]
     return not any(_has_failed(each.fails_when, frozenset({name, *_out(turn, each, name, {})})) for each in systems)
 
 
@@ -43,14 +48,24 @@ def hold_on(
 ) -> Hold | None:
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
         lambda: _pauses(turn, name),
+        lambda: _fleet(turn, tickets.claims_of(turn.settings, name)),
         lambda: _doubts(turn, name),
         lambda: _windows(turn, name, system, rejuvenation),
         lambda: limits(turn, name),
         lambda: _others_under_way(turn, name, system),
         lambda: _redundancy(turn, name, system, out_of_service or {}),
+        lambda: _redundancy_over_a_reboot(turn, name),
         lambda: _mission(turn, name),
     )
     return next((hold for rule in rules for hold in rule()), None)
+
+
+def hold_on_all(turn: Turn, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+    """What this host knows to stand against a member on another."""
+    tally = turn.news.tallies.get(system) if turn.news and rejuvenation.began is None else None
+    halt = [Hold(why, alert=Alert.GROUP_HALTED)] if tally and (why := standstill(system, tally)) else []
+    holds = chain(_pauses(turn, name), _fleet(turn, [system]), _windows(turn, name, system, rejuvenation))
+    return next(chain(holds, () if is_down(turn, name) else halt), None)
 
 
 def in_a_window(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
@@ -61,10 +76,19 @@ def _pauses(turn: Turn, name: str) -> Iterator[Hold]:
     if turn.observation.unable:
         yield Hold(turn.observation.unable)
     reboot = turn.settings.components[name].host
-    for key in turn.pauses if reboot else (EVERY_SYSTEM, *turn.settings.systems_of[name]):
-        if key in turn.pauses:
-            until = turn.pauses[key]
-            yield Hold(f"{key or 'rejuvd'} is paused{f' until {turn.date(until)}' if until else ''}", until)
+    for pauses, where in ((turn.pauses, ""), (turn.fleet_pauses, " across the fleet")):
+        for key in (EVERY_SYSTEM, *((*turn.systems, *turn.missions) if reboot else turn.settings.systems_of[name])):
+            if key in pauses:
+                until = pauses[key]
+                yield Hold(f"{key or 'rejuvd'} is paused{where}{f' until {turn.date(until)}' if until else ''}", until)
+
+
+def _fleet(turn: Turn, claims: Collection[str]) -> Iterator[Hold]:
+    if claims and turn.news and turn.news.trouble:
+        yield Hold(turn.news.trouble)
+    for key in claims:
+        if key in turn.settings.spanning and (why := mirrors.disagreement(turn, key)):
+            yield Hold(why, alert=Alert.DISAGREEMENT)
 
 
 def _doubts(turn: Turn, name: str) -> Iterator[Hold]:
@@ -153,8 +177,23 @@ def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, st
         down = _out(turn, system, name, out_of_service)
         if _has_failed(system.fails_when, frozenset({name, *down})):
             causes = "; ".join(f"{each} {why}" for each, why in down.items())
-            passing = any(each in turn.renewals for each in down)
+            passing = any(_is_being_renewed(turn, each) for each in down)
             yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+
+
+def _redundancy_over_a_reboot(turn: Turn, name: str) -> Iterator[Hold]:
+    """A system that spans hosts goes on while this one reboots, unless it has lost what it needs for that."""
+    for key, lost in tickets.spanning_with(turn.settings, name).items() if turn.settings.components[name].host else ():
+        system = turn.settings.systems[key]
+        down = {each: why for each, why in _out(turn, system, name, {}).items() if each not in lost}
+        if not _has_failed(system.fails_when, lost) and _has_failed(system.fails_when, lost.union(down)):
+            causes = "; ".join(f"{each} {why}" for each, why in down.items())
+            yield Hold(f"{key} cannot do without this host: {causes}", alert=Alert.NO_REDUNDANCY)
+
+
+def _is_being_renewed(turn: Turn, name: str) -> bool:
+    mirror = turn.components[name].mirror
+    return name in turn.renewals or bool(mirror and mirror.step)
 
 
 def _mission(turn: Turn, name: str) -> Iterator[Hold]:
@@ -170,6 +209,6 @@ def _out(turn: Turn, system: System, but: str, out_of_service: Mapping[str, str]
 
 def _why_out(turn: Turn, name: str, out_of_service: Mapping[str, str]) -> str | None:
     condition = turn.components[name].condition
-    if name in turn.renewals:
+    if _is_being_renewed(turn, name):
         return "is being renewed"
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rejuvd.core import deadlines, dependents, safety, scope, sequence, timing
 from rejuvd.core.alerts import raise_alerts
@@ -49,6 +50,7 @@ def tend(turn: Turn, name: str) -> None:
         watchful=bool(wanted or system.rejuvenation),
         would_restart=tuple(dict.fromkeys(member for each in wanted for member in each.waiting)),
         leak=first[1] if first else leaks[0].reason if leaks else None,
+        yields_to=hold.yields_to if hold else None,
     )
 
 
@@ -104,7 +106,7 @@ def _revivals(turn: Turn, name: str) -> dict[str, float]:
 
 def _looks_after(turn: Turn, system: str, member: str) -> bool:
     """What concerns a shared component alone falls to the first of its systems."""
-    mine = turn.settings.systems_of[member][0] == system
+    mine = turn.settings.systems_of[member][0] == system and member not in turn.settings.remote
     able = turn.settings.components[member].restartable and not dependents.lacking(turn, member)
     return mine and able and member not in turn.renewals
 
@@ -117,7 +119,7 @@ def _open_one(turn: Turn, name: str, wanted: list[Rejuvenation]) -> Hold | None:
             return None
         holds.append(hold)
     soonest = min((hold.until for hold in holds if hold.until), default=None)
-    return Hold(holds[0].reason, soonest, next((hold.alert for hold in holds if hold.alert), None))
+    return replace(holds[0], until=soonest, alert=next((hold.alert for hold in holds if hold.alert), None))
 
 
 def _announce(turn: Turn, name: str, wanted: list[Rejuvenation]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
-from rejuvd.core import dependents, safety, setbacks, steps
+from rejuvd.core import dependents, preparation, rounds, safety, setbacks, steps, tickets
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Step
 from rejuvd.core.state import Alert, Cause, Hold, Rejuvenation, Standing
@@ -17,7 +17,8 @@ def in_order(turn: Turn, system: str, members: Iterable[str]) -> list[str]:
 
     def rank(name: str) -> tuple[bool, ...]:
         host = bool(turn.settings.components[name].host)
-        alone = any(name in turn.settings.systems[each].single_points for each in turn.settings.systems_of[name])
+        known_to_all = [system] if system in turn.settings.spanning else turn.settings.systems_of[name]
+        alone = any(name in turn.settings.systems[each].single_points for each in known_to_all)
         return not safety.is_down(turn, name), host, alone, turn.components[name].standing is None
 
     chosen = set(members)
@@ -46,6 +47,9 @@ def try_to_open(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | N
     turn.update_system(system, rejuvenation=rejuvenation)
     limits = [hold for name in rejuvenation.waiting for hold in safety.limits(turn, name)]
     hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(turn, system, rejuvenation)
+    if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
+        preparation.announce(turn, system)  # the host whose turn it is knows of no request
+        return None
     if hold:
         turn.update_system(system, rejuvenation=None)
     return hold
@@ -54,9 +58,10 @@ def try_to_open(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | N
 def go_on(turn: Turn, system: str) -> Hold | None:
     """Begins the next member, or closes the rejuvenation. Returns what it waits for, if anything."""
     rejuvenation = _review(turn, system)
-    mine = [renewal for renewal in turn.renewals.values() if renewal.system == system]
-    if any(renewal.step is not Step.HALTED for renewal in mine):
-        return None
+    mine = [name for name, each in turn.renewals.items() if each.system == system and each.step is not Step.HALTED]
+    if mine:
+        refused = (tickets.as_a_hold(turn, name, why) for name in mine if (why := tickets.refusal_of(turn, name)))
+        return next(refused, None)
     if not rejuvenation.waiting:
         _close(turn, system, None)
         return None
@@ -81,7 +86,10 @@ def _review(turn: Turn, system: str) -> Rejuvenation:
     """Drops members that no longer need it, and takes in those that have failed meanwhile."""
     rejuvenation = turn.rejuvenation(system)
     assert rejuvenation
-    waiting = [name for name in rejuvenation.waiting if _still_waits(turn, system, name, rejuvenation.cause)]
+    remote = turn.settings.remote
+    waiting, done = rounds.reviewed(turn, system, rejuvenation) if remote else ([], rejuvenation.done)
+    own = (name for name in rejuvenation.waiting if name not in remote)
+    waiting += [name for name in own if _still_waits(turn, system, name, rejuvenation.cause)]
     for name in turn.settings.systems[system].members if waiting else ():
         if name in turn.crashed and name in rejuvenation.done:
             if turn.systems[system].halt:
@@ -89,14 +97,14 @@ def _review(turn: Turn, system: str) -> Rejuvenation:
             else:
                 setbacks.record(turn, system, name, f"{name} failed soon after its restart")
         wanted = rejuvenation.cause.whole or dependents.is_revived(turn, name)
-        if wanted and name not in waiting and _can_be_started(turn, system, name):
+        if wanted and name not in waiting and name not in remote and _can_be_started(turn, system, name):
             waiting.append(name)
-    return turn.update_rejuvenation(system, waiting=tuple(waiting))
+    return turn.update_rejuvenation(system, waiting=tuple(waiting), done=done)
 
 
 def _is_its_to_restart(turn: Turn, system: str, name: str) -> bool:
     mine = name not in turn.settings.systems[system].outsiders
-    return mine and turn.settings.components[name].restartable and not dependents.lacking(turn, name)
+    return mine and turn.is_restartable(name) and not dependents.lacking(turn, name)
 
 
 def _can_be_started(turn: Turn, system: str, name: str) -> bool:
@@ -134,9 +142,14 @@ def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     together = turn.settings.systems[system].order is Order.PARALLEL and not safety.is_down(turn, queue[0])
     passed_over: Hold | None = None
     begun = False
-    for name in queue:
+    for place, name in enumerate(queue):
         if begun and turn.settings.components[name].host:
             break
+        if name in turn.settings.remote:
+            hold = safety.hold_on_all(turn, name, system, rejuvenation)
+            if hold := hold or rounds.turn_of(turn, system, name, queue[place + 1 :]):
+                return hold
+            continue
         hold = safety.hold_on(turn, name, system, rejuvenation)
         if hold is None:
             steps.begin(turn, name, system, rejuvenation.reason)
@@ -150,7 +163,7 @@ def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     return None if begun else passed_over
 
 
-def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold:
+def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold | None:
     """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
     period = turn.systems[system].fresh_period
     lives = {name: life for name in rejuvenation.done if (life := turn.components[name].life)}
@@ -159,6 +172,9 @@ def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Ho
     due = max(life.started for life in lives.values()) + period
     if turn.now < due:
         return Hold(hold.reason, due, hold.alert)
+    if system in turn.settings.spanning:  # the other hosts have done their part in this round
+        _close(turn, system, None)
+        return None
     again = turn.update_rejuvenation(system, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
     return _next(turn, system, again) or hold
 
@@ -180,7 +196,9 @@ def _close(turn: Turn, system: str, hold: Hold | None) -> None:
         turn.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         turn.answer(system, True, f"Rejuvenated {system}: {summary}.")
         turn.update_system(system, rejuvenations=state.rejuvenations + 1)
-        if rejuvenation.cause.whole:
+        if rejuvenation.over:
+            turn.update_system(system, deadline=None)
+        elif rejuvenation.cause.whole:
             turn.update_system(
                 system, origin=turn.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
             )
@@ -188,5 +206,7 @@ def _close(turn: Turn, system: str, hold: Hold | None) -> None:
     else:
         turn.record(Kind.CANCELLED, "no member is left to renew", system)
         turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
+    if system in turn.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
+        turn.update_system(system, rounds=state.rounds + 1)
     turn.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None, out_of_service={})
     turn.changed[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

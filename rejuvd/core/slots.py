@@ -8,6 +8,7 @@ from rejuvd.config.windows import Span, spans
 
 _REACH = 15 * DAY  # a weekly window can lose one week to a skipped hour
 _TIME_TO_RETRY = HOUR
+_FURTHEST_BACK = 60 * DAY
 
 
 class Slot(NamedTuple):
@@ -18,6 +19,25 @@ class Slot(NamedTuple):
 def window_at(system: System, now: float) -> Span:
     """The window that is open, or else the next."""
     return spans(system.windows, system.zone, now, now + _REACH)[0]
+
+
+def with_room(system: System, found: Slot, deadline: float | None, needed: float, earliest: float) -> Slot:
+    """Brought forward, though not to before `earliest`, to leave `needed` seconds of open windows before the deadline.
+    A fixed period gives no deadline, and keeps to the window that it has: it would otherwise shrink each time.
+    """
+    if not system.windows or found.outside_windows:
+        start = found.start if deadline is None else deadline - needed
+    elif deadline is None:
+        opens, closes = window_at(system, found.start)
+        start = max(closes - needed - _TIME_TO_RETRY, opens)
+    else:
+        start = earliest = max(earliest, deadline - _FURTHEST_BACK)
+        for opens, closes in reversed(spans(system.windows, system.zone, earliest, deadline)):
+            if (needed := needed - (min(closes, deadline) - opens)) <= 0:
+                start = opens + max(-needed - _TIME_TO_RETRY, 0.0)
+                break
+        earliest = max(earliest, window_at(system, earliest).opens)
+    return found._replace(start=min(found.start, max(start, earliest)))
 
 
 def slot(system: System, deadline: float, lead: float, period: float, renewed: float, now: float) -> Slot:

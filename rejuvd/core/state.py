@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
@@ -13,7 +13,11 @@ from rejuvd.core.leaks import Resource, Track
 from rejuvd.core.levels import Recent
 from rejuvd.core.lives import Life
 from rejuvd.core.messages import Condition, Sighting, Step, Usage
+from rejuvd.core.slot_rules import Ticket
 from rejuvd.reliability.missions import Strategy
+
+if TYPE_CHECKING:
+    from rejuvd.core.fleet_messages import News
 
 EVERY_SYSTEM = ""  # a key of `State.pauses`
 
@@ -26,6 +30,19 @@ class Standing(StrEnum):
     ABNORMAL = "abnormal"  # it rose from there, and is to be restarted
     TREATED = "treated"  # it was, and has not settled since
     INCURABLE = "incurable"
+
+
+@dataclass(frozen=True, slots=True)
+class Mirror:
+    """What only its own host knows of a component on another."""
+
+    model: Model | None = None
+    spare: bool = False
+    restartable: bool = False
+    step: Step | None = None
+    drained: bool = False
+    silent: bool = False
+    heard: bool = True  # False until its host has said anything
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +67,7 @@ class ComponentState:
     leaked: Resource | None = None  # the same, when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
+    mirror: Mirror | None = None  # for one on another host
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +103,7 @@ class Renewal:
     resumed: bool = False  # rejuvd was away for a part of it
     unassigned: bool = False  # its mission is reconfigured for it
     leaving: bool = False  # its first check has passed, so a mission is to do without it
+    ticket: Ticket | None = None  # for its slots in the fleet
 
     @property
     def has_restarted(self) -> bool:
@@ -121,6 +140,7 @@ class Rejuvenation:
     outside_windows: bool = False
     request: str | None = None  # of an operator who waits for an answer
     answer_at_end: bool = False
+    over: bool = False  # another host has closed it
 
 
 class Alert(StrEnum):
@@ -131,6 +151,8 @@ class Alert(StrEnum):
     ABNORMAL_SPARE = "abnormal_spare"
     EXHAUSTION = "exhaustion"
     NO_FORECAST = "no_forecast"
+    GROUP_HALTED = "group_halted"
+    DISAGREEMENT = "disagreement"
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +162,8 @@ class Hold:
     reason: str
     until: float | None = None
     alert: Alert | None = None
+    in_line: bool = False  # it waits only for other hosts to take their turns
+    yields_to: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,6 +187,7 @@ class SystemState:
     alerts: tuple[Alert, ...] = ()
     rejuvenations: int = 0
     failures: int = 0
+    rounds: int = 0  # whole rejuvenations that have ended, as the hosts that it spans count them
 
 
 Clusters: TypeAlias = Mapping[str, tuple[tuple[str, ...], ...]]  # of each class, with their modules
@@ -204,6 +229,7 @@ class Outlook:
     watchful: bool = True  # something is wanted or under way, so any change may matter
     would_restart: tuple[str, ...] = ()
     leak: str | None = None  # why, if a leak and not the policy is what comes next
+    yields_to: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -218,6 +244,7 @@ class State:
     learned: Mapping[str, Learned] = field(default_factory=dict)
     tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # stored: tiers and leak
     missions: Mapping[str, MissionState] = field(default_factory=dict)
+    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as last heard
 
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start
@@ -228,8 +255,18 @@ class State:
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
     questions: Mapping[str, Question] = field(default_factory=dict)  # forecasts that are too dear for a tick
+    news: "News | None" = None
 
 
-def model_in_force(settings: Settings, learned: Mapping[str, Learned], component: str) -> Model | None:
-    pool = learned.get(settings.pool_of(component)) if settings.learns(component) else None
+class _Knowing(Protocol):
+    @property
+    def components(self) -> Mapping[str, ComponentState]: ...
+    @property
+    def learned(self) -> Mapping[str, Learned]: ...
+
+
+def model_in_force(settings: Settings, state: _Knowing, component: str) -> Model | None:
+    if component in settings.remote and (mirror := state.components[component].mirror) and mirror.heard:
+        return mirror.model
+    pool = state.learned.get(settings.pool_of(component)) if settings.learns(component) else None
     return (pool and pool.model) or settings.model_of(component)

@@ -2,8 +2,8 @@
 
     check -> drain -> recheck -> restart -> await -> health -> restore
 
-A member that a mission uses first leaves that, and one that heads a gate that fails over first promotes a spare; each
-leads back to `check`. A reload takes the place of `restart` and `await`.
+A member of a fleet's group first waits for a slot, one that a mission uses leaves that, and one that heads a gate that
+fails over promotes a spare; each leads back to `check`. A reload takes the place of `restart` and `await`.
 
 A step is entered in the state first, and its order goes out only once that is stored. Up to the restart, anything
 that holds it leads straight to `restore`, and the component goes back to waiting. From the restart on, a failure
@@ -34,7 +34,7 @@ from rejuvd.core.moves import (
     uncount_restart,
     wait_in,
 )
-from rejuvd.core.preparation import checked, drained, left, may_promote, promoted
+from rejuvd.core.preparation import checked, drained, left, may_promote, promoted, slotted
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.turn import Turn
 
@@ -47,7 +47,9 @@ def begin(turn: Turn, name: str, system: str, reason: str) -> None:
     fresh = Renewal(system, component.locator, reason, turn.now, life_of(turn, name))
     halted = turn.renewals.get(name)
     turn.renewals[name] = (
-        replace(fresh, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving) if halted else fresh
+        replace(fresh, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, ticket=halted.ticket)
+        if halted
+        else fresh
     )
     give_order(turn, name, Step.CHECK)
 
@@ -125,7 +127,7 @@ def _restarted(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None)
 
 def _await_time(turn: Turn, name: str) -> float:
     component = turn.settings.components.get(name)
-    if component is None or component.host:
+    if component is None or component.host or component.promql:
         return component.restart_timeout if component else 0.0
     limit = min(component.health.timeout if component.health else DEFAULT_HEALTH_TIMEOUT, component.restart_timeout)
     return min(limit, _LONGEST_DOUBT) if turn.renewals[name].doubtful else limit
@@ -199,6 +201,7 @@ def _restored(turn: Turn, name: str, renewal: Renewal, outcome: Outcome | None) 
 
 _HANDLERS: dict[Step, Callable[[Turn, str, Renewal, Outcome | None], None]] = {
     Step.CHECK: checked,
+    Step.SLOT: slotted,
     Step.LEAVE: left,
     Step.PROMOTE: promoted,
     Step.DRAIN: drained,

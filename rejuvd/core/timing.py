@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from rejuvd.config.systems import Order
-from rejuvd.core import evidence, moves, sequence
+from rejuvd.core import evidence, moves, sequence, tickets
 from rejuvd.core.messages import Condition
 from rejuvd.core.policies import NEVER
-from rejuvd.core.slots import Slot, slot
+from rejuvd.core.slots import Slot, slot, with_room
 from rejuvd.core.turn import Turn
 
 
@@ -34,6 +34,7 @@ def leak_slots(turn: Turn, name: str) -> list[LeakSlot]:
             age = max(deadline, turn.now) - life.started
             lead = _lead(turn, name, tuple(leaking), min(age, leak.trend.span)) + turn.settings.daemon.sample_interval
             found = _on_the_timeline(turn, name, deadline, lead, age, life.started)
+            found = _with_its_groups(turn, name, (member,), found, deadline, lead, life.started + age / 2)
             trouble = "no window opens in time" if found.start > max(deadline, turn.now) else None
         slots.append(LeakSlot(member, f"{member} leaks: {evidence.describe(resource, leak)}", deadline, found, trouble))
     return sorted(slots, key=lambda each: each.deadline)
@@ -52,7 +53,23 @@ def policy_slot(turn: Turn, name: str) -> Slot | None:
     if definition.order is Order.STAGGERED:
         period, members = period / len(members), members[-1:]
     lead = _lead(turn, name, members, min(period, max(system.deadline - renewed, period / 10)))
-    return _on_the_timeline(turn, name, system.deadline, 0.0 if definition.policy.is_fixed else lead, period, renewed)
+    fixed = definition.policy.is_fixed
+    found = _on_the_timeline(turn, name, system.deadline, 0.0 if fixed else lead, period, renewed)
+    earliest = (renewed + system.deadline) / 2
+    return _with_its_groups(turn, name, members, found, None if fixed else system.deadline, lead, earliest)
+
+
+def _with_its_groups(
+    turn: Turn, name: str, members: tuple[str, ...], found: Slot, deadline: float | None, lead: float, earliest: float
+) -> Slot:
+    """All members of a group may fall due together."""
+    if not turn.settings.groups:
+        return found
+    others = tickets.time_for_the_others(turn, {each: moves.time_allowed(turn, each) for each in members})
+    system, skew = turn.settings.systems[name], turn.observation.skew
+    on_the_wall = found._replace(start=found.start + skew)
+    moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
+    return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else found
 
 
 def _on_the_timeline(turn: Turn, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:

@@ -29,11 +29,13 @@ class Turn:
         self.before = state
         self.observation = observation
         self.now = observation.now
+        self.news = observation.news
 
         self.components = dict(state.components)
         self.systems = dict(state.systems)
         self.renewals = dict(state.renewals)
         self.pauses = dict(state.pauses)
+        self.fleet_pauses = state.fleet_pauses
         self.sightings = dict(state.sightings)
         self.usage = dict(state.usage)
         self.recent = dict(state.recent)
@@ -84,7 +86,7 @@ class Turn:
         self.stirred.update(self.settings.systems_of[component])
 
     def model_of(self, component: str) -> Model | None:
-        return model_in_force(self.settings, self.learned, component)
+        return model_in_force(self.settings, self, component)
 
     def record(self, kind: Kind, reason: str, system: str | None = None, component: str | None = None) -> None:
         if (
@@ -94,6 +96,11 @@ class Turn:
         ):
             system = systems[0]
         self.events.append(Event(self.now + self.observation.skew, kind, system, component, reason))
+
+    def is_restartable(self, component: str) -> bool:
+        """By its own host."""
+        mirror = self.components[component].mirror
+        return mirror.restartable if mirror else self.settings.components[component].restartable
 
     def date(self, time: float) -> str:
         return format_time(time + self.observation.skew, "seconds")
@@ -118,6 +125,8 @@ class Turn:
             missions=self.missions,
             strategies=self.strategies,
             questions=self.questions,
+            fleet_pauses=self.fleet_pauses,
+            news=self.news,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 

@@ -23,7 +23,7 @@ def assign_roles(turn: Turn) -> None:
     roles = lineup.Roles(turn)
     for name in turn.settings.gated:
         component = turn.components[name]
-        if component.life is None:
+        if component.life is None or component.mirror:
             continue
         standby = roles.stands_by(name)
         born = name in turn.born

@@ -25,12 +25,15 @@ from rejuvd.errors import InputError, RejuvdError
 class _Message(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
-    command: Literal["status", "reload", "pause", "resume", "rejuvenate", "cancel", "forget"]
+    command: Literal["status", "reload", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"]
     system: str | None = None
     component: str | None = None
     duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
     outside_windows: bool = False
     wait: bool = False
+    fleet: bool = False
+    host: str | None = None
+    group: str | None = None
 
 
 class Control:
@@ -72,11 +75,15 @@ class Control:
         connection.sendall(json.dumps(answer).encode() + b"\n")
 
     def _answer(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
+        if message.fleet or message.host is not None or message.command == "clear":
+            return self._of_the_fleet(message)
         if message.command == "status":
             return self._status()
         if message.command == "reload":
             return {"message": self._reload()}
-        request = Request(uuid.uuid4().hex, Verb(message.command), **message.model_dump(exclude={"command"}))
+        request = Request(
+            uuid.uuid4().hex, Verb(message.command), **message.model_dump(exclude={"command", "fleet", "host", "group"})
+        )
         assert self._engine.state.settings
         if unknown := unknown_name(self._engine.state.settings, request):
             raise InputError(unknown)
@@ -86,6 +93,17 @@ class Control:
         if self._engine.store_error:
             return {"message": f"{reply.message} This will not outlive the daemon yet: {self._engine.store_error}."}
         return {"message": reply.message}
+
+    def _of_the_fleet(self, message: _Message) -> dict[str, Any]:
+        names = {"status": None, "pause": message.system, "resume": message.system}
+        names |= {"clear": message.group, "forget": message.host}
+        if message.command not in names:
+            raise InputError(f"Not a valid request: {message.command} concerns one host.")
+        if (link := self._engine.membership.link) is None:
+            raise InputError("This host is in no fleet: its configuration has no fleet section.")
+        from rejuvd.daemon.fleet_control import FleetControl
+
+        return FleetControl(self._engine, link).answer(message.command, names[message.command], message.duration)
 
     def _submit(self, request: Request, connection: socket.socket) -> Reply:
         replies = self._waiting[request.token] = SimpleQueue()

@@ -59,6 +59,7 @@ MIGRATIONS = (
         reason TEXT NOT NULL
     );
     """,
+    "",  # 2: records can have the fleet's fields, which format 1's reader would take for damage
 )
 
 _WAIT_AT_START = 5.0

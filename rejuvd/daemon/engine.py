@@ -18,8 +18,10 @@ from rejuvd.daemon.forecaster import Forecaster
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.daemon.learner import Learner
 from rejuvd.daemon.logs import log_event
+from rejuvd.daemon.membership import Membership
 from rejuvd.daemon.notices import Notices
 from rejuvd.daemon.probes import Probes
+from rejuvd.daemon.querier import Querier
 from rejuvd.daemon.steerer import Steerer
 from rejuvd.daemon.store import Store
 from rejuvd.daemon.strategist import Strategist
@@ -58,10 +60,12 @@ class Engine:
         self._forecaster = Forecaster(jobs, stir)
         self._sampler = Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
         actions = Actions(runner, self.clock.boot)
-        self._executor = Executor(actions, jobs, stir)
+        self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
+        self._executor = Executor(actions, jobs, stir, self.membership.objection_to)
+        self._querier = Querier(jobs, self.clock, stir)
         self._steerer = Steerer(jobs, lambda: self.state, actions.steering)
         self._strategist = Strategist(jobs, stir)
-        self._learner = Learner(store.path, jobs, lambda: self.state, stir)
+        self._learner = Learner(store.path, jobs, lambda: self.state, stir, self.membership.lives_of_others)
         self._probes = Probes(runner, jobs, lambda: self.state, stir)
 
     @property
@@ -74,8 +78,10 @@ class Engine:
         """Starts to work by these settings."""
         with self._lock:
             before = self.state
+            self.membership.watch(settings)
             self._settings = settings
-            self._sampler.watch(settings.components)
+            self._sampler.watch({name: each for name, each in settings.local.items() if not each.is_only_queried})
+            self._querier.watch(settings)
             self._probes.watch(settings)
             self.step(sample=before.settings is None, note=(kind, reason))
             self._learner.review_all()
@@ -87,11 +93,23 @@ class Engine:
     ) -> None:
         with self._lock:
             outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
-            sightings = self._probes.added_to(self._sampler.look(self._known_lives(), sample=sample))
+            known = self._known_lives()
+            sightings = self._sampler.look(known, sample=sample)
+            sightings = self._querier.added_to(sightings, known, self.state.renewals, sample=sample)
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
             solved = self._learner.lessons(), self._strategist.strategies(), self._forecaster.answers()
-            observation = Observation(now, sightings, skew, self.clock.boot, outcomes, tuple(requests), unable, *solved)
+            observation = Observation(
+                now,
+                self._probes.added_to(sightings),
+                skew,
+                self.clock.boot,
+                outcomes,
+                tuple(requests),
+                unable,
+                *solved,
+                self.membership.news(),
+            )
             decision = decide(self._settings, self.state, observation)
             self._executor.taken(len(outcomes))
             events = [Event(now + skew, note[0], None, None, note[1])] if note else []
@@ -114,9 +132,13 @@ class Engine:
         log_event(event)
         self._executor.keep_only(())
         self._save(Decision(self.state, [], [], [], [], 0.0), [event], always=True)
+        self.membership.close()
+
+    def _review_model(self, model: str) -> None:
+        self._learner.review([f"model {model}"])
 
     def _known_lives(self) -> Mapping[str, str]:
-        wanted = self._settings.components
+        wanted = self._settings.local
         same = self._settings is self.state.settings
         return {
             name: each.life.identity
@@ -127,6 +149,7 @@ class Engine:
     def _store_and_act(self, decision: Decision, events: list[Event]) -> None:
         self._save(decision, events)
         self.state, self.wake = decision.state, decision.wake
+        self.membership.tell(self._settings, self.state)  # before any order, which may need its ticket
         self._executor.keep_only(
             {each.token for each in self.state.renewals.values()}
             | {each.token for each in self.state.missions.values()}

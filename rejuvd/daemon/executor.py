@@ -16,7 +16,10 @@ log = logging.getLogger("rejuvd")
 
 
 class Executor:
-    def __init__(self, actions: Actions, jobs: Jobs, stir: Callable[[], None]) -> None:
+    def __init__(
+        self, actions: Actions, jobs: Jobs, stir: Callable[[], None], objection: Callable[[Order], str | None]
+    ) -> None:
+        self._objection = objection
         self._actions = actions
         self._jobs = jobs
         self._stir = stir
@@ -51,7 +54,12 @@ class Executor:
             if cancelled.is_set():
                 return
             try:
-                outcome = self._actions.carry_out(order, settings, cancelled)
+                if why := self._objection(order):
+                    outcome = Outcome(order.token, Result.BLOCKED, why)
+                elif cancelled.is_set():  # while etcd was being asked
+                    return
+                else:
+                    outcome = self._actions.carry_out(order, settings, cancelled)
             except Exception as error:  # an order without an outcome would leave its component drained for ever
                 log.exception("internal error in the step %s of %s", order.step, order.component or order.system)
                 outcome = Outcome(order.token, Result.FAILED, f"an internal error ({type(error).__name__})")

@@ -17,6 +17,7 @@ POOLS = {
     "tick": 1,
     "steps": 256,
     "probes": 32,
+    "queries": 16,
     "notices": 8,
     "learning": 1,
     "missions": 1,

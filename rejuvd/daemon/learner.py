@@ -3,17 +3,18 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.learning import lesson_from
+from rejuvd.core.learning import lesson_from, own_courses
 from rejuvd.core.messages import Lesson
 from rejuvd.core.state import State
 from rejuvd.daemon import database, stored_lives
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.errors import RejuvdError
+from rejuvd.reliability.pooling import Course
 
 log = logging.getLogger("rejuvd")
 
@@ -21,7 +22,15 @@ _ANYWAY = 6 * HOUR  # lives that go on are evidence too
 
 
 class Learner:
-    def __init__(self, path: Path, jobs: Jobs, state: Callable[[], State], stir: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        jobs: Jobs,
+        state: Callable[[], State],
+        stir: Callable[[], None],
+        of_others: Callable[[str | None, Sequence[Course]], Sequence[Course] | None],
+    ) -> None:
+        self._of_others = of_others
         self._path = path
         self._jobs = jobs
         self._state = state
@@ -58,7 +67,10 @@ class Learner:
                 for pool in pools & settings.pools.keys():
                     locators = {name: settings.components[name].locator for name in settings.pools[pool]}
                     lives = list(stored_lives.evidence(connection, locators, state.now))
-                    lesson = lesson_from(settings, pool, lives, state.now)
+                    model = settings.components[settings.pools[pool][0]].model
+                    if (others := self._of_others(model, own_courses(settings, pool, lives))) is None:
+                        continue
+                    lesson = lesson_from(settings, pool, lives, state.now, others)
                     with self._lock:
                         self._lessons.append(lesson)
         except (RejuvdError, sqlite3.Error) as error:

@@ -8,8 +8,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
+from rejuvd.core.fleet_messages import News
 from rejuvd.core.leaks import Leak, Resource
-from rejuvd.core.messages import Condition, Usage
+from rejuvd.core.messages import Condition, Step, Usage
 from rejuvd.core.mission_report import Prospects, place_of, prospects, reward_rate
 from rejuvd.core.missions import end_of, live_modules
 from rejuvd.core.report import is_paused
@@ -33,7 +34,7 @@ class _View(NamedTuple):
         return self.wall(life.started if life else None)
 
     def wear(self, name: str) -> float | None:
-        life, model = self.state.components[name].life, model_in_force(self.settings, self.state.learned, name)
+        life, model = self.state.components[name].life, model_in_force(self.settings, self.state, name)
         return life.wear_at(self.now, model) if life and model else None
 
     def prospects(self, name: str) -> Prospects:
@@ -58,6 +59,14 @@ def _left(time_of: Callable[[Leak], float | None]) -> _Value:
     def value(view: _View, name: str) -> float | None:
         times = [time for leak in view.leaks(name).values() if (time := time_of(leak)) is not None]
         return max(min(times) - view.now, 0.0) if times else None
+
+    return value
+
+
+def _slot(*, waiting: bool) -> _Value:
+    def value(view: _View, name: str) -> float | None:
+        renewal = view.state.renewals.get(name)
+        return bool(renewal and renewal.ticket and (renewal.step is Step.SLOT) == waiting) if view.state.news else None
 
     return value
 
@@ -96,6 +105,8 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
     "system_exhaustion": ("1 while a leak may run out before its member can be restarted.", _alert(Alert.EXHAUSTION)),
     "system_no_forecast": ("1 while its tree cannot be solved, or takes too long.", _alert(Alert.NO_FORECAST)),
+    "system_group_halted": ("1 while it waits because its group is halted.", _alert(Alert.GROUP_HALTED)),
+    "system_disagreement": ("1 while another host defines it differently.", _alert(Alert.DISAGREEMENT)),
     "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),
     "rejuvenation_failures_total": ("Steps that failed.", lambda view, name: view.state.systems[name].failures),
 }
@@ -125,9 +136,13 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_descriptors_growth_per_second": ("Lasting growth of its open files.", _growth(Resource.DESCRIPTORS)),
     "component_threads_growth_per_second": ("Lasting growth of its threads.", _growth(Resource.THREADS)),
     "component_disk_space_growth_bytes_per_second": ("Lasting growth of space in use.", _growth(Resource.DISK_SPACE)),
+    "component_leak_signal": ("What its leak query last gave.", lambda view, name: view.usage(name).signal),
+    "component_leak_signal_growth_per_second": ("Lasting growth of that.", _growth(Resource.SIGNAL)),
     "component_time_left_seconds": ("Until the first of those reaches its limit.", _left(lambda leak: leak.exhaustion)),
     "component_least_time_left_seconds": ("The early end of the time left.", _left(lambda leak: leak.earliest)),
     "component_most_time_left_seconds": ("The late end of the time left.", _left(lambda leak: leak.latest)),
+    "component_queued": ("1 while it waits for a slot in the fleet.", _slot(waiting=True)),
+    "component_has_slot": ("1 while it holds one.", _slot(waiting=False)),
     "component_task_class": ("The number of its class in its mission, from 1.", _place(0)),
     "component_cluster": ("The number of its cluster in that class, from 1.", _place(1)),
 }
@@ -171,6 +186,22 @@ MISSIONS: dict[str, tuple[str, _Value]] = {
 }
 
 
+FLEET: dict[str, tuple[str, Callable[[News], float]]] = {
+    "fleet_connected": (
+        "0 while etcd cannot be used, and so nothing in a group is restarted.",
+        lambda news: not news.trouble,
+    ),
+    "fleet_halts": (
+        "Rejuvenations that halt a group or a system that this host is in.",
+        lambda news: sum(len(each.halts) for each in news.tallies.values()),
+    ),
+    "fleet_malformed_records": (
+        "Records in etcd that concern this host and cannot be read.",
+        lambda news: len(news.faults),
+    ),
+}
+
+
 class _Collector(Collector):
     def __init__(self, engine: Engine, reload_failed: Callable[[], bool]) -> None:
         self._engine = engine
@@ -182,7 +213,7 @@ class _Collector(Collector):
         view = _View(state.settings, state, engine.clock.now())
         for label, names, table in (
             ("system", state.systems, SYSTEMS),
-            ("component", state.components, COMPONENTS),
+            ("component", state.settings.local, COMPONENTS),
             ("system", state.missions, MISSIONS),
         ):
             for metric, (description, value_of) in table.items():
@@ -202,6 +233,8 @@ class _Collector(Collector):
             ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
         ):
             yield _family(metric, description, value=float(figure))
+        if news := state.news:
+            yield from (_family(metric, text, value=float(of(news))) for metric, (text, of) in FLEET.items())
 
 
 def _family(name: str, description: str, **more: Any) -> CounterMetricFamily | GaugeMetricFamily:

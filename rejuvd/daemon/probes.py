@@ -33,12 +33,16 @@ class Probes:
         self._records = {
             name: _Record(component.life.identity, verdict=component.detail)
             for name, component in state().components.items()
-            if component.life and component.condition is Condition.FAILED
+            if component.life and component.condition is Condition.FAILED and not component.mirror
         }
 
     def watch(self, settings: Settings) -> None:
+        """Other hosts cannot check a member before they restart theirs, so one that they count on is always checked."""
+        interval = settings.daemon.sample_interval
         every = {
-            name: each.health.every for name, each in settings.components.items() if each.health and each.health.every
+            name: each.health.every or interval
+            for name, each in settings.local.items()
+            if each.health and (each.health.every or settings.is_counted_on(name))
         }
         self._records = {
             name: record

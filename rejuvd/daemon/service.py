@@ -10,6 +10,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from rejuvd.config.fleet import ensure_its_extra, host_name
 from rejuvd.config.settings import Settings, load
 from rejuvd.config.values import Address
 from rejuvd.core.kinds import Kind
@@ -35,7 +36,8 @@ _STIR = 0  # no signal has this number
 
 
 class Service:
-    def __init__(self, path: Path, *, dry_run: bool) -> None:
+    def __init__(self, path: Path, *, dry_run: bool, host: str | None = None) -> None:
+        self._host = host
         self._path = path
         self._dry_run = dry_run
         self._inbox: SimpleQueue[int] = SimpleQueue()  # safe to put to from a signal handler
@@ -65,6 +67,9 @@ class Service:
                     f"Everyone may write to {self._path}, and it names commands to run; use chmod o-w on it."
                 )
         settings = load(self._path)
+        if settings.fleet:
+            ensure_its_extra()
+            settings = settings.on_host(self._host or host_name(settings.fleet))
         return settings.with_dry_run(True) if self._dry_run else settings
 
     def _start(self, settings: Settings, stack: ExitStack) -> None:
@@ -137,6 +142,7 @@ class Service:
         old, new = self._engine.state.settings.daemon, settings.daemon
         if new.state_dir != old.state_dir:
             raise InputError("daemon.state_dir cannot change in a reload; restart rejuvd instead.")
+        self._engine.membership.ensure_possible(settings, self._engine.state)
         if new.listen != old.listen:
             self._move_http(old.listen, new.listen)
         self._engine.apply(settings, Kind.CONFIGURATION, f"reloaded with {_summary(settings)}")
@@ -188,6 +194,6 @@ class Service:
 
 
 def _summary(settings: Settings) -> str:
-    counts = {"component": len(settings.components), "system": len(settings.systems)}
+    counts = {"component": len(settings.local), "system": len(settings.systems)}
     what = " in ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
     return f"{what}, as a dry run" if settings.daemon.dry_run else what

@@ -23,6 +23,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
             "state_error": engine.store_error or None,
             "reload_error": reload_error or None,
         },
+        "fleet": report.fleet_report(settings, state),
         "systems": {name: report.system_report(settings, state, name, now) for name in settings.systems},
         "components": {name: report.component_report(settings, state, name, now) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},

@@ -33,6 +33,7 @@ class _Daemon:
     now: float = 0.0
     skew: float = 0.0
     pauses: Mapping[str, float | None] = field(default_factory=dict)
+    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)
 
 
 _DAEMON = TypeAdapter(_Daemon)
@@ -93,6 +94,7 @@ class Store:
             learned,
             tracks,
             missions,
+            daemon.fleet_pauses,
         )
 
     def _table(self, table: str) -> dict[str, Any]:
@@ -105,7 +107,7 @@ class Store:
         """Raises `sqlite3.Error`. What could not be saved is kept, and goes in with the next save."""
         self._events.extend(events)
         self._ended.extend(ended)
-        daemon = _Daemon(state.boot, offset, state.now, state.skew, state.pauses)
+        daemon = _Daemon(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
         interval = state.settings.daemon.sample_interval if state.settings else 0.0
@@ -145,7 +147,9 @@ class Store:
             if record is None:
                 self._connection.execute(f"DELETE FROM {table} WHERE name = ?", [name])  # noqa: S608
             else:
-                text = _TABLES[table].dump_json(record, exclude={"life"}).decode()
+                # Another host's life is no evidence here, so it stays out of the table of lives.
+                apart = set() if getattr(record, "mirror", None) else {"life"}
+                text = _TABLES[table].dump_json(record, exclude=apart).decode()
                 self._connection.execute(f"REPLACE INTO {table} VALUES (?, ?)", [name, text])  # noqa: S608
 
     def _write_lives(self, changed: Mapping[str, ComponentState | None]) -> None:
@@ -155,7 +159,7 @@ class Store:
         for each in self._ended:
             stored_lives.write_ended(self._connection, each, saved(each.component))
         for name, component in changed.items():
-            if component and component.life:
+            if component and component.life and not component.mirror:
                 stored_lives.write(self._connection, name, component.locator, component.life, saved(name))
 
     def _write_history(self) -> None:

@@ -13,16 +13,17 @@ from rejuvd.config.urls import Url
 from rejuvd.host.errors import HostError, TimedOutError, cause_of
 
 _UNQUOTED = "%/:=&?~+!$,;'@()*[]"
+_JSON, _FORM = "application/json", "application/x-www-form-urlencoded"
 
 
 def request(
-    url: Url, timeout: float, *, below: str = "", json: bytes | None = None, most: int = 0
+    url: Url, timeout: float, *, below: str = "", json: bytes | None = None, form: bytes | None = None, most: int = 0
 ) -> tuple[int, bytes]:
     """The status, and a body of up to `most` bytes. `below` is added to the URL's path."""
     deadline = time.monotonic() + timeout
     too_slow = TimedOutError(f"{url} did not answer within {format_duration(timeout)}")
     try:
-        status, body = _exchange(url, deadline, below, json, most)
+        status, body = _exchange(url, deadline, below, json or form, _JSON if json else _FORM, most)
     except (OSError, http.client.HTTPException) as error:
         if time.monotonic() >= deadline:
             raise too_slow from None
@@ -35,11 +36,11 @@ def request(
     return status, body
 
 
-def _exchange(url: Url, deadline: float, below: str, json: bytes | None, most: int) -> tuple[int, bytes]:
+def _exchange(url: Url, deadline: float, below: str, body: bytes | None, sent: str, most: int) -> tuple[int, bytes]:
     parts = urlsplit(url.secret)
     path = (parts.path.rstrip("/") + below if below else parts.path) or "/"
     target = quote(f"{path}?{parts.query}" if parts.query else path, _UNQUOTED)
-    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": "application/json"} if json else {})
+    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": sent} if body else {})
     if parts.username is not None:
         pair = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
         headers["Authorization"] = "Basic " + base64.b64encode(pair.encode()).decode()
@@ -51,7 +52,7 @@ def _exchange(url: Url, deadline: float, below: str, json: bytes | None, most: i
         timer = threading.Timer(deadline - time.monotonic(), _cut, [connection.sock])
         timer.start()
         try:
-            connection.request("POST" if json else "GET", target, json, headers)
+            connection.request("POST" if body else "GET", target, body, headers)
             with connection.getresponse() as response:
                 return response.status, response.read(most + 1) if most else b""
         finally:

@@ -79,6 +79,12 @@ def estimate(courses: Sequence[Course], prior: Sequence[Weibull] | None) -> Esti
     return Estimate(laws, math.sqrt(covariance[0, 0]), errors, float(log_likelihood(mode[None])[0]))
 
 
+def condensed(course: Course) -> Course:
+    """In a bounded number of stretches, summed as the estimate sums them."""
+    stretches = [(duration, level) for duration, level, _ in _row(course)]
+    return course._replace(stretches=stretches) if len(stretches) < len(course.stretches) else course
+
+
 class _Lives:
     """Lives as rows of equal length, each ending in a stretch of no length at its last level."""
 

@@ -101,9 +101,9 @@ class Rig:
             command = [sys.executable, *entry, "run", "-c", self.config, *flags]
             self.daemon = self.spawn(command, stderr=log, env=os.environ | environment)
         if wait:
-            eventually(lambda: self._answers())  # noqa: PLW0108
+            eventually(lambda: self.answers())  # noqa: PLW0108
 
-    def _answers(self):
+    def answers(self):
         assert self.daemon.poll() is None, self.log()
         with suppress(RejuvdError):
             return self.status()

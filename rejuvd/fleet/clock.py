@@ -1,0 +1,71 @@
+"""The fleet's clock, by which hosts compare times whatever their own clocks say.
+
+etcd has no clock to ask, but it counts down leases. So a beacon holds the fleet's time at the grant of a lease that is
+never renewed, and its age is read from that lease, to a second. A host whose wall clock agrees with it goes by that,
+which is finer. A new leader starts the count again, so a beacon is good only in its term; any host that knows the
+time then writes the next.
+"""
+
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+
+from rejuvd.config.quantities import DAY, HOUR
+from rejuvd.fleet.etcd import Entry, Etcd, Snapshot, changed_at, put
+from rejuvd.fleet.records import Area, Beacon, Keys, MalformedError, decode, encode
+
+TOLERANCE = 2.0
+_SLOWEST = 1.0  # a reading that took longer tells too little
+_LASTS = 7 * DAY
+_REWRITTEN_AFTER = HOUR  # etcd's own clock drifts too
+
+
+class FleetClock:
+    def __init__(
+        self, etcd: Etcd, keys: Keys, patience: float, now: Callable[[], float], skew: Callable[[], float]
+    ) -> None:
+        """`patience` is how long a newcomer leaves it to the others to mend a beacon."""
+        self.key = keys.of(Area.CLOCK)
+        self.epoch = ""  # changes where the fleet's time had to begin afresh
+        self.offset = 0.0  # the fleet's time less this host's timeline
+        self._etcd = etcd
+        self._patience = patience
+        self._now = now
+        self._skew = skew
+        self._measured = 0  # the revision of that beacon
+        self._lost_since: float | None = None
+
+    def follow(self, snapshot: Snapshot) -> None:
+        entry, beacon = snapshot.one(self.key), None
+        with suppress(MalformedError):
+            beacon = decode(Beacon, entry) if entry and entry.lease else None
+        if entry and beacon and beacon.term == snapshot.term:
+            self._lost_since = None
+            if entry.revision != self._measured:
+                self._measure(entry, beacon)
+            elif self._now() + self.offset - beacon.time > _REWRITTEN_AFTER:
+                self._write(entry, snapshot.term)
+            return
+        self._lost_since = self._lost_since or self._now()
+        if self.epoch or entry is None or self._now() - self._lost_since > self._patience:
+            self._write(entry, snapshot.term)
+
+    def _measure(self, entry: Entry, beacon: Beacon) -> None:
+        before, counted, after = self._now(), self._etcd.age_of(entry.lease), self._now()
+        if counted is None or counted[1] != beacon.term or after - before > _SLOWEST:
+            return
+        offset = beacon.time + counted[0] - 0.5 - (before + after) / 2
+        if beacon.epoch != self.epoch or abs(offset - self.offset) > TOLERANCE:
+            self.offset = self._skew() if abs(offset - self._skew()) <= TOLERANCE else offset
+        self.epoch, self._measured = beacon.epoch, entry.revision
+
+    def _write(self, old: Entry | None, term: int) -> None:
+        epoch, offset = (self.epoch, self.offset) if self.epoch else (uuid.uuid4().hex[:12], self._skew())
+        before, lease, after = self._now(), self._etcd.grant(_LASTS), self._now()
+        beacon = put(self.key, encode(Beacon(epoch, (before + after) / 2 + offset, term)), lease)
+        unchanged = changed_at(self.key, old.revision if old else 0)
+        if after - before <= _SLOWEST and (revision := self._etcd.write([beacon], [unchanged])):
+            self.epoch, self.offset, self._measured = epoch, offset, revision
+            lease = old.lease if old else 0
+        if lease:
+            self._etcd.revoke(lease)

@@ -1,0 +1,309 @@
+"""Keeps one host in its fleet: says what the core has to tell, asks for its slots, and brings back the news.
+
+It polls. An idle host renews its lease and makes one read, of a size that does not depend on the fleet's. A host that
+waits for a slot reads more often the nearer it is to the head of the queue.
+"""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.fleet_messages import Bulletin, News, Peer, Want
+from rejuvd.core.slot_rules import Place, Refusal, Tally, refusal
+from rejuvd.fleet import publication
+from rejuvd.fleet.clock import FleetClock
+from rejuvd.fleet.etcd import Etcd, FleetError, Range, Snapshot, delete, nothing_put_since, put
+from rejuvd.fleet.lives import LifePools
+from rejuvd.fleet.reading import Reader
+from rejuvd.fleet.records import Area, Keys, Mark, Note, Pace, encode
+from rejuvd.fleet.session import RENEWALS_IN_A_LEASE, Session, Value
+from rejuvd.fleet.slots import Slots
+
+log = logging.getLogger("rejuvd")
+
+_QUICKEST, _SLOWEST_AT_THE_HEAD = 0.05, 1.0  # between two reads
+_LONGEST_HICCUP = 5.0  # such as an election, which is not worth a place in a queue
+_TRIES = 8
+_WEIGHT_OF_A_PACE = 0.25
+
+
+class Link:
+    def __init__(
+        self,
+        settings: Settings,
+        instance: str,
+        now: Callable[[], float],
+        skew: Callable[[], float],
+        on_news: Callable[[], None],
+        on_lives: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        assert settings.fleet
+        assert settings.host
+        fleet, host = settings.fleet, settings.host
+        self.etcd, self.keys = Etcd(fleet), Keys(fleet.name)
+        self.clock = FleetClock(self.etcd, self.keys, fleet.lease, now, skew)
+        self.lives = LifePools(self.etcd, self.keys, host, now)
+        self.host = host
+        self._session = Session(self.etcd, self.keys, host, instance, fleet.lease, now)
+        self._slots = Slots(self.keys, host)
+        self._idle = fleet.lease / RENEWALS_IN_A_LEASE
+        self._now, self._skew, self._on_news, self._on_lives = now, skew, on_news, on_lives
+        self._told = self._telling = settings, Bulletin()
+        self._news = self._lapsed = News("etcd has not been asked yet")
+        self._lease = 0  # under which the slots were granted
+        self._lives_told: dict[str, Value | None] = {}
+        self._extra: dict[str, dict[str, Any]] = {}  # operations on keys that are not this host's
+        self._changed = now()
+        self._failing_since: float | None = None
+        self._lock = threading.Lock()
+        self._kick = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._run, name="fleet", daemon=True)
+
+    def tell(self, settings: Settings, bulletin: Bulletin) -> None:
+        """The first bulletin starts it."""
+        news = settings is not self._told[0] or bulletin != self._told[1]
+        self._told = settings, bulletin
+        if self._thread.ident is None:
+            self._thread.start()
+        elif news:
+            self._kick.set()
+
+    def news(self) -> News:
+        """The same object until something changes."""
+        return self._news if self._news.trouble or self._now() < self._session.valid_until else self._lapsed
+
+    def hurry(self) -> None:
+        self._kick.set()
+
+    def close(self, patience: float) -> None:
+        """After one last write. The lease is left to run, so that a restart of rejuvd is no silence."""
+        self._closing = True
+        self._kick.set()
+        if self._thread.is_alive():
+            self._thread.join(patience)
+
+    def objection_to(self, name: str) -> str | None:
+        """The last word before a component is touched. Where there is none, its slots are marked as begun."""
+        try:
+            self._fence(name)
+        except FleetError as error:
+            return str(error)
+        return None
+
+    def _fence(self, name: str) -> None:
+        with self._lock:
+            if name not in self._told[1].wants:
+                self._fence_without_a_slot(name)
+                return
+            for _ in range(_TRIES):
+                if (snapshot := self._exchange()) and self._begin(name, snapshot):
+                    break
+            else:
+                raise FleetError(f"etcd kept changing while {name} confirmed its slot")
+        if self._now() >= self._session.valid_until:
+            raise FleetError(f"{name} lost its slot in the fleet")
+
+    def _fence_without_a_slot(self, name: str) -> None:
+        """It needs no etcd, but a pause that has just been set is heard if it can be."""
+        if self._news.trouble is None:
+            self._cycle()
+            self._ensure_not_paused(name)
+
+    def _ensure_not_paused(self, name: str) -> None:
+        settings, time = self._telling[0], self._now() + self.clock.offset
+        for system in ("", *settings.systems_of.get(name, ())):
+            if system in self._news.pauses and (self._news.pauses[system] or float("inf")) > time:
+                raise FleetError(f"{system or 'rejuvd'} is paused across the fleet")
+
+    def _begin(self, name: str, snapshot: Snapshot) -> bool:
+        if (want := self._slots.wants.get(name)) is None:
+            raise FleetError(f"the renewal of {name} was called off")
+        standing, tallies = self._slots[name], self._news.tallies
+        if not want.down:
+            self._ensure_not_paused(name)
+            held = (tallies.get(group, Tally()).holders.get(Place(self.host, name)) for group in want.ticket.claims)
+            if not standing.granted or not all(each and each.live for each in held):
+                raise FleetError(f"{name} lost its slot in the fleet")
+            for group, claim in want.ticket.claims.items():
+                if why := refusal(group, tallies[group], Place(self.host, name), claim):
+                    raise FleetError(why.reason)
+        if want.away:
+            standing.long_lease = self.etcd.grant(want.away + self._idle * RENEWALS_IN_A_LEASE)
+        was, standing.begun = standing.begun, True
+        try:
+            was = self._write(self._conditions(want, snapshot)) or was
+            return was and self._write()
+        finally:
+            standing.begun = was
+
+    def _conditions(self, want: Want, snapshot: Snapshot) -> list[dict[str, Any]]:
+        """That what the decision rested on has not got worse."""
+        areas = [self.keys.under(area, group) for group in want.ticket.claims for area in (Area.SLOT, Area.DOWN)]
+        return [nothing_put_since(each, snapshot.revision) for each in (*areas, self.keys.under(Area.PAUSE))]
+
+    def _run(self) -> None:
+        while True:
+            self._kick.clear()
+            last = self._closing
+            try:
+                with self._lock:
+                    rest = self._cycle()
+            except Exception:  # without this thread the host would fall silent for good
+                log.exception("internal error in the link to etcd")
+                self._publish(replace(self._news, trouble="the link to etcd met an internal error"))
+                rest = self._idle
+            if last:
+                return
+            self._kick.wait(rest)
+
+    def _cycle(self) -> float:
+        """Returns how long to rest."""
+        began = self._now()
+        try:
+            snapshot = self._exchange()
+            settled = snapshot is not None and self._ask_for_slots(snapshot)
+            for model in self.lives.follow(snapshot, self._idle) if snapshot else ():
+                self._on_lives(model)
+        except FleetError as error:
+            self._failing_since = self._failing_since or began
+            if self._news.trouble or self._now() - self._failing_since >= min(self._idle, _LONGEST_HICCUP):
+                self._publish(replace(self._news, trouble=str(error)))
+            return min(self._idle / 2, _SLOWEST_AT_THE_HEAD)
+        self._failing_since = None
+        self._publish(replace(self._news, granted=self._slots.granted(), refusals=self._slots.refusals()))
+        return max(self._rest() - (self._now() - began), _QUICKEST) if settled else _QUICKEST
+
+    def _rest(self) -> float:
+        settings, bulletin = self._telling
+        alert = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
+        rests = [self._idle, *(alert * (1 + self._slots[name].ahead) for name in self._slots.waiting())]
+        rests += [max(settings.daemon.sample_interval, _QUICKEST)] * bool(bulletin.shares)
+        rests += [alert] * (
+            not self.clock.epoch or any(each.round or each.yields_to for each in bulletin.shares.values())
+        )
+        return min(rests)
+
+    def _exchange(self) -> Snapshot | None:
+        """Writes, and then reads. None if the write has to be made again."""
+        self._session.keep()
+        settings, bulletin = self._telling = self._told
+        self.lives.watch(publication.shared_models(settings))
+        for name, want in self._slots.follow(bulletin.wants, self.clock.offset).items():
+            self._note_the_pace(bulletin.took.get(name), want.ticket.claims.keys() & settings.groups.keys())
+        if self._lease != self._session.lease:
+            self._lease = self._session.lease
+            self._slots.after_a_new_lease(self._session.own())
+        if not self._write():
+            return None
+        reader, hosts = Reader(self.keys), self._hosts_by_system()
+        limits = publication.limits(settings, bulletin)
+        ranges = [Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
+        ranges += [each for group, limit in limits.items() for each in reader.group_ranges(group, limit)]
+        ranges += [each for system, own in hosts.items() for each in reader.system_ranges(system, own)]
+        ranges += [
+            reader.queue_range(group, self._slots.queue_key(group, name))
+            for name in self._slots.waiting()
+            for group in self._slots.wants[name].ticket.claims
+        ]
+        snapshot = self.etcd.read(ranges)
+        self.clock.follow(snapshot)
+        self._take_in(snapshot, reader, limits, hosts)
+        return snapshot
+
+    def _hosts_by_system(self) -> dict[str, list[str]]:
+        """With those that are not in this host's definition, and say that they are in the system."""
+        spanning = self._telling[0].spanning
+        return {name: sorted({*hosts, *self._news.peers.get(name, ())}) for name, hosts in spanning.items()}
+
+    def _take_in(
+        self, snapshot: Snapshot, reader: Reader, limits: Mapping[str, int], hosts: Mapping[str, list[str]]
+    ) -> None:
+        settings = self._telling[0]
+        assert settings.fleet
+        strict = {name for name, group in settings.fleet.groups.items() if group.silent_is_down}
+        tallies = {
+            each: reader.tally(snapshot, each, limit, silent_is_down=each in strict) for each, limit in limits.items()
+        }
+        peers: dict[str, dict[str, Peer]] = {}
+        for system, own in hosts.items():
+            peers[system], tallies[system] = reader.peers(snapshot, system, own, self.host)
+        pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults()
+        self._session.doubt([key for key in faults if key in self._session.own()])
+        self._drop_what_was_cleared(tallies)
+        trouble = None if self.clock.epoch else "the fleet's clock is not known yet"
+        granted, refusals = self._slots.granted(), self._slots.refusals()
+        said = tuple(sorted(map(str, faults.values())))
+        self._publish(
+            News(trouble, self.clock.offset, self.clock.epoch, granted, refusals, tallies, pauses, peers, said)
+        )
+
+    def _drop_what_was_cleared(self, tallies: Mapping[str, Tally]) -> None:
+        """A member that was written off counts again once it is well."""
+        bulletin = self._telling[1]
+        for group, tally in tallies.items():
+            for (host, name), holder in tally.holders.items():
+                well = name not in bulletin.wants and bulletin.down.keys().isdisjoint(holder.claim.members)
+                if host == self.host and holder.cleared and well:
+                    key = self._slots.key(group, name, Mark.CLEARED)
+                    self._extra[key] = delete(key)
+                    self._kick.set()
+
+    def _note_the_pace(self, took: float | None, groups: Iterable[str]) -> None:
+        for group in groups if took else ():
+            old = self._news.tallies.get(group, Tally()).pace or took or 0.0
+            key = self.keys.of(Area.PACE, group)
+            self._extra[key] = put(key, encode(Pace(round(old + _WEIGHT_OF_A_PACE * ((took or old) - old), 3))))
+
+    def _ask_for_slots(self, snapshot: Snapshot) -> bool:
+        """One grant at most, since the next needs a fresh reading. Says whether all is settled for now."""
+        reader = Reader(self.keys)
+        for name in self._slots.waiting() if self.clock.epoch and not self._closing else ():
+            want, standing = self._slots.wants[name], self._slots[name]
+            group, standing.refusal, standing.ahead = self._first_refusal(name, want, snapshot, reader)
+            standing.queued_in = group or standing.queued_in
+            if standing.refusal is None:
+                standing.granted = True
+                try:
+                    granted = self._write(self._conditions(want, snapshot))
+                except FleetError:
+                    standing.granted = False
+                    raise
+                standing.granted = granted
+                return granted and not self._slots.waiting()
+        return self._write()
+
+    def _first_refusal(
+        self, name: str, want: Want, snapshot: Snapshot, reader: Reader
+    ) -> tuple[str | None, Refusal | None, int]:
+        for group, claim in () if want.down else want.ticket.claims.items():
+            ahead, fault = reader.ahead(snapshot, group, self._slots.queue_key(group, name))
+            tally = self._news.tallies[group]
+            if why := refusal(group, replace(tally, fault=tally.fault or fault), Place(self.host, name), claim, ahead):
+                if ahead // claim.limit != self._slots[name].ahead:
+                    self._changed = self._now()
+                return group, why, ahead // claim.limit
+        return None, None, 0
+
+    def _write(self, provided: list[dict[str, Any]] | None = None) -> bool:
+        settings, bulletin = self._telling
+        lease, ahead = self._session.lease, round(self._skew() - self.clock.offset) if self.clock.epoch else 0
+        wanted: dict[str, Value | None] = dict(publication.values(self.keys, settings, bulletin, lease, ahead))
+        wanted |= self._slots.values(lease)
+        lives = dict(self.lives.values())
+        for key in (key for key, value in lives.items() if value and value != self._lives_told.get(key)):
+            self._extra[self.keys.stamp_of(key)] = put(self.keys.stamp_of(key), encode(Note()))
+        if not self._session.write(wanted | lives, provided or (), list(self._extra.values())):
+            return False
+        self._lives_told = lives
+        self._extra.clear()
+        return True
+
+    def _publish(self, news: News) -> None:
+        if news != self._news:
+            self._lapsed = replace(news, trouble="the lease of this host in etcd has run out")
+            self._news, self._changed = news, self._now()
+            self._on_news()

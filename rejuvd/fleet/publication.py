@@ -1,0 +1,37 @@
+"""The keys that say what a host has and how it is, apart from its slots and its lives."""
+
+from collections.abc import Iterator
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.fleet_messages import Bulletin
+from rejuvd.fleet.records import ALL, Area, HostRecord, Keys, Note
+from rejuvd.fleet.session import Value
+
+
+def values(keys: Keys, settings: Settings, bulletin: Bulletin, lease: int, ahead: int) -> Iterator[tuple[str, Value]]:
+    """Shares come first: a live host without one would be taken to disagree."""
+    assert settings.host
+    assert settings.fleet
+    host = settings.host
+    for system, share in bulletin.shares.items():
+        yield keys.of(Area.SHARE, system, host), Value(share)
+    for group, members in settings.groups.items():
+        for name in members:
+            if name in bulletin.down:
+                yield keys.of(Area.DOWN, group, host, name), Value(Note(bulletin.down[name]))
+            yield keys.of(Area.MEMBER, group, host, name), Value(Note())
+            yield keys.of(Area.PRESENT, group, host, name), Value(Note(), lease)
+    groups = {name: settings.fleet.groups[name].max_unavailable for name in settings.groups}
+    yield keys.of(Area.HOST, ALL, host), Value(HostRecord(bulletin.prospects, groups, bulletin.dry_run, ahead))
+
+
+def limits(settings: Settings, bulletin: Bulletin) -> dict[str, int]:
+    """Of the groups to follow. A ticket may be older than the settings."""
+    assert settings.fleet
+    claimed = (each for want in bulletin.wants.values() for each in want.ticket.claims.items())
+    earlier = {name: claim.limit for name, claim in claimed if name not in settings.spanning}
+    return earlier | {name: settings.fleet.groups[name].max_unavailable for name in settings.groups}
+
+
+def shared_models(settings: Settings) -> list[str]:
+    return [model for members in settings.pools.values() if (model := settings.components[members[0]].model)]

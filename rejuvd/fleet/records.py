@@ -1,0 +1,181 @@
+"""What is stored in etcd, and under which keys. docs/fleet.md has the table.
+
+A key is `/rejuvd/FLEET/KIND/SUBJECT/HOST/...`, with each part percent-encoded, and only that host writes it. A value
+is a JSON object with its `format`. Hosts are upgraded one by one, so a new field needs a default, unknown fields are
+ignored, and `FORMAT` rises only where an older host would misread a record.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cache
+from typing import Annotated, Any, TypeVar
+from urllib.parse import quote, unquote
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from rejuvd.config.printable import printable
+from rejuvd.config.quantities import YEAR
+from rejuvd.core.fleet_messages import Prospect
+from rejuvd.fleet.etcd import Entry
+
+T = TypeVar("T")
+
+FORMAT = 1
+ALL = "-"  # the subject of a record that has none
+_LONGEST_TEXT = 1000
+
+_Seconds = Annotated[float, Field(ge=0, le=1000 * YEAR)]
+
+
+class Area(StrEnum):
+    ALIVE = "alive"
+    HOST = "host"
+    MEMBER = "member"
+    PRESENT = "present"
+    DOWN = "down"
+    SLOT = "slot"
+    SHARE = "share"
+    LIVES = "lives"
+    # These have no host in its usual place:
+    QUEUE = "queue"
+    PACE = "pace"
+    STAMP = "stamp"
+    PAUSE = "pause"
+    CLOCK = "clock"
+
+
+OWNED = (Area.HOST, Area.MEMBER, Area.PRESENT, Area.DOWN, Area.SLOT, Area.SHARE, Area.LIVES)
+
+
+class Mark(StrEnum):
+    """The last part of a slot's keys."""
+
+    HELD = "held"
+    BEGUN = "begun"
+    CLEARED = "cleared"  # written by an operator, on any host
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """For a key that says all by being there."""
+
+    text: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Presence:
+    instance: str
+
+
+@dataclass(frozen=True, slots=True)
+class HostRecord:
+    systems: Mapping[str, Prospect] = field(default_factory=dict)
+    groups: Mapping[str, int] = field(default_factory=dict)  # with their limits
+    dry_run: bool = False
+    ahead: int = 0  # its wall clock less the fleet's
+
+
+@dataclass(frozen=True, slots=True)
+class SlotRecord:
+    members: tuple[str, ...]
+    limit: Annotated[int, Field(ge=1)]
+    failure: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    seconds: _Seconds
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    until: _Seconds | None
+    by: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Beacon:
+    epoch: Annotated[str, Field(min_length=1)]
+    time: _Seconds
+    term: int
+
+
+_Stretches = Annotated[
+    tuple[tuple[_Seconds, Annotated[int, Field(ge=0, le=2)]], ...], Field(min_length=1, max_length=32)
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Lives:
+    courses: tuple[tuple[_Stretches, _Seconds, bool], ...]
+
+
+class MalformedError(ValueError):
+    def __init__(self, entry: Entry, cause: str, *, newer: bool = False) -> None:
+        super().__init__(f"{printable(entry.key[:_LONGEST_TEXT], '?')} in etcd {cause}")
+        self.newer = newer
+
+
+class Keys:
+    def __init__(self, fleet: str) -> None:
+        self._root = f"/rejuvd/{quote(fleet, safe='')}/"
+
+    def of(self, *parts: str) -> str:
+        return self._root + "/".join(quote(part, safe="") for part in parts)
+
+    def under(self, *parts: str) -> str:
+        return self.of(*parts) + "/"
+
+    def stamp_of(self, lives: str) -> str:
+        """The key that is touched with each change of a model's lives, so that those need not be polled."""
+        return lives.rpartition("/")[0].replace(self.under(Area.LIVES), self.under(Area.STAMP), 1)
+
+    def parts(self, entry: Entry, count: int | None = None) -> list[str]:
+        """Those after the area, of which there should be `count`."""
+        parts = [printable(unquote(part), "?") for part in entry.key.removeprefix(self._root).split("/")[1:]]
+        if count is not None and len(parts) != count:
+            raise MalformedError(entry, "is not one of rejuvd's keys")
+        return parts
+
+
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def encode(record: object) -> bytes:
+    fields = _adapter(type(record)).dump_python(record, mode="json", exclude_defaults=True)
+    return json.dumps({"format": FORMAT} | fields, separators=(",", ":")).encode()
+
+
+def decode(kind: type[T], entry: Entry) -> T:
+    """Raises `MalformedError`."""
+    try:
+        fields = _tamed(json.loads(entry.value))
+        version = fields["format"]
+        if version == FORMAT:
+            record: T = _adapter(kind).validate_python(fields)
+            return record
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise MalformedError(
+            entry, f"is malformed ({': '.join([*map(str, first['loc']), first['msg']])[:200]})"
+        ) from None
+    except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+        version = None
+    if isinstance(version, int) and version > FORMAT:
+        raise MalformedError(
+            entry, f"has format {version}, and this rejuvd reads only {FORMAT}; upgrade it", newer=True
+        )
+    raise MalformedError(entry, "is not a JSON object with a format")
+
+
+def _tamed(value: Any) -> Any:
+    """Text from other hosts reaches logs, terminals and commands' environments."""
+    if isinstance(value, dict):
+        return {_tamed(key): _tamed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_tamed(each) for each in value]
+    if isinstance(value, float) and not abs(value) < float("inf"):
+        raise ValueError(value)
+    return printable(value[:_LONGEST_TEXT], "?") if isinstance(value, str) else value

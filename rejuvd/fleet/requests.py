@@ -1,0 +1,70 @@
+"""What an operator can ask of the whole fleet. Each may raise `FleetError`."""
+
+from collections.abc import Sequence
+
+from rejuvd.fleet.etcd import MOST_OPERATIONS, Etcd, FleetError, Range, changed_at, delete, put, under
+from rejuvd.fleet.reading import Reader
+from rejuvd.fleet.records import ALL, Area, Keys, Mark, Note, Pause, SlotRecord, encode
+from rejuvd.fleet.session import keys_of
+
+
+def pause(etcd: Etcd, keys: Keys, system: str | None, until: float | None, by: str) -> None:
+    etcd.write([put(keys.of(Area.PAUSE, system or ""), encode(Pause(until, by)))])
+
+
+def resume(etcd: Etcd, keys: Keys, system: str | None, now: float) -> str:
+    reader = Reader(keys)
+    snapshot = etcd.read([reader.pause_range()])
+    standing = {name for name, until in reader.pauses(snapshot).items() if until is None or until > now}
+    if system and "" in standing:
+        raise FleetError("every system is paused; run `rejuvd resume --fleet` without a name")
+    every = [each.key for each in snapshot.found[reader.pause_range()].entries]
+    _delete(etcd, [keys.of(Area.PAUSE, system)] if system else every)
+    if not (system in standing if system else standing):
+        return f"{system} was not paused across the fleet." if system else "Nothing was paused across the fleet."
+    return f"Resumed {system or 'every system'} across the fleet."
+
+
+def clear(etcd: Etcd, keys: Keys, group: str) -> str:
+    """Writes off the members that halt it, and deletes its records that are not rejuvd's."""
+    reader, queue = Reader(keys), under(keys.under(Area.QUEUE, group), only="keys")
+    snapshot = etcd.read([*reader.group_ranges(group, MOST_OPERATIONS), queue])
+    tally = reader.tally(snapshot, group, MOST_OPERATIONS)
+    junk = [key for key, error in reader.faults.items() if not error.newer]
+    junk += [each.key for each in snapshot.found[queue].entries if not each.lease]
+    _delete(etcd, junk)
+    cleared = []
+    revisions = {each.key: each.revision for found in snapshot.found.values() for each in found.entries}
+    for place in tally.halts:
+        begun, mark = (keys.of(Area.SLOT, group, *place, each) for each in (Mark.BEGUN, Mark.CLEARED))
+        record = encode(SlotRecord(*tally.holders[place].claim))
+        if etcd.write([put(mark, record)], [changed_at(begun, revisions.get(begun, 0))]) is None:
+            raise FleetError(f"the rejuvenation of {place} has just changed; look at it again")
+        cleared.append(str(place))
+    said = [f"Deleted {len(junk)} malformed record{'s' * (len(junk) > 1)}."] * bool(junk)
+    if cleared:
+        said.append(
+            f"Cleared the halt of {group}. Until it is healthy again, {', '.join(cleared)} is not counted as down."
+        )
+    return " ".join(said) or f"{group} is not halted."
+
+
+def forget(etcd: Etcd, keys: Keys, host: str) -> str:
+    alive = keys.of(Area.ALIVE, ALL, host)
+    entry, own = etcd.read([Range(alive)]).one(alive), keys_of(etcd, keys, host)
+    if entry and entry.lease:
+        raise FleetError(f"{host} is not silent; stop its daemon, and wait for its lease to end")
+    if not own:
+        raise FleetError(f"the fleet has no host {host!r}; `rejuvd status --fleet` lists them")
+    for start in range(0, len(own), MOST_OPERATIONS):
+        part = own[start : start + MOST_OPERATIONS]
+        if etcd.write(list(map(delete, part)), [changed_at(alive, entry.revision if entry else 0)]) is None:
+            raise FleetError(f"{host} has just come back")
+    for key in (each for each in own if each.startswith(keys.under(Area.LIVES))):
+        etcd.write([put(keys.stamp_of(key), encode(Note()))])
+    return f"Forgot {host}, with its slots, its halts and its lives."
+
+
+def _delete(etcd: Etcd, keys: Sequence[str]) -> None:
+    for start in range(0, len(keys), MOST_OPERATIONS):
+        etcd.write(list(map(delete, keys[start : start + MOST_OPERATIONS])))

@@ -1,0 +1,127 @@
+"""One host's presence in etcd: its lease, and the keys that are its own.
+
+Every write is on the condition that the host's `alive` key is as this session left it, and changes that key. So a
+write does nothing once the lease has ended or another daemon has the name, nor if it arrives after a later one.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, changed_at, delete, put, under
+from rejuvd.fleet.records import ALL, OWNED, Area, Keys, MalformedError, Mark, Presence, decode, encode
+
+RENEWALS_IN_A_LEASE = 3
+
+
+class Value(NamedTuple):
+    record: object
+    lease: int = 0
+
+
+def keys_of(etcd: Etcd, keys: Keys, host: str) -> list[str]:
+    """All that a host has written, which may be under groups and systems that it no longer has."""
+    found = etcd.read([under(keys.under(area), only="keys") for area in OWNED]).found
+    return [each.key for area in found.values() for each in area.entries if keys.parts(each)[1:2] == [host]]
+
+
+class Session:
+    def __init__(
+        self, etcd: Etcd, keys: Keys, host: str, instance: str, length: float, now: Callable[[], float]
+    ) -> None:
+        """`instance` is the same for a daemon that has been restarted, and for no other."""
+        self.lease = 0
+        self.valid_until = 0.0
+        self._etcd = etcd
+        self._keys = keys
+        self._host = host
+        self._alive = keys.of(Area.ALIVE, ALL, host)
+        self._presence = Presence(instance)
+        self._length = length
+        self._now = now
+        self._revision: int | None = None  # of the `alive` key, or None where that is in doubt
+        self._written: dict[str, Value | None] = {}  # None for a key that may or may not be there
+        self._predecessor = 0
+        self._owes_a_write = False
+
+    def keep(self) -> None:
+        """Renews the lease if that is due, or takes a new one."""
+        began = self._now()
+        due = began >= self.valid_until - self._length * (1 - 0.9 / RENEWALS_IN_A_LEASE)
+        if self.lease and (due or self._revision is None):
+            self.lease = self.lease if self._etcd.keep_alive(self.lease) else 0
+            self.valid_until = began + self._length if self.lease else 0.0
+        if not self.lease or self._revision is None:
+            self._take_the_name(self._etcd.read([Range(self._alive)]).one(self._alive))
+
+    def _take_the_name(self, entry: Entry | None) -> None:
+        if entry is None or not self.lease or entry.lease != self.lease:
+            self._predecessor, self.lease = (entry.lease if entry else 0) or self.lease, 0
+            if entry and entry.lease and not self._is_ours(entry):
+                raise FleetError(f"another daemon is in the fleet as {self._host}; give each its own fleet.host")
+            own = keys_of(self._etcd, self._keys, self._host)
+            slots, cleared = self._keys.under(Area.SLOT), f"/{Mark.CLEARED}"
+            self._written = dict.fromkeys(key for key in own if not (key.startswith(slots) and key.endswith(cleared)))
+            began = self._now()
+            self.lease, self.valid_until = self._etcd.grant(self._length), began + self._length
+        self._revision, self._owes_a_write = entry.revision if entry else 0, True
+
+    def _is_ours(self, entry: Entry) -> bool:
+        with suppress(MalformedError):
+            return decode(Presence, entry) == self._presence
+        return False
+
+    def own(self) -> Collection[str]:
+        """Its keys that are, or may be, in etcd."""
+        return self._written.keys()
+
+    def doubt(self, keys: Collection[str]) -> None:
+        """They are written again, or deleted."""
+        self._written |= dict.fromkeys(keys)
+
+    def write(
+        self,
+        wanted: Mapping[str, Value | None],
+        provided: Sequence[dict[str, Any]] = (),
+        also: Sequence[dict[str, Any]] = (),
+    ) -> bool:
+        """Makes these the host's only keys, in their order, with deletions last. None leaves a key as it is.
+        False if a condition did not hold.
+        """
+        changes: list[tuple[str, Value | None]] = [
+            (key, value) for key, value in wanted.items() if value and self._written.get(key) != value
+        ]
+        changes += [(key, None) for key in self._written if key not in wanted]
+        if not (changes or also or self._owes_a_write):
+            return True
+        operations = [put(key, encode(each.record), each.lease) if each else delete(key) for key, each in changes]
+        operations += also
+        for start in range(0, max(len(operations), 1), MOST_OPERATIONS):
+            part = slice(start, start + MOST_OPERATIONS)
+            if not self._write_part(changes[part], operations[part], provided if start == 0 else ()):
+                return False
+        self._owes_a_write = False
+        if self._predecessor:
+            self._etcd.revoke(self._predecessor)
+            self._predecessor = 0
+        return True
+
+    def _write_part(
+        self,
+        changes: list[tuple[str, Value | None]],
+        operations: list[dict[str, Any]],
+        provided: Sequence[dict[str, Any]],
+    ) -> bool:
+        operations = [*operations, put(self._alive, encode(self._presence), self.lease)]
+        before, self._revision = self._revision, None
+        self.doubt([key for key, _ in changes])
+        if before is not None:
+            self._revision = self._etcd.write(operations, [changed_at(self._alive, before), *provided])
+        if self._revision is None:  # the write may even have been made, through another endpoint
+            return False
+        for key, value in changes:
+            if value:
+                self._written[key] = value
+            else:
+                del self._written[key]
+        return True

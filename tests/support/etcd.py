@@ -1,0 +1,77 @@
+"""A real etcd cluster on loopback."""
+
+import base64
+import json
+import subprocess
+import urllib.request
+from contextlib import suppress
+
+from tests.support.tools import eventually, free_port, program
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def _text(value):
+    return base64.b64encode(value if isinstance(value, bytes) else value.encode()).decode()
+
+
+class Cluster:
+    def __init__(self, folder, size=1, *flags, scheme="http"):
+        self.folder, self._flags = folder, flags
+        self.urls = [f"{scheme}://127.0.0.1:{free_port()}" for _ in range(size)]
+        self._peers = [f"http://127.0.0.1:{free_port()}" for _ in range(size)]
+        self.members = [None] * size
+        for index in range(size):
+            self.start(index)
+        if scheme == "http":
+            eventually(self.works)
+
+    def start(self, index):
+        options = {
+            "name": f"m{index}",
+            "data-dir": self.folder / f"etcd{index}",
+            "listen-client-urls": self.urls[index],
+            "advertise-client-urls": self.urls[index],
+            "listen-peer-urls": self._peers[index],
+            "initial-advertise-peer-urls": self._peers[index],
+            "initial-cluster": ",".join(f"m{each}={url}" for each, url in enumerate(self._peers)),
+        }
+        command = [program("etcd"), *(f"--{key}={value}" for key, value in options.items()), *self._flags]
+        with (self.folder / "etcd.log").open("ab") as log:
+            self.members[index] = subprocess.Popen(command, stderr=log)
+
+    def kill(self, index):
+        self.members[index].kill()
+        self.members[index].wait()
+
+    def call(self, path, index=0, **body):
+        with _DIRECT.open(f"{self.urls[index]}/v3/{path}", json.dumps(body).encode(), timeout=10) as answer:
+            return json.load(answer)
+
+    def works(self):
+        with suppress(OSError):
+            return self.call("kv/range", key=_text("-"))
+
+    def leader(self):
+        for index in range(len(self.urls)):
+            with suppress(OSError):
+                status = self.call("maintenance/status", index)
+                if status.get("leader") == status["header"]["member_id"]:
+                    return [index]
+        return None
+
+    def put(self, key, value):
+        self.call("kv/put", key=_text(key), value=_text(value))
+
+    def delete(self, key):
+        self.call("kv/deleterange", key=_text(key))
+
+    def all(self, prefix="/"):
+        found = self.call("kv/range", key=_text(prefix), range_end=_text(prefix + "\x7f")).get("kvs", ())
+        return {
+            base64.b64decode(each["key"]).decode(): base64.b64decode(each.get("value", "")).decode() for each in found
+        }
+
+    def close(self):
+        for index in range(len(self.members)):
+            self.kill(index)
