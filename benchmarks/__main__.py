@@ -5,7 +5,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-NAMES = ("forecasts", "requests", "leaks", "fitting", "replay", "missions", "trees", "resilience")
+NAMES = ("forecasts", "requests", "leaks", "fitting", "replay", "missions", "trees", "resilience", "fleet")
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

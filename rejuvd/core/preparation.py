@@ -16,7 +16,7 @@ from rejuvd.core.moves import (
     setback,
     wait_in,
 )
-from rejuvd.core.state import Cause, Hold, Renewal
+from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.turn import Turn
 
 
@@ -53,14 +53,18 @@ def slotted(turn: Turn, name: str, renewal: Renewal, _: Outcome | None) -> None:
     rejuvenation, refusal = turn.rejuvenation(renewal.system), tickets.refusal_of(turn, name)
     assert rejuvenation
     if not tickets.lacks_its_slots(turn, name):
+        turn.update_system(renewal.system, waiting=None)
         give_order(turn, name, Step.CHECK, began=turn.now)
     elif renewal.ticket != tickets.ticket_for(turn, name):
         give_up(turn, name, None)
     elif refusal is None:
         return
-    elif (refusal.lasting and rejuvenation.cause is Cause.OPERATOR and rejuvenation.began is None) or any(
-        safety.is_down(turn, each) for each in rejuvenation.waiting if each != name and each not in turn.renewals
+    elif any(
+        safety.is_down(turn, each)
+        for each in (turn.settings.local.keys() & rejuvenation.waiting) - turn.renewals.keys()
     ):
+        give_up(turn, name, None)  # starting that one comes first, and may be what frees a slot
+    elif refusal.lasting and rejuvenation.request and rejuvenation.began is None:
         give_up(turn, name, tickets.as_a_hold(turn, name, refusal))
     elif not rejuvenation.answer_at_end:
         turn.answer(renewal.system, True, f"The rejuvenation of {renewal.system} is queued: {refusal.reason}.")

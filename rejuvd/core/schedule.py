@@ -142,7 +142,8 @@ def _in_words(rejuvenation: Rejuvenation) -> str:
 
 
 def _note_waiting(turn: Turn, name: str, hold: Hold | None, *, idle: bool) -> None:
-    if idle or turn.settings.daemon.dry_run:
+    its_turn = hold is None and name in turn.outlooks and turn.outlooks[name].yields_to
+    if idle or its_turn or turn.settings.daemon.dry_run:
         turn.update_system(name, waiting=None)
     elif hold and hold.reason != turn.systems[name].waiting:
         turn.update_system(name, waiting=hold.reason)

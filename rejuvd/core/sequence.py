@@ -186,6 +186,8 @@ def _close(turn: Turn, system: str, hold: Hold | None) -> None:
     alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
     if rejuvenation.began is None:
         why = hold.reason if hold else "its members changed meanwhile"
+        if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # who was told that it is queued
+            turn.record(Kind.CANCELLED, f"it left the queue: {why}", system)
         turn.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
         turn.update_system(system, rejuvenation=None)
         return

@@ -79,6 +79,7 @@ def test_d1_a_slot_that_comes_after_the_window_is_given_back(hosts):
     clock = hosts.folder / "clock"
     clock.write_text("0")
     hours = "-".join(f"{datetime.now(UTC) + timedelta(hours=shift):%H:%M}" for shift in (-1, 1))
+    hosts["a"].tell("a", "ahead")
     hosts.with_etcd().replica("a")
     hosts.replica("b", {"windows": [hours], "timezone": "UTC"})
     hosts.start("a", "b", CLOCK_FILE=str(hosts.folder / "clock"))

@@ -1,7 +1,6 @@
 """One system over three real daemons, which all read the same text."""
 
 import json
-import os
 import signal
 from datetime import datetime
 
@@ -96,11 +95,11 @@ def test_it_is_rejuvenated_in_order_by_its_deadline_and_each_host_restarts_only_
 
 
 def test_an_operator_can_begin_it_on_any_host_whatever_the_clocks_say(hosts):
+    hosts["a"].tell("PA", "ahead")
     spread(hosts)
     ahead = {"a": 3600, "b": 0, "c": -90_000}
     for host in "abc":
         (hosts.folder / f"{host}.clock").write_text(str(ahead[host]))
-        os.utime(hosts[host].folder / f"{next(key for key, each in MEMBERS.items() if each == host)}.pid", (4e9, 4e9))
         hosts.start(host, CLOCK_FILE=str(hosts.folder / f"{host}.clock"))
     before, _ = agreed(hosts, ahead=ahead, within=3)
     assert all(0 < each["age_seconds"] < 240 for each in hosts["c"].status()["components"].values())

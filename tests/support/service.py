@@ -5,6 +5,7 @@ Files in FOLDER steer it:
     NAME.spin    it uses a core                NAME.broken  restart stops it, and does not start it
     NAME.hold    /hold does not answer         NAME.slow    restart waits between the stop and the start
     NAME.leak    it leaks 20 MB a second       NAME.open    it leaks 20 descriptors a second
+    NAME.ahead   its PID file is dated far ahead, for a daemon whose clock is
     alive        without this it exits
 It dies at once on SIGTERM, with whatever requests it has.
 """
@@ -66,6 +67,8 @@ def serve():
     note("start")
     draft = folder / f"{name}.draft"
     draft.write_text(f"{os.getpid()}\n")
+    if told("ahead"):
+        os.utime(draft, (4e9, 4e9))
     draft.rename(pidfile)
     end, leaked = time.monotonic() + 600, []
     while alive() and time.monotonic() < end:

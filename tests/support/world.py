@@ -43,8 +43,22 @@ def units(names, model="m", **more):
 class World:
     """Orders take `delay` seconds, and have their effect at the end of it."""
 
-    def __init__(self, components, systems=None, *, models=MODELS, start=MONDAY, age=0.0, missions=None, **daemon):
+    def __init__(
+        self,
+        components,
+        systems=None,
+        *,
+        models=MODELS,
+        start=MONDAY,
+        age=0.0,
+        missions=None,
+        host=None,
+        fleet=None,
+        news=None,
+        **daemon,
+    ):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
+        self.host, self.fleet, self.news = host, fleet, news
         self.delay, self.unable, self.answering = 1.0, "", True
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.sightings, self.cpu, self.usage, self.results = {}, {}, {}, {}
@@ -60,9 +74,11 @@ class World:
                 "components": components,
                 "systems": systems or {},
                 "missions": missions,
+                "fleet": self.fleet,
             }
         )
-        self.sightings = {name: self.sightings.get(name) or self._life(age) for name in components}
+        self.settings = self.settings.on_host(self.host) if self.host else self.settings
+        self.sightings = {name: self.sightings.get(name) or self._life(age) for name in self.settings.local}
         self.step()
 
     def _life(self, age=0.0):
@@ -96,6 +112,7 @@ class World:
                 "systems",
                 "renewals",
                 "pauses",
+                "fleet_pauses",
                 "boot",
                 "now",
                 "skew",
@@ -112,7 +129,17 @@ class World:
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
         answers = tuple((each, each.answer()) for each in self.state.questions.values()) if self.answering else ()
         observation = Observation(
-            self.now, sightings, self.skew, self.boot, outcomes, requests, self.unable, lessons, solved, answers
+            self.now,
+            sightings,
+            self.skew,
+            self.boot,
+            outcomes,
+            requests,
+            self.unable,
+            lessons,
+            solved,
+            answers,
+            self.news,
         )
         decision = decide(self.settings, self.state, observation)
         self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}

@@ -1,0 +1,142 @@
+"""Components that a real Prometheus sees."""
+
+import threading
+import time
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from rejuvd.host.promql import selectors
+from tests.support.rig import get
+from tests.support.tools import eventually, free_port, program
+
+
+@pytest.fixture
+def exported(rig):
+    """Its lines are what Prometheus scrapes. `url` is Prometheus's."""
+
+    class Lines(dict):
+        url = f"http://127.0.0.1:{free_port()}"
+
+    class Exporter(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response_only(200)
+            self.end_headers()
+            values = ((name, value() if callable(value) else value) for name, value in lines.copy().items())
+            self.wfile.write("".join(f"{name} {value}\n" for name, value in values).encode())
+
+    lines, server = Lines(), HTTPServer(("127.0.0.1", free_port()), Exporter)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    job = f"{{job_name: test, static_configs: [{{targets: ['127.0.0.1:{server.server_port}']}}]}}"
+    (rig.folder / "prometheus.yml").write_text(f"{{global: {{scrape_interval: 200ms}}, scrape_configs: [{job}]}}")
+    flags = [
+        "--config.file=prometheus.yml",
+        "--storage.tsdb.path=tsdb",
+        f"--web.listen-address={lines.url.removeprefix('http://')}",
+    ]
+    with (rig.folder / "prometheus.log").open("w") as log:
+        rig.spawn([program("prometheus"), *flags], cwd=rig.folder, stderr=log)
+    yield lines
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_virtual_machine_is_measured_rejuvenated_and_seen_to_fail(rig, exported):
+    boot = rig.folder / "boot"
+    boot.write_text(str(time.time() - 86400))
+    exported |= {'booted{vm="a & b"}': lambda: boot.read_text().strip() or "NaN", "cpu": 0.9, "used": 1e9, "running": 1}
+    queries = {"started": 'booted{vm="a & b"}', "up": "running", "cpu": "cpu", "memory": "sum(used) + 1"}
+    vm = {"promql": {"url": exported.url} | queries, "model": "slow", "memory_limit": "4GB"}
+    restart = ["sh", "-c", "date +%s > next && mv next boot"]
+    rig.configure({"vm": vm | {"restart": restart, "levels": {"cpu": {"high": "75%"}, "confirm": "0.5s"}}})
+    rig.start()
+    eventually(lambda: rig.component("vm")["level"] == "high")
+    seen = rig.component("vm")
+    assert (seen["cpu_ratio"], seen["memory_bytes"], seen["memory_limit_bytes"]) == (0.9, 1e9 + 1, 4e9)
+    assert 86400 < seen["age_seconds"] < 86400 + 240
+
+    boot.with_name("next").write_text(str(float(boot.read_text()) + 1))  # as a boot time jitters
+    boot.with_name("next").rename(boot)
+    exported["cpu"] = 0.95
+    eventually(lambda: rig.component("vm")["cpu_ratio"] == 0.95)
+    rig.ticks(3)
+    assert rig.events("restart") == []
+
+    rig.ask("rejuvenate", system="vm", wait=True)
+    assert rig.component("vm")["age_seconds"] < 240
+    exported["running"] = 0
+    eventually(lambda: rig.component("vm")["state"] == "failed")
+    assert rig.rows("SELECT ending FROM lives") == [("rejuvenation",), ("failure",)]
+
+
+def test_a_heap_that_leaks_inside_a_flat_process_gets_it_restarted(rig, exported):
+    lives = {}
+
+    def heap():
+        with suppress(OSError):
+            return 1e6 * (time.time() - lives.setdefault(rig.pid("web"), time.time()))
+        return 0
+
+    queries = {"url": exported.url, "leak": "heap", "leak_limit": "25MB"}
+    rig.configure({"web": rig.service("web", model=None, promql=queries)})
+    exported["heap"] = heap
+    rig.start()
+    (done,) = eventually(lambda: rig.events("rejuvenation"), patience=120)
+    assert "its leak signal grows" in done["reason"]
+    eventually(lambda: "rejuvd_component_leak_signal web" in rig.metrics())
+
+
+def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(rig, exported):
+    old = lambda: f"5 {round(1000 * (time.time() - 200))}"  # noqa: E731
+    exported |= {"good": 1, "nan": "NaN", 'many{n="1"}': 1, 'many{n="2"}': 2, "old": old, "odd": "NaN"}
+    causes = {
+        "absent": "gives nothing",
+        "odd": "gives NaN",
+        "1 / 0": "infinite",
+        "many": "gives 2 series",
+        "old": "is stale",
+        "sum by (job) (old{job='test'}) + on (job) good": "is stale",
+        "good[1m]": "no plain number",
+        "good{": "refuses its cpu query",
+    }
+    components = {
+        f"c{index}": {"promql": {"url": exported.url, "started": "1e9", "cpu": query}}
+        for index, query in enumerate([*causes, "good"])
+    }
+    for name, port in (("gone", free_port()), ("wrong", rig.port)):
+        components[name] = {"promql": {"url": f"http://me:s3cret@127.0.0.1:{port}", "started": "1e9"}}
+    rig.configure(components, sample_interval="0.5s")
+    rig.start()
+    expected = dict(zip(components, [*causes.values(), None, "Connection refused", "status 405"], strict=True))
+
+    def wrong():
+        seen = rig.status()["components"]
+        return {
+            name: each["detail"]
+            for name, each in seen.items()
+            if not (
+                (each["state"] == "unknown" and expected[name] in each["detail"])
+                if expected[name]
+                else each["state"] == "up"
+            )
+        }
+
+    with suppress(AssertionError):
+        eventually(lambda: not wrong())
+    assert wrong() == {}
+    assert "s3cret" not in rig.log() + get(rig.port, "/api/v1/status")[1]
+
+
+@pytest.mark.parametrize(
+    ("query", "found"),
+    [
+        ("up", ["up"]),
+        ("1 - avg by (cpu) (rate(idle{mode=\"a}b\", c=~'x'}[5m] offset 1h)) / 1e3", ["idle{mode=\"a}b\", c=~'x'}"]),
+        ('a:b and on(x) group_left(y) {__name__="c"} > bool 0x1f', ["a:b", '{__name__="c"}']),
+        ('label_replace(max_over_time(a[1h:1m]), "b", "$1", "c", "(.*)") # d', ["a"]),
+        ("sum(one) without (two) + time()", ["one"]),
+    ],
+)
+def test_the_selectors_of_a_query(query, found):
+    assert list(selectors(query)) == found

@@ -1,0 +1,94 @@
+"""A host with the real core and the real link to a real etcd, whose services are imagined."""
+
+import threading
+import time
+
+from rejuvd.core.bulletin import bulletin_of
+from rejuvd.core.fleet_messages import News
+from rejuvd.core.messages import Outcome, Result, Step
+from rejuvd.fleet.link import Link
+from tests.support.world import World
+
+_TOUCHING = (Step.DRAIN, Step.RESTART)
+
+
+class SimulatedHost(World):
+    """It runs in real time, in a thread of its own. `diary` gets (time, step, host) for each step that it takes."""
+
+    def __init__(self, host, fleet, components, systems=None, *, diary=None, ahead=0.0, takes=0.0, stored=None, **more):
+        self.link, self.diary, self._takes = None, [] if diary is None else diary, takes
+        self._began, self._news, self._lock, self._closed = (
+            time.monotonic(),
+            threading.Event(),
+            threading.RLock(),
+            False,
+        )
+        super().__init__(
+            components, systems, host=host, fleet=fleet, news=News("not yet"), start=time.time() + ahead, **more
+        )
+        self.delay = 0.0
+        if stored:  # that host comes back from a reboot
+            self._began, self.skew, self.state, self.boot = stored._began, stored.skew, stored.state, "two"
+            self.sightings = {name: each._replace(life=f"{name} anew") for name, each in self.sightings.items()}
+            self.kill_rejuvd()
+        self.link = Link(self.settings, host, self.clock, lambda: self.skew, self._news.set)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def clock(self):
+        return time.monotonic() - self._began
+
+    def step(self, *arguments, **options):
+        if self.link is None:
+            return super().step(*arguments, **options)
+        with self._lock:
+            self.now, self.news = self.clock(), self.link.news()
+            decision = super().step(*arguments, **options)
+            self.link.tell(self.settings, bulletin_of(self.settings, self.state))
+        if self.pending:
+            self._news.set()
+        return decision
+
+    def _carry_out(self, order):
+        if order.step in _TOUCHING and (why := self.link.objection_to(order.component)):
+            return Outcome(order.token, Result.BLOCKED, why)
+        self.diary.append((time.monotonic(), order.step, self.host))
+        time.sleep(self._takes if order.step is Step.RESTART else 0)
+        return super()._carry_out(order)
+
+    def _run(self):
+        while not self._closed:
+            self._news.clear()
+            self.step()
+            self._news.wait(min(max(self.wake - self.clock(), 0.01), 60))
+
+    def close(self):
+        """As a daemon that stops: its lease is left to run out."""
+        self._closed = True
+        self._news.set()
+        self._thread.join()
+        self.link.close(10)
+        self.link.etcd.session.close()
+
+
+def most_unavailable(diary):
+    out, most = set(), 0
+    for _, step, host in sorted(diary):
+        if step in _TOUCHING:
+            out.add(host)
+        elif step is Step.RESTORE:
+            out.discard(host)
+        most = max(most, len(out))
+    return most
+
+
+class Traffic:
+    """The requests of one link, and the bytes of their bodies both ways."""
+
+    def __init__(self, link):
+        self.requests = self.bytes = self.largest = 0
+        link.etcd.session.hooks["response"].append(self._count)
+
+    def _count(self, response, **_):
+        size = len(response.request.body) + len(response.content)
+        self.requests, self.bytes, self.largest = self.requests + 1, self.bytes + size, max(self.largest, size)
