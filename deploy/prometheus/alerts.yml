@@ -82,3 +82,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "rejuvd refused its new configuration, and would not start with it."
+      - alert: RejuvdGroupHalted
+        expr: rejuvd_fleet_halts > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "A rejuvenation that did not end healthy halts a group. `rejuvd status --fleet` names it."
+      - alert: RejuvdWithoutEtcd
+        expr: rejuvd_fleet_connected == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "rejuvd cannot use etcd, so it restarts nothing in a group."
+      - alert: RejuvdMalformedRecord
+        expr: rejuvd_fleet_malformed_records > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A record in etcd cannot be read. `rejuvd status` names it."
+      - alert: RejuvdDisagreement
+        expr: rejuvd_system_disagreement == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Hosts define {{ $labels.system }} differently, so none acts on it."

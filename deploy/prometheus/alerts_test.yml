@@ -158,3 +158,47 @@ tests:
           - exp_labels: {system: web, severity: warning}
             exp_annotations:
               summary: "The fault tree of web has not been solved, so its deadline is old or missing."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_fleet_halts{job="rejuvd"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdGroupHalted, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdGroupHalted
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: critical}
+            exp_annotations:
+              summary: "A rejuvenation that did not end healthy halts a group. `rejuvd status --fleet` names it."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_fleet_connected{job="rejuvd"}', values: 1+0x9 0+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdWithoutEtcd, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdWithoutEtcd
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: warning}
+            exp_annotations:
+              summary: "rejuvd cannot use etcd, so it restarts nothing in a group."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_fleet_malformed_records{job="rejuvd"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdMalformedRecord, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdMalformedRecord
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rejuvd, severity: warning}
+            exp_annotations:
+              summary: "A record in etcd cannot be read. `rejuvd status` names it."
+  - interval: 1m
+    input_series:
+      - {series: 'rejuvd_system_disagreement{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdDisagreement, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdDisagreement
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "Hosts define web differently, so none acts on it."

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from rejuvd.cli.main import COMMANDS, rejuvd
-from rejuvd.config import checks, components, hooks, missions, settings, systems
+from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, systems
 from rejuvd.core.kinds import Kind
 from rejuvd.daemon import metrics
 from tests.support.tools import ROOT
@@ -23,6 +23,10 @@ SECTIONS = [
     systems.System,
     hooks.Blocker,
     hooks.Receiver,
+    fleet.Fleet,
+    fleet.Group,
+    fleet.Tls,
+    queries.Queries,
 ]
 OPTIONS = {option for name in COMMANDS for each in rejuvd.get_command(None, name).params for option in each.opts[:1]}
 NAMES = {
@@ -32,7 +36,7 @@ NAMES = {
         *(each for each in OPTIONS if each[0] == "-"),
         *(f"`{kind}`" for kind in Kind),
     ],
-    "metrics": [f"`rejuvd_{name}`" for name in metrics.SYSTEMS | metrics.COMPONENTS | metrics.MISSIONS],
+    "metrics": [f"`rejuvd_{name}`" for name in metrics.SYSTEMS | metrics.COMPONENTS | metrics.MISSIONS | metrics.FLEET],
 }
 
 

@@ -44,7 +44,9 @@ def test_prometheus_scrapes_a_real_daemon_and_the_rules_name_real_metrics(rig):
     odd = 'a "quoted" \\ <name>'
     classes = {"work": {"reward_per_hour": [1], "crash": [0.5]}}
     mission = {"pool": [odd], "lasts": "1d", "failure_rate": "1/d", "classes": classes, "apply": ["true"]}
-    rig.configure({odd: rig.service("web")}, missions={"job": mission})
+    rig.configure(
+        {odd: rig.service("web")}, missions={"job": mission}, fleet={"etcd": f"http://127.0.0.1:{free_port()}"}
+    )
     rig.start()
     rig.ticks(2)
     assert promtool("check", "metrics", input=get(rig.port, "/metrics")[1]) == (0, "")

@@ -76,11 +76,11 @@ class Container:
     def property(self, unit, name):
         return self.sh(f"systemctl show --value -p {name} {unit}")
 
-    def configure(self, components, systems=None, missions=None, **daemon):
+    def configure(self, components, systems=None, missions=None, fleet=None, **daemon):
         models = {"slow": {"shape": 2, "scale": "100d"}, "fast": {"shape": 2, "scale": "15s"}}
         settings = {"daemon": {"sample_interval": "0.2s"} | daemon, "models": models, "components": components}
         self.path("/etc/rejuvd/rejuvd.yaml").write_text(
-            json.dumps(settings | {"systems": systems, "missions": missions})
+            json.dumps(settings | {"systems": systems, "missions": missions, "fleet": fleet})
         )
         self.sh("systemctl reload rejuvd")
 

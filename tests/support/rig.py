@@ -84,7 +84,7 @@ class Rig:
     def restarts(self, name):
         return self.diary().count(f"start {name}") - 1
 
-    def configure(self, components, systems=None, models=MODELS, missions=None, **daemon):
+    def configure(self, components, systems=None, models=MODELS, missions=None, fleet=None, **daemon):
         own = {"listen": f"127.0.0.1:{self.port}", "state_dir": "state", "sample_interval": "0.1s"} | daemon
         settings = {
             "daemon": own,
@@ -92,6 +92,7 @@ class Rig:
             "components": components,
             "systems": systems or {},
             "missions": missions,
+            "fleet": fleet,
         }
         self.config.write_text(json.dumps(settings, indent=1))
 
