@@ -135,15 +135,18 @@ class Link:
             standing.long_lease = self.etcd.grant(want.away + self._idle * RENEWALS_IN_A_LEASE)
         was, standing.begun = standing.begun, True
         try:
-            was = self._write(self._conditions(want, snapshot)) or was
+            was = self._write([self._no_new_pause(snapshot)]) or was
             return was and self._write()
         finally:
             standing.begun = was
 
     def _conditions(self, want: Want, snapshot: Snapshot) -> list[dict[str, Any]]:
-        """That what the decision rested on has not got worse."""
+        """That what a grant rested on has not got worse."""
         areas = [self.keys.under(area, group) for group in want.ticket.claims for area in (Area.SLOT, Area.DOWN)]
-        return [nothing_put_since(each, snapshot.revision) for each in (*areas, self.keys.under(Area.PAUSE))]
+        return [self._no_new_pause(snapshot), *(nothing_put_since(each, snapshot.revision) for each in areas)]
+
+    def _no_new_pause(self, snapshot: Snapshot) -> dict[str, Any]:
+        return nothing_put_since(self.keys.under(Area.PAUSE), snapshot.revision)
 
     def _run(self) -> None:
         while True:
@@ -180,12 +183,17 @@ class Link:
     def _rest(self) -> float:
         settings, bulletin = self._telling
         alert = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
-        rests = [self._idle, *(alert * (1 + self._slots[name].ahead) for name in self._slots.waiting())]
+        rests = [self._idle, *(alert + self._wait_at_least(name) for name in self._slots.waiting())]
         rests += [max(settings.daemon.sample_interval, _QUICKEST)] * bool(bulletin.shares)
         rests += [alert] * (
             not self.clock.epoch or any(each.round or each.yields_to for each in bulletin.shares.values())
         )
         return min(rests)
+
+    def _wait_at_least(self, name: str) -> float:
+        """A good deal less than those ahead of it are likely to take."""
+        pace = self._news.tallies.get(self._slots[name].queued_in or "", Tally()).pace
+        return self._slots[name].ahead * max(pace / 4, _QUICKEST)
 
     def _exchange(self) -> Snapshot | None:
         """Writes, and then reads. None if the write has to be made again."""

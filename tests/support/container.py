@@ -28,6 +28,7 @@ class Container:
             shutil.copy(f"/{name}", self.root / name)
         self._command = [
             *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit", "--console=passive"),
+            f"--machine=rejuvd-test-{os.getpid()}",  # two at once must not share a name
             *(f"--bind-ro={each}" for each in {"/usr", sys.base_prefix}),
             *(f"--bind-ro={ROOT}:/checkout", "--tmpfs=/run/small:size=4M"),
             *("--boot", "--", "systemd.unit=basic.target", "systemd.firstboot=off"),
