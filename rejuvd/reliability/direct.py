@@ -5,16 +5,17 @@ only if that member has, so it is written as all of: those members, and a remain
 by theirs. The remainder is independent of every other event, which leaves a static tree.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from rejuvd.reliability.chebyshev import Curve
-from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, all_of, leaves, names, nodes
+from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, TreeError, all_of, leaves, names, nodes
 from rejuvd.reliability.lifetime import Chance, Distribution, Erlang, Lifetime, Member, Standby, corners, distribution
-from rejuvd.reliability.spare import TOLERANCE, gate_distribution
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
+
+MOST_CONDITIONING = 600_000  # about a second's worth
 
 
 def is_plain(tree: Tree) -> bool:
@@ -59,6 +60,15 @@ class Recursions:
         return self.program(failed)
 
 
+@lru_cache(maxsize=1024)
+def recursions_of(tree: Tree) -> Recursions | None:
+    """None unless the tree is plain, and not too entangled."""
+    try:
+        return Recursions(tree, MOST_CONDITIONING) if is_plain(tree) else None
+    except TreeError:
+        return None
+
+
 class Direct:
     """A plain tree's unreliability up to `horizon`."""
 
@@ -72,8 +82,7 @@ class Direct:
         self._events: dict[Tree, Distribution] = {name: distribution(members[name]) for name in alone}
         for gate, its_names in recursions.gates.items():
             chain = [_in_service(members[name]) if name in alone else members[name] for name in its_names]
-            exact = gate_distribution(chain, horizon, floor)
-            self._events[gate] = Curve(exact, corners(chain), horizon, TOLERANCE, floor) if held else exact
+            self._events[gate] = _spare_gate(chain, horizon, floor, held=held)
 
     def __call__(self, times: Floats) -> Floats:
         failed = {event: each(times) for event, each in self._events.items()}
@@ -81,6 +90,15 @@ class Direct:
             for name in self._recursions.named_alone.intersection(its_names):
                 failed[gate] = np.minimum(failed[gate], failed[name]) / np.maximum(failed[name], 1e-300)
         return self._recursions.program(failed)
+
+
+def _spare_gate(chain: Sequence[Member], horizon: float, floor: float, *, held: bool) -> Distribution:
+    """A daemon with no spares never loads their tables, nor the linear algebra that makes them."""
+    from rejuvd.reliability.chebyshev import Curve
+    from rejuvd.reliability.spare import TOLERANCE, gate_distribution
+
+    exact = gate_distribution(chain, horizon, floor)
+    return Curve(exact, corners(chain), horizon, TOLERANCE, floor) if held else exact
 
 
 def _in_service(member: Member) -> Member:

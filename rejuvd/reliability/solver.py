@@ -1,21 +1,24 @@
 """A whole tree's unreliability over time, and the time at which it reaches a given value.
 
 A direct tree goes straight to the exact recursions. Any other is split into modules, of which some may be simulated.
+The code for those is loaded on first use, because the resident daemon leaves them to a worker.
 """
 
 import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from rejuvd.reliability.direct import Direct, Recursions, is_plain
-from rejuvd.reliability.dynamic.modules import Effort, Part, Splitter, recursions_of
-from rejuvd.reliability.dynamic.rewriting import rewritten
+from rejuvd.reliability.direct import Direct, Recursions, is_plain, recursions_of
+from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
 from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
 from rejuvd.reliability.weibull import Floats
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.dynamic.modules import Part
 
 _FIRST_FLOOR = 1e-2
 _LEAST_FLOOR = 1e-12
@@ -35,7 +38,11 @@ class Structure:
     def __init__(self, tree: Tree) -> None:
         if any(isinstance(node, Ruled) for node in nodes(*below(tree))):
             raise TreeError("dependencies and sequences belong at the root of a tree")
-        self.root = rewritten(ruled(tree))
+        self.root = ruled(tree)
+        if self.root.dependencies:
+            from rejuvd.reliability.dynamic.rewriting import rewritten
+
+            self.root = rewritten(self.root)
         self.recursions: Recursions | None = None
         if not self.root.dependencies and not self.root.sequences and is_plain(self.root.tree):
             self.recursions = recursions_of(self.root.tree) if isinstance(tree, Ruled) else Recursions(tree, math.inf)
@@ -80,6 +87,8 @@ class Solution:
         if recursions := shape.recursions_for(members):
             self._solved = Direct(recursions, members, horizon, floor, held=held)
         else:
+            from rejuvd.reliability.dynamic.modules import Splitter
+
             self._solved = Splitter(shape.root, members, horizon, floor, effort, held=held).solve(shape.root.tree)
 
     @property

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-from rejuvd.reliability.dynamic.caution import has_failed, single_points
-from rejuvd.reliability.dynamic.net import Net
+from rejuvd.reliability.caution import has_failed, single_points
 from rejuvd.reliability.gates import (
     AtLeast,
     Dependency,
@@ -21,6 +21,9 @@ from rejuvd.reliability.gates import (
     ruled,
     spare_gates,
 )
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.dynamic.net import Net
 
 __all__ = [
     "AtLeast",
@@ -59,6 +62,8 @@ def situation(tree: Tree, down: Sequence[str]) -> Situation:
 
 
 @lru_cache(maxsize=1024)
-def _net(tree: Tree) -> Net:
+def _net(tree: Tree) -> "Net":
+    from rejuvd.reliability.dynamic.net import Net
+
     root = ruled(tree)
     return Net((root.tree,), root.dependencies, root.sequences)

@@ -8,7 +8,7 @@ from rejuvd.errors import InputError
 from rejuvd.offline.files.galileo import read_galileo
 from rejuvd.offline.tree import analyze, from_galileo
 from rejuvd.reliability import unreliability
-from rejuvd.reliability.dynamic.modules import Effort
+from rejuvd.reliability.effort import Effort
 
 EVERYTHING = """toplevel "Top";
 "Top" 2of3 "Left" "Right" "Order" "Power"; // a rule among the children

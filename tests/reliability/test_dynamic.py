@@ -26,8 +26,8 @@ from rejuvd.reliability import (
     unreliability,
 )
 from rejuvd.reliability.dynamic.measures import importances, lifespan
-from rejuvd.reliability.dynamic.modules import Effort
 from rejuvd.reliability.dynamic.sampling import Simulated
+from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import ruled
 from rejuvd.reliability.lifetime import COLD, Chance, Erlang
 from rejuvd.reliability.solver import Solution, solve, structure

@@ -4,7 +4,7 @@ import pytest
 
 from rejuvd.reliability import Lifetime, Weibull
 from rejuvd.reliability.dynamic.measures import lifespan
-from rejuvd.reliability.dynamic.modules import Effort
+from rejuvd.reliability.effort import Effort
 
 
 @pytest.mark.parametrize("shape", [0.05, 0.1, 0.2, 0.3, 0.5, 1, 3])

@@ -53,7 +53,7 @@ def command(
 ) -> None:
     """Solve a fault tree, from a configuration (.yaml) or a Galileo file."""
     from rejuvd.offline.tree import analyze, from_galileo, parse_plain_time
-    from rejuvd.reliability.dynamic.modules import Effort
+    from rejuvd.reliability.effort import Effort
 
     in_seconds = file.suffix.lower() in (".yaml", ".yml")
     if not in_seconds and (system or levels):

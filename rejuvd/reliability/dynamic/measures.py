@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rejuvd.reliability.dynamic.modules import Effort
+from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Tree, names
 from rejuvd.reliability.lifetime import COLD, Certain, Erlang, Lifetime, Member, Standby
 from rejuvd.reliability.solver import Solution

@@ -15,39 +15,29 @@ Static gates never fall when an input rises, so the ends of the modules' interva
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rejuvd.reliability.direct import Direct, Recursions, is_plain
+from rejuvd.reliability.direct import MOST_CONDITIONING, Direct, recursions_of
 from rejuvd.reliability.dynamic.chain import Chain, chain_of, steps_of
 from rejuvd.reliability.dynamic.net import Net
 from rejuvd.reliability.dynamic.sampling import Simulated
 from rejuvd.reliability.dynamic.transient import Outcomes, outcomes
+from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Ruled, Spare, Tree, TreeError, names, nodes
 from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
 
-MAX_STATES = 50_000
 _MOST_COMBINATIONS = 4_096
-_MOST_CONDITIONING = 600_000  # about a second's worth
 _AT_FULL_EFFORT = 4  # clusters. More of them share the trials of that many
 _LEAST_TRIALS = 5_000
 _CELLS = 1 << 14  # combinations times times that are solved together
 
 _Item = TypeVar("_Item", bound=Hashable)
-
-
-@dataclass(frozen=True, slots=True)
-class Effort:
-    """What one module may take."""
-
-    trials: int = 200_000
-    states: int = MAX_STATES
-    seed: int = 0
 
 
 class Part(NamedTuple):
@@ -195,19 +185,10 @@ def _like(gate: AtLeast, children: Sequence[Tree]) -> Tree:
     return children[0] if len(children) == 1 else AtLeast(1 if gate.count == 1 else len(children), tuple(children))
 
 
-@lru_cache(maxsize=1024)
-def recursions_of(tree: Tree) -> Recursions | None:
-    """None unless the tree is plain, and not too entangled."""
-    try:
-        return Recursions(tree, _MOST_CONDITIONING) if is_plain(tree) else None
-    except TreeError:
-        return None
-
-
 @lru_cache(maxsize=256)
 def _program(tree: Tree) -> Program | None:
     try:
-        return Program(tree, _MOST_CONDITIONING)
+        return Program(tree, MOST_CONDITIONING)
     except TreeError:
         return None
 

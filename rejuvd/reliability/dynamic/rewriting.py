@@ -18,8 +18,6 @@ class _TooLargeError(Exception):
 
 def rewritten(root: Ruled) -> Ruled:
     """An equivalent tree with fewer dependencies, if there is one of a reasonable size."""
-    if not root.dependencies:
-        return root
     rules = [(rule.trigger, [name for each in rule.dependents for name in names(each)]) for rule in root.dependencies]
     staying = _order_matters(root, rules)
     triggers: dict[str, list[Tree]] = {}

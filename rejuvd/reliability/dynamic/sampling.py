@@ -96,7 +96,7 @@ class _Tally:
 
 
 class _Sampler:
-    def __init__(self, lives: Trials, times: Floats, random: np.random.Generator) -> None:
+    def __init__(self, lives: Trials, times: Floats, random: "np.random.Generator") -> None:
         self._lives, self._times, self._random = lives, times, random
 
     def _risks(self, time: float) -> Floats:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rejuvd.reliability.dynamic.caution import has_failed
+from rejuvd.reliability.caution import has_failed
 from rejuvd.reliability.dynamic.net import Net, to_bits, to_rows
 from rejuvd.reliability.gates import Ruled
 from rejuvd.reliability.lifetime import COLD, Certain, Chance, Erlang, Lifetime, Member, Standby, distribution
