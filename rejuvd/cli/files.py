@@ -1,9 +1,6 @@
-"""Options and output that the commands which read users' files, or run for long, have in common."""
+"""Options and output that the commands which read users' files have in common."""
 
-import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import click
@@ -13,8 +10,6 @@ from rejuvd.config.printable import printable
 from rejuvd.config.windows import parse_zone
 
 F = TypeVar("F", bound=Callable[..., None])
-
-_QUIET_FOR = 2.0
 
 
 def spelling_options(command: F) -> F:
@@ -32,22 +27,3 @@ def spelling_options(command: F) -> F:
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(f"note: {printable(note)}.", err=True)
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """On standard error, once the work proves long: in place on a terminal, and otherwise a line at a time."""
-    terminal, began = sys.stderr.isatty(), time.monotonic()
-    due = began + _QUIET_FOR
-
-    def show(share: float) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + (0.2 if terminal else 5.0)
-            click.echo(f"\r{label}: {share:.0%}" if terminal else f"{label}: {share:.0%}", err=True, nl=not terminal)
-
-    try:
-        yield show
-    finally:
-        if terminal and due > began + _QUIET_FOR:
-            click.echo("\r\x1b[K", err=True, nl=False)

@@ -1,4 +1,3 @@
-from contextlib import closing
 from dataclasses import asdict
 from datetime import tzinfo
 from pathlib import Path
@@ -8,9 +7,7 @@ import click
 
 from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json, quantity
-from rejuvd.config.faults import choices
-from rejuvd.config.quantities import MINUTE, format_duration, parse_duration
-from rejuvd.errors import InputError, RejuvdError
+from rejuvd.config.quantities import MINUTE, parse_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.fit import Fits
@@ -50,9 +47,9 @@ def command(
 
     FILE is CSV with a column `duration`, or `start` and `end`, and optionally `failed` (1 or 0) and `level`.
     """
-    from rejuvd.offline.files.lifetimes import read_lifetimes
+    from rejuvd.offline.files.lifetimes import DEFAULT_UNIT, read_lifetimes
     from rejuvd.offline.files.times import Spelling
-    from rejuvd.offline.fit import fit_lifetimes
+    from rejuvd.offline.fit import fit_courses, fit_lifetimes
 
     if [file, history, journal].count(None) != 2:
         raise click.UsageError("Give one of FILE, --history and --journal.")
@@ -61,74 +58,20 @@ def command(
     if file:
         lives = read_lifetimes(file, unit, Spelling(timezone, day_first, decimal))
         name, fits, notes = file.stem, fit_lifetimes(lives), lives.notes
-    elif history:
-        name, (fits, notes) = history, _from_history(config, history, unit or "d")
     else:
-        name = str(journal).removesuffix(".service")
-        fits, notes = _from_journal(name, _STARTUP if startup is None else startup, unit or "d")
+        from rejuvd.cli.seen_lives import from_history, from_journal
+
+        name = history or str(journal).removesuffix(".service")
+        startup = _STARTUP if startup is None else startup
+        courses, notes = from_history(config, name) if history else from_journal(name, startup)
+        fits = fit_courses(courses, unit or DEFAULT_UNIT)
     print_notes(notes)
     _print(fits, name, notes, as_json)
 
 
-def _from_history(config: Path, name: str, unit: str) -> tuple["Fits", list[str]]:
-    import sqlite3
-
-    from rejuvd.config.paths import DATABASE
-    from rejuvd.config.settings import load
-    from rejuvd.core.learning import courses_of
-    from rejuvd.daemon import database, stored_lives
-    from rejuvd.offline.fit import fit_courses
-
-    settings = load(config)
-    if name not in settings.components and name not in settings.models:
-        known = [*settings.components, *settings.models]
-        raise InputError(f"No component or model is named {name!r}.{choices(name, known)}")
-    pool = settings.pool_of(name) if name in settings.components else f"model {name}"
-    members = {
-        each: component.locator for each, component in settings.components.items() if settings.pool_of(each) == pool
-    }
-    path = settings.daemon.state_dir / DATABASE
-    with closing(database.open_existing(path)) as connection:
-        try:
-            lives = list(stored_lives.evidence(connection, members))
-        except sqlite3.Error as error:
-            raise database.unusable(path, error) from error
-    courses = courses_of(lives, {each: settings.startup_of(each) for each in members})
-    notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
-    notes += [f"left out {len(lives) - len(courses)} lives that were not seen past their start-up"] * (
-        len(lives) > len(courses)
-    )
-    return fit_courses(courses, unit, parse_duration(f"1{unit}")), notes
-
-
-def _from_journal(name: str, startup: float, unit: str) -> tuple["Fits", list[str]]:
-    from rejuvd.config.values import parse_unit
-    from rejuvd.host.errors import HostError
-    from rejuvd.host.past_lives import past_lives
-    from rejuvd.offline.fit import fit_courses
-    from rejuvd.reliability.pooling import Course
-
-    try:
-        lives, broken = past_lives(parse_unit(name))
-    except ValueError as error:
-        raise InputError(f"--journal {name!r}: expected {error}.") from None
-    except HostError as error:
-        raise RejuvdError(f"Cannot read the lives of {name}: {error}.") from None
-    if not lives and not broken:
-        raise RejuvdError(
-            f"The journal has nothing on {name}. Check its name, and that you may read the system's journal."
-        )
-    courses = [Course([(life.duration, 1)], startup, life.failed) for life in lives if life.duration > startup]
-    notes = [f"left out {broken} lives whose start or end is not in the journal"] * (broken > 0)
-    notes += [f"left out {len(lives) - len(courses)} lives shorter than {format_duration(startup)}"] * (
-        len(lives) > len(courses)
-    )
-    return fit_courses(courses, unit, parse_duration(f"1{unit}")), notes
-
-
 def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
     from rejuvd.cli.tables import print_table
-    from rejuvd.offline.fit import is_judged, models_block, verdict, why_no_model
+    from rejuvd.offline.verdicts import is_judged, models_block, verdict, why_no_model
 
     block = models_block(fits, name)
     if as_json:

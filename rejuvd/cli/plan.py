@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.cli.wording import counted
 from rejuvd.config.quantities import format_duration, format_time
 
 if TYPE_CHECKING:
@@ -47,10 +49,8 @@ def command(
     settings = load(config)
     happenings = [parse_level(each, settings) for each in levels] + [parse_event(each, settings) for each in events]
     start = float(int(time.time())) if start is None else start
-    for name, why in {
-        each.component: why for each in happenings if (why := without_effect(each, settings, max([horizon, *at])))
-    }.items():
-        click.echo(f"note: a change of {name} has no effect: {why}.", err=True)
+    idle = ((each.component, without_effect(each, settings, max([horizon, *at]))) for each in happenings)
+    print_notes({name: f"a change of {name} has no effect: {why}" for name, why in idle if why}.values())
     result = plan(settings, happenings, start, horizon, at)
     if not as_json:
         _print(result, start, horizon, at, quiet=settings.mission_of)
@@ -87,7 +87,7 @@ def _print(result: "Plan", start: float, horizon: float, at: tuple[float, ...], 
     shown = {name: each for name, each in result.systems.items() if each.rejuvenations or name not in quiet}
     for index, (name, system) in enumerate(shown.items()):
         times = system.rejuvenations
-        count = f"{len(times) or 'no'} rejuvenation{'' if len(times) == 1 else 's'}"
+        count = counted(len(times), "rejuvenation")
         click.echo(
             f"{chr(10) if index else ''}{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}."
         )

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rejuvd.cli.files import print_notes, progress, spelling_options
+from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
+from rejuvd.cli.progress import progress
+from rejuvd.cli.wording import counted
 from rejuvd.config.quantities import format_duration, format_time
 from rejuvd.core.kinds import Kind
 
@@ -115,7 +117,7 @@ def _print(result: "Replay") -> None:
             [leak_row(result.component, *each) for each in result.leaks.items()],
         )
     for name, times in result.rejuvenations.items():
-        count = f"{len(times) or 'no'} rejuvenation{'' if len(times) == 1 else 's'}"
+        count = counted(len(times), "rejuvenation")
         click.echo(f"\n{name}: {count}. At the end, {result.reasons[name]}.")
         for time, value in result.reliability[name].items():
             click.echo(f"Reliability after {format_duration(time)}: {probability(value) or 'unknown'}")

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rejuvd.cli.files import progress
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.cli.progress import progress
 from rejuvd.config.quantities import format_duration
 
 if TYPE_CHECKING:
-    from rejuvd.offline.simulate import Comparison, Figure
+    from rejuvd.offline.simulate import Comparison
+    from rejuvd.reliability.intervals import Figure
 
 
 @click.command(
@@ -72,7 +73,7 @@ def command(
 def _as_json(comparison: "Comparison") -> dict[str, Any]:
     policies = {
         policy: {key: figure.value for key, figure in figures.items()}
-        | {f"{key}_interval": figure[1:] for key, figure in figures.items()}
+        | {f"{key}_interval": (figure.low, figure.high) for key, figure in figures.items()}
         for policy, figures in comparison.policies.items()
     }
     return {"policies": policies, "period_seconds": comparison.period, "remark": comparison.remark}

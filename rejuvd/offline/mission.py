@@ -87,3 +87,10 @@ def trajectory(strategy: Strategy, failures: Sequence[float]) -> list[Step]:
         earned = last.earned + last.configuration.reward_rate * (elapsed - last.elapsed)
         steps.append(Step(event, elapsed, modules, strategy.at(modules, remaining), earned))
     return steps
+
+
+def stretches(strategy: Strategy, modules: int) -> list[tuple[float, float, Configuration]]:
+    """Each configuration, after the least and the most time left at which it holds."""
+    found = strategy.stretches(modules)
+    ends = [*(start for start, _ in found[1:]), strategy.mission.lasts]
+    return [(start, end, each) for (start, each), end in zip(found, ends, strict=True)]

@@ -95,21 +95,25 @@ def plan(
     most_restarts: int = MAX_RESTARTS,
 ) -> Plan:
     """Times are seconds from `start`, at which every component is fresh."""
-    if _restarts_expected(settings, max([horizon, *at])) > most_restarts:
-        raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
     result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
+    end, previews, expected = max([horizon, *at]), deque[Preview](), 0.0
     for part in settings.with_dry_run(False).parts():
-        own = [each for each in happenings if each.component in part.components]
-        _follow(Preview(part, start, _Recorder(result, horizon).note, most_restarts), own, result, horizon, at)
+        previews.append(Preview(part, start, _Recorder(result, horizon).note, most_restarts))
+        expected += _restarts_expected(previews[-1], end)
+        if expected > most_restarts:
+            raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
+    while previews:
+        preview = previews.popleft()
+        own = [each for each in happenings if each.component in preview.settings.components]
+        _follow(preview, own, result, horizon, at)
     return result
 
 
-def _restarts_expected(settings: Settings, horizon: float) -> float:
+def _restarts_expected(fresh: Preview, horizon: float) -> float:
     """At med. A window can make a rejuvenation wait for a week."""
     total = 0.0
-    for name, (period, _) in fresh_periods(settings).items():
-        system = settings.systems[name]
-        if period is not None:
+    for name, system in fresh.settings.systems.items():
+        if (period := fresh.state.outlooks[name].forecast.crossing) is not None:
             least = max(system.min_interval, DAY / system.max_per_day, 7 * DAY if system.windows else 0)
             total += (1 if system.order is Order.STAGGERED else len(system.members)) * horizon / max(period, least)
     return total

@@ -8,6 +8,7 @@ from rejuvd.config.quantities import YEAR
 from rejuvd.errors import InputError
 from rejuvd.reliability import replicas
 from rejuvd.reliability.replicas import MAX_MULTIPLE, MAX_NODES, MAX_STATES, Group, Manner, Rejuvenation, Survival
+from rejuvd.reliability.roots import last_that_holds
 
 SHORTEST, LONGEST = 1e-6, 100 * YEAR
 _NOISE = 1e-9  # a group that is one node in all but name differs from it by rounding
@@ -125,12 +126,12 @@ def longest_period(design: Design, goal: Goal) -> tuple[Design, str | None]:
         return replace(design, scheme=None), "No period meets the goal: rejuvenation does not delay a first intrusion."
     if not meets(SHORTEST):
         return replace(design, every=SHORTEST), "No period meets the goal, down to the limit of a microsecond."
-    every = LONGEST if meets(LONGEST) else replicas.last(meets, SHORTEST, LONGEST)
+    every = LONGEST if meets(LONGEST) else last_that_holds(meets, SHORTEST, LONGEST)
     if goal.measure == "reliability" and design.scheme == "sequential" and design.mission:
         # Reliability ripples with the period here, and dips where the mission ends just before a turn.
         one_turn = design.mission * design.group.nodes
         while SHORTEST < (dip := one_turn / math.ceil(one_turn / every)) < every and not meets(dip):
-            every = replicas.last(meets, SHORTEST, dip)
+            every = last_that_holds(meets, SHORTEST, dip)
     return replace(design, every=every), None
 
 

@@ -19,7 +19,7 @@ from rejuvd.errors import InputError
 from rejuvd.offline.plan import Happening, plan
 from rejuvd.offline.preview import Preview
 from rejuvd.offline.tree_of_system import as_new
-from rejuvd.reliability.fitting import Z_95
+from rejuvd.reliability.intervals import Z_95, Figure, share
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.weibull import Floats
 
@@ -29,16 +29,6 @@ _BATCH = 100_000
 _GRID = np.concatenate([[0.0], np.geomspace(1e-12, 1, 12_000)])
 _IN_A_CYCLE = np.linspace(0, 1 - 1e-6, 9)[1:]
 _CERTAIN = 1 - 1e-15
-
-
-class Figure(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-    @property
-    def error(self) -> float:
-        return (self.high - self.low) / 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,8 +83,8 @@ def simulate(
         for policy, process in processes.items():
             done = len(results) + len(policies) / len(processes)
 
-            def report(share: float, done: float = done, size: int = len(processes)) -> None:
-                progress((done + share / size) / len(settings.systems))
+            def report(part: float, done: float = done, size: int = len(processes)) -> None:
+                progress((done + part / size) / len(settings.systems))
 
             policies[policy] = _run(process, trials, report)
         kept = [
@@ -192,15 +182,9 @@ def _run(process: _Process, trials: Trials, progress: Callable[[float], None]) -
     means = sums / trials.count
     errors = Z_95 * np.sqrt(np.maximum(squares / trials.count - means**2, 0) / max(trials.count - 1, 1))
     figures = [
-        Figure(mean, max(mean - error, 0.0), mean + error)
+        Figure(max(mean - error, 0.0), mean, mean + error)
         for mean, error in zip(means.tolist(), errors.tolist(), strict=True)
     ]
-    return {"failure_free_share": _wilson(clean, trials.count)} | dict(
+    return {"failure_free_share": share(clean, trials.count)} | dict(
         zip(("failures", "downtime_seconds", "restarts"), figures, strict=True)
     )
-
-
-def _wilson(hits: int, count: int) -> Figure:
-    middle = (hits + Z_95**2 / 2) / (count + Z_95**2)
-    half = Z_95 * math.sqrt(hits * (count - hits) / count + Z_95**2 / 4) / (count + Z_95**2)
-    return Figure(hits / count, max(middle - half, 0.0), min(middle + half, 1.0))

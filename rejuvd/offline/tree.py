@@ -9,9 +9,10 @@ import numpy as np
 
 from rejuvd.errors import InputError
 from rejuvd.offline.files.galileo import read_galileo
-from rejuvd.reliability.dynamic.measures import Figure, Lifespan, importances, lifespan
+from rejuvd.reliability.dynamic.measures import Lifespan, importances, lifespan
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Tree, TreeError, names
+from rejuvd.reliability.intervals import Figure
 from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.solver import resolved
 

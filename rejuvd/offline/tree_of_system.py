@@ -26,10 +26,10 @@ def from_configuration(path: Path, system: str | None, levels: Sequence[str]) ->
     members = {name: as_new(settings, name, given.get(name)) for name in names(tree)}
     notes = []
     if unmodelled := [name for name, member in members.items() if member is Certain.NEVER_FAILS]:
-        notes.append(f"without a model, these never fail by themselves: {', '.join(unmodelled)}.")
+        notes.append(f"without a model, these never fail by themselves: {', '.join(unmodelled)}")
     if spares := [name for name in given if name in settings.spares]:
         notes.append(
-            f"--level has no effect on a spare, which is at low until it serves, then high: {', '.join(spares)}."
+            f"--level has no effect on a spare, which is at low until it serves, then high: {', '.join(spares)}"
         )
     return Subject(chosen, tree, members, notes)
 

@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rejuvd.reliability.intervals import Z_95
 from rejuvd.reliability.weibull import Floats
 
 LEAST_FAILURES = 2
 FAILURES_TO_JUDGE = 5
-Z_95 = 1.959963984540054
 _LARGEST_EXPONENT = 700.0
 _SAME_AGE = 1e-9
 

@@ -21,9 +21,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rejuvd.reliability.chains.model import Indices, Rates, Stage, rates_between
+from rejuvd.reliability.chains.model import Rates, Stage, rates_between
 from rejuvd.reliability.chains.response import Response, respond
-from rejuvd.reliability.weibull import Floats
+from rejuvd.reliability.weibull import Floats, Indices
 
 
 @dataclass(frozen=True, slots=True)

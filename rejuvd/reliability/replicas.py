@@ -16,7 +16,6 @@ Results are carried as the logarithm of the wear, `log(-log R)`, which keeps its
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -25,6 +24,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rejuvd.reliability.roots import last_that_holds
 from rejuvd.reliability.weibull import Floats
 
 Manner: TypeAlias = Literal["parallel", "sequential"]
@@ -135,18 +135,12 @@ def lead(group: Group, multiple: float = 1.0) -> tuple[float, float]:
     if group.tolerates == 0:
         return never
     if group.attack == "sequential":
-        return always if ahead(_EARLIEST) else (last(lambda time: not ahead(time), _EARLIEST, _LATEST), math.inf)
+        if ahead(_EARLIEST):
+            return always
+        return last_that_holds(lambda time: not ahead(time), _EARLIEST, _LATEST), math.inf
     if group.online == group.tolerates + 1:  # the ratio is constant, so rounding would decide a tie
         return always if multiple <= group.online else never
-    return (0.0, last(ahead, _EARLIEST, _LATEST)) if ahead(_EARLIEST) else never
-
-
-def last(holds: Callable[[float], bool], low: float, high: float) -> float:
-    """The greatest value that holds, to 10 digits, given that `low` does and `high` does not."""
-    while high > low * (1 + 1e-10):
-        middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (middle, high) if holds(middle) else (low, middle)
-    return low
+    return (0.0, last_that_holds(ahead, _EARLIEST, _LATEST)) if ahead(_EARLIEST) else never
 
 
 def _log_complement(log_chance: float) -> float:

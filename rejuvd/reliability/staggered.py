@@ -15,6 +15,7 @@ from dataclasses import replace
 from functools import cache
 
 from rejuvd.reliability.lifetime import Lifetime, Member, Standby
+from rejuvd.reliability.roots import false_position
 from rejuvd.reliability.solver import unreliability
 from rejuvd.reliability.tree import Tree
 
@@ -42,26 +43,20 @@ def _aged(member: Member, age: float) -> Member:
 
 
 def period_for(hazard: Callable[[float], float], threshold: float, guess: float) -> float:
-    """The logarithms lie nearly on a line, so false position with the Illinois rule needs few values."""
+    """The logarithms lie nearly on a line, so false position needs few values."""
 
     @cache
     def excess(log_period: float) -> float:
         return math.log(max(hazard(math.exp(log_period)), 1e-300) / -math.log(threshold))
 
     one = math.log(guess)
-    step = -math.copysign(math.log(2), excess(one))
+    step = math.log(2 if excess(one) < 0 else 0.5)
     for _ in range(_DOUBLINGS):
-        if excess(one) * excess(one + step) <= 0:
-            break
+        low, high = sorted((one, one + step))
+        if excess(low) < 0 <= excess(high):
+            return math.exp(false_position(excess, (low, excess(low)), (high, excess(high)), _PRECISION, _PRECISION))
         one += step
-    else:
-        return math.exp(one)
-    other, at_one = one + step, excess(one)
-    while abs(excess(other)) > _PRECISION and abs(other - one) > _PRECISION:
-        between = (one * excess(other) - other * at_one) / (excess(other) - at_one)
-        one, at_one = (other, excess(other)) if excess(between) * excess(other) < 0 else (one, at_one / 2)
-        other = between
-    return math.exp(other)
+    return math.exp(one)
 
 
 def cheapest_period(hazard: Callable[[float], float], ratio: float, guess: float) -> float:

@@ -128,9 +128,9 @@ def test_what_cannot_be_solved_is_refused_by_name_and_line(written, line, messag
 def test_what_has_no_effect_is_noted_once(written):
     path = written("toplevel T;\nT and A B;\nA lambda=1 res=0;\nB lambda=1 res=1 repl=1;\nC lambda=1;")
     assert [note.removeprefix(f"{path}, ") for note in read_galileo(path).notes] == [
-        'line 3: res has no effect, on "A" and 1 more.',
-        'line 4: repl has no effect, on "B".',
-        'line 5: the top does not depend on "C".',
+        'line 3: res has no effect, on "A" and 1 more',
+        'line 4: repl has no effect, on "B"',
+        'line 5: the top does not depend on "C"',
     ]
 
 

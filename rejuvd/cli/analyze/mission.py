@@ -1,11 +1,11 @@
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json
+from rejuvd.cli.wording import clusters_in_short, counted
 from rejuvd.config.quantities import HOUR, format_duration
 
 if TYPE_CHECKING:
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from rejuvd.reliability.missions import Configuration, Mission, Strategy
     from rejuvd.reliability.missions.passive import Passive
 
-_LONGEST_RUN = 3  # of equal clusters that are written out
 _EXAMPLE = """\b
 Example: rejuvd analyze mission probe.yaml --failure-at 50d --failure-at 62d
 where probe.yaml holds:
@@ -61,13 +60,9 @@ def command(file: Path, failures: tuple[float, ...], as_json: bool) -> None:
         _print_trajectory(mission, steps, len(failures))
 
 
-def _stretches(strategy: "Strategy", modules: int) -> Iterator[tuple[float, float, "Configuration"]]:
-    stretches = strategy.stretches(modules)
-    ends = [*(start for start, _ in stretches[1:]), strategy.mission.lasts]
-    return ((start, end, each) for (start, each), end in zip(stretches, ends, strict=True))
-
-
 def _as_json(strategy: "Strategy", passive: "Passive", steps: Sequence["Step"]) -> dict[str, Any]:
+    from rejuvd.offline.mission import stretches
+
     mission = strategy.mission
 
     def fields(configuration: "Configuration", modules: int) -> dict[str, Any]:
@@ -92,7 +87,7 @@ def _as_json(strategy: "Strategy", passive: "Passive", steps: Sequence["Step"]) 
         "strategy": {
             modules: [
                 {"from_remaining_seconds": start, "to_remaining_seconds": end, **fields(each, modules)}
-                for start, end, each in _stretches(strategy, modules)
+                for start, end, each in stretches(strategy, modules)
             ]
             for modules in range(mission.fewest_modules, mission.modules + 1)
         },
@@ -112,18 +107,19 @@ def _as_json(strategy: "Strategy", passive: "Passive", steps: Sequence["Step"]) 
 
 def _print_strategy(strategy: "Strategy") -> None:
     from rejuvd.cli.tables import print_table
+    from rejuvd.offline.mission import stretches
 
     mission = strategy.mission
     rows = [
         [modules, f"{format_duration(end)} to {format_duration(start)}", *_cells(each, modules)]
         for modules in range(mission.modules, mission.fewest_modules - 1, -1)
-        for start, end, each in reversed(list(_stretches(strategy, modules)))
+        for start, end, each in reversed(stretches(strategy, modules))
     ]
     print_table(["MODULES", "TIME LEFT", *_headings(mission)], rows)
     click.echo(
         "\nUnder each class are its clusters' sizes: 2+1 is a pair and a single, and 4x2 four pairs.\n"
         "CRASH is the chance that the next failure ends the mission. "
-        f"It is also lost with {mission.fewest_modules - 1 or 'no'} module{'s' * (mission.fewest_modules != 2)} left.\n"
+        f"It is also lost with {counted(mission.fewest_modules - 1, 'module')} left.\n"
     )
 
 
@@ -175,13 +171,8 @@ def _cells(configuration: "Configuration", modules: int) -> list[object]:
         _amount(configuration.reward_rate * HOUR),
         f"{configuration.crash_weight / modules:.3g}",
         configuration.idle,
-        *map(_clusters, configuration.sizes),
+        *map(clusters_in_short, configuration.sizes),
     ]
-
-
-def _clusters(sizes: Sequence[int]) -> str | None:
-    runs = [list(map(str, run)) for _, run in groupby(sizes)]
-    return "+".join(f"{len(run)}x{run[0]}" if len(run) > _LONGEST_RUN else "+".join(run) for run in runs) or None
 
 
 def _amount(reward: float) -> str:

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rejuvd.cli.analyze.responses import at_option, figure
+from rejuvd.cli.analyze.responses import at_option
+from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import json_option, print_json
+from rejuvd.cli.wording import figure
 from rejuvd.config.quantities import format_duration
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ def command(file: Path, times: tuple[float, ...], as_json: bool) -> None:
     mission = read_phases(file)
     phases, values = analyze(mission, times)
     if unused := mission.unused():
-        click.echo(f"Note: no tree names {', '.join(unused)}, so a lifetime for it has no effect.", err=True)
+        print_notes([f"no tree names {', '.join(unused)}, so a lifetime for it has no effect"])
     if as_json:
         print_json(_as_json(phases, times, values))
     else:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
-from rejuvd.config.quantities import YEAR, format_duration, parse_number, parse_probability
+from rejuvd.cli.wording import any_duration, counted
+from rejuvd.config.quantities import parse_number, parse_probability
 
 if TYPE_CHECKING:
     from rejuvd.offline.replicas import Answer, Design, Figures, Goal
@@ -184,7 +185,7 @@ def _print(answer: "Answer", multiple: float | None) -> None:
     offline = f" ({group.offline} offline)" if group.offline else ""
     renewal = f"{design.scheme} rejuvenation every {_time(design.every)}" if design.every else "no rejuvenation"
     click.echo(
-        f"{group.nodes} node{'s' * (group.nodes > 1)}{offline} tolerating {group.tolerates}, "
+        f"{counted(group.nodes, 'node')}{offline} tolerating {group.tolerates}, "
         f"under {group.attack} attack, with {renewal}.\n"
     )
     ours, theirs = _cells(answer.group, design.mission), _cells(answer.one_node, design.mission)
@@ -220,6 +221,4 @@ def _missions(claim: str, start: float, end: float) -> str:
 def _time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
-    if seconds == math.inf:
-        return "over 1e+290y"
-    return format_duration(seconds) if seconds < 1000 * YEAR else f"{seconds / YEAR:.3g}y"
+    return "over 1e+290y" if seconds == math.inf else any_duration(seconds)

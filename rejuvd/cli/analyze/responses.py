@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rejuvd.cli.options import DURATION, print_json
-from rejuvd.config.quantities import YEAR, format_duration
+from rejuvd.cli.wording import any_duration, figure
+from rejuvd.config.quantities import format_duration
 
 if TYPE_CHECKING:
     from rejuvd.reliability.chains.response import Response
@@ -45,15 +46,8 @@ def print_responses(responses: Mapping[str, "Response"], times: Sequence[float],
     )
 
 
-def figure(value: float) -> str:
-    """Six digits, or as many as show how far it is from 1."""
-    return f"{value:.{12 if 0.9999999 < value < 1 else 9 if 0.999 < value < 1 else 6}g}"
-
-
 def _when(seconds: float | None, otherwise: str) -> str:
-    if seconds is None:
-        return otherwise
-    return format_duration(seconds) if seconds < 1e4 * YEAR else f"{seconds / YEAR:.3g}y"
+    return otherwise if seconds is None else any_duration(seconds)
 
 
 def _fields(response: "Response") -> dict[str, Any]:

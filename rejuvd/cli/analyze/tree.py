@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
 from rejuvd.config.quantities import format_duration
 
@@ -68,8 +69,7 @@ def command(
         subject = from_configuration(file, system, levels)
     else:
         subject = from_galileo(file)
-    for note in subject.notes:
-        click.echo(f"Note: {note}", err=True)
+    print_notes(subject.notes)
     analysis = analyze(subject, times, Effort(trials=trials, seed=seed))
     if as_json:
         print_json(_as_json(subject, times, analysis, "seconds" if in_seconds else None))

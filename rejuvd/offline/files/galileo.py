@@ -68,7 +68,7 @@ def read_galileo(path: Path) -> GalileoTree:
     except GalileoError as error:
         raise InputError(f"{path}, line {error.line}: {error}.") from None
     members = {name: reader.events[name] for name in names(tree)}
-    notes = tuple(f"{path}, line {line}: {note}." for line, note in sorted(reader.notes(tree)))
+    notes = tuple(f"{path}, line {line}: {note}" for line, note in sorted(reader.notes(tree)))
     return GalileoTree(reader.top.text, tree, members, notes)
 
 

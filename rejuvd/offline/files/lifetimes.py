@@ -36,7 +36,7 @@ _FAILED = ("failed", "failure", "crashed", "event", "status", "ending", "outcome
 _YES, _NO = ("1", "true", "t", "yes", "y", "x", "wahr", "vrai"), ("0", "false", "no", "n", "falsch", "faux")
 _ENDINGS = dict.fromkeys(("failed", "failure", "fail", "crash", "crashed"), True)
 _ENDINGS |= dict.fromkeys(("censored", "suspended", "running", "ok", "restart", "restarted", "stop", "stopped"), False)
-_DEFAULT_UNIT = "d"
+DEFAULT_UNIT = "d"
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +59,7 @@ def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetime
         unit, durations = _durations(duration, unit, spelling)
         running = np.zeros(len(durations), dtype=bool)
     else:
-        unit = unit or _DEFAULT_UNIT
+        unit = unit or DEFAULT_UNIT
         duration, durations, running = _between(columns, spelling)
         durations /= parse_duration(f"1{unit}")
     failed = _failed(columns, running, np.isnan(durations))
@@ -123,7 +123,7 @@ def _unit_of(name: str) -> str | None:
 
 def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
     named = _unit_of(column.name)
-    result = unit or named or _DEFAULT_UNIT
+    result = unit or named or DEFAULT_UNIT
     if not (unit or named) and has_bare_numbers(column):
         column.table.notes.append("took the durations to be days for the models block; --unit says otherwise")
     return result, durations_in(column, named or result, parse_duration(f"1{result}"), spelling.decimal)

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.blas import dtbsv
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from rejuvd.reliability.chains.model import ChainError, Indices, Rates
-from rejuvd.reliability.weibull import Floats
+from rejuvd.reliability.chains.model import ChainError, Rates
+from rejuvd.reliability.weibull import Floats, Indices
 
 MAX_BAND_WORK = 1_000_000_000  # states times the square of the band's width
 

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from rejuvd.reliability.weibull import Floats
+from rejuvd.reliability.weibull import Floats, Indices
 
-Indices: TypeAlias = NDArray[np.intp]
 Rates: TypeAlias = sparse.csr_array  # from the row's state to the column's, with nothing on the diagonal
 
 MAX_STATES = 15_000

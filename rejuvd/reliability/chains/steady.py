@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rejuvd.reliability.chains.elimination import Elimination, band_order
-from rejuvd.reliability.chains.model import Indices, Rates
-from rejuvd.reliability.weibull import Floats
+from rejuvd.reliability.chains.model import Rates
+from rejuvd.reliability.weibull import Floats, Indices
 
 
 def closed_classes(rates: Rates) -> list[Indices]:

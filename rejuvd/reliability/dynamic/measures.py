@@ -18,6 +18,7 @@ import numpy as np
 
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Tree, names
+from rejuvd.reliability.intervals import Figure
 from rejuvd.reliability.lifetime import COLD, Certain, Erlang, Lifetime, Member, Standby
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.weibull import Weibull
@@ -29,14 +30,6 @@ _LONG_TAIL = 1e-3  # of the mean, that R t may be where the integral is cut off
 _STEP = 0.2  # in u, for exponential lives
 _MOST_POINTS = 4_000
 _RESOLVED = 1e-9  # the share of its horizon down to which a simulation tells times well apart
-
-
-class Figure(NamedTuple):
-    """With its 95% interval, which has no width where it is exact."""
-
-    low: float
-    value: float
-    high: float
 
 
 class Lifespan(NamedTuple):

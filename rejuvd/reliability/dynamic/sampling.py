@@ -20,11 +20,11 @@ import numpy as np
 
 from rejuvd.reliability.dynamic.trials import Trials
 from rejuvd.reliability.gates import Ruled, TreeError
+from rejuvd.reliability.intervals import Z_95
 from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.weibull import Floats
 
 MAX_SIMULATED = 300  # members of one module
-_Z = 1.959964
 _GRID = np.concatenate([[0.0], np.geomspace(1e-30, 1e-6, 1500, endpoint=False), np.geomspace(1e-6, 1, 4000)])
 _CELLS = 400_000  # members times trials in a batch, which bounds the memory taken
 _WORK_A_TRIAL = 700  # on average. Where trials take more, fewer are made, and the interval is wider
@@ -83,9 +83,9 @@ class _Tally:
     def bounds(self, any_failed: Floats) -> Floats:
         hits, total, squares = self.sums.cumsum(axis=1)
         mean = self.estimate()
-        pull = _Z**2 / self.trials * np.where(total > 0, squares / np.maximum(total, 1e-300), self.heaviest or 1.0)
+        pull = Z_95**2 / self.trials * np.where(total > 0, squares / np.maximum(total, 1e-300), self.heaviest or 1.0)
         spread = squares * (1 - mean) ** 2 + np.maximum(self.square_weight - squares, 0) * mean**2
-        half = np.sqrt(_Z**2 * spread / self.trials**2 + pull**2 / 4)
+        half = np.sqrt(Z_95**2 * spread / self.trials**2 + pull**2 / 4)
         centre = mean + pull * (0.5 - mean)
         high = np.maximum(centre + half, mean)
         enough = min(int(hits.searchsorted(_FEW)), len(hits) - 1)

@@ -8,15 +8,12 @@ two such corners, one of the classes so far and one of the next, that are best a
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rejuvd.reliability.missions.model import Configuration, Mission, Sizes, TaskClass
-from rejuvd.reliability.weibull import Floats
-
-Indices: TypeAlias = NDArray[np.intp]
+from rejuvd.reliability.weibull import Floats, Indices
 
 TIE = 1e-11  # figures this close, relatively, differ only by rounding
 _NEGLIGIBLE = 1e-100  # a chance below it would overflow a price

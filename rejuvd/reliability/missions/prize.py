@@ -12,12 +12,12 @@ import math
 from collections.abc import Callable, Sequence
 
 from rejuvd.reliability.missions.hulls import Hull
+from rejuvd.reliability.roots import false_position
 from rejuvd.reliability.weibull import Floats
 
 SAFEST = math.inf
 _CLOSE = 1e-8  # of the threshold's distance from 0 or 1, and of what a prize can change
 _FARTHEST = 256.0  # in logarithms, from the first guess
-_MOST_TRIALS = 100
 _TILT = 1e-7
 
 
@@ -52,28 +52,5 @@ def least_prize(
     if above < 0:
         return SAFEST
     if below < 0:
-        high = _narrowed(excess, (low, below), (high, above), close, precision)
+        high = false_position(excess, (low, below), (high, above), close, precision)
     return guess * math.exp(high)
-
-
-def _narrowed(
-    excess: Callable[[float], float],
-    short: tuple[float, float],
-    enough: tuple[float, float],
-    close: float,
-    precision: float,
-) -> float:
-    """False position, in which an end that stays counts for less each time. The answer is never short."""
-    (low, below), (high, above) = short, enough
-    run = 0
-    for _ in range(_MOST_TRIALS):
-        share = min(max(below / (below - above), 1e-3), 1 - 1e-3) if abs(run) < 3 else 0.5
-        middle = low + (high - low) * share
-        found = excess(middle)
-        if found >= 0:
-            high, above, below, run = middle, found, below / 2 if run > 0 else below, max(run, 0) + 1
-        else:
-            low, below, above, run = middle, found, above / 2 if run < 0 else above, min(run, 0) - 1
-        if 0 <= found <= close or high - low <= precision:
-            break
-    return high

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rejuvd.reliability.missions.hulls import TIE, Hull, Indices, repeated
-from rejuvd.reliability.weibull import Floats
+from rejuvd.reliability.missions.hulls import TIE, Hull, repeated
+from rejuvd.reliability.weibull import Floats, Indices
 
 _REFINEMENTS = 5  # within one step the price is nearly a straight line
 

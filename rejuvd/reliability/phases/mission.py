@@ -14,7 +14,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from rejuvd.reliability.phases.diagram import FAILED, Diagrams
 from rejuvd.reliability.phases.order import good_order
 from rejuvd.reliability.tree import Tree, TreeError
-from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, wear_gained
+from rejuvd.reliability.weibull import MAX_WEAR, Floats, Indices, Weibull, wear_gained
 
 MAX_PHASES = 50
 MAX_COMPONENTS = 300
@@ -30,8 +30,6 @@ MAX_CASES = 100_000_000  # each counts once for each tree, and once for each fat
 
 _OVERHEAD = 800  # a layer takes as long as this many cases, however few it has
 _SPARSEST_TABLE = 16
-
-_Indices: TypeAlias = NDArray[np.intp]
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +121,7 @@ class PhasedMission:
         return layers
 
 
-def _advance(cases: _Indices, steps: Sequence[_Indices], fates: _Indices) -> tuple[_Indices, NDArray[np.int32]]:
+def _advance(cases: Indices, steps: Sequence[Indices], fates: Indices) -> tuple[Indices, NDArray[np.int32]]:
     """The distinct cases after one more component, and where each fate takes each case, with 0 for a failure.
 
     A fate is the first tree for which the component has failed. A tree's step holds its new indices if the component is
@@ -149,7 +147,7 @@ def _advance(cases: _Indices, steps: Sequence[_Indices], fates: _Indices) -> tup
     return np.array(rows), targets
 
 
-def _numbered(keys: _Indices, span: int) -> tuple[_Indices, int]:
+def _numbered(keys: Indices, span: int) -> tuple[Indices, int]:
     """A number from 0 for each distinct key, and how many there are. A table is faster than sorting, where it fits."""
     if span > _SPARSEST_TABLE * keys.size:
         distinct, numbers = np.unique(keys, return_inverse=True)

@@ -1,0 +1,60 @@
+"""The lives that `fit` takes from the daemon's history or from the journal, with notes on those that it leaves out."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from rejuvd.config.faults import choices
+from rejuvd.config.models import Level
+from rejuvd.config.paths import DATABASE
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.settings import load
+from rejuvd.config.values import parse_unit
+from rejuvd.core.learning import courses_of
+from rejuvd.daemon import database, stored_lives
+from rejuvd.errors import InputError, RejuvdError
+from rejuvd.host.errors import HostError
+from rejuvd.host.past_lives import past_lives
+from rejuvd.reliability.pooling import Course
+
+
+def from_history(config: Path, name: str) -> tuple[list[Course], list[str]]:
+    settings = load(config)
+    if name not in settings.components and name not in settings.models:
+        known = [*settings.components, *settings.models]
+        raise InputError(f"No component or model is named {name!r}.{choices(name, known)}")
+    pool = settings.pool_of(name) if name in settings.components else f"model {name}"
+    members = {
+        each: component.locator for each, component in settings.components.items() if settings.pool_of(each) == pool
+    }
+    path = settings.daemon.state_dir / DATABASE
+    with closing(database.open_existing(path)) as connection:
+        try:
+            lives = list(stored_lives.evidence(connection, members))
+        except sqlite3.Error as error:
+            raise database.unusable(path, error) from error
+    courses = courses_of(lives, {each: settings.startup_of(each) for each in members})
+    notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
+    notes += [f"left out {len(lives) - len(courses)} lives that were not seen past their start-up"] * (
+        len(lives) > len(courses)
+    )
+    return courses, notes
+
+
+def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
+    try:
+        lives, broken = past_lives(parse_unit(name))
+    except ValueError as error:
+        raise InputError(f"--journal {name!r}: expected {error}.") from None
+    except HostError as error:
+        raise RejuvdError(f"Cannot read the lives of {name}: {error}.") from None
+    if not lives and not broken:
+        raise RejuvdError(
+            f"The journal has nothing on {name}. Check its name, and that you may read the system's journal."
+        )
+    courses = [Course([(life.duration, Level.MED)], startup, life.failed) for life in lives if life.duration > startup]
+    notes = [f"left out {broken} lives whose start or end is not in the journal"] * (broken > 0)
+    notes += [f"left out {len(lives) - len(courses)} lives shorter than {format_duration(startup)}"] * (
+        len(lives) > len(courses)
+    )
+    return courses, notes
