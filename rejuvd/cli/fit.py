@@ -7,12 +7,27 @@ import click
 
 from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json, quantity
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.config.quantities import MINUTE, parse_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.fit import Fits
 
 _STARTUP = 5 * MINUTE
+_EXAMPLE = """\b
+Example: rejuvd fit lives.csv --unit h
+where lives.csv holds:
+
+\b
+  duration,failed
+  212,1
+  260,1
+  275,1
+  301,1
+  344,1
+  390,1
+  168,0
+"""
 
 
 def _unit(text: str) -> str:
@@ -22,7 +37,7 @@ def _unit(text: str) -> str:
     return text
 
 
-@click.command("fit", epilog="Examples: rejuvd fit lives.csv --unit h;  rejuvd fit --journal myapp.service")
+@click.command("fit", epilog=_EXAMPLE)
 @click.argument("file", type=Path, required=False)
 @click.option("--history", metavar="NAME", help="Fit the lives that the daemon has seen of this component or model.")
 @click.option("--journal", metavar="UNIT", help="Fit a systemd service's past lives.")
@@ -30,6 +45,7 @@ def _unit(text: str) -> str:
 @click.option("--startup", type=DURATION, help="With --journal, an earlier failure is a failure to start. Default: 5m.")
 @spelling_options
 @config_option
+@plot_option
 @json_option
 def command(
     file: Path | None,
@@ -41,6 +57,7 @@ def command(
     day_first: bool | None,
     decimal: str | None,
     config: Path,
+    plot: Path | None,
     as_json: bool,
 ) -> None:
     """Fit a model to lifetimes, and say whether they show ageing.
@@ -67,6 +84,10 @@ def command(
         fits = fit_courses(courses, unit or DEFAULT_UNIT)
     print_notes(notes)
     _print(fits, name, notes, as_json)
+    if plot:
+        from rejuvd.cli.plots.fit import draw
+
+        draw(plot, fits, name)
 
 
 def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:

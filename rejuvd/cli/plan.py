@@ -1,26 +1,30 @@
 import time
-from collections.abc import Container
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from rejuvd.cli.examples import TWO_REPLICAS
 from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.wording import counted
 from rejuvd.config.quantities import format_duration, format_time
 
 if TYPE_CHECKING:
+    from rejuvd.config.settings import Settings
     from rejuvd.offline.plan import Plan
 
 _MOST_ROWS = 20  # for each system
+_MOST_CURVES = 10  # of the systems that are due first
+_EXAMPLE = f"""\b
+Example: rejuvd plan -c web.yaml --event 40d:web1=high --horizon 90d --at 10d
+{TWO_REPLICAS}"""
 
 
-@click.command(
-    "plan", epilog="Example: rejuvd plan -c config/ehr.yaml --level PA=med --event 8d:PA=high --horizon 100d"
-)
+@click.command("plan", epilog=_EXAMPLE)
 @config_option
 @click.option("--level", "levels", multiple=True, metavar="NAME=LEVEL", help="A component's level from the start.")
 @click.option(
@@ -29,6 +33,7 @@ _MOST_ROWS = 20  # for each system
 @click.option("--start", type=TIME, help="When the plan begins, which matters to windows. Default: now.")
 @click.option("--horizon", type=DURATION, default="365d", show_default=True, help="How far to look.")
 @click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
+@plot_option
 @json_option
 def command(
     config: Path,
@@ -37,6 +42,7 @@ def command(
     start: float | None,
     horizon: float,
     at: tuple[float, ...],
+    plot: Path | None,
     as_json: bool,
 ) -> None:
     """Preview the schedule, with every component fresh at the start.
@@ -51,11 +57,19 @@ def command(
     start = float(int(time.time())) if start is None else start
     idle = ((each.component, without_effect(each, settings, max([horizon, *at]))) for each in happenings)
     print_notes({name: f"a change of {name} has no effect: {why}" for name, why in idle if why}.values())
-    result = plan(settings, happenings, start, horizon, at)
-    if not as_json:
-        _print(result, start, horizon, at, quiet=settings.mission_of)
+    result = plan(settings, happenings, start, horizon, at, drawn=bool(plot) or not as_json)
+    if as_json:
+        print_json(_as_json(result, start, horizon, at))
+    else:
+        _print(result, settings, start, horizon, at)
         _print_missions(result)
-        return
+    if plot:
+        from rejuvd.cli.plots.plan import draw
+
+        draw(plot, settings, result, start, horizon)
+
+
+def _as_json(result: "Plan", start: float, horizon: float, at: tuple[float, ...]) -> dict[str, Any]:
     systems = {
         name: {
             "rejuvenations_seconds": system.rejuvenations,
@@ -69,28 +83,31 @@ def command(
         name: {"events": [{"seconds": each.time, "clusters": each.clusters, "reason": each.reason} for each in events]}
         for name, events in result.missions.items()
     }
-    print_json(
-        {
-            "start": format_time(start),
-            "horizon_seconds": horizon,
-            "at_seconds": at,
-            "systems": systems,
-            "missions": missions,
-        }
-    )
+    return {
+        "start": format_time(start),
+        "horizon_seconds": horizon,
+        "at_seconds": at,
+        "systems": systems,
+        "missions": missions,
+    }
 
 
-def _print(result: "Plan", start: float, horizon: float, at: tuple[float, ...], quiet: Container[str]) -> None:
-    """Systems in `quiet` are left out if nothing happens to them."""
+def _print(result: "Plan", settings: "Settings", start: float, horizon: float, at: tuple[float, ...]) -> None:
+    from rejuvd.cli.plots.terminal import Screen, chart
     from rejuvd.cli.tables import local_time, print_table, probability
+    from rejuvd.offline.plan import most_urgent
 
-    shown = {name: each for name, each in result.systems.items() if each.rejuvenations or name not in quiet}
+    places = {name: place for place, name in enumerate(most_urgent(result, settings))}
+    shown, screen = {name: each for name, each in result.systems.items() if name in places}, Screen.of_stdout()
     for index, (name, system) in enumerate(shown.items()):
         times = system.rejuvenations
         count = counted(len(times), "rejuvenation")
         click.echo(
             f"{chr(10) if index else ''}{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}."
         )
+        threshold = settings.systems[name].policy.threshold
+        if places[name] < _MOST_CURVES and (lines := chart(result.curves[name], threshold, times, screen)):
+            click.echo("\n".join(["", *lines, *[""] * bool(times or at)]))
         if times:
             spans = zip([0.0, *times], times[:_MOST_ROWS], system.actions, strict=False)
             rows = [

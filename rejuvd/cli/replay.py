@@ -1,11 +1,12 @@
 from datetime import tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
 from rejuvd.cli.wording import counted
 from rejuvd.config.quantities import format_duration, format_time
@@ -16,9 +17,29 @@ if TYPE_CHECKING:
 
 _SHOWN = (Kind.LEVEL, Kind.LEAK, Kind.REJUVENATION, Kind.ALERT, Kind.WAITING)
 _MOST_ROWS = 200
+_EXAMPLE = """\b
+Example: rejuvd replay day.csv -c web.yaml --cpu load --memory rss:KiB
+where day.csv holds:
+
+\b
+  time,load,rss
+  2027-01-04T08:00Z,12,310000
+  2027-01-04T09:00Z,14,320000
+  2027-01-04T10:00Z,85,410000
+  2027-01-04T11:00Z,92,430000
+  2027-01-04T12:00Z,88,450000
+
+and web.yaml holds:
+
+\b
+  models:
+    app: {med: {shape: 2, scale: 5d}, high: {shape: 2, scale: 12h}}
+  components:
+    web: {unit: myapp.service, model: app, memory_limit: 1GiB}
+"""
 
 
-@click.command("replay", epilog="Example: rejuvd replay -c rejuvd.yaml week.csv --time timestamp --memory rss:KiB")
+@click.command("replay", epilog=_EXAMPLE)
 @click.argument("file", metavar="TRACE", type=Path)
 @config_option
 @click.option("--component", help="The one that the trace is of, where the configuration has several.")
@@ -30,6 +51,7 @@ _MOST_ROWS = 200
 @click.option("--highest-of-repeats", is_flag=True, help="Where many times repeat, take the highest value of each.")
 @click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
 @spelling_options
+@plot_option
 @json_option
 def command(
     file: Path,
@@ -42,6 +64,7 @@ def command(
     timezone: tzinfo | None,
     day_first: bool | None,
     decimal: str | None,
+    plot: Path | None,
     as_json: bool,
     **columns: str | None,
 ) -> None:
@@ -64,11 +87,19 @@ def command(
     with progress("replaying") as show:
         result = replay(settings, name, trace, at, show)
     start, length = float(trace.times[0]), float(trace.times[-1] - trace.times[0])
-    if not as_json:
+    if as_json:
+        print_json(_as_json(result, start, len(trace.times), at))
+    else:
         since = format_time(start, "seconds")
         click.echo(f"{len(trace.times):,} samples of {name} over {format_duration(length)}, from {since}.")
         _print(result)
-        return
+    if plot:
+        from rejuvd.cli.plots.replay import draw
+
+        draw(plot, settings, trace, result)
+
+
+def _as_json(result: "Replay", start: float, samples: int, at: tuple[float, ...]) -> dict[str, Any]:
     systems = {
         key: {
             "rejuvenations_seconds": times,
@@ -86,15 +117,13 @@ def command(
     events = [
         event._asdict() | {"time": format_time(event.time), "seconds": seconds} for seconds, event in result.events
     ]
-    print_json(
-        {
-            "start": format_time(start),
-            "samples": len(trace.times),
-            "systems": systems,
-            "components": {name: own},
-            "events": events,
-        }
-    )
+    return {
+        "start": format_time(start),
+        "samples": samples,
+        "systems": systems,
+        "components": {result.component: own},
+        "events": events,
+    }
 
 
 def _print(result: "Replay") -> None:

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rejuvd.cli.examples import TWO_REPLICAS
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
 from rejuvd.config.quantities import format_duration
 
@@ -12,10 +14,12 @@ if TYPE_CHECKING:
     from rejuvd.offline.simulate import Comparison
     from rejuvd.reliability.intervals import Figure
 
+_EXAMPLE = f"""\b
+Example: rejuvd simulate -c web.yaml --level web1=high --horizon 100d --repair 45m
+{TWO_REPLICAS}"""
 
-@click.command(
-    "simulate", epilog="Example: rejuvd simulate -c config/ehr.yaml --level PA=high --horizon 100d --repair 45m"
-)
+
+@click.command("simulate", epilog=_EXAMPLE)
 @config_option
 @click.option("--level", "levels", multiple=True, metavar="NAME=LEVEL", help="A component's level throughout.")
 @click.option("--horizon", type=DURATION, default="365d", show_default=True, help="The length of a trial.")
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
     default="2024-01-01T00:00Z",
     help="When a trial begins, which matters to windows. Default: a Monday, 00:00 UTC.",
 )
+@plot_option
 @json_option
 def command(
     config: Path,
@@ -46,6 +51,7 @@ def command(
     trials: int,
     seed: int,
     start: float,
+    plot: Path | None,
     as_json: bool,
 ) -> None:
     """Compare the configured policy with none and with fixed periods."""
@@ -57,17 +63,22 @@ def command(
         raise click.UsageError("--horizon and --every must be more than 0s.")
     settings = load(config)
     given = [parse_level(each, settings) for each in levels]
+    runs = Trials(horizon, repair, trials, seed)
     with progress("simulating") as show:
-        results = simulate(settings, given, every, Trials(horizon, repair, trials, seed), start, show)
+        results = simulate(settings, given, every, runs, start, show)
     if as_json:
         print_json(
             {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
         )
-        return
-    click.echo(f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals.")
-    click.echo(f"A repair takes {format_duration(repair)}.")
-    for name, each in results.items():
-        _print(name, each)
+    else:
+        click.echo(f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals.")
+        click.echo(f"A repair takes {format_duration(repair)}.")
+        for name, each in results.items():
+            _print(name, each)
+    if plot:
+        from rejuvd.cli.plots.simulate import draw
+
+        draw(plot, results, runs)
 
 
 def _as_json(comparison: "Comparison") -> dict[str, Any]:

@@ -9,7 +9,7 @@ _LONGEST_RUN = 3  # of equal clusters that are written out
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+    return f"{f'{count:,}' if count else 'no'} {noun}{'s' * (count != 1)}"
 
 
 def any_duration(seconds: float) -> str:

@@ -18,21 +18,24 @@ POOLED = "all"
 class Fits:
     unit: str
     found: dict[str, Fit | str]  # for all, and for each level that has lives: a fit, or why there is none
+    lives: dict[str, Spans]  # likewise, but not for a level that lives enter already worn
 
 
 def fit_lifetimes(lives: Lifetimes) -> Fits:
     groups = {POOLED: np.ones(len(lives.durations), dtype=bool)}
     if lives.levels is not None:
         groups |= {str(level): lives.levels == level for level in Level if (lives.levels == level).any()}
-    found: dict[str, Fit | str] = {}
-    for name, rows in groups.items():
-        try:
-            found[name] = fit(
-                lives.durations[rows], lives.failed[rows], None if lives.counts is None else lives.counts[rows]
-            )
-        except NotEnoughEvidenceError as error:
-            found[name] = str(error)
-    return Fits(lives.unit, found)
+    counts = np.ones(len(lives.durations)) if lives.counts is None else lives.counts
+    columns = (np.zeros(len(counts)), lives.durations, lives.failed, counts)
+    spans = {name: Spans(*(column[rows] for column in columns)) for name, rows in groups.items()}
+    return Fits(lives.unit, {name: _fitted(each) for name, each in spans.items()}, spans)
+
+
+def _fitted(lives: Spans) -> Fit | str:
+    try:
+        return fit(lives.ends, lives.failed, lives.counts)
+    except NotEnoughEvidenceError as error:
+        return str(error)
 
 
 def fit_courses(courses: Sequence[Course], unit: str) -> Fits:
@@ -45,7 +48,8 @@ def fit_courses(courses: Sequence[Course], unit: str) -> Fits:
     pooled = [each._replace(stretches=[(sum(time for time, _ in each.stretches), Level.MED)]) for each in levelled]
     found = {POOLED: _at_level(pooled, Level.MED)}
     seen = sorted({Level(at) for each in levelled for _, at in each.stretches})
-    return Fits(unit, found | {str(level): _at_level(levelled, level) for level in seen if len(seen) > 1})
+    found |= {str(level): _at_level(levelled, level) for level in seen if len(seen) > 1}
+    return Fits(unit, found, dict(zip([POOLED], _spans_by_level(pooled), strict=False)))
 
 
 def _at_level(courses: Sequence[Course], level: Level) -> Fit | str:

@@ -101,11 +101,18 @@ class PhaseOutcome:
     at_end: Chances  # before the change that ends it
 
 
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    phases: list[PhaseOutcome]
+    values: list[Chances]  # at the times that were asked for
+    mission: PhasedMission
+
+
 def read_phases(path: Path) -> PhasesFile:
     return read_section(path, PhasesFile, lambda given: Context(path, (), _components(given)))
 
 
-def analyze(file: PhasesFile, times: Sequence[float]) -> tuple[list[PhaseOutcome], list[Chances]]:
+def analyze(file: PhasesFile, times: Sequence[float]) -> Analysis:
     try:
         mission = PhasedMission(file.restated())
         times = snapped(times, [*mission.starts, mission.end])
@@ -124,6 +131,6 @@ def analyze(file: PhasesFile, times: Sequence[float]) -> tuple[list[PhaseOutcome
             )
             for index, (entry, start) in enumerate(zip(file.phases, mission.starts, strict=True))
         ]
-        return outcomes, [mission.at(time) for time in times]
+        return Analysis(outcomes, [mission.at(time) for time in times], mission)
     except TreeError as error:
         raise InputError(f"The mission cannot be solved: {error}.") from None

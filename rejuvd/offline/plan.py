@@ -1,5 +1,6 @@
 """Previews schedules, given the levels and restarts that an operator wants to imagine."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from rejuvd.core.messages import Event
 from rejuvd.core.state import Clusters, State
 from rejuvd.errors import InputError
 from rejuvd.offline.preview import MAX_RESTARTS, Preview
+from rejuvd.reliability.weibull import Floats
 
 _ACTIONS = {Kind.RESTART: "restart", Kind.RELOAD: "reload", Kind.PROMOTION: "promote"}
 
@@ -44,6 +46,7 @@ class Reconfiguration(NamedTuple):
 class Plan:
     systems: dict[str, SystemPlan]
     missions: dict[str, list[Reconfiguration]]
+    curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities, if it is `drawn`
 
 
 def parse_level(text: str, settings: Settings) -> Happening:
@@ -93,12 +96,16 @@ def plan(
     horizon: float,
     at: Sequence[float] = (),
     most_restarts: int = MAX_RESTARTS,
+    *,
+    drawn: bool = False,
 ) -> Plan:
     """Times are seconds from `start`, at which every component is fresh."""
     result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
     end, previews, expected = max([horizon, *at]), deque[Preview](), 0.0
     for part in settings.with_dry_run(False).parts():
-        previews.append(Preview(part, start, _Recorder(result, horizon).note, most_restarts))
+        previews.append(
+            Preview(part, start, _Recorder(result, horizon).note, most_restarts, horizon if drawn else None)
+        )
         expected += _restarts_expected(previews[-1], end)
         if expected > most_restarts:
             raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
@@ -106,6 +113,7 @@ def plan(
         preview = previews.popleft()
         own = [each for each in happenings if each.component in preview.settings.components]
         _follow(preview, own, result, horizon, at)
+        result.curves.update({name: each.points() for name, each in preview.sawteeth.items()})
     return result
 
 
@@ -170,3 +178,10 @@ def fresh_periods(settings: Settings) -> dict[str, tuple[float | None, str]]:
     """For each system, how long after a fresh start its deadline is, or why it has none."""
     outlooks = Preview(settings.with_dry_run(True).without_missions(), 0.0).state.outlooks
     return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in outlooks.items()}
+
+
+def most_urgent(plan: Plan, settings: Settings) -> list[str]:
+    """The systems, by their first rejuvenation. A mission's modules are left out if they have none."""
+    first = {name: min(each.rejuvenations, default=math.inf) for name, each in plan.systems.items()}
+    shown = (name for name, time in first.items() if time < math.inf or name not in settings.mission_of)
+    return sorted(shown, key=first.__getitem__)

@@ -10,6 +10,7 @@ from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Event, Observation, Outcome, Result, Sighting, Step, Usage
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
+from rejuvd.offline.sawtooth import Sawtooth
 from rejuvd.reliability.missions import Strategy, solve
 
 MAX_RESTARTS = 50_000
@@ -24,7 +25,10 @@ class Preview:
         start: float,
         on_event: Callable[[float, Event, State], None] = lambda *_: None,
         most_restarts: int = MAX_RESTARTS,
+        drawn_until: float | None = None,
     ) -> None:
+        """With `drawn_until`, `sawteeth` keeps each system's reliability up to that time."""
+        self.sawteeth = {} if drawn_until is None else {name: Sawtooth(drawn_until) for name in settings.systems}
         self.settings = settings
         self.state = State(instant=True, skew=start)
         self.now = self.wake = 0.0
@@ -82,7 +86,7 @@ class Preview:
                     self._on_event(self.now, event, self.state)
             strategies = tuple(map(solve, missions.unsolved(self.settings, self.state))) if self.state.missions else ()
             if not decision.orders and not strategies and self.wake > self.now:
-                return
+                break
             outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
             sightings = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
             self._restarts_left -= sum(order.step in (Step.RESTART, Step.RELOAD) for order in decision.orders)
@@ -90,3 +94,5 @@ class Preview:
                 raise InputError(
                     f"This comes to more than the limit of {self._most_restarts:,} restarts. Look less far."
                 )
+        for name, sawtooth in self.sawteeth.items():
+            sawtooth.follow(self.now, self.state.outlooks[name].forecast)

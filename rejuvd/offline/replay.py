@@ -19,6 +19,7 @@ from rejuvd.core.messages import Event, Usage
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview
+from rejuvd.reliability.weibull import Floats
 
 _RECENT = 5  # samples whose median is the level
 _SETTLING = 25  # samples at the start whose median is the baseline
@@ -40,6 +41,8 @@ class Replay:
     leaks: dict[str, Any] = field(default_factory=dict)  # at the end
     reliability: dict[str, dict[float, float | None]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # at the end
+    memory: list[float] = field(default_factory=list)  # at each sample, less what restarts shed; NaN where it has none
+    curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities
 
 
 class _Memory:
@@ -107,7 +110,7 @@ def replay(
     interval = float(np.median(np.diff(seconds))) if len(seconds) > 1 else settings.daemon.sample_interval
     part = next(each for each in settings.without_missions().parts() if name in each.components)
     part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
-    run, asked = _Run(part, name, float(trace.times[0])), deque(sorted(set(at)))
+    run, asked = _Run(part, name, float(trace.times[0]), float(seconds[-1])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
     columns = (_listed(trace, kind) for kind in ("cpu", "memory", "disk"))
     for index, (time, *usage) in enumerate(zip(seconds.tolist(), *columns, strict=True)):
@@ -120,11 +123,13 @@ def replay(
 
 
 class _Run:
-    def __init__(self, settings: Settings, name: str, start: float) -> None:
+    def __init__(self, settings: Settings, name: str, start: float, length: float) -> None:
         self.result = Replay(name, {system: [] for system in settings.systems})
         self._name, self._limit = name, settings.components[name].memory_limit
         self._memory, self._exhausted, self._seen = _Memory(), False, 0
-        self._preview = Preview(settings, start, lambda time, event, _: self.result.events.append((time, event)))
+        self._preview = Preview(
+            settings, start, lambda time, event, _: self.result.events.append((time, event)), drawn_until=length
+        )
 
     def note_reliability(self, time: float) -> None:
         self._preview.go_to(time)
@@ -135,6 +140,7 @@ class _Run:
         self._preview.go_to(time)
         self._catch_up()
         used = None if recorded is None else self._memory.after(time, recorded)
+        self.result.memory.append(math.nan if used is None else used)
         if self._limit and used and used >= self._limit and not self._exhausted:
             self.result.exhaustions.append(time)
             self._exhausted = True
@@ -144,6 +150,7 @@ class _Run:
     def finish(self) -> Replay:
         self.result.leaks = self._leaks(self._preview.now)
         self.result.reasons = {system: self._preview.reason(system) for system in self.result.rejuvenations}
+        self.result.curves = {system: each.points() for system, each in self._preview.sawteeth.items()}
         return self.result
 
     def _catch_up(self) -> None:

@@ -30,6 +30,11 @@ class Design:
     def past_chain_limit(self) -> bool:
         return self.scheme == "sequential" and self.group.states > MAX_STATES
 
+    @property
+    def one_node(self) -> "Design":
+        """What it is compared with."""
+        return replace(self, group=Group(1, 0, self.group.attack), scheme=self.scheme and "parallel")
+
     def survival(self) -> Survival | None:
         if self.mission is None:
             return None
@@ -90,8 +95,7 @@ def analyze(design: Design, multiple: float | None = None) -> Answer:
     _check(design)
     if multiple is not None and not 1 <= multiple <= MAX_MULTIPLE:
         raise InputError(f"--multiple must be from 1 to the limit of {MAX_MULTIPLE:g}, not {multiple:g}.")
-    alone = replace(design, group=Group(1, 0, design.group.attack), scheme=design.scheme and "parallel")
-    group, one = Figures.of(design), Figures.of(alone)
+    group, one = Figures.of(design), Figures.of(design.one_node)
     multiple_lead = None if multiple is None else design.lead(multiple)
     return Answer(design, group, one, design.lead(1), multiple_lead, _warnings(design, group, one))
 

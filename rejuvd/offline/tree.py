@@ -14,7 +14,7 @@ from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Tree, TreeError, names
 from rejuvd.reliability.intervals import Figure
 from rejuvd.reliability.lifetime import Certain, Member
-from rejuvd.reliability.solver import resolved
+from rejuvd.reliability.solver import Solution, resolved
 
 MAX_TIMES = 1_000
 MAX_RANKED = {"exact": 200, "simulation": 60}
@@ -32,11 +32,15 @@ class Subject:
 
 @dataclass(frozen=True, slots=True)
 class Analysis:
-    method: str
+    solution: Solution  # up to the latest time
     values: Sequence[Figure]
     lifespan: Lifespan
     importances: Mapping[str, float] | None  # at the last time. None where there are too many members
     importance_method: str | None
+
+    @property
+    def method(self) -> str:
+        return self.solution.method
 
 
 def from_galileo(path: Path) -> Subject:
@@ -56,8 +60,13 @@ def parse_plain_time(text: str) -> float:
 
 def unreliabilities(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[str, list[Figure]]:
     """The method, and a figure for each time."""
+    solution, values = _solved(subject, times, effort)
+    return solution.method, values
+
+
+def _solved(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[Solution, list[Figure]]:
     solution, bounds = resolved(subject.tree, subject.members, np.array(times), effort)
-    return solution.method, [Figure(*each) for each in bounds.T.tolist()]
+    return solution, [Figure(*each) for each in bounds.T.tolist()]
 
 
 def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysis:
@@ -66,12 +75,12 @@ def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysi
     tree, members = subject.tree, subject.members
     mortal = sum(not isinstance(members[name], Certain) for name in names(tree))
     try:
-        method, values = unreliabilities(subject, times, effort)
+        solution, values = _solved(subject, times, effort)
         mean = lifespan(tree, members, replace(effort, trials=math.ceil(effort.trials / 10)))
-        if mortal > MAX_RANKED[method]:
-            return Analysis(method, values, mean, None, None)
+        if mortal > MAX_RANKED[solution.method]:
+            return Analysis(solution, values, mean, None, None)
         each = Effort(math.ceil(effort.trials / max(mortal, 10)), _RANKING_STATES, effort.seed)
         floor = min(max(values[-1].value, 1e-12), 1e-2)
-        return Analysis(method, values, mean, *importances(tree, members, times[-1], floor, each))
+        return Analysis(solution, values, mean, *importances(tree, members, times[-1], floor, each))
     except TreeError as error:
         raise InputError(f"{subject.name} cannot be solved: {error}.") from None

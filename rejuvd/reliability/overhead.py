@@ -9,9 +9,11 @@ A limit on the total leaves room for `floor(1 + (limit - work) / restart)` segme
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate
 from typing import TypeAlias
 
 from rejuvd.reliability.weibull import Weibull
@@ -67,6 +69,18 @@ def best_count(law: Law, work: float, most: int) -> int:
     """The number of equal segments, up to `most`, that is likeliest to survive. The fewest wins a tie."""
     ages = isinstance(law, Bounded) or law.shape > 1
     return most if ages and _wear(law, work / most) < math.inf else 1
+
+
+def surviving(law: Law, segments: Sequence[float], done: Sequence[float]) -> list[float]:
+    """The chance of getting each amount of work done, where `segments` repeat for as long as it takes."""
+    ends = [0.0, *accumulate(segments)]
+    wears = [0.0, *accumulate(_wear(law, each) for each in segments)]
+    chances = []
+    for work in done:
+        rounds, rest = divmod(work, ends[-1])
+        index = bisect_right(ends, rest) - 1
+        chances.append(math.exp(-(rounds and rounds * wears[-1]) - wears[index] - _wear(law, rest - ends[index])))
+    return chances
 
 
 def _schedule(

@@ -4,6 +4,7 @@ import click
 
 from rejuvd.cli.analyze.responses import at_option, print_responses
 from rejuvd.cli.options import json_option
+from rejuvd.cli.plots.option import plot_option
 
 _EXAMPLE = """\b
 Example: rejuvd analyze markov service.yaml --at 1d --at 8d
@@ -30,10 +31,16 @@ where service.yaml holds:
 @click.command("markov", epilog=_EXAMPLE)
 @click.argument("file", type=Path)
 @at_option
+@plot_option
 @json_option
-def command(file: Path, times: tuple[float, ...], as_json: bool) -> None:
+def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bool) -> None:
     """Follow a Markov chain of your own through changes."""
     from rejuvd.offline.markov import analyze, read_chain
 
     chain = read_chain(file)
-    print_responses(analyze(chain, times), times, len(chain.states), as_json)
+    responses = analyze(chain, times)
+    print_responses(responses, times, len(chain.states), as_json)
+    if plot:
+        from rejuvd.cli.plots.responses import draw
+
+        draw(plot, file.stem, responses, times)

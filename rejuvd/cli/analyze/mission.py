@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.wording import clusters_in_short, counted
 from rejuvd.config.quantities import HOUR, format_duration
 
@@ -42,8 +43,9 @@ where probe.yaml holds:
     multiple=True,
     help="Also show the trajectory if a module fails this long after the start. Give it once for each failure.",
 )
+@plot_option
 @json_option
-def command(file: Path, failures: tuple[float, ...], as_json: bool) -> None:
+def command(file: Path, failures: tuple[float, ...], plot: Path | None, as_json: bool) -> None:
     """Find how best to group failing modules over a mission."""
     from rejuvd.offline.mission import analyze, check_failures, read_mission, trajectory
 
@@ -53,11 +55,15 @@ def command(file: Path, failures: tuple[float, ...], as_json: bool) -> None:
     steps = trajectory(strategy, failures)
     if as_json:
         print_json(_as_json(strategy, passive, steps))
-        return
-    _print_strategy(strategy)
-    _print_outcomes(strategy, passive)
-    if failures:
-        _print_trajectory(mission, steps, len(failures))
+    else:
+        _print_strategy(strategy)
+        _print_outcomes(strategy, passive)
+        if failures:
+            _print_trajectory(mission, steps, len(failures))
+    if plot:
+        from rejuvd.cli.plots.mission import draw
+
+        draw(plot, strategy, passive, steps)
 
 
 def _as_json(strategy: "Strategy", passive: "Passive", steps: Sequence["Step"]) -> dict[str, Any]:

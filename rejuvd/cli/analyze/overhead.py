@@ -1,8 +1,10 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rejuvd.cli.options import json_option, print_json, quantity
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.config.quantities import YEAR, format_duration, parse_duration, parse_number
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ def _law(text: str) -> "Law":
 @click.command(
     "overhead",
     epilog="""\b
-Examples:
+Example:
   rejuvd analyze overhead --segments 2h,3h,5h --restart-takes 2m --lifetime linear:1d
   rejuvd analyze overhead --work 10h --segments 4 --restart-takes 2m --lifetime quadratic:1d
   rejuvd analyze overhead --work 10h --max-total 10h15m --restart-takes 2m --lifetime weibull:2:1d""",
@@ -79,6 +81,7 @@ Examples:
     required=True,
     help="linear:DURATION or quadratic:DURATION, by which failure is certain, or weibull:SHAPE:SCALE.",
 )
+@plot_option
 @json_option
 def command(
     work: float | None,
@@ -86,6 +89,7 @@ def command(
     max_total: float | None,
     restart_takes: list[float],
     lifetime: "Law",
+    plot: Path | None,
     as_json: bool,
 ) -> None:
     """Weigh restarts within a job against the time that they add."""
@@ -96,6 +100,10 @@ def command(
         print_json(_as_json(answer))
     else:
         _print(answer)
+    if plot:
+        from rejuvd.cli.plots.overhead import draw
+
+        draw(plot, answer, lifetime, segments if isinstance(segments, list) else [], restart_takes)
 
 
 def _as_json(answer: "Answer") -> dict[str, Any]:

@@ -7,6 +7,7 @@ import click
 from rejuvd.cli.analyze.responses import at_option
 from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import json_option, print_json
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.wording import figure
 from rejuvd.config.quantities import format_duration
 
@@ -39,8 +40,9 @@ where launch.yaml holds:
 @click.command("phases", epilog=_EXAMPLE)
 @click.argument("file", type=Path)
 @at_option
+@plot_option
 @json_option
-def command(file: Path, times: tuple[float, ...], as_json: bool) -> None:
+def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bool) -> None:
     """Find the reliability of a system that changes in phases.
 
     A phase keeps the tree and the lifetimes that it does not restate. A component is new when the first phase that
@@ -49,13 +51,17 @@ def command(file: Path, times: tuple[float, ...], as_json: bool) -> None:
     from rejuvd.offline.phases import analyze, read_phases
 
     mission = read_phases(file)
-    phases, values = analyze(mission, times)
+    analysis = analyze(mission, times)
     if unused := mission.unused():
         print_notes([f"no tree names {', '.join(unused)}, so a lifetime for it has no effect"])
     if as_json:
-        print_json(_as_json(phases, times, values))
+        print_json(_as_json(analysis.phases, times, analysis.values))
     else:
-        _print_tables(phases, times, values)
+        _print_tables(analysis.phases, times, analysis.values)
+    if plot:
+        from rejuvd.cli.plots.phases import draw
+
+        draw(plot, analysis, times)
 
 
 def _as_json(phases: Sequence["PhaseOutcome"], times: Sequence[float], values: Sequence["Chances"]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import click
 
 from rejuvd.cli.analyze.responses import at_option, print_responses
 from rejuvd.cli.options import json_option
+from rejuvd.cli.plots.option import plot_option
 
 _EXAMPLE = """\b
 Example: rejuvd analyze pool workers.yaml --at 1h --at 6h
@@ -26,10 +27,16 @@ where workers.yaml holds:
 @click.command("pool", epilog=_EXAMPLE)
 @click.argument("file", type=Path)
 @at_option
+@plot_option
 @json_option
-def command(file: Path, times: tuple[float, ...], as_json: bool) -> None:
+def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bool) -> None:
     """Follow a pool of workers through changes of load or failures."""
     from rejuvd.offline.pool import analyze, read_pool
 
     pool = read_pool(file)
-    print_responses(analyze(pool, times), times, max(each.states for each in pool.pools()), as_json)
+    responses = analyze(pool, times)
+    print_responses(responses, times, max(each.states for each in pool.pools()), as_json)
+    if plot:
+        from rejuvd.cli.plots.responses import draw
+
+        draw(plot, file.stem, responses, times)

@@ -1,10 +1,12 @@
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.wording import any_duration, counted
 from rejuvd.config.quantities import parse_number, parse_probability
 
@@ -28,7 +30,7 @@ _GOAL = quantity("probability", _goal)
 @click.command(
     "replicas",
     epilog="""\b
-Examples:
+Example:
   rejuvd analyze replicas --nodes 4 --tolerates 1 --time-to-intrusion 1y --mission 30d
   rejuvd analyze replicas --nodes 5 --tolerates 1 --offline 1 --time-to-intrusion 30d \\
       --attack sequential --rejuvenation sequential --find period --availability 99.9%
@@ -62,8 +64,9 @@ Examples:
     metavar="A",
     help=f"--find group tries groups of A*F + 1 + K nodes.  [default: {_BYZANTINE}]",
 )
+@plot_option
 @json_option
-def command(as_json: bool, **given: Any) -> None:
+def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Compare replicas under a stealthy attack with one node."""
     _check_flags({f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None}, given["find"])
     from rejuvd.offline.replicas import analyze
@@ -74,12 +77,16 @@ def command(as_json: bool, **given: Any) -> None:
     if as_json:
         search = goal and {"find": given["find"], goal.measure: goal.least, "met": not miss}
         print_json(_as_json(answer, given["multiple"]) | {"goal": search, "warnings": warnings})
-        return
-    if goal:
-        click.echo(_finding(design, goal, given["find"], met=not miss))
-    _print(answer, given["multiple"])
-    for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
+    else:
+        if goal:
+            click.echo(_finding(design, goal, given["find"], met=not miss))
+        _print(answer, given["multiple"])
+        for warning in warnings:
+            click.echo(f"warning: {warning}", err=True)
+    if plot:
+        from rejuvd.cli.plots.replicas import draw
+
+        draw(plot, _in_words(design), answer, goal)
 
 
 def _check_flags(flags: set[str], find: str | None) -> None:
@@ -178,16 +185,19 @@ def _finding(design: "Design", goal: "Goal", find: str, met: bool) -> str:
     return f"The longest period with {wanted}: --every {math.floor(design.every / step) * step:.12g}s"
 
 
+def _in_words(design: "Design") -> str:
+    group = design.group
+    offline = f" ({group.offline} offline)" if group.offline else ""
+    renewal = f"{design.scheme} rejuvenation every {_time(design.every)}" if design.every else "no rejuvenation"
+    nodes = counted(group.nodes, "node")
+    return f"{nodes}{offline} tolerating {group.tolerates}, under {group.attack} attack, with {renewal}"
+
+
 def _print(answer: "Answer", multiple: float | None) -> None:
     from rejuvd.cli.tables import print_table
 
-    design, group = answer.design, answer.design.group
-    offline = f" ({group.offline} offline)" if group.offline else ""
-    renewal = f"{design.scheme} rejuvenation every {_time(design.every)}" if design.every else "no rejuvenation"
-    click.echo(
-        f"{counted(group.nodes, 'node')}{offline} tolerating {group.tolerates}, "
-        f"under {group.attack} attack, with {renewal}.\n"
-    )
+    design = answer.design
+    click.echo(f"{_in_words(design)}.\n")
     ours, theirs = _cells(answer.group, design.mission), _cells(answer.one_node, design.mission)
     print_table(["MEASURE", "GROUP", "ONE NODE"], [[name, ours[name], theirs[name]] for name in ours])
     subject = "Without rejuvenation, the group" if design.every else "The group"

@@ -6,6 +6,7 @@ import click
 
 from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
+from rejuvd.cli.plots.option import plot_option
 from rejuvd.config.quantities import format_duration
 
 if TYPE_CHECKING:
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 10
 _EXAMPLE = """\b
-Examples: rejuvd analyze tree config/ehr.yaml --level PA=high --at 30d --at 90d
-          rejuvd analyze tree pumps.dft --at 100 --at 1000
+Example: rejuvd analyze tree pumps.dft --at 100 --at 1000
 where pumps.dft, in the Galileo format, holds:
 
 \b
@@ -48,9 +48,17 @@ where pumps.dft, in the Galileo format, holds:
     help="For each module that has to be simulated.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="N")
+@plot_option
 @json_option
 def command(
-    file: Path, at: tuple[str, ...], system: str | None, levels: tuple[str, ...], trials: int, seed: int, as_json: bool
+    file: Path,
+    at: tuple[str, ...],
+    system: str | None,
+    levels: tuple[str, ...],
+    trials: int,
+    seed: int,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
     """Solve a fault tree, from a configuration (.yaml) or a Galileo file."""
     from rejuvd.offline.tree import analyze, from_galileo, parse_plain_time
@@ -75,6 +83,10 @@ def command(
         print_json(_as_json(subject, times, analysis, "seconds" if in_seconds else None))
     else:
         _print(times, analysis, format_duration if in_seconds else "{:.6g}".format)
+    if plot:
+        from rejuvd.cli.plots.tree import draw
+
+        draw(plot, subject.name, analysis, times, in_seconds=in_seconds)
 
 
 def _as_json(subject: "Subject", times: Sequence[float], analysis: "Analysis", unit: str | None) -> dict[str, Any]:

@@ -6,9 +6,9 @@ that change on.
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Response:
     trough: Point
     final: float
     settling_time: float | None  # none if it is past `MAX_TIME`
+    changes: tuple[float, ...]  # their times
+    at: Callable[[float], float] = field(compare=False, repr=False)  # for drawing: a tiny value lacks digits
 
 
 def respond(
@@ -70,7 +72,7 @@ class _Curve:
     """One measure over one stage."""
 
     def __init__(self, course: Course, samples: tuple[Floats, Floats], stage: Stage, index: int, floor: float) -> None:
-        self._course, self._index, self._start = course, index, stage.start
+        self._course, self._index, self.start = course, index, stage.start
         self._times, self._values = samples[0], samples[1][index]
         reward = stage.rewards[index]
         self.first, self.last = float(reward @ course.first), float(reward @ course.last)
@@ -86,13 +88,13 @@ class _Curve:
 
     def extremes(self, sign: int, end: Point) -> Iterator[Point]:
         """In order of time: the start, any turn that goes beyond both ends, and the end."""
-        yield Point(self.first, self._start)
+        yield Point(self.first, self.start)
         best = int(np.argmax(sign * self._values))
         if sign * self._values[best] > max(sign * self.first, sign * end.value) + self.noise:
             low, high = self._times[max(best - 1, 0)], self._times[min(best + 1, len(self._times) - 1)]
             found = minimize_scalar(lambda share: -sign * self.at(low + share * (high - low)), bounds=(0, 1))
             time = float(low + found.x * (high - low))
-            yield Point(self.at(time), self._start + time)
+            yield Point(self.at(time), self.start + time)
         yield end
 
     def distance(self, final: float) -> float:
@@ -145,14 +147,18 @@ class _Run:
 
     def _response(self, curves: Sequence[_Curve], final: float) -> Response:
         self._exact = curves[0].first, final
-        values = []
-        for time in self._times:
-            index = bisect_right(self._starts, time) - 1
-            value = curves[index].at(time - self._starts[index])
-            values.append(self._checked(value, curves[index], exact=time == 0))
+
+        def curve_at(time: float) -> _Curve:
+            return curves[bisect_right(self._starts, time) - 1]
+
+        def at(time: float) -> float:
+            return (curve := curve_at(time)).at(time - curve.start)
+
+        values = tuple(self._checked(at(time), curve_at(time), exact=time == 0) for time in self._times)
         peak, trough = (self._extreme(curves, sign, final) for sign in (1, -1))
         self._checked(max(abs(final), curves[-1].distance(final)), curves[-1], exact=False)
-        return Response(curves[0].first, tuple(values), peak, trough, final, curves[-1].settling_time(final))
+        settling = curves[-1].settling_time(final)
+        return Response(curves[0].first, values, peak, trough, final, settling, tuple(self._starts[1:]), at)
 
     def _extreme(self, curves: Sequence[_Curve], sign: int, final: float) -> Point:
         """Of those that cannot be told apart, the earliest."""

@@ -61,7 +61,7 @@ class PhasedMission:
         diagrams = Diagrams({name: place for place, name in enumerate(self._order)})
         self._roots = [diagrams.root(phase.tree) for phase in phases]
         self._table = diagrams.table()
-        self._cases = 0
+        self.cases = 0  # so far, which is a measure of what a value costs
         self._sweeps: dict[tuple[int, ...], list[_Layer]] = {}
         self._wear = [np.zeros(len(self._order))]  # at each phase's start
         for index, phase in enumerate(phases):
@@ -107,8 +107,8 @@ class PhasedMission:
         for place in range(len(self._order)):
             if not (checks := [check for check, each in enumerate(nodes) if (places[each] == place).any()]):
                 continue
-            self._cases += (cases.shape[1] + _OVERHEAD) * (len(checks) + 1 + len(roots))
-            if self._cases > MAX_CASES:
+            self.cases += (cases.shape[1] + _OVERHEAD) * (len(checks) + 1 + len(roots))
+            if self.cases > MAX_CASES:
                 raise TreeError(f"the phases' trees are too large or entangled: the limit is {MAX_CASES:,} cases")
             steps = [np.arange(len(each))[None].repeat(2, axis=0) for each in nodes]
             for check in checks:

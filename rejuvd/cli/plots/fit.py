@@ -1,0 +1,81 @@
+"""`fit --plot`: the lives against their models, as they survive and on Weibull paper, where a model is straight."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+
+from rejuvd.cli.plots.scales import logarithmic, number
+from rejuvd.cli.plots.sheet import BLUE, LEVEL_COLOURS, Sheet, heading, say, sheet_for, short
+from rejuvd.cli.plots.units import time_unit
+from rejuvd.config.quantities import parse_duration
+from rejuvd.offline.fit import POOLED, Fits
+from rejuvd.offline.verdicts import is_judged, verdict
+from rejuvd.reliability.fitting import Fit
+from rejuvd.reliability.product_limit import surviving
+from rejuvd.reliability.weibull import Floats
+
+_MOST_POINTS = 300
+_FAILED_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
+
+
+def draw(path: Path, fits: Fits, name: str) -> None:
+    with sheet_for(path, f"{short(name)}: {verdict(fits.found[POOLED])}") as sheet:
+        plain, paper = sheet.grid([3.6], [1, 1])
+        oldest = float(fits.lives[POOLED].ends.max()) if fits.lives else 1.0
+        points = [_lives(sheet, plain, paper, fits, key) for key in fits.lives]
+        ages, wears = np.concatenate([np.empty((2, 0)), *points], axis=1)
+        grid = np.unique([*np.linspace(0, 1.05 * oldest, 300), *np.geomspace(ages.min(initial=oldest) / 2, oldest, 99)])
+        for key, found in fits.found.items():
+            if isinstance(found, Fit):
+                _model(sheet, plain, paper, key, found, fits.unit, grid)
+        age = f"Age ({_unit_name(fits.unit)})"
+        heading(plain, "Lives (steps) and models (curves)", 0.5)
+        plain.set(xlabel=age, ylabel="Share of lives still running", xlim=(0, 1.05 * oldest), ylim=(-0.02, 1.02))
+        plain.xaxis.set_major_formatter(FuncFormatter(number))
+        plain.locator_params(axis="x", nbins=6)
+        plain.yaxis.set_major_formatter(PercentFormatter(1))
+        heading(paper, "On Weibull paper, a good fit is a straight line", 0.5)
+        paper.set(xlabel=age, ylabel="Share of lives failed")
+        _rule_paper(paper, ages, wears) if len(ages) else say(paper, "There are too few failures.", 0.5)
+
+
+def _unit_name(unit: str) -> str:
+    seconds = parse_duration(f"1{unit}")
+    size, name = time_unit(3 * seconds)
+    return name if size == seconds else unit
+
+
+def _lives(sheet: Sheet, plain: Axes, paper: Axes, fits: Fits, key: str) -> Floats:
+    """Returns the ages and the wears that are on the paper."""
+    lives, colour = fits.lives[key], LEVEL_COLOURS.get(key, BLUE)
+    ages, shares = surviving(lives)
+    if len(ages) > _MOST_POINTS:  # the earliest failures lie far apart on the paper
+        ranks = [spaced(1, len(ages), _MOST_POINTS) for spaced in (np.linspace, np.geomspace)]
+        kept = np.unique(np.round(ranks).astype(int)) - 1
+        ages, shares = ages[kept], shares[kept]
+    steps = [0.0, *ages, lives.ends.max()], [1.0, *shares, shares.min(initial=1.0)]
+    label = f"{key}: {lives.counts.sum():,.0f} lives, {lives.counts @ lives.failed:,.0f} failed"
+    sheet.line(plain, label, *steps, drawstyle="steps-post", color=colour, linewidth=1, alpha=0.75)
+    points = np.array([ages[shares > 0], -np.log(shares[shares > 0])])
+    paper.plot(*points, linestyle="none", marker="o", markersize=3, color=colour, alpha=0.55, markeredgewidth=0)
+    return points
+
+
+def _model(sheet: Sheet, plain: Axes, paper: Axes, key: str, found: Fit, unit: str, ages: Floats) -> None:
+    with np.errstate(over="ignore"):
+        wears = np.clip((ages / found.scale) ** found.shape, 1e-100, 1e100)
+    style = {"color": LEVEL_COLOURS.get(key, BLUE), "linestyle": "-" if is_judged(found) else ":"}
+    label = f"{key}: shape {found.shape:.3g}, scale {found.scale:,.4g}{unit}"
+    sheet.line(plain, label, ages, np.exp(-wears), linewidth=2, **style)
+    sheet.line(paper, label, ages[1:], wears[1:], linewidth=1.2, **style)
+
+
+def _rule_paper(paper: Axes, ages: Floats, wears: Floats) -> None:
+    """Wear is drawn, and the ticks say what share has failed by then."""
+    paper.set(xscale="log", yscale="log")
+    paper.set_yticks(-np.log1p(-_FAILED_SHARES), [f"{100 * each:g}%" for each in _FAILED_SHARES])
+    paper.yaxis.set_minor_locator(NullLocator())
+    paper.set(xlim=(ages.min() / 1.4, ages.max() * 1.4), ylim=(wears.min() / 2, wears.max() * 2))
+    logarithmic(paper.xaxis)

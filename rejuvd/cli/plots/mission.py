@@ -1,0 +1,74 @@
+"""`analyze mission --plot`: the configuration for each number of modules at each time, and one way through them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from rejuvd.cli.plots.scales import number, time_axis
+from rejuvd.cli.plots.sheet import RED, Sheet, heading, sheet_for, short
+from rejuvd.cli.wording import clusters_in_short
+from rejuvd.config.quantities import HOUR
+from rejuvd.offline.mission import Event, Step, stretches
+from rejuvd.reliability.missions import Strategy
+from rejuvd.reliability.missions.passive import Passive
+
+_LETTERS = 125  # across the panel
+_MOST_LABELLED = 24  # rows
+_LIGHT_BLUES = ListedColormap([colormaps["Blues"](0.08 + each / 200) for each in range(100)])  # under dark text
+_BELOW_THE_TEXT = 0.3  # of a row
+
+
+def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]) -> None:
+    mission = strategy.mission
+    rows = mission.modules - mission.fewest_modules + 1
+    title = (
+        f"The best strategy earns {strategy.expected_reward(mission.modules, mission.lasts):,.6g} and survives with "
+        f"{strategy.survival(mission.modules, mission.lasts):.4g}"
+    )
+    with sheet_for(path, title) as sheet:
+        (axes,) = sheet.column([min(max(0.42 * rows, 2.2), 8)])
+        classes = " | ".join(short(each.name, 20) for each in mission.classes)
+        heading(
+            axes,
+            f"Reconfiguring only on failure earns {passive.expected_reward:,.6g} and survives with "
+            f"{passive.survival:.4g}." + f" The clusters' sizes are those of {classes}." * (rows <= _MOST_LABELLED),
+            0.9,
+        )
+        _strategy(sheet, axes, strategy, labelled=rows <= _MOST_LABELLED)
+        _trajectory(sheet, axes, steps)
+        lowest = min(mission.fewest_modules, steps[-1].modules)
+        axes.set(ylim=(lowest - 0.55, mission.modules + 0.55), ylabel="Modules left")
+        axes.yaxis.set_major_locator(MaxNLocator(_MOST_LABELLED, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+        axes.grid(visible=False)
+        time_axis(axes, "Time from the start", mission.lasts)
+
+
+def _strategy(sheet: Sheet, axes: Axes, strategy: Strategy, *, labelled: bool) -> None:
+    mission, boxes, rewards = strategy.mission, [], []
+    for modules in range(mission.fewest_modules, mission.modules + 1):
+        for least_left, most_left, each in stretches(strategy, modules):
+            since, until = mission.lasts - most_left, mission.lasts - least_left
+            top, bottom = modules + 0.5, modules - 0.5
+            boxes.append([(since, bottom), (until, bottom), (until, top), (since, top)])
+            rewards.append(each.reward_rate * HOUR)
+            text = " | ".join(clusters_in_short(sizes) or "-" for sizes in each.sizes)
+            if labelled and len(text) + 1 < _LETTERS * (until - since) / mission.lasts:
+                axes.text((since + until) / 2, modules + 0.05, text, ha="center", va="center", size=8)
+    tiles = PolyCollection(boxes, array=rewards, cmap=_LIGHT_BLUES, edgecolor="white", linewidth=1 if labelled else 0)
+    axes.add_collection(tiles)
+    sheet.figure.colorbar(tiles, ax=axes, label="Reward in an hour", format=FuncFormatter(number), pad=0.02, aspect=30)
+
+
+def _trajectory(sheet: Sheet, axes: Axes, steps: Sequence[Step]) -> None:
+    def draw_steps(label: str, some: Sequence[Step], **style: object) -> None:
+        heights = [step.modules - _BELOW_THE_TEXT for step in some]
+        sheet.line(axes, label, [step.elapsed for step in some], heights, color=RED, **style)
+
+    draw_steps("trajectory", steps, drawstyle="steps-post")
+    for event, marker in ((Event.SWITCH, "o"), (Event.FAILURE, "X")):
+        draw_steps(str(event), [step for step in steps if step.event is event], linestyle="none", marker=marker)

@@ -1,0 +1,81 @@
+"""`analyze pool --plot` and `analyze markov --plot`: each measure through the changes, until it settles."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from rejuvd.cli.plots.scales import number, time_axis
+from rejuvd.cli.plots.sheet import ASKED, BLUE, GREEN, GREY, RED, Sheet, heading, sheet_for, short
+from rejuvd.cli.wording import any_duration, counted
+from rejuvd.config.quantities import HOUR
+from rejuvd.reliability.chains.response import Response
+
+_MOST_MEASURES = 12
+_IN_ONE_COLUMN = 4
+_POINTS = 300
+_AFTER_A_CHANGE = np.geomspace(1e-6, 1, 40, endpoint=False)  # of the stage, since most happens at its start
+_LEAD_IN = 0.03  # of the time shown, for the value ahead of any change
+
+
+def draw(path: Path, name: str, responses: Mapping[str, Response], asked: Sequence[float]) -> None:
+    shown = dict(islice(responses.items(), _MOST_MEASURES))
+    title = f"{short(name)} through {counted(len(next(iter(shown.values())).changes), 'change')}"
+    title += f": the first {len(shown)} of {len(responses)} measures" * (len(shown) < len(responses))
+    columns = 1 if len(shown) <= _IN_ONE_COLUMN else 2
+    with sheet_for(path, title) as sheet:
+        panels = sheet.grid([3.4 if len(shown) == 1 else 1.7] * math.ceil(len(shown) / columns), [1] * columns)
+        for (measure, response), axes in zip(shown.items(), panels, strict=False):
+            heading(axes, f"{short(measure)}: {_summary(response)}", 0.9 / columns)
+            axes.set_ylabel(short(measure, 20))
+            _response(sheet, axes, response, asked)
+        for axes in panels[len(shown) :]:
+            axes.remove()
+
+
+def _summary(response: Response) -> str:
+    text = f"from {response.before:.4g}, with a peak of {response.peak.value:.4g}, to {response.final:.4g}"
+    if response.settling_time is None:
+        return f"{text}; it never settles"
+    return f"{text}; it settles in {any_duration(response.settling_time)}" if response.settling_time else text
+
+
+def _response(sheet: Sheet, axes: Axes, response: Response, asked: Sequence[float]) -> None:
+    last = max(response.changes, default=0.0)
+    turns = [point for point in (response.peak, response.trough) if point.time is not None]
+    moments = [*asked, *(point.time or 0.0 for point in turns)]
+    end = max(1.25 * last, last + 1.5 * (response.settling_time or 0.0), *(1.05 * each for each in moments)) or HOUR
+    times = _times(response.changes, moments, end)
+    values = [response.before, response.before, *map(response.at, times)]
+    sheet.line(axes, "value", [-_LEAD_IN * end, 0.0, *times], values, color=BLUE)
+    sheet.key("final", axes.axhline(response.final, color=GREEN, linestyle="--", linewidth=1.1))
+    if response.changes:
+        across = axes.get_xaxis_transform()
+        sheet.key("change", axes.vlines(response.changes, 0, 1, transform=across, color=GREY, linestyle=":"))
+    if response.settling_time:
+        settled = last + response.settling_time
+        sheet.line(axes, "settled", [settled], [response.at(settled)], linestyle="none", marker="s", color=GREEN)
+    for label, point, marker in (("peak", response.peak, "^"), ("trough", response.trough, "v")):
+        if point.time and point.value != response.before:
+            sheet.line(axes, label, [point.time], [point.value], linestyle="none", marker=marker, color=RED)
+    sheet.line(axes, "--at", asked, response.values, **ASKED)
+    low, high = min(*values, response.final), max(*values, response.final)
+    margin = max(0.08 * (high - low), 1e-3 * abs(high) * (high - low < 1e-6 * abs(high))) or 1.0
+    axes.set_ylim(low - margin, high + margin)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value) if abs(value) > 1e-9 * margin else "0"))
+    time_axis(axes, "Time from the start", end, -_LEAD_IN * end)
+
+
+def _times(changes: Sequence[float], moments: Sequence[float], end: float) -> list[float]:
+    """With one just before each change, where a measure may jump."""
+    stages = list(pairwise(sorted({0.0, *changes, end})))
+    early = _AFTER_A_CHANGE[:: math.ceil(len(stages) / 20)]
+    within = [
+        time for start, stop in stages for time in (start, *start + (stop - start) * early, np.nextafter(stop, 0))
+    ]
+    times: list[float] = np.unique([*np.linspace(0, end, _POINTS), *moments, *within]).tolist()
+    return times
