@@ -33,7 +33,7 @@ and web.yaml holds:
 
 \b
   models:
-    app: {med: {shape: 2, scale: 5d}, high: {shape: 2, scale: 12h}}
+    app: {med: {shape: 2, scale: 5d}, high: {shape: 2, scale: 36h}}
   components:
     web: {unit: myapp.service, model: app, memory_limit: 1GiB}
 """

@@ -1,6 +1,7 @@
 """Runs a recorded trace through the daemon's core, which sees only the past at each moment."""
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -41,7 +42,7 @@ class Replay:
     leaks: dict[str, Any] = field(default_factory=dict)  # at the end
     reliability: dict[str, dict[float, float | None]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # at the end
-    memory: list[float] = field(default_factory=list)  # at each sample, less what restarts shed; NaN where it has none
+    memory: "array[float]" = field(default_factory=lambda: array("d"))  # at each sample, less what restarts shed
     curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities
 
 

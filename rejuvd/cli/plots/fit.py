@@ -21,7 +21,7 @@ _FAILED_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 
 
 
 def draw(path: Path, fits: Fits, name: str) -> None:
-    with sheet_for(path, f"{short(name)}: {verdict(fits.found[POOLED])}") as sheet:
+    with sheet_for(path, f"The lives of {short(name)}. {verdict(fits.found[POOLED]).capitalize()}") as sheet:
         plain, paper = sheet.grid([3.6], [1, 1])
         oldest = float(fits.lives[POOLED].ends.max()) if fits.lives else 1.0
         points = [_lives(sheet, plain, paper, fits, key) for key in fits.lives]
@@ -51,15 +51,17 @@ def _lives(sheet: Sheet, plain: Axes, paper: Axes, fits: Fits, key: str) -> Floa
     """Returns the ages and the wears that are on the paper."""
     lives, colour = fits.lives[key], LEVEL_COLOURS.get(key, BLUE)
     ages, shares = surviving(lives)
+    halfway = (shares + np.append(1.0, shares)[:-1]) / 2  # down each step, since its foot would lie above a true model
     if len(ages) > _MOST_POINTS:  # the earliest failures lie far apart on the paper
         ranks = [spaced(1, len(ages), _MOST_POINTS) for spaced in (np.linspace, np.geomspace)]
         kept = np.unique(np.round(ranks).astype(int)) - 1
-        ages, shares = ages[kept], shares[kept]
+        ages, shares, halfway = ages[kept], shares[kept], halfway[kept]
     steps = [0.0, *ages, lives.ends.max()], [1.0, *shares, shares.min(initial=1.0)]
-    label = f"{key}: {lives.counts.sum():,.0f} lives, {lives.counts @ lives.failed:,.0f} failed"
-    sheet.line(plain, label, *steps, drawstyle="steps-post", color=colour, linewidth=1, alpha=0.75)
-    points = np.array([ages[shares > 0], -np.log(shares[shares > 0])])
-    paper.plot(*points, linestyle="none", marker="o", markersize=3, color=colour, alpha=0.55, markeredgewidth=0)
+    (line,) = plain.plot(*steps, drawstyle="steps-post", color=colour, linewidth=1, alpha=0.75, label=key)
+    if isinstance(why_not := fits.found[key], str):
+        sheet.key(f"{key}: {why_not}", line)
+    points, size = np.array([ages[halfway > 0], -np.log(halfway[halfway > 0])]), 6 if len(ages) < 30 else 3.5
+    paper.plot(*points, linestyle="none", marker="o", markersize=size, color=colour, alpha=0.6, markeredgewidth=0)
     return points
 
 
@@ -67,7 +69,9 @@ def _model(sheet: Sheet, plain: Axes, paper: Axes, key: str, found: Fit, unit: s
     with np.errstate(over="ignore"):
         wears = np.clip((ages / found.scale) ** found.shape, 1e-100, 1e100)
     style = {"color": LEVEL_COLOURS.get(key, BLUE), "linestyle": "-" if is_judged(found) else ":"}
-    label = f"{key}: shape {found.shape:.3g}, scale {found.scale:,.4g}{unit}"
+    label = (
+        f"{key}: shape {found.shape:.3g}, scale {found.scale:,.5g}{unit}; {found.failures:,} of {found.lives:,} failed"
+    )
     sheet.line(plain, label, ages, np.exp(-wears), linewidth=2, **style)
     sheet.line(paper, label, ages[1:], wears[1:], linewidth=1.2, **style)
 

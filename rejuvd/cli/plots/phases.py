@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rejuvd.cli.plots.scales import chance_axis, time_axis
-from rejuvd.cli.plots.sheet import ASKED, BLUE, GREY, sheet_for, short
+from rejuvd.cli.plots.sheet import BLUE, GREY, sheet_for, short
 from rejuvd.cli.wording import counted, figure
 from rejuvd.offline.phases import Analysis
 
@@ -41,6 +41,6 @@ def draw(path: Path, analysis: Analysis, asked: Sequence[float]) -> None:
         names.set_xticks(list(middles), list(middles.values()), rotation=90 * upright)
         names.set_xlabel("Phase")
         sheet.line(axes, "reliability", times, values, color=BLUE)
-        sheet.line(axes, "--at", asked, [each.reliability for each in analysis.values], **ASKED)
+        sheet.asked(axes, asked, [each.reliability for each in analysis.values])
         chance_axis(axes, "Reliability", values)
         time_axis(axes, "Time from the start", mission.end)

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Schedule, draw_sawtooth
 from rejuvd.cli.plots.scales import rows_axis, time_axis
-from rejuvd.cli.plots.sheet import COLOURS, INK, Sheet, heading, say, sheet_for, short
+from rejuvd.cli.plots.sheet import COLOURS, INK, Sheet, heading, moment, say, sheet_for, short
 from rejuvd.cli.wording import counted
-from rejuvd.config.quantities import DAY, format_duration, format_time
+from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.offline.plan import Plan, Reconfiguration, most_urgent
 
@@ -30,7 +30,7 @@ def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: floa
         for view in _views(name, settings, plan, start, horizon)
     ]
     missions = list(plan.missions)[:_MOST_MISSIONS]
-    title = f"The plan for {format_duration(horizon)} from {format_time(start, 'minutes')}"
+    title = f"The plan for {format_duration(horizon)} from {moment(start)}"
     title += f": {len(names):,} systems, and the curves of those due first" * many
     title += f", with {_MOST_MISSIONS} of {len(plan.missions)} missions" * (len(plan.missions) > _MOST_MISSIONS)
     heights = [3.4 if len(views) == 1 else 1.8] * len(views) + [2.2] * len(missions)

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 
 from rejuvd.cli.plots.sawtooth import Schedule, draw_sawtooth, mark
 from rejuvd.cli.plots.scales import in_units, time_axis
-from rejuvd.cli.plots.sheet import BLUE, GREY, INK, LEVEL_COLOURS, PURPLE, RED, Sheet, heading, sheet_for, short
+from rejuvd.cli.plots.sheet import BLUE, GREY, INK, LEVEL_COLOURS, PURPLE, RED, Sheet, heading, moment, sheet_for, short
 from rejuvd.cli.plots.thinning import thinned, with_gaps
 from rejuvd.cli.plots.units import size_unit
 from rejuvd.cli.wording import counted
 from rejuvd.config.components import DEFAULT_LEVELS, Component
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import format_duration, format_size, format_time
+from rejuvd.config.quantities import format_duration, format_size
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import MemoryAmount
 from rejuvd.core.kinds import Kind
@@ -53,7 +53,7 @@ def draw(path: Path, settings: Settings, trace: Trace, replay: Replay) -> None:
             heading(axes, f"{short(system)}: {counted(len(times), 'rejuvenation')}")
             draw_sawtooth(sheet, axes, schedule, 0.0, length)
         for axes in panels:
-            time_axis(axes, f"Time from {format_time(start, 'minutes')}", length)
+            time_axis(axes, f"Time from {moment(start)}", length)
             axes.xaxis.label.set_visible(axes is panels[-1])
 
 
@@ -63,7 +63,9 @@ def _usage(sheet: Sheet, axes: Axes, kind: str, seconds: Floats, values: Floats,
     peak = top = float(np.nanmax(values, initial=0.0))
     for level, bound in _bounds(kind, component).items():
         if bound <= _FAR * peak:
-            sheet.key(f"{level} from", axes.axhline(bound, color=LEVEL_COLOURS[level], linestyle=":", linewidth=1.3))
+            sheet.key(
+                f"where {level} begins", axes.axhline(bound, color=LEVEL_COLOURS[level], linestyle=":", linewidth=1.3)
+            )
             top = max(top, bound)
     if kind == "memory" and (limit := component.memory_limit):
         if limit <= _FAR * peak:
@@ -86,7 +88,7 @@ def _bounds(kind: str, component: Component) -> dict[str, float]:
 def _memory(sheet: Sheet, axes: Axes, seconds: Floats, recorded: Floats, replay: Replay) -> None:
     if not np.array_equal(replayed := np.array(replay.memory), recorded, equal_nan=True):
         sheet.line(axes, "with restarts", *thinned(*with_gaps(seconds, replayed)), color=BLUE, linewidth=0.9)
-    mark(sheet, axes, "leak forecast", [each["seconds"] for each in replay.forecasts], marker="|", color=PURPLE)
+    mark(sheet, axes, "leak forecast", [each["seconds"] for each in replay.forecasts], marker="d", color=PURPLE)
     mark(sheet, axes, "exhaustion", replay.exhaustions, marker="X", color=RED)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rejuvd.cli.plots.scales import chance_axis, log_time_axis, time_axis
-from rejuvd.cli.plots.sheet import ASKED, BLUE, GREY, INK, ORANGE, RED, Sheet, heading, sheet_for
+from rejuvd.cli.plots.sheet import BLUE, DOT, GREY, INK, ORANGE, RED, Sheet, heading, sheet_for
 from rejuvd.offline.replicas import Answer, Design, Goal
 
 _POINTS = 90
 _PERIODS = np.geomspace(1 / 30, 30, 31)  # times the design's own
+_ZOOM = 8  # the axis of availability spans this many times the design's own unavailability
 _GROUP, _UNREJUVENATED, _ONE = "the group", "the group without rejuvenation", "one node"
 _COLOURS = {_GROUP: BLUE, _UNREJUVENATED: ORANGE, _ONE: GREY}
 
@@ -50,23 +51,22 @@ def _missions(sheet: Sheet, reliability: Axes, resilience: Axes, answer: Answer,
         least = min(least, found[-1].reliability)
     for axes, value in ((reliability, answer.group.reliability), (resilience, answer.group.bits)):
         if design.mission:
-            sheet.line(axes, "this design", [design.mission], [value], **ASKED)
+            sheet.line(axes, "this design", [design.mission], [value], **DOT)
         if crosses and overtaken < end and not design.rejuvenation:
             sheet.key("one node is better from here", axes.axvline(overtaken, color=INK, linestyle=":", linewidth=1))
         time_axis(axes, "Length of the mission", end, ticks=6)
     chance_axis(reliability, "Reliability", [least])
     resilience.set(ylabel="Resilience (bits)", ylim=(0, None))
     heading(reliability, "The chance of lasting")
-    heading(resilience, "A bit more is half the risk")
+    heading(resilience, "Each bit halves the risk")
 
 
 def _periods(sheet: Sheet, axes: Axes, answer: Answer, every: float) -> None:
-    periods, least = (every * _PERIODS).tolist(), 1.0
+    periods = (every * _PERIODS).tolist()
     for label, design in ((_ONE, answer.design.one_node), (_GROUP, answer.design)):
         values = [replace(design, every=each).availability() or 0.0 for each in periods]
         sheet.line(axes, label, periods, values, color=_COLOURS[label])
-        least = min(least, *values) if label == _GROUP else values[len(values) // 2]
-    sheet.line(axes, "this design", [every], [answer.group.availability], **ASKED)
+    sheet.line(axes, "this design", [every], [answer.group.availability], **DOT)
     heading(axes, "In the long run")
-    chance_axis(axes, "Availability", [least])
+    chance_axis(axes, "Availability", [max(1 - _ZOOM * (1 - (answer.group.availability or 0.0)), 0.0)])
     log_time_axis(axes, "Period of rejuvenation", periods[0], periods[-1])

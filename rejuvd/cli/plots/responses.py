@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from rejuvd.cli.plots.scales import number, time_axis
-from rejuvd.cli.plots.sheet import ASKED, BLUE, GREEN, GREY, RED, Sheet, heading, sheet_for, short
+from rejuvd.cli.plots.sheet import BLUE, GREEN, GREY, RED, Sheet, heading, sheet_for, short
 from rejuvd.cli.wording import any_duration, counted
 from rejuvd.config.quantities import HOUR
 from rejuvd.reliability.chains.response import Response
@@ -19,6 +19,7 @@ _MOST_MEASURES = 12
 _IN_ONE_COLUMN = 4
 _POINTS = 300
 _AFTER_A_CHANGE = np.geomspace(1e-6, 1, 40, endpoint=False)  # of the stage, since most happens at its start
+_FLAT = 1e-6  # a smaller relative change is the solver's own error
 _LEAD_IN = 0.03  # of the time shown, for the value ahead of any change
 
 
@@ -26,30 +27,43 @@ def draw(path: Path, name: str, responses: Mapping[str, Response], asked: Sequen
     shown = dict(islice(responses.items(), _MOST_MEASURES))
     title = f"{short(name)} through {counted(len(next(iter(shown.values())).changes), 'change')}"
     title += f": the first {len(shown)} of {len(responses)} measures" * (len(shown) < len(responses))
+    ends = _ends(list(shown.values()), asked)
     columns = 1 if len(shown) <= _IN_ONE_COLUMN else 2
     with sheet_for(path, title) as sheet:
         panels = sheet.grid([3.4 if len(shown) == 1 else 1.7] * math.ceil(len(shown) / columns), [1] * columns)
-        for (measure, response), axes in zip(shown.items(), panels, strict=False):
+        for (measure, response), axes, end in zip(shown.items(), panels, ends, strict=False):
             heading(axes, f"{short(measure)}: {_summary(response)}", 0.9 / columns)
             axes.set_ylabel(short(measure, 20))
-            _response(sheet, axes, response, asked)
+            _response(sheet, axes, response, asked, end)
         for axes in panels[len(shown) :]:
             axes.remove()
 
 
 def _summary(response: Response) -> str:
-    text = f"from {response.before:.4g}, with a peak of {response.peak.value:.4g}, to {response.final:.4g}"
+    least, most, final = (f"{each:.4g}" for each in (response.trough.value, response.peak.value, response.final))
+    if least == most == f"{response.before:.4g}":
+        return f"it stays at {final}"
     if response.settling_time is None:
-        return f"{text}; it never settles"
-    return f"{text}; it settles in {any_duration(response.settling_time)}" if response.settling_time else text
+        return f"between {least} and {most}; it never settles"
+    return f"between {least} and {most}; it settles at {final} in {any_duration(response.settling_time)}"
 
 
-def _response(sheet: Sheet, axes: Axes, response: Response, asked: Sequence[float]) -> None:
-    last = max(response.changes, default=0.0)
-    turns = [point for point in (response.peak, response.trough) if point.time is not None]
-    moments = [*asked, *(point.time or 0.0 for point in turns)]
-    end = max(1.25 * last, last + 1.5 * (response.settling_time or 0.0), *(1.05 * each for each in moments)) or HOUR
-    times = _times(response.changes, moments, end)
+def _moments(response: Response, asked: Sequence[float]) -> list[float]:
+    return [*asked, response.peak.time or 0.0, response.trough.time or 0.0]
+
+
+def _ends(responses: Sequence[Response], asked: Sequence[float]) -> list[float]:
+    """Measures share the longest time, unless that would squeeze one's whole course into a corner."""
+    last = max(responses[0].changes, default=0.0)
+    own = [
+        max(1.25 * last, last + 1.5 * (each.settling_time or 0.0), 1.05 * max(_moments(each, asked)))
+        for each in responses
+    ]
+    return [each if 0 < 4 * each < max(own) else max(own) or HOUR for each in own]
+
+
+def _response(sheet: Sheet, axes: Axes, response: Response, asked: Sequence[float], end: float) -> None:
+    times = _times(response.changes, _moments(response, asked), end)
     values = [response.before, response.before, *map(response.at, times)]
     sheet.line(axes, "value", [-_LEAD_IN * end, 0.0, *times], values, color=BLUE)
     sheet.key("final", axes.axhline(response.final, color=GREEN, linestyle="--", linewidth=1.1))
@@ -57,16 +71,16 @@ def _response(sheet: Sheet, axes: Axes, response: Response, asked: Sequence[floa
         across = axes.get_xaxis_transform()
         sheet.key("change", axes.vlines(response.changes, 0, 1, transform=across, color=GREY, linestyle=":"))
     if response.settling_time:
-        settled = last + response.settling_time
+        settled = max(response.changes, default=0.0) + response.settling_time
         sheet.line(axes, "settled", [settled], [response.at(settled)], linestyle="none", marker="s", color=GREEN)
     for label, point, marker in (("peak", response.peak, "^"), ("trough", response.trough, "v")):
-        if point.time and point.value != response.before:
+        if point.time is not None and not math.isclose(point.value, response.before, rel_tol=_FLAT):
             sheet.line(axes, label, [point.time], [point.value], linestyle="none", marker=marker, color=RED)
-    sheet.line(axes, "--at", asked, response.values, **ASKED)
+    sheet.asked(axes, asked, response.values)
     low, high = min(*values, response.final), max(*values, response.final)
-    margin = max(0.08 * (high - low), 1e-3 * abs(high) * (high - low < 1e-6 * abs(high))) or 1.0
+    margin = (abs(high) / 2 if math.isclose(low, high, rel_tol=_FLAT) else 0.08 * (high - low)) or 1.0
     axes.set_ylim(low - margin, high + margin)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value) if abs(value) > 1e-9 * margin else "0"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value * (abs(value) > 1e-9 * margin))))
     time_axis(axes, "Time from the start", end, -_LEAD_IN * end)
 
 

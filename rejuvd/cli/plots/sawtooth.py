@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rejuvd.cli.plots.scales import chance_axis
-from rejuvd.cli.plots.sheet import ASKED, BLUE, GREEN, INK, RED, Sheet, say
+from rejuvd.cli.plots.sheet import BLUE, GREEN, INK, RED, Sheet, say
 from rejuvd.cli.plots.thinning import thinned
 from rejuvd.config.systems import System
 from rejuvd.config.windows import Span, spans
@@ -54,7 +54,7 @@ def draw_sawtooth(sheet: Sheet, axes: Axes, schedule: Schedule, since: float, un
         sheet.key("window", bands)
     mark(sheet, axes, "rejuvenation", marks, marker="v", color=INK)
     asked = {time: value for time, value in schedule.asked.items() if value is not None and since <= time <= until}
-    sheet.line(axes, "--at", list(asked), list(asked.values()), **ASKED)
+    sheet.asked(axes, list(asked), list(asked.values()))
 
 
 def mark(sheet: Sheet, axes: Axes, label: str, times: Sequence[float], *, marker: str, color: str) -> None:

@@ -18,7 +18,7 @@ _MOST_NAMES = 45
 
 
 def number(value: float, _position: object = None) -> str:
-    return f"{value:z,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e7 else f"{value:.4g}"
+    return f"{value:z,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e7 else f"{value:.7g}"
 
 
 def in_units(axis: Axis, label: str, unit: tuple[float, str], limits: tuple[float, float], ticks: int = 8) -> None:
@@ -55,10 +55,9 @@ def log_time_axis(axes: Axes, label: str, start: float, end: float) -> None:
 
 def chance_axis(axes: Axes, label: str, values: Iterable[float]) -> None:
     """From the least of the values up to 1, so that a fall of a thousandth can be seen."""
-    fall = max(1 - min(values, default=0.0), 0.0) or 0.01
-    fall = max(fall, 1e-9)
+    fall = max(1 - least, 1e-9) if (least := min(values)) < 1 else 0.01
     axes.set_ylim(max(1 - 1.12 * fall, -0.03), 1 + 0.06 * fall)
-    ticks = [each for each in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*axes.get_ylim()) if each <= 1 + 1e-12]
+    ticks = [each for each in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*axes.get_ylim()) if each <= 1 + 1e-12]
     digits = max(-math.floor(math.log10(1.01 * (ticks[1] - ticks[0]))), 0)
     ticks = [each for each in ticks if each >= axes.get_ylim()[0]]
     axes.set_yticks(ticks, [f"{each:z.{digits}f}" for each in ticks])

@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,11 @@ from rejuvd.errors import RejuvdError
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e6e6e6"
 LEVEL_COLOURS = {"low": GREEN, "med": ORANGE, "high": RED}
-ASKED: dict[str, Any] = {"linestyle": "none", "marker": "o", "color": INK, "markersize": 4.5, "clip_on": False}
+DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "color": INK, "markersize": 4.5, "clip_on": False}
 
 _WIDTH = 10.0  # inches
 _LETTERS = 118  # of a heading, across the page
-_LEGEND_LETTERS = 125
+_LEGEND_LETTERS = 135
 _LEGEND_HANDLE = 8  # letters' worth
 _STYLE = {
     "text.parse_math": False,  # a name may hold $
@@ -33,7 +34,10 @@ _STYLE = {
     "svg.hashsalt": "rejuvd",  # the same result gives the same file
     "savefig.dpi": 130,
     "font.size": 9.5,
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.h_pad": 0.07,
     "axes.titlesize": 10,
+    "axes.titlepad": 9,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -61,7 +65,7 @@ class Sheet:
 
     def grid(self, heights: Sequence[float], widths: Sequence[float]) -> list[Axes]:
         """Row by row. Widths are shares of the page."""
-        self.figure.set_size_inches(_WIDTH, sum(heights) + 0.55 * len(heights) + 0.9)
+        self.figure.set_size_inches(_WIDTH, sum(heights) + 0.7 * len(heights) + 0.9)
         panels = self.figure.subplots(
             len(heights), len(widths), squeeze=False, height_ratios=heights, width_ratios=widths
         )
@@ -76,8 +80,11 @@ class Sheet:
         if len(x):
             self.key(label, axes.plot(x, y, **style)[0])
 
+    def asked(self, axes: Axes, times: Sequence[float], values: Sequence[float | None]) -> None:
+        self.line(axes, "asked with --at", times, values, **DOT)
+
     def add_legend(self) -> None:
-        labels = [short(label) for label in self._keys]
+        labels = [short(label, 64) for label in self._keys]
         if not labels:
             return
         in_a_row = sum(len(label) + _LEGEND_HANDLE for label in labels) <= _LEGEND_LETTERS
@@ -115,6 +122,10 @@ def say(axes: Axes, text: str, share: float = 1.0) -> None:
     middle = {"ha": "center", "va": "center", "transform": axes.transAxes, "bbox": {"color": "white"}}
     axes.text(0.5, 0.5, wrapped(text, int(0.8 * _LETTERS * share)), fontdict=middle, color=GREY)
     axes.set_yticks([])
+
+
+def moment(timestamp: float) -> str:
+    return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def short(name: str, most: int = 40) -> str:

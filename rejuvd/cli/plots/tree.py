@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from rejuvd.cli.plots.scales import log_time_axis, logarithmic, number, rows_axis, time_axis
-from rejuvd.cli.plots.sheet import ASKED, BLUE, GREY, Sheet, heading, sheet_for, short
+from rejuvd.cli.plots.sheet import BLUE, GREY, Sheet, heading, sheet_for, short
 from rejuvd.cli.wording import any_duration
 from rejuvd.offline.tree import Analysis
 
@@ -39,7 +39,7 @@ def _unreliability(sheet: Sheet, axes: Axes, analysis: Analysis, asked: Sequence
     if analysis.method != "exact":
         sheet.key("95% interval", axes.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0))
     points = {time: each.value for time, each in zip(asked, analysis.values, strict=True) if time or not wide}
-    sheet.line(axes, "--at", list(points), list(points.values()), **ASKED)
+    sheet.asked(axes, list(points), list(points.values()))
     if (mean := analysis.lifespan.mean) and times[0] < mean.value <= end:
         sheet.key("mean time to failure", axes.axvline(mean.value, color=GREY, linestyle="--", linewidth=1.1))
     axes.set_ylabel("Chance of having failed")
