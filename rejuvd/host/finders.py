@@ -11,7 +11,7 @@ import psutil
 
 from rejuvd.core.messages import Condition
 from rejuvd.host.errors import cause_of
-from rejuvd.host.processes import Process, ProcessTable, is_alive, is_hidden, look_up
+from rejuvd.host.processes import Process, ProcessTable, is_alive, is_hidden
 
 _WRITTEN_EARLY = 2.0  # seconds by which a PID file may seem older than its process
 _PID = re.compile(rb"(?:\xef\xbb\xbf)?\s*0*([1-9][0-9]{0,8})(?:\s|\0|$)")
@@ -26,18 +26,18 @@ class PidFile:
     """A clean stop removes the file, and a crash leaves it."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path = str(path)
         self._stale: tuple[int, int] | None = None  # the PID and the file's time, once that process has ended
         self._accepted: tuple[int, int] | None = None
         self._booted: float | None = None
 
-    def find(self, known: Process | None, booted: float) -> Process | Missing:
+    def find(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
         """`booted` is the time of the boot by the wall clock as it is now."""
         earliest, self._booted = min(booted, self._booted or booted), booted
-        found = self._named(known, earliest)
+        found = self._named(table, known, earliest)
         return known if isinstance(found, Missing) and known and is_alive(known) else found
 
-    def _named(self, known: Process | None, booted: float) -> Process | Missing:
+    def _named(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
         try:
             descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # a FIFO must not stall the tick
             try:
@@ -51,7 +51,7 @@ class PidFile:
         if number is None:
             return Missing(Condition.UNKNOWN, f"{self._path} does not hold a PID")
         pid = int(number[1])
-        entry = look_up(pid)
+        entry = table.look_up(pid)
         if entry is None and is_hidden(pid):
             return Missing(Condition.UNKNOWN, f"no permission to see process {pid}")
         if entry and entry.process == known:
@@ -81,7 +81,7 @@ class CommandLines:
         table = self._table
         ours = table.line_of(os.getpid()) | {process.pid for process in table.trees(table.by_pid(self._hooks))}
         lines = {}
-        for process, _ in table.entries.values():
+        for process, _, _ in table.entries.values():
             try:
                 words = [] if process.pid in ours else psutil.Process(process.pid).cmdline()
             except psutil.Error:

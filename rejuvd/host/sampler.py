@@ -16,8 +16,9 @@ from rejuvd.host import systemd
 from rejuvd.host.clock import Clock
 from rejuvd.host.errors import HostError, cause_of
 from rejuvd.host.finders import CommandLines, Missing, PidFile
-from rejuvd.host.meters import HostMeter, TreeMeter, with_disk_space
+from rejuvd.host.host_meter import HostMeter, with_disk_space
 from rejuvd.host.processes import Process, ProcessTable, is_alive
+from rejuvd.host.tree_meter import TreeMeter
 from rejuvd.host.units import UnitHistory
 
 _RECORDS_FOR_A_UNIT = 200
@@ -30,7 +31,7 @@ class _Watch:
 
     component: Component
     life: str | None = None
-    processes: set[Process] = field(default_factory=set)  # kept, so that a child that detaches is still counted
+    processes: Collection[Process] = ()  # kept, so that a child that detaches is still counted
     leftovers: set[Process] = field(default_factory=set)  # of earlier lives
     remark: str = ""
     meter: TreeMeter = field(default_factory=TreeMeter)
@@ -50,8 +51,8 @@ class _Watch:
 
     def follow(self, life: str | None) -> None:
         if life != self.life:
-            self.leftovers = {each for each in self.leftovers | self.processes if is_alive(each)}
-            self.life, self.processes, self.meter = life, set(), TreeMeter()
+            self.leftovers = {each for each in (*self.leftovers, *self.processes) if is_alive(each)}
+            self.life, self.processes, self.meter = life, (), TreeMeter()
 
 
 class _Look:
@@ -61,6 +62,7 @@ class _Look:
         self.table = ProcessTable()
         self.command_lines = CommandLines(self.table, hooks)
         self.monotonic = time.monotonic()
+        self.own = entry.process if (entry := self.table.look_up(os.getpid())) else None
         self.units: dict[str, systemd.Unit] = {}
         self.records: dict[str, list[systemd.Record]] = {}
         self.systemd_error = ""
@@ -149,8 +151,8 @@ class Sampler:
 
     def _main_process(self, watch: _Watch, known: Process | None, look: _Look) -> Process | Missing:
         if watch.component.match is None:
-            return watch.pidfile.find(known, self._clock.offset + self._clock.skew())
-        if known and is_alive(known):
+            return watch.pidfile.find(look.table, known, self._clock.offset + self._clock.skew())
+        if known and (entry := look.table.look_up(known.pid)) and entry.process == known:
             return known
         watch.follow(None)
         tops = look.command_lines.tops(watch.component.match, watch.leftovers)
@@ -181,10 +183,12 @@ class Sampler:
     def _usage(
         self, watch: _Watch, roots: list[Process], look: _Look, memory: float | None = None, limit: float | None = None
     ) -> Usage:
-        watch.processes = {each for each in look.table.trees([*roots, *watch.processes]) if each.pid != os.getpid()}
-        followed = watch.component.leaks
-        usage = with_disk_space(watch.meter.measure(watch.processes, memory), followed.disk_space)
-        if followed.descriptors or followed.threads:
-            usage = watch.meter.with_counts(usage, threads=bool(followed.threads))
-        limit = watch.component.memory_limit or limit or (usage.memory or 0) + look.available_memory
-        return usage._replace(memory_limit=limit)
+        entries = look.table.trees([*roots, *watch.processes])
+        if look.own in entries:
+            del entries[look.own]
+        watch.processes, meter, followed = tuple(entries), watch.meter, watch.component.leaks
+        cpu, memory, disk = meter.measure(entries, look.table.time, memory, among=len(self._watches))
+        limit = watch.component.memory_limit or limit or (memory or 0) + look.available_memory
+        descriptors = meter.descriptors() if followed.descriptors or followed.threads else (None, None)
+        threads = sum(each.threads for each in entries.values()) if followed.threads else 0
+        return with_disk_space(Usage(cpu, memory, disk, limit, *descriptors, threads or None), followed.disk_space)
