@@ -5,7 +5,10 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-NAMES = ("forecasts", "requests", "leaks", "fitting", "replay", "missions", "trees", "resilience", "fleet")
+NAMES = (
+    *("weight", "ageing", "requests", "leaks", "fleet"),
+    *("forecasts", "fitting", "replay", "missions", "trees", "resilience"),
+)
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

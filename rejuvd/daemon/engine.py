@@ -41,10 +41,21 @@ _SLOWEST_TICK = 10.0
 class Engine:
     """Other threads may read `state` at any time: it is replaced whole, and never changed."""
 
-    def __init__(self, settings: Settings, store: Store, jobs: Jobs, runner: Runner, stir: Callable[[], None]) -> None:
-        """`stir` asks for a step soon, from any thread."""
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        jobs: Jobs,
+        runner: Runner,
+        stir: Callable[[], None],
+        *,
+        clock: Clock | None = None,
+        sampler: Sampler | None = None,
+        actions: Actions | None = None,
+    ) -> None:
+        """`stir` asks for a step soon, from any thread. The last three are the real host's unless they are given."""
         self.state: State = store.saved
-        self.clock = Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
+        self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
         self.wake = 0.0
         self.last_sample = self.clock.now()
         self.store_error = ""
@@ -58,8 +69,8 @@ class Engine:
         self._stir = stir
         self._lock = threading.RLock()
         self._forecaster = Forecaster(jobs, stir)
-        self._sampler = Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
-        actions = Actions(runner, self.clock.boot)
+        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
+        actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
         self._executor = Executor(actions, jobs, stir, self.membership.objection_to)
         self._querier = Querier(jobs, self.clock, stir)

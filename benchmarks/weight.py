@@ -1,0 +1,134 @@
+"""What the daemon costs beside monit, on the same processes at one sample a second, with leak forecasts on."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import psutil
+
+from benchmarks.timing import seconds, verdict
+from tests.support.etcd import Cluster
+from tests.support.rig import Rig
+from tests.support.tools import eventually, program
+
+MIB = 1 << 20
+WARM_UP, WATCHED = 30, 120  # long enough for the narrow buckets to be searched for trends, and for the slow jobs
+CHECKS = "if total cpu > 75% then alert\n  if total memory > 1 GB then alert\n  if disk write > 50 MB/s then alert"
+
+
+@contextmanager
+def watching(count, **more):
+    with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
+        for index in range(count):
+            (rig.folder / f"p{index}.pid").write_text(f"{rig.spawn(['sleep', '900']).pid}\n")
+        components = {
+            f"p{index}": {"pidfile": f"p{index}.pid", "restart": ["true"], "model": "slow"} for index in range(count)
+        }
+        rig.configure(components, sample_interval="1s", **more)
+        rig.start()
+        yield rig
+
+
+def start_monit(rig):
+    lines = ["set daemon 1", *(f"set {each}file {rig.folder}/monit.{each}" for each in ("pid", "id", "state"))]
+    lines += [
+        f"check process {file.stem} with pidfile {file}\n  {CHECKS}\n  if filedescriptors > 90% then alert"
+        for file in rig.folder.glob("p*.pid")
+    ]
+    control = rig.folder / "monitrc"
+    control.write_text("\n".join(lines) + "\n")
+    control.chmod(0o600)
+    return rig.spawn([program("monit"), "-I", "-c", control], stdout=subprocess.DEVNULL)
+
+
+def cpu_for_a_second(*processes, watched=WATCHED):
+    """In milliseconds, over the same stretch, with that of their children."""
+
+    def used():
+        return [sum(psutil.Process(each.pid).cpu_times()[:4]) for each in processes]
+
+    time.sleep(WARM_UP)
+    before = used()
+    time.sleep(watched)
+    return [1000 * (after - was) / watched for after, was in zip(used(), before, strict=True)]
+
+
+def resident(process):
+    return psutil.Process(process.pid).memory_info().rss / MIB
+
+
+def commits(rig, watched):
+    """Each changes the write-ahead log, which is looked at far more often than a tick comes."""
+    seen, end = set(), time.monotonic() + watched
+    while time.monotonic() < end:
+        seen.add((rig.state / "state.db-wal").stat().st_mtime_ns // 10**8)
+        time.sleep(0.25)
+    return (len(seen) - 1) * 60 / watched
+
+
+def beside_monit():
+    with watching(100) as rig:
+        monit = start_monit(rig)
+        ours, theirs = cpu_for_a_second(rig.daemon, monit)
+        memory = resident(rig.daemon)
+        assert monit.poll() is None
+        print(
+            f"  CPU for a cycle: {ours:.1f} ms, and monit {theirs:.1f} ms: {ours / theirs:.2f}x",
+            verdict(ours <= 2 * theirs, "2x"),
+        )
+        print(f"  resident: {memory:.1f} MiB, and monit {resident(monit):.1f} MiB", verdict(memory <= 64, "64 MiB"))
+        written = commits(rig, 120)
+        print(f"  writes to disk: {written:.1f} a minute", verdict(written <= 5, "a few"))
+        status = seconds(lambda: rig.cli("status"), 15)
+        bare = seconds(lambda: subprocess.run([sys.executable, "-c", ""], check=True), 15)
+        print(f"  rejuvd status: {status:.3f} s, {status / bare:.1f}x an empty Python", verdict(status < 0.3, "0.3 s"))
+    return ours, memory
+
+
+def at_other_sizes(at_100):
+    figures = {100: at_100}
+    for count in (1, 300, 1000):
+        with watching(count) as rig:
+            figures[count] = (*cpu_for_a_second(rig.daemon, watched=60), resident(rig.daemon))
+    for count, (cpu, memory) in sorted(figures.items()):
+        print(f"  {count:5} components: {cpu:6.1f} ms a cycle, {memory:.1f} MiB")
+    for index, what in enumerate(("CPU", "memory")):
+        early, late = (
+            (figures[high][index] - figures[low][index]) / (high - low) for low, high in ((1, 300), (300, 1000))
+        )
+        print(
+            f"  {what} for a component past 300 is {late / early:.2f}x that up to 300",
+            verdict(late < 1.3 * early, "linear"),
+        )
+
+
+def extras():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Cluster(Path(folder))) as etcd,
+        watching(100, fleet={"etcd": etcd.urls}) as rig,
+    ):
+        (cpu,) = cpu_for_a_second(rig.daemon, watched=30)
+        print(f"  in a fleet: {resident(rig.daemon):.1f} MiB, {cpu:.1f} ms a cycle")
+    with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
+        shared = {"any": [{"spare": ["a", "spare"]}, {"spare": ["b", "spare"]}]}
+        rig.configure({name: rig.service(name) for name in ("a", "b", "spare")}, {"both": {"fails_when": shared}})
+        rig.start()
+        peak, began = 0.0, time.monotonic()
+        (worker,) = eventually(psutil.Process(rig.daemon.pid).children)
+        while worker.is_running():
+            try:
+                peak = max(peak, resident(worker))
+            except psutil.NoSuchProcess:
+                break
+            time.sleep(0.01)
+        print(f"  the worker for a shared spare: {peak:.0f} MiB for {time.monotonic() - began:.1f} s")
+
+
+def main():
+    print("\nThe daemon on 100 processes, beside monit")
+    at_other_sizes(beside_monit())
+    extras()

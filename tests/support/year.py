@@ -1,0 +1,176 @@
+"""The daemon's real loop, threads and store, on a host whose clock and services are imagined.
+
+The services follow a daily or a weekly cycle. Some leak, some crash, and the configuration is reloaded every week.
+"""
+
+import gc
+import json
+import logging
+import math
+import os
+import random
+import sys
+import threading
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
+from queue import Empty, SimpleQueue
+
+from prometheus_client import generate_latest
+
+from rejuvd.config.quantities import DAY
+from rejuvd.config.settings import load
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition, Outcome, Result, Sighting, Step, Usage
+from rejuvd.daemon import metrics
+from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.status import full_status
+from rejuvd.daemon.store import Store
+from rejuvd.host.commands import Runner
+from tests.support.tools import PATIENCE
+from tests.support.vitals import fill_history, vitals
+from tests.support.world import MODELS, MONDAY, SAFE, units
+
+GIB = 1 << 30
+
+
+class Host:
+    """The clock, the sampler and the actions in one."""
+
+    boot, offset = "imagined", 0.0
+
+    def __init__(self):
+        self.time, self.steering, self.counts = MONDAY, threading.Lock(), Counter()
+        self._random, self._started = random.Random(1), {}
+
+    def now(self):
+        return self.time
+
+    def skew(self):
+        return 0.0
+
+    def watch(self, components):
+        self._started = {name: self._started.get(name, self.time) for name in components}
+
+    def look(self, _, *, sample):
+        return {name: self._sighting(name, sample) for name in self._started}
+
+    def _sighting(self, name, sample):
+        crashes = ()
+        if sample and name.startswith("frail") and self.time - self._started[name] > self._random.gauss(9, 1.5) * DAY:
+            self._started[name], crashes = self.time, ("it crashed",)
+            self.counts["crashes"] += 1
+        started = self._started[name]
+        cpu = 0.5 + 0.45 * math.sin(2 * math.pi * self.time / DAY / (7 if name.startswith("db") else 1))
+        memory = self._random.gauss(0.2, 0.002) + name.startswith("leaky") * (self.time - started) / (6 * DAY)
+        usage = Usage(cpu, memory * GIB, 0.0, GIB, 20, 1024)
+        return Sighting(Condition.UP, f"{name} {started}", started, usage if sample else None, crashes=crashes)
+
+    def carry_out(self, order, settings, _):
+        if order.step is Step.RESTART:
+            self._started[order.component] = self.time
+            self.counts[f"restarts of {order.component.partition('-')[0]}"] += 1
+        drains = order.step is Step.CHECK and settings.components[order.component].drain
+        return Outcome(order.token, Result.DONE, undo="note" if drains else None)
+
+
+def configuration(copies, interval, week):
+    """One component comes and goes with each reload, under a new name."""
+    components, systems = units(f"passing-{week}", "app"), {}
+    for n in range(copies):
+        components |= units(f"web-{n}a web-{n}b", "m", **SAFE) | units(f"db-{n}a db-{n}b", "app")
+        components |= units(f"leaky-{n} frail-{n}", None)
+        systems[f"web-{n}"] = {"fails_when": {"all": [f"web-{n}a", f"web-{n}b"]}, "windows": ["02:00-04:00"]}
+        systems[f"db-{n}"] = {"fails_when": {"spare": [f"db-{n}a", f"db-{n}b"]}, "policy": {"threshold": 0.999}}
+    daemon = {"state_dir": "state", "sample_interval": f"{interval}s"}
+    return json.dumps({"daemon": daemon, "models": MODELS, "components": components, "systems": systems})
+
+
+class Year:
+    def __init__(self, folder, copies, interval):
+        self._file, self._copies, self._interval = folder / "rejuvd.yaml", copies, interval
+        self._state = folder / "state"
+        fill_history(self._state)
+        self.host, self._stirs, self._jobs = Host(), SimpleQueue(), Jobs()
+        parts = {"clock": self.host, "sampler": self.host, "actions": self.host}
+        runner = Runner(folder, self._state / "commands", through_systemd=False)
+        self._engine = Engine(
+            self._settings(0), Store(self._state), self._jobs, runner, lambda: self._stirs.put(None), **parts
+        )
+        self._registry = metrics.registry_for(self._engine, bool)
+
+    def _settings(self, week):
+        self._file.write_text(configuration(self._copies, self._interval, week))
+        return load(self._file)
+
+    def quarters(self):
+        """The vitals at the end of each, and the blocks that Python holds."""
+        for week in range(1, 53):
+            self._engine.apply(self._settings(week), Kind.CONFIGURATION, "reloaded")
+            for _ in range(7):
+                self._day()
+                generate_latest(self._registry)
+                full_status(self._engine, "")
+            if week % 13 == 0:
+                self._let_it_learn()
+                yield vitals(os.getpid(), self._state), _blocks()
+        self._jobs.stop()
+
+    def _let_it_learn(self):
+        """Its pool has one thread. Twice, since jobs that are handed over together come in any order."""
+        for _ in range(2):
+            done = threading.Event()
+            self._jobs.once("learning", done.set)
+            assert done.wait(PATIENCE)
+
+    def _day(self):
+        for _ in range(round(DAY / self._interval)):
+            tick = self.host.time + self._interval
+            while self._engine.wake < tick:
+                self.host.time = max(self._engine.wake, self.host.time + 1)
+                self._step()
+            self.host.time = max(tick, self.host.time)
+            self._step(sample=True)
+
+    def _step(self, sample=False):
+        """Time stands still while a thread has an order, as if each step took a second."""
+        self._forget_stirs()
+        self._engine.step(sample=sample)
+        while any(each.token for each in self._engine.state.renewals.values()):
+            self._stirs.get(timeout=PATIENCE)
+            self.host.time += 1
+            self._engine.step()
+
+    def _forget_stirs(self):
+        try:
+            while True:
+                self._stirs.get_nowait()
+        except Empty:
+            return
+
+
+def _blocks():
+    """Without those of caches that have a bound, which take years to fill and would hide a slow leak."""
+    for each in gc.get_objects():
+        if type(each) is type(cache(int)) and each.cache_parameters()["maxsize"]:
+            each.cache_clear()
+    sys._clear_type_cache()
+    gc.collect()
+    return sys.getallocatedblocks()
+
+
+def live(folder, copies, interval):
+    """In a process of its own. Returns the quarters, what happened on the host, and any errors that were logged."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_live, folder, copies, interval).result()
+
+
+def _live(folder, copies, interval):
+    errors = []
+    handler = logging.Handler(logging.ERROR)
+    handler.emit = lambda record: errors.append(record.getMessage())
+    logging.getLogger("rejuvd").addHandler(handler)
+    year = Year(folder, copies, interval)
+    return list(year.quarters()), year.host.counts, errors
