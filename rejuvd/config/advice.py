@@ -1,5 +1,6 @@
 """Things that a valid configuration does, and that its author may not expect."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 
 from rejuvd.config.faults import Key, quoted
@@ -44,6 +45,11 @@ def _about_fleet(settings: Settings, host: str) -> Iterator[Problem]:
         yield ("fleet", "host"), f"this host is {host}, and no component runs on it."
     if settings.fleet.user and any(str(each).startswith("http:") for each in settings.fleet.etcd):
         yield ("fleet", "user"), "its password goes to etcd in the clear. Use https."
+    tls = settings.fleet.tls
+    files = {("tls", key): getattr(tls, key) for key in ("ca", "cert", "key") if tls}
+    for key, path in (files | {("password_file",): settings.fleet.password_file}).items():
+        if path and not os.path.isfile(path):
+            yield ("fleet", *key), f"there is no file {quoted(str(path))} that this user can see on this host."
     for name in here.local:
         for group, members in here.taken_out_with(name).items():
             if len(members) > (most := settings.fleet.groups[group].max_unavailable):

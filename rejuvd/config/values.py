@@ -110,9 +110,7 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 def _url(value: Any) -> Url:
     url = parse_url(_text(value))
-    refuse(
-        [] if url else [((), "expected an http or https URL without spaces, such as http://127.0.0.1:8080/healthz.")]
-    )
+    refuse([] if url else [((), "expected a URL that begins with http:// or https://, and has no spaces.")])
     assert url
     return url
 

@@ -31,7 +31,7 @@ def _why_down(turn: Turn, name: str) -> str | None:
     component, renewal = turn.components[name], turn.renewals.get(name)
     if renewal and (renewal.suspect or renewal.stuck):
         return "not healthy"
-    return None if component.condition is Condition.UP else str(component.condition)
+    return (turn.sightings[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
 
 
 def _want(turn: Turn, name: str, renewal: Renewal) -> Want | None:
@@ -42,10 +42,17 @@ def _want(turn: Turn, name: str, renewal: Renewal) -> Want | None:
     return Want(
         renewal.ticket,
         waiting=renewal.step is Step.SLOT,
-        down=known and safety.is_down(turn, name),
+        down=known and _takes_nothing_down(turn, name),
         failure=((system and system.halt) or "it has not come back healthy") if failed else None,
         away=2 * moves.time_allowed(turn, name) if known and renewal.locator == "host" else 0.0,
     )
+
+
+def _takes_nothing_down(turn: Turn, name: str) -> bool:
+    """A dependency that has failed by hanging may still have members that serve."""
+    settings = turn.settings
+    others = (each for each in settings.local if each != name and settings.goes_down_with(each, name))
+    return safety.is_down(turn, name) and all(_why_down(turn, each) for each in others if settings.is_counted_on(each))
 
 
 def _prospects(state: State, offset: float) -> dict[str, Prospect]:
@@ -113,6 +120,7 @@ def _member(turn: Turn, name: str, roles: lineup.Roles, origin: float, offset: f
         fell=component.fell and component.fell + offset,
         step=renewal.step if renewal and (renewal.undo or renewal.has_restarted) else None,
         drained=bool(renewal and renewal.undo),
+        unproven=turn.sightings[name].unproven,
     )
 
 

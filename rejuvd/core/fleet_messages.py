@@ -44,6 +44,7 @@ class Member:
     fell: float = 0.0
     step: Step | None = None  # of its renewal, once that has touched it
     drained: bool = False
+    unproven: str = ""
 
     def __post_init__(self) -> None:
         starts = [start for start, *_ in self.stretches]

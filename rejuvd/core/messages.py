@@ -54,6 +54,7 @@ class Sighting(NamedTuple):
     refusal: str = ""  # why it alone cannot be restarted now
     pid: int | None = None  # of its main process
     level: Level | None = None  # a level to take as confirmed, in a preview
+    unproven: str = ""  # why other hosts cannot count on it, though it is up
 
 
 class Step(StrEnum):

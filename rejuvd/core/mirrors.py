@@ -93,7 +93,9 @@ def _as_told(turn: Turn, name: str, member: Member, offset: float) -> None:
     assert before.mirror
     stretches = tuple(Stretch(start - offset, *rest) for start, *rest in member.stretches)  # type: ignore[arg-type]
     model = Model(*(Weibull(*law) for law in member.model)) if member.model else None
-    turn.sightings[name] = Sighting(member.condition, member.life, detail=member.detail, refusal=member.refusal)
+    turn.sightings[name] = Sighting(
+        member.condition, member.life, detail=member.detail, refusal=member.refusal, unproven=member.unproven
+    )
     after = turn.update_component(
         name,
         condition=member.condition,

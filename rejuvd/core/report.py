@@ -112,11 +112,12 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
 def fleet_report(settings: Settings, state: State) -> dict[str, Any] | None:
     if settings.fleet is None or state.news is None:
         return None
+    idle = f"No component runs on {settings.host}. Is that this host's name in runs_on?"
     return {
         "name": settings.fleet.name,
         "host": settings.host,
         "error": state.news.trouble,
-        "faults": list(state.news.faults),
+        "faults": [*state.news.faults, *[idle] * (not settings.local)],
         "halts": [
             {"group": group, "reason": why} | place._asdict()
             for group, tally in state.news.tallies.items()

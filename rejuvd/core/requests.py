@@ -34,6 +34,8 @@ def unknown_name(settings: Settings, request: Request) -> str | None:
         ("component", request.component, settings.components),
     ):
         if name is not None and name not in known:
+            if name in settings.elsewhere:
+                return f"{name} has no member on {settings.host}. Ask on one of its hosts."
             if noun == "system" and name in settings.components:
                 return f"{name} is a component. Name its system: {', '.join(settings.systems_of[name])}."
             return f"No {noun} is named {name!r}.{choices(name, known)}"

@@ -211,4 +211,6 @@ def _why_out(turn: Turn, name: str, out_of_service: Mapping[str, str]) -> str | 
     condition = turn.components[name].condition
     if _is_being_renewed(turn, name):
         return "is being renewed"
+    if turn.components[name].mirror and (seen := turn.sightings.get(name)) and seen.unproven:
+        return f"is {seen.unproven}"  # a member on this host is asked at each check
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

@@ -62,6 +62,12 @@ class Tally:
     fault: str | None = None  # a record that cannot be read
 
     @property
+    def named(self) -> set[Place]:
+        """The members that are counted, or written off, one by one."""
+        held = (Place(place.host, each) for place, holder in self.holders.items() for each in holder.claim.members)
+        return {*self.down, *held}
+
+    @property
     def halts(self) -> dict[Place, str]:
         return {place: halt for place, holder in self.holders.items() if (halt := holder.halt)}
 
@@ -69,6 +75,7 @@ class Tally:
 class Refusal(NamedTuple):
     reason: str
     lasting: bool = True  # it will not pass just by others finishing
+    steps_aside: bool = False  # a smaller claim could go, so this one must not stand before it in the queue
 
 
 def standstill(group: str, tally: Tally, asker: Place | None = None) -> str | None:
@@ -85,7 +92,7 @@ def refusal(group: str, tally: Tally, asker: Place, claim: Claim, ahead: int = 0
     others = {place: holder for place, holder in tally.holders.items() if place != asker}
     limit = min([claim.limit, *(holder.claim.limit for holder in others.values() if not holder.cleared)])
     if len(claim.members) > limit:
-        return Refusal(f"it takes {len(claim.members)} members of {group} down, which allows {limit}")
+        return Refusal(f"it takes {len(claim.members)} members of {group} down, which allows {limit}", steps_aside=True)
     wanted = {Place(asker.host, each) for each in claim.members}
     renewing, written_off = (
         {
@@ -101,7 +108,10 @@ def refusal(group: str, tally: Tally, asker: Place, claim: Claim, ahead: int = 0
         named = [*map(str, sorted(down))]
         more = len(named[_MOST_NAMED:]) + tally.uncounted
         which = ", ".join(named[:_MOST_NAMED] + [f"{more} more that are down or silent"] * bool(more))
-        return Refusal(f"{group} allows {limit} to be unavailable, and is without {which}")
+        reason = f"{group} allows {limit} to be unavailable, and is without {which}"
+        return Refusal(reason, steps_aside=len(wanted) > 1 and len(down) + tally.uncounted < limit)
+    if wanted <= set(tally.down):  # it is counted already, and those ahead may be waiting for just its return
+        ahead = 0
     if len(down | wanted | renewing) + tally.uncounted + ahead > limit:
         return Refusal(f"it waits for a slot in {group}", lasting=False)
     return None

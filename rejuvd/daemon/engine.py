@@ -106,13 +106,14 @@ class Engine:
             outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
             known = self._known_lives()
             sightings = self._sampler.look(known, sample=sample)
-            sightings = self._querier.added_to(sightings, known, self.state.renewals, sample=sample)
+            restarted = [name for name, each in self.state.renewals.items() if each.has_restarted]
+            sightings = self._querier.added_to(sightings, known, restarted, sample=sample)
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
             solved = self._learner.lessons(), self._strategist.strategies(), self._forecaster.answers()
             observation = Observation(
                 now,
-                self._probes.added_to(sightings),
+                self._probes.added_to(sightings, outcomes, sample=sample),
                 skew,
                 self.clock.boot,
                 outcomes,

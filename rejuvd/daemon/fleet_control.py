@@ -30,7 +30,7 @@ class FleetControl:
             if command == "pause":
                 message = self._pause(name, duration)
             elif command == "resume":
-                message = requests.resume(link.etcd, link.keys, name, self._now)
+                message = self._resume(name)
             elif command == "clear":
                 message = self._clear(name or "")
             else:
@@ -49,12 +49,21 @@ class FleetControl:
         found["faults"] = sorted({*found["faults"], *self._link.news().faults})
         return {"fleet": self._settings.fleet.name, "host": self._link.host, "time": self._date(self._now)} | found
 
-    def _pause(self, system: str | None, duration: float | None) -> str:
+    def _ensure_known(self, system: str | None) -> None:
         known = [*self._settings.systems, *self._settings.missions, *self._settings.elsewhere]
         if system is not None and system not in known:
-            known += [name for host in self._status()["hosts"].values() for name in host["systems"]]
+            status = self._status()
+            known += [name for host in status["hosts"].values() for name in host["systems"]]
+            known += [each["system"] for each in status["pauses"] if each["system"]]
             if system not in known:
                 raise InputError(f"No system is named {system!r}.{choices(system, dict.fromkeys(known))}")
+
+    def _resume(self, system: str | None) -> str:
+        self._ensure_known(system)
+        return requests.resume(self._link.etcd, self._link.keys, system, self._now)
+
+    def _pause(self, system: str | None, duration: float | None) -> str:
+        self._ensure_known(system)
         until = duration and self._now + duration
         requests.pause(self._link.etcd, self._link.keys, system, until, self._link.host)
         end = f"until {format_time(until + self._to_the_wall, 'seconds')}" if until else "until it is resumed"

@@ -1,12 +1,17 @@
-"""Periodic health checks, by which a process that hangs counts as failed."""
+"""Periodic health checks, by which a process that hangs counts as failed.
 
-from collections.abc import Callable, Mapping
+Other hosts cannot check a member before they restart theirs. So one that they count on is always checked, and is
+unproven from its start, or a miss, until it passes.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 from rejuvd.config.checks import Health
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Condition, Sighting
+from rejuvd.core.messages import Condition, Outcome, Result, Sighting, Step
 from rejuvd.core.state import State
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import health
@@ -30,6 +35,10 @@ class Probes:
         self._jobs = jobs
         self._state = state
         self._stir = stir
+        self._counted_on: dict[str, Health] = {}
+        self._passes: dict[str, tuple[str, bool]] = {}  # the life that was last checked, and whether it passed
+        self._proving: set[str] = set()
+        self._systems_of: Mapping[str, Sequence[str]] = {}
         self._records = {
             name: _Record(component.life.identity, verdict=component.detail)
             for name, component in state().components.items()
@@ -37,7 +46,6 @@ class Probes:
         }
 
     def watch(self, settings: Settings) -> None:
-        """Other hosts cannot check a member before they restart theirs, so one that they count on is always checked."""
         interval = settings.daemon.sample_interval
         every = {
             name: each.health.every or interval
@@ -49,15 +57,65 @@ class Probes:
             for name, record in self._records.copy().items()
             if name in every and record.check in (None, settings.components[name].health)
         }
+        self._systems_of = settings.systems_of
+        self._counted_on = {
+            name: each.health for name, each in settings.local.items() if each.health and settings.is_counted_on(name)
+        }
+        self._passes = {name: each for name, each in self._passes.copy().items() if name in self._counted_on}
         self._jobs.repeat("probes", {name: (interval, partial(self._probe, name)) for name, interval in every.items()})
 
-    def added_to(self, sightings: Mapping[str, Sighting]) -> Mapping[str, Sighting]:
+    def added_to(
+        self, sightings: Mapping[str, Sighting], outcomes: Iterable[Outcome], *, sample: bool
+    ) -> Mapping[str, Sighting]:
         hung = {
             name: sightings[name]._replace(hung=record.verdict, refusal=sightings[name].refusal or record.fault)
             for name, record in self._records.copy().items()
             if (record.verdict or record.fault) and name in sightings and sightings[name].life == record.life
         }
-        return {**sightings, **hung} if hung else sightings
+        self._note_renewals(outcomes)
+        unproven = {
+            name: hung.get(name, sightings[name])._replace(unproven=why)
+            for name in self._counted_on.keys() & sightings.keys()
+            if (why := self._why_unproven(name, sightings[name], sample))
+        }
+        return {**sightings, **hung, **unproven} if hung or unproven else sightings
+
+    def _note_renewals(self, outcomes: Iterable[Outcome]) -> None:
+        done = {each.token for each in outcomes if each.result is Result.DONE}
+        for name, renewal in self._state().renewals.items():
+            if renewal.step in (Step.HEALTH, Step.HALTED) and renewal.token in done and renewal.new_life:
+                self._passes[name] = renewal.new_life, True
+
+    def _why_unproven(self, name: str, sighting: Sighting, sample: bool) -> str:
+        """It is then checked at each sample, however rare its periodic checks are. A renewal makes its own."""
+        life, passed = self._passes.get(name, (None, False))
+        if sighting.condition is not Condition.UP or sighting.life is None or (passed and life == sighting.life):
+            return ""
+        renewal = self._state().renewals.get(name)
+        if (sample or life != sighting.life) and name not in self._proving and not (renewal and renewal.has_restarted):
+            self._proving.add(name)
+            self._jobs.once("probes", partial(self._prove, name, self._counted_on[name], sighting.life))
+        return "not healthy" if life == sighting.life else "not checked yet"
+
+    def _prove(self, name: str, check: Health, life: str) -> None:
+        """A miss here does not count towards a failure."""
+        passed = False
+        try:
+            with suppress(HostError):
+                self._ask(name, check)
+                passed = True
+        finally:
+            self._note(name, life, passed)
+            self._proving.discard(name)
+
+    def _note(self, name: str, life: str, passed: bool) -> None:
+        if name in self._counted_on and self._passes.get(name) != (life, passed):
+            self._passes[name] = life, passed
+            self._stir()
+
+    def _ask(self, name: str, check: Health) -> None:
+        system = next(iter(self._systems_of.get(name, ())), None)
+        health.probe(check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check")))
 
     def _probe(self, name: str) -> None:
         state = self._state()
@@ -73,12 +131,10 @@ class Probes:
         record = self._records.get(name)
         if record is None or record.life != life.identity:
             record = _Record(life.identity, check)
+        passed = False
         try:
-            system = state.settings.systems_of[name][0]
-            health.probe(
-                check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check"))
-            )
-            after = _Record(life.identity, check, has_passed=True)
+            self._ask(name, check)
+            after, passed = _Record(life.identity, check, has_passed=True), True
         except CannotRunError as error:
             after = _Record(life.identity, check, fault=f"its health check cannot be made: {error}")
         except HostError as error:
@@ -89,5 +145,7 @@ class Probes:
         settings = self._state().settings
         if settings and name in settings.components and settings.components[name].health == check:  # not reloaded since
             self._records[name] = after
+        if (now := self._state().components.get(name)) and now.life and now.life.identity == life.identity:
+            self._note(name, life.identity, passed)
         if after.verdict != record.verdict:
             self._stir()

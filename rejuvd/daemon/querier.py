@@ -60,7 +60,7 @@ class Querier:
             self._stir()
 
     def added_to(
-        self, sightings: dict[str, Sighting], known: Mapping[str, str], renewing: Collection[str], *, sample: bool
+        self, sightings: dict[str, Sighting], known: Mapping[str, str], restarted: Collection[str], *, sample: bool
     ) -> dict[str, Sighting]:
         """A new life's figures take some scrapes to appear, so its renewal does not wait for them."""
         for name, component in self._components.items():
@@ -68,15 +68,16 @@ class Querier:
             if reply is None or reply.queries != component.promql:
                 assert component.promql
                 reply = _Reply(component.promql, 0.0, {}, "Prometheus has not answered yet")
-            found = self._life(name, reply, known.get(name)) if component.is_only_queried else sightings[name]
-            if found.condition is Condition.UP and reply.fault and name not in renewing:
+            awaited = name in restarted
+            found = self._life(name, reply, known.get(name), awaited) if component.is_only_queried else sightings[name]
+            if found.condition is Condition.UP and reply.fault and not awaited:
                 found = Sighting(Condition.UNKNOWN, detail=reply.fault) if not found.crashes else found
             elif found.condition is Condition.UP and sample:
                 found = found._replace(usage=_usage(found, reply, component))
             sightings[name] = found
         return sightings
 
-    def _life(self, name: str, reply: _Reply, known: str | None) -> Sighting:
+    def _life(self, name: str, reply: _Reply, known: str | None, awaited: bool) -> Sighting:
         if "up" in reply.answers and not reply.answers["up"].value:
             return Sighting(Condition.FAILED, detail="its up query gives 0")
         if "started" not in reply.answers:
@@ -86,7 +87,7 @@ class Querier:
             return Sighting(Condition.UNKNOWN, detail="its started query gives no time in seconds since 1970")
         life, last = f"{started:.3f}", self._last_seen.get(name)
         stepped = last is not None and last[0] == known and started < last[1] - _LONGEST_UNNOTICED  # its own clock has
-        if known and (abs(started - float(known)) <= _JITTER or stepped):
+        if known and (abs(started - float(known)) <= _JITTER or (stepped and not awaited)):
             life = known
         self._last_seen[name] = life, now
         return Sighting(Condition.UP, life, reply.asked - max(now - started, 0.0))

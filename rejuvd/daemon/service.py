@@ -70,6 +70,8 @@ class Service:
         if settings.fleet:
             ensure_its_extra()
             settings = settings.on_host(self._host or host_name(settings.fleet))
+            if not settings.local:
+                log.warning("this host is %s, and no component runs on it", settings.host)
         return settings.with_dry_run(True) if self._dry_run else settings
 
     def _start(self, settings: Settings, stack: ExitStack) -> None:

@@ -8,7 +8,6 @@ time then writes the next.
 
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.fleet.etcd import Entry, Etcd, Snapshot, changed_at, put
@@ -28,6 +27,7 @@ class FleetClock:
         self.key = keys.of(Area.CLOCK)
         self.epoch = ""  # changes where the fleet's time had to begin afresh
         self.offset = 0.0  # the fleet's time less this host's timeline
+        self.faults: dict[str, MalformedError] = {}  # only a newer format, since anything else is written over
         self._etcd = etcd
         self._patience = patience
         self._now = now
@@ -36,9 +36,13 @@ class FleetClock:
         self._lost_since: float | None = None
 
     def follow(self, snapshot: Snapshot) -> None:
-        entry, beacon = snapshot.one(self.key), None
-        with suppress(MalformedError):
+        entry, beacon, self.faults = snapshot.one(self.key), None, {}
+        try:
             beacon = decode(Beacon, entry) if entry and entry.lease else None
+        except MalformedError as error:
+            if error.newer:
+                self.faults = {self.key: error}
+                return
         if entry and beacon and beacon.term == snapshot.term:
             self._lost_since = None
             if entry.revision != self._measured:

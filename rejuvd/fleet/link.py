@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import Bulletin, News, Peer, Want
-from rejuvd.core.slot_rules import Place, Refusal, Tally, refusal
+from rejuvd.core.fleet_messages import Bulletin, News
+from rejuvd.core.slot_rules import Place, Tally, refusal
 from rejuvd.fleet import publication
 from rejuvd.fleet.clock import FleetClock
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, Snapshot, delete, nothing_put_since, put
@@ -21,6 +21,7 @@ from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, Keys, Mark, Note, Pace, encode
 from rejuvd.fleet.session import RENEWALS_IN_A_LEASE, Session, Value
 from rejuvd.fleet.slots import Slots
+from rejuvd.fleet.survey import Survey
 
 log = logging.getLogger("rejuvd")
 
@@ -116,7 +117,7 @@ class Link:
     def _ensure_not_paused(self, name: str) -> None:
         settings, time = self._telling[0], self._now() + self.clock.offset
         for system in ("", *settings.systems_of.get(name, ())):
-            if system in self._news.pauses and (self._news.pauses[system] or float("inf")) > time:
+            if (until := self._news.pauses.get(system, time)) is None or until > time:
                 raise FleetError(f"{system or 'rejuvd'} is paused across the fleet")
 
     def _begin(self, name: str, snapshot: Snapshot) -> bool:
@@ -139,11 +140,6 @@ class Link:
             return was and self._write()
         finally:
             standing.begun = was
-
-    def _conditions(self, want: Want, snapshot: Snapshot) -> list[dict[str, Any]]:
-        """That what a grant rested on has not got worse."""
-        areas = [self.keys.under(area, group) for group in want.ticket.claims for area in (Area.SLOT, Area.DOWN)]
-        return [self._no_new_pause(snapshot), *(nothing_put_since(each, snapshot.revision) for each in areas)]
 
     def _no_new_pause(self, snapshot: Snapshot) -> dict[str, Any]:
         return nothing_put_since(self.keys.under(Area.PAUSE), snapshot.revision)
@@ -207,42 +203,24 @@ class Link:
             self._slots.after_a_new_lease(self._session.own())
         if not self._write():
             return None
-        reader, hosts = Reader(self.keys), self._hosts_by_system()
-        limits = publication.limits(settings, bulletin)
-        ranges = [Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
-        ranges += [each for group, limit in limits.items() for each in reader.group_ranges(group, limit)]
-        ranges += [each for system, own in hosts.items() for each in reader.system_ranges(system, own)]
-        ranges += [
-            reader.queue_range(group, self._slots.queue_key(group, name))
-            for name in self._slots.waiting()
-            for group in self._slots.wants[name].ticket.claims
-        ]
-        snapshot = self.etcd.read(ranges)
+        reader = Reader(self.keys)
+        survey = Survey(reader, settings, bulletin, self._news)
+        own = [Range(self._session.key), Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
+        snapshot = self.etcd.read([*own, *survey.ranges(), *self._slots.queue_ranges(reader)])
+        if not self._session.is_intact_in(snapshot):
+            return None
         self.clock.follow(snapshot)
-        self._take_in(snapshot, reader, limits, hosts)
+        self._take_in(snapshot, reader, survey)
         return snapshot
 
-    def _hosts_by_system(self) -> dict[str, list[str]]:
-        """With those that are not in this host's definition, and say that they are in the system."""
-        spanning = self._telling[0].spanning
-        return {name: sorted({*hosts, *self._news.peers.get(name, ())}) for name, hosts in spanning.items()}
-
-    def _take_in(
-        self, snapshot: Snapshot, reader: Reader, limits: Mapping[str, int], hosts: Mapping[str, list[str]]
-    ) -> None:
-        settings = self._telling[0]
-        assert settings.fleet
-        strict = {name for name, group in settings.fleet.groups.items() if group.silent_is_down}
-        tallies = {
-            each: reader.tally(snapshot, each, limit, silent_is_down=each in strict) for each, limit in limits.items()
-        }
-        peers: dict[str, dict[str, Peer]] = {}
-        for system, own in hosts.items():
-            peers[system], tallies[system] = reader.peers(snapshot, system, own, self.host)
-        pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults()
+    def _take_in(self, snapshot: Snapshot, reader: Reader, survey: Survey) -> None:
+        tallies, peers = survey.findings(snapshot)
+        pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults() | self.clock.faults
         self._session.doubt([key for key in faults if key in self._session.own()])
         self._drop_what_was_cleared(tallies)
         trouble = None if self.clock.epoch else "the fleet's clock is not known yet"
+        if self._now() < self._session.wary_until:
+            trouble = "etcd has lost this host's records, and the others have a lease's time to write theirs again"
         granted, refusals = self._slots.granted(), self._slots.refusals()
         said = tuple(sorted(map(str, faults.values())))
         self._publish(
@@ -268,33 +246,21 @@ class Link:
 
     def _ask_for_slots(self, snapshot: Snapshot) -> bool:
         """One grant at most, since the next needs a fresh reading. Says whether all is settled for now."""
-        reader = Reader(self.keys)
-        for name in self._slots.waiting() if self.clock.epoch and not self._closing else ():
-            want, standing = self._slots.wants[name], self._slots[name]
-            group, standing.refusal, standing.ahead = self._first_refusal(name, want, snapshot, reader)
-            standing.queued_in = group or standing.queued_in
+        for name in () if self._news.trouble or self._closing else self._slots.waiting():
+            standing, ahead = self._slots[name], self._slots[name].ahead
+            self._slots.judge(name, snapshot, self._news.tallies)
+            self._changed = self._changed if standing.ahead == ahead else self._now()
             if standing.refusal is None:
                 standing.granted = True
+                self._extra |= {key: delete(key) for key in self._slots.outdated_marks(name)}
                 try:
-                    granted = self._write(self._conditions(want, snapshot))
+                    granted = self._write([self._no_new_pause(snapshot), *self._slots.conditions(name, snapshot)])
                 except FleetError:
                     standing.granted = False
                     raise
                 standing.granted = granted
                 return granted and not self._slots.waiting()
         return self._write()
-
-    def _first_refusal(
-        self, name: str, want: Want, snapshot: Snapshot, reader: Reader
-    ) -> tuple[str | None, Refusal | None, int]:
-        for group, claim in () if want.down else want.ticket.claims.items():
-            ahead, fault = reader.ahead(snapshot, group, self._slots.queue_key(group, name))
-            tally = self._news.tallies[group]
-            if why := refusal(group, replace(tally, fault=tally.fault or fault), Place(self.host, name), claim, ahead):
-                if ahead // claim.limit != self._slots[name].ahead:
-                    self._changed = self._now()
-                return group, why, ahead // claim.limit
-        return None, None, 0
 
     def _write(self, provided: list[dict[str, Any]] | None = None) -> bool:
         settings, bulletin = self._telling

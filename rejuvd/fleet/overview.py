@@ -35,10 +35,11 @@ def overview(etcd: Etcd, keys: Keys, now: float, date: Callable[[float | None], 
     for entry in found[Area.MEMBER]:
         group(entry)["members"] += 1
     for entry in found[Area.DOWN]:
-        with suppress(MalformedError):
-            group(entry)["down"].append(
-                Place(*keys.parts(entry, 3)[1:])._asdict() | {"reason": decode(Note, entry).text}
-            )
+        try:  # the key counts, whatever its value
+            group(entry)["down"].append(down := Place(*keys.parts(entry, 3)[1:])._asdict() | {"reason": "unknown"})
+            down["reason"] = decode(Note, entry).text
+        except MalformedError as error:
+            reader.faults[entry.key] = error
     for entry in found[Area.QUEUE]:
         with suppress(ValueError, OverflowError, OSError):
             _, rank, host, component = keys.parts(entry, 4)

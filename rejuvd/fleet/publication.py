@@ -25,13 +25,5 @@ def values(keys: Keys, settings: Settings, bulletin: Bulletin, lease: int, ahead
     yield keys.of(Area.HOST, ALL, host), Value(HostRecord(bulletin.prospects, groups, bulletin.dry_run, ahead))
 
 
-def limits(settings: Settings, bulletin: Bulletin) -> dict[str, int]:
-    """Of the groups to follow. A ticket may be older than the settings."""
-    assert settings.fleet
-    claimed = (each for want in bulletin.wants.values() for each in want.ticket.claims.items())
-    earlier = {name: claim.limit for name, claim in claimed if name not in settings.spanning}
-    return earlier | {name: settings.fleet.groups[name].max_unavailable for name in settings.groups}
-
-
 def shared_models(settings: Settings) -> list[str]:
     return [model for members in settings.pools.values() if (model := settings.components[members[0]].model)]

@@ -28,8 +28,20 @@ class Reader:
             Range(keys.of(Area.PACE, group)),
         ]
 
-    def tally(self, snapshot: Snapshot, group: str, limit: int, *, silent_is_down: bool = False) -> Tally:
-        slots, down, members, present, pace = (snapshot.found[each] for each in self.group_ranges(group, limit))
+    def place_ranges(self, group: str, place: Place) -> list[Range]:
+        return [Range(self._keys.of(area, group, *place), only="count") for area in (Area.MEMBER, Area.PRESENT)]
+
+    def silent(self, snapshot: Snapshot, group: str, limit: int, but: Iterable[Place]) -> int:
+        """How many of its members are on silent hosts."""
+        pairs = (self.place_ranges(group, each) for each in but)
+        counts = [
+            snapshot.found[members].total - snapshot.found[present].total
+            for members, present in (self.group_ranges(group, limit)[2:4], *pairs)
+        ]
+        return max(counts[0] - sum(counts[1:]), 0)
+
+    def tally(self, snapshot: Snapshot, group: str, limit: int) -> Tally:
+        slots, down, members, _, pace = (snapshot.found[each] for each in self.group_ranges(group, limit))
         holders, places, seconds = self.holders(slots.entries), [], 0.0
         for entry in down.entries:
             try:
@@ -44,8 +56,7 @@ class Reader:
                 seconds = decode(Pace, entry).seconds
             except MalformedError as error:
                 self.faults[entry.key] = error
-        silent = max(members.total - present.total, 0) if silent_is_down else 0
-        return Tally(holders, tuple(places), down.total - len(down.entries) + silent, members.total, seconds, fault)
+        return Tally(holders, tuple(places), down.total - len(down.entries), members.total, seconds, fault)
 
     def holders(self, entries: Iterable[Entry]) -> dict[Place, Holder]:
         found: dict[Place, Holder] = {}

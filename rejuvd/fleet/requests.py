@@ -46,6 +46,8 @@ def clear(etcd: Etcd, keys: Keys, group: str) -> str:
         said.append(
             f"Cleared the halt of {group}. Until it is healthy again, {', '.join(cleared)} is not counted as down."
         )
+    if newer := [error for error in reader.faults.values() if error.newer]:
+        raise FleetError(f"{newer[0]}, or clear {group} from a host that reads it. {' '.join(said)}".rstrip(". "))
     return " ".join(said) or f"{group} is not halted."
 
 

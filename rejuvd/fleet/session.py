@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, changed_at, delete, put, under
+from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, Snapshot, changed_at, delete, put, under
 from rejuvd.fleet.records import ALL, OWNED, Area, Keys, MalformedError, Mark, Presence, decode, encode
 
 RENEWALS_IN_A_LEASE = 3
@@ -32,10 +32,11 @@ class Session:
         """`instance` is the same for a daemon that has been restarted, and for no other."""
         self.lease = 0
         self.valid_until = 0.0
+        self.wary_until = 0.0  # after etcd has lost its keys, and so perhaps those of other hosts
         self._etcd = etcd
         self._keys = keys
         self._host = host
-        self._alive = keys.of(Area.ALIVE, ALL, host)
+        self.key = keys.of(Area.ALIVE, ALL, host)
         self._presence = Presence(instance)
         self._length = length
         self._now = now
@@ -43,6 +44,7 @@ class Session:
         self._written: dict[str, Value | None] = {}  # None for a key that may or may not be there
         self._predecessor = 0
         self._owes_a_write = False
+        self._has_written = False
 
     def keep(self) -> None:
         """Renews the lease if that is due, or takes a new one."""
@@ -52,7 +54,7 @@ class Session:
             self.lease = self.lease if self._etcd.keep_alive(self.lease) else 0
             self.valid_until = began + self._length if self.lease else 0.0
         if not self.lease or self._revision is None:
-            self._take_the_name(self._etcd.read([Range(self._alive)]).one(self._alive))
+            self._take_the_name(self._etcd.read([Range(self.key)]).one(self.key))
 
     def _take_the_name(self, entry: Entry | None) -> None:
         if entry is None or not self.lease or entry.lease != self.lease:
@@ -60,6 +62,8 @@ class Session:
             if entry and entry.lease and not self._is_ours(entry):
                 raise FleetError(f"another daemon is in the fleet as {self._host}; give each its own fleet.host")
             own = keys_of(self._etcd, self._keys, self._host)
+            if self._has_written and self._keys.of(Area.HOST, ALL, self._host) not in own:
+                self.wary_until = self._now() + self._length
             slots, cleared = self._keys.under(Area.SLOT), f"/{Mark.CLEARED}"
             self._written = dict.fromkeys(key for key in own if not (key.startswith(slots) and key.endswith(cleared)))
             began = self._now()
@@ -70,6 +74,13 @@ class Session:
         with suppress(MalformedError):
             return decode(Presence, entry) == self._presence
         return False
+
+    def is_intact_in(self, snapshot: Snapshot) -> bool:
+        """If its key was deleted, or etcd restored from a backup, the next `keep` has all written again."""
+        entry = snapshot.one(self.key)
+        if entry is None or entry.revision != self._revision:
+            self._revision = None
+        return self._revision is not None
 
     def own(self) -> Collection[str]:
         """Its keys that are, or may be, in etcd."""
@@ -100,7 +111,7 @@ class Session:
             part = slice(start, start + MOST_OPERATIONS)
             if not self._write_part(changes[part], operations[part], provided if start == 0 else ()):
                 return False
-        self._owes_a_write = False
+        self._owes_a_write, self._has_written = False, True
         if self._predecessor:
             self._etcd.revoke(self._predecessor)
             self._predecessor = 0
@@ -112,11 +123,11 @@ class Session:
         operations: list[dict[str, Any]],
         provided: Sequence[dict[str, Any]],
     ) -> bool:
-        operations = [*operations, put(self._alive, encode(self._presence), self.lease)]
+        operations = [*operations, put(self.key, encode(self._presence), self.lease)]
         before, self._revision = self._revision, None
         self.doubt([key for key, _ in changes])
         if before is not None:
-            self._revision = self._etcd.write(operations, [changed_at(self._alive, before), *provided])
+            self._revision = self._etcd.write(operations, [changed_at(self.key, before), *provided])
         if self._revision is None:  # the write may even have been made, through another endpoint
             return False
         for key, value in changes:

@@ -1,12 +1,17 @@
 """This host's tickets: where each stands, and the keys that say so."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from rejuvd.core.fleet_messages import Want
-from rejuvd.core.slot_rules import Refusal
+from rejuvd.core.slot_rules import Place, Refusal, Tally, refusal
+from rejuvd.fleet.etcd import Range, Snapshot, nothing_put_since
+from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, Keys, Mark, Note, SlotRecord
 from rejuvd.fleet.session import Value
+
+_COUNTED = (Area.SLOT, Area.DOWN)
 
 
 @dataclass(slots=True)
@@ -58,6 +63,33 @@ class Slots:
 
     def queue_key(self, group: str, name: str) -> str:
         return self.keys.of(Area.QUEUE, group, self[name].rank, self.host, name)
+
+    def queue_ranges(self, reader: Reader) -> Iterator[Range]:
+        for name in self.waiting():
+            yield from (reader.queue_range(each, self.queue_key(each, name)) for each in self.wants[name].ticket.claims)
+
+    def judge(self, name: str, snapshot: Snapshot, tallies: Mapping[str, Tally]) -> None:
+        """Leaves it with the first refusal among its groups, or none."""
+        want, standing = self.wants[name], self[name]
+        standing.refusal, standing.ahead = None, 0
+        for group, claim in () if want.down else want.ticket.claims.items():
+            ahead, fault = Reader(self.keys).ahead(snapshot, group, self.queue_key(group, name))
+            tally = replace(tallies[group], fault=tallies[group].fault or fault)
+            if why := refusal(group, tally, Place(self.host, name), claim, ahead):
+                standing.refusal, standing.ahead = why, ahead // claim.limit
+                standing.queued_in = None if why.steps_aside else group
+                return
+
+    def conditions(self, name: str, snapshot: Snapshot) -> Iterator[dict[str, Any]]:
+        """That what its grant rests on has not got worse."""
+        for group in self.wants[name].ticket.claims:
+            yield from (nothing_put_since(self.keys.under(each, group), snapshot.revision) for each in _COUNTED)
+
+    def outdated_marks(self, name: str) -> list[str]:
+        """An earlier renewal's write-off would hide this one, which takes down what is in service."""
+        want = self.wants[name]
+        is_new = not (want.down or want.failure or self[name].begun)
+        return [self.key(group, name, Mark.CLEARED) for group in want.ticket.claims if is_new]
 
     def after_a_new_lease(self, existing: Collection[str]) -> None:
         """No grant outlives its lease. What was begun stays so, also over a restart of rejuvd."""

@@ -14,6 +14,7 @@ from rejuvd.host import web
 from rejuvd.host.errors import HostError
 
 _MOST_BYTES = 1 << 20
+_CPU_ERROR = 0.1  # one less the rate of idle time can be a little below zero
 _TEXT = r"""  "(?:[^"\\]|\\.)*" | '(?:[^'\\]|\\.)*' | `[^`]*`  """
 _TOKEN = re.compile(
     rf"""  {_TEXT} | \#[^\n]* | \[[^]]*] | [\d.][\w.]*
@@ -44,21 +45,31 @@ def ask(queries: Queries, key: str) -> Answer:
     query = getattr(queries, key)
     try:
         answers = _evaluate(queries, query)
+    except web.TooLongError:
+        raise HostError(f"its {key} query gives too many series; narrow it, or aggregate them") from None
     except _BadQueryError as error:
         raise HostError(f"Prometheus refuses its {key} query: {error}") from None
     if len(answers) != 1:
         what = f"{len(answers)} series; narrow it, or aggregate them" if answers else "nothing"
         raise HostError(f"its {key} query gives {what}")
-    if not math.isfinite(value := answers[0].value) or value < 0:
+    if not math.isfinite(value := answers[0].value) or value < (-_CPU_ERROR if key == "cpu" else 0):
         raise HostError(f"its {key} query gives {'NaN' if math.isnan(value) else 'a negative or infinite number'}")
     if _is_stale(queries, query):
         raise HostError(f"its {key} query is stale: its samples are older than {format_duration(queries.max_age)}")
-    return answers[0]
+    return answers[0]._replace(value=max(value, 0.0))
 
 
 def _is_stale(queries: Queries, query: str) -> bool:
     """An answer bears the time of the question, so the age is asked of each selector in the query."""
-    old = " or ".join(f"min(time() - timestamp({each})) > {queries.max_age}" for each in selectors(query))
+    spans = dict.fromkeys(each[0][1:-1].partition(":")[0] for each in _TOKEN.finditer(query) if each[0][0] == "[")
+    recently = f"{math.ceil(queries.max_age * 1000)}ms"
+    tests = [f"min(time() - timestamp({each})) > {queries.max_age}" for each in selectors(query)]
+    tests += [  # a range goes on answering for a series that has ended, which has no timestamp
+        f"(count(last_over_time({each}[{span}])) unless count(last_over_time({each}[{recently}])))"
+        for each in selectors(query)
+        for span in spans
+    ]
+    old = " or ".join(tests)
     try:
         return bool(old and _evaluate(queries, old))
     except _BadQueryError:  # `timestamp` cannot take a selector of several metrics with the same labels

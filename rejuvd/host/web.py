@@ -16,6 +16,10 @@ _UNQUOTED = "%/:=&?~+!$,;'@()*[]"
 _JSON, _FORM = "application/json", "application/x-www-form-urlencoded"
 
 
+class TooLongError(HostError):
+    pass
+
+
 def request(
     url: Url, timeout: float, *, below: str = "", json: bytes | None = None, form: bytes | None = None, most: int = 0
 ) -> tuple[int, bytes]:
@@ -32,7 +36,7 @@ def request(
     if time.monotonic() >= deadline:
         raise too_slow
     if len(body) > most:
-        raise HostError(f"{url} answered with more than the limit of {most:,} bytes")
+        raise TooLongError(f"{url} answered with more than the limit of {most:,} bytes")
     return status, body
 
 

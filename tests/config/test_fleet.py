@@ -78,3 +78,10 @@ def test_check_warns_of_a_reboot_that_the_limit_never_allows():
     made = settings(units("x y", group="app") | {"box": {"host": True, "restart": ["true"]}})
     warnings = {message: key for key, message in warnings_about(made, dict.fromkeys(made.systems))}
     assert warnings["takes 2 members of app down, which allows 1, so it never restarts."] == ("components", "box")
+
+
+def test_check_warns_of_a_certificate_or_a_password_that_is_not_there():
+    login = {"etcd": "https://127.0.0.1", "tls": {"ca": "/no/ca"}, "user": "me", "password_file": "/no/secret"}
+    made = settings(fleet=FLEET | login)
+    missing = [key for key, message in warnings_about(made, dict.fromkeys(made.systems)) if "no file" in message]
+    assert missing == [("fleet", "tls", "ca"), ("fleet", "password_file")]

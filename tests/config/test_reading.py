@@ -94,7 +94,7 @@ def test_every_fault_is_reported_at_once_with_its_line():
         (WEB + "    restart: systemctl restart web", "[systemctl, restart, web]"),
         (WEB + "    levels: {cpu: {med: 80%, high: 40%}}", "med must be below high"),
         (WEB + "    levels: {cpu: {med: 0.4}}", "a percentage"),
-        (WEB + "    health: {http: 'localhost:80'}", "http or https URL"),
+        (WEB + "    health: {http: 'localhost:80'}", "begins with http://"),
         (WEB + "    drain: {haproxy: /a, server: 'a/b; shutdown frontend x'}", "BACKEND/SERVER"),
         (WEB + "    drain: {command: [a]}", "command and undo go together"),
         ("components: {web: {unit: '--all'}}", "one systemd service"),

@@ -27,6 +27,7 @@ RULES = {
     "vanished": (Tally({B: Holder(TWO, begun=True)}), TWO, 0, "fell silent"),
     "cleared": (Tally({B: Holder(ONE, begun=True, cleared=True)}, [B]), ONE, 0, None),
     "too many at once": (Tally(), Claim(("web", "api"), 1), 0, "takes 2 members"),
+    "down itself, behind those whom that holds up": (Tally(down=[ME]), ONE, 3, None),
     "malformed": (Tally(fault="junk"), ONE, 0, "cannot be read: junk"),
 }
 
@@ -36,6 +37,34 @@ def test_who_gets_a_slot(case):
     tally, claim, ahead, words = RULES[case]
     why = refusal("app", tally, ME, claim, ahead)
     assert why is None if words is None else words in why.reason
+
+
+def test_only_a_claim_that_is_refused_for_its_size_leaves_the_queue():
+    pair, steps_aside = Claim(("web", "api"), 2), lambda *facts: refusal("app", *facts).steps_aside
+    assert steps_aside(Tally(down=[B]), ME, pair)
+    assert not steps_aside(Tally(down=[B, C]), ME, pair)
+    assert not steps_aside(Tally({B: Holder(TWO, live=True)}), ME, pair)
+
+
+def test_a_dependency_that_hangs_needs_the_slot_of_a_member_that_still_serves():
+    fleet = Worlds("ab", units("cache", revive=True) | units("web", group="app", depends_on="cache"))
+    fleet["b"].put("web", Condition.STOPPED)
+    fleet["a"].mark("cache", hung="it does not answer")
+    fleet.run(HOUR)
+    assert fleet.restarted() == []
+    fleet["a"].mark("web", unproven="not healthy")
+    fleet.run(HOUR)
+    assert fleet.restarted() == [("cache", "a")]
+
+
+def test_a_spanning_system_does_not_count_on_a_member_that_has_not_passed_its_check():
+    components = units("x", runs_on="a") | units("y", runs_on="b")
+    fleet = Worlds("ab", components, {"pair": {"fails_when": {"all": ["x", "y"]}}})
+    fleet["b"].mark("y", unproven="not healthy")
+    fleet.run(60)
+    fleet["a"].ask("rejuvenate", "pair")
+    fleet.run(HOUR)
+    assert ("x", "a") not in fleet.restarted()[:1]
 
 
 def replicas(count, system=None, **more):

@@ -90,7 +90,10 @@ def test_a_heap_that_leaks_inside_a_flat_process_gets_it_restarted(rig, exported
 def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(rig, exported):
     old = lambda: f"5 {round(1000 * (time.time() - 200))}"  # noqa: E731
     exported |= {"good": 1, "nan": "NaN", 'many{n="1"}': 1, 'many{n="2"}': 2, "old": old, "odd": "NaN"}
+    exported |= {f'crowd{{n="{each:0500}"}}': 1 for each in range(2200)}
     causes = {
+        "crowd": "too many series",
+        "-1": "negative",
         "absent": "gives nothing",
         "odd": "gives NaN",
         "1 / 0": "infinite",
@@ -102,13 +105,15 @@ def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(ri
     }
     components = {
         f"c{index}": {"promql": {"url": exported.url, "started": "1e9", "cpu": query}}
-        for index, query in enumerate([*causes, "good"])
+        for index, query in enumerate([*causes, "good", "-0.01", "rate(good[1h]) or absent"])
     }
     for name, port in (("gone", free_port()), ("wrong", rig.port)):
         components[name] = {"promql": {"url": f"http://me:s3cret@127.0.0.1:{port}", "started": "1e9"}}
     rig.configure(components, sample_interval="0.5s")
     rig.start()
-    expected = dict(zip(components, [*causes.values(), None, "Connection refused", "status 405"], strict=True))
+    expected = dict(
+        zip(components, [*causes.values(), None, None, None, "Connection refused", "status 405"], strict=True)
+    )
 
     def wrong():
         seen = rig.status()["components"]
@@ -126,6 +131,25 @@ def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(ri
         eventually(lambda: not wrong())
     assert wrong() == {}
     assert "s3cret" not in rig.log() + get(rig.port, "/api/v1/status")[1]
+
+
+def test_a_range_over_a_series_that_has_ended_is_stale(rig, exported):
+    exported["busy"] = time.time
+    queries = {"url": exported.url, "started": "1e9", "cpu": "rate(busy[1h])", "max_age": "3s"}
+    rig.configure({"vm": {"promql": queries}})
+    rig.start()
+    eventually(lambda: rig.component("vm")["state"] == "up")
+    del exported["busy"]
+    eventually(lambda: "is stale" in (rig.component("vm")["detail"] or ""))
+
+
+def test_a_restart_shows_although_the_machines_clock_is_hours_behind(rig, exported):
+    exported["booted"] = lambda: 1e9 + 3600 * (rig.folder / "rebooted").exists()
+    vm = {"promql": {"url": exported.url, "started": "booted"}, "restart": ["touch", "rebooted"]}
+    rig.configure({"vm": vm})
+    rig.start()
+    eventually(lambda: rig.component("vm")["state"] == "up")
+    assert "Rejuvenated" in rig.ask("rejuvenate", system="vm", wait=True)["message"]
 
 
 @pytest.mark.parametrize(

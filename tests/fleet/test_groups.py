@@ -72,7 +72,31 @@ def test_a_member_that_hangs_counts_without_periodic_checks_being_asked_for(host
     hosts["a"].config.write_text(json.dumps(settings))
     hosts.start("a")
     hosts["a"].tell("a", "sick")
-    assert eventually(lambda: group(hosts["a"])["down"]) == [{"host": "a", "component": "web", "reason": "failed"}]
+    eventually(lambda: group(hosts["a"])["down"] == [{"host": "a", "component": "web", "reason": "failed"}])
+
+
+def test_a_member_that_its_supervisor_started_again_counts_until_it_has_passed_its_check(hosts):
+    a, b = pair(hosts)
+    a.tell("a", "sick")
+    a.restart("a", a.pid("a"))
+    eventually(lambda: group(b)["down"] == [{"host": "a", "component": "web", "reason": "not healthy"}])
+    assert a.component("web")["state"] == "up"
+    with pytest.raises(RejuvdError, match="is without web on a"):
+        b.ask("rejuvenate", system="web")
+    a.tell("a", "sick", False)
+    eventually(lambda: not group(b)["down"])
+    b.ask("rejuvenate", system="web", wait=True)
+
+
+def test_a_cancelled_renewal_leaves_its_sick_member_counted(hosts):
+    a, b = pair(hosts, health={"timeout": "2s"})
+    a.tell("a", "sick")
+    a.ask("rejuvenate", system="web")
+    eventually(lambda: group(b)["halts"])
+    a.ask("cancel", system="web")
+    eventually(lambda: not group(b)["holders"])
+    with pytest.raises(RejuvdError, match="is without web on a"):
+        b.ask("rejuvenate", system="web")
 
 
 def test_d1_a_slot_that_comes_after_the_window_is_given_back(hosts):
@@ -214,8 +238,17 @@ def test_a_pause_holds_on_every_host_and_outlasts_etcd(hosts):
     a.ask("pause", system="web", fleet=True, duration=0.1)
     eventually(lambda: not a.ask("status", fleet=True)["pauses"])
     b.ask("rejuvenate", system="web", wait=True)
-    with pytest.raises(InputError, match="Did you mean web"):
-        a.ask("pause", system="wbe", fleet=True)
+    for command in ("pause", "resume"):
+        with pytest.raises(InputError, match="Did you mean web"):
+            a.ask(command, system="wbe", fleet=True)
+
+
+def test_a_host_that_no_component_runs_on_says_so(hosts):
+    hosts.with_etcd().configure("a", {"web": {"pidfile": "web.pid", "runs_on": "a.example.org"}})
+    hosts.start("a")
+    assert "No component runs on a." in hosts["a"].cli("status").stdout + hosts["a"].cli("status").stderr
+    assert "no component runs on it" in hosts["a"].log()
+    assert "web has no member on a" in hosts["a"].cli("rejuvenate", "web").stderr
 
 
 def test_a_second_daemon_under_one_name_is_refused_and_a_restarted_one_is_not(hosts):

@@ -11,7 +11,8 @@ from rejuvd.config.quantities import DAY
 from rejuvd.core.learning import MOST_LIVES
 from rejuvd.core.messages import Condition, Step
 from rejuvd.fleet import requests
-from rejuvd.fleet.etcd import Etcd, FleetError, Range
+from rejuvd.fleet.etcd import Etcd, FleetError, Range, put
+from rejuvd.fleet.overview import overview
 from rejuvd.reliability.pooling import Course
 from tests.support.simulated import SimulatedHost, Traffic, most_unavailable
 from tests.support.tools import eventually, free_port, program
@@ -114,6 +115,56 @@ def test_a_silent_host_counts_against_the_limit_where_the_group_says_so(hosts, j
     eventually(lambda: "Rejuvenated" in answer_to(b, "web"))
 
 
+def test_a_silent_member_that_is_also_down_counts_once(hosts, join):
+    a, b = (join(host, group={"silent_is_down": True, "max_unavailable": 2}) for host in "ab")
+    a.put("web", Condition.STOPPED)
+    eventually(lambda: b.news.tallies["app"].down)
+    a.close()
+    eventually(lambda: not hosts.etcd.all(f"{ROOT}/alive/-/a"))
+    assert "Rejuvenated" in answer_to(b, "web")
+
+
+def test_a_silent_member_that_was_written_off_does_not_count(hosts, join):
+    a, b = (join(host, group={"silent_is_down": True}) for host in "ab")
+    a.sick.add("web")
+    a.ask("rejuvenate", "web")
+    eventually(lambda: b.news.tallies["app"].halts)
+    a.close()
+    eventually(lambda: not hosts.etcd.all(f"{ROOT}/alive/-/a"))
+    requests.clear(b.link.etcd, b.link.keys, "app")
+    assert "Rejuvenated" in answer_to(b, "web")
+
+
+def test_a_restart_that_can_never_have_its_slots_keeps_nobody_waiting(join):
+    box = {"box": {"host": True, "restart": ["reboot"]}}
+    a = join("a", units("x y", group="app") | box, {"box": {"fails_when": "box", "policy": {"every": "1h"}}}, age=DAY)
+    eventually(lambda: "takes 2 members of app down" in a.system("box")["reason"])
+    assert "Rejuvenated" in answer_to(join("b"), "web")
+
+
+def test_an_old_write_off_does_not_hide_a_new_renewal(hosts, join):
+    b = join("b")
+    b.put("web", Condition.STOPPED)
+    eventually(lambda: hosts.etcd.all(f"{ROOT}/down/"))
+    a = join("a", WEB, {"web": {"fails_when": "web", "policy": {"every": "1h"}}}, age=DAY)
+    eventually(lambda: hosts.etcd.all(f"{ROOT}/queue/"))
+    hosts.etcd.put(f"{ROOT}/slot/app/a/web/cleared", '{"format":1,"members":["web"],"limit":1}')
+    a.sick.add("web")
+    b.start("web")
+    eventually(lambda: b.news.tallies["app"].halts)
+
+
+def test_a_halt_outlasts_the_loss_of_all_keys(hosts, join):
+    a, b = join("a"), join("b")
+    a.sick.add("web")
+    a.ask("rejuvenate", "web")
+    eventually(lambda: b.news.tallies["app"].halts)
+    hosts.etcd.delete("/", "0")
+    assert "Rejuvenated" not in answer_to(b, "web")
+    eventually(lambda: "is halted by web on a" in answer_to(b, "web"))
+    assert (a.drained, b.restarts) == ({"web"}, [])
+
+
 JUNK = ["", "not json", "[1]", '{"format":1}', '{"format":1,"members":["web"],"limit":0}', "[" * 100_000, b"\xff\x00"]
 
 
@@ -130,7 +181,8 @@ def test_a_malformed_slot_blocks_its_group_and_no_other_until_it_is_cleared(host
         eventually(lambda: not a.news.faults)
     hosts.etcd.put(key, '{"format":2}')
     assert "has format 2, and this rejuvd reads only 1" in eventually(lambda: a.news.faults)[0]
-    assert requests.clear(a.link.etcd, a.link.keys, "app") == "app is not halted."
+    with pytest.raises(FleetError, match="upgrade it, or clear app from a host that reads it"):
+        requests.clear(a.link.etcd, a.link.keys, "app")
     assert "Rejuvenated" in answer_to(a, "api")
     assert a.restarted() == ["api"]
     assert any(key in reason for reason in a.reasons("alert"))
@@ -143,6 +195,30 @@ def test_junk_elsewhere_is_reported_or_mended_and_blocks_nothing(hosts, join):
     eventually(lambda: len(a.news.faults) == 2)
     assert "Rejuvenated" in answer_to(a, "web")
     assert json.loads(hosts.etcd.all()[f"{ROOT}/clock"])["epoch"] == a.news.epoch
+
+
+def test_a_newer_hosts_clock_is_reported_and_left_as_it_is(hosts, join):
+    a = join("a")
+    lease = a.link.etcd.grant(600)
+    a.link.etcd.write([put(f"{ROOT}/clock", b'{"format":2}', lease)])
+    assert "clock in etcd has format 2" in eventually(lambda: a.news.faults)[0]
+    assert "Rejuvenated" in answer_to(a, "web")
+    assert hosts.etcd.all()[f"{ROOT}/clock"] == '{"format":2}'
+
+
+def test_a_pause_that_ended_long_ago_blocks_nothing(hosts, join):
+    a = join("a")
+    hosts.etcd.put(f"{ROOT}/pause/", '{"format":1,"until":0}')
+    eventually(lambda: a.news.pauses)
+    assert "Rejuvenated" in answer_to(a, "web")
+
+
+def test_a_member_whose_reason_cannot_be_read_is_listed_as_down(hosts, join):
+    a = join("a")
+    hosts.etcd.put(f"{ROOT}/down/app/z/web", "junk")
+    seen = overview(a.link.etcd, a.link.keys, 0.0, str)
+    assert seen["groups"]["app"]["down"] == [{"host": "z", "component": "web", "reason": "unknown"}]
+    assert "down/app/z/web in etcd" in seen["faults"][0]
 
 
 def test_a_pause_or_a_place_in_the_queue_that_makes_no_sense_blocks_and_says_so(hosts, join):

@@ -63,8 +63,8 @@ class Cluster:
     def put(self, key, value):
         self.call("kv/put", key=_text(key), value=_text(value))
 
-    def delete(self, key):
-        self.call("kv/deleterange", key=_text(key))
+    def delete(self, key, end=""):
+        self.call("kv/deleterange", key=_text(key), range_end=_text(end))
 
     def all(self, prefix="/"):
         found = self.call("kv/range", key=_text(prefix), range_end=_text(prefix + "\x7f")).get("kvs", ())

@@ -57,6 +57,7 @@ class Hosts:
             self[host].start("--host", host, wait=False, **environment)
         for host in hosts:
             eventually(lambda host=host: (status := self[host].answers()) and not status["fleet"]["error"])
+        eventually(lambda: "not checked yet" not in str(self.etcd.all()))
 
     def diary(self):
         return (self.folder / "diary").read_text().splitlines()
