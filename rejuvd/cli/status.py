@@ -1,3 +1,5 @@
+import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ from rejuvd.config.paths import find_state_dir
 from rejuvd.config.quantities import format_duration, format_size
 from rejuvd.daemon.client import ask
 
+_MOST_INDENTED = 200  # components
+
 
 @click.command("status", epilog="Example: rejuvd status --json")
 @fleet_option
@@ -17,7 +21,9 @@ from rejuvd.daemon.client import ask
 def command(fleet: bool, config: Path, as_json: bool) -> None:
     """Show what the running daemon sees, plans and waits for."""
     status = ask(find_state_dir(config), {"command": "status"} | ({"fleet": True} if fleet else {}))
-    if as_json:
+    if as_json and len(status.get("components", ())) > _MOST_INDENTED and not sys.stdout.isatty():
+        click.echo(json.dumps(status))  # four times as fast as with indentation
+    elif as_json:
         print_json(status)
     elif fleet:
         from rejuvd.cli.fleet_status import print_fleet

@@ -1,43 +1,46 @@
 """Tables and times for people to read. Names and reasons are never taken for markup."""
 
 import math
-import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
-from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
+import click
 
-from rejuvd.config.printable import printable
+from rejuvd.cli import terminal
 from rejuvd.config.quantities import HOUR, format_duration, format_size
 
 _LEAST_ROOM = 40
 _INDENT = "    "
-_PIPE_WIDTH = 10_000  # a row stays on one line for grep
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Only the last column wraps. Where too little room is left for it, it goes under its row."""
-    cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in [headings, *rows]]
-    widths = [max(cell_len(row[index]) for row in cells) + 2 for index in range(len(headings) - 1)]
-    console = Console(highlight=False, soft_wrap=True)
-    room = console.width - sum(widths) if sys.stdout.isatty() else _PIPE_WIDTH
-    for number, (*fixed, last) in enumerate(cells):
-        start = "".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(fixed, widths, strict=True))
-        if len(last) > room and room < _LEAST_ROOM:
-            lines = [start, *(_INDENT + each for each in _wrapped(last, console.width - len(_INDENT)))]
-        else:
-            first, *rest = _wrapped(last, room) or [""]
-            lines = [start + first, *(" " * sum(widths) + each for each in rest)]
-        text = "\n".join(line.rstrip() for line in lines)
-        console.print(Text(text, style="bold")) if number == 0 else sys.stdout.write(text + "\n")
+    cells = [["-" if cell is None else terminal.shown(str(cell)) for cell in row] for row in [headings, *rows]]
+    widths = [max(terminal.width_of(row[index]) for row in cells) + 2 for index in range(len(headings) - 1)]
+    columns = terminal.columns()
+    heading, *body = (_row(row, widths, columns) for row in cells)
+    click.echo("\n".join([terminal.bold(heading), *body]))
 
 
-def _wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
+def _row(cells: Sequence[str], widths: Sequence[int], columns: int | None) -> str:
+    *fixed, last = cells
+    start = "".join(cell + " " * (width - terminal.width_of(cell)) for cell, width in zip(fixed, widths, strict=True))
+    if columns is None or len(last) <= (room := columns - sum(widths)):  # in a pipe a row stays on one line, for grep
+        return (start + last).rstrip()
+    if room < _LEAST_ROOM:
+        lines = [start, *(_INDENT + each for each in _wrapped(last, columns - len(_INDENT)))]
+    else:
+        first, *rest = _wrapped(last, room) or [""]
+        lines = [start + first, *(" " * sum(widths) + each for each in rest)]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+@lru_cache(maxsize=256)  # many rows have the same reason
+def _wrapped(text: str, width: int) -> tuple[str, ...]:
+    return tuple(textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False))
 
 
 def local_time(iso: str) -> str:

@@ -14,9 +14,9 @@ from typing import Any
 import yaml
 
 from rejuvd.config.faults import ConfigError, Fault, Key, dotted
+from rejuvd.config.paths import MAX_MIB
 from rejuvd.config.text import read_text
 
-MAX_MIB = 4
 MAX_NODES = 200_000
 MAX_DEPTH = 64
 
@@ -61,7 +61,13 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Raises `ConfigError` where reading cannot go on. Lesser faults are in the document."""
-    text = _NO_BREAK_SPACES.sub(lambda found: found[0].replace("\xa0", " "), read_text(path, MAX_MIB))
+    return parse_document(read_text(path, MAX_MIB), path)
+
+
+def parse_document(text: str, path: Path) -> Document:
+    """As `read_document`, for text that is from that file."""
+    if "\xa0" in text:
+        text = _NO_BREAK_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text)
     builder = _Builder(path, yaml.parse(text, _PARSER))
     try:
         return Document(path, builder.faults, builder.document())

@@ -1,18 +1,26 @@
 """Where a daemon keeps its files. Commands that only talk to it find them here, without checking the whole file."""
 
+import json
 import os
 import re
-import shutil
 from pathlib import Path
+from typing import Any, TypeGuard
 
-from rejuvd.config.document import MAX_MIB, read_document
-from rejuvd.config.faults import ConfigError
 from rejuvd.config.text import read_text
 
 DEFAULT_CONFIG = Path("/etc/rejuvd/rejuvd.yaml")
 DEFAULT_STATE_DIR = Path("/var/lib/rejuvd")
 DATABASE = "state.db"
 CONTROL_SOCKET = "control.sock"
+MAX_MIB = 4  # of a configuration; here, so that reading one needs no YAML parser
+
+# The two usual ways to write it, with no character that means anything to YAML.
+_FOLDER = r"""state_dir: +(?P<quote>["']?)(?P<folder>[\w./~][\w./~@+-]*)(?P=quote)"""
+_IN_A_BLOCK = (
+    r"^daemon: *(?: #.*)?\n(?: *(?:#.*)?\n| +\w+: .*\n)*?"  # the lines before it
+    rf"(?P<indent> +){_FOLDER} *(?: #.*)?$(?!\n+(?P=indent) +[^#\s])"  # and no more of it on the next line
+)
+_IN_BRACES = rf"^daemon: +\{{(?:[^{{}}#\n]*,)? *{_FOLDER} *[,}}]"
 
 
 def resolve(text: str, config: Path) -> Path:
@@ -21,18 +29,52 @@ def resolve(text: str, config: Path) -> Path:
 
 
 def find_program(name: str, folder: Path) -> str | None:
+    import shutil
+
     return shutil.which(str(folder / name) if "/" in name else name)
 
 
 def find_state_dir(config: Path) -> Path:
-    """It is found even in a file that is being edited and is not valid YAML, since a pause may be urgent."""
+    """It is found even in a file that is being edited and is not valid YAML, since a pause may be urgent.
+
+    Parsing a large file as YAML takes longer than all the rest of `status`, so that is the last resort.
+    """
+    text = read_text(config, MAX_MIB)
+    if not re.search(r"^(?! *#).*state_dir", text, re.MULTILINE):
+        return DEFAULT_STATE_DIR
+    if plain := re.search(_IN_A_BLOCK, text, re.MULTILINE) or re.search(_IN_BRACES, text, re.MULTILINE):
+        return resolve(plain["folder"], config)
+    folder = _state_dir_in(_as_json(text))
+    return resolve(folder if _is_path(folder) else _from_whole_file(text, config), config)
+
+
+def _is_path(value: Any) -> TypeGuard[str]:
+    return isinstance(value, str) and value.isprintable()
+
+
+def _state_dir_in(value: Any, default: str | None = None) -> Any:
+    daemon = value.get("daemon") if isinstance(value, dict) else None
+    return daemon.get("state_dir", default) if isinstance(daemon, dict) else default
+
+
+def _as_json(text: str) -> Any:
+    """JSON is YAML too, and programs that write a configuration often choose it."""
     try:
-        document = read_document(config)
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _from_whole_file(text: str, config: Path) -> str:
+    from rejuvd.config.document import parse_document
+    from rejuvd.config.faults import ConfigError
+
+    try:
+        document = parse_document(text, config)
     except ConfigError:
-        found = re.search(r"^[^#\n]*\bstate_dir: *[\"']?([^\"',}#\n]+)", read_text(config, MAX_MIB), re.MULTILINE)
-        return resolve(found[1].strip(), config) if found else DEFAULT_STATE_DIR
-    daemon = document.value.get("daemon") if isinstance(document.value, dict) else None
-    folder = daemon.get("state_dir", str(DEFAULT_STATE_DIR)) if isinstance(daemon, dict) else str(DEFAULT_STATE_DIR)
-    if not isinstance(folder, str) or not folder.isprintable():
+        found = re.search(r"^[^#\n]*\bstate_dir: *[\"']?([^\"',}#\n]+)", text, re.MULTILINE)
+        return found[1].strip() if found else str(DEFAULT_STATE_DIR)
+    folder = _state_dir_in(document.value, str(DEFAULT_STATE_DIR))
+    if not _is_path(folder):
         raise ConfigError(config, [document.fault(("daemon", "state_dir"), "expected the path of a folder.")])
-    return resolve(folder, config)
+    return folder
