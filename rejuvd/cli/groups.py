@@ -11,6 +11,13 @@ def lazy_group(package: str, names: tuple[str, ...]) -> type[click.Group]:
             return list(names)
 
         def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-            return importlib.import_module(f"{package}.{cmd_name}").command if cmd_name in names else None
+            if cmd_name not in names:
+                return None
+            command: click.Command = importlib.import_module(f"{package}.{cmd_name}").command
+            if ctx and ctx.resilient_parsing:  # a shell is asking for completions
+                from rejuvd.cli.suggestions import add_suggestions
+
+                add_suggestions(command)
+            return command
 
     return Group

@@ -2,12 +2,11 @@
 
 import os
 import sys
-import traceback
 from pathlib import Path
 
 import click
 
-from rejuvd.cli import ONE_THREAD
+from rejuvd.cli import ONE_THREAD, terminal
 from rejuvd.cli.groups import lazy_group
 from rejuvd.errors import RejuvdError
 
@@ -15,10 +14,12 @@ COMMANDS = (
     "analyze",
     "cancel",
     "check",
+    "completion",
     "demo",
     "fit",
     "forget",
     "history",
+    "init",
     "pause",
     "plan",
     "rejuvenate",
@@ -26,6 +27,7 @@ COMMANDS = (
     "replay",
     "resume",
     "run",
+    "schema",
     "simulate",
     "status",
 )
@@ -34,8 +36,9 @@ COMMANDS = (
 @click.group(
     cls=lazy_group("rejuvd.cli", COMMANDS),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: rejuvd init --print",
 )
-@click.option("-c", "--config", type=Path, hidden=True)
+@click.option("-c", "--config", type=click.Path(readable=False, path_type=Path), hidden=True)
 @click.version_option(package_name="rejuvd", message="rejuvd %(version)s")
 @click.pass_context
 def rejuvd(context: click.Context, config: Path | None) -> None:
@@ -47,14 +50,19 @@ def rejuvd(context: click.Context, config: Path | None) -> None:
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", ONE_THREAD)  # it would start one for each core
     try:
-        rejuvd(prog_name="rejuvd")
+        with terminal.output():
+            rejuvd(prog_name="rejuvd")
     except RejuvdError as error:
         click.echo(error, err=True)
         sys.exit(error.exit_code)
+    except BrokenPipeError:  # the reader has all that it wants, as with `| head`
+        sys.exit(1)
     except OSError as error:  # such as a full disk under the output
         click.echo(f"{error.filename or 'Input or output failed'}: {error.strerror}.", err=True)
         sys.exit(1)
     except Exception as error:  # noqa: BLE001  no traceback reaches a user
+        import traceback
+
         place = traceback.extract_tb(error.__traceback__)[-1]
         click.echo(f"Internal error, at {Path(place.filename).name}:{place.lineno}: {error!r}", err=True)
         sys.exit(1)

@@ -32,6 +32,7 @@ def container(tmp_path_factory):
             "hatchling",
         ]
         subprocess.run(wheels, check=True, capture_output=True)
+        made.unit("earlier")
         made.sh("/checkout/deploy/install")
         made.first_status = made.status()
         yield made
@@ -54,6 +55,7 @@ def endings(box, name):
 
 def test_it_is_installed_as_a_sandboxed_dry_run(box):
     assert (box.first_status["daemon"]["dry_run"], box.sh("systemctl is-enabled rejuvd")) == (True, "enabled")
+    assert list(box.first_status["components"]) == ["earlier"]
     exposure = re.search(r"rejuvd.service: (\d+\.\d)", box.sh("systemd-analyze security rejuvd").splitlines()[-1])
     assert float(exposure[1]) <= 3.0
     assert "NoNewPrivs:\t1" in box.sh(f"cat /proc/{box.property('rejuvd', 'MainPID')}/status")

@@ -1,0 +1,195 @@
+"""The schema against the reader. Each text is given to it as an editor would parse it, with types guessed."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+from jsonschema import Draft7Validator
+
+from rejuvd.config.document import parse_document
+from rejuvd.config.schema import json_schema
+from rejuvd.config.settings import settings_from
+from rejuvd.errors import InputError
+from tests.support.tools import ROOT
+
+SCHEMA = json_schema()
+VALIDATOR = Draft7Validator(SCHEMA)
+
+TWO = "components: {a: {unit: a}, b: {unit: b}}\n"
+MISSION = "pool: a, apply: [go], failure_rate: 1/d, classes: {c: {reward_per_hour: 1, crash: 50%}}"
+PLACES = {
+    "file": TWO + "%s",
+    "daemon": TWO + "daemon: {%s}",
+    "model": TWO + "models: {m: {%s}}",
+    "component": "components: {a: {%s}}",
+    "unit": "models: {7: {learn: true}}\ncomponents: {b: {unit: b}, a: {unit: a, %s}}",
+    "tree": TWO + "systems: {s: {fails_when: %s}}",
+    "system": TWO + "systems: {s: {fails_when: a, %s}}",
+    "mission": TWO + "missions: {m: {" + MISSION.replace("%", "%%") + ", %s}}",
+    "fleet": TWO + "fleet: {%s}",
+}
+URL = "'http://127.0.0.1:1'"
+ACCEPTED = {
+    "file": ["systems:", "models: ~", "fleet:", "daemon: 'null'", "x-anything: [1, {a: b}]"],
+    "daemon": [
+        *("listen: off", "listen: 'No'", "listen: false", "listen: '[::1]:80'", "listen: my_host.example:80"),
+        *("dry_run: yes", "dry_run: 'ON'", "state_dir: 2027"),
+        *(f"sample_interval: {each}" for each in ("1h30m", "1min 30s", "100 Days", "1e2ms", ".5S", "+1 MIN", "' 1m '")),
+    ],
+    "model": [
+        *("shape: 2, scale: 30d", "shape: '1e-1', rate: 1e-3 per day", "shape: 2, rate: 1 / H, learn: yes"),
+        *("learn: true", "Low: {shape: 1, scale: 1d}, HIGH: {shape: 3, rate: 1/d}, learn: false"),
+    ],
+    "component": [
+        *("unit: app@1", r"unit: 'a\x2db.service'", "unit: 010", "pidfile: 22:30", "match: 8080", "host: yes"),
+        f"promql: {{url: {URL}, started: boot, up: 1}}",
+    ],
+    "unit": [
+        *("leaks: off", "leaks: 'Yes'", "leaks: {memory: no, threads: '+10', disk_space: /}", "leaks: {}", "model: 7"),
+        *("depends_on: b", "depends_on: [b]", "restart: [at, 22:30, off, 010, null, ~, '']", "startup: 0"),
+        *("levels: {cpu: {MED: 40 %}, memory: {med: 1g, High: 80%}, disk: {high: 10 MB per s}, confirm: '0'}",),
+        *("memory_limit: 2 gb", "memory_limit: 1e9bytes", "reload: {removes: 0.5}", "reload: {removes: 60%}"),
+        *("health: {http: 'HTTPS://u:p@host/a?b'}", "health: {tcp: host:80, every: 5s, failures: 2.0}"),
+        "drain: {haproxy: /run/a.sock, server: a/b, on_timeout: Restart}",
+        "drain: {haproxy: [/run/a.sock, '127.0.0.1:9'], server: a/b}",
+        "drain: {command: [a], undo: [b]}",
+        *(f"promql: {{url: {URL}, leak: heap, leak_limit: {each}}}" for each in ("1GiB", "100", "'max(heap)'")),
+    ],
+    "tree": [
+        *("a", "{any: [a, {all: [a, b]}]}", "{spare: [a, b]}", "{at_least: '1', of: [a, b]}"),
+        *(f"{{{gate}: [a, b]}}" for gate in ("priority_and", "pand", "sequence", "seq")),
+    ],
+    "system": [
+        *("policy: {}", "policy: {threshold: 99.9%}", "policy: {every: 1w}", "policy: {failure_costs: 20}"),
+        *("policy: {overhead: 0.001, restart_takes: 2m}", "order: Staggered", "action: RESTART", "min_interval: 0"),
+        *("windows: []", "windows: Sun", "windows: 2:00-24:00", "timezone: europe/berlin", "max_per_day: 010"),
+        "windows: ['Sat,Sun 22:00 - 02:00', 'monday - FRI, sun 02:00\u201304:00', 'Mon02:00-03:00', 'Tues Thurs']",
+        *("blocked_by: {file: /a}", f"blocked_by: [{{command: [a]}}, {{prometheus: {URL}, ignore: A.*}}]"),
+        *(f"notify: {{webhook: {URL}, on: Failure}}", "notify: [{command: [a], on: [before, after]}]"),
+    ],
+    "mission": ["lasts: 3m", "ends: 2027-03-01T00:00:00Z", "ends: '2027-03-01 12:00'", "ends: 2027-03-01"],
+    "fleet": [
+        f"etcd: {URL}",
+        f"etcd: [{URL}], name: 1, groups: {{g: {{}}, h: {{max_unavailable: 2}}}}, user: u, password_file: p",
+        "etcd: 'https://e:1', tls: {cert: c, key: k}",
+    ],
+}
+REFUSED = {
+    "file": ["component: {}", "systems: [a]", "windows: Sun"],
+    "daemon": [
+        *("listen: 10473", "listen: true", "listen: localhost", "dry_run: maybe", "dry_run: 1", "dryrun: true"),
+        *(f"sample_interval: {each}" for each in ("15", "'15'", "1M", "3 months", "[1s]", "")),
+    ],
+    "model": [
+        *("", "shape: 2", "scale: 1d", "shape: 2, scale: 1d, rate: 1/d", "shape: 0, scale: 1d", "shape: 2, rate: 0.1"),
+        *("medium: {shape: 2, scale: 1d}", "low: {shape: 2}", "shape: 2, scale: 1d, low: {shape: 2, scale: 1d}"),
+    ],
+    "component": ["", "unti: a", "unit: a, pidfile: b", "unit: 'a b'", "unit: 'a@*'", "unit: ", "host: web-1"],
+    "unit": [
+        *("restart: systemctl restart a", "restart: []", "restart: [[a]]", "memory_limit: 4096", "memory_limit: 4GG"),
+        *("levels: {cpu: {med: 0.4}}", "levels: {cpu: {}}", "levels: {cpu: {low: 5%}}", "levels: {disk: {med: 1MB}}"),
+        *("health: {}", "health: {http: 'localhost:80'}", "health: {tcp: a:1, failures: 2}", "leaks: sometimes"),
+        *("drain: {command: [a]}", "drain: {haproxy: /a}", "drain: {haproxy: /a, server: web}", "reload: {}"),
+        *(f"promql: {{url: {URL}{each}}}" for each in ("", ", leak: a", ", up: a", ", started: a")),
+    ],
+    "tree": ["[a, b]", "{any: []}", "{any: a}", "{or: [a, b]}", "{at_least: 1}", "{any: [a], all: [b]}", "{any: [{}]}"],
+    "system": [
+        *("policy: {threshold: 99}", "policy: {threshold: 1}", "policy: {every: 7d, threshold: 0.9}", "policy: 0.99"),
+        *("policy: {restart_takes: 1m}", "order: serial", "max_per_day: 0", "max_per_day: 1.5", "windows: nightly"),
+        *(
+            "windows: ['Mon 2-4']",
+            "windows: ['']",
+            "blocked_by: {file: a, alerts: b}",
+            "notify: [a]",
+            "notify: {command: [a], when: after}",
+            "notify: {command: [a], on: never}",
+        ),
+    ],
+    "mission": ["timeout: 1s", "lasts: 1d, ends: 2027-03-01", "ends: tomorrow"],
+    "fleet": ["", "etcd: 'e:2379'", f"etcd: {URL}, user: u", f"etcd: {URL}, groups: {{g: 1}}"],
+}
+
+
+def texts(table):
+    return [pytest.param(PLACES[at] % each, id=f"{at} {each}") for at, cases in table.items() for each in cases]
+
+
+def reader_accepts(text):
+    try:
+        return bool(settings_from(parse_document(text, ROOT / "rejuvd.yaml")))
+    except InputError:
+        return False
+
+
+def faults(value):
+    return [each.message for each in VALIDATOR.iter_errors(value)]
+
+
+def below(schema):
+    yield schema
+    for each in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
+        yield from below(each)
+
+
+def test_the_command_prints_a_valid_schema():
+    printed = json.loads(subprocess.check_output([sys.executable, "-m", "rejuvd", "schema"]))
+    Draft7Validator.check_schema(printed)
+    assert printed == SCHEMA
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
+def test_it_accepts_the_examples(path):
+    assert faults(yaml.safe_load(path.read_text())) == []
+
+
+@pytest.mark.parametrize("text", texts(ACCEPTED))
+def test_it_accepts_what_the_reader_does(text):
+    assert reader_accepts(text)
+    assert faults(yaml.safe_load(text)) == []
+    assert faults(parse_document(text, ROOT).value) == []  # as if every value were in quotes
+
+
+@pytest.mark.parametrize("text", texts(REFUSED))
+def test_it_refuses_typical_mistakes(text):
+    assert (reader_accepts(text), VALIDATOR.is_valid(yaml.safe_load(text))) == (False, False)
+
+
+def without_one_key(value):
+    for key, each in value.items() if isinstance(value, dict) else ():
+        yield {other: kept for other, kept in value.items() if other != key}
+        yield from (value | {key: less} for less in without_one_key(each))
+
+
+def test_it_needs_no_key_that_the_reader_can_do_without():
+    whole = (parse_document(each.values[0], ROOT).value for each in texts(ACCEPTED))
+    fewer = {json.dumps(each) for value in whole for each in without_one_key(dict(list(value.items())[-1:]))}
+    documents = [{"components": {"a": {"unit": "a"}, "b": {"unit": "b"}}} | json.loads(each) for each in fewer]
+    accepted = [each for each in documents if reader_accepts(json.dumps(each))]
+    assert len(accepted) > 50
+    assert [each for each in accepted if not VALIDATOR.is_valid(each)] == []
+
+
+def test_every_key_has_a_description():
+    mappings = (
+        each
+        for each in below(SCHEMA)
+        if isinstance(each, dict) and {"properties", "additionalProperties"} <= each.keys()
+    )
+    keys = [(key, "description" in value) for each in mappings for key, value in each["properties"].items()]
+    assert ([key for key, described in keys if not described], len(keys) > 100) == ([], True)
+
+
+def test_defaults_and_examples_are_values_that_it_accepts():
+    for schema in (each for each in below(SCHEMA) if isinstance(each, dict)):
+        for value in [*schema.get("examples", ()), *([schema["default"]] if "default" in schema else ())]:
+            assert Draft7Validator(schema).is_valid(value), schema
+    daemon = SCHEMA["properties"]["daemon"]["then"]["properties"]
+    assert [each["default"] for each in daemon.values()] == ["127.0.0.1:10473", "/var/lib/rejuvd", "15s", False]
+
+
+def test_patterns_have_nothing_that_only_python_reads():
+    patterns = [each["pattern"] for each in below(SCHEMA) if isinstance(each, dict) and "pattern" in each]
+    assert (bool(patterns), [each for each in patterns if re.search(r"\(\?[^:=!]|\\[AZ]|[*+]\+", each)]) == (True, [])
