@@ -41,10 +41,21 @@ _SLOWEST_TICK = 10.0
 class Engine:
     """Other threads may read `state` at any time: it is replaced whole, and never changed."""
 
-    def __init__(self, settings: Settings, store: Store, jobs: Jobs, runner: Runner, stir: Callable[[], None]) -> None:
-        """`stir` asks for a step soon, from any thread."""
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        jobs: Jobs,
+        runner: Runner,
+        stir: Callable[[], None],
+        *,
+        clock: Clock | None = None,
+        sampler: Sampler | None = None,
+        actions: Actions | None = None,
+    ) -> None:
+        """`stir` asks for a step soon, from any thread. The last three are the real host's unless they are given."""
         self.state: State = store.saved
-        self.clock = Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
+        self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
         self.wake = 0.0
         self.last_sample = self.clock.now()
         self.store_error = ""
@@ -58,8 +69,8 @@ class Engine:
         self._stir = stir
         self._lock = threading.RLock()
         self._forecaster = Forecaster(jobs, stir)
-        self._sampler = Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
-        actions = Actions(runner, self.clock.boot)
+        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
+        actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
         self._executor = Executor(actions, jobs, stir, self.membership.objection_to)
         self._querier = Querier(jobs, self.clock, stir)
@@ -95,13 +106,14 @@ class Engine:
             outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
             known = self._known_lives()
             sightings = self._sampler.look(known, sample=sample)
-            sightings = self._querier.added_to(sightings, known, self.state.renewals, sample=sample)
+            restarted = [name for name, each in self.state.renewals.items() if each.has_restarted]
+            sightings = self._querier.added_to(sightings, known, restarted, sample=sample)
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
             solved = self._learner.lessons(), self._strategist.strategies(), self._forecaster.answers()
             observation = Observation(
                 now,
-                self._probes.added_to(sightings),
+                self._probes.added_to(sightings, outcomes, sample=sample),
                 skew,
                 self.clock.boot,
                 outcomes,
