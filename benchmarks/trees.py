@@ -77,10 +77,10 @@ def in_storm(path, time):
 
 def measure(path, with_storm):
     time = mission_time(path)
-    (method, (figure,)), ours = timed(lambda: unreliabilities(afresh(path), [time], EFFORT))
+    (solution, (figure,)), ours = timed(lambda: unreliabilities(afresh(path), [time], EFFORT))
     whole = seconds(lambda: analyze(afresh(path), [time], EFFORT), 1)
     value, theirs = in_storm(path, time) if with_storm else (None, None)
-    line = f"  {path.name:28} {time:8g} {method:10} {ours * 1e3:8.1f} ms {whole * 1e3:8.0f} ms"
+    line = f"  {path.name:28} {time:8g} {solution.method:10} {ours * 1e3:8.1f} ms {whole * 1e3:8.0f} ms"
     if value is not None:
         line += f" {theirs * 1e3:9.1f} ms  {abs(figure.value - value) / (value or 1):.0e}"
     elif with_storm:

@@ -50,7 +50,8 @@ def command(
     --level, --event and --at can each be given more than once.
     """
     from rejuvd.config.settings import load
-    from rejuvd.offline.plan import parse_event, parse_level, plan, without_effect
+    from rejuvd.offline.happenings import parse_event, parse_level, without_effect
+    from rejuvd.offline.plan import plan
 
     settings = load(config)
     happenings = [parse_level(each, settings) for each in levels] + [parse_event(each, settings) for each in events]

@@ -56,16 +56,17 @@ def command(
 ) -> None:
     """Compare the configured policy with none and with fixed periods."""
     from rejuvd.config.settings import load
-    from rejuvd.offline.plan import parse_level
-    from rejuvd.offline.simulate import Trials, simulate
+    from rejuvd.offline.happenings import parse_level
+    from rejuvd.offline.simulate import simulate
+    from rejuvd.offline.trials import Experiment
 
     if not (horizon and all(every)):
         raise click.UsageError("--horizon and --every must be more than 0s.")
     settings = load(config)
     given = [parse_level(each, settings) for each in levels]
-    runs = Trials(horizon, repair, trials, seed)
+    experiment = Experiment(horizon, repair, trials, seed)
     with progress("simulating") as show:
-        results = simulate(settings, given, every, runs, start, show)
+        results = simulate(settings, given, every, experiment, start, show)
     if as_json:
         print_json(
             {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
@@ -78,7 +79,7 @@ def command(
     if plot:
         from rejuvd.cli.plots.simulate import draw
 
-        draw(plot, results, runs)
+        draw(plot, results, experiment)
 
 
 def _as_json(comparison: "Comparison") -> dict[str, Any]:

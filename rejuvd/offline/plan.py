@@ -6,26 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rejuvd.config.faults import choices
-from rejuvd.config.models import Level
-from rejuvd.config.quantities import DAY, parse_duration
+from rejuvd.config.quantities import DAY
 from rejuvd.config.settings import Settings
-from rejuvd.config.systems import Order
+from rejuvd.config.systems import Order, System
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event
 from rejuvd.core.state import Clusters, State
 from rejuvd.errors import InputError
+from rejuvd.offline.happenings import Happening
 from rejuvd.offline.preview import MAX_RESTARTS, Preview
 from rejuvd.reliability.weibull import Floats
 
 _ACTIONS = {Kind.RESTART: "restart", Kind.RELOAD: "reload", Kind.PROMOTION: "promote"}
-
-
-class Happening(NamedTuple):
-    time: float
-    component: str
-    level: Level | None  # None is a restart, or a failure
-    fails: bool = False
 
 
 @dataclass(slots=True)
@@ -47,46 +39,6 @@ class Plan:
     systems: dict[str, SystemPlan]
     missions: dict[str, list[Reconfiguration]]
     curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities, if it is `drawn`
-
-
-def parse_level(text: str, settings: Settings) -> Happening:
-    """`NAME=LEVEL`, from the start."""
-    name, _, level = text.rpartition("=")
-    try:
-        return Happening(0.0, _component(name, settings), Level.parse(level))
-    except ValueError as error:
-        raise InputError(f"--level {text!r}: expected NAME=LEVEL, with {error}") from None
-
-
-def parse_event(text: str, settings: Settings) -> Happening:
-    """`WHEN:NAME=LEVEL`, `WHEN:NAME=restart` or `WHEN:NAME=fail`."""
-    when, _, rest = text.partition(":")
-    name, _, what = rest.rpartition("=")
-    try:
-        time = parse_duration(when)
-        if time < 0:
-            raise ValueError("a time of 0s or later")
-        level = None if what.lower() in ("restart", "fail") else Level.parse(what)
-        return Happening(time, _component(name, settings), level, what.lower() == "fail")
-    except ValueError as error:
-        raise InputError(f"--event {text!r}: expected WHEN:NAME=restart, =fail or =LEVEL, with {error}") from None
-
-
-def without_effect(happening: Happening, settings: Settings, end: float) -> str | None:
-    if happening.time > end:
-        return "it comes after the horizon"
-    spare = happening.component in settings.spares and happening.level is not None
-    if spare and happening.time > 0 and happening.component in settings.failover_gate_of:
-        return None
-    if spare and (happening.time == 0 or settings.components[happening.component].levels is None):
-        return "the forecast takes a spare to be low on standby, and high once it serves"
-    return None
-
-
-def _component(name: str, settings: Settings) -> str:
-    if name not in settings.components:
-        raise ValueError(f"the name of a component.{choices(name, settings.components)}")
-    return name
 
 
 def plan(
@@ -117,12 +69,17 @@ def plan(
     return result
 
 
+def shortest_period(system: System) -> float:
+    """At which its limits let it be rejuvenated for good."""
+    return max(system.min_interval, DAY / system.max_per_day)
+
+
 def _restarts_expected(fresh: Preview, horizon: float) -> float:
     """At med. A window can make a rejuvenation wait for a week."""
     total = 0.0
     for name, system in fresh.settings.systems.items():
         if (period := fresh.state.outlooks[name].forecast.crossing) is not None:
-            least = max(system.min_interval, DAY / system.max_per_day, 7 * DAY if system.windows else 0)
+            least = max(shortest_period(system), 7 * DAY if system.windows else 0)
             total += (1 if system.order is Order.STAGGERED else len(system.members)) * horizon / max(period, least)
     return total
 

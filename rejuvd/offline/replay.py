@@ -11,20 +11,17 @@ import numpy as np
 
 from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import HOUR, format_size
+from rejuvd.config.quantities import format_size
 from rejuvd.config.settings import Settings
 from rejuvd.core import report
-from rejuvd.core.buckets import median
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event, Usage
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview
+from rejuvd.offline.replayed_memory import ReplayedMemory
 from rejuvd.reliability.weibull import Floats
 
-_RECENT = 5  # samples whose median is the level
-_SETTLING = 25  # samples at the start whose median is the baseline
-_LONGEST_MEDIAN = HOUR  # for either; over a longer time, the leak itself would move it
 _TINY_SHARE = 0.002  # of the limit. KiB that are read as bytes come to half of this, or less
 _PROGRESS_EVERY = 5_000
 
@@ -44,34 +41,6 @@ class Replay:
     reasons: dict[str, str] = field(default_factory=dict)  # at the end
     memory: "array[float]" = field(default_factory=lambda: array("d"))  # at each sample, less what restarts shed
     curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities
-
-
-class _Memory:
-    """The recording goes on past a replayed restart, so what the process had gained by then is taken off."""
-
-    def __init__(self) -> None:
-        self._first: list[float] = []
-        self._recent: deque[float] = deque(maxlen=_RECENT)
-        self._times: deque[float] = deque(maxlen=_RECENT)
-        self._baseline = self._shed = 0.0
-        self._settled_at = math.inf
-
-    def restart(self) -> None:
-        if self._recent:
-            since = self._times[-1] - _LONGEST_MEDIAN
-            level = median([used for time, used in zip(self._times, self._recent, strict=True) if time >= since])
-            self._baseline = min(median(self._first), level)
-            self._shed = level - self._baseline
-
-    def after(self, time: float, recorded: float) -> float:
-        self._recent.append(recorded)
-        self._times.append(time)
-        self._settled_at = min(self._settled_at, time + _LONGEST_MEDIAN)
-        if len(self._first) < _SETTLING and time <= self._settled_at:
-            self._first.append(recorded)
-        if self._shed and median(self._recent) < self._baseline + self._shed / 2:  # the recorded process let go too
-            self._shed = max(median(self._recent) - self._baseline, 0.0)
-        return max(recorded - self._shed, min(recorded, self._baseline) / 2)
 
 
 def component_for(settings: Settings, name: str | None) -> str:
@@ -127,7 +96,7 @@ class _Run:
     def __init__(self, settings: Settings, name: str, start: float, length: float) -> None:
         self.result = Replay(name, {system: [] for system in settings.systems})
         self._name, self._limit = name, settings.components[name].memory_limit
-        self._memory, self._exhausted, self._seen = _Memory(), False, 0
+        self._memory, self._exhausted, self._seen = ReplayedMemory(), False, 0
         self._preview = Preview(
             settings, start, lambda time, event, _: self.result.events.append((time, event)), drawn_until=length
         )

@@ -68,14 +68,14 @@ class Goal:
 
 
 @dataclass(frozen=True, slots=True)
-class Figures:
+class Measures:
     mean_time_to_failure: float | None
     reliability: float | None
     bits: float | None
     availability: float | None
 
     @classmethod
-    def of(cls, design: Design) -> "Figures":
+    def of(cls, design: Design) -> "Measures":
         survival = design.survival()
         reliability, bits = (survival.reliability, survival.bits) if survival else (None, None)
         return cls(design.mean_time_to_failure(), reliability, bits, design.availability())
@@ -84,8 +84,8 @@ class Figures:
 @dataclass(frozen=True, slots=True)
 class Answer:
     design: Design
-    group: Figures
-    one_node: Figures
+    group: Measures
+    one_node: Measures
     lead: tuple[float, float]
     multiple_lead: tuple[float, float] | None
     warnings: list[str]
@@ -95,7 +95,7 @@ def analyze(design: Design, multiple: float | None = None) -> Answer:
     _check(design)
     if multiple is not None and not 1 <= multiple <= MAX_MULTIPLE:
         raise InputError(f"--multiple must be from 1 to the limit of {MAX_MULTIPLE:g}, not {multiple:g}.")
-    group, one = Figures.of(design), Figures.of(design.one_node)
+    group, one = Measures.of(design), Measures.of(design.one_node)
     multiple_lead = None if multiple is None else design.lead(multiple)
     return Answer(design, group, one, design.lead(1), multiple_lead, _warnings(design, group, one))
 
@@ -162,7 +162,7 @@ def _too_large(group: Group) -> str:
     )
 
 
-def _warnings(design: Design, group: Figures, one: Figures) -> list[str]:
+def _warnings(design: Design, group: Measures, one: Measures) -> list[str]:
     def below(ours: float | None, theirs: float | None) -> bool:
         return ours is not None and theirs is not None and ours < theirs * (1 - _NOISE)
 

@@ -8,35 +8,26 @@ failure: the system's exact one, begun afresh at each rejuvenation. Times are dr
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.quantities import format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
-from rejuvd.offline.plan import Happening, plan
+from rejuvd.offline.happenings import Happening
+from rejuvd.offline.plan import plan, shortest_period
 from rejuvd.offline.preview import Preview
 from rejuvd.offline.tree_of_system import as_new
-from rejuvd.reliability.intervals import Z_95, Figure, share
+from rejuvd.offline.trials import Experiment, Process, run_trials
+from rejuvd.reliability.intervals import Figure
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.weibull import Floats
 
-MAX_DRAWS = 1e9  # trials times failures, for one policy
 MAX_CYCLES = 5_000_000
-_BATCH = 100_000
 _GRID = np.concatenate([[0.0], np.geomspace(1e-12, 1, 12_000)])
 _IN_A_CYCLE = np.linspace(0, 1 - 1e-6, 9)[1:]
 _CERTAIN = 1 - 1e-15
-
-
-@dataclass(frozen=True, slots=True)
-class Trials:
-    horizon: float
-    repair: float
-    count: int
-    seed: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +41,7 @@ def simulate(
     settings: Settings,
     levels: Sequence[Happening],
     periods: Sequence[float],
-    trials: Trials,
+    experiment: Experiment,
     start: float,
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Comparison]:
@@ -59,26 +50,12 @@ def simulate(
     for each in levels:
         preview.set_level(each.component, each.level or Level.LOW)
     results: dict[str, Comparison] = {}
-    for name, system in settings.systems.items():
+    for name in settings.systems:
         forecast = preview.state.outlooks[name].forecast
-        members = {each: as_new(settings, each, preview.state.components[each].level) for each in system.members}
         if forecast.solution is None:
             results[name] = Comparison({}, None, forecast.why_not or "there is no model to draw failures from")
             continue
-        failed_by = Solution(system.fails_when, members, trials.horizon, 1e-6, held=True).bounds(
-            trials.horizon * _GRID
-        )[1]
-        hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
-        processes = {
-            "configured": _configured(settings, name, hazard, forecast.crossing, levels, trials.horizon, start),
-            "none": _renewing(hazard, np.empty(0), trials.horizon),
-        }
-        processes |= {
-            f"every_{format_duration(each).replace(' ', '')}": _renewing(
-                hazard, _every(each, trials.horizon), trials.horizon
-            )
-            for each in periods
-        }
+        processes = _processes(preview, settings, name, levels, periods, experiment.horizon, start)
         policies: dict[str, Mapping[str, Figure]] = {}
         for policy, process in processes.items():
             done = len(results) + len(policies) / len(processes)
@@ -86,17 +63,40 @@ def simulate(
             def report(part: float, done: float = done, size: int = len(processes)) -> None:
                 progress((done + part / size) / len(settings.systems))
 
-            policies[policy] = _run(process, trials, report)
-        kept = [
-            each for each in system.members if settings.model_of(each) and not settings.components[each].restartable
-        ]
-        remark = f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
-        if not system.renews_all:
-            remark = (
-                "each of its rejuvenations starts the members that have failed, which is taken to leave them as worn"
-            )
-        results[name] = Comparison(policies, forecast.crossing, forecast.why_not or remark)
-    return {name: results[name] for name in settings.systems}
+            policies[policy] = run_trials(process, experiment, report)
+        results[name] = Comparison(policies, forecast.crossing, forecast.why_not or _assumption(settings, name))
+    return results
+
+
+def _processes(
+    fresh: Preview,
+    settings: Settings,
+    name: str,
+    levels: Sequence[Happening],
+    periods: Sequence[float],
+    horizon: float,
+    start: float,
+) -> dict[str, Process]:
+    """One for each policy."""
+    system, period = settings.systems[name], fresh.state.outlooks[name].forecast.crossing
+    members = {each: as_new(settings, each, fresh.state.components[each].level) for each in system.members}
+    failed_by = Solution(system.fails_when, members, horizon, 1e-6, held=True).bounds(horizon * _GRID)[1]
+    hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
+    processes = {
+        "configured": _configured(settings, name, hazard, period, levels, horizon, start),
+        "none": _renewing(hazard, np.empty(0), horizon),
+    }
+    for each in periods:
+        processes[f"every_{format_duration(each).replace(' ', '')}"] = _renewing(hazard, _every(each, horizon), horizon)
+    return processes
+
+
+def _assumption(settings: Settings, name: str) -> str | None:
+    system = settings.systems[name]
+    if not system.renews_all:
+        return "each of its rejuvenations starts the members that have failed, which is taken to leave them as worn"
+    kept = [each for each in system.members if settings.model_of(each) and not settings.components[each].restartable]
+    return f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
 
 
 def _every(period: float, horizon: float) -> Floats:
@@ -107,13 +107,6 @@ def _every(period: float, horizon: float) -> Floats:
     return period * np.arange(1.0, math.floor(horizon / period) + 1)
 
 
-class _Process(NamedTuple):
-    """The time from a fresh start to the next failure, under one schedule."""
-
-    schedule: Floats
-    failure_at: Callable[[Floats], Floats]  # of draws of the cumulative hazard. Infinite where that is past the horizon
-
-
 def _configured(
     settings: Settings,
     name: str,
@@ -122,11 +115,11 @@ def _configured(
     levels: Sequence[Happening],
     horizon: float,
     start: float,
-) -> _Process:
+) -> Process:
     system = settings.systems[name]
     if period is None:
         return _renewing(hazard, np.empty(0), horizon)
-    if system.renews_all and not system.windows and period >= max(system.min_interval, DAY / system.max_per_day):
+    if system.renews_all and not system.windows and period >= shortest_period(system):
         return _renewing(hazard, _every(period, horizon), horizon)
     part = next(each for each in settings.parts() if name in each.systems)
     schedule = np.array(plan(part, levels, start, horizon).systems[name].rejuvenations)
@@ -138,10 +131,10 @@ def _configured(
     reliability = plan(part, levels, start, horizon, times.ravel().tolist()).systems[name].reliability
     within = -np.log(np.maximum([[reliability[time] or 0.0 for time in row] for row in times.tolist()], 1 - _CERTAIN))
     total = np.maximum.accumulate(np.append(0.0, within + (within[:, -1].cumsum() - within[:, -1])[:, None]))
-    return _Process(schedule, lambda draws: np.interp(draws, total, np.append(0.0, times), right=np.inf))
+    return Process(schedule, lambda draws: np.interp(draws, total, np.append(0.0, times), right=np.inf))
 
 
-def _renewing(hazard: Floats, schedule: Floats, horizon: float) -> _Process:
+def _renewing(hazard: Floats, schedule: Floats, horizon: float) -> Process:
     ages, starts = horizon * _GRID, np.append(0.0, schedule)
     before = np.append(0.0, np.interp(np.diff(starts, append=horizon), ages, hazard).cumsum())
 
@@ -150,41 +143,4 @@ def _renewing(hazard: Floats, schedule: Floats, horizon: float) -> _Process:
         within = np.interp(draws - before[cycle], hazard, ages)
         return np.where(cycle < len(starts), starts[np.minimum(cycle, len(starts) - 1)] + within, np.inf)
 
-    return _Process(schedule, failure_at)
-
-
-def _run(process: _Process, trials: Trials, progress: Callable[[float], None]) -> dict[str, Figure]:
-    typical = float(np.minimum(process.failure_at(-np.log(np.linspace(0.005, 0.995, 100))), trials.horizon).mean())
-    if max(trials.count, 1000) * trials.horizon / (typical + trials.repair) > MAX_DRAWS:
-        raise InputError(
-            f"This comes to more than the limit of {MAX_DRAWS:,.0f} failures. Shorten --horizon, or use fewer --trials."
-        )
-    random = np.random.default_rng(trials.seed)  # the same for each policy, which makes their differences steadier
-    sums, squares, clean = np.zeros(3), np.zeros(3), 0
-    for first in range(0, trials.count, _BATCH):
-        size = min(_BATCH, trials.count - first)
-        tally, left, going = np.zeros((3, size)), np.full(size, trials.horizon), np.arange(size)
-        while len(going):
-            failure = process.failure_at(random.standard_exponential(len(going)))
-            tally[2, going] += process.schedule.searchsorted(np.minimum(failure, left[going]), side="right")
-            fails = failure < left[going]
-            going, after = going[fails], (left[going] - failure)[fails]
-            tally[0, going] += 1
-            tally[1, going] += np.minimum(after, trials.repair)
-            left[going] = after - trials.repair
-            going = going[left[going] > 0]
-            progress((first + size - float(left[going].sum()) / trials.horizon) / trials.count)
-        sums, squares, clean = (
-            sums + tally.sum(axis=1),
-            squares + (tally**2).sum(axis=1),
-            clean + int((tally[0] == 0).sum()),
-        )
-    means = sums / trials.count
-    errors = Z_95 * np.sqrt(np.maximum(squares / trials.count - means**2, 0) / max(trials.count - 1, 1))
-    figures = [
-        Figure(max(mean - error, 0.0), mean, mean + error)
-        for mean, error in zip(means.tolist(), errors.tolist(), strict=True)
-    ]
-    return {"failure_free_share": share(clean, trials.count)} | dict(
-        zip(("failures", "downtime_seconds", "restarts"), figures, strict=True)
-    )
+    return Process(schedule, failure_at)

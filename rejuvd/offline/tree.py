@@ -58,13 +58,8 @@ def parse_plain_time(text: str) -> float:
     return abs(time)
 
 
-def unreliabilities(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[str, list[Figure]]:
-    """The method, and a figure for each time."""
-    solution, values = _solved(subject, times, effort)
-    return solution.method, values
-
-
-def _solved(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[Solution, list[Figure]]:
+def unreliabilities(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[Solution, list[Figure]]:
+    """The solution up to the latest time, and a figure for each time."""
     solution, bounds = resolved(subject.tree, subject.members, np.array(times), effort)
     return solution, [Figure(*each) for each in bounds.T.tolist()]
 
@@ -75,7 +70,7 @@ def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysi
     tree, members = subject.tree, subject.members
     mortal = sum(not isinstance(members[name], Certain) for name in names(tree))
     try:
-        solution, values = _solved(subject, times, effort)
+        solution, values = unreliabilities(subject, times, effort)
         mean = lifespan(tree, members, replace(effort, trials=math.ceil(effort.trials / 10)))
         if mortal > MAX_RANKED[solution.method]:
             return Analysis(solution, values, mean, None, None)

@@ -6,7 +6,7 @@ from pathlib import Path
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings, load
 from rejuvd.errors import InputError
-from rejuvd.offline.plan import parse_level
+from rejuvd.offline.happenings import parse_level
 from rejuvd.offline.tree import Subject
 from rejuvd.reliability.lifetime import Certain, Lifetime, Member, Standby
 from rejuvd.reliability.tree import names

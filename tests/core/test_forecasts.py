@@ -7,7 +7,8 @@ from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.config.settings import load
 from rejuvd.core.messages import Condition
 from rejuvd.errors import InputError
-from rejuvd.offline.plan import parse_event, plan
+from rejuvd.offline.happenings import parse_event
+from rejuvd.offline.plan import plan
 from rejuvd.reliability import Lifetime, Spare, Standby, time_to_unreliability
 from tests.support.tools import ROOT
 from tests.support.world import MED, MODELS, MONDAY, PERIOD, World, settings_of, units

@@ -11,7 +11,7 @@ from rejuvd.cli.wording import any_duration, counted
 from rejuvd.config.quantities import parse_number, parse_probability
 
 if TYPE_CHECKING:
-    from rejuvd.offline.replicas import Answer, Design, Figures, Goal
+    from rejuvd.offline.replicas import Answer, Design, Goal, Measures
 
 _MANNER = click.Choice(["parallel", "sequential"], case_sensitive=False)
 _HIGHEST_GOAL = 0.999_999_999_999  # the digits beyond it are rounding
@@ -140,8 +140,8 @@ def _as_json(answer: "Answer", multiple: float | None) -> dict[str, Any]:
         "attack": group.attack,
         "rejuvenation": design.scheme,
         "every_seconds": design.every,
-        **_figures(answer.group),
-        "one_node": _figures(answer.one_node),
+        **_measures(answer.group),
+        "one_node": _measures(answer.one_node),
         "beats_one_node": _when(*answer.lead),
         "beats_one_node_until_seconds": _finite(answer.lead[1]),
         "multiple": answer.multiple_lead
@@ -154,12 +154,12 @@ def _as_json(answer: "Answer", multiple: float | None) -> dict[str, Any]:
     }
 
 
-def _figures(figures: "Figures") -> dict[str, float | None]:
+def _measures(measures: "Measures") -> dict[str, float | None]:
     return {
-        "mean_time_to_failure_seconds": _finite(figures.mean_time_to_failure),
-        "reliability": figures.reliability,
-        "resilience_bits": figures.bits,
-        "availability": figures.availability,
+        "mean_time_to_failure_seconds": _finite(measures.mean_time_to_failure),
+        "reliability": measures.reliability,
+        "resilience_bits": measures.bits,
+        "availability": measures.availability,
     }
 
 
@@ -207,15 +207,15 @@ def _print(answer: "Answer", multiple: float | None) -> None:
         click.echo(f"It {_missions(claim, *answer.multiple_lead)}.")
 
 
-def _cells(figures: "Figures", mission: float | None) -> dict[str, str | None]:
+def _cells(measures: "Measures", mission: float | None) -> dict[str, str | None]:
     from rejuvd.cli.tables import probability
 
-    cells: dict[str, str | None] = {"mean time to failure": _time(figures.mean_time_to_failure)}
+    cells: dict[str, str | None] = {"mean time to failure": _time(measures.mean_time_to_failure)}
     if mission:
-        cells[f"reliability over {_time(mission)}"] = probability(figures.reliability)
-        cells["resilience"] = f"{figures.bits:.2f} bits"
-    if figures.availability is not None:
-        cells["availability"] = probability(figures.availability)
+        cells[f"reliability over {_time(mission)}"] = probability(measures.reliability)
+        cells["resilience"] = f"{measures.bits:.2f} bits"
+    if measures.availability is not None:
+        cells["availability"] = probability(measures.availability)
     return cells
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Schedule, draw_sawtooth
+from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Timeline, draw_sawtooth
 from rejuvd.cli.plots.scales import rows_axis, time_axis
 from rejuvd.cli.plots.sheet import COLOURS, INK, Sheet, heading, moment, say, sheet_for, short
 from rejuvd.cli.wording import counted
@@ -38,9 +38,9 @@ def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: floa
         panels = iter(sheet.column([min(0.17 * len(names) + 0.3, 7.5)] * many + heights or [1.0]))
         if many:
             _overview(sheet, next(panels), {name: plan.systems[name].rejuvenations for name in names}, horizon)
-        for (text, schedule, since, until), axes in zip(views, panels, strict=False):
+        for (text, timeline, since, until), axes in zip(views, panels, strict=False):
             heading(axes, text)
-            draw_sawtooth(sheet, axes, schedule, since, until)
+            draw_sawtooth(sheet, axes, timeline, since, until)
             time_axis(axes, _SINCE, until, since)
         classes = list(dict.fromkeys(each for name in missions for each in settings.missions[name].classes))
         for name, axes in zip(missions, panels, strict=False):
@@ -52,18 +52,18 @@ def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: floa
 
 def _views(
     name: str, settings: Settings, plan: Plan, start: float, horizon: float
-) -> list[tuple[str, Schedule, float, float]]:
+) -> list[tuple[str, Timeline, float, float]]:
     """The whole horizon, and a close-up where that has too many windows to draw."""
     own = plan.systems[name]
-    schedule = Schedule(settings.systems[name], start, plan.curves[name], own.rejuvenations, own.reliability)
+    timeline = Timeline(settings.systems[name], start, plan.curves[name], own.rejuvenations, own.reliability)
     text = f"{short(name)}: {counted(len(own.rejuvenations), 'rejuvenation')}"
     if not own.rejuvenations:
-        return [(f"{text}. At the start, {own.reason}.", schedule, 0.0, horizon)]
+        return [(f"{text}. At the start, {own.reason}.", timeline, 0.0, horizon)]
     first = own.rejuvenations[0]
-    views = [(f"{text}, the first after {format_duration(first)}", schedule, 0.0, horizon)]
-    if len(schedule.windows(0.0, horizon)) > MOST_WINDOWS:
+    views = [(f"{text}, the first after {format_duration(first)}", timeline, 0.0, horizon)]
+    if len(timeline.windows(0.0, horizon)) > MOST_WINDOWS:
         around = max(first - _CLOSE_UP, 0.0), min(first + _CLOSE_UP, horizon)
-        views.append((f"{short(name)}: the windows around its first rejuvenation", schedule, *around))
+        views.append((f"{short(name)}: the windows around its first rejuvenation", timeline, *around))
     return views
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from rejuvd.cli.plots.sawtooth import Schedule, draw_sawtooth, mark
+from rejuvd.cli.plots.sawtooth import Timeline, draw_sawtooth, mark
 from rejuvd.cli.plots.scales import in_units, time_axis
 from rejuvd.cli.plots.sheet import BLUE, GREY, INK, LEVEL_COLOURS, PURPLE, RED, Sheet, heading, moment, sheet_for, short
 from rejuvd.cli.plots.thinning import thinned, with_gaps
@@ -47,11 +47,11 @@ def draw(path: Path, settings: Settings, trace: Trace, replay: Replay) -> None:
         _levels(panels[len(trace.values)], replay, length)
         for system, axes in zip(systems, panels[len(trace.values) + 1 :], strict=True):
             times = replay.rejuvenations[system]
-            schedule = Schedule(
+            timeline = Timeline(
                 settings.systems[system], start, replay.curves[system], times, replay.reliability[system]
             )
             heading(axes, f"{short(system)}: {counted(len(times), 'rejuvenation')}")
-            draw_sawtooth(sheet, axes, schedule, 0.0, length)
+            draw_sawtooth(sheet, axes, timeline, 0.0, length)
         for axes in panels:
             time_axis(axes, f"Time from {moment(start)}", length)
             axes.xaxis.label.set_visible(axes is panels[-1])

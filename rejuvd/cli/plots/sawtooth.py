@@ -18,7 +18,7 @@ _MOST_LARGE_MARKS = 80
 
 
 @dataclass(frozen=True, slots=True)
-class Schedule:
+class Timeline:
     """Of one system. Times are seconds from `start`."""
 
     system: System
@@ -34,12 +34,12 @@ class Schedule:
         return [Span(opens - self.start, closes - self.start) for opens, closes in found]
 
 
-def draw_sawtooth(sheet: Sheet, axes: Axes, schedule: Schedule, since: float, until: float) -> None:
-    times, values = schedule.curve
+def draw_sawtooth(sheet: Sheet, axes: Axes, timeline: Timeline, since: float, until: float) -> None:
+    times, values = timeline.curve
     shown = slice(max(times.searchsorted(since) - 1, 0), times.searchsorted(until, side="right") + 1)
     times, values = thinned(times[shown], values[shown])
-    threshold, known = schedule.system.policy.threshold, values[~np.isnan(values)].tolist()
-    marks = [time for time in schedule.rejuvenations if since <= time <= until]
+    threshold, known = timeline.system.policy.threshold, values[~np.isnan(values)].tolist()
+    marks = [time for time in timeline.rejuvenations if since <= time <= until]
     if known:
         sheet.line(axes, "reliability", times, values, color=BLUE, linewidth=1.6 if len(marks) < 40 else 0.7)
         chance_axis(axes, "Reliability", [*known, threshold or 1.0])
@@ -48,12 +48,12 @@ def draw_sawtooth(sheet: Sheet, axes: Axes, schedule: Schedule, since: float, un
         axes.set_ylabel("Reliability")
     if known and threshold:
         sheet.key("threshold", axes.axhline(threshold, color=RED, linestyle="--", linewidth=1.1))
-    if 0 < len(windows := schedule.windows(since, until)) <= MOST_WINDOWS:
+    if 0 < len(windows := timeline.windows(since, until)) <= MOST_WINDOWS:
         bars = [(opens, closes - opens) for opens, closes in windows]
         bands = axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=GREEN, alpha=0.18, lw=0.3)
         sheet.key("window", bands)
     mark(sheet, axes, "rejuvenation", marks, marker="v", color=INK)
-    asked = {time: value for time, value in schedule.asked.items() if value is not None and since <= time <= until}
+    asked = {time: value for time, value in timeline.asked.items() if value is not None and since <= time <= until}
     sheet.asked(axes, list(asked), list(asked.values()))
 
 

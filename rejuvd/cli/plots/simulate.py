@@ -9,18 +9,19 @@ from rejuvd.cli.plots.scales import in_units, rows_axis
 from rejuvd.cli.plots.sheet import BLUE, GREY, INK, Sheet, heading, say, sheet_for, short
 from rejuvd.cli.plots.units import time_unit
 from rejuvd.config.quantities import format_duration
-from rejuvd.offline.simulate import Comparison, Trials
+from rejuvd.offline.simulate import Comparison
+from rejuvd.offline.trials import Experiment
 from rejuvd.reliability.intervals import Figure
 
 _MOST_SYSTEMS = 6
 _ROOM = 1.32  # for the figure beside the longest bar
 
 
-def draw(path: Path, results: Mapping[str, Comparison], trials: Trials) -> None:
+def draw(path: Path, results: Mapping[str, Comparison], experiment: Experiment) -> None:
     """Of many systems, those that fail most often as they are configured."""
     compared = {name: each.policies for name, each in results.items() if each.policies}
     names = sorted(compared, key=lambda name: -compared[name]["configured"]["failures"].value)[:_MOST_SYSTEMS]
-    title = f"Means of {trials.count:,} trials of {format_duration(trials.horizon)}"
+    title = f"Means of {experiment.trials:,} trials of {format_duration(experiment.horizon)}"
     title += f": the {len(names)} of {len(results):,} systems that fail most" * (0 < len(names) < len(results))
     with sheet_for(path, title) as sheet:
         if not names:

@@ -1,0 +1,39 @@
+"""The memory that a recorded process would have used, had it been restarted when a replay says."""
+
+import math
+from collections import deque
+
+from rejuvd.config.quantities import HOUR
+from rejuvd.core.buckets import median
+
+_RECENT = 5  # samples whose median is the present use
+_SETTLING = 25  # samples at the start whose median is the baseline
+_LONGEST_MEDIAN = HOUR  # for either; over a longer time, the leak itself would move it
+
+
+class ReplayedMemory:
+    """The recording goes on past a replayed restart, so what the process had gained by then is taken off."""
+
+    def __init__(self) -> None:
+        self._first: list[float] = []
+        self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._times: deque[float] = deque(maxlen=_RECENT)
+        self._baseline = self._shed = 0.0
+        self._settled_at = math.inf
+
+    def restart(self) -> None:
+        if self._recent:
+            since = self._times[-1] - _LONGEST_MEDIAN
+            present = median([used for time, used in zip(self._times, self._recent, strict=True) if time >= since])
+            self._baseline = min(median(self._first), present)
+            self._shed = present - self._baseline
+
+    def after(self, time: float, recorded: float) -> float:
+        self._recent.append(recorded)
+        self._times.append(time)
+        self._settled_at = min(self._settled_at, time + _LONGEST_MEDIAN)
+        if len(self._first) < _SETTLING and time <= self._settled_at:
+            self._first.append(recorded)
+        if self._shed and median(self._recent) < self._baseline + self._shed / 2:  # the recorded process let go too
+            self._shed = max(median(self._recent) - self._baseline, 0.0)
+        return max(recorded - self._shed, min(recorded, self._baseline) / 2)
