@@ -80,7 +80,7 @@ def command(
 
         name = history or str(journal).removesuffix(".service")
         startup = _STARTUP if startup is None else startup
-        courses, notes = from_history(config, name) if history else from_journal(name, startup)
+        courses, notes = from_history(config, name, plot) if history else from_journal(name, startup)
         fits = fit_courses(courses, unit or DEFAULT_UNIT)
     print_notes(notes)
     _print(fits, name, notes, as_json)

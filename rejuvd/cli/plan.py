@@ -67,7 +67,7 @@ def command(
     if plot:
         from rejuvd.cli.plots.plan import draw
 
-        draw(plot, settings, result, start, horizon)
+        draw(plot, settings, result, happenings, start, horizon)
 
 
 def _as_json(result: "Plan", start: float, horizon: float, at: tuple[float, ...]) -> dict[str, Any]:
@@ -94,7 +94,7 @@ def _as_json(result: "Plan", start: float, horizon: float, at: tuple[float, ...]
 
 
 def _print(result: "Plan", settings: "Settings", start: float, horizon: float, at: tuple[float, ...]) -> None:
-    from rejuvd.cli.plots.terminal import Screen, chart
+    from rejuvd.cli.plots.text_chart import Screen, chart
     from rejuvd.cli.tables import local_time, print_table, probability
     from rejuvd.offline.plan import most_urgent
 
@@ -103,9 +103,9 @@ def _print(result: "Plan", settings: "Settings", start: float, horizon: float, a
     for index, (name, system) in enumerate(shown.items()):
         times = system.rejuvenations
         count = counted(len(times), "rejuvenation")
-        click.echo(
-            f"{chr(10) if index else ''}{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}."
-        )
+        if index:
+            click.echo()
+        click.echo(f"{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}.")
         threshold = settings.systems[name].policy.threshold
         if places[name] < _MOST_CURVES and (lines := chart(result.curves[name], threshold, times, screen)):
             click.echo("\n".join(["", *lines, *[""] * bool(times or at)]))

@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from rejuvd.cli.plots.option import refuse_to_overwrite
 from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
@@ -18,7 +19,7 @@ from rejuvd.host.past_lives import past_lives
 from rejuvd.reliability.pooling import Course
 
 
-def from_history(config: Path, name: str) -> tuple[list[Course], list[str]]:
+def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Course], list[str]]:
     settings = load(config)
     if name not in settings.components and name not in settings.models:
         known = [*settings.components, *settings.models]
@@ -28,6 +29,8 @@ def from_history(config: Path, name: str) -> tuple[list[Course], list[str]]:
         each: component.locator for each, component in settings.components.items() if settings.pool_of(each) == pool
     }
     path = settings.daemon.state_dir / DATABASE
+    if plot:
+        refuse_to_overwrite(plot, path)
     with closing(database.open_existing(path)) as connection:
         try:
             lives = list(stored_lives.evidence(connection, members))

@@ -42,9 +42,12 @@ def columns() -> int | None:
     return _USUAL_COLUMNS
 
 
+def takes_emphasis() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
 def bold(text: str) -> str:
-    plain = not sys.stdout.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
-    return text if plain else f"\x1b[1m{text}\x1b[0m"
+    return f"\x1b[1m{text}\x1b[0m" if takes_emphasis() else text
 
 
 def shown(text: str) -> str:

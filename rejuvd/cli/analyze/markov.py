@@ -43,4 +43,4 @@ def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bo
     if plot:
         from rejuvd.cli.plots.responses import draw
 
-        draw(plot, file.stem, responses, times)
+        draw(plot, file.stem, responses, times, labels={})

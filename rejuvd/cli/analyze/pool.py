@@ -6,6 +6,11 @@ from rejuvd.cli.analyze.responses import at_option, print_responses
 from rejuvd.cli.options import json_option
 from rejuvd.cli.plots.option import plot_option
 
+_AXES = {
+    "blocking": "Chance of blocking",
+    "dropping": "Share of requests lost",
+    "unavailability": "Chance of being down",
+}
 _EXAMPLE = """\b
 Example: rejuvd analyze pool workers.yaml --at 1h --at 6h
 where workers.yaml holds:
@@ -39,4 +44,4 @@ def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bo
     if plot:
         from rejuvd.cli.plots.responses import draw
 
-        draw(plot, file.stem, responses, times)
+        draw(plot, file.stem, responses, times, _AXES)

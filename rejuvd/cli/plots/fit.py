@@ -21,10 +21,11 @@ _FAILED_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 
 
 
 def draw(path: Path, fits: Fits, name: str) -> None:
-    with sheet_for(path, f"The lives of {short(name)}. {verdict(fits.found[POOLED]).capitalize()}") as sheet:
+    with sheet_for(path, _title(fits, name)) as sheet:
         plain, paper = sheet.grid([3.6], [1, 1])
-        oldest = float(fits.lives[POOLED].ends.max()) if fits.lives else 1.0
-        points = [_lives(sheet, plain, paper, fits, key) for key in fits.lives]
+        seen = {key: float(each.ends.max()) for key, each in fits.lives.items() if len(each.ends)}
+        oldest = seen.get(POOLED, 1.0)
+        points = [_lives(sheet, plain, paper, fits, key) for key in seen]
         ages, wears = np.concatenate([np.empty((2, 0)), *points], axis=1)
         grid = np.unique([*np.linspace(0, 1.05 * oldest, 300), *np.geomspace(ages.min(initial=oldest) / 2, oldest, 99)])
         for key, found in fits.found.items():
@@ -38,7 +39,18 @@ def draw(path: Path, fits: Fits, name: str) -> None:
         plain.yaxis.set_major_formatter(PercentFormatter(1))
         heading(paper, "On Weibull paper, a good fit is a straight line", 0.5)
         paper.set(xlabel=age, ylabel="Share of lives failed")
-        _rule_paper(paper, ages, wears) if len(ages) else say(paper, "There are too few failures.", 0.5)
+        if len(ages):
+            _rule_paper(paper, ages, wears)
+        else:
+            say(paper, "There is no failure to draw.", 0.5)
+            paper.set_xticks([])
+
+
+def _title(fits: Fits, name: str) -> str:
+    """Levels that each age can look ageless together, so they have the last word."""
+    ageing = [key for key, each in fits.found.items() if key != POOLED and isinstance(each, Fit) and each.ages]
+    said = f"it ages at {', '.join(ageing)}" if ageing else verdict(fits.found[POOLED])
+    return f"The fit of {short(name)}. {said.capitalize()}"
 
 
 def _unit_name(unit: str) -> str:

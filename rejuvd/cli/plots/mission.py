@@ -27,7 +27,7 @@ def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]
     mission = strategy.mission
     rows = mission.modules - mission.fewest_modules + 1
     title = (
-        f"The best strategy earns {strategy.expected_reward(mission.modules, mission.lasts):,.6g} and survives with "
+        f"The best strategy earns {strategy.expected_reward(mission.modules, mission.lasts):,.6g} and survives with a chance of "
         f"{strategy.survival(mission.modules, mission.lasts):.4g}"
     )
     with sheet_for(path, title) as sheet:
@@ -36,7 +36,9 @@ def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]
         heading(
             axes,
             f"Reconfiguring only on failure earns {passive.expected_reward:,.6g} and survives with "
-            f"{passive.survival:.4g}." + f" The clusters' sizes are those of {classes}." * (rows <= _MOST_LABELLED),
+            f"{passive.survival:.4g}."
+            + f" Each box has the sizes of the clusters of {classes}."
+            * (rows <= _MOST_LABELLED),
             0.9,
         )
         _strategy(sheet, axes, strategy, labelled=rows <= _MOST_LABELLED)

@@ -3,7 +3,12 @@
 import importlib
 import logging
 import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,17 +17,42 @@ from rejuvd.errors import InputError
 _SUFFIXES = (".svg", ".png")
 
 
-def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
-    if path is None:
-        return None
-    if path.suffix.lower() not in _SUFFIXES:
-        raise click.BadParameter(f"got {str(path)!r}; expected a name that ends in {' or '.join(_SUFFIXES)}.")
+def plot_option(command: Callable[..., None]) -> Callable[..., None]:
+    """The checks wait until all parameters are parsed, since every other `Path` among them is an input."""
+
+    @wraps(command)
+    def checked(**given: Any) -> None:
+        if given["plot"] is not None:
+            _check(given["plot"], [each for name, each in given.items() if isinstance(each, Path) and name != "plot"])
+        command(**given)
+
+    return click.option("--plot", type=Path, metavar="FILE", help="Also draw the result, as .svg or .png.")(checked)
+
+
+def refuse_to_overwrite(plot: Path, source: Path) -> None:
+    """Whichever links lead to it."""
+    with suppress(OSError):
+        if plot.samefile(source):
+            raise _refusal(f"it would overwrite {str(source)!r}, which is an input.")
+
+
+def _check(plot: Path, inputs: list[Path]) -> None:
+    if plot.suffix.lower() not in _SUFFIXES:
+        raise _refusal(f"got {str(plot)!r}; expected a name that ends in {' or '.join(_SUFFIXES)}.")
+    for each in inputs:
+        refuse_to_overwrite(plot, each)
+    with suppress(OSError):
+        if os.path.samestat(plot.stat(), os.fstat(sys.stdout.fileno())):
+            raise _refusal(f"standard output goes to {str(plot)!r} too.")
     try:
-        _try_writing(path)
+        _try_writing(plot)
     except OSError as error:
-        raise click.BadParameter(f"cannot write {str(path)!r}: {error.strerror}.") from None
+        raise _refusal(f"cannot write {str(plot)!r}: {error.strerror}.") from None
     _load_matplotlib()
-    return path
+
+
+def _refusal(message: str) -> click.BadParameter:
+    return click.BadParameter(message, param_hint="'--plot'")
 
 
 def _try_writing(path: Path) -> None:
@@ -42,8 +72,3 @@ def _load_matplotlib() -> None:
         raise InputError(
             f"--plot needs the extra `plot` ({error}). In rejuvd's checkout, run pip install '.[plot]'."
         ) from None
-
-
-plot_option = click.option(
-    "--plot", type=Path, callback=_checked, metavar="FILE", help="Also draw the result, as .svg or .png."
-)

@@ -55,7 +55,7 @@ def _counts(sheet: Sheet, axes: Axes, law: Law, answer: Answer, restart: float) 
     counts = sorted({schedule.segments, *(round(each) for some in spread for each in some.tolist())})
     chances = [even(law, schedule.work, count, [restart]).survival for count in counts]
     sheet.line(axes, "equal segments", counts, chances, color=ORANGE, marker="." * (most <= _MOST_COUNTS))
-    sheet.line(axes, "its survival", [schedule.segments], [schedule.survival], **DOT | {"color": BLUE, "markersize": 7})
+    sheet.line(axes, "this job", [schedule.segments], [schedule.survival], **DOT | {"color": BLUE, "markersize": 7})
     if answer.most:
         sheet.key("most within --max-total", axes.axvline(answer.most, color=RED, linestyle="--", linewidth=1.1))
     heading(axes, "With other numbers of segments", 0.5)

@@ -39,7 +39,7 @@ def draw(path: Path, analysis: Analysis, asked: Sequence[float]) -> None:
             if (middle := (phase.start + phase.end) / 2) - max(middles, default=-math.inf) > mission.end / 60:
                 middles[middle] = short(phase.name, 24)
         names.set_xticks(list(middles), list(middles.values()), rotation=90 * upright)
-        names.set_xlabel("Phase")
+        names.set_xlabel("Phase", loc="left")
         sheet.line(axes, "reliability", times, values, color=BLUE)
         sheet.asked(axes, asked, [each.reliability for each in analysis.values])
         chance_axis(axes, "Reliability", values)

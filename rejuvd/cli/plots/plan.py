@@ -2,26 +2,39 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Timeline, draw_sawtooth
+from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Timeline, draw_sawtooth, mark
 from rejuvd.cli.plots.scales import rows_axis, time_axis
-from rejuvd.cli.plots.sheet import COLOURS, INK, Sheet, heading, moment, say, sheet_for, short
+from rejuvd.cli.plots.sheet import COLOURS, INK, PURPLE, Sheet, heading, moment, say, sheet_for, short
 from rejuvd.cli.wording import counted
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.settings import Settings
+from rejuvd.offline.happenings import Happening
 from rejuvd.offline.plan import Plan, Reconfiguration, most_urgent
 
 _MOST_SYSTEMS = 5  # with a panel each
 _BESIDE_AN_OVERVIEW = 3
+_MOST_ROWS = 40  # of the overview
 _MOST_MISSIONS = 3
+_MOST_TEETH, _TEETH_CLOSE_UP = 100, 4
 _CLOSE_UP = 4 * DAY  # on either side
 _SINCE = "Time from the start"
 
 
-def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: float) -> None:
+class _View(NamedTuple):
+    heading: str
+    timeline: Timeline
+    since: float
+    until: float
+
+
+def draw(
+    path: Path, settings: Settings, plan: Plan, happenings: Sequence[Happening], start: float, horizon: float
+) -> None:
     names = most_urgent(plan, settings)
     many = len(names) > _MOST_SYSTEMS
     views = [
@@ -29,19 +42,23 @@ def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: floa
         for name in (names[:_BESIDE_AN_OVERVIEW] if many else names)
         for view in _views(name, settings, plan, start, horizon)
     ]
+    rows = [name for name in names[:_MOST_ROWS] if many and plan.systems[name].rejuvenations]
     missions = list(plan.missions)[:_MOST_MISSIONS]
     title = f"The plan for {format_duration(horizon)} from {moment(start)}"
-    title += f": {len(names):,} systems, and the curves of those due first" * many
+    title += (
+        f": {len(names):,} systems, {'and the curves of those due first' if rows else 'of which none is due'}" * many
+    )
     title += f", with {_MOST_MISSIONS} of {len(plan.missions)} missions" * (len(plan.missions) > _MOST_MISSIONS)
     heights = [3.4 if len(views) == 1 else 1.8] * len(views) + [2.2] * len(missions)
     with sheet_for(path, title) as sheet:
-        panels = iter(sheet.column([min(0.17 * len(names) + 0.3, 7.5)] * many + heights or [1.0]))
-        if many:
-            _overview(sheet, next(panels), {name: plan.systems[name].rejuvenations for name in names}, horizon)
-        for (text, timeline, since, until), axes in zip(views, panels, strict=False):
-            heading(axes, text)
-            draw_sawtooth(sheet, axes, timeline, since, until)
-            time_axis(axes, _SINCE, until, since)
+        panels = iter(sheet.column([0.17 * len(rows) + 0.3] * bool(rows) + heights or [1.0]))
+        if rows:
+            _overview(sheet, next(panels), plan, rows, horizon)
+        for view, axes in zip(views, panels, strict=False):
+            heading(axes, view.heading)
+            draw_sawtooth(sheet, axes, view.timeline, view.since, view.until)
+            _happenings(sheet, axes, view, happenings)
+            time_axis(axes, _SINCE, view.until, view.since)
         classes = list(dict.fromkeys(each for name in missions for each in settings.missions[name].classes))
         for name, axes in zip(missions, panels, strict=False):
             heading(axes, f"The mission {short(name)}")
@@ -50,30 +67,39 @@ def draw(path: Path, settings: Settings, plan: Plan, start: float, horizon: floa
             say(axes, "There is no system.")
 
 
-def _views(
-    name: str, settings: Settings, plan: Plan, start: float, horizon: float
-) -> list[tuple[str, Timeline, float, float]]:
-    """The whole horizon, and a close-up where that has too many windows to draw."""
+def _views(name: str, settings: Settings, plan: Plan, start: float, horizon: float) -> list[_View]:
+    """The whole horizon, and a close-up where that has too many windows or teeth to tell apart."""
     own = plan.systems[name]
-    timeline = Timeline(settings.systems[name], start, plan.curves[name], own.rejuvenations, own.reliability)
-    text = f"{short(name)}: {counted(len(own.rejuvenations), 'rejuvenation')}"
-    if not own.rejuvenations:
-        return [(f"{text}. At the start, {own.reason}.", timeline, 0.0, horizon)]
-    first = own.rejuvenations[0]
-    views = [(f"{text}, the first after {format_duration(first)}", timeline, 0.0, horizon)]
-    if len(timeline.windows(0.0, horizon)) > MOST_WINDOWS:
-        around = max(first - _CLOSE_UP, 0.0), min(first + _CLOSE_UP, horizon)
-        views.append((f"{short(name)}: the windows around its first rejuvenation", timeline, *around))
-    return views
+    times = own.rejuvenations
+    timeline = Timeline(settings.systems[name], start, plan.curves[name], times, own.reliability)
+    text = f"{short(name)}: {counted(len(times), 'rejuvenation')}"
+    if not times:
+        return [_View(f"{text}. At the start, {own.reason}.", timeline, 0.0, horizon)]
+    whole = _View(f"{text}, the first after {format_duration(times[0])}", timeline, 0.0, horizon)
+    if len(times) <= _MOST_TEETH and len(timeline.windows(0.0, horizon)) <= MOST_WINDOWS:
+        return [whole]
+    until = min(times[:_TEETH_CLOSE_UP][-1] + times[0] / 2, horizon)
+    if len(timeline.windows(0.0, until)) <= MOST_WINDOWS:
+        return [whole, _View(f"{short(name)}: a close-up of the first {format_duration(until)}", timeline, 0.0, until)]
+    around = max(times[0] - _CLOSE_UP, 0.0), min(times[0] + _CLOSE_UP, horizon)
+    return [whole, _View(f"{short(name)}: the windows around its first rejuvenation", timeline, *around)]
 
 
-def _overview(sheet: Sheet, axes: Axes, rejuvenations: dict[str, list[float]], horizon: float) -> None:
-    times = [time for each in rejuvenations.values() for time in each]
-    rows = [row for row, each in enumerate(rejuvenations.values()) for _ in each]
-    size = 4.5 if len(rejuvenations) < 60 else 2
-    sheet.line(axes, "rejuvenation", times, rows, linestyle="none", marker="v", color=INK, markersize=size)
-    heading(axes, f"{counted(len(times), 'rejuvenation').capitalize()} in all")
-    rows_axis(axes, "System", list(rejuvenations))
+def _happenings(sheet: Sheet, axes: Axes, view: _View, happenings: Sequence[Happening]) -> None:
+    own = [each for each in happenings if each.component in view.timeline.system.members]
+    times = [each.time for each in own if view.since < each.time <= view.until]
+    mark(sheet, axes, "given with --event", times, marker="d", color=PURPLE)
+
+
+def _overview(sheet: Sheet, axes: Axes, plan: Plan, names: Sequence[str], horizon: float) -> None:
+    """`names` are the systems that get a row."""
+    points = [(time, row) for row, name in enumerate(names) for time in plan.systems[name].rejuvenations]
+    sheet.line(axes, "rejuvenation", *zip(*points, strict=True), linestyle="none", marker="v", color=INK, markersize=5)
+    counts = [len(each.rejuvenations) for each in plan.systems.values() if each.rejuvenations]
+    text = f"{counted(sum(counts), 'rejuvenation')} of {counted(len(counts), 'system')}"
+    heading(axes, text + f", of which these {len(names)} are due first" * (len(names) < len(counts)))
+    rows_axis(axes, "System", names)
+    axes.grid(visible=True, axis="y")
     time_axis(axes, _SINCE, horizon)
 
 

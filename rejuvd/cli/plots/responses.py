@@ -23,7 +23,10 @@ _FLAT = 1e-6  # a smaller relative change is the solver's own error
 _LEAD_IN = 0.03  # of the time shown, for the value ahead of any change
 
 
-def draw(path: Path, name: str, responses: Mapping[str, Response], asked: Sequence[float]) -> None:
+def draw(
+    path: Path, name: str, responses: Mapping[str, Response], asked: Sequence[float], labels: Mapping[str, str]
+) -> None:
+    """`labels` are for the axes of measures whose meaning is known."""
     shown = dict(islice(responses.items(), _MOST_MEASURES))
     title = f"{short(name)} through {counted(len(next(iter(shown.values())).changes), 'change')}"
     title += f": the first {len(shown)} of {len(responses)} measures" * (len(shown) < len(responses))
@@ -33,7 +36,7 @@ def draw(path: Path, name: str, responses: Mapping[str, Response], asked: Sequen
         panels = sheet.grid([3.4 if len(shown) == 1 else 1.7] * math.ceil(len(shown) / columns), [1] * columns)
         for (measure, response), axes, end in zip(shown.items(), panels, ends, strict=False):
             heading(axes, f"{short(measure)}: {_summary(response)}", 0.9 / columns)
-            axes.set_ylabel(short(measure, 20))
+            axes.set_ylabel(labels.get(measure) or short(measure, 20))
             _response(sheet, axes, response, asked, end)
         for axes in panels[len(shown) :]:
             axes.remove()

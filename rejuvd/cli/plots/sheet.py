@@ -15,11 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rejuvd.cli.files import print_notes
+from rejuvd.cli.plots.fonts import add_fallbacks
 from rejuvd.config.printable import printable
 from rejuvd.errors import RejuvdError
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
+BLUE, ORANGE, GREEN, RED, PURPLE = COLOURS[:5]
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e6e6e6"
 LEVEL_COLOURS = {"low": GREEN, "med": ORANGE, "high": RED}
 DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "color": INK, "markersize": 4.5, "clip_on": False}
@@ -99,17 +101,19 @@ class Sheet:
 def sheet_for(path: Path, title: str) -> Iterator[Sheet]:
     """Saves what is drawn on it, in the same style whatever the user's matplotlibrc says."""
     image, kind = io.BytesIO(), path.suffix.lower().lstrip(".")
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph .* missing")
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # matplotlib's, of missing letters and crowded layouts
         yield (sheet := Sheet(title))
         sheet.add_legend()
+        missing = add_fallbacks(sheet.figure)
         sheet.figure.savefig(image, format=kind, metadata={"Date": None} if kind == "svg" else None)
     try:
         path.write_bytes(image.getvalue())
     except OSError as error:
         raise RejuvdError(f"Cannot write the plot to {path}: {error.strerror}.") from None
-    if kind == "png" and any("Glyph" in str(each.message) for each in caught):
-        print_notes(["the plot's font lacks some letters of a name; as SVG it would use the viewer's fonts"])
+    if kind == "png" and missing:
+        letters = short("".join(sorted(missing)), 20)
+        print_notes([f"no installed font has {letters}; install one, or plot to SVG, which uses the viewer's fonts"])
 
 
 def heading(axes: Axes, text: str, share: float = 1.0) -> None:

@@ -4,7 +4,6 @@ import codecs
 import locale
 import math
 import os
-import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +12,13 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from rejuvd.cli import terminal
 from rejuvd.cli.plots.units import time_unit
 from rejuvd.reliability.weibull import Floats
 
 _ROWS = 8
 _WIDEST, _NARROWEST = 100, 12  # of a whole line, and of the curve in it
+_IN_A_PIPE = 80  # columns
 _BRAILLE = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _BLANK_BRAILLE = 0x2800
 _ASCII_LINES = dict(zip(map(ord, "\u2502\u2524\u2514\u2500\u254c\u25b2"), "|++--^", strict=True))
@@ -33,10 +34,9 @@ class Screen:
     @classmethod
     def of_stdout(cls) -> "Screen":
         """The locale is asked too, because Python writes UTF-8 in the C locale, whatever the terminal can show."""
-        kind = os.environ.get("TERM")
         utf8 = all(_is_utf8(each) for each in (sys.stdout.encoding, locale.getencoding()))
-        colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and kind != "dumb"
-        return cls(min(shutil.get_terminal_size().columns, _WIDEST), utf8 and kind not in ("dumb", "linux"), colour)
+        braille = utf8 and os.environ.get("TERM") not in ("dumb", "linux")
+        return cls(min(terminal.columns() or _IN_A_PIPE, _WIDEST), braille, terminal.takes_emphasis())
 
     def painted(self, text: str, colour: str) -> str:
         return click.style(text, fg=colour) if self.colour else text
