@@ -26,21 +26,13 @@ _BELOW_THE_TEXT = 0.3  # of a row
 def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]) -> None:
     mission = strategy.mission
     rows = mission.modules - mission.fewest_modules + 1
-    title = (
-        f"The best strategy earns {strategy.expected_reward(mission.modules, mission.lasts):,.6g} and survives with a chance of "
-        f"{strategy.survival(mission.modules, mission.lasts):.4g}"
-    )
+    whole = mission.modules, mission.lasts
+    title = f"The best strategy {_outcome(strategy.expected_reward(*whole), strategy.survival(*whole))}"
     with sheet_for(path, title) as sheet:
         (axes,) = sheet.column([min(max(0.42 * rows, 2.2), 8)])
         classes = " | ".join(short(each.name, 20) for each in mission.classes)
-        heading(
-            axes,
-            f"Reconfiguring only on failure earns {passive.expected_reward:,.6g} and survives with "
-            f"{passive.survival:.4g}."
-            + f" Each box has the sizes of the clusters of {classes}."
-            * (rows <= _MOST_LABELLED),
-            0.9,
-        )
+        text = f"Reconfiguring only on failure {_outcome(passive.expected_reward, passive.survival)}."
+        heading(axes, text + f" Each box has the sizes of the clusters of {classes}." * (rows <= _MOST_LABELLED), 0.9)
         _strategy(sheet, axes, strategy, labelled=rows <= _MOST_LABELLED)
         _trajectory(sheet, axes, steps)
         lowest = min(mission.fewest_modules, steps[-1].modules)
@@ -48,6 +40,10 @@ def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]
         axes.yaxis.set_major_locator(MaxNLocator(_MOST_LABELLED, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         axes.grid(visible=False)
         time_axis(axes, "Time from the start", mission.lasts)
+
+
+def _outcome(reward: float, survival: float) -> str:
+    return f"earns {reward:,.6g} and survives with a chance of {survival:.4g}"
 
 
 def _strategy(sheet: Sheet, axes: Axes, strategy: Strategy, *, labelled: bool) -> None:

@@ -1,0 +1,92 @@
+import json
+import re
+import shlex
+import sys
+import textwrap
+from typing import NamedTuple
+
+import pytest
+from matplotlib.figure import Figure
+
+from rejuvd.cli.main import main
+
+
+class Drawn(NamedTuple):
+    answer: dict
+    figure: Figure
+    notes: str
+
+    @property
+    def title(self):
+        return self.figure.get_suptitle().replace("\n", " ")
+
+    @property
+    def headings(self):
+        return [axes.get_title("left").replace("\n", " ") for axes in self.figure.axes]
+
+    @property
+    def labels(self):
+        return [(axes.get_xlabel(), axes.get_ylabel()) for axes in self.figure.axes]
+
+    @property
+    def legend(self):
+        return [text.get_text() for legend in self.figure.legends for text in legend.get_texts()]
+
+    def line(self, label, panel=0):
+        """Its x and its y."""
+        (found,) = (each for each in self.figure.axes[panel].lines if each.get_label().startswith(label))
+        return found.get_xydata().T
+
+    def ticks(self, axis, panel=0):
+        found = getattr(self.figure.axes[panel], f"{axis}axis")
+        return dict(zip((each.get_text() for each in found.get_ticklabels()), found.get_ticklocs(), strict=True))
+
+    def texts(self, panel=0):
+        return [text.get_text() for text in self.figure.axes[panel].texts]
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """In a folder of its own. Returns the exit code, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # `main` would set it for the tests that follow
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["rejuvd", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def example(run, tmp_path):
+    """Writes the files that a command's help shows, and returns its last example."""
+
+    def written(command):
+        text = run(f"{command} --help")[1].partition("Example:")[2]
+        lines, *files = re.split(r"\n *(?:where|and) ([\w.]+)(?:,.*,)? holds:\n", text)
+        for name, content in zip(files[::2], files[1::2], strict=True):
+            (tmp_path / name).write_text(textwrap.dedent(content).strip() + "\n")
+        return lines.replace("\\\n", " ").split("rejuvd ")[-1].strip()
+
+    return written
+
+
+@pytest.fixture
+def draw(run, monkeypatch):
+    """Runs a command with --json and --plot, and keeps the figure that it saves."""
+    figures, save = [], Figure.savefig
+
+    def keep(figure, *arguments, **options):
+        figures.append(figure)
+        save(figure, *arguments, **options)
+
+    def drawn(line, file="plot.svg"):
+        code, out, err = run(f"{line} --json --plot {file}")
+        assert code == 0, err
+        return Drawn(json.loads(out), figures.pop(), err)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return drawn
