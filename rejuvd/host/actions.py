@@ -1,6 +1,6 @@
 """Carries out the core's orders. Each call blocks until its step is over."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from threading import Event, Lock
@@ -98,21 +98,24 @@ class Actions:
             raise
 
     def _make_serve(self, order: Order, settings: Settings, name: str, instead_of: str) -> None:
-        component, token = settings.components[name], f"promote {order.component}"
+        component = settings.components[name]
         if component.promote:
-            self._runner.rejoin(token, component.restart_timeout)  # one that an earlier rejuvd left running
             environment = variables(name, order.system, order.reason) | {"REJUVD_PREVIOUS": instead_of}
-            self._runner.run(component.promote, Call(component.restart_timeout, environment, token=token))
+            call = Call(component.restart_timeout, environment)
+            self._run_in_turn(f"promote {order.component}", component.promote, call)
         else:
             with self.steering:
                 steering.steer(settings, order.lineup, [name], strictly=True)
 
     def _apply(self, order: Order, settings: Settings, call: Call) -> None:
-        mission, token = settings.missions[order.system], f"apply {order.system}"
-        self._runner.rejoin(token, mission.timeout)  # one that an earlier rejuvd left running must not finish last
-        self._runner.run(
-            mission.apply, Call(mission.timeout, call.variables, token=token, input=order.payload.encode() + b"\n")
-        )
+        mission = settings.missions[order.system]
+        call = Call(mission.timeout, call.variables, input=order.payload.encode() + b"\n")
+        self._run_in_turn(f"apply {order.system}", mission.apply, call)
+
+    def _run_in_turn(self, token: str, command: Sequence[str], call: Call) -> None:
+        """One that an earlier rejuvd left running must not finish last."""
+        self._runner.rejoin(token, call.timeout)
+        self._runner.run(command, replace(call, token=token))
 
     def _drain(self, order: Order, settings: Settings, call: Call) -> Outcome | None:
         drain = settings.components[order.component].drain
@@ -136,21 +139,20 @@ class Actions:
         if component.restart:
             self._runner.run(component.restart, call)
         elif component.unit:
-            # `try-restart` leaves a stopped unit stopped, and `fail` leaves a job that someone has just queued alone.
-            verb = "try-restart" if order.life else "start"
-            command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", component.unit]
-            self._runner.run_here(command, replace(call, token=None))
+            self._systemctl("try-restart" if order.life else "start", component.unit, call)
+
+    def _systemctl(self, verb: str, unit: str, call: Call) -> None:
+        """`try-restart` leaves a stopped unit stopped, and `fail` leaves a job that someone has just queued alone."""
+        command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", unit]
+        self._runner.run_here(command, replace(call, token=None))
 
     def _reload(self, order: Order, settings: Settings, call: Call) -> None:
         component = settings.components[order.component]
         call = self._call_on_its_process(order, component.restart_timeout, call)
         if component.reload and component.reload.command:
-            token = f"reload {order.component}"
-            self._runner.rejoin(token, call.timeout)  # one that an earlier rejuvd left running
-            self._runner.run(component.reload.command, replace(call, token=token))
+            self._run_in_turn(f"reload {order.component}", component.reload.command, call)
         elif component.unit:
-            command = ["systemctl", "reload", "--job-mode=fail", "--no-ask-password", "--", component.unit]
-            self._runner.run_here(command, replace(call, token=None))
+            self._systemctl("reload", component.unit, call)
         else:
             raise HostError("it no longer has a reload command")
 

@@ -7,22 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from rejuvd.cli.main import rejuvd
+from tests.support.command_line import commands_below, parse
 from tests.support.tools import ROOT
-
-
-def paths_below(command, path=()):
-    yield path
-    for name in command.list_commands(None) if isinstance(command, click.Group) else ():
-        yield from paths_below(command.get_command(click.Context(command), name), (*path, name))
-
-
-def parse(command, words):
-    """As a run would, short of doing anything. Returns the names of the subcommands."""
-    context = command.make_context("rejuvd", list(words))
-    if not isinstance(command, click.Group):
-        return ()
-    name, below, rest = command.resolve_command(context, words)
-    return (name, *parse(below, rest))
 
 
 def examples_in(help_text):
@@ -32,7 +18,7 @@ def examples_in(help_text):
     return [shlex.split(re.split(r" [>|] |;", line)[0]) for line in lines]
 
 
-@pytest.mark.parametrize("path", list(paths_below(rejuvd)), ids=" ".join)
+@pytest.mark.parametrize("path", list(commands_below(rejuvd)), ids=" ".join)
 def test_help_has_an_example_that_parses(path):
     done = CliRunner().invoke(rejuvd, [*path, "--help"])
     examples = examples_in(done.stdout)

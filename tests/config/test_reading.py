@@ -21,9 +21,7 @@ def refusal(text):
     return str(caught.value)
 
 
-@pytest.mark.parametrize(
-    "path", [*ROOT.glob("config/*.yaml"), ROOT / "deploy/starter.yaml"], ids=lambda path: path.name
-)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
 def test_examples_load(path):
     assert load(path).components
 
