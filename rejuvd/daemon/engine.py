@@ -13,6 +13,7 @@ from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Event, Observation, Reply, Request, Step
 from rejuvd.core.state import State
 from rejuvd.core.turn import Decision
+from rejuvd.daemon import workers
 from rejuvd.daemon.executor import Executor
 from rejuvd.daemon.forecaster import Forecaster
 from rejuvd.daemon.jobs import Jobs
@@ -69,7 +70,7 @@ class Engine:
         self._stir = stir
         self._lock = threading.RLock()
         self._forecaster = Forecaster(jobs, stir)
-        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + self._forecaster.running())
+        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + workers.running())
         actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
         self._executor = Executor(actions, jobs, stir, self.membership.objection_to)

@@ -1,4 +1,4 @@
-"""A short-lived process that makes one hard forecast. It reads a pickled question, and writes the pickled answer."""
+"""A short-lived process that answers one hard question. It reads that pickled, and writes the pickled answer."""
 
 import os
 import pickle

@@ -1,0 +1,49 @@
+"""Has a question answered by a short-lived process, so that it costs the daemon no time and no memory."""
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+import rejuvd
+
+_Answer_co = TypeVar("_Answer_co", covariant=True)
+_running: set[int] = set()
+
+
+class Answerable(Protocol[_Answer_co]):
+    def answer(self) -> _Answer_co: ...
+
+
+def running() -> tuple[int, ...]:
+    """The workers' PIDs, which `match` must not find."""
+    return tuple(_running)
+
+
+def answer_of(question: Answerable[_Answer_co], timeout: float) -> _Answer_co:
+    """Raises `OSError` if the worker gives none."""
+    command = [sys.executable, "-P", "-m", "rejuvd.daemon.worker"]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(rejuvd.__file__).parents[1])}
+    with open(os.memfd_create("answer"), "r+b") as answer, open(os.memfd_create("errors"), "r+b") as errors:
+        worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=answer, stderr=errors, env=environment)
+        _running.add(worker.pid)
+        assert worker.stdin
+        try:
+            with suppress(BrokenPipeError, subprocess.TimeoutExpired), worker.stdin:
+                worker.stdin.write(pickle.dumps(question))
+                worker.stdin.flush()
+                worker.wait(timeout)  # with its input open, since it ends when that closes
+        finally:
+            worker.kill()
+            worker.wait()
+            _running.discard(worker.pid)
+        answer.seek(0)
+        errors.seek(0)
+        if worker.returncode:
+            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise ChildProcessError(said or "its worker was killed, or ran out of time")
+        made: _Answer_co = pickle.load(answer)  # noqa: S301  from our own worker
+        return made
