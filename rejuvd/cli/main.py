@@ -16,6 +16,7 @@ COMMANDS = (
     "check",
     "completion",
     "demo",
+    "explain",
     "fit",
     "forget",
     "history",

@@ -46,8 +46,14 @@ def is_needed(turn: Turn, name: str, system: str) -> bool:
 def hold_on(
     turn: Turn, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
 ) -> Hold | None:
+    return next(holds_on(turn, name, system, rejuvenation, out_of_service), None)
+
+
+def holds_on(
+    turn: Turn, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
+) -> Iterator[Hold]:
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
-        lambda: _pauses(turn, name),
+        lambda: pauses_on(turn, name),
         lambda: _fleet(turn, tickets.claims_of(turn.settings, name)),
         lambda: _doubts(turn, name),
         lambda: _windows(turn, name, system, rejuvenation),
@@ -57,14 +63,14 @@ def hold_on(
         lambda: _redundancy_over_a_reboot(turn, name),
         lambda: _mission(turn, name),
     )
-    return next((hold for rule in rules for hold in rule()), None)
+    return (hold for rule in rules for hold in rule())
 
 
 def hold_on_all(turn: Turn, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """What this host knows to stand against a member on another."""
     tally = turn.news.tallies.get(system) if turn.news and rejuvenation.began is None else None
     halt = [Hold(why, alert=Alert.GROUP_HALTED)] if tally and (why := standstill(system, tally)) else []
-    holds = chain(_pauses(turn, name), _fleet(turn, [system]), _windows(turn, name, system, rejuvenation))
+    holds = chain(pauses_on(turn, name), _fleet(turn, [system]), _windows(turn, name, system, rejuvenation))
     return next(chain(holds, () if is_down(turn, name) else halt), None)
 
 
@@ -72,7 +78,7 @@ def in_a_window(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
     return next(_windows(turn, rejuvenation.waiting[0], system, rejuvenation), None) is None
 
 
-def _pauses(turn: Turn, name: str) -> Iterator[Hold]:
+def pauses_on(turn: Turn, name: str) -> Iterator[Hold]:
     if turn.observation.unable:
         yield Hold(turn.observation.unable)
     reboot = turn.settings.components[name].host

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from rejuvd.config.paths import CONTROL_SOCKET
+from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages import Reply, Request, Verb
 from rejuvd.core.requests import unknown_name
@@ -25,7 +25,7 @@ from rejuvd.errors import InputError, RejuvdError
 class _Message(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
-    command: Literal["status", "reload", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"]
+    command: Literal["status", "explain", "reload", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"]
     system: str | None = None
     component: str | None = None
     duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
@@ -79,6 +79,10 @@ class Control:
             return self._of_the_fleet(message)
         if message.command == "status":
             return self._status()
+        if message.command == "explain":
+            from rejuvd.daemon.explainer import explanation_of
+
+            return explanation_of(self._engine, self._path.with_name(DATABASE), message.system)
         if message.command == "reload":
             return {"message": self._reload()}
         request = Request(

@@ -6,9 +6,10 @@ import stat
 import threading
 import time
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rejuvd.config.fleet import ensure_its_extra, host_name
 from rejuvd.config.settings import Settings, load
@@ -25,6 +26,9 @@ from rejuvd.daemon.store import Store
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.commands import Runner
 from rejuvd.host.service_manager import ServiceManager
+
+if TYPE_CHECKING:
+    from rejuvd.daemon.page.data import PageData
 
 log = logging.getLogger("rejuvd")
 
@@ -78,13 +82,14 @@ class Service:
         folder = settings.daemon.state_dir
         store = Store(folder)
         stack.callback(store.close)
+        self._database = store.path
         self._jobs = Jobs()
         stack.callback(self._jobs.stop)
         runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
         engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_STIR))
         self._skew = engine.clock.skew()
         registry = metrics.registry_for(engine, lambda: bool(self._reload_error))
-        self._routes = web.pages(registry, self._status, lambda: engine.stalled)
+        self._routes = web.pages(registry, self._status, lambda: engine.stalled, self._page_data)
         self._http = web.listen(settings.daemon.listen, self._routes) if settings.daemon.listen else None
         stack.callback(self._close_http)
         control = Control(folder, engine, self._status, self._reload)
@@ -97,6 +102,16 @@ class Service:
 
     def _status(self) -> dict[str, Any]:
         return full_status(self._engine, self._reload_error)
+
+    def _page_data(self, query: str) -> web.Page:
+        return self._page.answer(query, self._reload_error)
+
+    @cached_property
+    def _page(self) -> "PageData":
+        """A daemon whose page nobody opens never loads it."""
+        from rejuvd.daemon.page.data import PageData
+
+        return PageData(self._engine, self._database)
 
     def _attend(self) -> int | None:
         """Waits a little, and takes a step if one cannot wait for the tick. Returns a signal's number."""

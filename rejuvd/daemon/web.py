@@ -4,9 +4,11 @@ import errno
 import json
 import socket
 from collections.abc import Callable, Mapping
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 from prometheus_client import CollectorRegistry, generate_latest
 
@@ -21,24 +23,54 @@ class Page(NamedTuple):
     kind: str = "text/plain; charset=utf-8"
 
 
+Routes: TypeAlias = Mapping[str, Callable[[str], Page]]  # each is handed the query string
+
+_PRIVATE = "/page/"  # what is under it is for the status page alone
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/page/page.css": ("page.css", "text/css"),
+    "/page/icon.svg": ("icon.svg", "image/svg+xml"),
+} | {f"/page/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "views", "charts", "dom", "words")}
+_HEADERS = {
+    "X-Content-Type-Options": "nosniff",
+    "Allow": "GET, HEAD",
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+}
+
+
+def _file(name: str, kind: str, _query: str) -> Page:
+    return Page((Path(__file__).parent / "page/static" / name).read_bytes(), kind=f"{kind}; charset=utf-8")
+
+
 def pages(
-    registry: CollectorRegistry, status: Callable[[], dict[str, Any]], stalled: Callable[[], bool]
-) -> Mapping[str, Callable[[], Page]]:
+    registry: CollectorRegistry,
+    status: Callable[[], dict[str, Any]],
+    stalled: Callable[[], bool],
+    page_data: Callable[[str], Page],
+) -> Routes:
     return {
-        "/metrics": lambda: Page(generate_latest(registry), kind="text/plain; version=0.0.4; charset=utf-8"),
-        "/healthz": lambda: (
+        **{path: partial(_file, *each) for path, each in _FILES.items()},
+        "/page/data": page_data,
+        "/metrics": lambda _: Page(generate_latest(registry), kind="text/plain; version=0.0.4; charset=utf-8"),
+        "/healthz": lambda _: (
             Page(b"sampling has stalled\n", HTTPStatus.SERVICE_UNAVAILABLE) if stalled() else Page(b"ok\n")
         ),
-        "/api/v1/status": lambda: Page(json.dumps(status()).encode(), kind="application/json"),
+        "/api/v1/status": lambda _: Page(json.dumps(status()).encode(), kind="application/json"),
     }
 
 
-def listen(address: Address, routes: Mapping[str, Callable[[], Page]]) -> Listener:
+def listen(address: Address, routes: Routes) -> Listener:
+    public = ", ".join(path for path in routes if not path.startswith(_PRIVATE))
+
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            route = routes.get(self.path.partition("?")[0])
-            page = route() if route else Page(f"Try {', '.join(routes)}\n".encode(), HTTPStatus.NOT_FOUND)
-            self._send(page)
+            path, _, query = self.path.partition("?")
+            route = routes.get(path)
+            self._send(route(query) if route else Page(f"Try {public}\n".encode(), HTTPStatus.NOT_FOUND))
 
         def do_POST(self) -> None:
             self._send(Page(b"HTTP only reads; changes go through the control socket\n", HTTPStatus.METHOD_NOT_ALLOWED))
@@ -50,8 +82,8 @@ def listen(address: Address, routes: Mapping[str, Callable[[], Page]]) -> Listen
             self.send_response_only(page.status)
             self.send_header("Content-Type", page.kind)
             self.send_header("Content-Length", str(len(page.body)))
-            self.send_header("X-Content-Type-Options", "nosniff")
-            self.send_header("Allow", "GET, HEAD")
+            for name, value in _HEADERS.items():
+                self.send_header(name, value)
             self.end_headers()
             if self.command != "HEAD":
                 self.wfile.write(page.body)

@@ -1,0 +1,80 @@
+import sys
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rejuvd.cli import terminal
+from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.cli.tables import print_table
+from rejuvd.config.paths import find_state_dir
+from rejuvd.config.quantities import format_duration
+from rejuvd.daemon.client import ask
+
+_WIDEST = 100
+
+
+@click.command("explain", epilog="Example: rejuvd explain web")
+@click.argument("system")
+@config_option
+@json_option
+def command(system: str, config: Path, as_json: bool) -> None:
+    """Say why the deadline of SYSTEM is where it is, and what blocks it."""
+    explanation = ask(find_state_dir(config), {"command": "explain", "system": system})
+    if as_json:
+        print_json(explanation)
+    else:
+        _print(explanation)
+
+
+def _print(explanation: dict[str, Any]) -> None:
+    _print_line(f"{explanation['system']}: {explanation['reason']}", "")
+    _print_section("Why", explanation["why"])
+    _print_section("Models", explanation["models"])
+    _print_section("Risk", [explanation["risk"]["reason"]])
+    if any(each["share"] is not None for each in explanation["components"].values()):
+        _print_shares(explanation["components"])
+    moved = explanation["last_move"]
+    of = f"{moved['component']}: " if moved and moved["component"] else ""
+    _print_section(
+        "What last moved it",
+        [f"{moved['time'][:19]}Z  {of}{moved['reason']}" if moved else "The history has no record of a move."],
+    )
+    _print_section(
+        "What blocks it now",
+        [f"- {each}" for each in explanation["blocks"]]
+        or ["Nothing that is known. Health checks and blocked_by are asked only when it is due."],
+    )
+
+
+def _print_shares(components: dict[str, Any]) -> None:
+    click.echo()
+    print_table(
+        ["  COMPONENT", "STATE", "LEVEL", "AGE", "SHARE", "RISK IF IT NEVER FAILED"],
+        [
+            (
+                f"  {name}",
+                "standby" if each["standby"] and each["state"] == "up" else each["state"],
+                each["level"],
+                None if each["age_seconds"] is None else format_duration(each["age_seconds"]),
+                f"{each['share']:.1%}",
+                None if each["risk_without"] is None else f"{each['risk_without'] * 100:.3g}%",
+            )
+            for name, each in components.items()
+        ],
+    )
+
+
+def _print_section(heading: str, lines: Iterable[str]) -> None:
+    click.echo(f"\n{terminal.bold(heading)}")
+    for line in lines:
+        _print_line(line, "  ")
+
+
+def _print_line(text: str, indent: str) -> None:
+    """In a pipe a sentence stays on one line, for grep."""
+    width = min(columns, _WIDEST) if (columns := terminal.columns()) else sys.maxsize
+    wrapper = textwrap.TextWrapper(width, indent, indent + "  ", break_long_words=False, break_on_hyphens=False)
+    click.echo(wrapper.fill(terminal.shown(text)))

@@ -1,0 +1,56 @@
+"""All that is known to stand against a system's rejuvenation at this moment, whether or not it is due."""
+
+from collections.abc import Iterator, Sequence
+
+from rejuvd.core import safety, sequence, tickets, timing
+from rejuvd.core.slot_rules import Place, refusal
+from rejuvd.core.state import Cause, Rejuvenation
+from rejuvd.core.turn import Turn
+
+_MOST = 20
+
+
+def obstacles(turn: Turn, name: str) -> list[str]:
+    found = list(dict.fromkeys(filter(None, _each(turn, name))))
+    return found[:_MOST] + [f"and {len(found) - _MOST} more"] * (len(found) > _MOST)
+
+
+def _each(turn: Turn, name: str) -> Iterator[str | None]:
+    system, definition = turn.systems[name], turn.settings.systems[name]
+    if turn.settings.daemon.dry_run:
+        yield "this is a dry run, so nothing is restarted"
+    for member in definition.members:
+        if member not in definition.outsiders:
+            yield from (each.reason for each in safety.pauses_on(turn, member))
+    yield system.halt and f"the rejuvenation is halted: {system.halt}"
+    yield system.waiting
+    if system.retry and system.retry.until and turn.now < system.retry.until:
+        yield system.retry.reason
+    if not system.rejuvenation:  # one that is open says itself what it waits for
+        yield from _against_members(turn, name)
+
+
+def _against_members(turn: Turn, name: str) -> Iterator[str | None]:
+    leaks = timing.leak_slots(turn, name)
+    members: Sequence[str] = sequence.renewable(turn, name, modelled_only=False)
+    if not members:
+        yield "rejuvd has no member that it may restart"
+    if turn.systems[name].deadline is not None and not turn.settings.systems[name].policy.is_fixed:
+        members = [each for each in members if turn.model_of(each) or safety.is_down(turn, each)]
+    members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.slot)]))
+    slots = [each for each in (timing.policy_slot(turn, name), *(leak.slot for leak in leaks)) if each]
+    due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(slots) and min(slots).outside_windows)
+    for member in members:
+        if member in turn.settings.remote:
+            yield hold.reason if (hold := safety.hold_on_all(turn, member, name, due)) else None
+        else:
+            yield from (each.reason for each in safety.holds_on(turn, member, name, due))
+            yield from _against_its_slots(turn, member)
+
+
+def _against_its_slots(turn: Turn, member: str) -> Iterator[str]:
+    if turn.news and turn.settings.host and not turn.news.trouble and not safety.is_down(turn, member):
+        for group, claim in tickets.claims_of(turn.settings, member).items():
+            tally = turn.news.tallies.get(group)
+            if tally and (refused := refusal(group, tally, Place(turn.settings.host, member), claim)):
+                yield refused.reason

@@ -1,0 +1,48 @@
+"""Gathers what the core needs to explain a system: the state, its history, and a worker for a hard tree."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rejuvd.core import risks
+from rejuvd.core.explanation import MOVING, explain
+from rejuvd.core.messages import Event, Request, Verb
+from rejuvd.core.requests import unknown_name
+from rejuvd.core.views import view_of
+from rejuvd.daemon import past, workers
+from rejuvd.daemon.engine import Engine
+from rejuvd.errors import InputError, RejuvdError
+
+_WAIT_FOR_THE_WORKER, _WORKER_TIMEOUT = 5.0, 20.0  # together, less than the command waits
+_MOST_IN_THE_DAEMON = 100  # members. The shares of more would compete with the tick
+_worker = threading.Lock()  # each takes as much memory as the daemon
+
+
+def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str, Any]:
+    turn = view_of(engine.state, engine.clock.now(), "rejuvd is stopping" if engine.stopping else engine.store_error)
+    if name is None:
+        raise InputError("Name the system to explain.")
+    if name in turn.settings.missions:
+        raise InputError(f"{name} is a mission, which has no deadline; `rejuvd status` says what it does.")
+    if unknown := unknown_name(turn.settings, Request("", Verb.REJUVENATE, name)):
+        raise InputError(unknown)
+    events: list[Event] = []
+    with suppress(RejuvdError), past.reading(database) as connection:  # the rest is worth having without them
+        events = past.last_events(connection, name, turn.settings.systems[name].members, MOVING)
+    return explain(turn, name, _answer(risks.question_about(turn, name)), events)
+
+
+def _answer(question: risks.RiskQuestion | str) -> risks.Risk | str:
+    if isinstance(question, str):
+        return question
+    if not question.is_hard and len(question.members) <= _MOST_IN_THE_DAEMON:
+        return question.answer()
+    if not _worker.acquire(timeout=_WAIT_FOR_THE_WORKER):
+        return "those for another `rejuvd explain` are being worked out, so ask again"
+    try:
+        return workers.answer_of(question, _WORKER_TIMEOUT)
+    except OSError as error:
+        return f"they could not be worked out within {_WORKER_TIMEOUT:g}s ({error})"
+    finally:
+        _worker.release()

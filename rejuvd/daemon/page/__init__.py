@@ -1,0 +1,1 @@
+"""The status page: static files that draw it in the browser, and the data that they ask for."""

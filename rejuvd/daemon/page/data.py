@@ -1,0 +1,127 @@
+"""One refresh of the page, as JSON. Its shape is between this and the page's scripts, and no promise to anyone else."""
+
+import json
+import threading
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from rejuvd.core import report
+from rejuvd.core.kinds import Kind
+from rejuvd.core.messages import Condition, Event
+from rejuvd.core.mission_report import mission_report
+from rejuvd.core.state import EVERY_SYSTEM
+from rejuvd.core.turn import Turn
+from rejuvd.core.views import view_of
+from rejuvd.daemon import past
+from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.page import selection
+from rejuvd.daemon.page.memory import leak_chart, memory_chart
+from rejuvd.daemon.page.reliability import ReliabilityCharts
+from rejuvd.daemon.page.selection import Sheet, Wish
+from rejuvd.daemon.web import Page
+from rejuvd.errors import RejuvdError
+
+_EVENTS = 20
+_MISSIONS = 12
+_REFRESH = 1.0, 5.0  # at the least and at the most. Between those it is the sample interval
+
+
+class PageData:
+    def __init__(self, engine: Engine, database: Path) -> None:
+        self._engine = engine
+        self._database = database
+        self._charts = ReliabilityCharts(database)
+        self._lock = threading.Lock()  # so that many open pages take no more memory than one. No step takes it
+
+    def answer(self, query: str, reload_error: str) -> Page:
+        with self._lock:
+            turn = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
+            data = self._daemon(turn, reload_error) | self._lists(turn, Wish.parse(query))
+            return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
+
+    def _daemon(self, turn: Turn, reload_error: str) -> dict[str, Any]:
+        settings, skew = turn.settings, turn.observation.skew
+        pauses = ((turn.pauses, False), (turn.fleet_pauses, True))
+        return {
+            "now": turn.now + skew,
+            "refresh": min(max(settings.daemon.sample_interval, _REFRESH[0]), _REFRESH[1]),
+            "dry_run": settings.daemon.dry_run,
+            "stalled_since": self._engine.last_sample + skew if self._engine.stalled else None,
+            "state_error": turn.observation.unable,
+            "reload_error": reload_error,
+            "fleet": report.fleet_report(settings, turn.before),
+            "pauses": [
+                {"until": report.date_of(turn.before, each[EVERY_SYSTEM]), "fleet": fleet}
+                for each, fleet in pauses
+                if EVERY_SYSTEM in each
+            ],
+            "totals": _totals(turn),
+        }
+
+    def _lists(self, turn: Turn, wish: Wish) -> dict[str, Any]:
+        settings, state = turn.settings, turn.before
+        ranked = selection.systems_by_urgency(settings, state)
+        systems = [each for each in ranked if wish.matches(each, *settings.systems[each].members)]
+        components = selection.components_by_urgency(settings, state, ranked)
+        components = [each for each in components if wish.matches(each, *settings.systems_of[each])]
+        missions = [name for name, each in settings.missions.items() if wish.matches(name, *each.pool)]
+        missions.sort(key=lambda name: (not turn.missions[name].trouble, turn.missions[name].over))
+        some_systems = Sheet.of(systems, wish.systems_page, selection.SYSTEMS_A_PAGE)
+        some_components = Sheet.of(components, wish.components_page, selection.COMPONENTS_A_PAGE)
+        return {
+            "systems": _sheet(some_systems, [self._system(turn, name) for name in some_systems.names]),
+            "components": _sheet(some_components, [_component(turn, name) for name in some_components.names]),
+            "missions": _sheet(
+                Sheet.of(missions, 0, _MISSIONS),
+                [{"name": name} | mission_report(settings, state, name, turn.now) for name in missions[:_MISSIONS]],
+            ),
+            "history": self._history(wish, {*systems, *missions}, set(components)),
+        }
+
+    def _system(self, turn: Turn, name: str) -> dict[str, Any]:
+        members, chart = turn.settings.systems[name].members, self._charts.chart(turn, name)
+        return report.system_report(turn.settings, turn.before, name, turn.now) | {
+            "name": name,
+            "members": len(members),
+            "up": sum(turn.components[each].condition is Condition.UP for each in members),
+            "under_way": any(each.system == name for each in turn.renewals.values()),
+            "chart": chart,
+            "leaker": None if chart else leak_chart(turn, name),
+        }
+
+    def _history(self, wish: Wish, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
+        def wanted(event: Event) -> bool:
+            shown = event.component in components if event.component else event.system in systems
+            return event.kind is not Kind.STEP and (shown or not wish.text)
+
+        try:
+            with past.reading(self._database) as connection:
+                return {"events": [each._asdict() for each in past.recent_events(connection, wanted, _EVENTS)]}
+        except RejuvdError as error:
+            return {"events": [], "error": str(error)}
+
+
+def _totals(turn: Turn) -> dict[str, Any]:
+    starts = [(each.start, name) for name, each in turn.outlooks.items() if each.start is not None]
+    start, first = min(starts, default=(None, None))
+    paused = {*turn.pauses, *turn.fleet_pauses}
+    alerts = sum(len(each.alerts) for each in turn.systems.values())
+    return {
+        "systems": len(turn.systems),
+        "paused": len(turn.systems if EVERY_SYSTEM in paused else paused & turn.systems.keys()),
+        "components": len(turn.components),
+        "up": sum(each.condition is Condition.UP for each in turn.components.values()),
+        "leaking": sum(each.leaking is not None for each in turn.components.values()),
+        "alerts": alerts + sum(bool(each.trouble) for each in turn.missions.values()),
+        "next": first and {"system": first, "time": report.date_of(turn.before, start)},
+    }
+
+
+def _component(turn: Turn, name: str) -> dict[str, Any]:
+    status = report.component_report(turn.settings, turn.before, name, turn.now)
+    return status | {"name": name, "systems": turn.settings.systems_of[name], "chart": memory_chart(turn, name)}
+
+
+def _sheet(sheet: Sheet, items: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {"items": items, "page": sheet.page, "size": sheet.size, "matching": sheet.matching}

@@ -1,0 +1,48 @@
+"""The points of the memory charts, from the buckets that a leak forecast rests on."""
+
+import math
+from typing import Any
+
+from rejuvd.config.quantities import DAY
+from rejuvd.core import report
+from rejuvd.core.buckets import KEPT, WIDTHS, finest_for
+from rejuvd.core.leaks import Resource
+from rejuvd.core.turn import Turn
+from rejuvd.daemon.page.windows import windows_between
+
+_LEAST_SHOWN = DAY  # of a life that is as long
+_BEFORE_A_TREND = 1.3  # times its span
+_PAST_THE_LIMIT = 0.08  # of the time shown up to there
+
+
+def memory_chart(turn: Turn, name: str) -> dict[str, Any] | None:
+    """The peak of each bucket, in KiB, since it is the peaks that a forecast follows. Times are from now."""
+    track = turn.tracks.get(name, {}).get(Resource.MEMORY)
+    if track is None:
+        return None
+    wanted = max(_LEAST_SHOWN, _BEFORE_A_TREND * track.leak.trend.span if track.leak else 0.0)
+    filled = [i for i in range(finest_for(turn.settings.daemon.sample_interval), len(WIDTHS)) if track.tiers[i].data]
+    if not filled:
+        return None
+    whole = (i for i in filled if len(track.tiers[i].values) < 2 * KEPT or KEPT * WIDTHS[i] >= wanted)
+    index = next(whole, filled[-1])
+    tier, width = track.tiers[index], WIDTHS[index]
+    peaks = [None if math.isnan(each) else round(each / 1024) for each in tier.values[1::2]]
+    return {"start": (tier.last + 1.5 - len(peaks)) * width - turn.now, "step": width, "peaks": peaks}
+
+
+def leak_chart(turn: Turn, name: str) -> dict[str, Any] | None:
+    """Of the system's member whose memory will run out first, if one's will."""
+    tracks = ((each, turn.tracks.get(each, {}).get(Resource.MEMORY)) for each in turn.settings.systems[name].members)
+    leaks = {each: track.leak for each, track in tracks if track and track.leak and track.leak.deadline is not None}
+    member = min(leaks, key=lambda each: leaks[each].deadline or 0.0, default=None)
+    if member is None or (chart := memory_chart(turn, member)) is None:
+        return None
+    last = max(turn.now, leaks[member].exhaustion or 0.0, turn.outlooks[name].start or 0.0) - turn.now
+    end = last + _PAST_THE_LIMIT * (last - chart["start"])
+    return {
+        "name": member,
+        "chart": chart | {"end": end, "windows": windows_between(turn, name, chart["start"], end)},
+        "memory_bytes": usage.memory if (usage := turn.usage.get(member)) else None,
+        "leaks": {"memory": report.leak_report(turn.before, leaks[member], turn.now)},
+    }

@@ -1,0 +1,16 @@
+"""The windows that a chart shades."""
+
+from rejuvd.config.quantities import DAY
+from rejuvd.config.windows import spans
+from rejuvd.core.turn import Turn
+
+_LONGEST = 400 * DAY  # in a longer chart they would be too thin to see
+
+
+def windows_between(turn: Turn, name: str, start: float, end: float) -> list[list[float]]:
+    """When each opens and closes. All times are from now."""
+    system, wall = turn.settings.systems[name], turn.now + turn.observation.skew
+    if not system.windows or end - start > _LONGEST:
+        return []
+    found = spans(system.windows, system.zone, wall + start, wall + end)
+    return [[round(time - wall, 1) for time in each] for each in found]

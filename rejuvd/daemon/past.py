@@ -1,0 +1,81 @@
+"""What the page and `explain` read from the state file, on a connection of their own that holds up no step."""
+
+import sqlite3
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+
+from rejuvd.config.models import Level
+from rejuvd.core.kinds import Kind
+from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.messages import Event
+from rejuvd.daemon import database
+
+_COLUMNS = "time, kind, system, component, reason"
+_SEARCHED = 5_000  # of the latest events, for those that a filter lets through
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """Raises `RejuvdError`, also for what is read in the block."""
+    with closing(database.open_to_read(path)) as connection:
+        try:
+            connection.execute("PRAGMA cache_size = -64")
+            yield connection
+        except sqlite3.Error as error:
+            raise database.unusable(path, error) from error
+
+
+def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool], most: int) -> list[Event]:
+    """The newest first."""
+    with closing(connection.execute(f"SELECT {_COLUMNS} FROM history ORDER BY id DESC LIMIT ?", [_SEARCHED])) as rows:  # noqa: S608
+        return list(islice(filter(wanted, map(_event, rows)), most))
+
+
+def last_events(
+    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[Kind]
+) -> list[Event]:
+    """The last of each kind, of the system and of each member. Oldest first."""
+    about, values = _about(system, members, kinds)
+    latest = f"SELECT max(id) FROM history WHERE {about} GROUP BY kind, system, component"  # noqa: S608
+    rows = connection.execute(f"SELECT {_COLUMNS} FROM history WHERE id IN ({latest}) ORDER BY id", values)  # noqa: S608
+    return [*map(_event, rows)]
+
+
+def events_of(
+    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[Kind], most: int
+) -> list[Event]:
+    """The latest `most` of the system and its members. Oldest first."""
+    about, values = _about(system, members, kinds)
+    query = f"SELECT {_COLUMNS} FROM history WHERE {about} ORDER BY id DESC LIMIT ?"  # noqa: S608
+    return [*map(_event, connection.execute(query, [*values, most]))][::-1]
+
+
+def _about(system: str, members: Sequence[str], kinds: Collection[Kind]) -> tuple[str, list[str]]:
+    """A condition with only placeholders in it, and their values."""
+    names, wanted = (", ".join("?" * len(each)) for each in (members, kinds))
+    return f"(system = ? OR component IN ({names})) AND kind IN ({wanted})", [system, *members, *kinds]
+
+
+def _event(row: tuple[float, str, str | None, str | None, str]) -> Event:
+    return Event(row[0], Kind(row[1]), *row[2:])
+
+
+def ended_lives(connection: sqlite3.Connection, name: str, locator: str, most: int) -> list[EndedLife]:
+    """The latest `most`, oldest first, and none from before the component was last removed."""
+    rows = connection.execute(
+        """
+        SELECT id, identity, seen_from, ended, ending, locator FROM lives
+        WHERE component = ? AND ending IS NOT NULL ORDER BY seen_from DESC LIMIT ?
+        """,
+        [name, most],
+    ).fetchall()
+    lives = []
+    for number, identity, seen_from, ended, ending, its_locator in rows:
+        if its_locator != locator or ending == Ending.REMOVED:
+            break
+        found = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
+        stretches = tuple(Stretch(start, Level(level), kept=kept) for start, level, kept in found)
+        lives.append(EndedLife(name, locator, Life(identity, seen_from, stretches), ended, Ending(ending)))
+    return lives[::-1]
