@@ -6,9 +6,9 @@ from functools import partial
 
 from benchmarks.paper import two_spares
 from benchmarks.timing import seconds, verdict
+from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import HOUR
-from rejuvd.config.settings import load
 from rejuvd.core.decide import decide
 from rejuvd.core.messages import Condition, Observation, Sighting, Usage
 from rejuvd.core.state import State

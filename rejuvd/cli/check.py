@@ -20,8 +20,8 @@ def command(config: Path, as_json: bool) -> None:
     from rejuvd.config.advice import warnings_about
     from rejuvd.config.document import read_document
     from rejuvd.config.fleet import ensure_its_extra
+    from rejuvd.config.loading import settings_from
     from rejuvd.config.quantities import format_duration
-    from rejuvd.config.settings import settings_from
     from rejuvd.offline.plan import fresh_periods
 
     try:

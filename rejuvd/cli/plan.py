@@ -49,7 +49,7 @@ def command(
 
     --level, --event and --at can each be given more than once.
     """
-    from rejuvd.config.settings import load
+    from rejuvd.config.loading import load
     from rejuvd.offline.happenings import parse_event, parse_level, without_effect
     from rejuvd.offline.plan import plan
 

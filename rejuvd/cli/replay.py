@@ -72,7 +72,7 @@ def command(
 
     TRACE is CSV, or the reply to a Prometheus range query. Obvious columns are found where none is named.
     """
-    from rejuvd.config.settings import load
+    from rejuvd.config.loading import load
     from rejuvd.offline.files.times import Spelling
     from rejuvd.offline.files.trace import Choice, read_trace
     from rejuvd.offline.replay import component_for, limit_notes, replay

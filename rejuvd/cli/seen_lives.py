@@ -6,10 +6,10 @@ from pathlib import Path
 
 from rejuvd.cli.plots.option import refuse_to_overwrite
 from rejuvd.config.faults import choices
+from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
 from rejuvd.config.quantities import format_duration
-from rejuvd.config.settings import load
 from rejuvd.config.values import parse_unit
 from rejuvd.core.learning import courses_of
 from rejuvd.daemon import database, stored_lives

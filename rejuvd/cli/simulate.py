@@ -55,7 +55,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Compare the configured policy with none and with fixed periods."""
-    from rejuvd.config.settings import load
+    from rejuvd.config.loading import load
     from rejuvd.offline.happenings import parse_level
     from rejuvd.offline.simulate import simulate
     from rejuvd.offline.trials import Experiment

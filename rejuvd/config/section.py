@@ -7,12 +7,13 @@ present before it looks at their values, so that both kinds of fault come out in
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from rejuvd.config.faults import Key, choices, quoted
+from rejuvd.config.document import Document
+from rejuvd.config.faults import ConfigError, Key, choices, quoted
 
 Problem: TypeAlias = tuple[Key, str]
 
@@ -107,3 +108,18 @@ class Section(BaseModel):
             problems += section.check_values()
         refuse(problems)
         return section
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validated(document: Document, kind: type[S], context: object) -> S:
+    """Raises `ConfigError`, with the faults of its YAML and of its values together."""
+    faults = list(document.faults)
+    try:
+        section = kind.model_validate({} if document.value is None else document.value, context=context)
+    except ValidationError as error:
+        faults += [document.fault(*each) for each in problems_in(error)]
+    if faults:
+        raise ConfigError(document.path, faults)
+    return section

@@ -1,29 +1,22 @@
-"""A whole configuration file, checked, with its cross-references worked out."""
+"""A checked configuration, with its cross-references worked out."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-from pydantic import ValidationError
 
 from rejuvd.config import dependencies
 from rejuvd.config.components import Component
-from rejuvd.config.document import Document, read_document
-from rejuvd.config.faults import ConfigError
 from rejuvd.config.fleet import MAX_GROUPS, Fleet, digest, hosts_of
-from rejuvd.config.fleet import problems_with as problems_with_hosts
 from rejuvd.config.missions import MissionEntry
-from rejuvd.config.models import Given, Model, ModelValue
+from rejuvd.config.models import Given, Model
 from rejuvd.config.paths import DEFAULT_STATE_DIR
-from rejuvd.config.section import Context, Problem, Section, problems_in
+from rejuvd.config.section import Section
 from rejuvd.config.systems import Action, System
-from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen, Name
+from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen
 from rejuvd.errors import InputError
-from rejuvd.reliability.tree import TreeError, names, situation, spare_gates
+from rejuvd.reliability.tree import names, situation, spare_gates
 
-MAX_COMPONENTS = 5_000
 REMOTE = "runs_on"  # begins the locator of a component on another host
 _STARTUP_IN_SAMPLES = 20
 
@@ -33,57 +26,6 @@ class Daemon(Section):
     state_dir: FilePath = DEFAULT_STATE_DIR
     sample_interval: Interval = 15.0
     dry_run: Flag = False
-
-
-class _File(Section):
-    daemon: Daemon = Daemon()
-    models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
-    components: dict[Name, Component]
-    systems: dict[Name, System] = {}  # noqa: RUF012
-    missions: dict[Name, MissionEntry] = {}  # noqa: RUF012
-    fleet: Fleet | None = None
-
-    @classmethod
-    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """A section may be empty, its lines commented out, and a key that starts with `x-` only holds anchors."""
-        return {
-            key: {} if value in (None, "null", "~") else value
-            for key, value in given.items()
-            if not key.startswith("x-") and not (key == "fleet" and value in (None, "null", "~"))
-        }
-
-    def check_values(self) -> Iterator[Problem]:
-        in_a_system = {name for system in self.systems.values() for name in system.members}
-        for name in self.systems.keys() & self.components.keys() - in_a_system:
-            yield (
-                ("systems", name),
-                f"the component {name} is in no system, so it is a system of this name. Rename one.",
-            )
-        yield from self._about_actions()
-        yield from dependencies.problems_with(self.components)
-        yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
-        first_with: dict[str, str] = {}
-        for name, mission in self.missions.items():
-            if name in self.systems or (name in self.components and name not in in_a_system):
-                yield ("missions", name), "a system has this name too. Rename one."
-            for module in mission.pool:
-                if (other := first_with.setdefault(module, name)) != name:
-                    yield ("missions", name, "pool"), f"{module} is in the pool of {other} too, and can be in only one."
-
-    def _about_actions(self) -> Iterator[Problem]:
-        failing_over: dict[str, tuple[str, ...]] = {}
-        for name, system in self.systems.items():
-            if system.action is Action.RELOAD and not any(self.components[each].reload for each in system.members):
-                yield ("systems", name, "action"), "needs a member with a key such as reload: {removes: 60%}."
-            for gate in system.gates if system.action is Action.FAILOVER else ():
-                if len({self.components[each].is_steered for each in gate}) > 1:
-                    message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through HAProxy."
-                    yield ("systems", name, "action"), message
-                if any(failing_over.setdefault(each, gate) != gate for each in gate):
-                    yield (
-                        ("systems", name, "action"),
-                        f"another gate that fails over shares members with {', '.join(gate)}.",
-                    )
 
 
 @dataclass(frozen=True)
@@ -260,52 +202,3 @@ class Settings:
     def failover_gate_of(self) -> Mapping[str, tuple[str, ...]]:
         systems = (system for system in self.systems.values() if system.action is Action.FAILOVER)
         return {name: gate for system in systems for gate in system.gates for name in gate}
-
-
-def load(path: Path) -> Settings:
-    """Raises `InputError`, with every fault in the file."""
-    return settings_from(read_document(path))
-
-
-def settings_from(document: Document) -> Settings:
-    given = {} if document.value is None else document.value
-    context = Context(document.path, _names(given, "models"), _names(given, "components"))
-    if len(context.components) > MAX_COMPONENTS:
-        message = f"has {len(context.components):,} components, past the limit of {MAX_COMPONENTS:,}."
-        raise ConfigError(document.path, [document.fault(("components",), message)])
-    try:
-        file = _File.model_validate(given, context=context)
-    except ValidationError as error:
-        faults = [document.fault(key, message) for key, message in problems_in(error)]
-        raise ConfigError(document.path, document.faults + faults) from None
-    if document.faults:
-        raise ConfigError(document.path, document.faults)
-
-    in_a_system = {name for system in file.systems.values() for name in system.members}
-    own = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
-    systems = {
-        name: dependencies.with_dependencies(each, file.components) for name, each in (file.systems | own).items()
-    }
-    if faults := [
-        document.fault(("systems", name), why) for name, each in systems.items() if (why := _unsolvable(each))
-    ]:
-        raise ConfigError(document.path, faults)
-    path = document.path.absolute()
-    return Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
-
-
-def _unsolvable(system: System) -> str | None:
-    try:
-        if system.is_direct or system.renews_all:
-            return None
-    except TreeError as error:
-        return f"with what its members depend on, {error}."
-    return (
-        "can only be restarted, rolling or in parallel: its tree has a shared spare, a gate as a spare, an order of "
-        "failures, or a dependency under a spare gate."
-    )
-
-
-def _names(given: Any, section: str) -> Mapping[str, Any]:
-    found = given.get(section) if isinstance(given, dict) else None
-    return found if isinstance(found, dict) else {}

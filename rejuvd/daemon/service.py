@@ -12,7 +12,8 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from rejuvd.config.fleet import ensure_its_extra, host_name
-from rejuvd.config.settings import Settings, load
+from rejuvd.config.loading import load
+from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Step

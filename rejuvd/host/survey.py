@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rejuvd.config.draft import Entry, named
-from rejuvd.config.settings import MAX_COMPONENTS
+from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.host.discovery import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
 from rejuvd.host.essentials import holds_data, kind_by_name, left_out

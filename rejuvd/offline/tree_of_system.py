@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from rejuvd.config.loading import load
 from rejuvd.config.models import Level
-from rejuvd.config.settings import Settings, load
+from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import parse_level
 from rejuvd.offline.tree import Subject

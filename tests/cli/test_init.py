@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from rejuvd.cli.init import _create
 from rejuvd.cli.main import rejuvd
 from rejuvd.config.draft import draft
-from rejuvd.config.settings import MAX_COMPONENTS
+from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.discovery import Service, background_programs
 from rejuvd.host.survey import of_programs, of_services

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from rejuvd.config.loading import load
 from rejuvd.config.paths import find_state_dir
-from rejuvd.config.settings import load
 from rejuvd.errors import InputError
 
 HEAVY = {"numpy", "pydantic", "pydantic_core", "scipy", "psutil", "yaml"}

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from rejuvd.config.advice import warnings_about
+from rejuvd.config.loading import load
 from rejuvd.config.paths import find_state_dir
 from rejuvd.config.quantities import DAY, format_duration, parse_duration, parse_rate, parse_size, parse_throughput
-from rejuvd.config.settings import load
 from rejuvd.errors import InputError
 from rejuvd.reliability import Weibull
 from tests.support.tools import ROOT

@@ -10,8 +10,8 @@ import yaml
 from jsonschema import Draft7Validator
 
 from rejuvd.config.document import parse_document
+from rejuvd.config.loading import settings_from
 from rejuvd.config.schema import json_schema
-from rejuvd.config.settings import settings_from
 from rejuvd.errors import InputError
 from tests.support.tools import ROOT
 

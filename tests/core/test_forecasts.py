@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.config.settings import load
 from rejuvd.core.messages import Condition
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import parse_event

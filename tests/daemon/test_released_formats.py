@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from rejuvd.config.loading import load
 from rejuvd.config.models import Level
-from rejuvd.config.settings import load
 from rejuvd.core import report
 from rejuvd.core.decide import decide
 from rejuvd.core.messages import Condition, Observation, Sighting, Step

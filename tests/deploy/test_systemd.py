@@ -3,8 +3,6 @@
 import json
 import re
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 
 import pytest
@@ -20,18 +18,7 @@ STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"
 @pytest.fixture(scope="module")
 def container(tmp_path_factory):
     with closing(Container(tmp_path_factory.mktemp("systemd"))) as made:
-        wheels = [
-            sys.executable,
-            "-m",
-            "pip",
-            "wheel",
-            "-q",
-            "-w",
-            made.path("/srv/wheels"),
-            f"{ROOT}[fleet]",
-            "hatchling",
-        ]
-        subprocess.run(wheels, check=True, capture_output=True)
+        made.stock_wheels()
         made.unit("earlier")
         made.sh("/checkout/deploy/install")
         made.first_status = made.status()

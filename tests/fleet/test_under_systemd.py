@@ -1,31 +1,18 @@
 """A host that really reboots with a slot. Its etcd is in the container too, and so starts again with it."""
 
 import json
-import subprocess
-import sys
 from contextlib import closing
 
 import pytest
 
 from tests.support.container import REJUVD, Container
-from tests.support.tools import ROOT, eventually, program
+from tests.support.tools import eventually, program
 
 
 @pytest.mark.timeout(600)
 def test_the_installer_adds_the_extra_and_a_reboot_keeps_its_slot_until_it_is_healthy(tmp_path):
     with closing(Container(tmp_path)) as box:
-        wheels = [
-            sys.executable,
-            "-m",
-            "pip",
-            "wheel",
-            "-q",
-            "-w",
-            box.path("/srv/wheels"),
-            f"{ROOT}[fleet]",
-            "hatchling",
-        ]
-        subprocess.run(wheels, check=True, capture_output=True)
+        box.stock_wheels()
         url, peer = "http://127.0.0.1:2379", "http://127.0.0.1:2380"
         flags = f"--listen-client-urls {url} --advertise-client-urls {url} --listen-peer-urls {peer}"
         flags += f" --initial-advertise-peer-urls {peer} --initial-cluster default={peer} --data-dir /srv/etcd"

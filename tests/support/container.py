@@ -64,6 +64,11 @@ class Container:
         assert done.returncode == 0 or not check, done.stdout + done.stderr
         return (done.stdout + (done.stderr if done.returncode else "")).strip()
 
+    def stock_wheels(self):
+        """All that the installer's pip needs, since the container has no network."""
+        command = [sys.executable, "-m", "pip", "wheel", "-q", "-w", self.path("/srv/wheels")]
+        subprocess.run([*command, f"{ROOT}[fleet]", "hatchling"], check=True, capture_output=True)
+
     def path(self, name):
         return self.root / Path(name).relative_to("/")
 

@@ -5,8 +5,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY, parse_time
-from rejuvd.config.settings import load
 from rejuvd.core import report
 from rejuvd.core.decide import decide
 from rejuvd.core.messages import Condition, Observation, Outcome, Request, Result, Sighting, Step, Usage, Verb

@@ -19,8 +19,8 @@ from queue import Empty, SimpleQueue
 
 from prometheus_client import generate_latest
 
+from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY
-from rejuvd.config.settings import load
 from rejuvd.core.kinds import Kind
 from rejuvd.core.messages import Condition, Outcome, Result, Sighting, Step, Usage
 from rejuvd.daemon import metrics

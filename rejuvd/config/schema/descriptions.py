@@ -1,6 +1,6 @@
 """What an editor shows for each key."""
 
-from rejuvd.config import checks, components, fleet, hooks, missions, models, queries, settings, systems, tasks
+from rejuvd.config import checks, components, fleet, hooks, loading, missions, models, queries, settings, systems, tasks
 
 GATES = {
     "any": "Fails when any of these has failed.",
@@ -13,7 +13,7 @@ GATES = {
 }
 
 DESCRIPTIONS: dict[type, dict[str, str]] = {
-    settings._File: {
+    loading.WholeFile: {
         "daemon": "The daemon's own settings.",
         "models": "Weibull lifetimes by name, each the same at every level or with a law for each.",
         "components": "What runs and can be restarted, by name: systemd units, process trees, the host.",

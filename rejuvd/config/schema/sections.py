@@ -8,7 +8,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import PlainValidator
 from pydantic.fields import FieldInfo
 
-from rejuvd.config import components, fleet, hooks, models, queries, settings, systems, trees, values
+from rejuvd.config import components, fleet, hooks, loading, models, queries, systems, trees, values
 from rejuvd.config.checks import Drain, Health
 from rejuvd.config.quantities import format_duration, parse_duration
 from rejuvd.config.schema.descriptions import DESCRIPTIONS, GATES
@@ -30,7 +30,7 @@ def _together(*pairs: tuple[str, str]) -> Schema:
 _STARTED: Schema = {"required": ["promql"], "properties": {"promql": {"required": ["started"]}}}
 # What a class says in `prepare` and `check_keys`.
 _RULES: dict[type, Schema] = {
-    settings._File: {"patternProperties": {"^x-": {"description": "Ignored, so it can hold anchors."}}},
+    loading.WholeFile: {"patternProperties": {"^x-": {"description": "Ignored, so it can hold anchors."}}},
     components.Component: {"oneOf": [*_each_of(*components._LOCATORS), _STARTED]},
     components.Bounds: {"minProperties": 1},
     Health: {"dependencies": {"failures": ["every"]}},
@@ -51,7 +51,7 @@ _RULES: dict[type, Schema] = {
 
 def json_schema() -> Schema:
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "rejuvd's configuration"}
-    return head | _section(settings._File) | {"definitions": {"tree": _tree()}}
+    return head | _section(loading.WholeFile) | {"definitions": {"tree": _tree()}}
 
 
 def _section(section: type[Section]) -> Schema:
@@ -79,7 +79,7 @@ def _described(schema: Schema, text: str | None) -> Schema:
 
 def _field(section: type[Section], key: str, field: FieldInfo) -> Schema:
     schema = _value(field.annotation, *field.metadata)
-    if section is settings._File:
+    if section is loading.WholeFile:
         return _by_shape("object", schema, _EMPTY)
     if (section, key) == (components.Component, "leaks"):
         return _by_shape("object", schema, FLAG)
