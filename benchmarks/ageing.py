@@ -13,7 +13,7 @@ from tests.support.year import live
 
 MIB = 1 << 20
 MINUTES = 10
-ROUTES = ("/metrics", "/api/v1/status", "/healthz", "/")
+ROUTES = ("/metrics", "/api/v1/status", "/healthz", "/", "/page/data")
 
 
 def report(readings):
@@ -46,7 +46,7 @@ def a_year():
 
 
 def real_minutes():
-    print(f"\n{MINUTES} real minutes at ten samples a second, with restarts, reloads and scrapes")
+    print(f"\n{MINUTES} real minutes at ten samples a second, with restarts, reloads, scrapes and the page")
     with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
         safe = {"drain": {"command": ["true"], "undo": ["true"]}, "health": {"every": "0.5s"}, "model": "fast"}
         components = {name: rig.service(name, **safe) for name in ("a", "b", "c")}
@@ -63,6 +63,7 @@ def real_minutes():
                 if number % 10 == 0:
                     rig.configure(components | {f"passing-{number}": {"pidfile": "a.pid"}}, systems)
                     rig.ask("reload")
+                    rig.ask("explain", system="web")
                 time.sleep(0.2)
             looks = [(time.sleep(0.1), vitals(rig.daemon.pid, rig.state))[1] for _ in range(10)]
             at_rest = {key: min(getattr(each, key) for each in looks) for key in ("descriptors", "threads")}

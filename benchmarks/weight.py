@@ -1,5 +1,6 @@
 """What the daemon costs beside monit, on the same processes at one sample a second, with leak forecasts on."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,8 +11,9 @@ from pathlib import Path
 import psutil
 
 from benchmarks.timing import seconds, verdict
+from tests.support.container import Container
 from tests.support.etcd import Cluster
-from tests.support.rig import Rig
+from tests.support.rig import Rig, get
 from tests.support.tools import eventually, program
 
 MIB = 1 << 20
@@ -85,6 +87,10 @@ def beside_monit():
         status = seconds(lambda: rig.cli("status"), 15)
         bare = seconds(lambda: subprocess.run([sys.executable, "-c", ""], check=True), 15)
         print(f"  rejuvd status: {status:.3f} s, {status / bare:.1f}x an empty Python", verdict(status < 0.3, "0.3 s"))
+        assert [get(rig.port, each)[0] for each in ("/metrics", "/", "/page/data")] == [200] * 3
+        rig.ask("explain", system="p0")
+        used = resident(rig.daemon)
+        print(f"  after a scrape, the page and explain: {used:.1f} MiB", verdict(used <= 64, "64 MiB"))
     return ours, memory
 
 
@@ -128,7 +134,26 @@ def extras():
         print(f"  the worker for a shared spare: {peak:.0f} MiB for {time.monotonic() - began:.1f} s")
 
 
+def as_units():
+    """Each sample runs `systemctl show` once, which counts as the daemon's. Its answer costs systemd too."""
+    if os.geteuid():
+        print("  100 systemd units: left out, since a container needs root")
+        return
+    with tempfile.TemporaryDirectory() as folder, closing(Container(Path(folder))) as box:
+        box.stock_wheels()
+        box.sh("/checkout/deploy/install")
+        names = [f"p{index}" for index in range(100)]
+        box.sh("; ".join(f"systemd-run --quiet --unit {name} sleep 900" for name in names))
+        box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
+        init = box.init
+        (daemon,) = (each for each in init.children() if "run" in each.cmdline())
+        ours, systemd = cpu_for_a_second(daemon, init, watched=60)
+        print(f"  100 systemd units: {ours:.1f} ms a cycle, {systemd:.1f} ms in systemd, {resident(daemon):.1f} MiB")
+        box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
+
+
 def main():
     print("\nThe daemon on 100 processes, beside monit")
     at_other_sizes(beside_monit())
     extras()
+    as_units()

@@ -64,7 +64,12 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     assert (browser.text(f"{row('main')} .level"), "MiB" in browser.text(f"{row('main')} .memory")) == ("med", True)
     assert browser.height_at("path.forecast", "line.next") == pytest.approx(browser.top_of("line.threshold"), abs=3)
 
-    rig.ask("rejuvenate", system="db", wait=True, outside_windows=True)
+    rig.tell("spare", "slow")
+    rig.ask("rejuvenate", system="db", outside_windows=True)
+    eventually(lambda: "under way" in browser.text(f"{card('db')} .figures"))
+    assert "Next rejuvenationnone" in browser.text("#totals")
+    rig.tell("spare", "slow", on=False)
+    eventually(lambda: rig.events("rejuvenation"))
     rig.ask("pause")
     os.kill(rig.pid("main"), signal.SIGKILL)
     eventually(lambda: browser.text(f"{row('main')} .state") == "failed" and browser.texts("circle.critical"))

@@ -12,6 +12,7 @@ from tests.support.tools import ROOT, eventually, program
 
 pytestmark = [pytest.mark.xdist_group("systemd"), pytest.mark.timeout(600)]
 
+FETCH_THE_PAGE = "from urllib.request import urlopen; print(urlopen('http://127.0.0.1:10473/').read())"
 STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"
 
 
@@ -242,11 +243,15 @@ def test_a_reboot_of_the_container_is_finished_after_the_boot(box):
     assert (endings(box, "machine"), box.path("/srv/out").exists()) == (["rejuvenation", None], False)
 
 
-def test_an_upgrade_and_a_removal_keep_the_configuration_and_the_state(box):
+def test_an_upgrade_and_a_removal_keep_the_configuration_the_state_and_the_plots(box):
     box.configure({"lasting": box.unit("lasting") | {"model": "slow"}})
     before, configuration = box.status(), box.path("/etc/rejuvd/rejuvd.yaml").read_text()
     assert "could not install" in box.sh("/checkout/deploy/install /absent", check=False)
+    assert "needs the extra" in box.rejuvd("plan --plot /srv/plan.svg", check=False)
+    box.sh("/opt/rejuvd/current/bin/pip install --quiet --no-compile matplotlib")
     box.sh("/checkout/deploy/install /srv/wheels/rejuvd-*.whl")
+    assert "<svg" in box.sh(f"{REJUVD} plan --plot /srv/plan.svg >/dev/null; cat /srv/plan.svg")
+    assert "<title>rejuvd" in box.sh(f'{PYTHON} -c "{FETCH_THE_PAGE}"')
     assert box.status()["daemon"]["pid"] != before["daemon"]["pid"]
     assert box.status()["systems"]["lasting"]["deadline"] == before["systems"]["lasting"]["deadline"]
     assert len(list(box.path("/opt/rejuvd").glob("env-*"))) == 1

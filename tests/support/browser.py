@@ -12,6 +12,7 @@ _FLAGS = (
     "--disable-component-update",
     "--disable-sync",
     "--no-first-run",
+    "--hide-scrollbars",
     "--disable-dev-shm-usage",
 )
 _CROSSING = """

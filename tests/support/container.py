@@ -37,7 +37,7 @@ class Container:
 
     def boot(self):
         self._nspawn = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-        self._init = eventually(self._find_init)
+        self.init = eventually(self._find_init)
         eventually(lambda: self.sh("systemctl is-active basic.target", check=False) == "active")
 
     def await_reboot(self):
@@ -51,15 +51,15 @@ class Container:
 
     def sh(self, script, check=True):
         """Runs inside, or not at all: nsenter fails if the container has gone."""
-        assert self._init.is_running()
-        assert os.readlink(f"/proc/{self._init.pid}/ns/pid") != os.readlink("/proc/self/ns/pid")
+        assert self.init.is_running()
+        assert os.readlink(f"/proc/{self.init.pid}/ns/pid") != os.readlink("/proc/self/ns/pid")
         environment = {
             "PATH": "/usr/sbin:/usr/bin",
             "PYTHON": PYTHON,
             "PIP_NO_INDEX": "1",
             "PIP_FIND_LINKS": "/srv/wheels",
         }
-        command = [self._nsenter, "-t", str(self._init.pid), "-a", "sh", "-ec", script]
+        command = [self._nsenter, "-t", str(self.init.pid), "-a", "sh", "-ec", script]
         done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200, check=False)
         assert done.returncode == 0 or not check, done.stdout + done.stderr
         return (done.stdout + (done.stderr if done.returncode else "")).strip()
@@ -67,7 +67,7 @@ class Container:
     def stock_wheels(self):
         """All that the installer's pip needs, since the container has no network."""
         command = [sys.executable, "-m", "pip", "wheel", "-q", "-w", self.path("/srv/wheels")]
-        subprocess.run([*command, f"{ROOT}[fleet]", "hatchling"], check=True, capture_output=True)
+        subprocess.run([*command, f"{ROOT}[fleet,plot]", "hatchling"], check=True, capture_output=True)
 
     def path(self, name):
         return self.root / Path(name).relative_to("/")
@@ -107,5 +107,5 @@ class Container:
         try:
             self._nspawn.wait(60)
         finally:
-            if self._init.is_running():
-                self._init.kill()
+            if self.init.is_running():
+                self.init.kill()

@@ -70,5 +70,6 @@ def _load_matplotlib() -> None:
         importlib.import_module("matplotlib.figure")
     except ImportError as error:
         raise InputError(
-            f"--plot needs the extra `plot` ({error}). In rejuvd's checkout, run pip install '.[plot]'."
+            f"--plot needs the extra `plot` ({error}). In rejuvd's checkout, run deploy/install '.[plot]', "
+            "or pip install '.[plot]'."
         ) from None

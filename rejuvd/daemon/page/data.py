@@ -103,7 +103,8 @@ class PageData:
 
 
 def _totals(turn: Turn) -> dict[str, Any]:
-    starts = [(each.start, name) for name, each in turn.outlooks.items() if each.start is not None]
+    busy = {each.system for each in turn.renewals.values()}
+    starts = [(each.start, name) for name, each in turn.outlooks.items() if each.start is not None and name not in busy]
     start, first = min(starts, default=(None, None))
     paused = {*turn.pauses, *turn.fleet_pauses}
     alerts = sum(len(each.alerts) for each in turn.systems.values())

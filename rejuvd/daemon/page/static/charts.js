@@ -50,7 +50,8 @@ function sizeTicks(top) {
   return Array.from({ length: Math.floor(top / step) + 1 }, (_, index) => index * step);
 }
 
-const nextOf = (system, now) => system.next_rejuvenation && Math.max(seconds(system.next_rejuvenation) - now, 0);
+const nextOf = (system, now) =>
+  system.under_way ? 0 : system.next_rejuvenation && Math.max(seconds(system.next_rejuvenation) - now, 0);
 
 // Axes, windows, the present and the next rejuvenation, behind what is drawn. `levels` has a height and a label each.
 function plot({ words, chart, now, next, levels }, ...drawn) {

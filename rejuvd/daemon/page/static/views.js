@@ -83,13 +83,13 @@ function system(each, now, dryRun) {
   return html("article", { class: "card system", "data-key": each.name },
     html("div", { class: "title" }, html("h3", {}, nameOf(each.name)),
       each.alerts.map((alert) => badge("bad", spaced(alert))),
-      each.under_way && badge("info", "rejuvenating"),
       each.paused && badge("warn", "paused"),
       each.method === "simulation" && badge("", "simulated"),
       html("span", { class: `members ${each.up < each.members ? "warn" : "faint"}` }, `${each.up} of ${each.members} up`)),
     html("dl", { class: "figures" },
       each.leaker ? memoryFigure(each.leaker, each.members) : reliabilityFigure(each),
-      figure(dryRun ? "Would rejuvenate" : "Next rejuvenation", next ? until(next, now) : "none", next && moment(next, now))),
+      each.under_way ? figure("Rejuvenation", "under way")
+        : figure(dryRun ? "Would rejuvenate" : "Next rejuvenation", next ? until(next, now) : "none", next && moment(next, now))),
     each.chart ? reliabilityChart(each, now) : each.leaker && leakChart(each, now),
     html("p", { class: "why" }, html("b", {}, "Why"), " ", sentence(each.reason, now)));
 }
