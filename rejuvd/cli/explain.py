@@ -65,6 +65,11 @@ def _print_shares(components: dict[str, Any]) -> None:
             for name, each in components.items()
         ],
     )
+    if len(components) > 1:
+        click.echo()
+        _print_line(
+            "A share is the risk that would go if the member never failed, scaled so that all add up to 100%.", "  "
+        )
 
 
 def _print_section(heading: str, lines: Iterable[str]) -> None:

@@ -10,8 +10,7 @@ from rejuvd.cli.examples import TWO_REPLICAS
 from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.cli.wording import counted
-from rejuvd.config.quantities import format_duration, format_time
+from rejuvd.config.quantities import counted, format_duration, format_time
 
 if TYPE_CHECKING:
     from rejuvd.config.settings import Settings

@@ -8,8 +8,7 @@ from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
-from rejuvd.cli.wording import counted
-from rejuvd.config.quantities import format_duration, format_time
+from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core.kinds import Kind
 
 if TYPE_CHECKING:
@@ -91,7 +90,7 @@ def command(
         print_json(_as_json(result, start, len(trace.times), at))
     else:
         since = format_time(start, "seconds")
-        click.echo(f"{len(trace.times):,} samples of {name} over {format_duration(length)}, from {since}.")
+        click.echo(f"{counted(len(trace.times), 'sample')} of {name} over {format_duration(length)}, from {since}.")
         _print(result)
     if plot:
         from rejuvd.cli.plots.replay import draw

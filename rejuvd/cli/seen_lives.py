@@ -9,7 +9,7 @@ from rejuvd.config.faults import choices
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.values import parse_unit
 from rejuvd.core.learning import courses_of
 from rejuvd.daemon import database, stored_lives
@@ -38,10 +38,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
             raise database.unusable(path, error) from error
     courses = courses_of(lives, {each: settings.startup_of(each) for each in members})
     notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
-    notes += [f"left out {len(lives) - len(courses)} lives that were not seen past their start-up"] * (
-        len(lives) > len(courses)
-    )
-    return courses, notes
+    return courses, notes + _left_out(len(lives) - len(courses), "not seen past start-up")
 
 
 def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
@@ -56,8 +53,9 @@ def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
             f"The journal has nothing on {name}. Check its name, and that you may read the system's journal."
         )
     courses = [Course([(life.duration, Level.MED)], startup, life.failed) for life in lives if life.duration > startup]
-    notes = [f"left out {broken} lives whose start or end is not in the journal"] * (broken > 0)
-    notes += [f"left out {len(lives) - len(courses)} lives shorter than {format_duration(startup)}"] * (
-        len(lives) > len(courses)
-    )
-    return courses, notes
+    notes = _left_out(broken, "whose start or end is not in the journal")
+    return courses, notes + _left_out(len(lives) - len(courses), f"shorter than {format_duration(startup)}")
+
+
+def _left_out(count: int, which: str) -> list[str]:
+    return [f"left out {counted(count, 'life')} {which}"] * (count > 0)

@@ -8,7 +8,7 @@ from rejuvd.cli.examples import TWO_REPLICAS
 from rejuvd.cli.options import DURATION, TIME, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import counted, format_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.simulate import Comparison
@@ -72,7 +72,7 @@ def command(
             {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
         )
     else:
-        click.echo(f"Means of {trials:,} trials of {format_duration(horizon)}, with 95% intervals.")
+        click.echo(f"Means of {counted(trials, 'trial')} of {format_duration(horizon)}, with 95% intervals.")
         click.echo(f"A repair takes {format_duration(repair)}.")
         for name, each in results.items():
             _print(name, each)

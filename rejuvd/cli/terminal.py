@@ -4,8 +4,9 @@ import os
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from io import TextIOWrapper
+from contextlib import contextmanager, redirect_stdout, suppress
+from io import BufferedWriter, FileIO, TextIOWrapper
+from typing import Any
 
 from rejuvd.config.printable import printable
 
@@ -28,6 +29,33 @@ def output() -> Iterator[None]:
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python would try again, aloud, as it exits
             raise
+
+
+class _Pipe(FileIO):
+    """Drops what its reader no longer takes."""
+
+    broken: BrokenPipeError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError as error:
+            self.broken = error
+            return len(data)
+
+
+@contextmanager
+def outlasting_its_reader() -> Iterator[None]:
+    """For work that is of use without its output. A pipe that closes early, as `| head` does, raises only at the end."""
+    try:
+        pipe = _Pipe(sys.stdout.fileno(), "w", closefd=False)
+    except OSError:  # it is no file
+        yield
+        return
+    with TextIOWrapper(BufferedWriter(pipe), sys.stdout.encoding, sys.stdout.errors) as text, redirect_stdout(text):
+        yield
+    if pipe.broken:
+        raise pipe.broken
 
 
 def columns() -> int | None:

@@ -8,10 +8,6 @@ from rejuvd.config.quantities import YEAR, format_duration
 _LONGEST_RUN = 3  # of equal clusters that are written out
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{f'{count:,}' if count else 'no'} {noun}{'s' * (count != 1)}"
-
-
 def any_duration(seconds: float) -> str:
     """As `format_duration`, and in three digits where the years are too many to spell out."""
     return format_duration(seconds) if seconds < 1000 * YEAR else f"{seconds / YEAR:.3g}y"

@@ -68,7 +68,7 @@ def _about_component(settings: Settings, name: str, first_with: dict[str, str]) 
     if not component.restartable and name not in settings.mission_of:
         yield "has no restart command, so it is only watched."
     systems = [settings.systems[each] for each in settings.systems_of[name]]
-    if name in settings.failover_gate_of and not (component.promote or component.is_steered):
+    if settings.cannot_be_promoted(name):
         yield "cannot be promoted, which blocks every failover. Give it promote, or a drain through HAProxy."
     if component.promote and name not in settings.failover_gate_of:
         yield "has promote, which is used only in a spare gate of a system with action: failover."

@@ -123,3 +123,8 @@ def format_size(size: float) -> str:
 def format_time(timestamp: float, precision: str = "milliseconds") -> str:
     """ISO 8601 in UTC."""
     return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "lives" if noun == "life" else f"{noun}s"
+    return f"{f'{count:,}' if count else 'no'} {noun if count == 1 else plural}"

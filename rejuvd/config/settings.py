@@ -99,6 +99,11 @@ class Settings:
     def goes_down_with(self, name: str, restarted: str) -> bool:
         return name == restarted or bool(self.components[restarted].host) or restarted in self.triggers_of[name]
 
+    def cannot_be_promoted(self, name: str) -> bool:
+        """Although its gate fails over."""
+        component = self.components[name]
+        return name in self.failover_gate_of and not (component.promote or component.is_steered)
+
     def is_counted_on(self, name: str) -> bool:
         """Whether other hosts go by its being up."""
         grouped = bool(self.host and self.components[name].group)

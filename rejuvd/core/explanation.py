@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rejuvd.config.models import Level, Model
-from rejuvd.config.quantities import format_duration, format_time
+from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core import report, timing
 from rejuvd.core.grounds import grounds, listed
 from rejuvd.core.kinds import Kind
@@ -86,7 +86,7 @@ def _provenance(turn: Turn, member: str) -> str:
         return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it counts as never failing"
     learned = turn.learned.get(settings.pool_of(member)) if settings.learns(member) else None
     lives, failures = (learned.lives, learned.failures) if learned else (0, 0)
-    evidence = f"{lives} {'life' if lives == 1 else 'lives'} with {failures} failure{'s' * (failures != 1)}"
+    evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}" if lives else "no lives"
     if model is None:
         why = f"{evidence} so far cannot show ageing" if settings.learns(member) else "it learns none"
         return f"no model, so it counts as never failing; {why}"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from rejuvd.config.models import Level, Model
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending
@@ -101,7 +101,7 @@ def _put_in_force(turn: Turn, pool: str, reason: str) -> None:
 
 
 def _describe(lesson: Lesson, old: Model | None, new: Model | None) -> str:
-    evidence = f"{lesson.failures} failures in {lesson.lives} lives"
+    evidence = f"{counted(lesson.failures, 'failure')} in {counted(lesson.lives, 'life')}"
     if new is None or lesson.estimate is None:
         return f"the learned model is dropped: {evidence} are no longer enough evidence for it"
     low, high = interval(new.med.shape, lesson.estimate.shape_error)

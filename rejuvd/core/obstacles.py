@@ -1,8 +1,8 @@
 """All that is known to stand against a system's rejuvenation at this moment, whether or not it is due."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from rejuvd.core import safety, sequence, tickets, timing
+from rejuvd.core import safety, scope, sequence, tickets, timing
 from rejuvd.core.slot_rules import Place, refusal
 from rejuvd.core.state import Cause, Rejuvenation
 from rejuvd.core.turn import Turn
@@ -32,19 +32,23 @@ def _each(turn: Turn, name: str) -> Iterator[str | None]:
 
 def _against_members(turn: Turn, name: str) -> Iterator[str | None]:
     leaks = timing.leak_slots(turn, name)
-    members: Sequence[str] = sequence.renewable(turn, name, modelled_only=False)
+    members = sequence.renewable(turn, name, modelled_only=False)
     if not members:
         yield "rejuvd has no member that it may restart"
-    if turn.systems[name].deadline is not None and not turn.settings.systems[name].policy.is_fixed:
-        members = [each for each in members if turn.model_of(each) or safety.is_down(turn, each)]
+    elif turn.systems[name].deadline is not None:
+        restarted, reloaded, _ = scope.at_the_deadline(turn, name)
+        members = tuple(sequence.in_order(turn, name, (*restarted, *reloaded)))
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.slot)]))
     slots = [each for each in (timing.policy_slot(turn, name), *(leak.slot for leak in leaks)) if each]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(slots) and min(slots).outside_windows)
+    started = [each for each in members if safety.is_down(turn, each)]  # those come first
     for member in members:
         if member in turn.settings.remote:
             yield hold.reason if (hold := safety.hold_on_all(turn, member, name, due)) else None
         else:
-            yield from (each.reason for each in safety.holds_on(turn, member, name, due))
+            yield from (each.reason for each in safety.holds_on(turn, member, name, due, started=started))
+            if member not in started and turn.settings.cannot_be_promoted(member):
+                yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
             yield from _against_its_slots(turn, member)
 
 

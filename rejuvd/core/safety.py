@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
 from itertools import chain
 
-from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import dependents, mirrors, missions, tickets
 from rejuvd.core.messages import Condition, Step
@@ -50,8 +50,14 @@ def hold_on(
 
 
 def holds_on(
-    turn: Turn, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
+    turn: Turn,
+    name: str,
+    system: str,
+    rejuvenation: Rejuvenation,
+    out_of_service: Mapping[str, str] | None = None,
+    started: Collection[str] = (),
 ) -> Iterator[Hold]:
+    """For a look ahead, `started` names those that are down now and will be up by its turn."""
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
         lambda: pauses_on(turn, name),
         lambda: _fleet(turn, tickets.claims_of(turn.settings, name)),
@@ -59,7 +65,7 @@ def holds_on(
         lambda: _windows(turn, name, system, rejuvenation),
         lambda: limits(turn, name),
         lambda: _others_under_way(turn, name, system),
-        lambda: _redundancy(turn, name, system, out_of_service or {}),
+        lambda: _redundancy(turn, name, system, out_of_service or {}, started),
         lambda: _redundancy_over_a_reboot(turn, name),
         lambda: _mission(turn, name),
     )
@@ -139,7 +145,8 @@ def limits(turn: Turn, name: str) -> Iterator[Hold]:
     most = min(system.max_per_day for system in systems)
     interval = max(system.min_interval for system in systems)
     if len(restarts) >= most and turn.now < (until := restarts[-most] + DAY):
-        reason = f"{name} has had its max_per_day of {most} restarts; the next is allowed at {turn.date(until)}"
+        had = f"{name} has had its max_per_day of {counted(most, 'restart')}"
+        reason = f"{had}; the next is allowed at {turn.date(until)}"
         yield Hold(reason, until, Alert.RESTART_LIMIT)
     # After a restart that went wrong it is the back-off that keeps this distance, and an operator can end that.
     life, renewal = turn.components[name].life, turn.renewals.get(name)
@@ -173,14 +180,16 @@ def _others_under_way(turn: Turn, name: str, system: str) -> Iterator[Hold]:
                 yield Hold(f"{other} is being renewed")
 
 
-def _redundancy(turn: Turn, name: str, own: str, out_of_service: Mapping[str, str]) -> Iterator[Hold]:
+def _redundancy(
+    turn: Turn, name: str, own: str, out_of_service: Mapping[str, str], started: Collection[str] = ()
+) -> Iterator[Hold]:
     if is_down(turn, name):
         return
     for key in turn.settings.systems_of[name]:
         system = turn.settings.systems[key]
         if name in system.single_points or (key == own and system.order is Order.PARALLEL):
             continue
-        down = _out(turn, system, name, out_of_service)
+        down = {each: why for each, why in _out(turn, system, name, out_of_service).items() if each not in started}
         if _has_failed(system.fails_when, frozenset({name, *down})):
             causes = "; ".join(f"{each} {why}" for each, why in down.items())
             passing = any(_is_being_renewed(turn, each) for each in down)

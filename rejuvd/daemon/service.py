@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from rejuvd.config.fleet import ensure_its_extra, host_name
 from rejuvd.config.loading import load
+from rejuvd.config.quantities import counted
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
 from rejuvd.core.kinds import Kind
@@ -212,6 +213,5 @@ class Service:
 
 
 def _summary(settings: Settings) -> str:
-    counts = {"component": len(settings.local), "system": len(settings.systems)}
-    what = " in ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+    what = f"{counted(len(settings.local), 'component')} in {counted(len(settings.systems), 'system')}"
     return f"{what}, as a dry run" if settings.daemon.dry_run else what

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rejuvd.config.quantities import counted
 from rejuvd.fleet.etcd import MOST_OPERATIONS, Etcd, FleetError, Range, changed_at, delete, put, under
 from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import ALL, Area, Keys, Mark, Note, Pause, SlotRecord, encode
@@ -41,7 +42,7 @@ def clear(etcd: Etcd, keys: Keys, group: str) -> str:
         if etcd.write([put(mark, record)], [changed_at(begun, revisions.get(begun, 0))]) is None:
             raise FleetError(f"the rejuvenation of {place} has just changed; look at it again")
         cleared.append(str(place))
-    said = [f"Deleted {len(junk)} malformed record{'s' * (len(junk) > 1)}."] * bool(junk)
+    said = [f"Deleted {counted(len(junk), 'malformed record')}."] * bool(junk)
     if cleared:
         said.append(
             f"Cleared the halt of {group}. Until it is healthy again, {', '.join(cleared)} is not counted as down."

@@ -56,9 +56,7 @@ class Actions:
                 blockers.ensure_clear(blocker, self._runner, call)
         out = {peer: why for peer in order.peers if (why := self._why_out(order, peer, settings, call))}
         component, undo = settings.components[order.component], None
-        if order.component in settings.failover_gate_of and not (
-            order.failed or component.promote or component.is_steered
-        ):
+        if settings.cannot_be_promoted(order.component) and not order.failed:
             raise HostError("its gate cannot fail over without promote, or a drain through HAProxy")
         for command in component.commands.values():
             self._runner.locate(command)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from rejuvd.config.checks import Drain, OnTimeout
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import counted, format_duration
 from rejuvd.host.commands import Call, Runner
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
 from rejuvd.host.haproxy import NoSuchServerError, Server, connections_of_predecessors
@@ -67,7 +67,7 @@ class Drainer:
         deadline = time.monotonic() + drain.timeout
         while sessions := self._sessions(drain):
             if time.monotonic() >= deadline:
-                left = f"{sessions} session{'s' * (sessions > 1)}"
+                left = counted(sessions, "session")
                 raise TimedOutError(f"{drain.server} still had {left} after {format_duration(drain.timeout)}")
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")
@@ -86,8 +86,8 @@ class Drainer:
                 raise HostError(f"{server} was set ready by someone else")
         pids = [standing.pid for standing in standings.values()]
         addresses = {standing.address for standing in standings.values()}
-        counted = sum(standing.sessions for standing in standings.values())
-        return counted or sum(connections_of_predecessors(address, pids) for address in addresses)
+        reported = sum(standing.sessions for standing in standings.values())
+        return reported or sum(connections_of_predecessors(address, pids) for address in addresses)
 
     def restore(self, note: str, present: Drain | None, call: Call) -> str:
         """Returns a remark, if there is one to make. If the note fails, the operator may have mended its settings."""

@@ -3,6 +3,7 @@
 import json
 import re
 
+from rejuvd.config.quantities import counted
 from rejuvd.offline.fit import POOLED, Fits
 from rejuvd.reliability.fitting import FAILURES_TO_JUDGE, Fit
 from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
@@ -31,7 +32,7 @@ def _doubt(found: Fit | str) -> str | None:
     if isinstance(found, str):
         return found
     if not is_judged(found):
-        return f"only {found.failures} failures, of the {FAILURES_TO_JUDGE} needed"
+        return f"only {counted(found.failures, 'failure')}, of the {FAILURES_TO_JUDGE} needed"
     if found.shape > _STEEP and found.failures < _FAILURES_IF_STEEP:
         return f"only {found.failures} failures, too few for so steep a shape"
     low, high = found.scale_interval

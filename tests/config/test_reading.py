@@ -6,7 +6,15 @@ import pytest
 from rejuvd.config.advice import warnings_about
 from rejuvd.config.loading import load
 from rejuvd.config.paths import find_state_dir
-from rejuvd.config.quantities import DAY, format_duration, parse_duration, parse_rate, parse_size, parse_throughput
+from rejuvd.config.quantities import (
+    DAY,
+    counted,
+    format_duration,
+    parse_duration,
+    parse_rate,
+    parse_size,
+    parse_throughput,
+)
 from rejuvd.errors import InputError
 from rejuvd.reliability import Weibull
 from tests.support.tools import ROOT
@@ -210,3 +218,17 @@ def test_a_system_without_windows_gets_a_warning():
 def test_a_likely_mistake_gets_a_warning(text, period, words):
     settings = settings_of(text)
     assert any(words in message for _, message in warnings_about(settings, dict.fromkeys(settings.systems, period)))
+
+
+@pytest.mark.parametrize(
+    ("count", "noun", "text"),
+    [
+        (0, "trial", "no trials"),
+        (1, "trial", "1 trial"),
+        (1200, "trial", "1,200 trials"),
+        (1, "life", "1 life"),
+        (2, "life", "2 lives"),
+    ],
+)
+def test_a_noun_agrees_with_its_count(count, noun, text):
+    assert counted(count, noun) == text

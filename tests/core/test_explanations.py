@@ -121,6 +121,28 @@ def test_a_closed_window_a_dry_run_and_a_full_disk_are_obstacles():
     ]
 
 
+@pytest.mark.parametrize("promote", [{}, {"promote": ["promote"]}])
+def test_a_gate_that_cannot_fail_over_is_an_obstacle(promote):
+    world = World(units("a b", **promote), {"s": {"fails_when": {"spare": ["a", "b"]}, "action": "failover"}})
+    blocks = ["the gate of a cannot fail over without promote, or a drain through HAProxy"] * (not promote)
+    assert [each for each in explained(world)["blocks"] if " of b " not in each] == blocks
+
+
+def test_a_member_that_would_be_started_first_is_no_obstacle():
+    world = World(units("a b"), {"s": PAIR})
+    world.put("b", Condition.FAILED)
+    assert explained(world)["blocks"] == []
+    world.ask("rejuvenate", "s")
+    world.run(HOUR)
+    assert world.system("s")["rejuvenations"] == 1
+
+
+def test_a_member_whose_turn_it_is_not_is_no_obstacle():
+    world = World(units("a b"), {"s": PAIR | {"order": "staggered", "min_interval": "1d"}})
+    world.run(100 * DAY, lambda: world.system("s")["rejuvenations"])
+    assert explained(world)["blocks"] == []
+
+
 def test_a_halt_is_an_obstacle():
     world = World(units("a b", **SAFE), {"s": PAIR})
     world.sick.add("a")

@@ -6,8 +6,8 @@ import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.cli.wording import clusters_in_short, counted
-from rejuvd.config.quantities import HOUR, format_duration
+from rejuvd.cli.wording import clusters_in_short
+from rejuvd.config.quantities import HOUR, counted, format_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.mission import Step

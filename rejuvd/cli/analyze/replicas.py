@@ -7,8 +7,8 @@ import click
 
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.cli.wording import any_duration, counted
-from rejuvd.config.quantities import parse_number, parse_probability
+from rejuvd.cli.wording import any_duration
+from rejuvd.config.quantities import counted, parse_number, parse_probability
 
 if TYPE_CHECKING:
     from rejuvd.offline.replicas import Answer, Design, Goal, Measures

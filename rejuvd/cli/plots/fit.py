@@ -1,5 +1,6 @@
 """`fit --plot`: the lives against their models, as they survive and on Weibull paper, where a model is straight."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,12 @@ from rejuvd.reliability.product_limit import surviving
 from rejuvd.reliability.weibull import Floats
 
 _MOST_POINTS = 300
+_LARGEST_AGE = 10_000
 _FAILED_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
 
 
 def draw(path: Path, fits: Fits, name: str) -> None:
+    fits = _in_a_fitting_unit(fits)
     with sheet_for(path, _title(fits, name)) as sheet:
         plain, paper = sheet.grid([3.6], [1, 1])
         seen = {key: float(each.ends.max()) for key, each in fits.lives.items() if len(each.ends)}
@@ -44,6 +47,24 @@ def draw(path: Path, fits: Fits, name: str) -> None:
         else:
             say(paper, "There is no failure to draw.", 0.5)
             paper.set_xticks([])
+
+
+def _in_a_fitting_unit(fits: Fits) -> Fits:
+    """Its own unit, unless the oldest life comes to less than one of those, or to thousands. Intervals are not drawn."""
+    oldest = max((each.ends.max(initial=0.0) for each in fits.lives.values()), default=0.0)
+    if not oldest or 1 <= oldest < _LARGEST_AGE:
+        return fits
+    seconds = parse_duration(f"1{fits.unit}")
+    size, name = time_unit(oldest * seconds)
+    factor = seconds / size
+    return Fits(
+        name[0],
+        {
+            key: replace(each, scale=each.scale * factor) if isinstance(each, Fit) else each
+            for key, each in fits.found.items()
+        },
+        {key: each._replace(starts=each.starts * factor, ends=each.ends * factor) for key, each in fits.lives.items()},
+    )
 
 
 def _title(fits: Fits, name: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from rejuvd.cli import terminal
 from rejuvd.errors import InputError
 
 _SUFFIXES = (".svg", ".png")
@@ -22,9 +23,12 @@ def plot_option(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def checked(**given: Any) -> None:
-        if given["plot"] is not None:
-            _check(given["plot"], [each for name, each in given.items() if isinstance(each, Path) and name != "plot"])
-        command(**given)
+        if given["plot"] is None:
+            command(**given)
+            return
+        _check(given["plot"], [each for name, each in given.items() if isinstance(each, Path) and name != "plot"])
+        with terminal.outlasting_its_reader():
+            command(**given)
 
     return click.option("--plot", type=Path, metavar="FILE", help="Also draw the result, as .svg or .png.")(checked)
 

@@ -11,7 +11,8 @@ from rejuvd.cli.plots.sawtooth import mark
 from rejuvd.cli.plots.scales import chance_axis, number, time_axis
 from rejuvd.cli.plots.sheet import BLUE, DOT, GREY, INK, ORANGE, RED, Sheet, heading, sheet_for
 from rejuvd.cli.tables import probability
-from rejuvd.cli.wording import any_duration, counted
+from rejuvd.cli.wording import any_duration
+from rejuvd.config.quantities import counted
 from rejuvd.offline.overhead import Answer
 from rejuvd.reliability.overhead import Law, Schedule, even, surviving
 

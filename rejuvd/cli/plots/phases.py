@@ -8,7 +8,8 @@ import numpy as np
 
 from rejuvd.cli.plots.scales import chance_axis, time_axis
 from rejuvd.cli.plots.sheet import BLUE, GREY, sheet_for, short
-from rejuvd.cli.wording import counted, figure
+from rejuvd.cli.wording import figure
+from rejuvd.config.quantities import counted
 from rejuvd.offline.phases import Analysis
 
 _POINTS = 300

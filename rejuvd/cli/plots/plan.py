@@ -10,8 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from rejuvd.cli.plots.sawtooth import MOST_WINDOWS, Timeline, draw_sawtooth, mark
 from rejuvd.cli.plots.scales import rows_axis, time_axis
 from rejuvd.cli.plots.sheet import COLOURS, INK, PURPLE, Sheet, heading, moment, say, sheet_for, short
-from rejuvd.cli.wording import counted
-from rejuvd.config.quantities import DAY, format_duration
+from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.offline.happenings import Happening
 from rejuvd.offline.plan import Plan, Reconfiguration, most_urgent

@@ -10,10 +10,9 @@ from rejuvd.cli.plots.scales import in_units, time_axis
 from rejuvd.cli.plots.sheet import BLUE, GREY, INK, LEVEL_COLOURS, PURPLE, RED, Sheet, heading, moment, sheet_for, short
 from rejuvd.cli.plots.thinning import thinned, with_gaps
 from rejuvd.cli.plots.units import size_unit
-from rejuvd.cli.wording import counted
 from rejuvd.config.components import DEFAULT_LEVELS, Component
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import format_duration, format_size
+from rejuvd.config.quantities import counted, format_duration, format_size
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import MemoryAmount
 from rejuvd.core.kinds import Kind

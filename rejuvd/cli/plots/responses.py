@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter
 
 from rejuvd.cli.plots.scales import number, time_axis
 from rejuvd.cli.plots.sheet import BLUE, GREEN, GREY, RED, Sheet, heading, sheet_for, short
-from rejuvd.cli.wording import any_duration, counted
-from rejuvd.config.quantities import HOUR
+from rejuvd.cli.wording import any_duration
+from rejuvd.config.quantities import HOUR, counted
 from rejuvd.reliability.chains.response import Response
 
 _MOST_MEASURES = 12

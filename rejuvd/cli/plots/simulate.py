@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from rejuvd.cli.plots.scales import in_units, rows_axis
 from rejuvd.cli.plots.sheet import BLUE, GREY, INK, Sheet, heading, say, sheet_for, short
 from rejuvd.cli.plots.units import time_unit
-from rejuvd.cli.wording import counted
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import counted, format_duration
 from rejuvd.offline.simulate import Comparison
 from rejuvd.offline.trials import Experiment
 from rejuvd.reliability.intervals import Figure
@@ -22,7 +21,7 @@ def draw(path: Path, results: Mapping[str, Comparison], experiment: Experiment) 
     """Of many systems, those that fail most often as they are configured."""
     compared = {name: each.policies for name, each in results.items() if each.policies}
     names = sorted(compared, key=lambda name: -compared[name]["configured"]["failures"].value)[:_MOST_SYSTEMS]
-    title = f"Means of {experiment.trials:,} trials of {format_duration(experiment.horizon)}"
+    title = f"Means of {counted(experiment.trials, 'trial')} of {format_duration(experiment.horizon)}"
     title += f", with repairs of {format_duration(experiment.repair)}"
     title += f": the {len(names)} of {len(compared):,} systems that fail most" * (len(names) < len(compared))
     title += f"; no model for {counted(len(results) - len(compared), 'system')}" * (0 < len(compared) < len(results))

@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 
+from rejuvd.config.quantities import counted
 from rejuvd.errors import InputError
 from rejuvd.offline.files.table import MISSING, Table, plain, without_unit
 
@@ -74,7 +75,7 @@ def _refuse_misfit(table: Table, line: int, row: list[str]) -> None:
         hint = " If a comma is its decimal mark, the value needs quotation marks." if table.separator == "," else ""
     else:
         return
-    values = f"{len(row)} value{'s' * (len(row) > 1)}"
+    values = counted(len(row), "value")
     raise InputError(f"{table.path}:{line}: has {values}, and the header names {width}.{hint}")
 
 

@@ -22,6 +22,15 @@ def test_a_fit_is_drawn_over_its_lives(draw, example):
     assert drawn.legend == ["all: shape 5.73, scale 321.54h; 6 of 7 failed"]
 
 
+def test_a_fit_is_drawn_in_a_unit_that_suits_its_ages(draw):
+    minutes = [10, 14, 17, 20, 22, 30]
+    Path("web.csv").write_text("duration\n" + "".join(f"{each / 1440}\n" for each in minutes))
+    drawn = draw("fit web.csv --unit d")
+    assert drawn.labels[0][0] == "Age (minutes)"
+    assert drawn.figure.axes[1].lines[0].get_xdata() == approx(minutes)
+    assert f"scale {drawn.answer['models']['all']['scale'] * 1440:.5g}m;" in drawn.legend[0]
+
+
 def test_levels_that_age_are_not_hidden_by_the_pooled_fit(draw):
     rows = (f"{scale * (1 + each / 20)},{level}\n" for level, scale in (("low", 90), ("high", 3)) for each in range(20))
     Path("web.csv").write_text("duration,level\n" + "".join(rows))

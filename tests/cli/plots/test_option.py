@@ -54,6 +54,18 @@ def test_a_missing_extra_is_named_before_the_work(run, monkeypatch):
     assert (code, "pip install '.[plot]'" in err, os.listdir()) == (2, True, [])
 
 
+def test_the_plot_is_written_although_the_reader_has_gone(run):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        done = in_a_process(f"{JOB} --plot plot.svg", stdout=pipe)
+    assert (done.returncode, "Broken" in done.stderr, "</svg>" in Path("plot.svg").read_text()) == (1, False, True)
+
+
+def test_through_a_pipe_it_prints_what_it_would_without_the_option(run):
+    assert in_a_process(f"{JOB} --plot plot.svg", stdout=subprocess.PIPE).stdout == run(JOB)[1]
+
+
 def test_without_the_option_matplotlib_is_not_loaded(example):
     done = in_a_process(example("plan"), stdout=subprocess.PIPE)
     assert (done.returncode, "numpy" in done.stderr, "matplotlib" in done.stderr) == (0, True, False)
