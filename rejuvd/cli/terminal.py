@@ -46,7 +46,7 @@ class _Pipe(FileIO):
 
 @contextmanager
 def outlasting_its_reader() -> Iterator[None]:
-    """For work that is of use without its output. A pipe that closes early, as `| head` does, raises only at the end."""
+    """For work that is of use without its output. A pipe that closes early, as with `| head`, raises at the end."""
     try:
         pipe = _Pipe(sys.stdout.fileno(), "w", closefd=False)
     except OSError:  # it is no file

@@ -50,7 +50,7 @@ def draw(path: Path, fits: Fits, name: str) -> None:
 
 
 def _in_a_fitting_unit(fits: Fits) -> Fits:
-    """Its own unit, unless the oldest life comes to less than one of those, or to thousands. Intervals are not drawn."""
+    """Its own unit, unless the oldest life is under one of those, or thousands. Intervals are not drawn, so stay."""
     oldest = max((each.ends.max(initial=0.0) for each in fits.lives.values()), default=0.0)
     if not oldest or 1 <= oldest < _LARGEST_AGE:
         return fits
