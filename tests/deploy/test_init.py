@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 import yaml
 
-from tests.support.container import PYTHON, Container
+from tests.support.container import ONE_AT_A_TIME, PYTHON, Container
 from tests.support.tools import eventually
 
-pytestmark = pytest.mark.xdist_group("init")
+pytestmark = ONE_AT_A_TIME
 
 LIBRARIES = next(each for each in sys.path if each.endswith("site-packages"))
 REJUVD = f"env PYTHONPATH=/checkout:/libraries PYTHONDONTWRITEBYTECODE=1 {PYTHON} -m rejuvd"

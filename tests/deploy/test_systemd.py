@@ -7,10 +7,10 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.container import PYTHON, REJUVD, Container
+from tests.support.container import ONE_AT_A_TIME, PYTHON, REJUVD, Container
 from tests.support.tools import ROOT, eventually, program
 
-pytestmark = [pytest.mark.xdist_group("systemd"), pytest.mark.timeout(600)]
+pytestmark = [ONE_AT_A_TIME, pytest.mark.timeout(600)]
 
 FETCH_THE_PAGE = "from urllib.request import urlopen; print(urlopen('http://127.0.0.1:10473/').read())"
 STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"

@@ -5,10 +5,11 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.container import REJUVD, Container
+from tests.support.container import ONE_AT_A_TIME, REJUVD, Container
 from tests.support.tools import eventually, program
 
 
+@ONE_AT_A_TIME
 @pytest.mark.timeout(600)
 def test_the_installer_adds_the_extra_and_a_reboot_keeps_its_slot_until_it_is_healthy(tmp_path):
     with closing(Container(tmp_path)) as box:

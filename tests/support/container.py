@@ -8,11 +8,15 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 
 from tests.support.tools import ROOT, eventually, need, program
 
 REJUVD = "/opt/rejuvd/current/bin/rejuvd"
 PYTHON = os.path.realpath(sys.executable)
+# Under --keep-unit, containers that boot from one control group all get the same one below it. Two at once would each
+# take the other's processes for their own services'.
+ONE_AT_A_TIME = pytest.mark.xdist_group("container")
 
 
 class Container:
