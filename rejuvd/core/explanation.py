@@ -86,14 +86,15 @@ def _provenance(turn: Turn, member: str) -> str:
         return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it counts as never failing"
     learned = turn.learned.get(settings.pool_of(member)) if settings.learns(member) else None
     lives, failures = (learned.lives, learned.failures) if learned else (0, 0)
-    evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}" if lives else "no lives"
+    evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}"
+    no_lives = "" if lives else "there are no lives to learn from yet"
     if model is None:
-        why = f"{evidence} so far cannot show ageing" if settings.learns(member) else "it learns none"
+        why = (no_lives or f"{evidence} so far cannot show ageing") if settings.learns(member) else "it learns none"
         return f"no model, so it counts as never failing; {why}"
     if learned and learned.model:
         pooled = f" of all that use the model {label}" if label else ""
         return f"learned from {evidence}{pooled}{', starting from its given laws' * bool(given)}: {_laws(model)}"
-    unmoved = f"; learning from {evidence} so far has not moved it" * settings.learns(member)
+    unmoved = ("; " + (no_lives or f"learning from {evidence} so far has not moved it")) * settings.learns(member)
     return f"the model {label} of the configuration, with {_laws(model)}{unmoved}"
 
 

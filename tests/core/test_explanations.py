@@ -72,7 +72,7 @@ def test_models_are_named_with_where_they_came_from():
     assert given == "a and b: the model m of the configuration, with shape 2 and scale 100d."
     assert learned.startswith("c: learned from 40 lives with 40 failures: shape ")
     assert none == [
-        "d: no model, so it counts as never failing; 0 lives with 0 failures so far cannot show ageing.",
+        "d: no model, so it counts as never failing; there are no lives to learn from yet.",
         "e: no model, so it counts as never failing; it learns none.",
     ]
 
