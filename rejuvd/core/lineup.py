@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages import Condition
 from rejuvd.core.state import ComponentState, Renewal
 from rejuvd.core.turn import Turn
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import Ruled, Spare, Tree, situation
 
 
@@ -36,7 +36,7 @@ def tree_of(turn: Turn, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -
     return Spare(given or as_lined_up(turn.settings, turn.components, tuple(map(str, tree.members))))
 
 
-_situation = lru_cache(maxsize=4096)(situation)
+_situation = remembered(4096)(situation)
 
 
 def in_order_of_failure(turn: Turn, names: Iterable[str]) -> tuple[str, ...]:

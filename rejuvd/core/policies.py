@@ -1,13 +1,14 @@
 """How long each policy lets a system run: from fresh, and from any other state."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import TypeAlias
 
 from rejuvd.config.quantities import YEAR
 from rejuvd.config.systems import Order, Policy, System
 from rejuvd.reliability import costs, staggered
 from rejuvd.reliability.lifetime import Member
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.solver import Solution, solve, structure
 from rejuvd.reliability.tree import Tree
 
@@ -32,7 +33,7 @@ def fixed_period(system: System, takes: Sequence[float]) -> float:
     return min(total / policy.overhead, NEVER)
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def fresh_period(policy: Policy, tree: Tree, fresh: Members) -> float:
     """Of a policy that rests on models, as are all below."""
     if policy.failure_costs:
@@ -42,7 +43,7 @@ def fresh_period(policy: Policy, tree: Tree, fresh: Members) -> float:
     return NEVER if after is None else after
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def staggered_period(policy: Policy, tree: Tree, fresh: Members, round_: tuple[str, ...]) -> float:
     together = fresh_period(policy, tree, fresh)
     if len(round_) < 2 or not 0 < together < NEVER:
@@ -68,12 +69,12 @@ def _solved(tree: Tree, members: Members, risk: float) -> tuple[Solution, float 
     return solve(tree, dict(members), risk, NEVER) if structure(tree).is_direct else _solved_once(tree, members, risk)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _solved_once(tree: Tree, members: Members, risk: float) -> tuple[Solution, float | None]:
     """A hard tree is fresh again after each rejuvenation."""
     return solve(tree, dict(members), risk, NEVER)
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def _cheapest(tree: Tree, fresh: Members, ratio: float) -> costs.Cheapest | None:
     return costs.cheapest_period(tree, dict(fresh), ratio, NEVER)

@@ -1,7 +1,6 @@
 """Everything that can stand between a component and its restart. It is asked before each step up to that restart."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import lru_cache
 from itertools import chain
 
 from rejuvd.config.quantities import DAY, counted, format_duration
@@ -12,9 +11,10 @@ from rejuvd.core.slot_rules import standstill
 from rejuvd.core.slots import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
 from rejuvd.core.turn import Turn
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import has_failed
 
-_has_failed = lru_cache(maxsize=1024)(has_failed)  # with shared spares it is a search, and is asked at every tick
+_has_failed = remembered()(has_failed)  # with shared spares it is a search, and is asked at every tick
 
 
 def is_down(turn: Turn, name: str) -> bool:

@@ -30,6 +30,7 @@ from rejuvd.host.actions import Actions
 from rejuvd.host.clock import Clock
 from rejuvd.host.commands import Runner
 from rejuvd.host.sampler import Sampler
+from rejuvd.reliability import memo
 
 log = logging.getLogger("rejuvd")
 
@@ -90,6 +91,7 @@ class Engine:
         """Starts to work by these settings."""
         with self._lock:
             before = self.state
+            memo.forget_all()
             self.membership.watch(settings)
             self._settings = settings
             self._sampler.watch({name: each for name, each in settings.local.items() if not each.is_only_queried})

@@ -7,10 +7,10 @@ gate holds. Where there are too many ways to try, and inside a member of another
 
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import takewhile
 
 from rejuvd.reliability.gates import AtLeast, Ruled, Spare, Tree, below, names, ruled, spare_gates
+from rejuvd.reliability.memo import remembered
 
 _MOST_STEPS = 5_000  # in the search through the ways
 _MOST_WORK = 20_000  # steps times gates, where gates want different spares and so the ways are seldom few
@@ -43,10 +43,10 @@ def _alone(tree: Tree) -> frozenset[str]:
     return frozenset(name for name, count in children_failed.items() if count >= needed)
 
 
-_names = lru_cache(maxsize=1024)(names)
+_names = remembered()(names)
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def _rivals(tree: Tree) -> Mapping[Spare, frozenset[Tree]]:
     """The gates that share members, with those members."""
     gates = list(spare_gates(tree))

@@ -6,12 +6,12 @@ by theirs. The remainder is independent of every other event, which leaves a sta
 """
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, TreeError, all_of, leaves, names, nodes
 from rejuvd.reliability.lifetime import Chance, Distribution, Erlang, Lifetime, Member, Standby, corners, distribution
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
 
@@ -60,7 +60,7 @@ class Recursions:
         return self.program(failed)
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def recursions_of(tree: Tree) -> Recursions | None:
     """None unless the tree is plain, and not too entangled."""
     try:

@@ -6,7 +6,7 @@ The code for those is loaded on first use, because the resident daemon leaves th
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from rejuvd.reliability.direct import Direct, Recursions, is_plain, recursions_o
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
 from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.weibull import Floats
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Structure:
         return self.recursions if self.recursions and self.recursions.suit(members) else None
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def structure(tree: Tree) -> Structure:
     return Structure(tree)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from rejuvd.reliability.caution import has_failed, single_points
@@ -21,6 +20,7 @@ from rejuvd.reliability.gates import (
     ruled,
     spare_gates,
 )
+from rejuvd.reliability.memo import remembered
 
 if TYPE_CHECKING:
     from rejuvd.reliability.dynamic.net import Net
@@ -61,7 +61,7 @@ def situation(tree: Tree, down: Sequence[str]) -> Situation:
     return Situation(bool(state[net.outputs[0]]), idle - fallen, fallen)
 
 
-@lru_cache(maxsize=1024)
+@remembered()
 def _net(tree: Tree) -> "Net":
     from rejuvd.reliability.dynamic.net import Net
 

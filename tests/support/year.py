@@ -13,7 +13,6 @@ import sys
 import threading
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from multiprocessing import get_context
 from queue import Empty, SimpleQueue
 
@@ -152,10 +151,6 @@ class Year:
 
 
 def _blocks():
-    """Without those of caches that have a bound, which take years to fill and would hide a slow leak."""
-    for each in gc.get_objects():
-        if type(each) is type(cache(int)) and each.cache_parameters()["maxsize"]:
-            each.cache_clear()
     sys._clear_type_cache()
     gc.collect()
     return sys.getallocatedblocks()

@@ -16,7 +16,7 @@ Static gates never fall when an input rises, so the ends of the modules' interva
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -29,6 +29,7 @@ from rejuvd.reliability.dynamic.transient import Outcomes, outcomes
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import AtLeast, Dependency, InOrder, Ruled, Spare, Tree, TreeError, names, nodes
 from rejuvd.reliability.lifetime import Certain, Member
+from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
 
@@ -185,7 +186,7 @@ def _like(gate: AtLeast, children: Sequence[Tree]) -> Tree:
     return children[0] if len(children) == 1 else AtLeast(1 if gate.count == 1 else len(children), tuple(children))
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def _program(tree: Tree) -> Program | None:
     try:
         return Program(tree, MOST_CONDITIONING)
@@ -193,18 +194,18 @@ def _program(tree: Tree) -> Program | None:
         return None
 
 
-@lru_cache(maxsize=128)
+@remembered(128)
 def _chain(module: _Module, horizon: float, most_states: int) -> Outcomes | None:
     chain = _explored(module, most_states)
     return outcomes(chain, horizon) if chain else None
 
 
-@lru_cache(maxsize=16)
+@remembered(16)
 def _explored(module: _Module, most_states: int) -> Chain | None:
     return chain_of(Net(module.outputs, module.dependencies, module.sequences), dict(module.members), most_states)
 
 
-@lru_cache(maxsize=128)
+@remembered(128)
 def _simulated(module: _Module, horizon: float, floor: float, effort: Effort) -> Simulated:
     root = Ruled(module.outputs[0], module.dependencies, module.sequences)
     return Simulated(root, dict(module.members), horizon, floor, effort.trials, effort.seed)
