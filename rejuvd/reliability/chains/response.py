@@ -17,7 +17,7 @@ from scipy.optimize import minimize_scalar
 from rejuvd.reliability.chains.elimination import check_band
 from rejuvd.reliability.chains.model import ChainError, Stage
 from rejuvd.reliability.chains.steady import LongRun
-from rejuvd.reliability.chains.transient import LARGE, MAX_TIME, MAX_WORK, Budget, Course, Stepper
+from rejuvd.reliability.chains.transient import LARGE, MAX_TIME, MAX_WORK, Budget, Stepper, Trajectory
 from rejuvd.reliability.weibull import Floats
 
 SETTLING_BAND = 0.02
@@ -71,20 +71,22 @@ def respond(
 class _Curve:
     """One measure over one stage."""
 
-    def __init__(self, course: Course, samples: tuple[Floats, Floats], stage: Stage, index: int, floor: float) -> None:
-        self._course, self._index, self.start = course, index, stage.start
+    def __init__(
+        self, trajectory: Trajectory, samples: tuple[Floats, Floats], stage: Stage, index: int, floor: float
+    ) -> None:
+        self._trajectory, self._index, self.start = trajectory, index, stage.start
         self._times, self._values = samples[0], samples[1][index]
         reward = stage.rewards[index]
-        self.first, self.last = float(reward @ course.first), float(reward @ course.last)
+        self.first, self.last = float(reward @ trajectory.first), float(reward @ trajectory.last)
         self._bounds = float(reward.min()), float(reward.max())
         self.floor = floor * float(np.abs(reward).max())
-        spread = float(np.abs(reward - self.last) @ course.last)
-        self.noise = _NOISE * min(spread, float(np.abs(reward) @ course.last)) + 1e-13 * abs(self.last) + self.floor
+        spread = float(np.abs(reward - self.last) @ trajectory.last)
+        self.noise = _NOISE * min(spread, float(np.abs(reward) @ trajectory.last)) + 1e-13 * abs(self.last) + self.floor
 
     def at(self, time: float) -> float:
-        if time <= 0 or time >= self._course.end:
+        if time <= 0 or time >= self._trajectory.end:
             return self.first if time <= 0 else self.last
-        return min(max(float(self._course.at(time)[self._index]), self._bounds[0]), self._bounds[1])
+        return min(max(float(self._trajectory.at(time)[self._index]), self._bounds[0]), self._bounds[1])
 
     def extremes(self, sign: int, end: Point) -> Iterator[Point]:
         """In order of time: the start, any turn that goes beyond both ends, and the end."""
@@ -101,7 +103,7 @@ class _Curve:
         return max(abs(point.value - final) for sign in (1, -1) for point in self.extremes(sign, Point(final, None)))
 
     def settling_time(self, final: float) -> float | None:
-        if self._course.end >= MAX_TIME:
+        if self._trajectory.end >= MAX_TIME:
             return None
         distance = self.distance(final)
         outside = np.flatnonzero(np.abs(self._values[:-1] - final) > SETTLING_BAND * distance)
@@ -135,12 +137,12 @@ class _Run:
             chances, lasts = stage.entered(chances), end - stage.start
             soonest = min([lasts, *(time - stage.start for time in times if time > stage.start)])
             limit = long_run(chances) if end == math.inf else None
-            course = Stepper(stage.rates, floor, budget).follow(chances, stage.rewards, lasts, soonest, limit)
-            if limit is not None and course.end < MAX_TIME:
-                course.last = limit
-            samples = course.sampled() if course.steps else (np.zeros(1), stage.rewards @ chances[:, None])
-            curves.append([_Curve(course, samples, stage, index, floor) for index in range(len(stage.rewards))])
-            chances = course.last
+            trajectory = Stepper(stage.rates, floor, budget).follow(chances, stage.rewards, lasts, soonest, limit)
+            if limit is not None and trajectory.end < MAX_TIME:
+                trajectory.last = limit
+            samples = trajectory.sampled() if trajectory.steps else (np.zeros(1), stage.rewards @ chances[:, None])
+            curves.append([_Curve(trajectory, samples, stage, index, floor) for index in range(len(stage.rewards))])
+            chances = trajectory.last
         assert limit is not None
         finals = (stages[-1].rewards @ limit).tolist()
         self.responses = [self._response(*each) for each in zip(zip(*curves, strict=True), finals, strict=True)]

@@ -1,4 +1,4 @@
-"""The course of `dp/dt = p Q`, by implicit steps that any stiffness leaves accurate.
+"""The trajectory of `dp/dt = p Q`, by implicit steps that any stiffness leaves accurate.
 
 With `P = (I - u Q)^-1`, one backward Euler step of length `u`, the Laguerre polynomials' generating function gives
 
@@ -55,7 +55,7 @@ class Budget:
 
 
 @dataclass(slots=True)
-class Course:
+class Trajectory:
     """Every measure over one stage, in time from its start."""
 
     first: Floats
@@ -90,24 +90,26 @@ class Stepper:
         self._fastest = float(self._exits.max())
         self._solver = lru_cache(2)(self._factorise)
 
-    def follow(self, chances: Floats, rewards: Floats, lasts: float, soonest: float, limit: Floats | None) -> Course:
+    def follow(
+        self, chances: Floats, rewards: Floats, lasts: float, soonest: float, limit: Floats | None
+    ) -> Trajectory:
         """For as long as it `lasts`, or until it is at its `limit`. No time before `soonest` needs all its digits."""
-        course = Course(chances, chances)
+        trajectory = Trajectory(chances, chances)
         weights = np.vstack([rewards, np.ones(len(chances))]).T
         lasts = min(lasts, MAX_TIME) if self._fastest else 0.0
         unit = min(max(soonest, _SHORTEST), 1 / (self._fastest or 1.0)) / _REACH
-        while course.end < lasts and not (limit is not None and self.has_settled(course.last, limit)):
-            span = min(_REACH * unit, lasts - course.end)
-            if (step := self._step(course.last, unit, span / unit)) is None:
+        while trajectory.end < lasts and not (limit is not None and self.has_settled(trajectory.last, limit)):
+            span = min(_REACH * unit, lasts - trajectory.end)
+            if (step := self._step(trajectory.last, unit, span / unit)) is None:
                 unit /= 2
                 continue
-            terms, course.last = step
-            course.starts.append(course.end)
-            course.steps.append((unit, terms @ weights))
-            course.end = course.end + span if span == _REACH * unit else lasts
-            if course.end < lasts:
+            terms, trajectory.last = step
+            trajectory.starts.append(trajectory.end)
+            trajectory.steps.append((unit, terms @ weights))
+            trajectory.end = trajectory.end + span if span == _REACH * unit else lasts
+            if trajectory.end < lasts:
                 unit *= next((growth for most, growth in _GROWTH if len(terms) <= most), 1.0)
-        return course
+        return trajectory
 
     def has_settled(self, chances: Floats, limit: Floats) -> bool:
         """The excess that is summed here can never grow again."""

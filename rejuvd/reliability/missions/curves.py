@@ -33,7 +33,7 @@ def knots_for(mission: Mission) -> Floats:
 
 
 @dataclass(frozen=True, slots=True)
-class Curve:
+class Prospects:
     """`values` and `slopes` are indexed by a step's start or end, by reward or survival, and by the step.
 
     So a curve may bend or jump at a knot.
@@ -44,16 +44,16 @@ class Curve:
     slopes: Floats
 
     @classmethod
-    def zero(cls, knots: Floats) -> "Curve":
+    def zero(cls, knots: Floats) -> "Prospects":
         return cls(knots[[0, -1]], np.zeros((2, 2, 1)), np.zeros((2, 2, 1)))
 
     def __call__(self, times: Floats) -> Floats:
         """A row of rewards and a row of survivals."""
         return self._at(times, ending=True)[0]
 
-    def on(self, knots: Floats) -> "Curve":
+    def on(self, knots: Floats) -> "Prospects":
         starts, ends = self._at(knots[:-1], ending=False), self._at(knots[1:], ending=True)
-        return Curve(knots, np.array([starts[0], ends[0]]), np.array([starts[1], ends[1]]))
+        return Prospects(knots, np.array([starts[0], ends[0]]), np.array([starts[1], ends[1]]))
 
     def _at(self, times: Floats, ending: bool) -> tuple[Floats, Floats]:
         step = self.knots[1:-1].searchsorted(times, side="left" if ending else "right")
@@ -70,7 +70,7 @@ class Curve:
         )
 
 
-def integrate(source: Curve, modules: int, survival: float) -> Curve:
+def integrate(source: Prospects, modules: int, survival: float) -> Prospects:
     """From no reward and this `survival`, when no time is left."""
     width = np.diff(source.knots)
     half, twelfth = width / 2, width * width / 12
@@ -85,4 +85,4 @@ def integrate(source: Curve, modules: int, survival: float) -> Curve:
         kept[reach:] = kept[reach:] * kept[:-reach]
         reach *= 2
     values = np.array([np.hstack([[[0.0], [survival]], ends[:, :-1]]), ends])
-    return Curve(source.knots, values, source.values - modules * values)
+    return Prospects(source.knots, values, source.values - modules * values)

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from rejuvd.reliability.missions.curves import HORIZON, Curve, integrate, knots_for
+from rejuvd.reliability.missions.curves import HORIZON, Prospects, integrate, knots_for
 from rejuvd.reliability.missions.hulls import Hull
 from rejuvd.reliability.missions.model import Configuration, Mission
 from rejuvd.reliability.missions.prize import SAFEST, least_prize, worth
@@ -103,9 +103,9 @@ def _until_a_failure(modules: int, rewards: Floats, times: Floats) -> Floats:
     return np.array(np.broadcast_arrays(-rewards * np.expm1(-modules * times) / modules, np.exp(-modules * times)))
 
 
-def _after_a_failure(hulls: Sequence[Hull], knots: Floats, prize: float) -> Curve:
+def _after_a_failure(hulls: Sequence[Hull], knots: Floats, prize: float) -> Prospects:
     """The two integrals, for all of the modules."""
-    later = Curve.zero(knots)
+    later = Prospects.zero(knots)
     for hull in hulls[:-1]:
         switches = Switches.none(0) if hull is hulls[0] else _best(hull, later, prize)
         later = later.on(np.union1d(knots, switches.times))
@@ -113,12 +113,12 @@ def _after_a_failure(hulls: Sequence[Hull], knots: Floats, prize: float) -> Curv
         rewards, harmless = hull.rewards[corners], hull.modules - hull.weights[corners]
         own = np.array([_until_a_failure(hull.modules, rewards, ends) for ends in (later.knots[:-1], later.knots[1:])])
         own_slopes = np.stack([rewards * own[:, 1], -hull.modules * own[:, 1]], axis=1)
-        held = Curve(later.knots, own + harmless * later.values, own_slopes + harmless * later.slopes)
+        held = Prospects(later.knots, own + harmless * later.values, own_slopes + harmless * later.slopes)
         later = integrate(held, hull.modules + 1, survival=0.0)
     return later
 
 
-def _best(hull: Hull, later: Curve, prize: float) -> Switches:
+def _best(hull: Hull, later: Prospects, prize: float) -> Switches:
     if prize == SAFEST:
         return Switches.none(len(hull.prices))
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rejuvd.reliability.missions.curves import HORIZON, Curve, integrate, knots_for
+from rejuvd.reliability.missions.curves import HORIZON, Prospects, integrate, knots_for
 from rejuvd.reliability.missions.hulls import Hull, hulls_of
 from rejuvd.reliability.missions.model import Configuration, Mission
 from rejuvd.reliability.missions.prize import SAFEST, least_prize, worth
@@ -30,7 +30,7 @@ _BENDS_FELT = 3  # a switch bends the curves of this many rows, and is smoother 
 class _Row(NamedTuple):
     switches: list[float]
     configurations: list[Configuration]
-    curve: Curve
+    curve: Prospects
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -98,12 +98,12 @@ def solve(mission: Mission, hulls: Sequence[Hull] | None = None) -> Strategy:
     return Strategy(mission, met, rows)
 
 
-def _survival_at_start(curve: Curve) -> float:
+def _survival_at_start(curve: Prospects) -> float:
     return float(curve(curve.knots[-1:])[1, 0])
 
 
-def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tuple[Switches, Curve]]:
-    curve = Curve.zero(knots)
+def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tuple[Switches, Prospects]]:
+    curve = Prospects.zero(knots)
     bends: deque[Floats] = deque(maxlen=_BENDS_FELT)
     for hull in hulls:
         # With the fewest modules any failure ends the mission, so caution buys nothing.
@@ -112,13 +112,13 @@ def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tupl
         below = curve.on(np.unique(np.concatenate([knots, *bends])))
         corners = switches.between(below.knots)
         harmless = hull.modules - hull.weights[corners]
-        source = Curve(below.knots, harmless * below.values, harmless * below.slopes)
+        source = Prospects(below.knots, harmless * below.values, harmless * below.slopes)
         source.values[:, 0] += hull.rewards[corners]
         curve = integrate(source, hull.modules, survival=1.0)
         yield switches, curve
 
 
-def _best(hull: Hull, below: Curve, prize: float) -> Switches:
+def _best(hull: Hull, below: Prospects, prize: float) -> Switches:
     if prize == SAFEST:
         return Switches.none(len(hull.prices))
     end = below.knots[-1]
