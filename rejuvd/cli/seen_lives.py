@@ -36,7 +36,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
             lives = list(stored_lives.evidence(connection, members))
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error
-    courses = courses_of(lives, {each: settings.startup_of(each) for each in members})
+    courses = list(courses_of(lives, {each: settings.startup_of(each) for each in members}))
     notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
     return courses, notes + _left_out(len(lives) - len(courses), "not seen past start-up")
 

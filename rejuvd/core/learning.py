@@ -1,7 +1,8 @@
 """From lives to a model. `lesson_from` is the slow part, which the daemon runs beside the tick; `learn` decides."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration
@@ -12,7 +13,7 @@ from rejuvd.core.messages import Lesson
 from rejuvd.core.state import Learned
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
-from rejuvd.reliability.pooling import Course, estimate
+from rejuvd.reliability.pooling import Course, PooledLives, estimate
 
 MOST_LIVES = 2_000  # of one pool, the latest
 _FAILURES_TO_ADOPT = 5
@@ -21,11 +22,10 @@ _TO_KEEP = 1.5
 _LEAST_MOVE = 0.05  # of a shape or a scale
 
 
-def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> list[Course]:
+def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Iterator[Course]:
     """A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one
     that was found old is evidence. It is cut off at its first reload, since what that removes is only stated.
     """
-    courses = []
     for each in lives:
         life, ended = each.life, min([each.ended, *each.life.reloads])
         watched_from = max(life.seen_from - life.started, startups[each.component])
@@ -33,11 +33,10 @@ def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> lis
             counted = [stretch for stretch in life.stretches if stretch.start <= ended]
             ends = [*(stretch.start for stretch in counted[1:]), ended]
             stretches = [(end - stretch.start, int(stretch.level)) for stretch, end in zip(counted, ends, strict=True)]
-            courses.append(Course(stretches, watched_from, each.ending is Ending.FAILURE and not life.reloads))
-    return courses
+            yield Course(stretches, watched_from, each.ending is Ending.FAILURE and not life.reloads)
 
 
-def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> list[Course]:
+def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> Iterator[Course]:
     return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
 
 
@@ -45,13 +44,13 @@ def lesson_from(
     settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
 ) -> Lesson:
     members = settings.pools[pool]
-    courses = [*own_courses(settings, pool, lives), *of_other_hosts]
+    pooled = PooledLives(chain(own_courses(settings, pool, lives), of_other_hosts))
     prior = settings.model_of(members[0])
     try:
-        found = estimate(courses, prior)
+        found = estimate(pooled, prior)
     except NotEnoughEvidenceError:
         found = None
-    return Lesson(pool, now, prior, len(courses), sum(course.failed for course in courses), found)
+    return Lesson(pool, now, prior, pooled.count, pooled.failures, found)
 
 
 def learn(turn: Turn, lesson: Lesson) -> None:

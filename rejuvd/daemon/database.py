@@ -85,6 +85,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
 def open_to_read(path: Path, *, thoroughly: bool = False) -> sqlite3.Connection:
     with _opening(path, "ro") as connection:
         _version(connection, path)
+        connection.execute("PRAGMA cache_size = -64")
         if thoroughly and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise damaged(path, " ".join(verdict.split()))
     return connection

@@ -5,6 +5,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from rejuvd.config.quantities import HOUR
@@ -28,7 +29,7 @@ class Learner:
         jobs: Jobs,
         state: Callable[[], State],
         stir: Callable[[], None],
-        of_others: Callable[[str | None, Sequence[Course]], Sequence[Course] | None],
+        of_others: Callable[[str | None, Iterable[Course]], Sequence[Course] | None],
     ) -> None:
         self._of_others = of_others
         self._path = path
@@ -66,11 +67,11 @@ class Learner:
             with closing(database.open_to_read(self._path)) as connection:
                 for pool in pools & settings.pools.keys():
                     locators = {name: settings.components[name].locator for name in settings.pools[pool]}
-                    lives = list(stored_lives.evidence(connection, locators, state.now))
+                    lives = partial(stored_lives.evidence, connection, locators, state.now)  # never all in memory
                     model = settings.components[settings.pools[pool][0]].model
-                    if (others := self._of_others(model, own_courses(settings, pool, lives))) is None:
+                    if (others := self._of_others(model, own_courses(settings, pool, lives()))) is None:
                         continue
-                    lesson = lesson_from(settings, pool, lives, state.now, others)
+                    lesson = lesson_from(settings, pool, lives(), state.now, others)
                     with self._lock:
                         self._lessons.append(lesson)
         except (RejuvdError, sqlite3.Error) as error:

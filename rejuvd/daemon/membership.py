@@ -1,7 +1,7 @@
 """The daemon's place in a fleet, if its settings give it one. Only then is the fleet's code loaded."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,7 +59,7 @@ class Membership:
         """Asked in the order's own thread, just before it is carried out."""
         return self.link.objection_to(order.component) if self.link and order.step in _TOUCHING else None
 
-    def lives_of_others(self, model: str | None, own: Sequence[Course]) -> Sequence[Course] | None:
+    def lives_of_others(self, model: str | None, own: Iterable[Course]) -> Sequence[Course] | None:
         """None while they are not known, since a lesson without them would drop what they have shown."""
         if (link := self.link) is None or model is None:
             return ()

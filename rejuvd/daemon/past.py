@@ -21,7 +21,6 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """Raises `RejuvdError`, also for what is read in the block."""
     with closing(database.open_to_read(path)) as connection:
         try:
-            connection.execute("PRAGMA cache_size = -64")
             yield connection
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error

@@ -47,20 +47,28 @@ def evidence(
     now = now or max(
         (json.loads(text)["now"] for (text,) in connection.execute("SELECT state FROM daemon")), default=0.0
     )
-    rows: list[tuple[int, str, float, str, float, str]] = []
+    latest: list[int] = []
     for name, locator in locators.items():
         states = connection.execute("SELECT state FROM components WHERE name = ?", [name])
         forgotten = max((json.loads(text).get("forgotten") or 0 for (text,) in states), default=0)
-        rows += connection.execute(
+        rows = connection.execute(
             """
-            SELECT id, identity, seen_from, component, coalesce(ended, :now), coalesce(ending, 'unseen') FROM lives
+            SELECT id FROM lives
             WHERE component = :name AND locator = :locator AND (ended IS NULL OR ended > :forgotten)
                 AND id > (SELECT coalesce(max(id), 0) FROM lives WHERE component = :name AND ending = 'removed')
             ORDER BY seen_from DESC LIMIT :most
             """,
-            {"name": name, "locator": locator, "forgotten": forgotten, "now": now, "most": MOST_LIVES},
+            {"name": name, "locator": locator, "forgotten": forgotten, "most": MOST_LIVES},
         )
-    for number, identity, seen_from, name, ended, ending in sorted(rows)[-MOST_LIVES:]:
+        latest = sorted([*latest, *(number for (number,) in rows)])[-MOST_LIVES:]
+    for number in latest:
+        identity, seen_from, name, ended, ending = connection.execute(
+            """
+            SELECT identity, seen_from, component, coalesce(ended, ?), coalesce(ending, 'unseen') FROM lives
+            WHERE id = ?
+            """,
+            [now, number],
+        ).fetchone()
         yield EndedLife(name, locators[name], _life(connection, number, identity, seen_from), ended, Ending(ending))
 
 

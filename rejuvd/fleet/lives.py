@@ -1,6 +1,7 @@
 """Lives of the models that hosts share. Each host stores its latest, and the more hosts there are, the fewer."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from rejuvd.config.quantities import HOUR
@@ -40,11 +41,11 @@ class LifePools:
     def watch(self, models: Collection[str]) -> None:
         self._pools = {model: self._pools.get(model) or _Pool() for model in models}
 
-    def exchange(self, model: str, own: Sequence[Course]) -> list[Course] | None:
+    def exchange(self, model: str, own: Iterable[Course]) -> list[Course] | None:
         """The other hosts' lives, or None until they have been read. A life that has only grown longer is no news."""
         if (pool := self._pools.get(model)) is None:
             return None
-        latest = map(condensed, own[-MOST_HOSTS:])
+        latest = deque(map(condensed, own), MOST_HOSTS)
         lives = Lives(
             tuple(
                 (tuple((round(time, 3), level) for time, level in parts), round(age, 3), failed)

@@ -9,7 +9,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import parse_duration
 from rejuvd.offline.files.lifetimes import Lifetimes
 from rejuvd.reliability.fitting import Fit, NotEnoughEvidenceError, Spans, fit, interval, require_failures, trend
-from rejuvd.reliability.pooling import Course, estimate
+from rejuvd.reliability.pooling import Course, PooledLives, estimate
 
 POOLED = "all"
 
@@ -57,7 +57,7 @@ def _at_level(courses: Sequence[Course], level: Level) -> Fit | str:
     failures = sum(each.failed and each.stretches[-1][1] == level for each in lives)
     try:
         require_failures(failures, len(lives))
-        found = estimate(courses, None)
+        found = estimate(PooledLives(courses), None)
     except NotEnoughEvidenceError as error:
         return str(error)
     law = found.laws[level]

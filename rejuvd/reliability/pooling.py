@@ -7,10 +7,10 @@ normal prior on its logarithm, and the estimate is the posterior's mode.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
+from itertools import islice, product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,8 +22,11 @@ _AROUND_A_PRIOR = np.array([0.5, 1.0, 0.5, 0.5, 0.5])  # standard deviations of 
 _WITHOUT_A_PRIOR = np.array([2.0, 5.0, 0.7, 0.7, 0.7])
 _STEEPEST = 20.0  # a few failures at one age do not show that all the next will come at exactly that age
 _PARTS = 4  # a life with many stretches is summed by level within this many parts
+_BATCH = 100  # lives that are worked on at once. What the daemon needs at its peak, it tends to keep
 _STEP = 1e-4
 _LEAST_EXPOSURE = 0.02  # of all the time, for a level to have a scale of its own where there is no prior
+
+_Row: TypeAlias = list[tuple[float, int, bool]]  # durations, each with its level and whether it was watched
 
 
 class Course(NamedTuple):
@@ -46,12 +49,26 @@ class Estimate:
         return math.log(max(law.shape for law in self.laws)) > deviations * self.shape_error
 
 
-def estimate(courses: Sequence[Course], prior: Sequence[Weibull] | None) -> Estimate:
+class PooledLives:
+    """Reads the lives once, and keeps a few numbers of each."""
+
+    def __init__(self, courses: Iterable[Course]) -> None:
+        rows = ((_row(course), course.failed) for course in courses)
+        self._batches = [_Batch(each) for each in iter(lambda: list(islice(rows, _BATCH)), [])]
+        self.count = sum(len(each.failed) for each in self._batches)
+        self.failures = sum(int(each.failed.sum()) for each in self._batches)
+        self.exposure: Floats = np.sum([each.exposure for each in self._batches], axis=0)
+
+    def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
+        return sum((each.log_likelihood(shapes, scales) for each in self._batches), np.zeros(len(shapes)))
+
+
+def estimate(lives: PooledLives, prior: Sequence[Weibull] | None) -> Estimate:
     """Raises `NotEnoughEvidenceError`."""
-    failures = sum(course.failed for course in courses)
-    require_failures(failures, len(courses))
-    lives = _Lives(courses)
-    start = prior or [Weibull(1.0, lives.exposure.sum() / failures)] * _LEVELS
+    require_failures(lives.failures, lives.count)
+    if not lives.exposure.sum() > 0:
+        raise NotEnoughEvidenceError("no life was watched for any time")
+    start = prior or [Weibull(1.0, lives.exposure.sum() / lives.failures)] * _LEVELS
     shapes, scales = np.array([(law.shape, law.scale) for law in start]).T
     spread = _AROUND_A_PRIOR if prior else _WITHOUT_A_PRIOR
 
@@ -85,18 +102,17 @@ def condensed(course: Course) -> Course:
     return course._replace(stretches=stretches) if len(stretches) < len(course.stretches) else course
 
 
-class _Lives:
+class _Batch:
     """Lives as rows of equal length, each ending in a stretch of no length at its last level."""
 
-    def __init__(self, courses: Sequence[Course]) -> None:
-        rows = [_row(course) for course in courses]
+    def __init__(self, lives: Sequence[tuple[_Row, bool]]) -> None:
+        rows = [row for row, _ in lives]
         longest = max(map(len, rows))
         table = np.array([row + [(0.0, row[-1][1], True)] * (longest - len(row)) for row in rows], dtype=float)
-        self._durations, self._levels, self._watched = table[..., 0].T, table[..., 1].T.astype(int), table[..., 2].T > 0
-        self._failed = np.array([course.failed for course in courses])
+        durations, levels, watched = table.T
+        self._durations, self._levels, self._watched = durations.copy(), levels.astype(np.int8), watched > 0
+        self.failed = np.array([failed for _, failed in lives])
         self.exposure = np.bincount(self._levels.ravel(), (self._durations * self._watched).ravel(), _LEVELS)
-        if not self.exposure.sum() > 0:
-            raise NotEnoughEvidenceError("no life was watched for any time")
 
     @np.errstate(all="ignore")
     def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
@@ -109,11 +125,11 @@ class _Lives:
             total -= np.where(watched, older**shape - age**shape, 0.0)
             age = older
         hazard = np.log(shape / scales[:, self._levels[-1]]) + (shape - 1) * np.log(age)
-        summed: Floats = (total + np.where(self._failed, hazard, 0.0)).sum(axis=1)
+        summed: Floats = (total + np.where(self.failed, hazard, 0.0)).sum(axis=1)
         return summed
 
 
-def _row(course: Course) -> list[tuple[float, int, bool]]:
+def _row(course: Course) -> _Row:
     """Where shapes are equal, the order of stretches does not matter, and summing them loses nothing."""
     length = sum(duration for duration, _ in course.stretches)
     parts = 1 if len({level for _, level in course.stretches}) == 1 else _PARTS

@@ -1,5 +1,21 @@
 """A rejuvenation daemon must not age. `make bench` has a busier year, and ten real minutes."""
 
+import json
+import sqlite3
+import threading
+import tracemalloc
+from contextlib import closing
+
+from rejuvd.config.loading import load
+from rejuvd.core.learning import MOST_LIVES
+from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.state import State
+from rejuvd.daemon import stored_lives
+from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.learner import Learner
+from rejuvd.daemon.store import Store
+from tests.support.tools import PATIENCE
+from tests.support.world import units
 from tests.support.year import live
 
 MIB = 1 << 20
@@ -16,3 +32,31 @@ def test_memory_descriptors_threads_and_the_database_level_off_in_a_year(tmp_pat
     assert late.threads <= early.threads + 2
     assert abs(late.rows - early.rows) < 20
     assert late.files - early.files < 1500 * (late.lives - early.lives)  # lives are kept
+
+
+def test_learning_from_years_of_restless_lives_takes_little_memory(tmp_path):
+    file = tmp_path / "rejuvd.yaml"
+    file.write_text(json.dumps({"models": {"m": {"learn": True}}, "components": units("a b c", "m")}))
+    settings, store = load(file), Store(tmp_path)
+    store.close()
+    with closing(sqlite3.connect(store.path)) as connection, connection:
+        for number in range(MOST_LIVES + 1000):
+            name, start = "abc"[number % 3], number * 1e6
+            life = Life(str(number), start, tuple(Stretch(start + 1e4 * n, n % 3) for n in range(10 + number % 20)))
+            ending = Ending.FAILURE if number >= MOST_LIVES or number < 1000 else Ending.REJUVENATION
+            ended = EndedLife(name, settings.components[name].locator, life, life.stretches[-1].start + 1e4, ending)
+            stored_lives.write_ended(connection, ended, None)
+    jobs, done = Jobs(), threading.Event()
+    learner = Learner(store.path, jobs, lambda: State(settings=settings, now=1e10), done.set, lambda *_: ())
+    tracemalloc.start()
+    try:
+        learner.review_all()
+        assert done.wait(PATIENCE)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        jobs.stop()
+    (lesson,) = learner.lessons()
+    assert (lesson.lives, lesson.failures) == (MOST_LIVES, 1000)  # the latest
+    assert lesson.estimate.ages(3)
+    assert peak < 2 * MIB  # all of them at once take seven times that

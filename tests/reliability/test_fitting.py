@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from rejuvd.reliability import Weibull
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, Spans, fit, trend
-from rejuvd.reliability.pooling import Course, estimate
+from rejuvd.reliability.pooling import Course, PooledLives, estimate
 
 
 def sample(seed, count=200):
@@ -101,15 +101,14 @@ def test_too_little_gives_no_number(durations, failed):
 def test_at_one_level_the_pooled_estimate_is_close_to_the_plain_fit(seed):
     durations, failed, *_ = sample(seed, 2000)
     plain = fit(durations, failed)
-    law = estimate([Course([(time, 1)], 0, bool(end)) for time, end in zip(durations, failed, strict=True)], None).laws[
-        1
-    ]
+    lives = PooledLives(Course([(time, 1)], 0, bool(end)) for time, end in zip(durations, failed, strict=True))
+    law = estimate(lives, None).laws[1]
     assert (law.shape, law.scale) == pytest.approx((plain.shape, plain.scale), rel=0.01)
 
 
 def test_the_likelihood_of_lives_that_cross_levels_follows_time_shifting():
     courses = [Course([(3, 0), (4, 2)], 0, True), Course([(5, 2), (2, 1)], 0, True), Course([(6, 1), (9, 0)], 0, False)]
-    found, slow = estimate(courses, [Weibull(1.2, 30), Weibull(2, 15), Weibull(3, 8)]), 0.0
+    found, slow = estimate(PooledLives(courses), [Weibull(1.2, 30), Weibull(2, 15), Weibull(3, 8)]), 0.0
     for course in courses:
         wear = 0.0
         for duration, level in course.stretches:
@@ -123,5 +122,5 @@ def test_the_luck_of_lives_that_were_found_old_is_no_evidence():
     chance = np.random.default_rng(2)
     lives, found_at = 10 * chance.weibull(2, 4000), chance.uniform(0, 15, 4000)
     courses = [Course([(life, 1)], age, True) for life, age in zip(lives, found_at, strict=True) if life > age]
-    law = estimate(courses, None).laws[1]
+    law = estimate(PooledLives(courses), None).laws[1]
     assert (law.shape, law.scale) == pytest.approx((2, 10), rel=0.05)
