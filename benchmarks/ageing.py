@@ -25,7 +25,7 @@ def report(readings):
         )
     early, late = readings[len(readings) // 2 - 1][1], readings[-1][1]
     level = (
-        late.resident - early.resident < MIB
+        late.resident - early.resident < MIB / 2
         and late.descriptors <= early.descriptors + 3
         and late.threads <= early.threads + 2
         and late.rows - early.rows < 0.001 * early.rows
@@ -42,7 +42,7 @@ def a_year():
     assert not errors, errors
     print(f"  {sum(n for what, n in happened.items() if what != 'crashes')} restarts, {happened['crashes']} crashes")
     report([(f"quarter {number}", each) for number, (each, _) in enumerate(quarters, 1)])
-    print(f"  Python's blocks outside bounded caches: {', '.join(f'{blocks:,}' for _, blocks in quarters)}")
+    print(f"  Python's blocks: {', '.join(f'{blocks:,}' for _, blocks in quarters)}")
 
 
 def real_minutes():
