@@ -74,6 +74,7 @@ def evidence(
 
 def _life(connection: sqlite3.Connection, number: int, identity: str, seen_from: float) -> Life:
     rows = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
-    if not (stretches := tuple(Stretch(start, Level(level), kept=kept) for start, level, kept in rows)):
+    # Through a list: CPython keeps up to 2,000 tuples of each small size that were made from generators, some MiB.
+    if not (stretches := [Stretch(start, Level(level), kept=kept) for start, level, kept in rows]):
         raise LookupError(identity)
-    return Life(identity, seen_from, stretches)
+    return Life(identity, seen_from, tuple(stretches))

@@ -46,9 +46,9 @@ class LifePools:
         if (pool := self._pools.get(model)) is None:
             return None
         latest = deque(map(condensed, own), MOST_HOSTS)
-        lives = Lives(
+        lives = Lives(  # through lists, since CPython hoards the small tuples that generators make
             tuple(
-                (tuple((round(time, 3), level) for time, level in parts), round(age, 3), failed)
+                (tuple([(round(time, 3), level) for time, level in parts]), round(age, 3), failed)
                 for parts, age, failed in latest
             )
         )

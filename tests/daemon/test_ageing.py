@@ -1,10 +1,14 @@
 """A rejuvenation daemon must not age. `make bench` has a busier year, and ten real minutes."""
 
+import gc
 import json
 import sqlite3
+import sys
 import threading
 import tracemalloc
 from contextlib import closing
+
+import pytest
 
 from rejuvd.config.loading import load
 from rejuvd.core.learning import MOST_LIVES
@@ -34,7 +38,8 @@ def test_memory_descriptors_threads_and_the_database_level_off_in_a_year(tmp_pat
     assert late.files - early.files < 1500 * (late.lives - early.lives)  # lives are kept
 
 
-def test_learning_from_years_of_restless_lives_takes_little_memory(tmp_path):
+@pytest.fixture
+def restless_years(tmp_path):
     file = tmp_path / "rejuvd.yaml"
     file.write_text(json.dumps({"models": {"m": {"learn": True}}, "components": units("a b c", "m")}))
     settings, store = load(file), Store(tmp_path)
@@ -46,8 +51,13 @@ def test_learning_from_years_of_restless_lives_takes_little_memory(tmp_path):
             ending = Ending.FAILURE if number >= MOST_LIVES or number < 1000 else Ending.REJUVENATION
             ended = EndedLife(name, settings.components[name].locator, life, life.stretches[-1].start + 1e4, ending)
             stored_lives.write_ended(connection, ended, None)
+    return settings, store.path
+
+
+def test_learning_from_years_of_restless_lives_takes_little_memory(restless_years):
+    settings, path = restless_years
     jobs, done = Jobs(), threading.Event()
-    learner = Learner(store.path, jobs, lambda: State(settings=settings, now=1e10), done.set, lambda *_: ())
+    learner = Learner(path, jobs, lambda: State(settings=settings, now=1e10), done.set, lambda *_: ())
     tracemalloc.start()
     try:
         learner.review_all()
@@ -60,3 +70,15 @@ def test_learning_from_years_of_restless_lives_takes_little_memory(tmp_path):
     assert (lesson.lives, lesson.failures) == (MOST_LIVES, 1000)  # the latest
     assert lesson.estimate.ages(3)
     assert peak < 2 * MIB  # all of them at once take seven times that
+
+
+def test_reading_lives_leaves_nothing_for_a_full_collection(restless_years):
+    """One may never come in a daemon at rest."""
+    settings, path = restless_years
+    locators = {name: each.locator for name, each in settings.components.items()}
+    with closing(sqlite3.connect(path)) as connection:
+        gc.collect()
+        before = sys.getallocatedblocks()
+        read = sum(1 for _ in stored_lives.evidence(connection, locators, 1e10))
+        assert sys.getallocatedblocks() - before < 500
+    assert read == MOST_LIVES
