@@ -31,7 +31,8 @@ class Container:
         for name in ("etc/os-release", "usr/lib/os-release", "etc/passwd", "etc/group"):
             shutil.copy(f"/{name}", self.root / name)
         self._command = [
-            *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit", "--console=passive"),
+            *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit"),
+            "--console=read-only",  # with nobody to read it, systemd blocks for good once a slow job has filled it
             f"--machine=rejuvd-test-{os.getpid()}",  # two at once must not share a name
             *(f"--bind-ro={each}" for each in {"/usr", sys.base_prefix}),
             *(f"--bind-ro={ROOT}:/checkout", "--tmpfs=/run/small:size=4M"),
@@ -45,7 +46,9 @@ class Container:
         eventually(lambda: self.sh("systemctl is-active basic.target", check=False) == "active")
 
     def await_reboot(self):
-        """Under --keep-unit, nspawn exits with 133 and leaves the next boot to its caller."""
+        """Under --keep-unit, nspawn exits with 133 and leaves the next boot to its caller. With cgroup v1, systemd in a
+        container can miss the end of a process that it killed, and then waits for the unit's whole stop time-out.
+        """
         assert self._nspawn.wait(100) == 133
         self.boot()
 
