@@ -21,16 +21,17 @@ def report(readings):
     for when, each in readings:
         print(
             f"  {when:>10}: {each.resident / MIB:.1f} MiB, {each.descriptors} descriptors, {each.threads} threads,"
-            f" {each.files / MIB:.2f} MiB on disk with {each.lives} lives and {each.rows} other rows"
+            f" {each.stored / MIB:.2f} MiB stored with {each.lives} lives and {each.rows} other rows"
         )
     early, late = readings[len(readings) // 2 - 1][1], readings[-1][1]
     level = (
         late.resident - early.resident < MIB / 2
         and late.descriptors <= early.descriptors + 3
         and late.threads <= early.threads + 2
+        and late.held_back == 0
         and late.rows - early.rows < 0.001 * early.rows
     )
-    each = (late.files - early.files) / (late.lives - early.lives)
+    each = (late.stored - early.stored) / (late.lives - early.lives)
     print(f"  second half: {(late.resident - early.resident) / MIB:+.2f} MiB, {each:.0f} B of disk for each new life")
     print(" ", verdict(level, "levelling off"))
 
@@ -66,7 +67,9 @@ def real_minutes():
                     rig.ask("explain", system="web")
                 time.sleep(0.2)
             looks = [(time.sleep(0.1), vitals(rig.daemon.pid, rig.state))[1] for _ in range(10)]
-            at_rest = {key: min(getattr(each, key) for each in looks) for key in ("descriptors", "threads")}
+            at_rest = {
+                key: min(getattr(each, key) for each in looks) for key in ("descriptors", "threads", "held_back")
+            }
             readings.append((f"minute {minute}", looks[-1]._replace(**at_rest)))
         print(
             f"  {sum(map(rig.restarts, components))} restarts, {number // 10} reloads, {number * len(ROUTES)} requests"

@@ -75,6 +75,8 @@ def open_to_write(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA synchronous = FULL")  # a step must be on the disk before it is taken
         connection.execute("PRAGMA cache_size = -256")
         connection.execute("PRAGMA wal_autocheckpoint = 200")
+        # The log grows for as long as a reader holds it back, and would otherwise keep that size.
+        connection.execute("PRAGMA journal_size_limit = 1048576")
         for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
             marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number};"
             connection.executescript(f"BEGIN IMMEDIATE; {script} {marks} COMMIT;")

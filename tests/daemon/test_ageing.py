@@ -35,7 +35,8 @@ def test_memory_descriptors_threads_and_the_database_level_off_in_a_year(tmp_pat
     assert late.descriptors <= early.descriptors + 2  # SQLite keeps those of closed readers for the next
     assert late.threads <= early.threads + 2
     assert abs(late.rows - early.rows) < 20
-    assert late.files - early.files < 1500 * (late.lives - early.lives)  # lives are kept
+    assert late.stored - early.stored < 1000 * (late.lives - early.lives)  # lives are kept
+    assert late.held_back == 0
 
 
 @pytest.fixture

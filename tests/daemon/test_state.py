@@ -117,6 +117,22 @@ def test_the_history_is_bounded(tmp_path, monkeypatch):
         assert connection.execute("SELECT count(*) FROM history").fetchone() == (5,)
 
 
+def test_the_log_that_a_slow_reader_made_grow_shrinks_again(tmp_path):
+    world, log = World(units("web")), tmp_path / "state.db-wal"
+    with closing(Store(tmp_path)) as kept:
+        with closing(sqlite3.connect(kept.path)) as backup:
+            backup.execute("BEGIN")
+            backup.execute("SELECT count(*) FROM history").fetchall()
+            for _ in range(40):
+                kept.save(world.state, 0.0, world.events[:1] * 2000, [])
+            assert log.stat().st_size > 2 << 20
+        for _ in range(2):  # one empties the log, and the next begins it anew
+            kept.save(world.state, 0.0, world.events[:1], [])
+        assert log.stat().st_size <= 1 << 20
+    with closing(sqlite3.connect(kept.path)) as connection:
+        assert connection.execute("SELECT count(*) FROM history").fetchone() == (80_002,)
+
+
 def test_a_migration_that_fails_changes_nothing(tmp_path, monkeypatch):
     Store(tmp_path).close()
     released = database.MIGRATIONS

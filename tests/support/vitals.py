@@ -15,7 +15,8 @@ class Vitals(NamedTuple):
     resident: int
     descriptors: int
     threads: int
-    files: int  # the bytes of the state folder
+    stored: int  # the bytes of the database and of any other file in the state folder, but not of SQLite's log
+    held_back: int  # the pages of that log that a reader keeps out of the database
     rows: int  # of the tables that are bounded
     lives: int
 
@@ -26,8 +27,11 @@ def vitals(pid, folder):
     with closing(sqlite3.connect(folder / "state.db")) as connection:
         tables = [name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
         rows = {name: connection.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in tables}
-    files = sum(each.stat().st_size for each in folder.rglob("*") if each.is_file())
-    return Vitals(*held, files, sum(count for name, count in rows.items() if name not in KEPT), rows["lives"])
+        _, logged, moved = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+    # The log's size says only how long some reader overlapped the writer, which is up to the scheduler.
+    files = [each for each in folder.rglob("*") if each.is_file() and not each.name.endswith(("-wal", "-shm"))]
+    bounded = sum(count for name, count in rows.items() if name not in KEPT)
+    return Vitals(*held, sum(each.stat().st_size for each in files), logged - moved, bounded, rows["lives"])
 
 
 def fill_history(folder):
