@@ -57,15 +57,19 @@ class Host:
         return {name: self._sighting(name, sample) for name in self._started}
 
     def _sighting(self, name, sample):
+        """Only a sample draws random numbers, since how often the daemon looks in between is up to its threads."""
         crashes = ()
         if sample and name.startswith("frail") and self.time - self._started[name] > self._random.gauss(9, 1.5) * DAY:
             self._started[name], crashes = self.time, ("it crashed",)
             self.counts["crashes"] += 1
         started = self._started[name]
+        usage = self._usage(name) if sample else None
+        return Sighting(Condition.UP, f"{name} {started}", started, usage, crashes=crashes)
+
+    def _usage(self, name):
         cpu = 0.5 + 0.45 * math.sin(2 * math.pi * self.time / DAY / (7 if name.startswith("db") else 1))
-        memory = self._random.gauss(0.2, 0.002) + name.startswith("leaky") * (self.time - started) / (6 * DAY)
-        usage = Usage(cpu, memory * GIB, 0.0, GIB, 20, 1024)
-        return Sighting(Condition.UP, f"{name} {started}", started, usage if sample else None, crashes=crashes)
+        leaked = name.startswith("leaky") * (self.time - self._started[name]) / (6 * DAY)
+        return Usage(cpu, (self._random.gauss(0.2, 0.002) + leaked) * GIB, 0.0, GIB, 20, 1024)
 
     def carry_out(self, order, settings, _):
         if order.step is Step.RESTART:
@@ -108,6 +112,7 @@ class Year:
         """The vitals at the end of each, and the blocks that Python holds."""
         for week in range(1, 53):
             self._engine.apply(self._settings(week), Kind.CONFIGURATION, "reloaded")
+            self._let_it_learn()
             for _ in range(7):
                 self._day()
                 generate_latest(self._registry)
@@ -134,13 +139,16 @@ class Year:
             self._step(sample=True)
 
     def _step(self, sample=False):
-        """Time stands still while a thread has an order, as if each step took a second."""
+        """Time stands still while a thread has an order, as if each step took a second, and while one learns."""
         self._forget_stirs()
+        happened = self.host.counts.total()
         self._engine.step(sample=sample)
         while any(each.token for each in self._engine.state.renewals.values()):
             self._stirs.get(timeout=PATIENCE)
             self.host.time += 1
             self._engine.step()
+        if self.host.counts.total() > happened:
+            self._let_it_learn()
 
     def _forget_stirs(self):
         try:
