@@ -29,7 +29,7 @@ class Session:
     def __init__(
         self, etcd: Etcd, keys: Keys, host: str, instance: str, length: float, now: Callable[[], float]
     ) -> None:
-        """`instance` is the same for a daemon that has been restarted, and for no other."""
+        """`instance` is the same for a daemon that has been restarted within one boot, and for no other."""
         self.lease = 0
         self.valid_until = 0.0
         self.wary_until = 0.0  # after etcd has lost its keys, and so perhaps those of other hosts
@@ -60,7 +60,10 @@ class Session:
         if entry is None or not self.lease or entry.lease != self.lease:
             self._predecessor, self.lease = (entry.lease if entry else 0) or self.lease, 0
             if entry and entry.lease and not self._is_ours(entry):
-                raise FleetError(f"another daemon is in the fleet as {self._host}; give each its own fleet.host")
+                raise FleetError(
+                    f"another daemon is in the fleet as {self._host}, or this host was before a reboot;"
+                    " if that outlasts fleet.lease, give each its own fleet.host"
+                )
             own = keys_of(self._etcd, self._keys, self._host)
             if self._has_written and self._keys.of(Area.HOST, ALL, self._host) not in own:
                 self.wary_until = self._now() + self._length

@@ -262,6 +262,16 @@ def test_a_second_daemon_under_one_name_is_refused_and_a_restarted_one_is_not(ho
     assert "another daemon" not in a.log()
 
 
+def test_a_daemon_waits_out_the_lease_that_a_dead_one_left_under_its_name(hosts):
+    """As after a reboot."""
+    a, b = pair(hosts)
+    b.stop()
+    b.start("--host", "a")
+    eventually(lambda: "or this host was before a reboot" in (b.status()["fleet"]["error"] or ""))
+    a.stop(signal.SIGKILL)
+    eventually(lambda: not b.status()["fleet"]["error"])
+
+
 def test_a_host_joins_and_leaves_a_fleet_by_a_reload_but_not_with_a_slot(hosts):
     hosts.with_etcd().replica("a")
     a = hosts["a"]
