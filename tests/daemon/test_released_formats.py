@@ -1,7 +1,9 @@
 """What a release stored opens whole. Each file under released/ is a dump of a state file that the release wrote."""
 
+import json
 import sqlite3
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -10,8 +12,12 @@ from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.core import report
 from rejuvd.core.decide import decide
+from rejuvd.core.fleet_messages import News
 from rejuvd.core.messages import Condition, Observation, Sighting, Step
+from rejuvd.core.mission_report import mission_report
+from rejuvd.daemon import past, stored_lives
 from rejuvd.daemon.store import Store
+from tests.daemon.released import every_field
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -22,10 +28,31 @@ def rows(path):
         return {name: connection.execute(f"SELECT * FROM {name}").fetchall() for name in tables}
 
 
+def restore(dump, folder):
+    folder.mkdir(exist_ok=True)
+    with closing(sqlite3.connect(folder / "state.db")) as connection:
+        connection.executescript((RELEASED / dump).read_text())
+    return folder / "state.db"
+
+
+def records(path):
+    """Returns the rows that hold the state, by table and in order, with their JSON parsed."""
+    tables = rows(path)
+    found = {
+        name: [(*key, json.loads(text)) for *key, text in sorted(tables[name])]
+        for name in ("daemon", "components", "systems", "renewals", "learned", "missions", "leaks")
+    }
+    return found | {"tiers": sorted(tables["tiers"])}
+
+
+def flattened(value, path=()):
+    if not isinstance(value, dict):
+        return {path: value}
+    return {key: leaf for name, inner in value.items() for key, leaf in flattened(inner, (*path, name)).items()}
+
+
 def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "state.db")) as connection:
-        connection.executescript((RELEASED / "format-1.sql").read_text())
-    before = rows(tmp_path / "state.db")
+    before = rows(restore("format-1.sql", tmp_path))
     with closing(Store(tmp_path)) as store:
         saved = store.saved
     assert all(before.values())
@@ -43,3 +70,51 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     assert state.tracks["leaky"]["memory"].leak.trend.rate == pytest.approx(1.4e6 / 60)
     assert (list(state.pauses), state.learned["component m1"].lives) == (["old"], 3)
     assert state.missions["job"].in_force == saved.missions["job"].in_force is not None
+
+
+def test_every_field_of_format_2_loads_with_the_value_that_it_was_saved_with(tmp_path):
+    path = restore("format-2-every-field.sql", tmp_path)
+    with closing(Store(tmp_path)) as store:
+        saved, offset = store.saved, store.offset
+    assert (saved, offset) == (every_field.STATE, every_field.OFFSET)
+    assert asdict(saved.missions["job"]) == asdict(every_field.MISSION)  # `==` leaves one field of an assignment out
+    with past.reading(path) as connection:
+        assert past.recent_events(connection, lambda _: True, 10) == every_field.EVENTS
+        assert past.ended_lives(connection, "full", "unit full.service", 10) == every_field.ENDED
+        evidence = stored_lives.evidence(connection, {"full": "unit full.service"})
+        assert [(life.life.identity, life.ended) for life in evidence] == [("life 1", 43.5)]  # life 0 was forgotten
+
+
+@pytest.mark.parametrize("dump", ["format-2.sql", "format-2-every-field.sql"])
+def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
+    released = restore(dump, tmp_path / "old")
+    before = records(released)
+    with closing(Store(tmp_path / "old")) as old, closing(Store(tmp_path / "new")) as new:
+        new.save(old.saved, old.offset, [], [], always=True)
+    assert all(before.values())
+    assert records(released) == before
+    assert records(new.path) == before
+
+
+def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
+    restore("format-2.sql", tmp_path)
+    with closing(Store(tmp_path)) as store:
+        saved = store.saved
+    settings = load(RELEASED / "format-2.yaml").on_host("a")
+    seen = {name: Sighting(Condition.UP, saved.components[name].life.identity) for name in settings.local}
+    decision = decide(settings, saved, Observation(saved.now, seen, saved.skew, saved.boot, news=News("not asked yet")))
+    state = decision.state
+    orders = [(order.component, order.step, order.undo) for order in decision.orders]
+    assert (orders, decision.ended) == ([("sick", Step.HALTED, None), ("web", Step.RESTORE, "note")], [])
+
+    status = {
+        "systems": {name: report.system_report(settings, state, name, state.now) for name in settings.systems},
+        "components": {name: report.component_report(settings, state, name, state.now) for name in settings.components},
+        "missions": {name: mission_report(settings, state, name, state.now) for name in settings.missions},
+    }
+    found = flattened(json.loads(json.dumps(status)))
+    for path, value in flattened(json.loads((RELEASED / "format-2.status.json").read_text())).items():
+        if isinstance(value, float):
+            assert found[path] == pytest.approx(value), path
+        elif path[-1] not in ("reason", "detail"):  # sentences for people may change
+            assert found[path] == value, path

@@ -1,0 +1,113 @@
+"""What every-field.json must be read as. Its names follow the code, and its values must never change."""
+
+from rejuvd.config.models import Level
+from rejuvd.core.fleet_messages import Member, Prospect, Round, Share
+from rejuvd.core.messages import Condition, Step
+from rejuvd.core.state import Cause, Standing
+from rejuvd.fleet.records import Beacon, HostRecord, Lives, Note, Pace, Pause, Presence, SlotRecord
+
+MEMBER = Member(
+    condition=Condition.FAILED,
+    detail="a detail",
+    refusal="a refusal",
+    known=Condition.STOPPED,
+    life="a life",
+    stretches=((1.5, Level.LOW, 0.125, 0.75), (2.5, Level.HIGH, 0.25, 0.5)),
+    level=Level.HIGH,
+    standing=Standing.TREATED,
+    spare=True,
+    model=((1.1, 100.0), (2.2, 200.0), (3.3, 300.0)),
+    restartable=True,
+    took=3.5,
+    fell=4.5,
+    step=Step.HEALTH,
+    drained=True,
+    unproven="not checked yet",
+)
+SHARE = Share(
+    definition="a digest",
+    epoch="an epoch",
+    members={
+        "full": MEMBER,
+        "spare": Member(Condition.UP, spare=True),
+        "restartable": Member(Condition.UP, restartable=True),
+        "drained": Member(Condition.UP, drained=True),
+    },
+    origin=5.5,
+    rounds=6,
+    round=Round(
+        cause=Cause.OPERATOR,
+        reason="its reason",
+        members=("members",),
+        waiting=("waiting",),
+        done=("done",),
+        light=("light",),
+        nominal=7.5,
+        outside_windows=True,
+    ),
+    cap=8.5,
+    unrenewed=("unrenewed",),
+    turned=9.5,
+    nominal=10.5,
+    waiting="what it waits for",
+    yields_to="another",
+)
+SUMMARY = Prospect(deadline=11.5, start=12.5, alerts=("overdue",), waiting="what it waits for")
+
+# Each is under its name in every-field.json. Of a bare one, only what cannot be left out is written.
+RECORDS = {
+    "note": Note(text="a text"),
+    "presence": Presence(instance="an instance"),
+    "host": HostRecord(systems={"web": SUMMARY}, groups={"app": 13}, dry_run=True, ahead=14),
+    "slot": SlotRecord(members=("web", "worker"), limit=15, failure="a failure"),
+    "pace": Pace(seconds=16.5),
+    "pause": Pause(until=17.5, by="a host"),
+    "beacon": Beacon(epoch="an epoch", time=18.5, term=19),
+    "lives": Lives(courses=((((20.5, 0), (21.5, 2)), 22.5, True), (((23.5, 1),), 24.5, False))),
+    "share": SHARE,
+    "bare note": Note(text=""),
+    "bare host": HostRecord(systems={}, groups={}, dry_run=False, ahead=0),
+    "host with a bare system": HostRecord(systems={"web": Prospect(None, None, alerts=(), waiting=None)}),
+    "bare slot": SlotRecord(members=("web",), limit=1, failure=None),
+    "bare pause": Pause(until=None, by=""),
+    "bare share": Share(
+        "a digest",
+        "an epoch",
+        {},
+        0.5,
+        rounds=0,
+        round=None,
+        cap=None,
+        unrenewed=(),
+        turned=None,
+        nominal=None,
+        waiting=None,
+        yields_to=None,
+    ),
+    "share with a bare member and round": Share(
+        "a digest",
+        "an epoch",
+        {
+            "web": Member(
+                Condition.UP,
+                detail="",
+                refusal="",
+                known=None,
+                life=None,
+                stretches=(),
+                level=Level.MED,
+                standing=None,
+                spare=False,
+                model=None,
+                restartable=False,
+                took=0.0,
+                fell=0.0,
+                step=None,
+                drained=False,
+                unproven="",
+            )
+        },
+        0.5,
+        round=Round(Cause.DEADLINE, "", (), (), done=(), light=(), nominal=None, outside_windows=False),
+    ),
+}
