@@ -1,9 +1,14 @@
+import re
+import shlex
 import shutil
+import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 import pytest
 
+from rejuvd.cli.main import main
 from tests.support.hosts import Hosts
 from tests.support.rig import Rig
 
@@ -32,3 +37,32 @@ def hosts():
     shutil.rmtree(folder, ignore_errors=True)
     assert "Traceback" not in log
     assert "internal error" not in log.lower()
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """In a folder of its own. Returns the exit code, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # `main` would set it for the tests that follow
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["rejuvd", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def example(run, tmp_path):
+    """Writes the files that a command's help shows, and returns its last example."""
+
+    def written(command):
+        text = run(f"{command} --help")[1].partition("Example:")[2]
+        lines, *files = re.split(r"\n *(?:where|and) ([\w.]+)(?:,.*,)? holds:\n", text)
+        for name, content in zip(files[::2], files[1::2], strict=True):
+            (tmp_path / name).write_text(textwrap.dedent(content).strip() + "\n")
+        return lines.replace("\\\n", " ").split("rejuvd ")[-1].strip()
+
+    return written

@@ -1,14 +1,8 @@
 import json
-import re
-import shlex
-import sys
-import textwrap
 from typing import NamedTuple
 
 import pytest
 from matplotlib.figure import Figure
-
-from rejuvd.cli.main import main
 
 
 class Drawn(NamedTuple):
@@ -43,35 +37,6 @@ class Drawn(NamedTuple):
 
     def texts(self, panel=0):
         return [text.get_text() for text in self.figure.axes[panel].texts]
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    """In a folder of its own. Returns the exit code, the output and the errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # `main` would set it for the tests that follow
-
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["rejuvd", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return command
-
-
-@pytest.fixture
-def example(run, tmp_path):
-    """Writes the files that a command's help shows, and returns its last example."""
-
-    def written(command):
-        text = run(f"{command} --help")[1].partition("Example:")[2]
-        lines, *files = re.split(r"\n *(?:where|and) ([\w.]+)(?:,.*,)? holds:\n", text)
-        for name, content in zip(files[::2], files[1::2], strict=True):
-            (tmp_path / name).write_text(textwrap.dedent(content).strip() + "\n")
-        return lines.replace("\\\n", " ").split("rejuvd ")[-1].strip()
-
-    return written
 
 
 @pytest.fixture
