@@ -1,4 +1,4 @@
-"""Everything that the core remembers. The store keeps these fields by name, so changing one needs a migration."""
+"""Everything that the core remembers. `daemon/records.py` has the names under which it is stored."""
 
 import math
 from collections.abc import Mapping

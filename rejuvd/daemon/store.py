@@ -6,18 +6,19 @@ import sqlite3
 from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
-
 from rejuvd.config.paths import DATABASE
+from rejuvd.config.printable import printable
 from rejuvd.core.lives import EndedLife, Life
 from rejuvd.core.messages import Event
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
-from rejuvd.daemon import database, stored_lives, stored_tiers
+from rejuvd.daemon import database, records, stored_lives, stored_tiers
+from rejuvd.daemon.records import DaemonRecord
 from rejuvd.errors import RejuvdError
+from rejuvd.record_format import RecordError
 
 MAX_HISTORY = 100_000
 _MOST_UNSAVED_EVENTS = 10_000
@@ -26,23 +27,12 @@ _LONGEST_BETWEEN_TIERS = 300.0
 _HEARTBEAT = 60.0  # how well the end of a life is known when the host loses power
 
 
-@dataclass(frozen=True, slots=True)
-class _Daemon:
-    boot: str = ""
-    offset: float = 0.0
-    now: float = 0.0
-    skew: float = 0.0
-    pauses: Mapping[str, float | None] = field(default_factory=dict)
-    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)
-
-
-_DAEMON = TypeAdapter(_Daemon)
-_TABLES: dict[str, TypeAdapter[Any]] = {
-    "components": TypeAdapter(ComponentState),
-    "systems": TypeAdapter(SystemState),
-    "renewals": TypeAdapter(Renewal),
-    "learned": TypeAdapter(Learned),
-    "missions": TypeAdapter(MissionState),
+_TABLES: dict[str, type] = {  # each has the name of its attribute of `State`
+    "components": ComponentState,
+    "systems": SystemState,
+    "renewals": Renewal,
+    "learned": Learned,
+    "missions": MissionState,
 }
 
 
@@ -71,35 +61,37 @@ class Store:
             self._connection.close()
         os.close(self._lock)
 
-    def _load(self) -> tuple[_Daemon, State]:
+    def _load(self) -> tuple[DaemonRecord, State]:
         try:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
-            daemon = _DAEMON.validate_json(row[0]) if row else _Daemon()
+            daemon = records.decode(DaemonRecord, row[0], "daemon") if row else DaemonRecord()
             components, systems, renewals, learned, missions = map(self._table, _TABLES)
             tracks = stored_tiers.load(self._connection)
             for name, life in stored_lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
         except sqlite3.Error as error:
             raise database.unusable(self.path, error) from error
-        except (ValidationError, LookupError, ValueError) as error:
+        except RecordError as error:
+            raise database.damaged(self.path, printable(str(error))) from error
+        except (LookupError, ValueError) as error:
             raise database.damaged(self.path, f"a record makes no sense: {type(error).__name__}") from error
         return daemon, State(
-            components,
-            systems,
-            renewals,
-            daemon.pauses,
-            daemon.boot,
-            daemon.now,
-            daemon.skew,
-            learned,
-            tracks,
-            missions,
-            daemon.fleet_pauses,
+            components=components,
+            systems=systems,
+            renewals=renewals,
+            pauses=daemon.pauses,
+            boot=daemon.boot,
+            now=daemon.now,
+            skew=daemon.skew,
+            learned=learned,
+            tracks=tracks,
+            missions=missions,
+            fleet_pauses=daemon.fleet_pauses,
         )
 
     def _table(self, table: str) -> dict[str, Any]:
         rows = self._connection.execute(f"SELECT name, state FROM {table}")  # noqa: S608  one of our own names
-        return {name: _TABLES[table].validate_json(text) for name, text in rows}
+        return {name: records.decode(_TABLES[table], text, f"{table}: {name}") for name, text in rows}
 
     def save(
         self, state: State, offset: float, events: Iterable[Event], ended: Iterable[EndedLife], *, always: bool = False
@@ -107,7 +99,7 @@ class Store:
         """Raises `sqlite3.Error`. What could not be saved is kept, and goes in with the next save."""
         self._events.extend(events)
         self._ended.extend(ended)
-        daemon = _Daemon(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
+        daemon = DaemonRecord(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
         interval = state.settings.daemon.sample_interval if state.settings else 0.0
@@ -120,7 +112,7 @@ class Store:
         tracked = self._tracks.keys() | state.tracks.keys() if all_tracks else changes["components"].keys()
         try:
             self._connection.execute("BEGIN IMMEDIATE")
-            self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [_DAEMON.dump_json(daemon).decode()])
+            self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
             for table, changed in changes.items():
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
@@ -147,9 +139,7 @@ class Store:
             if record is None:
                 self._connection.execute(f"DELETE FROM {table} WHERE name = ?", [name])  # noqa: S608
             else:
-                # Another host's life is no evidence here, so it stays out of the table of lives.
-                apart = set() if getattr(record, "mirror", None) else {"life"}
-                text = _TABLES[table].dump_json(record, exclude=apart).decode()
+                text = records.encode(record)
                 self._connection.execute(f"REPLACE INTO {table} VALUES (?, ?)", [name, text])  # noqa: S608
 
     def _write_lives(self, changed: Mapping[str, ComponentState | None]) -> None:
@@ -164,7 +154,8 @@ class Store:
 
     def _write_history(self) -> None:
         if self._events:
-            self._connection.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?)", self._events)
+            rows = ((event.time, event.kind, event.system, event.component, event.reason) for event in self._events)
+            self._connection.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             self._connection.execute("DELETE FROM history WHERE id <= (SELECT max(id) FROM history) - ?", [MAX_HISTORY])
 
 

@@ -4,14 +4,11 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from pydantic import TypeAdapter
-
 from rejuvd.core.buckets import NO_TIERS, Tier
 from rejuvd.core.leaks import Leak, Resource, Track
+from rejuvd.daemon import records
 
 Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]
-
-_LEAK = TypeAdapter(Leak)
 
 
 def load(connection: sqlite3.Connection) -> Tracks:
@@ -23,7 +20,7 @@ def load(connection: sqlite3.Connection) -> Tracks:
             raise ValueError(name)
         tiers.setdefault(name, {}).setdefault(Resource(resource), list(NO_TIERS))[index] = Tier(last, data)
     rows = connection.execute("SELECT component, resource, state FROM leaks")
-    leaks = {(name, resource): _LEAK.validate_json(text) for name, resource, text in rows}
+    leaks = {(name, resource): records.decode(Leak, text, f"leaks: {name}") for name, resource, text in rows}
     return {
         name: {each: Track(tiers=tuple(found), leak=leaks.get((name, each))) for each, found in own.items()}
         for name, own in tiers.items()
@@ -36,13 +33,14 @@ def write(
     for resource in old.keys() | new.keys():
         was, leak = (each[resource].leak if resource in each else None for each in (old, new))
         if leak and leak != was:  # one that stands through a rest cannot be found again from the tiers
-            connection.execute("REPLACE INTO leaks VALUES (?, ?, ?)", [name, resource, _LEAK.dump_json(leak).decode()])
+            connection.execute("REPLACE INTO leaks VALUES (?, ?, ?)", [name, resource, records.encode(leak)])
         elif leak != was:
             connection.execute("DELETE FROM leaks WHERE component = ? AND resource = ?", [name, resource])
         before, after = (each[resource].tiers if resource in each else NO_TIERS for each in (old, new))
         for index, tier in enumerate(after):
             if tier != before[index] and tier.data:
-                connection.execute("REPLACE INTO tiers VALUES (?, ?, ?, ?, ?)", [name, resource, index, *tier])
+                row = [name, resource, index, tier.last, tier.data]
+                connection.execute("REPLACE INTO tiers VALUES (?, ?, ?, ?, ?)", row)
             elif tier != before[index]:
                 connection.execute(
                     "DELETE FROM tiers WHERE component = ? AND resource = ? AND tier = ?", [name, resource, index]

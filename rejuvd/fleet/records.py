@@ -1,24 +1,26 @@
 """What is stored in etcd, and under which keys. docs/fleet.md has the table.
 
 A key is `/rejuvd/FLEET/KIND/SUBJECT/HOST/...`, with each part percent-encoded, and only that host writes it. A value
-is a JSON object with its `format`. Hosts are upgraded one by one, so a new field needs a default, unknown fields are
-ignored, and `FORMAT` rises only where an older host would misread a record.
+is a JSON object with its `format`. Hosts are upgraded one by one, so a stored name never changes, a new field needs
+`if_missing`, unknown fields are ignored, and `FORMAT` rises only where an older host would misread a record. A field
+that has its `if_missing` value is left out, so those values never change either.
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cache
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
-from pydantic import Field, TypeAdapter, ValidationError
+import pydantic
 
+from rejuvd.config.models import Level
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.fleet_messages import Prospect
+from rejuvd.core.fleet_messages import Member, Prospect, Round, Share
 from rejuvd.fleet.etcd import Entry
+from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 
 T = TypeVar("T")
 
@@ -26,7 +28,7 @@ FORMAT = 1
 ALL = "-"  # the subject of a record that has none
 _LONGEST_TEXT = 1000
 
-_Seconds = Annotated[float, Field(ge=0, le=1000 * YEAR)]
+_Seconds = Annotated[float, pydantic.Field(ge=0, le=1000 * YEAR)]
 
 
 class Area(StrEnum):
@@ -80,7 +82,7 @@ class HostRecord:
 @dataclass(frozen=True, slots=True)
 class SlotRecord:
     members: tuple[str, ...]
-    limit: Annotated[int, Field(ge=1)]
+    limit: Annotated[int, pydantic.Field(ge=1)]
     failure: str | None = None
 
 
@@ -97,19 +99,85 @@ class Pause:
 
 @dataclass(frozen=True, slots=True)
 class Beacon:
-    epoch: Annotated[str, Field(min_length=1)]
+    epoch: Annotated[str, pydantic.Field(min_length=1)]
     time: _Seconds
     term: int
 
 
 _Stretches = Annotated[
-    tuple[tuple[_Seconds, Annotated[int, Field(ge=0, le=2)]], ...], Field(min_length=1, max_length=32)
+    tuple[tuple[_Seconds, Annotated[int, pydantic.Field(ge=0, le=2)]], ...], pydantic.Field(min_length=1, max_length=32)
 ]
 
 
 @dataclass(frozen=True, slots=True)
 class Lives:
     courses: tuple[tuple[_Stretches, _Seconds, bool], ...]
+
+
+_RECORDS = RecordFormat(
+    Layout(Note, Field("text", if_missing="")),
+    Layout(Presence, "instance"),
+    Layout(
+        HostRecord,
+        Field("systems", if_missing={}),
+        Field("groups", if_missing={}),
+        Field("dry_run", if_missing=False),
+        Field("ahead", if_missing=0),
+    ),
+    Layout(Prospect, "deadline", "start", Field("alerts", if_missing=()), Field("waiting", if_missing=None)),
+    Layout(SlotRecord, "members", "limit", Field("failure", if_missing=None)),
+    Layout(Pace, "seconds"),
+    Layout(Pause, "until", Field("by", if_missing="")),
+    Layout(Beacon, "epoch", "time", "term"),
+    Layout(Lives, "courses"),
+    Layout(
+        Share,
+        "definition",
+        "epoch",
+        "members",
+        "origin",
+        Field("rounds", if_missing=0),
+        Field("round", if_missing=None),
+        Field("cap", if_missing=None),
+        Field("unrenewed", if_missing=()),
+        Field("turned", if_missing=None),
+        Field("nominal", if_missing=None),
+        Field("waiting", if_missing=None),
+        Field("yields_to", if_missing=None),
+    ),
+    Layout(
+        Member,
+        "condition",
+        Field("detail", if_missing=""),
+        Field("refusal", if_missing=""),
+        Field("known", if_missing=None),
+        Field("life", if_missing=None),
+        Field("stretches", if_missing=()),
+        Field("level", if_missing=Level.MED),
+        Field("standing", if_missing=None),
+        Field("spare", if_missing=False),
+        Field("model", if_missing=None),
+        Field("restartable", if_missing=False),
+        Field("took", if_missing=0.0),
+        Field("fell", if_missing=0.0),
+        Field("step", if_missing=None),
+        Field("drained", if_missing=False),
+        Field("unproven", if_missing=""),
+    ),
+    Layout(
+        Round,
+        "cause",
+        "reason",
+        "members",
+        "waiting",
+        Field("done", if_missing=()),
+        Field("light", if_missing=()),
+        Field("nominal", if_missing=None),
+        Field("outside_windows", if_missing=False),
+    ),
+    ignores_unknown_fields=True,
+    omits_implied_fields=True,
+)
 
 
 class MalformedError(ValueError):
@@ -140,12 +208,8 @@ class Keys:
         return parts
 
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
 def encode(record: object) -> bytes:
-    fields = _adapter(type(record)).dump_python(record, mode="json", exclude_defaults=True)
-    return json.dumps({"format": FORMAT} | fields, separators=(",", ":")).encode()
+    return json.dumps({"format": FORMAT} | _RECORDS.dump(record), separators=(",", ":")).encode()
 
 
 def decode(kind: type[T], entry: Entry) -> T:
@@ -154,13 +218,9 @@ def decode(kind: type[T], entry: Entry) -> T:
         fields = _tamed(json.loads(entry.value))
         version = fields["format"]
         if version == FORMAT:
-            record: T = _adapter(kind).validate_python(fields)
-            return record
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise MalformedError(
-            entry, f"is malformed ({': '.join([*map(str, first['loc']), first['msg']])[:200]})"
-        ) from None
+            return _RECORDS.load(kind, fields)
+    except RecordError as error:
+        raise MalformedError(entry, f"is malformed ({str(error)[:200]})") from None
     except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
         version = None
     if isinstance(version, int) and version > FORMAT:

@@ -17,6 +17,7 @@ from rejuvd.core.messages import Condition, Observation, Sighting, Step
 from rejuvd.core.mission_report import mission_report
 from rejuvd.daemon import past, stored_lives
 from rejuvd.daemon.store import Store
+from rejuvd.errors import RejuvdError
 from tests.daemon.released import every_field
 
 RELEASED = Path(__file__).parent / "released"
@@ -118,3 +119,22 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
             assert found[path] == pytest.approx(value), path
         elif path[-1] not in ("reason", "detail"):  # sentences for people may change
             assert found[path] == value, path
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("json_remove(state, '$.undo')", "renewals: web: undo: the field is missing"),
+        ("json_set(state, '$.redo', 1)", "renewals: web: redo: the field is unknown"),
+        ("json_set(state, '$.ticket.claims.app[1]', 'one')", "renewals: web: ticket: claims: app: limit: Input"),
+        ("'{'", "renewals: web: it is not JSON"),
+    ],
+)
+def test_a_record_with_a_missing_or_unknown_field_is_refused_by_name_and_kept(tmp_path, change, cause):
+    path = restore("format-2.sql", tmp_path)
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute(f"UPDATE renewals SET state = {change} WHERE name = 'web'")
+    before = rows(path)
+    with pytest.raises(RejuvdError, match=cause):
+        Store(tmp_path)
+    assert rows(path) == before

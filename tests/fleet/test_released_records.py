@@ -14,6 +14,7 @@ from rejuvd.fleet.records import (
     HostRecord,
     Keys,
     Lives,
+    MalformedError,
     Note,
     Pace,
     Pause,
@@ -103,3 +104,9 @@ def test_a_released_fleet_is_understood_from_etcd(hosts):
         "alerts": ("halted",),
         "waiting": "it backs off until 2026-12-25T01:31:07Z",
     }
+
+
+def test_a_newer_hosts_field_is_ignored_and_a_missing_one_is_named():
+    assert decoded(Pause, '{"format": 1, "until": null, "ticket": "OPS-1"}') == Pause(None)
+    with pytest.raises(MalformedError, match=r"malformed \(members: web: condition: the field is missing\)"):
+        decoded(Share, '{"format": 1, "definition": "", "epoch": "", "origin": 0, "members": {"web": {}}}')

@@ -1,0 +1,184 @@
+"""The JSON records in state.db, with the name under which each field is stored.
+
+A stored name never changes. A new field needs `if_missing`, for the records that were written before it, and a new
+entry in `database.MIGRATIONS`. A record that lacks any other field, or has one that is not listed here, is refused:
+loading it would invent a value, and saving it would lose one.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from pydantic_core import to_json
+
+from rejuvd.config.models import Model
+from rejuvd.core.leaks import Leak
+from rejuvd.core.lives import Life, Stretch
+from rejuvd.core.slot_rules import Claim, Ticket
+from rejuvd.core.state import (
+    Assignment,
+    ComponentState,
+    Hold,
+    Learned,
+    Mirror,
+    MissionState,
+    Rejuvenation,
+    Renewal,
+    SystemState,
+)
+from rejuvd.core.trends import Trend
+from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
+from rejuvd.reliability import Weibull
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class DaemonRecord:
+    """The part of the state that belongs to no component, system or mission."""
+
+    boot: str = ""
+    offset: float = 0.0
+    now: float = 0.0
+    skew: float = 0.0
+    pauses: Mapping[str, float | None] = field(default_factory=dict)
+    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)
+
+
+_FORMAT = RecordFormat(
+    Layout(DaemonRecord, "boot", "offset", "now", "skew", "pauses", Field("fleet_pauses", if_missing={})),
+    Layout(
+        ComponentState,
+        "locator",
+        "condition",
+        "since",
+        "known",
+        "felled",
+        "fell",
+        "detail",
+        Field("life", if_missing=None),  # only that of a remote component is here; the table of lives has the others
+        "level",
+        "standing",
+        "rank",
+        "steered",
+        "doubted",
+        "restarts",
+        "failures",
+        "took",
+        "leaking",
+        "leaked",
+        "space_before_restart",
+        "forgotten",
+        Field("mirror", if_missing=None),
+    ),
+    Layout(Mirror, "model", "spare", "restartable", "step", "drained", "silent", "heard"),
+    Layout(Life, "identity", "seen_from", "stretches"),
+    Layout(Stretch, "start", "level", "wear", "kept", by_position=True),
+    Layout(
+        SystemState,
+        "definition",
+        "origin",
+        "deadline",
+        "fresh_period",
+        "turned",
+        "nominal",
+        "passed_over",
+        "cap",
+        "unrenewed",
+        "rejuvenation",
+        "retry",
+        "halt",
+        "setbacks",
+        "waiting",
+        "out_of_service",
+        "announced",
+        "alerts",
+        "rejuvenations",
+        "failures",
+        Field("rounds", if_missing=0),
+    ),
+    Layout(
+        Rejuvenation,
+        "cause",
+        "reason",
+        "waiting",
+        "done",
+        "light",
+        "nominal",
+        "began",
+        "outside_windows",
+        "request",
+        "answer_at_end",
+        Field("over", if_missing=False),
+    ),
+    Layout(Hold, "reason", "until", "alert", Field("in_line", if_missing=False), Field("yields_to", if_missing=None)),
+    Layout(
+        Renewal,
+        "system",
+        "locator",
+        "reason",
+        "began",
+        "old_life",
+        "step",
+        "since",
+        "token",
+        "wake",
+        "undo",
+        "new_life",
+        "suspect",
+        "doubtful",
+        "stuck",
+        "successor",
+        "reloaded",
+        "resumed",
+        "unassigned",
+        "leaving",
+        Field("ticket", if_missing=None),
+    ),
+    Layout(Ticket, "number", "claims", "deadline"),
+    Layout(Claim, "members", "limit", by_position=True),
+    Layout(Learned, "prior", "model", "lives", "failures"),
+    Layout(Model, "low", "med", "high", by_position=True),
+    Layout(Weibull, "shape", "scale"),
+    Layout(
+        MissionState,
+        "term",
+        "began",
+        "lasts",
+        "in_force",
+        "since",
+        "tried",
+        "reason",
+        "token",
+        "retry",
+        "setbacks",
+        "trouble",
+        "announced",
+        "over",
+        "applied",
+        "failures",
+    ),
+    Layout(Assignment, "clusters", "lives", "live"),
+    Layout(Leak, "trend", "limit", "exhaustion", "earliest", "latest", "deadline", "seen", by_position=True),
+    Layout(Trend, "rate", "low", "high", "span", "level", "excursion", by_position=True),
+    ignores_unknown_fields=False,
+    omits_implied_fields=False,
+)
+
+
+def encode(record: object) -> str:
+    stored = _FORMAT.dump(record)
+    if isinstance(record, ComponentState) and not record.mirror:
+        del stored["life"]
+    return to_json(stored, inf_nan_mode="null").decode()
+
+
+def decode(kind: type[T], text: str, where: str) -> T:
+    """Raises `RecordError`, whose message begins with `where`."""
+    try:
+        return _FORMAT.load(kind, json.loads(text))
+    except RecordError as error:
+        raise RecordError(f"{where}: {error}") from None
+    except (ValueError, TypeError, RecursionError):
+        raise RecordError(f"{where}: it is not JSON") from None

@@ -1,0 +1,153 @@
+"""Turns records into JSON and back, under names that are written out and do not follow Python's.
+
+A `RecordFormat` lists every field of every kind of record that it stores. If a class has a field that is not listed,
+or lacks one that is, the format cannot be built. So renaming an attribute stops the program at its start until the
+list says what the attribute is now called, and never loads as a default.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+T = TypeVar("T")
+
+_REQUIRED: Any = object()
+
+
+class Field(NamedTuple):
+    """One stored field. A plain name is short for a field that every record has, in the attribute of that name."""
+
+    name: str
+    attribute: str | None = None  # where Python calls it something else
+    if_missing: Any = _REQUIRED  # the value of a record that lacks it. Without one, such a record is refused
+
+
+class Layout:
+    """The stored fields of one class: a JSON object or, `by_position`, a list in this order."""
+
+    def __init__(self, kind: type, *fields: Field | str, by_position: bool = False) -> None:
+        self.kind = kind
+        self.by_position = by_position
+        listed = (Field(field) if isinstance(field, str) else field for field in fields)
+        self.fields = {field.attribute or field.name: field for field in listed}
+        self.names = [field.name for field in self.fields.values()]
+        self.types = get_type_hints(kind, include_extras=True)
+        if unmatched := self.fields.keys() ^ self.types.keys():
+            raise TypeError(f"{kind.__name__} and its stored layout differ in {', '.join(sorted(unmatched))}")
+
+
+class RecordError(ValueError):
+    """A stored record cannot be read. The message leads to the field, by its stored names."""
+
+
+class RecordFormat:
+    """A set of layouts, with the rules that hold for all of them."""
+
+    def __init__(self, *layouts: Layout, ignores_unknown_fields: bool, omits_implied_fields: bool) -> None:
+        """An unknown field is refused unless it is ignored. A field is implied when it has its `if_missing` value."""
+        self._layouts = {layout.kind: layout for layout in layouts}
+        self._ignores_unknown_fields = ignores_unknown_fields
+        self._omits_implied_fields = omits_implied_fields
+        for layout in layouts:
+            for kind in (kind for hint in layout.types.values() for kind in _records_in(hint)):
+                if kind not in self._layouts:
+                    raise TypeError(f"{layout.kind.__name__} holds a {kind.__name__}, which has no stored layout")
+
+    def dump(self, value: Any) -> Any:
+        """Returns a record, or any value in one, as the lists, mappings and scalars of JSON."""
+        if layout := self._layouts.get(type(value)):
+            return self._dump_record(layout, value)
+        if isinstance(value, Mapping):
+            return {key: self.dump(inner) for key, inner in value.items()}
+        if isinstance(value, tuple):
+            return [self.dump(inner) for inner in value]
+        return value
+
+    def _dump_record(self, layout: Layout, record: Any) -> dict[str, Any] | list[Any]:
+        stored = {}
+        for attribute, field in layout.fields.items():
+            value = getattr(record, attribute)
+            if not (self._omits_implied_fields and value == field.if_missing):
+                stored[field.name] = self.dump(value)
+        return list(stored.values()) if layout.by_position else stored
+
+    def load(self, kind: type[T], stored: Any) -> T:
+        """Returns the record that parsed JSON stands for. Raises `RecordError`."""
+        layout = self._layouts[kind]
+        given = self._by_name(layout, stored)
+        values = {}
+        for attribute, field in layout.fields.items():
+            with _inside(field.name):
+                if field.name in given:
+                    values[attribute] = self._load_value(layout.types[attribute], given[field.name])
+                elif field.if_missing is _REQUIRED:
+                    raise RecordError("the field is missing")
+                else:
+                    values[attribute] = field.if_missing
+        try:
+            return kind(**values)
+        except ValueError as error:
+            raise RecordError(str(error)) from None
+
+    def _by_name(self, layout: Layout, stored: Any) -> Mapping[str, Any]:
+        if layout.by_position:
+            if not isinstance(stored, list) or len(stored) != len(layout.names):
+                raise RecordError(f"expected a list of {len(layout.names)} values")
+            return dict(zip(layout.names, stored, strict=True))
+        if not isinstance(stored, dict):
+            raise RecordError("expected an object")
+        if not self._ignores_unknown_fields and (unknown := stored.keys() - layout.names):
+            raise RecordError(f"{min(unknown)}: the field is unknown to this rejuvd")
+        return stored
+
+    def _load_value(self, hint: Any, stored: Any) -> Any:
+        """Loads the records in a value by their layouts, and leaves all that is not a record to pydantic."""
+        if hint in self._layouts:
+            return self.load(hint, stored)
+        if not _records_in(hint):
+            return _validated(hint, stored)
+        container, arguments = get_origin(hint), get_args(hint)
+        if container in (Union, UnionType) and arguments[1:] == (NoneType,):
+            return None if stored is None else self._load_value(arguments[0], stored)
+        if container is tuple:
+            return tuple(self._load_value(arguments[0], inner) for inner in _validated(list, stored))
+        if container is not Mapping:
+            raise TypeError(f"records cannot be stored in a {hint}")
+        loaded = {}
+        for key, inner in _validated(dict, stored).items():
+            with _inside(key):
+                loaded[key] = self._load_value(arguments[1], inner)
+        return loaded
+
+
+@cache
+def _records_in(hint: Any) -> Sequence[type]:
+    """Returns the dataclasses and named tuples that a type is, or is made of."""
+    if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or hasattr(hint, "_fields")):
+        return [hint]
+    return [kind for argument in get_args(hint) for kind in _records_in(argument)]
+
+
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def _validated(hint: Any, stored: Any) -> Any:
+    try:
+        return _adapter(hint).validate_python(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise RecordError(": ".join([*map(str, first["loc"]), first["msg"]])) from None
+
+
+@contextmanager
+def _inside(name: str) -> Iterator[None]:
+    """Puts the name of a field before any error about what it holds."""
+    try:
+        yield
+    except RecordError as error:
+        raise RecordError(f"{name}: {error}") from None
