@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.timing import seconds, verdict
-from rejuvd.core.messages import Step
+from rejuvd.core.messages.orders import Step
 from tests.support.etcd import Cluster
 from tests.support.simulated import SimulatedHost, Traffic, most_unavailable
 from tests.support.tools import eventually

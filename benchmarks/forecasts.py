@@ -10,7 +10,8 @@ from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.decide import decide
-from rejuvd.core.messages import Condition, Observation, Sighting, Usage
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.reliability import Lifetime, Spare, Standby, Weibull, unreliability
 from tests.support.tools import ROOT

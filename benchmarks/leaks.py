@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.services import HEALTHY, LEAKING, Service
 from benchmarks.timing import verdict
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.messages import Usage
+from rejuvd.core.messages.samples import Usage
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, settings_of
 

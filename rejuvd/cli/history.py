@@ -5,7 +5,7 @@ import click
 
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.config.paths import DATABASE, find_state_dir
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 
 _ROWS = 50
 

@@ -9,7 +9,7 @@ from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
 from rejuvd.config.quantities import counted, format_duration, format_time
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 
 if TYPE_CHECKING:
     from rejuvd.offline.replay import Replay

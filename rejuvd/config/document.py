@@ -14,8 +14,7 @@ from typing import Any
 import yaml
 
 from rejuvd.config.faults import ConfigError, Fault, Key, dotted
-from rejuvd.config.paths import MAX_MIB
-from rejuvd.config.text import read_text
+from rejuvd.config.text import MAX_MIB, read_text
 
 MAX_NODES = 200_000
 MAX_DEPTH = 64

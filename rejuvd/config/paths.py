@@ -6,13 +6,12 @@ import re
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from rejuvd.config.text import read_text
+from rejuvd.config.text import MAX_MIB, read_text
 
 DEFAULT_CONFIG = Path("/etc/rejuvd/rejuvd.yaml")
 DEFAULT_STATE_DIR = Path("/var/lib/rejuvd")
 DATABASE = "state.db"
 CONTROL_SOCKET = "control.sock"
-MAX_MIB = 4  # of a configuration; here, so that reading one needs no YAML parser
 
 # The two usual ways to write it, with no character that means anything to YAML.
 _FOLDER = r"""state_dir: +(?P<quote>["']?)(?P<folder>[\w./~][\w./~@+-]*)(?P=quote)"""

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from rejuvd.errors import InputError
 
+MAX_MIB = 4  # of a configuration
+
 _MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from rejuvd.core import deadlines, mirrors, safety
 from rejuvd.core.forecast import Forecast
-from rejuvd.core.kinds import Kind
-from rejuvd.core.state import Alert, Hold, Standing
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Standing
+from rejuvd.core.state import Alert, Hold
 from rejuvd.core.timing import LeakSlot
 from rejuvd.core.turn import Turn
 

@@ -4,7 +4,9 @@ from rejuvd.config.settings import Settings
 from rejuvd.core import lineup, moves, safety
 from rejuvd.core.fleet_messages import Bulletin, Member, News, Prospect, Round, Share, Want
 from rejuvd.core.lives import Life, Stretch
-from rejuvd.core.messages import Condition, Observation, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import Renewal, State
 from rejuvd.core.turn import Turn
 

@@ -7,8 +7,8 @@ from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import lineup, origins
 from rejuvd.core.forecast import Forecast, Question
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.parts import Part
 from rejuvd.core.presence import is_restarting
 from rejuvd.core.turn import Turn

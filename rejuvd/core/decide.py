@@ -4,7 +4,7 @@ import math
 
 from rejuvd.config.settings import Settings
 from rejuvd.core import hearing, learning, missions, presence, requests, schedule, steps, usage
-from rejuvd.core.messages import Observation
+from rejuvd.core.observation import Observation
 from rejuvd.core.reconcile import reconcile
 from rejuvd.core.state import State
 from rejuvd.core.turn import Decision, Turn

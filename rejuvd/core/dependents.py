@@ -1,6 +1,6 @@
 """A component that depends on another goes down with it. That is neither its failure, nor mended by its restart."""
 
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.turn import Turn
 
 _AFTERMATH_IN_SAMPLES = 2

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from rejuvd.config.components import Component, Leaks
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
 from rejuvd.core import buckets, leaks
-from rejuvd.core.kinds import Kind
 from rejuvd.core.leaks import Leak, Resource, Track
-from rejuvd.core.messages import Usage
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Usage
 from rejuvd.core.turn import Turn
 
 _UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))

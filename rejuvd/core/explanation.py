@@ -8,8 +8,7 @@ from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core import report, timing
 from rejuvd.core.grounds import grounds, listed
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event
+from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.obstacles import obstacles
 from rejuvd.core.risks import Risk
 from rejuvd.core.turn import Turn

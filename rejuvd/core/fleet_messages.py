@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Standing
 from rejuvd.core.slot_rules import Refusal, Tally, Ticket
-from rejuvd.core.state import Cause, Standing
 from rejuvd.reliability import Weibull
 
 

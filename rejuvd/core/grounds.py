@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Action, Order, System
 from rejuvd.core import evidence, lineup, policies, timing
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.slots import Slot
 from rejuvd.core.turn import Turn
 

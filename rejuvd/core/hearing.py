@@ -2,7 +2,7 @@
 
 from rejuvd.core import mirrors, rounds
 from rejuvd.core.fleet_messages import News
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 from rejuvd.core.turn import Turn
 
 

@@ -7,15 +7,14 @@ from itertools import chain
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.settings import Settings
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending
-from rejuvd.core.messages import Lesson
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.observation import Lesson
 from rejuvd.core.state import Learned
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
 from rejuvd.reliability.pooling import Course, PooledLives, estimate
 
-MOST_LIVES = 2_000  # of one pool, the latest
 _FAILURES_TO_ADOPT = 5
 _TO_ADOPT = 3.0  # standard errors. It is asked again after every life, so 95% would in time adopt a model for anything
 _TO_KEEP = 1.5

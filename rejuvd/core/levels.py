@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from rejuvd.config.components import Levels
 from rejuvd.config.models import Level
-from rejuvd.core.messages import Usage
+from rejuvd.core.messages.samples import Usage
 
 _SHARE_BETWEEN = 0.8
 _UNEVENNESS = 0.1  # a sample further than this share of the spacing from its place begins a new run

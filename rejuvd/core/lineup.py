@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import ComponentState, Renewal
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.memo import remembered

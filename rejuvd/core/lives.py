@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level, Model
 
+MOST_LIVES = 2_000  # of one pool, the latest
+
 
 class Stretch(NamedTuple):
     start: float

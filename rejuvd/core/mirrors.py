@@ -7,9 +7,9 @@ from dataclasses import replace
 from rejuvd.config.models import Model
 from rejuvd.core import origins
 from rejuvd.core.fleet_messages import Member, Peer, Share
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import Life, Stretch
-from rejuvd.core.messages import Condition, Sighting
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.state import Mirror
 from rejuvd.core.turn import Turn
 from rejuvd.reliability import Weibull

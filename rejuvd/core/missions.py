@@ -10,8 +10,9 @@ from dataclasses import replace
 
 from rejuvd.config.quantities import MINUTE, format_duration, format_time
 from rejuvd.config.settings import Settings
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Order, Outcome, Result, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Order, Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.setbacks import doubled
 from rejuvd.core.state import EVERY_SYSTEM, Assignment, Clusters, ComponentState, MissionState, Renewal, State
 from rejuvd.core.turn import Turn

@@ -5,8 +5,9 @@ from typing import Any
 
 from rejuvd.config.quantities import DAY
 from rejuvd.core import lineup, safety, setbacks
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Order, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Order, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.turn import Turn
 

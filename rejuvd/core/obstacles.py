@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from rejuvd.core import safety, scope, sequence, tickets, timing
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.slot_rules import Place, refusal
-from rejuvd.core.state import Cause, Rejuvenation
+from rejuvd.core.state import Rejuvenation
 from rejuvd.core.turn import Turn
 
 _MOST = 20

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from rejuvd.core import lineup, missions, safety, tickets, usage
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Outcome, Result, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.moves import (
     count_restart,
     give_order,

@@ -2,9 +2,10 @@
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.core import dependents, evidence, origins
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
-from rejuvd.core.messages import Condition, Sighting, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.turn import Turn
 
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)

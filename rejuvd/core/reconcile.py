@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from rejuvd.config.trees import spelt
 from rejuvd.core.evidence import followed_by
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lineup import Roles
 from rejuvd.core.lives import Ending
+from rejuvd.core.messages.events import Kind
 from rejuvd.core.presence import end_life
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, Mirror, SystemState
 from rejuvd.core.turn import Turn

@@ -7,7 +7,8 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.leaks import Leak
 from rejuvd.core.lineup import as_lined_up
-from rejuvd.core.messages import Condition, Step, Usage
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 
 _DOING = {

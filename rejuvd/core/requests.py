@@ -5,9 +5,10 @@ from dataclasses import replace
 from rejuvd.config.faults import choices
 from rejuvd.config.settings import Settings
 from rejuvd.core import learning, sequence
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Reply, Request, Verb
-from rejuvd.core.state import EVERY_SYSTEM, Cause, Rejuvenation
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.messages.requests import Reply, Request, Verb
+from rejuvd.core.state import EVERY_SYSTEM, Rejuvenation
 from rejuvd.core.turn import Turn
 
 _REASON = "an operator asked for it"

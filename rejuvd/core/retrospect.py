@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level
 from rejuvd.core import lineup
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending, Life
-from rejuvd.core.messages import Condition, Event
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.parts import Part, as_it_is
 from rejuvd.core.turn import Turn
 from rejuvd.reliability.lifetime import Member

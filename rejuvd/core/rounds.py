@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from rejuvd.core import mirrors
 from rejuvd.core.fleet_messages import Round, Share
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 from rejuvd.core.state import Hold, Rejuvenation
 from rejuvd.core.turn import Turn
 

@@ -6,11 +6,12 @@ from itertools import chain
 from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core import dependents, mirrors, missions, tickets
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.slot_rules import standstill
-from rejuvd.core.slots import window_at
-from rejuvd.core.state import EVERY_SYSTEM, Alert, Cause, Hold, Rejuvenation
+from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
 from rejuvd.core.turn import Turn
+from rejuvd.core.windows import window_at
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import has_failed
 

@@ -7,10 +7,11 @@ from dataclasses import replace
 from rejuvd.core import deadlines, dependents, safety, scope, sequence, timing
 from rejuvd.core.alerts import raise_alerts
 from rejuvd.core.forecast import Forecast
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.messages.samples import Condition, Standing
 from rejuvd.core.slots import Slot
-from rejuvd.core.state import Cause, Hold, Outlook, Rejuvenation, Standing
+from rejuvd.core.state import Hold, Outlook, Rejuvenation
 from rejuvd.core.timing import LeakSlot
 from rejuvd.core.turn import Turn
 

@@ -8,8 +8,8 @@ from rejuvd.config.systems import Action, Order
 from rejuvd.core import deadlines, lineup, policies, safety, sequence
 from rejuvd.core.forecast import all_new
 from rejuvd.core.parts import renewed
-from rejuvd.core.slots import window_at
 from rejuvd.core.turn import Turn
+from rejuvd.core.windows import window_at
 
 
 class Scope(NamedTuple):

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
 from rejuvd.core import dependents, preparation, rounds, safety, setbacks, steps, tickets
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Step
-from rejuvd.core.state import Alert, Cause, Hold, Rejuvenation, Standing
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.turn import Turn
 
 

@@ -1,7 +1,7 @@
 """What follows a step that failed: a halt, and a back-off that doubles with each further failure."""
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 from rejuvd.core.state import Hold
 from rejuvd.core.turn import Turn
 

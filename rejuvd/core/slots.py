@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.config.systems import System
-from rejuvd.config.windows import Span, spans
+from rejuvd.config.windows import spans
+from rejuvd.core.windows import LOOK_AHEAD, window_at
 
-_REACH = 15 * DAY  # a weekly window can lose one week to a skipped hour
 _TIME_TO_RETRY = HOUR
 _FURTHEST_BACK = 60 * DAY
 
@@ -14,11 +14,6 @@ _FURTHEST_BACK = 60 * DAY
 class Slot(NamedTuple):
     start: float
     outside_windows: bool = False
-
-
-def window_at(system: System, now: float) -> Span:
-    """The window that is open, or else the next."""
-    return spans(system.windows, system.zone, now, now + _REACH)[0]
 
 
 def with_room(system: System, found: Slot, deadline: float | None, needed: float, earliest: float) -> Slot:
@@ -44,7 +39,7 @@ def slot(system: System, deadline: float, lead: float, period: float, renewed: f
     """`lead` is how long it may take, `period` how long it lasts, and `renewed` when the oldest member started."""
     if not system.windows:
         return Slot(deadline - lead)
-    ahead = spans(system.windows, system.zone, max(now, deadline - _REACH), max(now, deadline) + _REACH)
+    ahead = spans(system.windows, system.zone, max(now, deadline - LOOK_AHEAD), max(now, deadline) + LOOK_AHEAD)
     # A second rejuvenation in the same window would buy only the hours between the two.
     unused = [span for span in ahead if renewed < span.opens or deadline < span.closes] or ahead
     in_time = [span for span in unused if span.opens <= max(deadline - lead, now)]

@@ -4,32 +4,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
+from rejuvd.core.fleet_messages import News
 from rejuvd.core.forecast import Forecast, Question
 from rejuvd.core.leaks import Resource, Track
 from rejuvd.core.levels import Recent
 from rejuvd.core.lives import Life
-from rejuvd.core.messages import Condition, Sighting, Step, Usage
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Sighting, Standing, Usage
 from rejuvd.core.slot_rules import Ticket
 from rejuvd.reliability.missions import Strategy
 
-if TYPE_CHECKING:
-    from rejuvd.core.fleet_messages import News
-
 EVERY_SYSTEM = ""  # a key of `State.pauses`
-
-
-class Standing(StrEnum):
-    """Where a standby spare is in the rule for abnormal ones."""
-
-    UNSETTLED = "unsettled"  # its low is assumed
-    SETTLED = "settled"  # its low was confirmed
-    ABNORMAL = "abnormal"  # it rose from there, and is to be restarted
-    TREATED = "treated"  # it was, and has not settled since
-    INCURABLE = "incurable"
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,19 +102,6 @@ class Renewal:
             or self.new_life is not None
             or self.step in (Step.RESTART, Step.RELOAD, Step.REJOIN, Step.AWAIT)
         )
-
-
-class Cause(StrEnum):
-    DEADLINE = "deadline"
-    OPERATOR = "operator"
-    ABNORMAL = "abnormal"
-    REVIVE = "revive"
-    LEAK = "leak"
-
-    @property
-    def whole(self) -> bool:
-        """Whether it renews the system, and not one member alone."""
-        return self in (Cause.DEADLINE, Cause.OPERATOR)
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,7 +231,7 @@ class State:
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
     questions: Mapping[str, Question] = field(default_factory=dict)  # forecasts that are too dear for a tick
-    news: "News | None" = None
+    news: News | None = None
 
 
 class _Knowing(Protocol):

@@ -16,8 +16,9 @@ from dataclasses import replace
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
 from rejuvd.config.quantities import format_duration
 from rejuvd.core import lineup, origins, safety
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Outcome, Result, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.moves import (
     LONGEST_RETRY,
     check_health,

@@ -3,9 +3,9 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Step
+from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.slot_rules import Claim, Refusal, Ticket
-from rejuvd.core.state import Alert, Cause, Hold
+from rejuvd.core.state import Alert, Hold
 from rejuvd.core.turn import Turn
 
 _HAND_OVER = 1.0

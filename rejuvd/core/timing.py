@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rejuvd.config.systems import Order
 from rejuvd.core import evidence, moves, sequence, tickets
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.policies import NEVER
 from rejuvd.core.slots import Slot, slot, with_room
 from rejuvd.core.turn import Turn

@@ -7,9 +7,11 @@ from typing import Any
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife
-from rejuvd.core.messages import Event, Observation, Order, Reply
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.orders import Order
+from rejuvd.core.messages.requests import Reply
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
 
 

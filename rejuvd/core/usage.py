@@ -4,9 +4,8 @@ from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
 from rejuvd.core import evidence, levels, lineup
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Sighting
-from rejuvd.core.state import Standing
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Condition, Sighting, Standing
 from rejuvd.core.turn import Turn
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it

@@ -1,6 +1,6 @@
 """A state as the rules see it, for readers who ask them questions between two decisions."""
 
-from rejuvd.core.messages import Observation
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.core.turn import Turn
 

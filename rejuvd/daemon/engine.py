@@ -9,8 +9,10 @@ from functools import partial
 from rejuvd.config.settings import Settings
 from rejuvd.core import missions
 from rejuvd.core.decide import decide
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event, Observation, Reply, Request, Step
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.requests import Reply, Request
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.core.turn import Decision
 from rejuvd.daemon import workers

@@ -8,7 +8,7 @@ from functools import partial
 from weakref import WeakValueDictionary
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Order, Outcome, Result
+from rejuvd.core.messages.orders import Order, Outcome, Result
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host.actions import Actions
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from rejuvd.core import risks
 from rejuvd.core.explanation import MOVING, explain
-from rejuvd.core.messages import Event, Request, Verb
+from rejuvd.core.messages.events import Event
+from rejuvd.core.messages.requests import Request, Verb
 from rejuvd.core.requests import unknown_name
 from rejuvd.core.views import view_of
 from rejuvd.daemon import past, workers

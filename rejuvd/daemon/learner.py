@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.learning import lesson_from, own_courses
-from rejuvd.core.messages import Lesson
+from rejuvd.core.observation import Lesson
 from rejuvd.core.state import State
 from rejuvd.daemon import database, stored_lives
 from rejuvd.daemon.jobs import Jobs

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_time
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event
+from rejuvd.core.messages.events import Event, Kind
 
 log = logging.getLogger("rejuvd")
 

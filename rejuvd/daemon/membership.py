@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rejuvd.config.settings import Settings
 from rejuvd.core.bulletin import bulletin_of
 from rejuvd.core.fleet_messages import News
-from rejuvd.core.messages import Order, Step
+from rejuvd.core.messages.orders import Order, Step
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.host.clock import Clock

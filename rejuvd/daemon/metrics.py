@@ -10,7 +10,8 @@ from prometheus_client.registry import Collector
 from rejuvd.config.settings import Settings
 from rejuvd.core.fleet_messages import News
 from rejuvd.core.leaks import Leak, Resource
-from rejuvd.core.messages import Condition, Step, Usage
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.mission_report import Prospects, place_of, prospects, reward_rate
 from rejuvd.core.missions import end_of, live_modules
 from rejuvd.core.report import is_paused

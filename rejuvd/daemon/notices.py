@@ -11,8 +11,7 @@ from functools import partial
 from rejuvd.config.hooks import Occasion, Receiver
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event
+from rejuvd.core.messages.events import Event, Kind
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import web
 from rejuvd.host.actions import variables

@@ -7,9 +7,8 @@ from itertools import islice
 from pathlib import Path
 
 from rejuvd.config.models import Level
-from rejuvd.core.kinds import Kind
 from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
-from rejuvd.core.messages import Event
+from rejuvd.core.messages.events import Event, Kind
 from rejuvd.daemon import database
 
 _COLUMNS = "time, kind, system, component, reason"

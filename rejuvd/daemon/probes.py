@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from rejuvd.config.checks import Health
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Condition, Outcome, Result, Sighting, Step
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.state import State
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import health

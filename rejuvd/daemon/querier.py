@@ -8,7 +8,7 @@ from rejuvd.config.components import Component
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import ASKED, Queries
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Condition, Sighting, Usage
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import promql
 from rejuvd.host.clock import Clock

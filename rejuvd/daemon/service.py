@@ -16,8 +16,8 @@ from rejuvd.config.loading import load
 from rejuvd.config.quantities import counted
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Step
 from rejuvd.daemon import metrics, web
 from rejuvd.daemon.control import Control
 from rejuvd.daemon.engine import Engine

@@ -10,7 +10,7 @@ from functools import partial
 from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
 from rejuvd.core import lineup
-from rejuvd.core.messages import Step
+from rejuvd.core.messages.orders import Step
 from rejuvd.core.state import State
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import steering

@@ -5,8 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 
 from rejuvd.config.models import Level
-from rejuvd.core.learning import MOST_LIVES
-from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:

@@ -7,7 +7,7 @@ from threading import Event, Lock
 
 from rejuvd.config.checks import OnTimeout
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages import Order, Outcome, Result, Step
+from rejuvd.core.messages.orders import Order, Outcome, Result, Step
 from rejuvd.host import blockers, drains, health, steering
 from rejuvd.host.commands import Call, Runner
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError

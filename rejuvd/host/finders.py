@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import psutil
 
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.host.errors import cause_of
 from rejuvd.host.processes import Process, ProcessTable, is_alive, is_hidden
 

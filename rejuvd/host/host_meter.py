@@ -4,7 +4,7 @@ from pathlib import Path
 
 import psutil
 
-from rejuvd.core.messages import Usage
+from rejuvd.core.messages.samples import Usage
 from rejuvd.host.clock import since_boot
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from rejuvd.config.components import Component
-from rejuvd.core.messages import Condition, Sighting, Usage
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
 from rejuvd.host import systemd
 from rejuvd.host.clock import Clock
 from rejuvd.host.errors import HostError, cause_of

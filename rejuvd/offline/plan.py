@@ -9,8 +9,7 @@ from typing import NamedTuple
 from rejuvd.config.quantities import DAY
 from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Order, System
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event
+from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.state import Clusters, State
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import Happening

@@ -6,8 +6,10 @@ from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
 from rejuvd.core import missions, report
 from rejuvd.core.decide import decide
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Event, Observation, Outcome, Result, Sighting, Step, Usage
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.offline.sawtooth import Sawtooth

@@ -14,8 +14,8 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_size
 from rejuvd.config.settings import Settings
 from rejuvd.core import report
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Event, Usage
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.samples import Usage
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview

@@ -8,7 +8,7 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core import curves, retrospect
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.views import view_of
 from tests.support.world import HIGH, LOW, PERIOD, SAFE, World, units
 

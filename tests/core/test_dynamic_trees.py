@@ -8,7 +8,9 @@ from scipy import optimize
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.decide import decide
-from rejuvd.core.messages import Condition, Observation, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.observation import Observation
 from rejuvd.errors import InputError
 from tests.support.world import PERIOD, SAFE, World, settings_of, units
 

@@ -8,7 +8,7 @@ import pytest
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core import risks
 from rejuvd.core.explanation import explain
-from rejuvd.core.messages import Condition, Usage
+from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.views import view_of
 from tests.core import test_under_faults as storms
 from tests.core.test_learning import crash_after, lives

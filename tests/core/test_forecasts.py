@@ -5,7 +5,7 @@ import pytest
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import parse_event
 from rejuvd.offline.plan import plan

@@ -10,7 +10,7 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core import report
-from rejuvd.core.messages import Usage
+from rejuvd.core.messages.samples import Usage
 from rejuvd.daemon.store import Store
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, World, settings_of, units

@@ -1,7 +1,7 @@
 import pytest
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from tests.support.world import PERIOD, World, units
 
 

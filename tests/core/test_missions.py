@@ -6,7 +6,8 @@ from contextlib import closing
 import pytest
 
 from rejuvd.config.quantities import HOUR, MINUTE
-from rejuvd.core.messages import Condition, Result, Step
+from rejuvd.core.messages.orders import Result, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.daemon.store import Store
 from rejuvd.errors import InputError
 from tests.support.world import SAFE, World, units

@@ -9,7 +9,8 @@ from scipy import integrate, optimize
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, parse_time
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.errors import InputError
 from tests.support.world import PERIOD, World, settings_of, units
 

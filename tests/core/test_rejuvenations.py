@@ -3,7 +3,8 @@ from itertools import pairwise
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core.messages import Condition, Result, Step
+from rejuvd.core.messages.orders import Result, Step
+from rejuvd.core.messages.samples import Condition
 from tests.support.world import PERIOD, SAFE, World, units
 
 EHR = {"s": {"fails_when": {"any": [{"spare": ["P", "A", "B"]}, "db"]}}}

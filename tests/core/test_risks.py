@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 from rejuvd.config.quantities import DAY
 from rejuvd.core import risks
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.views import view_of
 from tests.support.world import World, units
 

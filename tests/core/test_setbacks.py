@@ -3,7 +3,8 @@
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core.messages import Condition, Result, Step
+from rejuvd.core.messages.orders import Result, Step
+from rejuvd.core.messages.samples import Condition
 from tests.support.world import SAFE, World, units
 
 NIGHTS = {"windows": "02:00-04:00", "timezone": "UTC"}

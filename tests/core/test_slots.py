@@ -1,7 +1,8 @@
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_time, parse_time
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
 from tests.support.world import PERIOD, SAFE, World, units
 
 

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from rejuvd.config.quantities import DAY, MINUTE
-from rejuvd.core.messages import Condition, Result, Step
+from rejuvd.core.messages.orders import Result, Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.reliability.tree import has_failed
 from tests.support.world import SAFE, World, units
 

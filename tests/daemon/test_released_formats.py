@@ -13,8 +13,10 @@ from rejuvd.config.models import Level
 from rejuvd.core import report
 from rejuvd.core.decide import decide
 from rejuvd.core.fleet_messages import News
-from rejuvd.core.messages import Condition, Observation, Sighting, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.mission_report import mission_report
+from rejuvd.core.observation import Observation
 from rejuvd.daemon import past, stored_lives
 from rejuvd.daemon.store import Store
 from rejuvd.errors import RejuvdError

@@ -8,7 +8,8 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.daemon import database, store
 from rejuvd.daemon.store import Store
 from rejuvd.errors import RejuvdError

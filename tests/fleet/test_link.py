@@ -8,8 +8,9 @@ from contextlib import suppress
 import pytest
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core.learning import MOST_LIVES
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.lives import MOST_LIVES
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.fleet import requests
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, put
 from rejuvd.fleet.overview import overview

@@ -7,7 +7,7 @@ import uuid
 import psutil
 import pytest
 
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.host.clock import Clock
 from rejuvd.host.processes import look_up
 from rejuvd.host.sampler import Sampler

@@ -13,7 +13,7 @@ from rejuvd.cli.main import rejuvd
 from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, systems
 from rejuvd.config.document import parse_document
 from rejuvd.config.section import Context
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 from tests.support.command_line import commands_below
 from tests.support.etcd import Cluster
 from tests.support.manual import TEXT, quoted, rows_under

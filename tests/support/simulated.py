@@ -5,7 +5,7 @@ import time
 
 from rejuvd.core.bulletin import bulletin_of
 from rejuvd.core.fleet_messages import News
-from rejuvd.core.messages import Outcome, Result, Step
+from rejuvd.core.messages.orders import Outcome, Result, Step
 from rejuvd.fleet.link import Link
 from tests.support.world import World
 

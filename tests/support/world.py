@@ -9,9 +9,12 @@ from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY, parse_time
 from rejuvd.core import report
 from rejuvd.core.decide import decide
-from rejuvd.core.messages import Condition, Observation, Outcome, Request, Result, Sighting, Step, Usage, Verb
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.requests import Request, Verb
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
 from rejuvd.core.mission_report import mission_report
 from rejuvd.core.missions import unsolved
+from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.reliability.missions import solve
 

@@ -20,8 +20,9 @@ from prometheus_client import generate_latest
 
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Outcome, Result, Sighting, Step, Usage
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.samples import Condition, Sighting, Usage
 from rejuvd.daemon import metrics
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.jobs import Jobs

@@ -20,9 +20,10 @@ from rejuvd import reliability
 from rejuvd.cli.main import rejuvd
 from rejuvd.config.models import Level
 from rejuvd.config.schema import json_schema
-from rejuvd.core.kinds import Kind
 from rejuvd.core.leaks import Resource
-from rejuvd.core.messages import Condition, Step
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import Alert
 from tests.support.command_line import commands_below
 from tests.support.etcd import Cluster

@@ -15,7 +15,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import counted, format_duration, format_size
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import MemoryAmount
-from rejuvd.core.kinds import Kind
+from rejuvd.core.messages.events import Kind
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.replay import Replay
 from rejuvd.reliability.weibull import Floats

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.core import report
-from rejuvd.core.kinds import Kind
-from rejuvd.core.messages import Condition, Event
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.mission_report import mission_report
 from rejuvd.core.state import EVERY_SYSTEM
 from rejuvd.core.turn import Turn

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.evidence import most_pressing
-from rejuvd.core.messages import Condition
+from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import State
 
 SYSTEMS_A_PAGE = 6

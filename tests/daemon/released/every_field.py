@@ -4,15 +4,15 @@ from array import array
 
 from rejuvd.config.models import Level, Model
 from rejuvd.core.buckets import Tier
-from rejuvd.core.kinds import Kind
 from rejuvd.core.leaks import Leak, Resource, Track
 from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
-from rejuvd.core.messages import Condition, Event, Step
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Standing
 from rejuvd.core.slot_rules import Claim, Ticket
 from rejuvd.core.state import (
     Alert,
     Assignment,
-    Cause,
     ComponentState,
     Hold,
     Learned,
@@ -20,7 +20,6 @@ from rejuvd.core.state import (
     MissionState,
     Rejuvenation,
     Renewal,
-    Standing,
     State,
     SystemState,
 )

@@ -2,8 +2,8 @@
 
 from rejuvd.config.models import Level
 from rejuvd.core.fleet_messages import Member, Prospect, Round, Share
-from rejuvd.core.messages import Condition, Step
-from rejuvd.core.state import Cause, Standing
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Standing
 from rejuvd.fleet.records import Beacon, HostRecord, Lives, Note, Pace, Pause, Presence, SlotRecord
 
 MEMBER = Member(

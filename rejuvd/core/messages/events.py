@@ -1,6 +1,7 @@
-"""The kinds of event in the history. A file of its own, so that `history` can name them without loading numpy."""
+"""The events of the history. `rejuvd history` imports this, so it must load neither NumPy nor pydantic."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Kind(StrEnum):
@@ -30,3 +31,11 @@ class Kind(StrEnum):
     FLEET = "fleet"
     CONFIGURATION = "configuration"
     DAEMON = "daemon"
+
+
+class Event(NamedTuple):
+    time: float  # by the wall clock
+    kind: Kind
+    system: str | None
+    component: str | None
+    reason: str

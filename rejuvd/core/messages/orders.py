@@ -1,0 +1,67 @@
+"""The steps that the core orders the host to take, and how each turned out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    DEADLINE = "deadline"
+    OPERATOR = "operator"
+    ABNORMAL = "abnormal"
+    REVIVE = "revive"
+    LEAK = "leak"
+
+    @property
+    def whole(self) -> bool:
+        """Whether it renews the system, and not one member alone."""
+        return self in (Cause.DEADLINE, Cause.OPERATOR)
+
+
+class Step(StrEnum):
+    CHECK = "check"
+    SLOT = "slot"  # wait for the fleet to grant one
+    LEAVE = "leave"  # wait for its mission to do without it
+    PROMOTE = "promote"
+    DRAIN = "drain"
+    RECHECK = "recheck"
+    RESTART = "restart"
+    RELOAD = "reload"
+    REJOIN = "rejoin"  # wait for a restart that an earlier rejuvd began
+    AWAIT = "await"  # a new life
+    HEALTH = "health"
+    RESTORE = "restore"
+    HALTED = "halted"  # wait for it to recover, or for another try
+    APPLY = "apply"  # a mission's configuration, and so no step of a renewal
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """A step for the host to take. Exactly one `Outcome` answers it."""
+
+    token: str
+    step: Step
+    component: str
+    system: str
+    reason: str
+    life: str | None = None  # the life that is to end
+    failed: bool = False  # the component serves nobody, so a drain that cannot be made does not stop it
+    undo: str | None = None  # the host's own note of how to restore it
+    peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
+    lineup: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
+    payload: str = ""  # for a mission's command
+
+
+class Result(StrEnum):
+    DONE = "done"
+    BLOCKED = "blocked"  # the step was not taken, and nothing is wrong with the component
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    token: str
+    result: Result
+    detail: str = ""
+    undo: str | None = None  # from a check, where there is something to drain
+    out_of_service: Mapping[str, str] = field(default_factory=dict)  # from a check: peers, and why

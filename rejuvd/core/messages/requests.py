@@ -1,0 +1,32 @@
+"""What an operator asks of the daemon, and the reply."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Verb(StrEnum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    REJUVENATE = "rejuvenate"
+    CANCEL = "cancel"
+    FORGET = "forget"
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """From an operator. One `Reply` answers it."""
+
+    token: str
+    verb: Verb
+    system: str | None = None
+    duration: float | None = None
+    outside_windows: bool = False
+    wait: bool = False  # reply when the rejuvenation ends, not when it begins
+    component: str | None = None
+
+
+class Reply(NamedTuple):
+    token: str
+    ok: bool
+    message: str

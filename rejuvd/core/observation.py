@@ -1,0 +1,40 @@
+"""Everything that the core is told for one decision."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rejuvd.config.models import Model
+from rejuvd.core.fleet_messages import News
+from rejuvd.core.forecast import Forecast, Question
+from rejuvd.core.messages.orders import Outcome
+from rejuvd.core.messages.requests import Request
+from rejuvd.core.messages.samples import Sighting
+from rejuvd.reliability.missions import Strategy
+from rejuvd.reliability.pooling import Estimate
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    """What one pool's lives showed when they were read."""
+
+    pool: str
+    as_of: float
+    prior: Model | None
+    lives: int
+    failures: int
+    estimate: Estimate | None  # None where there is not enough evidence
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    now: float
+    sightings: Mapping[str, Sighting]  # a component left out is as it was
+    skew: float = 0.0
+    boot: str = ""
+    outcomes: tuple[Outcome, ...] = ()
+    requests: tuple[Request, ...] = ()
+    unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
+    lessons: tuple[Lesson, ...] = ()
+    strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
+    forecasts: tuple[tuple[Question, Forecast], ...] = ()  # that were asked for
+    news: News | None = None  # on a host that is in a fleet
