@@ -135,7 +135,7 @@ def _in_words(actions: list[tuple[str, str]]) -> str:
 
 def _print_missions(result: "Plan") -> None:
     from rejuvd.cli.tables import print_table
-    from rejuvd.core.missions import in_words
+    from rejuvd.core.rejuvenate.missions import in_words
 
     for name, events in result.missions.items():
         click.echo(f"\nThe mission {name}:")

@@ -11,7 +11,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
 from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.values import parse_unit
-from rejuvd.core.learning import courses_of
+from rejuvd.core.track.learning import courses_of
 from rejuvd.daemon import database, stored_lives
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.errors import HostError

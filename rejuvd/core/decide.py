@@ -3,11 +3,14 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core import hearing, learning, missions, presence, requests, schedule, steps, usage
+from rejuvd.core.cycle import Decision, Turn
 from rejuvd.core.observation import Observation
-from rejuvd.core.reconcile import reconcile
+from rejuvd.core.peers import sync
+from rejuvd.core.rejuvenate import missions, steps
+from rejuvd.core.schedule import operator_requests, scheduler
 from rejuvd.core.state import State
-from rejuvd.core.turn import Decision, Turn
+from rejuvd.core.track import learning, lifecycle, load
+from rejuvd.core.track.reconcile import reconcile
 
 
 def decide(settings: Settings, state: State, observation: Observation) -> Decision:
@@ -17,20 +20,20 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         reconcile(turn)
         missions.reconcile(turn)
     for name, sighting in observation.sightings.items():
-        presence.observe(turn, name, sighting)
-    hearing.hear(turn)
+        lifecycle.observe(turn, name, sighting)
+    sync.hear(turn)
     if turn.changed:
-        usage.assign_roles(turn)
+        load.assign_roles(turn)
     for name, sighting in observation.sightings.items():
-        usage.take_sample(turn, name, sighting)
+        load.take_sample(turn, name, sighting)
     for lesson in observation.lessons:
         learning.learn(turn, lesson)
     for name in turn.missions:
         missions.take_news(turn, name)
 
-    requests.end_pauses(turn)
+    operator_requests.end_pauses(turn)
     for request in observation.requests:
-        requests.handle(turn, request)
+        operator_requests.handle(turn, request)
     _advance_renewals(turn)
 
     clock_stepped = observation.skew != state.skew
@@ -38,7 +41,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         outlook = turn.outlooks.get(name)
         due = outlook is None or outlook.watchful or turn.now >= outlook.wake or name in turn.questions
         if due or clock_stepped or name in turn.changed or name in turn.stirred or turn.systems[name].rejuvenation:
-            schedule.tend(turn, name)
+            scheduler.tend(turn, name)
     wakes = [missions.tend(turn, name) for name in turn.missions]
     return turn.decision(min([_wake(turn), *wakes]))
 
@@ -51,7 +54,7 @@ def _advance_renewals(turn: Turn) -> None:
         if name in turn.renewals:
             steps.advance(turn, name, outcomes.get(turn.renewals[name].token or ""))
     if turn.before.renewals:
-        usage.assign_roles(turn)
+        load.assign_roles(turn)
 
 
 def _wake(turn: Turn) -> float:

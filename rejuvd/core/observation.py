@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rejuvd.config.models import Model
-from rejuvd.core.fleet_messages import News
-from rejuvd.core.forecast import Forecast, Question
+from rejuvd.core.forecast.system import Forecast, Question
+from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Outcome
 from rejuvd.core.messages.requests import Request
 from rejuvd.core.messages.samples import Sighting

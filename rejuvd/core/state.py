@@ -8,14 +8,14 @@ from typing import Protocol, TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import News
-from rejuvd.core.forecast import Forecast, Question
-from rejuvd.core.leaks import Resource, Track
-from rejuvd.core.levels import Recent
-from rejuvd.core.lives import Life
+from rejuvd.core.forecast.exhaustion import Resource, Track
+from rejuvd.core.forecast.system import Forecast, Question
+from rejuvd.core.measure.levels import Recent
+from rejuvd.core.measure.lives import Life
+from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet_slots import Ticket
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, Sighting, Standing, Usage
-from rejuvd.core.slot_rules import Ticket
 from rejuvd.reliability.missions import Strategy
 
 EVERY_SYSTEM = ""  # a key of `State.pauses`

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.requests import Reply, Request, Verb
-from rejuvd.core.requests import unknown_name
+from rejuvd.core.schedule.operator_requests import unknown_name
 from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.listener import Listener

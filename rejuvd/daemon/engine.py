@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rejuvd.config.settings import Settings
-from rejuvd.core import missions
+from rejuvd.core.cycle import Decision
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
+from rejuvd.core.rejuvenate import missions
 from rejuvd.core.state import State
-from rejuvd.core.turn import Decision
 from rejuvd.daemon import workers
 from rejuvd.daemon.executor import Executor
 from rejuvd.daemon.forecaster import Forecaster

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rejuvd.core import risks
-from rejuvd.core.explanation import MOVING, explain
+from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.events import Event
 from rejuvd.core.messages.requests import Request, Verb
-from rejuvd.core.requests import unknown_name
-from rejuvd.core.views import view_of
+from rejuvd.core.report import risk_shares
+from rejuvd.core.report.explain import MOVING, explain
+from rejuvd.core.schedule.operator_requests import unknown_name
 from rejuvd.daemon import past, workers
 from rejuvd.daemon.engine import Engine
 from rejuvd.errors import InputError, RejuvdError
@@ -31,10 +31,10 @@ def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str
     events: list[Event] = []
     with suppress(RejuvdError), past.reading(database) as connection:  # the rest is worth having without them
         events = past.last_events(connection, name, turn.settings.systems[name].members, MOVING)
-    return explain(turn, name, _answer(risks.question_about(turn, name)), events)
+    return explain(turn, name, _answer(risk_shares.question_about(turn, name)), events)
 
 
-def _answer(question: risks.RiskQuestion | str) -> risks.Risk | str:
+def _answer(question: risk_shares.RiskQuestion | str) -> risk_shares.Risk | str:
     if isinstance(question, str):
         return question
     if not question.is_hard and len(question.members) <= _MOST_IN_THE_DAEMON:

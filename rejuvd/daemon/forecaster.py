@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from rejuvd.core.forecast import Forecast, Question
+from rejuvd.core.forecast.system import Forecast, Question
 from rejuvd.daemon import workers
 from rejuvd.daemon.jobs import Jobs
 

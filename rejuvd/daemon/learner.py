@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.learning import lesson_from, own_courses
 from rejuvd.core.observation import Lesson
 from rejuvd.core.state import State
+from rejuvd.core.track.learning import lesson_from, own_courses
 from rejuvd.daemon import database, stored_lives
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.errors import RejuvdError

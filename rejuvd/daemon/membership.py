@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.bulletin import bulletin_of
-from rejuvd.core.fleet_messages import News
+from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Order, Step
+from rejuvd.core.report.fleet_update import bulletin_of
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.host.clock import Clock

@@ -8,13 +8,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import News
-from rejuvd.core.leaks import Leak, Resource
+from rejuvd.core.forecast.exhaustion import Leak, Resource
+from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Usage
-from rejuvd.core.mission_report import Prospects, place_of, prospects, reward_rate
-from rejuvd.core.missions import end_of, live_modules
-from rejuvd.core.report import is_paused
+from rejuvd.core.rejuvenate.missions import end_of, live_modules
+from rejuvd.core.report.mission_status import Prospects, place_of, prospects, reward_rate
+from rejuvd.core.report.status import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.daemon.engine import Engine
 

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from rejuvd.config.models import Level
-from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.daemon import database
 

@@ -13,9 +13,10 @@ from typing import TypeVar
 from pydantic_core import to_json
 
 from rejuvd.config.models import Model
-from rejuvd.core.leaks import Leak
-from rejuvd.core.lives import Life, Stretch
-from rejuvd.core.slot_rules import Claim, Ticket
+from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.measure.lives import Life, Stretch
+from rejuvd.core.measure.trends import Trend
+from rejuvd.core.messages.fleet_slots import Claim, Ticket
 from rejuvd.core.state import (
     Assignment,
     ComponentState,
@@ -27,7 +28,6 @@ from rejuvd.core.state import (
     Renewal,
     SystemState,
 )
-from rejuvd.core.trends import Trend
 from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 from rejuvd.reliability import Weibull
 

@@ -4,8 +4,8 @@ import os
 from typing import Any
 
 from rejuvd.config.quantities import format_time
-from rejuvd.core import report
-from rejuvd.core.mission_report import mission_report
+from rejuvd.core.report import status
+from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.state import State
 from rejuvd.daemon.engine import Engine
 
@@ -23,9 +23,9 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
             "state_error": engine.store_error or None,
             "reload_error": reload_error or None,
         },
-        "fleet": report.fleet_report(settings, state),
-        "systems": {name: report.system_report(settings, state, name, now) for name in settings.systems},
-        "components": {name: report.component_report(settings, state, name, now) for name in settings.components},
+        "fleet": status.fleet_report(settings, state),
+        "systems": {name: status.system_report(settings, state, name, now) for name in settings.systems},
+        "components": {name: status.component_report(settings, state, name, now) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }
 
@@ -44,4 +44,4 @@ def headline(state: State) -> str:
     start, idle = state.outlooks[name].start, not state.outlooks[name].watchful
     coming = f"next rejuvenation at {format_time(start + state.skew, 'seconds')}; " if idle and start else ""
     mode = "Dry run. " if state.settings.daemon.dry_run else ""
-    return f"{mode}{name}: {coming}{report.reason(state.settings, state, name)}"
+    return f"{mode}{name}: {coming}{status.reason(state.settings, state, name)}"

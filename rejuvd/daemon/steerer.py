@@ -9,9 +9,9 @@ from functools import partial
 
 from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
-from rejuvd.core import lineup
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.state import State
+from rejuvd.core.track import spares
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import steering
 from rejuvd.host.errors import HostError
@@ -69,5 +69,5 @@ class Steerer:
             settings = state.settings
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:
                 return
-            if line := lineup.steered(settings, state.components, state.renewals, gate[0]):
+            if line := spares.steered(settings, state.components, state.renewals, gate[0]):
                 steering.steer(settings, gate, line)

@@ -12,7 +12,7 @@ from typing import Any
 
 from rejuvd.config.paths import DATABASE
 from rejuvd.config.printable import printable
-from rejuvd.core.lives import EndedLife, Life
+from rejuvd.core.measure.lives import EndedLife, Life
 from rejuvd.core.messages.events import Event
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
 from rejuvd.daemon import database, records, stored_lives, stored_tiers

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 
 from rejuvd.config.models import Level
-from rejuvd.core.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:

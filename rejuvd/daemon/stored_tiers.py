@@ -4,8 +4,8 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from rejuvd.core.buckets import NO_TIERS, Tier
-from rejuvd.core.leaks import Leak, Resource, Track
+from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
+from rejuvd.core.measure.time_series import NO_TIERS, Tier
 from rejuvd.daemon import records
 
 Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]

@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import Bulletin, News
-from rejuvd.core.slot_rules import Place, Tally, refusal
+from rejuvd.core.messages.fleet import Bulletin, News
+from rejuvd.core.messages.fleet_slots import Place, Tally, refusal
 from rejuvd.fleet import publication
 from rejuvd.fleet.clock import FleetClock
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, Snapshot, delete, nothing_put_since, put

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.lives import MOST_LIVES
+from rejuvd.core.measure.lives import MOST_LIVES
 from rejuvd.fleet.etcd import Etcd, Range, Snapshot, under
 from rejuvd.fleet.records import Area, Keys, Lives, MalformedError, decode
 from rejuvd.fleet.session import Value

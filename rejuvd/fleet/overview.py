@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from rejuvd.core.slot_rules import Place
+from rejuvd.core.messages.fleet_slots import Place
 from rejuvd.fleet.etcd import Entry, Etcd, under
 from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, HostRecord, Keys, MalformedError, Note, decode

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import Bulletin
+from rejuvd.core.messages.fleet import Bulletin
 from rejuvd.fleet.records import ALL, Area, HostRecord, Keys, Note
 from rejuvd.fleet.session import Value
 

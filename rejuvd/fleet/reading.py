@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from rejuvd.core.fleet_messages import Peer, Share
-from rejuvd.core.slot_rules import Claim, Holder, Place, Tally
+from rejuvd.core.messages.fleet import Peer, Share
+from rejuvd.core.messages.fleet_slots import Claim, Holder, Place, Tally
 from rejuvd.fleet.etcd import Entry, Range, Snapshot, under
 from rejuvd.fleet.records import ALL, Area, Keys, MalformedError, Mark, Pace, Pause, SlotRecord, decode
 

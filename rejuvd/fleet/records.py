@@ -18,7 +18,7 @@ import pydantic
 from rejuvd.config.models import Level
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.fleet_messages import Member, Prospect, Round, Share
+from rejuvd.core.messages.fleet import Member, Prospect, Round, Share
 from rejuvd.fleet.etcd import Entry
 from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rejuvd.core.fleet_messages import Want
-from rejuvd.core.slot_rules import Place, Refusal, Tally, refusal
+from rejuvd.core.messages.fleet import Want
+from rejuvd.core.messages.fleet_slots import Place, Refusal, Tally, refusal
 from rejuvd.fleet.etcd import Range, Snapshot, nothing_put_since
 from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, Keys, Mark, Note, SlotRecord

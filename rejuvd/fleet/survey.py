@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.fleet_messages import Bulletin, News, Peer
-from rejuvd.core.slot_rules import Tally
+from rejuvd.core.messages.fleet import Bulletin, News, Peer
+from rejuvd.core.messages.fleet_slots import Tally
 from rejuvd.fleet.etcd import Range, Snapshot
 from rejuvd.fleet.reading import Reader
 

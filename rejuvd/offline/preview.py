@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
-from rejuvd.core import missions, report
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.messages.orders import Outcome, Result, Step
 from rejuvd.core.messages.samples import Condition, Sighting, Usage
 from rejuvd.core.observation import Observation
+from rejuvd.core.rejuvenate import missions
+from rejuvd.core.report import status
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.offline.sawtooth import Sawtooth
@@ -40,7 +41,7 @@ class Preview:
         self._step({name: self._new_life() for name in settings.components})
 
     def reason(self, system: str) -> str:
-        return report.reason(self.settings, self.state, system)
+        return status.reason(self.settings, self.state, system)
 
     def reliability(self, system: str) -> float | None:
         return self.state.outlooks[system].forecast.reliability(self.now)

@@ -13,9 +13,9 @@ from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_size
 from rejuvd.config.settings import Settings
-from rejuvd.core import report
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.messages.samples import Usage
+from rejuvd.core.report import status
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview
@@ -141,7 +141,7 @@ class _Run:
         self._seen = len(result.events)
 
     def _leaks(self, time: float) -> dict[str, Any]:
-        return dict(report.component_report(self._preview.settings, self._preview.state, self._name, time)["leaks"])
+        return dict(status.component_report(self._preview.settings, self._preview.state, self._name, time)["leaks"])
 
 
 def _listed(trace: Trace, kind: str) -> list[float | None]:

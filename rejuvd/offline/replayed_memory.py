@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.buckets import median
+from rejuvd.core.measure.time_series import median
 
 _RECENT = 5  # samples whose median is the present use
 _SETTLING = 25  # samples at the start whose median is the baseline

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core import curves, retrospect
+from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.views import view_of
+from rejuvd.core.report import curves, past_states
 from tests.support.world import HIGH, LOW, PERIOD, SAFE, World, units
 
 GATE = {"any": [{"spare": ["a", "b"]}, {"all": ["c", "d"]}]}
@@ -19,7 +19,7 @@ EITHER_WAY = {"promote": ["promote"], "reload": {"removes": "60%"}}
 def looking_back(world, since=0.0):
     turn, members = view_of(world.state, world.now), world.settings.systems["s"].members
     ended = {name: [each for each in world.ended if each.component == name] for name in members}
-    seen = retrospect.Retrospect(turn, "s", ended, [each for each in world.events if each.kind in retrospect.KINDS])
+    seen = past_states.Retrospect(turn, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
     pieces = curves.before_the_origin(turn, "s", seen.epochs(since, HOUR))
     return seen, [*pieces, curves.from_the_origin(turn, "s", since, world.now)]
 

@@ -6,10 +6,10 @@ import random
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core import risks
-from rejuvd.core.explanation import explain
+from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.samples import Condition, Usage
-from rejuvd.core.views import view_of
+from rejuvd.core.report import risk_shares
+from rejuvd.core.report.explain import explain
 from tests.core import test_under_faults as storms
 from tests.core.test_learning import crash_after, lives
 from tests.support.world import HIGH, SAFE, World, units
@@ -21,7 +21,7 @@ NIGHTLY = {"windows": "02:00-04:00", "timezone": "UTC"}
 
 def explained(world, name="s"):
     turn = view_of(world.state, world.now, world.unable)
-    question = risks.question_about(turn, name)
+    question = risk_shares.question_about(turn, name)
     return explain(turn, name, question if isinstance(question, str) else question.answer(), world.events)
 
 

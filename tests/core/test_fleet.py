@@ -5,10 +5,10 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.bulletin import MOST_STRETCHES, bulletin_of
+from rejuvd.core.messages.fleet_slots import Claim, Holder, Place, Tally, refusal
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.slot_rules import Claim, Holder, Place, Tally, refusal
+from rejuvd.core.report.fleet_update import MOST_STRETCHES, bulletin_of
 from tests.support.world import PERIOD, SAFE, World, units
 from tests.support.worlds import Worlds
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core import report
 from rejuvd.core.messages.samples import Usage
+from rejuvd.core.report import status
 from rejuvd.daemon.store import Store
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, World, settings_of, units
@@ -55,7 +55,7 @@ class Service:
         return [event.reason for _, event in self.events if event.kind == kind]
 
     def leaks(self):
-        return report.component_report(self.core.settings, self.core.state, "web", self.core.now)["leaks"]
+        return status.component_report(self.core.settings, self.core.state, "web", self.core.now)["leaks"]
 
 
 def steady(days, base=0.3):

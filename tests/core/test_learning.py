@@ -5,8 +5,8 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.learning import lesson_from
 from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.track.learning import lesson_from
 from rejuvd.reliability import Weibull
 from tests.support.world import World, units
 

@@ -4,7 +4,7 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, MINUTE
-from rejuvd.core import levels
+from rejuvd.core.measure import levels
 from rejuvd.core.messages.samples import Condition
 from tests.support.world import HIGH, LOW, MED, World, units
 

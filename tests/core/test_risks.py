@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import quad
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core import risks
+from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.views import view_of
+from rejuvd.core.report import risk_shares
 from tests.support.world import World, units
 
 SCALES = {"a": 100, "b": 50, "c": 200, "d": 80}  # days, all with shape 2
@@ -22,7 +22,7 @@ def world_of(tree, names, models=MODELS, age=0.0):
 
 
 def risk_of(world, name="s"):
-    question = risks.question_about(view_of(world.state, world.now), name)
+    question = risk_shares.question_about(view_of(world.state, world.now), name)
     return question if isinstance(question, str) else question.answer()
 
 

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from rejuvd.config.loading import load
-from rejuvd.core.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
 from rejuvd.core.state import State
 from rejuvd.daemon import stored_lives
 from rejuvd.daemon.jobs import Jobs

@@ -10,13 +10,13 @@ import pytest
 
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
-from rejuvd.core import report
 from rejuvd.core.decide import decide
-from rejuvd.core.fleet_messages import News
+from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Sighting
-from rejuvd.core.mission_report import mission_report
 from rejuvd.core.observation import Observation
+from rejuvd.core.report.mission_status import mission_report
+from rejuvd.core.report.status import component_report, system_report
 from rejuvd.daemon import past, stored_lives
 from rejuvd.daemon.store import Store
 from rejuvd.errors import RejuvdError
@@ -67,7 +67,7 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     state = decision.state
     assert not decision.ended
     assert (state.components["PA"].level, state.components["old"].failures) == (Level.HIGH, 1)
-    assert report.component_report(settings, state, "PA", state.now)["wear"] == pytest.approx(2.4973708515e-4)
+    assert component_report(settings, state, "PA", state.now)["wear"] == pytest.approx(2.4973708515e-4)
     assert state.systems["ehr"].deadline == pytest.approx(1256198.279)
     assert (state.renewals["HA"].step, state.renewals["HA"].undo) == (Step.HALTED, "note")
     assert state.tracks["leaky"]["memory"].leak.trend.rate == pytest.approx(1.4e6 / 60)
@@ -111,8 +111,8 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
     assert (orders, decision.ended) == ([("sick", Step.HALTED, None), ("web", Step.RESTORE, "note")], [])
 
     status = {
-        "systems": {name: report.system_report(settings, state, name, state.now) for name in settings.systems},
-        "components": {name: report.component_report(settings, state, name, state.now) for name in settings.components},
+        "systems": {name: system_report(settings, state, name, state.now) for name in settings.systems},
+        "components": {name: component_report(settings, state, name, state.now) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, state.now) for name in settings.missions},
     }
     found = flattened(json.loads(json.dumps(status)))

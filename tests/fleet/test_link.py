@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core.lives import MOST_LIVES
+from rejuvd.core.measure.lives import MOST_LIVES
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.fleet import requests

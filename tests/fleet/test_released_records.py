@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rejuvd.core.fleet_messages import Share
+from rejuvd.core.messages.fleet import Share
 from rejuvd.fleet.etcd import Entry, Etcd, put
 from rejuvd.fleet.overview import overview
 from rejuvd.fleet.records import (

@@ -3,9 +3,9 @@
 import threading
 import time
 
-from rejuvd.core.bulletin import bulletin_of
-from rejuvd.core.fleet_messages import News
+from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.report.fleet_update import bulletin_of
 from rejuvd.fleet.link import Link
 from tests.support.world import World
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY, parse_time
-from rejuvd.core import report
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.orders import Outcome, Result, Step
 from rejuvd.core.messages.requests import Request, Verb
 from rejuvd.core.messages.samples import Condition, Sighting, Usage
-from rejuvd.core.mission_report import mission_report
-from rejuvd.core.missions import unsolved
 from rejuvd.core.observation import Observation
+from rejuvd.core.rejuvenate.missions import unsolved
+from rejuvd.core.report import status
+from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.state import State
 from rejuvd.reliability.missions import solve
 
@@ -215,7 +215,7 @@ class World:
         return self.state.systems[system].deadline
 
     def system(self, name):
-        return report.system_report(self.settings, self.state, name, self.now)
+        return status.system_report(self.settings, self.state, name, self.now)
 
     def mission(self, name):
         return mission_report(self.settings, self.state, name, self.now)
@@ -224,4 +224,4 @@ class World:
         return [order for _, order in self.done if order.step is step]
 
     def component(self, name):
-        return report.component_report(self.settings, self.state, name, self.now)
+        return status.component_report(self.settings, self.state, name, self.now)

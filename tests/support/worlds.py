@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from rejuvd.core.bulletin import bulletin_of
-from rejuvd.core.fleet_messages import News, Peer
-from rejuvd.core.slot_rules import Holder, Place, Tally, refusal
+from rejuvd.core.messages.fleet import News, Peer
+from rejuvd.core.messages.fleet_slots import Holder, Place, Tally, refusal
+from rejuvd.core.report.fleet_update import bulletin_of
 from tests.support.world import World
 
 

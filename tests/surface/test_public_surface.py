@@ -20,7 +20,7 @@ from rejuvd import reliability
 from rejuvd.cli.main import rejuvd
 from rejuvd.config.models import Level
 from rejuvd.config.schema import json_schema
-from rejuvd.core.leaks import Resource
+from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition

@@ -6,13 +6,12 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from rejuvd.core import report
+from rejuvd.core.cycle import Turn, view_of
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.mission_report import mission_report
+from rejuvd.core.report.mission_status import mission_report
+from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
 from rejuvd.core.state import EVERY_SYSTEM
-from rejuvd.core.turn import Turn
-from rejuvd.core.views import view_of
 from rejuvd.daemon import past
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.page import selection
@@ -50,9 +49,9 @@ class PageData:
             "stalled_since": self._engine.last_sample + skew if self._engine.stalled else None,
             "state_error": turn.observation.unable,
             "reload_error": reload_error,
-            "fleet": report.fleet_report(settings, turn.before),
+            "fleet": fleet_report(settings, turn.before),
             "pauses": [
-                {"until": report.date_of(turn.before, each[EVERY_SYSTEM]), "fleet": fleet}
+                {"until": date_of(turn.before, each[EVERY_SYSTEM]), "fleet": fleet}
                 for each, fleet in pauses
                 if EVERY_SYSTEM in each
             ],
@@ -81,7 +80,7 @@ class PageData:
 
     def _system(self, turn: Turn, name: str) -> dict[str, Any]:
         members, chart = turn.settings.systems[name].members, self._charts.chart(turn, name)
-        return report.system_report(turn.settings, turn.before, name, turn.now) | {
+        return system_report(turn.settings, turn.before, name, turn.now) | {
             "name": name,
             "members": len(members),
             "up": sum(turn.components[each].condition is Condition.UP for each in members),
@@ -115,12 +114,12 @@ def _totals(turn: Turn) -> dict[str, Any]:
         "up": sum(each.condition is Condition.UP for each in turn.components.values()),
         "leaking": sum(each.leaking is not None for each in turn.components.values()),
         "alerts": alerts + sum(bool(each.trouble) for each in turn.missions.values()),
-        "next": first and {"system": first, "time": report.date_of(turn.before, start)},
+        "next": first and {"system": first, "time": date_of(turn.before, start)},
     }
 
 
 def _component(turn: Turn, name: str) -> dict[str, Any]:
-    status = report.component_report(turn.settings, turn.before, name, turn.now)
+    status = component_report(turn.settings, turn.before, name, turn.now)
     return status | {"name": name, "systems": turn.settings.systems_of[name], "chart": memory_chart(turn, name)}
 
 

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core import report
-from rejuvd.core.buckets import KEPT, WIDTHS, finest_for
-from rejuvd.core.leaks import Resource
-from rejuvd.core.turn import Turn
+from rejuvd.core.cycle import Turn
+from rejuvd.core.forecast.exhaustion import Resource
+from rejuvd.core.measure.time_series import KEPT, WIDTHS, finest_for
+from rejuvd.core.report import status
 from rejuvd.daemon.page.windows import windows_between
 
 _LEAST_SHOWN = DAY  # of a life that is as long
@@ -44,5 +44,5 @@ def leak_chart(turn: Turn, name: str) -> dict[str, Any] | None:
         "name": member,
         "chart": chart | {"end": end, "windows": windows_between(turn, name, chart["start"], end)},
         "memory_bytes": usage.memory if (usage := turn.usage.get(member)) else None,
-        "leaks": {"memory": report.leak_report(turn.before, leaks[member], turn.now)},
+        "leaks": {"memory": status.leak_report(turn.before, leaks[member], turn.now)},
     }

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rejuvd.core import curves, retrospect
-from rejuvd.core.curves import Piece
-from rejuvd.core.turn import Turn
+from rejuvd.core.cycle import Turn
+from rejuvd.core.report import curves, past_states
+from rejuvd.core.report.curves import Piece
 from rejuvd.daemon import past
 from rejuvd.daemon.page.windows import windows_between
 from rejuvd.errors import RejuvdError
@@ -72,9 +72,9 @@ class ReliabilityCharts:
         members = turn.settings.systems[name].members
         most = min(_MOST_LIVES, _MOST_LIVES_IN_ALL // len(members))
         with past.reading(self._database) as connection:
-            events = past.events_of(connection, name, members, retrospect.KINDS, _MOST_EVENTS)
+            events = past.events_of(connection, name, members, past_states.KINDS, _MOST_EVENTS)
             ended = {each: past.ended_lives(connection, each, turn.components[each].locator, most) for each in members}
-        seen = retrospect.Retrospect(turn, name, ended, events)
+        seen = past_states.Retrospect(turn, name, ended, events)
         epochs = seen.epochs(turn.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
         marks = (tuple(each[-_MOST_MARKS:]) for each in (seen.rejuvenations(), seen.critical_events()))
         return _Past(tuple(curves.before_the_origin(turn, name, epochs)), *marks)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.evidence import most_pressing
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import State
+from rejuvd.core.track.resources import most_pressing
 
 SYSTEMS_A_PAGE = 6
 COMPONENTS_A_PAGE = 25

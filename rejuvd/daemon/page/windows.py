@@ -2,7 +2,7 @@
 
 from rejuvd.config.quantities import DAY
 from rejuvd.config.windows import spans
-from rejuvd.core.turn import Turn
+from rejuvd.core.cycle import Turn
 
 _LONGEST = 400 * DAY  # in a longer chart they would be too thin to see
 

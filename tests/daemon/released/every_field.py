@@ -3,13 +3,14 @@
 from array import array
 
 from rejuvd.config.models import Level, Model
-from rejuvd.core.buckets import Tier
-from rejuvd.core.leaks import Leak, Resource, Track
-from rejuvd.core.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
+from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.time_series import Tier
+from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.fleet_slots import Claim, Ticket
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, Standing
-from rejuvd.core.slot_rules import Claim, Ticket
 from rejuvd.core.state import (
     Alert,
     Assignment,
@@ -23,7 +24,6 @@ from rejuvd.core.state import (
     State,
     SystemState,
 )
-from rejuvd.core.trends import Trend
 from rejuvd.reliability import Weibull
 
 LAWS = Model(Weibull(1.1, 100.0), Weibull(2.2, 200.0), Weibull(3.3, 300.0))

@@ -1,7 +1,7 @@
 """What every-field.json must be read as. Its names follow the code, and its values must never change."""
 
 from rejuvd.config.models import Level
-from rejuvd.core.fleet_messages import Member, Prospect, Round, Share
+from rejuvd.core.messages.fleet import Member, Prospect, Round, Share
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, Standing
 from rejuvd.fleet.records import Beacon, HostRecord, Lives, Note, Pace, Pause, Presence, SlotRecord

@@ -1,0 +1,145 @@
+"""The working copy of the state during one decision."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rejuvd.config.models import Model
+from rejuvd.config.quantities import format_time
+from rejuvd.config.settings import Settings
+from rejuvd.core.measure.lives import EndedLife
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.orders import Order
+from rejuvd.core.messages.requests import Reply
+from rejuvd.core.observation import Observation
+from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    state: State
+    events: list[Event]
+    orders: list[Order]  # to be carried out only once `state` has been stored
+    ended: list[EndedLife]
+    replies: list[Reply]
+    wake: float  # when time alone next changes something
+
+
+class Turn:
+    def __init__(self, settings: Settings, state: State, observation: Observation) -> None:
+        self.settings = settings
+        self.before = state
+        self.observation = observation
+        self.now = observation.now
+        self.news = observation.news
+
+        self.components = dict(state.components)
+        self.systems = dict(state.systems)
+        self.renewals = dict(state.renewals)
+        self.pauses = dict(state.pauses)
+        self.fleet_pauses = state.fleet_pauses
+        self.sightings = dict(state.sightings)
+        self.usage = dict(state.usage)
+        self.recent = dict(state.recent)
+        self.outlooks = dict(state.outlooks)
+        self.learned = dict(state.learned)
+        self.tracks = dict(state.tracks)
+        self.missions = dict(state.missions)
+        self.strategies = dict(state.strategies)
+        self.questions = dict(state.questions)
+
+        self.born: set[str] = set()  # components whose present life was first seen in this turn
+        self.crashed: set[str] = set()
+        self.changed: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
+        self.stirred: set[str] = set()  # systems whose schedule is, though their forecast stands
+
+        self.events: list[Event] = []
+        self.orders: list[Order] = []
+        self.ended: list[EndedLife] = []
+        self.replies: list[Reply] = []
+
+    def update_component(self, name: str, **changes: Any) -> ComponentState:
+        self.components[name] = _updated(self.components[name], changes)
+        return self.components[name]
+
+    def update_system(self, name: str, **changes: Any) -> SystemState:
+        self.systems[name] = _updated(self.systems[name], changes)
+        return self.systems[name]
+
+    def rejuvenation(self, system: str) -> Rejuvenation | None:
+        return self.systems[system].rejuvenation if system in self.systems else None
+
+    def update_rejuvenation(self, system: str, **changes: Any) -> Rejuvenation:
+        updated: Rejuvenation = _updated(self.systems[system].rejuvenation, changes)
+        self.update_system(system, rejuvenation=updated)
+        return updated
+
+    def answer(self, system: str, ok: bool, message: str) -> None:
+        """Replies to the operator who asked for this system's rejuvenation, if one still waits."""
+        if (rejuvenation := self.rejuvenation(system)) and rejuvenation.request:
+            self.replies.append(Reply(rejuvenation.request, ok, message))
+            self.update_rejuvenation(system, request=None)
+
+    def outdate(self, component: str, cause: str) -> None:
+        for system in self.settings.systems_of[component]:
+            self.changed.setdefault(system, cause)
+
+    def stir(self, component: str) -> None:
+        self.stirred.update(self.settings.systems_of[component])
+
+    def model_of(self, component: str) -> Model | None:
+        return model_in_force(self.settings, self, component)
+
+    def record(self, kind: Kind, reason: str, system: str | None = None, component: str | None = None) -> None:
+        if (
+            system is None
+            and component is not None
+            and len(systems := self.settings.systems_of.get(component, ())) == 1
+        ):
+            system = systems[0]
+        self.events.append(Event(self.now + self.observation.skew, kind, system, component, reason))
+
+    def is_restartable(self, component: str) -> bool:
+        """By its own host."""
+        mirror = self.components[component].mirror
+        return mirror.restartable if mirror else self.settings.components[component].restartable
+
+    def date(self, time: float) -> str:
+        return format_time(time + self.observation.skew, "seconds")
+
+    def decision(self, wake: float) -> Decision:
+        state = State(
+            components=self.components,
+            systems=self.systems,
+            renewals=self.renewals,
+            pauses=self.pauses,
+            boot=self.observation.boot,
+            now=self.now,
+            skew=self.observation.skew,
+            settings=self.settings,
+            instant=self.before.instant,
+            sightings=self.sightings,
+            usage=self.usage,
+            recent=self.recent,
+            outlooks=self.outlooks,
+            learned=self.learned,
+            tracks=self.tracks,
+            missions=self.missions,
+            strategies=self.strategies,
+            questions=self.questions,
+            fleet_pauses=self.fleet_pauses,
+            news=self.news,
+        )
+        return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
+
+
+def view_of(state: State, now: float, unable: str = "") -> Turn:
+    """A working copy that never becomes a decision, so nothing that is done to it reaches the state."""
+    assert state.settings
+    return Turn(state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, news=state.news))
+
+
+def _updated(record: Any, changes: Mapping[str, Any]) -> Any:
+    """The same object where nothing differs, so that the store can tell what to write by identity."""
+    same = all(getattr(record, key) == value for key, value in changes.items())
+    return record if same else replace(record, **changes)

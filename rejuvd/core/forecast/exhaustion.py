@@ -1,0 +1,180 @@
+"""Follows one resource of one life against its limit, and says when its peaks will get there."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from rejuvd.config.quantities import DAY, HOUR, format_size
+from rejuvd.core.measure import time_series
+from rejuvd.core.measure.time_series import HOURLY, NO_TIERS, WIDTHS, Tier
+from rejuvd.core.measure.trends import SPANS, Trend, trend_in
+
+_MARGIN = 0.02  # of the limit, kept in hand
+_LEAST_SHOWN = 0.01  # growth, as a share of the level
+_LEAST_ACTED_ON = 0.02, 0.5  # growth, as a share of the limit or of the headroom
+_LIMIT_SETTLES = 12 * HOUR
+# Growth that has lasted this long is trusted this many times as far ahead. A warm-up or one tooth is short.
+_REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 0.5))
+_URGENT = 1 / 8  # growth, as a share of the headroom
+_NIGHT = 14 * HOUR
+_DOUBT, _LONGEST_DOUBT = 1 / 8, 3 * HOUR  # the first as a share of a trend's span
+_FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
+_STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
+_BY_THE_DAY = 32 * HOUR
+
+
+class Resource(StrEnum):
+    MEMORY = "memory"
+    DESCRIPTORS = "descriptors"
+    THREADS = "threads"
+    DISK_SPACE = "disk_space"
+    SIGNAL = "signal"
+
+    @property
+    def in_words(self) -> str:
+        return "its leak signal" if self is Resource.SIGNAL else f"its use of {self.replace('_', ' ')}"
+
+    def amount(self, value: float) -> str:
+        if self in (Resource.MEMORY, Resource.DISK_SPACE):
+            return format_size(value)
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+class Leak(NamedTuple):
+    trend: Trend
+    limit: float | None
+    exhaustion: float | None = None  # when its peaks reach the limit
+    earliest: float | None = None
+    latest: float | None = None  # None where it may be never
+    deadline: float | None = None  # just before the earliest, if the evidence carries that far
+    seen: float = 0.0  # when the trend last showed
+
+
+class Track(NamedTuple):
+    opened: float = 0.0  # the time of the first sample in the open bucket
+    values: tuple[float, ...] = ()  # those in it
+    tiers: tuple[Tier, ...] = NO_TIERS
+    trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
+    leak: Leak | None = None
+    leaked_before: bool = False  # its last life ended on the way to the limit
+    usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
+
+
+def with_sample(track: Track, value: float, limit: float | None, now: float, finest: int) -> Track:
+    """The forecast changes only when a bucket closes."""
+    width = WIDTHS[finest]
+    if not track.values or now // width == track.opened // width:
+        opened = track.opened if track.values else now
+        track = Track(opened, time_series.with_value(track.values, value), *track[2:])
+        return track if track.trends is not None else _reviewed(track, range(0), limit, now, finest)
+    tiers, grown = time_series.closed(track.tiers, finest, track.opened, track.values, now)
+    usual = (limit or 0) + max(track.usual_limit - (limit or 0), 0) * math.exp((track.opened - now) / _LIMIT_SETTLES)
+    return _reviewed(
+        Track(now, (value,), tiers, track.trends, track.leak, track.leaked_before, usual), grown, limit, now, finest
+    )
+
+
+def _reviewed(track: Track, grown: range, limit: float | None, now: float, finest: int) -> Track:
+    tiers = track.tiers
+    trends = list(track.trends or [None] * len(WIDTHS))
+    for index in range(finest, len(WIDTHS)) if track.trends is None else grown:
+        fresh = tiers[index].data and now - (tiers[index].last + 1) * WIDTHS[index] < 4 * WIDTHS[index]
+        trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
+    leak, old = None, track.leak
+    for trend in filter(None, reversed(trends[finest:])):  # the longest span first
+        found = _projected(trend, track, limit, now, finest)
+        if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(found, leak)):
+            leak = found
+    if old and _still_stands(old, leak, track.leaked_before, now):
+        held = _projected(_with_rest(old.trend, now - old.seen), track, limit, now, finest)
+        held = held._replace(trend=old.trend, seen=old.seen)
+        leak = held if leak is None or _sooner(held, leak) else leak
+    if (
+        old
+        and old.deadline
+        and leak
+        and leak.deadline
+        and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now)
+    ):
+        leak = leak._replace(deadline=old.deadline)
+    return Track(track.opened, track.values, tiers, tuple(trends), leak, *track[5:])
+
+
+def _sooner(one: Leak, other: Leak) -> bool:
+    return one.deadline is not None and (other.deadline is None or one.deadline < other.deadline)
+
+
+def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) -> bool:
+    """A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open,
+    and looks as if it had levelled off; so a deadline outlasts a night where the last life leaked too, or where
+    its peaks have come to the brink.
+    """
+    if old.deadline is None or (new and new.trend.span >= DAY):
+        return False
+    if new and new.deadline is not None and _FASTER * new.trend.rate > old.trend.rate:
+        return False
+    if leaked_before or old.deadline <= now:
+        return now - old.seen <= min(old.trend.span, _NIGHT)
+    return now - old.seen <= min(_DOUBT * old.trend.span, _LONGEST_DOUBT)
+
+
+def _with_rest(trend: Trend, rest: float) -> Trend:
+    share = trend.span / (trend.span + rest)
+    return trend._replace(
+        rate=trend.rate * share, low=trend.low * share, high=trend.high * share, span=trend.span + rest
+    )
+
+
+def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> float:
+    """Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent."""
+    level, peak = tiers[index].values[-2:]
+    shown = max(_LEAST_SHOWN * level, 1.0)
+    if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
+        return shown
+    return max(shown, _URGENT * (limit - peak)) if limit else math.inf
+
+
+def _projected(trend: Trend, track: Track, limit: float | None, now: float, finest: int) -> Leak:
+    if not limit:
+        return Leak(trend, None, seen=now)
+    width, recent = WIDTHS[finest], track.tiers[finest].values
+    middles = sorted(each for each in recent[-6::2] if not math.isnan(each))
+    level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
+    top = max(level + trend.excursion, recent[-1], *track.values)
+
+    def reached(height: float, rate: float) -> float:
+        if rate <= 0:
+            return math.inf
+        straight = now + max(height - top, 0.0) / rate
+        return (
+            min(straight, _by_the_day(track.tiers[HOURLY], height, rate, now))
+            if trend.span >= _BY_THE_DAY
+            else straight
+        )
+
+    deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
+    reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
+    usual = max(limit, track.usual_limit)
+    to_blame = trend.rate * trend.span >= min(_LEAST_ACTED_ON[0] * usual, _LEAST_ACTED_ON[1] * (usual - top))
+    carries = deadline - now <= reach and to_blame
+    if deadline <= now and track.leak and track.leak.deadline is not None:
+        deadline = min(deadline, track.leak.deadline)  # one that has passed does not move with the clock
+    return Leak(
+        trend,
+        limit,
+        exhaustion=reached(limit, trend.rate),
+        earliest=reached(limit, trend.high),
+        latest=latest if latest < math.inf else None,
+        deadline=deadline if carries else None,
+        seen=now,
+    )
+
+
+def _by_the_day(hourly: Tier, height: float, rate: float, now: float) -> float:
+    """If each coming day repeats the last one's peaks, higher by a day's growth."""
+    times = [
+        (hourly.last - back) * HOUR + DAY * max(math.ceil((height - peak) / (rate * DAY)), 1)
+        for back, peak in enumerate(hourly.values[:-49:-2])
+        if not math.isnan(peak)
+    ]
+    return min((time for time in times if time + HOUR > now), default=math.inf)

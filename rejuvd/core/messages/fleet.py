@@ -1,0 +1,141 @@
+"""What a host tells its fleet, and what it hears. All of it is facts and never a command.
+
+The times in a `Share`, in a `Bulletin` and in `News.pauses` are by the fleet's clock, which is `time + News.offset`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import YEAR
+from rejuvd.core.messages.fleet_slots import Refusal, Tally, Ticket
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.reliability import Weibull
+
+
+class Want(NamedTuple):
+    """A ticket as it stands now."""
+
+    ticket: Ticket
+    waiting: bool
+    down: bool = False  # starting it takes nothing out of service, so it needs no free slot
+    failure: str | None = None  # it did not end healthy
+    away: float = 0.0  # how long a reboot may keep the host silent
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    """A component, for the other hosts of its system."""
+
+    condition: Condition
+    detail: str = ""
+    refusal: str = ""
+    known: Condition | None = None
+    life: str | None = None
+    stretches: tuple[tuple[float, Level, float, float], ...] = ()
+    level: Level = Level.MED
+    standing: Standing | None = None
+    spare: bool = False
+    model: tuple[tuple[float, float], ...] | None = None  # the one in force: a shape and a scale for each level
+    restartable: bool = False
+    took: float = 0.0
+    fell: float = 0.0
+    step: Step | None = None  # of its renewal, once that has touched it
+    drained: bool = False
+    unproven: str = ""
+
+    def __post_init__(self) -> None:
+        starts = [start for start, *_ in self.stretches]
+        _ensure_times(*starts, self.fell, self.took)
+        if (self.life is None) != (not starts) or starts != sorted(starts):
+            raise ValueError("its life and its stretches do not agree")
+        if not all(wear >= 0 and 0 <= kept <= 1 for _, _, wear, kept in self.stretches):
+            raise ValueError("its wear is out of range")
+        if self.model is not None and len([Weibull(*law) for law in self.model]) != len(Level):
+            raise ValueError("its model does not have three levels")
+
+
+@dataclass(frozen=True, slots=True)
+class Round:
+    """A rejuvenation of a whole system that is under way."""
+
+    cause: Cause
+    reason: str
+    members: tuple[str, ...]
+    waiting: tuple[str, ...]
+    done: tuple[str, ...] = ()
+    light: tuple[str, ...] = ()
+    nominal: float | None = None
+    outside_windows: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Share:
+    """One host's part in a system that spans hosts."""
+
+    definition: str  # a digest
+    epoch: str  # of the fleet's clock
+    members: Mapping[str, Member]
+    origin: float
+    rounds: int = 0  # that have ended
+    round: Round | None = None
+    cap: float | None = None
+    unrenewed: tuple[str, ...] = ()
+    turned: float | None = None
+    nominal: float | None = None
+    waiting: str | None = None
+    yields_to: str | None = None  # the member elsewhere whose turn it waits for
+
+    def __post_init__(self) -> None:
+        _ensure_times(self.origin, self.cap, self.turned, self.nominal, self.round.nominal if self.round else None)
+
+
+def _ensure_times(*times: float | None) -> None:
+    if not all(time is None or abs(time) < 1000 * YEAR for time in times):
+        raise ValueError("a time is out of range")
+
+
+class Peer(NamedTuple):
+    live: bool
+    share: Share | None = None
+    fault: str | None = None  # why its share cannot be read
+
+
+@dataclass(frozen=True, slots=True)
+class Prospect:
+    """A system in `status --fleet`."""
+
+    deadline: float | None
+    start: float | None
+    alerts: tuple[str, ...] = ()
+    waiting: str | None = None
+
+    def __post_init__(self) -> None:
+        _ensure_times(self.deadline, self.start)
+
+
+@dataclass(frozen=True, slots=True)
+class Bulletin:
+    down: Mapping[str, str] = field(default_factory=dict)  # members of groups, and why
+    wants: Mapping[str, Want] = field(default_factory=dict)  # by component
+    took: Mapping[str, float] = field(default_factory=dict)
+    shares: Mapping[str, Share] = field(default_factory=dict)
+    prospects: Mapping[str, Prospect] = field(default_factory=dict)
+    epoch: str = ""
+    offset: float = 0.0
+    dry_run: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    trouble: str | None = None  # why etcd cannot be used. The rest is then as it was last heard
+    offset: float = 0.0
+    epoch: str = ""  # empty until the fleet has been heard from
+    granted: frozenset[str] = frozenset()  # tickets
+    refusals: Mapping[str, Refusal] = field(default_factory=dict)  # by ticket
+    tallies: Mapping[str, Tally] = field(default_factory=dict)
+    pauses: Mapping[str, float | None] = field(default_factory=dict)
+    peers: Mapping[str, Mapping[str, Peer]] = field(default_factory=dict)  # by system and host
+    faults: tuple[str, ...] = ()  # records that cannot be read

@@ -1,0 +1,80 @@
+"""A system's reliability over time, as points to draw: before its origin, and from there on."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from rejuvd.config.quantities import HOUR
+from rejuvd.core.cycle import Turn
+from rejuvd.core.forecast import policies
+from rejuvd.core.forecast.members import as_it_is
+from rejuvd.core.forecast.system import Sampled
+from rejuvd.core.report.past_states import Epoch
+from rejuvd.core.schedule import deadlines
+from rejuvd.core.track import spares
+from rejuvd.reliability.solver import Solution
+from rejuvd.reliability.weibull import Floats
+
+PERIODS_BACK = 2.5
+_PAST_THE_DEADLINE = 0.2  # of a period
+_POINTS = 25  # in one piece
+_MOST_PIECES = 24
+_MOST_WORK = 240  # pieces times members
+
+
+class Piece(NamedTuple):
+    """A part of the curve that has no jump in it."""
+
+    times: Floats
+    reliabilities: Floats
+
+
+def period_of(turn: Turn, name: str) -> float:
+    """The length of time in which the curve has something to show."""
+    state, period = turn.systems[name], turn.outlooks[name].forecast.fresh_period
+    if period and period < policies.NEVER:
+        return period
+    length = max((state.deadline or turn.now) - state.origin, HOUR)
+    return HOUR * 2.0 ** math.ceil(math.log2(length / HOUR))  # in steps, so that the scale seldom changes
+
+
+def end_of(turn: Turn, name: str) -> float:
+    """A little past whatever comes next."""
+    period, coming = period_of(turn, name), (turn.systems[name].deadline, turn.outlooks[name].start)
+    times = [each for each in coming if each is not None] or [turn.now + period / 2]
+    return max(turn.now, *times) + _PAST_THE_DEADLINE * period
+
+
+def before_the_origin(turn: Turn, name: str, epochs: Iterable[Epoch]) -> list[Piece]:
+    """Oldest first. A tree that needs a worker has none, and a large one has few."""
+    system = turn.settings.systems[name]
+    most = min(_MOST_PIECES, _MOST_WORK // len(system.members)) if system.is_direct else 0
+    pieces = []
+    for epoch in islice(epochs, most):
+        times = np.linspace(epoch.start, epoch.end, _POINTS)
+        solution = Solution(
+            epoch.tree, epoch.members, epoch.end - epoch.origin, policies.risk_of(system.policy), held=False
+        )
+        pieces.append(Piece(times, 1 - solution(np.maximum(times - epoch.origin, 0.0))))
+    return pieces[::-1]
+
+
+def from_the_origin(turn: Turn, name: str, start: float, end: float) -> Piece | None:
+    """By the forecast in force, as far as it reaches."""
+    system, forecast = turn.settings.systems[name], turn.outlooks[name].forecast
+    start, solution = max(start, forecast.origin), forecast.solution
+    if solution is None:
+        return None if forecast.constant is None else Piece(np.array([start, end]), np.full(2, forecast.constant))
+    if end - forecast.origin > solution.horizon and system.is_direct:
+        members = {each: as_it_is(part, forecast.origin) for each, part in deadlines.parts_of(turn, name).items()}
+        tree, floor = spares.tree_of(turn, system.fails_when), policies.risk_of(system.policy)
+        solution = Solution(tree, members, end - forecast.origin, floor, held=False)
+    if (end := min(end, forecast.origin + solution.horizon)) < start:
+        return None
+    times = np.linspace(start, end, _POINTS)
+    ages = np.clip(times - forecast.origin, 0.0, solution.horizon)
+    failed = np.array([*map(solution.at, ages)]) if isinstance(solution, Sampled) else solution(ages)
+    return Piece(times, 1 - failed)

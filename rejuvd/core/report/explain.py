@@ -1,0 +1,105 @@
+"""Why a system's deadline is where it is: the answer to `rejuvd explain`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from rejuvd.config.models import Level, Model
+from rejuvd.config.quantities import counted, format_duration, format_time
+from rejuvd.core.cycle import Turn
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.report.holds import obstacles
+from rejuvd.core.report.reasons import grounds, listed
+from rejuvd.core.report.risk_shares import Risk
+from rejuvd.core.report.status import component_report, date_of, system_report
+from rejuvd.core.schedule import start_times
+from rejuvd.reliability import Weibull
+
+MOVING = (Kind.DEADLINE, Kind.LEAK)  # the kinds of event that an explanation needs
+_AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model")
+
+
+def explain(turn: Turn, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
+    """`risk` is the answer to `risks.question_about`, and `events` has the latest of its own and its members'."""
+    status = system_report(turn.settings, turn.before, name, turn.now)
+    known = risk if isinstance(risk, Risk) else None
+    shares, without = (known.shares, known.without) if known else ({}, {})
+    members = sorted(turn.settings.systems[name].members, key=lambda each: -shares.get(each, 0.0))
+    moved = _last_move(turn, name, events)
+    return {
+        "system": name,
+        **{key: status[key] for key in ("reason", "deadline", "next_rejuvenation")},
+        "why": grounds(turn, name),
+        "models": _models(turn, name),
+        "risk": {
+            "until": date_of(turn.before, known and known.until),
+            "chance": known and known.chance,
+            "reason": _about_the_risk(turn, name, risk),
+        },
+        "components": {
+            each: _member(turn, each)
+            | {"share": shares.get(each, 0.0) if shares else None, "risk_without": without.get(each)}
+            for each in members
+        },
+        "last_move": moved and {"time": format_time(moved.time), "component": moved.component, "reason": moved.reason},
+        "blocks": obstacles(turn, name),
+    }
+
+
+def _member(turn: Turn, name: str) -> dict[str, Any]:
+    status = component_report(turn.settings, turn.before, name, turn.now)
+    return {key: status[key] for key in _AS_IN_STATUS}
+
+
+def _about_the_risk(turn: Turn, name: str, risk: Risk | str) -> str:
+    if isinstance(risk, str):
+        return f"There are no shares: {risk}."
+    deadline = turn.systems[name].deadline
+    end = "a day from now" if deadline is None else "the deadline" if deadline >= turn.now else "now"
+    if not risk.chance:
+        return f"By its models it cannot fail between its origin and {end}."
+    return f"The chance that it fails between its origin and {end} is {risk.chance * 100:.3g}%."
+
+
+def _last_move(turn: Turn, name: str, events: Sequence[Event]) -> Event | None:
+    """Where a leak is what comes next, it is the finding of that leak."""
+    leaks = start_times.leak_slots(turn, name) if turn.outlooks[name].leak else []
+    leaker = min(leaks, key=lambda each: each.slot.start if each.slot else math.inf).member if leaks else None
+    found = [each for each in events if each.kind is Kind.DEADLINE and each.system == name]
+    found += [each for each in events if each.kind is Kind.LEAK and leaker and each.component == leaker]
+    return found[-1] if found else None
+
+
+def _models(turn: Turn, name: str) -> list[str]:
+    """One sentence for each group of members that have the same model from the same source."""
+    groups: dict[str, list[str]] = {}
+    for member in turn.settings.systems[name].members:
+        groups.setdefault(_provenance(turn, member), []).append(member)
+    return [f"{listed(members)}: {words}." for words, members in groups.items()]
+
+
+def _provenance(turn: Turn, member: str) -> str:
+    settings, model = turn.settings, turn.model_of(member)
+    given, label = settings.model_of(member), settings.components[member].model
+    if host := settings.remote.get(member):
+        source = f"the model {label} of the configuration" if model == given else f"learned on {host}"
+        return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it counts as never failing"
+    learned = turn.learned.get(settings.pool_of(member)) if settings.learns(member) else None
+    lives, failures = (learned.lives, learned.failures) if learned else (0, 0)
+    evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}"
+    no_lives = "" if lives else "there are no lives to learn from yet"
+    if model is None:
+        why = (no_lives or f"{evidence} so far cannot show ageing") if settings.learns(member) else "it learns none"
+        return f"no model, so it counts as never failing; {why}"
+    if learned and learned.model:
+        pooled = f" of all that use the model {label}" if label else ""
+        return f"learned from {evidence}{pooled}{', starting from its given laws' * bool(given)}: {_laws(model)}"
+    unmoved = ("; " + (no_lives or f"learning from {evidence} so far has not moved it")) * settings.learns(member)
+    return f"the model {label} of the configuration, with {_laws(model)}{unmoved}"
+
+
+def _laws(model: Model) -> str:
+    def spelt(law: Weibull) -> str:
+        return f"shape {law.shape:.4g} and scale {format_duration(law.scale)}"
+
+    return spelt(model.med) if len(set(model)) == 1 else ", ".join(f"{spelt(model[at])} at {at}" for at in Level)

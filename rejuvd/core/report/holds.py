@@ -1,0 +1,63 @@
+"""All that is known to stand against a system's rejuvenation at this moment, whether or not it is due."""
+
+from collections.abc import Iterator
+
+from rejuvd.core.cycle import Turn
+from rejuvd.core.messages.fleet_slots import Place, refusal
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.peers import slot_requests
+from rejuvd.core.rejuvenate import guards, rollout
+from rejuvd.core.schedule import start_times, targets
+from rejuvd.core.state import Rejuvenation
+
+_MOST = 20
+
+
+def obstacles(turn: Turn, name: str) -> list[str]:
+    found = list(dict.fromkeys(filter(None, _each(turn, name))))
+    return found[:_MOST] + [f"and {len(found) - _MOST} more"] * (len(found) > _MOST)
+
+
+def _each(turn: Turn, name: str) -> Iterator[str | None]:
+    system, definition = turn.systems[name], turn.settings.systems[name]
+    if turn.settings.daemon.dry_run:
+        yield "this is a dry run, so nothing is restarted"
+    for member in definition.members:
+        if member not in definition.outsiders:
+            yield from (each.reason for each in guards.pauses_on(turn, member))
+    yield system.halt and f"the rejuvenation is halted: {system.halt}"
+    yield system.waiting
+    if system.retry and system.retry.until and turn.now < system.retry.until:
+        yield system.retry.reason
+    if not system.rejuvenation:  # one that is open says itself what it waits for
+        yield from _against_members(turn, name)
+
+
+def _against_members(turn: Turn, name: str) -> Iterator[str | None]:
+    leaks = start_times.leak_slots(turn, name)
+    members = rollout.renewable(turn, name, modelled_only=False)
+    if not members:
+        yield "rejuvd has no member that it may restart"
+    elif turn.systems[name].deadline is not None:
+        restarted, reloaded, _ = targets.at_the_deadline(turn, name)
+        members = tuple(rollout.in_order(turn, name, (*restarted, *reloaded)))
+    members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.slot)]))
+    slots = [each for each in (start_times.policy_slot(turn, name), *(leak.slot for leak in leaks)) if each]
+    due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(slots) and min(slots).outside_windows)
+    started = [each for each in members if guards.is_down(turn, each)]  # those come first
+    for member in members:
+        if member in turn.settings.remote:
+            yield hold.reason if (hold := guards.hold_on_all(turn, member, name, due)) else None
+        else:
+            yield from (each.reason for each in guards.holds_on(turn, member, name, due, started=started))
+            if member not in started and turn.settings.cannot_be_promoted(member):
+                yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
+            yield from _against_its_slots(turn, member)
+
+
+def _against_its_slots(turn: Turn, member: str) -> Iterator[str]:
+    if turn.news and turn.settings.host and not turn.news.trouble and not guards.is_down(turn, member):
+        for group, claim in slot_requests.claims_of(turn.settings, member).items():
+            tally = turn.news.tallies.get(group)
+            if tally and (refused := refusal(group, tally, Place(turn.settings.host, member), claim)):
+                yield refused.reason

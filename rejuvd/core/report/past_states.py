@@ -1,0 +1,203 @@
+"""Works out, from stored lives and history, how a system stood before its present origin.
+
+Neither origins nor past forecasts are stored. But every origin is the start or the end of a life, a hang, a recovery
+or the end of a rejuvenation, and between two of those the members stay the same. Each such stretch is an epoch.
+The models and the tree are those in force now. What the records cannot settle is left out, and never guessed.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from rejuvd.config.models import Level
+from rejuvd.core.cycle import Turn
+from rejuvd.core.forecast.members import Part, as_it_is
+from rejuvd.core.measure.lives import EndedLife, Ending, Life
+from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.track import spares
+from rejuvd.reliability.lifetime import Member
+from rejuvd.reliability.tree import Tree, situation
+
+KINDS = (  # of the events that are needed
+    Kind.STARTED,
+    Kind.REJUVENATION,
+    Kind.CANCELLED,
+    Kind.PROMOTION,
+    Kind.FAILURE,
+    Kind.RECOVERY,
+    Kind.RESTART,
+    Kind.STOP,
+    Kind.UNKNOWN,
+)
+_SLACK = 1e-3  # between a time of the history and the same one on the timeline
+_BY_REJUVD = "rejuvd restarted it"  # only its reason tells such a restart from an operator's
+
+
+class Epoch(NamedTuple):
+    origin: float
+    start: float
+    end: float
+    tree: Tree
+    members: Mapping[str, Member]
+
+
+class _Run(NamedTuple):
+    """A life as rejuvd saw it."""
+
+    life: Life
+    until: float
+    ending: Ending | None
+
+
+class _Span(NamedTuple):
+    start: float
+    end: float
+
+    def holds(self, time: float) -> bool:
+        return self.start - _SLACK <= time <= self.end + _SLACK
+
+
+class Retrospect:
+    def __init__(
+        self, turn: Turn, name: str, ended: Mapping[str, Sequence[EndedLife]], events: Sequence[Event]
+    ) -> None:
+        """`ended` has each member's latest lives, and `events` the latest of `KINDS`. Both are oldest first."""
+        self._turn, self._name, self._system = turn, name, turn.settings.systems[name]
+        self._events = [each._replace(time=each.time - turn.observation.skew) for each in events]
+        self._own = [each for each in self._events if each.system == name]
+        self._runs = {each: self._runs_of(each, ended.get(each, ())) for each in self._system.members}
+        self._hangs = {each: list(self._hangs_of(each)) for each in self._system.members}
+        self._until = turn.systems[name].origin
+        self._known_from = max((runs[0].life.seen_from for runs in self._runs.values() if runs), default=math.inf)
+        self._lines = {gate: self._lines_of(gate) for gate in self._system.gates}
+        self.origins = sorted({time for time in self._origins() if self._known_from <= time < self._until - _SLACK})
+
+    def rejuvenations(self) -> list[float]:
+        return [each.time for each in self._own if each.kind is Kind.REJUVENATION]
+
+    def critical_events(self) -> list[float]:
+        whole = [span for span, _ in self._whole_rejuvenations()]
+        restarts = (each.time for each in self._events if each.kind is Kind.RESTART)
+        times = {time for time in restarts if not any(span.holds(time) for span in whole)}
+        times |= set(self._restarts_by_others())
+        times |= {each.time for each in self._events if each.kind in (Kind.FAILURE, Kind.STOP)}
+        return sorted(times | {hang.end for hangs in self._hangs.values() for hang in hangs})
+
+    def epochs(self, since: float, shortest: float) -> Iterator[Epoch]:
+        """From `since` on, the latest first."""
+        remote = self._turn.settings.remote  # whose lives their own hosts keep
+        if not self.origins or any(each in remote for each in self._system.members):
+            return
+        runs = [run for each in self._runs.values() for run in each]
+        edges = {*self.origins, *(time for run in runs for time in (run.life.seen_from, run.until))}
+        edges |= {time for lines in self._lines.values() for time, _ in lines}
+        times = [*sorted(time for time in edges if self.origins[0] <= time < self._until), self._until]
+        for end, start in pairwise(reversed(times)):
+            if end > since and end - start >= shortest and (epoch := self._epoch(max(start, since), end)):
+                yield epoch
+
+    def _runs_of(self, member: str, ended: Sequence[EndedLife]) -> list[_Run]:
+        """A life counts until the next is seen, if that came at once or rejuvd was bringing it about."""
+        component, settings = self._turn.components[member], self._turn.settings
+        lives = [each.life.under(self._turn.model_of(member)) for each in ended]
+        runs = []
+        for each, life, following in zip(ended, lives, [*lives[1:], component.life], strict=False):
+            seen = following.seen_from if following else math.inf
+            if each.ending is Ending.REJUVENATION:
+                until = min(seen, each.ended + settings.components[member].restart_timeout)
+            else:
+                at_once = following is not None and following.started <= each.ended + _SLACK
+                until = seen if at_once and each.ending in (Ending.FAILURE, Ending.RESTART) else each.ended
+            runs.append(_Run(life, until, each.ending))
+        if component.life and not (ended and ended[-1].life.identity == component.life.identity):
+            hangs = component.condition is Condition.FAILED
+            runs.append(_Run(component.life, component.since if hangs else math.inf, Ending.FAILURE if hangs else None))
+        return runs
+
+    def _hangs_of(self, member: str) -> Iterator[_Span]:
+        """Those that it recovered from. Any other is where its life ended."""
+        failed, unread = None, False
+        for event in (each for each in self._events if each.component == member):
+            if event.kind is Kind.RECOVERY and not unread and failed is not None:
+                yield _Span(failed, event.time)
+            if event.kind in (Kind.FAILURE, Kind.RESTART) or (event.kind is Kind.RECOVERY and not unread):
+                failed = event.time if event.kind is Kind.FAILURE else None
+            unread = event.kind is Kind.UNKNOWN
+
+    def _origins(self) -> Iterator[float]:
+        """A whole rejuvenation moves the origin once, at its end, and its own restarts do not."""
+        runs = [run for each in self._runs.values() for run in each]
+        renewals = [time for run in runs for time in (run.life.seen_from, *run.life.reloads)]
+        renewals += [run.until for run in runs if run.ending is Ending.REJUVENATION]
+        # One that renewed nothing is out of place: the wall clock has stepped since it was recorded.
+        whole = [(span, done) for span, done in self._whole_rejuvenations() if any(map(span.holds, renewals))]
+        yield from (span.end for span, done in whole if done)
+        yield from (time for time in renewals if not any(span.holds(time) for span, _ in whole))
+        others = list(self._restarts_by_others())
+        yield from (time for time in renewals if any(abs(time - each) <= _SLACK for each in others))
+        yield from (run.until for run in runs if run.ending is not Ending.REJUVENATION)
+        yield from (time for hangs in self._hangs.values() for hang in hangs for time in hang)
+
+    def _restarts_by_others(self) -> Iterator[float]:
+        """They are critical events even while a rejuvenation of this system is open."""
+        for event in self._events:
+            if event.kind is Kind.RESTART and not (event.system == self._name and event.reason.startswith(_BY_REJUVD)):
+                yield event.time
+
+    def _whole_rejuvenations(self) -> Iterator[tuple[_Span, bool]]:
+        """Each with whether it was seen through."""
+        began = None
+        for event in self._own:
+            if event.kind is Kind.STARTED:
+                began = event.time if event.component is None else None
+            elif event.kind in (Kind.REJUVENATION, Kind.CANCELLED) and began is not None:
+                yield _Span(began, event.time), event.kind is Kind.REJUVENATION
+                began = None
+        if began is not None:
+            yield _Span(began, math.inf), False
+
+    def _lines_of(self, gate: tuple[str, ...]) -> list[tuple[float, tuple[str, ...] | None]]:
+        """The gate's order from each promotion on. None where the promotions do not lead to the present order."""
+        line: tuple[str, ...] | None = spares.as_lined_up(self._turn.settings, self._turn.components, gate)
+        promotions = [each for each in self._events if each.kind is Kind.PROMOTION and each.component in gate]
+        replayed = [gate]
+        for event in promotions:
+            head, *rest = replayed[-1]  # which is promoted again where it was doubted, or has come back
+            replayed.append(tuple(dict.fromkeys([str(event.component), *rest, head])))
+        times = [-math.inf, *(each.time for each in promotions)]
+        if replayed[-1] == line:
+            return list(zip(times, replayed, strict=True))
+        return [(-math.inf, None), *([(times[-1], line)] if promotions else [])]
+
+    def _epoch(self, start: float, end: float) -> Epoch | None:
+        middle = (start + end) / 2
+        lines = [next(line for time, line in reversed(each) if time <= middle) for each in self._lines.values()]
+        if None in lines or any(self._is_unseen(each, middle) for each in self._runs):
+            return None
+        tree = spares.tree_of(self._turn, self._system.fails_when, [line for line in lines if line])
+        lives = {each: self._life_at(each, middle, end) for each in self._system.members}
+        dormant = situation(tree, [each for each, life in lives.items() if life is None]).dormant
+        origin = self.origins[bisect_right(self.origins, middle) - 1]
+        members, settings = {}, self._turn.settings
+        for member, life in lives.items():
+            level = life.stretches[-1].level if life else Level.MED
+            standby = member in dormant and (member in settings.spares or member in settings.failover_gate_of)
+            part = Part(self._turn.model_of(member), level, standby, standby, True, life, down=life is None)
+            members[member] = as_it_is(part, origin)
+        return Epoch(origin, start, end, tree, members)
+
+    def _is_unseen(self, member: str, time: float) -> bool:
+        """Whether rejuvd could not look then, so that it may have been up or down."""
+        last = next((run for run in reversed(self._runs[member]) if run.life.seen_from <= time), None)
+        return last is not None and last.until <= time and last.ending in (Ending.UNSEEN, Ending.REBOOT)
+
+    def _life_at(self, member: str, time: float, end: float) -> Life | None:
+        """As far as it had come by `end`. None where the member was down."""
+        life = next((run.life for run in self._runs[member] if run.life.seen_from <= time < run.until), None)
+        if life is None or any(hang.holds(time) for hang in self._hangs[member]):
+            return None
+        return replace(life, stretches=life.stretches[: life.index_at(end - _SLACK) + 1])

@@ -1,0 +1,201 @@
+"""The steps from a system's policy to its deadline, and from there to its next rejuvenation, as sentences."""
+
+from collections.abc import Iterator, Sequence
+
+from rejuvd.config.quantities import format_duration
+from rejuvd.config.systems import Action, Order, System
+from rejuvd.core.cycle import Turn
+from rejuvd.core.forecast import policies
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.schedule import start_times
+from rejuvd.core.schedule.window_fit import Slot
+from rejuvd.core.track import resources, spares
+
+_MOST_NAMED = 8
+_SAME_TIME = 1.0
+_NEARLY_SURE = 0.999999
+
+
+def grounds(turn: Turn, name: str) -> list[str]:
+    steps = (_policy, _origin, _members, _deadline, _start, _leaks, _hosts)
+    return [sentence for step in steps for sentence in step(turn, name)]
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = [*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def moment(turn: Turn, time: float) -> str:
+    away = format_duration(abs(time - turn.now))
+    return f"{turn.date(time)} ({f'in {away}' if time > turn.now else f'{away} ago'})"
+
+
+def _policy(turn: Turn, name: str) -> Iterator[str]:
+    system, period = turn.settings.systems[name], turn.outlooks[name].forecast.fresh_period
+    policy = system.policy
+    if policy.every:
+        yield f"Its policy is to renew it every {format_duration(policy.every)}, whatever its reliability."
+    elif policy.overhead:
+        yield f"Its policy is to renew it as often as {policy.overhead * 100:g}% of the time allows."
+        if period and period < policies.NEVER:
+            basis = "as restart_takes says" if policy.restart_takes else "by the last ones or else by restart_timeout"
+            takes = format_duration(period * policy.overhead)
+            yield f"A rejuvenation takes {takes}, {basis}, which makes a period of {format_duration(period)}."
+    else:
+        yield (
+            f"Its policy is to keep its reliability above {policy.threshold:.12g}."
+            if policy.threshold
+            else f"Its policy is the least cost, where one failure costs {policy.failure_costs:g} rejuvenations."
+        )
+        if period and period < policies.NEVER:
+            start = "With its members' ages evenly spread" if system.order is Order.STAGGERED else "From fresh"
+            yield f"{start}, at the present levels, that makes a period of {format_duration(period)}."
+
+
+def _origin(turn: Turn, name: str) -> Iterator[str]:
+    forecast = turn.outlooks[name].forecast
+    if forecast.solution and (reliability := forecast.reliability(turn.now)) is not None:
+        simulated = ", at the cautious end of a simulation" * (forecast.solution.method == "simulation")
+        origin = moment(turn, forecast.origin)
+        value = f"{reliability:.6g}" if reliability <= _NEARLY_SURE else f"above {_NEARLY_SURE}"
+        yield f"Counted from its origin at {origin}, its reliability is now {value}{simulated}."
+
+
+def _members(turn: Turn, name: str) -> Iterator[str]:
+    system, components = turn.settings.systems[name], turn.components
+    if not turn.outlooks[name].forecast.solution:
+        return
+    down = [each for each in system.members if components[each].known in (Condition.FAILED, Condition.STOPPED)]
+    up = [each for each in system.members if each not in down]
+    groups = {
+        "Down, and so counted as failed": down,
+        "On standby, and so taken to wear at low until called and at high from then on": [
+            each for each in up if components[each].standing is not None and turn.model_of(each)
+        ],
+        "Counted only because members depend on them, and never restarted for it": [
+            each for each in up if each in system.outsiders
+        ],
+        "Only watched, so that their wear outlasts a rejuvenation": [
+            each
+            for each in up
+            if turn.model_of(each) and each not in system.outsiders and not turn.is_restartable(each)
+        ],
+    }
+    yield from (f"{words}: {listed(names)}." for words, names in groups.items() if names)
+
+
+def _deadline(turn: Turn, name: str) -> Iterator[str]:
+    system, state, forecast = turn.settings.systems[name], turn.systems[name], turn.outlooks[name].forecast
+    if state.deadline is None:
+        yield f"That sets no deadline: {forecast.why_not}."
+        return
+    when = moment(turn, state.deadline)
+    if state.rejuvenation and state.rejuvenation.cause.whole and state.rejuvenation.began is not None:
+        yield f"The deadline of {when} stands until the rejuvenation that has begun is over."
+    elif name in turn.questions and not system.policy.is_fixed:
+        yield f"The deadline of {when} stands while a new forecast is worked out, since {turn.questions[name].cause}."
+    elif state.deadline == state.cap:
+        later = f"By the forecast alone it would be {moment(turn, forecast.crossing)}, but" if forecast.crossing else ""
+        rule = f"{later} critical" if later else "Critical"
+        yield f"The deadline is {when}."
+        yield (
+            f"{rule} events may put it off by one fresh period at most, until a renewal of {listed(state.unrenewed)}."
+        )
+    else:
+        rule = forecast.rule or f"its reliability reaches {system.policy.threshold:.12g}"
+        yield f"The deadline is {when}, when {rule}."
+        yield from _counted_from(turn, name)
+
+
+def _counted_from(turn: Turn, name: str) -> Iterator[str]:
+    """What a period is counted from."""
+    system, turned = turn.settings.systems[name], turn.systems[name].turned
+    starts = {
+        each: life.started
+        for each in system.members
+        if (life := turn.components[each].life)
+        and turn.components[each].known is Condition.UP
+        and turn.is_restartable(each)
+        and each not in system.outsiders
+    }
+    if not starts or not system.policy.is_fixed or system.order is Order.STAGGERED:
+        return
+    oldest = min(starts, key=starts.__getitem__)
+    if not system.renews_all and turned is not None and turned > starts[oldest]:
+        yield f"That period counts from its last rejuvenation, at {moment(turn, turned)}."
+    else:
+        which = ", the oldest member that rejuvd may restart," * (len(system.members) > 1)
+        yield f"That period counts from the start of {oldest}{which} at {moment(turn, starts[oldest])}."
+
+
+def _start(turn: Turn, name: str) -> Iterator[str]:
+    system, state = turn.settings.systems[name], turn.systems[name]
+    if state.rejuvenation:
+        left = f" Still to be renewed: {listed(state.rejuvenation.waiting)}." * bool(state.rejuvenation.waiting)
+        yield f"A rejuvenation is open, because {state.rejuvenation.reason}.{left}"
+    elif state.deadline is not None and (slot := start_times.policy_slot(turn, name)):
+        yield f"A rejuvenation {_timed(turn, system, slot, state.deadline)}."
+        if scope := _scope(turn, system):
+            yield scope
+
+
+def _timed(turn: Turn, system: System, slot: Slot, deadline: float) -> str:
+    verb = "would start" if turn.settings.daemon.dry_run else "is to start"
+    when = f"{verb} at {moment(turn, slot.start)}" if slot.start > turn.now else "is due now"
+    if slot.outside_windows:
+        return f"{when}, outside its windows, since none opens in time"
+    if system.windows and slot.start > deadline + _SAME_TIME:
+        return f"{when}, which is late: no window lets it finish in time, and it waits for the next"
+    if system.windows and slot.start > turn.now:
+        shared = " for it and the rest of its group" * _is_grouped(turn, system)
+        return f"{when}, in the last window that leaves time{shared}"
+    if slot.start > turn.now and slot.start < deadline - _SAME_TIME:
+        shared = ", and for the rest of its group" * _is_grouped(turn, system)
+        return f"{when}, which leaves {format_duration(deadline - slot.start)} for its steps{shared}"
+    return when
+
+
+def _is_grouped(turn: Turn, system: System) -> bool:
+    return any(each in system.members for members in turn.settings.groups.values() for each in members)
+
+
+def _scope(turn: Turn, system: System) -> str | None:
+    if system.order is Order.STAGGERED:
+        return "Its order is staggered, so a turn renews only the oldest member."
+    if system.action is Action.FAILOVER:
+        lines = (spares.as_lined_up(turn.settings, turn.components, gate) for gate in system.gates)
+        heads = [each for line in lines for each in line if spares.heads(turn, each)]
+        return f"It fails over from {listed(heads)}, and renews further members only as needed." if heads else None
+    if system.action is Action.RELOAD:
+        return "It reloads the members that can be reloaded" + (
+            "." if system.policy.is_fixed else ", unless that would buy too little time."
+        )
+    return None
+
+
+def _leaks(turn: Turn, name: str) -> Iterator[str]:
+    system, slots = turn.settings.systems[name], start_times.leak_slots(turn, name)
+    for leak in slots[:_MOST_NAMED]:
+        yield f"{leak.reason}, which gives it a deadline of its own, {moment(turn, leak.deadline)}."
+        if leak.slot is None:
+            yield f"rejuvd will not restart {leak.member} for that: {leak.trouble}."
+        elif leak.member not in turn.renewals:
+            yield f"A restart of {leak.member} alone {_timed(turn, system, leak.slot, leak.deadline)}."
+    if rest := [leak.member for leak in slots[_MOST_NAMED:]]:
+        yield f"Later deadlines come from the leaks of {listed(rest)}."
+    pressing = {leak.member for leak in slots}
+    growing = [
+        (each, resource, track.leak)
+        for each in system.members
+        for resource, track in turn.tracks.get(each, {}).items()
+        if track.leak and track.leak.deadline is None and each not in pressing
+    ]
+    for member, resource, found in growing[:_MOST_NAMED]:
+        why = "the evidence does not yet carry that far" if found.limit else "it has no limit"
+        yield f"For {member}, {resources.describe(resource, found)}. That sets no deadline, since {why}."
+
+
+def _hosts(turn: Turn, name: str) -> Iterator[str]:
+    if others := turn.settings.spanning.get(name):
+        yield f"It also runs on {listed(others)}. Each host works out the same deadline, and renews its own members."

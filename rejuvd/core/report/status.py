@@ -1,0 +1,166 @@
+"""The state as its readers see it: `status`, the HTTP API and the metrics all come from here."""
+
+from typing import Any
+
+from rejuvd.config.models import Level
+from rejuvd.config.quantities import format_time
+from rejuvd.config.settings import Settings
+from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.samples import Condition, Usage
+from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
+from rejuvd.core.track.spares import as_lined_up
+
+_DOING = {
+    Step.CHECK: "checking",
+    Step.SLOT: "asking for a slot for",
+    Step.LEAVE: "waiting for a mission to do without",
+    Step.PROMOTE: "promoting a spare in place of",
+    Step.DRAIN: "draining",
+    Step.RELOAD: "reloading",
+    Step.RECHECK: "checking",
+    Step.RESTART: "restarting",
+    Step.REJOIN: "restarting",
+    Step.AWAIT: "waiting for a new life of",
+    Step.HEALTH: "waiting for the health of",
+    Step.RESTORE: "restoring",
+}
+
+
+def component_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
+    component, renewal = state.components[name], state.renewals.get(name)
+    life, model, sighting = component.life, model_in_force(settings, state, name), state.sightings.get(name)
+    usage = state.usage.get(name, Usage())
+    step = renewal.step if renewal else component.mirror.step if component.mirror else None
+    restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
+    remark = (sighting.busy or sighting.refusal or sighting.detail) if sighting else ""
+    return {
+        "state": "restarting" if restarting and component.condition is not Condition.UP else str(component.condition),
+        "detail": (component.detail if component.condition is not Condition.UP else remark) or None,
+        "level": str(component.level),
+        "pid": sighting.pid if sighting else None,
+        "standby": component.standing is not None,
+        "step": step and str(step),
+        "host": settings.remote.get(name, settings.host),
+        "group": settings.components[name].group,
+        "age_seconds": max(now - life.started, 0.0) if life else None,
+        "started": date_of(state, life.started if life else None),
+        "wear": life.wear_at(now, model) if life and model else None,
+        "cpu_ratio": usage.cpu,
+        "memory_bytes": None if usage.memory is None else round(usage.memory),
+        "memory_limit_bytes": None if usage.memory_limit is None else round(usage.memory_limit),
+        "disk_bytes_per_second": usage.disk,
+        "descriptors": usage.descriptors,
+        "descriptor_limit": usage.descriptor_limit,
+        "failures": component.failures,
+        "leaks": {
+            str(each): leak_report(state, track.leak, now)
+            for each, track in state.tracks.get(name, {}).items()
+            if track.leak
+        },
+        "model": _model_report(settings, state, name),
+    }
+
+
+def leak_report(state: State, leak: Leak, now: float) -> dict[str, Any]:
+    def left(time: float | None) -> float | None:
+        return None if time is None else max(time - now, 0.0)
+
+    return {
+        "rate_per_second": leak.trend.rate,
+        "rate_interval": [leak.trend.low, leak.trend.high],
+        "evidence_seconds": leak.trend.span,
+        "limit": leak.limit,
+        "seconds_left": left(leak.exhaustion),
+        "seconds_left_interval": [left(leak.earliest), left(leak.latest)],
+        "deadline": date_of(state, leak.deadline),
+    }
+
+
+def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]:
+    learned = state.learned.get(settings.pool_of(name)) if settings.learns(name) else None
+    model = model_in_force(settings, state, name)
+    return {
+        "source": None if model is None else "given" if model == settings.model_of(name) else "learned",
+        "levels": {str(level): {"shape": model[level].shape, "scale_seconds": model[level].scale} for level in Level}
+        if model
+        else None,
+        "lives": learned.lives if learned else None,
+        "failures": learned.failures if learned else None,
+    }
+
+
+def system_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
+    system, outlook = state.systems[name], state.outlooks[name]
+    return {
+        "reliability": outlook.forecast.reliability(now),
+        "threshold": settings.systems[name].policy.threshold,
+        "spare_order": [list(as_lined_up(settings, state.components, gate)) for gate in settings.systems[name].gates],
+        "method": solution.method if (solution := outlook.forecast.solution) else None,
+        "origin": date_of(state, system.origin),
+        "deadline": date_of(state, system.deadline),
+        "next_rejuvenation": date_of(state, outlook.start),
+        "fresh_period_seconds": outlook.forecast.fresh_period,
+        "reason": reason(settings, state, name),
+        "paused": is_paused(state, name),
+        "alerts": [str(alert) for alert in system.alerts],
+        "would_restart": list(outlook.would_restart) if settings.daemon.dry_run else [],
+        "rejuvenations": system.rejuvenations,
+        "rejuvenation_failures": system.failures,
+    }
+
+
+def fleet_report(settings: Settings, state: State) -> dict[str, Any] | None:
+    if settings.fleet is None or state.news is None:
+        return None
+    idle = f"No component runs on {settings.host}. Is that this host's name in runs_on?"
+    return {
+        "name": settings.fleet.name,
+        "host": settings.host,
+        "error": state.news.trouble,
+        "faults": [*state.news.faults, *[idle] * (not settings.local)],
+        "halts": [
+            {"group": group, "reason": why} | place._asdict()
+            for group, tally in state.news.tallies.items()
+            for place, why in tally.halts.items()
+        ],
+    }
+
+
+def is_paused(state: State, name: str) -> bool:
+    return not {name, EVERY_SYSTEM}.isdisjoint((*state.pauses, *state.fleet_pauses))
+
+
+def reason(settings: Settings, state: State, name: str) -> str:
+    """One sentence on what the system is doing or waiting for."""
+    system, outlook = state.systems[name], state.outlooks[name]
+    mine = {each: renewal for each, renewal in state.renewals.items() if renewal.system == name}
+    doing = [f"{_DOING[renewal.step]} {each}" for each, renewal in mine.items() if renewal.step in _DOING]
+    if settings.daemon.dry_run and outlook.would_restart:
+        return f"dry run: switching it off would restart {', '.join(outlook.would_restart)} as soon as that is allowed"
+    if system.waiting:
+        return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
+    if doing and system.rejuvenation:
+        return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
+    paused = "paused; " if is_paused(state, name) else ""
+    if outlook.leak:
+        return (
+            paused + outlook.leak + ", and may run out before it can be restarted" * (Alert.EXHAUSTION in system.alerts)
+        )
+    if system.deadline is None:
+        return f"{paused}nothing is scheduled: {outlook.forecast.why_not}"
+    when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
+    threshold = settings.systems[name].policy.threshold
+    if system.deadline == system.cap:
+        sentence = f"critical events may put it off no further than {when}"
+    elif outlook.forecast.rule or threshold is None:
+        sentence = f"{outlook.forecast.rule or 'it is due'} at {when}"
+    else:
+        sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"
+    if outlook.start is not None and outlook.start > system.deadline + 1:
+        sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
+    return paused + sentence
+
+
+def date_of(state: State, time: float | None) -> str | None:
+    return None if time is None else format_time(time + state.skew)

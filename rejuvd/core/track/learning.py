@@ -1,0 +1,113 @@
+"""From lives to a model. `lesson_from` is the slow part, which the daemon runs beside the tick; `learn` decides."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+
+from rejuvd.config.models import Level, Model
+from rejuvd.config.quantities import counted, format_duration
+from rejuvd.config.settings import Settings
+from rejuvd.core.cycle import Turn
+from rejuvd.core.measure.lives import EndedLife, Ending
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.observation import Lesson
+from rejuvd.core.state import Learned
+from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
+from rejuvd.reliability.pooling import Course, PooledLives, estimate
+
+_FAILURES_TO_ADOPT = 5
+_TO_ADOPT = 3.0  # standard errors. It is asked again after every life, so 95% would in time adopt a model for anything
+_TO_KEEP = 1.5
+_LEAST_MOVE = 0.05  # of a shape or a scale
+
+
+def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Iterator[Course]:
+    """A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one
+    that was found old is evidence. It is cut off at its first reload, since what that removes is only stated.
+    """
+    for each in lives:
+        life, ended = each.life, min([each.ended, *each.life.reloads])
+        watched_from = max(life.seen_from - life.started, startups[each.component])
+        if ended - life.started > watched_from:
+            counted = [stretch for stretch in life.stretches if stretch.start <= ended]
+            ends = [*(stretch.start for stretch in counted[1:]), ended]
+            stretches = [(end - stretch.start, int(stretch.level)) for stretch, end in zip(counted, ends, strict=True)]
+            yield Course(stretches, watched_from, each.ending is Ending.FAILURE and not life.reloads)
+
+
+def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> Iterator[Course]:
+    return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
+
+
+def lesson_from(
+    settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
+) -> Lesson:
+    members = settings.pools[pool]
+    pooled = PooledLives(chain(own_courses(settings, pool, lives), of_other_hosts))
+    prior = settings.model_of(members[0])
+    try:
+        found = estimate(pooled, prior)
+    except NotEnoughEvidenceError:
+        found = None
+    return Lesson(pool, now, prior, pooled.count, pooled.failures, found)
+
+
+def learn(turn: Turn, lesson: Lesson) -> None:
+    members = turn.settings.pools.get(lesson.pool)
+    if not members or lesson.prior != turn.settings.model_of(members[0]):
+        return
+    if any(lesson.as_of < (turn.components[name].forgotten or -math.inf) for name in members):
+        return
+    old = turn.learned.get(lesson.pool, Learned(lesson.prior)).model
+    new = _supported(lesson, adopted=old is not None)
+    if old and new and not _differ(old, new):
+        new = old
+    turn.learned[lesson.pool] = Learned(lesson.prior, new, lesson.lives, lesson.failures)
+    if new != old:
+        _put_in_force(turn, lesson.pool, _describe(lesson, old, new))
+
+
+def forget(turn: Turn, name: str) -> None:
+    turn.update_component(name, forgotten=turn.now, leaking=None, leaked=None, space_before_restart=None)
+    turn.tracks.pop(name, None)
+    turn.stir(name)
+    turn.record(Kind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
+    pool = turn.settings.pool_of(name)
+    if (learned := turn.learned.pop(pool, None)) and learned.model:
+        _put_in_force(turn, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
+
+
+def _supported(lesson: Lesson, *, adopted: bool) -> Model | None:
+    found = lesson.estimate
+    if found is None:
+        return None
+    shows_ageing = lesson.failures >= _FAILURES_TO_ADOPT and found.ages(_TO_KEEP if adopted else _TO_ADOPT)
+    return Model(*found.laws) if lesson.prior or shows_ageing else None
+
+
+def _differ(old: Model, new: Model) -> bool:
+    ratios = (ratio for a, b in zip(old, new, strict=True) for ratio in (a.shape / b.shape, a.scale / b.scale))
+    return any(abs(math.log(ratio)) > _LEAST_MOVE for ratio in ratios)
+
+
+def _put_in_force(turn: Turn, pool: str, reason: str) -> None:
+    for name in filter(turn.settings.learns, turn.settings.pools[pool]):
+        if life := turn.components[name].life:
+            turn.update_component(name, life=life.under(turn.model_of(name)))
+        turn.record(Kind.MODEL, reason, component=name)
+        turn.outdate(name, f"the model of {name} changed")
+
+
+def _describe(lesson: Lesson, old: Model | None, new: Model | None) -> str:
+    evidence = f"{counted(lesson.failures, 'failure')} in {counted(lesson.lives, 'life')}"
+    if new is None or lesson.estimate is None:
+        return f"the learned model is dropped: {evidence} are no longer enough evidence for it"
+    low, high = interval(new.med.shape, lesson.estimate.shape_error)
+    scales = dict.fromkeys(format_duration(law.scale) for law in new)
+    scale = (
+        next(iter(scales))
+        if len(scales) == 1
+        else ", ".join(f"{format_duration(new[each].scale)} at {each}" for each in Level)
+    )
+    verb = "moved its model to" if old or lesson.prior else "show that it ages, with"
+    return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {high:.3g}) and scale {scale}"

@@ -1,0 +1,102 @@
+"""Feeds each component's samples to its leak forecasts, and records what they find."""
+
+from collections.abc import Iterator, Mapping
+
+from rejuvd.config.components import Component, Leaks
+from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
+from rejuvd.core.cycle import Turn
+from rejuvd.core.forecast import exhaustion
+from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
+from rejuvd.core.measure import time_series
+from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.samples import Usage
+
+_UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
+_NO_TRACK = Track()
+_NOT_FREED = 0.98  # of the disk space in use before a restart
+
+
+def take_sample(turn: Turn, name: str, usage: Usage) -> None:
+    before = turn.tracks.get(name, {})
+    finest = time_series.finest_for(turn.settings.daemon.sample_interval)
+    tracks = turn.tracks[name] = dict(before)
+    moved = False
+    for resource, value, limit in _readings(usage, turn.settings.components[name].leaks):
+        old = before.get(resource, _NO_TRACK)
+        if old.trends is None:
+            old = old._replace(leaked_before=turn.components[name].leaked is resource)
+        new = tracks[resource] = exhaustion.with_sample(old, value, limit, turn.now, finest)
+        moved |= old.trends is None or (old.leak and old.leak.deadline) != (new.leak and new.leak.deadline)
+    if usage.disk_space is not None and (was := turn.components[name].space_before_restart) is not None:
+        _judge_restart(turn, name, usage.disk_space, was)
+    if moved:
+        _announce(turn, name)
+        turn.stir(name)
+
+
+def _readings(usage: Usage, followed: Leaks) -> Iterator[tuple[Resource, float, float | None]]:
+    if followed.memory and usage.memory is not None:
+        yield Resource.MEMORY, usage.memory, usage.memory_limit
+    if followed.descriptors and usage.descriptors is not None:
+        yield Resource.DESCRIPTORS, usage.descriptors, usage.descriptor_limit
+    if followed.threads and usage.threads is not None:
+        yield Resource.THREADS, usage.threads, followed.threads
+    if followed.disk_space and usage.disk_space is not None:
+        yield Resource.DISK_SPACE, usage.disk_space, usage.disk_space_limit
+    if usage.signal is not None:
+        yield Resource.SIGNAL, usage.signal, usage.signal_limit
+
+
+def followed_by(component: Component, tracks: Mapping[Resource, Track]) -> dict[Resource, Track]:
+    """Under new settings, which may have other limits."""
+    followed = dict(component.leaks) | {Resource.SIGNAL: component.promql and component.promql.leak}
+    return {each: track._replace(usual_limit=0.0) for each, track in tracks.items() if followed[each]}
+
+
+def most_pressing(tracks: Mapping[Resource, Track]) -> tuple[Resource, Leak, float] | None:
+    """The leak with the earliest deadline, and that deadline."""
+    found = [
+        (each, track.leak, track.leak.deadline) for each, track in tracks.items() if track.leak and track.leak.deadline
+    ]
+    return min(found, key=lambda each: each[2], default=None)
+
+
+def end_of_life(turn: Turn, name: str) -> None:
+    """A new life starts without evidence. Disk space is the one thing that a restart may not give back."""
+    tracks = turn.tracks.pop(name, {})
+    pressing = most_pressing(tracks)
+    space = tracks[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
+    leaked = turn.components[name].leaking
+    turn.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
+
+
+def _judge_restart(turn: Turn, name: str, space: float, was: float) -> None:
+    if space < _NOT_FREED * was:
+        turn.update_component(name, space_before_restart=None)
+        turn.stir(name)
+
+
+def is_futile(turn: Turn, name: str, resource: Resource) -> bool:
+    return resource is Resource.DISK_SPACE and turn.components[name].space_before_restart is not None
+
+
+def _announce(turn: Turn, name: str) -> None:
+    """Says when a deadline appears and when it goes. `status` has the moves in between."""
+    pressing, said = most_pressing(turn.tracks[name]), turn.components[name].leaking
+    if pressing and pressing[0] != said:
+        resource, leak, _ = pressing
+        assert leak.exhaustion is not None
+        assert leak.earliest is not None
+        likely, earliest = (format_duration(max(each - turn.now, 0)) for each in (leak.exhaustion, leak.earliest))
+        when = f"it will reach in {likely}, or at the earliest {earliest}"
+        reason = f"{describe(resource, leak)}, which {when if leak.exhaustion > turn.now else 'its peaks have reached'}"
+        turn.record(Kind.LEAK, reason, component=name)
+    elif said and not pressing:
+        turn.record(Kind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
+    turn.update_component(name, leaking=pressing[0] if pressing else None)
+
+
+def describe(resource: Resource, leak: Leak) -> str:
+    unit, name = next((each for each in _UNITS if leak.trend.span >= each[0]), (1.0, "a second"))
+    limit = f" towards a limit of {resource.amount(leak.limit)}" if leak.limit else ""
+    return f"{resource.in_words} grows by {resource.amount(leak.trend.rate * unit)} {name}{limit}"
