@@ -11,7 +11,7 @@ from rejuvd.config.paths import DEFAULT_CONFIG
 from rejuvd.errors import InputError, RejuvdError
 
 if TYPE_CHECKING:
-    from rejuvd.host.survey import Survey
+    from rejuvd.host.discovery.suggest import Survey
 
 _OWN_STATE_DIR = "rejuvd-state"  # for a user who cannot write to the default one
 
@@ -26,7 +26,7 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
     It leaves out what is unsafe to restart, and never overwrites a file.
     """
     from rejuvd.config.draft import draft
-    from rejuvd.host.survey import survey
+    from rejuvd.host.discovery.suggest import survey
 
     found = survey()
     state_dir = _OWN_STATE_DIR if os.geteuid() != 0 and config != DEFAULT_CONFIG else None

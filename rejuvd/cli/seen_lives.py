@@ -14,8 +14,8 @@ from rejuvd.config.values import parse_unit
 from rejuvd.core.track.learning import courses_of
 from rejuvd.daemon import database, stored_lives
 from rejuvd.errors import InputError, RejuvdError
+from rejuvd.host.discovery.past_lives import past_lives
 from rejuvd.host.errors import HostError
-from rejuvd.host.past_lives import past_lives
 from rejuvd.reliability.pooling import Course
 
 

@@ -29,8 +29,8 @@ from rejuvd.daemon.steerer import Steerer
 from rejuvd.daemon.store import Store
 from rejuvd.daemon.strategist import Strategist
 from rejuvd.host.actions import Actions
+from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clock import Clock
-from rejuvd.host.commands import Runner
 from rejuvd.host.sampler import Sampler
 from rejuvd.reliability import memo
 

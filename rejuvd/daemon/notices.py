@@ -13,9 +13,9 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.daemon.jobs import Jobs
-from rejuvd.host import web
 from rejuvd.host.actions import variables
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients import web
+from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError
 
 log = logging.getLogger("rejuvd")

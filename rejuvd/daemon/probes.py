@@ -17,7 +17,7 @@ from rejuvd.core.state import State
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.host import health
 from rejuvd.host.actions import variables
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import CannotRunError, HostError
 
 

@@ -26,8 +26,8 @@ from rejuvd.daemon.listener import Listener
 from rejuvd.daemon.status import full_status, headline
 from rejuvd.daemon.store import Store
 from rejuvd.errors import InputError, RejuvdError
-from rejuvd.host.commands import Runner
-from rejuvd.host.service_manager import ServiceManager
+from rejuvd.host.clients.commands import Runner
+from rejuvd.host.clients.sd_notify import ServiceManager
 
 if TYPE_CHECKING:
     from rejuvd.daemon.page.data import PageData

@@ -13,8 +13,8 @@ from rejuvd.core.messages.orders import Step
 from rejuvd.core.state import State
 from rejuvd.core.track import spares
 from rejuvd.daemon.jobs import Jobs
-from rejuvd.host import steering
 from rejuvd.host.errors import HostError
+from rejuvd.host.traffic import haproxy_switch
 
 log = logging.getLogger("rejuvd")
 
@@ -46,7 +46,7 @@ class Steerer:
             if drain is None:
                 raise HostError("its server is no longer in the configuration")
             with self._lock:
-                steering.give_weight_back(drain)
+                haproxy_switch.give_weight_back(drain)
         except HostError as error:
             log.warning("%s may be left with the weight 0 until HAProxy is reloaded: %s", name, error)
 
@@ -70,4 +70,4 @@ class Steerer:
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:
                 return
             if line := spares.steered(settings, state.components, state.renewals, gate[0]):
-                steering.steer(settings, gate, line)
+                haproxy_switch.steer(settings, gate, line)

@@ -8,10 +8,11 @@ from threading import Event, Lock
 from rejuvd.config.checks import OnTimeout
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Order, Outcome, Result, Step
-from rejuvd.host import blockers, drains, health, steering
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host import blockers, health
+from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.procfs import Process
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
-from rejuvd.host.processes import Process
+from rejuvd.host.traffic import drains, haproxy_switch
 
 
 def variables(component: str | None, system: str | None, reason: str) -> dict[str, str]:
@@ -103,7 +104,7 @@ class Actions:
             self._run_in_turn(f"promote {order.component}", component.promote, call)
         else:
             with self.steering:
-                steering.steer(settings, order.lineup, [name], strictly=True)
+                haproxy_switch.steer(settings, order.lineup, [name], strictly=True)
 
     def _apply(self, order: Order, settings: Settings, call: Call) -> None:
         mission = settings.missions[order.system]
@@ -121,7 +122,7 @@ class Actions:
             return None
         if order.lineup:  # HAProxy may be using it in place of a member ahead of it
             with self.steering:
-                steering.steer(settings, settings.failover_gate_of[order.component], order.lineup)
+                haproxy_switch.steer(settings, settings.failover_gate_of[order.component], order.lineup)
         try:
             self._drainer.drain(drain, order.undo, replace(call, token=_drain_token(order)))
         except TimedOutError as error:

@@ -5,8 +5,8 @@ import os
 from dataclasses import replace
 
 from rejuvd.config.hooks import Blocker
-from rejuvd.host import web
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients import web
+from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError, cause_of
 
 _OWN_ALERTS = "rejuvd"  # an alert that a rejuvenation is overdue must not be what keeps it overdue

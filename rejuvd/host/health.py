@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from rejuvd.config.checks import Health
 from rejuvd.config.quantities import format_duration
-from rejuvd.host import web
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients import web
+from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import CancelledError, HostError, cause_of
 
 _FIRST_PAUSE = 0.05

@@ -12,14 +12,14 @@ import psutil
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import Condition, Sighting, Usage
-from rejuvd.host import systemd
+from rejuvd.host.clients import systemd
+from rejuvd.host.clients.procfs import Process, ProcessTable, is_alive
 from rejuvd.host.clock import Clock
+from rejuvd.host.drivers.process import CommandLines, Missing, PidFile
+from rejuvd.host.drivers.systemd_unit import UnitHistory
 from rejuvd.host.errors import HostError, cause_of
-from rejuvd.host.finders import CommandLines, Missing, PidFile
-from rejuvd.host.host_meter import HostMeter, with_disk_space
-from rejuvd.host.processes import Process, ProcessTable, is_alive
-from rejuvd.host.tree_meter import TreeMeter
-from rejuvd.host.units import UnitHistory
+from rejuvd.host.signals.machine import HostMeter, with_disk_space
+from rejuvd.host.signals.process_tree import TreeMeter
 
 _RECORDS_FOR_A_UNIT = 200
 _MOST_RECORDS = 5_000

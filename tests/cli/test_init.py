@@ -17,8 +17,8 @@ from rejuvd.cli.main import rejuvd
 from rejuvd.config.draft import draft
 from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.errors import InputError, RejuvdError
-from rejuvd.host.discovery import Service, background_programs
-from rejuvd.host.survey import of_programs, of_services
+from rejuvd.host.discovery.running import Service, background_programs
+from rejuvd.host.discovery.suggest import of_programs, of_services
 from tests.support.world import settings_of
 
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from rejuvd.host.promql import selectors
+from rejuvd.host.clients.promql import selectors
 from tests.support.rig import get
 from tests.support.tools import eventually, free_port, program
 

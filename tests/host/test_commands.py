@@ -6,10 +6,10 @@ import tracemalloc
 import pytest
 
 from rejuvd.config.urls import Url
-from rejuvd.host import web
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients import web
+from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.procfs import look_up
 from rejuvd.host.errors import HostError, TimedOutError
-from rejuvd.host.processes import look_up
 from tests.support.tools import eventually
 
 

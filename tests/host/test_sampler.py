@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 from rejuvd.core.messages.samples import Condition
+from rejuvd.host.clients.procfs import look_up
+from rejuvd.host.clients.systemd import cgroup_memory
 from rejuvd.host.clock import Clock
-from rejuvd.host.processes import look_up
 from rejuvd.host.sampler import Sampler
-from rejuvd.host.systemd import cgroup_memory
 from tests.support.tools import eventually
 from tests.support.world import settings_of
 

@@ -28,7 +28,7 @@ from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.jobs import Jobs
 from rejuvd.daemon.status import full_status
 from rejuvd.daemon.store import Store
-from rejuvd.host.commands import Runner
+from rejuvd.host.clients.commands import Runner
 from tests.support.tools import PATIENCE
 from tests.support.vitals import fill_history, vitals
 from tests.support.world import MODELS, MONDAY, SAFE, units

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from rejuvd.config.draft import Entry, named
 from rejuvd.config.loading import MAX_COMPONENTS
-from rejuvd.host.discovery import Program, Service, background_programs, running_services
+from rejuvd.host.discovery.exclusions import holds_data, kind_by_name, left_out
+from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
-from rejuvd.host.essentials import holds_data, kind_by_name, left_out
 
 _MOST_PROGRAMS = 8
 _LEAST_MEMORY = 4 << 20  # smaller ones are helpers, such as sleep or tail

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import psutil
 
+from rejuvd.host.clients.systemd import ask
 from rejuvd.host.errors import HostError
-from rejuvd.host.systemd import ask
 
 _TIMEOUT = 30.0
 _PROPERTIES = (

@@ -12,9 +12,9 @@ from typing import Any
 
 from rejuvd.config.checks import Drain, OnTimeout
 from rejuvd.config.quantities import counted, format_duration
-from rejuvd.host.commands import Call, Runner
+from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.haproxy import NoSuchServerError, Server, connections_of_predecessors
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
-from rejuvd.host.haproxy import NoSuchServerError, Server, connections_of_predecessors
 
 _POLL = 0.05
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.messages.samples import Condition, Sighting
-from rejuvd.host.systemd import Record, Unit
+from rejuvd.host.clients.systemd import Record, Unit
 
 _REMEMBERED = 100  # invocations
 

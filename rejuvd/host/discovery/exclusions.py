@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from rejuvd.config.values import parse_unit
-from rejuvd.host.discovery import Service
+from rejuvd.host.discovery.running import Service
 
 _SESSIONS = "logins and sessions"
 _SYSTEM = "the system's own"

@@ -19,9 +19,9 @@ from rejuvd.config.faults import without_urls
 from rejuvd.config.paths import find_program
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
-from rejuvd.host import systemd
+from rejuvd.host.clients import systemd
+from rejuvd.host.clients.procfs import Process, is_alive, look_up
 from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
-from rejuvd.host.processes import Process, is_alive, look_up
 
 _KEPT_BYTES = 4096
 _SHOWN_CHARACTERS = 300

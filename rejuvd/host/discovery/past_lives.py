@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rejuvd.host import systemd
+from rejuvd.host.clients import systemd
 
 _MOST_RECORDS = 100_000
 _TIMEOUT = 300.0

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 
 from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
-from rejuvd.host.drains import servers_of
+from rejuvd.host.clients.haproxy import Server, Standing
 from rejuvd.host.errors import HostError
-from rejuvd.host.haproxy import Server, Standing
+from rejuvd.host.traffic.drains import servers_of
 
 
 def steer(settings: Settings, gate: Sequence[str], lineup: Sequence[str], *, strictly: bool = False) -> None:

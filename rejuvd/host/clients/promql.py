@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.queries import Queries
-from rejuvd.host import web
+from rejuvd.host.clients import web
 from rejuvd.host.errors import HostError
 
 _MOST_BYTES = 1 << 20

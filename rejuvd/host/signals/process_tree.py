@@ -6,8 +6,8 @@ import time
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from rejuvd.host.clients.procfs import Entry, Process, read
 from rejuvd.host.clock import since_boot
-from rejuvd.host.processes import Entry, Process, read
 
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _DISK = re.compile(rb"\nread_bytes: (\d+)\nwrite_bytes: (\d+)")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import psutil
 
 from rejuvd.core.messages.samples import Condition
+from rejuvd.host.clients.procfs import Process, ProcessTable, is_alive, is_hidden
 from rejuvd.host.errors import cause_of
-from rejuvd.host.processes import Process, ProcessTable, is_alive, is_hidden
 
 _WRITTEN_EARLY = 2.0  # seconds by which a PID file may seem older than its process
 _PID = re.compile(rb"(?:\xef\xbb\xbf)?\s*0*([1-9][0-9]{0,8})(?:\s|\0|$)")

@@ -1,0 +1,1 @@
+"""How to talk to each program or kernel interface. These know nothing of components."""

@@ -1,0 +1,1 @@
+"""One driver for each way to find and restart a component."""

@@ -1,0 +1,1 @@
+"""One source for each way to measure a component."""
