@@ -41,7 +41,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Show what happened and what was decided, each with its reason."""
-    from rejuvd.daemon.history import read_history
+    from rejuvd.daemon.storage.history import read_history
 
     events = read_history(
         find_state_dir(config) / DATABASE,

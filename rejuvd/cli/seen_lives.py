@@ -12,7 +12,8 @@ from rejuvd.config.paths import DATABASE
 from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.values import parse_unit
 from rejuvd.core.track.learning import courses_of
-from rejuvd.daemon import database, stored_lives
+from rejuvd.daemon import database
+from rejuvd.daemon.storage.lives import evidence
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.discovery.past_lives import past_lives
 from rejuvd.host.errors import HostError
@@ -33,7 +34,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
         refuse_to_overwrite(plot, path)
     with closing(database.open_existing(path)) as connection:
         try:
-            lives = list(stored_lives.evidence(connection, members))
+            lives = list(evidence(connection, members))
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error
     courses = list(courses_of(lives, {each: settings.startup_of(each) for each in members}))

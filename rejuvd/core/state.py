@@ -1,4 +1,4 @@
-"""Everything that the core remembers. `daemon/records.py` has the names under which it is stored."""
+"""Everything that the core remembers. `daemon/storage/records.py` has the names under which it is stored."""
 
 import math
 from collections.abc import Mapping

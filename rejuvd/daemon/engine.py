@@ -15,19 +15,19 @@ from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
 from rejuvd.core.state import State
-from rejuvd.daemon import workers
-from rejuvd.daemon.executor import Executor
-from rejuvd.daemon.forecaster import Forecaster
-from rejuvd.daemon.jobs import Jobs
-from rejuvd.daemon.learner import Learner
 from rejuvd.daemon.logs import log_event
-from rejuvd.daemon.membership import Membership
-from rejuvd.daemon.notices import Notices
-from rejuvd.daemon.probes import Probes
-from rejuvd.daemon.querier import Querier
-from rejuvd.daemon.steerer import Steerer
-from rejuvd.daemon.store import Store
-from rejuvd.daemon.strategist import Strategist
+from rejuvd.daemon.storage.store import Store
+from rejuvd.daemon.tasks import subprocesses
+from rejuvd.daemon.tasks.executor import Executor
+from rejuvd.daemon.tasks.forecasts import Forecaster
+from rejuvd.daemon.tasks.health_poller import Probes
+from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.membership import Membership
+from rejuvd.daemon.tasks.mission_solver import Strategist
+from rejuvd.daemon.tasks.model_fits import Learner
+from rejuvd.daemon.tasks.notifications import Notices
+from rejuvd.daemon.tasks.signal_poller import Querier
+from rejuvd.daemon.tasks.traffic_sync import Steerer
 from rejuvd.host.actions import Actions
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clock import Clock
@@ -73,7 +73,7 @@ class Engine:
         self._stir = stir
         self._lock = threading.RLock()
         self._forecaster = Forecaster(jobs, stir)
-        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + workers.running())
+        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running())
         actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
         self._executor = Executor(actions, jobs, stir, self.membership.objection_to)

@@ -18,19 +18,19 @@ from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Step
-from rejuvd.daemon import metrics, web
-from rejuvd.daemon.control import Control
+from rejuvd.daemon.api import metrics, web
+from rejuvd.daemon.api.control import Control
+from rejuvd.daemon.api.listener import Listener
+from rejuvd.daemon.api.status import full_status, headline
 from rejuvd.daemon.engine import Engine
-from rejuvd.daemon.jobs import Jobs
-from rejuvd.daemon.listener import Listener
-from rejuvd.daemon.status import full_status, headline
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage.store import Store
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clients.sd_notify import ServiceManager
 
 if TYPE_CHECKING:
-    from rejuvd.daemon.page.data import PageData
+    from rejuvd.daemon.api.page.data import PageData
 
 log = logging.getLogger("rejuvd")
 
@@ -111,7 +111,7 @@ class Service:
     @cached_property
     def _page(self) -> "PageData":
         """A daemon whose page nobody opens never loads it."""
-        from rejuvd.daemon.page.data import PageData
+        from rejuvd.daemon.api.page.data import PageData
 
         return PageData(self._engine, self._database)
 

@@ -18,7 +18,7 @@ import psutil
 
 from rejuvd.config.paths import DATABASE
 from rejuvd.daemon.client import ask
-from rejuvd.daemon.history import read_history
+from rejuvd.daemon.storage.history import read_history
 from rejuvd.errors import RejuvdError
 
 WORKERS = ("primary", "spare-1", "spare-2")

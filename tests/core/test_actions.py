@@ -9,7 +9,7 @@ from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track.learning import courses_of
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage.store import Store
 from rejuvd.reliability import Lifetime, Spare, Standby, Weibull, time_to_unreliability
 from tests.support.world import PERIOD, SAFE, World, units
 

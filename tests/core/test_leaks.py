@@ -11,7 +11,7 @@ import pytest
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.report import status
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage.store import Store
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, World, settings_of, units
 

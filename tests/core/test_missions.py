@@ -8,7 +8,7 @@ import pytest
 from rejuvd.config.quantities import HOUR, MINUTE
 from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage.store import Store
 from rejuvd.errors import InputError
 from tests.support.world import SAFE, World, units
 

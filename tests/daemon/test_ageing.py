@@ -13,10 +13,10 @@ import pytest
 from rejuvd.config.loading import load
 from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
 from rejuvd.core.state import State
-from rejuvd.daemon import stored_lives
-from rejuvd.daemon.jobs import Jobs
-from rejuvd.daemon.learner import Learner
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage import lives
+from rejuvd.daemon.storage.store import Store
+from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.model_fits import Learner
 from tests.support.tools import PATIENCE
 from tests.support.world import units
 from tests.support.year import live
@@ -50,7 +50,7 @@ def restless_years(tmp_path):
             life = Life(str(number), start, tuple(Stretch(start + 1e4 * n, n % 3) for n in range(10 + number % 20)))
             ending = Ending.FAILURE if number >= MOST_LIVES or number < 1000 else Ending.REJUVENATION
             ended = EndedLife(name, settings.components[name].locator, life, life.stretches[-1].start + 1e4, ending)
-            stored_lives.write_ended(connection, ended, None)
+            lives.write_ended(connection, ended, None)
     return settings, store.path
 
 
@@ -79,6 +79,6 @@ def test_reading_lives_leaves_nothing_for_a_full_collection(restless_years):
     with closing(sqlite3.connect(path)) as connection:
         gc.collect()
         before = sys.getallocatedblocks()
-        read = sum(1 for _ in stored_lives.evidence(connection, locators, 1e10))
+        read = sum(1 for _ in lives.evidence(connection, locators, 1e10))
         assert sys.getallocatedblocks() - before < 500
     assert read == MOST_LIVES

@@ -17,8 +17,8 @@ from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.observation import Observation
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.report.status import component_report, system_report
-from rejuvd.daemon import past, stored_lives
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage import lives, queries
+from rejuvd.daemon.storage.store import Store
 from rejuvd.errors import RejuvdError
 from tests.daemon.released import every_field
 
@@ -81,10 +81,10 @@ def test_every_field_of_format_2_loads_with_the_value_that_it_was_saved_with(tmp
         saved, offset = store.saved, store.offset
     assert (saved, offset) == (every_field.STATE, every_field.OFFSET)
     assert asdict(saved.missions["job"]) == asdict(every_field.MISSION)  # `==` leaves one field of an assignment out
-    with past.reading(path) as connection:
-        assert past.recent_events(connection, lambda _: True, 10) == every_field.EVENTS
-        assert past.ended_lives(connection, "full", "unit full.service", 10) == every_field.ENDED
-        evidence = stored_lives.evidence(connection, {"full": "unit full.service"})
+    with queries.reading(path) as connection:
+        assert queries.recent_events(connection, lambda _: True, 10) == every_field.EVENTS
+        assert queries.ended_lives(connection, "full", "unit full.service", 10) == every_field.ENDED
+        evidence = lives.evidence(connection, {"full": "unit full.service"})
         assert [(life.life.identity, life.ended) for life in evidence] == [("life 1", 43.5)]  # life 0 was forgotten
 
 

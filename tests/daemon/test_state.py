@@ -10,8 +10,9 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.daemon import database, store
-from rejuvd.daemon.store import Store
+from rejuvd.daemon import database
+from rejuvd.daemon.storage import store
+from rejuvd.daemon.storage.store import Store
 from rejuvd.errors import RejuvdError
 from tests.support.tools import eventually
 from tests.support.world import SAFE, World, units

@@ -23,14 +23,14 @@ def skew_the_clock(file):
     import apscheduler.executors.base
     import apscheduler.schedulers.base
 
-    import rejuvd.daemon.jobs
+    import rejuvd.daemon.tasks.jobs
 
-    for module in (apscheduler.executors.base, apscheduler.schedulers.base, rejuvd.daemon.jobs):
+    for module in (apscheduler.executors.base, apscheduler.schedulers.base, rejuvd.daemon.tasks.jobs):
         module.datetime = Datetime
 
 
 def die_at(moment):
-    from rejuvd.daemon.store import Store
+    from rejuvd.daemon.storage.store import Store
     from rejuvd.host.actions import Actions
 
     save, carry_out = Store.save, Actions.carry_out

@@ -14,7 +14,7 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from rejuvd.daemon.client import ask
-from rejuvd.daemon.history import read_history
+from rejuvd.daemon.storage.history import read_history
 from rejuvd.errors import RejuvdError
 from tests.support.tools import eventually, free_port
 

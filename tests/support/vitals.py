@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import psutil
 
-from rejuvd.daemon.store import MAX_HISTORY, Store
+from rejuvd.daemon.storage.store import MAX_HISTORY, Store
 
 KEPT = ("lives", "stretches")  # for ever, by design
 

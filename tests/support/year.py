@@ -23,11 +23,11 @@ from rejuvd.config.quantities import DAY
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Outcome, Result, Step
 from rejuvd.core.messages.samples import Condition, Sighting, Usage
-from rejuvd.daemon import metrics
+from rejuvd.daemon.api import metrics
+from rejuvd.daemon.api.status import full_status
 from rejuvd.daemon.engine import Engine
-from rejuvd.daemon.jobs import Jobs
-from rejuvd.daemon.status import full_status
-from rejuvd.daemon.store import Store
+from rejuvd.daemon.storage.store import Store
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.clients.commands import Runner
 from tests.support.tools import PATIENCE
 from tests.support.vitals import fill_history, vitals

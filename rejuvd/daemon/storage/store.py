@@ -15,8 +15,9 @@ from rejuvd.config.printable import printable
 from rejuvd.core.measure.lives import EndedLife, Life
 from rejuvd.core.messages.events import Event
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
-from rejuvd.daemon import database, records, stored_lives, stored_tiers
-from rejuvd.daemon.records import DaemonRecord
+from rejuvd.daemon import database
+from rejuvd.daemon.storage import lives, records, time_series
+from rejuvd.daemon.storage.records import DaemonRecord
 from rejuvd.errors import RejuvdError
 from rejuvd.record_format import RecordError
 
@@ -66,8 +67,8 @@ class Store:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
             daemon = records.decode(DaemonRecord, row[0], "daemon") if row else DaemonRecord()
             components, systems, renewals, learned, missions = map(self._table, _TABLES)
-            tracks = stored_tiers.load(self._connection)
-            for name, life in stored_lives.present(self._connection):
+            tracks = time_series.load(self._connection)
+            for name, life in lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
         except sqlite3.Error as error:
             raise database.unusable(self.path, error) from error
@@ -117,7 +118,7 @@ class Store:
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
             for name in tracked:
-                stored_tiers.write(self._connection, name, self._tracks.get(name, {}), state.tracks.get(name, {}))
+                time_series.write(self._connection, name, self._tracks.get(name, {}), state.tracks.get(name, {}))
             self._write_history()
             self._connection.execute("COMMIT")
         except sqlite3.Error:
@@ -147,10 +148,10 @@ class Store:
             return self.saved.components[name].life if name in self.saved.components else None
 
         for each in self._ended:
-            stored_lives.write_ended(self._connection, each, saved(each.component))
+            lives.write_ended(self._connection, each, saved(each.component))
         for name, component in changed.items():
             if component and component.life and not component.mirror:
-                stored_lives.write(self._connection, name, component.locator, component.life, saved(name))
+                lives.write(self._connection, name, component.locator, component.life, saved(name))
 
     def _write_history(self) -> None:
         if self._events:

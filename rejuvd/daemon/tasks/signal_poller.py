@@ -9,7 +9,7 @@ from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import ASKED, Queries
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.samples import Condition, Sighting, Usage
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.clients import promql
 from rejuvd.host.clock import Clock
 from rejuvd.host.errors import HostError

@@ -14,7 +14,7 @@ from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Outcome, Result, Step
 from rejuvd.core.messages.samples import Condition, Sighting
 from rejuvd.core.state import State
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host import health
 from rejuvd.host.actions import variables
 from rejuvd.host.clients.commands import Call, Runner

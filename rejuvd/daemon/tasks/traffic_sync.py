@@ -12,7 +12,7 @@ from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.state import State
 from rejuvd.core.track import spares
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.errors import HostError
 from rejuvd.host.traffic import haproxy_switch
 

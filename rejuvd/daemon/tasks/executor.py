@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Order, Outcome, Result
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.actions import Actions
 
 log = logging.getLogger("rejuvd")

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Mapping
 
 from rejuvd.core.forecast.system import Forecast, Question
-from rejuvd.daemon import workers
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks import subprocesses
+from rejuvd.daemon.tasks.jobs import Jobs
 
 log = logging.getLogger("rejuvd")
 
@@ -47,7 +47,7 @@ class Forecaster:
             if name not in self._asked:
                 return
         try:
-            self._answers.append((question, workers.answer_of(question, _TIMEOUT)))
+            self._answers.append((question, subprocesses.answer_of(question, _TIMEOUT)))
             self._stir()
         except OSError as error:
             log.error("%s: its forecast could not be made, and is tried again: %s", name, error)

@@ -12,7 +12,7 @@ from rejuvd.config.hooks import Occasion, Receiver
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.events import Event, Kind
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.actions import variables
 from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner

@@ -12,13 +12,13 @@ from rejuvd.core.messages.samples import Condition
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
 from rejuvd.core.state import EVERY_SYSTEM
-from rejuvd.daemon import past
+from rejuvd.daemon.api.page import selection
+from rejuvd.daemon.api.page.memory import leak_chart, memory_chart
+from rejuvd.daemon.api.page.reliability import ReliabilityCharts
+from rejuvd.daemon.api.page.selection import Sheet, Wish
+from rejuvd.daemon.api.web import Page
 from rejuvd.daemon.engine import Engine
-from rejuvd.daemon.page import selection
-from rejuvd.daemon.page.memory import leak_chart, memory_chart
-from rejuvd.daemon.page.reliability import ReliabilityCharts
-from rejuvd.daemon.page.selection import Sheet, Wish
-from rejuvd.daemon.web import Page
+from rejuvd.daemon.storage import queries
 from rejuvd.errors import RejuvdError
 
 _EVENTS = 20
@@ -95,8 +95,8 @@ class PageData:
             return event.kind is not Kind.STEP and (shown or not wish.text)
 
         try:
-            with past.reading(self._database) as connection:
-                return {"events": [each._asdict() for each in past.recent_events(connection, wanted, _EVENTS)]}
+            with queries.reading(self._database) as connection:
+                return {"events": [each._asdict() for each in queries.recent_events(connection, wanted, _EVENTS)]}
         except RejuvdError as error:
             return {"events": [], "error": str(error)}
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from rejuvd.core.cycle import Turn
 from rejuvd.core.report import curves, past_states
 from rejuvd.core.report.curves import Piece
-from rejuvd.daemon import past
-from rejuvd.daemon.page.windows import windows_between
+from rejuvd.daemon.api.page.windows import windows_between
+from rejuvd.daemon.storage import queries
 from rejuvd.errors import RejuvdError
 
 _MOST_KEPT = 24  # systems
@@ -71,9 +71,11 @@ class ReliabilityCharts:
     def _read(self, turn: Turn, name: str, period: float) -> _Past:
         members = turn.settings.systems[name].members
         most = min(_MOST_LIVES, _MOST_LIVES_IN_ALL // len(members))
-        with past.reading(self._database) as connection:
-            events = past.events_of(connection, name, members, past_states.KINDS, _MOST_EVENTS)
-            ended = {each: past.ended_lives(connection, each, turn.components[each].locator, most) for each in members}
+        with queries.reading(self._database) as connection:
+            events = queries.events_of(connection, name, members, past_states.KINDS, _MOST_EVENTS)
+            ended = {
+                each: queries.ended_lives(connection, each, turn.components[each].locator, most) for each in members
+            }
         seen = past_states.Retrospect(turn, name, ended, events)
         epochs = seen.epochs(turn.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
         marks = (tuple(each[-_MOST_MARKS:]) for each in (seen.rejuvenations(), seen.critical_events()))

@@ -8,7 +8,7 @@ from rejuvd.core.cycle import Turn
 from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.measure.time_series import KEPT, WIDTHS, finest_for
 from rejuvd.core.report import status
-from rejuvd.daemon.page.windows import windows_between
+from rejuvd.daemon.api.page.windows import windows_between
 
 _LEAST_SHOWN = DAY  # of a life that is as long
 _BEFORE_A_TREND = 1.3  # times its span

@@ -16,9 +16,9 @@ from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.requests import Reply, Request, Verb
 from rejuvd.core.schedule.operator_requests import unknown_name
+from rejuvd.daemon.api.listener import Listener
 from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
 from rejuvd.daemon.engine import Engine
-from rejuvd.daemon.listener import Listener
 from rejuvd.errors import InputError, RejuvdError
 
 
@@ -80,7 +80,7 @@ class Control:
         if message.command == "status":
             return self._status()
         if message.command == "explain":
-            from rejuvd.daemon.explainer import explanation_of
+            from rejuvd.daemon.api.explain import explanation_of
 
             return explanation_of(self._engine, self._path.with_name(DATABASE), message.system)
         if message.command == "reload":
@@ -105,7 +105,7 @@ class Control:
             raise InputError(f"Not a valid request: {message.command} concerns one host.")
         if (link := self._engine.membership.link) is None:
             raise InputError("This host is in no fleet: its configuration has no fleet section.")
-        from rejuvd.daemon.fleet_control import FleetControl
+        from rejuvd.daemon.api.fleet_control import FleetControl
 
         return FleetControl(self._engine, link).answer(message.command, names[message.command], message.duration)
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from functools import partial
 
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.reliability.missions import Mission, Strategy, solve
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 from prometheus_client import CollectorRegistry, generate_latest
 
 from rejuvd.config.values import Address
-from rejuvd.daemon.listener import Listener
+from rejuvd.daemon.api.listener import Listener
 from rejuvd.errors import RejuvdError
 
 

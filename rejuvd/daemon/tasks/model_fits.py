@@ -12,8 +12,9 @@ from rejuvd.config.quantities import HOUR
 from rejuvd.core.observation import Lesson
 from rejuvd.core.state import State
 from rejuvd.core.track.learning import lesson_from, own_courses
-from rejuvd.daemon import database, stored_lives
-from rejuvd.daemon.jobs import Jobs
+from rejuvd.daemon import database
+from rejuvd.daemon.storage.lives import evidence
+from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.errors import RejuvdError
 from rejuvd.reliability.pooling import Course
 
@@ -67,7 +68,7 @@ class Learner:
             with closing(database.open_to_read(self._path)) as connection:
                 for pool in pools & settings.pools.keys():
                     locators = {name: settings.components[name].locator for name in settings.pools[pool]}
-                    lives = partial(stored_lives.evidence, connection, locators, state.now)  # never all in memory
+                    lives = partial(evidence, connection, locators, state.now)  # never all in memory
                     model = settings.components[settings.pools[pool][0]].model
                     if (others := self._of_others(model, own_courses(settings, pool, lives()))) is None:
                         continue

@@ -11,8 +11,9 @@ from rejuvd.core.messages.requests import Request, Verb
 from rejuvd.core.report import risk_shares
 from rejuvd.core.report.explain import MOVING, explain
 from rejuvd.core.schedule.operator_requests import unknown_name
-from rejuvd.daemon import past, workers
 from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.storage import queries
+from rejuvd.daemon.tasks import subprocesses
 from rejuvd.errors import InputError, RejuvdError
 
 _WAIT_FOR_THE_WORKER, _WORKER_TIMEOUT = 5.0, 20.0  # together, less than the command waits
@@ -29,8 +30,8 @@ def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str
     if unknown := unknown_name(turn.settings, Request("", Verb.REJUVENATE, name)):
         raise InputError(unknown)
     events: list[Event] = []
-    with suppress(RejuvdError), past.reading(database) as connection:  # the rest is worth having without them
-        events = past.last_events(connection, name, turn.settings.systems[name].members, MOVING)
+    with suppress(RejuvdError), queries.reading(database) as connection:  # the rest is worth having without them
+        events = queries.last_events(connection, name, turn.settings.systems[name].members, MOVING)
     return explain(turn, name, _answer(risk_shares.question_about(turn, name)), events)
 
 
@@ -42,7 +43,7 @@ def _answer(question: risk_shares.RiskQuestion | str) -> risk_shares.Risk | str:
     if not _worker.acquire(timeout=_WAIT_FOR_THE_WORKER):
         return "those for another `rejuvd explain` are being worked out, so ask again"
     try:
-        return workers.answer_of(question, _WORKER_TIMEOUT)
+        return subprocesses.answer_of(question, _WORKER_TIMEOUT)
     except OSError as error:
         return f"they could not be worked out within {_WORKER_TIMEOUT:g}s ({error})"
     finally:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
 from rejuvd.core.measure.time_series import NO_TIERS, Tier
-from rejuvd.daemon import records
+from rejuvd.daemon.storage import records
 
 Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]
 

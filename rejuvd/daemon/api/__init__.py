@@ -1,0 +1,1 @@
+"""How operators reach the daemon: the control socket, HTTP, the metrics and the status page."""

@@ -1,0 +1,1 @@
+"""Work that runs beside the tick, so that nothing slow ever delays a sample."""
