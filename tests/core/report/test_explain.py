@@ -11,7 +11,7 @@ from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.report import risk_shares
 from rejuvd.core.report.explain import explain
 from tests.core import test_under_faults as storms
-from tests.core.test_learning import crash_after, lives
+from tests.core.track.test_learning import crash_after, lives
 from tests.support.world import HIGH, SAFE, World, units
 from tests.support.worlds import Worlds
 

@@ -20,7 +20,7 @@ from rejuvd.core.report.status import component_report, system_report
 from rejuvd.daemon.storage import lives, queries
 from rejuvd.daemon.storage.store import Store
 from rejuvd.errors import RejuvdError
-from tests.daemon.released import every_field
+from tests.daemon.storage.released import every_field
 
 RELEASED = Path(__file__).parent / "released"
 
