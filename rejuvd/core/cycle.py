@@ -25,7 +25,7 @@ class Decision:
     wake: float  # when time alone next changes something
 
 
-class Turn:
+class Cycle:
     def __init__(self, settings: Settings, state: State, observation: Observation) -> None:
         self.settings = settings
         self.before = state
@@ -48,10 +48,10 @@ class Turn:
         self.strategies = dict(state.strategies)
         self.questions = dict(state.questions)
 
-        self.born: set[str] = set()  # components whose present life was first seen in this turn
+        self.new_lives: set[str] = set()  # components whose present life was first seen in this turn
         self.crashed: set[str] = set()
-        self.changed: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
-        self.stirred: set[str] = set()  # systems whose schedule is, though their forecast stands
+        self.stale_forecasts: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
+        self.rescheduled: set[str] = set()  # systems whose schedule is, though their forecast stands
 
         self.events: list[Event] = []
         self.orders: list[Order] = []
@@ -80,12 +80,12 @@ class Turn:
             self.replies.append(Reply(rejuvenation.request, ok, message))
             self.update_rejuvenation(system, request=None)
 
-    def outdate(self, component: str, cause: str) -> None:
+    def invalidate_forecast(self, component: str, cause: str) -> None:
         for system in self.settings.systems_of[component]:
-            self.changed.setdefault(system, cause)
+            self.stale_forecasts.setdefault(system, cause)
 
-    def stir(self, component: str) -> None:
-        self.stirred.update(self.settings.systems_of[component])
+    def reschedule(self, component: str) -> None:
+        self.rescheduled.update(self.settings.systems_of[component])
 
     def model_of(self, component: str) -> Model | None:
         return model_in_force(self.settings, self, component)
@@ -133,10 +133,10 @@ class Turn:
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 
 
-def view_of(state: State, now: float, unable: str = "") -> Turn:
+def view_of(state: State, now: float, unable: str = "") -> Cycle:
     """A working copy that never becomes a decision, so nothing that is done to it reaches the state."""
     assert state.settings
-    return Turn(state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, news=state.news))
+    return Cycle(state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, news=state.news))
 
 
 def _updated(record: Any, changes: Mapping[str, Any]) -> Any:

@@ -3,7 +3,7 @@
 import math
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Decision, Turn
+from rejuvd.core.cycle import Cycle, Decision
 from rejuvd.core.observation import Observation
 from rejuvd.core.peers import sync
 from rejuvd.core.rejuvenate import missions, steps
@@ -15,50 +15,56 @@ from rejuvd.core.track.reconcile import reconcile
 
 def decide(settings: Settings, state: State, observation: Observation) -> Decision:
     """With new settings, the observation must have a sighting of every component on this host."""
-    turn = Turn(settings, state, observation)
+    cycle = Cycle(settings, state, observation)
     if settings is not state.settings:
-        reconcile(turn)
-        missions.reconcile(turn)
+        reconcile(cycle)
+        missions.reconcile(cycle)
     for name, sighting in observation.sightings.items():
-        lifecycle.observe(turn, name, sighting)
-    sync.hear(turn)
-    if turn.changed:
-        load.assign_roles(turn)
+        lifecycle.observe(cycle, name, sighting)
+    sync.hear(cycle)
+    if cycle.stale_forecasts:
+        load.assign_roles(cycle)
     for name, sighting in observation.sightings.items():
-        load.take_sample(turn, name, sighting)
+        load.take_sample(cycle, name, sighting)
     for lesson in observation.lessons:
-        learning.learn(turn, lesson)
-    for name in turn.missions:
-        missions.take_news(turn, name)
+        learning.learn(cycle, lesson)
+    for name in cycle.missions:
+        missions.take_news(cycle, name)
 
-    operator_requests.end_pauses(turn)
+    operator_requests.end_pauses(cycle)
     for request in observation.requests:
-        operator_requests.handle(turn, request)
-    _advance_renewals(turn)
+        operator_requests.handle(cycle, request)
+    _advance_renewals(cycle)
 
     clock_stepped = observation.skew != state.skew
     for name in settings.systems:
-        outlook = turn.outlooks.get(name)
-        due = outlook is None or outlook.watchful or turn.now >= outlook.wake or name in turn.questions
-        if due or clock_stepped or name in turn.changed or name in turn.stirred or turn.systems[name].rejuvenation:
-            scheduler.tend(turn, name)
-    wakes = [missions.tend(turn, name) for name in turn.missions]
-    return turn.decision(min([_wake(turn), *wakes]))
+        outlook = cycle.outlooks.get(name)
+        due = outlook is None or outlook.watchful or cycle.now >= outlook.wake or name in cycle.questions
+        if (
+            due
+            or clock_stepped
+            or name in cycle.stale_forecasts
+            or name in cycle.rescheduled
+            or cycle.systems[name].rejuvenation
+        ):
+            scheduler.tend(cycle, name)
+    wakes = [missions.tend(cycle, name) for name in cycle.missions]
+    return cycle.decision(min([_wake(cycle), *wakes]))
 
 
-def _advance_renewals(turn: Turn) -> None:
-    outcomes = {outcome.token: outcome for outcome in turn.observation.outcomes}
-    for name in turn.before.renewals:
-        if turn.before.settings is None:
-            steps.resume(turn, name)
-        if name in turn.renewals:
-            steps.advance(turn, name, outcomes.get(turn.renewals[name].token or ""))
-    if turn.before.renewals:
-        load.assign_roles(turn)
+def _advance_renewals(cycle: Cycle) -> None:
+    outcomes = {outcome.token: outcome for outcome in cycle.observation.outcomes}
+    for name in cycle.before.renewals:
+        if cycle.before.settings is None:
+            steps.resume(cycle, name)
+        if name in cycle.renewals:
+            steps.advance(cycle, name, outcomes.get(cycle.renewals[name].token or ""))
+    if cycle.before.renewals:
+        load.assign_roles(cycle)
 
 
-def _wake(turn: Turn) -> float:
-    times = [outlook.wake for outlook in turn.outlooks.values()]
-    times += [renewal.wake for renewal in turn.renewals.values() if renewal.wake is not None]
-    times += [until for until in (*turn.pauses.values(), *turn.fleet_pauses.values()) if until is not None]
+def _wake(cycle: Cycle) -> float:
+    times = [outlook.wake for outlook in cycle.outlooks.values()]
+    times += [renewal.wake for renewal in cycle.renewals.values() if renewal.wake is not None]
+    times += [until for until in (*cycle.pauses.values(), *cycle.fleet_pauses.values()) if until is not None]
     return min(times, default=math.inf)

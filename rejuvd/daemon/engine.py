@@ -51,16 +51,16 @@ class Engine:
         store: Store,
         jobs: Jobs,
         runner: Runner,
-        stir: Callable[[], None],
+        wake: Callable[[], None],
         *,
         clock: Clock | None = None,
         sampler: Sampler | None = None,
         actions: Actions | None = None,
     ) -> None:
-        """`stir` asks for a step soon, from any thread. The last three are the real host's unless they are given."""
+        """`wake` asks for a step soon, from any thread. The last three are the real host's unless they are given."""
         self.state: State = store.saved
         self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
-        self.wake = 0.0
+        self.next_due = 0.0
         self.last_sample = self.clock.now()
         self.store_error = ""
         self.store_fault = ""  # its kind: locked, full or error
@@ -70,18 +70,18 @@ class Engine:
         self._settings = settings
         self._store = store
         self._jobs = jobs
-        self._stir = stir
+        self._wake = wake
         self._lock = threading.RLock()
-        self._forecaster = Forecaster(jobs, stir)
+        self._forecaster = Forecaster(jobs, wake)
         self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running())
         actions = actions or Actions(runner, self.clock.boot)
-        self.membership = Membership(store.path.parent, self.clock, stir, self._review_model)
-        self._executor = Executor(actions, jobs, stir, self.membership.objection_to)
-        self._querier = Querier(jobs, self.clock, stir)
+        self.membership = Membership(store.path.parent, self.clock, wake, self._review_model)
+        self._executor = Executor(actions, jobs, wake, self.membership.objection_to)
+        self._querier = Querier(jobs, self.clock, wake)
         self._steerer = Steerer(jobs, lambda: self.state, actions.steering)
-        self._strategist = Strategist(jobs, stir)
-        self._learner = Learner(store.path, jobs, lambda: self.state, stir, self.membership.lives_of_others)
-        self._probes = Probes(runner, jobs, lambda: self.state, stir)
+        self._strategist = Strategist(jobs, wake)
+        self._learner = Learner(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
+        self._probes = Probes(runner, jobs, lambda: self.state, wake)
 
     @property
     def stalled(self) -> bool:
@@ -140,7 +140,7 @@ class Engine:
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:
-            self._stir()
+            self._wake()
 
     def finish(self, reason: str) -> None:
         """The last thing that it records. It keeps the lock, so no tick that was on its way does anything."""
@@ -165,7 +165,7 @@ class Engine:
 
     def _store_and_act(self, decision: Decision, events: list[Event]) -> None:
         self._save(decision, events)
-        self.state, self.wake = decision.state, decision.wake
+        self.state, self.next_due = decision.state, decision.wake
         self.membership.tell(self._settings, self.state)  # before any order, which may need its ticket
         self._executor.keep_only(
             {each.token for each in self.state.renewals.values()}

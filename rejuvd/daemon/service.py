@@ -38,7 +38,7 @@ STOP_GRACE = 20.0  # for a restart that is under way. What is left is finished a
 _NOTICE_GRACE = 2.0
 _WATCH = 1.0  # between two looks at the wall clock
 _LOOK_FOR_A_NEW_LIFE = 0.2
-_STIR = 0  # no signal has this number
+_WAKE = 0  # no signal has this number
 
 
 class Service:
@@ -88,7 +88,7 @@ class Service:
         self._jobs = Jobs()
         stack.callback(self._jobs.stop)
         runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
-        engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_STIR))
+        engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_WAKE))
         self._skew = engine.clock.skew()
         registry = metrics.registry_for(engine, lambda: bool(self._reload_error))
         self._routes = web.pages(registry, self._status, lambda: engine.stalled, self._page_data)
@@ -125,12 +125,12 @@ class Service:
         rest = _LOOK_FOR_A_NEW_LIFE if awaiting else min(_WATCH, (self._manager.watchdog or 4 * _WATCH) / 4)
         number: int | None = None
         with suppress(Empty):
-            number = self._inbox.get(timeout=min(rest, max(engine.wake - engine.clock.now(), 0.005)))
+            number = self._inbox.get(timeout=min(rest, max(engine.next_due - engine.clock.now(), 0.005)))
         if (skew := engine.clock.skew()) != self._skew:
             log.info("the wall clock moved by %+.1fs; ages and wear do not follow it", skew - self._skew)
             self._skew = skew
             self._jobs.after_clock_step()
-        if number == _STIR or (number is None and (awaiting or engine.clock.now() >= engine.wake)):
+        if number == _WAKE or (number is None and (awaiting or engine.clock.now() >= engine.next_due)):
             try:
                 engine.step()
             except Exception:  # a drained component needs the daemon to go on

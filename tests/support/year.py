@@ -97,11 +97,11 @@ class Year:
         self._file, self._copies, self._interval = folder / "rejuvd.yaml", copies, interval
         self._state = folder / "state"
         fill_history(self._state)
-        self.host, self._stirs, self._jobs = Host(), SimpleQueue(), Jobs()
+        self.host, self._wakes, self._jobs = Host(), SimpleQueue(), Jobs()
         parts = {"clock": self.host, "sampler": self.host, "actions": self.host}
         runner = Runner(folder, self._state / "commands", through_systemd=False)
         self._engine = Engine(
-            self._settings(0), Store(self._state), self._jobs, runner, lambda: self._stirs.put(None), **parts
+            self._settings(0), Store(self._state), self._jobs, runner, lambda: self._wakes.put(None), **parts
         )
         self._registry = metrics.registry_for(self._engine, bool)
 
@@ -133,28 +133,28 @@ class Year:
     def _day(self):
         for _ in range(round(DAY / self._interval)):
             tick = self.host.time + self._interval
-            while self._engine.wake < tick:
-                self.host.time = max(self._engine.wake, self.host.time + 1)
+            while self._engine.next_due < tick:
+                self.host.time = max(self._engine.next_due, self.host.time + 1)
                 self._step()
             self.host.time = max(tick, self.host.time)
             self._step(sample=True)
 
     def _step(self, sample=False):
         """Time stands still while a thread has an order, as if each step took a second, and while one learns."""
-        self._forget_stirs()
+        self._forget_wakes()
         happened = self.host.counts.total()
         self._engine.step(sample=sample)
         while any(each.token for each in self._engine.state.renewals.values()):
-            self._stirs.get(timeout=PATIENCE)
+            self._wakes.get(timeout=PATIENCE)
             self.host.time += 1
             self._engine.step()
         if self.host.counts.total() > happened:
             self._let_it_learn()
 
-    def _forget_stirs(self):
+    def _forget_wakes(self):
         try:
             while True:
-                self._stirs.get_nowait()
+                self._wakes.get_nowait()
         except Empty:
             return
 

@@ -8,7 +8,7 @@ members are renewed at once comes from the system's slot.
 
 from collections.abc import Sequence
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.fleet import Round, Share
 from rejuvd.core.peers import remote_components
@@ -17,94 +17,96 @@ from rejuvd.core.state import Hold, Rejuvenation
 _SAME_TIME = 1e-3
 
 
-def agree(turn: Turn, name: str) -> None:
-    shares = remote_components.shares_of(turn, name)
+def agree(cycle: Cycle, name: str) -> None:
+    shares = remote_components.shares_of(cycle, name)
     for host, share in shares.items():
-        _take_its_origin(turn, name, host, share)
+        _take_its_origin(cycle, name, host, share)
     for host, share in shares.items():
-        if share.round and share.round.cause.whole and share.rounds == turn.systems[name].rounds:
-            _join(turn, name, host, share.round)
+        if share.round and share.round.cause.whole and share.rounds == cycle.systems[name].rounds:
+            _join(cycle, name, host, share.round)
 
 
-def _take_its_origin(turn: Turn, name: str, host: str, share: Share) -> None:
-    assert turn.news
-    system, offset = turn.systems[name], turn.news.offset
+def _take_its_origin(cycle: Cycle, name: str, host: str, share: Share) -> None:
+    assert cycle.news
+    system, offset = cycle.systems[name], cycle.news.offset
     origin, unrenewed = (
         share.origin - offset,
-        tuple(filter(turn.settings.systems[name].members.__contains__, share.unrenewed)),
+        tuple(filter(cycle.settings.systems[name].members.__contains__, share.unrenewed)),
     )
     if (share.rounds, origin) > (system.rounds, system.origin + _SAME_TIME):
         if share.rounds > system.rounds:
-            _closed_elsewhere(turn, name)
+            _closed_elsewhere(cycle, name)
         cap, turned, nominal = (each and each - offset for each in (share.cap, share.turned, share.nominal))
-        turn.update_system(
+        cycle.update_system(
             name, origin=origin, rounds=share.rounds, cap=cap, unrenewed=unrenewed, turned=turned, nominal=nominal
         )
-        turn.changed.setdefault(name, f"{host} moved its origin")
+        cycle.stale_forecasts.setdefault(name, f"{host} moved its origin")
     elif share.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
         left = tuple(each for each in system.unrenewed if each in unrenewed)
-        if turn.update_system(name, unrenewed=left, cap=system.cap if left else None).cap is None:
-            turn.changed.setdefault(name, "every member has been renewed")
+        if cycle.update_system(name, unrenewed=left, cap=system.cap if left else None).cap is None:
+            cycle.stale_forecasts.setdefault(name, "every member has been renewed")
 
 
-def _closed_elsewhere(turn: Turn, name: str) -> None:
+def _closed_elsewhere(cycle: Cycle, name: str) -> None:
     """A member whose restart has begun is seen through."""
-    if (rejuvenation := turn.rejuvenation(name)) and rejuvenation.cause.whole:
-        begun = (each for each in rejuvenation.waiting if each in turn.renewals and turn.renewals[each].has_restarted)
-        turn.update_rejuvenation(name, waiting=tuple(begun), done=_done(turn, name, rejuvenation), over=True)
+    if (rejuvenation := cycle.rejuvenation(name)) and rejuvenation.cause.whole:
+        begun = (each for each in rejuvenation.waiting if each in cycle.renewals and cycle.renewals[each].has_restarted)
+        cycle.update_rejuvenation(name, waiting=tuple(begun), done=_done(cycle, name, rejuvenation), over=True)
 
 
-def _join(turn: Turn, name: str, host: str, theirs: Round) -> None:
-    assert turn.news
-    mine, definition = turn.rejuvenation(name), turn.settings.systems[name]
-    if turn.settings.daemon.dry_run or remote_components.disagreement(turn, name):
+def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
+    assert cycle.news
+    mine, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
+    if cycle.settings.daemon.dry_run or remote_components.disagreement(cycle, name):
         return
     if mine is None:
         members = [each for each in theirs.members if each in definition.members and each not in definition.outsiders]
         mine = Rejuvenation(
             theirs.cause,
             theirs.reason,
-            tuple(each for each in members if turn.is_restartable(each)),
-            light=tuple(each for each in members if each in theirs.light and turn.settings.components[each].reload),
-            nominal=theirs.nominal and theirs.nominal - turn.news.offset,
+            tuple(each for each in members if cycle.is_restartable(each)),
+            light=tuple(each for each in members if each in theirs.light and cycle.settings.components[each].reload),
+            nominal=theirs.nominal and theirs.nominal - cycle.news.offset,
             outside_windows=theirs.outside_windows,
         )
-        turn.update_system(name, rejuvenation=mine)
+        cycle.update_system(name, rejuvenation=mine)
     if mine.cause.whole and mine.began is None and not mine.over:
-        turn.update_rejuvenation(name, began=turn.now)
-        turn.record(Kind.STARTED, f"{mine.reason}; it began on {host}", name)
+        cycle.update_rejuvenation(name, began=cycle.now)
+        cycle.record(Kind.STARTED, f"{mine.reason}; it began on {host}", name)
 
 
-def reviewed(turn: Turn, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:
+def reviewed(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:
     """The members elsewhere that still wait, and all that are done. A host that has joined speaks for its own."""
     if not rejuvenation.cause.whole or rejuvenation.over or not rejuvenation.waiting:
         return [], rejuvenation.done
     waiting = []
-    for member in turn.settings.systems[name].members:
-        if (mirror := turn.components[member].mirror) and not mirror.silent:
-            theirs = _round_of(turn, name, member)
+    for member in cycle.settings.systems[name].members:
+        if (mirror := cycle.components[member].mirror) and not mirror.silent:
+            theirs = _round_of(cycle, name, member)
             waiting += [member] * (member in (theirs or rejuvenation).waiting)
-    return waiting, _done(turn, name, rejuvenation)
+    return waiting, _done(cycle, name, rejuvenation)
 
 
-def _done(turn: Turn, name: str, rejuvenation: Rejuvenation) -> tuple[str, ...]:
-    elsewhere = (each for each in rejuvenation.waiting if each in turn.settings.remote)
+def _done(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[str, ...]:
+    elsewhere = (each for each in rejuvenation.waiting if each in cycle.settings.remote)
     done = (
-        each for each in elsewhere if each in turn.born or ((its := _round_of(turn, name, each)) and each in its.done)
+        each
+        for each in elsewhere
+        if each in cycle.new_lives or ((its := _round_of(cycle, name, each)) and each in its.done)
     )
     return tuple(dict.fromkeys((*rejuvenation.done, *done)))
 
 
-def _round_of(turn: Turn, name: str, member: str) -> Round | None:
-    share = remote_components.shares_of(turn, name).get(turn.settings.remote[member])
-    return share.round if share and share.rounds == turn.systems[name].rounds else None
+def _round_of(cycle: Cycle, name: str, member: str) -> Round | None:
+    share = remote_components.shares_of(cycle, name).get(cycle.settings.remote[member])
+    return share.round if share and share.rounds == cycle.systems[name].rounds else None
 
 
-def turn_of(turn: Turn, name: str, member: str, behind: Sequence[str]) -> Hold | None:
+def turn_of(cycle: Cycle, name: str, member: str, behind: Sequence[str]) -> Hold | None:
     """None where its host lets one of those `behind` it go first, as it does when it lacks redundancy."""
-    host = turn.settings.remote[member]
-    share = remote_components.shares_of(turn, name).get(host)
-    if share and share.yields_to in behind and share.rounds == turn.systems[name].rounds:
+    host = cycle.settings.remote[member]
+    share = remote_components.shares_of(cycle, name).get(host)
+    if share and share.yields_to in behind and share.rounds == cycle.systems[name].rounds:
         return None
     why = share.waiting if share else None
     reason = f"it is the turn of {member} on {host}{f', where {why}' if why else ''}"

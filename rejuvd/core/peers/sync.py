@@ -1,53 +1,53 @@
 """Takes in what was heard of the fleet: whether etcd is in reach, pauses, and the systems that span hosts."""
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.fleet import News
 from rejuvd.core.peers import remote_components, rounds
 
 
-def hear(turn: Turn) -> None:
-    news, before = turn.news, turn.before.news
+def hear(cycle: Cycle) -> None:
+    news, before = cycle.news, cycle.before.news
     if news is None:
-        turn.fleet_pauses = {}
+        cycle.fleet_pauses = {}
         return
-    _pauses(turn, news)
-    if news is not before or turn.settings is not turn.before.settings:
+    _pauses(cycle, news)
+    if news is not before or cycle.settings is not cycle.before.settings:
         if before:
-            _remark(turn, news, before)
-        for name in turn.settings.remote:
-            remote_components.follow(turn, name)
-        turn.stirred.update(turn.settings.spanning)
-        for members in turn.settings.groups.values():
+            _remark(cycle, news, before)
+        for name in cycle.settings.remote:
+            remote_components.follow(cycle, name)
+        cycle.rescheduled.update(cycle.settings.spanning)
+        for members in cycle.settings.groups.values():
             for name in members:
-                turn.stir(name)
-    for name in turn.settings.spanning:
-        rounds.agree(turn, name)
+                cycle.reschedule(name)
+    for name in cycle.settings.spanning:
+        rounds.agree(cycle, name)
 
 
-def _remark(turn: Turn, news: News, before: News) -> None:
+def _remark(cycle: Cycle, news: News, before: News) -> None:
     if news.trouble != before.trouble:
-        turn.record(Kind.FLEET, news.trouble or f"etcd is in reach, and knows this host as {turn.settings.host}")
+        cycle.record(Kind.FLEET, news.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}")
     for fault in news.faults:
         if fault not in before.faults:
-            turn.record(Kind.ALERT, fault)
+            cycle.record(Kind.ALERT, fault)
     for group, tally in news.tallies.items():
         was = before.tallies[group].halts if group in before.tallies else {}
         for place in sorted(tally.halts.keys() - was.keys()):
-            turn.record(Kind.FLEET, f"{group} is halted by {place}: {tally.halts[place]}")
+            cycle.record(Kind.FLEET, f"{group} is halted by {place}: {tally.halts[place]}")
         if was and not tally.halts:
-            turn.record(Kind.FLEET, f"{group} is no longer halted")
+            cycle.record(Kind.FLEET, f"{group} is no longer halted")
 
 
-def _pauses(turn: Turn, news: News) -> None:
+def _pauses(cycle: Cycle, news: News) -> None:
     """Those last heard stand while etcd is out of reach."""
-    before = turn.fleet_pauses
+    before = cycle.fleet_pauses
     heard = before if news.trouble else {key: until and until - news.offset for key, until in news.pauses.items()}
-    turn.fleet_pauses = {key: until for key, until in heard.items() if until is None or until > turn.now}
-    for key in sorted(before.keys() ^ turn.fleet_pauses.keys()):
-        system = key if key in turn.systems or key in turn.missions else None
-        if key not in turn.fleet_pauses:
-            turn.record(Kind.RESUME, f"the fleet's pause of {key or 'every system'} has ended", system)
+    cycle.fleet_pauses = {key: until for key, until in heard.items() if until is None or until > cycle.now}
+    for key in sorted(before.keys() ^ cycle.fleet_pauses.keys()):
+        system = key if key in cycle.systems or key in cycle.missions else None
+        if key not in cycle.fleet_pauses:
+            cycle.record(Kind.RESUME, f"the fleet's pause of {key or 'every system'} has ended", system)
         else:
-            end = f"until {turn.date(until)}" if (until := turn.fleet_pauses[key]) else "until it is resumed"
-            turn.record(Kind.PAUSE, f"{key or 'every system'} is paused across the fleet {end}", system)
+            end = f"until {cycle.date(until)}" if (until := cycle.fleet_pauses[key]) else "until it is resumed"
+            cycle.record(Kind.PAUSE, f"{key or 'every system'} is paused across the fleet {end}", system)

@@ -1,7 +1,7 @@
 """What follows a step that failed: a halt, and a back-off that doubles with each further failure."""
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.state import Hold
 
@@ -9,14 +9,14 @@ _LONGEST = 6 * HOUR
 _LEAST_IN_SAMPLES = 4
 
 
-def record(turn: Turn, system: str, component: str, reason: str) -> None:
-    turn.record(Kind.FAILED, reason, system, component)
-    if state := turn.systems.get(system):
-        turn.update_system(system, halt=reason, setbacks=state.setbacks + 1, failures=state.failures + 1)
-        back_off(turn, system)
-        turn.answer(system, False, f"The rejuvenation of {system} is halted: {reason}.")
+def record(cycle: Cycle, system: str, component: str, reason: str) -> None:
+    cycle.record(Kind.FAILED, reason, system, component)
+    if state := cycle.systems.get(system):
+        cycle.update_system(system, halt=reason, setbacks=state.setbacks + 1, failures=state.failures + 1)
+        back_off(cycle, system)
+        cycle.answer(system, False, f"The rejuvenation of {system} is halted: {reason}.")
         if state.rejuvenation:  # leave to go outside windows was for that moment, and not for a later try
-            turn.update_rejuvenation(system, outside_windows=False)
+            cycle.update_rejuvenation(system, outside_windows=False)
 
 
 def doubled(first: float, times: int, longest: float) -> float:
@@ -24,9 +24,9 @@ def doubled(first: float, times: int, longest: float) -> float:
     return float(max(first, min(first * 2 ** min(times, 30), longest)))
 
 
-def back_off(turn: Turn, system: str) -> None:
+def back_off(cycle: Cycle, system: str) -> None:
     """From now."""
-    state = turn.systems[system]
-    first = max(turn.settings.systems[system].min_interval, _LEAST_IN_SAMPLES * turn.settings.daemon.sample_interval)
-    until = turn.now + doubled(first, max(state.setbacks - 1, 0), _LONGEST)
-    turn.update_system(system, retry=Hold(f"it backs off until {turn.date(until)}", until))
+    state = cycle.systems[system]
+    first = max(cycle.settings.systems[system].min_interval, _LEAST_IN_SAMPLES * cycle.settings.daemon.sample_interval)
+    until = cycle.now + doubled(first, max(state.setbacks - 1, 0), _LONGEST)
+    cycle.update_system(system, retry=Hold(f"it backs off until {cycle.date(until)}", until))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, Standing
@@ -14,118 +14,118 @@ from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
 
 
-def in_order(turn: Turn, system: str, members: Iterable[str]) -> list[str]:
+def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
     """Those that are down, then spares from the last forward, then those that serve, then those with no redundancy."""
-    definition = turn.settings.systems[system]
+    definition = cycle.settings.systems[system]
 
     def rank(name: str) -> tuple[bool, ...]:
-        host = bool(turn.settings.components[name].host)
-        known_to_all = [system] if system in turn.settings.spanning else turn.settings.systems_of[name]
-        alone = any(name in turn.settings.systems[each].single_points for each in known_to_all)
-        return not guards.is_down(turn, name), host, alone, turn.components[name].standing is None
+        host = bool(cycle.settings.components[name].host)
+        known_to_all = [system] if system in cycle.settings.spanning else cycle.settings.systems_of[name]
+        alone = any(name in cycle.settings.systems[each].single_points for each in known_to_all)
+        return not guards.is_down(cycle, name), host, alone, cycle.components[name].standing is None
 
     chosen = set(members)
     listed = [name for name in definition.members if name in chosen]
-    standby = [name for name in reversed(listed) if turn.components[name].standing]
+    standby = [name for name in reversed(listed) if cycle.components[name].standing]
     return sorted(dict.fromkeys(standby + listed), key=rank)
 
 
-def renewable(turn: Turn, system: str, *, modelled_only: bool) -> tuple[str, ...]:
+def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, ...]:
     """The members that a rejuvenation of the whole system takes."""
     members = [
         name
-        for name in turn.settings.systems[system].members
-        if _can_be_started(turn, system, name)
+        for name in cycle.settings.systems[system].members
+        if _can_be_started(cycle, system, name)
         or (
-            _is_its_to_restart(turn, system, name)
-            and turn.components[name].condition not in (Condition.FAILED, Condition.STOPPED)
-            and (turn.model_of(name) or not modelled_only)
+            _is_its_to_restart(cycle, system, name)
+            and cycle.components[name].condition not in (Condition.FAILED, Condition.STOPPED)
+            and (cycle.model_of(name) or not modelled_only)
         )
     ]
-    return tuple(in_order(turn, system, members))
+    return tuple(in_order(cycle, system, members))
 
 
-def try_to_open(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """Opens it only if it can begin now, and if no member's limit would stop it halfway."""
-    turn.update_system(system, rejuvenation=rejuvenation)
-    limits = [hold for name in rejuvenation.waiting for hold in guards.limits(turn, name)]
-    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(turn, system, rejuvenation)
+    cycle.update_system(system, rejuvenation=rejuvenation)
+    limits = [hold for name in rejuvenation.waiting for hold in guards.limits(cycle, name)]
+    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(cycle, system, rejuvenation)
     if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
-        prepare.announce(turn, system)  # the host whose turn it is knows of no request
+        prepare.announce(cycle, system)  # the host whose turn it is knows of no request
         return None
     if hold:
-        turn.update_system(system, rejuvenation=None)
+        cycle.update_system(system, rejuvenation=None)
     return hold
 
 
-def go_on(turn: Turn, system: str) -> Hold | None:
+def go_on(cycle: Cycle, system: str) -> Hold | None:
     """Begins the next member, or closes the rejuvenation. Returns what it waits for, if anything."""
-    rejuvenation = _review(turn, system)
-    mine = [name for name, each in turn.renewals.items() if each.system == system and each.step is not Step.HALTED]
+    rejuvenation = _review(cycle, system)
+    mine = [name for name, each in cycle.renewals.items() if each.system == system and each.step is not Step.HALTED]
     if mine:
         refused = (
-            slot_requests.as_a_hold(turn, name, why) for name in mine if (why := slot_requests.refusal_of(turn, name))
+            slot_requests.as_a_hold(cycle, name, why) for name in mine if (why := slot_requests.refusal_of(cycle, name))
         )
         return next(refused, None)
     if not rejuvenation.waiting:
-        _close(turn, system, None)
+        _close(cycle, system, None)
         return None
-    hold = _next(turn, system, rejuvenation)
+    hold = _next(cycle, system, rejuvenation)
     if hold and rejuvenation.began is None:
-        _close(turn, system, hold)
-    elif hold and hold.alert is Alert.NO_REDUNDANCY and _others_go_on(turn, system, rejuvenation):
-        _close(turn, system, None)
+        _close(cycle, system, hold)
+    elif hold and hold.alert is Alert.NO_REDUNDANCY and _others_go_on(cycle, system, rejuvenation):
+        _close(cycle, system, None)
         return None
     elif hold and hold.alert is Alert.NO_REDUNDANCY:
-        return _another_round(turn, system, rejuvenation, hold)
+        return _another_round(cycle, system, rejuvenation, hold)
     return hold
 
 
-def _others_go_on(turn: Turn, system: str, rejuvenation: Rejuvenation) -> bool:
+def _others_go_on(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool:
     """Where a rejuvenation renews only a part, the next one takes up the members that this one must leave."""
-    partial = rejuvenation.cause is Cause.DEADLINE and not turn.settings.systems[system].renews_all
-    return partial and bool(rejuvenation.done) and all(each.system != system for each in turn.renewals.values())
+    partial = rejuvenation.cause is Cause.DEADLINE and not cycle.settings.systems[system].renews_all
+    return partial and bool(rejuvenation.done) and all(each.system != system for each in cycle.renewals.values())
 
 
-def _review(turn: Turn, system: str) -> Rejuvenation:
+def _review(cycle: Cycle, system: str) -> Rejuvenation:
     """Drops members that no longer need it, and takes in those that have failed meanwhile."""
-    rejuvenation = turn.rejuvenation(system)
+    rejuvenation = cycle.rejuvenation(system)
     assert rejuvenation
-    remote = turn.settings.remote
-    waiting, done = rounds.reviewed(turn, system, rejuvenation) if remote else ([], rejuvenation.done)
+    remote = cycle.settings.remote
+    waiting, done = rounds.reviewed(cycle, system, rejuvenation) if remote else ([], rejuvenation.done)
     own = (name for name in rejuvenation.waiting if name not in remote)
-    waiting += [name for name in own if _still_waits(turn, system, name, rejuvenation.cause)]
-    for name in turn.settings.systems[system].members if waiting else ():
-        if name in turn.crashed and name in rejuvenation.done:
-            if turn.systems[system].halt:
-                backoff.back_off(turn, system)  # so a crash loop keeps the rest waiting
+    waiting += [name for name in own if _still_waits(cycle, system, name, rejuvenation.cause)]
+    for name in cycle.settings.systems[system].members if waiting else ():
+        if name in cycle.crashed and name in rejuvenation.done:
+            if cycle.systems[system].halt:
+                backoff.back_off(cycle, system)  # so a crash loop keeps the rest waiting
             else:
-                backoff.record(turn, system, name, f"{name} failed soon after its restart")
-        wanted = rejuvenation.cause.whole or dependencies.is_revived(turn, name)
-        if wanted and name not in waiting and name not in remote and _can_be_started(turn, system, name):
+                backoff.record(cycle, system, name, f"{name} failed soon after its restart")
+        wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
+        if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
             waiting.append(name)
-    return turn.update_rejuvenation(system, waiting=tuple(waiting), done=done)
+    return cycle.update_rejuvenation(system, waiting=tuple(waiting), done=done)
 
 
-def _is_its_to_restart(turn: Turn, system: str, name: str) -> bool:
-    mine = name not in turn.settings.systems[system].outsiders
-    return mine and turn.is_restartable(name) and not dependencies.lacking(turn, name)
+def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
+    mine = name not in cycle.settings.systems[system].outsiders
+    return mine and cycle.is_restartable(name) and not dependencies.lacking(cycle, name)
 
 
-def _can_be_started(turn: Turn, system: str, name: str) -> bool:
+def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
     """Not while systemd is mending it, or would refuse."""
-    failed = turn.components[name].condition is Condition.FAILED
-    return failed and _is_its_to_restart(turn, system, name) and not turn.sightings[name].refusal
+    failed = cycle.components[name].condition is Condition.FAILED
+    return failed and _is_its_to_restart(cycle, system, name) and not cycle.sightings[name].refusal
 
 
-def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
-    renewal, component = turn.renewals.get(name), turn.components[name]
+def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
+    renewal, component = cycle.renewals.get(name), cycle.components[name]
     if renewal and renewal.system == system and renewal.has_restarted:
         return True
     if (
-        name in turn.born
-        or dependencies.lacking(turn, name) not in (None, *turn.renewals)
-        or (component.condition is Condition.STOPPED and not turn.sightings[name].busy)
+        name in cycle.new_lives
+        or dependencies.lacking(cycle, name) not in (None, *cycle.renewals)
+        or (component.condition is Condition.STOPPED and not cycle.sightings[name].busy)
     ):
         return False
     if cause.whole or component.condition is not Condition.UP:
@@ -137,27 +137,27 @@ def _still_waits(turn: Turn, system: str, name: str, cause: Cause) -> bool:
     )
 
 
-def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
-    retry = turn.systems[system].retry
-    if retry and retry.until and turn.now < retry.until:
+def _next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+    retry = cycle.systems[system].retry
+    if retry and retry.until and cycle.now < retry.until:
         return retry
     queue = sorted(
-        in_order(turn, system, rejuvenation.waiting), key=lambda name: guards.lacks_redundancy(turn, name, system)
+        in_order(cycle, system, rejuvenation.waiting), key=lambda name: guards.lacks_redundancy(cycle, name, system)
     )
-    together = turn.settings.systems[system].order is Order.PARALLEL and not guards.is_down(turn, queue[0])
+    together = cycle.settings.systems[system].order is Order.PARALLEL and not guards.is_down(cycle, queue[0])
     passed_over: Hold | None = None
     begun = False
     for place, name in enumerate(queue):
-        if begun and turn.settings.components[name].host:
+        if begun and cycle.settings.components[name].host:
             break
-        if name in turn.settings.remote:
-            hold = guards.hold_on_all(turn, name, system, rejuvenation)
-            if hold := hold or rounds.turn_of(turn, system, name, queue[place + 1 :]):
+        if name in cycle.settings.remote:
+            hold = guards.hold_on_all(cycle, name, system, rejuvenation)
+            if hold := hold or rounds.turn_of(cycle, system, name, queue[place + 1 :]):
                 return hold
             continue
-        hold = guards.hold_on(turn, name, system, rejuvenation)
+        hold = guards.hold_on(cycle, name, system, rejuvenation)
         if hold is None:
-            steps.begin(turn, name, system, rejuvenation.reason)
+            steps.begin(cycle, name, system, rejuvenation.reason)
             begun = True
             if not together:
                 break
@@ -168,52 +168,52 @@ def _next(turn: Turn, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     return None if begun else passed_over
 
 
-def _another_round(turn: Turn, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold | None:
+def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold | None:
     """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
-    period = turn.systems[system].fresh_period
-    lives = {name: life for name in rejuvenation.done if (life := turn.components[name].life)}
+    period = cycle.systems[system].fresh_period
+    lives = {name: life for name in rejuvenation.done if (life := cycle.components[name].life)}
     if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
         return hold
     due = max(life.started for life in lives.values()) + period
-    if turn.now < due:
+    if cycle.now < due:
         return Hold(hold.reason, due, hold.alert)
-    if system in turn.settings.spanning:  # the other hosts have done their part in this round
-        _close(turn, system, None)
+    if system in cycle.settings.spanning:  # the other hosts have done their part in this round
+        _close(cycle, system, None)
         return None
-    again = turn.update_rejuvenation(system, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
-    return _next(turn, system, again) or hold
+    again = cycle.update_rejuvenation(system, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
+    return _next(cycle, system, again) or hold
 
 
-def _close(turn: Turn, system: str, hold: Hold | None) -> None:
-    state = turn.systems[system]
+def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
+    state = cycle.systems[system]
     rejuvenation = state.rejuvenation
     assert rejuvenation
     alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
     if rejuvenation.began is None:
         why = hold.reason if hold else "its members changed meanwhile"
         if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # who was told that it is queued
-            turn.record(Kind.CANCELLED, f"it left the queue: {why}", system)
-        turn.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
-        turn.update_system(system, rejuvenation=None)
+            cycle.record(Kind.CANCELLED, f"it left the queue: {why}", system)
+        cycle.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
+        cycle.update_system(system, rejuvenation=None)
         return
     if rejuvenation.done:
-        took = format_duration(turn.now - rejuvenation.began)
+        took = format_duration(cycle.now - rejuvenation.began)
         done = (f"{each} (by a reload)" if each in rejuvenation.light else each for each in rejuvenation.done)
         summary = f"renewed {', '.join(done)} in {took}"
-        turn.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
-        turn.answer(system, True, f"Rejuvenated {system}: {summary}.")
-        turn.update_system(system, rejuvenations=state.rejuvenations + 1)
+        cycle.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
+        cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")
+        cycle.update_system(system, rejuvenations=state.rejuvenations + 1)
         if rejuvenation.over:
-            turn.update_system(system, deadline=None)
+            cycle.update_system(system, deadline=None)
         elif rejuvenation.cause.whole:
-            turn.update_system(
-                system, origin=turn.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
+            cycle.update_system(
+                system, origin=cycle.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
             )
-            turn.update_system(system, nominal=rejuvenation.nominal, passed_over=rejuvenation.waiting)
+            cycle.update_system(system, nominal=rejuvenation.nominal, passed_over=rejuvenation.waiting)
     else:
-        turn.record(Kind.CANCELLED, "no member is left to renew", system)
-        turn.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
-    if system in turn.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
-        turn.update_system(system, rounds=state.rounds + 1)
-    turn.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None, out_of_service={})
-    turn.changed[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"
+        cycle.record(Kind.CANCELLED, "no member is left to renew", system)
+        cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
+    if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
+        cycle.update_system(system, rounds=state.rounds + 1)
+    cycle.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None, out_of_service={})
+    cycle.stale_forecasts[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

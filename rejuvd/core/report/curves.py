@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.forecast.members import as_it_is
 from rejuvd.core.forecast.system import Sampled
@@ -32,25 +32,25 @@ class Piece(NamedTuple):
     reliabilities: Floats
 
 
-def period_of(turn: Turn, name: str) -> float:
+def period_of(cycle: Cycle, name: str) -> float:
     """The length of time in which the curve has something to show."""
-    state, period = turn.systems[name], turn.outlooks[name].forecast.fresh_period
+    state, period = cycle.systems[name], cycle.outlooks[name].forecast.fresh_period
     if period and period < policies.NEVER:
         return period
-    length = max((state.deadline or turn.now) - state.origin, HOUR)
+    length = max((state.deadline or cycle.now) - state.origin, HOUR)
     return HOUR * 2.0 ** math.ceil(math.log2(length / HOUR))  # in steps, so that the scale seldom changes
 
 
-def end_of(turn: Turn, name: str) -> float:
+def end_of(cycle: Cycle, name: str) -> float:
     """A little past whatever comes next."""
-    period, coming = period_of(turn, name), (turn.systems[name].deadline, turn.outlooks[name].start)
-    times = [each for each in coming if each is not None] or [turn.now + period / 2]
-    return max(turn.now, *times) + _PAST_THE_DEADLINE * period
+    period, coming = period_of(cycle, name), (cycle.systems[name].deadline, cycle.outlooks[name].start)
+    times = [each for each in coming if each is not None] or [cycle.now + period / 2]
+    return max(cycle.now, *times) + _PAST_THE_DEADLINE * period
 
 
-def before_the_origin(turn: Turn, name: str, epochs: Iterable[Epoch]) -> list[Piece]:
+def before_the_origin(cycle: Cycle, name: str, epochs: Iterable[Epoch]) -> list[Piece]:
     """Oldest first. A tree that needs a worker has none, and a large one has few."""
-    system = turn.settings.systems[name]
+    system = cycle.settings.systems[name]
     most = min(_MOST_PIECES, _MOST_WORK // len(system.members)) if system.is_direct else 0
     pieces = []
     for epoch in islice(epochs, most):
@@ -62,15 +62,15 @@ def before_the_origin(turn: Turn, name: str, epochs: Iterable[Epoch]) -> list[Pi
     return pieces[::-1]
 
 
-def from_the_origin(turn: Turn, name: str, start: float, end: float) -> Piece | None:
+def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece | None:
     """By the forecast in force, as far as it reaches."""
-    system, forecast = turn.settings.systems[name], turn.outlooks[name].forecast
+    system, forecast = cycle.settings.systems[name], cycle.outlooks[name].forecast
     start, solution = max(start, forecast.origin), forecast.solution
     if solution is None:
         return None if forecast.constant is None else Piece(np.array([start, end]), np.full(2, forecast.constant))
     if end - forecast.origin > solution.horizon and system.is_direct:
-        members = {each: as_it_is(part, forecast.origin) for each, part in deadlines.parts_of(turn, name).items()}
-        tree, floor = spares.tree_of(turn, system.fails_when), policies.risk_of(system.policy)
+        members = {each: as_it_is(part, forecast.origin) for each, part in deadlines.parts_of(cycle, name).items()}
+        tree, floor = spares.tree_of(cycle, system.fails_when), policies.risk_of(system.policy)
         solution = Solution(tree, members, end - forecast.origin, floor, held=False)
     if (end := min(end, forecast.origin + solution.horizon)) < start:
         return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_time
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.report.holds import obstacles
 from rejuvd.core.report.reasons import grounds, listed
@@ -19,72 +19,72 @@ MOVING = (Kind.DEADLINE, Kind.LEAK)  # the kinds of event that an explanation ne
 _AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model")
 
 
-def explain(turn: Turn, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
+def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
     """`risk` is the answer to `risks.question_about`, and `events` has the latest of its own and its members'."""
-    status = system_report(turn.settings, turn.before, name, turn.now)
+    status = system_report(cycle.settings, cycle.before, name, cycle.now)
     known = risk if isinstance(risk, Risk) else None
     shares, without = (known.shares, known.without) if known else ({}, {})
-    members = sorted(turn.settings.systems[name].members, key=lambda each: -shares.get(each, 0.0))
-    moved = _last_move(turn, name, events)
+    members = sorted(cycle.settings.systems[name].members, key=lambda each: -shares.get(each, 0.0))
+    moved = _last_move(cycle, name, events)
     return {
         "system": name,
         **{key: status[key] for key in ("reason", "deadline", "next_rejuvenation")},
-        "why": grounds(turn, name),
-        "models": _models(turn, name),
+        "why": grounds(cycle, name),
+        "models": _models(cycle, name),
         "risk": {
-            "until": date_of(turn.before, known and known.until),
+            "until": date_of(cycle.before, known and known.until),
             "chance": known and known.chance,
-            "reason": _about_the_risk(turn, name, risk),
+            "reason": _about_the_risk(cycle, name, risk),
         },
         "components": {
-            each: _member(turn, each)
+            each: _member(cycle, each)
             | {"share": shares.get(each, 0.0) if shares else None, "risk_without": without.get(each)}
             for each in members
         },
         "last_move": moved and {"time": format_time(moved.time), "component": moved.component, "reason": moved.reason},
-        "blocks": obstacles(turn, name),
+        "blocks": obstacles(cycle, name),
     }
 
 
-def _member(turn: Turn, name: str) -> dict[str, Any]:
-    status = component_report(turn.settings, turn.before, name, turn.now)
+def _member(cycle: Cycle, name: str) -> dict[str, Any]:
+    status = component_report(cycle.settings, cycle.before, name, cycle.now)
     return {key: status[key] for key in _AS_IN_STATUS}
 
 
-def _about_the_risk(turn: Turn, name: str, risk: Risk | str) -> str:
+def _about_the_risk(cycle: Cycle, name: str, risk: Risk | str) -> str:
     if isinstance(risk, str):
         return f"There are no shares: {risk}."
-    deadline = turn.systems[name].deadline
-    end = "a day from now" if deadline is None else "the deadline" if deadline >= turn.now else "now"
+    deadline = cycle.systems[name].deadline
+    end = "a day from now" if deadline is None else "the deadline" if deadline >= cycle.now else "now"
     if not risk.chance:
         return f"By its models it cannot fail between its origin and {end}."
     return f"The chance that it fails between its origin and {end} is {risk.chance * 100:.3g}%."
 
 
-def _last_move(turn: Turn, name: str, events: Sequence[Event]) -> Event | None:
+def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None:
     """Where a leak is what comes next, it is the finding of that leak."""
-    leaks = start_times.leak_slots(turn, name) if turn.outlooks[name].leak else []
+    leaks = start_times.leak_slots(cycle, name) if cycle.outlooks[name].leak else []
     leaker = min(leaks, key=lambda each: each.slot.start if each.slot else math.inf).member if leaks else None
     found = [each for each in events if each.kind is Kind.DEADLINE and each.system == name]
     found += [each for each in events if each.kind is Kind.LEAK and leaker and each.component == leaker]
     return found[-1] if found else None
 
 
-def _models(turn: Turn, name: str) -> list[str]:
+def _models(cycle: Cycle, name: str) -> list[str]:
     """One sentence for each group of members that have the same model from the same source."""
     groups: dict[str, list[str]] = {}
-    for member in turn.settings.systems[name].members:
-        groups.setdefault(_provenance(turn, member), []).append(member)
+    for member in cycle.settings.systems[name].members:
+        groups.setdefault(_provenance(cycle, member), []).append(member)
     return [f"{listed(members)}: {words}." for words, members in groups.items()]
 
 
-def _provenance(turn: Turn, member: str) -> str:
-    settings, model = turn.settings, turn.model_of(member)
+def _provenance(cycle: Cycle, member: str) -> str:
+    settings, model = cycle.settings, cycle.model_of(member)
     given, label = settings.model_of(member), settings.components[member].model
     if host := settings.remote.get(member):
         source = f"the model {label} of the configuration" if model == given else f"learned on {host}"
         return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it counts as never failing"
-    learned = turn.learned.get(settings.pool_of(member)) if settings.learns(member) else None
+    learned = cycle.learned.get(settings.pool_of(member)) if settings.learns(member) else None
     lives, failures = (learned.lives, learned.failures) if learned else (0, 0)
     evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}"
     no_lives = "" if lives else "there are no lives to learn from yet"

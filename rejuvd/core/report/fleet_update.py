@@ -1,7 +1,7 @@
 """What this host has to tell its fleet. It follows from the state alone, and changes only when that does."""
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Life, Stretch
 from rejuvd.core.messages.fleet import Bulletin, Member, News, Prospect, Round, Share, Want
 from rejuvd.core.messages.orders import Step
@@ -16,13 +16,13 @@ MOST_PROSPECTS = 32
 
 
 def bulletin_of(settings: Settings, state: State) -> Bulletin:
-    turn, news = Turn(settings, state, Observation(state.now, {}, state.skew)), state.news or News()
+    cycle, news = Cycle(settings, state, Observation(state.now, {}, state.skew)), state.news or News()
     grouped = [name for members in settings.groups.values() for name in members]
     return Bulletin(
-        down={name: why for name in grouped if (why := _why_down(turn, name))},
-        wants={name: want for name, renewal in state.renewals.items() if (want := _want(turn, name, renewal))},
+        down={name: why for name in grouped if (why := _why_down(cycle, name))},
+        wants={name: want for name, renewal in state.renewals.items() if (want := _want(cycle, name, renewal))},
         took={name: state.components[name].took for name in grouped},
-        shares={name: _share(turn, name, news) for name in settings.spanning},
+        shares={name: _share(cycle, name, news) for name in settings.spanning},
         prospects=_prospects(state, news.offset),
         epoch=news.epoch,
         offset=news.offset,
@@ -30,32 +30,34 @@ def bulletin_of(settings: Settings, state: State) -> Bulletin:
     )
 
 
-def _why_down(turn: Turn, name: str) -> str | None:
-    component, renewal = turn.components[name], turn.renewals.get(name)
+def _why_down(cycle: Cycle, name: str) -> str | None:
+    component, renewal = cycle.components[name], cycle.renewals.get(name)
     if renewal and (renewal.suspect or renewal.stuck):
         return "not healthy"
-    return (turn.sightings[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
+    return (cycle.sightings[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
 
 
-def _want(turn: Turn, name: str, renewal: Renewal) -> Want | None:
+def _want(cycle: Cycle, name: str, renewal: Renewal) -> Want | None:
     if renewal.ticket is None:
         return None
-    known, system = not transitions.is_orphan(turn, name), turn.systems.get(renewal.system)
+    known, system = not transitions.is_orphan(cycle, name), cycle.systems.get(renewal.system)
     failed = renewal.suspect or renewal.stuck
     return Want(
         renewal.ticket,
         waiting=renewal.step is Step.SLOT,
-        down=known and _takes_nothing_down(turn, name),
+        down=known and _takes_nothing_down(cycle, name),
         failure=((system and system.halt) or "it has not come back healthy") if failed else None,
-        away=2 * transitions.time_allowed(turn, name) if known and renewal.locator == "host" else 0.0,
+        away=2 * transitions.time_allowed(cycle, name) if known and renewal.locator == "host" else 0.0,
     )
 
 
-def _takes_nothing_down(turn: Turn, name: str) -> bool:
+def _takes_nothing_down(cycle: Cycle, name: str) -> bool:
     """A dependency that has failed by hanging may still have members that serve."""
-    settings = turn.settings
+    settings = cycle.settings
     others = (each for each in settings.local if each != name and settings.goes_down_with(each, name))
-    return guards.is_down(turn, name) and all(_why_down(turn, each) for each in others if settings.is_counted_on(each))
+    return guards.is_down(cycle, name) and all(
+        _why_down(cycle, each) for each in others if settings.is_counted_on(each)
+    )
 
 
 def _prospects(state: State, offset: float) -> dict[str, Prospect]:
@@ -74,9 +76,9 @@ def _prospects(state: State, offset: float) -> dict[str, Prospect]:
     return {name: found[name] for name in sorted(first)}
 
 
-def _share(turn: Turn, name: str, news: News) -> Share:
-    system, roles, offset = turn.systems[name], spares.Roles(turn), news.offset
-    own = (each for each in turn.settings.systems[name].members if each in turn.settings.local)
+def _share(cycle: Cycle, name: str, news: News) -> Share:
+    system, roles, offset = cycle.systems[name], spares.Roles(cycle), news.offset
+    own = (each for each in cycle.settings.systems[name].members if each in cycle.settings.local)
     round_ = None
     if (each := system.rejuvenation) and each.cause.whole and each.began is not None and not each.over:
         members, nominal = tuple(dict.fromkeys((*each.done, *each.waiting))), each.nominal and each.nominal + offset
@@ -84,14 +86,14 @@ def _share(turn: Turn, name: str, news: News) -> Share:
             each.cause, each.reason, members, each.waiting, each.done, each.light, nominal, each.outside_windows
         )
     cap, turned, nominal = (time and time + offset for time in (system.cap, system.turned, system.nominal))
-    yields_to, halt = turn.outlooks[name].yields_to, system.halt
+    yields_to, halt = cycle.outlooks[name].yields_to, system.halt
     waiting = (
-        "rejuvd is in a dry run" if turn.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
+        "rejuvd is in a dry run" if cycle.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
     )
     return Share(
-        definition=turn.settings.digest_of[name],
+        definition=cycle.settings.digest_of[name],
         epoch=news.epoch,
-        members={member: _member(turn, member, roles, system.origin, offset) for member in own},
+        members={member: _member(cycle, member, roles, system.origin, offset) for member in own},
         origin=system.origin + offset,
         rounds=system.rounds,
         round=round_,
@@ -104,13 +106,13 @@ def _share(turn: Turn, name: str, news: News) -> Share:
     )
 
 
-def _member(turn: Turn, name: str, roles: spares.Roles, origin: float, offset: float) -> Member:
-    component, model, renewal = turn.components[name], turn.model_of(name), turn.renewals.get(name)
+def _member(cycle: Cycle, name: str, roles: spares.Roles, origin: float, offset: float) -> Member:
+    component, model, renewal = cycle.components[name], cycle.model_of(name), cycle.renewals.get(name)
     life = component.life
     return Member(
         condition=component.condition,
         detail="" if component.condition is Condition.UP else component.detail,
-        refusal=turn.sightings[name].refusal,
+        refusal=cycle.sightings[name].refusal,
         known=component.known,
         life=life.identity if life else None,
         stretches=tuple((each.start + offset, *each[1:]) for each in _since(life, origin)) if life else (),
@@ -118,12 +120,12 @@ def _member(turn: Turn, name: str, roles: spares.Roles, origin: float, offset: f
         standing=component.standing,
         spare=roles.is_spare(name),
         model=tuple((law.shape, law.scale) for law in model) if model else None,
-        restartable=turn.is_restartable(name),
+        restartable=cycle.is_restartable(name),
         took=component.took,
         fell=component.fell and component.fell + offset,
         step=renewal.step if renewal and (renewal.undo or renewal.has_restarted) else None,
         drained=bool(renewal and renewal.undo),
-        unproven=turn.sightings[name].unproven,
+        unproven=cycle.sightings[name].unproven,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.fleet_slots import Place, refusal
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
@@ -13,51 +13,51 @@ from rejuvd.core.state import Rejuvenation
 _MOST = 20
 
 
-def obstacles(turn: Turn, name: str) -> list[str]:
-    found = list(dict.fromkeys(filter(None, _each(turn, name))))
+def obstacles(cycle: Cycle, name: str) -> list[str]:
+    found = list(dict.fromkeys(filter(None, _each(cycle, name))))
     return found[:_MOST] + [f"and {len(found) - _MOST} more"] * (len(found) > _MOST)
 
 
-def _each(turn: Turn, name: str) -> Iterator[str | None]:
-    system, definition = turn.systems[name], turn.settings.systems[name]
-    if turn.settings.daemon.dry_run:
+def _each(cycle: Cycle, name: str) -> Iterator[str | None]:
+    system, definition = cycle.systems[name], cycle.settings.systems[name]
+    if cycle.settings.daemon.dry_run:
         yield "this is a dry run, so nothing is restarted"
     for member in definition.members:
         if member not in definition.outsiders:
-            yield from (each.reason for each in guards.pauses_on(turn, member))
+            yield from (each.reason for each in guards.pauses_on(cycle, member))
     yield system.halt and f"the rejuvenation is halted: {system.halt}"
     yield system.waiting
-    if system.retry and system.retry.until and turn.now < system.retry.until:
+    if system.retry and system.retry.until and cycle.now < system.retry.until:
         yield system.retry.reason
     if not system.rejuvenation:  # one that is open says itself what it waits for
-        yield from _against_members(turn, name)
+        yield from _against_members(cycle, name)
 
 
-def _against_members(turn: Turn, name: str) -> Iterator[str | None]:
-    leaks = start_times.leak_slots(turn, name)
-    members = rollout.renewable(turn, name, modelled_only=False)
+def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
+    leaks = start_times.leak_slots(cycle, name)
+    members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
         yield "rejuvd has no member that it may restart"
-    elif turn.systems[name].deadline is not None:
-        restarted, reloaded, _ = targets.at_the_deadline(turn, name)
-        members = tuple(rollout.in_order(turn, name, (*restarted, *reloaded)))
+    elif cycle.systems[name].deadline is not None:
+        restarted, reloaded, _ = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *reloaded)))
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.slot)]))
-    slots = [each for each in (start_times.policy_slot(turn, name), *(leak.slot for leak in leaks)) if each]
+    slots = [each for each in (start_times.policy_slot(cycle, name), *(leak.slot for leak in leaks)) if each]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(slots) and min(slots).outside_windows)
-    started = [each for each in members if guards.is_down(turn, each)]  # those come first
+    started = [each for each in members if guards.is_down(cycle, each)]  # those come first
     for member in members:
-        if member in turn.settings.remote:
-            yield hold.reason if (hold := guards.hold_on_all(turn, member, name, due)) else None
+        if member in cycle.settings.remote:
+            yield hold.reason if (hold := guards.hold_on_all(cycle, member, name, due)) else None
         else:
-            yield from (each.reason for each in guards.holds_on(turn, member, name, due, started=started))
-            if member not in started and turn.settings.cannot_be_promoted(member):
+            yield from (each.reason for each in guards.holds_on(cycle, member, name, due, started=started))
+            if member not in started and cycle.settings.cannot_be_promoted(member):
                 yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
-            yield from _against_its_slots(turn, member)
+            yield from _against_its_slots(cycle, member)
 
 
-def _against_its_slots(turn: Turn, member: str) -> Iterator[str]:
-    if turn.news and turn.settings.host and not turn.news.trouble and not guards.is_down(turn, member):
-        for group, claim in slot_requests.claims_of(turn.settings, member).items():
-            tally = turn.news.tallies.get(group)
-            if tally and (refused := refusal(group, tally, Place(turn.settings.host, member), claim)):
+def _against_its_slots(cycle: Cycle, member: str) -> Iterator[str]:
+    if cycle.news and cycle.settings.host and not cycle.news.trouble and not guards.is_down(cycle, member):
+        for group, claim in slot_requests.claims_of(cycle.settings, member).items():
+            tally = cycle.news.tallies.get(group)
+            if tally and (refused := refusal(group, tally, Place(cycle.settings.host, member), claim)):
                 yield refused.reason

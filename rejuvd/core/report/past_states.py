@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rejuvd.config.models import Level
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import Part, as_it_is
 from rejuvd.core.measure.lives import EndedLife, Ending, Life
 from rejuvd.core.messages.events import Event, Kind
@@ -63,15 +63,15 @@ class _Span(NamedTuple):
 
 class Retrospect:
     def __init__(
-        self, turn: Turn, name: str, ended: Mapping[str, Sequence[EndedLife]], events: Sequence[Event]
+        self, cycle: Cycle, name: str, ended: Mapping[str, Sequence[EndedLife]], events: Sequence[Event]
     ) -> None:
         """`ended` has each member's latest lives, and `events` the latest of `KINDS`. Both are oldest first."""
-        self._turn, self._name, self._system = turn, name, turn.settings.systems[name]
-        self._events = [each._replace(time=each.time - turn.observation.skew) for each in events]
+        self._cycle, self._name, self._system = cycle, name, cycle.settings.systems[name]
+        self._events = [each._replace(time=each.time - cycle.observation.skew) for each in events]
         self._own = [each for each in self._events if each.system == name]
         self._runs = {each: self._runs_of(each, ended.get(each, ())) for each in self._system.members}
         self._hangs = {each: list(self._hangs_of(each)) for each in self._system.members}
-        self._until = turn.systems[name].origin
+        self._until = cycle.systems[name].origin
         self._known_from = max((runs[0].life.seen_from for runs in self._runs.values() if runs), default=math.inf)
         self._lines = {gate: self._lines_of(gate) for gate in self._system.gates}
         self.origins = sorted({time for time in self._origins() if self._known_from <= time < self._until - _SLACK})
@@ -89,7 +89,7 @@ class Retrospect:
 
     def epochs(self, since: float, shortest: float) -> Iterator[Epoch]:
         """From `since` on, the latest first."""
-        remote = self._turn.settings.remote  # whose lives their own hosts keep
+        remote = self._cycle.settings.remote  # whose lives their own hosts keep
         if not self.origins or any(each in remote for each in self._system.members):
             return
         runs = [run for each in self._runs.values() for run in each]
@@ -102,8 +102,8 @@ class Retrospect:
 
     def _runs_of(self, member: str, ended: Sequence[EndedLife]) -> list[_Run]:
         """A life counts until the next is seen, if that came at once or rejuvd was bringing it about."""
-        component, settings = self._turn.components[member], self._turn.settings
-        lives = [each.life.under(self._turn.model_of(member)) for each in ended]
+        component, settings = self._cycle.components[member], self._cycle.settings
+        lives = [each.life.under(self._cycle.model_of(member)) for each in ended]
         runs = []
         for each, life, following in zip(ended, lives, [*lives[1:], component.life], strict=False):
             seen = following.seen_from if following else math.inf
@@ -162,7 +162,7 @@ class Retrospect:
 
     def _lines_of(self, gate: tuple[str, ...]) -> list[tuple[float, tuple[str, ...] | None]]:
         """The gate's order from each promotion on. None where the promotions do not lead to the present order."""
-        line: tuple[str, ...] | None = spares.as_lined_up(self._turn.settings, self._turn.components, gate)
+        line: tuple[str, ...] | None = spares.as_lined_up(self._cycle.settings, self._cycle.components, gate)
         promotions = [each for each in self._events if each.kind is Kind.PROMOTION and each.component in gate]
         replayed = [gate]
         for event in promotions:
@@ -178,15 +178,15 @@ class Retrospect:
         lines = [next(line for time, line in reversed(each) if time <= middle) for each in self._lines.values()]
         if None in lines or any(self._is_unseen(each, middle) for each in self._runs):
             return None
-        tree = spares.tree_of(self._turn, self._system.fails_when, [line for line in lines if line])
+        tree = spares.tree_of(self._cycle, self._system.fails_when, [line for line in lines if line])
         lives = {each: self._life_at(each, middle, end) for each in self._system.members}
         dormant = situation(tree, [each for each, life in lives.items() if life is None]).dormant
         origin = self.origins[bisect_right(self.origins, middle) - 1]
-        members, settings = {}, self._turn.settings
+        members, settings = {}, self._cycle.settings
         for member, life in lives.items():
             level = life.stretches[-1].level if life else Level.MED
             standby = member in dormant and (member in settings.spares or member in settings.failover_gate_of)
-            part = Part(self._turn.model_of(member), level, standby, standby, True, life, down=life is None)
+            part = Part(self._cycle.model_of(member), level, standby, standby, True, life, down=life is None)
             members[member] = as_it_is(part, origin)
         return Epoch(origin, start, end, tree, members)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Action, Order, System
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.schedule import start_times
@@ -16,9 +16,9 @@ _SAME_TIME = 1.0
 _NEARLY_SURE = 0.999999
 
 
-def grounds(turn: Turn, name: str) -> list[str]:
+def grounds(cycle: Cycle, name: str) -> list[str]:
     steps = (_policy, _origin, _members, _deadline, _start, _leaks, _hosts)
-    return [sentence for step in steps for sentence in step(turn, name)]
+    return [sentence for step in steps for sentence in step(cycle, name)]
 
 
 def listed(names: Sequence[str]) -> str:
@@ -26,13 +26,13 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def moment(turn: Turn, time: float) -> str:
-    away = format_duration(abs(time - turn.now))
-    return f"{turn.date(time)} ({f'in {away}' if time > turn.now else f'{away} ago'})"
+def moment(cycle: Cycle, time: float) -> str:
+    away = format_duration(abs(time - cycle.now))
+    return f"{cycle.date(time)} ({f'in {away}' if time > cycle.now else f'{away} ago'})"
 
 
-def _policy(turn: Turn, name: str) -> Iterator[str]:
-    system, period = turn.settings.systems[name], turn.outlooks[name].forecast.fresh_period
+def _policy(cycle: Cycle, name: str) -> Iterator[str]:
+    system, period = cycle.settings.systems[name], cycle.outlooks[name].forecast.fresh_period
     policy = system.policy
     if policy.every:
         yield f"Its policy is to renew it every {format_duration(policy.every)}, whatever its reliability."
@@ -53,25 +53,25 @@ def _policy(turn: Turn, name: str) -> Iterator[str]:
             yield f"{start}, at the present levels, that makes a period of {format_duration(period)}."
 
 
-def _origin(turn: Turn, name: str) -> Iterator[str]:
-    forecast = turn.outlooks[name].forecast
-    if forecast.solution and (reliability := forecast.reliability(turn.now)) is not None:
+def _origin(cycle: Cycle, name: str) -> Iterator[str]:
+    forecast = cycle.outlooks[name].forecast
+    if forecast.solution and (reliability := forecast.reliability(cycle.now)) is not None:
         simulated = ", at the cautious end of a simulation" * (forecast.solution.method == "simulation")
-        origin = moment(turn, forecast.origin)
+        origin = moment(cycle, forecast.origin)
         value = f"{reliability:.6g}" if reliability <= _NEARLY_SURE else f"above {_NEARLY_SURE}"
         yield f"Counted from its origin at {origin}, its reliability is now {value}{simulated}."
 
 
-def _members(turn: Turn, name: str) -> Iterator[str]:
-    system, components = turn.settings.systems[name], turn.components
-    if not turn.outlooks[name].forecast.solution:
+def _members(cycle: Cycle, name: str) -> Iterator[str]:
+    system, components = cycle.settings.systems[name], cycle.components
+    if not cycle.outlooks[name].forecast.solution:
         return
     down = [each for each in system.members if components[each].known in (Condition.FAILED, Condition.STOPPED)]
     up = [each for each in system.members if each not in down]
     groups = {
         "Down, and so counted as failed": down,
         "On standby, and so taken to wear at low until called and at high from then on": [
-            each for each in up if components[each].standing is not None and turn.model_of(each)
+            each for each in up if components[each].standing is not None and cycle.model_of(each)
         ],
         "Counted only because members depend on them, and never restarted for it": [
             each for each in up if each in system.outsiders
@@ -79,24 +79,26 @@ def _members(turn: Turn, name: str) -> Iterator[str]:
         "Only watched, so that their wear outlasts a rejuvenation": [
             each
             for each in up
-            if turn.model_of(each) and each not in system.outsiders and not turn.is_restartable(each)
+            if cycle.model_of(each) and each not in system.outsiders and not cycle.is_restartable(each)
         ],
     }
     yield from (f"{words}: {listed(names)}." for words, names in groups.items() if names)
 
 
-def _deadline(turn: Turn, name: str) -> Iterator[str]:
-    system, state, forecast = turn.settings.systems[name], turn.systems[name], turn.outlooks[name].forecast
+def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
+    system, state, forecast = cycle.settings.systems[name], cycle.systems[name], cycle.outlooks[name].forecast
     if state.deadline is None:
         yield f"That sets no deadline: {forecast.why_not}."
         return
-    when = moment(turn, state.deadline)
+    when = moment(cycle, state.deadline)
     if state.rejuvenation and state.rejuvenation.cause.whole and state.rejuvenation.began is not None:
         yield f"The deadline of {when} stands until the rejuvenation that has begun is over."
-    elif name in turn.questions and not system.policy.is_fixed:
-        yield f"The deadline of {when} stands while a new forecast is worked out, since {turn.questions[name].cause}."
+    elif name in cycle.questions and not system.policy.is_fixed:
+        yield f"The deadline of {when} stands while a new forecast is worked out, since {cycle.questions[name].cause}."
     elif state.deadline == state.cap:
-        later = f"By the forecast alone it would be {moment(turn, forecast.crossing)}, but" if forecast.crossing else ""
+        later = (
+            f"By the forecast alone it would be {moment(cycle, forecast.crossing)}, but" if forecast.crossing else ""
+        )
         rule = f"{later} critical" if later else "Critical"
         yield f"The deadline is {when}."
         yield (
@@ -105,67 +107,67 @@ def _deadline(turn: Turn, name: str) -> Iterator[str]:
     else:
         rule = forecast.rule or f"its reliability reaches {system.policy.threshold:.12g}"
         yield f"The deadline is {when}, when {rule}."
-        yield from _counted_from(turn, name)
+        yield from _counted_from(cycle, name)
 
 
-def _counted_from(turn: Turn, name: str) -> Iterator[str]:
+def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
     """What a period is counted from."""
-    system, turned = turn.settings.systems[name], turn.systems[name].turned
+    system, turned = cycle.settings.systems[name], cycle.systems[name].turned
     starts = {
         each: life.started
         for each in system.members
-        if (life := turn.components[each].life)
-        and turn.components[each].known is Condition.UP
-        and turn.is_restartable(each)
+        if (life := cycle.components[each].life)
+        and cycle.components[each].known is Condition.UP
+        and cycle.is_restartable(each)
         and each not in system.outsiders
     }
     if not starts or not system.policy.is_fixed or system.order is Order.STAGGERED:
         return
     oldest = min(starts, key=starts.__getitem__)
     if not system.renews_all and turned is not None and turned > starts[oldest]:
-        yield f"That period counts from its last rejuvenation, at {moment(turn, turned)}."
+        yield f"That period counts from its last rejuvenation, at {moment(cycle, turned)}."
     else:
         which = ", the oldest member that rejuvd may restart," * (len(system.members) > 1)
-        yield f"That period counts from the start of {oldest}{which} at {moment(turn, starts[oldest])}."
+        yield f"That period counts from the start of {oldest}{which} at {moment(cycle, starts[oldest])}."
 
 
-def _start(turn: Turn, name: str) -> Iterator[str]:
-    system, state = turn.settings.systems[name], turn.systems[name]
+def _start(cycle: Cycle, name: str) -> Iterator[str]:
+    system, state = cycle.settings.systems[name], cycle.systems[name]
     if state.rejuvenation:
         left = f" Still to be renewed: {listed(state.rejuvenation.waiting)}." * bool(state.rejuvenation.waiting)
         yield f"A rejuvenation is open, because {state.rejuvenation.reason}.{left}"
-    elif state.deadline is not None and (slot := start_times.policy_slot(turn, name)):
-        yield f"A rejuvenation {_timed(turn, system, slot, state.deadline)}."
-        if scope := _scope(turn, system):
+    elif state.deadline is not None and (slot := start_times.policy_slot(cycle, name)):
+        yield f"A rejuvenation {_timed(cycle, system, slot, state.deadline)}."
+        if scope := _scope(cycle, system):
             yield scope
 
 
-def _timed(turn: Turn, system: System, slot: Slot, deadline: float) -> str:
-    verb = "would start" if turn.settings.daemon.dry_run else "is to start"
-    when = f"{verb} at {moment(turn, slot.start)}" if slot.start > turn.now else "is due now"
+def _timed(cycle: Cycle, system: System, slot: Slot, deadline: float) -> str:
+    verb = "would start" if cycle.settings.daemon.dry_run else "is to start"
+    when = f"{verb} at {moment(cycle, slot.start)}" if slot.start > cycle.now else "is due now"
     if slot.outside_windows:
         return f"{when}, outside its windows, since none opens in time"
     if system.windows and slot.start > deadline + _SAME_TIME:
         return f"{when}, which is late: no window lets it finish in time, and it waits for the next"
-    if system.windows and slot.start > turn.now:
-        shared = " for it and the rest of its group" * _is_grouped(turn, system)
+    if system.windows and slot.start > cycle.now:
+        shared = " for it and the rest of its group" * _is_grouped(cycle, system)
         return f"{when}, in the last window that leaves time{shared}"
-    if slot.start > turn.now and slot.start < deadline - _SAME_TIME:
-        shared = ", and for the rest of its group" * _is_grouped(turn, system)
+    if slot.start > cycle.now and slot.start < deadline - _SAME_TIME:
+        shared = ", and for the rest of its group" * _is_grouped(cycle, system)
         return f"{when}, which leaves {format_duration(deadline - slot.start)} for its steps{shared}"
     return when
 
 
-def _is_grouped(turn: Turn, system: System) -> bool:
-    return any(each in system.members for members in turn.settings.groups.values() for each in members)
+def _is_grouped(cycle: Cycle, system: System) -> bool:
+    return any(each in system.members for members in cycle.settings.groups.values() for each in members)
 
 
-def _scope(turn: Turn, system: System) -> str | None:
+def _scope(cycle: Cycle, system: System) -> str | None:
     if system.order is Order.STAGGERED:
         return "Its order is staggered, so a turn renews only the oldest member."
     if system.action is Action.FAILOVER:
-        lines = (spares.as_lined_up(turn.settings, turn.components, gate) for gate in system.gates)
-        heads = [each for line in lines for each in line if spares.heads(turn, each)]
+        lines = (spares.as_lined_up(cycle.settings, cycle.components, gate) for gate in system.gates)
+        heads = [each for line in lines for each in line if spares.heads(cycle, each)]
         return f"It fails over from {listed(heads)}, and renews further members only as needed." if heads else None
     if system.action is Action.RELOAD:
         return "It reloads the members that can be reloaded" + (
@@ -174,21 +176,21 @@ def _scope(turn: Turn, system: System) -> str | None:
     return None
 
 
-def _leaks(turn: Turn, name: str) -> Iterator[str]:
-    system, slots = turn.settings.systems[name], start_times.leak_slots(turn, name)
+def _leaks(cycle: Cycle, name: str) -> Iterator[str]:
+    system, slots = cycle.settings.systems[name], start_times.leak_slots(cycle, name)
     for leak in slots[:_MOST_NAMED]:
-        yield f"{leak.reason}, which gives it a deadline of its own, {moment(turn, leak.deadline)}."
+        yield f"{leak.reason}, which gives it a deadline of its own, {moment(cycle, leak.deadline)}."
         if leak.slot is None:
             yield f"rejuvd will not restart {leak.member} for that: {leak.trouble}."
-        elif leak.member not in turn.renewals:
-            yield f"A restart of {leak.member} alone {_timed(turn, system, leak.slot, leak.deadline)}."
+        elif leak.member not in cycle.renewals:
+            yield f"A restart of {leak.member} alone {_timed(cycle, system, leak.slot, leak.deadline)}."
     if rest := [leak.member for leak in slots[_MOST_NAMED:]]:
         yield f"Later deadlines come from the leaks of {listed(rest)}."
     pressing = {leak.member for leak in slots}
     growing = [
         (each, resource, track.leak)
         for each in system.members
-        for resource, track in turn.tracks.get(each, {}).items()
+        for resource, track in cycle.tracks.get(each, {}).items()
         if track.leak and track.leak.deadline is None and each not in pressing
     ]
     for member, resource, found in growing[:_MOST_NAMED]:
@@ -196,6 +198,6 @@ def _leaks(turn: Turn, name: str) -> Iterator[str]:
         yield f"For {member}, {resources.describe(resource, found)}. That sets no deadline, since {why}."
 
 
-def _hosts(turn: Turn, name: str) -> Iterator[str]:
-    if others := turn.settings.spanning.get(name):
+def _hosts(cycle: Cycle, name: str) -> Iterator[str]:
+    if others := cycle.settings.spanning.get(name):
         yield f"It also runs on {listed(others)}. Each host works out the same deadline, and renews its own members."

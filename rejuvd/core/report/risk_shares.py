@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import as_it_is
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
@@ -53,17 +53,17 @@ class RiskQuestion:
         return Risk(self.until, chance, dict(zip(names, without, strict=True)))
 
 
-def question_about(turn: Turn, name: str) -> RiskQuestion | str:
+def question_about(cycle: Cycle, name: str) -> RiskQuestion | str:
     """The question, or why there is none to ask."""
-    system, state = turn.settings.systems[name], turn.systems[name]
-    if unread := next((each for each in system.members if turn.components[each].known is None), None):
+    system, state = cycle.settings.systems[name], cycle.systems[name]
+    if unread := next((each for each in system.members if cycle.components[each].known is None), None):
         return f"{unread} has never been read"
-    if turn.outlooks[name].forecast.constant == 0:
+    if cycle.outlooks[name].forecast.constant == 0:
         return "the system is down"
     if len(system.members) > MOST_MEMBERS:
         return f"the system is past their limit of {MOST_MEMBERS:,} members"
-    members = {each: as_it_is(part, state.origin) for each, part in deadlines.parts_of(turn, name).items()}
+    members = {each: as_it_is(part, state.origin) for each, part in deadlines.parts_of(cycle, name).items()}
     if all(isinstance(member, Certain) for member in members.values()):
         return "no member that is running has a model"
-    until = turn.now + _WITHOUT_A_DEADLINE if state.deadline is None else max(state.deadline, turn.now)
-    return RiskQuestion(spares.tree_of(turn, system.fails_when), members, state.origin, until, not system.is_direct)
+    until = cycle.now + _WITHOUT_A_DEADLINE if state.deadline is None else max(state.deadline, cycle.now)
+    return RiskQuestion(spares.tree_of(cycle, system.fails_when), members, state.origin, until, not system.is_direct)

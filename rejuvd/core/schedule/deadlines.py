@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import Part
 from rejuvd.core.forecast.system import Forecast, Question
 from rejuvd.core.messages.events import Kind
@@ -18,43 +18,43 @@ _PATIENCE = 2 * MINUTE
 _TOO_LONG = 15 * MINUTE
 
 
-def replan(turn: Turn, name: str) -> Forecast:
+def replan(cycle: Cycle, name: str) -> Forecast:
     """A hard forecast is only asked for, and the deadline stands until the answer comes."""
-    origins.review_cap(turn, name)
-    system, state = turn.settings.systems[name], turn.systems[name]
-    cause = turn.changed.get(name, "time has passed")
-    since = open_one.since if (open_one := turn.questions.pop(name, None)) else turn.now
-    if unread := next((each for each in system.members if turn.components[each].known is None), None):
-        why_not = f"{unread} cannot be read: {turn.components[unread].detail}"
-        return _adopt(turn, name, Forecast(state.origin, why_not=why_not), cause)
-    tree, turned = spares.tree_of(turn, system.fails_when), (state.nominal if system.windows else None) or state.turned
-    question = Question(system, tree, parts_of(turn, name), state.origin, turn.now, turned, cause, since)
-    if turn.before.instant or not question.is_hard:
-        return _adopt(turn, name, question.answer(), cause)
-    turn.questions[name] = question
-    answered(turn, name)
-    return _adopt(turn, name, question.meanwhile(), cause) if system.policy.is_fixed else question.meanwhile()
+    origins.review_cap(cycle, name)
+    system, state = cycle.settings.systems[name], cycle.systems[name]
+    cause = cycle.stale_forecasts.get(name, "time has passed")
+    since = open_one.since if (open_one := cycle.questions.pop(name, None)) else cycle.now
+    if unread := next((each for each in system.members if cycle.components[each].known is None), None):
+        why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
+        return _adopt(cycle, name, Forecast(state.origin, why_not=why_not), cause)
+    tree, turned = spares.tree_of(cycle, system.fails_when), (state.nominal if system.windows else None) or state.turned
+    question = Question(system, tree, parts_of(cycle, name), state.origin, cycle.now, turned, cause, since)
+    if cycle.before.instant or not question.is_hard:
+        return _adopt(cycle, name, question.answer(), cause)
+    cycle.questions[name] = question
+    answered(cycle, name)
+    return _adopt(cycle, name, question.meanwhile(), cause) if system.policy.is_fixed else question.meanwhile()
 
 
-def is_in_doubt(turn: Turn, name: str) -> bool:
+def is_in_doubt(cycle: Cycle, name: str) -> bool:
     """Whether its deadline is about to be replaced, so that acting on it can wait."""
-    asked = turn.questions.get(name)
-    return asked is not None and not asked.system.policy.is_fixed and turn.now - asked.since < _PATIENCE
+    asked = cycle.questions.get(name)
+    return asked is not None and not asked.system.policy.is_fixed and cycle.now - asked.since < _PATIENCE
 
 
-def lacks_a_forecast(turn: Turn, name: str, made: Forecast) -> str | None:
-    if (asked := turn.questions.get(name)) and turn.now - asked.since >= _TOO_LONG:
-        return f"its forecast has been awaited since {turn.date(asked.since)}; the log has any error of its worker"
+def lacks_a_forecast(cycle: Cycle, name: str, made: Forecast) -> str | None:
+    if (asked := cycle.questions.get(name)) and cycle.now - asked.since >= _TOO_LONG:
+        return f"its forecast has been awaited since {cycle.date(asked.since)}; the log has any error of its worker"
     return made.why_not if made.unsolved and made.crossing is None else None
 
 
-def answered(turn: Turn, name: str) -> Forecast | None:
+def answered(cycle: Cycle, name: str) -> Forecast | None:
     """An answer that events have overtaken can still bring the deadline forward, so that they cannot starve it."""
-    asked, deadline = turn.questions.get(name), turn.systems[name].deadline
-    for question, made in turn.observation.forecasts if asked else ():
+    asked, deadline = cycle.questions.get(name), cycle.systems[name].deadline
+    for question, made in cycle.observation.forecasts if asked else ():
         if question is asked:
-            del turn.questions[name]
-            return _adopt(turn, name, made, question.cause)
+            del cycle.questions[name]
+            return _adopt(cycle, name, made, question.cause)
         current = asked and question.system is asked.system and question.turned == asked.turned
         if (
             current
@@ -62,22 +62,22 @@ def answered(turn: Turn, name: str) -> Forecast | None:
             and made.crossing is not None
             and (deadline is None or made.crossing < deadline)
         ):
-            _adopt(turn, name, made, question.cause)
+            _adopt(cycle, name, made, question.cause)
     return None
 
 
-def _adopt(turn: Turn, name: str, made: Forecast, cause: str) -> Forecast:
-    system = turn.systems[name]
-    made = _by_the_calendar(turn.settings.systems[name], made, turn.observation.skew)
+def _adopt(cycle: Cycle, name: str, made: Forecast, cause: str) -> Forecast:
+    system = cycle.systems[name]
+    made = _by_the_calendar(cycle.settings.systems[name], made, cycle.observation.skew)
     if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
         return made  # the deadline is being met, and stands until it has been
     deadline = made.crossing
-    if deadline is not None and system.cap is not None and not turn.settings.systems[name].policy.is_fixed:
+    if deadline is not None and system.cap is not None and not cycle.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
-    turn.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
-    if not _same(deadline, system.deadline, system.origin) or name not in turn.before.systems:
-        turn.record(Kind.DEADLINE, _describe(turn, made, system.deadline, deadline, cause), name)
-        turn.update_system(name, deadline=deadline)
+    cycle.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
+    if not _same(deadline, system.deadline, system.origin) or name not in cycle.before.systems:
+        cycle.record(Kind.DEADLINE, _describe(cycle, made, system.deadline, deadline, cause), name)
+        cycle.update_system(name, deadline=deadline)
     return made
 
 
@@ -91,21 +91,21 @@ def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
     return replace(made, crossing=made.crossing + shift)
 
 
-def parts_of(turn: Turn, system: str) -> dict[str, Part]:
-    definition, roles = turn.settings.systems[system], spares.Roles(turn)
-    parts = {member: _part(turn, member, definition, roles) for member in definition.members}
+def parts_of(cycle: Cycle, system: str) -> dict[str, Part]:
+    definition, roles = cycle.settings.systems[system], spares.Roles(cycle)
+    parts = {member: _part(cycle, member, definition, roles) for member in definition.members}
     if not definition.is_direct:
-        for member in spares.in_order_of_failure(turn, [each for each, part in parts.items() if part.down]):
+        for member in spares.in_order_of_failure(cycle, [each for each, part in parts.items() if part.down]):
             parts[member] = parts.pop(member)
     return parts
 
 
-def _part(turn: Turn, name: str, system: System, roles: spares.Roles) -> Part:
-    component = turn.components[name]
-    restartable = turn.is_restartable(name) and name not in system.outsiders
-    down = component.known is not Condition.UP and not is_restarting(turn, name)
+def _part(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> Part:
+    component = cycle.components[name]
+    restartable = cycle.is_restartable(name) and name not in system.outsiders
+    down = component.known is not Condition.UP and not is_restarting(cycle, name)
     return Part(
-        model=turn.model_of(name),
+        model=cycle.model_of(name),
         level=component.level,
         standby=component.standing is not None,
         spare=roles.is_spare(name),
@@ -113,7 +113,7 @@ def _part(turn: Turn, name: str, system: System, roles: spares.Roles) -> Part:
         life=component.life,
         down=down,
         lost=bool(system.policy.failure_costs) and down and (component.known is Condition.STOPPED or not restartable),
-        takes=component.took or turn.settings.components[name].restart_timeout,
+        takes=component.took or cycle.settings.components[name].restart_timeout,
     )
 
 
@@ -123,10 +123,10 @@ def _same(new: float | None, old: float | None, origin: float) -> bool:
     return abs(new - old) <= _NOISE * abs(old - origin)
 
 
-def _describe(turn: Turn, made: Forecast, old: float | None, new: float | None, cause: str) -> str:
+def _describe(cycle: Cycle, made: Forecast, old: float | None, new: float | None, cause: str) -> str:
     if new is None:
         return f"no deadline: {made.why_not}"
-    when = f"in {format_duration(new - turn.now)}" if new >= turn.now else f"{format_duration(turn.now - new)} ago"
+    when = f"in {format_duration(new - cycle.now)}" if new >= cycle.now else f"{format_duration(cycle.now - new)} ago"
     moved = "" if old is None else f", {format_duration(abs(new - old))} {'earlier' if new < old else 'later'}"
     capped = "" if new == made.crossing else "; critical events may put it off no further"
-    return f"the deadline is {turn.date(new)} ({when}{moved}): {cause}{capped}"
+    return f"the deadline is {cycle.date(new)} ({when}{moved}): {cause}{capped}"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rejuvd.config.faults import choices
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.requests import Reply, Request, Verb
@@ -15,7 +15,7 @@ from rejuvd.core.track import learning
 _REASON = "an operator asked for it"
 
 
-def handle(turn: Turn, request: Request) -> None:
+def handle(cycle: Cycle, request: Request) -> None:
     verbs = {
         Verb.PAUSE: _pause,
         Verb.RESUME: _resume,
@@ -23,10 +23,10 @@ def handle(turn: Turn, request: Request) -> None:
         Verb.CANCEL: _cancel,
         Verb.FORGET: _forget,
     }
-    unknown = unknown_name(turn.settings, request)
-    answer = (False, unknown) if unknown else verbs[request.verb](turn, request)
+    unknown = unknown_name(cycle.settings, request)
+    answer = (False, unknown) if unknown else verbs[request.verb](cycle, request)
     if answer:
-        turn.replies.append(Reply(request.token, *answer))
+        cycle.replies.append(Reply(request.token, *answer))
 
 
 def unknown_name(settings: Settings, request: Request) -> str | None:
@@ -44,101 +44,103 @@ def unknown_name(settings: Settings, request: Request) -> str | None:
     return None
 
 
-def _cancel(turn: Turn, request: Request) -> tuple[bool, str]:
+def _cancel(cycle: Cycle, request: Request) -> tuple[bool, str]:
     """Also gives up on a drain that cannot be undone, which an operator must then undo."""
     name = request.system
     if name is None:
         return False, "Name the system whose rejuvenation to cancel."
     stuck = [
         each
-        for each, renewal in turn.renewals.items()
-        if renewal.stuck and (renewal.system == name or renewal.system not in turn.systems)
+        for each, renewal in cycle.renewals.items()
+        if renewal.stuck and (renewal.system == name or renewal.system not in cycle.systems)
     ]
     for each in stuck:
-        del turn.renewals[each]
+        del cycle.renewals[each]
     left = f" {', '.join(stuck)} may still be drained; restore it yourself." if stuck else ""
-    if not turn.rejuvenation(name):
+    if not cycle.rejuvenation(name):
         return True, f"No rejuvenation of {name} is open.{left}"
-    turn.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
-    turn.update_rejuvenation(name, waiting=(), done=())
+    cycle.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
+    cycle.update_rejuvenation(name, waiting=(), done=())
     return (
         True,
         f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}",
     )
 
 
-def _forget(turn: Turn, request: Request) -> tuple[bool, str]:
+def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
     name = request.component
     if name is None:
         return False, "Name the component to forget."
-    if name in turn.settings.remote:
-        return False, f"{name} runs on {turn.settings.remote[name]}; run this there."
-    learning.forget(turn, name)
-    others = [each for each in turn.settings.pools.get(turn.settings.pool_of(name), ()) if each != name]
+    if name in cycle.settings.remote:
+        return False, f"{name} runs on {cycle.settings.remote[name]}; run this there."
+    learning.forget(cycle, name)
+    others = [each for each in cycle.settings.pools.get(cycle.settings.pool_of(name), ()) if each != name]
     rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
-    if turn.news and turn.settings.components[name].model:
+    if cycle.news and cycle.settings.components[name].model:
         rest += " Other hosts' lives count until they are set aside there."
     return True, f"Set aside the past lives of {name}, and its evidence of leaks.{rest}"
 
 
-def end_pauses(turn: Turn) -> None:
-    for key, until in list(turn.pauses.items()):
-        if until is not None and turn.now >= until:
-            del turn.pauses[key]
-            turn.record(Kind.RESUME, "the pause has run out", key or None)
+def end_pauses(cycle: Cycle) -> None:
+    for key, until in list(cycle.pauses.items()):
+        if until is not None and cycle.now >= until:
+            del cycle.pauses[key]
+            cycle.record(Kind.RESUME, "the pause has run out", key or None)
 
 
-def _pause(turn: Turn, request: Request) -> tuple[bool, str]:
-    until = None if request.duration is None else turn.now + request.duration
-    turn.pauses[request.system or EVERY_SYSTEM] = until
-    end = "until it is resumed" if until is None else f"until {turn.date(until)}"
-    turn.record(Kind.PAUSE, f"an operator paused {request.system or 'every system'} {end}", request.system)
+def _pause(cycle: Cycle, request: Request) -> tuple[bool, str]:
+    until = None if request.duration is None else cycle.now + request.duration
+    cycle.pauses[request.system or EVERY_SYSTEM] = until
+    end = "until it is resumed" if until is None else f"until {cycle.date(until)}"
+    cycle.record(Kind.PAUSE, f"an operator paused {request.system or 'every system'} {end}", request.system)
     return True, f"Paused {request.system or 'every system'} {end}."
 
 
-def _resume(turn: Turn, request: Request) -> tuple[bool, str]:
+def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
     """Also ends a back-off, for an operator who has mended its cause."""
-    if request.system and EVERY_SYSTEM in turn.pauses:
+    if request.system and EVERY_SYSTEM in cycle.pauses:
         return False, "Every system is paused. Run `rejuvd resume` without a name."
-    chosen = [request.system] if request.system else [EVERY_SYSTEM, *turn.systems, *turn.missions]
-    paused = [key for key in chosen if key in turn.pauses]
-    backing_off = [key for key in chosen if key in turn.systems and turn.systems[key].halt and turn.systems[key].retry]
+    chosen = [request.system] if request.system else [EVERY_SYSTEM, *cycle.systems, *cycle.missions]
+    paused = [key for key in chosen if key in cycle.pauses]
+    backing_off = [
+        key for key in chosen if key in cycle.systems and cycle.systems[key].halt and cycle.systems[key].retry
+    ]
     for key in paused:
-        del turn.pauses[key]
+        del cycle.pauses[key]
     for key in backing_off:
-        turn.update_system(key, retry=None, setbacks=0)
-    retried = [key for key in chosen if key in turn.missions and turn.missions[key].retry]
-    turn.missions |= {key: replace(turn.missions[key], retry=None) for key in retried}
-    still = any(key in turn.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
+        cycle.update_system(key, retry=None, setbacks=0)
+    retried = [key for key in chosen if key in cycle.missions and cycle.missions[key].retry]
+    cycle.missions |= {key: replace(cycle.missions[key], retry=None) for key in retried}
+    still = any(key in cycle.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
     if not paused and not backing_off and not retried:
         if still:
             return False, "The pause is the whole fleet's. End it with `rejuvd resume --fleet`."
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
-    turn.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
+    cycle.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
     rest = " A pause of the whole fleet still stands." if still else ""
     return True, f"Resumed {request.system or 'every system'}.{rest}"
 
 
-def _rejuvenate(turn: Turn, request: Request) -> tuple[bool, str] | None:
+def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
     """Once it is open, the rejuvenation itself replies."""
     name = request.system
     if name is None:
         return False, "Name the system to rejuvenate."
-    if turn.rejuvenation(name):
-        halt = turn.systems[name].halt
+    if cycle.rejuvenation(name):
+        halt = cycle.systems[name].halt
         state = (
             f"halted: {halt}. `rejuvd resume` tries again at once, and `rejuvd cancel` gives up"
             if halt
             else "under way already"
         )
         return False, f"A rejuvenation of {name} is {state}."
-    members = rollout.renewable(turn, name, modelled_only=False)
+    members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
         return False, f"{name} has no member to restart: each is stopped, only watched, or being mended by systemd."
-    if turn.settings.daemon.dry_run:
-        turn.record(Kind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
+    if cycle.settings.daemon.dry_run:
+        cycle.record(Kind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
         return False, f"This is a dry run, so nothing is restarted. It would have been {', '.join(members)}."
     rejuvenation = Rejuvenation(Cause.OPERATOR, _REASON, members, outside_windows=request.outside_windows)
-    turn.update_system(name, retry=None)
-    hold = rollout.try_to_open(turn, name, replace(rejuvenation, request=request.token, answer_at_end=request.wait))
+    cycle.update_system(name, retry=None)
+    hold = rollout.try_to_open(cycle, name, replace(rejuvenation, request=request.token, answer_at_end=request.wait))
     return (False, f"{name} cannot be rejuvenated now: {hold.reason}.") if hold else None

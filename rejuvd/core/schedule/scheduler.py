@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.system import Forecast
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.orders import Cause
@@ -20,36 +20,36 @@ from rejuvd.core.track import dependencies
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
 
 
-def tend(turn: Turn, name: str) -> None:
-    hold = rollout.go_on(turn, name) if turn.rejuvenation(name) else None
+def tend(cycle: Cycle, name: str) -> None:
+    hold = rollout.go_on(cycle, name) if cycle.rejuvenation(name) else None
     if (
-        turn.systems[name].halt
-        and not turn.rejuvenation(name)
-        and all(each.system != name for each in turn.renewals.values())
+        cycle.systems[name].halt
+        and not cycle.rejuvenation(name)
+        and all(each.system != name for each in cycle.renewals.values())
     ):
-        turn.update_system(name, halt=None, retry=None, setbacks=0)
-    forecast = _current_forecast(turn, name)
-    start, leaks = start_times.policy_slot(turn, name), start_times.leak_slots(turn, name)
-    wanted = [] if turn.rejuvenation(name) else list(_wanted(turn, name, forecast, start, leaks))
-    if turn.settings.daemon.dry_run:
-        _announce(turn, name, wanted)
+        cycle.update_system(name, halt=None, retry=None, setbacks=0)
+    forecast = _current_forecast(cycle, name)
+    start, leaks = start_times.policy_slot(cycle, name), start_times.leak_slots(cycle, name)
+    wanted = [] if cycle.rejuvenation(name) else list(_wanted(cycle, name, forecast, start, leaks))
+    if cycle.settings.daemon.dry_run:
+        _announce(cycle, name, wanted)
     elif wanted:
-        hold = _open_one(turn, name, wanted)
-    _note_waiting(turn, name, hold, idle=not wanted and not turn.rejuvenation(name))
-    raise_alerts(turn, name, forecast, hold, leaks)
+        hold = _open_one(cycle, name, wanted)
+    _note_waiting(cycle, name, hold, idle=not wanted and not cycle.rejuvenation(name))
+    raise_alerts(cycle, name, forecast, hold, leaks)
 
-    system, held_until = turn.systems[name], hold.until if hold else None
+    system, held_until = cycle.systems[name], hold.until if hold else None
     starts: list[tuple[float, str | None]] = [(start.start, None)] if start else []
     starts += [(leak.slot.start, leak.reason) for leak in leaks if leak.slot]
     if system.rejuvenation and held_until:
         starts.append((held_until, None))
     first = min(starts, key=lambda each: each[0], default=None)
-    times = [forecast.stale_at, system.deadline, held_until, *_revivals(turn, name).values()]
+    times = [forecast.stale_at, system.deadline, held_until, *_revivals(cycle, name).values()]
     times += [*(time for time, _ in starts), *(leak.deadline for leak in leaks)]
-    turn.outlooks[name] = Outlook(
+    cycle.outlooks[name] = Outlook(
         forecast,
         start=max(first[0], held_until or -math.inf) if first else None,
-        wake=min((time for time in times if time is not None and time > turn.now), default=math.inf),
+        wake=min((time for time in times if time is not None and time > cycle.now), default=math.inf),
         watchful=bool(wanted or system.rejuvenation),
         would_restart=tuple(dict.fromkeys(member for each in wanted for member in each.waiting)),
         leak=first[1] if first else leaks[0].reason if leaks else None,
@@ -57,67 +57,67 @@ def tend(turn: Turn, name: str) -> None:
     )
 
 
-def _current_forecast(turn: Turn, name: str) -> Forecast:
-    outlook = turn.outlooks.get(name)
-    if outlook and turn.before.instant and any(each.system == name for each in turn.renewals.values()):
+def _current_forecast(cycle: Cycle, name: str) -> Forecast:
+    outlook = cycle.outlooks.get(name)
+    if outlook and cycle.before.instant and any(each.system == name for each in cycle.renewals.values()):
         return outlook.forecast  # no time passes before it is made again, at the rejuvenation's end
-    stale = outlook is None or (turn.now >= outlook.forecast.stale_at and name not in turn.questions)
-    if outlook is None or stale or name in turn.changed:
-        return deadlines.replan(turn, name)
-    return deadlines.answered(turn, name) or outlook.forecast
+    stale = outlook is None or (cycle.now >= outlook.forecast.stale_at and name not in cycle.questions)
+    if outlook is None or stale or name in cycle.stale_forecasts:
+        return deadlines.replan(cycle, name)
+    return deadlines.answered(cycle, name) or outlook.forecast
 
 
 def _wanted(
-    turn: Turn, name: str, forecast: Forecast, start: Slot | None, leaks: list[LeakSlot]
+    cycle: Cycle, name: str, forecast: Forecast, start: Slot | None, leaks: list[LeakSlot]
 ) -> Iterator[Rejuvenation]:
     """The most pressing first."""
-    system, definition = turn.systems[name], turn.settings.systems[name]
-    if start and system.deadline is not None and turn.now >= start.start and not deadlines.is_in_doubt(turn, name):
+    system, definition = cycle.systems[name], cycle.settings.systems[name]
+    if start and system.deadline is not None and cycle.now >= start.start and not deadlines.is_in_doubt(cycle, name):
         threshold = definition.policy.threshold
         rule = forecast.rule or (f"its reliability would fall below {threshold:g}" if threshold else "it is due")
-        reason = f"{rule} at {turn.date(system.deadline)}"
+        reason = f"{rule} at {cycle.date(system.deadline)}"
         if system.deadline == system.cap:
-            reason = f"critical events may put it off no further than {turn.date(system.deadline)}"
-        restarted, light, nominal = targets.at_the_deadline(turn, name)
-        members = tuple(rollout.in_order(turn, name, (*restarted, *light)))
+            reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"
+        restarted, light, nominal = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *light)))
         yield Rejuvenation(
             Cause.DEADLINE, reason, members, light=light, nominal=nominal, outside_windows=start.outside_windows
         )
     for leak in leaks:
-        if leak.slot and turn.now >= leak.slot.start and _looks_after(turn, name, leak.member):
+        if leak.slot and cycle.now >= leak.slot.start and _looks_after(cycle, name, leak.member):
             yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.slot.outside_windows)
-    for member, time in _revivals(turn, name).items():
-        if turn.now >= time:
+    for member, time in _revivals(cycle, name).items():
+        if cycle.now >= time:
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
     for member in definition.members:
-        component = turn.components[member]
+        component = cycle.components[member]
         abnormal = component.standing is Standing.ABNORMAL and component.condition is Condition.UP
-        if abnormal and _looks_after(turn, name, member):
+        if abnormal and _looks_after(cycle, name, member):
             yield Rejuvenation(Cause.ABNORMAL, f"{member} rose to {component.level} on standby", (member,))
 
 
-def _revivals(turn: Turn, name: str) -> dict[str, float]:
-    wait = _DOWN_FOR_SAMPLES * turn.settings.daemon.sample_interval
+def _revivals(cycle: Cycle, name: str) -> dict[str, float]:
+    wait = _DOWN_FOR_SAMPLES * cycle.settings.daemon.sample_interval
     return {
-        member: turn.components[member].since + wait
-        for member in turn.settings.systems[name].members
-        if turn.components[member].condition is Condition.FAILED
-        and dependencies.is_revived(turn, member)
-        and _looks_after(turn, name, member)
+        member: cycle.components[member].since + wait
+        for member in cycle.settings.systems[name].members
+        if cycle.components[member].condition is Condition.FAILED
+        and dependencies.is_revived(cycle, member)
+        and _looks_after(cycle, name, member)
     }
 
 
-def _looks_after(turn: Turn, system: str, member: str) -> bool:
+def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
     """What concerns a shared component alone falls to the first of its systems."""
-    mine = turn.settings.systems_of[member][0] == system and member not in turn.settings.remote
-    able = turn.settings.components[member].restartable and not dependencies.lacking(turn, member)
-    return mine and able and member not in turn.renewals
+    mine = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
+    able = cycle.settings.components[member].restartable and not dependencies.lacking(cycle, member)
+    return mine and able and member not in cycle.renewals
 
 
-def _open_one(turn: Turn, name: str, wanted: list[Rejuvenation]) -> Hold | None:
+def _open_one(cycle: Cycle, name: str, wanted: list[Rejuvenation]) -> Hold | None:
     holds = []
     for each in wanted:
-        hold = rollout.try_to_open(turn, name, each)
+        hold = rollout.try_to_open(cycle, name, each)
         if hold is None:
             return None
         holds.append(hold)
@@ -125,16 +125,16 @@ def _open_one(turn: Turn, name: str, wanted: list[Rejuvenation]) -> Hold | None:
     return replace(holds[0], until=soonest, alert=next((hold.alert for hold in holds if hold.alert), None))
 
 
-def _announce(turn: Turn, name: str, wanted: list[Rejuvenation]) -> None:
+def _announce(cycle: Cycle, name: str, wanted: list[Rejuvenation]) -> None:
     """A dry run says once what it would do, and again only after that has ceased to be wanted."""
     keys = {str(each.cause) if each.cause.whole else f"{each.cause} {each.waiting[0]}": each for each in wanted}
-    said = turn.systems[name].announced
+    said = cycle.systems[name].announced
     for key, each in keys.items():
-        if key not in said and guards.in_a_window(turn, name, each):
+        if key not in said and guards.in_a_window(cycle, name, each):
             alone = None if each.cause.whole else each.waiting[0]
-            turn.record(Kind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
+            cycle.record(Kind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
             said += (key,)
-    turn.update_system(name, announced=tuple(key for key in said if key in keys))
+    cycle.update_system(name, announced=tuple(key for key in said if key in keys))
 
 
 def _in_words(rejuvenation: Rejuvenation) -> str:
@@ -144,10 +144,10 @@ def _in_words(rejuvenation: Rejuvenation) -> str:
     )
 
 
-def _note_waiting(turn: Turn, name: str, hold: Hold | None, *, idle: bool) -> None:
-    its_turn = hold is None and name in turn.outlooks and turn.outlooks[name].yields_to
-    if idle or its_turn or turn.settings.daemon.dry_run:
-        turn.update_system(name, waiting=None)
-    elif hold and hold.reason != turn.systems[name].waiting:
-        turn.update_system(name, waiting=hold.reason)
-        turn.record(Kind.WAITING, hold.reason, name)
+def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> None:
+    its_turn = hold is None and name in cycle.outlooks and cycle.outlooks[name].yields_to
+    if idle or its_turn or cycle.settings.daemon.dry_run:
+        cycle.update_system(name, waiting=None)
+    elif hold and hold.reason != cycle.systems[name].waiting:
+        cycle.update_system(name, waiting=hold.reason)
+        cycle.record(Kind.WAITING, hold.reason, name)

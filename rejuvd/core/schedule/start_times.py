@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rejuvd.config.systems import Order
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.policies import NEVER
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
@@ -20,74 +20,76 @@ class LeakSlot(NamedTuple):
     trouble: str | None  # why the resource will run out all the same
 
 
-def leak_slots(turn: Turn, name: str) -> list[LeakSlot]:
+def leak_slots(cycle: Cycle, name: str) -> list[LeakSlot]:
     """Most pressing first. Those that leak together need time for one after the other."""
-    members = (each for each in turn.settings.systems[name].members if turn.components[each].condition is Condition.UP)
-    leaking = {each: pressing for each in members if (pressing := resources.most_pressing(turn.tracks.get(each, {})))}
+    members = (
+        each for each in cycle.settings.systems[name].members if cycle.components[each].condition is Condition.UP
+    )
+    leaking = {each: pressing for each in members if (pressing := resources.most_pressing(cycle.tracks.get(each, {})))}
     slots = []
     for member, (resource, leak, deadline) in leaking.items():
-        life, found, trouble = turn.components[member].life, None, None
+        life, found, trouble = cycle.components[member].life, None, None
         assert life
-        if not turn.settings.components[member].restartable:
+        if not cycle.settings.components[member].restartable:
             trouble = "it has no restart command"
-        elif resources.is_futile(turn, member, resource):
+        elif resources.is_futile(cycle, member, resource):
             trouble = "its last restart freed none"
         else:
-            age = max(deadline, turn.now) - life.started
-            lead = _lead(turn, name, tuple(leaking), min(age, leak.trend.span)) + turn.settings.daemon.sample_interval
-            found = _on_the_timeline(turn, name, deadline, lead, age, life.started)
-            found = _with_its_groups(turn, name, (member,), found, deadline, lead, life.started + age / 2)
-            trouble = "no window opens in time" if found.start > max(deadline, turn.now) else None
+            age = max(deadline, cycle.now) - life.started
+            lead = _lead(cycle, name, tuple(leaking), min(age, leak.trend.span)) + cycle.settings.daemon.sample_interval
+            found = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
+            found = _with_its_groups(cycle, name, (member,), found, deadline, lead, life.started + age / 2)
+            trouble = "no window opens in time" if found.start > max(deadline, cycle.now) else None
         slots.append(
             LeakSlot(member, f"{member} leaks: {resources.describe(resource, leak)}", deadline, found, trouble)
         )
     return sorted(slots, key=lambda each: each.deadline)
 
 
-def policy_slot(turn: Turn, name: str) -> Slot | None:
+def policy_slot(cycle: Cycle, name: str) -> Slot | None:
     """A fixed period runs from one start to the next, so it needs no lead, and does not creep out of its window."""
-    system, definition = turn.systems[name], turn.settings.systems[name]
-    members = rollout.renewable(turn, name, modelled_only=not definition.policy.is_fixed)
+    system, definition = cycle.systems[name], cycle.settings.systems[name]
+    members = rollout.renewable(cycle, name, modelled_only=not definition.policy.is_fixed)
     if system.deadline is None or not members:
         return None
     period = min(system.fresh_period or NEVER, NEVER)
-    renewed = min((life.started for each in members if (life := turn.components[each].life)), default=system.origin)
+    renewed = min((life.started for each in members if (life := cycle.components[each].life)), default=system.origin)
     if not definition.renews_all and system.turned is not None:
         renewed = max(renewed, system.turned)
     if definition.order is Order.STAGGERED:
         period, members = period / len(members), members[-1:]
-    lead = _lead(turn, name, members, min(period, max(system.deadline - renewed, period / 10)))
+    lead = _lead(cycle, name, members, min(period, max(system.deadline - renewed, period / 10)))
     fixed = definition.policy.is_fixed
-    found = _on_the_timeline(turn, name, system.deadline, 0.0 if fixed else lead, period, renewed)
+    found = _on_the_timeline(cycle, name, system.deadline, 0.0 if fixed else lead, period, renewed)
     earliest = (renewed + system.deadline) / 2
-    return _with_its_groups(turn, name, members, found, None if fixed else system.deadline, lead, earliest)
+    return _with_its_groups(cycle, name, members, found, None if fixed else system.deadline, lead, earliest)
 
 
 def _with_its_groups(
-    turn: Turn, name: str, members: tuple[str, ...], found: Slot, deadline: float | None, lead: float, earliest: float
+    cycle: Cycle, name: str, members: tuple[str, ...], found: Slot, deadline: float | None, lead: float, earliest: float
 ) -> Slot:
     """All members of a group may fall due together."""
-    if not turn.settings.groups:
+    if not cycle.settings.groups:
         return found
-    others = slot_requests.time_for_the_others(turn, {each: transitions.time_allowed(turn, each) for each in members})
-    system, skew = turn.settings.systems[name], turn.observation.skew
+    others = slot_requests.time_for_the_others(cycle, {each: transitions.time_allowed(cycle, each) for each in members})
+    system, skew = cycle.settings.systems[name], cycle.observation.skew
     on_the_wall = found._replace(start=found.start + skew)
     moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
     return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else found
 
 
-def _on_the_timeline(turn: Turn, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:
-    skew = turn.observation.skew if turn.settings.systems[name].windows else 0.0  # adding it costs digits
-    found = slot(turn.settings.systems[name], deadline + skew, lead, period, renewed + skew, turn.now + skew)
+def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:
+    skew = cycle.observation.skew if cycle.settings.systems[name].windows else 0.0  # adding it costs digits
+    found = slot(cycle.settings.systems[name], deadline + skew, lead, period, renewed + skew, cycle.now + skew)
     return Slot(found.start - skew, found.outside_windows)
 
 
-def _lead(turn: Turn, name: str, members: tuple[str, ...], period: float) -> float:
+def _lead(cycle: Cycle, name: str, members: tuple[str, ...], period: float) -> float:
     """How long before its deadline to start: the steps' time-outs if they are small beside the period, and at least
     half as long again as it took last time."""
-    if turn.before.instant:
+    if cycle.before.instant:
         return 0.0
-    allowed = [transitions.time_allowed(turn, member) for member in members]
-    measured = [turn.components[member].took or transitions.settle_time(turn) for member in members]
-    total = max if turn.settings.systems[name].order is Order.PARALLEL else sum
+    allowed = [transitions.time_allowed(cycle, member) for member in members]
+    measured = [cycle.components[member].took or transitions.settle_time(cycle) for member in members]
+    total = max if cycle.settings.systems[name].order is Order.PARALLEL else sum
     return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rejuvd.config.systems import Action, Order
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.forecast.members import renewed
 from rejuvd.core.forecast.system import all_new
@@ -21,86 +21,88 @@ class Scope(NamedTuple):
     nominal: float | None = None
 
 
-def at_the_deadline(turn: Turn, name: str) -> Scope:
-    system = turn.settings.systems[name]
-    members = rollout.renewable(turn, name, modelled_only=not system.policy.is_fixed)
+def at_the_deadline(cycle: Cycle, name: str) -> Scope:
+    system = cycle.settings.systems[name]
+    members = rollout.renewable(cycle, name, modelled_only=not system.policy.is_fixed)
     if system.renews_all:
         return Scope(members)
-    down = tuple(each for each in members if guards.is_down(turn, each))
+    down = tuple(each for each in members if guards.is_down(cycle, each))
     running = [each for each in system.members if each in members and each not in down]
     if system.order is Order.STAGGERED:
         oldest_first = sorted(
-            running, key=lambda each: life.started if (life := turn.components[each].life) else math.inf
+            running, key=lambda each: life.started if (life := cycle.components[each].life) else math.inf
         )
-        count, nominal = _turns_due(turn, name, len(members))
-        free = [each for each in oldest_first if not guards.is_needed(turn, each, name)]
+        count, nominal = _turns_due(cycle, name, len(members))
+        free = [each for each in oldest_first if not guards.is_needed(cycle, each, name)]
         return Scope(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), nominal=nominal)
     tries = _failovers if system.action is Action.FAILOVER else _reloads
-    return next((scope for scope in tries(turn, name, down, running) if _is_enough(turn, name, scope)), Scope(members))
+    return next(
+        (scope for scope in tries(cycle, name, down, running) if _is_enough(cycle, name, scope)), Scope(members)
+    )
 
 
-def _next_chance(turn: Turn, name: str, time: float) -> float:
+def _next_chance(cycle: Cycle, name: str, time: float) -> float:
     """`time`, or the next opening of a window if it falls between this one and that."""
-    system, skew = turn.settings.systems[name], turn.observation.skew
+    system, skew = cycle.settings.systems[name], cycle.observation.skew
     if (
         not system.windows
         or system.outside_windows
-        or time + skew < (closes := window_at(system, turn.now + skew).closes)
+        or time + skew < (closes := window_at(system, cycle.now + skew).closes)
     ):
         return time
     return max(window_at(system, closes).opens - skew, time)
 
 
-def _turns_due(turn: Turn, name: str, count: int) -> tuple[int, float]:
+def _turns_due(cycle: Cycle, name: str, count: int) -> tuple[int, float]:
     """A window takes every turn that is due before the next one opens. Also says when the last of them is."""
-    system = turn.systems[name]
-    gap, first = (system.fresh_period or policies.NEVER) / count, max(system.deadline or turn.now, turn.now)
-    turns = math.ceil((_next_chance(turn, name, first + gap) - first) / gap - 1e-6)
+    system = cycle.systems[name]
+    gap, first = (system.fresh_period or policies.NEVER) / count, max(system.deadline or cycle.now, cycle.now)
+    turns = math.ceil((_next_chance(cycle, name, first + gap) - first) / gap - 1e-6)
     return turns, first + (turns - 1) * gap
 
 
-def _by_wear(turn: Turn, names: list[str]) -> list[str]:
+def _by_wear(cycle: Cycle, names: list[str]) -> list[str]:
     """The most worn first."""
     return sorted(
         names,
-        key=lambda each: -life.wear_at(turn.now, turn.model_of(each)) if (life := turn.components[each].life) else 0,
+        key=lambda each: -life.wear_at(cycle.now, cycle.model_of(each)) if (life := cycle.components[each].life) else 0,
     )
 
 
-def _failovers(turn: Turn, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
     """Those that serve, and then one more at a time. With no forecast to go by, also those that have no spare."""
-    fixed = turn.settings.systems[name].policy.is_fixed
+    fixed = cycle.settings.systems[name].policy.is_fixed
     chosen = [
-        each for each in running if spares.heads(turn, each) or (fixed and each not in turn.settings.failover_gate_of)
+        each for each in running if spares.heads(cycle, each) or (fixed and each not in cycle.settings.failover_gate_of)
     ]
-    further = _by_wear(turn, [each for each in running if each not in chosen])
+    further = _by_wear(cycle, [each for each in running if each not in chosen])
     return (Scope((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
 
 
-def _reloads(turn: Turn, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
     """A member that has no reload is restarted."""
-    light = tuple(each for each in running if turn.settings.components[each].reload and turn.components[each].life)
+    light = tuple(each for each in running if cycle.settings.components[each].reload and cycle.components[each].life)
     yield Scope((*down, *(each for each in running if each not in light)), light)
 
 
-def _is_enough(turn: Turn, name: str, scope: Scope) -> bool:
+def _is_enough(cycle: Cycle, name: str, scope: Scope) -> bool:
     """It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would."""
-    system = turn.settings.systems[name]
+    system = cycle.settings.systems[name]
     if system.policy.is_fixed:
         return True
-    parts = deadlines.parts_of(turn, name)
-    heads = (each for each in scope.restarted if spares.heads(turn, each))
-    lines = [line for each in heads if (line := spares.after_failover(turn, each, (), scope.restarted))]
+    parts = deadlines.parts_of(cycle, name)
+    heads = (each for each in scope.restarted if spares.heads(cycle, each))
+    lines = [line for each in heads if (line := spares.after_failover(cycle, each, (), scope.restarted))]
     for first, *_, last in lines:
         parts[first] = parts[first]._replace(spare=False, level=parts[last].level)
         parts |= {
-            each: parts[each]._replace(spare=True) for each in turn.settings.failover_gate_of[last] if each != first
+            each: parts[each]._replace(spare=True) for each in cycle.settings.failover_gate_of[last] if each != first
         }
-    members = {each: renewed(part, None if each in scope.restarted else turn.now) for each, part in parts.items()}
+    members = {each: renewed(part, None if each in scope.restarted else cycle.now) for each, part in parts.items()}
     for each in scope.reloaded:
-        if reload := turn.settings.components[each].reload:
-            members[each] = renewed(parts[each], turn.now, 1 - reload.removes)
-    tree, fresh = spares.tree_of(turn, system.fails_when, lines), all_new(parts)
+        if reload := cycle.settings.components[each].reload:
+            members[each] = renewed(parts[each], cycle.now, 1 - reload.removes)
+    tree, fresh = spares.tree_of(cycle, system.fails_when, lines), all_new(parts)
     period = policies.fresh_period(system.policy, tree, fresh)
     gain, needed = policies.due_after(system.policy, tree, members, fresh)[1], system.least_gain * period
-    return gain is None or gain >= min(_next_chance(turn, name, turn.now + needed) - turn.now, period)
+    return gain is None or gain >= min(_next_chance(cycle, name, cycle.now + needed) - cycle.now, period)

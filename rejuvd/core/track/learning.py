@@ -7,7 +7,7 @@ from itertools import chain
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.observation import Lesson
@@ -52,29 +52,29 @@ def lesson_from(
     return Lesson(pool, now, prior, pooled.count, pooled.failures, found)
 
 
-def learn(turn: Turn, lesson: Lesson) -> None:
-    members = turn.settings.pools.get(lesson.pool)
-    if not members or lesson.prior != turn.settings.model_of(members[0]):
+def learn(cycle: Cycle, lesson: Lesson) -> None:
+    members = cycle.settings.pools.get(lesson.pool)
+    if not members or lesson.prior != cycle.settings.model_of(members[0]):
         return
-    if any(lesson.as_of < (turn.components[name].forgotten or -math.inf) for name in members):
+    if any(lesson.as_of < (cycle.components[name].forgotten or -math.inf) for name in members):
         return
-    old = turn.learned.get(lesson.pool, Learned(lesson.prior)).model
+    old = cycle.learned.get(lesson.pool, Learned(lesson.prior)).model
     new = _supported(lesson, adopted=old is not None)
     if old and new and not _differ(old, new):
         new = old
-    turn.learned[lesson.pool] = Learned(lesson.prior, new, lesson.lives, lesson.failures)
+    cycle.learned[lesson.pool] = Learned(lesson.prior, new, lesson.lives, lesson.failures)
     if new != old:
-        _put_in_force(turn, lesson.pool, _describe(lesson, old, new))
+        _put_in_force(cycle, lesson.pool, _describe(lesson, old, new))
 
 
-def forget(turn: Turn, name: str) -> None:
-    turn.update_component(name, forgotten=turn.now, leaking=None, leaked=None, space_before_restart=None)
-    turn.tracks.pop(name, None)
-    turn.stir(name)
-    turn.record(Kind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
-    pool = turn.settings.pool_of(name)
-    if (learned := turn.learned.pop(pool, None)) and learned.model:
-        _put_in_force(turn, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
+def forget(cycle: Cycle, name: str) -> None:
+    cycle.update_component(name, forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
+    cycle.tracks.pop(name, None)
+    cycle.reschedule(name)
+    cycle.record(Kind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
+    pool = cycle.settings.pool_of(name)
+    if (learned := cycle.learned.pop(pool, None)) and learned.model:
+        _put_in_force(cycle, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
 
 
 def _supported(lesson: Lesson, *, adopted: bool) -> Model | None:
@@ -90,12 +90,12 @@ def _differ(old: Model, new: Model) -> bool:
     return any(abs(math.log(ratio)) > _LEAST_MOVE for ratio in ratios)
 
 
-def _put_in_force(turn: Turn, pool: str, reason: str) -> None:
-    for name in filter(turn.settings.learns, turn.settings.pools[pool]):
-        if life := turn.components[name].life:
-            turn.update_component(name, life=life.under(turn.model_of(name)))
-        turn.record(Kind.MODEL, reason, component=name)
-        turn.outdate(name, f"the model of {name} changed")
+def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
+    for name in filter(cycle.settings.learns, cycle.settings.pools[pool]):
+        if life := cycle.components[name].life:
+            cycle.update_component(name, life=life.under(cycle.model_of(name)))
+        cycle.record(Kind.MODEL, reason, component=name)
+        cycle.invalidate_forecast(name, f"the model of {name} changed")
 
 
 def _describe(lesson: Lesson, old: Model | None, new: Model | None) -> str:

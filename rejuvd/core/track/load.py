@@ -3,7 +3,7 @@
 from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels
 from rejuvd.core.messages.events import Kind
 from rejuvd.core.messages.samples import Condition, Sighting, Standing
@@ -19,86 +19,86 @@ _ON_NEW_LIFE = {
 }
 
 
-def assign_roles(turn: Turn) -> None:
-    roles = spares.Roles(turn)
-    for name in turn.settings.gated:
-        component = turn.components[name]
+def assign_roles(cycle: Cycle) -> None:
+    roles = spares.Roles(cycle)
+    for name in cycle.settings.gated:
+        component = cycle.components[name]
         if component.life is None or component.mirror:
             continue
         standby = roles.stands_by(name)
-        born = name in turn.born
+        born = name in cycle.new_lives
         if standby and (born or component.standing is None):
             standing = _ON_NEW_LIFE.get(component.standing or Standing.UNSETTLED, Standing.UNSETTLED)
-            _change_role(turn, name, standing, Level.LOW, None if born else "it went back to standby")
+            _change_role(cycle, name, standing, Level.LOW, None if born else "it went back to standby")
         elif not standby and component.standing is not None:
-            _change_role(turn, name, None, Level.HIGH, "it took over")
-            spares.doubt(turn, name)
+            _change_role(cycle, name, None, Level.HIGH, "it took over")
+            spares.doubt(cycle, name)
 
 
-def hand_over(turn: Turn, line: tuple[str, ...]) -> None:
+def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
     """After a promotion. The first of `line` takes the load of the last, and so its level."""
     for rank, name in enumerate(line):
-        turn.update_component(name, rank=rank, steered=turn.settings.components[name].is_steered, doubted=False)
-        turn.outdate(name, f"{line[0]} was promoted")
-    if turn.components[line[0]].life and turn.components[line[0]].standing is not None:
-        _change_role(turn, line[0], None, turn.components[line[-1]].level, "it was promoted")
-    assign_roles(turn)
+        cycle.update_component(name, rank=rank, steered=cycle.settings.components[name].is_steered, doubted=False)
+        cycle.invalidate_forecast(name, f"{line[0]} was promoted")
+    if cycle.components[line[0]].life and cycle.components[line[0]].standing is not None:
+        _change_role(cycle, line[0], None, cycle.components[line[-1]].level, "it was promoted")
+    assign_roles(cycle)
 
 
-def _change_role(turn: Turn, name: str, standing: Standing | None, level: Level, why: str | None) -> None:
-    life = turn.update_component(name, standing=standing).life
+def _change_role(cycle: Cycle, name: str, standing: Standing | None, level: Level, why: str | None) -> None:
+    life = cycle.update_component(name, standing=standing).life
     assert life
-    turn.recent.pop(name, None)
-    turn.outdate(name, f"{name} {'stands by' if standing else 'took over'}")
-    _set_level(turn, name, level, life.started if name in turn.born else turn.now, why)
+    cycle.recent.pop(name, None)
+    cycle.invalidate_forecast(name, f"{name} {'stands by' if standing else 'took over'}")
+    _set_level(cycle, name, level, life.started if name in cycle.new_lives else cycle.now, why)
 
 
-def take_sample(turn: Turn, name: str, sighting: Sighting) -> None:
-    component = turn.components[name]
+def take_sample(cycle: Cycle, name: str, sighting: Sighting) -> None:
+    component = cycle.components[name]
     if sighting.condition is not Condition.UP or component.life is None:
         return
     if sighting.level is not None:
-        _confirm(turn, name, sighting.level, turn.now, "as given")
+        _confirm(cycle, name, sighting.level, cycle.now, "as given")
     if sighting.usage is None:
         return
-    turn.usage[name] = sighting.usage
-    resources.take_sample(turn, name, sighting.usage)
-    bounds = turn.settings.components[name].levels or DEFAULT_LEVELS
+    cycle.usage[name] = sighting.usage
+    resources.take_sample(cycle, name, sighting.usage)
+    bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
     level = levels.level_of(sighting.usage, bounds)
-    recent = turn.recent.get(name, ())
+    recent = cycle.recent.get(name, ())
     assumed = component.standing in (Standing.UNSETTLED, Standing.TREATED) and component.level is Level.LOW
     if level is None or (level == component.level and not recent and not assumed):
         return
-    if recent and turn.now - recent[-1].last > max(
-        bounds.confirm, _GAP_IN_SAMPLES * turn.settings.daemon.sample_interval
+    if recent and cycle.now - recent[-1].last > max(
+        bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval
     ):
         recent = ()
-    recent = turn.recent[name] = levels.with_sample(recent, level, turn.now, bounds.confirm)
+    recent = cycle.recent[name] = levels.with_sample(recent, level, cycle.now, bounds.confirm)
     new = levels.confirmed(recent, component.level, bounds.confirm)
     if new is None and assumed and levels.holds(recent, [Level.LOW], bounds.confirm):
         new = Level.LOW
     if new is not None:
-        _confirm(turn, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
+        _confirm(cycle, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
     elif not assumed and all(run.level == component.level for run in recent):
-        del turn.recent[name]
+        del cycle.recent[name]
 
 
-def _confirm(turn: Turn, name: str, level: Level, since: float, why: str) -> None:
-    standing = turn.components[name].standing
-    _set_level(turn, name, level, since, why)
+def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> None:
+    standing = cycle.components[name].standing
+    _set_level(cycle, name, level, since, why)
     if standing is not None and level is Level.LOW:
-        turn.update_component(name, standing=Standing.SETTLED)
-    elif standing is not None and turn.settings.components[name].levels:
-        turn.update_component(name, standing=_ON_RISING.get(standing, standing))
-    if turn.components[name].standing is not standing:
-        turn.outdate(name, f"{name} is at {level}")
+        cycle.update_component(name, standing=Standing.SETTLED)
+    elif standing is not None and cycle.settings.components[name].levels:
+        cycle.update_component(name, standing=_ON_RISING.get(standing, standing))
+    if cycle.components[name].standing is not standing:
+        cycle.invalidate_forecast(name, f"{name} is at {level}")
 
 
-def _set_level(turn: Turn, name: str, level: Level, since: float, why: str | None) -> None:
-    component = turn.components[name]
+def _set_level(cycle: Cycle, name: str, level: Level, since: float, why: str | None) -> None:
+    component = cycle.components[name]
     if level != component.level and component.life:
-        life = component.life.with_level(level, since, turn.model_of(name))
-        turn.update_component(name, level=level, life=life)
-        turn.outdate(name, f"{name} went from {component.level} to {level}")
+        life = component.life.with_level(level, since, cycle.model_of(name))
+        cycle.update_component(name, level=level, life=life)
+        cycle.invalidate_forecast(name, f"{name} went from {component.level} to {level}")
         if why:
-            turn.record(Kind.LEVEL, f"{component.level} to {level}: {why}", component=name)
+            cycle.record(Kind.LEVEL, f"{component.level} to {level}: {why}", component=name)

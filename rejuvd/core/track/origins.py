@@ -4,37 +4,37 @@ Each critical event conditions on the survivors, which makes the system look bet
 kept restarting would put the rejuvenation off for ever.
 """
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 
 
-def first_seen(turn: Turn, component: str) -> None:
+def first_seen(cycle: Cycle, component: str) -> None:
     """No forecast could be made while a member had never been read, so the count begins now."""
-    for system in turn.settings.systems_of[component]:
-        turn.update_system(system, origin=turn.now)
-    turn.outdate(component, f"{component} was found")
+    for system in cycle.settings.systems_of[component]:
+        cycle.update_system(system, origin=cycle.now)
+    cycle.invalidate_forecast(component, f"{component} was found")
 
 
-def critical_event(turn: Turn, component: str, cause: str) -> None:
-    turn.outdate(component, cause)
-    renewal = turn.renewals.get(component)
-    for name in turn.settings.systems_of[component]:
-        rejuvenation = turn.rejuvenation(name)
+def critical_event(cycle: Cycle, component: str, cause: str) -> None:
+    cycle.invalidate_forecast(component, cause)
+    renewal = cycle.renewals.get(component)
+    for name in cycle.settings.systems_of[component]:
+        rejuvenation = cycle.rejuvenation(name)
         if renewal and renewal.system == name and rejuvenation and rejuvenation.cause.whole:
             continue
-        system = turn.update_system(name, origin=turn.now)
+        system = cycle.update_system(name, origin=cycle.now)
         if system.cap is None and system.deadline is not None and system.fresh_period is not None:
-            members = turn.settings.systems[name].members
-            unrenewed = tuple(each for each in members if turn.model_of(each) and each not in turn.born)
-            turn.update_system(name, cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
+            members = cycle.settings.systems[name].members
+            unrenewed = tuple(each for each in members if cycle.model_of(each) and each not in cycle.new_lives)
+            cycle.update_system(name, cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
 
 
-def review_cap(turn: Turn, name: str) -> None:
+def review_cap(cycle: Cycle, name: str) -> None:
     """The cap lapses once no member that is running is in the life that it had then."""
-    system = turn.systems[name]
+    system = cycle.systems[name]
     if system.cap is not None:
-        unrenewed = tuple(each for each in system.unrenewed if each not in turn.born and _runs(turn, each))
-        turn.update_system(name, unrenewed=unrenewed, cap=system.cap if unrenewed else None)
+        unrenewed = tuple(each for each in system.unrenewed if each not in cycle.new_lives and _runs(cycle, each))
+        cycle.update_system(name, unrenewed=unrenewed, cap=system.cap if unrenewed else None)
 
 
-def _runs(turn: Turn, name: str) -> bool:
-    return turn.components[name].life is not None
+def _runs(cycle: Cycle, name: str) -> bool:
+    return cycle.components[name].life is not None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from rejuvd.config.components import Component, Leaks
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
 from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
 from rejuvd.core.measure import time_series
@@ -16,22 +16,22 @@ _NO_TRACK = Track()
 _NOT_FREED = 0.98  # of the disk space in use before a restart
 
 
-def take_sample(turn: Turn, name: str, usage: Usage) -> None:
-    before = turn.tracks.get(name, {})
-    finest = time_series.finest_for(turn.settings.daemon.sample_interval)
-    tracks = turn.tracks[name] = dict(before)
+def take_sample(cycle: Cycle, name: str, usage: Usage) -> None:
+    before = cycle.tracks.get(name, {})
+    finest = time_series.finest_for(cycle.settings.daemon.sample_interval)
+    tracks = cycle.tracks[name] = dict(before)
     moved = False
-    for resource, value, limit in _readings(usage, turn.settings.components[name].leaks):
+    for resource, value, limit in _readings(usage, cycle.settings.components[name].leaks):
         old = before.get(resource, _NO_TRACK)
         if old.trends is None:
-            old = old._replace(leaked_before=turn.components[name].leaked is resource)
-        new = tracks[resource] = exhaustion.with_sample(old, value, limit, turn.now, finest)
+            old = old._replace(leaked_before=cycle.components[name].leaked is resource)
+        new = tracks[resource] = exhaustion.with_sample(old, value, limit, cycle.now, finest)
         moved |= old.trends is None or (old.leak and old.leak.deadline) != (new.leak and new.leak.deadline)
-    if usage.disk_space is not None and (was := turn.components[name].space_before_restart) is not None:
-        _judge_restart(turn, name, usage.disk_space, was)
+    if usage.disk_space is not None and (was := cycle.components[name].space_before_restart) is not None:
+        _judge_restart(cycle, name, usage.disk_space, was)
     if moved:
-        _announce(turn, name)
-        turn.stir(name)
+        _announce(cycle, name)
+        cycle.reschedule(name)
 
 
 def _readings(usage: Usage, followed: Leaks) -> Iterator[tuple[Resource, float, float | None]]:
@@ -61,39 +61,41 @@ def most_pressing(tracks: Mapping[Resource, Track]) -> tuple[Resource, Leak, flo
     return min(found, key=lambda each: each[2], default=None)
 
 
-def end_of_life(turn: Turn, name: str) -> None:
+def end_of_life(cycle: Cycle, name: str) -> None:
     """A new life starts without evidence. Disk space is the one thing that a restart may not give back."""
-    tracks = turn.tracks.pop(name, {})
+    tracks = cycle.tracks.pop(name, {})
     pressing = most_pressing(tracks)
     space = tracks[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
-    leaked = turn.components[name].leaking
-    turn.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
+    leaked = cycle.components[name].leaking
+    cycle.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
 
 
-def _judge_restart(turn: Turn, name: str, space: float, was: float) -> None:
+def _judge_restart(cycle: Cycle, name: str, space: float, was: float) -> None:
     if space < _NOT_FREED * was:
-        turn.update_component(name, space_before_restart=None)
-        turn.stir(name)
+        cycle.update_component(name, space_before_restart=None)
+        cycle.reschedule(name)
 
 
-def is_futile(turn: Turn, name: str, resource: Resource) -> bool:
-    return resource is Resource.DISK_SPACE and turn.components[name].space_before_restart is not None
+def is_futile(cycle: Cycle, name: str, resource: Resource) -> bool:
+    return resource is Resource.DISK_SPACE and cycle.components[name].space_before_restart is not None
 
 
-def _announce(turn: Turn, name: str) -> None:
+def _announce(cycle: Cycle, name: str) -> None:
     """Says when a deadline appears and when it goes. `status` has the moves in between."""
-    pressing, said = most_pressing(turn.tracks[name]), turn.components[name].leaking
+    pressing, said = most_pressing(cycle.tracks[name]), cycle.components[name].leaking
     if pressing and pressing[0] != said:
         resource, leak, _ = pressing
         assert leak.exhaustion is not None
         assert leak.earliest is not None
-        likely, earliest = (format_duration(max(each - turn.now, 0)) for each in (leak.exhaustion, leak.earliest))
+        likely, earliest = (format_duration(max(each - cycle.now, 0)) for each in (leak.exhaustion, leak.earliest))
         when = f"it will reach in {likely}, or at the earliest {earliest}"
-        reason = f"{describe(resource, leak)}, which {when if leak.exhaustion > turn.now else 'its peaks have reached'}"
-        turn.record(Kind.LEAK, reason, component=name)
+        reason = (
+            f"{describe(resource, leak)}, which {when if leak.exhaustion > cycle.now else 'its peaks have reached'}"
+        )
+        cycle.record(Kind.LEAK, reason, component=name)
     elif said and not pressing:
-        turn.record(Kind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
-    turn.update_component(name, leaking=pressing[0] if pressing else None)
+        cycle.record(Kind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
+    cycle.update_component(name, leaking=pressing[0] if pressing else None)
 
 
 def describe(resource: Resource, leak: Leak) -> str:

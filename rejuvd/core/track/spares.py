@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import ComponentState, Renewal
 from rejuvd.reliability.memo import remembered
@@ -22,26 +22,26 @@ def as_lined_up(settings: Settings, components: Mapping[str, ComponentState], ga
     return in_line(components, failing_over) if failing_over and set(failing_over) == set(gate) else gate
 
 
-def tree_of(turn: Turn, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -> Tree:
+def tree_of(cycle: Cycle, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -> Tree:
     """With its gates in their present order, or in one of those given."""
-    if not turn.settings.failover_gate_of or isinstance(tree, str):
+    if not cycle.settings.failover_gate_of or isinstance(tree, str):
         return tree
     if isinstance(tree, Ruled):
-        return replace(tree, tree=tree_of(turn, tree.tree, instead))
+        return replace(tree, tree=tree_of(cycle, tree.tree, instead))
     if not isinstance(tree, Spare):
-        return replace(tree, children=tuple(tree_of(turn, child, instead) for child in tree.children))
+        return replace(tree, children=tuple(tree_of(cycle, child, instead) for child in tree.children))
     if not all(isinstance(each, str) for each in tree.members):
         return tree
     given = next((each for each in instead if set(each) == set(tree.members)), None)
-    return Spare(given or as_lined_up(turn.settings, turn.components, tuple(map(str, tree.members))))
+    return Spare(given or as_lined_up(cycle.settings, cycle.components, tuple(map(str, tree.members))))
 
 
 _situation = remembered(4096)(situation)
 
 
-def in_order_of_failure(turn: Turn, names: Iterable[str]) -> tuple[str, ...]:
+def in_order_of_failure(cycle: Cycle, names: Iterable[str]) -> tuple[str, ...]:
     """That order decides which gate has a shared spare. One that is only drained comes last."""
-    components = turn.components
+    components = cycle.components
     return tuple(
         sorted(names, key=lambda each: math.inf if components[each].known is Condition.UP else components[each].fell)
     )
@@ -50,35 +50,35 @@ def in_order_of_failure(turn: Turn, names: Iterable[str]) -> tuple[str, ...]:
 class Roles:
     """Who stands by. Each system is looked at once, when it is first asked about."""
 
-    def __init__(self, turn: Turn) -> None:
-        self._turn = turn
+    def __init__(self, cycle: Cycle) -> None:
+        self._cycle = cycle
         self._seen: dict[str, tuple[Tree, tuple[str, ...]]] = {}
 
     def is_spare(self, name: str) -> bool:
         """Wherever it is named, once every member is up."""
-        if (mirror := self._turn.components[name].mirror) and mirror.heard:
+        if (mirror := self._cycle.components[name].mirror) and mirror.heard:
             return mirror.spare
-        looks = map(self._look, self._turn.settings.systems_of[name])
-        return name in self._turn.settings.gated and all(name in _situation(tree, ()).dormant for tree, _ in looks)
+        looks = map(self._look, self._cycle.settings.systems_of[name])
+        return name in self._cycle.settings.gated and all(name in _situation(tree, ()).dormant for tree, _ in looks)
 
     def stands_by(self, name: str) -> bool:
         """No gate has called it, with those that are down or drained counted as failed."""
-        looks = map(self._look, self._turn.settings.systems_of[name])
+        looks = map(self._look, self._cycle.settings.systems_of[name])
         seen = [_situation(tree, tuple(each for each in out if each != name)) for tree, out in looks]
         if any(name in each.fallen for each in seen):  # with something that it depends on, which calls nobody
-            return self._turn.components[name].standing is not None
+            return self._cycle.components[name].standing is not None
         return all(name in each.dormant for each in seen)
 
     def _look(self, name: str) -> tuple[Tree, tuple[str, ...]]:
         if name not in self._seen:
-            turn, system = self._turn, self._turn.settings.systems[name]
-            out = in_order_of_failure(turn, (each for each in system.members if not serves(turn, each)))
-            self._seen[name] = tree_of(turn, system.fails_when), out
+            cycle, system = self._cycle, self._cycle.settings.systems[name]
+            out = in_order_of_failure(cycle, (each for each in system.members if not serves(cycle, each)))
+            self._seen[name] = tree_of(cycle, system.fails_when), out
         return self._seen[name]
 
 
-def serves(turn: Turn, name: str) -> bool:
-    return _can_serve(turn.components[name], turn.renewals.get(name))
+def serves(cycle: Cycle, name: str) -> bool:
+    return _can_serve(cycle.components[name], cycle.renewals.get(name))
 
 
 def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
@@ -87,48 +87,50 @@ def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
     return component.known in (Condition.UP, None) and not drained
 
 
-def heads(turn: Turn, name: str) -> bool:
+def heads(cycle: Cycle, name: str) -> bool:
     """Whether it is the one that serves in a gate that fails over."""
-    line = in_line(turn.components, turn.settings.failover_gate_of.get(name, ()))
-    return name == next((each for each in line if serves(turn, each)), None)
+    line = in_line(cycle.components, cycle.settings.failover_gate_of.get(name, ()))
+    return name == next((each for each in line if serves(cycle, each)), None)
 
 
-def doubt(turn: Turn, member: str) -> None:
+def doubt(cycle: Cycle, member: str) -> None:
     """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
-    for each in turn.settings.failover_gate_of.get(member, ()):
-        turn.update_component(each, doubted=not turn.settings.components[each].is_steered)
+    for each in cycle.settings.failover_gate_of.get(member, ()):
+        cycle.update_component(each, doubted=not cycle.settings.components[each].is_steered)
 
 
-def before_restart(turn: Turn, name: str, unfit: Collection[str]) -> str | None:
+def before_restart(cycle: Cycle, name: str, unfit: Collection[str]) -> str | None:
     """The member to promote before this one may be restarted, if any."""
-    if heads(turn, name):
-        line = after_failover(turn, name, unfit)
+    if heads(cycle, name):
+        line = after_failover(cycle, name, unfit)
         return line[0] if line else None
-    if not turn.components[name].doubted:
+    if not cycle.components[name].doubted:
         return None
-    line = in_line(turn.components, turn.settings.failover_gate_of[name])
-    return next((each for each in line if each != name and serves(turn, each) and each not in unfit), None)
+    line = in_line(cycle.components, cycle.settings.failover_gate_of[name])
+    return next((each for each in line if each != name and serves(cycle, each) and each not in unfit), None)
 
 
-def after_failover(turn: Turn, name: str, unfit: Collection[str], new: Collection[str] = ()) -> tuple[str, ...] | None:
+def after_failover(
+    cycle: Cycle, name: str, unfit: Collection[str], new: Collection[str] = ()
+) -> tuple[str, ...] | None:
     """Its gate with the least worn fit spare first and itself last. Those in `new` count as just restarted."""
-    others = [each for each in in_line(turn.components, turn.settings.failover_gate_of[name]) if each != name]
+    others = [each for each in in_line(cycle.components, cycle.settings.failover_gate_of[name]) if each != name]
 
     def wear(spare: str) -> tuple[float, float]:
-        life = turn.components[spare].life
+        life = cycle.components[spare].life
         return (
-            (life.wear_at(turn.now, turn.model_of(spare)), -life.started)
+            (life.wear_at(cycle.now, cycle.model_of(spare)), -life.started)
             if life and spare not in new
             else (0, -math.inf)
         )
 
-    up = (each for each in others if turn.components[each].condition is Condition.UP and each not in turn.renewals)
+    up = (each for each in others if cycle.components[each].condition is Condition.UP and each not in cycle.renewals)
     fit = [each for each in up if each not in unfit] + [each for each in others if each in new]
-    return led_by(turn, min(fit, key=wear), name) if fit else None
+    return led_by(cycle, min(fit, key=wear), name) if fit else None
 
 
-def led_by(turn: Turn, successor: str, last: str) -> tuple[str, ...]:
-    line = in_line(turn.components, turn.settings.failover_gate_of[last])
+def led_by(cycle: Cycle, successor: str, last: str) -> tuple[str, ...]:
+    line = in_line(cycle.components, cycle.settings.failover_gate_of[last])
     return (successor, *(each for each in line if each not in (successor, last)), last)
 
 

@@ -22,17 +22,17 @@ _worker = threading.Lock()  # each takes as much memory as the daemon
 
 
 def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str, Any]:
-    turn = view_of(engine.state, engine.clock.now(), "rejuvd is stopping" if engine.stopping else engine.store_error)
+    cycle = view_of(engine.state, engine.clock.now(), "rejuvd is stopping" if engine.stopping else engine.store_error)
     if name is None:
         raise InputError("Name the system to explain.")
-    if name in turn.settings.missions:
+    if name in cycle.settings.missions:
         raise InputError(f"{name} is a mission, which has no deadline; `rejuvd status` says what it does.")
-    if unknown := unknown_name(turn.settings, Request("", Verb.REJUVENATE, name)):
+    if unknown := unknown_name(cycle.settings, Request("", Verb.REJUVENATE, name)):
         raise InputError(unknown)
     events: list[Event] = []
     with suppress(RejuvdError), queries.reading(database) as connection:  # the rest is worth having without them
-        events = queries.last_events(connection, name, turn.settings.systems[name].members, MOVING)
-    return explain(turn, name, _answer(risk_shares.question_about(turn, name)), events)
+        events = queries.last_events(connection, name, cycle.settings.systems[name].members, MOVING)
+    return explain(cycle, name, _answer(risk_shares.question_about(cycle, name)), events)
 
 
 def _answer(question: risk_shares.RiskQuestion | str) -> risk_shares.Risk | str:

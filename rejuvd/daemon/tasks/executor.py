@@ -17,12 +17,12 @@ log = logging.getLogger("rejuvd")
 
 class Executor:
     def __init__(
-        self, actions: Actions, jobs: Jobs, stir: Callable[[], None], objection: Callable[[Order], str | None]
+        self, actions: Actions, jobs: Jobs, wake: Callable[[], None], objection: Callable[[Order], str | None]
     ) -> None:
         self._objection = objection
         self._actions = actions
         self._jobs = jobs
-        self._stir = stir
+        self._wake = wake
         self._cancels: dict[str, threading.Event] = {}
         self._turns: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
         self._outcomes: deque[Outcome] = deque()
@@ -67,4 +67,4 @@ class Executor:
 
     def _report(self, outcome: Outcome) -> None:
         self._outcomes.append(outcome)
-        self._stir()
+        self._wake()

@@ -17,9 +17,9 @@ _REST_AFTER_A_FAILURE = 30.0
 
 
 class Forecaster:
-    def __init__(self, jobs: Jobs, stir: Callable[[], None]) -> None:
+    def __init__(self, jobs: Jobs, wake: Callable[[], None]) -> None:
         self._jobs = jobs
-        self._stir = stir
+        self._wake = wake
         self._lock = threading.Lock()
         self._asked: Mapping[str, Question] = {}
         self._waiting: dict[str, Question] = {}
@@ -48,7 +48,7 @@ class Forecaster:
                 return
         try:
             self._answers.append((question, subprocesses.answer_of(question, _TIMEOUT)))
-            self._stir()
+            self._wake()
         except OSError as error:
             log.error("%s: its forecast could not be made, and is tried again: %s", name, error)
             time.sleep(_REST_AFTER_A_FAILURE)

@@ -31,11 +31,11 @@ class _Record(NamedTuple):
 
 
 class Probes:
-    def __init__(self, runner: Runner, jobs: Jobs, state: Callable[[], State], stir: Callable[[], None]) -> None:
+    def __init__(self, runner: Runner, jobs: Jobs, state: Callable[[], State], wake: Callable[[], None]) -> None:
         self._runner = runner
         self._jobs = jobs
         self._state = state
-        self._stir = stir
+        self._wake = wake
         self._counted_on: dict[str, Health] = {}
         self._passes: dict[str, tuple[str, bool]] = {}  # the life that was last checked, and whether it passed
         self._proving: set[str] = set()
@@ -112,7 +112,7 @@ class Probes:
     def _note(self, name: str, life: str, passed: bool) -> None:
         if name in self._counted_on and self._passes.get(name) != (life, passed):
             self._passes[name] = life, passed
-            self._stir()
+            self._wake()
 
     def _ask(self, name: str, check: Health) -> None:
         system = next(iter(self._systems_of.get(name, ())), None)
@@ -149,4 +149,4 @@ class Probes:
         if (now := self._state().components.get(name)) and now.life and now.life.identity == life.identity:
             self._note(name, life.identity, passed)
         if after.verdict != record.verdict:
-            self._stir()
+            self._wake()

@@ -22,11 +22,11 @@ _TIME_TO_LEAVE = 3.0
 
 
 class Membership:
-    def __init__(self, folder: Path, clock: Clock, stir: Callable[[], None], on_lives: Callable[[str], None]) -> None:
+    def __init__(self, folder: Path, clock: Clock, wake: Callable[[], None], on_lives: Callable[[str], None]) -> None:
         self.link: Link | None = None
         self._instance = hashlib.sha256(f"{clock.boot} {folder.resolve()}".encode(errors="replace")).hexdigest()[:16]
         self._clock = clock
-        self._stir = stir
+        self._wake = wake
         self._on_lives = on_lives
         self._connection: object = None
 
@@ -46,7 +46,7 @@ class Membership:
         if fleet:
             from rejuvd.fleet.link import Link
 
-            self.link = Link(settings, self._instance, self._clock.now, self._clock.skew, self._stir, self._on_lives)
+            self.link = Link(settings, self._instance, self._clock.now, self._clock.skew, self._wake, self._on_lives)
 
     def news(self) -> News | None:
         return self.link.news() if self.link else None

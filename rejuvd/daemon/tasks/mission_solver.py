@@ -9,9 +9,9 @@ from rejuvd.reliability.missions import Mission, Strategy, solve
 
 
 class Strategist:
-    def __init__(self, jobs: Jobs, stir: Callable[[], None]) -> None:
+    def __init__(self, jobs: Jobs, wake: Callable[[], None]) -> None:
         self._jobs = jobs
-        self._stir = stir
+        self._wake = wake
         self._begun: set[Mission] = set()
         self._solved: deque[Strategy] = deque()
 
@@ -28,4 +28,4 @@ class Strategist:
 
     def _work(self, mission: Mission) -> None:
         self._solved.append(solve(mission))
-        self._stir()
+        self._wake()

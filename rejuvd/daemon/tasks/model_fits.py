@@ -29,14 +29,14 @@ class Learner:
         path: Path,
         jobs: Jobs,
         state: Callable[[], State],
-        stir: Callable[[], None],
+        wake: Callable[[], None],
         of_others: Callable[[str | None, Iterable[Course]], Sequence[Course] | None],
     ) -> None:
         self._of_others = of_others
         self._path = path
         self._jobs = jobs
         self._state = state
-        self._stir = stir
+        self._wake = wake
         self._lock = threading.Lock()
         self._wanted: set[str] = set()
         self._lessons: list[Lesson] = []
@@ -77,4 +77,4 @@ class Learner:
                         self._lessons.append(lesson)
         except (RejuvdError, sqlite3.Error) as error:
             log.warning("cannot read the lives to learn from: %s", error)
-        self._stir()
+        self._wake()

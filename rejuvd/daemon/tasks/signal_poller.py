@@ -27,10 +27,10 @@ class _Reply(NamedTuple):
 
 
 class Querier:
-    def __init__(self, jobs: Jobs, clock: Clock, stir: Callable[[], None]) -> None:
+    def __init__(self, jobs: Jobs, clock: Clock, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._clock = clock
-        self._stir = stir
+        self._wake = wake
         self._components: Mapping[str, Component] = {}
         self._replies: dict[str, _Reply] = {}
         self._last_seen: dict[str, tuple[str, float]] = {}  # a life, and when by Prometheus's clock
@@ -57,7 +57,7 @@ class Querier:
         if before is None or before.asked < asked:
             self._replies[name] = _Reply(queries, asked, answers, fault)
         if before is None or before.queries != queries:
-            self._stir()
+            self._wake()
 
     def added_to(
         self, sightings: dict[str, Sighting], known: Mapping[str, str], restarted: Collection[str], *, sample: bool

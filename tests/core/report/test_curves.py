@@ -17,11 +17,11 @@ EITHER_WAY = {"promote": ["promote"], "reload": {"removes": "60%"}}
 
 
 def looking_back(world, since=0.0):
-    turn, members = view_of(world.state, world.now), world.settings.systems["s"].members
+    cycle, members = view_of(world.state, world.now), world.settings.systems["s"].members
     ended = {name: [each for each in world.ended if each.component == name] for name in members}
-    seen = past_states.Retrospect(turn, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
-    pieces = curves.before_the_origin(turn, "s", seen.epochs(since, HOUR))
-    return seen, [*pieces, curves.from_the_origin(turn, "s", since, world.now)]
+    seen = past_states.Retrospect(cycle, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
+    pieces = curves.before_the_origin(cycle, "s", seen.epochs(since, HOUR))
+    return seen, [*pieces, curves.from_the_origin(cycle, "s", since, world.now)]
 
 
 def test_one_component_draws_the_sawtooth_of_its_law():
@@ -88,6 +88,6 @@ def test_in_an_open_rejuvenation_only_a_restart_by_someone_else_moves_the_origin
 
 def test_the_forecast_goes_on_to_a_window_that_is_far_past_the_deadline():
     system = {"fails_when": "a", "policy": {"threshold": 0.999999}, "windows": "Sun 02:00-03:00", "timezone": "UTC"}
-    turn = view_of(World(units("a"), {"s": system}).state, 0.0)
-    times, reliabilities = curves.from_the_origin(turn, "s", 0.0, curves.end_of(turn, "s"))
+    cycle = view_of(World(units("a"), {"s": system}).state, 0.0)
+    times, reliabilities = curves.from_the_origin(cycle, "s", 0.0, curves.end_of(cycle, "s"))
     assert (times[-1] > 6 * DAY, reliabilities[-1]) == (True, pytest.approx(math.exp(-((times[-1] / DAY / 100) ** 2))))

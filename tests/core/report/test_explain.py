@@ -20,9 +20,9 @@ NIGHTLY = {"windows": "02:00-04:00", "timezone": "UTC"}
 
 
 def explained(world, name="s"):
-    turn = view_of(world.state, world.now, world.unable)
-    question = risk_shares.question_about(turn, name)
-    return explain(turn, name, question if isinstance(question, str) else question.answer(), world.events)
+    cycle = view_of(world.state, world.now, world.unable)
+    question = risk_shares.question_about(cycle, name)
+    return explain(cycle, name, question if isinstance(question, str) else question.answer(), world.events)
 
 
 def why(world, name="s"):

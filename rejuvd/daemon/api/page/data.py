@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from rejuvd.core.cycle import Turn, view_of
+from rejuvd.core.cycle import Cycle, view_of
 from rejuvd.core.messages.events import Event, Kind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.report.mission_status import mission_report
@@ -35,58 +35,58 @@ class PageData:
 
     def answer(self, query: str, reload_error: str) -> Page:
         with self._lock:
-            turn = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
-            data = self._daemon(turn, reload_error) | self._lists(turn, Wish.parse(query))
+            cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
+            data = self._daemon(cycle, reload_error) | self._lists(cycle, Wish.parse(query))
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
-    def _daemon(self, turn: Turn, reload_error: str) -> dict[str, Any]:
-        settings, skew = turn.settings, turn.observation.skew
-        pauses = ((turn.pauses, False), (turn.fleet_pauses, True))
+    def _daemon(self, cycle: Cycle, reload_error: str) -> dict[str, Any]:
+        settings, skew = cycle.settings, cycle.observation.skew
+        pauses = ((cycle.pauses, False), (cycle.fleet_pauses, True))
         return {
-            "now": turn.now + skew,
+            "now": cycle.now + skew,
             "refresh": min(max(settings.daemon.sample_interval, _REFRESH[0]), _REFRESH[1]),
             "dry_run": settings.daemon.dry_run,
             "stalled_since": self._engine.last_sample + skew if self._engine.stalled else None,
-            "state_error": turn.observation.unable,
+            "state_error": cycle.observation.unable,
             "reload_error": reload_error,
-            "fleet": fleet_report(settings, turn.before),
+            "fleet": fleet_report(settings, cycle.before),
             "pauses": [
-                {"until": date_of(turn.before, each[EVERY_SYSTEM]), "fleet": fleet}
+                {"until": date_of(cycle.before, each[EVERY_SYSTEM]), "fleet": fleet}
                 for each, fleet in pauses
                 if EVERY_SYSTEM in each
             ],
-            "totals": _totals(turn),
+            "totals": _totals(cycle),
         }
 
-    def _lists(self, turn: Turn, wish: Wish) -> dict[str, Any]:
-        settings, state = turn.settings, turn.before
+    def _lists(self, cycle: Cycle, wish: Wish) -> dict[str, Any]:
+        settings, state = cycle.settings, cycle.before
         ranked = selection.systems_by_urgency(settings, state)
         systems = [each for each in ranked if wish.matches(each, *settings.systems[each].members)]
         components = selection.components_by_urgency(settings, state, ranked)
         components = [each for each in components if wish.matches(each, *settings.systems_of[each])]
         missions = [name for name, each in settings.missions.items() if wish.matches(name, *each.pool)]
-        missions.sort(key=lambda name: (not turn.missions[name].trouble, turn.missions[name].over))
+        missions.sort(key=lambda name: (not cycle.missions[name].trouble, cycle.missions[name].over))
         some_systems = Sheet.of(systems, wish.systems_page, selection.SYSTEMS_A_PAGE)
         some_components = Sheet.of(components, wish.components_page, selection.COMPONENTS_A_PAGE)
         return {
-            "systems": _sheet(some_systems, [self._system(turn, name) for name in some_systems.names]),
-            "components": _sheet(some_components, [_component(turn, name) for name in some_components.names]),
+            "systems": _sheet(some_systems, [self._system(cycle, name) for name in some_systems.names]),
+            "components": _sheet(some_components, [_component(cycle, name) for name in some_components.names]),
             "missions": _sheet(
                 Sheet.of(missions, 0, _MISSIONS),
-                [{"name": name} | mission_report(settings, state, name, turn.now) for name in missions[:_MISSIONS]],
+                [{"name": name} | mission_report(settings, state, name, cycle.now) for name in missions[:_MISSIONS]],
             ),
             "history": self._history(wish, {*systems, *missions}, set(components)),
         }
 
-    def _system(self, turn: Turn, name: str) -> dict[str, Any]:
-        members, chart = turn.settings.systems[name].members, self._charts.chart(turn, name)
-        return system_report(turn.settings, turn.before, name, turn.now) | {
+    def _system(self, cycle: Cycle, name: str) -> dict[str, Any]:
+        members, chart = cycle.settings.systems[name].members, self._charts.chart(cycle, name)
+        return system_report(cycle.settings, cycle.before, name, cycle.now) | {
             "name": name,
             "members": len(members),
-            "up": sum(turn.components[each].condition is Condition.UP for each in members),
-            "under_way": any(each.system == name for each in turn.renewals.values()),
+            "up": sum(cycle.components[each].condition is Condition.UP for each in members),
+            "under_way": any(each.system == name for each in cycle.renewals.values()),
             "chart": chart,
-            "leaker": None if chart else leak_chart(turn, name),
+            "leaker": None if chart else leak_chart(cycle, name),
         }
 
     def _history(self, wish: Wish, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
@@ -101,26 +101,28 @@ class PageData:
             return {"events": [], "error": str(error)}
 
 
-def _totals(turn: Turn) -> dict[str, Any]:
-    busy = {each.system for each in turn.renewals.values()}
-    starts = [(each.start, name) for name, each in turn.outlooks.items() if each.start is not None and name not in busy]
+def _totals(cycle: Cycle) -> dict[str, Any]:
+    busy = {each.system for each in cycle.renewals.values()}
+    starts = [
+        (each.start, name) for name, each in cycle.outlooks.items() if each.start is not None and name not in busy
+    ]
     start, first = min(starts, default=(None, None))
-    paused = {*turn.pauses, *turn.fleet_pauses}
-    alerts = sum(len(each.alerts) for each in turn.systems.values())
+    paused = {*cycle.pauses, *cycle.fleet_pauses}
+    alerts = sum(len(each.alerts) for each in cycle.systems.values())
     return {
-        "systems": len(turn.systems),
-        "paused": len(turn.systems if EVERY_SYSTEM in paused else paused & turn.systems.keys()),
-        "components": len(turn.components),
-        "up": sum(each.condition is Condition.UP for each in turn.components.values()),
-        "leaking": sum(each.leaking is not None for each in turn.components.values()),
-        "alerts": alerts + sum(bool(each.trouble) for each in turn.missions.values()),
-        "next": first and {"system": first, "time": date_of(turn.before, start)},
+        "systems": len(cycle.systems),
+        "paused": len(cycle.systems if EVERY_SYSTEM in paused else paused & cycle.systems.keys()),
+        "components": len(cycle.components),
+        "up": sum(each.condition is Condition.UP for each in cycle.components.values()),
+        "leaking": sum(each.leaking is not None for each in cycle.components.values()),
+        "alerts": alerts + sum(bool(each.trouble) for each in cycle.missions.values()),
+        "next": first and {"system": first, "time": date_of(cycle.before, start)},
     }
 
 
-def _component(turn: Turn, name: str) -> dict[str, Any]:
-    status = component_report(turn.settings, turn.before, name, turn.now)
-    return status | {"name": name, "systems": turn.settings.systems_of[name], "chart": memory_chart(turn, name)}
+def _component(cycle: Cycle, name: str) -> dict[str, Any]:
+    status = component_report(cycle.settings, cycle.before, name, cycle.now)
+    return status | {"name": name, "systems": cycle.settings.systems_of[name], "chart": memory_chart(cycle, name)}
 
 
 def _sheet(sheet: Sheet, items: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from rejuvd.config.quantities import DAY
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.measure.time_series import KEPT, WIDTHS, finest_for
 from rejuvd.core.report import status
@@ -15,34 +15,34 @@ _BEFORE_A_TREND = 1.3  # times its span
 _PAST_THE_LIMIT = 0.08  # of the time shown up to there
 
 
-def memory_chart(turn: Turn, name: str) -> dict[str, Any] | None:
+def memory_chart(cycle: Cycle, name: str) -> dict[str, Any] | None:
     """The peak of each bucket, in KiB, since it is the peaks that a forecast follows. Times are from now."""
-    track = turn.tracks.get(name, {}).get(Resource.MEMORY)
+    track = cycle.tracks.get(name, {}).get(Resource.MEMORY)
     if track is None:
         return None
     wanted = max(_LEAST_SHOWN, _BEFORE_A_TREND * track.leak.trend.span if track.leak else 0.0)
-    filled = [i for i in range(finest_for(turn.settings.daemon.sample_interval), len(WIDTHS)) if track.tiers[i].data]
+    filled = [i for i in range(finest_for(cycle.settings.daemon.sample_interval), len(WIDTHS)) if track.tiers[i].data]
     if not filled:
         return None
     whole = (i for i in filled if len(track.tiers[i].values) < 2 * KEPT or KEPT * WIDTHS[i] >= wanted)
     index = next(whole, filled[-1])
     tier, width = track.tiers[index], WIDTHS[index]
     peaks = [None if math.isnan(each) else round(each / 1024) for each in tier.values[1::2]]
-    return {"start": (tier.last + 1.5 - len(peaks)) * width - turn.now, "step": width, "peaks": peaks}
+    return {"start": (tier.last + 1.5 - len(peaks)) * width - cycle.now, "step": width, "peaks": peaks}
 
 
-def leak_chart(turn: Turn, name: str) -> dict[str, Any] | None:
+def leak_chart(cycle: Cycle, name: str) -> dict[str, Any] | None:
     """Of the system's member whose memory will run out first, if one's will."""
-    tracks = ((each, turn.tracks.get(each, {}).get(Resource.MEMORY)) for each in turn.settings.systems[name].members)
+    tracks = ((each, cycle.tracks.get(each, {}).get(Resource.MEMORY)) for each in cycle.settings.systems[name].members)
     leaks = {each: track.leak for each, track in tracks if track and track.leak and track.leak.deadline is not None}
     member = min(leaks, key=lambda each: leaks[each].deadline or 0.0, default=None)
-    if member is None or (chart := memory_chart(turn, member)) is None:
+    if member is None or (chart := memory_chart(cycle, member)) is None:
         return None
-    last = max(turn.now, leaks[member].exhaustion or 0.0, turn.outlooks[name].start or 0.0) - turn.now
+    last = max(cycle.now, leaks[member].exhaustion or 0.0, cycle.outlooks[name].start or 0.0) - cycle.now
     end = last + _PAST_THE_LIMIT * (last - chart["start"])
     return {
         "name": member,
-        "chart": chart | {"end": end, "windows": windows_between(turn, name, chart["start"], end)},
-        "memory_bytes": usage.memory if (usage := turn.usage.get(member)) else None,
-        "leaks": {"memory": status.leak_report(turn.before, leaks[member], turn.now)},
+        "chart": chart | {"end": end, "windows": windows_between(cycle, name, chart["start"], end)},
+        "memory_bytes": usage.memory if (usage := cycle.usage.get(member)) else None,
+        "leaks": {"memory": status.leak_report(cycle.before, leaks[member], cycle.now)},
     }

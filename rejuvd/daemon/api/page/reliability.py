@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.report import curves, past_states
 from rejuvd.core.report.curves import Piece
 from rejuvd.daemon.api.page.windows import windows_between
@@ -32,35 +32,35 @@ class ReliabilityCharts:
         self._database = database
         self._kept: dict[str, tuple[Hashable, _Past]] = {}
 
-    def chart(self, turn: Turn, name: str) -> dict[str, Any] | None:
+    def chart(self, cycle: Cycle, name: str) -> dict[str, Any] | None:
         """Times are from now. None for a system that has no model."""
-        system, origin = turn.settings.systems[name], turn.systems[name].origin
-        if not any(map(turn.model_of, system.members)):
+        system, origin = cycle.settings.systems[name], cycle.systems[name].origin
+        if not any(map(cycle.model_of, system.members)):
             return None
-        period, end = curves.period_of(turn, name), curves.end_of(turn, name)
-        earliest = turn.now - curves.PERIODS_BACK * period
-        known = self._past(turn, name, period)
+        period, end = curves.period_of(cycle, name), curves.end_of(cycle, name)
+        earliest = cycle.now - curves.PERIODS_BACK * period
+        known = self._past(cycle, name, period)
         pieces = [each for each in known.pieces if each.times[-1] > earliest]
         marks = [[time for time in each if time > earliest] for each in (known.rejuvenations, known.critical_events)]
         start = max(earliest, min([origin, *(each.times[0] for each in pieces[:1]), *marks[0], *marks[1]]))
-        present, ahead = (curves.from_the_origin(turn, name, *each) for each in ((start, turn.now), (turn.now, end)))
+        present, ahead = (curves.from_the_origin(cycle, name, *each) for each in ((start, cycle.now), (cycle.now, end)))
         return {
-            "start": start - turn.now,
-            "end": end - turn.now,
-            "past": [_points(each, turn.now) for each in (*pieces, present) if each],
-            "forecast": ahead and _points(ahead, turn.now),
-            "windows": windows_between(turn, name, start - turn.now, end - turn.now),
-            "rejuvenations": [round(time - turn.now, 3) for time in marks[0]],
-            "critical_events": [round(time - turn.now, 3) for time in marks[1]],
+            "start": start - cycle.now,
+            "end": end - cycle.now,
+            "past": [_points(each, cycle.now) for each in (*pieces, present) if each],
+            "forecast": ahead and _points(ahead, cycle.now),
+            "windows": windows_between(cycle, name, start - cycle.now, end - cycle.now),
+            "rejuvenations": [round(time - cycle.now, 3) for time in marks[0]],
+            "critical_events": [round(time - cycle.now, 3) for time in marks[1]],
         }
 
-    def _past(self, turn: Turn, name: str, period: float) -> _Past:
-        system, state = turn.settings.systems[name], turn.systems[name]
-        key = state.origin, state.definition, state.rejuvenations, period, *map(turn.model_of, system.members)
+    def _past(self, cycle: Cycle, name: str, period: float) -> _Past:
+        system, state = cycle.settings.systems[name], cycle.systems[name]
+        key = state.origin, state.definition, state.rejuvenations, period, *map(cycle.model_of, system.members)
         kept = self._kept.pop(name, None)
-        if (kept is None or kept[0] != key) and not turn.observation.unable:  # the file is behind while it is unable
+        if (kept is None or kept[0] != key) and not cycle.observation.unable:  # the file is behind while it is unable
             with suppress(RejuvdError):
-                kept = key, self._read(turn, name, period)
+                kept = key, self._read(cycle, name, period)
         if kept is None:
             return _Past()
         self._kept[name] = kept
@@ -68,18 +68,18 @@ class ReliabilityCharts:
             del self._kept[next(iter(self._kept))]
         return kept[1]
 
-    def _read(self, turn: Turn, name: str, period: float) -> _Past:
-        members = turn.settings.systems[name].members
+    def _read(self, cycle: Cycle, name: str, period: float) -> _Past:
+        members = cycle.settings.systems[name].members
         most = min(_MOST_LIVES, _MOST_LIVES_IN_ALL // len(members))
         with queries.reading(self._database) as connection:
             events = queries.events_of(connection, name, members, past_states.KINDS, _MOST_EVENTS)
             ended = {
-                each: queries.ended_lives(connection, each, turn.components[each].locator, most) for each in members
+                each: queries.ended_lives(connection, each, cycle.components[each].locator, most) for each in members
             }
-        seen = past_states.Retrospect(turn, name, ended, events)
-        epochs = seen.epochs(turn.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
+        seen = past_states.Retrospect(cycle, name, ended, events)
+        epochs = seen.epochs(cycle.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
         marks = (tuple(each[-_MOST_MARKS:]) for each in (seen.rejuvenations(), seen.critical_events()))
-        return _Past(tuple(curves.before_the_origin(turn, name, epochs)), *marks)
+        return _Past(tuple(curves.before_the_origin(cycle, name, epochs)), *marks)
 
 
 def _points(piece: Piece, now: float) -> list[list[float]]:

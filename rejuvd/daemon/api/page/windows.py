@@ -2,14 +2,14 @@
 
 from rejuvd.config.quantities import DAY
 from rejuvd.config.windows import spans
-from rejuvd.core.cycle import Turn
+from rejuvd.core.cycle import Cycle
 
 _LONGEST = 400 * DAY  # in a longer chart they would be too thin to see
 
 
-def windows_between(turn: Turn, name: str, start: float, end: float) -> list[list[float]]:
+def windows_between(cycle: Cycle, name: str, start: float, end: float) -> list[list[float]]:
     """When each opens and closes. All times are from now."""
-    system, wall = turn.settings.systems[name], turn.now + turn.observation.skew
+    system, wall = cycle.settings.systems[name], cycle.now + cycle.observation.skew
     if not system.windows or end - start > _LONGEST:
         return []
     found = spans(system.windows, system.zone, wall + start, wall + end)
