@@ -10,7 +10,7 @@ from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.decide import decide
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.core.observation import Observation
 from rejuvd.core.state import State
 from rejuvd.reliability import Lifetime, Spare, Standby, Weibull, unreliability
@@ -21,14 +21,14 @@ LOW, MED, HIGH = (1.0, 0.002), (1.395, 0.0068), (1.422, 0.0176)
 
 
 def started(settings):
-    sightings = {name: Sighting(Condition.UP, name) for name in settings.components}
-    return decide(settings, State(), Observation(0.0, sightings)).state
+    statuses = {name: ComponentStatus(Condition.UP, name) for name in settings.components}
+    return decide(settings, State(), Observation(0.0, statuses)).state
 
 
 def level_change(settings, state, names, level=Level.HIGH):
     """One whole decision, in which these components change level and their systems are planned again."""
-    sightings = {name: Sighting(Condition.UP, name, level=level) for name in names}
-    return decide(settings, state, Observation(state.now + HOUR / 4, sightings)).state
+    statuses = {name: ComponentStatus(Condition.UP, name, level=level) for name in names}
+    return decide(settings, state, Observation(state.now + HOUR / 4, statuses)).state
 
 
 def gates(systems, spares):
@@ -70,7 +70,7 @@ def growth():
         state = started(settings)
         time = seconds(partial(level_change, settings, state, primaries), 5)
         usual = {
-            name: Sighting(Condition.UP, name, usage=Usage(0.5 if name in primaries else 0))
+            name: ComponentStatus(Condition.UP, name, usage=Usage(0.5 if name in primaries else 0))
             for name in state.components
         }
         each = 1e3 / systems

@@ -5,7 +5,7 @@ import click
 
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.config.paths import DATABASE, find_state_dir
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 
 _ROWS = 50
 
@@ -18,7 +18,7 @@ _ROWS = 50
     "--kind",
     "kinds",
     multiple=True,
-    type=click.Choice([str(kind) for kind in Kind]),
+    type=click.Choice([str(kind) for kind in EventKind]),
     metavar="KIND",
     help="Only events of this kind. Can be repeated.",
 )

@@ -9,12 +9,12 @@ from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
 from rejuvd.config.quantities import counted, format_duration, format_time
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 
 if TYPE_CHECKING:
     from rejuvd.offline.replay import Replay
 
-_SHOWN = (Kind.LEVEL, Kind.LEAK, Kind.REJUVENATION, Kind.ALERT, Kind.WAITING)
+_SHOWN = (EventKind.LEVEL, EventKind.LEAK, EventKind.REJUVENATION, EventKind.ALERT, EventKind.WAITING)
 _MOST_ROWS = 200
 _EXAMPLE = """\b
 Example: rejuvd replay day.csv -c web.yaml --cpu load --memory rss:KiB

@@ -8,8 +8,8 @@ from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.measure.lives import EndedLife
-from rejuvd.core.messages.events import Event, Kind
-from rejuvd.core.messages.orders import Order
+from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.requests import Reply
 from rejuvd.core.observation import Observation
 from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
@@ -19,7 +19,7 @@ from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, 
 class Decision:
     state: State
     events: list[Event]
-    orders: list[Order]  # to be carried out only once `state` has been stored
+    orders: list[StepOrder]  # to be carried out only once `state` has been stored
     ended: list[EndedLife]
     replies: list[Reply]
     wake: float  # when time alone next changes something
@@ -38,7 +38,7 @@ class Cycle:
         self.renewals = dict(state.renewals)
         self.pauses = dict(state.pauses)
         self.fleet_pauses = state.fleet_pauses
-        self.sightings = dict(state.sightings)
+        self.statuses = dict(state.statuses)
         self.usage = dict(state.usage)
         self.recent = dict(state.recent)
         self.outlooks = dict(state.outlooks)
@@ -54,7 +54,7 @@ class Cycle:
         self.rescheduled: set[str] = set()  # systems whose schedule is, though their forecast stands
 
         self.events: list[Event] = []
-        self.orders: list[Order] = []
+        self.orders: list[StepOrder] = []
         self.ended: list[EndedLife] = []
         self.replies: list[Reply] = []
 
@@ -90,7 +90,7 @@ class Cycle:
     def model_of(self, component: str) -> Model | None:
         return model_in_force(self.settings, self, component)
 
-    def record(self, kind: Kind, reason: str, system: str | None = None, component: str | None = None) -> None:
+    def record(self, kind: EventKind, reason: str, system: str | None = None, component: str | None = None) -> None:
         if (
             system is None
             and component is not None
@@ -118,7 +118,7 @@ class Cycle:
             skew=self.observation.skew,
             settings=self.settings,
             instant=self.before.instant,
-            sightings=self.sightings,
+            statuses=self.statuses,
             usage=self.usage,
             recent=self.recent,
             outlooks=self.outlooks,

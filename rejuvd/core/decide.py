@@ -19,15 +19,15 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     if settings is not state.settings:
         reconcile(cycle)
         missions.reconcile(cycle)
-    for name, sighting in observation.sightings.items():
-        lifecycle.observe(cycle, name, sighting)
+    for name, status in observation.statuses.items():
+        lifecycle.observe(cycle, name, status)
     sync.hear(cycle)
     if cycle.stale_forecasts:
         load.assign_roles(cycle)
-    for name, sighting in observation.sightings.items():
-        load.take_sample(cycle, name, sighting)
-    for lesson in observation.lessons:
-        learning.learn(cycle, lesson)
+    for name, status in observation.statuses.items():
+        load.take_sample(cycle, name, status)
+    for fit in observation.model_fits:
+        learning.take_fit(cycle, fit)
     for name in cycle.missions:
         missions.take_news(cycle, name)
 

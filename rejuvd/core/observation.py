@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from rejuvd.config.models import Model
 from rejuvd.core.forecast.system import Forecast, Question
 from rejuvd.core.messages.fleet import News
-from rejuvd.core.messages.orders import Outcome
+from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.messages.requests import Request
-from rejuvd.core.messages.samples import Sighting
+from rejuvd.core.messages.samples import ComponentStatus
 from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.pooling import Estimate
 
 
 @dataclass(frozen=True, slots=True)
-class Lesson:
+class ModelFit:
     """What one pool's lives showed when they were read."""
 
     pool: str
@@ -28,13 +28,13 @@ class Lesson:
 @dataclass(frozen=True, slots=True)
 class Observation:
     now: float
-    sightings: Mapping[str, Sighting]  # a component left out is as it was
+    statuses: Mapping[str, ComponentStatus]  # a component left out is as it was
     skew: float = 0.0
     boot: str = ""
-    outcomes: tuple[Outcome, ...] = ()
+    outcomes: tuple[StepOutcome, ...] = ()
     requests: tuple[Request, ...] = ()
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
-    lessons: tuple[Lesson, ...] = ()
+    model_fits: tuple[ModelFit, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
     forecasts: tuple[tuple[Question, Forecast], ...] = ()  # that were asked for
     news: News | None = None  # on a host that is in a fleet

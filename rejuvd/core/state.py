@@ -15,7 +15,7 @@ from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.fleet_slots import Ticket
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import Condition, Sighting, Standing, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
 from rejuvd.reliability.missions import Strategy
 
 EVERY_SYSTEM = ""  # a key of `State.pauses`
@@ -45,7 +45,7 @@ class ComponentState:
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
     level: Level = Level.MED
-    standing: Standing | None = None  # None while it serves
+    spare_state: SpareState | None = None  # None while it serves
     rank: int | None = None  # its place in its spare gate, once that has failed over
     steered: bool = False  # rejuvd sets its weight in HAProxy
     doubted: bool = False  # its gate's head has changed without a promotion, so it may be the one that really serves
@@ -225,7 +225,7 @@ class State:
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start
     instant: bool = False  # a rejuvenation takes no time, as in a preview
-    sightings: Mapping[str, Sighting] = field(default_factory=dict)
+    statuses: Mapping[str, ComponentStatus] = field(default_factory=dict)
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)

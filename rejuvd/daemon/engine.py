@@ -9,7 +9,7 @@ from functools import partial
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Decision
 from rejuvd.core.decide import decide
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
@@ -89,7 +89,7 @@ class Engine:
             self.clock.now() - self.last_sample > _MISSED_TICKS * self._settings.daemon.sample_interval + _SLOWEST_TICK
         )
 
-    def apply(self, settings: Settings, kind: Kind, reason: str) -> None:
+    def apply(self, settings: Settings, kind: EventKind, reason: str) -> None:
         """Starts to work by these settings."""
         with self._lock:
             before = self.state
@@ -105,20 +105,20 @@ class Engine:
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
     def step(
-        self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[Kind, str] | None = None
+        self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[EventKind, str] | None = None
     ) -> None:
         with self._lock:
             outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
             known = self._known_lives()
-            sightings = self._sampler.look(known, sample=sample)
+            statuses = self._sampler.look(known, sample=sample)
             restarted = [name for name, each in self.state.renewals.items() if each.has_restarted]
-            sightings = self._querier.added_to(sightings, known, restarted, sample=sample)
+            statuses = self._querier.added_to(statuses, known, restarted, sample=sample)
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
-            solved = self._learner.lessons(), self._strategist.strategies(), self._forecaster.answers()
+            solved = self._learner.model_fits(), self._strategist.strategies(), self._forecaster.answers()
             observation = Observation(
                 now,
-                self._probes.added_to(sightings, outcomes, sample=sample),
+                self._probes.added_to(statuses, outcomes, sample=sample),
                 skew,
                 self.clock.boot,
                 outcomes,
@@ -145,7 +145,7 @@ class Engine:
     def finish(self, reason: str) -> None:
         """The last thing that it records. It keeps the lock, so no tick that was on its way does anything."""
         self._lock.acquire()
-        event = Event(self.clock.now() + self.clock.skew(), Kind.DAEMON, None, None, reason)
+        event = Event(self.clock.now() + self.clock.skew(), EventKind.DAEMON, None, None, reason)
         log_event(event)
         self._executor.keep_only(())
         self._save(Decision(self.state, [], [], [], [], 0.0), [event], always=True)

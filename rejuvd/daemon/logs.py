@@ -8,17 +8,17 @@ from pathlib import Path
 
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_time
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 
 log = logging.getLogger("rejuvd")
 
 _SYSLOG = {logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
 _LEVELS = {
-    Kind.FAILED: logging.ERROR,
-    Kind.ALERT: logging.WARNING,
-    Kind.LEAK: logging.WARNING,
-    Kind.FAILURE: logging.WARNING,
-    Kind.UNKNOWN: logging.WARNING,
+    EventKind.FAILED: logging.ERROR,
+    EventKind.ALERT: logging.WARNING,
+    EventKind.LEAK: logging.WARNING,
+    EventKind.FAILURE: logging.WARNING,
+    EventKind.UNKNOWN: logging.WARNING,
 }
 
 

@@ -16,7 +16,7 @@ from rejuvd.config.loading import load
 from rejuvd.config.quantities import counted
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.daemon.api import metrics, web
 from rejuvd.daemon.api.control import Control
@@ -97,7 +97,7 @@ class Service:
         control = Control(folder, engine, self._status, self._reload)
         stack.callback(control.close)
 
-        engine.apply(settings, Kind.DAEMON, f"started with {_summary(settings)}")
+        engine.apply(settings, EventKind.DAEMON, f"started with {_summary(settings)}")
         control.start()
         if self._http:
             self._http.start()
@@ -149,7 +149,7 @@ class Service:
                 for line in self._reload_error.splitlines():
                     log.error("%s", line)
                 reason = f"a reload was refused, and the old settings stay: {self._reload_error.splitlines()[0]}"
-                self._engine.step(note=(Kind.CONFIGURATION, reason))
+                self._engine.step(note=(EventKind.CONFIGURATION, reason))
                 raise
             finally:
                 self._manager.ready()
@@ -164,7 +164,7 @@ class Service:
         self._engine.membership.ensure_possible(settings, self._engine.state)
         if new.listen != old.listen:
             self._move_http(old.listen, new.listen)
-        self._engine.apply(settings, Kind.CONFIGURATION, f"reloaded with {_summary(settings)}")
+        self._engine.apply(settings, EventKind.CONFIGURATION, f"reloaded with {_summary(settings)}")
 
     def _close_http(self) -> None:
         if self._http:

@@ -7,7 +7,7 @@ from threading import Event, Lock
 
 from rejuvd.config.checks import OnTimeout
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.orders import Order, Outcome, Result, Step
+from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
 from rejuvd.host import blockers, health
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.procfs import Process
@@ -26,9 +26,9 @@ class Actions:
         self._drainer = drains.Drainer(runner)
         self.steering = Lock()  # held while weights are read and set
 
-    def carry_out(self, order: Order, settings: Settings, cancelled: Event) -> Outcome:
+    def carry_out(self, order: StepOrder, settings: Settings, cancelled: Event) -> StepOutcome:
         call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
-        steps: dict[Step, Callable[[Order, Settings, Call], Outcome | None]] = {
+        steps: dict[Step, Callable[[StepOrder, Settings, Call], StepOutcome | None]] = {
             Step.CHECK: self._check,
             Step.PROMOTE: self._promote,
             Step.DRAIN: self._drain,
@@ -42,15 +42,15 @@ class Actions:
             Step.RESTORE: self._restore,
         }
         try:
-            return steps[order.step](order, settings, call) or Outcome(order.token, Result.DONE)
+            return steps[order.step](order, settings, call) or StepOutcome(order.token, Result.DONE)
         except CancelledError as error:
-            return Outcome(order.token, Result.BLOCKED, str(error))
+            return StepOutcome(order.token, Result.BLOCKED, str(error))
         except HostError as error:
             if order.step in (Step.CHECK, Step.RECHECK):
-                return Outcome(order.token, Result.BLOCKED, f"{order.component} is blocked: {error}")
-            return Outcome(order.token, Result.FAILED, str(error))
+                return StepOutcome(order.token, Result.BLOCKED, f"{order.component} is blocked: {error}")
+            return StepOutcome(order.token, Result.FAILED, str(error))
 
-    def _check(self, order: Order, settings: Settings, call: Call) -> Outcome:
+    def _check(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
         """The drain is looked at last, to leave the least time between that and the restart."""
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
@@ -66,9 +66,9 @@ class Actions:
                 undo = self._drainer.undo_note(component.drain)
             elif component.drain:
                 self._drainer.ensure_drained(component.drain)
-        return Outcome(order.token, Result.DONE, undo=undo, out_of_service=out)
+        return StepOutcome(order.token, Result.DONE, undo=undo, out_of_service=out)
 
-    def _why_out(self, order: Order, name: str, settings: Settings, call: Call) -> str | None:
+    def _why_out(self, order: StepOrder, name: str, settings: Settings, call: Call) -> str | None:
         peer = settings.components[name]
         steered = peer.is_steered and name in settings.failover_gate_of.get(order.component, ())
         try:
@@ -80,9 +80,9 @@ class Actions:
         except HostError as error:
             return f"fails its check ({error})"
 
-    def _promote(self, order: Order, settings: Settings, call: Call) -> None:
+    def _promote(self, order: StepOrder, settings: Settings, call: Call) -> None:
         """If it fails, the member that served is promoted again, since the command may have been half done."""
-        successor, old = order.lineup[0], order.component
+        successor, old = order.failover_order[0], order.component
         try:
             if check := settings.components[successor].health:
                 environment = variables(successor, order.system, order.reason)
@@ -96,7 +96,7 @@ class Actions:
                     raise HostError(f"{error}; and promoting {old} again failed too: {again}") from None
             raise
 
-    def _make_serve(self, order: Order, settings: Settings, name: str, instead_of: str) -> None:
+    def _make_serve(self, order: StepOrder, settings: Settings, name: str, instead_of: str) -> None:
         component = settings.components[name]
         if component.promote:
             environment = variables(name, order.system, order.reason) | {"REJUVD_PREVIOUS": instead_of}
@@ -104,9 +104,9 @@ class Actions:
             self._run_in_turn(f"promote {order.component}", component.promote, call)
         else:
             with self.steering:
-                haproxy_switch.steer(settings, order.lineup, [name], strictly=True)
+                haproxy_switch.steer(settings, order.failover_order, [name], strictly=True)
 
-    def _apply(self, order: Order, settings: Settings, call: Call) -> None:
+    def _apply(self, order: StepOrder, settings: Settings, call: Call) -> None:
         mission = settings.missions[order.system]
         call = Call(mission.timeout, call.variables, input=order.payload.encode() + b"\n")
         self._run_in_turn(f"apply {order.system}", mission.apply, call)
@@ -116,22 +116,22 @@ class Actions:
         self._runner.rejoin(token, call.timeout)
         self._runner.run(command, replace(call, token=token))
 
-    def _drain(self, order: Order, settings: Settings, call: Call) -> Outcome | None:
+    def _drain(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
         drain = settings.components[order.component].drain
         if drain is None or order.undo is None:
             return None
-        if order.lineup:  # HAProxy may be using it in place of a member ahead of it
+        if order.failover_order:  # HAProxy may be using it in place of a member ahead of it
             with self.steering:
-                haproxy_switch.steer(settings, settings.failover_gate_of[order.component], order.lineup)
+                haproxy_switch.steer(settings, settings.failover_gate_of[order.component], order.failover_order)
         try:
             self._drainer.drain(drain, order.undo, replace(call, token=_drain_token(order)))
         except TimedOutError as error:
             if drain.on_timeout is OnTimeout.ABORT:
                 raise
-            return Outcome(order.token, Result.DONE, f"{error}; going on, as on_timeout says")
+            return StepOutcome(order.token, Result.DONE, f"{error}; going on, as on_timeout says")
         return None
 
-    def _restart(self, order: Order, settings: Settings, call: Call) -> None:
+    def _restart(self, order: StepOrder, settings: Settings, call: Call) -> None:
         """Once begun it is not called off, since that could leave the service stopped."""
         component = settings.components[order.component]
         call = self._call_on_its_process(order, component.restart_timeout, call)
@@ -145,7 +145,7 @@ class Actions:
         command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", unit]
         self._runner.run_here(command, replace(call, token=None))
 
-    def _reload(self, order: Order, settings: Settings, call: Call) -> None:
+    def _reload(self, order: StepOrder, settings: Settings, call: Call) -> None:
         component = settings.components[order.component]
         call = self._call_on_its_process(order, component.restart_timeout, call)
         if component.reload and component.reload.command:
@@ -155,29 +155,29 @@ class Actions:
         else:
             raise HostError("it no longer has a reload command")
 
-    def _call_on_its_process(self, order: Order, timeout: float, call: Call) -> Call:
+    def _call_on_its_process(self, order: StepOrder, timeout: float, call: Call) -> Call:
         process = Process.from_identity(order.life, self._boot)
         return Call(timeout, {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}, token=order.token)
 
-    def _rejoin(self, order: Order, settings: Settings, _: Call) -> None:
+    def _rejoin(self, order: StepOrder, settings: Settings, _: Call) -> None:
         if component := settings.components.get(order.component):
             self._runner.rejoin(order.token, component.restart_timeout)
 
-    def _health(self, order: Order, settings: Settings, call: Call) -> None:
+    def _health(self, order: StepOrder, settings: Settings, call: Call) -> None:
         component = settings.components.get(order.component)
         if component and component.health and order.step is Step.HEALTH:
             health.wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
         elif component and component.health:
             health.probe(component.health, self._runner, call)
 
-    def _restore(self, order: Order, settings: Settings, call: Call) -> Outcome:
+    def _restore(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
         assert order.undo is not None
         component = settings.components.get(order.component)
         call = Call(call.timeout, call.variables, token=_drain_token(order))
-        return Outcome(
+        return StepOutcome(
             order.token, Result.DONE, self._drainer.restore(order.undo, component.drain if component else None, call)
         )
 
 
-def _drain_token(order: Order) -> str:
+def _drain_token(order: StepOrder) -> str:
     return f"drain {order.component}"

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from rejuvd.config.components import Component
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.host.clients import systemd
 from rejuvd.host.clients.procfs import Process, ProcessTable, is_alive
 from rejuvd.host.clock import Clock
@@ -106,25 +106,25 @@ class Sampler:
                 watch.component = components[name]
                 self._watches[name] = watch
 
-    def look(self, known: Mapping[str, str], *, sample: bool) -> dict[str, Sighting]:
+    def look(self, known: Mapping[str, str], *, sample: bool) -> dict[str, ComponentStatus]:
         """`known` has the life that each component was last seen in. Usage is measured only for a `sample`."""
         look = _Look(self._hooks(), self._watches, known)
-        sightings = {}
+        statuses = {}
         for name, watch in self._watches.items():
             try:
-                sightings[name] = self._sighting(name, watch, known.get(name), look, sample)
+                statuses[name] = self._status(name, watch, known.get(name), look, sample)
             except (OSError, psutil.Error, ValueError) as error:
-                sightings[name] = Sighting(Condition.UNKNOWN, detail=f"cannot measure it: {cause_of(error)}")
-        return sightings | self._mistaken(sightings)
+                statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=f"cannot measure it: {cause_of(error)}")
+        return statuses | self._mistaken(statuses)
 
-    def _mistaken(self, sightings: Mapping[str, Sighting]) -> dict[str, Sighting]:
+    def _mistaken(self, statuses: Mapping[str, ComponentStatus]) -> dict[str, ComponentStatus]:
         """A pattern that finds another component's process would have the wrong one restarted."""
         names: dict[int, list[str]] = {}
-        for name, sighting in sightings.items():
-            if sighting.pid:
-                names.setdefault(sighting.pid, []).append(name)
+        for name, status in statuses.items():
+            if status.pid:
+                names.setdefault(status.pid, []).append(name)
         return {
-            name: Sighting(
+            name: ComponentStatus(
                 Condition.UNKNOWN, detail=f"{' and '.join(group)} find the same process, {pid}; narrow its match"
             )
             for pid, group in names.items()
@@ -132,7 +132,7 @@ class Sampler:
             if len(group) > 1 and self._watches[name].component.match
         }
 
-    def _sighting(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> Sighting:
+    def _status(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> ComponentStatus:
         component = watch.component
         if component.unit:
             return self._unit(name, watch, known, look, sample)
@@ -140,14 +140,16 @@ class Sampler:
             usage = with_disk_space(watch.host_meter.measure(), component.leaks.disk_space) if sample else None
             if usage and component.memory_limit:
                 usage = usage._replace(memory_limit=component.memory_limit)
-            return Sighting(Condition.UP, self._clock.boot, self._clock.offset, usage)
+            return ComponentStatus(Condition.UP, self._clock.boot, self._clock.offset, usage)
         found = self._main_process(watch, Process.from_identity(known, self._clock.boot), look)
         if isinstance(found, Missing):
-            return Sighting(found.condition, detail=found.detail)
+            return ComponentStatus(found.condition, detail=found.detail)
         watch.follow(found.identity(self._clock.boot))
         usage = self._usage(watch, [found], look) if sample else None
         started = self._clock.offset + found.started
-        return Sighting(Condition.UP, watch.life, started, usage, watch.remark or watch.meter.note, pid=found.pid)
+        return ComponentStatus(
+            Condition.UP, watch.life, started, usage, watch.remark or watch.meter.note, pid=found.pid
+        )
 
     def _main_process(self, watch: _Watch, known: Process | None, look: _Look) -> Process | Missing:
         if watch.component.match is None:
@@ -160,20 +162,20 @@ class Sampler:
         watch.remark = f"the oldest match was taken, and unrelated processes match too: {others}" if others else ""
         return tops[0] if tops else Missing(Condition.GONE, "no process matches")
 
-    def _unit(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> Sighting:
+    def _unit(self, name: str, watch: _Watch, known: str | None, look: _Look, sample: bool) -> ComponentStatus:
         if name not in look.units:
-            return Sighting(Condition.UNKNOWN, detail=look.systemd_error)
+            return ComponentStatus(Condition.UNKNOWN, detail=look.systemd_error)
         unit = look.units[name]
-        sighting = watch.history.sighting(unit, known, look.records.get(unit.name, ()), look.monotonic)
-        watch.follow(sighting.life)
-        if sighting.condition is not Condition.UP:
-            return sighting
+        status = watch.history.status(unit, known, look.records.get(unit.name, ()), look.monotonic)
+        watch.follow(status.life)
+        if status.condition is not Condition.UP:
+            return status
         usage = None
         if sample:
             roots = look.table.by_pid([unit.main_pid, *systemd.cgroup_pids(unit.cgroup)])
             memory = systemd.cgroup_memory(Path("/sys/fs/cgroup" + unit.cgroup)) if unit.cgroup else None
             usage = self._usage(watch, roots, look, memory, unit.memory_max)
-        return sighting._replace(
+        return status._replace(
             started=self._clock.from_monotonic(unit.entered),
             usage=usage,
             detail=watch.meter.note,

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from rejuvd.config.quantities import DAY
 from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Order, System
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.state import Clusters, State
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import Happening
 from rejuvd.offline.preview import MAX_RESTARTS, Preview
 from rejuvd.reliability.weibull import Floats
 
-_ACTIONS = {Kind.RESTART: "restart", Kind.RELOAD: "reload", Kind.PROMOTION: "promote"}
+_ACTIONS = {EventKind.RESTART: "restart", EventKind.RELOAD: "reload", EventKind.PROMOTION: "promote"}
 
 
 @dataclass(slots=True)
@@ -101,11 +101,11 @@ class _Recorder:
                     time, applied.clusters if applied else None, mission.reason if applied else event.reason
                 )
             )
-        elif event.kind is Kind.STARTED:
+        elif event.kind is EventKind.STARTED:
             self._doing[name] = []
         elif event.kind in _ACTIONS and event.component and name in self._doing:
             self._doing[name].append((_ACTIONS[event.kind], event.component))
-        elif event.kind is Kind.REJUVENATION and event.component is None:
+        elif event.kind is EventKind.REJUVENATION and event.component is None:
             self._result.systems[name].rejuvenations.append(time)
             self._result.systems[name].actions.append(self._doing.pop(name))
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
 from rejuvd.core.decide import decide
-from rejuvd.core.messages.events import Event, Kind
-from rejuvd.core.messages.orders import Outcome, Result, Step
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
 from rejuvd.core.report import status
@@ -57,41 +57,41 @@ class Preview:
         self._step({name: self._new_life()})
 
     def fail(self, name: str) -> None:
-        self._step({name: Sighting(Condition.FAILED, detail="it is imagined to fail")})
+        self._step({name: ComponentStatus(Condition.FAILED, detail="it is imagined to fail")})
 
     def set_level(self, name: str, level: Level) -> None:
-        seen = self.state.sightings[name]._replace(usage=None)
-        if self.state.components[name].standing is not None and level is not Level.LOW and self.now > 0:
+        seen = self.state.statuses[name]._replace(usage=None)
+        if self.state.components[name].spare_state is not None and level is not Level.LOW and self.now > 0:
             self._step({name: seen._replace(level=Level.LOW)})  # it has been quiet on standby until now
         self._step({name: seen._replace(level=level)})
 
     def sample(self, name: str, usage: Usage) -> None:
-        seen = self.state.sightings[name]
-        self._step({name: Sighting(Condition.UP, seen.life, seen.started, usage)})
+        seen = self.state.statuses[name]
+        self._step({name: ComponentStatus(Condition.UP, seen.life, seen.started, usage)})
 
-    def _new_life(self) -> Sighting:
+    def _new_life(self) -> ComponentStatus:
         self._lives += 1
-        return Sighting(Condition.UP, str(self._lives), self.now)
+        return ComponentStatus(Condition.UP, str(self._lives), self.now)
 
-    def _step(self, sightings: Mapping[str, Sighting]) -> None:
+    def _step(self, statuses: Mapping[str, ComponentStatus]) -> None:
         """Decides, and answers orders until there are none."""
-        outcomes: tuple[Outcome, ...] = ()
+        outcomes: tuple[StepOutcome, ...] = ()
         strategies: tuple[Strategy, ...] = ()
         while True:
             decision = decide(
                 self.settings,
                 self.state,
-                Observation(self.now, sightings, self.state.skew, "", outcomes, strategies=strategies),
+                Observation(self.now, statuses, self.state.skew, "", outcomes, strategies=strategies),
             )
             self.state, self.wake = decision.state, decision.wake
             for event in decision.events:
-                if event.kind is not Kind.STEP:
+                if event.kind is not EventKind.STEP:
                     self._on_event(self.now, event, self.state)
             strategies = tuple(map(solve, missions.unsolved(self.settings, self.state))) if self.state.missions else ()
             if not decision.orders and not strategies and self.wake > self.now:
                 break
-            outcomes = tuple(Outcome(order.token, Result.DONE) for order in decision.orders)
-            sightings = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
+            outcomes = tuple(StepOutcome(order.token, Result.DONE) for order in decision.orders)
+            statuses = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
             self._restarts_left -= sum(order.step in (Step.RESTART, Step.RELOAD) for order in decision.orders)
             if self._restarts_left < 0:
                 raise InputError(

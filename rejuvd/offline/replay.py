@@ -13,7 +13,7 @@ from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_size
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.report import status
 from rejuvd.errors import InputError
@@ -129,12 +129,12 @@ class _Run:
             level = self._preview.state.components[self._name].level
             if not result.levels or level != result.levels[-1][1]:
                 result.levels.append((time, level))
-            if event.kind is Kind.RESTART and event.component == self._name:
+            if event.kind is EventKind.RESTART and event.component == self._name:
                 self._memory.restart()
                 self._exhausted = False
-            elif event.kind is Kind.REJUVENATION and event.system:
+            elif event.kind is EventKind.REJUVENATION and event.system:
                 result.rejuvenations[event.system].append(time)
-            elif event.kind is Kind.LEAK:
+            elif event.kind is EventKind.LEAK:
                 result.forecasts.append(
                     {"seconds": time, "reason": event.reason, **self._leaks(time).get("memory", {})}
                 )

@@ -66,9 +66,9 @@ def test_learning_from_years_of_restless_lives_takes_little_memory(restless_year
     finally:
         tracemalloc.stop()
         jobs.stop()
-    (lesson,) = learner.lessons()
-    assert (lesson.lives, lesson.failures) == (MOST_LIVES, 1000)  # the latest
-    assert lesson.estimate.ages(3)
+    (fit,) = learner.model_fits()
+    assert (fit.lives, fit.failures) == (MOST_LIVES, 1000)  # the latest
+    assert fit.estimate.ages(3)
     assert peak < 2 * MIB  # all of them at once take seven times that
 
 

@@ -28,9 +28,9 @@ class Eye:
         self.sampler.watch(settings_of({"components": components}).components)
 
     def look(self, name="it"):
-        sightings = self.sampler.look(self.known, sample=True)
-        self.known = {each: sighting.life for each, sighting in sightings.items() if sighting.life}
-        return sightings[name]
+        statuses = self.sampler.look(self.known, sample=True)
+        self.known = {each: status.life for each, status in statuses.items() if status.life}
+        return statuses[name]
 
 
 @pytest.fixture
@@ -107,8 +107,8 @@ def test_m4_a_stranger_with_the_same_pid_is_not_the_old_life(run, eye):
     boot, pid, ticks = eye.look().life.split(":")
     eye.known = {"it": f"{boot}:{pid}:{int(ticks) - 500}"}
     for _ in range(2):
-        sighting = eye.look()
-        assert (sighting.condition, sighting.life, sighting.usage) == (Condition.FAILED, None, None)
+        status = eye.look()
+        assert (status.condition, status.life, status.usage) == (Condition.FAILED, None, None)
 
 
 def test_m4_a_pidfile_older_than_its_process_is_not_believed(run, eye, tmp_path):
@@ -139,8 +139,8 @@ def test_a_match_that_finds_another_components_process_is_unknown(run):
     mark = uuid.uuid4().hex
     older, _ = run("done()", f"{mark}-10"), run("done()", f"{mark}-1")
     assert "unrelated processes match" in Eye(it={"match": f"{mark}-1"}).look().detail
-    sighting = Eye(it={"match": f"{mark}-1"}, other={"match": f"{mark}-10"}).look()
-    assert (sighting.condition, str(older.pid) in sighting.detail) == (Condition.UNKNOWN, True)
+    status = Eye(it={"match": f"{mark}-1"}, other={"match": f"{mark}-10"}).look()
+    assert (status.condition, str(older.pid) in status.detail) == (Condition.UNKNOWN, True)
 
 
 def test_descriptors_are_those_of_the_process_nearest_to_its_limit(run, tmp_path):
@@ -203,8 +203,8 @@ def test_a_pidfile_left_behind_is_a_failure_and_one_removed_is_a_stop(run, eye, 
 
 def test_the_host_is_as_old_as_its_boot():
     eye = Eye(it={"host": "true"})
-    sighting = eye.look()
-    assert (sighting.usage.cpu, sighting.started) == (None, pytest.approx(psutil.boot_time(), abs=3))
+    status = eye.look()
+    assert (status.usage.cpu, status.started) == (None, pytest.approx(psutil.boot_time(), abs=3))
     time.sleep(0.1)
     usage = eye.look().usage
     assert 0 <= usage.cpu <= 1

@@ -13,7 +13,7 @@ from rejuvd.cli.main import rejuvd
 from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, systems
 from rejuvd.config.document import parse_document
 from rejuvd.config.section import Context
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from tests.support.command_line import commands_below
 from tests.support.etcd import Cluster
 from tests.support.manual import TEXT, quoted, rows_under
@@ -88,7 +88,9 @@ def test_no_page_names_a_flag_that_is_not_there():
 
 
 def test_the_kinds_of_event():
-    assert {kind for kinds, _ in rows_under("commands", "history") for kind in quoted(kinds)} == set(map(str, Kind))
+    assert {kind for kinds, _ in rows_under("commands", "history") for kind in quoted(kinds)} == set(
+        map(str, EventKind)
+    )
 
 
 def test_the_metrics_routes_and_status_are_those_of_a_real_daemon(rig):

@@ -4,7 +4,7 @@ import threading
 import time
 
 from rejuvd.core.messages.fleet import News
-from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.report.fleet_update import bulletin_of
 from rejuvd.fleet.link import Link
 from tests.support.world import World
@@ -29,7 +29,7 @@ class SimulatedHost(World):
         self.delay = 0.0
         if stored:  # that host comes back from a reboot
             self._began, self.skew, self.state, self.boot = stored._began, stored.skew, stored.state, "two"
-            self.sightings = {name: each._replace(life=f"{name} anew") for name, each in self.sightings.items()}
+            self.statuses = {name: each._replace(life=f"{name} anew") for name, each in self.statuses.items()}
             self.kill_rejuvd()
         self.link = Link(self.settings, host, self.clock, lambda: self.skew, self._news.set)
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -51,7 +51,7 @@ class SimulatedHost(World):
 
     def _carry_out(self, order):
         if order.step in _TOUCHING and (why := self.link.objection_to(order.component)):
-            return Outcome(order.token, Result.BLOCKED, why)
+            return StepOutcome(order.token, Result.BLOCKED, why)
         self.diary.append((time.monotonic(), order.step, self.host))
         time.sleep(self._takes if order.step is Step.RESTART else 0)
         return super()._carry_out(order)

@@ -8,9 +8,9 @@ from pathlib import Path
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY, parse_time
 from rejuvd.core.decide import decide
-from rejuvd.core.messages.orders import Outcome, Result, Step
-from rejuvd.core.messages.requests import Request, Verb
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
+from rejuvd.core.messages.requests import Request, RequestKind
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate.missions import unsolved
 from rejuvd.core.report import status
@@ -64,7 +64,7 @@ class World:
         self.host, self.fleet, self.news = host, fleet, news
         self.delay, self.unable, self.answering = 1.0, "", True
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
-        self.sightings, self.cpu, self.usage, self.results = {}, {}, {}, {}
+        self.statuses, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
         self.pending, self.done, self._lives = [], [], 0
         self.configure(components, systems, models=models, age=age, missions=missions, **daemon)
@@ -81,27 +81,27 @@ class World:
             }
         )
         self.settings = self.settings.on_host(self.host) if self.host else self.settings
-        self.sightings = {name: self.sightings.get(name) or self._life(age) for name in self.settings.local}
+        self.statuses = {name: self.statuses.get(name) or self._life(age) for name in self.settings.local}
         self.step()
 
     def _life(self, age=0.0):
         self._lives += 1
-        return Sighting(Condition.UP, f"life {self._lives}", self.now - age)
+        return ComponentStatus(Condition.UP, f"life {self._lives}", self.now - age)
 
     def start(self, name, **more):
-        self.sightings[name] = self._life()._replace(**more)
+        self.statuses[name] = self._life()._replace(**more)
         self.step()
 
     def put(self, name, condition, **more):
-        self.sightings[name] = Sighting(condition, detail="as the test says")._replace(**more)
+        self.statuses[name] = ComponentStatus(condition, detail="as the test says")._replace(**more)
         self.step()
 
     def mark(self, name, **more):
-        self.sightings[name] = self.sightings[name]._replace(**more)
+        self.statuses[name] = self.statuses[name]._replace(**more)
         self.step()
 
     def ask(self, verb, system=None, **more):
-        self.step(requests=(Request("asked", Verb(verb), system, **more),))
+        self.step(requests=(Request("asked", RequestKind(verb), system, **more),))
 
     def kill_rejuvd(self):
         """Keeps only what the store does."""
@@ -123,29 +123,29 @@ class World:
         }
         self.state, self.pending = replace(State(), **stored), []
 
-    def step(self, requests=(), sample=False, lessons=()):
+    def step(self, requests=(), sample=False, model_fits=()):
         due = [order for time, order in self.pending if time <= self.now]
         self.pending = [(time, order) for time, order in self.pending if time > self.now]
         outcomes = tuple(map(self._carry_out, due))
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
-        sightings = {name: each._replace(usage=usage.get(name)) for name, each in self.sightings.items()}
+        statuses = {name: each._replace(usage=usage.get(name)) for name, each in self.statuses.items()}
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
         answers = tuple((each, each.answer()) for each in self.state.questions.values()) if self.answering else ()
         observation = Observation(
             self.now,
-            sightings,
+            statuses,
             self.skew,
             self.boot,
             outcomes,
             requests,
             self.unable,
-            lessons,
+            model_fits,
             solved,
             answers,
             self.news,
         )
         decision = decide(self.settings, self.state, observation)
-        self.sightings = {name: each._replace(crashes=()) for name, each in self.sightings.items()}
+        self.statuses = {name: each._replace(crashes=()) for name, each in self.statuses.items()}
         self.state, self.wake = decision.state, decision.wake
         self.events += decision.events
         self.ended += decision.ended
@@ -164,23 +164,25 @@ class World:
         if step is Step.DRAIN:
             self.drained.add(name)
         if result := self.results.get((name or order.system, step)):
-            return Outcome(order.token, result, "the test says so")
+            return StepOutcome(order.token, result, "the test says so")
         if step is Step.RESTORE:
             self.drained.discard(name)
         elif step is Step.RESTART:
             self.restarts.append((self.now, name))
             if name in self.left_stopped:
-                self.sightings[name] = Sighting(Condition.STOPPED)
-            elif name not in self.inert and name in self.sightings:
-                self.sightings[name] = self._life()
+                self.statuses[name] = ComponentStatus(Condition.STOPPED)
+            elif name not in self.inert and name in self.statuses:
+                self.statuses[name] = self._life()
         elif step in (Step.RELOAD, Step.PROMOTE, Step.APPLY):
             self.done.append((self.now, order))
         elif step in (Step.HEALTH, Step.HALTED) and name in self.sick:
-            return Outcome(order.token, Result.FAILED, "it is sick")
+            return StepOutcome(order.token, Result.FAILED, "it is sick")
         elif step in (Step.CHECK, Step.RECHECK):
             undo = "note" if self.settings.components[name].drain else None
-            return Outcome(order.token, Result.DONE, "", undo, dict.fromkeys(self.sick & set(order.peers), "is sick"))
-        return Outcome(order.token, Result.DONE)
+            return StepOutcome(
+                order.token, Result.DONE, "", undo, dict.fromkeys(self.sick & set(order.peers), "is sick")
+            )
+        return StepOutcome(order.token, Result.DONE)
 
     def run(self, duration, until=lambda: False):
         """Goes from each moment at which something is due to the next, without samples."""

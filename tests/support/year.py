@@ -20,9 +20,9 @@ from prometheus_client import generate_latest
 
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.orders import Outcome, Result, Step
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.daemon.api import metrics
 from rejuvd.daemon.api.status import full_status
 from rejuvd.daemon.engine import Engine
@@ -55,9 +55,9 @@ class Host:
         self._started = {name: self._started.get(name, self.time) for name in components}
 
     def look(self, _, *, sample):
-        return {name: self._sighting(name, sample) for name in self._started}
+        return {name: self._status(name, sample) for name in self._started}
 
-    def _sighting(self, name, sample):
+    def _status(self, name, sample):
         """Only a sample draws random numbers, since how often the daemon looks in between is up to its threads."""
         crashes = ()
         if sample and name.startswith("frail") and self.time - self._started[name] > self._random.gauss(9, 1.5) * DAY:
@@ -65,7 +65,7 @@ class Host:
             self.counts["crashes"] += 1
         started = self._started[name]
         usage = self._usage(name) if sample else None
-        return Sighting(Condition.UP, f"{name} {started}", started, usage, crashes=crashes)
+        return ComponentStatus(Condition.UP, f"{name} {started}", started, usage, crashes=crashes)
 
     def _usage(self, name):
         cpu = 0.5 + 0.45 * math.sin(2 * math.pi * self.time / DAY / (7 if name.startswith("db") else 1))
@@ -77,7 +77,7 @@ class Host:
             self._started[order.component] = self.time
             self.counts[f"restarts of {order.component.partition('-')[0]}"] += 1
         drains = order.step is Step.CHECK and settings.components[order.component].drain
-        return Outcome(order.token, Result.DONE, undo="note" if drains else None)
+        return StepOutcome(order.token, Result.DONE, undo="note" if drains else None)
 
 
 def configuration(copies, interval, week):
@@ -112,7 +112,7 @@ class Year:
     def quarters(self):
         """The vitals at the end of each, and the blocks that Python holds."""
         for week in range(1, 53):
-            self._engine.apply(self._settings(week), Kind.CONFIGURATION, "reloaded")
+            self._engine.apply(self._settings(week), EventKind.CONFIGURATION, "reloaded")
             self._let_it_learn()
             for _ in range(7):
                 self._day()

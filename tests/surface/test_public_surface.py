@@ -21,7 +21,7 @@ from rejuvd.cli.main import rejuvd
 from rejuvd.config.models import Level
 from rejuvd.config.schema import json_schema
 from rejuvd.core.forecast.exhaustion import Resource
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import Alert
@@ -115,7 +115,7 @@ def test_the_python_interface():
 
 
 def test_the_words_that_json_fields_take():
-    kinds = {"event": Kind, "alert": Alert, "step": Step, "state": Condition, "resource": Resource, "level": Level}
+    kinds = {"event": EventKind, "alert": Alert, "step": Step, "state": Condition, "resource": Resource, "level": Level}
     assert_listed("words", {f"{name} {word!s}" for name, words in kinds.items() for word in words})
 
 

@@ -15,7 +15,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import counted, format_duration, format_size
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import MemoryAmount
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.replay import Replay
 from rejuvd.reliability.weibull import Floats
@@ -30,7 +30,7 @@ def draw(path: Path, settings: Settings, trace: Trace, replay: Replay) -> None:
     name, start, seconds = replay.component, float(trace.times[0]), trace.times - trace.times[0]
     length, own = float(seconds[-1]), settings.systems_of[name]
     systems = [each for each in own if not np.isnan(replay.curves[each][1]).all()]
-    restarts = [time for time, event in replay.events if event.kind is Kind.RESTART and event.component == name]
+    restarts = [time for time, event in replay.events if event.kind is EventKind.RESTART and event.component == name]
     title = f"{short(name)} over {format_duration(length)}: {counted(len(restarts), 'restart')}"
     title += f" ({_MOST_SYSTEMS} of its {len(systems)} systems are shown)" * (len(systems) > _MOST_SYSTEMS)
     systems = systems[:_MOST_SYSTEMS]

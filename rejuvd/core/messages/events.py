@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Kind(StrEnum):
+class EventKind(StrEnum):
     FOUND = "found"
     LEVEL = "level"
     FAILURE = "failure"
@@ -35,7 +35,7 @@ class Kind(StrEnum):
 
 class Event(NamedTuple):
     time: float  # by the wall clock
-    kind: Kind
+    kind: EventKind
     system: str | None
     component: str | None
     reason: str

@@ -11,7 +11,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.fleet_slots import Refusal, Tally, Ticket
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.reliability import Weibull
 
 
@@ -36,7 +36,7 @@ class Member:
     life: str | None = None
     stretches: tuple[tuple[float, Level, float, float], ...] = ()
     level: Level = Level.MED
-    standing: Standing | None = None
+    spare_state: SpareState | None = None
     spare: bool = False
     model: tuple[tuple[float, float], ...] | None = None  # the one in force: a shape and a scale for each level
     restartable: bool = False

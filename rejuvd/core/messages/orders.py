@@ -36,8 +36,8 @@ class Step(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
-    """A step for the host to take. Exactly one `Outcome` answers it."""
+class StepOrder:
+    """A step for the host to take. Exactly one `StepOutcome` answers it."""
 
     token: str
     step: Step
@@ -48,7 +48,7 @@ class Order:
     failed: bool = False  # the component serves nobody, so a drain that cannot be made does not stop it
     undo: str | None = None  # the host's own note of how to restore it
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
-    lineup: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
+    failover_order: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
     payload: str = ""  # for a mission's command
 
 
@@ -59,7 +59,7 @@ class Result(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class StepOutcome:
     token: str
     result: Result
     detail: str = ""

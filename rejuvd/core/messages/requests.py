@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Verb(StrEnum):
+class RequestKind(StrEnum):
     PAUSE = "pause"
     RESUME = "resume"
     REJUVENATE = "rejuvenate"
@@ -18,7 +18,7 @@ class Request:
     """From an operator. One `Reply` answers it."""
 
     token: str
-    verb: Verb
+    kind: RequestKind
     system: str | None = None
     duration: float | None = None
     outside_windows: bool = False

@@ -31,7 +31,7 @@ class Usage(NamedTuple):
     signal_limit: float | None = None
 
 
-class Sighting(NamedTuple):
+class ComponentStatus(NamedTuple):
     """One look at one component."""
 
     condition: Condition
@@ -48,7 +48,7 @@ class Sighting(NamedTuple):
     unproven: str = ""  # why other hosts cannot count on it, though it is up
 
 
-class Standing(StrEnum):
+class SpareState(StrEnum):
     """Where a standby spare is in the rule for abnormal ones."""
 
     UNSETTLED = "unsettled"  # its low is assumed

@@ -7,9 +7,9 @@ from dataclasses import replace
 from rejuvd.config.models import Model
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Life, Stretch
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.fleet import Member, Peer, Share
-from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.state import Mirror
 from rejuvd.core.track import origins
 from rejuvd.reliability import Weibull
@@ -68,7 +68,7 @@ def follow(cycle: Cycle, name: str) -> None:
 
 def _unknown(cycle: Cycle, name: str, detail: str) -> None:
     """The forecast goes on from what was last known."""
-    cycle.sightings[name] = Sighting(Condition.UNKNOWN, detail=detail)
+    cycle.statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=detail)
     if cycle.components[name].known is None and cycle.components[name].detail != detail:
         cycle.invalidate_forecast(name, f"{name} cannot be read")
     cycle.update_component(name, condition=Condition.UNKNOWN, detail=detail)
@@ -77,14 +77,14 @@ def _unknown(cycle: Cycle, name: str, detail: str) -> None:
 def _silent(cycle: Cycle, name: str, detail: str) -> None:
     before = cycle.components[name]
     assert before.mirror
-    cycle.sightings[name] = Sighting(Condition.FAILED, detail=detail)
+    cycle.statuses[name] = ComponentStatus(Condition.FAILED, detail=detail)
     mirror = replace(before.mirror, restartable=False, step=None, drained=False, silent=True)
     cycle.update_component(
         name, condition=Condition.FAILED, known=Condition.FAILED, detail=detail, life=None, mirror=mirror
     )
     if not before.mirror.silent:
         cycle.update_component(name, since=cycle.now, fell=cycle.now)
-        cycle.record(Kind.FLEET, f"it counts as down: {detail}", component=name)
+        cycle.record(EventKind.FLEET, f"it counts as down: {detail}", component=name)
         origins.critical_event(cycle, name, f"the host of {name} fell silent")
 
 
@@ -93,7 +93,7 @@ def _as_told(cycle: Cycle, name: str, member: Member, offset: float) -> None:
     assert before.mirror
     stretches = tuple(Stretch(start - offset, *rest) for start, *rest in member.stretches)  # type: ignore[arg-type]
     model = Model(*(Weibull(*law) for law in member.model)) if member.model else None
-    cycle.sightings[name] = Sighting(
+    cycle.statuses[name] = ComponentStatus(
         member.condition, member.life, detail=member.detail, refusal=member.refusal, unproven=member.unproven
     )
     after = cycle.update_component(
@@ -103,7 +103,7 @@ def _as_told(cycle: Cycle, name: str, member: Member, offset: float) -> None:
         detail=member.detail,
         life=Life(member.life, stretches[0].start, stretches) if member.life else None,
         level=member.level,
-        standing=member.standing,
+        spare_state=member.spare_state,
         took=member.took,
         fell=member.fell - offset,
         mirror=Mirror(model, member.spare, member.restartable, member.step, member.drained),
@@ -111,12 +111,14 @@ def _as_told(cycle: Cycle, name: str, member: Member, offset: float) -> None:
     if member.life and not (before.life and before.life.identity == member.life):
         cycle.new_lives.add(name)
     if not before.mirror.heard:
-        cycle.record(Kind.FOUND, f"{cycle.settings.remote[name]} says that it is {member.condition}", component=name)
+        cycle.record(
+            EventKind.FOUND, f"{cycle.settings.remote[name]} says that it is {member.condition}", component=name
+        )
         for system in cycle.settings.systems_of[name]:
             cycle.update_system(system, cap=None, unrenewed=())  # its silence until now was no event
         origins.first_seen(cycle, name)
     elif before.mirror.silent:
-        cycle.record(Kind.FLEET, f"{cycle.settings.remote[name]} is heard again", component=name)
+        cycle.record(EventKind.FLEET, f"{cycle.settings.remote[name]} is heard again", component=name)
         origins.critical_event(cycle, name, f"the host of {name} is heard again")
     elif after is not before:
         cycle.invalidate_forecast(

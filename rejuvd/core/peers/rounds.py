@@ -9,7 +9,7 @@ members are renewed at once comes from the system's slot.
 from collections.abc import Sequence
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.fleet import Round, Share
 from rejuvd.core.peers import remote_components
 from rejuvd.core.state import Hold, Rejuvenation
@@ -72,7 +72,7 @@ def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
         cycle.update_system(name, rejuvenation=mine)
     if mine.cause.whole and mine.began is None and not mine.over:
         cycle.update_rejuvenation(name, began=cycle.now)
-        cycle.record(Kind.STARTED, f"{mine.reason}; it began on {host}", name)
+        cycle.record(EventKind.STARTED, f"{mine.reason}; it began on {host}", name)
 
 
 def reviewed(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:

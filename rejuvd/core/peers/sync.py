@@ -1,7 +1,7 @@
 """Takes in what was heard of the fleet: whether etcd is in reach, pauses, and the systems that span hosts."""
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.fleet import News
 from rejuvd.core.peers import remote_components, rounds
 
@@ -27,16 +27,16 @@ def hear(cycle: Cycle) -> None:
 
 def _remark(cycle: Cycle, news: News, before: News) -> None:
     if news.trouble != before.trouble:
-        cycle.record(Kind.FLEET, news.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}")
+        cycle.record(EventKind.FLEET, news.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}")
     for fault in news.faults:
         if fault not in before.faults:
-            cycle.record(Kind.ALERT, fault)
+            cycle.record(EventKind.ALERT, fault)
     for group, tally in news.tallies.items():
         was = before.tallies[group].halts if group in before.tallies else {}
         for place in sorted(tally.halts.keys() - was.keys()):
-            cycle.record(Kind.FLEET, f"{group} is halted by {place}: {tally.halts[place]}")
+            cycle.record(EventKind.FLEET, f"{group} is halted by {place}: {tally.halts[place]}")
         if was and not tally.halts:
-            cycle.record(Kind.FLEET, f"{group} is no longer halted")
+            cycle.record(EventKind.FLEET, f"{group} is no longer halted")
 
 
 def _pauses(cycle: Cycle, news: News) -> None:
@@ -47,7 +47,7 @@ def _pauses(cycle: Cycle, news: News) -> None:
     for key in sorted(before.keys() ^ cycle.fleet_pauses.keys()):
         system = key if key in cycle.systems or key in cycle.missions else None
         if key not in cycle.fleet_pauses:
-            cycle.record(Kind.RESUME, f"the fleet's pause of {key or 'every system'} has ended", system)
+            cycle.record(EventKind.RESUME, f"the fleet's pause of {key or 'every system'} has ended", system)
         else:
             end = f"until {cycle.date(until)}" if (until := cycle.fleet_pauses[key]) else "until it is resumed"
-            cycle.record(Kind.PAUSE, f"{key or 'every system'} is paused across the fleet {end}", system)
+            cycle.record(EventKind.PAUSE, f"{key or 'every system'} is paused across the fleet {end}", system)

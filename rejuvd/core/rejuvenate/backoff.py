@@ -2,7 +2,7 @@
 
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.state import Hold
 
 _LONGEST = 6 * HOUR
@@ -10,7 +10,7 @@ _LEAST_IN_SAMPLES = 4
 
 
 def record(cycle: Cycle, system: str, component: str, reason: str) -> None:
-    cycle.record(Kind.FAILED, reason, system, component)
+    cycle.record(EventKind.FAILED, reason, system, component)
     if state := cycle.systems.get(system):
         cycle.update_system(system, halt=reason, setbacks=state.setbacks + 1, failures=state.failures + 1)
         back_off(cycle, system)

@@ -108,19 +108,19 @@ def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:
 
 def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
     for each in (name, *cycle.settings.neighbours_of(name)):
-        component, sighting = cycle.components[each], cycle.sightings.get(each)
-        if component.condition is Condition.UNKNOWN or sighting is None:
+        component, status = cycle.components[each], cycle.statuses.get(each)
+        if component.condition is Condition.UNKNOWN or status is None:
             yield Hold(f"{each} cannot be read: {component.detail}")
-        elif sighting.busy and (each == name or each not in cycle.renewals):
-            yield Hold(f"{each} is busy: {sighting.busy}")
-        elif sighting.refusal and each == name:
-            yield Hold(f"{each} cannot be restarted yet: {sighting.refusal}")
+        elif status.busy and (each == name or each not in cycle.renewals):
+            yield Hold(f"{each} is busy: {status.busy}")
+        elif status.refusal and each == name:
+            yield Hold(f"{each} cannot be restarted yet: {status.refusal}")
     if trigger := dependencies.lacking(cycle, name):
         yield Hold(f"{trigger}, which {name} depends on, is down")
     if cycle.components[name].condition is Condition.STOPPED:
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
     if cycle.settings.components[name].host:
-        yield from (Hold(f"{each} is busy: {seen.busy}") for each, seen in cycle.sightings.items() if seen.busy)
+        yield from (Hold(f"{each} is busy: {seen.busy}") for each, seen in cycle.statuses.items() if seen.busy)
 
 
 def _windows(cycle: Cycle, name: str, own: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
@@ -231,6 +231,6 @@ def _why_out(cycle: Cycle, name: str, out_of_service: Mapping[str, str]) -> str 
     condition = cycle.components[name].condition
     if _is_being_renewed(cycle, name):
         return "is being renewed"
-    if cycle.components[name].mirror and (seen := cycle.sightings.get(name)) and seen.unproven:
+    if cycle.components[name].mirror and (seen := cycle.statuses.get(name)) and seen.unproven:
         return f"is {seen.unproven}"  # a member on this host is asked at each check
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

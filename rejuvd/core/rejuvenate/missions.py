@@ -11,8 +11,8 @@ from dataclasses import replace
 from rejuvd.config.quantities import MINUTE, format_duration, format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.orders import Order, Outcome, Result, Step
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate.backoff import doubled
 from rejuvd.core.state import EVERY_SYSTEM, Assignment, Clusters, ComponentState, MissionState, Renewal, State
@@ -83,7 +83,7 @@ def take_news(cycle: Cycle, name: str) -> None:
     for strategy in cycle.observation.strategies:
         if name not in cycle.strategies and strategy.mission == _problem(cycle.settings, cycle.missions, name):
             cycle.strategies[name] = strategy
-            cycle.record(Kind.MISSION, _prospects(cycle, name, strategy), name)
+            cycle.record(EventKind.MISSION, _prospects(cycle, name, strategy), name)
     for outcome in cycle.observation.outcomes:
         if outcome.token == cycle.missions[name].token:
             _applied(cycle, name, outcome)
@@ -98,10 +98,10 @@ def _prospects(cycle: Cycle, name: str, strategy: Strategy) -> str:
     return text
 
 
-def _applied(cycle: Cycle, name: str, outcome: Outcome) -> None:
+def _applied(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
     mission = replace(cycle.missions[name], token=None)
     if outcome.result is Result.DONE and mission.tried:
-        cycle.record(Kind.MISSION, f"applied {in_words(mission.tried.clusters)}: {mission.reason}", name)
+        cycle.record(EventKind.MISSION, f"applied {in_words(mission.tried.clusters)}: {mission.reason}", name)
         mission = replace(mission, in_force=mission.tried, since=cycle.now, tried=None, applied=mission.applied + 1)
         cycle.missions[name] = replace(mission, retry=None, setbacks=0, trouble=None)
         return
@@ -117,7 +117,7 @@ def _alert(cycle: Cycle, name: str, trouble: str | None) -> None:
     if trouble != cycle.missions[name].trouble:
         cycle.missions[name] = replace(cycle.missions[name], trouble=trouble)
         if trouble:
-            cycle.record(Kind.ALERT, trouble, name)
+            cycle.record(EventKind.ALERT, trouble, name)
 
 
 def tend(cycle: Cycle, name: str) -> float:
@@ -128,7 +128,7 @@ def tend(cycle: Cycle, name: str) -> float:
         return math.inf
     if cycle.now >= end:
         cycle.missions[name] = replace(mission, over=True, trouble=None)
-        cycle.record(Kind.MISSION, "it is over, and its last configuration stays", name)
+        cycle.record(EventKind.MISSION, "it is over, and its last configuration stays", name)
         return math.inf
     if strategy is None:
         return end
@@ -162,7 +162,7 @@ def _apply(cycle: Cycle, name: str, wanted: Assignment, live: list[str], end: fl
     )
     if dry_run:
         cycle.missions[name] = replace(mission, announced=wanted)
-        cycle.record(Kind.MISSION, f"would apply {in_words(wanted.clusters)}: {reason}", name)
+        cycle.record(EventKind.MISSION, f"would apply {in_words(wanted.clusters)}: {reason}", name)
     elif mission.retry and cycle.now < mission.retry and wanted == mission.tried:
         return mission.retry
     elif not cycle.observation.unable and {EVERY_SYSTEM, name}.isdisjoint((*cycle.pauses, *cycle.fleet_pauses)):
@@ -177,7 +177,7 @@ def _apply(cycle: Cycle, name: str, wanted: Assignment, live: list[str], end: fl
             "idle": [each for each in live if each not in wanted.lives],
             "previous": before.clusters if before else None,
         }
-        cycle.orders.append(Order(token, Step.APPLY, "", name, reason, payload=json.dumps(payload)))
+        cycle.orders.append(StepOrder(token, Step.APPLY, "", name, reason, payload=json.dumps(payload)))
     return math.inf
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import guards, missions
@@ -23,7 +23,7 @@ from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import load, spares
 
 
-def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if not _may_go_on(cycle, name, outcome) or outcome is None:
         return
     if slot_requests.lacks_its_slots(cycle, name):
@@ -39,17 +39,17 @@ def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) 
     light = rejuvenation is not None and name in rejuvenation.light and not guards.is_down(cycle, name)
     undo = renewal.undo or outcome.undo
     if undo and renewal.step is Step.CHECK and (not light or guards.can_be_spared(cycle, name)):
-        cycle.record(Kind.STEP, "draining it", renewal.system, name)
+        cycle.record(EventKind.STEP, "draining it", renewal.system, name)
         give_order(cycle, name, Step.DRAIN, undo=undo)
     elif light:
         count_restart(cycle, name)
-        cycle.record(Kind.STEP, "reloading it", renewal.system, name)
+        cycle.record(EventKind.STEP, "reloading it", renewal.system, name)
         give_order(cycle, name, Step.RELOAD)
     else:
         order_restart(cycle, name)
 
 
-def slotted(cycle: Cycle, name: str, renewal: Renewal, _: Outcome | None) -> None:
+def slotted(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     """It keeps its place in the queue through a halt. The wait may have been long, so the checks are made again."""
     if not _may_go_on(cycle, name, None):
         return
@@ -73,21 +73,21 @@ def slotted(cycle: Cycle, name: str, renewal: Renewal, _: Outcome | None) -> Non
         cycle.answer(renewal.system, True, f"The rejuvenation of {renewal.system} is queued: {refusal.reason}.")
 
 
-def _steps_aside(cycle: Cycle, name: str, outcome: Outcome) -> bool:
+def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
     """Begins to hand its work to others, if it must."""
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], leaving=True)
     if guards.is_down(cycle, name):
         return False
     if mission := missions.user_of(cycle, name):
-        cycle.record(Kind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
+        cycle.record(EventKind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
         wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout, unassigned=True)
     elif successor := spares.before_restart(cycle, name, outcome.out_of_service):
-        cycle.record(Kind.STEP, f"promoting {successor} in its place", renewal.system, name)
+        cycle.record(EventKind.STEP, f"promoting {successor} in its place", renewal.system, name)
         give_order(cycle, name, Step.PROMOTE, successor=successor)
     return cycle.renewals[name].step is not Step.CHECK
 
 
-def left(cycle: Cycle, name: str, renewal: Renewal, _: Outcome | None) -> None:
+def left(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     if not _may_go_on(cycle, name, None):
         return
     if not (mission := missions.user_of(cycle, name)):
@@ -100,7 +100,7 @@ def may_promote(cycle: Cycle, name: str, renewal: Renewal) -> bool:
     return not is_orphan(cycle, name) and renewal.successor in cycle.settings.failover_gate_of.get(name, ())
 
 
-def promoted(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def promoted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome is None:
         return
     if outcome.result is Result.FAILED:
@@ -110,25 +110,25 @@ def promoted(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None)
         give_up(cycle, name, Hold(outcome.detail or f"the gate of {name} has changed"))
     else:
         cycle.record(
-            Kind.PROMOTION, f"it serves in place of {name}: {renewal.reason}", renewal.system, renewal.successor
+            EventKind.PROMOTION, f"it serves in place of {name}: {renewal.reason}", renewal.system, renewal.successor
         )
         load.hand_over(cycle, spares.led_by(cycle, renewal.successor, name))
         give_order(cycle, name, Step.CHECK, successor=None)
 
 
-def drained(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def drained(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome and outcome.result is Result.FAILED and cycle.components[name].condition is Condition.FAILED:
-        outcome = Outcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
+        outcome = StepOutcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
     if outcome and outcome.result is Result.FAILED:
         setback(cycle, name, f"draining {name} failed: {outcome.detail}")
         give_up(cycle, name, None)
     elif _may_go_on(cycle, name, outcome) and outcome:
         if outcome.detail:
-            cycle.record(Kind.STEP, outcome.detail, renewal.system, name)
+            cycle.record(EventKind.STEP, outcome.detail, renewal.system, name)
         give_order(cycle, name, Step.RECHECK)
 
 
-def _may_go_on(cycle: Cycle, name: str, outcome: Outcome | None) -> bool:
+def _may_go_on(cycle: Cycle, name: str, outcome: StepOutcome | None) -> bool:
     """Gives up, and says no, if anything now stands against the restart."""
     renewal = cycle.renewals[name]
     rejuvenation = cycle.rejuvenation(renewal.system)
@@ -146,7 +146,7 @@ def _may_go_on(cycle: Cycle, name: str, outcome: Outcome | None) -> bool:
     return False
 
 
-def _note_peers(cycle: Cycle, name: str, outcome: Outcome) -> bool:
+def _note_peers(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
     """Remembers which peers a check found out of service. Says whether any of them is news."""
     renewal = cycle.renewals[name]
     if renewal.step is Step.DRAIN or outcome.result is not Result.DONE:
@@ -163,6 +163,6 @@ def announce(cycle: Cycle, system: str) -> None:
     if rejuvenation and rejuvenation.began is None:
         cycle.update_rejuvenation(system, began=cycle.now)
         alone = None if rejuvenation.cause.whole else rejuvenation.waiting[0]
-        cycle.record(Kind.STARTED, rejuvenation.reason, system, alone)
+        cycle.record(EventKind.STARTED, rejuvenation.reason, system, alone)
         if not rejuvenation.answer_at_end:
             cycle.answer(system, True, f"The rejuvenation of {system} has begun.")

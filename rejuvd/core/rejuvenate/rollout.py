@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
 from rejuvd.core.rejuvenate import backoff, guards, prepare, steps
 from rejuvd.core.state import Alert, Hold, Rejuvenation
@@ -22,11 +22,11 @@ def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
         host = bool(cycle.settings.components[name].host)
         known_to_all = [system] if system in cycle.settings.spanning else cycle.settings.systems_of[name]
         alone = any(name in cycle.settings.systems[each].single_points for each in known_to_all)
-        return not guards.is_down(cycle, name), host, alone, cycle.components[name].standing is None
+        return not guards.is_down(cycle, name), host, alone, cycle.components[name].spare_state is None
 
     chosen = set(members)
     listed = [name for name in definition.members if name in chosen]
-    standby = [name for name in reversed(listed) if cycle.components[name].standing]
+    standby = [name for name in reversed(listed) if cycle.components[name].spare_state]
     return sorted(dict.fromkeys(standby + listed), key=rank)
 
 
@@ -115,7 +115,7 @@ def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
 def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
     """Not while systemd is mending it, or would refuse."""
     failed = cycle.components[name].condition is Condition.FAILED
-    return failed and _is_its_to_restart(cycle, system, name) and not cycle.sightings[name].refusal
+    return failed and _is_its_to_restart(cycle, system, name) and not cycle.statuses[name].refusal
 
 
 def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
@@ -125,13 +125,13 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
     if (
         name in cycle.new_lives
         or dependencies.lacking(cycle, name) not in (None, *cycle.renewals)
-        or (component.condition is Condition.STOPPED and not cycle.sightings[name].busy)
+        or (component.condition is Condition.STOPPED and not cycle.statuses[name].busy)
     ):
         return False
     if cause.whole or component.condition is not Condition.UP:
         return True
     return (
-        component.standing is Standing.ABNORMAL
+        component.spare_state is SpareState.ABNORMAL
         if cause is Cause.ABNORMAL
         else cause is Cause.LEAK and bool(component.leaking)
     )
@@ -192,7 +192,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
     if rejuvenation.began is None:
         why = hold.reason if hold else "its members changed meanwhile"
         if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # who was told that it is queued
-            cycle.record(Kind.CANCELLED, f"it left the queue: {why}", system)
+            cycle.record(EventKind.CANCELLED, f"it left the queue: {why}", system)
         cycle.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
         cycle.update_system(system, rejuvenation=None)
         return
@@ -200,7 +200,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         took = format_duration(cycle.now - rejuvenation.began)
         done = (f"{each} (by a reload)" if each in rejuvenation.light else each for each in rejuvenation.done)
         summary = f"renewed {', '.join(done)} in {took}"
-        cycle.record(Kind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
+        cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")
         cycle.update_system(system, rejuvenations=state.rejuvenations + 1)
         if rejuvenation.over:
@@ -211,7 +211,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
             )
             cycle.update_system(system, nominal=rejuvenation.nominal, passed_over=rejuvenation.waiting)
     else:
-        cycle.record(Kind.CANCELLED, "no member is left to renew", system)
+        cycle.record(EventKind.CANCELLED, "no member is left to renew", system)
         cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
     if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
         cycle.update_system(system, rounds=state.rounds + 1)

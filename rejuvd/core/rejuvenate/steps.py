@@ -16,8 +16,8 @@ from dataclasses import replace
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.orders import Outcome, Result, Step
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import guards
 from rejuvd.core.rejuvenate.prepare import checked, drained, left, may_promote, promoted, slotted
@@ -56,7 +56,7 @@ def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
     give_order(cycle, name, Step.CHECK)
 
 
-def advance(cycle: Cycle, name: str, outcome: Outcome | None) -> None:
+def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
     """Takes the renewal as far as it can go now."""
     while renewal := cycle.renewals.get(name):
         if is_orphan(cycle, name) and renewal.step is not Step.RESTORE:
@@ -74,7 +74,9 @@ def advance(cycle: Cycle, name: str, outcome: Outcome | None) -> None:
 def resume(cycle: Cycle, name: str) -> None:
     """After a start of rejuvd, whose orders under way were lost: finishes what must be, and undoes the rest."""
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], resumed=True)
-    cycle.record(Kind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name)
+    cycle.record(
+        EventKind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name
+    )
     if renewal.step in (Step.RESTART, Step.REJOIN):
         give_order(cycle, name, Step.REJOIN, token=renewal.token, doubtful=True)
     elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and not cycle.settings.daemon.dry_run:
@@ -91,7 +93,7 @@ def resume(cycle: Cycle, name: str) -> None:
         give_up(cycle, name, None)
 
 
-def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     life, reload = cycle.components[name].life, cycle.settings.components[name].reload
     if outcome is None:
         return
@@ -104,7 +106,7 @@ def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None
         if reload and life.identity == renewal.old_life:  # some reloads begin a new life
             cycle.update_component(name, life=life.with_reload(1 - reload.removes, cycle.now, cycle.model_of(name)))
             cycle.record(
-                Kind.RELOAD,
+                EventKind.RELOAD,
                 f"rejuvd reloaded it, to remove {reload.removes:.0%} of its wear: {renewal.reason}",
                 renewal.system,
                 name,
@@ -114,7 +116,7 @@ def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None
         check_health(cycle, name, life.identity)
 
 
-def _restarted(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def _restarted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome is None:
         return
     if outcome.result is Result.BLOCKED and not renewal.doubtful:
@@ -135,15 +137,15 @@ def _await_time(cycle: Cycle, name: str) -> float:
     return min(limit, _LONGEST_DOUBT) if cycle.renewals[name].doubtful else limit
 
 
-def _awaited(cycle: Cycle, name: str, renewal: Renewal, _: Outcome | None) -> None:
+def _awaited(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     component, life = cycle.components[name], life_of(cycle, name)
     if component.condition is Condition.UP and life != renewal.old_life:
         check_health(cycle, name, life)
-    elif component.condition is Condition.STOPPED and not cycle.sightings[name].busy:
+    elif component.condition is Condition.STOPPED and not cycle.statuses[name].busy:
         halt(cycle, name, f"{name} is stopped after its restart")
     elif not has_waited(cycle, renewal):
         return
-    elif cycle.sightings[name].busy and cycle.now < renewal.since + cycle.settings.components[name].restart_timeout:
+    elif cycle.statuses[name].busy and cycle.now < renewal.since + cycle.settings.components[name].restart_timeout:
         cycle.renewals[name] = replace(renewal, wake=cycle.now + settle_time(cycle))  # systemd is still at it
     elif renewal.doubtful and life is not None and life == renewal.old_life:
         uncount_restart(cycle, name)
@@ -156,7 +158,7 @@ def _awaited(cycle: Cycle, name: str, renewal: Renewal, _: Outcome | None) -> No
         halt(cycle, name, f"{name} showed no new life within {format_duration(cycle.now - renewal.since)}: {what}")
 
 
-def _health_known(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def _health_known(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if life_of(cycle, name) != renewal.new_life:
         halt(cycle, name, f"{name} did not stay up after its restart")
     elif outcome and outcome.result is not Result.DONE:
@@ -167,7 +169,7 @@ def _health_known(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | 
         restore(cycle, name, suspect=False)
 
 
-def _halted(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def _halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     """Looks for a life that is healthy, or that has at least lasted from one look to the next."""
     rejuvenation = cycle.rejuvenation(renewal.system)
     life = life_of(cycle, name) if cycle.components[name].condition is Condition.UP else None
@@ -181,27 +183,27 @@ def _halted(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) 
     elif lasted and outcome is None and cycle.settings.components[name].health:
         give_order(cycle, name, Step.HALTED)
     elif lasted and (outcome is None or outcome.result is Result.DONE):
-        cycle.record(Kind.RECOVERY, "it is running and healthy", renewal.system, name)
+        cycle.record(EventKind.RECOVERY, "it is running and healthy", renewal.system, name)
         restore(cycle, name, suspect=False)
     else:
         pause = cycle.settings.daemon.sample_interval if outcome or life is None else settle_time(cycle)
         wait_in(cycle, name, Step.HALTED, pause, new_life=life)
 
 
-def _restored(cycle: Cycle, name: str, renewal: Renewal, outcome: Outcome | None) -> None:
+def _restored(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome and outcome.result is not Result.DONE:
         reason = f"restoring {name} failed: {outcome.detail}"
         if not renewal.stuck:
             setback(cycle, name, reason)
         wait_in(cycle, name, Step.RESTORE, min(cycle.settings.daemon.sample_interval, LONGEST_RETRY), stuck=True)
     elif outcome:
-        cycle.record(Kind.STEP, outcome.detail or "it is back in service", renewal.system, name)
+        cycle.record(EventKind.STEP, outcome.detail or "it is back in service", renewal.system, name)
         restore(cycle, name, undo=None, stuck=False)
     elif has_waited(cycle, renewal):
         give_order(cycle, name, Step.RESTORE)
 
 
-_HANDLERS: dict[Step, Callable[[Cycle, str, Renewal, Outcome | None], None]] = {
+_HANDLERS: dict[Step, Callable[[Cycle, str, Renewal, StepOutcome | None], None]] = {
     Step.CHECK: checked,
     Step.SLOT: slotted,
     Step.LEAVE: left,

@@ -5,8 +5,8 @@ from typing import Any
 
 from rejuvd.config.quantities import DAY
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.orders import Order, Step
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import backoff, guards
 from rejuvd.core.state import Hold, Renewal
@@ -46,7 +46,7 @@ def order_restart(cycle: Cycle, name: str) -> None:
     count_restart(cycle, name)
     _no_reload(cycle, name)
     cycle.record(
-        Kind.STEP, "restarting it" if life_of(cycle, name) else "starting it", cycle.renewals[name].system, name
+        EventKind.STEP, "restarting it" if life_of(cycle, name) else "starting it", cycle.renewals[name].system, name
     )
     give_order(cycle, name, Step.RESTART, doubtful=False)
 
@@ -131,11 +131,11 @@ def give_order(cycle: Cycle, name: str, step: Step, token: str | None = None, **
     token = token or f"{cycle.now!r}-{len(cycle.orders)}-{step}-{name}"
     renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None, **changes)
     cycle.renewals[name] = renewal
-    order = Order(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
+    order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
     if step is Step.PROMOTE and renewal.successor:
-        order = replace(order, lineup=spares.led_by(cycle, renewal.successor, name))
+        order = replace(order, failover_order=spares.led_by(cycle, renewal.successor, name))
     elif step is Step.DRAIN:
-        order = replace(order, lineup=spares.steered(cycle.settings, cycle.components, cycle.renewals, name))
+        order = replace(order, failover_order=spares.steered(cycle.settings, cycle.components, cycle.renewals, name))
     elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
         failed = cycle.components[name].condition is not Condition.UP
         near = (each for each in cycle.settings.neighbours_of(name) if each not in cycle.settings.remote)

@@ -7,7 +7,7 @@ from typing import Any
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.report.holds import obstacles
 from rejuvd.core.report.reasons import grounds, listed
 from rejuvd.core.report.risk_shares import Risk
@@ -15,7 +15,7 @@ from rejuvd.core.report.status import component_report, date_of, system_report
 from rejuvd.core.schedule import start_times
 from rejuvd.reliability import Weibull
 
-MOVING = (Kind.DEADLINE, Kind.LEAK)  # the kinds of event that an explanation needs
+MOVING = (EventKind.DEADLINE, EventKind.LEAK)  # the kinds of event that an explanation needs
 _AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model")
 
 
@@ -65,8 +65,8 @@ def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None
     """Where a leak is what comes next, it is the finding of that leak."""
     leaks = start_times.leak_slots(cycle, name) if cycle.outlooks[name].leak else []
     leaker = min(leaks, key=lambda each: each.slot.start if each.slot else math.inf).member if leaks else None
-    found = [each for each in events if each.kind is Kind.DEADLINE and each.system == name]
-    found += [each for each in events if each.kind is Kind.LEAK and leaker and each.component == leaker]
+    found = [each for each in events if each.kind is EventKind.DEADLINE and each.system == name]
+    found += [each for each in events if each.kind is EventKind.LEAK and leaker and each.component == leaker]
     return found[-1] if found else None
 
 

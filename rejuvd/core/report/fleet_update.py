@@ -34,7 +34,7 @@ def _why_down(cycle: Cycle, name: str) -> str | None:
     component, renewal = cycle.components[name], cycle.renewals.get(name)
     if renewal and (renewal.suspect or renewal.stuck):
         return "not healthy"
-    return (cycle.sightings[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
+    return (cycle.statuses[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
 
 
 def _want(cycle: Cycle, name: str, renewal: Renewal) -> Want | None:
@@ -112,12 +112,12 @@ def _member(cycle: Cycle, name: str, roles: spares.Roles, origin: float, offset:
     return Member(
         condition=component.condition,
         detail="" if component.condition is Condition.UP else component.detail,
-        refusal=cycle.sightings[name].refusal,
+        refusal=cycle.statuses[name].refusal,
         known=component.known,
         life=life.identity if life else None,
         stretches=tuple((each.start + offset, *each[1:]) for each in _since(life, origin)) if life else (),
         level=component.level,
-        standing=component.standing,
+        spare_state=component.spare_state,
         spare=roles.is_spare(name),
         model=tuple((law.shape, law.scale) for law in model) if model else None,
         restartable=cycle.is_restartable(name),
@@ -125,7 +125,7 @@ def _member(cycle: Cycle, name: str, roles: spares.Roles, origin: float, offset:
         fell=component.fell and component.fell + offset,
         step=renewal.step if renewal and (renewal.undo or renewal.has_restarted) else None,
         drained=bool(renewal and renewal.undo),
-        unproven=cycle.sightings[name].unproven,
+        unproven=cycle.statuses[name].unproven,
     )
 
 

@@ -16,22 +16,22 @@ from rejuvd.config.models import Level
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import Part, as_it_is
 from rejuvd.core.measure.lives import EndedLife, Ending, Life
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import spares
 from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.tree import Tree, situation
 
 KINDS = (  # of the events that are needed
-    Kind.STARTED,
-    Kind.REJUVENATION,
-    Kind.CANCELLED,
-    Kind.PROMOTION,
-    Kind.FAILURE,
-    Kind.RECOVERY,
-    Kind.RESTART,
-    Kind.STOP,
-    Kind.UNKNOWN,
+    EventKind.STARTED,
+    EventKind.REJUVENATION,
+    EventKind.CANCELLED,
+    EventKind.PROMOTION,
+    EventKind.FAILURE,
+    EventKind.RECOVERY,
+    EventKind.RESTART,
+    EventKind.STOP,
+    EventKind.UNKNOWN,
 )
 _SLACK = 1e-3  # between a time of the history and the same one on the timeline
 _BY_REJUVD = "rejuvd restarted it"  # only its reason tells such a restart from an operator's
@@ -77,14 +77,14 @@ class Retrospect:
         self.origins = sorted({time for time in self._origins() if self._known_from <= time < self._until - _SLACK})
 
     def rejuvenations(self) -> list[float]:
-        return [each.time for each in self._own if each.kind is Kind.REJUVENATION]
+        return [each.time for each in self._own if each.kind is EventKind.REJUVENATION]
 
     def critical_events(self) -> list[float]:
         whole = [span for span, _ in self._whole_rejuvenations()]
-        restarts = (each.time for each in self._events if each.kind is Kind.RESTART)
+        restarts = (each.time for each in self._events if each.kind is EventKind.RESTART)
         times = {time for time in restarts if not any(span.holds(time) for span in whole)}
         times |= set(self._restarts_by_others())
-        times |= {each.time for each in self._events if each.kind in (Kind.FAILURE, Kind.STOP)}
+        times |= {each.time for each in self._events if each.kind in (EventKind.FAILURE, EventKind.STOP)}
         return sorted(times | {hang.end for hangs in self._hangs.values() for hang in hangs})
 
     def epochs(self, since: float, shortest: float) -> Iterator[Epoch]:
@@ -122,11 +122,13 @@ class Retrospect:
         """Those that it recovered from. Any other is where its life ended."""
         failed, unread = None, False
         for event in (each for each in self._events if each.component == member):
-            if event.kind is Kind.RECOVERY and not unread and failed is not None:
+            if event.kind is EventKind.RECOVERY and not unread and failed is not None:
                 yield _Span(failed, event.time)
-            if event.kind in (Kind.FAILURE, Kind.RESTART) or (event.kind is Kind.RECOVERY and not unread):
-                failed = event.time if event.kind is Kind.FAILURE else None
-            unread = event.kind is Kind.UNKNOWN
+            if event.kind in (EventKind.FAILURE, EventKind.RESTART) or (
+                event.kind is EventKind.RECOVERY and not unread
+            ):
+                failed = event.time if event.kind is EventKind.FAILURE else None
+            unread = event.kind is EventKind.UNKNOWN
 
     def _origins(self) -> Iterator[float]:
         """A whole rejuvenation moves the origin once, at its end, and its own restarts do not."""
@@ -145,17 +147,19 @@ class Retrospect:
     def _restarts_by_others(self) -> Iterator[float]:
         """They are critical events even while a rejuvenation of this system is open."""
         for event in self._events:
-            if event.kind is Kind.RESTART and not (event.system == self._name and event.reason.startswith(_BY_REJUVD)):
+            if event.kind is EventKind.RESTART and not (
+                event.system == self._name and event.reason.startswith(_BY_REJUVD)
+            ):
                 yield event.time
 
     def _whole_rejuvenations(self) -> Iterator[tuple[_Span, bool]]:
         """Each with whether it was seen through."""
         began = None
         for event in self._own:
-            if event.kind is Kind.STARTED:
+            if event.kind is EventKind.STARTED:
                 began = event.time if event.component is None else None
-            elif event.kind in (Kind.REJUVENATION, Kind.CANCELLED) and began is not None:
-                yield _Span(began, event.time), event.kind is Kind.REJUVENATION
+            elif event.kind in (EventKind.REJUVENATION, EventKind.CANCELLED) and began is not None:
+                yield _Span(began, event.time), event.kind is EventKind.REJUVENATION
                 began = None
         if began is not None:
             yield _Span(began, math.inf), False
@@ -163,7 +167,7 @@ class Retrospect:
     def _lines_of(self, gate: tuple[str, ...]) -> list[tuple[float, tuple[str, ...] | None]]:
         """The gate's order from each promotion on. None where the promotions do not lead to the present order."""
         line: tuple[str, ...] | None = spares.as_lined_up(self._cycle.settings, self._cycle.components, gate)
-        promotions = [each for each in self._events if each.kind is Kind.PROMOTION and each.component in gate]
+        promotions = [each for each in self._events if each.kind is EventKind.PROMOTION and each.component in gate]
         replayed = [gate]
         for event in promotions:
             head, *rest = replayed[-1]  # which is promoted again where it was doubted, or has come back

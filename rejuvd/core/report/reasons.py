@@ -71,7 +71,7 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
     groups = {
         "Down, and so counted as failed": down,
         "On standby, and so taken to wear at low until called and at high from then on": [
-            each for each in up if components[each].standing is not None and cycle.model_of(each)
+            each for each in up if components[each].spare_state is not None and cycle.model_of(each)
         ],
         "Counted only because members depend on them, and never restarted for it": [
             each for each in up if each in system.outsiders

@@ -29,17 +29,17 @@ _DOING = {
 
 def component_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
     component, renewal = state.components[name], state.renewals.get(name)
-    life, model, sighting = component.life, model_in_force(settings, state, name), state.sightings.get(name)
+    life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
     usage = state.usage.get(name, Usage())
     step = renewal.step if renewal else component.mirror.step if component.mirror else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
-    remark = (sighting.busy or sighting.refusal or sighting.detail) if sighting else ""
+    remark = (status.busy or status.refusal or status.detail) if status else ""
     return {
         "state": "restarting" if restarting and component.condition is not Condition.UP else str(component.condition),
         "detail": (component.detail if component.condition is not Condition.UP else remark) or None,
         "level": str(component.level),
-        "pid": sighting.pid if sighting else None,
-        "standby": component.standing is not None,
+        "pid": status.pid if status else None,
+        "standby": component.spare_state is not None,
         "step": step and str(step),
         "host": settings.remote.get(name, settings.host),
         "group": settings.components[name].group,

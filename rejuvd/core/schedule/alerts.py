@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.system import Forecast
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.samples import Standing
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components
 from rejuvd.core.rejuvenate import guards
 from rejuvd.core.schedule import deadlines
@@ -21,7 +21,7 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
         alerts[Alert.DISAGREEMENT] = why
     for alert, reason in alerts.items():
         if alert not in cycle.systems[name].alerts:
-            cycle.record(Kind.ALERT, reason, name)
+            cycle.record(EventKind.ALERT, reason, name)
     cycle.update_system(name, alerts=tuple(alerts))
 
 
@@ -42,7 +42,7 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakSlot
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
     for member in cycle.settings.systems[name].members:
-        if cycle.components[member].standing is Standing.INCURABLE:
+        if cycle.components[member].spare_state is SpareState.INCURABLE:
             alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
     for leak in reversed(leaks):
         if trouble := leak.trouble or (system.waiting if cycle.now >= leak.deadline else None):

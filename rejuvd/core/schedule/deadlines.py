@@ -8,7 +8,7 @@ from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import Part
 from rejuvd.core.forecast.system import Forecast, Question
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import origins, spares
 from rejuvd.core.track.lifecycle import is_restarting
@@ -76,7 +76,7 @@ def _adopt(cycle: Cycle, name: str, made: Forecast, cause: str) -> Forecast:
         deadline = min(deadline, system.cap)
     cycle.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
     if not _same(deadline, system.deadline, system.origin) or name not in cycle.before.systems:
-        cycle.record(Kind.DEADLINE, _describe(cycle, made, system.deadline, deadline, cause), name)
+        cycle.record(EventKind.DEADLINE, _describe(cycle, made, system.deadline, deadline, cause), name)
         cycle.update_system(name, deadline=deadline)
     return made
 
@@ -107,7 +107,7 @@ def _part(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> Part:
     return Part(
         model=cycle.model_of(name),
         level=component.level,
-        standby=component.standing is not None,
+        standby=component.spare_state is not None,
         spare=roles.is_spare(name),
         restartable=restartable,
         life=component.life,

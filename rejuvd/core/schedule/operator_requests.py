@@ -5,9 +5,9 @@ from dataclasses import replace
 from rejuvd.config.faults import choices
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause
-from rejuvd.core.messages.requests import Reply, Request, Verb
+from rejuvd.core.messages.requests import Reply, Request, RequestKind
 from rejuvd.core.rejuvenate import rollout
 from rejuvd.core.state import EVERY_SYSTEM, Rejuvenation
 from rejuvd.core.track import learning
@@ -17,20 +17,20 @@ _REASON = "an operator asked for it"
 
 def handle(cycle: Cycle, request: Request) -> None:
     verbs = {
-        Verb.PAUSE: _pause,
-        Verb.RESUME: _resume,
-        Verb.REJUVENATE: _rejuvenate,
-        Verb.CANCEL: _cancel,
-        Verb.FORGET: _forget,
+        RequestKind.PAUSE: _pause,
+        RequestKind.RESUME: _resume,
+        RequestKind.REJUVENATE: _rejuvenate,
+        RequestKind.CANCEL: _cancel,
+        RequestKind.FORGET: _forget,
     }
     unknown = unknown_name(cycle.settings, request)
-    answer = (False, unknown) if unknown else verbs[request.verb](cycle, request)
+    answer = (False, unknown) if unknown else verbs[request.kind](cycle, request)
     if answer:
         cycle.replies.append(Reply(request.token, *answer))
 
 
 def unknown_name(settings: Settings, request: Request) -> str | None:
-    missions = settings.missions if request.verb in (Verb.PAUSE, Verb.RESUME) else {}
+    missions = settings.missions if request.kind in (RequestKind.PAUSE, RequestKind.RESUME) else {}
     for noun, name, known in (
         ("system", request.system, [*settings.systems, *missions]),
         ("component", request.component, settings.components),
@@ -85,14 +85,14 @@ def end_pauses(cycle: Cycle) -> None:
     for key, until in list(cycle.pauses.items()):
         if until is not None and cycle.now >= until:
             del cycle.pauses[key]
-            cycle.record(Kind.RESUME, "the pause has run out", key or None)
+            cycle.record(EventKind.RESUME, "the pause has run out", key or None)
 
 
 def _pause(cycle: Cycle, request: Request) -> tuple[bool, str]:
     until = None if request.duration is None else cycle.now + request.duration
     cycle.pauses[request.system or EVERY_SYSTEM] = until
     end = "until it is resumed" if until is None else f"until {cycle.date(until)}"
-    cycle.record(Kind.PAUSE, f"an operator paused {request.system or 'every system'} {end}", request.system)
+    cycle.record(EventKind.PAUSE, f"an operator paused {request.system or 'every system'} {end}", request.system)
     return True, f"Paused {request.system or 'every system'} {end}."
 
 
@@ -116,7 +116,7 @@ def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
         if still:
             return False, "The pause is the whole fleet's. End it with `rejuvd resume --fleet`."
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
-    cycle.record(Kind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
+    cycle.record(EventKind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
     rest = " A pause of the whole fleet still stands." if still else ""
     return True, f"Resumed {request.system or 'every system'}.{rest}"
 
@@ -138,7 +138,7 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
     if not members:
         return False, f"{name} has no member to restart: each is stopped, only watched, or being mended by systemd."
     if cycle.settings.daemon.dry_run:
-        cycle.record(Kind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
+        cycle.record(EventKind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
         return False, f"This is a dry run, so nothing is restarted. It would have been {', '.join(members)}."
     rejuvenation = Rejuvenation(Cause.OPERATOR, _REASON, members, outside_windows=request.outside_windows)
     cycle.update_system(name, retry=None)

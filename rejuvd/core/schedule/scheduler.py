@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.system import Forecast
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause
-from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import guards, rollout
 from rejuvd.core.schedule import deadlines, start_times, targets
 from rejuvd.core.schedule.alerts import raise_alerts
@@ -91,7 +91,7 @@ def _wanted(
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
     for member in definition.members:
         component = cycle.components[member]
-        abnormal = component.standing is Standing.ABNORMAL and component.condition is Condition.UP
+        abnormal = component.spare_state is SpareState.ABNORMAL and component.condition is Condition.UP
         if abnormal and _looks_after(cycle, name, member):
             yield Rejuvenation(Cause.ABNORMAL, f"{member} rose to {component.level} on standby", (member,))
 
@@ -132,7 +132,7 @@ def _announce(cycle: Cycle, name: str, wanted: list[Rejuvenation]) -> None:
     for key, each in keys.items():
         if key not in said and guards.in_a_window(cycle, name, each):
             alone = None if each.cause.whole else each.waiting[0]
-            cycle.record(Kind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
+            cycle.record(EventKind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
             said += (key,)
     cycle.update_system(name, announced=tuple(key for key in said if key in keys))
 
@@ -150,4 +150,4 @@ def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> 
         cycle.update_system(name, waiting=None)
     elif hold and hold.reason != cycle.systems[name].waiting:
         cycle.update_system(name, waiting=hold.reason)
-        cycle.record(Kind.WAITING, hold.reason, name)
+        cycle.record(EventKind.WAITING, hold.reason, name)

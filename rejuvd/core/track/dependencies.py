@@ -17,7 +17,7 @@ def lacking(cycle: Cycle, name: str) -> str | None:
 def taken_down_by(cycle: Cycle, name: str) -> str | None:
     """Something that it depends on, and that is down or has just been, whichever of the two is looked at first."""
     for trigger in cycle.settings.triggers_of[name]:
-        component, seen = cycle.components[trigger], cycle.observation.sightings.get(trigger)
+        component, seen = cycle.components[trigger], cycle.observation.statuses.get(trigger)
         life, renewal = component.life, cycle.renewals.get(trigger)
         ends = life and seen and seen.condition is not Condition.UNKNOWN and seen.life != life.identity
         back = life and cycle.now - life.started <= _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval

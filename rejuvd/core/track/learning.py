@@ -1,4 +1,4 @@
-"""From lives to a model. `lesson_from` is the slow part, which the daemon runs beside the tick; `learn` decides."""
+"""From lives to a model. `fit_pool` is the slow part, which the daemon runs beside the tick; `take_fit` decides."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,8 +9,8 @@ from rejuvd.config.quantities import counted, format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.observation import Lesson
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.observation import ModelFit
 from rejuvd.core.state import Learned
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
 from rejuvd.reliability.pooling import Course, PooledLives, estimate
@@ -39,9 +39,9 @@ def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> It
     return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
 
 
-def lesson_from(
+def fit_pool(
     settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
-) -> Lesson:
+) -> ModelFit:
     members = settings.pools[pool]
     pooled = PooledLives(chain(own_courses(settings, pool, lives), of_other_hosts))
     prior = settings.model_of(members[0])
@@ -49,40 +49,40 @@ def lesson_from(
         found = estimate(pooled, prior)
     except NotEnoughEvidenceError:
         found = None
-    return Lesson(pool, now, prior, pooled.count, pooled.failures, found)
+    return ModelFit(pool, now, prior, pooled.count, pooled.failures, found)
 
 
-def learn(cycle: Cycle, lesson: Lesson) -> None:
-    members = cycle.settings.pools.get(lesson.pool)
-    if not members or lesson.prior != cycle.settings.model_of(members[0]):
+def take_fit(cycle: Cycle, fit: ModelFit) -> None:
+    members = cycle.settings.pools.get(fit.pool)
+    if not members or fit.prior != cycle.settings.model_of(members[0]):
         return
-    if any(lesson.as_of < (cycle.components[name].forgotten or -math.inf) for name in members):
+    if any(fit.as_of < (cycle.components[name].forgotten or -math.inf) for name in members):
         return
-    old = cycle.learned.get(lesson.pool, Learned(lesson.prior)).model
-    new = _supported(lesson, adopted=old is not None)
+    old = cycle.learned.get(fit.pool, Learned(fit.prior)).model
+    new = _supported(fit, adopted=old is not None)
     if old and new and not _differ(old, new):
         new = old
-    cycle.learned[lesson.pool] = Learned(lesson.prior, new, lesson.lives, lesson.failures)
+    cycle.learned[fit.pool] = Learned(fit.prior, new, fit.lives, fit.failures)
     if new != old:
-        _put_in_force(cycle, lesson.pool, _describe(lesson, old, new))
+        _put_in_force(cycle, fit.pool, _describe(fit, old, new))
 
 
 def forget(cycle: Cycle, name: str) -> None:
     cycle.update_component(name, forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
     cycle.tracks.pop(name, None)
     cycle.reschedule(name)
-    cycle.record(Kind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
+    cycle.record(EventKind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
     pool = cycle.settings.pool_of(name)
     if (learned := cycle.learned.pop(pool, None)) and learned.model:
         _put_in_force(cycle, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
 
 
-def _supported(lesson: Lesson, *, adopted: bool) -> Model | None:
-    found = lesson.estimate
+def _supported(fit: ModelFit, *, adopted: bool) -> Model | None:
+    found = fit.estimate
     if found is None:
         return None
-    shows_ageing = lesson.failures >= _FAILURES_TO_ADOPT and found.ages(_TO_KEEP if adopted else _TO_ADOPT)
-    return Model(*found.laws) if lesson.prior or shows_ageing else None
+    shows_ageing = fit.failures >= _FAILURES_TO_ADOPT and found.ages(_TO_KEEP if adopted else _TO_ADOPT)
+    return Model(*found.laws) if fit.prior or shows_ageing else None
 
 
 def _differ(old: Model, new: Model) -> bool:
@@ -94,20 +94,20 @@ def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
     for name in filter(cycle.settings.learns, cycle.settings.pools[pool]):
         if life := cycle.components[name].life:
             cycle.update_component(name, life=life.under(cycle.model_of(name)))
-        cycle.record(Kind.MODEL, reason, component=name)
+        cycle.record(EventKind.MODEL, reason, component=name)
         cycle.invalidate_forecast(name, f"the model of {name} changed")
 
 
-def _describe(lesson: Lesson, old: Model | None, new: Model | None) -> str:
-    evidence = f"{counted(lesson.failures, 'failure')} in {counted(lesson.lives, 'life')}"
-    if new is None or lesson.estimate is None:
+def _describe(fit: ModelFit, old: Model | None, new: Model | None) -> str:
+    evidence = f"{counted(fit.failures, 'failure')} in {counted(fit.lives, 'life')}"
+    if new is None or fit.estimate is None:
         return f"the learned model is dropped: {evidence} are no longer enough evidence for it"
-    low, high = interval(new.med.shape, lesson.estimate.shape_error)
+    low, high = interval(new.med.shape, fit.estimate.shape_error)
     scales = dict.fromkeys(format_duration(law.scale) for law in new)
     scale = (
         next(iter(scales))
         if len(scales) == 1
         else ", ".join(f"{format_duration(new[each].scale)} at {each}" for each in Level)
     )
-    verb = "moved its model to" if old or lesson.prior else "show that it ages, with"
+    verb = "moved its model to" if old or fit.prior else "show that it ages, with"
     return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {high:.3g}) and scale {scale}"

@@ -3,25 +3,25 @@
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.track import dependencies, origins, resources
 
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
 
-def observe(cycle: Cycle, name: str, sighting: Sighting) -> None:
-    cycle.sightings[name] = sighting
+def observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
+    cycle.statuses[name] = status
     component = cycle.components[name]
     identity = component.life.identity if component.life else None
-    if sighting.condition is Condition.UP and sighting.life == identity:
-        if sighting.hung or component.condition is not Condition.UP:
-            _same_life(cycle, name, sighting)
-    elif sighting.condition is Condition.UNKNOWN:
-        _unknown(cycle, name, sighting)
+    if status.condition is Condition.UP and status.life == identity:
+        if status.hung or component.condition is not Condition.UP:
+            _same_life(cycle, name, status)
+    elif status.condition is Condition.UNKNOWN:
+        _unknown(cycle, name, status)
     else:
-        _other_life_or_none(cycle, name, sighting)
+        _other_life_or_none(cycle, name, status)
 
 
 def is_restarting(cycle: Cycle, name: str) -> bool:
@@ -54,75 +54,81 @@ def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
 
 def _fail(cycle: Cycle, name: str, cause: str) -> None:
     if trigger := dependencies.taken_down_by(cycle, name):
-        cycle.record(Kind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
+        cycle.record(EventKind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
         dependencies.note_fall(cycle, name, trigger)
         return
     cycle.update_component(name, failures=cycle.components[name].failures + 1)
-    cycle.record(Kind.FAILURE, cause, component=name)
+    cycle.record(EventKind.FAILURE, cause, component=name)
     cycle.crashed.add(name)
 
 
-def _unknown(cycle: Cycle, name: str, sighting: Sighting) -> None:
+def _unknown(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     component = cycle.components[name]
     if component.condition is not Condition.UNKNOWN or not component.detail:
-        cycle.record(Kind.UNKNOWN, sighting.detail, component=name)
+        cycle.record(EventKind.UNKNOWN, status.detail, component=name)
         cycle.invalidate_forecast(name, f"{name} cannot be read")
-    _enter(cycle, name, Condition.UNKNOWN, sighting.detail)
+    _enter(cycle, name, Condition.UNKNOWN, status.detail)
     cycle.recent.pop(name, None)
     cycle.usage.pop(name, None)
 
 
-def _same_life(cycle: Cycle, name: str, sighting: Sighting) -> None:
+def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     """A life that hangs has failed but not ended: it may yet recover."""
     if cycle.components[name].condition is Condition.UNKNOWN:
-        _readable_again(cycle, name, sighting.hung)
+        _readable_again(cycle, name, status.hung)
     was = cycle.components[name].condition
-    if sighting.hung and was is Condition.UP and name not in cycle.renewals:
-        _enter(cycle, name, Condition.FAILED, sighting.hung)
-        _fail(cycle, name, sighting.hung)
+    if status.hung and was is Condition.UP and name not in cycle.renewals:
+        _enter(cycle, name, Condition.FAILED, status.hung)
+        _fail(cycle, name, status.hung)
         origins.critical_event(cycle, name, f"{name} failed")
-    elif not sighting.hung and was is Condition.FAILED:
+    elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
         cycle.update_component(name, felled=False)
-        cycle.record(Kind.RECOVERY, "it passes its health check again", component=name)
+        cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
         origins.critical_event(cycle, name, f"{name} recovered")
 
 
 def _readable_again(cycle: Cycle, name: str, detail: str) -> None:
     """It is as it was, so this is no critical event."""
     _enter(cycle, name, cycle.components[name].known or Condition.UP, detail)
-    cycle.record(Kind.RECOVERY, "it can be read again", component=name)
+    cycle.record(EventKind.RECOVERY, "it can be read again", component=name)
     cycle.invalidate_forecast(name, f"{name} can be read again")
 
 
-def _other_life_or_none(cycle: Cycle, name: str, sighting: Sighting) -> None:
+def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     component = cycle.components[name]
-    condition = _condition(cycle, name, sighting)
-    if component.life is None and condition is component.known and not sighting.crashes:
+    condition = _condition(cycle, name, status)
+    if component.life is None and condition is component.known and not status.crashes:
         if component.condition is Condition.UNKNOWN:
-            _readable_again(cycle, name, sighting.detail)
+            _readable_again(cycle, name, status.detail)
         return
     first_look = component.known is None
     ours = is_restarting(cycle, name)
-    ending = _ending(cycle, name, sighting, condition) if component.life else None
+    ending = _ending(cycle, name, status, condition) if component.life else None
     if ending:
         excused = ending is Ending.FAILURE and dependencies.taken_down_by(cycle, name)
-        end_life(cycle, name, Ending.DEPENDENCY if excused else ending, _time_of(cycle, name, sighting, ending))
+        end_life(cycle, name, Ending.DEPENDENCY if excused else ending, _time_of(cycle, name, status, ending))
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
-    crashes = () if ours else sighting.crashes
+    crashes = () if ours else status.crashes
     if not crashes and ending is Ending.FAILURE and component.known is not Condition.FAILED:
-        crashes = (sighting.detail or "its process is gone",)
+        crashes = (status.detail or "its process is gone",)
     for cause in crashes:
         _fail(cycle, name, cause)
 
-    _enter(cycle, name, condition, sighting.detail)
+    _enter(cycle, name, condition, status.detail)
     if condition is Condition.UP:
-        _begin_life(cycle, name, sighting, first_look=first_look, crashed=bool(crashes) or ending is Ending.FAILURE)
+        _begin_life(cycle, name, status, first_look=first_look, crashed=bool(crashes) or ending is Ending.FAILURE)
     else:
         cycle.recent.pop(name, None)
         if not ours and not crashes and condition is not Condition.STARTING:
-            kind = Kind.FOUND if first_look else Kind.STOP if condition is Condition.STOPPED else Kind.FAILURE
-            cycle.record(kind, f"it is {condition}: {sighting.detail}", component=name)
+            kind = (
+                EventKind.FOUND
+                if first_look
+                else EventKind.STOP
+                if condition is Condition.STOPPED
+                else EventKind.FAILURE
+            )
+            cycle.record(kind, f"it is {condition}: {status.detail}", component=name)
 
     if first_look:
         origins.first_seen(cycle, name)
@@ -131,19 +137,19 @@ def _other_life_or_none(cycle: Cycle, name: str, sighting: Sighting) -> None:
         origins.critical_event(cycle, name, f"{name} {verb}")
 
 
-def _condition(cycle: Cycle, name: str, sighting: Sighting) -> Condition:
+def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
     """A process that is gone has failed if it was running in this boot, and was otherwise never started."""
     component, renewal = cycle.components[name], cycle.renewals.get(name)
-    if sighting.condition is Condition.STOPPED and renewal and renewal.has_restarted:
+    if status.condition is Condition.STOPPED and renewal and renewal.has_restarted:
         # A restart command that stops it and does not start it leaves the same signs as an operator does.
         return Condition.FAILED if cycle.settings.components[name].restart else Condition.STOPPED
-    if sighting.condition is not Condition.GONE:
-        return sighting.condition
+    if status.condition is not Condition.GONE:
+        return status.condition
     was_running = component.life is not None and cycle.before.boot == cycle.observation.boot
     return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
 
 
-def _ending(cycle: Cycle, name: str, sighting: Sighting, condition: Condition) -> Ending:
+def _ending(cycle: Cycle, name: str, status: ComponentStatus, condition: Condition) -> Ending:
     component = cycle.components[name]
     assert component.life
     if component.known is Condition.FAILED:
@@ -154,35 +160,35 @@ def _ending(cycle: Cycle, name: str, sighting: Sighting, condition: Condition) -
         return Ending.REBOOT
     if cycle.before.settings is None or component.condition is Condition.UNKNOWN:
         return Ending.UNSEEN
-    if sighting.crashes or condition is Condition.FAILED:
+    if status.crashes or condition is Condition.FAILED:
         return Ending.FAILURE
     return Ending.STOP if condition is Condition.STOPPED else Ending.RESTART
 
 
-def _time_of(cycle: Cycle, name: str, sighting: Sighting, ending: Ending) -> float:
+def _time_of(cycle: Cycle, name: str, status: ComponentStatus, ending: Ending) -> float:
     component = cycle.components[name]
     if component.condition is not Condition.UP:
         return component.since
     if ending in (Ending.REBOOT, Ending.UNSEEN) or cycle.before.settings is None:
         return cycle.before.now
-    return min(sighting.started, cycle.now) if sighting.condition is Condition.UP else cycle.now
+    return min(status.started, cycle.now) if status.condition is Condition.UP else cycle.now
 
 
-def _begin_life(cycle: Cycle, name: str, sighting: Sighting, *, first_look: bool, crashed: bool) -> None:
-    assert sighting.life is not None
-    started = min(sighting.started, cycle.now)
+def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look: bool, crashed: bool) -> None:
+    assert status.life is not None
+    started = min(status.started, cycle.now)
     stretch = Stretch(started, cycle.components[name].level)
-    cycle.update_component(name, life=Life(sighting.life, cycle.now, (stretch,)))
+    cycle.update_component(name, life=Life(status.life, cycle.now, (stretch,)))
     cycle.update_component(name, felled=False)
     cycle.new_lives.add(name)
     if first_look:
-        subject = f"its process {sighting.pid}" if sighting.pid else "it"
+        subject = f"its process {status.pid}" if status.pid else "it"
         cycle.record(
-            Kind.FOUND, f"{subject} has been running for {format_duration(cycle.now - started)}", component=name
+            EventKind.FOUND, f"{subject} has been running for {format_duration(cycle.now - started)}", component=name
         )
     elif is_restarting(cycle, name):
         renewal = cycle.renewals[name]
-        cycle.record(Kind.RESTART, f"rejuvd restarted it: {renewal.reason}", renewal.system, name)
+        cycle.record(EventKind.RESTART, f"rejuvd restarted it: {renewal.reason}", renewal.system, name)
     else:
         how = "after its failure" if crashed else "not by rejuvd"
-        cycle.record(Kind.RESTART, f"it was started again, {how}", component=name)
+        cycle.record(EventKind.RESTART, f"it was started again, {how}", component=name)

@@ -5,17 +5,17 @@ from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels
-from rejuvd.core.messages.events import Kind
-from rejuvd.core.messages.samples import Condition, Sighting, Standing
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState
 from rejuvd.core.track import resources, spares
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
 
-_ON_RISING = {Standing.SETTLED: Standing.ABNORMAL, Standing.TREATED: Standing.INCURABLE}
+_ON_RISING = {SpareState.SETTLED: SpareState.ABNORMAL, SpareState.TREATED: SpareState.INCURABLE}
 _ON_NEW_LIFE = {
-    Standing.ABNORMAL: Standing.TREATED,
-    Standing.TREATED: Standing.TREATED,
-    Standing.INCURABLE: Standing.TREATED,
+    SpareState.ABNORMAL: SpareState.TREATED,
+    SpareState.TREATED: SpareState.TREATED,
+    SpareState.INCURABLE: SpareState.TREATED,
 }
 
 
@@ -27,10 +27,10 @@ def assign_roles(cycle: Cycle) -> None:
             continue
         standby = roles.stands_by(name)
         born = name in cycle.new_lives
-        if standby and (born or component.standing is None):
-            standing = _ON_NEW_LIFE.get(component.standing or Standing.UNSETTLED, Standing.UNSETTLED)
-            _change_role(cycle, name, standing, Level.LOW, None if born else "it went back to standby")
-        elif not standby and component.standing is not None:
+        if standby and (born or component.spare_state is None):
+            spare_state = _ON_NEW_LIFE.get(component.spare_state or SpareState.UNSETTLED, SpareState.UNSETTLED)
+            _change_role(cycle, name, spare_state, Level.LOW, None if born else "it went back to standby")
+        elif not standby and component.spare_state is not None:
             _change_role(cycle, name, None, Level.HIGH, "it took over")
             spares.doubt(cycle, name)
 
@@ -40,33 +40,33 @@ def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
     for rank, name in enumerate(line):
         cycle.update_component(name, rank=rank, steered=cycle.settings.components[name].is_steered, doubted=False)
         cycle.invalidate_forecast(name, f"{line[0]} was promoted")
-    if cycle.components[line[0]].life and cycle.components[line[0]].standing is not None:
+    if cycle.components[line[0]].life and cycle.components[line[0]].spare_state is not None:
         _change_role(cycle, line[0], None, cycle.components[line[-1]].level, "it was promoted")
     assign_roles(cycle)
 
 
-def _change_role(cycle: Cycle, name: str, standing: Standing | None, level: Level, why: str | None) -> None:
-    life = cycle.update_component(name, standing=standing).life
+def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level: Level, why: str | None) -> None:
+    life = cycle.update_component(name, spare_state=spare_state).life
     assert life
     cycle.recent.pop(name, None)
-    cycle.invalidate_forecast(name, f"{name} {'stands by' if standing else 'took over'}")
+    cycle.invalidate_forecast(name, f"{name} {'stands by' if spare_state else 'took over'}")
     _set_level(cycle, name, level, life.started if name in cycle.new_lives else cycle.now, why)
 
 
-def take_sample(cycle: Cycle, name: str, sighting: Sighting) -> None:
+def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     component = cycle.components[name]
-    if sighting.condition is not Condition.UP or component.life is None:
+    if status.condition is not Condition.UP or component.life is None:
         return
-    if sighting.level is not None:
-        _confirm(cycle, name, sighting.level, cycle.now, "as given")
-    if sighting.usage is None:
+    if status.level is not None:
+        _confirm(cycle, name, status.level, cycle.now, "as given")
+    if status.usage is None:
         return
-    cycle.usage[name] = sighting.usage
-    resources.take_sample(cycle, name, sighting.usage)
+    cycle.usage[name] = status.usage
+    resources.take_sample(cycle, name, status.usage)
     bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
-    level = levels.level_of(sighting.usage, bounds)
+    level = levels.level_of(status.usage, bounds)
     recent = cycle.recent.get(name, ())
-    assumed = component.standing in (Standing.UNSETTLED, Standing.TREATED) and component.level is Level.LOW
+    assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
     if level is None or (level == component.level and not recent and not assumed):
         return
     if recent and cycle.now - recent[-1].last > max(
@@ -84,13 +84,13 @@ def take_sample(cycle: Cycle, name: str, sighting: Sighting) -> None:
 
 
 def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> None:
-    standing = cycle.components[name].standing
+    spare_state = cycle.components[name].spare_state
     _set_level(cycle, name, level, since, why)
-    if standing is not None and level is Level.LOW:
-        cycle.update_component(name, standing=Standing.SETTLED)
-    elif standing is not None and cycle.settings.components[name].levels:
-        cycle.update_component(name, standing=_ON_RISING.get(standing, standing))
-    if cycle.components[name].standing is not standing:
+    if spare_state is not None and level is Level.LOW:
+        cycle.update_component(name, spare_state=SpareState.SETTLED)
+    elif spare_state is not None and cycle.settings.components[name].levels:
+        cycle.update_component(name, spare_state=_ON_RISING.get(spare_state, spare_state))
+    if cycle.components[name].spare_state is not spare_state:
         cycle.invalidate_forecast(name, f"{name} is at {level}")
 
 
@@ -101,4 +101,4 @@ def _set_level(cycle: Cycle, name: str, level: Level, since: float, why: str | N
         cycle.update_component(name, level=level, life=life)
         cycle.invalidate_forecast(name, f"{name} went from {component.level} to {level}")
         if why:
-            cycle.record(Kind.LEVEL, f"{component.level} to {level}: {why}", component=name)
+            cycle.record(EventKind.LEVEL, f"{component.level} to {level}: {why}", component=name)

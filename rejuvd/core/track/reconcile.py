@@ -6,7 +6,7 @@ from dataclasses import replace
 from rejuvd.config.trees import spelt
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Ending
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, Mirror, SystemState
 from rejuvd.core.track.lifecycle import end_life
 from rejuvd.core.track.resources import followed_by
@@ -42,8 +42,8 @@ def _components(cycle: Cycle) -> set[str]:
     ranks = {name: each.rank for name, each in cycle.components.items() if each.rank is not None}
     for name in sorted(removed):
         end_life(cycle, name, Ending.REMOVED, cycle.before.now)
-        cycle.record(Kind.CONFIGURATION, f"it was removed ({cycle.components.pop(name).locator})", component=name)
-        cycle.sightings.pop(name, None)
+        cycle.record(EventKind.CONFIGURATION, f"it was removed ({cycle.components.pop(name).locator})", component=name)
+        cycle.statuses.pop(name, None)
         cycle.recent.pop(name, None)
         cycle.learned.pop(f"component {name}", None)
     for name, component in wanted.items():
@@ -59,8 +59,8 @@ def _components(cycle: Cycle) -> set[str]:
             cycle.recent.pop(name, None)
     roles = Roles(cycle)
     for name in cycle.settings.local:
-        if cycle.components[name].standing and not roles.is_spare(name):
-            cycle.update_component(name, standing=None)
+        if cycle.components[name].spare_state and not roles.is_spare(name):
+            cycle.update_component(name, spare_state=None)
     return removed
 
 

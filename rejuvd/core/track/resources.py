@@ -8,7 +8,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
 from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
 from rejuvd.core.measure import time_series
-from rejuvd.core.messages.events import Kind
+from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Usage
 
 _UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
@@ -92,9 +92,9 @@ def _announce(cycle: Cycle, name: str) -> None:
         reason = (
             f"{describe(resource, leak)}, which {when if leak.exhaustion > cycle.now else 'its peaks have reached'}"
         )
-        cycle.record(Kind.LEAK, reason, component=name)
+        cycle.record(EventKind.LEAK, reason, component=name)
     elif said and not pressing:
-        cycle.record(Kind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
+        cycle.record(EventKind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
     cycle.update_component(name, leaking=pressing[0] if pressing else None)
 
 

@@ -66,7 +66,7 @@ class Roles:
         looks = map(self._look, self._cycle.settings.systems_of[name])
         seen = [_situation(tree, tuple(each for each in out if each != name)) for tree, out in looks]
         if any(name in each.fallen for each in seen):  # with something that it depends on, which calls nobody
-            return self._cycle.components[name].standing is not None
+            return self._cycle.components[name].spare_state is not None
         return all(name in each.dormant for each in seen)
 
     def _look(self, name: str) -> tuple[Tree, tuple[str, ...]]:

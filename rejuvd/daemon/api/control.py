@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.messages.requests import Reply, Request, Verb
+from rejuvd.core.messages.requests import Reply, Request, RequestKind
 from rejuvd.core.schedule.operator_requests import unknown_name
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
@@ -86,7 +86,9 @@ class Control:
         if message.command == "reload":
             return {"message": self._reload()}
         request = Request(
-            uuid.uuid4().hex, Verb(message.command), **message.model_dump(exclude={"command", "fleet", "host", "group"})
+            uuid.uuid4().hex,
+            RequestKind(message.command),
+            **message.model_dump(exclude={"command", "fleet", "host", "group"}),
         )
         assert self._engine.state.settings
         if unknown := unknown_name(self._engine.state.settings, request):

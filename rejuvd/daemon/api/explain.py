@@ -7,7 +7,7 @@ from typing import Any
 
 from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.events import Event
-from rejuvd.core.messages.requests import Request, Verb
+from rejuvd.core.messages.requests import Request, RequestKind
 from rejuvd.core.report import risk_shares
 from rejuvd.core.report.explain import MOVING, explain
 from rejuvd.core.schedule.operator_requests import unknown_name
@@ -27,7 +27,7 @@ def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str
         raise InputError("Name the system to explain.")
     if name in cycle.settings.missions:
         raise InputError(f"{name} is a mission, which has no deadline; `rejuvd status` says what it does.")
-    if unknown := unknown_name(cycle.settings, Request("", Verb.REJUVENATE, name)):
+    if unknown := unknown_name(cycle.settings, Request("", RequestKind.REJUVENATE, name)):
         raise InputError(unknown)
     events: list[Event] = []
     with suppress(RejuvdError), queries.reading(database) as connection:  # the rest is worth having without them

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rejuvd.config.models import Level
 from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon import database
 
 _COLUMNS = "time, kind, system, component, reason"
@@ -32,7 +32,7 @@ def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool
 
 
 def last_events(
-    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[Kind]
+    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[EventKind]
 ) -> list[Event]:
     """The last of each kind, of the system and of each member. Oldest first."""
     about, values = _about(system, members, kinds)
@@ -42,7 +42,7 @@ def last_events(
 
 
 def events_of(
-    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[Kind], most: int
+    connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[EventKind], most: int
 ) -> list[Event]:
     """The latest `most` of the system and its members. Oldest first."""
     about, values = _about(system, members, kinds)
@@ -50,14 +50,14 @@ def events_of(
     return [*map(_event, connection.execute(query, [*values, most]))][::-1]
 
 
-def _about(system: str, members: Sequence[str], kinds: Collection[Kind]) -> tuple[str, list[str]]:
+def _about(system: str, members: Sequence[str], kinds: Collection[EventKind]) -> tuple[str, list[str]]:
     """A condition with only placeholders in it, and their values."""
     names, wanted = (", ".join("?" * len(each)) for each in (members, kinds))
     return f"(system = ? OR component IN ({names})) AND kind IN ({wanted})", [system, *members, *kinds]
 
 
 def _event(row: tuple[float, str, str | None, str | None, str]) -> Event:
-    return Event(row[0], Kind(row[1]), *row[2:])
+    return Event(row[0], EventKind(row[1]), *row[2:])
 
 
 def ended_lives(connection: sqlite3.Connection, name: str, locator: str, most: int) -> list[EndedLife]:

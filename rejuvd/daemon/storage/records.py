@@ -59,7 +59,7 @@ _FORMAT = RecordFormat(
         "detail",
         Field("life", if_missing=None),  # only that of a remote component is here; the table of lives has the others
         "level",
-        "standing",
+        Field("standing", "spare_state"),
         "rank",
         "steered",
         "doubted",

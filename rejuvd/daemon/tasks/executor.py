@@ -8,7 +8,7 @@ from functools import partial
 from weakref import WeakValueDictionary
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.orders import Order, Outcome, Result
+from rejuvd.core.messages.orders import Result, StepOrder, StepOutcome
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.actions import Actions
 
@@ -17,7 +17,7 @@ log = logging.getLogger("rejuvd")
 
 class Executor:
     def __init__(
-        self, actions: Actions, jobs: Jobs, wake: Callable[[], None], objection: Callable[[Order], str | None]
+        self, actions: Actions, jobs: Jobs, wake: Callable[[], None], objection: Callable[[StepOrder], str | None]
     ) -> None:
         self._objection = objection
         self._actions = actions
@@ -25,23 +25,23 @@ class Executor:
         self._wake = wake
         self._cancels: dict[str, threading.Event] = {}
         self._turns: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
-        self._outcomes: deque[Outcome] = deque()
+        self._outcomes: deque[StepOutcome] = deque()
 
-    def start(self, order: Order, settings: Settings) -> None:
+    def start(self, order: StepOrder, settings: Settings) -> None:
         """One component's orders never overlap: a drain that was called off has ended before it is undone."""
         cancelled = self._cancels[order.token] = threading.Event()
         turn = self._turns.setdefault(order.component or f"\0{order.system}", threading.Semaphore())
         self._jobs.once("steps", partial(self._run, order, settings, cancelled, turn))
 
-    def refuse(self, order: Order, reason: str) -> None:
-        self._report(Outcome(order.token, Result.BLOCKED, reason))
+    def refuse(self, order: StepOrder, reason: str) -> None:
+        self._report(StepOutcome(order.token, Result.BLOCKED, reason))
 
     def keep_only(self, tokens: Collection[str | None]) -> None:
         """Calls off every other order."""
         for token in [token for token in self._cancels if token not in tokens]:
             self._cancels.pop(token).set()
 
-    def outcomes(self) -> tuple[Outcome, ...]:
+    def outcomes(self) -> tuple[StepOutcome, ...]:
         """They stay here until `taken`, so that a step which goes wrong loses none."""
         return tuple(self._outcomes.copy())
 
@@ -49,22 +49,22 @@ class Executor:
         for _ in range(count):
             self._outcomes.popleft()
 
-    def _run(self, order: Order, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
+    def _run(self, order: StepOrder, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
         with turn:
             if cancelled.is_set():
                 return
             try:
                 if why := self._objection(order):
-                    outcome = Outcome(order.token, Result.BLOCKED, why)
+                    outcome = StepOutcome(order.token, Result.BLOCKED, why)
                 elif cancelled.is_set():  # while etcd was being asked
                     return
                 else:
                     outcome = self._actions.carry_out(order, settings, cancelled)
             except Exception as error:  # an order without an outcome would leave its component drained for ever
                 log.exception("internal error in the step %s of %s", order.step, order.component or order.system)
-                outcome = Outcome(order.token, Result.FAILED, f"an internal error ({type(error).__name__})")
+                outcome = StepOutcome(order.token, Result.FAILED, f"an internal error ({type(error).__name__})")
         self._report(outcome)
 
-    def _report(self, outcome: Outcome) -> None:
+    def _report(self, outcome: StepOutcome) -> None:
         self._outcomes.append(outcome)
         self._wake()

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from rejuvd.config.checks import Health
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.orders import Outcome, Result, Step
-from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.messages.orders import Result, Step, StepOutcome
+from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.state import State
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host import health
@@ -66,37 +66,37 @@ class Probes:
         self._jobs.repeat("probes", {name: (interval, partial(self._probe, name)) for name, interval in every.items()})
 
     def added_to(
-        self, sightings: Mapping[str, Sighting], outcomes: Iterable[Outcome], *, sample: bool
-    ) -> Mapping[str, Sighting]:
+        self, statuses: Mapping[str, ComponentStatus], outcomes: Iterable[StepOutcome], *, sample: bool
+    ) -> Mapping[str, ComponentStatus]:
         hung = {
-            name: sightings[name]._replace(hung=record.verdict, refusal=sightings[name].refusal or record.fault)
+            name: statuses[name]._replace(hung=record.verdict, refusal=statuses[name].refusal or record.fault)
             for name, record in self._records.copy().items()
-            if (record.verdict or record.fault) and name in sightings and sightings[name].life == record.life
+            if (record.verdict or record.fault) and name in statuses and statuses[name].life == record.life
         }
         self._note_renewals(outcomes)
         unproven = {
-            name: hung.get(name, sightings[name])._replace(unproven=why)
-            for name in self._counted_on.keys() & sightings.keys()
-            if (why := self._why_unproven(name, sightings[name], sample))
+            name: hung.get(name, statuses[name])._replace(unproven=why)
+            for name in self._counted_on.keys() & statuses.keys()
+            if (why := self._why_unproven(name, statuses[name], sample))
         }
-        return {**sightings, **hung, **unproven} if hung or unproven else sightings
+        return {**statuses, **hung, **unproven} if hung or unproven else statuses
 
-    def _note_renewals(self, outcomes: Iterable[Outcome]) -> None:
+    def _note_renewals(self, outcomes: Iterable[StepOutcome]) -> None:
         done = {each.token for each in outcomes if each.result is Result.DONE}
         for name, renewal in self._state().renewals.items():
             if renewal.step in (Step.HEALTH, Step.HALTED) and renewal.token in done and renewal.new_life:
                 self._passes[name] = renewal.new_life, True
 
-    def _why_unproven(self, name: str, sighting: Sighting, sample: bool) -> str:
+    def _why_unproven(self, name: str, status: ComponentStatus, sample: bool) -> str:
         """It is then checked at each sample, however rare its periodic checks are. A renewal makes its own."""
         life, passed = self._passes.get(name, (None, False))
-        if sighting.condition is not Condition.UP or sighting.life is None or (passed and life == sighting.life):
+        if status.condition is not Condition.UP or status.life is None or (passed and life == status.life):
             return ""
         renewal = self._state().renewals.get(name)
-        if (sample or life != sighting.life) and name not in self._proving and not (renewal and renewal.has_restarted):
+        if (sample or life != status.life) and name not in self._proving and not (renewal and renewal.has_restarted):
             self._proving.add(name)
-            self._jobs.once("probes", partial(self._prove, name, self._counted_on[name], sighting.life))
-        return "not healthy" if life == sighting.life else "not checked yet"
+            self._jobs.once("probes", partial(self._prove, name, self._counted_on[name], status.life))
+        return "not healthy" if life == status.life else "not checked yet"
 
     def _prove(self, name: str, check: Health, life: str) -> None:
         """A miss here does not count towards a failure."""
@@ -122,12 +122,12 @@ class Probes:
         state = self._state()
         if state.settings is None or name not in state.components:
             return
-        check, life, sighting = (
+        check, life, status = (
             state.settings.components[name].health,
             state.components[name].life,
-            state.sightings[name],
+            state.statuses[name],
         )
-        if check is None or life is None or sighting.busy:
+        if check is None or life is None or status.busy:
             return
         record = self._records.get(name)
         if record is None or record.life != life.identity:

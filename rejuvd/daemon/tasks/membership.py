@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.fleet import News
-from rejuvd.core.messages.orders import Order, Step
+from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.report.fleet_update import bulletin_of
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
@@ -55,7 +55,7 @@ class Membership:
         if self.link:
             self.link.tell(settings, bulletin_of(settings, state))
 
-    def objection_to(self, order: Order) -> str | None:
+    def objection_to(self, order: StepOrder) -> str | None:
         """Asked in the order's own thread, just before it is carried out."""
         return self.link.objection_to(order.component) if self.link and order.step in _TOUCHING else None
 

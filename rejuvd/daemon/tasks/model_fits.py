@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from rejuvd.config.quantities import HOUR
-from rejuvd.core.observation import Lesson
+from rejuvd.core.observation import ModelFit
 from rejuvd.core.state import State
-from rejuvd.core.track.learning import lesson_from, own_courses
+from rejuvd.core.track.learning import fit_pool, own_courses
 from rejuvd.daemon import database
 from rejuvd.daemon.storage.lives import evidence
 from rejuvd.daemon.tasks.jobs import Jobs
@@ -39,7 +39,7 @@ class Learner:
         self._wake = wake
         self._lock = threading.Lock()
         self._wanted: set[str] = set()
-        self._lessons: list[Lesson] = []
+        self._model_fits: list[ModelFit] = []
         jobs.repeat("learning", {"all": (_ANYWAY, self.review_all)})
 
     def review_all(self) -> None:
@@ -53,10 +53,10 @@ class Learner:
             if idle and self._wanted:
                 self._jobs.once("learning", self._work)
 
-    def lessons(self) -> tuple[Lesson, ...]:
+    def model_fits(self) -> tuple[ModelFit, ...]:
         with self._lock:
-            lessons, self._lessons = self._lessons, []
-        return tuple(lessons)
+            model_fits, self._model_fits = self._model_fits, []
+        return tuple(model_fits)
 
     def _work(self) -> None:
         with self._lock:
@@ -72,9 +72,9 @@ class Learner:
                     model = settings.components[settings.pools[pool][0]].model
                     if (others := self._of_others(model, own_courses(settings, pool, lives()))) is None:
                         continue
-                    lesson = lesson_from(settings, pool, lives(), state.now, others)
+                    fit = fit_pool(settings, pool, lives(), state.now, others)
                     with self._lock:
-                        self._lessons.append(lesson)
+                        self._model_fits.append(fit)
         except (RejuvdError, sqlite3.Error) as error:
             log.warning("cannot read the lives to learn from: %s", error)
         self._wake()

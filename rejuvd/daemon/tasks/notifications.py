@@ -11,7 +11,7 @@ from functools import partial
 from rejuvd.config.hooks import Occasion, Receiver
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.actions import variables
 from rejuvd.host.clients import web
@@ -20,7 +20,11 @@ from rejuvd.host.errors import HostError
 
 log = logging.getLogger("rejuvd")
 
-_OCCASIONS = {Kind.STARTED: Occasion.BEFORE, Kind.REJUVENATION: Occasion.AFTER, Kind.FAILED: Occasion.FAILURE}
+_OCCASIONS = {
+    EventKind.STARTED: Occasion.BEFORE,
+    EventKind.REJUVENATION: Occasion.AFTER,
+    EventKind.FAILED: Occasion.FAILURE,
+}
 _HEADLINES = {
     Occasion.BEFORE: "is rejuvenating",
     Occasion.AFTER: "rejuvenated",

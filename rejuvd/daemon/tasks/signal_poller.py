@@ -8,7 +8,7 @@ from rejuvd.config.components import Component
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import ASKED, Queries
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.samples import Condition, Sighting, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.clients import promql
 from rejuvd.host.clock import Clock
@@ -60,8 +60,13 @@ class Querier:
             self._wake()
 
     def added_to(
-        self, sightings: dict[str, Sighting], known: Mapping[str, str], restarted: Collection[str], *, sample: bool
-    ) -> dict[str, Sighting]:
+        self,
+        statuses: dict[str, ComponentStatus],
+        known: Mapping[str, str],
+        restarted: Collection[str],
+        *,
+        sample: bool,
+    ) -> dict[str, ComponentStatus]:
         """A new life's figures take some scrapes to appear, so its renewal does not wait for them."""
         for name, component in self._components.items():
             reply = self._replies.get(name)
@@ -69,31 +74,31 @@ class Querier:
                 assert component.promql
                 reply = _Reply(component.promql, 0.0, {}, "Prometheus has not answered yet")
             awaited = name in restarted
-            found = self._life(name, reply, known.get(name), awaited) if component.is_only_queried else sightings[name]
+            found = self._life(name, reply, known.get(name), awaited) if component.is_only_queried else statuses[name]
             if found.condition is Condition.UP and reply.fault and not awaited:
-                found = Sighting(Condition.UNKNOWN, detail=reply.fault) if not found.crashes else found
+                found = ComponentStatus(Condition.UNKNOWN, detail=reply.fault) if not found.crashes else found
             elif found.condition is Condition.UP and sample:
                 found = found._replace(usage=_usage(found, reply, component))
-            sightings[name] = found
-        return sightings
+            statuses[name] = found
+        return statuses
 
-    def _life(self, name: str, reply: _Reply, known: str | None, awaited: bool) -> Sighting:
+    def _life(self, name: str, reply: _Reply, known: str | None, awaited: bool) -> ComponentStatus:
         if "up" in reply.answers and not reply.answers["up"].value:
-            return Sighting(Condition.FAILED, detail="its up query gives 0")
+            return ComponentStatus(Condition.FAILED, detail="its up query gives 0")
         if "started" not in reply.answers:
-            return Sighting(Condition.UNKNOWN, detail=reply.fault)
+            return ComponentStatus(Condition.UNKNOWN, detail=reply.fault)
         started, now = reply.answers["started"]
         if not 0 < started < now + _LONGEST_UNNOTICED:
-            return Sighting(Condition.UNKNOWN, detail="its started query gives no time in seconds since 1970")
+            return ComponentStatus(Condition.UNKNOWN, detail="its started query gives no time in seconds since 1970")
         life, last = f"{started:.3f}", self._last_seen.get(name)
         stepped = last is not None and last[0] == known and started < last[1] - _LONGEST_UNNOTICED  # its own clock has
         if known and (abs(started - float(known)) <= _JITTER or (stepped and not awaited)):
             life = known
         self._last_seen[name] = life, now
-        return Sighting(Condition.UP, life, reply.asked - max(now - started, 0.0))
+        return ComponentStatus(Condition.UP, life, reply.asked - max(now - started, 0.0))
 
 
-def _usage(found: Sighting, reply: _Reply, component: Component) -> Usage:
+def _usage(found: ComponentStatus, reply: _Reply, component: Component) -> Usage:
     """What a query stands in for is never taken from psutil, or the two would be mixed in one trend."""
     fresh = not reply.fault and reply.asked >= found.started
     asked = {key: field for key, field in _FIELDS.items() if getattr(reply.queries, key)}

@@ -18,7 +18,7 @@ _FORCED_MAINTENANCE = 0x01  # bits of srv_admin_state
 _FORCED_DRAIN = 0x08
 
 
-class Standing(NamedTuple):
+class ServerStatus(NamedTuple):
     state: str  # as `set server` last left it: ready, drain or maint
     status: str  # UP, DOWN, DRAIN, no check, and so on
     sessions: int  # with those that are queued
@@ -55,7 +55,7 @@ class Server:
         if answer := self._ask(f"set weight {self.name} {weight}"):
             raise HostError(f"HAProxy refused to give {self.name} the weight {weight}: {answer[:200]}")
 
-    def standing(self) -> Standing:
+    def status(self) -> ServerStatus:
         """All asked on one connection, so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
         answer = self._ask(f"show info;show servers state {backend};show stat -1 4 -1")
@@ -72,7 +72,7 @@ class Server:
                 if (row["pxname"], row["svname"]) == (backend, server)
             )
             flags = int(state["srv_admin_state"])
-            return Standing(
+            return ServerStatus(
                 state="maint" if flags & _FORCED_MAINTENANCE else "drain" if flags & _FORCED_DRAIN else "ready",
                 status=stat["status"],
                 sessions=int(stat["scur"]) + int(stat["qcur"] or 0),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rejuvd.config.quantities import format_duration
-from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.clients.systemd import Record, Unit
 
 _REMEMBERED = 100  # invocations
@@ -29,13 +29,13 @@ class UnitHistory:
             )
         return (last.invocation, last.active, last.sub) != (unit.invocation, unit.active, unit.sub)
 
-    def sighting(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> Sighting:
+    def status(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> ComponentStatus:
         """Its `started` is by the monotonic clock."""
         if unit.load != "loaded" and unit.active == "inactive":
             self._last = unit
             if unit.load == "masked":
-                return Sighting(Condition.STOPPED, detail=f"{unit.name} is masked")
-            return Sighting(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
+                return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked")
+            return ComponentStatus(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
         crashes = self._crashes(unit, known, records)
         if unit.invocation and unit.active == "active":
             self._starts.setdefault(unit.invocation, unit.entered)
@@ -43,26 +43,28 @@ class UnitHistory:
         for remembered in (self._starts, self._asked_to_stop, self._counted):
             while len(remembered) > _REMEMBERED:
                 del remembered[next(iter(remembered))]
-        sighting = self._present(unit, known)
-        return sighting._replace(crashes=crashes, refusal=sighting.refusal or self._start_limit(unit, now))
+        status = self._present(unit, known)
+        return status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
 
-    def _present(self, unit: Unit, known: str | None) -> Sighting:
+    def _present(self, unit: Unit, known: str | None) -> ComponentStatus:
         job = "systemd has a job queued for it" if unit.has_job else ""
         if unit.active == "active":
-            return Sighting(Condition.UP, unit.invocation, unit.entered, busy=job)
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy=job)
         if unit.active in ("reloading", "refreshing"):
-            return Sighting(Condition.UP, unit.invocation, unit.entered, busy="it is reloading")
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is reloading")
         if unit.active == "deactivating" and unit.invocation == known:
-            return Sighting(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
         if unit.sub.startswith("auto-restart"):
-            return Sighting(Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again")
+            return ComponentStatus(
+                Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again"
+            )
         if unit.active == "activating" or (unit.has_job and unit.active != "deactivating"):
-            return Sighting(Condition.STARTING, detail="it is starting", busy="it is starting")
+            return ComponentStatus(Condition.STARTING, detail="it is starting", busy="it is starting")
         # A stop that times out, or ends in a bad exit status, leaves a unit failed. It was still asked for.
         if unit.active == "failed" and (unit.invocation not in self._asked_to_stop or unit.result == "start-limit-hit"):
-            return Sighting(Condition.FAILED, detail=_ended(unit.result))
+            return ComponentStatus(Condition.FAILED, detail=_ended(unit.result))
         stopping = "it is stopping" if unit.active == "deactivating" else ""
-        return Sighting(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
+        return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
 
     def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
         failures: dict[str, str] = {}

@@ -31,10 +31,10 @@ def _undo_of(drain: Drain, ready: list[Server]) -> dict[str, Any]:
 def why_out_of_service(drain: Drain, *, steered: bool) -> str | None:
     """A server that is `steered` gets its weight back when it is needed."""
     for server in servers_of(drain):
-        standing = server.standing()
-        if not standing.in_service:
-            return f"is {standing.status} in HAProxy at {server.balancer}"
-        if not (standing.weight or steered):
+        status = server.status()
+        if not status.in_service:
+            return f"is {status.status} in HAProxy at {server.balancer}"
+        if not (status.weight or steered):
             return f"has the weight 0 in HAProxy at {server.balancer}"
     return None
 
@@ -48,7 +48,7 @@ class Drainer:
         """A server that an operator has drained, or put into maintenance, is not in it, and so is left as it is."""
         for server in servers_of(drain):
             server.ensure_admin()
-        return json.dumps(_undo_of(drain, [each for each in servers_of(drain) if each.standing().state == "ready"]))
+        return json.dumps(_undo_of(drain, [each for each in servers_of(drain) if each.status().state == "ready"]))
 
     def drain(self, drain: Drain, note: str, call: Call) -> None:
         """Raises `TimedOutError` if sessions remain. `drain` rather than `maint` is used throughout, so that
@@ -60,9 +60,9 @@ class Drainer:
             return
         ours = [Server(*each) for each in json.loads(note).get("ready", ())]
         for server in servers_of(drain):
-            standing = server.standing()
-            self._instances[server] = standing.instance
-            if standing.state == "ready" and server in ours:
+            status = server.status()
+            self._instances[server] = status.instance
+            if status.state == "ready" and server in ours:
                 server.set_state("drain")
         deadline = time.monotonic() + drain.timeout
         while sessions := self._sessions(drain):
@@ -78,15 +78,15 @@ class Drainer:
 
     def _sessions(self, drain: Drain) -> int:
         """Raises `HostError` if the drain no longer holds."""
-        standings = {server: server.standing() for server in servers_of(drain)}
-        for server, standing in standings.items():
-            if standing.instance != self._instances.get(server):
+        statuses = {server: server.status() for server in servers_of(drain)}
+        for server, status in statuses.items():
+            if status.instance != self._instances.get(server):
                 raise HostError(f"HAProxy at {server.balancer} was reloaded, so its count of sessions is not whole")
-            if standing.state == "ready":
+            if status.state == "ready":
                 raise HostError(f"{server} was set ready by someone else")
-        pids = [standing.pid for standing in standings.values()]
-        addresses = {standing.address for standing in standings.values()}
-        reported = sum(standing.sessions for standing in standings.values())
+        pids = [status.pid for status in statuses.values()]
+        addresses = {status.address for status in statuses.values()}
+        reported = sum(status.sessions for status in statuses.values())
         return reported or sum(connections_of_predecessors(address, pids) for address in addresses)
 
     def restore(self, note: str, present: Drain | None, call: Call) -> str:
@@ -109,7 +109,7 @@ class Drainer:
         restored, errors = [], []
         for server in (Server(*each) for each in undo["ready"]):
             try:
-                state = server.standing().state
+                state = server.status().state
                 if state == "drain":
                     server.set_state("ready")
                 if state != "maint":
@@ -126,8 +126,8 @@ class Drainer:
         """HAProxy's own checks may need some rounds to see the new life, and until then it stands in for nobody."""
         deadline = time.monotonic() + timeout
         for server in servers:
-            while (standing := server.standing()).state == "ready" and not standing.in_service:
+            while (status := server.status()).state == "ready" and not status.in_service:
                 if time.monotonic() >= deadline:
-                    return f"it is restored, but {server} is {standing.status}"
+                    return f"it is restored, but {server} is {status.status}"
                 time.sleep(_POLL)
         return ""

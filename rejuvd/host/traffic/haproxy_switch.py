@@ -8,51 +8,51 @@ from collections.abc import Mapping, Sequence
 
 from rejuvd.config.checks import Drain
 from rejuvd.config.settings import Settings
-from rejuvd.host.clients.haproxy import Server, Standing
+from rejuvd.host.clients.haproxy import Server, ServerStatus
 from rejuvd.host.errors import HostError
 from rejuvd.host.traffic.drains import servers_of
 
 
-def steer(settings: Settings, gate: Sequence[str], lineup: Sequence[str], *, strictly: bool = False) -> None:
-    """To the first of `lineup` that each balancer has in service; `strictly`, only to its very first."""
-    balancers: dict[str, dict[str, tuple[Server, Standing]]] = {}
+def steer(settings: Settings, gate: Sequence[str], failover_order: Sequence[str], *, strictly: bool = False) -> None:
+    """To the first of `failover_order` that each balancer has in service; `strictly`, only to its very first."""
+    balancers: dict[str, dict[str, tuple[Server, ServerStatus]]] = {}
     errors = []
     for name in gate:
         drain = settings.components[name].drain
         for server in servers_of(drain) if drain else ():
             try:
-                balancers.setdefault(server.balancer, {})[name] = server, server.standing()
+                balancers.setdefault(server.balancer, {})[name] = server, server.status()
             except HostError as error:
                 errors.append(error)
-    choices = [(each, _choice(each, lineup)) for each in balancers.values()]
-    if strictly and (errors or any(chosen != lineup[0] for _, chosen in choices)):
-        raise errors[0] if errors else HostError(f"{lineup[0]} is not in service in every HAProxy")
+    choices = [(each, _choice(each, failover_order)) for each in balancers.values()]
+    if strictly and (errors or any(chosen != failover_order[0] for _, chosen in choices)):
+        raise errors[0] if errors else HostError(f"{failover_order[0]} is not in service in every HAProxy")
     for servers, chosen in choices:
         _set_weights(servers, chosen)
     if errors:
         raise errors[0]
 
 
-def _choice(servers: Mapping[str, tuple[Server, Standing]], lineup: Sequence[str]) -> str | None:
-    return next((name for name in lineup if name in servers and servers[name][1].in_service), None)
+def _choice(servers: Mapping[str, tuple[Server, ServerStatus]], failover_order: Sequence[str]) -> str | None:
+    return next((name for name in failover_order if name in servers and servers[name][1].in_service), None)
 
 
-def _set_weights(servers: Mapping[str, tuple[Server, Standing]], chosen: str | None) -> None:
+def _set_weights(servers: Mapping[str, tuple[Server, ServerStatus]], chosen: str | None) -> None:
     """Weights are given before any is taken, so that some server has one throughout. With no choice, all get theirs."""
     first = servers[chosen][1] if chosen else None
     rivals = [name for name, (_, each) in servers.items() if first and name != chosen and _competes(each, first)]
-    for name, (server, standing) in servers.items():
-        if name not in rivals and not standing.weight:
-            server.set_weight(standing.configured_weight or 1)
-    for server, standing in map(servers.__getitem__, rivals):
-        if standing.weight:
+    for name, (server, status) in servers.items():
+        if name not in rivals and not status.weight:
+            server.set_weight(status.configured_weight or 1)
+    for server, status in map(servers.__getitem__, rivals):
+        if status.weight:
             server.set_weight(0)
 
 
-def _competes(other: Standing, chosen: Standing) -> bool:
+def _competes(other: ServerStatus, chosen: ServerStatus) -> bool:
     return not other.backup or (chosen.backup and other.place < chosen.place)
 
 
 def give_weight_back(drain: Drain) -> None:
     for server in servers_of(drain):
-        _set_weights({"": (server, server.standing())}, None)
+        _set_weights({"": (server, server.status())}, None)

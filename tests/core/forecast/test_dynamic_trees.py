@@ -124,7 +124,7 @@ def test_what_a_member_depends_on_counts_in_the_forecast_and_is_not_restarted_fo
 def test_going_down_with_it_is_no_evidence_and_is_not_mended_until_it_is_back():
     world = on_a_database()
     world.run(DAY)
-    world.sightings["web"] = world.sightings["web"]._replace(condition=Condition.FAILED, life=None)
+    world.statuses["web"] = world.statuses["web"]._replace(condition=Condition.FAILED, life=None)
     world.put("db", Condition.FAILED)
     world.run(HOUR)
     assert (world.restarts, world.endings()) == ([], [("web", "dependency"), ("db", "failure")])
@@ -196,8 +196,8 @@ def test_a_deadline_that_is_about_to_be_replaced_is_not_acted_on():
     world = world_of(SHARED, "P Q S")
     world.kill_rejuvd()
     world.now, world.boot, world.answering = world.deadline("s") + DAY, "two", False
-    world.sightings = {
-        name: each._replace(life=f"new {name}", started=world.now) for name, each in world.sightings.items()
+    world.statuses = {
+        name: each._replace(life=f"new {name}", started=world.now) for name, each in world.statuses.items()
     }
     world.step()
     world.run(MINUTE)

@@ -38,7 +38,7 @@ def test_the_least_worn_spare_is_promoted_and_the_old_primary_rejoins_last():
     world.run_to("P", Step.DRAIN)
     assert (order(world), world.drained) == ("BAP", set())
     rejuvenate(world)
-    assert (world.restarted(), world.orders(Step.PROMOTE)[0].lineup) == (["P"], ("B", "A", "P"))
+    assert (world.restarted(), world.orders(Step.PROMOTE)[0].failover_order) == (["P"], ("B", "A", "P"))
     assert [(world.component(each)["standby"], world.component(each)["level"]) for each in "BAP"] == [
         (False, "med"),
         (True, "low"),

@@ -217,7 +217,7 @@ def test_a_reboot_comes_last_and_is_finished_after_the_boot():
     world.run_to("box", Step.RESTART)
     world.kill_rejuvd()
     world.boot, world.now = "two", world.now + 10 * MINUTE
-    world.sightings["web"] = world.sightings["web"]._replace(life="another", started=world.now)
+    world.statuses["web"] = world.statuses["web"]._replace(life="another", started=world.now)
     world.start("box")
     world.run(MINUTE)
     assert world.endings() == [("web", "rejuvenation"), ("web", "reboot"), ("box", "rejuvenation")]

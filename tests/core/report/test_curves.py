@@ -45,7 +45,7 @@ def test_the_past_is_what_status_said_at_the_time(way, seed):
         said[world.now] = world.system("s")["reliability"]
         world.run(DAY)
         name = chance.choice("abcd")
-        if down := [key for key, each in world.sightings.items() if each.condition is Condition.FAILED]:
+        if down := [key for key, each in world.statuses.items() if each.condition is Condition.FAILED]:
             world.start(*down)
         elif (luck := chance.random()) < 0.6:
             world.start(name) if luck < 0.3 else world.put(name, Condition.FAILED)

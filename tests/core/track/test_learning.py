@@ -5,8 +5,8 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.messages.samples import Condition, Sighting
-from rejuvd.core.track.learning import lesson_from
+from rejuvd.core.messages.samples import ComponentStatus, Condition
+from rejuvd.core.track.learning import fit_pool
 from rejuvd.reliability import Weibull
 from tests.support.world import World, units
 
@@ -15,12 +15,12 @@ TRUTH = Weibull(3.0, 20 * DAY)
 
 def review(world):
     """As the daemon's learner does."""
-    lessons = []
+    model_fits = []
     for pool, members in world.settings.pools.items():
         lives = [each for each in world.ended if each.component in members]
         kept = [each for each in lives if each.ended > (world.state.components[each.component].forgotten or 0)]
-        lessons.append(lesson_from(world.settings, pool, kept, world.now))
-    world.step(lessons=tuple(lessons))
+        model_fits.append(fit_pool(world.settings, pool, kept, world.now))
+    world.step(model_fits=tuple(model_fits))
 
 
 def crash_after(world, durations, name="a"):
@@ -98,9 +98,9 @@ def test_components_that_share_a_model_pool_their_lives():
 def test_forget_sets_the_evidence_aside():
     world = dry(units("a", None))
     crash_after(world, lives(30))
-    late = lesson_from(world.settings, "component a", world.ended, world.now - 1)
+    late = fit_pool(world.settings, "component a", world.ended, world.now - 1)
     world.ask("forget", component="a")
-    world.step(lessons=(late,))
+    world.step(model_fits=(late,))
     assert (model(world)["source"], world.deadline("a")) == (None, None)
     crash_after(world, lives(1))
     assert model(world)["failures"] == 1
@@ -121,7 +121,7 @@ def test_a_daemon_that_ends_most_lives_itself_converges_on_the_true_model():
             world.run(min(stay, left), until=lambda ended=ended: len(world.ended) > ended)
             wear = truth[level].advance(wear, stay)
             if len(world.ended) == ended and left <= stay:
-                world.sightings["a"] = Sighting(Condition.UP, f"after {ended}", world.now, crashes=("worn out",))
+                world.statuses["a"] = ComponentStatus(Condition.UP, f"after {ended}", world.now, crashes=("worn out",))
                 world.step()
         world.run(HOUR / 60)
         if len(world.ended) % 30 == 0:

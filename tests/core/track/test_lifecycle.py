@@ -39,12 +39,12 @@ def test_a_process_that_vanishes_has_failed_once(world):
 
 
 def test_a_life_outlasts_being_unknown_and_nothing_is_restarted_meanwhile(world):
-    seen = world.sightings["web"]
+    seen = world.statuses["web"]
     world.put("web", Condition.UNKNOWN)
     world.run(20 * DAY)
     assert (world.endings(), world.restarted()) == ([], [])
     assert "cannot be read" in world.system("web")["reason"]
-    world.sightings["web"] = seen
+    world.statuses["web"] = seen
     world.step()
     world.run(60)
     assert world.restarted() == ["web"]
@@ -61,7 +61,7 @@ def test_r8_under_another_locator_a_name_inherits_nothing(world):
     world.put("web", Condition.FAILED)
     world.start("web")
     world.run(DAY)
-    del world.sightings["web"]
+    del world.statuses["web"]
     world.configure({"web": {"unit": "other", "model": "m"}})
     assert (world.endings()[-1], world.component("web")["failures"]) == (("web", "removed"), 0)
     assert world.deadline("web") == pytest.approx(2 * DAY + PERIOD)

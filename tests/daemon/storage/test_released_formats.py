@@ -13,7 +13,7 @@ from rejuvd.config.models import Level
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.fleet import News
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition, Sighting
+from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.observation import Observation
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.report.status import component_report, system_report
@@ -62,7 +62,7 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     assert rows(tmp_path / "state.db").items() >= before.items()
 
     settings = load(RELEASED / "format-1.yaml")
-    seen = {name: Sighting(Condition.UP, each.life.identity) for name, each in saved.components.items()}
+    seen = {name: ComponentStatus(Condition.UP, each.life.identity) for name, each in saved.components.items()}
     decision = decide(settings, saved, Observation(saved.now, seen, saved.skew, saved.boot))
     state = decision.state
     assert not decision.ended
@@ -104,7 +104,7 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
     with closing(Store(tmp_path)) as store:
         saved = store.saved
     settings = load(RELEASED / "format-2.yaml").on_host("a")
-    seen = {name: Sighting(Condition.UP, saved.components[name].life.identity) for name in settings.local}
+    seen = {name: ComponentStatus(Condition.UP, saved.components[name].life.identity) for name in settings.local}
     decision = decide(settings, saved, Observation(saved.now, seen, saved.skew, saved.boot, news=News("not asked yet")))
     state = decision.state
     orders = [(order.component, order.step, order.undo) for order in decision.orders]

@@ -3,7 +3,7 @@
 from rejuvd.config.models import Level
 from rejuvd.core.messages.fleet import Member, Prospect, Round, Share
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.fleet.records import Beacon, HostRecord, Lives, Note, Pace, Pause, Presence, SlotRecord
 
 MEMBER = Member(
@@ -14,7 +14,7 @@ MEMBER = Member(
     life="a life",
     stretches=((1.5, Level.LOW, 0.125, 0.75), (2.5, Level.HIGH, 0.25, 0.5)),
     level=Level.HIGH,
-    standing=Standing.TREATED,
+    spare_state=SpareState.TREATED,
     spare=True,
     model=((1.1, 100.0), (2.2, 200.0), (3.3, 300.0)),
     restartable=True,
@@ -96,7 +96,7 @@ RECORDS = {
                 life=None,
                 stretches=(),
                 level=Level.MED,
-                standing=None,
+                spare_state=None,
                 spare=False,
                 model=None,
                 restartable=False,

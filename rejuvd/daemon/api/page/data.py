@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.core.cycle import Cycle, view_of
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
@@ -92,7 +92,7 @@ class PageData:
     def _history(self, wish: Wish, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
         def wanted(event: Event) -> bool:
             shown = event.component in components if event.component else event.system in systems
-            return event.kind is not Kind.STEP and (shown or not wish.text)
+            return event.kind is not EventKind.STEP and (shown or not wish.text)
 
         try:
             with queries.reading(self._database) as connection:

@@ -7,10 +7,10 @@ from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
 from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
 from rejuvd.core.measure.time_series import Tier
 from rejuvd.core.measure.trends import Trend
-from rejuvd.core.messages.events import Event, Kind
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.fleet_slots import Claim, Ticket
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import Condition, Standing
+from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.state import (
     Alert,
     Assignment,
@@ -41,7 +41,7 @@ COMPONENT = ComponentState(
     detail="a detail",
     life=Life("life 1", 3.5, (Stretch(4.5, Level.LOW, 0.0, 1.0), Stretch(5.5, Level.HIGH, 0.0, 0.25))),
     level=Level.HIGH,
-    standing=Standing.ABNORMAL,
+    spare_state=SpareState.ABNORMAL,
     rank=3,
     steered=True,
     doubted=True,
@@ -188,7 +188,7 @@ STATE = State(
     fleet_pauses={"over": 45.5},
 )
 OFFSET = 46.5
-EVENTS = [Event(time=47.5, kind=Kind.FAILURE, system="its system", component="its component", reason="its reason")]
+EVENTS = [Event(time=47.5, kind=EventKind.FAILURE, system="its system", component="its component", reason="its reason")]
 ENDED = [
     EndedLife(
         component="full",
