@@ -70,7 +70,7 @@ def main():
             hosts = [
                 SimulatedHost(f"h{each}", fleet, components, diary=diary, takes=RESTART_TAKES) for each in range(size)
             ]
-            eventually(lambda hosts=hosts: not any(each.news.trouble for each in hosts))
+            eventually(lambda hosts=hosts: not any(each.fleet_view.trouble for each in hosts))
             if limit == 1:
                 requests, sent, cpu = idle(hosts, cluster)
                 figures.append((requests, sent))

@@ -31,7 +31,7 @@ class Cycle:
         self.before = state
         self.observation = observation
         self.now = observation.now
-        self.news = observation.news
+        self.fleet_view = observation.fleet_view
 
         self.components = dict(state.components)
         self.systems = dict(state.systems)
@@ -101,8 +101,8 @@ class Cycle:
 
     def is_restartable(self, component: str) -> bool:
         """By its own host."""
-        mirror = self.components[component].mirror
-        return mirror.restartable if mirror else self.settings.components[component].restartable
+        remote = self.components[component].remote
+        return remote.restartable if remote else self.settings.components[component].restartable
 
     def date(self, time: float) -> str:
         return format_time(time + self.observation.skew, "seconds")
@@ -128,7 +128,7 @@ class Cycle:
             strategies=self.strategies,
             questions=self.questions,
             fleet_pauses=self.fleet_pauses,
-            news=self.news,
+            fleet_view=self.fleet_view,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
 
@@ -136,7 +136,9 @@ class Cycle:
 def view_of(state: State, now: float, unable: str = "") -> Cycle:
     """A working copy that never becomes a decision, so nothing that is done to it reaches the state."""
     assert state.settings
-    return Cycle(state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, news=state.news))
+    return Cycle(
+        state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, fleet_view=state.fleet_view)
+    )
 
 
 def _updated(record: Any, changes: Mapping[str, Any]) -> Any:

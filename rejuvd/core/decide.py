@@ -21,7 +21,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         missions.reconcile(cycle)
     for name, status in observation.statuses.items():
         lifecycle.observe(cycle, name, status)
-    sync.hear(cycle)
+    sync.sync_with_fleet(cycle)
     if cycle.stale_forecasts:
         load.assign_roles(cycle)
     for name, status in observation.statuses.items():

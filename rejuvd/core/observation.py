@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rejuvd.config.models import Model
 from rejuvd.core.forecast.system import Forecast, Question
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.messages.requests import Request
 from rejuvd.core.messages.samples import ComponentStatus
@@ -37,4 +37,4 @@ class Observation:
     model_fits: tuple[ModelFit, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
     forecasts: tuple[tuple[Question, Forecast], ...] = ()  # that were asked for
-    news: News | None = None  # on a host that is in a fleet
+    fleet_view: FleetView | None = None  # on a host that is in a fleet

@@ -12,8 +12,8 @@ from rejuvd.core.forecast.exhaustion import Resource, Track
 from rejuvd.core.forecast.system import Forecast, Question
 from rejuvd.core.measure.levels import Recent
 from rejuvd.core.measure.lives import Life
-from rejuvd.core.messages.fleet import News
-from rejuvd.core.messages.fleet_slots import Ticket
+from rejuvd.core.messages.fleet import FleetView
+from rejuvd.core.messages.fleet_slots import SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
 from rejuvd.reliability.missions import Strategy
@@ -22,7 +22,7 @@ EVERY_SYSTEM = ""  # a key of `State.pauses`
 
 
 @dataclass(frozen=True, slots=True)
-class Mirror:
+class RemoteState:
     """What only its own host knows of a component on another."""
 
     model: Model | None = None
@@ -56,7 +56,7 @@ class ComponentState:
     leaked: Resource | None = None  # the same, when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
-    mirror: Mirror | None = None  # for one on another host
+    remote: RemoteState | None = None  # for one on another host
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +92,7 @@ class Renewal:
     resumed: bool = False  # rejuvd was away for a part of it
     unassigned: bool = False  # its mission is reconfigured for it
     leaving: bool = False  # its first check has passed, so a mission is to do without it
-    ticket: Ticket | None = None  # for its slots in the fleet
+    slot_request: SlotRequest | None = None  # for its slots in the fleet
 
     @property
     def has_restarted(self) -> bool:
@@ -231,7 +231,7 @@ class State:
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
     questions: Mapping[str, Question] = field(default_factory=dict)  # forecasts that are too dear for a tick
-    news: News | None = None
+    fleet_view: FleetView | None = None
 
 
 class _Knowing(Protocol):
@@ -242,7 +242,7 @@ class _Knowing(Protocol):
 
 
 def model_in_force(settings: Settings, state: _Knowing, component: str) -> Model | None:
-    if component in settings.remote and (mirror := state.components[component].mirror) and mirror.heard:
-        return mirror.model
+    if component in settings.remote and (remote := state.components[component].remote) and remote.heard:
+        return remote.model
     pool = state.learned.get(settings.pool_of(component)) if settings.learns(component) else None
     return (pool and pool.model) or settings.model_of(component)

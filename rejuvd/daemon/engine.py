@@ -125,7 +125,7 @@ class Engine:
                 tuple(requests),
                 unable,
                 *solved,
-                self.membership.news(),
+                self.membership.fleet_view(),
             )
             decision = decide(self._settings, self.state, observation)
             self._executor.taken(len(outcomes))

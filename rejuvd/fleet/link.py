@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.fleet import Bulletin, News
-from rejuvd.core.messages.fleet_slots import Place, Tally, refusal
+from rejuvd.core.messages.fleet import FleetUpdate, FleetView
+from rejuvd.core.messages.fleet_slots import ComponentRef, GroupStatus, refusal
 from rejuvd.fleet import publication
 from rejuvd.fleet.clock import FleetClock
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, Snapshot, delete, nothing_put_since, put
@@ -52,8 +52,8 @@ class Link:
         self._slots = Slots(self.keys, host)
         self._idle = fleet.lease / RENEWALS_IN_A_LEASE
         self._now, self._skew, self._on_news, self._on_lives = now, skew, on_news, on_lives
-        self._told = self._telling = settings, Bulletin()
-        self._news = self._lapsed = News("etcd has not been asked yet")
+        self._told = self._telling = settings, FleetUpdate()
+        self._view = self._lapsed = FleetView("etcd has not been asked yet")
         self._lease = 0  # under which the slots were granted
         self._lives_told: dict[str, Value | None] = {}
         self._extra: dict[str, dict[str, Any]] = {}  # operations on keys that are not this host's
@@ -64,18 +64,18 @@ class Link:
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="fleet", daemon=True)
 
-    def tell(self, settings: Settings, bulletin: Bulletin) -> None:
+    def tell(self, settings: Settings, update: FleetUpdate) -> None:
         """The first bulletin starts it."""
-        news = settings is not self._told[0] or bulletin != self._told[1]
-        self._told = settings, bulletin
+        fleet_view = settings is not self._told[0] or update != self._told[1]
+        self._told = settings, update
         if self._thread.ident is None:
             self._thread.start()
-        elif news:
+        elif fleet_view:
             self._kick.set()
 
-    def news(self) -> News:
+    def fleet_view(self) -> FleetView:
         """The same object until something changes."""
-        return self._news if self._news.trouble or self._now() < self._session.valid_until else self._lapsed
+        return self._view if self._view.trouble or self._now() < self._session.valid_until else self._lapsed
 
     def hurry(self) -> None:
         self._kick.set()
@@ -97,7 +97,7 @@ class Link:
 
     def _fence(self, name: str) -> None:
         with self._lock:
-            if name not in self._told[1].wants:
+            if name not in self._told[1].requests:
                 self._fence_without_a_slot(name)
                 return
             for _ in range(_TRIES):
@@ -110,36 +110,39 @@ class Link:
 
     def _fence_without_a_slot(self, name: str) -> None:
         """It needs no etcd, but a pause that has just been set is heard if it can be."""
-        if self._news.trouble is None:
+        if self._view.trouble is None:
             self._cycle()
             self._ensure_not_paused(name)
 
     def _ensure_not_paused(self, name: str) -> None:
         settings, time = self._telling[0], self._now() + self.clock.offset
         for system in ("", *settings.systems_of.get(name, ())):
-            if (until := self._news.pauses.get(system, time)) is None or until > time:
+            if (until := self._view.pauses.get(system, time)) is None or until > time:
                 raise FleetError(f"{system or 'rejuvd'} is paused across the fleet")
 
     def _begin(self, name: str, snapshot: Snapshot) -> bool:
-        if (want := self._slots.wants.get(name)) is None:
+        if (request := self._slots.requests.get(name)) is None:
             raise FleetError(f"the renewal of {name} was called off")
-        standing, tallies = self._slots[name], self._news.tallies
-        if not want.down:
+        progress, group_statuses = self._slots[name], self._view.group_statuses
+        if not request.down:
             self._ensure_not_paused(name)
-            held = (tallies.get(group, Tally()).holders.get(Place(self.host, name)) for group in want.ticket.claims)
-            if not standing.granted or not all(each and each.live for each in held):
+            held = (
+                group_statuses.get(group, GroupStatus()).holders.get(ComponentRef(self.host, name))
+                for group in request.slot_request.claims
+            )
+            if not progress.granted or not all(each and each.live for each in held):
                 raise FleetError(f"{name} lost its slot in the fleet")
-            for group, claim in want.ticket.claims.items():
-                if why := refusal(group, tallies[group], Place(self.host, name), claim):
+            for group, claim in request.slot_request.claims.items():
+                if why := refusal(group, group_statuses[group], ComponentRef(self.host, name), claim):
                     raise FleetError(why.reason)
-        if want.away:
-            standing.long_lease = self.etcd.grant(want.away + self._idle * RENEWALS_IN_A_LEASE)
-        was, standing.begun = standing.begun, True
+        if request.away:
+            progress.long_lease = self.etcd.grant(request.away + self._idle * RENEWALS_IN_A_LEASE)
+        was, progress.begun = progress.begun, True
         try:
             was = self._write([self._no_new_pause(snapshot)]) or was
             return was and self._write()
         finally:
-            standing.begun = was
+            progress.begun = was
 
     def _no_new_pause(self, snapshot: Snapshot) -> dict[str, Any]:
         return nothing_put_since(self.keys.under(Area.PAUSE), snapshot.revision)
@@ -153,7 +156,7 @@ class Link:
                     rest = self._cycle()
             except Exception:  # without this thread the host would fall silent for good
                 log.exception("internal error in the link to etcd")
-                self._publish(replace(self._news, trouble="the link to etcd met an internal error"))
+                self._publish(replace(self._view, trouble="the link to etcd met an internal error"))
                 rest = self._idle
             if last:
                 return
@@ -169,42 +172,42 @@ class Link:
                 self._on_lives(model)
         except FleetError as error:
             self._failing_since = self._failing_since or began
-            if self._news.trouble or self._now() - self._failing_since >= min(self._idle, _LONGEST_HICCUP):
-                self._publish(replace(self._news, trouble=str(error)))
+            if self._view.trouble or self._now() - self._failing_since >= min(self._idle, _LONGEST_HICCUP):
+                self._publish(replace(self._view, trouble=str(error)))
             return min(self._idle / 2, _SLOWEST_AT_THE_HEAD)
         self._failing_since = None
-        self._publish(replace(self._news, granted=self._slots.granted(), refusals=self._slots.refusals()))
+        self._publish(replace(self._view, granted=self._slots.granted(), refusals=self._slots.refusals()))
         return max(self._rest() - (self._now() - began), _QUICKEST) if settled else _QUICKEST
 
     def _rest(self) -> float:
-        settings, bulletin = self._telling
+        settings, update = self._telling
         alert = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
         rests = [self._idle, *(alert + self._wait_at_least(name) for name in self._slots.waiting())]
-        rests += [max(settings.daemon.sample_interval, _QUICKEST)] * bool(bulletin.shares)
+        rests += [max(settings.daemon.sample_interval, _QUICKEST)] * bool(update.systems)
         rests += [alert] * (
-            not self.clock.epoch or any(each.round or each.yields_to for each in bulletin.shares.values())
+            not self.clock.epoch or any(each.round or each.yields_to for each in update.systems.values())
         )
         return min(rests)
 
     def _wait_at_least(self, name: str) -> float:
         """A good deal less than those ahead of it are likely to take."""
-        pace = self._news.tallies.get(self._slots[name].queued_in or "", Tally()).pace
+        pace = self._view.group_statuses.get(self._slots[name].queued_in or "", GroupStatus()).pace
         return self._slots[name].ahead * max(pace / 4, _QUICKEST)
 
     def _exchange(self) -> Snapshot | None:
         """Writes, and then reads. None if the write has to be made again."""
         self._session.keep()
-        settings, bulletin = self._telling = self._told
+        settings, update = self._telling = self._told
         self.lives.watch(publication.shared_models(settings))
-        for name, want in self._slots.follow(bulletin.wants, self.clock.offset).items():
-            self._note_the_pace(bulletin.took.get(name), want.ticket.claims.keys() & settings.groups.keys())
+        for name, request in self._slots.follow(update.requests, self.clock.offset).items():
+            self._note_the_pace(update.took.get(name), request.slot_request.claims.keys() & settings.groups.keys())
         if self._lease != self._session.lease:
             self._lease = self._session.lease
             self._slots.after_a_new_lease(self._session.own())
         if not self._write():
             return None
         reader = Reader(self.keys)
-        survey = Survey(reader, settings, bulletin, self._news)
+        survey = Survey(reader, settings, update, self._view)
         own = [Range(self._session.key), Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
         snapshot = self.etcd.read([*own, *survey.ranges(), *self._slots.queue_ranges(reader)])
         if not self._session.is_intact_in(snapshot):
@@ -214,25 +217,27 @@ class Link:
         return snapshot
 
     def _take_in(self, snapshot: Snapshot, reader: Reader, survey: Survey) -> None:
-        tallies, peers = survey.findings(snapshot)
+        group_statuses, peers = survey.findings(snapshot)
         pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults() | self.clock.faults
         self._session.doubt([key for key in faults if key in self._session.own()])
-        self._drop_what_was_cleared(tallies)
+        self._drop_what_was_cleared(group_statuses)
         trouble = None if self.clock.epoch else "the fleet's clock is not known yet"
         if self._now() < self._session.wary_until:
             trouble = "etcd has lost this host's records, and the others have a lease's time to write theirs again"
         granted, refusals = self._slots.granted(), self._slots.refusals()
         said = tuple(sorted(map(str, faults.values())))
         self._publish(
-            News(trouble, self.clock.offset, self.clock.epoch, granted, refusals, tallies, pauses, peers, said)
+            FleetView(
+                trouble, self.clock.offset, self.clock.epoch, granted, refusals, group_statuses, pauses, peers, said
+            )
         )
 
-    def _drop_what_was_cleared(self, tallies: Mapping[str, Tally]) -> None:
+    def _drop_what_was_cleared(self, group_statuses: Mapping[str, GroupStatus]) -> None:
         """A member that was written off counts again once it is well."""
-        bulletin = self._telling[1]
-        for group, tally in tallies.items():
-            for (host, name), holder in tally.holders.items():
-                well = name not in bulletin.wants and bulletin.down.keys().isdisjoint(holder.claim.members)
+        update = self._telling[1]
+        for group, group_status in group_statuses.items():
+            for (host, name), holder in group_status.holders.items():
+                well = name not in update.requests and update.down.keys().isdisjoint(holder.claim.members)
                 if host == self.host and holder.cleared and well:
                     key = self._slots.key(group, name, Mark.CLEARED)
                     self._extra[key] = delete(key)
@@ -240,32 +245,32 @@ class Link:
 
     def _note_the_pace(self, took: float | None, groups: Iterable[str]) -> None:
         for group in groups if took else ():
-            old = self._news.tallies.get(group, Tally()).pace or took or 0.0
+            old = self._view.group_statuses.get(group, GroupStatus()).pace or took or 0.0
             key = self.keys.of(Area.PACE, group)
             self._extra[key] = put(key, encode(Pace(round(old + _WEIGHT_OF_A_PACE * ((took or old) - old), 3))))
 
     def _ask_for_slots(self, snapshot: Snapshot) -> bool:
         """One grant at most, since the next needs a fresh reading. Says whether all is settled for now."""
-        for name in () if self._news.trouble or self._closing else self._slots.waiting():
-            standing, ahead = self._slots[name], self._slots[name].ahead
-            self._slots.judge(name, snapshot, self._news.tallies)
-            self._changed = self._changed if standing.ahead == ahead else self._now()
-            if standing.refusal is None:
-                standing.granted = True
+        for name in () if self._view.trouble or self._closing else self._slots.waiting():
+            progress, ahead = self._slots[name], self._slots[name].ahead
+            self._slots.judge(name, snapshot, self._view.group_statuses)
+            self._changed = self._changed if progress.ahead == ahead else self._now()
+            if progress.refusal is None:
+                progress.granted = True
                 self._extra |= {key: delete(key) for key in self._slots.outdated_marks(name)}
                 try:
                     granted = self._write([self._no_new_pause(snapshot), *self._slots.conditions(name, snapshot)])
                 except FleetError:
-                    standing.granted = False
+                    progress.granted = False
                     raise
-                standing.granted = granted
+                progress.granted = granted
                 return granted and not self._slots.waiting()
         return self._write()
 
     def _write(self, provided: list[dict[str, Any]] | None = None) -> bool:
-        settings, bulletin = self._telling
+        settings, update = self._telling
         lease, ahead = self._session.lease, round(self._skew() - self.clock.offset) if self.clock.epoch else 0
-        wanted: dict[str, Value | None] = dict(publication.values(self.keys, settings, bulletin, lease, ahead))
+        wanted: dict[str, Value | None] = dict(publication.values(self.keys, settings, update, lease, ahead))
         wanted |= self._slots.values(lease)
         lives = dict(self.lives.values())
         for key in (key for key, value in lives.items() if value and value != self._lives_told.get(key)):
@@ -276,8 +281,8 @@ class Link:
         self._extra.clear()
         return True
 
-    def _publish(self, news: News) -> None:
-        if news != self._news:
-            self._lapsed = replace(news, trouble="the lease of this host in etcd has run out")
-            self._news, self._changed = news, self._now()
+    def _publish(self, fleet_view: FleetView) -> None:
+        if fleet_view != self._view:
+            self._lapsed = replace(fleet_view, trouble="the lease of this host in etcd has run out")
+            self._view, self._changed = fleet_view, self._now()
             self._on_news()

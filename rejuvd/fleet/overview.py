@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from rejuvd.core.messages.fleet_slots import Place
+from rejuvd.core.messages.fleet_slots import ComponentRef
 from rejuvd.fleet.etcd import Entry, Etcd, under
 from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, HostRecord, Keys, MalformedError, Note, decode
@@ -36,7 +36,9 @@ def overview(etcd: Etcd, keys: Keys, now: float, date: Callable[[float | None], 
         group(entry)["members"] += 1
     for entry in found[Area.DOWN]:
         try:  # the key counts, whatever its value
-            group(entry)["down"].append(down := Place(*keys.parts(entry, 3)[1:])._asdict() | {"reason": "unknown"})
+            group(entry)["down"].append(
+                down := ComponentRef(*keys.parts(entry, 3)[1:])._asdict() | {"reason": "unknown"}
+            )
             down["reason"] = decode(Note, entry).text
         except MalformedError as error:
             reader.faults[entry.key] = error

@@ -3,26 +3,26 @@
 from collections.abc import Iterator
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.fleet import Bulletin
+from rejuvd.core.messages.fleet import FleetUpdate
 from rejuvd.fleet.records import ALL, Area, HostRecord, Keys, Note
 from rejuvd.fleet.session import Value
 
 
-def values(keys: Keys, settings: Settings, bulletin: Bulletin, lease: int, ahead: int) -> Iterator[tuple[str, Value]]:
+def values(keys: Keys, settings: Settings, update: FleetUpdate, lease: int, ahead: int) -> Iterator[tuple[str, Value]]:
     """Shares come first: a live host without one would be taken to disagree."""
     assert settings.host
     assert settings.fleet
     host = settings.host
-    for system, share in bulletin.shares.items():
-        yield keys.of(Area.SHARE, system, host), Value(share)
+    for system, shared in update.systems.items():
+        yield keys.of(Area.SHARE, system, host), Value(shared)
     for group, members in settings.groups.items():
         for name in members:
-            if name in bulletin.down:
-                yield keys.of(Area.DOWN, group, host, name), Value(Note(bulletin.down[name]))
+            if name in update.down:
+                yield keys.of(Area.DOWN, group, host, name), Value(Note(update.down[name]))
             yield keys.of(Area.MEMBER, group, host, name), Value(Note())
             yield keys.of(Area.PRESENT, group, host, name), Value(Note(), lease)
     groups = {name: settings.fleet.groups[name].max_unavailable for name in settings.groups}
-    yield keys.of(Area.HOST, ALL, host), Value(HostRecord(bulletin.prospects, groups, bulletin.dry_run, ahead))
+    yield keys.of(Area.HOST, ALL, host), Value(HostRecord(update.summaries, groups, update.dry_run, ahead))
 
 
 def shared_models(settings: Settings) -> list[str]:

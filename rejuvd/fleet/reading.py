@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from rejuvd.core.messages.fleet import Peer, Share
-from rejuvd.core.messages.fleet_slots import Claim, Holder, Place, Tally
+from rejuvd.core.messages.fleet import Peer, SharedSystem
+from rejuvd.core.messages.fleet_slots import Claim, ComponentRef, GroupStatus, Holder
 from rejuvd.fleet.etcd import Entry, Range, Snapshot, under
 from rejuvd.fleet.records import ALL, Area, Keys, MalformedError, Mark, Pace, Pause, SlotRecord, decode
 
@@ -28,10 +28,10 @@ class Reader:
             Range(keys.of(Area.PACE, group)),
         ]
 
-    def place_ranges(self, group: str, place: Place) -> list[Range]:
+    def place_ranges(self, group: str, place: ComponentRef) -> list[Range]:
         return [Range(self._keys.of(area, group, *place), only="count") for area in (Area.MEMBER, Area.PRESENT)]
 
-    def silent(self, snapshot: Snapshot, group: str, limit: int, but: Iterable[Place]) -> int:
+    def silent(self, snapshot: Snapshot, group: str, limit: int, but: Iterable[ComponentRef]) -> int:
         """How many of its members are on silent hosts."""
         pairs = (self.place_ranges(group, each) for each in but)
         counts = [
@@ -40,12 +40,12 @@ class Reader:
         ]
         return max(counts[0] - sum(counts[1:]), 0)
 
-    def tally(self, snapshot: Snapshot, group: str, limit: int) -> Tally:
+    def group_status(self, snapshot: Snapshot, group: str, limit: int) -> GroupStatus:
         slots, down, members, _, pace = (snapshot.found[each] for each in self.group_ranges(group, limit))
         holders, places, seconds = self.holders(slots.entries), [], 0.0
         for entry in down.entries:
             try:
-                places.append(Place(*self._keys.parts(entry, 3)[1:]))
+                places.append(ComponentRef(*self._keys.parts(entry, 3)[1:]))
             except MalformedError as error:
                 self.faults[entry.key] = error
         fault = next(
@@ -56,10 +56,10 @@ class Reader:
                 seconds = decode(Pace, entry).seconds
             except MalformedError as error:
                 self.faults[entry.key] = error
-        return Tally(holders, tuple(places), down.total - len(down.entries), members.total, seconds, fault)
+        return GroupStatus(holders, tuple(places), down.total - len(down.entries), members.total, seconds, fault)
 
-    def holders(self, entries: Iterable[Entry]) -> dict[Place, Holder]:
-        found: dict[Place, Holder] = {}
+    def holders(self, entries: Iterable[Entry]) -> dict[ComponentRef, Holder]:
+        found: dict[ComponentRef, Holder] = {}
         for entry in entries:
             try:
                 _, host, component, mark = self._keys.parts(entry, 4)
@@ -69,8 +69,8 @@ class Reader:
             except MalformedError as error:
                 self.faults[entry.key] = error
                 continue
-            holder = found.get(Place(host, component), Holder(Claim(record.members, record.limit)))
-            found[Place(host, component)] = replace(
+            holder = found.get(ComponentRef(host, component), Holder(Claim(record.members, record.limit)))
+            found[ComponentRef(host, component)] = replace(
                 holder,
                 live=holder.live or mark == Mark.HELD,
                 begun=holder.begun or mark == Mark.BEGUN,
@@ -109,7 +109,9 @@ class Reader:
         yield under(self._keys.under(Area.SLOT, system))
         yield from (Range(self._keys.of(Area.ALIVE, ALL, host)) for host in hosts)
 
-    def peers(self, snapshot: Snapshot, system: str, hosts: Collection[str], me: str) -> tuple[dict[str, Peer], Tally]:
+    def peers(
+        self, snapshot: Snapshot, system: str, hosts: Collection[str], me: str
+    ) -> tuple[dict[str, Peer], GroupStatus]:
         """With any other host that has a share in it. That counts as silent until it too is asked about."""
         shares, slots, *alive = (snapshot.found[each].entries for each in self.system_ranges(system, hosts))
         peers = {host: Peer(bool(entries)) for host, entries in zip(hosts, alive, strict=True)}
@@ -117,10 +119,10 @@ class Reader:
             host = "/".join(self._keys.parts(entry)[1:])
             peer = peers.get(host, Peer(live=False))
             try:
-                peers[host] = peer._replace(share=decode(Share, entry))
+                peers[host] = peer._replace(shared=decode(SharedSystem, entry))
             except MalformedError as error:
                 peers[host], self.faults[entry.key] = peer._replace(fault=str(error)), error
         peers.pop(me, None)
         holders = self.holders(slots)
         fault = next((str(self.faults[each.key]) for each in slots if each.key in self.faults), None)
-        return peers, Tally(holders, fault=fault)
+        return peers, GroupStatus(holders, fault=fault)

@@ -18,7 +18,7 @@ import pydantic
 from rejuvd.config.models import Level
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.messages.fleet import Member, Prospect, Round, Share
+from rejuvd.core.messages.fleet import Round, SharedComponent, SharedSystem, SystemSummary
 from rejuvd.fleet.etcd import Entry
 from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 
@@ -73,7 +73,7 @@ class Presence:
 
 @dataclass(frozen=True, slots=True)
 class HostRecord:
-    systems: Mapping[str, Prospect] = field(default_factory=dict)
+    systems: Mapping[str, SystemSummary] = field(default_factory=dict)
     groups: Mapping[str, int] = field(default_factory=dict)  # with their limits
     dry_run: bool = False
     ahead: int = 0  # its wall clock less the fleet's
@@ -124,14 +124,14 @@ _RECORDS = RecordFormat(
         Field("dry_run", if_missing=False),
         Field("ahead", if_missing=0),
     ),
-    Layout(Prospect, "deadline", "start", Field("alerts", if_missing=()), Field("waiting", if_missing=None)),
+    Layout(SystemSummary, "deadline", "start", Field("alerts", if_missing=()), Field("waiting", if_missing=None)),
     Layout(SlotRecord, "members", "limit", Field("failure", if_missing=None)),
     Layout(Pace, "seconds"),
     Layout(Pause, "until", Field("by", if_missing="")),
     Layout(Beacon, "epoch", "time", "term"),
     Layout(Lives, "courses"),
     Layout(
-        Share,
+        SharedSystem,
         "definition",
         "epoch",
         "members",
@@ -146,7 +146,7 @@ _RECORDS = RecordFormat(
         Field("yields_to", if_missing=None),
     ),
     Layout(
-        Member,
+        SharedComponent,
         "condition",
         Field("detail", if_missing=""),
         Field("refusal", if_missing=""),

@@ -30,15 +30,15 @@ def clear(etcd: Etcd, keys: Keys, group: str) -> str:
     """Writes off the members that halt it, and deletes its records that are not rejuvd's."""
     reader, queue = Reader(keys), under(keys.under(Area.QUEUE, group), only="keys")
     snapshot = etcd.read([*reader.group_ranges(group, MOST_OPERATIONS), queue])
-    tally = reader.tally(snapshot, group, MOST_OPERATIONS)
+    group_status = reader.group_status(snapshot, group, MOST_OPERATIONS)
     junk = [key for key, error in reader.faults.items() if not error.newer]
     junk += [each.key for each in snapshot.found[queue].entries if not each.lease]
     _delete(etcd, junk)
     cleared = []
     revisions = {each.key: each.revision for found in snapshot.found.values() for each in found.entries}
-    for place in tally.halts:
+    for place in group_status.halts:
         begun, mark = (keys.of(Area.SLOT, group, *place, each) for each in (Mark.BEGUN, Mark.CLEARED))
-        record = encode(SlotRecord(*tally.holders[place].claim))
+        record = encode(SlotRecord(*group_status.holders[place].claim))
         if etcd.write([put(mark, record)], [changed_at(begun, revisions.get(begun, 0))]) is None:
             raise FleetError(f"the rejuvenation of {place} has just changed; look at it again")
         cleared.append(str(place))

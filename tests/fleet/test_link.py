@@ -37,7 +37,7 @@ def join(hosts):
                 host, {"etcd": etcd.urls, "lease": "3s", "groups": groups} | (fleet or {}), components, systems, **more
             )
         )
-        eventually(lambda: made[-1].news.epoch and not made[-1].news.trouble)
+        eventually(lambda: made[-1].fleet_view.epoch and not made[-1].fleet_view.trouble)
         return made[-1]
 
     yield join
@@ -110,7 +110,7 @@ def test_a_grant_does_not_outlive_its_lease_even_if_the_order_was_already_given(
 def test_a_silent_host_counts_against_the_limit_where_the_group_says_so(hosts, join):
     a, b = (join(host, group={"silent_is_down": True}) for host in "ab")
     a.close()
-    eventually(lambda: b.news.tallies["app"].uncounted)
+    eventually(lambda: b.fleet_view.group_statuses["app"].uncounted)
     assert "1 more that are down or silent" in answer_to(b, "web")
     requests.forget(b.link.etcd, b.link.keys, "a")
     eventually(lambda: "Rejuvenated" in answer_to(b, "web"))
@@ -119,7 +119,7 @@ def test_a_silent_host_counts_against_the_limit_where_the_group_says_so(hosts, j
 def test_a_silent_member_that_is_also_down_counts_once(hosts, join):
     a, b = (join(host, group={"silent_is_down": True, "max_unavailable": 2}) for host in "ab")
     a.put("web", Condition.STOPPED)
-    eventually(lambda: b.news.tallies["app"].down)
+    eventually(lambda: b.fleet_view.group_statuses["app"].down)
     a.close()
     eventually(lambda: not hosts.etcd.all(f"{ROOT}/alive/-/a"))
     assert "Rejuvenated" in answer_to(b, "web")
@@ -129,7 +129,7 @@ def test_a_silent_member_that_was_written_off_does_not_count(hosts, join):
     a, b = (join(host, group={"silent_is_down": True}) for host in "ab")
     a.sick.add("web")
     a.ask("rejuvenate", "web")
-    eventually(lambda: b.news.tallies["app"].halts)
+    eventually(lambda: b.fleet_view.group_statuses["app"].halts)
     a.close()
     eventually(lambda: not hosts.etcd.all(f"{ROOT}/alive/-/a"))
     requests.clear(b.link.etcd, b.link.keys, "app")
@@ -152,14 +152,14 @@ def test_an_old_write_off_does_not_hide_a_new_renewal(hosts, join):
     hosts.etcd.put(f"{ROOT}/slot/app/a/web/cleared", '{"format":1,"members":["web"],"limit":1}')
     a.sick.add("web")
     b.start("web")
-    eventually(lambda: b.news.tallies["app"].halts)
+    eventually(lambda: b.fleet_view.group_statuses["app"].halts)
 
 
 def test_a_halt_outlasts_the_loss_of_all_keys(hosts, join):
     a, b = join("a"), join("b")
     a.sick.add("web")
     a.ask("rejuvenate", "web")
-    eventually(lambda: b.news.tallies["app"].halts)
+    eventually(lambda: b.fleet_view.group_statuses["app"].halts)
     hosts.etcd.delete("/", "0")
     assert "Rejuvenated" not in answer_to(b, "web")
     eventually(lambda: "is halted by web on a" in answer_to(b, "web"))
@@ -174,14 +174,14 @@ def test_a_malformed_slot_blocks_its_group_and_no_other_until_it_is_cleared(host
     key = f"{ROOT}/slot/app/z/web/begun"
     for junk in JUNK:
         hosts.etcd.put(key, junk)
-        eventually(lambda: a.news.faults)
+        eventually(lambda: a.fleet_view.faults)
         assert f"app has a record that cannot be read: {key} in etcd" in eventually(
             lambda: "cannot be read" in (said := answer_to(a, "web")) and said
         )
         assert "Deleted 1 malformed record." in requests.clear(a.link.etcd, a.link.keys, "app")
-        eventually(lambda: not a.news.faults)
+        eventually(lambda: not a.fleet_view.faults)
     hosts.etcd.put(key, '{"format":2}')
-    assert "has format 2, and this rejuvd reads only 1" in eventually(lambda: a.news.faults)[0]
+    assert "has format 2, and this rejuvd reads only 1" in eventually(lambda: a.fleet_view.faults)[0]
     with pytest.raises(FleetError, match="upgrade it, or clear app from a host that reads it"):
         requests.clear(a.link.etcd, a.link.keys, "app")
     assert "Rejuvenated" in answer_to(a, "api")
@@ -193,16 +193,16 @@ def test_junk_elsewhere_is_reported_or_mended_and_blocks_nothing(hosts, join):
     a = join("a", units("web", "learning", group="app"), models={"learning": {"learn": True}})
     for key in ("clock", "pace/app", "lives/learning/z", "stamp/learning", "host/-/z", "member/app", "unheard/of"):
         hosts.etcd.put(f"{ROOT}/{key}", "junk")
-    eventually(lambda: len(a.news.faults) == 2)
+    eventually(lambda: len(a.fleet_view.faults) == 2)
     assert "Rejuvenated" in answer_to(a, "web")
-    assert json.loads(hosts.etcd.all()[f"{ROOT}/clock"])["epoch"] == a.news.epoch
+    assert json.loads(hosts.etcd.all()[f"{ROOT}/clock"])["epoch"] == a.fleet_view.epoch
 
 
 def test_a_newer_hosts_clock_is_reported_and_left_as_it_is(hosts, join):
     a = join("a")
     lease = a.link.etcd.grant(600)
     a.link.etcd.write([put(f"{ROOT}/clock", b'{"format":2}', lease)])
-    assert "clock in etcd has format 2" in eventually(lambda: a.news.faults)[0]
+    assert "clock in etcd has format 2" in eventually(lambda: a.fleet_view.faults)[0]
     assert "Rejuvenated" in answer_to(a, "web")
     assert hosts.etcd.all()[f"{ROOT}/clock"] == '{"format":2}'
 
@@ -210,7 +210,7 @@ def test_a_newer_hosts_clock_is_reported_and_left_as_it_is(hosts, join):
 def test_a_pause_that_ended_long_ago_blocks_nothing(hosts, join):
     a = join("a")
     hosts.etcd.put(f"{ROOT}/pause/", '{"format":1,"until":0}')
-    eventually(lambda: a.news.pauses)
+    eventually(lambda: a.fleet_view.pauses)
     assert "Rejuvenated" in answer_to(a, "web")
 
 
@@ -266,15 +266,15 @@ def test_the_fleets_clock_outlasts_a_change_of_leader(hosts, join):
     time.sleep(3)  # so that a count which began again would show
     hosts.etcd.kill(leader)
     b = join("b", ahead=7200.0, fleet={"lease": "60s"})
-    assert b.news.epoch == a.news.epoch
-    assert b.clock() + b.news.offset == pytest.approx(a.clock() + a.news.offset, abs=2)
+    assert b.fleet_view.epoch == a.fleet_view.epoch
+    assert b.clock() + b.fleet_view.offset == pytest.approx(a.clock() + a.fleet_view.offset, abs=2)
 
 
 def test_what_an_idle_host_reads_does_not_grow_with_its_group(hosts, join):
     a = join("a")
 
     def largest(size):
-        eventually(lambda: a.news.tallies["app"].size == size)
+        eventually(lambda: a.fleet_view.group_statuses["app"].size == size)
         traffic = Traffic(a.link)
         eventually(lambda: traffic.requests >= 4)
         return traffic.largest
@@ -366,9 +366,9 @@ def test_tls_and_a_login_that_has_only_the_fleets_keys(hosts, join):
     assert "permission denied" in failure_of_other_keys(etcd_of(etcd=urls, tls=tls, **login))
     a = join("a", fleet={"tls": tls} | login)
     hosts.etcd.kill(0)  # which forgets its tokens
-    eventually(lambda: a.news.trouble)
+    eventually(lambda: a.fleet_view.trouble)
     hosts.etcd.start(0)
-    eventually(lambda: not a.news.trouble and "Rejuvenated" in answer_to(a, "web"))
+    eventually(lambda: not a.fleet_view.trouble and "Rejuvenated" in answer_to(a, "web"))
     assert "s3cret" not in str(a.events)
 
 

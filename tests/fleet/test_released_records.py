@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rejuvd.core.messages.fleet import Share
+from rejuvd.core.messages.fleet import SharedSystem
 from rejuvd.fleet.etcd import Entry, Etcd, put
 from rejuvd.fleet.overview import overview
 from rejuvd.fleet.records import (
@@ -40,7 +40,7 @@ KINDS = {
     "pause": Pause,
     "present": Note,
     "queue": Note,
-    "share": Share,
+    "share": SharedSystem,
     "slot": SlotRecord,
     "stamp": Note,
 }
@@ -109,4 +109,4 @@ def test_a_released_fleet_is_understood_from_etcd(hosts):
 def test_a_newer_hosts_field_is_ignored_and_a_missing_one_is_named():
     assert decoded(Pause, '{"format": 1, "until": null, "ticket": "OPS-1"}') == Pause(None)
     with pytest.raises(MalformedError, match=r"malformed \(members: web: condition: the field is missing\)"):
-        decoded(Share, '{"format": 1, "definition": "", "epoch": "", "origin": 0, "members": {"web": {}}}')
+        decoded(SharedSystem, '{"format": 1, "definition": "", "epoch": "", "origin": 0, "members": {"web": {}}}')

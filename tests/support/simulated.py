@@ -3,9 +3,9 @@
 import threading
 import time
 
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
-from rejuvd.core.report.fleet_update import bulletin_of
+from rejuvd.core.report.fleet_update import fleet_update_of
 from rejuvd.fleet.link import Link
 from tests.support.world import World
 
@@ -24,7 +24,13 @@ class SimulatedHost(World):
             False,
         )
         super().__init__(
-            components, systems, host=host, fleet=fleet, news=News("not yet"), start=time.time() + ahead, **more
+            components,
+            systems,
+            host=host,
+            fleet=fleet,
+            fleet_view=FleetView("not yet"),
+            start=time.time() + ahead,
+            **more,
         )
         self.delay = 0.0
         if stored:  # that host comes back from a reboot
@@ -42,9 +48,9 @@ class SimulatedHost(World):
         if self.link is None:
             return super().step(*arguments, **options)
         with self._lock:
-            self.now, self.news = self.clock(), self.link.news()
+            self.now, self.fleet_view = self.clock(), self.link.fleet_view()
             decision = super().step(*arguments, **options)
-            self.link.tell(self.settings, bulletin_of(self.settings, self.state))
+            self.link.tell(self.settings, fleet_update_of(self.settings, self.state))
         if self.pending:
             self._news.set()
         return decision

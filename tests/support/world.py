@@ -57,11 +57,11 @@ class World:
         missions=None,
         host=None,
         fleet=None,
-        news=None,
+        fleet_view=None,
         **daemon,
     ):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
-        self.host, self.fleet, self.news = host, fleet, news
+        self.host, self.fleet, self.fleet_view = host, fleet, fleet_view
         self.delay, self.unable, self.answering = 1.0, "", True
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.statuses, self.cpu, self.usage, self.results = {}, {}, {}, {}
@@ -142,7 +142,7 @@ class World:
             model_fits,
             solved,
             answers,
-            self.news,
+            self.fleet_view,
         )
         decision = decide(self.settings, self.state, observation)
         self.statuses = {name: each._replace(crashes=()) for name, each in self.statuses.items()}

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from rejuvd.core.messages.fleet import News, Peer
-from rejuvd.core.messages.fleet_slots import Holder, Place, Tally, refusal
-from rejuvd.core.report.fleet_update import bulletin_of
+from rejuvd.core.messages.fleet import FleetView, Peer
+from rejuvd.core.messages.fleet_slots import ComponentRef, GroupStatus, Holder, refusal
+from rejuvd.core.report.fleet_update import fleet_update_of
 from tests.support.world import World
 
 
@@ -14,7 +14,8 @@ class Worlds:
     def __init__(self, hosts, components, systems=None, limit=1, **more):
         fleet = {"etcd": "http://127.0.0.1:1", "groups": {"app": {"max_unavailable": limit}}}
         self.hosts = {
-            host: World(components, systems, host=host, fleet=fleet, news=News("not yet"), **more) for host in hosts
+            host: World(components, systems, host=host, fleet=fleet, fleet_view=FleetView("not yet"), **more)
+            for host in hosts
         }
         self.offsets = dict.fromkeys(hosts, 0.0)
         self.silent, self.granted, self.most_renewed = set(), {}, 0
@@ -33,48 +34,67 @@ class Worlds:
         )
         return [(name, host) for _, name, host in sorted(done)]
 
-    def _tally(self, group, told):
+    def _group_status(self, group, told):
         holders = {
-            Place(host, name): Holder(want.ticket.claims[group], host not in self.silent, True, want.failure)
+            ComponentRef(host, name): Holder(
+                request.slot_request.claims[group], host not in self.silent, True, request.failure
+            )
             for host, each in told.items()
-            for name, want in each.wants.items()
-            if self.granted.get((host, name)) == want.ticket.number and group in want.ticket.claims
+            for name, request in each.requests.items()
+            if self.granted.get((host, name)) == request.slot_request.number and group in request.slot_request.claims
         }
-        members = [Place(host, name) for host in told for name in self[host].settings.groups.get(group, ())]
-        return Tally(holders, [each for each in members if each.component in told[each.host].down], 0, len(members))
+        members = [ComponentRef(host, name) for host in told for name in self[host].settings.groups.get(group, ())]
+        return GroupStatus(
+            holders, [each for each in members if each.component in told[each.host].down], 0, len(members)
+        )
 
     def _news(self):
-        told = {host: bulletin_of(world.settings, world.state) for host, world in self.hosts.items()}
-        waiting = [(host, name, want) for host in self.live for name, want in told[host].wants.items() if want.waiting]
+        told = {host: fleet_update_of(world.settings, world.state) for host, world in self.hosts.items()}
+        waiting = [
+            (host, name, request)
+            for host in self.live
+            for name, request in told[host].requests.items()
+            if request.waiting
+        ]
         refusals = {host: {} for host in told}
-        for host, name, want in sorted(waiting, key=lambda each: each[2].ticket.deadline + self.offsets[each[0]]):
-            claims = () if want.down else want.ticket.claims.items()
-            whys = (refusal(group, self._tally(group, told), Place(host, name), claim) for group, claim in claims)
+        for host, name, request in sorted(
+            waiting, key=lambda each: each[2].slot_request.deadline + self.offsets[each[0]]
+        ):
+            claims = () if request.down else request.slot_request.claims.items()
+            whys = (
+                refusal(group, self._group_status(group, told), ComponentRef(host, name), claim)
+                for group, claim in claims
+            )
             if why := next(filter(None, whys), None):
-                refusals[host][want.ticket.number] = why
+                refusals[host][request.slot_request.number] = why
             else:
-                self.granted[host, name] = want.ticket.number
+                self.granted[host, name] = request.slot_request.number
         for host, world in self.live.items():
             peers = {
                 system: {
-                    each: Peer(each in self.live, told[each].shares.get(system)) for each in others if each in told
+                    each: Peer(each in self.live, told[each].systems.get(system)) for each in others if each in told
                 }
                 for system, others in world.settings.spanning.items()
             }
             granted = frozenset(number for (each, _), number in self.granted.items() if each == host)
-            tallies = {group: self._tally(group, told) for group in (*world.settings.groups, *peers)}
-            news = replace(world.news, trouble=None, offset=self.offsets[host], epoch="e")
-            yield world, replace(news, granted=granted, refusals=refusals[host], tallies=tallies, peers=peers)
+            group_statuses = {group: self._group_status(group, told) for group in (*world.settings.groups, *peers)}
+            fleet_view = replace(world.fleet_view, trouble=None, offset=self.offsets[host], epoch="e")
+            yield (
+                world,
+                replace(
+                    fleet_view, granted=granted, refusals=refusals[host], group_statuses=group_statuses, peers=peers
+                ),
+            )
 
     def settle(self):
         for _ in range(100):
-            changed = [(world, news) for world, news in self._news() if news != world.news]
+            changed = [(world, fleet_view) for world, fleet_view in self._news() if fleet_view != world.fleet_view]
             touched = (each for world in self.hosts.values() for each in world.state.renewals.values())
             self.most_renewed = max(self.most_renewed, sum(bool(each.undo or each.has_restarted) for each in touched))
             if not changed:
                 return
-            for world, news in changed:
-                world.news = news
+            for world, fleet_view in changed:
+                world.fleet_view = fleet_view
                 world.step()
         raise AssertionError("the hosts never agree")
 

@@ -1,6 +1,7 @@
-"""What a host tells its fleet, and what it hears. All of it is facts and never a command.
+"""What a host tells its fleet, and what it reads of the fleet. All of it is facts and never a command.
 
-The times in a `Share`, in a `Bulletin` and in `News.pauses` are by the fleet's clock, which is `time + News.offset`.
+The times in a `SharedSystem`, in a `FleetUpdate` and in `FleetView.pauses` are by the fleet's clock, which is
+`time + FleetView.offset`.
 """
 
 from collections.abc import Mapping
@@ -9,16 +10,16 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import YEAR
-from rejuvd.core.messages.fleet_slots import Refusal, Tally, Ticket
+from rejuvd.core.messages.fleet_slots import GroupStatus, Refusal, SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.reliability import Weibull
 
 
-class Want(NamedTuple):
+class SlotRequestStatus(NamedTuple):
     """A ticket as it stands now."""
 
-    ticket: Ticket
+    slot_request: SlotRequest
     waiting: bool
     down: bool = False  # starting it takes nothing out of service, so it needs no free slot
     failure: str | None = None  # it did not end healthy
@@ -26,7 +27,7 @@ class Want(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Member:
+class SharedComponent:
     """A component, for the other hosts of its system."""
 
     condition: Condition
@@ -72,12 +73,12 @@ class Round:
 
 
 @dataclass(frozen=True, slots=True)
-class Share:
+class SharedSystem:
     """One host's part in a system that spans hosts."""
 
     definition: str  # a digest
     epoch: str  # of the fleet's clock
-    members: Mapping[str, Member]
+    members: Mapping[str, SharedComponent]
     origin: float
     rounds: int = 0  # that have ended
     round: Round | None = None
@@ -99,12 +100,12 @@ def _ensure_times(*times: float | None) -> None:
 
 class Peer(NamedTuple):
     live: bool
-    share: Share | None = None
+    shared: SharedSystem | None = None
     fault: str | None = None  # why its share cannot be read
 
 
 @dataclass(frozen=True, slots=True)
-class Prospect:
+class SystemSummary:
     """A system in `status --fleet`."""
 
     deadline: float | None
@@ -117,25 +118,25 @@ class Prospect:
 
 
 @dataclass(frozen=True, slots=True)
-class Bulletin:
+class FleetUpdate:
     down: Mapping[str, str] = field(default_factory=dict)  # members of groups, and why
-    wants: Mapping[str, Want] = field(default_factory=dict)  # by component
+    requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)  # by component
     took: Mapping[str, float] = field(default_factory=dict)
-    shares: Mapping[str, Share] = field(default_factory=dict)
-    prospects: Mapping[str, Prospect] = field(default_factory=dict)
+    systems: Mapping[str, SharedSystem] = field(default_factory=dict)
+    summaries: Mapping[str, SystemSummary] = field(default_factory=dict)
     epoch: str = ""
     offset: float = 0.0
     dry_run: bool = False
 
 
 @dataclass(frozen=True, slots=True)
-class News:
+class FleetView:
     trouble: str | None = None  # why etcd cannot be used. The rest is then as it was last heard
     offset: float = 0.0
     epoch: str = ""  # empty until the fleet has been heard from
     granted: frozenset[str] = frozenset()  # tickets
     refusals: Mapping[str, Refusal] = field(default_factory=dict)  # by ticket
-    tallies: Mapping[str, Tally] = field(default_factory=dict)
+    group_statuses: Mapping[str, GroupStatus] = field(default_factory=dict)
     pauses: Mapping[str, float | None] = field(default_factory=dict)
     peers: Mapping[str, Mapping[str, Peer]] = field(default_factory=dict)  # by system and host
     faults: tuple[str, ...] = ()  # records that cannot be read

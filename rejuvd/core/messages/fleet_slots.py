@@ -11,7 +11,7 @@ from typing import NamedTuple
 _MOST_NAMED = 3
 
 
-class Place(NamedTuple):
+class ComponentRef(NamedTuple):
     host: str
     component: str
 
@@ -27,7 +27,7 @@ class Claim(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Ticket:
+class SlotRequest:
     """One renewal's request for its slots, all or none."""
 
     number: str
@@ -51,24 +51,26 @@ class Holder:
 
 
 @dataclass(frozen=True, slots=True)
-class Tally:
+class GroupStatus:
     """One group as etcd has it. Its size does not grow with the fleet."""
 
-    holders: Mapping[Place, Holder] = field(default_factory=dict)
-    down: Collection[Place] = ()
+    holders: Mapping[ComponentRef, Holder] = field(default_factory=dict)
+    down: Collection[ComponentRef] = ()
     uncounted: int = 0  # further members that are down, or silent where that counts
     size: int = 0
     pace: float = 0.0  # how long its members' renewals have been taking
     fault: str | None = None  # a record that cannot be read
 
     @property
-    def named(self) -> set[Place]:
+    def named(self) -> set[ComponentRef]:
         """The members that are counted, or written off, one by one."""
-        held = (Place(place.host, each) for place, holder in self.holders.items() for each in holder.claim.members)
+        held = (
+            ComponentRef(place.host, each) for place, holder in self.holders.items() for each in holder.claim.members
+        )
         return {*self.down, *held}
 
     @property
-    def halts(self) -> dict[Place, str]:
+    def halts(self) -> dict[ComponentRef, str]:
         return {place: halt for place, holder in self.holders.items() if (halt := holder.halt)}
 
 
@@ -78,40 +80,42 @@ class Refusal(NamedTuple):
     steps_aside: bool = False  # a smaller claim could go, so this one must not stand before it in the queue
 
 
-def standstill(group: str, tally: Tally, asker: Place | None = None) -> str | None:
+def why_halted(group: str, group_status: GroupStatus, asker: ComponentRef | None = None) -> str | None:
     """Why no member that is running may be restarted, however many slots are free."""
-    if tally.fault:
-        return f"{group} has a record that cannot be read: {tally.fault}"
-    return next((f"{group} is halted by {place}: {why}" for place, why in tally.halts.items() if place != asker), None)
+    if group_status.fault:
+        return f"{group} has a record that cannot be read: {group_status.fault}"
+    return next(
+        (f"{group} is halted by {place}: {why}" for place, why in group_status.halts.items() if place != asker), None
+    )
 
 
-def refusal(group: str, tally: Tally, asker: Place, claim: Claim, ahead: int = 0) -> Refusal | None:
+def refusal(group: str, group_status: GroupStatus, asker: ComponentRef, claim: Claim, ahead: int = 0) -> Refusal | None:
     """`ahead` counts those who wait with an earlier deadline."""
-    if why := standstill(group, tally, asker):
+    if why := why_halted(group, group_status, asker):
         return Refusal(why)
-    others = {place: holder for place, holder in tally.holders.items() if place != asker}
+    others = {place: holder for place, holder in group_status.holders.items() if place != asker}
     limit = min([claim.limit, *(holder.claim.limit for holder in others.values() if not holder.cleared)])
     if len(claim.members) > limit:
         return Refusal(f"it takes {len(claim.members)} members of {group} down, which allows {limit}", steps_aside=True)
-    wanted = {Place(asker.host, each) for each in claim.members}
+    wanted = {ComponentRef(asker.host, each) for each in claim.members}
     renewing, written_off = (
         {
-            Place(place.host, each)
+            ComponentRef(place.host, each)
             for place, holder in others.items()
             for each in holder.claim.members
             if holder.cleared == cleared
         }
         for cleared in (False, True)
     )
-    down = set(tally.down) - renewing - written_off - wanted
-    if len(down | wanted) + tally.uncounted > limit:
+    down = set(group_status.down) - renewing - written_off - wanted
+    if len(down | wanted) + group_status.uncounted > limit:
         named = [*map(str, sorted(down))]
-        more = len(named[_MOST_NAMED:]) + tally.uncounted
+        more = len(named[_MOST_NAMED:]) + group_status.uncounted
         which = ", ".join(named[:_MOST_NAMED] + [f"{more} more that are down or silent"] * bool(more))
         reason = f"{group} allows {limit} to be unavailable, and is without {which}"
-        return Refusal(reason, steps_aside=len(wanted) > 1 and len(down) + tally.uncounted < limit)
-    if wanted <= set(tally.down):  # it is counted already, and those ahead may be waiting for just its return
+        return Refusal(reason, steps_aside=len(wanted) > 1 and len(down) + group_status.uncounted < limit)
+    if wanted <= set(group_status.down):  # it is counted already, and those ahead may be waiting for just its return
         ahead = 0
-    if len(down | wanted | renewing) + tally.uncounted + ahead > limit:
+    if len(down | wanted | renewing) + group_status.uncounted + ahead > limit:
         return Refusal(f"it waits for a slot in {group}", lasting=False)
     return None

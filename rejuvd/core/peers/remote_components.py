@@ -8,9 +8,9 @@ from rejuvd.config.models import Model
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Life, Stretch
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.fleet import Member, Peer, Share
+from rejuvd.core.messages.fleet import Peer, SharedComponent, SharedSystem
 from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.core.state import Mirror
+from rejuvd.core.state import RemoteState
 from rejuvd.core.track import origins
 from rejuvd.reliability import Weibull
 
@@ -19,11 +19,11 @@ _FURTHEST_AHEAD = 60.0  # that an origin may be. The hosts' clocks agree to a fe
 
 def peers_of(cycle: Cycle, system: str) -> dict[str, Peer]:
     """Those that are not silent. A host that reboots with a slot of the system is not."""
-    if cycle.news is None or cycle.news.trouble:
+    if cycle.fleet_view is None or cycle.fleet_view.trouble:
         return {}
-    tally = cycle.news.tallies.get(system)
-    holding = {place.host for place, holder in tally.holders.items() if holder.live} if tally else set()
-    return {host: peer for host, peer in cycle.news.peers.get(system, {}).items() if peer.live or host in holding}
+    group_status = cycle.fleet_view.group_statuses.get(system)
+    holding = {place.host for place, holder in group_status.holders.items() if holder.live} if group_status else set()
+    return {host: peer for host, peer in cycle.fleet_view.peers.get(system, {}).items() if peer.live or host in holding}
 
 
 def disagreement(cycle: Cycle, system: str) -> str | None:
@@ -31,42 +31,42 @@ def disagreement(cycle: Cycle, system: str) -> str | None:
     for host, peer in peers_of(cycle, system).items():
         if peer.fault:
             return f"what {host} says of {system} cannot be read: {peer.fault}"
-        if peer.share is None:
+        if peer.shared is None:
             return f"{host} has no system {system} that spans hosts"
-        if peer.share.definition != mine:
+        if peer.shared.definition != mine:
             return f"{host} defines {system} differently"
     return None
 
 
-def shares_of(cycle: Cycle, system: str) -> dict[str, Share]:
+def shared_by_peers(cycle: Cycle, system: str) -> dict[str, SharedSystem]:
     """Those that can be believed."""
-    news, mine = cycle.news, cycle.settings.digest_of[system]
+    fleet_view, mine = cycle.fleet_view, cycle.settings.digest_of[system]
     return {
-        host: share
+        host: shared
         for host, peer in peers_of(cycle, system).items()
-        if news
-        and (share := peer.share)
-        and (share.definition, share.epoch) == (mine, news.epoch)
-        and share.origin - news.offset < cycle.now + _FURTHEST_AHEAD
+        if fleet_view
+        and (shared := peer.shared)
+        and (shared.definition, shared.epoch) == (mine, fleet_view.epoch)
+        and shared.origin - fleet_view.offset < cycle.now + _FURTHEST_AHEAD
     }
 
 
-def follow(cycle: Cycle, name: str) -> None:
-    assert cycle.news
+def sync_component(cycle: Cycle, name: str) -> None:
+    assert cycle.fleet_view
     host, systems = cycle.settings.remote[name], cycle.settings.systems_of[name]
-    shares = (shares_of(cycle, system).get(host) for system in systems)
-    member = next((share.members[name] for share in shares if share and name in share.members), None)
+    peers = (shared_by_peers(cycle, system).get(host) for system in systems)
+    member = next((shared.members[name] for shared in peers if shared and name in shared.members), None)
     if member:
-        _as_told(cycle, name, member, cycle.news.offset)
-    elif cycle.news.trouble or systems[0] not in cycle.news.peers:
-        _unknown(cycle, name, f"it is on {host}, and etcd cannot be asked about it")
+        _copy_from_its_host(cycle, name, member, cycle.fleet_view.offset)
+    elif cycle.fleet_view.trouble or systems[0] not in cycle.fleet_view.peers:
+        _mark_unknown(cycle, name, f"it is on {host}, and etcd cannot be asked about it")
     elif host in peers_of(cycle, systems[0]):
-        _unknown(cycle, name, disagreement(cycle, systems[0]) or f"{host} has not told of it by the fleet's clock")
+        _mark_unknown(cycle, name, disagreement(cycle, systems[0]) or f"{host} has not told of it by the fleet's clock")
     else:
-        _silent(cycle, name, f"its host {host} is silent")
+        _mark_silent(cycle, name, f"its host {host} is silent")
 
 
-def _unknown(cycle: Cycle, name: str, detail: str) -> None:
+def _mark_unknown(cycle: Cycle, name: str, detail: str) -> None:
     """The forecast goes on from what was last known."""
     cycle.statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=detail)
     if cycle.components[name].known is None and cycle.components[name].detail != detail:
@@ -74,23 +74,23 @@ def _unknown(cycle: Cycle, name: str, detail: str) -> None:
     cycle.update_component(name, condition=Condition.UNKNOWN, detail=detail)
 
 
-def _silent(cycle: Cycle, name: str, detail: str) -> None:
+def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
     before = cycle.components[name]
-    assert before.mirror
+    assert before.remote
     cycle.statuses[name] = ComponentStatus(Condition.FAILED, detail=detail)
-    mirror = replace(before.mirror, restartable=False, step=None, drained=False, silent=True)
+    remote = replace(before.remote, restartable=False, step=None, drained=False, silent=True)
     cycle.update_component(
-        name, condition=Condition.FAILED, known=Condition.FAILED, detail=detail, life=None, mirror=mirror
+        name, condition=Condition.FAILED, known=Condition.FAILED, detail=detail, life=None, remote=remote
     )
-    if not before.mirror.silent:
+    if not before.remote.silent:
         cycle.update_component(name, since=cycle.now, fell=cycle.now)
         cycle.record(EventKind.FLEET, f"it counts as down: {detail}", component=name)
         origins.critical_event(cycle, name, f"the host of {name} fell silent")
 
 
-def _as_told(cycle: Cycle, name: str, member: Member, offset: float) -> None:
+def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset: float) -> None:
     before = cycle.components[name]
-    assert before.mirror
+    assert before.remote
     stretches = tuple(Stretch(start - offset, *rest) for start, *rest in member.stretches)  # type: ignore[arg-type]
     model = Model(*(Weibull(*law) for law in member.model)) if member.model else None
     cycle.statuses[name] = ComponentStatus(
@@ -106,18 +106,18 @@ def _as_told(cycle: Cycle, name: str, member: Member, offset: float) -> None:
         spare_state=member.spare_state,
         took=member.took,
         fell=member.fell - offset,
-        mirror=Mirror(model, member.spare, member.restartable, member.step, member.drained),
+        remote=RemoteState(model, member.spare, member.restartable, member.step, member.drained),
     )
     if member.life and not (before.life and before.life.identity == member.life):
         cycle.new_lives.add(name)
-    if not before.mirror.heard:
+    if not before.remote.heard:
         cycle.record(
             EventKind.FOUND, f"{cycle.settings.remote[name]} says that it is {member.condition}", component=name
         )
         for system in cycle.settings.systems_of[name]:
             cycle.update_system(system, cap=None, unrenewed=())  # its silence until now was no event
         origins.first_seen(cycle, name)
-    elif before.mirror.silent:
+    elif before.remote.silent:
         cycle.record(EventKind.FLEET, f"{cycle.settings.remote[name]} is heard again", component=name)
         origins.critical_event(cycle, name, f"the host of {name} is heard again")
     elif after is not before:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.fleet import Round, Share
+from rejuvd.core.messages.fleet import Round, SharedSystem
 from rejuvd.core.peers import remote_components
 from rejuvd.core.state import Hold, Rejuvenation
 
@@ -18,30 +18,30 @@ _SAME_TIME = 1e-3
 
 
 def agree(cycle: Cycle, name: str) -> None:
-    shares = remote_components.shares_of(cycle, name)
-    for host, share in shares.items():
-        _take_its_origin(cycle, name, host, share)
-    for host, share in shares.items():
-        if share.round and share.round.cause.whole and share.rounds == cycle.systems[name].rounds:
-            _join(cycle, name, host, share.round)
+    peers = remote_components.shared_by_peers(cycle, name)
+    for host, shared in peers.items():
+        _take_its_origin(cycle, name, host, shared)
+    for host, shared in peers.items():
+        if shared.round and shared.round.cause.whole and shared.rounds == cycle.systems[name].rounds:
+            _join(cycle, name, host, shared.round)
 
 
-def _take_its_origin(cycle: Cycle, name: str, host: str, share: Share) -> None:
-    assert cycle.news
-    system, offset = cycle.systems[name], cycle.news.offset
+def _take_its_origin(cycle: Cycle, name: str, host: str, shared: SharedSystem) -> None:
+    assert cycle.fleet_view
+    system, offset = cycle.systems[name], cycle.fleet_view.offset
     origin, unrenewed = (
-        share.origin - offset,
-        tuple(filter(cycle.settings.systems[name].members.__contains__, share.unrenewed)),
+        shared.origin - offset,
+        tuple(filter(cycle.settings.systems[name].members.__contains__, shared.unrenewed)),
     )
-    if (share.rounds, origin) > (system.rounds, system.origin + _SAME_TIME):
-        if share.rounds > system.rounds:
+    if (shared.rounds, origin) > (system.rounds, system.origin + _SAME_TIME):
+        if shared.rounds > system.rounds:
             _closed_elsewhere(cycle, name)
-        cap, turned, nominal = (each and each - offset for each in (share.cap, share.turned, share.nominal))
+        cap, turned, nominal = (each and each - offset for each in (shared.cap, shared.turned, shared.nominal))
         cycle.update_system(
-            name, origin=origin, rounds=share.rounds, cap=cap, unrenewed=unrenewed, turned=turned, nominal=nominal
+            name, origin=origin, rounds=shared.rounds, cap=cap, unrenewed=unrenewed, turned=turned, nominal=nominal
         )
         cycle.stale_forecasts.setdefault(name, f"{host} moved its origin")
-    elif share.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
+    elif shared.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
         left = tuple(each for each in system.unrenewed if each in unrenewed)
         if cycle.update_system(name, unrenewed=left, cap=system.cap if left else None).cap is None:
             cycle.stale_forecasts.setdefault(name, "every member has been renewed")
@@ -55,7 +55,7 @@ def _closed_elsewhere(cycle: Cycle, name: str) -> None:
 
 
 def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
-    assert cycle.news
+    assert cycle.fleet_view
     mine, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
     if cycle.settings.daemon.dry_run or remote_components.disagreement(cycle, name):
         return
@@ -66,7 +66,7 @@ def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
             theirs.reason,
             tuple(each for each in members if cycle.is_restartable(each)),
             light=tuple(each for each in members if each in theirs.light and cycle.settings.components[each].reload),
-            nominal=theirs.nominal and theirs.nominal - cycle.news.offset,
+            nominal=theirs.nominal and theirs.nominal - cycle.fleet_view.offset,
             outside_windows=theirs.outside_windows,
         )
         cycle.update_system(name, rejuvenation=mine)
@@ -81,7 +81,7 @@ def reviewed(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[
         return [], rejuvenation.done
     waiting = []
     for member in cycle.settings.systems[name].members:
-        if (mirror := cycle.components[member].mirror) and not mirror.silent:
+        if (remote := cycle.components[member].remote) and not remote.silent:
             theirs = _round_of(cycle, name, member)
             waiting += [member] * (member in (theirs or rejuvenation).waiting)
     return waiting, _done(cycle, name, rejuvenation)
@@ -98,16 +98,16 @@ def _done(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[str, ...
 
 
 def _round_of(cycle: Cycle, name: str, member: str) -> Round | None:
-    share = remote_components.shares_of(cycle, name).get(cycle.settings.remote[member])
-    return share.round if share and share.rounds == cycle.systems[name].rounds else None
+    shared = remote_components.shared_by_peers(cycle, name).get(cycle.settings.remote[member])
+    return shared.round if shared and shared.rounds == cycle.systems[name].rounds else None
 
 
 def turn_of(cycle: Cycle, name: str, member: str, behind: Sequence[str]) -> Hold | None:
     """None where its host lets one of those `behind` it go first, as it does when it lacks redundancy."""
     host = cycle.settings.remote[member]
-    share = remote_components.shares_of(cycle, name).get(host)
-    if share and share.yields_to in behind and share.rounds == cycle.systems[name].rounds:
+    shared = remote_components.shared_by_peers(cycle, name).get(host)
+    if shared and shared.yields_to in behind and shared.rounds == cycle.systems[name].rounds:
         return None
-    why = share.waiting if share else None
+    why = shared.waiting if shared else None
     reason = f"it is the turn of {member} on {host}{f', where {why}' if why else ''}"
     return Hold(reason, in_line=not why, yields_to=member)

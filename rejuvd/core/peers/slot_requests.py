@@ -4,7 +4,7 @@ import math
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.fleet_slots import Claim, Refusal, Ticket
+from rejuvd.core.messages.fleet_slots import Claim, Refusal, SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.state import Alert, Hold
 
@@ -34,41 +34,48 @@ def spanning_with(settings: Settings, name: str) -> dict[str, frozenset[str]]:
 
 
 def lacks_its_slots(cycle: Cycle, name: str) -> bool:
-    claims, ticket = claims_of(cycle.settings, name), cycle.renewals[name].ticket
+    claims, slot_request = claims_of(cycle.settings, name), cycle.renewals[name].slot_request
     return bool(claims) and not (
-        ticket and cycle.news and ticket.number in cycle.news.granted and claims.keys() <= ticket.claims.keys()
+        slot_request
+        and cycle.fleet_view
+        and slot_request.number in cycle.fleet_view.granted
+        and claims.keys() <= slot_request.claims.keys()
     )
 
 
-def ticket_for(cycle: Cycle, name: str) -> Ticket:
+def request_for(cycle: Cycle, name: str) -> SlotRequest:
     """A further try keeps the ticket, and so the halt."""
     renewal, claims = cycle.renewals[name], claims_of(cycle.settings, name)
-    if renewal.ticket and renewal.ticket.claims == claims:
-        return renewal.ticket
+    if renewal.slot_request and renewal.slot_request.claims == claims:
+        return renewal.slot_request
     system = cycle.systems[renewal.system]
     deadlines = [track.leak.deadline for track in cycle.tracks.get(name, {}).values() if track.leak]
     deadlines += [system.deadline if system.rejuvenation and system.rejuvenation.cause is Cause.DEADLINE else cycle.now]
-    return Ticket(f"{cycle.now!r} {name}", claims, min(filter(None, deadlines), default=cycle.now))
+    return SlotRequest(f"{cycle.now!r} {name}", claims, min(filter(None, deadlines), default=cycle.now))
 
 
 def refusal_of(cycle: Cycle, name: str) -> Refusal | None:
     renewal = cycle.renewals[name]
-    waits = renewal.step is Step.SLOT and renewal.ticket and cycle.news
-    return cycle.news.refusals.get(renewal.ticket.number) if waits and cycle.news and renewal.ticket else None
+    waits = renewal.step is Step.SLOT and renewal.slot_request and cycle.fleet_view
+    return (
+        cycle.fleet_view.refusals.get(renewal.slot_request.number)
+        if waits and cycle.fleet_view and renewal.slot_request
+        else None
+    )
 
 
 def as_a_hold(cycle: Cycle, name: str, refusal: Refusal) -> Hold:
-    tallies = cycle.news.tallies if cycle.news else {}
-    halted = any(tallies[each].halts for each in claims_of(cycle.settings, name).keys() & tallies.keys())
+    group_statuses = cycle.fleet_view.group_statuses if cycle.fleet_view else {}
+    halted = any(group_statuses[each].halts for each in claims_of(cycle.settings, name).keys() & group_statuses.keys())
     return Hold(refusal.reason, alert=Alert.GROUP_HALTED if halted else None, in_line=not refusal.lasting)
 
 
 def time_for_the_others(cycle: Cycle, allowed: dict[str, float]) -> float:
     """How long the rest of these members' groups may take. Until a renewal was timed, each takes what is `allowed`."""
     longest = 0.0
-    for name, most in allowed.items() if cycle.news else ():
+    for name, most in allowed.items() if cycle.fleet_view else ():
         for group, claim in claims_of(cycle.settings, name).items() if name in cycle.settings.local else ():
-            if cycle.news and (tally := cycle.news.tallies.get(group)) and tally.size:
-                pace = _IN_HAND * max(tally.pace, cycle.components[name].took) or most
-                longest = max(longest, (math.ceil(tally.size / claim.limit) - 1) * (pace + _HAND_OVER))
+            if cycle.fleet_view and (group_status := cycle.fleet_view.group_statuses.get(group)) and group_status.size:
+                pace = _IN_HAND * max(group_status.pace, cycle.components[name].took) or most
+                longest = max(longest, (math.ceil(group_status.size / claim.limit) - 1) * (pace + _HAND_OVER))
     return longest

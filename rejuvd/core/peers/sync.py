@@ -2,21 +2,21 @@
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.peers import remote_components, rounds
 
 
-def hear(cycle: Cycle) -> None:
-    news, before = cycle.news, cycle.before.news
-    if news is None:
+def sync_with_fleet(cycle: Cycle) -> None:
+    fleet_view, before = cycle.fleet_view, cycle.before.fleet_view
+    if fleet_view is None:
         cycle.fleet_pauses = {}
         return
-    _pauses(cycle, news)
-    if news is not before or cycle.settings is not cycle.before.settings:
+    _sync_pauses(cycle, fleet_view)
+    if fleet_view is not before or cycle.settings is not cycle.before.settings:
         if before:
-            _remark(cycle, news, before)
+            _record_changes(cycle, fleet_view, before)
         for name in cycle.settings.remote:
-            remote_components.follow(cycle, name)
+            remote_components.sync_component(cycle, name)
         cycle.rescheduled.update(cycle.settings.spanning)
         for members in cycle.settings.groups.values():
             for name in members:
@@ -25,24 +25,30 @@ def hear(cycle: Cycle) -> None:
         rounds.agree(cycle, name)
 
 
-def _remark(cycle: Cycle, news: News, before: News) -> None:
-    if news.trouble != before.trouble:
-        cycle.record(EventKind.FLEET, news.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}")
-    for fault in news.faults:
+def _record_changes(cycle: Cycle, fleet_view: FleetView, before: FleetView) -> None:
+    if fleet_view.trouble != before.trouble:
+        cycle.record(
+            EventKind.FLEET, fleet_view.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}"
+        )
+    for fault in fleet_view.faults:
         if fault not in before.faults:
             cycle.record(EventKind.ALERT, fault)
-    for group, tally in news.tallies.items():
-        was = before.tallies[group].halts if group in before.tallies else {}
-        for place in sorted(tally.halts.keys() - was.keys()):
-            cycle.record(EventKind.FLEET, f"{group} is halted by {place}: {tally.halts[place]}")
-        if was and not tally.halts:
+    for group, group_status in fleet_view.group_statuses.items():
+        was = before.group_statuses[group].halts if group in before.group_statuses else {}
+        for place in sorted(group_status.halts.keys() - was.keys()):
+            cycle.record(EventKind.FLEET, f"{group} is halted by {place}: {group_status.halts[place]}")
+        if was and not group_status.halts:
             cycle.record(EventKind.FLEET, f"{group} is no longer halted")
 
 
-def _pauses(cycle: Cycle, news: News) -> None:
+def _sync_pauses(cycle: Cycle, fleet_view: FleetView) -> None:
     """Those last heard stand while etcd is out of reach."""
     before = cycle.fleet_pauses
-    heard = before if news.trouble else {key: until and until - news.offset for key, until in news.pauses.items()}
+    heard = (
+        before
+        if fleet_view.trouble
+        else {key: until and until - fleet_view.offset for key, until in fleet_view.pauses.items()}
+    )
     cycle.fleet_pauses = {key: until for key, until in heard.items() if until is None or until > cycle.now}
     for key in sorted(before.keys() ^ cycle.fleet_pauses.keys()):
         system = key if key in cycle.systems or key in cycle.missions else None

@@ -6,7 +6,7 @@ from itertools import chain
 from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.fleet_slots import standstill
+from rejuvd.core.messages.fleet_slots import why_halted
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
@@ -29,8 +29,8 @@ def is_down(cycle: Cycle, name: str) -> bool:
 def can_be_spared(cycle: Cycle, name: str) -> bool:
     """Whether every system that it is in stands without it. For one alone, the rest of its group stands in."""
     systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
-    tally = cycle.news and cycle.news.tallies.get(cycle.settings.components[name].group or "")
-    if tally and tally.size > 1:
+    group_status = cycle.fleet_view and cycle.fleet_view.group_statuses.get(cycle.settings.components[name].group or "")
+    if group_status and group_status.size > 1:
         systems = [each for each in systems if name not in each.single_points]
     return not any(_has_failed(each.fails_when, frozenset({name, *_out(cycle, each, name, {})})) for each in systems)
 
@@ -77,8 +77,10 @@ def holds_on(
 
 def hold_on_all(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """What this host knows to stand against a member on another."""
-    tally = cycle.news.tallies.get(system) if cycle.news and rejuvenation.began is None else None
-    halt = [Hold(why, alert=Alert.GROUP_HALTED)] if tally and (why := standstill(system, tally)) else []
+    group_status = (
+        cycle.fleet_view.group_statuses.get(system) if cycle.fleet_view and rejuvenation.began is None else None
+    )
+    halt = [Hold(why, alert=Alert.GROUP_HALTED)] if group_status and (why := why_halted(system, group_status)) else []
     holds = chain(pauses_on(cycle, name), _fleet(cycle, [system]), _windows(cycle, name, system, rejuvenation))
     return next(chain(holds, () if is_down(cycle, name) else halt), None)
 
@@ -99,8 +101,8 @@ def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:
-    if claims and cycle.news and cycle.news.trouble:
-        yield Hold(cycle.news.trouble)
+    if claims and cycle.fleet_view and cycle.fleet_view.trouble:
+        yield Hold(cycle.fleet_view.trouble)
     for key in claims:
         if key in cycle.settings.spanning and (why := remote_components.disagreement(cycle, key)):
             yield Hold(why, alert=Alert.DISAGREEMENT)
@@ -212,8 +214,8 @@ def _redundancy_over_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _is_being_renewed(cycle: Cycle, name: str) -> bool:
-    mirror = cycle.components[name].mirror
-    return name in cycle.renewals or bool(mirror and mirror.step)
+    remote = cycle.components[name].remote
+    return name in cycle.renewals or bool(remote and remote.step)
 
 
 def _mission(cycle: Cycle, name: str) -> Iterator[Hold]:
@@ -231,6 +233,6 @@ def _why_out(cycle: Cycle, name: str, out_of_service: Mapping[str, str]) -> str 
     condition = cycle.components[name].condition
     if _is_being_renewed(cycle, name):
         return "is being renewed"
-    if cycle.components[name].mirror and (seen := cycle.statuses.get(name)) and seen.unproven:
+    if cycle.components[name].remote and (seen := cycle.statuses.get(name)) and seen.unproven:
         return f"is {seen.unproven}"  # a member on this host is asked at each check
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

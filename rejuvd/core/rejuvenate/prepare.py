@@ -28,7 +28,7 @@ def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | No
         return
     if slot_requests.lacks_its_slots(cycle, name):
         if renewal.step is Step.CHECK:
-            wait_in(cycle, name, Step.SLOT, None, ticket=slot_requests.ticket_for(cycle, name))
+            wait_in(cycle, name, Step.SLOT, None, slot_request=slot_requests.request_for(cycle, name))
         else:
             give_up(cycle, name, Hold(f"{name} lost its slot in the fleet"))
         return
@@ -58,7 +58,7 @@ def slotted(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) ->
     if not slot_requests.lacks_its_slots(cycle, name):
         cycle.update_system(renewal.system, waiting=None)
         give_order(cycle, name, Step.CHECK, began=cycle.now)
-    elif renewal.ticket != slot_requests.ticket_for(cycle, name):
+    elif renewal.slot_request != slot_requests.request_for(cycle, name):
         give_up(cycle, name, None)
     elif refusal is None:
         return

@@ -49,7 +49,9 @@ def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
     fresh = Renewal(system, component.locator, reason, cycle.now, life_of(cycle, name))
     halted = cycle.renewals.get(name)
     cycle.renewals[name] = (
-        replace(fresh, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, ticket=halted.ticket)
+        replace(
+            fresh, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, slot_request=halted.slot_request
+        )
         if halted
         else fresh
     )

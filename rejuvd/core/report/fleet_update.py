@@ -3,7 +3,15 @@
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Life, Stretch
-from rejuvd.core.messages.fleet import Bulletin, Member, News, Prospect, Round, Share, Want
+from rejuvd.core.messages.fleet import (
+    FleetUpdate,
+    FleetView,
+    Round,
+    SharedComponent,
+    SharedSystem,
+    SlotRequestStatus,
+    SystemSummary,
+)
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.observation import Observation
@@ -12,20 +20,24 @@ from rejuvd.core.state import Renewal, State
 from rejuvd.core.track import spares
 
 MOST_STRETCHES = 256
-MOST_PROSPECTS = 32
+MOST_SUMMARIES = 32
 
 
-def bulletin_of(settings: Settings, state: State) -> Bulletin:
-    cycle, news = Cycle(settings, state, Observation(state.now, {}, state.skew)), state.news or News()
+def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
+    cycle, fleet_view = Cycle(settings, state, Observation(state.now, {}, state.skew)), state.fleet_view or FleetView()
     grouped = [name for members in settings.groups.values() for name in members]
-    return Bulletin(
+    return FleetUpdate(
         down={name: why for name in grouped if (why := _why_down(cycle, name))},
-        wants={name: want for name, renewal in state.renewals.items() if (want := _want(cycle, name, renewal))},
+        requests={
+            name: request
+            for name, renewal in state.renewals.items()
+            if (request := _request_status(cycle, name, renewal))
+        },
         took={name: state.components[name].took for name in grouped},
-        shares={name: _share(cycle, name, news) for name in settings.spanning},
-        prospects=_prospects(state, news.offset),
-        epoch=news.epoch,
-        offset=news.offset,
+        systems={name: _shared_system(cycle, name, fleet_view) for name in settings.spanning},
+        summaries=_summaries(state, fleet_view.offset),
+        epoch=fleet_view.epoch,
+        offset=fleet_view.offset,
         dry_run=settings.daemon.dry_run,
     )
 
@@ -37,13 +49,13 @@ def _why_down(cycle: Cycle, name: str) -> str | None:
     return (cycle.statuses[name].unproven or None) if component.condition is Condition.UP else str(component.condition)
 
 
-def _want(cycle: Cycle, name: str, renewal: Renewal) -> Want | None:
-    if renewal.ticket is None:
+def _request_status(cycle: Cycle, name: str, renewal: Renewal) -> SlotRequestStatus | None:
+    if renewal.slot_request is None:
         return None
     known, system = not transitions.is_orphan(cycle, name), cycle.systems.get(renewal.system)
     failed = renewal.suspect or renewal.stuck
-    return Want(
-        renewal.ticket,
+    return SlotRequestStatus(
+        renewal.slot_request,
         waiting=renewal.step is Step.SLOT,
         down=known and _takes_nothing_down(cycle, name),
         failure=((system and system.halt) or "it has not come back healthy") if failed else None,
@@ -60,10 +72,10 @@ def _takes_nothing_down(cycle: Cycle, name: str) -> bool:
     )
 
 
-def _prospects(state: State, offset: float) -> dict[str, Prospect]:
+def _summaries(state: State, offset: float) -> dict[str, SystemSummary]:
     """Those with an alert first, then the soonest."""
     found = {
-        name: Prospect(
+        name: SystemSummary(
             system.deadline and system.deadline + offset,
             None if state.outlooks[name].watchful else (start := state.outlooks[name].start) and start + offset,
             tuple(system.alerts),
@@ -72,12 +84,12 @@ def _prospects(state: State, offset: float) -> dict[str, Prospect]:
         for name, system in state.systems.items()
         if system.deadline or system.alerts or state.outlooks[name].start
     }
-    first = sorted(found, key=lambda name: (not found[name].alerts, found[name].start or 0.0))[:MOST_PROSPECTS]
+    first = sorted(found, key=lambda name: (not found[name].alerts, found[name].start or 0.0))[:MOST_SUMMARIES]
     return {name: found[name] for name in sorted(first)}
 
 
-def _share(cycle: Cycle, name: str, news: News) -> Share:
-    system, roles, offset = cycle.systems[name], spares.Roles(cycle), news.offset
+def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSystem:
+    system, roles, offset = cycle.systems[name], spares.Roles(cycle), fleet_view.offset
     own = (each for each in cycle.settings.systems[name].members if each in cycle.settings.local)
     round_ = None
     if (each := system.rejuvenation) and each.cause.whole and each.began is not None and not each.over:
@@ -90,10 +102,10 @@ def _share(cycle: Cycle, name: str, news: News) -> Share:
     waiting = (
         "rejuvd is in a dry run" if cycle.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
     )
-    return Share(
+    return SharedSystem(
         definition=cycle.settings.digest_of[name],
-        epoch=news.epoch,
-        members={member: _member(cycle, member, roles, system.origin, offset) for member in own},
+        epoch=fleet_view.epoch,
+        members={member: _shared_component(cycle, member, roles, system.origin, offset) for member in own},
         origin=system.origin + offset,
         rounds=system.rounds,
         round=round_,
@@ -106,10 +118,10 @@ def _share(cycle: Cycle, name: str, news: News) -> Share:
     )
 
 
-def _member(cycle: Cycle, name: str, roles: spares.Roles, origin: float, offset: float) -> Member:
+def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: float, offset: float) -> SharedComponent:
     component, model, renewal = cycle.components[name], cycle.model_of(name), cycle.renewals.get(name)
     life = component.life
-    return Member(
+    return SharedComponent(
         condition=component.condition,
         detail="" if component.condition is Condition.UP else component.detail,
         refusal=cycle.statuses[name].refusal,

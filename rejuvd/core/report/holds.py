@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.messages.fleet_slots import Place, refusal
+from rejuvd.core.messages.fleet_slots import ComponentRef, refusal
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import guards, rollout
@@ -56,8 +56,10 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
 
 
 def _against_its_slots(cycle: Cycle, member: str) -> Iterator[str]:
-    if cycle.news and cycle.settings.host and not cycle.news.trouble and not guards.is_down(cycle, member):
+    if cycle.fleet_view and cycle.settings.host and not cycle.fleet_view.trouble and not guards.is_down(cycle, member):
         for group, claim in slot_requests.claims_of(cycle.settings, member).items():
-            tally = cycle.news.tallies.get(group)
-            if tally and (refused := refusal(group, tally, Place(cycle.settings.host, member), claim)):
+            group_status = cycle.fleet_view.group_statuses.get(group)
+            if group_status and (
+                refused := refusal(group, group_status, ComponentRef(cycle.settings.host, member), claim)
+            ):
                 yield refused.reason

@@ -31,7 +31,7 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
     component, renewal = state.components[name], state.renewals.get(name)
     life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
     usage = state.usage.get(name, Usage())
-    step = renewal.step if renewal else component.mirror.step if component.mirror else None
+    step = renewal.step if renewal else component.remote.step if component.remote else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
     return {
@@ -111,18 +111,18 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
 
 
 def fleet_report(settings: Settings, state: State) -> dict[str, Any] | None:
-    if settings.fleet is None or state.news is None:
+    if settings.fleet is None or state.fleet_view is None:
         return None
     idle = f"No component runs on {settings.host}. Is that this host's name in runs_on?"
     return {
         "name": settings.fleet.name,
         "host": settings.host,
-        "error": state.news.trouble,
-        "faults": [*state.news.faults, *[idle] * (not settings.local)],
+        "error": state.fleet_view.trouble,
+        "faults": [*state.fleet_view.faults, *[idle] * (not settings.local)],
         "halts": [
             {"group": group, "reason": why} | place._asdict()
-            for group, tally in state.news.tallies.items()
-            for place, why in tally.halts.items()
+            for group, group_status in state.fleet_view.group_statuses.items()
+            for place, why in group_status.halts.items()
         ],
     }
 

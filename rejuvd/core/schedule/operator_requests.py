@@ -76,7 +76,7 @@ def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
     learning.forget(cycle, name)
     others = [each for each in cycle.settings.pools.get(cycle.settings.pool_of(name), ()) if each != name]
     rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
-    if cycle.news and cycle.settings.components[name].model:
+    if cycle.fleet_view and cycle.settings.components[name].model:
         rest += " Other hosts' lives count until they are set aside there."
     return True, f"Set aside the past lives of {name}, and its evidence of leaks.{rest}"
 

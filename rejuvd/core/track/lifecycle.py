@@ -26,14 +26,14 @@ def observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
 
 def is_restarting(cycle: Cycle, name: str) -> bool:
     renewal = cycle.renewals.get(name)
-    if mirror := cycle.components[name].mirror:
-        return mirror.step in _RESTARTING
+    if remote := cycle.components[name].remote:
+        return remote.step in _RESTARTING
     return renewal is not None and renewal.step in _RESTARTING and renewal.locator == cycle.components[name].locator
 
 
 def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
     component = cycle.components[name]
-    if component.life and not component.mirror:
+    if component.life and not component.remote:
         ended = max(time, component.life.stretches[-1].start)
         cycle.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
         cycle.update_component(name, life=None)

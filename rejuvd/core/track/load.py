@@ -23,7 +23,7 @@ def assign_roles(cycle: Cycle) -> None:
     roles = spares.Roles(cycle)
     for name in cycle.settings.gated:
         component = cycle.components[name]
-        if component.life is None or component.mirror:
+        if component.life is None or component.remote:
             continue
         standby = roles.stands_by(name)
         born = name in cycle.new_lives

@@ -7,7 +7,7 @@ from rejuvd.config.trees import spelt
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.state import EVERY_SYSTEM, ComponentState, Mirror, SystemState
+from rejuvd.core.state import EVERY_SYSTEM, ComponentState, RemoteState, SystemState
 from rejuvd.core.track.lifecycle import end_life
 from rejuvd.core.track.resources import followed_by
 from rejuvd.core.track.spares import Roles
@@ -49,7 +49,7 @@ def _components(cycle: Cycle) -> set[str]:
     for name, component in wanted.items():
         state = cycle.components.setdefault(name, ComponentState(cycle.settings.locator_of(name)))
         if name in cycle.settings.remote:
-            cycle.update_component(name, mirror=state.mirror or Mirror(heard=False))
+            cycle.update_component(name, remote=state.remote or RemoteState(heard=False))
         elif state.life:
             cycle.update_component(name, life=state.life.under(cycle.model_of(name)))
         if name in cycle.tracks:

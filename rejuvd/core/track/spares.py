@@ -56,8 +56,8 @@ class Roles:
 
     def is_spare(self, name: str) -> bool:
         """Wherever it is named, once every member is up."""
-        if (mirror := self._cycle.components[name].mirror) and mirror.heard:
-            return mirror.spare
+        if (remote := self._cycle.components[name].remote) and remote.heard:
+            return remote.spare
         looks = map(self._look, self._cycle.settings.systems_of[name])
         return name in self._cycle.settings.gated and all(name in _situation(tree, ()).dormant for tree, _ in looks)
 
@@ -83,7 +83,7 @@ def serves(cycle: Cycle, name: str) -> bool:
 
 def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
     """It is up, and not drained."""
-    drained = (renewal and renewal.undo) or (component.mirror and component.mirror.drained)
+    drained = (renewal and renewal.undo) or (component.remote and component.remote.drained)
     return component.known in (Condition.UP, None) and not drained
 
 

@@ -24,7 +24,7 @@ class FleetControl:
         link = self._link
         try:
             if not link.clock.epoch:
-                raise FleetError(link.news().trouble)
+                raise FleetError(link.fleet_view().trouble)
             if command == "status":
                 return self._status()
             if command == "pause":
@@ -46,7 +46,7 @@ class FleetControl:
     def _status(self) -> dict[str, Any]:
         assert self._settings.fleet
         found = overview(self._link.etcd, self._link.keys, self._now, self._date)
-        found["faults"] = sorted({*found["faults"], *self._link.news().faults})
+        found["faults"] = sorted({*found["faults"], *self._link.fleet_view().faults})
         return {"fleet": self._settings.fleet.name, "host": self._link.host, "time": self._date(self._now)} | found
 
     def _ensure_known(self, system: str | None) -> None:

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.forecast.exhaustion import Leak, Resource
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.rejuvenate.missions import end_of, live_modules
@@ -67,7 +67,11 @@ def _left(time_of: Callable[[Leak], float | None]) -> _Value:
 def _slot(*, waiting: bool) -> _Value:
     def value(view: _View, name: str) -> float | None:
         renewal = view.state.renewals.get(name)
-        return bool(renewal and renewal.ticket and (renewal.step is Step.SLOT) == waiting) if view.state.news else None
+        return (
+            bool(renewal and renewal.slot_request and (renewal.step is Step.SLOT) == waiting)
+            if view.state.fleet_view
+            else None
+        )
 
     return value
 
@@ -187,18 +191,18 @@ MISSIONS: dict[str, tuple[str, _Value]] = {
 }
 
 
-FLEET: dict[str, tuple[str, Callable[[News], float]]] = {
+FLEET: dict[str, tuple[str, Callable[[FleetView], float]]] = {
     "fleet_connected": (
         "0 while etcd cannot be used, and so nothing in a group is restarted.",
-        lambda news: not news.trouble,
+        lambda fleet_view: not fleet_view.trouble,
     ),
     "fleet_halts": (
         "Rejuvenations that halt a group or a system that this host is in.",
-        lambda news: sum(len(each.halts) for each in news.tallies.values()),
+        lambda fleet_view: sum(len(each.halts) for each in fleet_view.group_statuses.values()),
     ),
     "fleet_malformed_records": (
         "Records in etcd that concern this host and cannot be read.",
-        lambda news: len(news.faults),
+        lambda fleet_view: len(fleet_view.faults),
     ),
 }
 
@@ -234,8 +238,8 @@ class _Collector(Collector):
             ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
         ):
             yield _family(metric, description, value=float(figure))
-        if news := state.news:
-            yield from (_family(metric, text, value=float(of(news))) for metric, (text, of) in FLEET.items())
+        if fleet_view := state.fleet_view:
+            yield from (_family(metric, text, value=float(of(fleet_view))) for metric, (text, of) in FLEET.items())
 
 
 def _family(name: str, description: str, **more: Any) -> CounterMetricFamily | GaugeMetricFamily:

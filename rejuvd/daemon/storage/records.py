@@ -16,15 +16,15 @@ from rejuvd.config.models import Model
 from rejuvd.core.forecast.exhaustion import Leak
 from rejuvd.core.measure.lives import Life, Stretch
 from rejuvd.core.measure.trends import Trend
-from rejuvd.core.messages.fleet_slots import Claim, Ticket
+from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.state import (
     Assignment,
     ComponentState,
     Hold,
     Learned,
-    Mirror,
     MissionState,
     Rejuvenation,
+    RemoteState,
     Renewal,
     SystemState,
 )
@@ -70,9 +70,9 @@ _FORMAT = RecordFormat(
         "leaked",
         "space_before_restart",
         "forgotten",
-        Field("mirror", if_missing=None),
+        Field("mirror", "remote", if_missing=None),
     ),
-    Layout(Mirror, "model", "spare", "restartable", "step", "drained", "silent", "heard"),
+    Layout(RemoteState, "model", "spare", "restartable", "step", "drained", "silent", "heard"),
     Layout(Life, "identity", "seen_from", "stretches"),
     Layout(Stretch, "start", "level", "wear", "kept", by_position=True),
     Layout(
@@ -134,9 +134,9 @@ _FORMAT = RecordFormat(
         "resumed",
         "unassigned",
         "leaving",
-        Field("ticket", if_missing=None),
+        Field("ticket", "slot_request", if_missing=None),
     ),
-    Layout(Ticket, "number", "claims", "deadline"),
+    Layout(SlotRequest, "number", "claims", "deadline"),
     Layout(Claim, "members", "limit", by_position=True),
     Layout(Learned, "prior", "model", "lives", "failures"),
     Layout(Model, "low", "med", "high", by_position=True),
@@ -169,7 +169,7 @@ _FORMAT = RecordFormat(
 
 def encode(record: object) -> str:
     stored = _FORMAT.dump(record)
-    if isinstance(record, ComponentState) and not record.mirror:
+    if isinstance(record, ComponentState) and not record.remote:
         del stored["life"]
     return to_json(stored, inf_nan_mode="null").decode()
 

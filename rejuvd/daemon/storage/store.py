@@ -150,7 +150,7 @@ class Store:
         for each in self._ended:
             lives.write_ended(self._connection, each, saved(each.component))
         for name, component in changed.items():
-            if component and component.life and not component.mirror:
+            if component and component.life and not component.remote:
                 lives.write(self._connection, name, component.locator, component.life, saved(name))
 
     def _write_history(self) -> None:

@@ -43,7 +43,7 @@ class Probes:
         self._records = {
             name: _Record(component.life.identity, verdict=component.detail)
             for name, component in state().components.items()
-            if component.life and component.condition is Condition.FAILED and not component.mirror
+            if component.life and component.condition is Condition.FAILED and not component.remote
         }
 
     def watch(self, settings: Settings) -> None:

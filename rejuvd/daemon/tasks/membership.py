@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step, StepOrder
-from rejuvd.core.report.fleet_update import bulletin_of
+from rejuvd.core.report.fleet_update import fleet_update_of
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.host.clock import Clock
@@ -33,7 +33,7 @@ class Membership:
     def ensure_possible(self, settings: Settings, state: State) -> None:
         """Of a reload. A slot that was left behind would halt its group."""
         names = {(each.fleet and each.fleet.name, each.host) for each in (settings, state.settings) if each}
-        if len(names) > 1 and (busy := [name for name, each in state.renewals.items() if each.ticket]):
+        if len(names) > 1 and (busy := [name for name, each in state.renewals.items() if each.slot_request]):
             raise InputError(f"This host cannot leave its fleet, or change its name, while {busy[0]} has a slot.")
 
     def watch(self, settings: Settings) -> None:
@@ -48,12 +48,12 @@ class Membership:
 
             self.link = Link(settings, self._instance, self._clock.now, self._clock.skew, self._wake, self._on_lives)
 
-    def news(self) -> News | None:
-        return self.link.news() if self.link else None
+    def fleet_view(self) -> FleetView | None:
+        return self.link.fleet_view() if self.link else None
 
     def tell(self, settings: Settings, state: State) -> None:
         if self.link:
-            self.link.tell(settings, bulletin_of(settings, state))
+            self.link.tell(settings, fleet_update_of(settings, state))
 
     def objection_to(self, order: StepOrder) -> str | None:
         """Asked in the order's own thread, just before it is carried out."""

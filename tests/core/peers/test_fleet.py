@@ -5,46 +5,46 @@ import pytest
 
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.messages.fleet_slots import Claim, Holder, Place, Tally, refusal
+from rejuvd.core.messages.fleet_slots import Claim, ComponentRef, GroupStatus, Holder, refusal
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.report.fleet_update import MOST_STRETCHES, bulletin_of
+from rejuvd.core.report.fleet_update import MOST_STRETCHES, fleet_update_of
 from tests.support.world import PERIOD, SAFE, World, units
 from tests.support.worlds import Worlds
 
-ME, B, C = (Place(host, "web") for host in "abc")
+ME, B, C = (ComponentRef(host, "web") for host in "abc")
 ONE, TWO = Claim(("web",), 1), Claim(("web",), 2)
 RULES = {
-    "free": (Tally(), ONE, 0, None),
-    "taken": (Tally({B: Holder(ONE, live=True)}), ONE, 0, "waits for a slot"),
-    "room for two": (Tally({B: Holder(TWO, live=True)}), TWO, 0, None),
-    "another is ahead": (Tally({B: Holder(TWO, live=True)}), TWO, 1, "waits for a slot"),
-    "the stricter limit": (Tally({B: Holder(ONE, live=True)}), TWO, 0, "waits for a slot"),
-    "down": (Tally(down=[B]), ONE, 0, "is without web on b"),
-    "down and renewed counts once": (Tally({B: Holder(TWO, live=True)}, [B]), TWO, 0, None),
-    "silent": (Tally(uncounted=1), ONE, 0, "1 more that are down or silent"),
-    "its own": (Tally({ME: Holder(ONE, True, True, "sick")}, [ME]), ONE, 0, None),
-    "failed": (Tally({B: Holder(TWO, True, True, "sick")}), TWO, 0, "halted by web on b: sick"),
-    "vanished": (Tally({B: Holder(TWO, begun=True)}), TWO, 0, "fell silent"),
-    "cleared": (Tally({B: Holder(ONE, begun=True, cleared=True)}, [B]), ONE, 0, None),
-    "too many at once": (Tally(), Claim(("web", "api"), 1), 0, "takes 2 members"),
-    "down itself, behind those whom that holds up": (Tally(down=[ME]), ONE, 3, None),
-    "malformed": (Tally(fault="junk"), ONE, 0, "cannot be read: junk"),
+    "free": (GroupStatus(), ONE, 0, None),
+    "taken": (GroupStatus({B: Holder(ONE, live=True)}), ONE, 0, "waits for a slot"),
+    "room for two": (GroupStatus({B: Holder(TWO, live=True)}), TWO, 0, None),
+    "another is ahead": (GroupStatus({B: Holder(TWO, live=True)}), TWO, 1, "waits for a slot"),
+    "the stricter limit": (GroupStatus({B: Holder(ONE, live=True)}), TWO, 0, "waits for a slot"),
+    "down": (GroupStatus(down=[B]), ONE, 0, "is without web on b"),
+    "down and renewed counts once": (GroupStatus({B: Holder(TWO, live=True)}, [B]), TWO, 0, None),
+    "silent": (GroupStatus(uncounted=1), ONE, 0, "1 more that are down or silent"),
+    "its own": (GroupStatus({ME: Holder(ONE, True, True, "sick")}, [ME]), ONE, 0, None),
+    "failed": (GroupStatus({B: Holder(TWO, True, True, "sick")}), TWO, 0, "halted by web on b: sick"),
+    "vanished": (GroupStatus({B: Holder(TWO, begun=True)}), TWO, 0, "fell silent"),
+    "cleared": (GroupStatus({B: Holder(ONE, begun=True, cleared=True)}, [B]), ONE, 0, None),
+    "too many at once": (GroupStatus(), Claim(("web", "api"), 1), 0, "takes 2 members"),
+    "down itself, behind those whom that holds up": (GroupStatus(down=[ME]), ONE, 3, None),
+    "malformed": (GroupStatus(fault="junk"), ONE, 0, "cannot be read: junk"),
 }
 
 
 @pytest.mark.parametrize("case", RULES)
 def test_who_gets_a_slot(case):
-    tally, claim, ahead, words = RULES[case]
-    why = refusal("app", tally, ME, claim, ahead)
+    group_status, claim, ahead, words = RULES[case]
+    why = refusal("app", group_status, ME, claim, ahead)
     assert why is None if words is None else words in why.reason
 
 
 def test_only_a_claim_that_is_refused_for_its_size_leaves_the_queue():
     pair, steps_aside = Claim(("web", "api"), 2), lambda *facts: refusal("app", *facts).steps_aside
-    assert steps_aside(Tally(down=[B]), ME, pair)
-    assert not steps_aside(Tally(down=[B, C]), ME, pair)
-    assert not steps_aside(Tally({B: Holder(TWO, live=True)}), ME, pair)
+    assert steps_aside(GroupStatus(down=[B]), ME, pair)
+    assert not steps_aside(GroupStatus(down=[B, C]), ME, pair)
+    assert not steps_aside(GroupStatus({B: Holder(TWO, live=True)}), ME, pair)
 
 
 def test_a_dependency_that_hangs_needs_the_slot_of_a_member_that_still_serves():
@@ -278,6 +278,6 @@ def test_a_long_past_is_published_in_bounded_size_and_gives_the_same_deadline():
     for world in (fleet["a"], alone):
         world.mark("PA", level=Level.HIGH)
     fleet.settle()
-    told = bulletin_of(fleet["a"].settings, fleet["a"].state).shares["ehr"].members["PA"]
+    told = fleet_update_of(fleet["a"].settings, fleet["a"].state).systems["ehr"].members["PA"]
     assert len(told.stretches) <= MOST_STRETCHES + 2
     assert deadlines(fleet) == pytest.approx([alone.deadline("ehr")] * 3, rel=1e-3)

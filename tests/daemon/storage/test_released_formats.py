@@ -11,7 +11,7 @@ import pytest
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.core.decide import decide
-from rejuvd.core.messages.fleet import News
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.observation import Observation
@@ -105,7 +105,9 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
         saved = store.saved
     settings = load(RELEASED / "format-2.yaml").on_host("a")
     seen = {name: ComponentStatus(Condition.UP, saved.components[name].life.identity) for name in settings.local}
-    decision = decide(settings, saved, Observation(saved.now, seen, saved.skew, saved.boot, news=News("not asked yet")))
+    decision = decide(
+        settings, saved, Observation(saved.now, seen, saved.skew, saved.boot, fleet_view=FleetView("not asked yet"))
+    )
     state = decision.state
     orders = [(order.component, order.step, order.undo) for order in decision.orders]
     assert (orders, decision.ended) == ([("sick", Step.HALTED, None), ("web", Step.RESTORE, "note")], [])

@@ -1,12 +1,12 @@
 """What every-field.json must be read as. Its names follow the code, and its values must never change."""
 
 from rejuvd.config.models import Level
-from rejuvd.core.messages.fleet import Member, Prospect, Round, Share
+from rejuvd.core.messages.fleet import Round, SharedComponent, SharedSystem, SystemSummary
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.fleet.records import Beacon, HostRecord, Lives, Note, Pace, Pause, Presence, SlotRecord
 
-MEMBER = Member(
+MEMBER = SharedComponent(
     condition=Condition.FAILED,
     detail="a detail",
     refusal="a refusal",
@@ -24,14 +24,14 @@ MEMBER = Member(
     drained=True,
     unproven="not checked yet",
 )
-SHARE = Share(
+SHARE = SharedSystem(
     definition="a digest",
     epoch="an epoch",
     members={
         "full": MEMBER,
-        "spare": Member(Condition.UP, spare=True),
-        "restartable": Member(Condition.UP, restartable=True),
-        "drained": Member(Condition.UP, drained=True),
+        "spare": SharedComponent(Condition.UP, spare=True),
+        "restartable": SharedComponent(Condition.UP, restartable=True),
+        "drained": SharedComponent(Condition.UP, drained=True),
     },
     origin=5.5,
     rounds=6,
@@ -52,7 +52,7 @@ SHARE = Share(
     waiting="what it waits for",
     yields_to="another",
 )
-SUMMARY = Prospect(deadline=11.5, start=12.5, alerts=("overdue",), waiting="what it waits for")
+SUMMARY = SystemSummary(deadline=11.5, start=12.5, alerts=("overdue",), waiting="what it waits for")
 
 # Each is under its name in every-field.json. Of a bare one, only what cannot be left out is written.
 RECORDS = {
@@ -67,10 +67,10 @@ RECORDS = {
     "share": SHARE,
     "bare note": Note(text=""),
     "bare host": HostRecord(systems={}, groups={}, dry_run=False, ahead=0),
-    "host with a bare system": HostRecord(systems={"web": Prospect(None, None, alerts=(), waiting=None)}),
+    "host with a bare system": HostRecord(systems={"web": SystemSummary(None, None, alerts=(), waiting=None)}),
     "bare slot": SlotRecord(members=("web",), limit=1, failure=None),
     "bare pause": Pause(until=None, by=""),
-    "bare share": Share(
+    "bare share": SharedSystem(
         "a digest",
         "an epoch",
         {},
@@ -84,11 +84,11 @@ RECORDS = {
         waiting=None,
         yields_to=None,
     ),
-    "share with a bare member and round": Share(
+    "share with a bare member and round": SharedSystem(
         "a digest",
         "an epoch",
         {
-            "web": Member(
+            "web": SharedComponent(
                 Condition.UP,
                 detail="",
                 refusal="",

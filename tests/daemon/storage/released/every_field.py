@@ -8,7 +8,7 @@ from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
 from rejuvd.core.measure.time_series import Tier
 from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.events import Event, EventKind
-from rejuvd.core.messages.fleet_slots import Claim, Ticket
+from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.state import (
@@ -17,9 +17,9 @@ from rejuvd.core.state import (
     ComponentState,
     Hold,
     Learned,
-    Mirror,
     MissionState,
     Rejuvenation,
+    RemoteState,
     Renewal,
     State,
     SystemState,
@@ -56,7 +56,9 @@ COMPONENT = ComponentState(
 REMOTE = ComponentState(
     locator="runs_on b",
     life=Life("life 2", 11.5, (Stretch(12.5, Level.HIGH, 0.125, 0.75),)),
-    mirror=Mirror(model=LAWS, spare=True, restartable=True, step=Step.AWAIT, drained=True, silent=True, heard=False),
+    remote=RemoteState(
+        model=LAWS, spare=True, restartable=True, step=Step.AWAIT, drained=True, silent=True, heard=False
+    ),
 )
 COMPONENTS = {
     "full": COMPONENT,
@@ -64,11 +66,11 @@ COMPONENTS = {
     "felled": ComponentState("host", felled=True),
     "steered": ComponentState("host", steered=True),
     "doubted": ComponentState("host", doubted=True),
-    "spare": ComponentState("runs_on b", mirror=Mirror(spare=True, heard=False)),
-    "restartable": ComponentState("runs_on b", mirror=Mirror(restartable=True, heard=False)),
-    "drained": ComponentState("runs_on b", mirror=Mirror(drained=True, heard=False)),
-    "silent": ComponentState("runs_on b", mirror=Mirror(silent=True, heard=False)),
-    "heard": ComponentState("runs_on b", mirror=Mirror(heard=True)),
+    "spare": ComponentState("runs_on b", remote=RemoteState(spare=True, heard=False)),
+    "restartable": ComponentState("runs_on b", remote=RemoteState(restartable=True, heard=False)),
+    "drained": ComponentState("runs_on b", remote=RemoteState(drained=True, heard=False)),
+    "silent": ComponentState("runs_on b", remote=RemoteState(silent=True, heard=False)),
+    "heard": ComponentState("runs_on b", remote=RemoteState(heard=True)),
 }
 
 SYSTEM = SystemState(
@@ -132,7 +134,9 @@ RENEWAL = Renewal(
     resumed=True,
     unassigned=True,
     leaving=True,
-    ticket=Ticket(number="a number", claims={"app": Claim(members=("full", "other"), limit=9)}, deadline=25.5),
+    slot_request=SlotRequest(
+        number="a number", claims={"app": Claim(members=("full", "other"), limit=9)}, deadline=25.5
+    ),
 )
 RENEWALS = {
     "full": RENEWAL,
