@@ -41,12 +41,12 @@ class Cycle:
         self.statuses = dict(state.statuses)
         self.usage = dict(state.usage)
         self.recent = dict(state.recent)
-        self.outlooks = dict(state.outlooks)
+        self.schedules = dict(state.schedules)
         self.learned = dict(state.learned)
-        self.tracks = dict(state.tracks)
+        self.resource_series = dict(state.resource_series)
         self.missions = dict(state.missions)
         self.strategies = dict(state.strategies)
-        self.questions = dict(state.questions)
+        self.forecast_jobs = dict(state.forecast_jobs)
 
         self.new_lives: set[str] = set()  # components whose present life was first seen in this turn
         self.crashed: set[str] = set()
@@ -121,12 +121,12 @@ class Cycle:
             statuses=self.statuses,
             usage=self.usage,
             recent=self.recent,
-            outlooks=self.outlooks,
+            schedules=self.schedules,
             learned=self.learned,
-            tracks=self.tracks,
+            resource_series=self.resource_series,
             missions=self.missions,
             strategies=self.strategies,
-            questions=self.questions,
+            forecast_jobs=self.forecast_jobs,
             fleet_pauses=self.fleet_pauses,
             fleet_view=self.fleet_view,
         )

@@ -29,7 +29,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     for fit in observation.model_fits:
         learning.take_fit(cycle, fit)
     for name in cycle.missions:
-        missions.take_news(cycle, name)
+        missions.take_results(cycle, name)
 
     operator_requests.end_pauses(cycle)
     for request in observation.requests:
@@ -38,8 +38,8 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
 
     clock_stepped = observation.skew != state.skew
     for name in settings.systems:
-        outlook = cycle.outlooks.get(name)
-        due = outlook is None or outlook.watchful or cycle.now >= outlook.wake or name in cycle.questions
+        schedule = cycle.schedules.get(name)
+        due = schedule is None or schedule.watchful or cycle.now >= schedule.wake or name in cycle.forecast_jobs
         if (
             due
             or clock_stepped
@@ -47,8 +47,8 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
             or name in cycle.rescheduled
             or cycle.systems[name].rejuvenation
         ):
-            scheduler.tend(cycle, name)
-    wakes = [missions.tend(cycle, name) for name in cycle.missions]
+            scheduler.schedule_system(cycle, name)
+    wakes = [missions.advance_mission(cycle, name) for name in cycle.missions]
     return cycle.decision(min([_wake(cycle), *wakes]))
 
 
@@ -64,7 +64,7 @@ def _advance_renewals(cycle: Cycle) -> None:
 
 
 def _wake(cycle: Cycle) -> float:
-    times = [outlook.wake for outlook in cycle.outlooks.values()]
+    times = [schedule.wake for schedule in cycle.schedules.values()]
     times += [renewal.wake for renewal in cycle.renewals.values() if renewal.wake is not None]
     times += [until for until in (*cycle.pauses.values(), *cycle.fleet_pauses.values()) if until is not None]
     return min(times, default=math.inf)

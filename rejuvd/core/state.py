@@ -8,8 +8,8 @@ from typing import Protocol, TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
-from rejuvd.core.forecast.exhaustion import Resource, Track
-from rejuvd.core.forecast.system import Forecast, Question
+from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
+from rejuvd.core.forecast.system import Forecast, ForecastJob
 from rejuvd.core.measure.levels import Recent
 from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.fleet import FleetView
@@ -196,7 +196,7 @@ class MissionState:
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
+class SystemSchedule:
     """What follows from a system's state, kept so that it is not worked out again at each tick."""
 
     forecast: Forecast
@@ -218,7 +218,9 @@ class State:
     now: float = 0.0
     skew: float = 0.0
     learned: Mapping[str, Learned] = field(default_factory=dict)
-    tracks: Mapping[str, Mapping[Resource, Track]] = field(default_factory=dict)  # stored: tiers and leak
+    resource_series: Mapping[str, Mapping[Resource, ResourceSeries]] = field(
+        default_factory=dict
+    )  # stored: tiers and leak
     missions: Mapping[str, MissionState] = field(default_factory=dict)
     fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as last heard
 
@@ -228,9 +230,9 @@ class State:
     statuses: Mapping[str, ComponentStatus] = field(default_factory=dict)
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
-    outlooks: Mapping[str, Outlook] = field(default_factory=dict)
+    schedules: Mapping[str, SystemSchedule] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
-    questions: Mapping[str, Question] = field(default_factory=dict)  # forecasts that are too dear for a tick
+    forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too dear for a tick
     fleet_view: FleetView | None = None
 
 

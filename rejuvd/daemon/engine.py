@@ -136,7 +136,7 @@ class Engine:
                 self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
             )
             self._strategist.solve(missions.unsolved(self._settings, self.state))
-            self._forecaster.ask(self.state.questions)
+            self._forecaster.ask(self.state.forecast_jobs)
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:

@@ -17,9 +17,9 @@ def _end_with_the_daemon() -> None:
 def main() -> None:
     with suppress(PermissionError):  # the service's sandbox forbids it
         os.nice(_NICENESS)
-    question = pickle.load(sys.stdin.buffer)  # noqa: S301  from the daemon that started this process
+    job = pickle.load(sys.stdin.buffer)  # noqa: S301  from the daemon that started this process
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
-    sys.stdout.buffer.write(pickle.dumps(question.answer()))
+    sys.stdout.buffer.write(pickle.dumps(job.answer()))
     sys.stdout.buffer.flush()
     os._exit(0)
 

@@ -77,7 +77,7 @@ def _restarts_expected(fresh: Preview, horizon: float) -> float:
     """At med. A window can make a rejuvenation wait for a week."""
     total = 0.0
     for name, system in fresh.settings.systems.items():
-        if (period := fresh.state.outlooks[name].forecast.crossing) is not None:
+        if (period := fresh.state.schedules[name].forecast.crossing) is not None:
             least = max(shortest_period(system), 7 * DAY if system.windows else 0)
             total += (1 if system.order is Order.STAGGERED else len(system.members)) * horizon / max(period, least)
     return total
@@ -132,8 +132,8 @@ def _follow(
 
 def fresh_periods(settings: Settings) -> dict[str, tuple[float | None, str]]:
     """For each system, how long after a fresh start its deadline is, or why it has none."""
-    outlooks = Preview(settings.with_dry_run(True).without_missions(), 0.0).state.outlooks
-    return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in outlooks.items()}
+    schedules = Preview(settings.with_dry_run(True).without_missions(), 0.0).state.schedules
+    return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in schedules.items()}
 
 
 def most_urgent(plan: Plan, settings: Settings) -> list[str]:

@@ -44,7 +44,7 @@ class Preview:
         return status.reason(self.settings, self.state, system)
 
     def reliability(self, system: str) -> float | None:
-        return self.state.outlooks[system].forecast.reliability(self.now)
+        return self.state.schedules[system].forecast.reliability(self.now)
 
     def go_to(self, time: float) -> None:
         """Does whatever falls due up to and at that time."""
@@ -98,4 +98,4 @@ class Preview:
                     f"This comes to more than the limit of {self._most_restarts:,} restarts. Look less far."
                 )
         for name, sawtooth in self.sawteeth.items():
-            sawtooth.follow(self.now, self.state.outlooks[name].forecast)
+            sawtooth.follow(self.now, self.state.schedules[name].forecast)

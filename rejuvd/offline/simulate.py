@@ -51,7 +51,7 @@ def simulate(
         preview.set_level(each.component, each.level or Level.LOW)
     results: dict[str, Comparison] = {}
     for name in settings.systems:
-        forecast = preview.state.outlooks[name].forecast
+        forecast = preview.state.schedules[name].forecast
         if forecast.solution is None:
             results[name] = Comparison({}, None, forecast.why_not or "there is no model to draw failures from")
             continue
@@ -78,7 +78,7 @@ def _processes(
     start: float,
 ) -> dict[str, Process]:
     """One for each policy."""
-    system, period = settings.systems[name], fresh.state.outlooks[name].forecast.crossing
+    system, period = settings.systems[name], fresh.state.schedules[name].forecast.crossing
     members = {each: as_new(settings, each, fresh.state.components[each].level) for each in system.members}
     failed_by = Solution(system.fails_when, members, horizon, 1e-6, held=True).bounds(horizon * _GRID)[1]
     hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from rejuvd.config.loading import load
-from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.state import State
 from rejuvd.daemon.storage import lives
 from rejuvd.daemon.storage.store import Store
@@ -47,9 +47,9 @@ def restless_years(tmp_path):
     with closing(sqlite3.connect(store.path)) as connection, connection:
         for number in range(MOST_LIVES + 1000):
             name, start = "abc"[number % 3], number * 1e6
-            life = Life(str(number), start, tuple(Stretch(start + 1e4 * n, n % 3) for n in range(10 + number % 20)))
+            life = Life(str(number), start, tuple(LevelSpan(start + 1e4 * n, n % 3) for n in range(10 + number % 20)))
             ending = Ending.FAILURE if number >= MOST_LIVES or number < 1000 else Ending.REJUVENATION
-            ended = EndedLife(name, settings.components[name].locator, life, life.stretches[-1].start + 1e4, ending)
+            ended = EndedLife(name, settings.components[name].locator, life, life.spans[-1].start + 1e4, ending)
             lives.write_ended(connection, ended, None)
     return settings, store.path
 

@@ -109,7 +109,7 @@ class World:
             key: getattr(self.state, key)
             for key in (
                 "learned",
-                "tracks",
+                "resource_series",
                 "missions",
                 "components",
                 "systems",
@@ -130,7 +130,7 @@ class World:
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
         statuses = {name: each._replace(usage=usage.get(name)) for name, each in self.statuses.items()}
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
-        answers = tuple((each, each.answer()) for each in self.state.questions.values()) if self.answering else ()
+        answers = tuple((each, each.answer()) for each in self.state.forecast_jobs.values()) if self.answering else ()
         observation = Observation(
             self.now,
             statuses,
@@ -155,7 +155,7 @@ class World:
         self.pending += [(self.now + self.delay, order) for order in decision.orders]
         return (
             self.step()
-            if unsolved(self.settings, self.state) or (self.answering and self.state.questions)
+            if unsolved(self.settings, self.state) or (self.answering and self.state.forecast_jobs)
             else decision
         )
 

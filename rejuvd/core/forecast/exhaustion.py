@@ -50,7 +50,7 @@ class Leak(NamedTuple):
     seen: float = 0.0  # when the trend last showed
 
 
-class Track(NamedTuple):
+class ResourceSeries(NamedTuple):
     opened: float = 0.0  # the time of the first sample in the open bucket
     values: tuple[float, ...] = ()  # those in it
     tiers: tuple[Tier, ...] = NO_TIERS
@@ -60,33 +60,37 @@ class Track(NamedTuple):
     usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
 
 
-def with_sample(track: Track, value: float, limit: float | None, now: float, finest: int) -> Track:
+def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, finest: int) -> ResourceSeries:
     """The forecast changes only when a bucket closes."""
     width = WIDTHS[finest]
-    if not track.values or now // width == track.opened // width:
-        opened = track.opened if track.values else now
-        track = Track(opened, time_series.with_value(track.values, value), *track[2:])
-        return track if track.trends is not None else _reviewed(track, range(0), limit, now, finest)
-    tiers, grown = time_series.closed(track.tiers, finest, track.opened, track.values, now)
-    usual = (limit or 0) + max(track.usual_limit - (limit or 0), 0) * math.exp((track.opened - now) / _LIMIT_SETTLES)
+    if not series.values or now // width == series.opened // width:
+        opened = series.opened if series.values else now
+        series = ResourceSeries(opened, time_series.with_value(series.values, value), *series[2:])
+        return series if series.trends is not None else _reviewed(series, range(0), limit, now, finest)
+    tiers, grown = time_series.closed(series.tiers, finest, series.opened, series.values, now)
+    usual = (limit or 0) + max(series.usual_limit - (limit or 0), 0) * math.exp((series.opened - now) / _LIMIT_SETTLES)
     return _reviewed(
-        Track(now, (value,), tiers, track.trends, track.leak, track.leaked_before, usual), grown, limit, now, finest
+        ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual),
+        grown,
+        limit,
+        now,
+        finest,
     )
 
 
-def _reviewed(track: Track, grown: range, limit: float | None, now: float, finest: int) -> Track:
-    tiers = track.tiers
-    trends = list(track.trends or [None] * len(WIDTHS))
-    for index in range(finest, len(WIDTHS)) if track.trends is None else grown:
+def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: float, finest: int) -> ResourceSeries:
+    tiers = series.tiers
+    trends = list(series.trends or [None] * len(WIDTHS))
+    for index in range(finest, len(WIDTHS)) if series.trends is None else grown:
         fresh = tiers[index].data and now - (tiers[index].last + 1) * WIDTHS[index] < 4 * WIDTHS[index]
         trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
-    leak, old = None, track.leak
+    leak, old = None, series.leak
     for trend in filter(None, reversed(trends[finest:])):  # the longest span first
-        found = _projected(trend, track, limit, now, finest)
+        found = _projected(trend, series, limit, now, finest)
         if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(found, leak)):
             leak = found
-    if old and _still_stands(old, leak, track.leaked_before, now):
-        held = _projected(_with_rest(old.trend, now - old.seen), track, limit, now, finest)
+    if old and _still_stands(old, leak, series.leaked_before, now):
+        held = _projected(_with_rest(old.trend, now - old.seen), series, limit, now, finest)
         held = held._replace(trend=old.trend, seen=old.seen)
         leak = held if leak is None or _sooner(held, leak) else leak
     if (
@@ -97,7 +101,7 @@ def _reviewed(track: Track, grown: range, limit: float | None, now: float, fines
         and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now)
     ):
         leak = leak._replace(deadline=old.deadline)
-    return Track(track.opened, track.values, tiers, tuple(trends), leak, *track[5:])
+    return ResourceSeries(series.opened, series.values, tiers, tuple(trends), leak, *series[5:])
 
 
 def _sooner(one: Leak, other: Leak) -> bool:
@@ -134,31 +138,31 @@ def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> f
     return max(shown, _URGENT * (limit - peak)) if limit else math.inf
 
 
-def _projected(trend: Trend, track: Track, limit: float | None, now: float, finest: int) -> Leak:
+def _projected(trend: Trend, series: ResourceSeries, limit: float | None, now: float, finest: int) -> Leak:
     if not limit:
         return Leak(trend, None, seen=now)
-    width, recent = WIDTHS[finest], track.tiers[finest].values
+    width, recent = WIDTHS[finest], series.tiers[finest].values
     middles = sorted(each for each in recent[-6::2] if not math.isnan(each))
     level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
-    top = max(level + trend.excursion, recent[-1], *track.values)
+    top = max(level + trend.excursion, recent[-1], *series.values)
 
     def reached(height: float, rate: float) -> float:
         if rate <= 0:
             return math.inf
         straight = now + max(height - top, 0.0) / rate
         return (
-            min(straight, _by_the_day(track.tiers[HOURLY], height, rate, now))
+            min(straight, _by_the_day(series.tiers[HOURLY], height, rate, now))
             if trend.span >= _BY_THE_DAY
             else straight
         )
 
     deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
     reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
-    usual = max(limit, track.usual_limit)
+    usual = max(limit, series.usual_limit)
     to_blame = trend.rate * trend.span >= min(_LEAST_ACTED_ON[0] * usual, _LEAST_ACTED_ON[1] * (usual - top))
     carries = deadline - now <= reach and to_blame
-    if deadline <= now and track.leak and track.leak.deadline is not None:
-        deadline = min(deadline, track.leak.deadline)  # one that has passed does not move with the clock
+    if deadline <= now and series.leak and series.leak.deadline is not None:
+        deadline = min(deadline, series.leak.deadline)  # one that has passed does not move with the clock
     return Leak(
         trend,
         limit,

@@ -12,7 +12,7 @@ _MOST_CHANGES = 32  # of level since the origin that are solved one by one
 _KNOTS = 12  # for a longer past. The cost is quadratic in this, and the deadline is then off by up to 0.1%
 
 
-class Part(NamedTuple):
+class MemberInput(NamedTuple):
     """What a forecast needs to know about a member."""
 
     model: Model | None
@@ -26,39 +26,47 @@ class Part(NamedTuple):
     takes: float = 0.0  # a renewal of it
 
 
-def renewed(part: Part, kept_until: float | None = None, share: float = 1.0) -> Member:
+def renewed(member_input: MemberInput, kept_until: float | None = None, share: float = 1.0) -> Member:
     """The member just after a rejuvenation: new, or with this share of the wear that it has at `kept_until`."""
-    if part.lost or (part.down and kept_until is not None):
+    if member_input.lost or (member_input.down and kept_until is not None):
         return Certain.FAILED
-    if part.model is None:
+    if member_input.model is None:
         return Certain.NEVER_FAILS
-    wear = share * part.life.wear_at(kept_until, part.model) if part.life and kept_until is not None else 0.0
-    return Standby(part.model.low, part.model.high, wear) if part.spare else Lifetime(part.model[part.level], wear)
+    wear = (
+        share * member_input.life.wear_at(kept_until, member_input.model)
+        if member_input.life and kept_until is not None
+        else 0.0
+    )
+    return (
+        Standby(member_input.model.low, member_input.model.high, wear)
+        if member_input.spare
+        else Lifetime(member_input.model[member_input.level], wear)
+    )
 
 
-def as_it_is(part: Part, origin: float) -> Member:
-    if part.down or part.model is None:
-        return Certain.FAILED if part.down else Certain.NEVER_FAILS
-    model, life = part.model, part.life
+def as_it_is(member_input: MemberInput, origin: float) -> Member:
+    if member_input.down or member_input.model is None:
+        return Certain.FAILED if member_input.down else Certain.NEVER_FAILS
+    model, life = member_input.model, member_input.life
     wear = life.wear_at(origin, model) if life else 0.0
-    if part.standby:
+    if member_input.standby:
         return Standby(model.low, model.high, wear)
     if life is None:
-        return Lifetime(model[part.level])
+        return Lifetime(model[member_input.level])
     first = life.index_at(origin)
-    if len(life.stretches) - first > _MOST_CHANGES:
+    if len(life.spans) - first > _MOST_CHANGES:
         return _coarsened(life, model, origin)
-    changes = tuple((each.start - origin, model[each.level]) for each in life.stretches[first + 1 :])
-    return Lifetime(model[life.stretches[first].level], wear, changes)
+    changes = tuple((each.start - origin, model[each.level]) for each in life.spans[first + 1 :])
+    return Lifetime(model[life.spans[first].level], wear, changes)
 
 
 def _coarsened(life: Life, model: Model, origin: float) -> Lifetime:
     """Bounds the cost of a long past. The wear stays exact at evenly spaced times, and from the last change on."""
-    last = life.stretches[-1]
+    last = life.spans[-1]
     knots = [origin + (last.start - origin) * index / _KNOTS for index in range(_KNOTS + 1)]
     wears = [life.wear_at(knot, model) for knot in knots]
     laws: list[tuple[float, Weibull]] = []
     for (start, end), (before, after) in zip(pairwise(knots), pairwise(wears), strict=True):
         law = equivalent_law(model.med.shape, before, after, end - start)
-        laws.append((start - origin, law or model[life.stretches[life.index_at(start)].level]))
+        laws.append((start - origin, law or model[life.spans[life.index_at(start)].level]))
     return Lifetime(laws[0][1], wears[0], (*laws[1:], (last.start - origin, model[last.level])))

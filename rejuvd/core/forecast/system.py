@@ -9,7 +9,7 @@ import numpy as np
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core.forecast import policies
-from rejuvd.core.forecast.members import Part, as_it_is, renewed
+from rejuvd.core.forecast.members import MemberInput, as_it_is, renewed
 from rejuvd.core.forecast.policies import NEVER, Members
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.tree import Tree, TreeError, situation
@@ -60,12 +60,12 @@ class Forecast:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Question:
+class ForecastJob:
     """All that a forecast rests on, so that another process can make it."""
 
     system: System
     tree: Tree  # with the spares in their present order
-    parts: Mapping[str, Part]  # those that are down in the order of their failures
+    inputs: Mapping[str, MemberInput]  # those that are down in the order of their failures
     origin: float
     now: float
     turned: float | None  # when the last rejuvenation began
@@ -74,56 +74,64 @@ class Question:
 
     @property
     def is_hard(self) -> bool:
-        down = [name for name, part in self.parts.items() if part.down]
-        modelled = any(part.model for part in self.parts.values())
+        down = [name for name, member_input in self.inputs.items() if member_input.down]
+        modelled = any(member_input.model for member_input in self.inputs.values())
         return modelled and not self.system.is_direct and not situation(self.tree, down).failed
 
     def meanwhile(self) -> Forecast:
         """What can be said without solving the tree."""
         made = Forecast(self.origin, why_not="its forecast is being worked out")
-        return _by_the_clock(self.system, self.parts, made, self.turned) if self.system.policy.is_fixed else made
+        return _by_the_clock(self.system, self.inputs, made, self.turned) if self.system.policy.is_fixed else made
 
     def answer(self) -> Forecast:
-        made = _forecast(self.system, self.tree, self.parts, self.origin, self.now, self.turned)
+        made = _forecast(self.system, self.tree, self.inputs, self.origin, self.now, self.turned)
         return (
             replace(made, solution=Sampled.of(made.solution)) if made.solution and not self.system.is_direct else made
         )
 
 
 def _forecast(
-    system: System, tree: Tree, parts: Mapping[str, Part], origin: float, now: float, turned: float | None
+    system: System, tree: Tree, inputs: Mapping[str, MemberInput], origin: float, now: float, turned: float | None
 ) -> Forecast:
-    down = [name for name, part in parts.items() if part.down]
+    down = [name for name, member_input in inputs.items() if member_input.down]
     if down and situation(tree, down).failed:
         return Forecast(origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
     made = Forecast(origin, why_not="there is no model, and not enough evidence that it ages")
-    if any(part.model for part in parts.values()):
+    if any(member_input.model for member_input in inputs.values()):
         try:
-            made = _by_the_models(system, tree, parts, origin, now)
+            made = _by_the_models(system, tree, inputs, origin, now)
         except TreeError as error:
             made = Forecast(origin, why_not=f"its tree cannot be solved: {error}", unsolved=True)
     if system.policy.is_fixed:
-        return _by_the_clock(system, parts, made, turned)
+        return _by_the_clock(system, inputs, made, turned)
     if system.policy.failure_costs and made.crossing is not None and made.fresh_period and turned is not None:
         # A hazard that rejuvenations do not bring down would otherwise ask for one after the other.
         made = replace(made, crossing=max(made.crossing, turned + _LEAST_GAIN * made.fresh_period))
     if system.order is Order.STAGGERED and made.crossing is not None:
-        round_ = {name: part for name, part in parts.items() if part.model and part.restartable}
-        period = policies.staggered_period(system.policy, tree, all_new(parts), _in_order_of_turns(round_))
+        round_ = {
+            name: member_input
+            for name, member_input in inputs.items()
+            if member_input.model and member_input.restartable
+        }
+        period = policies.staggered_period(system.policy, tree, all_new(inputs), _in_order_of_turns(round_))
         in_turn = _in_turns(made, round_, period, turned)
         sooner = system.policy.threshold and in_turn.crossing is not None and made.crossing < in_turn.crossing
         return replace(made, fresh_period=period) if sooner else in_turn
     return made
 
 
-def all_new(parts: Mapping[str, Part]) -> Members:
-    return tuple((name, renewed(part)) for name, part in parts.items())
+def all_new(inputs: Mapping[str, MemberInput]) -> Members:
+    return tuple((name, renewed(member_input)) for name, member_input in inputs.items())
 
 
-def _by_the_models(system: System, tree: Tree, parts: Mapping[str, Part], origin: float, now: float) -> Forecast:
-    policy, fresh = system.policy, all_new(parts)
-    members = {name: as_it_is(part, origin) for name, part in parts.items()}
-    changed = max((part.life.stretches[-1].start for part in parts.values() if part.life), default=origin)
+def _by_the_models(
+    system: System, tree: Tree, inputs: Mapping[str, MemberInput], origin: float, now: float
+) -> Forecast:
+    policy, fresh = system.policy, all_new(inputs)
+    members = {name: as_it_is(member_input, origin) for name, member_input in inputs.items()}
+    changed = max(
+        (member_input.life.spans[-1].start for member_input in inputs.values() if member_input.life), default=origin
+    )
     solution, after = policies.due_after(policy, tree, members, fresh, max(changed - origin, 0.0))
     if solution.horizon < 1.5 * (now - origin):
         solution = Solution(tree, members, 3 * (now - origin), policies.risk_of(policy), held=True)
@@ -134,23 +142,29 @@ def _by_the_models(system: System, tree: Tree, parts: Mapping[str, Part], origin
         return replace(made, why_not=f"its reliability stays above {policy.threshold:g} for 100 years")
     if after is None:
         return replace(
-            made, why_not=_ageless(system, parts) or "a restart cannot help: waiting for a failure costs less"
+            made, why_not=_ageless(system, inputs) or "a restart cannot help: waiting for a failure costs less"
         )
-    if why_not := _pointless(system, tree, parts, origin + after):
+    if why_not := _pointless(system, tree, inputs, origin + after):
         return replace(made, why_not=why_not)
     rule = "" if policy.threshold else "the risk of a failure begins to cost more than a restart"
     return replace(made, crossing=origin + after, rule=rule)
 
 
-def _by_the_clock(system: System, parts: Mapping[str, Part], made: Forecast, turned: float | None) -> Forecast:
-    round_ = {name: part for name, part in parts.items() if part.restartable}
-    starts = [part.life.started for part in round_.values() if part.life and not part.down]
+def _by_the_clock(system: System, inputs: Mapping[str, MemberInput], made: Forecast, turned: float | None) -> Forecast:
+    round_ = {name: member_input for name, member_input in inputs.items() if member_input.restartable}
+    starts = [
+        member_input.life.started for member_input in round_.values() if member_input.life and not member_input.down
+    ]
     if not starts:
         why = "no member that it can restart is running" if round_ else "no member has a way to restart it"
         return replace(made, why_not=f"it is only watched: {why}")
-    if system.policy.overhead and all(part.model for part in round_.values()) and (why_not := _ageless(system, parts)):
+    if (
+        system.policy.overhead
+        and all(member_input.model for member_input in round_.values())
+        and (why_not := _ageless(system, inputs))
+    ):
         return replace(made, why_not=why_not)
-    period = policies.fixed_period(system, [part.takes for part in round_.values()])
+    period = policies.fixed_period(system, [member_input.takes for member_input in round_.values()])
     if system.order is Order.STAGGERED:
         return _in_turns(made, round_, period, turned)
     since = min(starts) if system.renews_all or turned is None else max(turned, min(starts))
@@ -161,9 +175,9 @@ def _by_the_clock(system: System, parts: Mapping[str, Part], made: Forecast, tur
     return replace(made, crossing=since + period, why_not="", rule=rule, fresh_period=period)
 
 
-def _in_turns(made: Forecast, round_: Mapping[str, Part], period: float, turned: float | None) -> Forecast:
+def _in_turns(made: Forecast, round_: Mapping[str, MemberInput], period: float, turned: float | None) -> Forecast:
     """Turns keep their distance whatever else restarts a member, and none is made up for."""
-    starts = [part.life.started for part in round_.values() if part.life] or [made.origin]
+    starts = [member_input.life.started for member_input in round_.values() if member_input.life] or [made.origin]
     if turned is None:
         due = min(max(starts) + period / len(round_), min(starts) + period)
     else:
@@ -172,15 +186,19 @@ def _in_turns(made: Forecast, round_: Mapping[str, Part], period: float, turned:
     return replace(made, crossing=due, why_not="", rule=rule, fresh_period=period)
 
 
-def _in_order_of_turns(round_: Mapping[str, Part]) -> tuple[str, ...]:
+def _in_order_of_turns(round_: Mapping[str, MemberInput]) -> tuple[str, ...]:
     """The oldest is next. The round is always spelt from the same member, so that its period is solved once."""
     names = sorted(round_, key=lambda name: life.started if (life := round_[name].life) else -math.inf)
     first = names.index(next(iter(round_)))
     return (*names[first:], *names[:first])
 
 
-def _ageless(system: System, parts: Mapping[str, Part]) -> str:
-    laws = {name: part.model[part.level] for name, part in parts.items() if part.model and part.restartable}
+def _ageless(system: System, inputs: Mapping[str, MemberInput]) -> str:
+    laws = {
+        name: member_input.model[member_input.level]
+        for name, member_input in inputs.items()
+        if member_input.model and member_input.restartable
+    }
     if not laws:
         return "it is only watched: no member has both a model and a way to restart it"
     if all(name in system.single_points and law.shape <= 1 for name, law in laws.items()):
@@ -188,14 +206,14 @@ def _ageless(system: System, parts: Mapping[str, Part]) -> str:
     return ""
 
 
-def _pointless(system: System, tree: Tree, parts: Mapping[str, Part], crossing: float) -> str:
+def _pointless(system: System, tree: Tree, inputs: Mapping[str, MemberInput], crossing: float) -> str:
     """Why a rejuvenation would not help, if it would not."""
-    kept = [name for name, part in parts.items() if part.model and not part.restartable]
-    if (why_not := _ageless(system, parts)) or not kept:
+    kept = [name for name, member_input in inputs.items() if member_input.model and not member_input.restartable]
+    if (why_not := _ageless(system, inputs)) or not kept:
         return why_not
-    members = {name: renewed(part, crossing if name in kept else None) for name, part in parts.items()}
-    gain = policies.due_after(system.policy, tree, members, all_new(parts))[1]
-    fresh = policies.fresh_period(system.policy, tree, all_new(parts))
+    members = {name: renewed(member_input, crossing if name in kept else None) for name, member_input in inputs.items()}
+    gain = policies.due_after(system.policy, tree, members, all_new(inputs))[1]
+    fresh = policies.fresh_period(system.policy, tree, all_new(inputs))
     if gain is None or gain >= _LEAST_GAIN * fresh:
         return ""
     return (

@@ -11,7 +11,7 @@ from rejuvd.config.models import Level, Model
 MOST_LIVES = 2_000  # of one pool, the latest
 
 
-class Stretch(NamedTuple):
+class LevelSpan(NamedTuple):
     start: float
     level: Level
     wear: float = 0.0  # at its start. The levels are the record; this follows from them and the model in force
@@ -22,53 +22,49 @@ class Stretch(NamedTuple):
 class Life:
     identity: str
     seen_from: float  # before this, its level is assumed
-    stretches: tuple[Stretch, ...]
+    spans: tuple[LevelSpan, ...]
 
     @property
     def started(self) -> float:
-        return self.stretches[0].start
+        return self.spans[0].start
 
     @property
     def reloads(self) -> list[float]:
-        return [each.start for each in self.stretches if each.kept < 1]
+        return [each.start for each in self.spans if each.kept < 1]
 
     def index_at(self, time: float) -> int:
-        return max(bisect_right(self.stretches, time, key=attrgetter("start")) - 1, 0)
+        return max(bisect_right(self.spans, time, key=attrgetter("start")) - 1, 0)
 
     def wear_at(self, time: float, model: Model | None) -> float:
-        return _wear(self.stretches[self.index_at(time)], time, model)
+        return _wear(self.spans[self.index_at(time)], time, model)
 
     def with_level(self, level: Level, since: float, model: Model | None) -> "Life":
         """A change can be dated back, but not to before the last one."""
         *earlier, last = self._split_at(since, model)
         if not earlier or earlier[-1].level != level or last.kept < 1:
             earlier.append(last._replace(level=level))
-        return replace(self, stretches=tuple(earlier))
+        return replace(self, spans=tuple(earlier))
 
     def with_reload(self, kept: float, time: float, model: Model | None) -> "Life":
         *earlier, last = self._split_at(time, model)
-        return replace(self, stretches=(*earlier, last._replace(wear=last.wear * kept, kept=last.kept * kept)))
+        return replace(self, spans=(*earlier, last._replace(wear=last.wear * kept, kept=last.kept * kept)))
 
-    def _split_at(self, time: float, model: Model | None) -> tuple[Stretch, ...]:
-        last = self.stretches[-1]
-        return (
-            (*self.stretches, Stretch(time, last.level, _wear(last, time, model)))
-            if time > last.start
-            else self.stretches
-        )
+    def _split_at(self, time: float, model: Model | None) -> tuple[LevelSpan, ...]:
+        last = self.spans[-1]
+        return (*self.spans, LevelSpan(time, last.level, _wear(last, time, model))) if time > last.start else self.spans
 
     def under(self, model: Model | None) -> "Life":
         """The same life, with its wear worked out afresh."""
-        stretches = [self.stretches[0]]
-        for start, level, _, kept in self.stretches[1:]:
-            stretches.append(Stretch(start, level, kept * _wear(stretches[-1], start, model), kept))
-        return self if tuple(stretches) == self.stretches else replace(self, stretches=tuple(stretches))
+        spans = [self.spans[0]]
+        for start, level, _, kept in self.spans[1:]:
+            spans.append(LevelSpan(start, level, kept * _wear(spans[-1], start, model), kept))
+        return self if tuple(spans) == self.spans else replace(self, spans=tuple(spans))
 
 
-def _wear(stretch: Stretch, time: float, model: Model | None) -> float:
+def _wear(span: LevelSpan, time: float, model: Model | None) -> float:
     if model is None:
         return 0.0
-    return model[stretch.level].advance(stretch.wear, time - stretch.start) if time > stretch.start else stretch.wear
+    return model[span.level].advance(span.wear, time - span.start) if time > span.start else span.wear
 
 
 class Ending(StrEnum):

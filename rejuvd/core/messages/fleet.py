@@ -35,7 +35,7 @@ class SharedComponent:
     refusal: str = ""
     known: Condition | None = None
     life: str | None = None
-    stretches: tuple[tuple[float, Level, float, float], ...] = ()
+    spans: tuple[tuple[float, Level, float, float], ...] = ()
     level: Level = Level.MED
     spare_state: SpareState | None = None
     spare: bool = False
@@ -48,11 +48,11 @@ class SharedComponent:
     unproven: str = ""
 
     def __post_init__(self) -> None:
-        starts = [start for start, *_ in self.stretches]
+        starts = [start for start, *_ in self.spans]
         _ensure_times(*starts, self.fell, self.took)
         if (self.life is None) != (not starts) or starts != sorted(starts):
             raise ValueError("its life and its stretches do not agree")
-        if not all(wear >= 0 and 0 <= kept <= 1 for _, _, wear, kept in self.stretches):
+        if not all(wear >= 0 and 0 <= kept <= 1 for _, _, wear, kept in self.spans):
             raise ValueError("its wear is out of range")
         if self.model is not None and len([Weibull(*law) for law in self.model]) != len(Level):
             raise ValueError("its model does not have three levels")

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rejuvd.config.models import Model
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.measure.lives import Life, Stretch
+from rejuvd.core.measure.lives import LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.fleet import Peer, SharedComponent, SharedSystem
 from rejuvd.core.messages.samples import ComponentStatus, Condition
@@ -91,7 +91,7 @@ def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
 def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset: float) -> None:
     before = cycle.components[name]
     assert before.remote
-    stretches = tuple(Stretch(start - offset, *rest) for start, *rest in member.stretches)  # type: ignore[arg-type]
+    spans = tuple(LevelSpan(start - offset, *rest) for start, *rest in member.spans)  # type: ignore[arg-type]
     model = Model(*(Weibull(*law) for law in member.model)) if member.model else None
     cycle.statuses[name] = ComponentStatus(
         member.condition, member.life, detail=member.detail, refusal=member.refusal, unproven=member.unproven
@@ -101,7 +101,7 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
         condition=member.condition,
         known=member.known,
         detail=member.detail,
-        life=Life(member.life, stretches[0].start, stretches) if member.life else None,
+        life=Life(member.life, spans[0].start, spans) if member.life else None,
         level=member.level,
         spare_state=member.spare_state,
         took=member.took,

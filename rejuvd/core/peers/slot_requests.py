@@ -49,7 +49,7 @@ def request_for(cycle: Cycle, name: str) -> SlotRequest:
     if renewal.slot_request and renewal.slot_request.claims == claims:
         return renewal.slot_request
     system = cycle.systems[renewal.system]
-    deadlines = [track.leak.deadline for track in cycle.tracks.get(name, {}).values() if track.leak]
+    deadlines = [series.leak.deadline for series in cycle.resource_series.get(name, {}).values() if series.leak]
     deadlines += [system.deadline if system.rejuvenation and system.rejuvenation.cause is Cause.DEADLINE else cycle.now]
     return SlotRequest(f"{cycle.now!r} {name}", claims, min(filter(None, deadlines), default=cycle.now))
 

@@ -9,8 +9,8 @@ _LONGEST = 6 * HOUR
 _LEAST_IN_SAMPLES = 4
 
 
-def record(cycle: Cycle, system: str, component: str, reason: str) -> None:
-    cycle.record(EventKind.FAILED, reason, system, component)
+def record_failed_step(cycle: Cycle, system: str, component: str, reason: str) -> None:
+    cycle.record_failed_step(EventKind.FAILED, reason, system, component)
     if state := cycle.systems.get(system):
         cycle.update_system(system, halt=reason, setbacks=state.setbacks + 1, failures=state.failures + 1)
         back_off(cycle, system)

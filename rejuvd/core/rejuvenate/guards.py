@@ -117,7 +117,7 @@ def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
             yield Hold(f"{each} is busy: {status.busy}")
         elif status.refusal and each == name:
             yield Hold(f"{each} cannot be restarted yet: {status.refusal}")
-    if trigger := dependencies.lacking(cycle, name):
+    if trigger := dependencies.down_dependency(cycle, name):
         yield Hold(f"{trigger}, which {name} depends on, is down")
     if cycle.components[name].condition is Condition.STOPPED:
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
@@ -219,9 +219,13 @@ def _is_being_renewed(cycle: Cycle, name: str) -> bool:
 
 
 def _mission(cycle: Cycle, name: str) -> Iterator[Hold]:
-    if not is_down(cycle, name) and (mission := missions.needer_of(cycle, name)):
+    if not is_down(cycle, name) and (mission := missions.mission_needing(cycle, name)):
         yield Hold(f"the mission {mission} would have too few modules without {name}", alert=Alert.NO_REDUNDANCY)
-    elif not is_down(cycle, name) and (mission := missions.user_of(cycle, name)) and cycle.missions[mission].setbacks:
+    elif (
+        not is_down(cycle, name)
+        and (mission := missions.mission_using(cycle, name))
+        and cycle.missions[mission].setbacks
+    ):
         yield Hold(f"the mission {mission} cannot be reconfigured without {name}, since its apply fails")
 
 

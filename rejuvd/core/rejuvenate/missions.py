@@ -62,7 +62,7 @@ def live_modules(
     return [each for each in up if not (each in renewals and renewals[each].leaving)]
 
 
-def user_of(cycle: Cycle, module: str) -> str | None:
+def mission_using(cycle: Cycle, module: str) -> str | None:
     """The mission that has, or may have, it in a cluster."""
     name = cycle.settings.mission_of.get(module)
     if name is None or (mission := cycle.missions[name]).over:
@@ -70,7 +70,7 @@ def user_of(cycle: Cycle, module: str) -> str | None:
     return name if any(each and module in each.lives for each in (mission.in_force, mission.tried)) else None
 
 
-def needer_of(cycle: Cycle, module: str) -> str | None:
+def mission_needing(cycle: Cycle, module: str) -> str | None:
     """The mission that would have too few modules without it."""
     name = cycle.settings.mission_of.get(module)
     if name is None or cycle.missions[name].over:
@@ -79,7 +79,7 @@ def needer_of(cycle: Cycle, module: str) -> str | None:
     return name if len(others) < _problem(cycle.settings, cycle.missions, name).fewest_modules else None
 
 
-def take_news(cycle: Cycle, name: str) -> None:
+def take_results(cycle: Cycle, name: str) -> None:
     for strategy in cycle.observation.strategies:
         if name not in cycle.strategies and strategy.mission == _problem(cycle.settings, cycle.missions, name):
             cycle.strategies[name] = strategy
@@ -120,7 +120,7 @@ def _alert(cycle: Cycle, name: str, trouble: str | None) -> None:
             cycle.record(EventKind.ALERT, trouble, name)
 
 
-def tend(cycle: Cycle, name: str) -> float:
+def advance_mission(cycle: Cycle, name: str) -> float:
     """Returns when time alone next changes something."""
     mission, strategy = cycle.missions[name], cycle.strategies.get(name)
     end = end_of(cycle.settings, name, mission, cycle.observation.skew)

@@ -10,20 +10,20 @@ from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import guards, missions
 from rejuvd.core.rejuvenate.transitions import (
     count_restart,
+    fail_step,
     give_order,
     give_up,
     has_waited,
     is_orphan,
     life_of,
     order_restart,
-    setback,
     wait_in,
 )
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import load, spares
 
 
-def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if not _may_go_on(cycle, name, outcome) or outcome is None:
         return
     if slot_requests.lacks_its_slots(cycle, name):
@@ -49,7 +49,7 @@ def checked(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | No
         order_restart(cycle, name)
 
 
-def slotted(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
+def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     """It keeps its place in the queue through a halt. The wait may have been long, so the checks are made again."""
     if not _may_go_on(cycle, name, None):
         return
@@ -78,19 +78,19 @@ def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], leaving=True)
     if guards.is_down(cycle, name):
         return False
-    if mission := missions.user_of(cycle, name):
+    if mission := missions.mission_using(cycle, name):
         cycle.record(EventKind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
         wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout, unassigned=True)
-    elif successor := spares.before_restart(cycle, name, outcome.out_of_service):
+    elif successor := spares.spare_to_promote(cycle, name, outcome.out_of_service):
         cycle.record(EventKind.STEP, f"promoting {successor} in its place", renewal.system, name)
         give_order(cycle, name, Step.PROMOTE, successor=successor)
     return cycle.renewals[name].step is not Step.CHECK
 
 
-def left(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
+def while_leaving(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     if not _may_go_on(cycle, name, None):
         return
-    if not (mission := missions.user_of(cycle, name)):
+    if not (mission := missions.mission_using(cycle, name)):
         give_order(cycle, name, Step.CHECK)
     elif has_waited(cycle, renewal):
         give_up(cycle, name, Hold(f"the mission {mission} could not be reconfigured without {name}"))
@@ -100,11 +100,11 @@ def may_promote(cycle: Cycle, name: str, renewal: Renewal) -> bool:
     return not is_orphan(cycle, name) and renewal.successor in cycle.settings.failover_gate_of.get(name, ())
 
 
-def promoted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome is None:
         return
     if outcome.result is Result.FAILED:
-        setback(cycle, name, f"promoting {renewal.successor} failed, so {name} goes on serving: {outcome.detail}")
+        fail_step(cycle, name, f"promoting {renewal.successor} failed, so {name} goes on serving: {outcome.detail}")
         give_up(cycle, name, None)
     elif outcome.result is Result.BLOCKED or not (renewal.successor and may_promote(cycle, name, renewal)):
         give_up(cycle, name, Hold(outcome.detail or f"the gate of {name} has changed"))
@@ -112,15 +112,15 @@ def promoted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | N
         cycle.record(
             EventKind.PROMOTION, f"it serves in place of {name}: {renewal.reason}", renewal.system, renewal.successor
         )
-        load.hand_over(cycle, spares.led_by(cycle, renewal.successor, name))
+        load.hand_over(cycle, spares.order_after_promoting(cycle, renewal.successor, name))
         give_order(cycle, name, Step.CHECK, successor=None)
 
 
-def drained(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def after_drain(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome and outcome.result is Result.FAILED and cycle.components[name].condition is Condition.FAILED:
         outcome = StepOutcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
     if outcome and outcome.result is Result.FAILED:
-        setback(cycle, name, f"draining {name} failed: {outcome.detail}")
+        fail_step(cycle, name, f"draining {name} failed: {outcome.detail}")
         give_up(cycle, name, None)
     elif _may_go_on(cycle, name, outcome) and outcome:
         if outcome.detail:

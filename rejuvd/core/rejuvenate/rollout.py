@@ -58,7 +58,7 @@ def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
     return hold
 
 
-def go_on(cycle: Cycle, system: str) -> Hold | None:
+def advance_rollout(cycle: Cycle, system: str) -> Hold | None:
     """Begins the next member, or closes the rejuvenation. Returns what it waits for, if anything."""
     rejuvenation = _review(cycle, system)
     mine = [name for name, each in cycle.renewals.items() if each.system == system and each.step is not Step.HALTED]
@@ -100,7 +100,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
             if cycle.systems[system].halt:
                 backoff.back_off(cycle, system)  # so a crash loop keeps the rest waiting
             else:
-                backoff.record(cycle, system, name, f"{name} failed soon after its restart")
+                backoff.record_failed_step(cycle, system, name, f"{name} failed soon after its restart")
         wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
         if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
             waiting.append(name)
@@ -109,7 +109,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
 
 def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
     mine = name not in cycle.settings.systems[system].outsiders
-    return mine and cycle.is_restartable(name) and not dependencies.lacking(cycle, name)
+    return mine and cycle.is_restartable(name) and not dependencies.down_dependency(cycle, name)
 
 
 def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
@@ -124,7 +124,7 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
         return True
     if (
         name in cycle.new_lives
-        or dependencies.lacking(cycle, name) not in (None, *cycle.renewals)
+        or dependencies.down_dependency(cycle, name) not in (None, *cycle.renewals)
         or (component.condition is Condition.STOPPED and not cycle.statuses[name].busy)
     ):
         return False

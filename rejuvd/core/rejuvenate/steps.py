@@ -20,10 +20,18 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import guards
-from rejuvd.core.rejuvenate.prepare import checked, drained, left, may_promote, promoted, slotted
+from rejuvd.core.rejuvenate.prepare import (
+    after_check,
+    after_drain,
+    after_promotion,
+    may_promote,
+    while_leaving,
+    while_queued,
+)
 from rejuvd.core.rejuvenate.transitions import (
     LONGEST_RETRY,
     check_health,
+    fail_step,
     give_order,
     give_up,
     halt,
@@ -32,7 +40,6 @@ from rejuvd.core.rejuvenate.transitions import (
     life_of,
     order_restart,
     restore,
-    setback,
     settle_time,
     uncount_restart,
     wait_in,
@@ -91,11 +98,11 @@ def resume(cycle: Cycle, name: str) -> None:
         wait_in(cycle, name, renewal.step, 0.0)
     else:
         if renewal.step is Step.PROMOTE:
-            spares.doubt(cycle, name)
+            spares.doubt_who_serves(cycle, name)
         give_up(cycle, name, None)
 
 
-def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     life, reload = cycle.components[name].life, cycle.settings.components[name].reload
     if outcome is None:
         return
@@ -118,7 +125,7 @@ def _reloaded(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | 
         check_health(cycle, name, life.identity)
 
 
-def _restarted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome is None:
         return
     if outcome.result is Result.BLOCKED and not renewal.doubtful:
@@ -139,7 +146,7 @@ def _await_time(cycle: Cycle, name: str) -> float:
     return min(limit, _LONGEST_DOUBT) if cycle.renewals[name].doubtful else limit
 
 
-def _awaited(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
+def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
     component, life = cycle.components[name], life_of(cycle, name)
     if component.condition is Condition.UP and life != renewal.old_life:
         check_health(cycle, name, life)
@@ -160,7 +167,7 @@ def _awaited(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -
         halt(cycle, name, f"{name} showed no new life within {format_duration(cycle.now - renewal.since)}: {what}")
 
 
-def _health_known(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if life_of(cycle, name) != renewal.new_life:
         halt(cycle, name, f"{name} did not stay up after its restart")
     elif outcome and outcome.result is not Result.DONE:
@@ -171,7 +178,7 @@ def _health_known(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         restore(cycle, name, suspect=False)
 
 
-def _halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     """Looks for a life that is healthy, or that has at least lasted from one look to the next."""
     rejuvenation = cycle.rejuvenation(renewal.system)
     life = life_of(cycle, name) if cycle.components[name].condition is Condition.UP else None
@@ -192,11 +199,11 @@ def _halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | No
         wait_in(cycle, name, Step.HALTED, pause, new_life=life)
 
 
-def _restored(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+def _after_restore(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome and outcome.result is not Result.DONE:
         reason = f"restoring {name} failed: {outcome.detail}"
         if not renewal.stuck:
-            setback(cycle, name, reason)
+            fail_step(cycle, name, reason)
         wait_in(cycle, name, Step.RESTORE, min(cycle.settings.daemon.sample_interval, LONGEST_RETRY), stuck=True)
     elif outcome:
         cycle.record(EventKind.STEP, outcome.detail or "it is back in service", renewal.system, name)
@@ -206,17 +213,17 @@ def _restored(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | 
 
 
 _HANDLERS: dict[Step, Callable[[Cycle, str, Renewal, StepOutcome | None], None]] = {
-    Step.CHECK: checked,
-    Step.SLOT: slotted,
-    Step.LEAVE: left,
-    Step.PROMOTE: promoted,
-    Step.DRAIN: drained,
-    Step.RELOAD: _reloaded,
-    Step.RECHECK: checked,
-    Step.RESTART: _restarted,
-    Step.REJOIN: _restarted,
-    Step.AWAIT: _awaited,
-    Step.HEALTH: _health_known,
-    Step.RESTORE: _restored,
-    Step.HALTED: _halted,
+    Step.CHECK: after_check,
+    Step.SLOT: while_queued,
+    Step.LEAVE: while_leaving,
+    Step.PROMOTE: after_promotion,
+    Step.DRAIN: after_drain,
+    Step.RELOAD: _after_reload,
+    Step.RECHECK: after_check,
+    Step.RESTART: _after_restart,
+    Step.REJOIN: _after_restart,
+    Step.AWAIT: _while_awaiting,
+    Step.HEALTH: _after_health_check,
+    Step.RESTORE: _after_restore,
+    Step.HALTED: _while_halted,
 }

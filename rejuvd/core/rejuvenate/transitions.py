@@ -20,7 +20,7 @@ def settle_time(cycle: Cycle) -> float:
     return 0.0 if cycle.before.instant else min(cycle.settings.daemon.sample_interval, _LONGEST_SETTLE)
 
 
-def time_allowed(cycle: Cycle, name: str) -> float:
+def renewal_timeout(cycle: Cycle, name: str) -> float:
     """For its renewal, by the steps' time-outs."""
     component = cycle.settings.components[name]
     health = component.health.timeout if component.health else settle_time(cycle)
@@ -79,7 +79,7 @@ def _finish(cycle: Cycle, name: str, renewal: Renewal) -> None:
     cycle.update_rejuvenation(renewal.system, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
     if cycle.systems[renewal.system].retry is None:
         if not renewal.resumed:
-            cycle.update_component(name, took=min(cycle.now - renewal.began, 2 * time_allowed(cycle, name)))
+            cycle.update_component(name, took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name)))
         cycle.update_system(renewal.system, halt=None)
 
 
@@ -98,13 +98,13 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
 
 
 def halt(cycle: Cycle, name: str, reason: str) -> None:
-    setback(cycle, name, reason)
+    fail_step(cycle, name, reason)
     _no_reload(cycle, name)  # the next try is a restart
     wait_in(cycle, name, Step.HALTED, 0.0, suspect=True, new_life=None, reloaded=False)
 
 
-def setback(cycle: Cycle, name: str, reason: str) -> None:
-    backoff.record(cycle, cycle.renewals[name].system, name, reason)
+def fail_step(cycle: Cycle, name: str, reason: str) -> None:
+    backoff.record_failed_step(cycle, cycle.renewals[name].system, name, reason)
 
 
 def is_orphan(cycle: Cycle, name: str) -> bool:
@@ -133,9 +133,11 @@ def give_order(cycle: Cycle, name: str, step: Step, token: str | None = None, **
     cycle.renewals[name] = renewal
     order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
     if step is Step.PROMOTE and renewal.successor:
-        order = replace(order, failover_order=spares.led_by(cycle, renewal.successor, name))
+        order = replace(order, failover_order=spares.order_after_promoting(cycle, renewal.successor, name))
     elif step is Step.DRAIN:
-        order = replace(order, failover_order=spares.steered(cycle.settings, cycle.components, cycle.renewals, name))
+        order = replace(
+            order, failover_order=spares.weighted_order(cycle.settings, cycle.components, cycle.renewals, name)
+        )
     elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
         failed = cycle.components[name].condition is not Condition.UP
         near = (each for each in cycle.settings.neighbours_of(name) if each not in cycle.settings.remote)

@@ -12,7 +12,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.forecast.members import as_it_is
 from rejuvd.core.forecast.system import Sampled
-from rejuvd.core.report.past_states import Epoch
+from rejuvd.core.report.past_states import PastPeriod
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
 from rejuvd.reliability.solver import Solution
@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 
 def period_of(cycle: Cycle, name: str) -> float:
     """The length of time in which the curve has something to show."""
-    state, period = cycle.systems[name], cycle.outlooks[name].forecast.fresh_period
+    state, period = cycle.systems[name], cycle.schedules[name].forecast.fresh_period
     if period and period < policies.NEVER:
         return period
     length = max((state.deadline or cycle.now) - state.origin, HOUR)
@@ -43,33 +43,40 @@ def period_of(cycle: Cycle, name: str) -> float:
 
 def end_of(cycle: Cycle, name: str) -> float:
     """A little past whatever comes next."""
-    period, coming = period_of(cycle, name), (cycle.systems[name].deadline, cycle.outlooks[name].start)
+    period, coming = period_of(cycle, name), (cycle.systems[name].deadline, cycle.schedules[name].start)
     times = [each for each in coming if each is not None] or [cycle.now + period / 2]
     return max(cycle.now, *times) + _PAST_THE_DEADLINE * period
 
 
-def before_the_origin(cycle: Cycle, name: str, epochs: Iterable[Epoch]) -> list[Piece]:
+def before_the_origin(cycle: Cycle, name: str, past_periods: Iterable[PastPeriod]) -> list[Piece]:
     """Oldest first. A tree that needs a worker has none, and a large one has few."""
     system = cycle.settings.systems[name]
     most = min(_MOST_PIECES, _MOST_WORK // len(system.members)) if system.is_direct else 0
     pieces = []
-    for epoch in islice(epochs, most):
-        times = np.linspace(epoch.start, epoch.end, _POINTS)
+    for past_period in islice(past_periods, most):
+        times = np.linspace(past_period.start, past_period.end, _POINTS)
         solution = Solution(
-            epoch.tree, epoch.members, epoch.end - epoch.origin, policies.risk_of(system.policy), held=False
+            past_period.tree,
+            past_period.members,
+            past_period.end - past_period.origin,
+            policies.risk_of(system.policy),
+            held=False,
         )
-        pieces.append(Piece(times, 1 - solution(np.maximum(times - epoch.origin, 0.0))))
+        pieces.append(Piece(times, 1 - solution(np.maximum(times - past_period.origin, 0.0))))
     return pieces[::-1]
 
 
 def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece | None:
     """By the forecast in force, as far as it reaches."""
-    system, forecast = cycle.settings.systems[name], cycle.outlooks[name].forecast
+    system, forecast = cycle.settings.systems[name], cycle.schedules[name].forecast
     start, solution = max(start, forecast.origin), forecast.solution
     if solution is None:
         return None if forecast.constant is None else Piece(np.array([start, end]), np.full(2, forecast.constant))
     if end - forecast.origin > solution.horizon and system.is_direct:
-        members = {each: as_it_is(part, forecast.origin) for each, part in deadlines.parts_of(cycle, name).items()}
+        members = {
+            each: as_it_is(member_input, forecast.origin)
+            for each, member_input in deadlines.inputs_of(cycle, name).items()
+        }
         tree, floor = spares.tree_of(cycle, system.fails_when), policies.risk_of(system.policy)
         solution = Solution(tree, members, end - forecast.origin, floor, held=False)
     if (end := min(end, forecast.origin + solution.horizon)) < start:

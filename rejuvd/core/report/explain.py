@@ -8,8 +8,8 @@ from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Event, EventKind
-from rejuvd.core.report.holds import obstacles
-from rejuvd.core.report.reasons import grounds, listed
+from rejuvd.core.report.holds import holds_on_system
+from rejuvd.core.report.reasons import listed, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
 from rejuvd.core.report.status import component_report, date_of, system_report
 from rejuvd.core.schedule import start_times
@@ -29,7 +29,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
     return {
         "system": name,
         **{key: status[key] for key in ("reason", "deadline", "next_rejuvenation")},
-        "why": grounds(cycle, name),
+        "why": reasons_for_deadline(cycle, name),
         "models": _models(cycle, name),
         "risk": {
             "until": date_of(cycle.before, known and known.until),
@@ -42,7 +42,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
             for each in members
         },
         "last_move": moved and {"time": format_time(moved.time), "component": moved.component, "reason": moved.reason},
-        "blocks": obstacles(cycle, name),
+        "blocks": holds_on_system(cycle, name),
     }
 
 
@@ -63,8 +63,10 @@ def _about_the_risk(cycle: Cycle, name: str, risk: Risk | str) -> str:
 
 def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None:
     """Where a leak is what comes next, it is the finding of that leak."""
-    leaks = start_times.leak_slots(cycle, name) if cycle.outlooks[name].leak else []
-    leaker = min(leaks, key=lambda each: each.slot.start if each.slot else math.inf).member if leaks else None
+    leaks = start_times.leak_starts(cycle, name) if cycle.schedules[name].leak else []
+    leaker = (
+        min(leaks, key=lambda each: each.start_time.start if each.start_time else math.inf).member if leaks else None
+    )
     found = [each for each in events if each.kind is EventKind.DEADLINE and each.system == name]
     found += [each for each in events if each.kind is EventKind.LEAK and leaker and each.component == leaker]
     return found[-1] if found else None

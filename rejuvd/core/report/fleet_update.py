@@ -2,7 +2,7 @@
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.measure.lives import Life, Stretch
+from rejuvd.core.measure.lives import LevelSpan, Life
 from rejuvd.core.messages.fleet import (
     FleetUpdate,
     FleetView,
@@ -19,7 +19,7 @@ from rejuvd.core.rejuvenate import guards, transitions
 from rejuvd.core.state import Renewal, State
 from rejuvd.core.track import spares
 
-MOST_STRETCHES = 256
+MOST_SPANS = 256
 MOST_SUMMARIES = 32
 
 
@@ -59,7 +59,7 @@ def _request_status(cycle: Cycle, name: str, renewal: Renewal) -> SlotRequestSta
         waiting=renewal.step is Step.SLOT,
         down=known and _takes_nothing_down(cycle, name),
         failure=((system and system.halt) or "it has not come back healthy") if failed else None,
-        away=2 * transitions.time_allowed(cycle, name) if known and renewal.locator == "host" else 0.0,
+        away=2 * transitions.renewal_timeout(cycle, name) if known and renewal.locator == "host" else 0.0,
     )
 
 
@@ -77,12 +77,12 @@ def _summaries(state: State, offset: float) -> dict[str, SystemSummary]:
     found = {
         name: SystemSummary(
             system.deadline and system.deadline + offset,
-            None if state.outlooks[name].watchful else (start := state.outlooks[name].start) and start + offset,
+            None if state.schedules[name].watchful else (start := state.schedules[name].start) and start + offset,
             tuple(system.alerts),
             system.waiting,
         )
         for name, system in state.systems.items()
-        if system.deadline or system.alerts or state.outlooks[name].start
+        if system.deadline or system.alerts or state.schedules[name].start
     }
     first = sorted(found, key=lambda name: (not found[name].alerts, found[name].start or 0.0))[:MOST_SUMMARIES]
     return {name: found[name] for name in sorted(first)}
@@ -98,7 +98,7 @@ def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSyst
             each.cause, each.reason, members, each.waiting, each.done, each.light, nominal, each.outside_windows
         )
     cap, turned, nominal = (time and time + offset for time in (system.cap, system.turned, system.nominal))
-    yields_to, halt = cycle.outlooks[name].yields_to, system.halt
+    yields_to, halt = cycle.schedules[name].yields_to, system.halt
     waiting = (
         "rejuvd is in a dry run" if cycle.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
     )
@@ -127,7 +127,7 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
         refusal=cycle.statuses[name].refusal,
         known=component.known,
         life=life.identity if life else None,
-        stretches=tuple((each.start + offset, *each[1:]) for each in _since(life, origin)) if life else (),
+        spans=tuple((each.start + offset, *each[1:]) for each in _since(life, origin)) if life else (),
         level=component.level,
         spare_state=component.spare_state,
         spare=roles.is_spare(name),
@@ -141,8 +141,8 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
     )
 
 
-def _since(life: Life, origin: float) -> list[Stretch]:
+def _since(life: Life, origin: float) -> list[LevelSpan]:
     """Its first, and those from the origin on. A long past is thinned; each stretch that is kept has its wear."""
-    recent = life.stretches[life.index_at(origin) :]
-    every = -(-len(recent) // MOST_STRETCHES)
-    return list(dict.fromkeys((life.stretches[0], *recent[::every], recent[-1])))
+    recent = life.spans[life.index_at(origin) :]
+    every = -(-len(recent) // MOST_SPANS)
+    return list(dict.fromkeys((life.spans[0], *recent[::every], recent[-1])))

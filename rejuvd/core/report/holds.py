@@ -13,12 +13,12 @@ from rejuvd.core.state import Rejuvenation
 _MOST = 20
 
 
-def obstacles(cycle: Cycle, name: str) -> list[str]:
-    found = list(dict.fromkeys(filter(None, _each(cycle, name))))
+def holds_on_system(cycle: Cycle, name: str) -> list[str]:
+    found = list(dict.fromkeys(filter(None, _all_holds(cycle, name))))
     return found[:_MOST] + [f"and {len(found) - _MOST} more"] * (len(found) > _MOST)
 
 
-def _each(cycle: Cycle, name: str) -> Iterator[str | None]:
+def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     if cycle.settings.daemon.dry_run:
         yield "this is a dry run, so nothing is restarted"
@@ -34,16 +34,16 @@ def _each(cycle: Cycle, name: str) -> Iterator[str | None]:
 
 
 def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
-    leaks = start_times.leak_slots(cycle, name)
+    leaks = start_times.leak_starts(cycle, name)
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
         yield "rejuvd has no member that it may restart"
     elif cycle.systems[name].deadline is not None:
         restarted, reloaded, _ = targets.at_the_deadline(cycle, name)
         members = tuple(rollout.in_order(cycle, name, (*restarted, *reloaded)))
-    members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.slot)]))
-    slots = [each for each in (start_times.policy_slot(cycle, name), *(leak.slot for leak in leaks)) if each]
-    due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(slots) and min(slots).outside_windows)
+    members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
+    starts = [each for each in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if each]
+    due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
     started = [each for each in members if guards.is_down(cycle, each)]  # those come first
     for member in members:
         if member in cycle.settings.remote:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.members import Part, as_it_is
+from rejuvd.core.forecast.members import MemberInput, as_it_is
 from rejuvd.core.measure.lives import EndedLife, Ending, Life
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Condition
@@ -37,7 +37,7 @@ _SLACK = 1e-3  # between a time of the history and the same one on the timeline
 _BY_REJUVD = "rejuvd restarted it"  # only its reason tells such a restart from an operator's
 
 
-class Epoch(NamedTuple):
+class PastPeriod(NamedTuple):
     origin: float
     start: float
     end: float
@@ -61,7 +61,7 @@ class _Span(NamedTuple):
         return self.start - _SLACK <= time <= self.end + _SLACK
 
 
-class Retrospect:
+class PastStates:
     def __init__(
         self, cycle: Cycle, name: str, ended: Mapping[str, Sequence[EndedLife]], events: Sequence[Event]
     ) -> None:
@@ -87,7 +87,7 @@ class Retrospect:
         times |= {each.time for each in self._events if each.kind in (EventKind.FAILURE, EventKind.STOP)}
         return sorted(times | {hang.end for hangs in self._hangs.values() for hang in hangs})
 
-    def epochs(self, since: float, shortest: float) -> Iterator[Epoch]:
+    def past_periods(self, since: float, shortest: float) -> Iterator[PastPeriod]:
         """From `since` on, the latest first."""
         remote = self._cycle.settings.remote  # whose lives their own hosts keep
         if not self.origins or any(each in remote for each in self._system.members):
@@ -97,8 +97,8 @@ class Retrospect:
         edges |= {time for lines in self._lines.values() for time, _ in lines}
         times = [*sorted(time for time in edges if self.origins[0] <= time < self._until), self._until]
         for end, start in pairwise(reversed(times)):
-            if end > since and end - start >= shortest and (epoch := self._epoch(max(start, since), end)):
-                yield epoch
+            if end > since and end - start >= shortest and (past_period := self._past_period(max(start, since), end)):
+                yield past_period
 
     def _runs_of(self, member: str, ended: Sequence[EndedLife]) -> list[_Run]:
         """A life counts until the next is seen, if that came at once or rejuvd was bringing it about."""
@@ -166,7 +166,7 @@ class Retrospect:
 
     def _lines_of(self, gate: tuple[str, ...]) -> list[tuple[float, tuple[str, ...] | None]]:
         """The gate's order from each promotion on. None where the promotions do not lead to the present order."""
-        line: tuple[str, ...] | None = spares.as_lined_up(self._cycle.settings, self._cycle.components, gate)
+        line: tuple[str, ...] | None = spares.present_order(self._cycle.settings, self._cycle.components, gate)
         promotions = [each for each in self._events if each.kind is EventKind.PROMOTION and each.component in gate]
         replayed = [gate]
         for event in promotions:
@@ -177,7 +177,7 @@ class Retrospect:
             return list(zip(times, replayed, strict=True))
         return [(-math.inf, None), *([(times[-1], line)] if promotions else [])]
 
-    def _epoch(self, start: float, end: float) -> Epoch | None:
+    def _past_period(self, start: float, end: float) -> PastPeriod | None:
         middle = (start + end) / 2
         lines = [next(line for time, line in reversed(each) if time <= middle) for each in self._lines.values()]
         if None in lines or any(self._is_unseen(each, middle) for each in self._runs):
@@ -188,11 +188,13 @@ class Retrospect:
         origin = self.origins[bisect_right(self.origins, middle) - 1]
         members, settings = {}, self._cycle.settings
         for member, life in lives.items():
-            level = life.stretches[-1].level if life else Level.MED
+            level = life.spans[-1].level if life else Level.MED
             standby = member in dormant and (member in settings.spares or member in settings.failover_gate_of)
-            part = Part(self._cycle.model_of(member), level, standby, standby, True, life, down=life is None)
-            members[member] = as_it_is(part, origin)
-        return Epoch(origin, start, end, tree, members)
+            member_input = MemberInput(
+                self._cycle.model_of(member), level, standby, standby, True, life, down=life is None
+            )
+            members[member] = as_it_is(member_input, origin)
+        return PastPeriod(origin, start, end, tree, members)
 
     def _is_unseen(self, member: str, time: float) -> bool:
         """Whether rejuvd could not look then, so that it may have been up or down."""
@@ -204,4 +206,4 @@ class Retrospect:
         life = next((run.life for run in self._runs[member] if run.life.seen_from <= time < run.until), None)
         if life is None or any(hang.holds(time) for hang in self._hangs[member]):
             return None
-        return replace(life, stretches=life.stretches[: life.index_at(end - _SLACK) + 1])
+        return replace(life, spans=life.spans[: life.index_at(end - _SLACK) + 1])

@@ -8,7 +8,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.schedule import start_times
-from rejuvd.core.schedule.window_fit import Slot
+from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.track import resources, spares
 
 _MOST_NAMED = 8
@@ -16,7 +16,7 @@ _SAME_TIME = 1.0
 _NEARLY_SURE = 0.999999
 
 
-def grounds(cycle: Cycle, name: str) -> list[str]:
+def reasons_for_deadline(cycle: Cycle, name: str) -> list[str]:
     steps = (_policy, _origin, _members, _deadline, _start, _leaks, _hosts)
     return [sentence for step in steps for sentence in step(cycle, name)]
 
@@ -32,7 +32,7 @@ def moment(cycle: Cycle, time: float) -> str:
 
 
 def _policy(cycle: Cycle, name: str) -> Iterator[str]:
-    system, period = cycle.settings.systems[name], cycle.outlooks[name].forecast.fresh_period
+    system, period = cycle.settings.systems[name], cycle.schedules[name].forecast.fresh_period
     policy = system.policy
     if policy.every:
         yield f"Its policy is to renew it every {format_duration(policy.every)}, whatever its reliability."
@@ -54,7 +54,7 @@ def _policy(cycle: Cycle, name: str) -> Iterator[str]:
 
 
 def _origin(cycle: Cycle, name: str) -> Iterator[str]:
-    forecast = cycle.outlooks[name].forecast
+    forecast = cycle.schedules[name].forecast
     if forecast.solution and (reliability := forecast.reliability(cycle.now)) is not None:
         simulated = ", at the cautious end of a simulation" * (forecast.solution.method == "simulation")
         origin = moment(cycle, forecast.origin)
@@ -64,7 +64,7 @@ def _origin(cycle: Cycle, name: str) -> Iterator[str]:
 
 def _members(cycle: Cycle, name: str) -> Iterator[str]:
     system, components = cycle.settings.systems[name], cycle.components
-    if not cycle.outlooks[name].forecast.solution:
+    if not cycle.schedules[name].forecast.solution:
         return
     down = [each for each in system.members if components[each].known in (Condition.FAILED, Condition.STOPPED)]
     up = [each for each in system.members if each not in down]
@@ -86,15 +86,15 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
 
 
 def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
-    system, state, forecast = cycle.settings.systems[name], cycle.systems[name], cycle.outlooks[name].forecast
+    system, state, forecast = cycle.settings.systems[name], cycle.systems[name], cycle.schedules[name].forecast
     if state.deadline is None:
         yield f"That sets no deadline: {forecast.why_not}."
         return
     when = moment(cycle, state.deadline)
     if state.rejuvenation and state.rejuvenation.cause.whole and state.rejuvenation.began is not None:
         yield f"The deadline of {when} stands until the rejuvenation that has begun is over."
-    elif name in cycle.questions and not system.policy.is_fixed:
-        yield f"The deadline of {when} stands while a new forecast is worked out, since {cycle.questions[name].cause}."
+    elif name in cycle.forecast_jobs and not system.policy.is_fixed:
+        yield f"The deadline of {when} stands while a new forecast is worked out, since {cycle.forecast_jobs[name].cause}."
     elif state.deadline == state.cap:
         later = (
             f"By the forecast alone it would be {moment(cycle, forecast.crossing)}, but" if forecast.crossing else ""
@@ -136,25 +136,25 @@ def _start(cycle: Cycle, name: str) -> Iterator[str]:
     if state.rejuvenation:
         left = f" Still to be renewed: {listed(state.rejuvenation.waiting)}." * bool(state.rejuvenation.waiting)
         yield f"A rejuvenation is open, because {state.rejuvenation.reason}.{left}"
-    elif state.deadline is not None and (slot := start_times.policy_slot(cycle, name)):
-        yield f"A rejuvenation {_timed(cycle, system, slot, state.deadline)}."
-        if scope := _scope(cycle, system):
-            yield scope
+    elif state.deadline is not None and (start_time := start_times.policy_start(cycle, name)):
+        yield f"A rejuvenation {_timed(cycle, system, start_time, state.deadline)}."
+        if targets := _targets(cycle, system):
+            yield targets
 
 
-def _timed(cycle: Cycle, system: System, slot: Slot, deadline: float) -> str:
+def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float) -> str:
     verb = "would start" if cycle.settings.daemon.dry_run else "is to start"
-    when = f"{verb} at {moment(cycle, slot.start)}" if slot.start > cycle.now else "is due now"
-    if slot.outside_windows:
+    when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
+    if start_time.outside_windows:
         return f"{when}, outside its windows, since none opens in time"
-    if system.windows and slot.start > deadline + _SAME_TIME:
+    if system.windows and start_time.start > deadline + _SAME_TIME:
         return f"{when}, which is late: no window lets it finish in time, and it waits for the next"
-    if system.windows and slot.start > cycle.now:
+    if system.windows and start_time.start > cycle.now:
         shared = " for it and the rest of its group" * _is_grouped(cycle, system)
         return f"{when}, in the last window that leaves time{shared}"
-    if slot.start > cycle.now and slot.start < deadline - _SAME_TIME:
+    if start_time.start > cycle.now and start_time.start < deadline - _SAME_TIME:
         shared = ", and for the rest of its group" * _is_grouped(cycle, system)
-        return f"{when}, which leaves {format_duration(deadline - slot.start)} for its steps{shared}"
+        return f"{when}, which leaves {format_duration(deadline - start_time.start)} for its steps{shared}"
     return when
 
 
@@ -162,12 +162,12 @@ def _is_grouped(cycle: Cycle, system: System) -> bool:
     return any(each in system.members for members in cycle.settings.groups.values() for each in members)
 
 
-def _scope(cycle: Cycle, system: System) -> str | None:
+def _targets(cycle: Cycle, system: System) -> str | None:
     if system.order is Order.STAGGERED:
         return "Its order is staggered, so a turn renews only the oldest member."
     if system.action is Action.FAILOVER:
-        lines = (spares.as_lined_up(cycle.settings, cycle.components, gate) for gate in system.gates)
-        heads = [each for line in lines for each in line if spares.heads(cycle, each)]
+        lines = (spares.present_order(cycle.settings, cycle.components, gate) for gate in system.gates)
+        heads = [each for line in lines for each in line if spares.is_active(cycle, each)]
         return f"It fails over from {listed(heads)}, and renews further members only as needed." if heads else None
     if system.action is Action.RELOAD:
         return "It reloads the members that can be reloaded" + (
@@ -177,21 +177,21 @@ def _scope(cycle: Cycle, system: System) -> str | None:
 
 
 def _leaks(cycle: Cycle, name: str) -> Iterator[str]:
-    system, slots = cycle.settings.systems[name], start_times.leak_slots(cycle, name)
-    for leak in slots[:_MOST_NAMED]:
+    system, starts = cycle.settings.systems[name], start_times.leak_starts(cycle, name)
+    for leak in starts[:_MOST_NAMED]:
         yield f"{leak.reason}, which gives it a deadline of its own, {moment(cycle, leak.deadline)}."
-        if leak.slot is None:
+        if leak.start_time is None:
             yield f"rejuvd will not restart {leak.member} for that: {leak.trouble}."
         elif leak.member not in cycle.renewals:
-            yield f"A restart of {leak.member} alone {_timed(cycle, system, leak.slot, leak.deadline)}."
-    if rest := [leak.member for leak in slots[_MOST_NAMED:]]:
+            yield f"A restart of {leak.member} alone {_timed(cycle, system, leak.start_time, leak.deadline)}."
+    if rest := [leak.member for leak in starts[_MOST_NAMED:]]:
         yield f"Later deadlines come from the leaks of {listed(rest)}."
-    pressing = {leak.member for leak in slots}
+    pressing = {leak.member for leak in starts}
     growing = [
-        (each, resource, track.leak)
+        (each, resource, series.leak)
         for each in system.members
-        for resource, track in cycle.tracks.get(each, {}).items()
-        if track.leak and track.leak.deadline is None and each not in pressing
+        for resource, series in cycle.resource_series.get(each, {}).items()
+        if series.leak and series.leak.deadline is None and each not in pressing
     ]
     for member, resource, found in growing[:_MOST_NAMED]:
         why = "the evidence does not yet carry that far" if found.limit else "it has no limit"

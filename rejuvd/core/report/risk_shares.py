@@ -34,7 +34,7 @@ class Risk(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class RiskQuestion:
+class RiskJob:
     """All that the shares rest on, so that another process can work them out."""
 
     tree: Tree
@@ -53,17 +53,19 @@ class RiskQuestion:
         return Risk(self.until, chance, dict(zip(names, without, strict=True)))
 
 
-def question_about(cycle: Cycle, name: str) -> RiskQuestion | str:
+def risk_job_for(cycle: Cycle, name: str) -> RiskJob | str:
     """The question, or why there is none to ask."""
     system, state = cycle.settings.systems[name], cycle.systems[name]
     if unread := next((each for each in system.members if cycle.components[each].known is None), None):
         return f"{unread} has never been read"
-    if cycle.outlooks[name].forecast.constant == 0:
+    if cycle.schedules[name].forecast.constant == 0:
         return "the system is down"
     if len(system.members) > MOST_MEMBERS:
         return f"the system is past their limit of {MOST_MEMBERS:,} members"
-    members = {each: as_it_is(part, state.origin) for each, part in deadlines.parts_of(cycle, name).items()}
+    members = {
+        each: as_it_is(member_input, state.origin) for each, member_input in deadlines.inputs_of(cycle, name).items()
+    }
     if all(isinstance(member, Certain) for member in members.values()):
         return "no member that is running has a model"
     until = cycle.now + _WITHOUT_A_DEADLINE if state.deadline is None else max(state.deadline, cycle.now)
-    return RiskQuestion(spares.tree_of(cycle, system.fails_when), members, state.origin, until, not system.is_direct)
+    return RiskJob(spares.tree_of(cycle, system.fails_when), members, state.origin, until, not system.is_direct)

@@ -9,7 +9,7 @@ from rejuvd.core.forecast.exhaustion import Leak
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
-from rejuvd.core.track.spares import as_lined_up
+from rejuvd.core.track.spares import present_order
 
 _DOING = {
     Step.CHECK: "checking",
@@ -54,9 +54,9 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "descriptor_limit": usage.descriptor_limit,
         "failures": component.failures,
         "leaks": {
-            str(each): leak_report(state, track.leak, now)
-            for each, track in state.tracks.get(name, {}).items()
-            if track.leak
+            str(each): leak_report(state, series.leak, now)
+            for each, series in state.resource_series.get(name, {}).items()
+            if series.leak
         },
         "model": _model_report(settings, state, name),
     }
@@ -91,20 +91,20 @@ def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]
 
 
 def system_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
-    system, outlook = state.systems[name], state.outlooks[name]
+    system, schedule = state.systems[name], state.schedules[name]
     return {
-        "reliability": outlook.forecast.reliability(now),
+        "reliability": schedule.forecast.reliability(now),
         "threshold": settings.systems[name].policy.threshold,
-        "spare_order": [list(as_lined_up(settings, state.components, gate)) for gate in settings.systems[name].gates],
-        "method": solution.method if (solution := outlook.forecast.solution) else None,
+        "spare_order": [list(present_order(settings, state.components, gate)) for gate in settings.systems[name].gates],
+        "method": solution.method if (solution := schedule.forecast.solution) else None,
         "origin": date_of(state, system.origin),
         "deadline": date_of(state, system.deadline),
-        "next_rejuvenation": date_of(state, outlook.start),
-        "fresh_period_seconds": outlook.forecast.fresh_period,
+        "next_rejuvenation": date_of(state, schedule.start),
+        "fresh_period_seconds": schedule.forecast.fresh_period,
         "reason": reason(settings, state, name),
         "paused": is_paused(state, name),
         "alerts": [str(alert) for alert in system.alerts],
-        "would_restart": list(outlook.would_restart) if settings.daemon.dry_run else [],
+        "would_restart": list(schedule.would_restart) if settings.daemon.dry_run else [],
         "rejuvenations": system.rejuvenations,
         "rejuvenation_failures": system.failures,
     }
@@ -133,31 +133,33 @@ def is_paused(state: State, name: str) -> bool:
 
 def reason(settings: Settings, state: State, name: str) -> str:
     """One sentence on what the system is doing or waiting for."""
-    system, outlook = state.systems[name], state.outlooks[name]
+    system, schedule = state.systems[name], state.schedules[name]
     mine = {each: renewal for each, renewal in state.renewals.items() if renewal.system == name}
     doing = [f"{_DOING[renewal.step]} {each}" for each, renewal in mine.items() if renewal.step in _DOING]
-    if settings.daemon.dry_run and outlook.would_restart:
-        return f"dry run: switching it off would restart {', '.join(outlook.would_restart)} as soon as that is allowed"
+    if settings.daemon.dry_run and schedule.would_restart:
+        return f"dry run: switching it off would restart {', '.join(schedule.would_restart)} as soon as that is allowed"
     if system.waiting:
         return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
     if doing and system.rejuvenation:
         return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
     paused = "paused; " if is_paused(state, name) else ""
-    if outlook.leak:
+    if schedule.leak:
         return (
-            paused + outlook.leak + ", and may run out before it can be restarted" * (Alert.EXHAUSTION in system.alerts)
+            paused
+            + schedule.leak
+            + ", and may run out before it can be restarted" * (Alert.EXHAUSTION in system.alerts)
         )
     if system.deadline is None:
-        return f"{paused}nothing is scheduled: {outlook.forecast.why_not}"
+        return f"{paused}nothing is scheduled: {schedule.forecast.why_not}"
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
     threshold = settings.systems[name].policy.threshold
     if system.deadline == system.cap:
         sentence = f"critical events may put it off no further than {when}"
-    elif outlook.forecast.rule or threshold is None:
-        sentence = f"{outlook.forecast.rule or 'it is due'} at {when}"
+    elif schedule.forecast.rule or threshold is None:
+        sentence = f"{schedule.forecast.rule or 'it is due'} at {when}"
     else:
         sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"
-    if outlook.start is not None and outlook.start > system.deadline + 1:
+    if schedule.start is not None and schedule.start > system.deadline + 1:
         sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
     return paused + sentence
 

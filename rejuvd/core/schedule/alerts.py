@@ -9,11 +9,11 @@ from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components
 from rejuvd.core.rejuvenate import guards
 from rejuvd.core.schedule import deadlines
-from rejuvd.core.schedule.start_times import LeakSlot
+from rejuvd.core.schedule.start_times import LeakStart
 from rejuvd.core.state import Alert, Hold
 
 
-def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakSlot]) -> None:
+def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakStart]) -> None:
     alerts = _alerts(cycle, name, hold, leaks)
     if why := deadlines.lacks_a_forecast(cycle, name, forecast):
         alerts[Alert.NO_FORECAST] = why
@@ -25,7 +25,7 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
     cycle.update_system(name, alerts=tuple(alerts))
 
 
-def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakSlot]) -> dict[Alert, str]:
+def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStart]) -> dict[Alert, str]:
     system = cycle.systems[name]
     alerts: dict[Alert, str] = {}
     if hold and hold.alert:

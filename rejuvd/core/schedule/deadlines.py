@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.members import Part
-from rejuvd.core.forecast.system import Forecast, Question
+from rejuvd.core.forecast.members import MemberInput
+from rejuvd.core.forecast.system import Forecast, ForecastJob
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import origins, spares
@@ -23,46 +23,46 @@ def replan(cycle: Cycle, name: str) -> Forecast:
     origins.review_cap(cycle, name)
     system, state = cycle.settings.systems[name], cycle.systems[name]
     cause = cycle.stale_forecasts.get(name, "time has passed")
-    since = open_one.since if (open_one := cycle.questions.pop(name, None)) else cycle.now
+    since = open_one.since if (open_one := cycle.forecast_jobs.pop(name, None)) else cycle.now
     if unread := next((each for each in system.members if cycle.components[each].known is None), None):
         why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
         return _adopt(cycle, name, Forecast(state.origin, why_not=why_not), cause)
     tree, turned = spares.tree_of(cycle, system.fails_when), (state.nominal if system.windows else None) or state.turned
-    question = Question(system, tree, parts_of(cycle, name), state.origin, cycle.now, turned, cause, since)
-    if cycle.before.instant or not question.is_hard:
-        return _adopt(cycle, name, question.answer(), cause)
-    cycle.questions[name] = question
+    job = ForecastJob(system, tree, inputs_of(cycle, name), state.origin, cycle.now, turned, cause, since)
+    if cycle.before.instant or not job.is_hard:
+        return _adopt(cycle, name, job.answer(), cause)
+    cycle.forecast_jobs[name] = job
     answered(cycle, name)
-    return _adopt(cycle, name, question.meanwhile(), cause) if system.policy.is_fixed else question.meanwhile()
+    return _adopt(cycle, name, job.meanwhile(), cause) if system.policy.is_fixed else job.meanwhile()
 
 
 def is_in_doubt(cycle: Cycle, name: str) -> bool:
     """Whether its deadline is about to be replaced, so that acting on it can wait."""
-    asked = cycle.questions.get(name)
+    asked = cycle.forecast_jobs.get(name)
     return asked is not None and not asked.system.policy.is_fixed and cycle.now - asked.since < _PATIENCE
 
 
 def lacks_a_forecast(cycle: Cycle, name: str, made: Forecast) -> str | None:
-    if (asked := cycle.questions.get(name)) and cycle.now - asked.since >= _TOO_LONG:
+    if (asked := cycle.forecast_jobs.get(name)) and cycle.now - asked.since >= _TOO_LONG:
         return f"its forecast has been awaited since {cycle.date(asked.since)}; the log has any error of its worker"
     return made.why_not if made.unsolved and made.crossing is None else None
 
 
 def answered(cycle: Cycle, name: str) -> Forecast | None:
     """An answer that events have overtaken can still bring the deadline forward, so that they cannot starve it."""
-    asked, deadline = cycle.questions.get(name), cycle.systems[name].deadline
-    for question, made in cycle.observation.forecasts if asked else ():
-        if question is asked:
-            del cycle.questions[name]
-            return _adopt(cycle, name, made, question.cause)
-        current = asked and question.system is asked.system and question.turned == asked.turned
+    asked, deadline = cycle.forecast_jobs.get(name), cycle.systems[name].deadline
+    for job, made in cycle.observation.forecasts if asked else ():
+        if job is asked:
+            del cycle.forecast_jobs[name]
+            return _adopt(cycle, name, made, job.cause)
+        current = asked and job.system is asked.system and job.turned == asked.turned
         if (
             current
-            and not question.system.policy.is_fixed
+            and not job.system.policy.is_fixed
             and made.crossing is not None
             and (deadline is None or made.crossing < deadline)
         ):
-            _adopt(cycle, name, made, question.cause)
+            _adopt(cycle, name, made, job.cause)
     return None
 
 
@@ -91,20 +91,22 @@ def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
     return replace(made, crossing=made.crossing + shift)
 
 
-def parts_of(cycle: Cycle, system: str) -> dict[str, Part]:
+def inputs_of(cycle: Cycle, system: str) -> dict[str, MemberInput]:
     definition, roles = cycle.settings.systems[system], spares.Roles(cycle)
-    parts = {member: _part(cycle, member, definition, roles) for member in definition.members}
+    inputs = {member: _input_of(cycle, member, definition, roles) for member in definition.members}
     if not definition.is_direct:
-        for member in spares.in_order_of_failure(cycle, [each for each, part in parts.items() if part.down]):
-            parts[member] = parts.pop(member)
-    return parts
+        for member in spares.in_order_of_failure(
+            cycle, [each for each, member_input in inputs.items() if member_input.down]
+        ):
+            inputs[member] = inputs.pop(member)
+    return inputs
 
 
-def _part(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> Part:
+def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> MemberInput:
     component = cycle.components[name]
     restartable = cycle.is_restartable(name) and name not in system.outsiders
     down = component.known is not Condition.UP and not is_restarting(cycle, name)
-    return Part(
+    return MemberInput(
         model=cycle.model_of(name),
         level=component.level,
         standby=component.spare_state is not None,

@@ -12,16 +12,16 @@ from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import guards, rollout
 from rejuvd.core.schedule import deadlines, start_times, targets
 from rejuvd.core.schedule.alerts import raise_alerts
-from rejuvd.core.schedule.start_times import LeakSlot
-from rejuvd.core.schedule.window_fit import Slot
-from rejuvd.core.state import Hold, Outlook, Rejuvenation
+from rejuvd.core.schedule.start_times import LeakStart
+from rejuvd.core.schedule.window_fit import StartTime
+from rejuvd.core.state import Hold, Rejuvenation, SystemSchedule
 from rejuvd.core.track import dependencies
 
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
 
 
-def tend(cycle: Cycle, name: str) -> None:
-    hold = rollout.go_on(cycle, name) if cycle.rejuvenation(name) else None
+def schedule_system(cycle: Cycle, name: str) -> None:
+    hold = rollout.advance_rollout(cycle, name) if cycle.rejuvenation(name) else None
     if (
         cycle.systems[name].halt
         and not cycle.rejuvenation(name)
@@ -29,7 +29,7 @@ def tend(cycle: Cycle, name: str) -> None:
     ):
         cycle.update_system(name, halt=None, retry=None, setbacks=0)
     forecast = _current_forecast(cycle, name)
-    start, leaks = start_times.policy_slot(cycle, name), start_times.leak_slots(cycle, name)
+    start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(_wanted(cycle, name, forecast, start, leaks))
     if cycle.settings.daemon.dry_run:
         _announce(cycle, name, wanted)
@@ -40,13 +40,13 @@ def tend(cycle: Cycle, name: str) -> None:
 
     system, held_until = cycle.systems[name], hold.until if hold else None
     starts: list[tuple[float, str | None]] = [(start.start, None)] if start else []
-    starts += [(leak.slot.start, leak.reason) for leak in leaks if leak.slot]
+    starts += [(leak.start_time.start, leak.reason) for leak in leaks if leak.start_time]
     if system.rejuvenation and held_until:
         starts.append((held_until, None))
     first = min(starts, key=lambda each: each[0], default=None)
     times = [forecast.stale_at, system.deadline, held_until, *_revivals(cycle, name).values()]
     times += [*(time for time, _ in starts), *(leak.deadline for leak in leaks)]
-    cycle.outlooks[name] = Outlook(
+    cycle.schedules[name] = SystemSchedule(
         forecast,
         start=max(first[0], held_until or -math.inf) if first else None,
         wake=min((time for time in times if time is not None and time > cycle.now), default=math.inf),
@@ -58,17 +58,17 @@ def tend(cycle: Cycle, name: str) -> None:
 
 
 def _current_forecast(cycle: Cycle, name: str) -> Forecast:
-    outlook = cycle.outlooks.get(name)
-    if outlook and cycle.before.instant and any(each.system == name for each in cycle.renewals.values()):
-        return outlook.forecast  # no time passes before it is made again, at the rejuvenation's end
-    stale = outlook is None or (cycle.now >= outlook.forecast.stale_at and name not in cycle.questions)
-    if outlook is None or stale or name in cycle.stale_forecasts:
+    schedule = cycle.schedules.get(name)
+    if schedule and cycle.before.instant and any(each.system == name for each in cycle.renewals.values()):
+        return schedule.forecast  # no time passes before it is made again, at the rejuvenation's end
+    stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
+    if schedule is None or stale or name in cycle.stale_forecasts:
         return deadlines.replan(cycle, name)
-    return deadlines.answered(cycle, name) or outlook.forecast
+    return deadlines.answered(cycle, name) or schedule.forecast
 
 
 def _wanted(
-    cycle: Cycle, name: str, forecast: Forecast, start: Slot | None, leaks: list[LeakSlot]
+    cycle: Cycle, name: str, forecast: Forecast, start: StartTime | None, leaks: list[LeakStart]
 ) -> Iterator[Rejuvenation]:
     """The most pressing first."""
     system, definition = cycle.systems[name], cycle.settings.systems[name]
@@ -84,8 +84,8 @@ def _wanted(
             Cause.DEADLINE, reason, members, light=light, nominal=nominal, outside_windows=start.outside_windows
         )
     for leak in leaks:
-        if leak.slot and cycle.now >= leak.slot.start and _looks_after(cycle, name, leak.member):
-            yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.slot.outside_windows)
+        if leak.start_time and cycle.now >= leak.start_time.start and _looks_after(cycle, name, leak.member):
+            yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.start_time.outside_windows)
     for member, time in _revivals(cycle, name).items():
         if cycle.now >= time:
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
@@ -110,7 +110,7 @@ def _revivals(cycle: Cycle, name: str) -> dict[str, float]:
 def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
     """What concerns a shared component alone falls to the first of its systems."""
     mine = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
-    able = cycle.settings.components[member].restartable and not dependencies.lacking(cycle, member)
+    able = cycle.settings.components[member].restartable and not dependencies.down_dependency(cycle, member)
     return mine and able and member not in cycle.renewals
 
 
@@ -145,7 +145,7 @@ def _in_words(rejuvenation: Rejuvenation) -> str:
 
 
 def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> None:
-    its_turn = hold is None and name in cycle.outlooks and cycle.outlooks[name].yields_to
+    its_turn = hold is None and name in cycle.schedules and cycle.schedules[name].yields_to
     if idle or its_turn or cycle.settings.daemon.dry_run:
         cycle.update_system(name, waiting=None)
     elif hold and hold.reason != cycle.systems[name].waiting:

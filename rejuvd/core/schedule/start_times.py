@@ -8,25 +8,27 @@ from rejuvd.core.forecast.policies import NEVER
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions
-from rejuvd.core.schedule.window_fit import Slot, slot, with_room
+from rejuvd.core.schedule.window_fit import StartTime, start_time, with_room
 from rejuvd.core.track import resources
 
 
-class LeakSlot(NamedTuple):
+class LeakStart(NamedTuple):
     member: str
     reason: str
     deadline: float
-    slot: Slot | None  # None where rejuvd will not restart it
+    start_time: StartTime | None  # None where rejuvd will not restart it
     trouble: str | None  # why the resource will run out all the same
 
 
-def leak_slots(cycle: Cycle, name: str) -> list[LeakSlot]:
+def leak_starts(cycle: Cycle, name: str) -> list[LeakStart]:
     """Most pressing first. Those that leak together need time for one after the other."""
     members = (
         each for each in cycle.settings.systems[name].members if cycle.components[each].condition is Condition.UP
     )
-    leaking = {each: pressing for each in members if (pressing := resources.most_pressing(cycle.tracks.get(each, {})))}
-    slots = []
+    leaking = {
+        each: pressing for each in members if (pressing := resources.most_pressing(cycle.resource_series.get(each, {})))
+    }
+    starts = []
     for member, (resource, leak, deadline) in leaking.items():
         life, found, trouble = cycle.components[member].life, None, None
         assert life
@@ -40,13 +42,13 @@ def leak_slots(cycle: Cycle, name: str) -> list[LeakSlot]:
             found = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
             found = _with_its_groups(cycle, name, (member,), found, deadline, lead, life.started + age / 2)
             trouble = "no window opens in time" if found.start > max(deadline, cycle.now) else None
-        slots.append(
-            LeakSlot(member, f"{member} leaks: {resources.describe(resource, leak)}", deadline, found, trouble)
+        starts.append(
+            LeakStart(member, f"{member} leaks: {resources.describe(resource, leak)}", deadline, found, trouble)
         )
-    return sorted(slots, key=lambda each: each.deadline)
+    return sorted(starts, key=lambda each: each.deadline)
 
 
-def policy_slot(cycle: Cycle, name: str) -> Slot | None:
+def policy_start(cycle: Cycle, name: str) -> StartTime | None:
     """A fixed period runs from one start to the next, so it needs no lead, and does not creep out of its window."""
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not definition.policy.is_fixed)
@@ -66,22 +68,30 @@ def policy_slot(cycle: Cycle, name: str) -> Slot | None:
 
 
 def _with_its_groups(
-    cycle: Cycle, name: str, members: tuple[str, ...], found: Slot, deadline: float | None, lead: float, earliest: float
-) -> Slot:
+    cycle: Cycle,
+    name: str,
+    members: tuple[str, ...],
+    found: StartTime,
+    deadline: float | None,
+    lead: float,
+    earliest: float,
+) -> StartTime:
     """All members of a group may fall due together."""
     if not cycle.settings.groups:
         return found
-    others = slot_requests.time_for_the_others(cycle, {each: transitions.time_allowed(cycle, each) for each in members})
+    others = slot_requests.time_for_the_others(
+        cycle, {each: transitions.renewal_timeout(cycle, each) for each in members}
+    )
     system, skew = cycle.settings.systems[name], cycle.observation.skew
     on_the_wall = found._replace(start=found.start + skew)
     moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
     return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else found
 
 
-def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> Slot:
+def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> StartTime:
     skew = cycle.observation.skew if cycle.settings.systems[name].windows else 0.0  # adding it costs digits
-    found = slot(cycle.settings.systems[name], deadline + skew, lead, period, renewed + skew, cycle.now + skew)
-    return Slot(found.start - skew, found.outside_windows)
+    found = start_time(cycle.settings.systems[name], deadline + skew, lead, period, renewed + skew, cycle.now + skew)
+    return StartTime(found.start - skew, found.outside_windows)
 
 
 def _lead(cycle: Cycle, name: str, members: tuple[str, ...], period: float) -> float:
@@ -89,7 +99,7 @@ def _lead(cycle: Cycle, name: str, members: tuple[str, ...], period: float) -> f
     half as long again as it took last time."""
     if cycle.before.instant:
         return 0.0
-    allowed = [transitions.time_allowed(cycle, member) for member in members]
+    allowed = [transitions.renewal_timeout(cycle, member) for member in members]
     measured = [cycle.components[member].took or transitions.settle_time(cycle) for member in members]
     total = max if cycle.settings.systems[name].order is Order.PARALLEL else sum
     return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

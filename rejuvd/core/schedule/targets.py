@@ -15,17 +15,17 @@ from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
 
 
-class Scope(NamedTuple):
+class Targets(NamedTuple):
     restarted: tuple[str, ...]
     reloaded: tuple[str, ...] = ()
     nominal: float | None = None
 
 
-def at_the_deadline(cycle: Cycle, name: str) -> Scope:
+def at_the_deadline(cycle: Cycle, name: str) -> Targets:
     system = cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not system.policy.is_fixed)
     if system.renews_all:
-        return Scope(members)
+        return Targets(members)
     down = tuple(each for each in members if guards.is_down(cycle, each))
     running = [each for each in system.members if each in members and each not in down]
     if system.order is Order.STAGGERED:
@@ -34,10 +34,10 @@ def at_the_deadline(cycle: Cycle, name: str) -> Scope:
         )
         count, nominal = _turns_due(cycle, name, len(members))
         free = [each for each in oldest_first if not guards.is_needed(cycle, each, name)]
-        return Scope(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), nominal=nominal)
+        return Targets(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), nominal=nominal)
     tries = _failovers if system.action is Action.FAILOVER else _reloads
     return next(
-        (scope for scope in tries(cycle, name, down, running) if _is_enough(cycle, name, scope)), Scope(members)
+        (targets for targets in tries(cycle, name, down, running) if _is_enough(cycle, name, targets)), Targets(members)
     )
 
 
@@ -69,40 +69,45 @@ def _by_wear(cycle: Cycle, names: list[str]) -> list[str]:
     )
 
 
-def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
     """Those that serve, and then one more at a time. With no forecast to go by, also those that have no spare."""
     fixed = cycle.settings.systems[name].policy.is_fixed
     chosen = [
-        each for each in running if spares.heads(cycle, each) or (fixed and each not in cycle.settings.failover_gate_of)
+        each
+        for each in running
+        if spares.is_active(cycle, each) or (fixed and each not in cycle.settings.failover_gate_of)
     ]
     further = _by_wear(cycle, [each for each in running if each not in chosen])
-    return (Scope((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
+    return (Targets((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
 
 
-def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Scope]:
+def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
     """A member that has no reload is restarted."""
     light = tuple(each for each in running if cycle.settings.components[each].reload and cycle.components[each].life)
-    yield Scope((*down, *(each for each in running if each not in light)), light)
+    yield Targets((*down, *(each for each in running if each not in light)), light)
 
 
-def _is_enough(cycle: Cycle, name: str, scope: Scope) -> bool:
+def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
     """It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would."""
     system = cycle.settings.systems[name]
     if system.policy.is_fixed:
         return True
-    parts = deadlines.parts_of(cycle, name)
-    heads = (each for each in scope.restarted if spares.heads(cycle, each))
-    lines = [line for each in heads if (line := spares.after_failover(cycle, each, (), scope.restarted))]
+    inputs = deadlines.inputs_of(cycle, name)
+    heads = (each for each in targets.restarted if spares.is_active(cycle, each))
+    lines = [line for each in heads if (line := spares.after_failover(cycle, each, (), targets.restarted))]
     for first, *_, last in lines:
-        parts[first] = parts[first]._replace(spare=False, level=parts[last].level)
-        parts |= {
-            each: parts[each]._replace(spare=True) for each in cycle.settings.failover_gate_of[last] if each != first
+        inputs[first] = inputs[first]._replace(spare=False, level=inputs[last].level)
+        inputs |= {
+            each: inputs[each]._replace(spare=True) for each in cycle.settings.failover_gate_of[last] if each != first
         }
-    members = {each: renewed(part, None if each in scope.restarted else cycle.now) for each, part in parts.items()}
-    for each in scope.reloaded:
+    members = {
+        each: renewed(member_input, None if each in targets.restarted else cycle.now)
+        for each, member_input in inputs.items()
+    }
+    for each in targets.reloaded:
         if reload := cycle.settings.components[each].reload:
-            members[each] = renewed(parts[each], cycle.now, 1 - reload.removes)
-    tree, fresh = spares.tree_of(cycle, system.fails_when, lines), all_new(parts)
+            members[each] = renewed(inputs[each], cycle.now, 1 - reload.removes)
+    tree, fresh = spares.tree_of(cycle, system.fails_when, lines), all_new(inputs)
     period = policies.fresh_period(system.policy, tree, fresh)
     gain, needed = policies.due_after(system.policy, tree, members, fresh)[1], system.least_gain * period
     return gain is None or gain >= min(_next_chance(cycle, name, cycle.now + needed) - cycle.now, period)

@@ -11,12 +11,12 @@ _TIME_TO_RETRY = HOUR
 _FURTHEST_BACK = 60 * DAY
 
 
-class Slot(NamedTuple):
+class StartTime(NamedTuple):
     start: float
     outside_windows: bool = False
 
 
-def with_room(system: System, found: Slot, deadline: float | None, needed: float, earliest: float) -> Slot:
+def with_room(system: System, found: StartTime, deadline: float | None, needed: float, earliest: float) -> StartTime:
     """Brought forward, though not to before `earliest`, to leave `needed` seconds of open windows before the deadline.
     A fixed period gives no deadline, and keeps to the window that it has: it would otherwise shrink each time.
     """
@@ -35,18 +35,20 @@ def with_room(system: System, found: Slot, deadline: float | None, needed: float
     return found._replace(start=min(found.start, max(start, earliest)))
 
 
-def slot(system: System, deadline: float, lead: float, period: float, renewed: float, now: float) -> Slot:
+def start_time(system: System, deadline: float, lead: float, period: float, renewed: float, now: float) -> StartTime:
     """`lead` is how long it may take, `period` how long it lasts, and `renewed` when the oldest member started."""
     if not system.windows:
-        return Slot(deadline - lead)
+        return StartTime(deadline - lead)
     ahead = spans(system.windows, system.zone, max(now, deadline - LOOK_AHEAD), max(now, deadline) + LOOK_AHEAD)
     # A second rejuvenation in the same window would buy only the hours between the two.
     unused = [span for span in ahead if renewed < span.opens or deadline < span.closes] or ahead
     in_time = [span for span in unused if span.opens <= max(deadline - lead, now)]
     if not in_time:
-        return Slot(deadline - lead, outside_windows=True) if system.outside_windows else Slot(unused[0].opens)
+        return (
+            StartTime(deadline - lead, outside_windows=True) if system.outside_windows else StartTime(unused[0].opens)
+        )
     opens, closes = in_time[-1]
     reserve = lead + (min(_TIME_TO_RETRY, period / 10) if deadline < closes else max(_TIME_TO_RETRY, 2 * lead))
     end = min(closes, deadline)
     is_long = end - max(opens, renewed) > 2 * reserve
-    return Slot(end - reserve if is_long or renewed >= opens else opens)
+    return StartTime(end - reserve if is_long or renewed >= opens else opens)

@@ -6,7 +6,7 @@ from rejuvd.core.messages.samples import Condition
 _AFTERMATH_IN_SAMPLES = 2
 
 
-def lacking(cycle: Cycle, name: str) -> str | None:
+def down_dependency(cycle: Cycle, name: str) -> str | None:
     """Something that it depends on, and that is down."""
     down = (
         each for each in cycle.settings.triggers_of[name] if cycle.components[each].known not in (Condition.UP, None)

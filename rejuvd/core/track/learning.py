@@ -29,10 +29,10 @@ def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Ite
         life, ended = each.life, min([each.ended, *each.life.reloads])
         watched_from = max(life.seen_from - life.started, startups[each.component])
         if ended - life.started > watched_from:
-            counted = [stretch for stretch in life.stretches if stretch.start <= ended]
-            ends = [*(stretch.start for stretch in counted[1:]), ended]
-            stretches = [(end - stretch.start, int(stretch.level)) for stretch, end in zip(counted, ends, strict=True)]
-            yield Course(stretches, watched_from, each.ending is Ending.FAILURE and not life.reloads)
+            counted = [span for span in life.spans if span.start <= ended]
+            ends = [*(span.start for span in counted[1:]), ended]
+            spans = [(end - span.start, int(span.level)) for span, end in zip(counted, ends, strict=True)]
+            yield Course(spans, watched_from, each.ending is Ending.FAILURE and not life.reloads)
 
 
 def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> Iterator[Course]:
@@ -69,7 +69,7 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
 
 def forget(cycle: Cycle, name: str) -> None:
     cycle.update_component(name, forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
-    cycle.tracks.pop(name, None)
+    cycle.resource_series.pop(name, None)
     cycle.reschedule(name)
     cycle.record(EventKind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
     pool = cycle.settings.pool_of(name)

@@ -2,7 +2,7 @@
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition
@@ -34,7 +34,7 @@ def is_restarting(cycle: Cycle, name: str) -> bool:
 def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
     component = cycle.components[name]
     if component.life and not component.remote:
-        ended = max(time, component.life.stretches[-1].start)
+        ended = max(time, component.life.spans[-1].start)
         cycle.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
         cycle.update_component(name, life=None)
         cycle.usage.pop(name, None)
@@ -177,8 +177,8 @@ def _time_of(cycle: Cycle, name: str, status: ComponentStatus, ending: Ending) -
 def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look: bool, crashed: bool) -> None:
     assert status.life is not None
     started = min(status.started, cycle.now)
-    stretch = Stretch(started, cycle.components[name].level)
-    cycle.update_component(name, life=Life(status.life, cycle.now, (stretch,)))
+    span = LevelSpan(started, cycle.components[name].level)
+    cycle.update_component(name, life=Life(status.life, cycle.now, (span,)))
     cycle.update_component(name, felled=False)
     cycle.new_lives.add(name)
     if first_look:

@@ -32,7 +32,7 @@ def assign_roles(cycle: Cycle) -> None:
             _change_role(cycle, name, spare_state, Level.LOW, None if born else "it went back to standby")
         elif not standby and component.spare_state is not None:
             _change_role(cycle, name, None, Level.HIGH, "it took over")
-            spares.doubt(cycle, name)
+            spares.doubt_who_serves(cycle, name)
 
 
 def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:

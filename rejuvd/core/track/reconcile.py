@@ -27,8 +27,8 @@ def reconcile(cycle: Cycle) -> None:
     cycle.pauses = {key: until for key, until in cycle.pauses.items() if key in known}
     for name in cycle.settings.systems:
         _system(cycle, name, removed)
-    cycle.outlooks.clear()
-    cycle.questions.clear()
+    cycle.schedules.clear()
+    cycle.forecast_jobs.clear()
 
 
 def _components(cycle: Cycle) -> set[str]:
@@ -52,8 +52,8 @@ def _components(cycle: Cycle) -> set[str]:
             cycle.update_component(name, remote=state.remote or RemoteState(heard=False))
         elif state.life:
             cycle.update_component(name, life=state.life.under(cycle.model_of(name)))
-        if name in cycle.tracks:
-            cycle.tracks[name] = followed_by(component, cycle.tracks[name])
+        if name in cycle.resource_series:
+            cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
         _keep_its_place(cycle, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             cycle.recent.pop(name, None)

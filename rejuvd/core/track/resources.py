@@ -6,26 +6,26 @@ from rejuvd.config.components import Component, Leaks
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
-from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
+from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
 from rejuvd.core.measure import time_series
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Usage
 
 _UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
-_NO_TRACK = Track()
+_NO_SERIES = ResourceSeries()
 _NOT_FREED = 0.98  # of the disk space in use before a restart
 
 
 def take_sample(cycle: Cycle, name: str, usage: Usage) -> None:
-    before = cycle.tracks.get(name, {})
+    before = cycle.resource_series.get(name, {})
     finest = time_series.finest_for(cycle.settings.daemon.sample_interval)
-    tracks = cycle.tracks[name] = dict(before)
+    resource_series = cycle.resource_series[name] = dict(before)
     moved = False
     for resource, value, limit in _readings(usage, cycle.settings.components[name].leaks):
-        old = before.get(resource, _NO_TRACK)
+        old = before.get(resource, _NO_SERIES)
         if old.trends is None:
             old = old._replace(leaked_before=cycle.components[name].leaked is resource)
-        new = tracks[resource] = exhaustion.with_sample(old, value, limit, cycle.now, finest)
+        new = resource_series[resource] = exhaustion.with_sample(old, value, limit, cycle.now, finest)
         moved |= old.trends is None or (old.leak and old.leak.deadline) != (new.leak and new.leak.deadline)
     if usage.disk_space is not None and (was := cycle.components[name].space_before_restart) is not None:
         _judge_restart(cycle, name, usage.disk_space, was)
@@ -47,25 +47,29 @@ def _readings(usage: Usage, followed: Leaks) -> Iterator[tuple[Resource, float, 
         yield Resource.SIGNAL, usage.signal, usage.signal_limit
 
 
-def followed_by(component: Component, tracks: Mapping[Resource, Track]) -> dict[Resource, Track]:
+def followed_by(
+    component: Component, resource_series: Mapping[Resource, ResourceSeries]
+) -> dict[Resource, ResourceSeries]:
     """Under new settings, which may have other limits."""
     followed = dict(component.leaks) | {Resource.SIGNAL: component.promql and component.promql.leak}
-    return {each: track._replace(usual_limit=0.0) for each, track in tracks.items() if followed[each]}
+    return {each: series._replace(usual_limit=0.0) for each, series in resource_series.items() if followed[each]}
 
 
-def most_pressing(tracks: Mapping[Resource, Track]) -> tuple[Resource, Leak, float] | None:
+def most_pressing(resource_series: Mapping[Resource, ResourceSeries]) -> tuple[Resource, Leak, float] | None:
     """The leak with the earliest deadline, and that deadline."""
     found = [
-        (each, track.leak, track.leak.deadline) for each, track in tracks.items() if track.leak and track.leak.deadline
+        (each, series.leak, series.leak.deadline)
+        for each, series in resource_series.items()
+        if series.leak and series.leak.deadline
     ]
     return min(found, key=lambda each: each[2], default=None)
 
 
 def end_of_life(cycle: Cycle, name: str) -> None:
     """A new life starts without evidence. Disk space is the one thing that a restart may not give back."""
-    tracks = cycle.tracks.pop(name, {})
-    pressing = most_pressing(tracks)
-    space = tracks[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
+    resource_series = cycle.resource_series.pop(name, {})
+    pressing = most_pressing(resource_series)
+    space = resource_series[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
     leaked = cycle.components[name].leaking
     cycle.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
 
@@ -82,7 +86,7 @@ def is_futile(cycle: Cycle, name: str, resource: Resource) -> bool:
 
 def _announce(cycle: Cycle, name: str) -> None:
     """Says when a deadline appears and when it goes. `status` has the moves in between."""
-    pressing, said = most_pressing(cycle.tracks[name]), cycle.components[name].leaking
+    pressing, said = most_pressing(cycle.resource_series[name]), cycle.components[name].leaking
     if pressing and pressing[0] != said:
         resource, leak, _ = pressing
         assert leak.exhaustion is not None

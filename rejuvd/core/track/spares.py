@@ -12,14 +12,16 @@ from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import Ruled, Spare, Tree, situation
 
 
-def in_line(components: Mapping[str, ComponentState], gate: Sequence[str]) -> tuple[str, ...]:
+def failover_order(components: Mapping[str, ComponentState], gate: Sequence[str]) -> tuple[str, ...]:
     """A member that has been added since the last failover comes last."""
     return tuple(sorted(gate, key=lambda name: math.inf if (rank := components[name].rank) is None else rank))
 
 
-def as_lined_up(settings: Settings, components: Mapping[str, ComponentState], gate: tuple[str, ...]) -> tuple[str, ...]:
+def present_order(
+    settings: Settings, components: Mapping[str, ComponentState], gate: tuple[str, ...]
+) -> tuple[str, ...]:
     failing_over = settings.failover_gate_of.get(gate[0], ())
-    return in_line(components, failing_over) if failing_over and set(failing_over) == set(gate) else gate
+    return failover_order(components, failing_over) if failing_over and set(failing_over) == set(gate) else gate
 
 
 def tree_of(cycle: Cycle, tree: Tree, instead: Collection[tuple[str, ...]] = ()) -> Tree:
@@ -33,7 +35,7 @@ def tree_of(cycle: Cycle, tree: Tree, instead: Collection[tuple[str, ...]] = ())
     if not all(isinstance(each, str) for each in tree.members):
         return tree
     given = next((each for each in instead if set(each) == set(tree.members)), None)
-    return Spare(given or as_lined_up(cycle.settings, cycle.components, tuple(map(str, tree.members))))
+    return Spare(given or present_order(cycle.settings, cycle.components, tuple(map(str, tree.members))))
 
 
 _situation = remembered(4096)(situation)
@@ -87,26 +89,26 @@ def _can_serve(component: ComponentState, renewal: Renewal | None) -> bool:
     return component.known in (Condition.UP, None) and not drained
 
 
-def heads(cycle: Cycle, name: str) -> bool:
+def is_active(cycle: Cycle, name: str) -> bool:
     """Whether it is the one that serves in a gate that fails over."""
-    line = in_line(cycle.components, cycle.settings.failover_gate_of.get(name, ()))
+    line = failover_order(cycle.components, cycle.settings.failover_gate_of.get(name, ()))
     return name == next((each for each in line if serves(cycle, each)), None)
 
 
-def doubt(cycle: Cycle, member: str) -> None:
+def doubt_who_serves(cycle: Cycle, member: str) -> None:
     """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
     for each in cycle.settings.failover_gate_of.get(member, ()):
         cycle.update_component(each, doubted=not cycle.settings.components[each].is_steered)
 
 
-def before_restart(cycle: Cycle, name: str, unfit: Collection[str]) -> str | None:
+def spare_to_promote(cycle: Cycle, name: str, unfit: Collection[str]) -> str | None:
     """The member to promote before this one may be restarted, if any."""
-    if heads(cycle, name):
+    if is_active(cycle, name):
         line = after_failover(cycle, name, unfit)
         return line[0] if line else None
     if not cycle.components[name].doubted:
         return None
-    line = in_line(cycle.components, cycle.settings.failover_gate_of[name])
+    line = failover_order(cycle.components, cycle.settings.failover_gate_of[name])
     return next((each for each in line if each != name and serves(cycle, each) and each not in unfit), None)
 
 
@@ -114,7 +116,7 @@ def after_failover(
     cycle: Cycle, name: str, unfit: Collection[str], new: Collection[str] = ()
 ) -> tuple[str, ...] | None:
     """Its gate with the least worn fit spare first and itself last. Those in `new` count as just restarted."""
-    others = [each for each in in_line(cycle.components, cycle.settings.failover_gate_of[name]) if each != name]
+    others = [each for each in failover_order(cycle.components, cycle.settings.failover_gate_of[name]) if each != name]
 
     def wear(spare: str) -> tuple[float, float]:
         life = cycle.components[spare].life
@@ -126,19 +128,19 @@ def after_failover(
 
     up = (each for each in others if cycle.components[each].condition is Condition.UP and each not in cycle.renewals)
     fit = [each for each in up if each not in unfit] + [each for each in others if each in new]
-    return led_by(cycle, min(fit, key=wear), name) if fit else None
+    return order_after_promoting(cycle, min(fit, key=wear), name) if fit else None
 
 
-def led_by(cycle: Cycle, successor: str, last: str) -> tuple[str, ...]:
-    line = in_line(cycle.components, cycle.settings.failover_gate_of[last])
+def order_after_promoting(cycle: Cycle, successor: str, last: str) -> tuple[str, ...]:
+    line = failover_order(cycle.components, cycle.settings.failover_gate_of[last])
     return (successor, *(each for each in line if each not in (successor, last)), last)
 
 
-def steered(
+def weighted_order(
     settings: Settings, components: Mapping[str, ComponentState], renewals: Mapping[str, Renewal], member: str
 ) -> tuple[str, ...]:
     """Those in its gate that may serve, in order. Empty unless that gate has failed over through HAProxy."""
     gate = settings.failover_gate_of.get(member, ())
-    if not any(components[each].steered for each in gate):
+    if not any(components[each].weighted_order for each in gate):
         return ()
-    return tuple(each for each in in_line(components, gate) if _can_serve(components[each], renewals.get(each)))
+    return tuple(each for each in failover_order(components, gate) if _can_serve(components[each], renewals.get(each)))

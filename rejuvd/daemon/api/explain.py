@@ -32,18 +32,18 @@ def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str
     events: list[Event] = []
     with suppress(RejuvdError), queries.reading(database) as connection:  # the rest is worth having without them
         events = queries.last_events(connection, name, cycle.settings.systems[name].members, MOVING)
-    return explain(cycle, name, _answer(risk_shares.question_about(cycle, name)), events)
+    return explain(cycle, name, _answer(risk_shares.risk_job_for(cycle, name)), events)
 
 
-def _answer(question: risk_shares.RiskQuestion | str) -> risk_shares.Risk | str:
-    if isinstance(question, str):
-        return question
-    if not question.is_hard and len(question.members) <= _MOST_IN_THE_DAEMON:
-        return question.answer()
+def _answer(job: risk_shares.RiskJob | str) -> risk_shares.Risk | str:
+    if isinstance(job, str):
+        return job
+    if not job.is_hard and len(job.members) <= _MOST_IN_THE_DAEMON:
+        return job.answer()
     if not _worker.acquire(timeout=_WAIT_FOR_THE_WORKER):
         return "those for another `rejuvd explain` are being worked out, so ask again"
     try:
-        return subprocesses.answer_of(question, _WORKER_TIMEOUT)
+        return subprocesses.answer_of(job, _WORKER_TIMEOUT)
     except OSError as error:
         return f"they could not be worked out within {_WORKER_TIMEOUT:g}s ({error})"
     finally:

@@ -42,7 +42,7 @@ class _View(NamedTuple):
         return prospects(self.settings, self.state, name, self.now)
 
     def leaks(self, name: str) -> dict[Resource, Leak]:
-        return {each: track.leak for each, track in self.state.tracks.get(name, {}).items() if track.leak}
+        return {each: series.leak for each, series in self.state.resource_series.get(name, {}).items() if series.leak}
 
 
 _Value = Callable[[_View, str], float | None]
@@ -84,7 +84,7 @@ def _place(index: int) -> _Value:
 SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_reliability_ratio": (
         "Chance that the system has not failed since its origin.",
-        lambda view, name: view.state.outlooks[name].forecast.reliability(view.now),
+        lambda view, name: view.state.schedules[name].forecast.reliability(view.now),
     ),
     "system_threshold_ratio": (
         "Reliability below which the system must not fall.",
@@ -96,7 +96,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     ),
     "system_next_rejuvenation_timestamp_seconds": (
         "When the next rejuvenation is to start.",
-        lambda view, name: view.wall(view.state.outlooks[name].start),
+        lambda view, name: view.wall(view.state.schedules[name].start),
     ),
     "system_rejuvenating": (
         "1 while a member is being renewed.",

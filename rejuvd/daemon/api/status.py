@@ -37,11 +37,11 @@ def headline(state: State) -> str:
         return "No component is configured"
 
     def urgency(name: str) -> tuple[bool, bool, bool, float]:
-        system, start = state.systems[name], state.outlooks[name].start
+        system, start = state.systems[name], state.schedules[name].start
         return not system.halt, not system.rejuvenation, not system.waiting, float("inf") if start is None else start
 
     name = min(state.systems, key=urgency)
-    start, idle = state.outlooks[name].start, not state.outlooks[name].watchful
+    start, idle = state.schedules[name].start, not state.schedules[name].watchful
     coming = f"next rejuvenation at {format_time(start + state.skew, 'seconds')}; " if idle and start else ""
     mode = "Dry run. " if state.settings.daemon.dry_run else ""
     return f"{mode}{name}: {coming}{status.reason(state.settings, state, name)}"

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 
 from rejuvd.config.models import Level
-from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, LevelSpan, Life
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:
@@ -18,8 +18,8 @@ def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, s
         "SELECT id FROM lives WHERE component = ? AND seen_from = ? AND identity = ?", key
     ).fetchone()[0]
     same = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
-    old = {(each.start, each.level, each.kept) for each in saved.stretches} if saved and same else set()
-    new = {(each.start, each.level, each.kept) for each in life.stretches}
+    old = {(each.start, each.level, each.kept) for each in saved.spans} if saved and same else set()
+    new = {(each.start, each.level, each.kept) for each in life.spans}
     connection.executemany(
         "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, *_ in old - new]
     )
@@ -74,6 +74,6 @@ def evidence(
 def _life(connection: sqlite3.Connection, number: int, identity: str, seen_from: float) -> Life:
     rows = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
     # Through a list: CPython keeps up to 2,000 tuples of each small size that were made from generators, some MiB.
-    if not (stretches := [Stretch(start, Level(level), kept=kept) for start, level, kept in rows]):
+    if not (spans := [LevelSpan(start, Level(level), kept=kept) for start, level, kept in rows]):
         raise LookupError(identity)
-    return Life(identity, seen_from, tuple(stretches))
+    return Life(identity, seen_from, tuple(spans))

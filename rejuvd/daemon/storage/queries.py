@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from rejuvd.config.models import Level
-from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon import database
 
@@ -74,6 +74,6 @@ def ended_lives(connection: sqlite3.Connection, name: str, locator: str, most: i
         if its_locator != locator or ending == Ending.REMOVED:
             break
         found = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
-        stretches = tuple(Stretch(start, Level(level), kept=kept) for start, level, kept in found)
-        lives.append(EndedLife(name, locator, Life(identity, seen_from, stretches), ended, Ending(ending)))
+        spans = tuple(LevelSpan(start, Level(level), kept=kept) for start, level, kept in found)
+        lives.append(EndedLife(name, locator, Life(identity, seen_from, spans), ended, Ending(ending)))
     return lives[::-1]

@@ -14,7 +14,7 @@ from pydantic_core import to_json
 
 from rejuvd.config.models import Model
 from rejuvd.core.forecast.exhaustion import Leak
-from rejuvd.core.measure.lives import Life, Stretch
+from rejuvd.core.measure.lives import LevelSpan, Life
 from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.state import (
@@ -73,8 +73,8 @@ _FORMAT = RecordFormat(
         Field("mirror", "remote", if_missing=None),
     ),
     Layout(RemoteState, "model", "spare", "restartable", "step", "drained", "silent", "heard"),
-    Layout(Life, "identity", "seen_from", "stretches"),
-    Layout(Stretch, "start", "level", "wear", "kept", by_position=True),
+    Layout(Life, "identity", "seen_from", Field("stretches", "spans")),
+    Layout(LevelSpan, "start", "level", "wear", "kept", by_position=True),
     Layout(
         SystemState,
         "definition",

@@ -50,7 +50,7 @@ class Store:
             raise
         self._events: deque[Event] = deque(maxlen=_MOST_UNSAVED_EVENTS)
         self._ended: list[EndedLife] = []
-        self._tracks, self._tracks_time = dict(self.saved.tracks), self.saved.now
+        self._series, self._series_time = dict(self.saved.resource_series), self.saved.now
 
     @property
     def offset(self) -> float:
@@ -67,7 +67,7 @@ class Store:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
             daemon = records.decode(DaemonRecord, row[0], "daemon") if row else DaemonRecord()
             components, systems, renewals, learned, missions = map(self._table, _TABLES)
-            tracks = time_series.load(self._connection)
+            resource_series = time_series.load(self._connection)
             for name, life in lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
         except sqlite3.Error as error:
@@ -85,7 +85,7 @@ class Store:
             now=daemon.now,
             skew=daemon.skew,
             learned=learned,
-            tracks=tracks,
+            resource_series=resource_series,
             missions=missions,
             fleet_pauses=daemon.fleet_pauses,
         )
@@ -104,13 +104,13 @@ class Store:
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
         interval = state.settings.daemon.sample_interval if state.settings else 0.0
-        all_tracks = always or state.now - self._tracks_time >= min(
+        all_series = always or state.now - self._series_time >= min(
             _SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS
         )
-        if quiet and not (all_tracks or self._events or self._ended or any(changes.values())):
+        if quiet and not (all_series or self._events or self._ended or any(changes.values())):
             return
         # A component whose life has changed must not be left with the evidence of the last.
-        tracked = self._tracks.keys() | state.tracks.keys() if all_tracks else changes["components"].keys()
+        tracked = self._series.keys() | state.resource_series.keys() if all_series else changes["components"].keys()
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
@@ -118,7 +118,9 @@ class Store:
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
             for name in tracked:
-                time_series.write(self._connection, name, self._tracks.get(name, {}), state.tracks.get(name, {}))
+                time_series.write(
+                    self._connection, name, self._series.get(name, {}), state.resource_series.get(name, {})
+                )
             self._write_history()
             self._connection.execute("COMMIT")
         except sqlite3.Error:
@@ -126,12 +128,12 @@ class Store:
                 self._connection.execute("ROLLBACK")
             raise
         self._daemon, self.saved = daemon, state
-        self._tracks = {
+        self._series = {
             name: each
-            for name, each in (self._tracks | {name: state.tracks.get(name, {}) for name in tracked}).items()
+            for name, each in (self._series | {name: state.resource_series.get(name, {}) for name in tracked}).items()
             if each
         }
-        self._tracks_time = state.now if all_tracks else self._tracks_time
+        self._series_time = state.now if all_series else self._series_time
         self._events.clear()
         self._ended.clear()
 

@@ -4,14 +4,14 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
+from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
 from rejuvd.core.measure.time_series import NO_TIERS, Tier
 from rejuvd.daemon.storage import records
 
-Tracks: TypeAlias = Mapping[str, Mapping[Resource, Track]]
+SeriesByComponent: TypeAlias = Mapping[str, Mapping[Resource, ResourceSeries]]
 
 
-def load(connection: sqlite3.Connection) -> Tracks:
+def load(connection: sqlite3.Connection) -> SeriesByComponent:
     tiers: dict[str, dict[Resource, list[Tier]]] = {}
     for name, resource, index, last, data in connection.execute(
         "SELECT component, resource, tier, last, data FROM tiers"
@@ -22,13 +22,16 @@ def load(connection: sqlite3.Connection) -> Tracks:
     rows = connection.execute("SELECT component, resource, state FROM leaks")
     leaks = {(name, resource): records.decode(Leak, text, f"leaks: {name}") for name, resource, text in rows}
     return {
-        name: {each: Track(tiers=tuple(found), leak=leaks.get((name, each))) for each, found in own.items()}
+        name: {each: ResourceSeries(tiers=tuple(found), leak=leaks.get((name, each))) for each, found in own.items()}
         for name, own in tiers.items()
     }
 
 
 def write(
-    connection: sqlite3.Connection, name: str, old: Mapping[Resource, Track], new: Mapping[Resource, Track]
+    connection: sqlite3.Connection,
+    name: str,
+    old: Mapping[Resource, ResourceSeries],
+    new: Mapping[Resource, ResourceSeries],
 ) -> None:
     for resource in old.keys() | new.keys():
         was, leak = (each[resource].leak if resource in each else None for each in (old, new))

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from rejuvd.core.forecast.system import Forecast, Question
+from rejuvd.core.forecast.system import Forecast, ForecastJob
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.daemon.tasks.jobs import Jobs
 
@@ -21,37 +21,37 @@ class Forecaster:
         self._jobs = jobs
         self._wake = wake
         self._lock = threading.Lock()
-        self._asked: Mapping[str, Question] = {}
-        self._waiting: dict[str, Question] = {}
-        self._answers: deque[tuple[Question, Forecast]] = deque()
+        self._asked: Mapping[str, ForecastJob] = {}
+        self._waiting: dict[str, ForecastJob] = {}
+        self._answers: deque[tuple[ForecastJob, Forecast]] = deque()
 
-    def ask(self, questions: Mapping[str, Question]) -> None:
+    def ask(self, forecast_jobs: Mapping[str, ForecastJob]) -> None:
         """Those that are open. A new one for a system takes the place of one that has not been begun."""
         with self._lock:
-            for name, question in questions.items():
-                if self._asked.get(name) is not question:
-                    self._queue(name, question)
-            self._asked = questions
+            for name, job in forecast_jobs.items():
+                if self._asked.get(name) is not job:
+                    self._queue(name, job)
+            self._asked = forecast_jobs
 
-    def answers(self) -> tuple[tuple[Question, Forecast], ...]:
+    def answers(self) -> tuple[tuple[ForecastJob, Forecast], ...]:
         return tuple(self._answers.popleft() for _ in range(len(self._answers)))
 
-    def _queue(self, name: str, question: Question) -> None:
+    def _queue(self, name: str, job: ForecastJob) -> None:
         if name not in self._waiting:
             self._jobs.once("forecasts", lambda: self._work(name))
-        self._waiting[name] = question
+        self._waiting[name] = job
 
     def _work(self, name: str) -> None:
         with self._lock:
-            question = self._waiting.pop(name)
+            job = self._waiting.pop(name)
             if name not in self._asked:
                 return
         try:
-            self._answers.append((question, subprocesses.answer_of(question, _TIMEOUT)))
+            self._answers.append((job, subprocesses.answer_of(job, _TIMEOUT)))
             self._wake()
         except OSError as error:
             log.error("%s: its forecast could not be made, and is tried again: %s", name, error)
             time.sleep(_REST_AFTER_A_FAILURE)
             with self._lock:
-                if self._asked.get(name) is question:
-                    self._queue(name, question)
+                if self._asked.get(name) is job:
+                    self._queue(name, job)

@@ -23,7 +23,7 @@ def running() -> tuple[int, ...]:
     return tuple(_running)
 
 
-def answer_of(question: Answerable[_Answer_co], timeout: float) -> _Answer_co:
+def answer_of(job: Answerable[_Answer_co], timeout: float) -> _Answer_co:
     """Raises `OSError` if the worker gives none."""
     command = [sys.executable, "-P", "-m", "rejuvd.daemon.worker"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(rejuvd.__file__).parents[1])}
@@ -33,7 +33,7 @@ def answer_of(question: Answerable[_Answer_co], timeout: float) -> _Answer_co:
         assert worker.stdin
         try:
             with suppress(BrokenPipeError, subprocess.TimeoutExpired), worker.stdin:
-                worker.stdin.write(pickle.dumps(question))
+                worker.stdin.write(pickle.dumps(job))
                 worker.stdin.flush()
                 worker.wait(timeout)  # with its input open, since it ends when that closes
         finally:

@@ -69,5 +69,5 @@ class Steerer:
             settings = state.settings
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:
                 return
-            if line := spares.steered(settings, state.components, state.renewals, gate[0]):
+            if line := spares.weighted_order(settings, state.components, state.renewals, gate[0]):
                 haproxy_switch.steer(settings, gate, line)

@@ -98,12 +98,12 @@ def test_a_hard_forecast_is_only_asked_for_and_the_deadline_stands_meanwhile():
     world = world_of(SHARED, "P Q S")
     before, world.answering = world.deadline("s"), False
     world.put("P", Condition.FAILED)
-    overtaken = world.state.questions["s"]
+    overtaken = world.state.forecast_jobs["s"]
     assert (world.deadline("s"), world.system("s")["reliability"]) == (before, None)
     world.start("Q")
     seen = Observation(world.now, {}, world.skew, world.boot, forecasts=((overtaken, overtaken.answer()),))
     state = decide(world.settings, world.state, seen).state
-    assert (state.systems["s"].deadline < before, "s" in state.questions) == (True, True)
+    assert (state.systems["s"].deadline < before, "s" in state.forecast_jobs) == (True, True)
     from_before_a_rejuvenation = replace(overtaken, turned=-1.0)
     seen = replace(seen, forecasts=((from_before_a_rejuvenation, overtaken.answer()),))
     assert decide(world.settings, world.state, seen).state.systems["s"].deadline == before

@@ -179,7 +179,7 @@ def test_leaks_can_be_turned_off():
 
 def test_the_evidence_stops_growing():
     service = Service(HEALTHY["daily cycle"])
-    sizes = [len(pickle.dumps(service.run(days * DAY).core.state.tracks)) for days in (74, 12)]
+    sizes = [len(pickle.dumps(service.run(days * DAY).core.state.resource_series)) for days in (74, 12)]
     assert sizes[1] < sizes[0] + 200 < 5_000
 
 
@@ -187,7 +187,7 @@ def restart_rejuvd(service, folder):
     with closing(Store(folder)) as store:
         store.save(service.core.state, 0.0, [], [], always=True)
     with closing(Store(folder)) as store:
-        service.core.state = replace(service.core.state, tracks=store.saved.tracks, outlooks={})
+        service.core.state = replace(service.core.state, resource_series=store.saved.resource_series, schedules={})
 
 
 def test_the_forecast_is_made_again_from_what_the_store_keeps(tmp_path):

@@ -54,7 +54,7 @@ def test_one_dip_does_not_hide_a_surge_and_wear_counts_from_its_start():
     world.sample(9, web=MED)
     for count, cpu in ((15, HIGH), (1, LOW), (15, HIGH)):
         world.sample(count, web=cpu)
-    assert [each[:2] for each in world.state.components["web"].life.stretches] == [(0, 1), (10 * MINUTE, 2)]
+    assert [each[:2] for each in world.state.components["web"].life.spans] == [(0, 1), (10 * MINUTE, 2)]
     model = world.settings.model_of("web")
     wear = model.high.advance(model.med.advance(0, 10 * MINUTE), 30 * MINUTE)
     assert world.component("web")["wear"] == pytest.approx(wear)

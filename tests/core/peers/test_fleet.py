@@ -8,7 +8,7 @@ from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.fleet_slots import Claim, ComponentRef, GroupStatus, Holder, refusal
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.report.fleet_update import MOST_STRETCHES, fleet_update_of
+from rejuvd.core.report.fleet_update import MOST_SPANS, fleet_update_of
 from tests.support.world import PERIOD, SAFE, World, units
 from tests.support.worlds import Worlds
 
@@ -266,7 +266,7 @@ def test_a_daemon_that_is_restarted_in_a_round_takes_its_turn_once():
 
 def test_a_long_past_is_published_in_bounded_size_and_gives_the_same_deadline():
     fleet, alone = paper()
-    for step in range(2 * MOST_STRETCHES):
+    for step in range(2 * MOST_SPANS):
         for world in (*fleet.hosts.values(), alone):
             world.now += HOUR / 2
         for world in (fleet["a"], alone):
@@ -279,5 +279,5 @@ def test_a_long_past_is_published_in_bounded_size_and_gives_the_same_deadline():
         world.mark("PA", level=Level.HIGH)
     fleet.settle()
     told = fleet_update_of(fleet["a"].settings, fleet["a"].state).systems["ehr"].members["PA"]
-    assert len(told.stretches) <= MOST_STRETCHES + 2
+    assert len(told.spans) <= MOST_SPANS + 2
     assert deadlines(fleet) == pytest.approx([alone.deadline("ehr")] * 3, rel=1e-3)

@@ -135,7 +135,7 @@ def test_a_reload_removes_its_share_and_gives_way_to_a_restart():
     kinds = [str(event.kind) for event in world.events if event.kind in ("reload", "restart")]
     assert kinds == ["reload", "restart", "reload", "restart"]
     assert not any(course.failed for course in courses_of(world.ended, {"a": 0}))
-    assert sum(time for time, _ in next(courses_of(world.ended, {"a": 0})).stretches) == pytest.approx(PERIOD, rel=1e-3)
+    assert sum(time for time, _ in next(courses_of(world.ended, {"a": 0})).spans) == pytest.approx(PERIOD, rel=1e-3)
 
 
 def test_a_reload_must_last_until_the_next_window():

@@ -19,8 +19,8 @@ EITHER_WAY = {"promote": ["promote"], "reload": {"removes": "60%"}}
 def looking_back(world, since=0.0):
     cycle, members = view_of(world.state, world.now), world.settings.systems["s"].members
     ended = {name: [each for each in world.ended if each.component == name] for name in members}
-    seen = past_states.Retrospect(cycle, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
-    pieces = curves.before_the_origin(cycle, "s", seen.epochs(since, HOUR))
+    seen = past_states.PastStates(cycle, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
+    pieces = curves.before_the_origin(cycle, "s", seen.past_periods(since, HOUR))
     return seen, [*pieces, curves.from_the_origin(cycle, "s", since, world.now)]
 
 

@@ -21,8 +21,8 @@ NIGHTLY = {"windows": "02:00-04:00", "timezone": "UTC"}
 
 def explained(world, name="s"):
     cycle = view_of(world.state, world.now, world.unable)
-    question = risk_shares.question_about(cycle, name)
-    return explain(cycle, name, question if isinstance(question, str) else question.answer(), world.events)
+    job = risk_shares.risk_job_for(cycle, name)
+    return explain(cycle, name, job if isinstance(job, str) else job.answer(), world.events)
 
 
 def why(world, name="s"):

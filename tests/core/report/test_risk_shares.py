@@ -22,8 +22,8 @@ def world_of(tree, names, models=MODELS, age=0.0):
 
 
 def risk_of(world, name="s"):
-    question = risk_shares.question_about(view_of(world.state, world.now), name)
-    return question if isinstance(question, str) else question.answer()
+    job = risk_shares.risk_job_for(view_of(world.state, world.now), name)
+    return job if isinstance(job, str) else job.answer()
 
 
 def failed(name, days, age=0.0):

@@ -105,9 +105,9 @@ def test_without_a_model_or_a_restart_command_nothing_is_scheduled():
 
 def test_a_forecast_is_not_made_again_at_each_tick():
     world = World(units("P A"), GATE)
-    forecast, stored = world.state.outlooks["s"].forecast, world.state.systems["s"]
+    forecast, stored = world.state.schedules["s"].forecast, world.state.systems["s"]
     world.sample(500, P=MED)
-    assert world.state.outlooks["s"].forecast is forecast
+    assert world.state.schedules["s"].forecast is forecast
     assert world.state.systems["s"] is stored
 
 
@@ -117,7 +117,7 @@ def test_a_long_past_of_level_changes_gives_nearly_the_exact_deadline():
         world.now += HOUR * (1 + index % 3) / 2
         world.mark("P", level=Level.HIGH if index % 2 else Level.LOW)
     model = world.settings.model_of("P")
-    changes = tuple((each.start, model[each.level]) for each in world.state.components["P"].life.stretches[1:])
+    changes = tuple((each.start, model[each.level]) for each in world.state.components["P"].life.spans[1:])
     members = {"P": Lifetime(model.med, 0, changes), "A": Standby(model.low, model.high)}
     assert world.deadline("s") == pytest.approx(time_to_unreliability(Spare(("P", "A")), members, 0.01, 1e9), rel=1e-3)
 

@@ -70,7 +70,7 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     assert component_report(settings, state, "PA", state.now)["wear"] == pytest.approx(2.4973708515e-4)
     assert state.systems["ehr"].deadline == pytest.approx(1256198.279)
     assert (state.renewals["HA"].step, state.renewals["HA"].undo) == (Step.HALTED, "note")
-    assert state.tracks["leaky"]["memory"].leak.trend.rate == pytest.approx(1.4e6 / 60)
+    assert state.resource_series["leaky"]["memory"].leak.trend.rate == pytest.approx(1.4e6 / 60)
     assert (list(state.pauses), state.learned["component m1"].lives) == (["old"], 3)
     assert state.missions["job"].in_force == saved.missions["job"].in_force is not None
 

@@ -104,7 +104,7 @@ class PageData:
 def _totals(cycle: Cycle) -> dict[str, Any]:
     busy = {each.system for each in cycle.renewals.values()}
     starts = [
-        (each.start, name) for name, each in cycle.outlooks.items() if each.start is not None and name not in busy
+        (each.start, name) for name, each in cycle.schedules.items() if each.start is not None and name not in busy
     ]
     start, first = min(starts, default=(None, None))
     paused = {*cycle.pauses, *cycle.fleet_pauses}

@@ -17,28 +17,35 @@ _PAST_THE_LIMIT = 0.08  # of the time shown up to there
 
 def memory_chart(cycle: Cycle, name: str) -> dict[str, Any] | None:
     """The peak of each bucket, in KiB, since it is the peaks that a forecast follows. Times are from now."""
-    track = cycle.tracks.get(name, {}).get(Resource.MEMORY)
-    if track is None:
+    series = cycle.resource_series.get(name, {}).get(Resource.MEMORY)
+    if series is None:
         return None
-    wanted = max(_LEAST_SHOWN, _BEFORE_A_TREND * track.leak.trend.span if track.leak else 0.0)
-    filled = [i for i in range(finest_for(cycle.settings.daemon.sample_interval), len(WIDTHS)) if track.tiers[i].data]
+    wanted = max(_LEAST_SHOWN, _BEFORE_A_TREND * series.leak.trend.span if series.leak else 0.0)
+    filled = [i for i in range(finest_for(cycle.settings.daemon.sample_interval), len(WIDTHS)) if series.tiers[i].data]
     if not filled:
         return None
-    whole = (i for i in filled if len(track.tiers[i].values) < 2 * KEPT or KEPT * WIDTHS[i] >= wanted)
+    whole = (i for i in filled if len(series.tiers[i].values) < 2 * KEPT or KEPT * WIDTHS[i] >= wanted)
     index = next(whole, filled[-1])
-    tier, width = track.tiers[index], WIDTHS[index]
+    tier, width = series.tiers[index], WIDTHS[index]
     peaks = [None if math.isnan(each) else round(each / 1024) for each in tier.values[1::2]]
     return {"start": (tier.last + 1.5 - len(peaks)) * width - cycle.now, "step": width, "peaks": peaks}
 
 
 def leak_chart(cycle: Cycle, name: str) -> dict[str, Any] | None:
     """Of the system's member whose memory will run out first, if one's will."""
-    tracks = ((each, cycle.tracks.get(each, {}).get(Resource.MEMORY)) for each in cycle.settings.systems[name].members)
-    leaks = {each: track.leak for each, track in tracks if track and track.leak and track.leak.deadline is not None}
+    resource_series = (
+        (each, cycle.resource_series.get(each, {}).get(Resource.MEMORY))
+        for each in cycle.settings.systems[name].members
+    )
+    leaks = {
+        each: series.leak
+        for each, series in resource_series
+        if series and series.leak and series.leak.deadline is not None
+    }
     member = min(leaks, key=lambda each: leaks[each].deadline or 0.0, default=None)
     if member is None or (chart := memory_chart(cycle, member)) is None:
         return None
-    last = max(cycle.now, leaks[member].exhaustion or 0.0, cycle.outlooks[name].start or 0.0) - cycle.now
+    last = max(cycle.now, leaks[member].exhaustion or 0.0, cycle.schedules[name].start or 0.0) - cycle.now
     end = last + _PAST_THE_LIMIT * (last - chart["start"])
     return {
         "name": member,

@@ -76,10 +76,10 @@ class ReliabilityCharts:
             ended = {
                 each: queries.ended_lives(connection, each, cycle.components[each].locator, most) for each in members
             }
-        seen = past_states.Retrospect(cycle, name, ended, events)
-        epochs = seen.epochs(cycle.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
+        seen = past_states.PastStates(cycle, name, ended, events)
+        past_periods = seen.past_periods(cycle.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
         marks = (tuple(each[-_MOST_MARKS:]) for each in (seen.rejuvenations(), seen.critical_events()))
-        return _Past(tuple(curves.before_the_origin(cycle, name, epochs)), *marks)
+        return _Past(tuple(curves.before_the_origin(cycle, name, past_periods)), *marks)
 
 
 def _points(piece: Piece, now: float) -> list[list[float]]:

@@ -50,11 +50,11 @@ class Sheet(NamedTuple):
 
 def systems_by_urgency(settings: Settings, state: State) -> list[str]:
     def urgency(name: str) -> tuple[float, ...]:
-        system, outlook = state.systems[name], state.outlooks[name]
+        system, schedule = state.systems[name], state.schedules[name]
         broken = any(_is_in_trouble(state, each) for each in settings.systems[name].members)
-        start = math.inf if outlook.start is None else outlook.start
+        start = math.inf if schedule.start is None else schedule.start
         busy = system.rejuvenation or system.waiting
-        return not system.alerts, not broken, not busy, start, not outlook.forecast.solution
+        return not system.alerts, not broken, not busy, start, not schedule.forecast.solution
 
     return sorted(settings.systems, key=urgency)
 
@@ -64,7 +64,7 @@ def components_by_urgency(settings: Settings, state: State, systems: Sequence[st
     place = {name: index for index, name in enumerate(systems)}
 
     def urgency(name: str) -> tuple[float, ...]:
-        leak = most_pressing(state.tracks.get(name, {}))
+        leak = most_pressing(state.resource_series.get(name, {}))
         first = min(map(place.__getitem__, settings.systems_of[name]))
         return not _is_in_trouble(state, name), name not in state.renewals, leak[2] if leak else math.inf, first
 

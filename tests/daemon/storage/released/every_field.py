@@ -3,8 +3,8 @@
 from array import array
 
 from rejuvd.config.models import Level, Model
-from rejuvd.core.forecast.exhaustion import Leak, Resource, Track
-from rejuvd.core.measure.lives import EndedLife, Ending, Life, Stretch
+from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
+from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.measure.time_series import Tier
 from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.events import Event, EventKind
@@ -39,7 +39,7 @@ COMPONENT = ComponentState(
     felled=True,
     fell=2.5,
     detail="a detail",
-    life=Life("life 1", 3.5, (Stretch(4.5, Level.LOW, 0.0, 1.0), Stretch(5.5, Level.HIGH, 0.0, 0.25))),
+    life=Life("life 1", 3.5, (LevelSpan(4.5, Level.LOW, 0.0, 1.0), LevelSpan(5.5, Level.HIGH, 0.0, 0.25))),
     level=Level.HIGH,
     spare_state=SpareState.ABNORMAL,
     rank=3,
@@ -55,7 +55,7 @@ COMPONENT = ComponentState(
 )
 REMOTE = ComponentState(
     locator="runs_on b",
-    life=Life("life 2", 11.5, (Stretch(12.5, Level.HIGH, 0.125, 0.75),)),
+    life=Life("life 2", 11.5, (LevelSpan(12.5, Level.HIGH, 0.125, 0.75),)),
     remote=RemoteState(
         model=LAWS, spare=True, restartable=True, step=Step.AWAIT, drained=True, silent=True, heard=False
     ),
@@ -187,7 +187,7 @@ STATE = State(
     now=43.5,
     skew=44.5,
     learned={"model m": Learned(prior=LAWS, model=OTHER_LAWS, lives=13, failures=14)},
-    tracks={"full": {Resource.DISK_SPACE: Track(tiers=TIERS, leak=LEAK)}},
+    resource_series={"full": {Resource.DISK_SPACE: ResourceSeries(tiers=TIERS, leak=LEAK)}},
     missions={"job": MISSION},
     fleet_pauses={"over": 45.5},
 )
@@ -197,7 +197,7 @@ ENDED = [
     EndedLife(
         component="full",
         locator="unit full.service",
-        life=Life("life 0", 0.25, (Stretch(0.125, Level.HIGH, 0.0, 0.5),)),
+        life=Life("life 0", 0.25, (LevelSpan(0.125, Level.HIGH, 0.0, 0.5),)),
         ended=0.75,
         ending=Ending.DEPENDENCY,
     )
