@@ -8,7 +8,7 @@ from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import Command, FilePath, Interval, Many, NamePattern, UrlValue, one_of
 
 
-class Blocker(Section):
+class BlockerConfig(Section):
     exactly_one_of = ("command", "file", "prometheus")
 
     command: Command | None = None

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import tzlocal
 
-from rejuvd.config.hooks import Blocker, Receiver
+from rejuvd.config.hooks import BlockerConfig, Receiver
 from rejuvd.config.quantities import MINUTE, parse_number, parse_probability
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.trees import TreeValue
@@ -39,7 +39,7 @@ _Overhead = Annotated[
 ]
 
 
-class Policy(Section):
+class PolicyConfig(Section):
     exactly_one_of = _RULES
 
     threshold: Threshold | None = None
@@ -65,7 +65,7 @@ class Policy(Section):
 
 class System(Section):
     fails_when: TreeValue
-    policy: Policy = Policy()
+    policy: PolicyConfig = PolicyConfig()
     order: Annotated[Order, one_of(Order)] = Order.ROLLING
     action: Annotated[Action, one_of(Action)] = Action.RESTART
     least_gain: Share = 0.5  # of the fresh period, that a failover or a reload must buy
@@ -74,7 +74,7 @@ class System(Section):
     windows: Many[Annotated[Window, reads(parse_window)]] = ()
     timezone: Annotated[tzinfo, reads(parse_zone)] | None = None
     outside_windows: Flag = False
-    blocked_by: Many[Blocker] = ()
+    blocked_by: Many[BlockerConfig] = ()
     notify: Many[Receiver] = ()
 
     @classmethod

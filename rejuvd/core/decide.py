@@ -39,7 +39,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     clock_stepped = observation.skew != state.skew
     for name in settings.systems:
         schedule = cycle.schedules.get(name)
-        due = schedule is None or schedule.watchful or cycle.now >= schedule.wake or name in cycle.forecast_jobs
+        due = schedule is None or schedule.is_busy or cycle.now >= schedule.wake or name in cycle.forecast_jobs
         if (
             due
             or clock_stepped

@@ -40,18 +40,20 @@ class ComponentState:
     condition: Condition = Condition.UNKNOWN
     since: float = 0.0  # when it came into that condition
     known: Condition | None = None  # the last that was not unknown
-    felled: bool = False  # by rejuvd's restart of something that it depends on
-    fell: float = 0.0  # when it last ceased to be up
+    taken_down: bool = False  # by rejuvd's restart of something that it depends on
+    down_at: float = 0.0  # when it last ceased to be up
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
     level: Level = Level.MED
     spare_state: SpareState | None = None  # None while it serves
     rank: int | None = None  # its place in its spare gate, once that has failed over
-    steered: bool = False  # rejuvd sets its weight in HAProxy
-    doubted: bool = False  # its gate's head has changed without a promotion, so it may be the one that really serves
+    weight_managed: bool = False  # rejuvd sets its weight in HAProxy
+    may_be_serving: bool = (
+        False  # its gate's head has changed without a promotion, so it may be the one that really serves
+    )
     restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
     failures: int = 0
-    took: float = 0.0  # its last renewal
+    last_renewal_took: float = 0.0  # its last renewal
     leaking: Resource | None = None  # what the history last said will run out
     leaked: Resource | None = None  # the same, when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
@@ -85,12 +87,12 @@ class Renewal:
     undo: str | None = None  # set while it is, or may be, drained
     new_life: str | None = None
     suspect: bool = False  # a restart went wrong, and it has not been seen healthy since
-    doubtful: bool = False  # rejuvd was killed, and cannot tell whether the restart began
+    restart_uncertain: bool = False  # rejuvd was killed, and cannot tell whether the restart began
     stuck: bool = False  # restoring it has failed
     successor: str | None = None  # the spare that is being promoted in its place
     reloaded: bool = False
     resumed: bool = False  # rejuvd was away for a part of it
-    unassigned: bool = False  # its mission is reconfigured for it
+    left_mission: bool = False  # its mission is reconfigured for it
     leaving: bool = False  # its first check has passed, so a mission is to do without it
     slot_request: SlotRequest | None = None  # for its slots in the fleet
 
@@ -110,8 +112,8 @@ class Rejuvenation:
     reason: str
     waiting: tuple[str, ...]  # with those under way
     done: tuple[str, ...] = ()
-    light: tuple[str, ...] = ()  # those for which a reload will do
-    nominal: float | None = None  # of a staggered one: when the last of its turns is due
+    reload_only: tuple[str, ...] = ()  # those for which a reload will do
+    last_turn_due: float | None = None  # of a staggered one: when the last of its turns is due
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False
     request: str | None = None  # of an operator who waits for an answer
@@ -148,15 +150,15 @@ class SystemState:
     origin: float
     deadline: float | None = None
     fresh_period: float | None = None
-    turned: float | None = None  # when its last rejuvenation began
-    nominal: float | None = None  # that rejuvenation's
+    last_began: float | None = None  # when its last rejuvenation began
+    last_turn_due: float | None = None  # that rejuvenation's
     passed_over: tuple[str, ...] = ()  # members that it left, for lack of redundancy
     cap: float | None = None  # the latest that critical events may put the deadline
     unrenewed: tuple[str, ...] = ()  # members still in the life that they had when the cap was set
     rejuvenation: Rejuvenation | None = None
     retry: Hold | None = None  # after a step that was blocked or failed
     halt: str | None = None
-    setbacks: int = 0  # failed steps in a row
+    failed_steps: int = 0  # failed steps in a row
     waiting: str | None = None
     out_of_service: Mapping[str, str] = field(default_factory=dict)  # members as the last checks found them, and why
     announced: tuple[str, ...] = ()  # what a dry run has said that it would do
@@ -187,7 +189,7 @@ class MissionState:
     reason: str = ""  # for that one
     token: str | None = None  # of the order under way
     retry: float | None = None
-    setbacks: int = 0  # in a row
+    failed_steps: int = 0  # in a row
     trouble: str | None = None
     announced: Assignment | None = None  # by a dry run
     over: bool = False
@@ -202,7 +204,7 @@ class SystemSchedule:
     forecast: Forecast
     start: float | None = None  # of the next rejuvenation
     wake: float = -math.inf  # when time alone next changes something
-    watchful: bool = True  # something is wanted or under way, so any change may matter
+    is_busy: bool = True  # something is wanted or under way, so any change may matter
     would_restart: tuple[str, ...] = ()
     leak: str | None = None  # why, if a leak and not the policy is what comes next
     yields_to: str | None = None

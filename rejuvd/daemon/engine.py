@@ -20,14 +20,14 @@ from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.daemon.tasks.executor import Executor
 from rejuvd.daemon.tasks.forecasts import Forecaster
-from rejuvd.daemon.tasks.health_poller import Probes
+from rejuvd.daemon.tasks.health_poller import HealthPoller
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.membership import Membership
-from rejuvd.daemon.tasks.mission_solver import Strategist
-from rejuvd.daemon.tasks.model_fits import Learner
-from rejuvd.daemon.tasks.notifications import Notices
-from rejuvd.daemon.tasks.signal_poller import Querier
-from rejuvd.daemon.tasks.traffic_sync import Steerer
+from rejuvd.daemon.tasks.mission_solver import MissionSolver
+from rejuvd.daemon.tasks.model_fits import ModelFitter
+from rejuvd.daemon.tasks.notifications import Notifier
+from rejuvd.daemon.tasks.signal_poller import SignalPoller
+from rejuvd.daemon.tasks.traffic_sync import TrafficSync
 from rejuvd.host.actions import Actions
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clock import Clock
@@ -65,7 +65,7 @@ class Engine:
         self.store_error = ""
         self.store_fault = ""  # its kind: locked, full or error
         self.stopping = False
-        self.notices = Notices(runner, jobs)
+        self.notifier = Notifier(runner, jobs)
         self.on_reply: Callable[[Reply], None] = lambda _: None
         self._settings = settings
         self._store = store
@@ -77,11 +77,11 @@ class Engine:
         actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, wake, self._review_model)
         self._executor = Executor(actions, jobs, wake, self.membership.objection_to)
-        self._querier = Querier(jobs, self.clock, wake)
-        self._steerer = Steerer(jobs, lambda: self.state, actions.steering)
-        self._strategist = Strategist(jobs, wake)
-        self._learner = Learner(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
-        self._probes = Probes(runner, jobs, lambda: self.state, wake)
+        self._signal_poller = SignalPoller(jobs, self.clock, wake)
+        self._traffic_sync = TrafficSync(jobs, lambda: self.state, actions.steering)
+        self._mission_solver = MissionSolver(jobs, wake)
+        self._model_fitter = ModelFitter(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
+        self._health_poller = HealthPoller(runner, jobs, lambda: self.state, wake)
 
     @property
     def stalled(self) -> bool:
@@ -97,11 +97,11 @@ class Engine:
             self.membership.watch(settings)
             self._settings = settings
             self._sampler.watch({name: each for name, each in settings.local.items() if not each.is_only_queried})
-            self._querier.watch(settings)
-            self._probes.watch(settings)
+            self._signal_poller.watch(settings)
+            self._health_poller.watch(settings)
             self.step(sample=before.settings is None, note=(kind, reason))
-            self._learner.review_all()
-            self._steerer.watch(settings, before)
+            self._model_fitter.review_all()
+            self._traffic_sync.watch(settings, before)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
     def step(
@@ -112,13 +112,13 @@ class Engine:
             known = self._known_lives()
             statuses = self._sampler.look(known, sample=sample)
             restarted = [name for name, each in self.state.renewals.items() if each.has_restarted]
-            statuses = self._querier.added_to(statuses, known, restarted, sample=sample)
+            statuses = self._signal_poller.added_to(statuses, known, restarted, sample=sample)
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
-            solved = self._learner.model_fits(), self._strategist.strategies(), self._forecaster.answers()
+            solved = self._model_fitter.model_fits(), self._mission_solver.strategies(), self._forecaster.answers()
             observation = Observation(
                 now,
-                self._probes.added_to(statuses, outcomes, sample=sample),
+                self._health_poller.added_to(statuses, outcomes, sample=sample),
                 skew,
                 self.clock.boot,
                 outcomes,
@@ -132,10 +132,10 @@ class Engine:
             events = [Event(now + skew, note[0], None, None, note[1])] if note else []
             self._store_and_act(decision, events + decision.events)
             with_news = {each.component for each in decision.ended} | {each.component for each in requests}
-            self._learner.review(
+            self._model_fitter.review(
                 self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
             )
-            self._strategist.solve(missions.unsolved(self._settings, self.state))
+            self._mission_solver.solve(missions.unsolved(self._settings, self.state))
             self._forecaster.ask(self.state.forecast_jobs)
             if sample:
                 self.last_sample = now
@@ -152,7 +152,7 @@ class Engine:
         self.membership.close()
 
     def _review_model(self, model: str) -> None:
-        self._learner.review([f"model {model}"])
+        self._model_fitter.review([f"model {model}"])
 
     def _known_lives(self) -> Mapping[str, str]:
         wanted = self._settings.local
@@ -178,7 +178,7 @@ class Engine:
                 self._executor.start(order, self._settings)
         for event in events:
             log_event(event)
-        self.notices.send(events, self._settings)
+        self.notifier.send(events, self._settings)
         for reply in decision.replies:
             self.on_reply(reply)
 

@@ -197,7 +197,7 @@ class Service:
         left = f"; {', '.join(self._unfinished())} will be taken up at the next start" if self._unfinished() else ""
         engine.finish(f"stopped{left}")
         deadline = time.monotonic() + _NOTICE_GRACE
-        while not engine.notices.idle and time.monotonic() < deadline:
+        while not engine.notifier.idle and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def _unfinished(self) -> list[str]:

@@ -200,7 +200,9 @@ class Link:
         settings, update = self._telling = self._told
         self.lives.watch(publication.shared_models(settings))
         for name, request in self._slots.follow(update.requests, self.clock.offset).items():
-            self._note_the_pace(update.took.get(name), request.slot_request.claims.keys() & settings.groups.keys())
+            self._note_the_pace(
+                update.last_renewal_took.get(name), request.slot_request.claims.keys() & settings.groups.keys()
+            )
         if self._lease != self._session.lease:
             self._lease = self._session.lease
             self._slots.after_a_new_lease(self._session.own())

@@ -4,7 +4,7 @@ import json
 import os
 from dataclasses import replace
 
-from rejuvd.config.hooks import Blocker
+from rejuvd.config.hooks import BlockerConfig
 from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError, cause_of
@@ -14,7 +14,7 @@ _MOST_BYTES = 16 << 20
 _MOST_NAMED = 5
 
 
-def ensure_clear(blocker: Blocker, runner: Runner, call: Call) -> None:
+def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
     """Raises `HostError` if it blocks."""
     if blocker.command:
         runner.run(blocker.command, replace(call, timeout=blocker.timeout))
@@ -31,7 +31,7 @@ def ensure_clear(blocker: Blocker, runner: Runner, call: Call) -> None:
         raise HostError(f"Prometheus has firing alerts: {', '.join(firing[:_MOST_NAMED])}{more}")
 
 
-def _firing(blocker: Blocker) -> list[str]:
+def _firing(blocker: BlockerConfig) -> list[str]:
     assert blocker.prometheus
     status, body = web.request(blocker.prometheus, blocker.timeout, below="/api/v1/alerts", most=_MOST_BYTES)
     if status != 200:

@@ -16,7 +16,7 @@ from rejuvd.core.state import State
 from rejuvd.daemon.storage import lives
 from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks.jobs import Jobs
-from rejuvd.daemon.tasks.model_fits import Learner
+from rejuvd.daemon.tasks.model_fits import ModelFitter
 from tests.support.tools import PATIENCE
 from tests.support.world import units
 from tests.support.year import live
@@ -57,7 +57,7 @@ def restless_years(tmp_path):
 def test_learning_from_years_of_restless_lives_takes_little_memory(restless_years):
     settings, path = restless_years
     jobs, done = Jobs(), threading.Event()
-    learner = Learner(path, jobs, lambda: State(settings=settings, now=1e10), done.set, lambda *_: ())
+    learner = ModelFitter(path, jobs, lambda: State(settings=settings, now=1e10), done.set, lambda *_: ())
     tracemalloc.start()
     try:
         learner.review_all()

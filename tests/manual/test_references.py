@@ -28,7 +28,7 @@ TABLES = {
     "drain": checks.Drain,
     "promql": queries.Queries,
     "systems": systems.System,
-    "blocked_by": hooks.Blocker,
+    "blocked_by": hooks.BlockerConfig,
     "notify": hooks.Receiver,
     "missions": missions.MissionEntry,
     "fleet": fleet.Fleet,
@@ -57,7 +57,7 @@ def test_a_table_of_keys_has_its_sections_keys_and_their_defaults(heading):
             assert field.is_required() or not field.default or key == "leaks", key
 
 
-@pytest.mark.parametrize("section", [components.Reload, systems.Policy, fleet.Group, fleet.Tls])
+@pytest.mark.parametrize("section", [components.Reload, systems.PolicyConfig, fleet.Group, fleet.Tls])
 def test_the_keys_of_a_small_section_are_named(section):
     assert fields_of(section).keys() <= set(quoted(TEXT["configuration"]))
 

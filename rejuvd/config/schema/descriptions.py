@@ -121,14 +121,14 @@ DESCRIPTIONS: dict[type, dict[str, str]] = {
         "blocked_by": "Checks that hold a rejuvenation back.",
         "notify": "Who is told of rejuvenations.",
     },
-    systems.Policy: {
+    systems.PolicyConfig: {
         "threshold": "The reliability below which the system must not fall.",
         "every": "A fixed period, from the start of the oldest member that can be restarted.",
         "overhead": "The share of the time that restarts may take.",
         "restart_takes": "How long a restart takes, for overhead. Default: as measured.",
         "failure_costs": "How many planned restarts one failure is worth.",
     },
-    hooks.Blocker: {
+    hooks.BlockerConfig: {
         "command": "A list of arguments. Blocks unless it exits with 0.",
         "file": "Blocks while this exists.",
         "prometheus": "A base URL. Blocks while an alert is firing there, or it does not answer.",

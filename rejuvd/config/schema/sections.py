@@ -39,11 +39,11 @@ _RULES: dict[type, Schema] = {
         "anyOf": _each_of(*queries.ASKED),
         "dependencies": _together(("leak", "leak_limit"))["dependencies"] | {"up": ["started"]},
     },
-    systems.Policy: {
-        "oneOf": [*_each_of(*systems.Policy.exactly_one_of), {"maxProperties": 0}],
+    systems.PolicyConfig: {
+        "oneOf": [*_each_of(*systems.PolicyConfig.exactly_one_of), {"maxProperties": 0}],
         "dependencies": {"restart_takes": ["overhead"]},
     },
-    hooks.Blocker: {"dependencies": {"alerts": ["prometheus"], "ignore": ["prometheus"]}},
+    hooks.BlockerConfig: {"dependencies": {"alerts": ["prometheus"], "ignore": ["prometheus"]}},
     fleet.Tls: _together(("cert", "key")),
     fleet.Fleet: _together(("user", "password_file")),
 }

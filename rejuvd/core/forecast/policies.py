@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeAlias
 
 from rejuvd.config.quantities import YEAR
-from rejuvd.config.systems import Order, Policy, System
+from rejuvd.config.systems import Order, PolicyConfig, System
 from rejuvd.reliability import costs, staggered
 from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.memo import remembered
@@ -18,7 +18,7 @@ _SHOWN_RISK = 0.01  # where no threshold says to what accuracy the reliability i
 Members: TypeAlias = tuple[tuple[str, Member], ...]
 
 
-def risk_of(policy: Policy) -> float:
+def risk_of(policy: PolicyConfig) -> float:
     if policy.failure_costs:
         return costs.floor_for(policy.failure_costs)
     return 1 - policy.threshold if policy.threshold else _SHOWN_RISK
@@ -34,7 +34,7 @@ def fixed_period(system: System, takes: Sequence[float]) -> float:
 
 
 @remembered()
-def fresh_period(policy: Policy, tree: Tree, fresh: Members) -> float:
+def fresh_period(policy: PolicyConfig, tree: Tree, fresh: Members) -> float:
     """Of a policy that rests on models, as are all below."""
     if policy.failure_costs:
         found = _cheapest(tree, fresh, policy.failure_costs)
@@ -44,7 +44,7 @@ def fresh_period(policy: Policy, tree: Tree, fresh: Members) -> float:
 
 
 @remembered()
-def staggered_period(policy: Policy, tree: Tree, fresh: Members, round_: tuple[str, ...]) -> float:
+def staggered_period(policy: PolicyConfig, tree: Tree, fresh: Members, round_: tuple[str, ...]) -> float:
     together = fresh_period(policy, tree, fresh)
     if len(round_) < 2 or not 0 < together < NEVER:
         return together
@@ -55,7 +55,7 @@ def staggered_period(policy: Policy, tree: Tree, fresh: Members, round_: tuple[s
 
 
 def due_after(
-    policy: Policy, tree: Tree, members: Mapping[str, Member], fresh: Members, earliest: float = 0.0
+    policy: PolicyConfig, tree: Tree, members: Mapping[str, Member], fresh: Members, earliest: float = 0.0
 ) -> tuple[Solution, float | None]:
     """From the origin. Costs that fell before `earliest`, when a level last changed, are past helping."""
     cheapest = _cheapest(tree, fresh, policy.failure_costs) if policy.failure_costs else None

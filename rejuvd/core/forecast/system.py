@@ -68,7 +68,7 @@ class ForecastJob:
     inputs: Mapping[str, MemberInput]  # those that are down in the order of their failures
     origin: float
     now: float
-    turned: float | None  # when the last rejuvenation began
+    last_began: float | None  # when the last rejuvenation began
     cause: str = ""
     since: float = 0.0  # when the first question was asked of which none has been answered in time
 
@@ -81,17 +81,17 @@ class ForecastJob:
     def meanwhile(self) -> Forecast:
         """What can be said without solving the tree."""
         made = Forecast(self.origin, why_not="its forecast is being worked out")
-        return _by_the_clock(self.system, self.inputs, made, self.turned) if self.system.policy.is_fixed else made
+        return _by_the_clock(self.system, self.inputs, made, self.last_began) if self.system.policy.is_fixed else made
 
     def answer(self) -> Forecast:
-        made = _forecast(self.system, self.tree, self.inputs, self.origin, self.now, self.turned)
+        made = _forecast(self.system, self.tree, self.inputs, self.origin, self.now, self.last_began)
         return (
             replace(made, solution=Sampled.of(made.solution)) if made.solution and not self.system.is_direct else made
         )
 
 
 def _forecast(
-    system: System, tree: Tree, inputs: Mapping[str, MemberInput], origin: float, now: float, turned: float | None
+    system: System, tree: Tree, inputs: Mapping[str, MemberInput], origin: float, now: float, last_began: float | None
 ) -> Forecast:
     down = [name for name, member_input in inputs.items() if member_input.down]
     if down and situation(tree, down).failed:
@@ -103,10 +103,10 @@ def _forecast(
         except TreeError as error:
             made = Forecast(origin, why_not=f"its tree cannot be solved: {error}", unsolved=True)
     if system.policy.is_fixed:
-        return _by_the_clock(system, inputs, made, turned)
-    if system.policy.failure_costs and made.crossing is not None and made.fresh_period and turned is not None:
+        return _by_the_clock(system, inputs, made, last_began)
+    if system.policy.failure_costs and made.crossing is not None and made.fresh_period and last_began is not None:
         # A hazard that rejuvenations do not bring down would otherwise ask for one after the other.
-        made = replace(made, crossing=max(made.crossing, turned + _LEAST_GAIN * made.fresh_period))
+        made = replace(made, crossing=max(made.crossing, last_began + _LEAST_GAIN * made.fresh_period))
     if system.order is Order.STAGGERED and made.crossing is not None:
         round_ = {
             name: member_input
@@ -114,7 +114,7 @@ def _forecast(
             if member_input.model and member_input.restartable
         }
         period = policies.staggered_period(system.policy, tree, all_new(inputs), _in_order_of_turns(round_))
-        in_turn = _in_turns(made, round_, period, turned)
+        in_turn = _in_turns(made, round_, period, last_began)
         sooner = system.policy.threshold and in_turn.crossing is not None and made.crossing < in_turn.crossing
         return replace(made, fresh_period=period) if sooner else in_turn
     return made
@@ -150,7 +150,9 @@ def _by_the_models(
     return replace(made, crossing=origin + after, rule=rule)
 
 
-def _by_the_clock(system: System, inputs: Mapping[str, MemberInput], made: Forecast, turned: float | None) -> Forecast:
+def _by_the_clock(
+    system: System, inputs: Mapping[str, MemberInput], made: Forecast, last_began: float | None
+) -> Forecast:
     round_ = {name: member_input for name, member_input in inputs.items() if member_input.restartable}
     starts = [
         member_input.life.started for member_input in round_.values() if member_input.life and not member_input.down
@@ -166,8 +168,8 @@ def _by_the_clock(system: System, inputs: Mapping[str, MemberInput], made: Forec
         return replace(made, why_not=why_not)
     period = policies.fixed_period(system, [member_input.takes for member_input in round_.values()])
     if system.order is Order.STAGGERED:
-        return _in_turns(made, round_, period, turned)
-    since = min(starts) if system.renews_all or turned is None else max(turned, min(starts))
+        return _in_turns(made, round_, period, last_began)
+    since = min(starts) if system.renews_all or last_began is None else max(last_began, min(starts))
     budget = (
         f", which keeps restarts to {system.policy.overhead * 100:g}% of the time," if system.policy.overhead else ""
     )
@@ -175,13 +177,13 @@ def _by_the_clock(system: System, inputs: Mapping[str, MemberInput], made: Forec
     return replace(made, crossing=since + period, why_not="", rule=rule, fresh_period=period)
 
 
-def _in_turns(made: Forecast, round_: Mapping[str, MemberInput], period: float, turned: float | None) -> Forecast:
+def _in_turns(made: Forecast, round_: Mapping[str, MemberInput], period: float, last_began: float | None) -> Forecast:
     """Turns keep their distance whatever else restarts a member, and none is made up for."""
     starts = [member_input.life.started for member_input in round_.values() if member_input.life] or [made.origin]
-    if turned is None:
+    if last_began is None:
         due = min(max(starts) + period / len(round_), min(starts) + period)
     else:
-        due = max(turned, min(starts)) + period / len(round_)
+        due = max(last_began, min(starts)) + period / len(round_)
     rule = f"the next of {len(round_)} turns in its period of {format_duration(period)} comes"
     return replace(made, crossing=due, why_not="", rule=rule, fresh_period=period)
 

@@ -41,15 +41,15 @@ class SharedComponent:
     spare: bool = False
     model: tuple[tuple[float, float], ...] | None = None  # the one in force: a shape and a scale for each level
     restartable: bool = False
-    took: float = 0.0
-    fell: float = 0.0
+    last_renewal_took: float = 0.0
+    down_at: float = 0.0
     step: Step | None = None  # of its renewal, once that has touched it
     drained: bool = False
     unproven: str = ""
 
     def __post_init__(self) -> None:
         starts = [start for start, *_ in self.spans]
-        _ensure_times(*starts, self.fell, self.took)
+        _ensure_times(*starts, self.down_at, self.last_renewal_took)
         if (self.life is None) != (not starts) or starts != sorted(starts):
             raise ValueError("its life and its stretches do not agree")
         if not all(wear >= 0 and 0 <= kept <= 1 for _, _, wear, kept in self.spans):
@@ -67,8 +67,8 @@ class Round:
     members: tuple[str, ...]
     waiting: tuple[str, ...]
     done: tuple[str, ...] = ()
-    light: tuple[str, ...] = ()
-    nominal: float | None = None
+    reload_only: tuple[str, ...] = ()
+    last_turn_due: float | None = None
     outside_windows: bool = False
 
 
@@ -84,13 +84,15 @@ class SharedSystem:
     round: Round | None = None
     cap: float | None = None
     unrenewed: tuple[str, ...] = ()
-    turned: float | None = None
-    nominal: float | None = None
+    last_began: float | None = None
+    last_turn_due: float | None = None
     waiting: str | None = None
     yields_to: str | None = None  # the member elsewhere whose turn it waits for
 
     def __post_init__(self) -> None:
-        _ensure_times(self.origin, self.cap, self.turned, self.nominal, self.round.nominal if self.round else None)
+        _ensure_times(
+            self.origin, self.cap, self.last_began, self.last_turn_due, self.round.last_turn_due if self.round else None
+        )
 
 
 def _ensure_times(*times: float | None) -> None:
@@ -121,7 +123,7 @@ class SystemSummary:
 class FleetUpdate:
     down: Mapping[str, str] = field(default_factory=dict)  # members of groups, and why
     requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)  # by component
-    took: Mapping[str, float] = field(default_factory=dict)
+    last_renewal_took: Mapping[str, float] = field(default_factory=dict)
     systems: Mapping[str, SharedSystem] = field(default_factory=dict)
     summaries: Mapping[str, SystemSummary] = field(default_factory=dict)
     epoch: str = ""

@@ -83,7 +83,7 @@ def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
         name, condition=Condition.FAILED, known=Condition.FAILED, detail=detail, life=None, remote=remote
     )
     if not before.remote.silent:
-        cycle.update_component(name, since=cycle.now, fell=cycle.now)
+        cycle.update_component(name, since=cycle.now, down_at=cycle.now)
         cycle.record(EventKind.FLEET, f"it counts as down: {detail}", component=name)
         origins.critical_event(cycle, name, f"the host of {name} fell silent")
 
@@ -104,8 +104,8 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
         life=Life(member.life, spans[0].start, spans) if member.life else None,
         level=member.level,
         spare_state=member.spare_state,
-        took=member.took,
-        fell=member.fell - offset,
+        last_renewal_took=member.last_renewal_took,
+        down_at=member.down_at - offset,
         remote=RemoteState(model, member.spare, member.restartable, member.step, member.drained),
     )
     if member.life and not (before.life and before.life.identity == member.life):

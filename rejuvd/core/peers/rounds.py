@@ -36,9 +36,17 @@ def _take_its_origin(cycle: Cycle, name: str, host: str, shared: SharedSystem) -
     if (shared.rounds, origin) > (system.rounds, system.origin + _SAME_TIME):
         if shared.rounds > system.rounds:
             _closed_elsewhere(cycle, name)
-        cap, turned, nominal = (each and each - offset for each in (shared.cap, shared.turned, shared.nominal))
+        cap, last_began, last_turn_due = (
+            each and each - offset for each in (shared.cap, shared.last_began, shared.last_turn_due)
+        )
         cycle.update_system(
-            name, origin=origin, rounds=shared.rounds, cap=cap, unrenewed=unrenewed, turned=turned, nominal=nominal
+            name,
+            origin=origin,
+            rounds=shared.rounds,
+            cap=cap,
+            unrenewed=unrenewed,
+            last_began=last_began,
+            last_turn_due=last_turn_due,
         )
         cycle.stale_forecasts.setdefault(name, f"{host} moved its origin")
     elif shared.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
@@ -65,8 +73,10 @@ def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
             theirs.cause,
             theirs.reason,
             tuple(each for each in members if cycle.is_restartable(each)),
-            light=tuple(each for each in members if each in theirs.light and cycle.settings.components[each].reload),
-            nominal=theirs.nominal and theirs.nominal - cycle.fleet_view.offset,
+            reload_only=tuple(
+                each for each in members if each in theirs.reload_only and cycle.settings.components[each].reload
+            ),
+            last_turn_due=theirs.last_turn_due and theirs.last_turn_due - cycle.fleet_view.offset,
             outside_windows=theirs.outside_windows,
         )
         cycle.update_system(name, rejuvenation=mine)

@@ -76,6 +76,6 @@ def time_for_the_others(cycle: Cycle, allowed: dict[str, float]) -> float:
     for name, most in allowed.items() if cycle.fleet_view else ():
         for group, claim in claims_of(cycle.settings, name).items() if name in cycle.settings.local else ():
             if cycle.fleet_view and (group_status := cycle.fleet_view.group_statuses.get(group)) and group_status.size:
-                pace = _IN_HAND * max(group_status.pace, cycle.components[name].took) or most
+                pace = _IN_HAND * max(group_status.pace, cycle.components[name].last_renewal_took) or most
                 longest = max(longest, (math.ceil(group_status.size / claim.limit) - 1) * (pace + _HAND_OVER))
     return longest

@@ -10,9 +10,9 @@ _LEAST_IN_SAMPLES = 4
 
 
 def record_failed_step(cycle: Cycle, system: str, component: str, reason: str) -> None:
-    cycle.record_failed_step(EventKind.FAILED, reason, system, component)
+    cycle.record(EventKind.FAILED, reason, system, component)
     if state := cycle.systems.get(system):
-        cycle.update_system(system, halt=reason, setbacks=state.setbacks + 1, failures=state.failures + 1)
+        cycle.update_system(system, halt=reason, failed_steps=state.failed_steps + 1, failures=state.failures + 1)
         back_off(cycle, system)
         cycle.answer(system, False, f"The rejuvenation of {system} is halted: {reason}.")
         if state.rejuvenation:  # leave to go outside windows was for that moment, and not for a later try
@@ -28,5 +28,5 @@ def back_off(cycle: Cycle, system: str) -> None:
     """From now."""
     state = cycle.systems[system]
     first = max(cycle.settings.systems[system].min_interval, _LEAST_IN_SAMPLES * cycle.settings.daemon.sample_interval)
-    until = cycle.now + doubled(first, max(state.setbacks - 1, 0), _LONGEST)
+    until = cycle.now + doubled(first, max(state.failed_steps - 1, 0), _LONGEST)
     cycle.update_system(system, retry=Hold(f"it backs off until {cycle.date(until)}", until))

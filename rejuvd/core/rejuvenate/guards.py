@@ -224,7 +224,7 @@ def _mission(cycle: Cycle, name: str) -> Iterator[Hold]:
     elif (
         not is_down(cycle, name)
         and (mission := missions.mission_using(cycle, name))
-        and cycle.missions[mission].setbacks
+        and cycle.missions[mission].failed_steps
     ):
         yield Hold(f"the mission {mission} cannot be reconfigured without {name}, since its apply fails")
 

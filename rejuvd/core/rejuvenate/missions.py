@@ -103,12 +103,12 @@ def _applied(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
     if outcome.result is Result.DONE and mission.tried:
         cycle.record(EventKind.MISSION, f"applied {in_words(mission.tried.clusters)}: {mission.reason}", name)
         mission = replace(mission, in_force=mission.tried, since=cycle.now, tried=None, applied=mission.applied + 1)
-        cycle.missions[name] = replace(mission, retry=None, setbacks=0, trouble=None)
+        cycle.missions[name] = replace(mission, retry=None, failed_steps=0, trouble=None)
         return
     first = _FIRST_BACK_OFF_IN_SAMPLES * cycle.settings.daemon.sample_interval
-    wait = doubled(first, mission.setbacks, _LONGEST_BACK_OFF)
+    wait = doubled(first, mission.failed_steps, _LONGEST_BACK_OFF)
     cycle.missions[name] = replace(
-        mission, retry=cycle.now + wait, setbacks=mission.setbacks + 1, failures=mission.failures + 1
+        mission, retry=cycle.now + wait, failed_steps=mission.failed_steps + 1, failures=mission.failures + 1
     )
     _alert(cycle, name, f"apply failed: {outcome.detail}")
 
@@ -137,7 +137,7 @@ def advance_mission(cycle: Cycle, name: str) -> float:
     if configuration is None:
         _alert(cycle, name, f"too few modules are up: {len(live)}, where it needs {strategy.mission.fewest_modules}")
         return end
-    if not mission.setbacks:
+    if not mission.failed_steps:
         _alert(cycle, name, None)
     classes, before = cycle.settings.missions[name].classes, _last(cycle, mission)
     clusters = assign([before.clusters.get(each, ()) if before else () for each in classes], live, configuration)

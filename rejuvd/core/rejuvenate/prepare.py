@@ -36,12 +36,12 @@ def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
     if renewal.step is Step.CHECK and _steps_aside(cycle, name, outcome):
         return
     rejuvenation = cycle.rejuvenation(renewal.system)
-    light = rejuvenation is not None and name in rejuvenation.light and not guards.is_down(cycle, name)
+    reload_only = rejuvenation is not None and name in rejuvenation.reload_only and not guards.is_down(cycle, name)
     undo = renewal.undo or outcome.undo
-    if undo and renewal.step is Step.CHECK and (not light or guards.can_be_spared(cycle, name)):
+    if undo and renewal.step is Step.CHECK and (not reload_only or guards.can_be_spared(cycle, name)):
         cycle.record(EventKind.STEP, "draining it", renewal.system, name)
         give_order(cycle, name, Step.DRAIN, undo=undo)
-    elif light:
+    elif reload_only:
         count_restart(cycle, name)
         cycle.record(EventKind.STEP, "reloading it", renewal.system, name)
         give_order(cycle, name, Step.RELOAD)
@@ -80,7 +80,7 @@ def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
         return False
     if mission := missions.mission_using(cycle, name):
         cycle.record(EventKind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
-        wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout, unassigned=True)
+        wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout, left_mission=True)
     elif successor := spares.spare_to_promote(cycle, name, outcome.out_of_service):
         cycle.record(EventKind.STEP, f"promoting {successor} in its place", renewal.system, name)
         give_order(cycle, name, Step.PROMOTE, successor=successor)

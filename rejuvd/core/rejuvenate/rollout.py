@@ -198,7 +198,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         return
     if rejuvenation.done:
         took = format_duration(cycle.now - rejuvenation.began)
-        done = (f"{each} (by a reload)" if each in rejuvenation.light else each for each in rejuvenation.done)
+        done = (f"{each} (by a reload)" if each in rejuvenation.reload_only else each for each in rejuvenation.done)
         summary = f"renewed {', '.join(done)} in {took}"
         cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")
@@ -207,13 +207,15 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
             cycle.update_system(system, deadline=None)
         elif rejuvenation.cause.whole:
             cycle.update_system(
-                system, origin=cycle.now, turned=rejuvenation.began, cap=None, unrenewed=(), deadline=None
+                system, origin=cycle.now, last_began=rejuvenation.began, cap=None, unrenewed=(), deadline=None
             )
-            cycle.update_system(system, nominal=rejuvenation.nominal, passed_over=rejuvenation.waiting)
+            cycle.update_system(system, last_turn_due=rejuvenation.last_turn_due, passed_over=rejuvenation.waiting)
     else:
         cycle.record(EventKind.CANCELLED, "no member is left to renew", system)
         cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
     if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
         cycle.update_system(system, rounds=state.rounds + 1)
-    cycle.update_system(system, rejuvenation=None, halt=None, retry=None, setbacks=0, waiting=None, out_of_service={})
+    cycle.update_system(
+        system, rejuvenation=None, halt=None, retry=None, failed_steps=0, waiting=None, out_of_service={}
+    )
     cycle.stale_forecasts[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

@@ -87,7 +87,7 @@ def resume(cycle: Cycle, name: str) -> None:
         EventKind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name
     )
     if renewal.step in (Step.RESTART, Step.REJOIN):
-        give_order(cycle, name, Step.REJOIN, token=renewal.token, doubtful=True)
+        give_order(cycle, name, Step.REJOIN, token=renewal.token, restart_uncertain=True)
     elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and not cycle.settings.daemon.dry_run:
         give_order(cycle, name, Step.PROMOTE)  # it may have been done, or half done
     elif renewal.step is Step.HEALTH and renewal.reloaded and not is_orphan(cycle, name):
@@ -128,7 +128,7 @@ def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
 def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     if outcome is None:
         return
-    if outcome.result is Result.BLOCKED and not renewal.doubtful:
+    if outcome.result is Result.BLOCKED and not renewal.restart_uncertain:
         uncount_restart(cycle, name)
         give_up(cycle, name, Hold(outcome.detail))
     elif outcome.result is Result.FAILED and not (renewal.locator == "host" and cycle.observation.unable):
@@ -143,7 +143,7 @@ def _await_time(cycle: Cycle, name: str) -> float:
     if component is None or component.host or component.promql:
         return component.restart_timeout if component else 0.0
     limit = min(component.health.timeout if component.health else DEFAULT_HEALTH_TIMEOUT, component.restart_timeout)
-    return min(limit, _LONGEST_DOUBT) if cycle.renewals[name].doubtful else limit
+    return min(limit, _LONGEST_DOUBT) if cycle.renewals[name].restart_uncertain else limit
 
 
 def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
@@ -156,10 +156,10 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
         return
     elif cycle.statuses[name].busy and cycle.now < renewal.since + cycle.settings.components[name].restart_timeout:
         cycle.renewals[name] = replace(renewal, wake=cycle.now + settle_time(cycle))  # systemd is still at it
-    elif renewal.doubtful and life is not None and life == renewal.old_life:
+    elif renewal.restart_uncertain and life is not None and life == renewal.old_life:
         uncount_restart(cycle, name)
         give_up(cycle, name, None)
-    elif renewal.doubtful and life is None and component.condition is not Condition.UNKNOWN:
+    elif renewal.restart_uncertain and life is None and component.condition is not Condition.UNKNOWN:
         uncount_restart(cycle, name)  # the restart was cut off between its stop and its start
         order_restart(cycle, name)
     else:

@@ -39,7 +39,7 @@ def uncount_restart(cycle: Cycle, name: str) -> None:
 def _no_reload(cycle: Cycle, name: str) -> None:
     system = cycle.renewals[name].system
     if rejuvenation := cycle.rejuvenation(system):
-        cycle.update_rejuvenation(system, light=tuple(each for each in rejuvenation.light if each != name))
+        cycle.update_rejuvenation(system, reload_only=tuple(each for each in rejuvenation.reload_only if each != name))
 
 
 def order_restart(cycle: Cycle, name: str) -> None:
@@ -48,7 +48,7 @@ def order_restart(cycle: Cycle, name: str) -> None:
     cycle.record(
         EventKind.STEP, "restarting it" if life_of(cycle, name) else "starting it", cycle.renewals[name].system, name
     )
-    give_order(cycle, name, Step.RESTART, doubtful=False)
+    give_order(cycle, name, Step.RESTART, restart_uncertain=False)
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
@@ -79,7 +79,9 @@ def _finish(cycle: Cycle, name: str, renewal: Renewal) -> None:
     cycle.update_rejuvenation(renewal.system, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
     if cycle.systems[renewal.system].retry is None:
         if not renewal.resumed:
-            cycle.update_component(name, took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name)))
+            cycle.update_component(
+                name, last_renewal_took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name))
+            )
         cycle.update_system(renewal.system, halt=None)
 
 
@@ -88,7 +90,7 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
     renewal = cycle.renewals[name]
     if hold and renewal.system in cycle.systems:
         until = cycle.now + min(2 * cycle.settings.daemon.sample_interval, LONGEST_RETRY)
-        if renewal.unassigned:  # each try reconfigures a mission twice
+        if renewal.left_mission:  # each try reconfigures a mission twice
             until = max(until, cycle.now + cycle.settings.systems[renewal.system].min_interval)
         cycle.update_system(renewal.system, retry=replace(hold, until=until))
     if renewal.suspect:

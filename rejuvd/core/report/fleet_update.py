@@ -33,7 +33,7 @@ def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
             for name, renewal in state.renewals.items()
             if (request := _request_status(cycle, name, renewal))
         },
-        took={name: state.components[name].took for name in grouped},
+        last_renewal_took={name: state.components[name].last_renewal_took for name in grouped},
         systems={name: _shared_system(cycle, name, fleet_view) for name in settings.spanning},
         summaries=_summaries(state, fleet_view.offset),
         epoch=fleet_view.epoch,
@@ -77,7 +77,7 @@ def _summaries(state: State, offset: float) -> dict[str, SystemSummary]:
     found = {
         name: SystemSummary(
             system.deadline and system.deadline + offset,
-            None if state.schedules[name].watchful else (start := state.schedules[name].start) and start + offset,
+            None if state.schedules[name].is_busy else (start := state.schedules[name].start) and start + offset,
             tuple(system.alerts),
             system.waiting,
         )
@@ -93,11 +93,23 @@ def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSyst
     own = (each for each in cycle.settings.systems[name].members if each in cycle.settings.local)
     round_ = None
     if (each := system.rejuvenation) and each.cause.whole and each.began is not None and not each.over:
-        members, nominal = tuple(dict.fromkeys((*each.done, *each.waiting))), each.nominal and each.nominal + offset
-        round_ = Round(
-            each.cause, each.reason, members, each.waiting, each.done, each.light, nominal, each.outside_windows
+        members, last_turn_due = (
+            tuple(dict.fromkeys((*each.done, *each.waiting))),
+            each.last_turn_due and each.last_turn_due + offset,
         )
-    cap, turned, nominal = (time and time + offset for time in (system.cap, system.turned, system.nominal))
+        round_ = Round(
+            each.cause,
+            each.reason,
+            members,
+            each.waiting,
+            each.done,
+            each.reload_only,
+            last_turn_due,
+            each.outside_windows,
+        )
+    cap, last_began, last_turn_due = (
+        time and time + offset for time in (system.cap, system.last_began, system.last_turn_due)
+    )
     yields_to, halt = cycle.schedules[name].yields_to, system.halt
     waiting = (
         "rejuvd is in a dry run" if cycle.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
@@ -111,8 +123,8 @@ def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSyst
         round=round_,
         cap=cap,
         unrenewed=system.unrenewed,
-        turned=turned,
-        nominal=nominal,
+        last_began=last_began,
+        last_turn_due=last_turn_due,
         waiting=waiting,
         yields_to=yields_to,
     )
@@ -133,8 +145,8 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
         spare=roles.is_spare(name),
         model=tuple((law.shape, law.scale) for law in model) if model else None,
         restartable=cycle.is_restartable(name),
-        took=component.took,
-        fell=component.fell and component.fell + offset,
+        last_renewal_took=component.last_renewal_took,
+        down_at=component.down_at and component.down_at + offset,
         step=renewal.step if renewal and (renewal.undo or renewal.has_restarted) else None,
         drained=bool(renewal and renewal.undo),
         unproven=cycle.statuses[name].unproven,

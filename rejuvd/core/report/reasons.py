@@ -94,7 +94,8 @@ def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
     if state.rejuvenation and state.rejuvenation.cause.whole and state.rejuvenation.began is not None:
         yield f"The deadline of {when} stands until the rejuvenation that has begun is over."
     elif name in cycle.forecast_jobs and not system.policy.is_fixed:
-        yield f"The deadline of {when} stands while a new forecast is worked out, since {cycle.forecast_jobs[name].cause}."
+        cause = cycle.forecast_jobs[name].cause
+        yield f"The deadline of {when} stands while a new forecast is worked out, since {cause}."
     elif state.deadline == state.cap:
         later = (
             f"By the forecast alone it would be {moment(cycle, forecast.crossing)}, but" if forecast.crossing else ""
@@ -112,7 +113,7 @@ def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
 
 def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
     """What a period is counted from."""
-    system, turned = cycle.settings.systems[name], cycle.systems[name].turned
+    system, last_began = cycle.settings.systems[name], cycle.systems[name].last_began
     starts = {
         each: life.started
         for each in system.members
@@ -124,8 +125,8 @@ def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
     if not starts or not system.policy.is_fixed or system.order is Order.STAGGERED:
         return
     oldest = min(starts, key=starts.__getitem__)
-    if not system.renews_all and turned is not None and turned > starts[oldest]:
-        yield f"That period counts from its last rejuvenation, at {moment(cycle, turned)}."
+    if not system.renews_all and last_began is not None and last_began > starts[oldest]:
+        yield f"That period counts from its last rejuvenation, at {moment(cycle, last_began)}."
     else:
         which = ", the oldest member that rejuvd may restart," * (len(system.members) > 1)
         yield f"That period counts from the start of {oldest}{which} at {moment(cycle, starts[oldest])}."

@@ -27,8 +27,11 @@ def replan(cycle: Cycle, name: str) -> Forecast:
     if unread := next((each for each in system.members if cycle.components[each].known is None), None):
         why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
         return _adopt(cycle, name, Forecast(state.origin, why_not=why_not), cause)
-    tree, turned = spares.tree_of(cycle, system.fails_when), (state.nominal if system.windows else None) or state.turned
-    job = ForecastJob(system, tree, inputs_of(cycle, name), state.origin, cycle.now, turned, cause, since)
+    tree, last_began = (
+        spares.tree_of(cycle, system.fails_when),
+        (state.last_turn_due if system.windows else None) or state.last_began,
+    )
+    job = ForecastJob(system, tree, inputs_of(cycle, name), state.origin, cycle.now, last_began, cause, since)
     if cycle.before.instant or not job.is_hard:
         return _adopt(cycle, name, job.answer(), cause)
     cycle.forecast_jobs[name] = job
@@ -55,7 +58,7 @@ def answered(cycle: Cycle, name: str) -> Forecast | None:
         if job is asked:
             del cycle.forecast_jobs[name]
             return _adopt(cycle, name, made, job.cause)
-        current = asked and job.system is asked.system and job.turned == asked.turned
+        current = asked and job.system is asked.system and job.last_began == asked.last_began
         if (
             current
             and not job.system.policy.is_fixed
@@ -115,7 +118,7 @@ def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> M
         life=component.life,
         down=down,
         lost=bool(system.policy.failure_costs) and down and (component.known is Condition.STOPPED or not restartable),
-        takes=component.took or cycle.settings.components[name].restart_timeout,
+        takes=component.last_renewal_took or cycle.settings.components[name].restart_timeout,
     )
 
 

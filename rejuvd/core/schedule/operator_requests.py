@@ -108,7 +108,7 @@ def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
     for key in paused:
         del cycle.pauses[key]
     for key in backing_off:
-        cycle.update_system(key, retry=None, setbacks=0)
+        cycle.update_system(key, retry=None, failed_steps=0)
     retried = [key for key in chosen if key in cycle.missions and cycle.missions[key].retry]
     cycle.missions |= {key: replace(cycle.missions[key], retry=None) for key in retried}
     still = any(key in cycle.fleet_pauses for key in (EVERY_SYSTEM, *chosen))

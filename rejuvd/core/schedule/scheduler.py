@@ -27,7 +27,7 @@ def schedule_system(cycle: Cycle, name: str) -> None:
         and not cycle.rejuvenation(name)
         and all(each.system != name for each in cycle.renewals.values())
     ):
-        cycle.update_system(name, halt=None, retry=None, setbacks=0)
+        cycle.update_system(name, halt=None, retry=None, failed_steps=0)
     forecast = _current_forecast(cycle, name)
     start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(_wanted(cycle, name, forecast, start, leaks))
@@ -50,7 +50,7 @@ def schedule_system(cycle: Cycle, name: str) -> None:
         forecast,
         start=max(first[0], held_until or -math.inf) if first else None,
         wake=min((time for time in times if time is not None and time > cycle.now), default=math.inf),
-        watchful=bool(wanted or system.rejuvenation),
+        is_busy=bool(wanted or system.rejuvenation),
         would_restart=tuple(dict.fromkeys(member for each in wanted for member in each.waiting)),
         leak=first[1] if first else leaks[0].reason if leaks else None,
         yields_to=hold.yields_to if hold else None,
@@ -78,10 +78,15 @@ def _wanted(
         reason = f"{rule} at {cycle.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"
-        restarted, light, nominal = targets.at_the_deadline(cycle, name)
-        members = tuple(rollout.in_order(cycle, name, (*restarted, *light)))
+        restarted, reload_only, last_turn_due = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *reload_only)))
         yield Rejuvenation(
-            Cause.DEADLINE, reason, members, light=light, nominal=nominal, outside_windows=start.outside_windows
+            Cause.DEADLINE,
+            reason,
+            members,
+            reload_only=reload_only,
+            last_turn_due=last_turn_due,
+            outside_windows=start.outside_windows,
         )
     for leak in leaks:
         if leak.start_time and cycle.now >= leak.start_time.start and _looks_after(cycle, name, leak.member):
@@ -138,9 +143,11 @@ def _announce(cycle: Cycle, name: str, wanted: list[Rejuvenation]) -> None:
 
 
 def _in_words(rejuvenation: Rejuvenation) -> str:
-    heavy = [each for each in rejuvenation.waiting if each not in rejuvenation.light]
+    heavy = [each for each in rejuvenation.waiting if each not in rejuvenation.reload_only]
     return " and ".join(
-        f"{verb} {', '.join(names)}" for verb, names in (("restart", heavy), ("reload", rejuvenation.light)) if names
+        f"{verb} {', '.join(names)}"
+        for verb, names in (("restart", heavy), ("reload", rejuvenation.reload_only))
+        if names
     )
 
 

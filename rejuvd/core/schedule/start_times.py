@@ -56,8 +56,8 @@ def policy_start(cycle: Cycle, name: str) -> StartTime | None:
         return None
     period = min(system.fresh_period or NEVER, NEVER)
     renewed = min((life.started for each in members if (life := cycle.components[each].life)), default=system.origin)
-    if not definition.renews_all and system.turned is not None:
-        renewed = max(renewed, system.turned)
+    if not definition.renews_all and system.last_began is not None:
+        renewed = max(renewed, system.last_began)
     if definition.order is Order.STAGGERED:
         period, members = period / len(members), members[-1:]
     lead = _lead(cycle, name, members, min(period, max(system.deadline - renewed, period / 10)))
@@ -100,6 +100,6 @@ def _lead(cycle: Cycle, name: str, members: tuple[str, ...], period: float) -> f
     if cycle.before.instant:
         return 0.0
     allowed = [transitions.renewal_timeout(cycle, member) for member in members]
-    measured = [cycle.components[member].took or transitions.settle_time(cycle) for member in members]
+    measured = [cycle.components[member].last_renewal_took or transitions.settle_time(cycle) for member in members]
     total = max if cycle.settings.systems[name].order is Order.PARALLEL else sum
     return max(min(total(allowed), period / 10), min(1.5 * total(measured), period / 2))

@@ -18,7 +18,7 @@ from rejuvd.core.track import spares
 class Targets(NamedTuple):
     restarted: tuple[str, ...]
     reloaded: tuple[str, ...] = ()
-    nominal: float | None = None
+    last_turn_due: float | None = None
 
 
 def at_the_deadline(cycle: Cycle, name: str) -> Targets:
@@ -32,9 +32,9 @@ def at_the_deadline(cycle: Cycle, name: str) -> Targets:
         oldest_first = sorted(
             running, key=lambda each: life.started if (life := cycle.components[each].life) else math.inf
         )
-        count, nominal = _turns_due(cycle, name, len(members))
+        count, last_turn_due = _turns_due(cycle, name, len(members))
         free = [each for each in oldest_first if not guards.is_needed(cycle, each, name)]
-        return Targets(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), nominal=nominal)
+        return Targets(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), last_turn_due=last_turn_due)
     tries = _failovers if system.action is Action.FAILOVER else _reloads
     return next(
         (targets for targets in tries(cycle, name, down, running) if _is_enough(cycle, name, targets)), Targets(members)
@@ -83,8 +83,10 @@ def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str
 
 def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
     """A member that has no reload is restarted."""
-    light = tuple(each for each in running if cycle.settings.components[each].reload and cycle.components[each].life)
-    yield Targets((*down, *(each for each in running if each not in light)), light)
+    reload_only = tuple(
+        each for each in running if cycle.settings.components[each].reload and cycle.components[each].life
+    )
+    yield Targets((*down, *(each for each in running if each not in reload_only)), reload_only)
 
 
 def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:

@@ -29,9 +29,9 @@ def taken_down_by(cycle: Cycle, name: str) -> str | None:
 def note_fall(cycle: Cycle, name: str, trigger: str) -> None:
     restarts, timeout = cycle.components[trigger].restarts, cycle.settings.components[trigger].restart_timeout
     if restarts and cycle.now - restarts[-1] <= timeout + _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval:
-        cycle.update_component(name, felled=True)
+        cycle.update_component(name, taken_down=True)
 
 
 def is_revived(cycle: Cycle, name: str) -> bool:
     """What rejuvd has taken down, it brings back."""
-    return cycle.settings.components[name].revive or cycle.components[name].felled
+    return cycle.settings.components[name].revive or cycle.components[name].taken_down

@@ -46,9 +46,9 @@ def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
         cycle.update_component(name, condition=condition, since=cycle.now)
     cycle.update_component(name, detail=detail)
     if condition is not Condition.UNKNOWN:
-        fell = cycle.now if cycle.components[name].known is Condition.UP else cycle.components[name].fell
+        down_at = cycle.now if cycle.components[name].known is Condition.UP else cycle.components[name].down_at
         cycle.update_component(
-            name, known=condition, fell=cycle.components[name].fell if condition is Condition.UP else fell
+            name, known=condition, down_at=cycle.components[name].down_at if condition is Condition.UP else down_at
         )
 
 
@@ -83,7 +83,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         origins.critical_event(cycle, name, f"{name} failed")
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
-        cycle.update_component(name, felled=False)
+        cycle.update_component(name, taken_down=False)
         cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
         origins.critical_event(cycle, name, f"{name} recovered")
 
@@ -179,7 +179,7 @@ def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look:
     started = min(status.started, cycle.now)
     span = LevelSpan(started, cycle.components[name].level)
     cycle.update_component(name, life=Life(status.life, cycle.now, (span,)))
-    cycle.update_component(name, felled=False)
+    cycle.update_component(name, taken_down=False)
     cycle.new_lives.add(name)
     if first_look:
         subject = f"its process {status.pid}" if status.pid else "it"

@@ -38,7 +38,9 @@ def assign_roles(cycle: Cycle) -> None:
 def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
     """After a promotion. The first of `line` takes the load of the last, and so its level."""
     for rank, name in enumerate(line):
-        cycle.update_component(name, rank=rank, steered=cycle.settings.components[name].is_steered, doubted=False)
+        cycle.update_component(
+            name, rank=rank, weight_managed=cycle.settings.components[name].is_steered, may_be_serving=False
+        )
         cycle.invalidate_forecast(name, f"{line[0]} was promoted")
     if cycle.components[line[0]].life and cycle.components[line[0]].spare_state is not None:
         _change_role(cycle, line[0], None, cycle.components[line[-1]].level, "it was promoted")

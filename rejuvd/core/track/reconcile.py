@@ -68,11 +68,13 @@ def _keep_its_place(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
     """A place in a gate goes by the name. In a dry run HAProxy gets its weights back, and goes by its own order."""
     gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].is_steered
     if not gate or (steered and cycle.settings.daemon.dry_run):
-        cycle.update_component(name, rank=None, steered=False, doubted=False)
+        cycle.update_component(name, rank=None, weight_managed=False, may_be_serving=False)
         return
     known = [ranks[each] for each in gate if each in ranks]
-    doubted = not steered and (cycle.components[name].doubted or min(known, default=0) > 0)
-    cycle.update_component(name, rank=ranks.get(name), steered=steered and bool(known), doubted=doubted)
+    may_be_serving = not steered and (cycle.components[name].may_be_serving or min(known, default=0) > 0)
+    cycle.update_component(
+        name, rank=ranks.get(name), weight_managed=steered and bool(known), may_be_serving=may_be_serving
+    )
 
 
 def _follow_renames(cycle: Cycle) -> None:

@@ -45,7 +45,7 @@ def in_order_of_failure(cycle: Cycle, names: Iterable[str]) -> tuple[str, ...]:
     """That order decides which gate has a shared spare. One that is only drained comes last."""
     components = cycle.components
     return tuple(
-        sorted(names, key=lambda each: math.inf if components[each].known is Condition.UP else components[each].fell)
+        sorted(names, key=lambda each: math.inf if components[each].known is Condition.UP else components[each].down_at)
     )
 
 
@@ -98,7 +98,7 @@ def is_active(cycle: Cycle, name: str) -> bool:
 def doubt_who_serves(cycle: Cycle, member: str) -> None:
     """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
     for each in cycle.settings.failover_gate_of.get(member, ()):
-        cycle.update_component(each, doubted=not cycle.settings.components[each].is_steered)
+        cycle.update_component(each, may_be_serving=not cycle.settings.components[each].is_steered)
 
 
 def spare_to_promote(cycle: Cycle, name: str, unfit: Collection[str]) -> str | None:
@@ -106,7 +106,7 @@ def spare_to_promote(cycle: Cycle, name: str, unfit: Collection[str]) -> str | N
     if is_active(cycle, name):
         line = after_failover(cycle, name, unfit)
         return line[0] if line else None
-    if not cycle.components[name].doubted:
+    if not cycle.components[name].may_be_serving:
         return None
     line = failover_order(cycle.components, cycle.settings.failover_gate_of[name])
     return next((each for each in line if each != name and serves(cycle, each) and each not in unfit), None)
@@ -141,6 +141,6 @@ def weighted_order(
 ) -> tuple[str, ...]:
     """Those in its gate that may serve, in order. Empty unless that gate has failed over through HAProxy."""
     gate = settings.failover_gate_of.get(member, ())
-    if not any(components[each].weighted_order for each in gate):
+    if not any(components[each].weight_managed for each in gate):
         return ()
     return tuple(each for each in failover_order(components, gate) if _can_serve(components[each], renewals.get(each)))

@@ -232,7 +232,7 @@ class _Collector(Collector):
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
             ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
             ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed()),
-            ("notification_failures_total", "Notifications that were lost.", engine.notices.failures),
+            ("notification_failures_total", "Notifications that were lost.", engine.notifier.failures),
             ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
             ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
             ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),

@@ -41,7 +41,7 @@ def headline(state: State) -> str:
         return not system.halt, not system.rejuvenation, not system.waiting, float("inf") if start is None else start
 
     name = min(state.systems, key=urgency)
-    start, idle = state.schedules[name].start, not state.schedules[name].watchful
+    start, idle = state.schedules[name].start, not state.schedules[name].is_busy
     coming = f"next rejuvenation at {format_time(start + state.skew, 'seconds')}; " if idle and start else ""
     mode = "Dry run. " if state.settings.daemon.dry_run else ""
     return f"{mode}{name}: {coming}{status.reason(state.settings, state, name)}"

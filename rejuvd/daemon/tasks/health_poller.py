@@ -30,7 +30,7 @@ class _Record(NamedTuple):
     fault: str = ""  # why the check could not be made, which says nothing about the component
 
 
-class Probes:
+class HealthPoller:
     def __init__(self, runner: Runner, jobs: Jobs, state: Callable[[], State], wake: Callable[[], None]) -> None:
         self._runner = runner
         self._jobs = jobs

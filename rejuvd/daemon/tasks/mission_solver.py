@@ -8,7 +8,7 @@ from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.reliability.missions import Mission, Strategy, solve
 
 
-class Strategist:
+class MissionSolver:
     def __init__(self, jobs: Jobs, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._wake = wake

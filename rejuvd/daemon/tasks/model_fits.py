@@ -23,7 +23,7 @@ log = logging.getLogger("rejuvd")
 _ANYWAY = 6 * HOUR  # lives that go on are evidence too
 
 
-class Learner:
+class ModelFitter:
     def __init__(
         self,
         path: Path,

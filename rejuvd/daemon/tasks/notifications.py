@@ -33,7 +33,7 @@ _HEADLINES = {
 _MOST_QUEUED = 100  # for one receiver
 
 
-class Notices:
+class Notifier:
     """Each receiver has a queue, so it hears of events in order, and a dead one holds up only itself."""
 
     def __init__(self, runner: Runner, jobs: Jobs) -> None:

@@ -26,7 +26,7 @@ class _Reply(NamedTuple):
     fault: str = ""  # of the first query that gave no answer
 
 
-class Querier:
+class SignalPoller:
     def __init__(self, jobs: Jobs, clock: Clock, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._clock = clock

@@ -21,7 +21,7 @@ log = logging.getLogger("rejuvd")
 _AT_LEAST_EVERY = 1.0
 
 
-class Steerer:
+class TrafficSync:
     def __init__(self, jobs: Jobs, state: Callable[[], State], lock: threading.Lock) -> None:
         self._jobs = jobs
         self._state = state
@@ -32,7 +32,7 @@ class Steerer:
         """`before` is the state under the last settings, which are not known after a start."""
         after = self._state().components
         for name, component in before.components.items():
-            if component.steered and not (name in after and after[name].steered):
+            if component.weight_managed and not (name in after and after[name].weight_managed):
                 known = (before.settings or settings).components.get(name)
                 self._jobs.once("steering", partial(self._let_go, name, known.drain if known else None))
         wanted = not settings.daemon.dry_run and any(

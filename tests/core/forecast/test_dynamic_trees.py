@@ -104,7 +104,7 @@ def test_a_hard_forecast_is_only_asked_for_and_the_deadline_stands_meanwhile():
     seen = Observation(world.now, {}, world.skew, world.boot, forecasts=((overtaken, overtaken.answer()),))
     state = decide(world.settings, world.state, seen).state
     assert (state.systems["s"].deadline < before, "s" in state.forecast_jobs) == (True, True)
-    from_before_a_rejuvenation = replace(overtaken, turned=-1.0)
+    from_before_a_rejuvenation = replace(overtaken, last_began=-1.0)
     seen = replace(seen, forecasts=((from_before_a_rejuvenation, overtaken.answer()),))
     assert decide(world.settings, world.state, seen).state.systems["s"].deadline == before
 

@@ -135,7 +135,7 @@ def test_a_reload_removes_its_share_and_gives_way_to_a_restart():
     kinds = [str(event.kind) for event in world.events if event.kind in ("reload", "restart")]
     assert kinds == ["reload", "restart", "reload", "restart"]
     assert not any(course.failed for course in courses_of(world.ended, {"a": 0}))
-    assert sum(time for time, _ in next(courses_of(world.ended, {"a": 0})).spans) == pytest.approx(PERIOD, rel=1e-3)
+    assert sum(time for time, _ in next(courses_of(world.ended, {"a": 0})).stretches) == pytest.approx(PERIOD, rel=1e-3)
 
 
 def test_a_reload_must_last_until_the_next_window():
@@ -224,7 +224,7 @@ def test_a_dry_run_does_not_finish_a_promotion():
     system = {"fails_when": {"spare": list("PAB")}, "action": "failover"}
     world.configure(units("P A B", promote=["promote"]), {"s": system}, models=MODELS, dry_run=True)
     world.run(HOUR)
-    assert (world.done, world.state.renewals, world.state.components["A"].doubted) == ([], {}, True)
+    assert (world.done, world.state.renewals, world.state.components["A"].may_be_serving) == ([], {}, True)
 
 
 @pytest.mark.parametrize("way", [{"order": "staggered"}, {"action": "failover"}, {"action": "reload"}], ids=str)

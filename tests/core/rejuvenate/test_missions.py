@@ -46,7 +46,7 @@ def places(payload):
 
 def test_it_follows_the_strategy_by_time_alone_until_the_end():
     world = flying()
-    stretches = world.state.strategies["m"].spans(5)[::-1]
+    stretches = world.state.strategies["m"].stretches(5)[::-1]
     world.run(200 * HOUR)
     assert len(stretches) > 2
     assert list(map(sizes, applied(world))) == [configuration.sizes for _, configuration in stretches]

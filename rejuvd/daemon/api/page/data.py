@@ -15,7 +15,7 @@ from rejuvd.core.state import EVERY_SYSTEM
 from rejuvd.daemon.api.page import selection
 from rejuvd.daemon.api.page.memory import leak_chart, memory_chart
 from rejuvd.daemon.api.page.reliability import ReliabilityCharts
-from rejuvd.daemon.api.page.selection import Sheet, Wish
+from rejuvd.daemon.api.page.selection import PageQuery, Sheet
 from rejuvd.daemon.api.web import Page
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage import queries
@@ -36,7 +36,7 @@ class PageData:
     def answer(self, query: str, reload_error: str) -> Page:
         with self._lock:
             cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
-            data = self._daemon(cycle, reload_error) | self._lists(cycle, Wish.parse(query))
+            data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query))
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
     def _daemon(self, cycle: Cycle, reload_error: str) -> dict[str, Any]:
@@ -58,16 +58,16 @@ class PageData:
             "totals": _totals(cycle),
         }
 
-    def _lists(self, cycle: Cycle, wish: Wish) -> dict[str, Any]:
+    def _lists(self, cycle: Cycle, query: PageQuery) -> dict[str, Any]:
         settings, state = cycle.settings, cycle.before
         ranked = selection.systems_by_urgency(settings, state)
-        systems = [each for each in ranked if wish.matches(each, *settings.systems[each].members)]
+        systems = [each for each in ranked if query.matches(each, *settings.systems[each].members)]
         components = selection.components_by_urgency(settings, state, ranked)
-        components = [each for each in components if wish.matches(each, *settings.systems_of[each])]
-        missions = [name for name, each in settings.missions.items() if wish.matches(name, *each.pool)]
+        components = [each for each in components if query.matches(each, *settings.systems_of[each])]
+        missions = [name for name, each in settings.missions.items() if query.matches(name, *each.pool)]
         missions.sort(key=lambda name: (not cycle.missions[name].trouble, cycle.missions[name].over))
-        some_systems = Sheet.of(systems, wish.systems_page, selection.SYSTEMS_A_PAGE)
-        some_components = Sheet.of(components, wish.components_page, selection.COMPONENTS_A_PAGE)
+        some_systems = Sheet.of(systems, query.systems_page, selection.SYSTEMS_A_PAGE)
+        some_components = Sheet.of(components, query.components_page, selection.COMPONENTS_A_PAGE)
         return {
             "systems": _sheet(some_systems, [self._system(cycle, name) for name in some_systems.names]),
             "components": _sheet(some_components, [_component(cycle, name) for name in some_components.names]),
@@ -75,7 +75,7 @@ class PageData:
                 Sheet.of(missions, 0, _MISSIONS),
                 [{"name": name} | mission_report(settings, state, name, cycle.now) for name in missions[:_MISSIONS]],
             ),
-            "history": self._history(wish, {*systems, *missions}, set(components)),
+            "history": self._history(query, {*systems, *missions}, set(components)),
         }
 
     def _system(self, cycle: Cycle, name: str) -> dict[str, Any]:
@@ -89,10 +89,10 @@ class PageData:
             "leaker": None if chart else leak_chart(cycle, name),
         }
 
-    def _history(self, wish: Wish, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
+    def _history(self, query: PageQuery, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
         def wanted(event: Event) -> bool:
             shown = event.component in components if event.component else event.system in systems
-            return event.kind is not EventKind.STEP and (shown or not wish.text)
+            return event.kind is not EventKind.STEP and (shown or not query.text)
 
         try:
             with queries.reading(self._database) as connection:

@@ -15,7 +15,7 @@ COMPONENTS_A_PAGE = 25
 _MOST_DIGITS = 6
 
 
-class Wish(NamedTuple):
+class PageQuery(NamedTuple):
     """What the browser asks for. Pages count from 0."""
 
     text: str = ""
@@ -23,7 +23,7 @@ class Wish(NamedTuple):
     components_page: int = 0
 
     @classmethod
-    def parse(cls, query: str) -> "Wish":
+    def parse(cls, query: str) -> "PageQuery":
         """What makes no sense is left at its default."""
         given = dict(parse_qsl(query))
         pages = (given.get(key, "") for key in ("systems", "components"))
