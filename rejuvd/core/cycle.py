@@ -1,8 +1,6 @@
 """The working copy of the state during one decision."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
@@ -58,27 +56,37 @@ class Cycle:
         self.ended: list[EndedLife] = []
         self.replies: list[Reply] = []
 
-    def update_component(self, name: str, **changes: Any) -> ComponentState:
-        self.components[name] = _updated(self.components[name], changes)
+    def put_component(self, name: str, component: ComponentState) -> ComponentState:
+        """Sets a component's state. An equal one keeps the old object, so the store need not compare them again."""
+        if component != self.components[name]:
+            self.components[name] = component
         return self.components[name]
 
-    def update_system(self, name: str, **changes: Any) -> SystemState:
-        self.systems[name] = _updated(self.systems[name], changes)
+    def put_system(self, name: str, system: SystemState) -> SystemState:
+        """Sets a system's state. An equal one keeps the old object, so the store need not compare them again."""
+        if system != self.systems[name]:
+            self.systems[name] = system
         return self.systems[name]
 
     def rejuvenation(self, system: str) -> Rejuvenation | None:
+        """Returns the system's open rejuvenation. A system that has been removed has none."""
         return self.systems[system].rejuvenation if system in self.systems else None
 
-    def update_rejuvenation(self, system: str, **changes: Any) -> Rejuvenation:
-        updated: Rejuvenation = _updated(self.systems[system].rejuvenation, changes)
-        self.update_system(system, rejuvenation=updated)
-        return updated
+    def open_rejuvenation(self, system: str) -> Rejuvenation:
+        """Returns the rejuvenation of a system that is known to have one open."""
+        rejuvenation = self.systems[system].rejuvenation
+        assert rejuvenation
+        return rejuvenation
+
+    def put_rejuvenation(self, system: str, rejuvenation: Rejuvenation) -> Rejuvenation:
+        self.put_system(system, replace(self.systems[system], rejuvenation=rejuvenation))
+        return rejuvenation
 
     def answer(self, system: str, ok: bool, message: str) -> None:
         """Replies to the operator who asked for this system's rejuvenation, if one still waits."""
         if (rejuvenation := self.rejuvenation(system)) and rejuvenation.request:
             self.replies.append(Reply(rejuvenation.request, ok, message))
-            self.update_rejuvenation(system, request=None)
+            self.put_rejuvenation(system, replace(rejuvenation, request=None))
 
     def invalidate_forecast(self, component: str, cause: str) -> None:
         for system in self.settings.systems_of[component]:
@@ -139,9 +147,3 @@ def view_of(state: State, now: float, unable: str = "") -> Cycle:
     return Cycle(
         state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, fleet_view=state.fleet_view)
     )
-
-
-def _updated(record: Any, changes: Mapping[str, Any]) -> Any:
-    """The same object where nothing differs, so that the store can tell what to write by identity."""
-    same = all(getattr(record, key) == value for key, value in changes.items())
-    return record if same else replace(record, **changes)

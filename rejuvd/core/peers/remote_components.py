@@ -71,7 +71,7 @@ def _mark_unknown(cycle: Cycle, name: str, detail: str) -> None:
     cycle.statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=detail)
     if cycle.components[name].known is None and cycle.components[name].detail != detail:
         cycle.invalidate_forecast(name, f"{name} cannot be read")
-    cycle.update_component(name, condition=Condition.UNKNOWN, detail=detail)
+    cycle.put_component(name, replace(cycle.components[name], condition=Condition.UNKNOWN, detail=detail))
 
 
 def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
@@ -79,11 +79,19 @@ def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
     assert before.remote
     cycle.statuses[name] = ComponentStatus(Condition.FAILED, detail=detail)
     remote = replace(before.remote, restartable=False, step=None, drained=False, silent=True)
-    cycle.update_component(
-        name, condition=Condition.FAILED, known=Condition.FAILED, detail=detail, life=None, remote=remote
+    cycle.put_component(
+        name,
+        replace(
+            cycle.components[name],
+            condition=Condition.FAILED,
+            known=Condition.FAILED,
+            detail=detail,
+            life=None,
+            remote=remote,
+        ),
     )
     if not before.remote.silent:
-        cycle.update_component(name, since=cycle.now, down_at=cycle.now)
+        cycle.put_component(name, replace(cycle.components[name], since=cycle.now, down_at=cycle.now))
         cycle.record(EventKind.FLEET, f"it counts as down: {detail}", component=name)
         origins.critical_event(cycle, name, f"the host of {name} fell silent")
 
@@ -96,17 +104,20 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
     cycle.statuses[name] = ComponentStatus(
         member.condition, member.life, detail=member.detail, refusal=member.refusal, unproven=member.unproven
     )
-    after = cycle.update_component(
+    after = cycle.put_component(
         name,
-        condition=member.condition,
-        known=member.known,
-        detail=member.detail,
-        life=Life(member.life, spans[0].start, spans) if member.life else None,
-        level=member.level,
-        spare_state=member.spare_state,
-        last_renewal_took=member.last_renewal_took,
-        down_at=member.down_at - offset,
-        remote=RemoteState(model, member.spare, member.restartable, member.step, member.drained),
+        replace(
+            cycle.components[name],
+            condition=member.condition,
+            known=member.known,
+            detail=member.detail,
+            life=Life(member.life, spans[0].start, spans) if member.life else None,
+            level=member.level,
+            spare_state=member.spare_state,
+            last_renewal_took=member.last_renewal_took,
+            down_at=member.down_at - offset,
+            remote=RemoteState(model, member.spare, member.restartable, member.step, member.drained),
+        ),
     )
     if member.life and not (before.life and before.life.identity == member.life):
         cycle.new_lives.add(name)
@@ -115,7 +126,9 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
             EventKind.FOUND, f"{cycle.settings.remote[name]} says that it is {member.condition}", component=name
         )
         for system in cycle.settings.systems_of[name]:
-            cycle.update_system(system, cap=None, unrenewed=())  # its silence until now was no event
+            cycle.put_system(
+                system, replace(cycle.systems[system], cap=None, unrenewed=())
+            )  # its silence until now was no event
         origins.first_seen(cycle, name)
     elif before.remote.silent:
         cycle.record(EventKind.FLEET, f"{cycle.settings.remote[name]} is heard again", component=name)

@@ -7,6 +7,7 @@ members are renewed at once comes from the system's slot.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
@@ -39,19 +40,25 @@ def _take_its_origin(cycle: Cycle, name: str, host: str, shared: SharedSystem) -
         cap, last_began, last_turn_due = (
             each and each - offset for each in (shared.cap, shared.last_began, shared.last_turn_due)
         )
-        cycle.update_system(
+        cycle.put_system(
             name,
-            origin=origin,
-            rounds=shared.rounds,
-            cap=cap,
-            unrenewed=unrenewed,
-            last_began=last_began,
-            last_turn_due=last_turn_due,
+            replace(
+                cycle.systems[name],
+                origin=origin,
+                rounds=shared.rounds,
+                cap=cap,
+                unrenewed=unrenewed,
+                last_began=last_began,
+                last_turn_due=last_turn_due,
+            ),
         )
         cycle.stale_forecasts.setdefault(name, f"{host} moved its origin")
     elif shared.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
         left = tuple(each for each in system.unrenewed if each in unrenewed)
-        if cycle.update_system(name, unrenewed=left, cap=system.cap if left else None).cap is None:
+        if (
+            cycle.put_system(name, replace(cycle.systems[name], unrenewed=left, cap=system.cap if left else None)).cap
+            is None
+        ):
             cycle.stale_forecasts.setdefault(name, "every member has been renewed")
 
 
@@ -59,7 +66,9 @@ def _closed_elsewhere(cycle: Cycle, name: str) -> None:
     """A member whose restart has begun is seen through."""
     if (rejuvenation := cycle.rejuvenation(name)) and rejuvenation.cause.whole:
         begun = (each for each in rejuvenation.waiting if each in cycle.renewals and cycle.renewals[each].has_restarted)
-        cycle.update_rejuvenation(name, waiting=tuple(begun), done=_done(cycle, name, rejuvenation), over=True)
+        cycle.put_rejuvenation(
+            name, replace(rejuvenation, waiting=tuple(begun), done=_done(cycle, name, rejuvenation), over=True)
+        )
 
 
 def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
@@ -79,9 +88,9 @@ def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
             last_turn_due=theirs.last_turn_due and theirs.last_turn_due - cycle.fleet_view.offset,
             outside_windows=theirs.outside_windows,
         )
-        cycle.update_system(name, rejuvenation=mine)
+        cycle.put_system(name, replace(cycle.systems[name], rejuvenation=mine))
     if mine.cause.whole and mine.began is None and not mine.over:
-        cycle.update_rejuvenation(name, began=cycle.now)
+        cycle.put_rejuvenation(name, replace(mine, began=cycle.now))
         cycle.record(EventKind.STARTED, f"{mine.reason}; it began on {host}", name)
 
 

@@ -1,5 +1,7 @@
 """What follows a step that failed: a halt, and a back-off that doubles with each further failure."""
 
+from dataclasses import replace
+
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
@@ -12,11 +14,16 @@ _LEAST_IN_SAMPLES = 4
 def record_failed_step(cycle: Cycle, system: str, component: str, reason: str) -> None:
     cycle.record(EventKind.FAILED, reason, system, component)
     if state := cycle.systems.get(system):
-        cycle.update_system(system, halt=reason, failed_steps=state.failed_steps + 1, failures=state.failures + 1)
+        cycle.put_system(
+            system,
+            replace(
+                cycle.systems[system], halt=reason, failed_steps=state.failed_steps + 1, failures=state.failures + 1
+            ),
+        )
         back_off(cycle, system)
         cycle.answer(system, False, f"The rejuvenation of {system} is halted: {reason}.")
-        if state.rejuvenation:  # leave to go outside windows was for that moment, and not for a later try
-            cycle.update_rejuvenation(system, outside_windows=False)
+        if rejuvenation := cycle.rejuvenation(system):  # leave to go outside windows does not cover a later try
+            cycle.put_rejuvenation(system, replace(rejuvenation, outside_windows=False))
 
 
 def doubled(first: float, times: int, longest: float) -> float:
@@ -29,4 +36,6 @@ def back_off(cycle: Cycle, system: str) -> None:
     state = cycle.systems[system]
     first = max(cycle.settings.systems[system].min_interval, _LEAST_IN_SAMPLES * cycle.settings.daemon.sample_interval)
     until = cycle.now + doubled(first, max(state.failed_steps - 1, 0), _LONGEST)
-    cycle.update_system(system, retry=Hold(f"it backs off until {cycle.date(until)}", until))
+    cycle.put_system(
+        system, replace(cycle.systems[system], retry=Hold(f"it backs off until {cycle.date(until)}", until))
+    )

@@ -28,7 +28,8 @@ def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
         return
     if slot_requests.lacks_its_slots(cycle, name):
         if renewal.step is Step.CHECK:
-            wait_in(cycle, name, Step.SLOT, None, slot_request=slot_requests.request_for(cycle, name))
+            cycle.renewals[name] = replace(cycle.renewals[name], slot_request=slot_requests.request_for(cycle, name))
+            wait_in(cycle, name, Step.SLOT, None)
         else:
             give_up(cycle, name, Hold(f"{name} lost its slot in the fleet"))
         return
@@ -40,7 +41,8 @@ def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
     undo = renewal.undo or outcome.undo
     if undo and renewal.step is Step.CHECK and (not reload_only or guards.can_be_spared(cycle, name)):
         cycle.record(EventKind.STEP, "draining it", renewal.system, name)
-        give_order(cycle, name, Step.DRAIN, undo=undo)
+        cycle.renewals[name] = replace(cycle.renewals[name], undo=undo)
+        give_order(cycle, name, Step.DRAIN)
     elif reload_only:
         count_restart(cycle, name)
         cycle.record(EventKind.STEP, "reloading it", renewal.system, name)
@@ -56,8 +58,9 @@ def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | Non
     rejuvenation, refusal = cycle.rejuvenation(renewal.system), slot_requests.refusal_of(cycle, name)
     assert rejuvenation
     if not slot_requests.lacks_its_slots(cycle, name):
-        cycle.update_system(renewal.system, waiting=None)
-        give_order(cycle, name, Step.CHECK, began=cycle.now)
+        cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], waiting=None))
+        cycle.renewals[name] = replace(cycle.renewals[name], began=cycle.now)
+        give_order(cycle, name, Step.CHECK)
     elif renewal.slot_request != slot_requests.request_for(cycle, name):
         give_up(cycle, name, None)
     elif refusal is None:
@@ -80,10 +83,12 @@ def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
         return False
     if mission := missions.mission_using(cycle, name):
         cycle.record(EventKind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
-        wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout, left_mission=True)
+        cycle.renewals[name] = replace(cycle.renewals[name], left_mission=True)
+        wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout)
     elif successor := spares.spare_to_promote(cycle, name, outcome.out_of_service):
         cycle.record(EventKind.STEP, f"promoting {successor} in its place", renewal.system, name)
-        give_order(cycle, name, Step.PROMOTE, successor=successor)
+        cycle.renewals[name] = replace(cycle.renewals[name], successor=successor)
+        give_order(cycle, name, Step.PROMOTE)
     return cycle.renewals[name].step is not Step.CHECK
 
 
@@ -113,7 +118,8 @@ def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutc
             EventKind.PROMOTION, f"it serves in place of {name}: {renewal.reason}", renewal.system, renewal.successor
         )
         load.hand_over(cycle, spares.order_after_promoting(cycle, renewal.successor, name))
-        give_order(cycle, name, Step.CHECK, successor=None)
+        cycle.renewals[name] = replace(cycle.renewals[name], successor=None)
+        give_order(cycle, name, Step.CHECK)
 
 
 def after_drain(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -153,15 +159,17 @@ def _note_peers(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
         return False
     before = cycle.systems[renewal.system].out_of_service
     own = {each: why for each, why in before.items() if each == name}
-    cycle.update_system(renewal.system, out_of_service=own | dict(outcome.out_of_service))
+    cycle.put_system(
+        renewal.system, replace(cycle.systems[renewal.system], out_of_service=own | dict(outcome.out_of_service))
+    )
     return not outcome.out_of_service.keys() <= before.keys()
 
 
 def announce(cycle: Cycle, system: str) -> None:
     rejuvenation = cycle.rejuvenation(system)
-    cycle.update_system(system, retry=None, waiting=None)
+    cycle.put_system(system, replace(cycle.systems[system], retry=None, waiting=None))
     if rejuvenation and rejuvenation.began is None:
-        cycle.update_rejuvenation(system, began=cycle.now)
+        cycle.put_rejuvenation(system, replace(rejuvenation, began=cycle.now))
         alone = None if rejuvenation.cause.whole else rejuvenation.waiting[0]
         cycle.record(EventKind.STARTED, rejuvenation.reason, system, alone)
         if not rejuvenation.answer_at_end:

@@ -1,6 +1,7 @@
 """Leads an open rejuvenation through its members: who is next, and when it is over."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Order
@@ -47,14 +48,14 @@ def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, .
 
 def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """Opens it only if it can begin now, and if no member's limit would stop it halfway."""
-    cycle.update_system(system, rejuvenation=rejuvenation)
+    cycle.put_system(system, replace(cycle.systems[system], rejuvenation=rejuvenation))
     limits = [hold for name in rejuvenation.waiting for hold in guards.limits(cycle, name)]
     hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(cycle, system, rejuvenation)
     if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
         prepare.announce(cycle, system)  # the host whose turn it is knows of no request
         return None
     if hold:
-        cycle.update_system(system, rejuvenation=None)
+        cycle.put_system(system, replace(cycle.systems[system], rejuvenation=None))
     return hold
 
 
@@ -89,8 +90,7 @@ def _others_go_on(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool
 
 def _review(cycle: Cycle, system: str) -> Rejuvenation:
     """Drops members that no longer need it, and takes in those that have failed meanwhile."""
-    rejuvenation = cycle.rejuvenation(system)
-    assert rejuvenation
+    rejuvenation = cycle.open_rejuvenation(system)
     remote = cycle.settings.remote
     waiting, done = rounds.reviewed(cycle, system, rejuvenation) if remote else ([], rejuvenation.done)
     own = (name for name in rejuvenation.waiting if name not in remote)
@@ -104,7 +104,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
         wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
         if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
             waiting.append(name)
-    return cycle.update_rejuvenation(system, waiting=tuple(waiting), done=done)
+    return cycle.put_rejuvenation(system, replace(cycle.open_rejuvenation(system), waiting=tuple(waiting), done=done))
 
 
 def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
@@ -180,7 +180,9 @@ def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: 
     if system in cycle.settings.spanning:  # the other hosts have done their part in this round
         _close(cycle, system, None)
         return None
-    again = cycle.update_rejuvenation(system, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
+    again = cycle.put_rejuvenation(
+        system, replace(rejuvenation, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
+    )
     return _next(cycle, system, again) or hold
 
 
@@ -194,7 +196,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # who was told that it is queued
             cycle.record(EventKind.CANCELLED, f"it left the queue: {why}", system)
         cycle.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
-        cycle.update_system(system, rejuvenation=None)
+        cycle.put_system(system, replace(cycle.systems[system], rejuvenation=None))
         return
     if rejuvenation.done:
         took = format_duration(cycle.now - rejuvenation.began)
@@ -202,20 +204,42 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         summary = f"renewed {', '.join(done)} in {took}"
         cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")
-        cycle.update_system(system, rejuvenations=state.rejuvenations + 1)
+        cycle.put_system(system, replace(cycle.systems[system], rejuvenations=state.rejuvenations + 1))
         if rejuvenation.over:
-            cycle.update_system(system, deadline=None)
+            cycle.put_system(system, replace(cycle.systems[system], deadline=None))
         elif rejuvenation.cause.whole:
-            cycle.update_system(
-                system, origin=cycle.now, last_began=rejuvenation.began, cap=None, unrenewed=(), deadline=None
+            cycle.put_system(
+                system,
+                replace(
+                    cycle.systems[system],
+                    origin=cycle.now,
+                    last_began=rejuvenation.began,
+                    cap=None,
+                    unrenewed=(),
+                    deadline=None,
+                ),
             )
-            cycle.update_system(system, last_turn_due=rejuvenation.last_turn_due, passed_over=rejuvenation.waiting)
+            cycle.put_system(
+                system,
+                replace(
+                    cycle.systems[system], last_turn_due=rejuvenation.last_turn_due, passed_over=rejuvenation.waiting
+                ),
+            )
     else:
         cycle.record(EventKind.CANCELLED, "no member is left to renew", system)
         cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
     if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
-        cycle.update_system(system, rounds=state.rounds + 1)
-    cycle.update_system(
-        system, rejuvenation=None, halt=None, retry=None, failed_steps=0, waiting=None, out_of_service={}
+        cycle.put_system(system, replace(cycle.systems[system], rounds=state.rounds + 1))
+    cycle.put_system(
+        system,
+        replace(
+            cycle.systems[system],
+            rejuvenation=None,
+            halt=None,
+            retry=None,
+            failed_steps=0,
+            waiting=None,
+            out_of_service={},
+        ),
     )
     cycle.stale_forecasts[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

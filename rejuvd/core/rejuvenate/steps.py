@@ -71,7 +71,8 @@ def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
         if is_orphan(cycle, name) and renewal.step is not Step.RESTORE:
             if renewal.step in (Step.RESTART, Step.REJOIN, Step.RELOAD, Step.PROMOTE) and outcome is None:
                 return
-            restore(cycle, name, suspect=False)
+            cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
+            restore(cycle, name)
         else:
             _HANDLERS[renewal.step](cycle, name, renewal, outcome)
         after = cycle.renewals.get(name)
@@ -87,7 +88,8 @@ def resume(cycle: Cycle, name: str) -> None:
         EventKind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name
     )
     if renewal.step in (Step.RESTART, Step.REJOIN):
-        give_order(cycle, name, Step.REJOIN, token=renewal.token, restart_uncertain=True)
+        cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=True)
+        give_order(cycle, name, Step.REJOIN, token=renewal.token)
     elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and not cycle.settings.daemon.dry_run:
         give_order(cycle, name, Step.PROMOTE)  # it may have been done, or half done
     elif renewal.step is Step.HEALTH and renewal.reloaded and not is_orphan(cycle, name):
@@ -113,7 +115,12 @@ def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         halt(cycle, name, f"reloading {name} failed: {outcome.detail or 'it did not stay up'}")
     else:
         if reload and life.identity == renewal.old_life:  # some reloads begin a new life
-            cycle.update_component(name, life=life.with_reload(1 - reload.removes, cycle.now, cycle.model_of(name)))
+            cycle.put_component(
+                name,
+                replace(
+                    cycle.components[name], life=life.with_reload(1 - reload.removes, cycle.now, cycle.model_of(name))
+                ),
+            )
             cycle.record(
                 EventKind.RELOAD,
                 f"rejuvd reloaded it, to remove {reload.removes:.0%} of its wear: {renewal.reason}",
@@ -175,7 +182,8 @@ def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: Step
     elif (outcome or has_waited(cycle, renewal)) and cycle.components[name].condition is not Condition.UP:
         halt(cycle, name, f"{name} cannot be read after its restart: {cycle.components[name].detail}")
     elif outcome or has_waited(cycle, renewal):
-        restore(cycle, name, suspect=False)
+        cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
+        restore(cycle, name)
 
 
 def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -184,7 +192,8 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
     life = life_of(cycle, name) if cycle.components[name].condition is Condition.UP else None
     lasted = life is not None and life == renewal.new_life
     if not rejuvenation or name not in rejuvenation.waiting:
-        restore(cycle, name, suspect=False, new_life=None)
+        cycle.renewals[name] = replace(cycle.renewals[name], suspect=False, new_life=None)
+        restore(cycle, name)
     elif renewal.undo and not guards.can_be_spared(cycle, name):
         restore(cycle, name)  # keeping it drained would make an outage certain
     elif outcome is None and not has_waited(cycle, renewal):
@@ -193,10 +202,12 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         give_order(cycle, name, Step.HALTED)
     elif lasted and (outcome is None or outcome.result is Result.DONE):
         cycle.record(EventKind.RECOVERY, "it is running and healthy", renewal.system, name)
-        restore(cycle, name, suspect=False)
+        cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
+        restore(cycle, name)
     else:
         pause = cycle.settings.daemon.sample_interval if outcome or life is None else settle_time(cycle)
-        wait_in(cycle, name, Step.HALTED, pause, new_life=life)
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
+        wait_in(cycle, name, Step.HALTED, pause)
 
 
 def _after_restore(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -204,10 +215,12 @@ def _after_restore(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
         reason = f"restoring {name} failed: {outcome.detail}"
         if not renewal.stuck:
             fail_step(cycle, name, reason)
-        wait_in(cycle, name, Step.RESTORE, min(cycle.settings.daemon.sample_interval, LONGEST_RETRY), stuck=True)
+        cycle.renewals[name] = replace(cycle.renewals[name], stuck=True)
+        wait_in(cycle, name, Step.RESTORE, min(cycle.settings.daemon.sample_interval, LONGEST_RETRY))
     elif outcome:
         cycle.record(EventKind.STEP, outcome.detail or "it is back in service", renewal.system, name)
-        restore(cycle, name, undo=None, stuck=False)
+        cycle.renewals[name] = replace(cycle.renewals[name], undo=None, stuck=False)
+        restore(cycle, name)
     elif has_waited(cycle, renewal):
         give_order(cycle, name, Step.RESTORE)
 

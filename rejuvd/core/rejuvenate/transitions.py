@@ -1,7 +1,6 @@
 """The moves from one step of a renewal to the next. `steps` has the machine."""
 
 from dataclasses import replace
-from typing import Any
 
 from rejuvd.config.quantities import DAY
 from rejuvd.core.cycle import Cycle
@@ -29,17 +28,22 @@ def renewal_timeout(cycle: Cycle, name: str) -> float:
 
 def count_restart(cycle: Cycle, name: str) -> None:
     restarts = cycle.components[name].restarts
-    cycle.update_component(name, restarts=(*(each for each in restarts if each > cycle.now - DAY), cycle.now))
+    cycle.put_component(
+        name,
+        replace(cycle.components[name], restarts=(*(each for each in restarts if each > cycle.now - DAY), cycle.now)),
+    )
 
 
 def uncount_restart(cycle: Cycle, name: str) -> None:
-    cycle.update_component(name, restarts=cycle.components[name].restarts[:-1])
+    cycle.put_component(name, replace(cycle.components[name], restarts=cycle.components[name].restarts[:-1]))
 
 
 def _no_reload(cycle: Cycle, name: str) -> None:
     system = cycle.renewals[name].system
     if rejuvenation := cycle.rejuvenation(system):
-        cycle.update_rejuvenation(system, reload_only=tuple(each for each in rejuvenation.reload_only if each != name))
+        cycle.put_rejuvenation(
+            system, replace(rejuvenation, reload_only=tuple(each for each in rejuvenation.reload_only if each != name))
+        )
 
 
 def order_restart(cycle: Cycle, name: str) -> None:
@@ -48,23 +52,27 @@ def order_restart(cycle: Cycle, name: str) -> None:
     cycle.record(
         EventKind.STEP, "restarting it" if life_of(cycle, name) else "starting it", cycle.renewals[name].system, name
     )
-    give_order(cycle, name, Step.RESTART, restart_uncertain=False)
+    cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False)
+    give_order(cycle, name, Step.RESTART)
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
     if cycle.settings.components[name].health:
-        give_order(cycle, name, Step.HEALTH, new_life=life)
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
+        give_order(cycle, name, Step.HEALTH)
     else:
-        wait_in(cycle, name, Step.HEALTH, settle_time(cycle), new_life=life)
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
+        wait_in(cycle, name, Step.HEALTH, settle_time(cycle))
 
 
-def restore(cycle: Cycle, name: str, **changes: Any) -> None:
+def restore(cycle: Cycle, name: str) -> None:
     """Undoes the drain if there is one, and then ends the renewal unless the component is suspect."""
-    renewal = cycle.renewals[name] = replace(cycle.renewals[name], **changes)
+    renewal = cycle.renewals[name]
     if renewal.undo:
         give_order(cycle, name, Step.RESTORE)
     elif renewal.suspect:
-        wait_in(cycle, name, Step.HALTED, 0.0, new_life=None)
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=None)
+        wait_in(cycle, name, Step.HALTED, 0.0)
     else:
         _finish(cycle, name, renewal)
 
@@ -76,13 +84,19 @@ def _finish(cycle: Cycle, name: str, renewal: Renewal) -> None:
     if orphan or not rejuvenation or (renewal.new_life in (None, renewal.old_life) and not renewal.reloaded):
         return
     waiting = tuple(each for each in rejuvenation.waiting if each != name)
-    cycle.update_rejuvenation(renewal.system, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
+    cycle.put_rejuvenation(
+        renewal.system, replace(rejuvenation, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
+    )
     if cycle.systems[renewal.system].retry is None:
         if not renewal.resumed:
-            cycle.update_component(
-                name, last_renewal_took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name))
+            cycle.put_component(
+                name,
+                replace(
+                    cycle.components[name],
+                    last_renewal_took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name)),
+                ),
             )
-        cycle.update_system(renewal.system, halt=None)
+        cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], halt=None))
 
 
 def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
@@ -92,9 +106,10 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
         until = cycle.now + min(2 * cycle.settings.daemon.sample_interval, LONGEST_RETRY)
         if renewal.left_mission:  # each try reconfigures a mission twice
             until = max(until, cycle.now + cycle.settings.systems[renewal.system].min_interval)
-        cycle.update_system(renewal.system, retry=replace(hold, until=until))
+        cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], retry=replace(hold, until=until)))
     if renewal.suspect:
-        wait_in(cycle, name, Step.HALTED, 0.0, new_life=None)
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=None)
+        wait_in(cycle, name, Step.HALTED, 0.0)
     else:
         restore(cycle, name)
 
@@ -102,7 +117,8 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
 def halt(cycle: Cycle, name: str, reason: str) -> None:
     fail_step(cycle, name, reason)
     _no_reload(cycle, name)  # the next try is a restart
-    wait_in(cycle, name, Step.HALTED, 0.0, suspect=True, new_life=None, reloaded=False)
+    cycle.renewals[name] = replace(cycle.renewals[name], suspect=True, new_life=None, reloaded=False)
+    wait_in(cycle, name, Step.HALTED, 0.0)
 
 
 def fail_step(cycle: Cycle, name: str, reason: str) -> None:
@@ -122,16 +138,16 @@ def has_waited(cycle: Cycle, renewal: Renewal) -> bool:
     return renewal.wake is not None and cycle.now >= renewal.wake
 
 
-def wait_in(cycle: Cycle, name: str, step: Step, time: float | None, **changes: Any) -> None:
+def wait_in(cycle: Cycle, name: str, step: Step, time: float | None) -> None:
     renewal = cycle.renewals[name]
     since = renewal.since if step is renewal.step is Step.HALTED else cycle.now
     wake = None if time is None else cycle.now + time
-    cycle.renewals[name] = replace(renewal, step=step, since=since, token=None, wake=wake, **changes)
+    cycle.renewals[name] = replace(renewal, step=step, since=since, token=None, wake=wake)
 
 
-def give_order(cycle: Cycle, name: str, step: Step, token: str | None = None, **changes: Any) -> None:
+def give_order(cycle: Cycle, name: str, step: Step, token: str | None = None) -> None:
     token = token or f"{cycle.now!r}-{len(cycle.orders)}-{step}-{name}"
-    renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None, **changes)
+    renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None)
     cycle.renewals[name] = renewal
     order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
     if step is Step.PROMOTE and renewal.successor:

@@ -1,6 +1,7 @@
 """What an operator should be told about a system. Each alert is recorded once, when it is raised."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.system import Forecast
@@ -22,7 +23,7 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
     for alert, reason in alerts.items():
         if alert not in cycle.systems[name].alerts:
             cycle.record(EventKind.ALERT, reason, name)
-    cycle.update_system(name, alerts=tuple(alerts))
+    cycle.put_system(name, replace(cycle.systems[name], alerts=tuple(alerts)))
 
 
 def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStart]) -> dict[Alert, str]:

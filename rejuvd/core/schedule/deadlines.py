@@ -77,10 +77,10 @@ def _adopt(cycle: Cycle, name: str, made: Forecast, cause: str) -> Forecast:
     deadline = made.crossing
     if deadline is not None and system.cap is not None and not cycle.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
-    cycle.update_system(name, fresh_period=made.fresh_period or system.fresh_period)
+    cycle.put_system(name, replace(cycle.systems[name], fresh_period=made.fresh_period or system.fresh_period))
     if not _same(deadline, system.deadline, system.origin) or name not in cycle.before.systems:
         cycle.record(EventKind.DEADLINE, _describe(cycle, made, system.deadline, deadline, cause), name)
-        cycle.update_system(name, deadline=deadline)
+        cycle.put_system(name, replace(cycle.systems[name], deadline=deadline))
     return made
 
 

@@ -60,7 +60,7 @@ def _cancel(cycle: Cycle, request: Request) -> tuple[bool, str]:
     if not cycle.rejuvenation(name):
         return True, f"No rejuvenation of {name} is open.{left}"
     cycle.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
-    cycle.update_rejuvenation(name, waiting=(), done=())
+    cycle.put_rejuvenation(name, replace(cycle.open_rejuvenation(name), waiting=(), done=()))
     return (
         True,
         f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}",
@@ -108,7 +108,7 @@ def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
     for key in paused:
         del cycle.pauses[key]
     for key in backing_off:
-        cycle.update_system(key, retry=None, failed_steps=0)
+        cycle.put_system(key, replace(cycle.systems[key], retry=None, failed_steps=0))
     retried = [key for key in chosen if key in cycle.missions and cycle.missions[key].retry]
     cycle.missions |= {key: replace(cycle.missions[key], retry=None) for key in retried}
     still = any(key in cycle.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
@@ -141,6 +141,6 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
         cycle.record(EventKind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
         return False, f"This is a dry run, so nothing is restarted. It would have been {', '.join(members)}."
     rejuvenation = Rejuvenation(Cause.OPERATOR, _REASON, members, outside_windows=request.outside_windows)
-    cycle.update_system(name, retry=None)
+    cycle.put_system(name, replace(cycle.systems[name], retry=None))
     hold = rollout.try_to_open(cycle, name, replace(rejuvenation, request=request.token, answer_at_end=request.wait))
     return (False, f"{name} cannot be rejuvenated now: {hold.reason}.") if hold else None

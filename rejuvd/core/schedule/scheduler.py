@@ -27,7 +27,7 @@ def schedule_system(cycle: Cycle, name: str) -> None:
         and not cycle.rejuvenation(name)
         and all(each.system != name for each in cycle.renewals.values())
     ):
-        cycle.update_system(name, halt=None, retry=None, failed_steps=0)
+        cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
     forecast = _current_forecast(cycle, name)
     start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(_wanted(cycle, name, forecast, start, leaks))
@@ -139,7 +139,7 @@ def _announce(cycle: Cycle, name: str, wanted: list[Rejuvenation]) -> None:
             alone = None if each.cause.whole else each.waiting[0]
             cycle.record(EventKind.WOULD_REJUVENATE, f"would {_in_words(each)}: {each.reason}", name, alone)
             said += (key,)
-    cycle.update_system(name, announced=tuple(key for key in said if key in keys))
+    cycle.put_system(name, replace(cycle.systems[name], announced=tuple(key for key in said if key in keys)))
 
 
 def _in_words(rejuvenation: Rejuvenation) -> str:
@@ -154,7 +154,7 @@ def _in_words(rejuvenation: Rejuvenation) -> str:
 def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> None:
     its_turn = hold is None and name in cycle.schedules and cycle.schedules[name].yields_to
     if idle or its_turn or cycle.settings.daemon.dry_run:
-        cycle.update_system(name, waiting=None)
+        cycle.put_system(name, replace(cycle.systems[name], waiting=None))
     elif hold and hold.reason != cycle.systems[name].waiting:
-        cycle.update_system(name, waiting=hold.reason)
+        cycle.put_system(name, replace(cycle.systems[name], waiting=hold.reason))
         cycle.record(EventKind.WAITING, hold.reason, name)

@@ -1,5 +1,7 @@
 """A component that depends on another goes down with it. That is neither its failure, nor mended by its restart."""
 
+from dataclasses import replace
+
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.samples import Condition
 
@@ -29,7 +31,7 @@ def taken_down_by(cycle: Cycle, name: str) -> str | None:
 def note_fall(cycle: Cycle, name: str, trigger: str) -> None:
     restarts, timeout = cycle.components[trigger].restarts, cycle.settings.components[trigger].restart_timeout
     if restarts and cycle.now - restarts[-1] <= timeout + _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval:
-        cycle.update_component(name, taken_down=True)
+        cycle.put_component(name, replace(cycle.components[name], taken_down=True))
 
 
 def is_revived(cycle: Cycle, name: str) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 
 from rejuvd.config.models import Level, Model
@@ -68,7 +69,9 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
 
 
 def forget(cycle: Cycle, name: str) -> None:
-    cycle.update_component(name, forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
+    cycle.put_component(
+        name, replace(cycle.components[name], forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
+    )
     cycle.resource_series.pop(name, None)
     cycle.reschedule(name)
     cycle.record(EventKind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
@@ -93,7 +96,7 @@ def _differ(old: Model, new: Model) -> bool:
 def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
     for name in filter(cycle.settings.learns, cycle.settings.pools[pool]):
         if life := cycle.components[name].life:
-            cycle.update_component(name, life=life.under(cycle.model_of(name)))
+            cycle.put_component(name, replace(cycle.components[name], life=life.under(cycle.model_of(name))))
         cycle.record(EventKind.MODEL, reason, component=name)
         cycle.invalidate_forecast(name, f"the model of {name} changed")
 

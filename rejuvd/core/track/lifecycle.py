@@ -1,5 +1,7 @@
 """Follows each component from one sighting to the next: lives that begin and end, and why."""
 
+from dataclasses import replace
+
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
@@ -36,19 +38,24 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
     if component.life and not component.remote:
         ended = max(time, component.life.spans[-1].start)
         cycle.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
-        cycle.update_component(name, life=None)
+        cycle.put_component(name, replace(cycle.components[name], life=None))
         cycle.usage.pop(name, None)
         resources.end_of_life(cycle, name)
 
 
 def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
     if cycle.components[name].condition is not condition:
-        cycle.update_component(name, condition=condition, since=cycle.now)
-    cycle.update_component(name, detail=detail)
+        cycle.put_component(name, replace(cycle.components[name], condition=condition, since=cycle.now))
+    cycle.put_component(name, replace(cycle.components[name], detail=detail))
     if condition is not Condition.UNKNOWN:
         down_at = cycle.now if cycle.components[name].known is Condition.UP else cycle.components[name].down_at
-        cycle.update_component(
-            name, known=condition, down_at=cycle.components[name].down_at if condition is Condition.UP else down_at
+        cycle.put_component(
+            name,
+            replace(
+                cycle.components[name],
+                known=condition,
+                down_at=cycle.components[name].down_at if condition is Condition.UP else down_at,
+            ),
         )
 
 
@@ -57,7 +64,7 @@ def _fail(cycle: Cycle, name: str, cause: str) -> None:
         cycle.record(EventKind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
         dependencies.note_fall(cycle, name, trigger)
         return
-    cycle.update_component(name, failures=cycle.components[name].failures + 1)
+    cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
     cycle.record(EventKind.FAILURE, cause, component=name)
     cycle.crashed.add(name)
 
@@ -83,7 +90,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         origins.critical_event(cycle, name, f"{name} failed")
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
-        cycle.update_component(name, taken_down=False)
+        cycle.put_component(name, replace(cycle.components[name], taken_down=False))
         cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
         origins.critical_event(cycle, name, f"{name} recovered")
 
@@ -178,8 +185,8 @@ def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look:
     assert status.life is not None
     started = min(status.started, cycle.now)
     span = LevelSpan(started, cycle.components[name].level)
-    cycle.update_component(name, life=Life(status.life, cycle.now, (span,)))
-    cycle.update_component(name, taken_down=False)
+    cycle.put_component(name, replace(cycle.components[name], life=Life(status.life, cycle.now, (span,))))
+    cycle.put_component(name, replace(cycle.components[name], taken_down=False))
     cycle.new_lives.add(name)
     if first_look:
         subject = f"its process {status.pid}" if status.pid else "it"

@@ -1,5 +1,7 @@
 """Keeps each component's level: from its samples, and from its role in a spare gate."""
 
+from dataclasses import replace
+
 from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
@@ -38,8 +40,14 @@ def assign_roles(cycle: Cycle) -> None:
 def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
     """After a promotion. The first of `line` takes the load of the last, and so its level."""
     for rank, name in enumerate(line):
-        cycle.update_component(
-            name, rank=rank, weight_managed=cycle.settings.components[name].is_steered, may_be_serving=False
+        cycle.put_component(
+            name,
+            replace(
+                cycle.components[name],
+                rank=rank,
+                weight_managed=cycle.settings.components[name].is_steered,
+                may_be_serving=False,
+            ),
         )
         cycle.invalidate_forecast(name, f"{line[0]} was promoted")
     if cycle.components[line[0]].life and cycle.components[line[0]].spare_state is not None:
@@ -48,7 +56,7 @@ def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
 
 
 def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level: Level, why: str | None) -> None:
-    life = cycle.update_component(name, spare_state=spare_state).life
+    life = cycle.put_component(name, replace(cycle.components[name], spare_state=spare_state)).life
     assert life
     cycle.recent.pop(name, None)
     cycle.invalidate_forecast(name, f"{name} {'stands by' if spare_state else 'took over'}")
@@ -89,9 +97,9 @@ def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> N
     spare_state = cycle.components[name].spare_state
     _set_level(cycle, name, level, since, why)
     if spare_state is not None and level is Level.LOW:
-        cycle.update_component(name, spare_state=SpareState.SETTLED)
+        cycle.put_component(name, replace(cycle.components[name], spare_state=SpareState.SETTLED))
     elif spare_state is not None and cycle.settings.components[name].levels:
-        cycle.update_component(name, spare_state=_ON_RISING.get(spare_state, spare_state))
+        cycle.put_component(name, replace(cycle.components[name], spare_state=_ON_RISING.get(spare_state, spare_state)))
     if cycle.components[name].spare_state is not spare_state:
         cycle.invalidate_forecast(name, f"{name} is at {level}")
 
@@ -100,7 +108,7 @@ def _set_level(cycle: Cycle, name: str, level: Level, since: float, why: str | N
     component = cycle.components[name]
     if level != component.level and component.life:
         life = component.life.with_level(level, since, cycle.model_of(name))
-        cycle.update_component(name, level=level, life=life)
+        cycle.put_component(name, replace(cycle.components[name], level=level, life=life))
         cycle.invalidate_forecast(name, f"{name} went from {component.level} to {level}")
         if why:
             cycle.record(EventKind.LEVEL, f"{component.level} to {level}: {why}", component=name)

@@ -4,13 +4,15 @@ Each critical event conditions on the survivors, which makes the system look bet
 kept restarting would put the rejuvenation off for ever.
 """
 
+from dataclasses import replace
+
 from rejuvd.core.cycle import Cycle
 
 
 def first_seen(cycle: Cycle, component: str) -> None:
     """No forecast could be made while a member had never been read, so the count begins now."""
     for system in cycle.settings.systems_of[component]:
-        cycle.update_system(system, origin=cycle.now)
+        cycle.put_system(system, replace(cycle.systems[system], origin=cycle.now))
     cycle.invalidate_forecast(component, f"{component} was found")
 
 
@@ -21,11 +23,13 @@ def critical_event(cycle: Cycle, component: str, cause: str) -> None:
         rejuvenation = cycle.rejuvenation(name)
         if renewal and renewal.system == name and rejuvenation and rejuvenation.cause.whole:
             continue
-        system = cycle.update_system(name, origin=cycle.now)
+        system = cycle.put_system(name, replace(cycle.systems[name], origin=cycle.now))
         if system.cap is None and system.deadline is not None and system.fresh_period is not None:
             members = cycle.settings.systems[name].members
             unrenewed = tuple(each for each in members if cycle.model_of(each) and each not in cycle.new_lives)
-            cycle.update_system(name, cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
+            cycle.put_system(
+                name, replace(cycle.systems[name], cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
+            )
 
 
 def review_cap(cycle: Cycle, name: str) -> None:
@@ -33,7 +37,7 @@ def review_cap(cycle: Cycle, name: str) -> None:
     system = cycle.systems[name]
     if system.cap is not None:
         unrenewed = tuple(each for each in system.unrenewed if each not in cycle.new_lives and _runs(cycle, each))
-        cycle.update_system(name, unrenewed=unrenewed, cap=system.cap if unrenewed else None)
+        cycle.put_system(name, replace(cycle.systems[name], unrenewed=unrenewed, cap=system.cap if unrenewed else None))
 
 
 def _runs(cycle: Cycle, name: str) -> bool:

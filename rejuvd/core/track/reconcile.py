@@ -49,9 +49,9 @@ def _components(cycle: Cycle) -> set[str]:
     for name, component in wanted.items():
         state = cycle.components.setdefault(name, ComponentState(cycle.settings.locator_of(name)))
         if name in cycle.settings.remote:
-            cycle.update_component(name, remote=state.remote or RemoteState(heard=False))
+            cycle.put_component(name, replace(cycle.components[name], remote=state.remote or RemoteState(heard=False)))
         elif state.life:
-            cycle.update_component(name, life=state.life.under(cycle.model_of(name)))
+            cycle.put_component(name, replace(cycle.components[name], life=state.life.under(cycle.model_of(name))))
         if name in cycle.resource_series:
             cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
         _keep_its_place(cycle, name, ranks)
@@ -60,7 +60,7 @@ def _components(cycle: Cycle) -> set[str]:
     roles = Roles(cycle)
     for name in cycle.settings.local:
         if cycle.components[name].spare_state and not roles.is_spare(name):
-            cycle.update_component(name, spare_state=None)
+            cycle.put_component(name, replace(cycle.components[name], spare_state=None))
     return removed
 
 
@@ -68,12 +68,20 @@ def _keep_its_place(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
     """A place in a gate goes by the name. In a dry run HAProxy gets its weights back, and goes by its own order."""
     gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].is_steered
     if not gate or (steered and cycle.settings.daemon.dry_run):
-        cycle.update_component(name, rank=None, weight_managed=False, may_be_serving=False)
+        cycle.put_component(
+            name, replace(cycle.components[name], rank=None, weight_managed=False, may_be_serving=False)
+        )
         return
     known = [ranks[each] for each in gate if each in ranks]
     may_be_serving = not steered and (cycle.components[name].may_be_serving or min(known, default=0) > 0)
-    cycle.update_component(
-        name, rank=ranks.get(name), weight_managed=steered and bool(known), may_be_serving=may_be_serving
+    cycle.put_component(
+        name,
+        replace(
+            cycle.components[name],
+            rank=ranks.get(name),
+            weight_managed=steered and bool(known),
+            may_be_serving=may_be_serving,
+        ),
     )
 
 
@@ -103,7 +111,7 @@ def _system(cycle: Cycle, name: str, removed: set[str]) -> None:
     cycle.stale_forecasts[name] = "the configuration changed"
     redefined = cycle.systems[name].definition != definition or not removed.isdisjoint(system.members)
     if redefined:
-        cycle.update_system(name, definition=definition, cap=None, unrenewed=())
+        cycle.put_system(name, replace(cycle.systems[name], definition=definition, cap=None, unrenewed=()))
     if rejuvenation := cycle.rejuvenation(name):
         kept = [
             each
@@ -114,4 +122,4 @@ def _system(cycle: Cycle, name: str, removed: set[str]) -> None:
         done = [each for each in rejuvenation.done if each in kept]
         if cycle.settings.daemon.dry_run:
             waiting = []
-        cycle.update_rejuvenation(name, waiting=tuple(waiting), done=tuple(done))
+        cycle.put_rejuvenation(name, replace(rejuvenation, waiting=tuple(waiting), done=tuple(done)))

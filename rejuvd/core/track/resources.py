@@ -1,6 +1,7 @@
 """Feeds each component's samples to its leak forecasts, and records what they find."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from rejuvd.config.components import Component, Leaks
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
@@ -71,12 +72,15 @@ def end_of_life(cycle: Cycle, name: str) -> None:
     pressing = most_pressing(resource_series)
     space = resource_series[Resource.DISK_SPACE].values[-1:] if pressing and pressing[0] is Resource.DISK_SPACE else ()
     leaked = cycle.components[name].leaking
-    cycle.update_component(name, leaking=None, leaked=leaked, space_before_restart=space[0] if space else None)
+    cycle.put_component(
+        name,
+        replace(cycle.components[name], leaking=None, leaked=leaked, space_before_restart=space[0] if space else None),
+    )
 
 
 def _judge_restart(cycle: Cycle, name: str, space: float, was: float) -> None:
     if space < _NOT_FREED * was:
-        cycle.update_component(name, space_before_restart=None)
+        cycle.put_component(name, replace(cycle.components[name], space_before_restart=None))
         cycle.reschedule(name)
 
 
@@ -99,7 +103,7 @@ def _announce(cycle: Cycle, name: str) -> None:
         cycle.record(EventKind.LEAK, reason, component=name)
     elif said and not pressing:
         cycle.record(EventKind.LEAK, f"{said.in_words} is no longer set to reach the limit soon", component=name)
-    cycle.update_component(name, leaking=pressing[0] if pressing else None)
+    cycle.put_component(name, replace(cycle.components[name], leaking=pressing[0] if pressing else None))
 
 
 def describe(resource: Resource, leak: Leak) -> str:

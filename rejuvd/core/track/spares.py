@@ -98,7 +98,9 @@ def is_active(cycle: Cycle, name: str) -> bool:
 def doubt_who_serves(cycle: Cycle, member: str) -> None:
     """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
     for each in cycle.settings.failover_gate_of.get(member, ()):
-        cycle.update_component(each, may_be_serving=not cycle.settings.components[each].is_steered)
+        cycle.put_component(
+            each, replace(cycle.components[each], may_be_serving=not cycle.settings.components[each].is_steered)
+        )
 
 
 def spare_to_promote(cycle: Cycle, name: str, unfit: Collection[str]) -> str | None:
