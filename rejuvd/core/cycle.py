@@ -7,9 +7,9 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.measure.lives import EndedLife
 from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.requests import Reply
-from rejuvd.core.observation import Observation
 from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
 
 
@@ -24,12 +24,26 @@ class Decision:
 
 
 class Cycle:
-    def __init__(self, settings: Settings, state: State, observation: Observation) -> None:
+    """A mutable copy of the state, with the events, orders and replies that the decision has made so far."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        state: State,
+        *,
+        now: float,
+        skew: float,
+        boot: str,
+        unable: str,
+        fleet_view: FleetView | None,
+    ) -> None:
         self.settings = settings
         self.before = state
-        self.observation = observation
-        self.now = observation.now
-        self.fleet_view = observation.fleet_view
+        self.now = now
+        self.skew = skew
+        self.boot = boot
+        self.unable = unable
+        self.fleet_view = fleet_view
 
         self.components = dict(state.components)
         self.systems = dict(state.systems)
@@ -105,7 +119,7 @@ class Cycle:
             and len(systems := self.settings.systems_of.get(component, ())) == 1
         ):
             system = systems[0]
-        self.events.append(Event(self.now + self.observation.skew, kind, system, component, reason))
+        self.events.append(Event(self.now + self.skew, kind, system, component, reason))
 
     def is_restartable(self, component: str) -> bool:
         """By its own host."""
@@ -113,7 +127,7 @@ class Cycle:
         return remote.restartable if remote else self.settings.components[component].restartable
 
     def date(self, time: float) -> str:
-        return format_time(time + self.observation.skew, "seconds")
+        return format_time(time + self.skew, "seconds")
 
     def decision(self, wake: float) -> Decision:
         state = State(
@@ -121,9 +135,9 @@ class Cycle:
             systems=self.systems,
             renewals=self.renewals,
             pauses=self.pauses,
-            boot=self.observation.boot,
+            boot=self.boot,
             now=self.now,
-            skew=self.observation.skew,
+            skew=self.skew,
             settings=self.settings,
             instant=self.before.instant,
             statuses=self.statuses,
@@ -145,5 +159,5 @@ def view_of(state: State, now: float, unable: str = "") -> Cycle:
     """A working copy that never becomes a decision, so nothing that is done to it reaches the state."""
     assert state.settings
     return Cycle(
-        state.settings, state, Observation(now, {}, state.skew, state.boot, unable=unable, fleet_view=state.fleet_view)
+        state.settings, state, now=now, skew=state.skew, boot=state.boot, unable=unable, fleet_view=state.fleet_view
     )

@@ -1,9 +1,11 @@
-"""One decision: sample -> level -> wear -> forecast -> deadline -> slot -> rejuvenation."""
+"""One decision: the only entry to the core. It hands each stage its part of the observation, in order."""
 
 import math
+from collections.abc import Iterable
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle, Decision
+from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.observation import Observation
 from rejuvd.core.peers import sync
 from rejuvd.core.rejuvenate import missions, steps
@@ -14,13 +16,39 @@ from rejuvd.core.track.reconcile import reconcile
 
 
 def decide(settings: Settings, state: State, observation: Observation) -> Decision:
-    """With new settings, the observation must have a sighting of every component on this host."""
-    cycle = Cycle(settings, state, observation)
+    """Returns the next state, with the events to record and the orders to carry out.
+
+    With new settings, the observation must have a status for every component on this host.
+    """
+    cycle = Cycle(
+        settings,
+        state,
+        now=observation.now,
+        skew=observation.skew,
+        boot=observation.boot,
+        unable=observation.unable,
+        fleet_view=observation.fleet_view,
+    )
     if settings is not state.settings:
         reconcile(cycle)
         missions.reconcile(cycle)
-    for name, status in observation.statuses.items():
-        lifecycle.observe(cycle, name, status)
+    _track(cycle, observation)
+
+    operator_requests.end_pauses(cycle)
+    for request in observation.requests:
+        operator_requests.handle(cycle, request)
+    _advance_renewals(cycle, observation.outcomes)
+
+    for name in settings.systems:
+        if scheduler.needs_scheduling(cycle, name):
+            scheduler.schedule_system(cycle, name, observation.forecasts)
+    mission_wakes = [missions.advance_mission(cycle, name) for name in cycle.missions]
+    return cycle.decision(min([_next_wake(cycle), *mission_wakes]))
+
+
+def _track(cycle: Cycle, observation: Observation) -> None:
+    """Brings the components, the fleet, the models and the missions up to date."""
+    lifecycle.observe(cycle, observation.statuses)
     sync.sync_with_fleet(cycle)
     if cycle.stale_forecasts:
         load.assign_roles(cycle)
@@ -29,41 +57,23 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     for fit in observation.model_fits:
         learning.take_fit(cycle, fit)
     for name in cycle.missions:
-        missions.take_results(cycle, name)
-
-    operator_requests.end_pauses(cycle)
-    for request in observation.requests:
-        operator_requests.handle(cycle, request)
-    _advance_renewals(cycle)
-
-    clock_stepped = observation.skew != state.skew
-    for name in settings.systems:
-        schedule = cycle.schedules.get(name)
-        due = schedule is None or schedule.is_busy or cycle.now >= schedule.wake or name in cycle.forecast_jobs
-        if (
-            due
-            or clock_stepped
-            or name in cycle.stale_forecasts
-            or name in cycle.rescheduled
-            or cycle.systems[name].rejuvenation
-        ):
-            scheduler.schedule_system(cycle, name)
-    wakes = [missions.advance_mission(cycle, name) for name in cycle.missions]
-    return cycle.decision(min([_wake(cycle), *wakes]))
+        missions.take_results(cycle, name, observation.strategies, observation.outcomes)
 
 
-def _advance_renewals(cycle: Cycle) -> None:
-    outcomes = {outcome.token: outcome for outcome in cycle.observation.outcomes}
+def _advance_renewals(cycle: Cycle, outcomes: Iterable[StepOutcome]) -> None:
+    by_token = {outcome.token: outcome for outcome in outcomes}
+    has_just_started = cycle.before.settings is None
     for name in cycle.before.renewals:
-        if cycle.before.settings is None:
+        if has_just_started:
             steps.resume(cycle, name)
         if name in cycle.renewals:
-            steps.advance(cycle, name, outcomes.get(cycle.renewals[name].token or ""))
+            steps.advance(cycle, name, by_token.get(cycle.renewals[name].token or ""))
     if cycle.before.renewals:
         load.assign_roles(cycle)
 
 
-def _wake(cycle: Cycle) -> float:
+def _next_wake(cycle: Cycle) -> float:
+    """Returns when time alone next changes a system, a renewal or a pause."""
     times = [schedule.wake for schedule in cycle.schedules.values()]
     times += [renewal.wake for renewal in cycle.renewals.values() if renewal.wake is not None]
     times += [until for until in (*cycle.pauses.values(), *cycle.fleet_pauses.values()) if until is not None]

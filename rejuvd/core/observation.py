@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rejuvd.config.models import Model
-from rejuvd.core.forecast.system import Forecast, ForecastJob
+from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.messages.requests import Request
@@ -36,5 +36,5 @@ class Observation:
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
     model_fits: tuple[ModelFit, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
-    forecasts: tuple[tuple[ForecastJob, Forecast], ...] = ()  # that were asked for
+    forecasts: FinishedJobs = ()  # that were asked for
     fleet_view: FleetView | None = None  # on a host that is in a fleet

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -88,6 +89,9 @@ class ForecastJob:
         return (
             replace(made, solution=Sampled.of(made.solution)) if made.solution and not self.system.is_direct else made
         )
+
+
+FinishedJobs: TypeAlias = tuple[tuple[ForecastJob, Forecast], ...]
 
 
 def _forecast(

@@ -90,8 +90,8 @@ def in_a_window(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool:
 
 
 def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
-    if cycle.observation.unable:
-        yield Hold(cycle.observation.unable)
+    if cycle.unable:
+        yield Hold(cycle.unable)
     reboot = cycle.settings.components[name].host
     for pauses, where in ((cycle.pauses, ""), (cycle.fleet_pauses, " across the fleet")):
         for key in (EVERY_SYSTEM, *((*cycle.systems, *cycle.missions) if reboot else cycle.settings.systems_of[name])):
@@ -130,7 +130,7 @@ def _windows(cycle: Cycle, name: str, own: str, rejuvenation: Rejuvenation) -> I
     failed, suspect = cycle.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
     if (failed and (suspect or dependencies.is_revived(cycle, name))) or (suspect and renewal and renewal.undo):
         return  # what is out of service does not wait for the night
-    skew = cycle.observation.skew
+    skew = cycle.skew
     for key in cycle.settings.systems_of[name]:
         system = cycle.settings.systems[key]
         if key == own:

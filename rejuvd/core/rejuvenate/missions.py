@@ -5,7 +5,7 @@ Solving a strategy can take seconds, so the core only says which it lacks, and i
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from rejuvd.config.quantities import MINUTE, format_duration, format_time
@@ -28,7 +28,7 @@ def reconcile(cycle: Cycle) -> None:
     """With new settings. What is in force stays so, whatever else about the mission has changed."""
     old, cycle.missions = cycle.missions, {}
     for name, entry in cycle.settings.missions.items():
-        lasts = max(entry.lasts or (entry.ends or 0.0) - cycle.observation.skew - cycle.now, _SHORTEST)
+        lasts = max(entry.lasts or (entry.ends or 0.0) - cycle.skew - cycle.now, _SHORTEST)
         state = old.get(name, MissionState(entry.term, cycle.now, lasts))
         if state.term != entry.term:
             state = replace(state, term=entry.term, began=cycle.now, lasts=lasts, over=False)
@@ -79,18 +79,19 @@ def mission_needing(cycle: Cycle, module: str) -> str | None:
     return name if len(others) < _problem(cycle.settings, cycle.missions, name).fewest_modules else None
 
 
-def take_results(cycle: Cycle, name: str) -> None:
-    for strategy in cycle.observation.strategies:
+def take_results(cycle: Cycle, name: str, strategies: Iterable[Strategy], outcomes: Iterable[StepOutcome]) -> None:
+    """Takes in the strategy that the mission lacked, and the outcome of its `apply`, if they are among these."""
+    for strategy in strategies:
         if name not in cycle.strategies and strategy.mission == _problem(cycle.settings, cycle.missions, name):
             cycle.strategies[name] = strategy
             cycle.record(EventKind.MISSION, _prospects(cycle, name, strategy), name)
-    for outcome in cycle.observation.outcomes:
+    for outcome in outcomes:
         if outcome.token == cycle.missions[name].token:
             _applied(cycle, name, outcome)
 
 
 def _prospects(cycle: Cycle, name: str, strategy: Strategy) -> str:
-    mission, end = strategy.mission, end_of(cycle.settings, name, cycle.missions[name], cycle.observation.skew)
+    mission, end = strategy.mission, end_of(cycle.settings, name, cycle.missions[name], cycle.skew)
     reward, survival = (each(mission.modules, mission.lasts) for each in (strategy.expected_reward, strategy.survival))
     text = f"it ends at {cycle.date(end)}; from its start it should earn {reward:.4g}, and survives with {survival:.4g}"
     if strategy.threshold_met is False:
@@ -123,7 +124,7 @@ def _alert(cycle: Cycle, name: str, trouble: str | None) -> None:
 def advance_mission(cycle: Cycle, name: str) -> float:
     """Returns when time alone next changes something."""
     mission, strategy = cycle.missions[name], cycle.strategies.get(name)
-    end = end_of(cycle.settings, name, mission, cycle.observation.skew)
+    end = end_of(cycle.settings, name, mission, cycle.skew)
     if mission.over or mission.token:
         return math.inf
     if cycle.now >= end:
@@ -165,13 +166,13 @@ def _apply(cycle: Cycle, name: str, wanted: Assignment, live: list[str], end: fl
         cycle.record(EventKind.MISSION, f"would apply {in_words(wanted.clusters)}: {reason}", name)
     elif mission.retry and cycle.now < mission.retry and wanted == mission.tried:
         return mission.retry
-    elif not cycle.observation.unable and {EVERY_SYSTEM, name}.isdisjoint((*cycle.pauses, *cycle.fleet_pauses)):
+    elif not cycle.unable and {EVERY_SYSTEM, name}.isdisjoint((*cycle.pauses, *cycle.fleet_pauses)):
         token = f"{cycle.now!r}-{len(cycle.orders)}-{Step.APPLY}-{name}"
         cycle.missions[name] = replace(mission, tried=wanted, reason=reason, token=token, announced=None)
         payload = {
             "mission": name,
             "reason": reason,
-            "ends": format_time(end + cycle.observation.skew),
+            "ends": format_time(end + cycle.skew),
             "remaining_seconds": end - cycle.now,
             "clusters": wanted.clusters,
             "idle": [each for each in live if each not in wanted.lives],

@@ -138,7 +138,7 @@ def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
     if outcome.result is Result.BLOCKED and not renewal.restart_uncertain:
         uncount_restart(cycle, name)
         give_up(cycle, name, Hold(outcome.detail))
-    elif outcome.result is Result.FAILED and not (renewal.locator == "host" and cycle.observation.unable):
+    elif outcome.result is Result.FAILED and not (renewal.locator == "host" and cycle.unable):
         # The exception is a reboot, whose command may be killed by its own success.
         halt(cycle, name, f"restarting {name} failed: {outcome.detail}")
     else:

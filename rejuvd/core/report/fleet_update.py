@@ -14,7 +14,6 @@ from rejuvd.core.messages.fleet import (
 )
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import guards, transitions
 from rejuvd.core.state import Renewal, State
 from rejuvd.core.track import spares
@@ -24,7 +23,8 @@ MOST_SUMMARIES = 32
 
 
 def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
-    cycle, fleet_view = Cycle(settings, state, Observation(state.now, {}, state.skew)), state.fleet_view or FleetView()
+    cycle = Cycle(settings, state, now=state.now, skew=state.skew, boot=state.boot, unable="", fleet_view=None)
+    fleet_view = state.fleet_view or FleetView()
     grouped = [name for members in settings.groups.values() for name in members]
     return FleetUpdate(
         down={name: why for name in grouped if (why := _why_down(cycle, name))},

@@ -67,7 +67,7 @@ class PastStates:
     ) -> None:
         """`ended` has each member's latest lives, and `events` the latest of `KINDS`. Both are oldest first."""
         self._cycle, self._name, self._system = cycle, name, cycle.settings.systems[name]
-        self._events = [each._replace(time=each.time - cycle.observation.skew) for each in events]
+        self._events = [each._replace(time=each.time - cycle.skew) for each in events]
         self._own = [each for each in self._events if each.system == name]
         self._runs = {each: self._runs_of(each, ended.get(each, ())) for each in self._system.members}
         self._hangs = {each: list(self._hangs_of(each)) for each in self._system.members}

@@ -7,7 +7,7 @@ from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import MemberInput
-from rejuvd.core.forecast.system import Forecast, ForecastJob
+from rejuvd.core.forecast.system import FinishedJobs, Forecast, ForecastJob
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import origins, spares
@@ -18,7 +18,7 @@ _PATIENCE = 2 * MINUTE
 _TOO_LONG = 15 * MINUTE
 
 
-def replan(cycle: Cycle, name: str) -> Forecast:
+def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
     """A hard forecast is only asked for, and the deadline stands until the answer comes."""
     origins.review_cap(cycle, name)
     system, state = cycle.settings.systems[name], cycle.systems[name]
@@ -35,7 +35,7 @@ def replan(cycle: Cycle, name: str) -> Forecast:
     if cycle.before.instant or not job.is_hard:
         return _adopt(cycle, name, job.answer(), cause)
     cycle.forecast_jobs[name] = job
-    answered(cycle, name)
+    answered(cycle, name, finished)
     return _adopt(cycle, name, job.meanwhile(), cause) if system.policy.is_fixed else job.meanwhile()
 
 
@@ -51,10 +51,10 @@ def lacks_a_forecast(cycle: Cycle, name: str, made: Forecast) -> str | None:
     return made.why_not if made.unsolved and made.crossing is None else None
 
 
-def answered(cycle: Cycle, name: str) -> Forecast | None:
+def answered(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast | None:
     """An answer that events have overtaken can still bring the deadline forward, so that they cannot starve it."""
     asked, deadline = cycle.forecast_jobs.get(name), cycle.systems[name].deadline
-    for job, made in cycle.observation.forecasts if asked else ():
+    for job, made in finished if asked else ():
         if job is asked:
             del cycle.forecast_jobs[name]
             return _adopt(cycle, name, made, job.cause)
@@ -71,7 +71,7 @@ def answered(cycle: Cycle, name: str) -> Forecast | None:
 
 def _adopt(cycle: Cycle, name: str, made: Forecast, cause: str) -> Forecast:
     system = cycle.systems[name]
-    made = _by_the_calendar(cycle.settings.systems[name], made, cycle.observation.skew)
+    made = _by_the_calendar(cycle.settings.systems[name], made, cycle.skew)
     if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
         return made  # the deadline is being met, and stands until it has been
     deadline = made.crossing

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.system import Forecast
+from rejuvd.core.forecast.system import FinishedJobs, Forecast
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition, SpareState
@@ -20,7 +20,22 @@ from rejuvd.core.track import dependencies
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
 
 
-def schedule_system(cycle: Cycle, name: str) -> None:
+def needs_scheduling(cycle: Cycle, name: str) -> bool:
+    """Says whether anything has happened that could change the system's schedule. At most ticks nothing has."""
+    schedule = cycle.schedules.get(name)
+    return (
+        schedule is None
+        or schedule.is_busy
+        or cycle.now >= schedule.wake
+        or cycle.skew != cycle.before.skew
+        or name in cycle.forecast_jobs
+        or name in cycle.stale_forecasts
+        or name in cycle.rescheduled
+        or cycle.systems[name].rejuvenation is not None
+    )
+
+
+def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
     hold = rollout.advance_rollout(cycle, name) if cycle.rejuvenation(name) else None
     if (
         cycle.systems[name].halt
@@ -28,7 +43,7 @@ def schedule_system(cycle: Cycle, name: str) -> None:
         and all(each.system != name for each in cycle.renewals.values())
     ):
         cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
-    forecast = _current_forecast(cycle, name)
+    forecast = _current_forecast(cycle, name, finished)
     start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(_wanted(cycle, name, forecast, start, leaks))
     if cycle.settings.daemon.dry_run:
@@ -57,14 +72,14 @@ def schedule_system(cycle: Cycle, name: str) -> None:
     )
 
 
-def _current_forecast(cycle: Cycle, name: str) -> Forecast:
+def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
     schedule = cycle.schedules.get(name)
     if schedule and cycle.before.instant and any(each.system == name for each in cycle.renewals.values()):
         return schedule.forecast  # no time passes before it is made again, at the rejuvenation's end
     stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
     if schedule is None or stale or name in cycle.stale_forecasts:
-        return deadlines.replan(cycle, name)
-    return deadlines.answered(cycle, name) or schedule.forecast
+        return deadlines.replan(cycle, name, finished)
+    return deadlines.answered(cycle, name, finished) or schedule.forecast
 
 
 def _wanted(

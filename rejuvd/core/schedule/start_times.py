@@ -82,14 +82,14 @@ def _with_its_groups(
     others = slot_requests.time_for_the_others(
         cycle, {each: transitions.renewal_timeout(cycle, each) for each in members}
     )
-    system, skew = cycle.settings.systems[name], cycle.observation.skew
+    system, skew = cycle.settings.systems[name], cycle.skew
     on_the_wall = found._replace(start=found.start + skew)
     moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
     return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else found
 
 
 def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> StartTime:
-    skew = cycle.observation.skew if cycle.settings.systems[name].windows else 0.0  # adding it costs digits
+    skew = cycle.skew if cycle.settings.systems[name].windows else 0.0  # adding it costs digits
     found = start_time(cycle.settings.systems[name], deadline + skew, lead, period, renewed + skew, cycle.now + skew)
     return StartTime(found.start - skew, found.outside_windows)
 

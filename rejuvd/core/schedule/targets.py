@@ -43,7 +43,7 @@ def at_the_deadline(cycle: Cycle, name: str) -> Targets:
 
 def _next_chance(cycle: Cycle, name: str, time: float) -> float:
     """`time`, or the next opening of a window if it falls between this one and that."""
-    system, skew = cycle.settings.systems[name], cycle.observation.skew
+    system, skew = cycle.settings.systems[name], cycle.skew
     if (
         not system.windows
         or system.outside_windows

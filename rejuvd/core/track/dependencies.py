@@ -19,7 +19,7 @@ def down_dependency(cycle: Cycle, name: str) -> str | None:
 def taken_down_by(cycle: Cycle, name: str) -> str | None:
     """Something that it depends on, and that is down or has just been, whichever of the two is looked at first."""
     for trigger in cycle.settings.triggers_of[name]:
-        component, seen = cycle.components[trigger], cycle.observation.statuses.get(trigger)
+        component, seen = cycle.components[trigger], cycle.statuses.get(trigger)
         life, renewal = component.life, cycle.renewals.get(trigger)
         ends = life and seen and seen.condition is not Condition.UNKNOWN and seen.life != life.identity
         back = life and cycle.now - life.started <= _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval

@@ -1,5 +1,6 @@
 """Follows each component from one sighting to the next: lives that begin and end, and why."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from rejuvd.config.quantities import format_duration
@@ -13,8 +14,14 @@ from rejuvd.core.track import dependencies, origins, resources
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
 
-def observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
-    cycle.statuses[name] = status
+def observe(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
+    """Follows each component to its new status. All are noted first, since one may have gone down with another."""
+    cycle.statuses.update(statuses)
+    for name, status in statuses.items():
+        _observe(cycle, name, status)
+
+
+def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     component = cycle.components[name]
     identity = component.life.identity if component.life else None
     if status.condition is Condition.UP and status.life == identity:
@@ -152,7 +159,7 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
         return Condition.FAILED if cycle.settings.components[name].restart else Condition.STOPPED
     if status.condition is not Condition.GONE:
         return status.condition
-    was_running = component.life is not None and cycle.before.boot == cycle.observation.boot
+    was_running = component.life is not None and cycle.before.boot == cycle.boot
     return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
 
 
@@ -163,7 +170,7 @@ def _ending(cycle: Cycle, name: str, status: ComponentStatus, condition: Conditi
         return Ending.FAILURE
     if is_restarting(cycle, name) and cycle.renewals[name].old_life == component.life.identity:
         return Ending.REJUVENATION
-    if cycle.before.boot != cycle.observation.boot:
+    if cycle.before.boot != cycle.boot:
         return Ending.REBOOT
     if cycle.before.settings is None or component.condition is Condition.UNKNOWN:
         return Ending.UNSEEN

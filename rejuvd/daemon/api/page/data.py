@@ -40,14 +40,14 @@ class PageData:
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
     def _daemon(self, cycle: Cycle, reload_error: str) -> dict[str, Any]:
-        settings, skew = cycle.settings, cycle.observation.skew
+        settings, skew = cycle.settings, cycle.skew
         pauses = ((cycle.pauses, False), (cycle.fleet_pauses, True))
         return {
             "now": cycle.now + skew,
             "refresh": min(max(settings.daemon.sample_interval, _REFRESH[0]), _REFRESH[1]),
             "dry_run": settings.daemon.dry_run,
             "stalled_since": self._engine.last_sample + skew if self._engine.stalled else None,
-            "state_error": cycle.observation.unable,
+            "state_error": cycle.unable,
             "reload_error": reload_error,
             "fleet": fleet_report(settings, cycle.before),
             "pauses": [

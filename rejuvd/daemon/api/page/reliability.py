@@ -58,7 +58,7 @@ class ReliabilityCharts:
         system, state = cycle.settings.systems[name], cycle.systems[name]
         key = state.origin, state.definition, state.rejuvenations, period, *map(cycle.model_of, system.members)
         kept = self._kept.pop(name, None)
-        if (kept is None or kept[0] != key) and not cycle.observation.unable:  # the file is behind while it is unable
+        if (kept is None or kept[0] != key) and not cycle.unable:  # the file is behind while it is unable
             with suppress(RejuvdError):
                 kept = key, self._read(cycle, name, period)
         if kept is None:

@@ -9,7 +9,7 @@ _LONGEST = 400 * DAY  # in a longer chart they would be too thin to see
 
 def windows_between(cycle: Cycle, name: str, start: float, end: float) -> list[list[float]]:
     """When each opens and closes. All times are from now."""
-    system, wall = cycle.settings.systems[name], cycle.now + cycle.observation.skew
+    system, wall = cycle.settings.systems[name], cycle.now + cycle.skew
     if not system.windows or end - start > _LONGEST:
         return []
     found = spans(system.windows, system.zone, wall + start, wall + end)
