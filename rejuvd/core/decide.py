@@ -8,8 +8,8 @@ from rejuvd.core.cycle import Cycle, Decision
 from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.observation import Observation
 from rejuvd.core.peers import sync
-from rejuvd.core.rejuvenate import missions, steps
-from rejuvd.core.schedule import operator_requests, scheduler
+from rejuvd.core.rejuvenate import dry_run, missions, steps
+from rejuvd.core.schedule import mission_switches, operator_requests, scheduler
 from rejuvd.core.state import State
 from rejuvd.core.track import learning, lifecycle, load
 from rejuvd.core.track.reconcile import reconcile
@@ -30,6 +30,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         fleet_view=observation.fleet_view,
     )
     if settings is not state.settings:
+        dry_run.stand_down(cycle)
         reconcile(cycle)
         missions.reconcile(cycle)
     _track(cycle, observation)
@@ -42,7 +43,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     for name in settings.systems:
         if scheduler.needs_scheduling(cycle, name):
             scheduler.schedule_system(cycle, name, observation.forecasts)
-    mission_wakes = [missions.advance_mission(cycle, name) for name in cycle.missions]
+    mission_wakes = [mission_switches.advance_mission(cycle, name) for name in cycle.missions]
     return cycle.decision(min([_next_wake(cycle), *mission_wakes]))
 
 
@@ -50,6 +51,7 @@ def _track(cycle: Cycle, observation: Observation) -> None:
     """Brings the components, the fleet, the models and the missions up to date."""
     lifecycle.observe(cycle, observation.statuses)
     sync.sync_with_fleet(cycle)
+    dry_run.join_rounds(cycle)
     if cycle.stale_forecasts:
         load.assign_roles(cycle)
     for name, status in observation.statuses.items():
@@ -65,7 +67,7 @@ def _advance_renewals(cycle: Cycle, outcomes: Iterable[StepOutcome]) -> None:
     has_just_started = cycle.before.settings is None
     for name in cycle.before.renewals:
         if has_just_started:
-            steps.resume(cycle, name)
+            dry_run.resume_renewal(cycle, name)
         if name in cycle.renewals:
             steps.advance(cycle, name, by_token.get(cycle.renewals[name].token or ""))
     if cycle.before.renewals:

@@ -18,11 +18,15 @@ from rejuvd.core.state import Hold, Rejuvenation
 _SAME_TIME = 1e-3
 
 
-def agree(cycle: Cycle, name: str) -> None:
-    peers = remote_components.shared_by_peers(cycle, name)
-    for host, shared in peers.items():
+def take_latest_origin(cycle: Cycle, name: str) -> None:
+    """Adopts the origin of any other host of the system that has a later one."""
+    for host, shared in remote_components.shared_by_peers(cycle, name).items():
         _take_its_origin(cycle, name, host, shared)
-    for host, shared in peers.items():
+
+
+def join_open_round(cycle: Cycle, name: str) -> None:
+    """Opens here the rejuvenation that another host of the system has begun, if one has."""
+    for host, shared in remote_components.shared_by_peers(cycle, name).items():
         if shared.round and shared.round.cause.whole and shared.rounds == cycle.systems[name].rounds:
             _join(cycle, name, host, shared.round)
 
@@ -74,7 +78,7 @@ def _closed_elsewhere(cycle: Cycle, name: str) -> None:
 def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
     assert cycle.fleet_view
     mine, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
-    if cycle.settings.daemon.dry_run or remote_components.disagreement(cycle, name):
+    if remote_components.disagreement(cycle, name):
         return
     if mine is None:
         members = [each for each in theirs.members if each in definition.members and each not in definition.outsiders]

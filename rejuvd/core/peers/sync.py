@@ -22,7 +22,7 @@ def sync_with_fleet(cycle: Cycle) -> None:
             for name in members:
                 cycle.reschedule(name)
     for name in cycle.settings.spanning:
-        rounds.agree(cycle, name)
+        rounds.take_latest_origin(cycle, name)
 
 
 def _record_changes(cycle: Cycle, fleet_view: FleetView, before: FleetView) -> None:

@@ -1,4 +1,4 @@
-"""Keeps each mission in the configuration that its strategy gives for the live modules and the time left.
+"""Puts a mission's configurations in force through its `apply` command, and says which modules it can spare.
 
 Solving a strategy can take seconds, so the core only says which it lacks, and is handed them in an observation.
 """
@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from rejuvd.config.quantities import MINUTE, format_duration, format_time
+from rejuvd.config.quantities import MINUTE, format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
@@ -16,12 +16,11 @@ from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate.backoff import doubled
 from rejuvd.core.state import EVERY_SYSTEM, Assignment, Clusters, ComponentState, MissionState, Renewal, State
-from rejuvd.reliability.missions import Mission, Strategy, assign
+from rejuvd.reliability.missions import Mission, Strategy
 
 _FIRST_BACK_OFF_IN_SAMPLES = 2
 _LONGEST_BACK_OFF = 10 * MINUTE
 _SHORTEST = 1e-3
-_ROUNDING = 1e-6  # so that a switch has come at the time that was worked out for it
 
 
 def reconcile(cycle: Cycle) -> None:
@@ -111,95 +110,42 @@ def _applied(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
     cycle.missions[name] = replace(
         mission, retry=cycle.now + wait, failed_steps=mission.failed_steps + 1, failures=mission.failures + 1
     )
-    _alert(cycle, name, f"apply failed: {outcome.detail}")
+    set_trouble(cycle, name, f"apply failed: {outcome.detail}")
 
 
-def _alert(cycle: Cycle, name: str, trouble: str | None) -> None:
+def set_trouble(cycle: Cycle, name: str, trouble: str | None) -> None:
     if trouble != cycle.missions[name].trouble:
         cycle.missions[name] = replace(cycle.missions[name], trouble=trouble)
         if trouble:
             cycle.record(EventKind.ALERT, trouble, name)
 
 
-def advance_mission(cycle: Cycle, name: str) -> float:
-    """Returns when time alone next changes something."""
-    mission, strategy = cycle.missions[name], cycle.strategies.get(name)
-    end = end_of(cycle.settings, name, mission, cycle.skew)
-    if mission.over or mission.token:
-        return math.inf
-    if cycle.now >= end:
-        cycle.missions[name] = replace(mission, over=True, trouble=None)
-        cycle.record(EventKind.MISSION, "it is over, and its last configuration stays", name)
-        return math.inf
-    if strategy is None:
-        return end
-    live, left = live_modules(cycle.settings, name, cycle.components, cycle.renewals), end - cycle.now - _ROUNDING
-    configuration = strategy.at(len(live), left)
-    if configuration is None:
-        _alert(cycle, name, f"too few modules are up: {len(live)}, where it needs {strategy.mission.fewest_modules}")
-        return end
-    if not mission.failed_steps:
-        _alert(cycle, name, None)
-    classes, before = cycle.settings.missions[name].classes, _last(cycle, mission)
-    clusters = assign([before.clusters.get(each, ()) if before else () for each in classes], live, configuration)
-    used = (each for own in clusters for cluster in own for each in cluster)
-    lives = {each: life.identity for each in used if (life := cycle.components[each].life)}
-    retry = _apply(cycle, name, Assignment(dict(zip(classes, clusters, strict=True)), lives, tuple(live)), live, end)
-    return min(end - (strategy.next_switch(len(live), left) or 0.0), retry)
+def order_apply(cycle: Cycle, name: str, wanted: Assignment, reason: str) -> float:
+    """Orders the mission's `apply`, unless it is paused or backs off. Returns when to try again after a back-off.
 
-
-def _last(cycle: Cycle, mission: MissionState) -> Assignment | None:
-    return (mission.announced if cycle.settings.daemon.dry_run else None) or mission.in_force
-
-
-def _apply(cycle: Cycle, name: str, wanted: Assignment, live: list[str], end: float) -> float:
-    """Returns when to try again, if it backs off. A new assignment does not wait for that."""
+    A back-off holds only the assignment that failed, and not a new one.
+    """
     mission = cycle.missions[name]
-    before, dry_run = _last(cycle, mission), cycle.settings.daemon.dry_run
-    if wanted == before and (dry_run or mission.tried is None):
+    if wanted == mission.in_force and mission.tried is None:
         return math.inf
-    reason = (
-        f"{_cause(cycle, before, wanted, live)}; {len(live)} live modules, and {format_duration(end - cycle.now)} left"
-    )
-    if dry_run:
-        cycle.missions[name] = replace(mission, announced=wanted)
-        cycle.record(EventKind.MISSION, f"would apply {in_words(wanted.clusters)}: {reason}", name)
-    elif mission.retry and cycle.now < mission.retry and wanted == mission.tried:
+    if mission.retry and cycle.now < mission.retry and wanted == mission.tried:
         return mission.retry
-    elif not cycle.unable and {EVERY_SYSTEM, name}.isdisjoint((*cycle.pauses, *cycle.fleet_pauses)):
-        token = f"{cycle.now!r}-{len(cycle.orders)}-{Step.APPLY}-{name}"
-        cycle.missions[name] = replace(mission, tried=wanted, reason=reason, token=token, announced=None)
-        payload = {
-            "mission": name,
-            "reason": reason,
-            "ends": format_time(end + cycle.skew),
-            "remaining_seconds": end - cycle.now,
-            "clusters": wanted.clusters,
-            "idle": [each for each in live if each not in wanted.lives],
-            "previous": before.clusters if before else None,
-        }
-        cycle.orders.append(StepOrder(token, Step.APPLY, "", name, reason, payload=json.dumps(payload)))
+    if cycle.unable or not {EVERY_SYSTEM, name}.isdisjoint((*cycle.pauses, *cycle.fleet_pauses)):
+        return math.inf
+    token = f"{cycle.now!r}-{len(cycle.orders)}-{Step.APPLY}-{name}"
+    cycle.missions[name] = replace(mission, tried=wanted, reason=reason, token=token, announced=None)
+    end = end_of(cycle.settings, name, mission, cycle.skew)
+    payload = {
+        "mission": name,
+        "reason": reason,
+        "ends": format_time(end + cycle.skew),
+        "remaining_seconds": end - cycle.now,
+        "clusters": wanted.clusters,
+        "idle": [module for module in wanted.live if module not in wanted.lives],
+        "previous": mission.in_force.clusters if mission.in_force else None,
+    }
+    cycle.orders.append(StepOrder(token, Step.APPLY, "", name, reason, payload=json.dumps(payload)))
     return math.inf
-
-
-def _cause(cycle: Cycle, before: Assignment | None, wanted: Assignment, live: list[str]) -> str:
-    if before is None:
-        return "the mission begins"
-    if lost := [each for each in before.lives if each not in live]:
-        return ", ".join(f"{each} {_fate(cycle, each)}" for each in lost)
-    if anew := [each for each, life in wanted.lives.items() if before.lives.get(each, life) != life]:
-        return f"{', '.join(anew)} restarted"
-    if back := [each for each in live if each not in before.live]:
-        return f"{', '.join(back)} can be used"
-    if len(live) < len(before.live):
-        return "an idle module was lost"
-    return "the last apply did not succeed" if wanted == before else "the strategy switches at this time"
-
-
-def _fate(cycle: Cycle, module: str) -> str:
-    if module in cycle.renewals:
-        return "is being renewed"
-    return f"is {cycle.components[module].known}" if module in cycle.settings.mission_of else "left the pool"
 
 
 def in_words(clusters: Clusters) -> str:

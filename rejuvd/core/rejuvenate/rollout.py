@@ -1,6 +1,6 @@
 """Leads an open rejuvenation through its members: who is next, and when it is over."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from rejuvd.config.quantities import format_duration
@@ -44,6 +44,18 @@ def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, .
         )
     ]
     return tuple(in_order(cycle, system, members))
+
+
+def open_first_possible(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> Hold | None:
+    """Opens the first of these that can begin now. If none can, returns what holds the most pressing one."""
+    holds = []
+    for rejuvenation in wanted:
+        hold = try_to_open(cycle, system, rejuvenation)
+        if hold is None:
+            return None
+        holds.append(hold)
+    soonest = min((hold.until for hold in holds if hold.until), default=None)
+    return replace(holds[0], until=soonest, alert=next((hold.alert for hold in holds if hold.alert), None))
 
 
 def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:

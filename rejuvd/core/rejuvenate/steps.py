@@ -81,7 +81,7 @@ def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
         outcome = None
 
 
-def resume(cycle: Cycle, name: str) -> None:
+def resume(cycle: Cycle, name: str, *, may_act: bool) -> None:
     """After a start of rejuvd, whose orders under way were lost: finishes what must be, and undoes the rest."""
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], resumed=True)
     cycle.record(
@@ -90,7 +90,7 @@ def resume(cycle: Cycle, name: str) -> None:
     if renewal.step in (Step.RESTART, Step.REJOIN):
         cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=True)
         give_order(cycle, name, Step.REJOIN, token=renewal.token)
-    elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and not cycle.settings.daemon.dry_run:
+    elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and may_act:
         give_order(cycle, name, Step.PROMOTE)  # it may have been done, or half done
     elif renewal.step is Step.HEALTH and renewal.reloaded and not is_orphan(cycle, name):
         check_health(cycle, name, renewal.new_life)

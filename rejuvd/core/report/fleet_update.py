@@ -14,7 +14,7 @@ from rejuvd.core.messages.fleet import (
 )
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate import guards, transitions
+from rejuvd.core.rejuvenate import dry_run, guards, transitions
 from rejuvd.core.state import Renewal, State
 from rejuvd.core.track import spares
 
@@ -38,7 +38,7 @@ def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
         summaries=_summaries(state, fleet_view.offset),
         epoch=fleet_view.epoch,
         offset=fleet_view.offset,
-        dry_run=settings.daemon.dry_run,
+        dry_run=dry_run.is_on(settings),
     )
 
 
@@ -112,7 +112,7 @@ def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSyst
     )
     yields_to, halt = cycle.schedules[name].yields_to, system.halt
     waiting = (
-        "rejuvd is in a dry run" if cycle.settings.daemon.dry_run else halt or (None if yields_to else system.waiting)
+        "rejuvd is in a dry run" if dry_run.is_on(cycle.settings) else halt or (None if yields_to else system.waiting)
     )
     return SharedSystem(
         definition=cycle.settings.digest_of[name],

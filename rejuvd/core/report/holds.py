@@ -6,7 +6,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.fleet_slots import ComponentRef, refusal
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
-from rejuvd.core.rejuvenate import guards, rollout
+from rejuvd.core.rejuvenate import dry_run, guards, rollout
 from rejuvd.core.schedule import start_times, targets
 from rejuvd.core.state import Rejuvenation
 
@@ -20,7 +20,7 @@ def holds_on_system(cycle: Cycle, name: str) -> list[str]:
 
 def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
     system, definition = cycle.systems[name], cycle.settings.systems[name]
-    if cycle.settings.daemon.dry_run:
+    if dry_run.is_on(cycle.settings):
         yield "this is a dry run, so nothing is restarted"
     for member in definition.members:
         if member not in definition.outsiders:

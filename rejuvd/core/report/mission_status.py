@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from rejuvd.config.quantities import HOUR, format_time
 from rejuvd.config.settings import Settings
+from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.rejuvenate.missions import end_of, live_modules
 from rejuvd.core.report.status import date_of, is_paused
 from rejuvd.core.state import State
@@ -83,7 +84,7 @@ def _reason(settings: Settings, state: State, name: str) -> str:
         (mission.token, f"applying a configuration, because {mission.reason}"),
         (strategy is None, "its strategy is being worked out"),
         (mission.trouble, f"{mission.trouble}{retry}"),
-        (settings.daemon.dry_run, "dry run: the history has what it would apply"),
+        (dry_run.is_on(settings), "dry run: the history has what it would apply"),
         (is_paused(state, name), "paused, so nothing is applied"),
     )
     sentence = next((text for holds, text in sentences if holds), f"last reconfigured because {mission.reason}")

@@ -7,6 +7,7 @@ from rejuvd.config.systems import Action, Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import policies
 from rejuvd.core.messages.samples import Condition
+from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.track import resources, spares
@@ -144,7 +145,7 @@ def _start(cycle: Cycle, name: str) -> Iterator[str]:
 
 
 def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float) -> str:
-    verb = "would start" if cycle.settings.daemon.dry_run else "is to start"
+    verb = "would start" if dry_run.is_on(cycle.settings) else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
     if start_time.outside_windows:
         return f"{when}, outside its windows, since none opens in time"

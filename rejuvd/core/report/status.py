@@ -104,7 +104,7 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
         "reason": reason(settings, state, name),
         "paused": is_paused(state, name),
         "alerts": [str(alert) for alert in system.alerts],
-        "would_restart": list(schedule.would_restart) if settings.daemon.dry_run else [],
+        "would_restart": list(schedule.would_restart),
         "rejuvenations": system.rejuvenations,
         "rejuvenation_failures": system.failures,
     }
@@ -136,7 +136,7 @@ def reason(settings: Settings, state: State, name: str) -> str:
     system, schedule = state.systems[name], state.schedules[name]
     mine = {each: renewal for each, renewal in state.renewals.items() if renewal.system == name}
     doing = [f"{_DOING[renewal.step]} {each}" for each, renewal in mine.items() if renewal.step in _DOING]
-    if settings.daemon.dry_run and schedule.would_restart:
+    if schedule.would_restart:
         return f"dry run: switching it off would restart {', '.join(schedule.would_restart)} as soon as that is allowed"
     if system.waiting:
         return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"

@@ -8,7 +8,7 @@ from rejuvd.core.forecast.system import Forecast
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components
-from rejuvd.core.rejuvenate import guards
+from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.schedule.start_times import LeakStart
 from rejuvd.core.state import Alert, Hold
@@ -37,7 +37,7 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStar
         alerts[Alert.NO_REDUNDANCY] = f"{name} cannot do without {', '.join(needed)}, which is therefore not renewed"
     if system.halt:
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
-    late = system.deadline is not None and cycle.now >= system.deadline and not cycle.settings.daemon.dry_run
+    late = system.deadline is not None and cycle.now >= system.deadline and not dry_run.is_on(cycle.settings)
     idle = not system.rejuvenation and not deadlines.is_in_doubt(cycle, name)
     in_line = hold and hold.in_line and cycle.settings.systems[name].policy.is_fixed  # which begins at its deadline
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):

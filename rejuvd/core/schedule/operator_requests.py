@@ -8,7 +8,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.requests import Reply, Request, RequestKind
-from rejuvd.core.rejuvenate import rollout
+from rejuvd.core.rejuvenate import dry_run, rollout
 from rejuvd.core.state import EVERY_SYSTEM, Rejuvenation
 from rejuvd.core.track import learning
 
@@ -137,10 +137,13 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
         return False, f"{name} has no member to restart: each is stopped, only watched, or being mended by systemd."
-    if cycle.settings.daemon.dry_run:
-        cycle.record(EventKind.WOULD_REJUVENATE, f"would restart {', '.join(members)}: {_REASON}", name)
-        return False, f"This is a dry run, so nothing is restarted. It would have been {', '.join(members)}."
-    rejuvenation = Rejuvenation(Cause.OPERATOR, _REASON, members, outside_windows=request.outside_windows)
-    cycle.put_system(name, replace(cycle.systems[name], retry=None))
-    hold = rollout.try_to_open(cycle, name, replace(rejuvenation, request=request.token, answer_at_end=request.wait))
-    return (False, f"{name} cannot be rejuvenated now: {hold.reason}.") if hold else None
+    rejuvenation = Rejuvenation(
+        Cause.OPERATOR,
+        _REASON,
+        members,
+        outside_windows=request.outside_windows,
+        request=request.token,
+        answer_at_end=request.wait,
+    )
+    refusal = dry_run.open_for_operator(cycle, name, rejuvenation)
+    return (False, refusal) if refusal else None

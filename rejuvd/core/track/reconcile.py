@@ -65,9 +65,9 @@ def _components(cycle: Cycle) -> set[str]:
 
 
 def _keep_its_place(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
-    """A place in a gate goes by the name. In a dry run HAProxy gets its weights back, and goes by its own order."""
+    """A place in a gate goes by the name."""
     gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].is_steered
-    if not gate or (steered and cycle.settings.daemon.dry_run):
+    if not gate:
         cycle.put_component(
             name, replace(cycle.components[name], rank=None, weight_managed=False, may_be_serving=False)
         )
@@ -120,6 +120,4 @@ def _system(cycle: Cycle, name: str, removed: set[str]) -> None:
         ]
         waiting = [each for each in rejuvenation.waiting if each in kept]
         done = [each for each in rejuvenation.done if each in kept]
-        if cycle.settings.daemon.dry_run:
-            waiting = []
         cycle.put_rejuvenation(name, replace(rejuvenation, waiting=tuple(waiting), done=tuple(done)))

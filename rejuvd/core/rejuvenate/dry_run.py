@@ -1,0 +1,115 @@
+"""The one gate between deciding and acting. Everything that could begin to touch a component passes through here.
+
+In a dry run the core measures, forecasts and schedules as usual, and this gate records what it would do in place of
+doing it. A host that only pretended to act could not do that job: the core would wait for a new life, and halt.
+No other module of the core reads `daemon.dry_run`. Those that must describe a dry run ask `is_on`.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rejuvd.config.settings import Settings
+from rejuvd.core.cycle import Cycle
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.peers import rounds
+from rejuvd.core.rejuvenate import guards, missions, rollout, steps
+from rejuvd.core.state import Assignment, Hold, Rejuvenation
+
+
+def is_on(settings: Settings) -> bool:
+    return settings.daemon.dry_run
+
+
+def open_or_announce(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> Hold | None:
+    """Opens one of the rejuvenations that are due, or returns what holds them. A dry run announces them instead."""
+    if is_on(cycle.settings):
+        _announce(cycle, system, wanted)
+        return None
+    return rollout.open_first_possible(cycle, system, wanted) if wanted else None
+
+
+def would_restart(cycle: Cycle, wanted: Sequence[Rejuvenation]) -> tuple[str, ...]:
+    """Returns the members that only the dry run keeps from being restarted."""
+    if not is_on(cycle.settings):
+        return ()
+    return tuple(dict.fromkeys(member for rejuvenation in wanted for member in rejuvenation.waiting))
+
+
+def open_for_operator(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str | None:
+    """Opens the rejuvenation that an operator asked for, or returns the sentence that refuses it."""
+    if is_on(cycle.settings):
+        members = ", ".join(rejuvenation.waiting)
+        cycle.record(EventKind.WOULD_REJUVENATE, f"would restart {members}: {rejuvenation.reason}", system)
+        return f"This is a dry run, so nothing is restarted. It would have been {members}."
+    cycle.put_system(system, replace(cycle.systems[system], retry=None))
+    hold = rollout.try_to_open(cycle, system, rejuvenation)
+    return f"{system} cannot be rejuvenated now: {hold.reason}." if hold else None
+
+
+def join_rounds(cycle: Cycle) -> None:
+    """Joins the rejuvenations that other hosts have begun. A dry run stays out of them."""
+    if not is_on(cycle.settings):
+        for system in cycle.settings.spanning:
+            rounds.join_open_round(cycle, system)
+
+
+def resume_renewal(cycle: Cycle, name: str) -> None:
+    """Takes up a renewal after a start of rejuvd. A dry run undoes or finishes it, but promotes nothing again."""
+    steps.resume(cycle, name, may_act=not is_on(cycle.settings))
+
+
+def last_assignment(cycle: Cycle, name: str) -> Assignment | None:
+    """Returns the assignment that a mission's next one starts from: in a dry run, the one last announced."""
+    mission = cycle.missions[name]
+    return mission.announced if is_on(cycle.settings) and mission.announced else mission.in_force
+
+
+def apply_or_announce(cycle: Cycle, name: str, wanted: Assignment, reason: str) -> float:
+    """Has a mission reconfigured, and returns when to try again. A dry run announces each change instead."""
+    if not is_on(cycle.settings):
+        return missions.order_apply(cycle, name, wanted, reason)
+    if wanted != last_assignment(cycle, name):
+        cycle.missions[name] = replace(cycle.missions[name], announced=wanted)
+        cycle.record(EventKind.MISSION, f"would apply {missions.in_words(wanted.clusters)}: {reason}", name)
+    return math.inf
+
+
+def stand_down(cycle: Cycle) -> None:
+    """Lets go of what was under way, if the new settings are those of a dry run.
+
+    An open rejuvenation has no member left to renew, so its drains are undone. The load balancer gets its weights
+    back, and goes by its own order again.
+    """
+    if not is_on(cycle.settings):
+        return
+    for name, system in list(cycle.systems.items()):
+        rejuvenation = replace(system.rejuvenation, waiting=()) if system.rejuvenation else None
+        cycle.put_system(name, replace(system, rejuvenation=rejuvenation, waiting=None))
+    for name in cycle.components.keys() & cycle.settings.components.keys():
+        if cycle.settings.components[name].is_steered:
+            cycle.put_component(name, replace(cycle.components[name], rank=None, weight_managed=False))
+
+
+def _announce(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> None:
+    """Records each rejuvenation once its window is open, and again only after it has ceased to be due."""
+    by_key = {_key_of(rejuvenation): rejuvenation for rejuvenation in wanted}
+    announced = [key for key in cycle.systems[system].announced if key in by_key]
+    for key, rejuvenation in by_key.items():
+        if key not in announced and guards.in_a_window(cycle, system, rejuvenation):
+            alone = None if rejuvenation.cause.whole else rejuvenation.waiting[0]
+            reason = f"would {_in_words(rejuvenation)}: {rejuvenation.reason}"
+            cycle.record(EventKind.WOULD_REJUVENATE, reason, system, alone)
+            announced.append(key)
+    cycle.put_system(system, replace(cycle.systems[system], announced=tuple(announced)))
+
+
+def _key_of(rejuvenation: Rejuvenation) -> str:
+    """Returns the name under which a rejuvenation is stored as announced."""
+    return str(rejuvenation.cause) if rejuvenation.cause.whole else f"{rejuvenation.cause} {rejuvenation.waiting[0]}"
+
+
+def _in_words(rejuvenation: Rejuvenation) -> str:
+    restarted = [member for member in rejuvenation.waiting if member not in rejuvenation.reload_only]
+    by_verb = (("restart", restarted), ("reload", rejuvenation.reload_only))
+    return " and ".join(f"{verb} {', '.join(members)}" for verb, members in by_verb if members)

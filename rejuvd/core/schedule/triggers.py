@@ -1,0 +1,68 @@
+"""What makes a rejuvenation due: a deadline, a leak, a member that stays down, or a spare that is not at rest."""
+
+from collections.abc import Iterator
+
+from rejuvd.core.cycle import Cycle
+from rejuvd.core.forecast.system import Forecast
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.messages.samples import Condition, SpareState
+from rejuvd.core.rejuvenate import rollout
+from rejuvd.core.schedule import deadlines, targets
+from rejuvd.core.schedule.start_times import LeakStart
+from rejuvd.core.schedule.window_fit import StartTime
+from rejuvd.core.state import Rejuvenation
+from rejuvd.core.track import dependencies
+
+_DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
+
+
+def due_now(
+    cycle: Cycle, name: str, forecast: Forecast, start: StartTime | None, leaks: list[LeakStart]
+) -> Iterator[Rejuvenation]:
+    """Yields each rejuvenation that is due now, the most pressing first."""
+    system, definition = cycle.systems[name], cycle.settings.systems[name]
+    if start and system.deadline is not None and cycle.now >= start.start and not deadlines.is_in_doubt(cycle, name):
+        threshold = definition.policy.threshold
+        rule = forecast.rule or (f"its reliability would fall below {threshold:g}" if threshold else "it is due")
+        reason = f"{rule} at {cycle.date(system.deadline)}"
+        if system.deadline == system.cap:
+            reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"
+        restarted, reload_only, last_turn_due = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *reload_only)))
+        yield Rejuvenation(
+            Cause.DEADLINE,
+            reason,
+            members,
+            reload_only=reload_only,
+            last_turn_due=last_turn_due,
+            outside_windows=start.outside_windows,
+        )
+    for leak in leaks:
+        if leak.start_time and cycle.now >= leak.start_time.start and _looks_after(cycle, name, leak.member):
+            yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.start_time.outside_windows)
+    for member, time in revival_times(cycle, name).items():
+        if cycle.now >= time:
+            yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
+    for member in definition.members:
+        component = cycle.components[member]
+        abnormal = component.spare_state is SpareState.ABNORMAL and component.condition is Condition.UP
+        if abnormal and _looks_after(cycle, name, member):
+            yield Rejuvenation(Cause.ABNORMAL, f"{member} rose to {component.level} on standby", (member,))
+
+
+def revival_times(cycle: Cycle, name: str) -> dict[str, float]:
+    wait = _DOWN_FOR_SAMPLES * cycle.settings.daemon.sample_interval
+    return {
+        member: cycle.components[member].since + wait
+        for member in cycle.settings.systems[name].members
+        if cycle.components[member].condition is Condition.FAILED
+        and dependencies.is_revived(cycle, member)
+        and _looks_after(cycle, name, member)
+    }
+
+
+def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
+    """What concerns a shared component alone falls to the first of its systems."""
+    mine = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
+    able = cycle.settings.components[member].restartable and not dependencies.down_dependency(cycle, member)
+    return mine and able and member not in cycle.renewals
