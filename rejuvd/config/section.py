@@ -67,6 +67,11 @@ class Section(BaseModel):
 
     exactly_one_of: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def kind(self) -> str:
+        """The key of `exactly_one_of` that was given. A registry has one class for each such key."""
+        return next((key for key in self.exactly_one_of if getattr(self, key)), "unknown")
+
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Rewrites a shorthand."""

@@ -9,7 +9,8 @@ from typing import Protocol, TypeAlias
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
-from rejuvd.core.forecast.system import Forecast, ForecastJob
+from rejuvd.core.forecast.result import Forecast
+from rejuvd.core.forecast.system import ForecastJob
 from rejuvd.core.measure.levels import Recent
 from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.fleet import FleetView

@@ -19,7 +19,7 @@ def main() -> None:
         os.nice(_NICENESS)
     job = pickle.load(sys.stdin.buffer)  # noqa: S301  from the daemon that started this process
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
-    sys.stdout.buffer.write(pickle.dumps(job.answer()))
+    sys.stdout.buffer.write(pickle.dumps(job.run()))
     sys.stdout.buffer.flush()
     os._exit(0)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rejuvd.core.forecast.system import Forecast
+from rejuvd.core.forecast.result import Forecast
 from rejuvd.reliability.solver import Solution
 from rejuvd.reliability.weibull import Floats
 

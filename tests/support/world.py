@@ -130,7 +130,7 @@ class World:
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
         statuses = {name: each._replace(usage=usage.get(name)) for name, each in self.statuses.items()}
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
-        answers = tuple((each, each.answer()) for each in self.state.forecast_jobs.values()) if self.answering else ()
+        answers = tuple((each, each.run()) for each in self.state.forecast_jobs.values()) if self.answering else ()
         observation = Observation(
             self.now,
             statuses,

@@ -1,7 +1,8 @@
 """A system's members as the mathematics sees them: as they are, and as they would be after a rejuvenation."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from rejuvd.config.models import Level, Model
 from rejuvd.core.measure.lives import Life
@@ -10,6 +11,8 @@ from rejuvd.reliability.lifetime import Member, equivalent_law
 
 _MOST_CHANGES = 32  # of level since the origin that are solved one by one
 _KNOTS = 12  # for a longer past. The cost is quadratic in this, and the deadline is then off by up to 0.1%
+
+Members: TypeAlias = tuple[tuple[str, Member], ...]  # by name, in a form that can be a cache's key
 
 
 class MemberInput(NamedTuple):
@@ -42,6 +45,11 @@ def renewed(member_input: MemberInput, kept_until: float | None = None, share: f
         if member_input.spare
         else Lifetime(member_input.model[member_input.level], wear)
     )
+
+
+def all_renewed(inputs: Mapping[str, MemberInput]) -> Members:
+    """Returns every member as it would be just after a restart."""
+    return tuple((name, renewed(member)) for name, member in inputs.items())
 
 
 def as_it_is(member_input: MemberInput, origin: float) -> Member:

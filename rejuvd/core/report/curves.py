@@ -9,9 +9,9 @@ import numpy as np
 
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast import policies
 from rejuvd.core.forecast.members import as_it_is
-from rejuvd.core.forecast.system import Sampled
+from rejuvd.core.forecast.policies.registry import policy_of
+from rejuvd.core.forecast.result import NEVER, Sampled
 from rejuvd.core.report.past_states import PastPeriod
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
@@ -35,7 +35,7 @@ class Piece(NamedTuple):
 def period_of(cycle: Cycle, name: str) -> float:
     """The length of time in which the curve has something to show."""
     state, period = cycle.systems[name], cycle.schedules[name].forecast.fresh_period
-    if period and period < policies.NEVER:
+    if period and period < NEVER:
         return period
     length = max((state.deadline or cycle.now) - state.origin, HOUR)
     return HOUR * 2.0 ** math.ceil(math.log2(length / HOUR))  # in steps, so that the scale seldom changes
@@ -59,7 +59,7 @@ def before_the_origin(cycle: Cycle, name: str, past_periods: Iterable[PastPeriod
             past_period.tree,
             past_period.members,
             past_period.end - past_period.origin,
-            policies.risk_of(system.policy),
+            policy_of(system).risk,
             held=False,
         )
         pieces.append(Piece(times, 1 - solution(np.maximum(times - past_period.origin, 0.0))))
@@ -77,7 +77,7 @@ def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece 
             each: as_it_is(member_input, forecast.origin)
             for each, member_input in deadlines.inputs_of(cycle, name).items()
         }
-        tree, floor = spares.tree_of(cycle, system.fails_when), policies.risk_of(system.policy)
+        tree, floor = spares.tree_of(cycle, system.fails_when), policy_of(system).risk
         solution = Solution(tree, members, end - forecast.origin, floor, held=False)
     if (end := min(end, forecast.origin + solution.horizon)) < start:
         return None

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.systems import Action, Order, System
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast import policies
+from rejuvd.core.forecast.policies.registry import policy_of
+from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.schedule import start_times
@@ -34,24 +35,7 @@ def moment(cycle: Cycle, time: float) -> str:
 
 def _policy(cycle: Cycle, name: str) -> Iterator[str]:
     system, period = cycle.settings.systems[name], cycle.schedules[name].forecast.fresh_period
-    policy = system.policy
-    if policy.every:
-        yield f"Its policy is to renew it every {format_duration(policy.every)}, whatever its reliability."
-    elif policy.overhead:
-        yield f"Its policy is to renew it as often as {policy.overhead * 100:g}% of the time allows."
-        if period and period < policies.NEVER:
-            basis = "as restart_takes says" if policy.restart_takes else "by the last ones or else by restart_timeout"
-            takes = format_duration(period * policy.overhead)
-            yield f"A rejuvenation takes {takes}, {basis}, which makes a period of {format_duration(period)}."
-    else:
-        yield (
-            f"Its policy is to keep its reliability above {policy.threshold:.12g}."
-            if policy.threshold
-            else f"Its policy is the least cost, where one failure costs {policy.failure_costs:g} rejuvenations."
-        )
-        if period and period < policies.NEVER:
-            start = "With its members' ages evenly spread" if system.order is Order.STAGGERED else "From fresh"
-            yield f"{start}, at the present levels, that makes a period of {format_duration(period)}."
+    yield from policy_of(system).describe(system, period if period and period < NEVER else None)
 
 
 def _origin(cycle: Cycle, name: str) -> Iterator[str]:

@@ -43,7 +43,7 @@ class RiskJob:
     until: float
     is_hard: bool
 
-    def answer(self) -> Risk | str:
+    def run(self) -> Risk | str:
         """The risk, or why it is not known."""
         names = [name for name, member in self.members.items() if not isinstance(member, Certain)]
         try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.system import Forecast
+from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components

@@ -7,7 +7,10 @@ from rejuvd.config.quantities import DAY, MINUTE, format_duration
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import MemberInput
-from rejuvd.core.forecast.system import FinishedJobs, Forecast, ForecastJob
+from rejuvd.core.forecast.policies.base import ForecastInputs
+from rejuvd.core.forecast.policies.registry import policy_of
+from rejuvd.core.forecast.result import Forecast
+from rejuvd.core.forecast.system import FinishedJobs, ForecastJob
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import origins, spares
@@ -27,13 +30,13 @@ def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
     if unread := next((each for each in system.members if cycle.components[each].known is None), None):
         why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
         return _adopt(cycle, name, Forecast(state.origin, why_not=why_not), cause)
-    tree, last_began = (
-        spares.tree_of(cycle, system.fails_when),
-        (state.last_turn_due if system.windows else None) or state.last_began,
+    tree = spares.tree_of(cycle, system.fails_when)
+    last_began = (state.last_turn_due if system.windows else None) or state.last_began
+    job = ForecastJob(
+        ForecastInputs(system, tree, inputs_of(cycle, name), state.origin, cycle.now, last_began), cause, since
     )
-    job = ForecastJob(system, tree, inputs_of(cycle, name), state.origin, cycle.now, last_began, cause, since)
     if cycle.before.instant or not job.is_hard:
-        return _adopt(cycle, name, job.answer(), cause)
+        return _adopt(cycle, name, job.run(), cause)
     cycle.forecast_jobs[name] = job
     answered(cycle, name, finished)
     return _adopt(cycle, name, job.meanwhile(), cause) if system.policy.is_fixed else job.meanwhile()
@@ -42,7 +45,7 @@ def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
 def is_in_doubt(cycle: Cycle, name: str) -> bool:
     """Whether its deadline is about to be replaced, so that acting on it can wait."""
     asked = cycle.forecast_jobs.get(name)
-    return asked is not None and not asked.system.policy.is_fixed and cycle.now - asked.since < _PATIENCE
+    return asked is not None and not asked.inputs.system.policy.is_fixed and cycle.now - asked.since < _PATIENCE
 
 
 def lacks_a_forecast(cycle: Cycle, name: str, made: Forecast) -> str | None:
@@ -58,10 +61,12 @@ def answered(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast | None
         if job is asked:
             del cycle.forecast_jobs[name]
             return _adopt(cycle, name, made, job.cause)
-        current = asked and job.system is asked.system and job.last_began == asked.last_began
+        current = (
+            asked and job.inputs.system is asked.inputs.system and job.inputs.last_began == asked.inputs.last_began
+        )
         if (
             current
-            and not job.system.policy.is_fixed
+            and not job.inputs.system.policy.is_fixed
             and made.crossing is not None
             and (deadline is None or made.crossing < deadline)
         ):
@@ -109,6 +114,7 @@ def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> M
     component = cycle.components[name]
     restartable = cycle.is_restartable(name) and name not in system.outsiders
     down = component.known is not Condition.UP and not is_restarting(cycle, name)
+    stays_down = down and (component.known is Condition.STOPPED or not restartable)
     return MemberInput(
         model=cycle.model_of(name),
         level=component.level,
@@ -117,7 +123,7 @@ def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> M
         restartable=restartable,
         life=component.life,
         down=down,
-        lost=bool(system.policy.failure_costs) and down and (component.known is Condition.STOPPED or not restartable),
+        lost=stays_down and policy_of(system).counts_lost_members,
         takes=component.last_renewal_took or cycle.settings.components[name].restart_timeout,
     )
 

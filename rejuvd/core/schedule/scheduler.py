@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.system import FinishedJobs, Forecast
+from rejuvd.core.forecast.result import Forecast
+from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.rejuvenate import dry_run, rollout
 from rejuvd.core.schedule import deadlines, start_times, triggers

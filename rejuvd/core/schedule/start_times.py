@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rejuvd.config.systems import Order
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.policies import NEVER
+from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions

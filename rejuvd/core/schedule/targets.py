@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from rejuvd.config.systems import Action, Order
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast import policies
-from rejuvd.core.forecast.members import renewed
-from rejuvd.core.forecast.system import all_new
+from rejuvd.core.forecast.members import all_renewed, renewed
+from rejuvd.core.forecast.policies.registry import policy_of
+from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.rejuvenate import guards, rollout
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.schedule import deadlines
@@ -56,7 +56,7 @@ def _next_chance(cycle: Cycle, name: str, time: float) -> float:
 def _turns_due(cycle: Cycle, name: str, count: int) -> tuple[int, float]:
     """A window takes every turn that is due before the next one opens. Also says when the last of them is."""
     system = cycle.systems[name]
-    gap, first = (system.fresh_period or policies.NEVER) / count, max(system.deadline or cycle.now, cycle.now)
+    gap, first = (system.fresh_period or NEVER) / count, max(system.deadline or cycle.now, cycle.now)
     turns = math.ceil((_next_chance(cycle, name, first + gap) - first) / gap - 1e-6)
     return turns, first + (turns - 1) * gap
 
@@ -92,8 +92,6 @@ def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str])
 def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
     """It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would."""
     system = cycle.settings.systems[name]
-    if system.policy.is_fixed:
-        return True
     inputs = deadlines.inputs_of(cycle, name)
     heads = (each for each in targets.restarted if spares.is_active(cycle, each))
     lines = [line for each in heads if (line := spares.after_failover(cycle, each, (), targets.restarted))]
@@ -109,7 +107,8 @@ def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
     for each in targets.reloaded:
         if reload := cycle.settings.components[each].reload:
             members[each] = renewed(inputs[each], cycle.now, 1 - reload.removes)
-    tree, fresh = spares.tree_of(cycle, system.fails_when, lines), all_new(inputs)
-    period = policies.fresh_period(system.policy, tree, fresh)
-    gain, needed = policies.due_after(system.policy, tree, members, fresh)[1], system.least_gain * period
-    return gain is None or gain >= min(_next_chance(cycle, name, cycle.now + needed) - cycle.now, period)
+    gain = policy_of(system).gain(spares.tree_of(cycle, system.fails_when, lines), members, all_renewed(inputs))
+    if gain is None:
+        return True
+    needed = _next_chance(cycle, name, cycle.now + system.least_gain * gain.whole) - cycle.now
+    return gain.partial >= min(needed, gain.whole)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.system import Forecast
+from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import rollout

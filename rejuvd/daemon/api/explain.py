@@ -39,11 +39,11 @@ def _answer(job: risk_shares.RiskJob | str) -> risk_shares.Risk | str:
     if isinstance(job, str):
         return job
     if not job.is_hard and len(job.members) <= _MOST_IN_THE_DAEMON:
-        return job.answer()
+        return job.run()
     if not _worker.acquire(timeout=_WAIT_FOR_THE_WORKER):
         return "those for another `rejuvd explain` are being worked out, so ask again"
     try:
-        return subprocesses.answer_of(job, _WORKER_TIMEOUT)
+        return subprocesses.run_in_worker(job, _WORKER_TIMEOUT)
     except OSError as error:
         return f"they could not be worked out within {_WORKER_TIMEOUT:g}s ({error})"
     finally:

@@ -6,7 +6,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from rejuvd.core.forecast.system import Forecast, ForecastJob
+from rejuvd.core.forecast.result import Forecast
+from rejuvd.core.forecast.system import ForecastJob
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.daemon.tasks.jobs import Jobs
 
@@ -47,7 +48,7 @@ class Forecaster:
             if name not in self._asked:
                 return
         try:
-            self._answers.append((job, subprocesses.answer_of(job, _TIMEOUT)))
+            self._answers.append((job, subprocesses.run_in_worker(job, _TIMEOUT)))
             self._wake()
         except OSError as error:
             log.error("%s: its forecast could not be made, and is tried again: %s", name, error)

@@ -10,12 +10,12 @@ from typing import Protocol, TypeVar
 
 import rejuvd
 
-_Answer_co = TypeVar("_Answer_co", covariant=True)
+_Result_co = TypeVar("_Result_co", covariant=True)
 _running: set[int] = set()
 
 
-class Answerable(Protocol[_Answer_co]):
-    def answer(self) -> _Answer_co: ...
+class Job(Protocol[_Result_co]):
+    def run(self) -> _Result_co: ...
 
 
 def running() -> tuple[int, ...]:
@@ -23,7 +23,7 @@ def running() -> tuple[int, ...]:
     return tuple(_running)
 
 
-def answer_of(job: Answerable[_Answer_co], timeout: float) -> _Answer_co:
+def run_in_worker(job: Job[_Result_co], timeout: float) -> _Result_co:
     """Raises `OSError` if the worker gives none."""
     command = [sys.executable, "-P", "-m", "rejuvd.daemon.worker"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(rejuvd.__file__).parents[1])}
@@ -45,5 +45,5 @@ def answer_of(job: Answerable[_Answer_co], timeout: float) -> _Answer_co:
         if worker.returncode:
             said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise ChildProcessError(said or "its worker was killed, or ran out of time")
-        made: _Answer_co = pickle.load(answer)  # noqa: S301  from our own worker
+        made: _Result_co = pickle.load(answer)  # noqa: S301  from our own worker
         return made

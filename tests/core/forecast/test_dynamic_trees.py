@@ -101,11 +101,11 @@ def test_a_hard_forecast_is_only_asked_for_and_the_deadline_stands_meanwhile():
     overtaken = world.state.forecast_jobs["s"]
     assert (world.deadline("s"), world.system("s")["reliability"]) == (before, None)
     world.start("Q")
-    seen = Observation(world.now, {}, world.skew, world.boot, forecasts=((overtaken, overtaken.answer()),))
+    seen = Observation(world.now, {}, world.skew, world.boot, forecasts=((overtaken, overtaken.run()),))
     state = decide(world.settings, world.state, seen).state
     assert (state.systems["s"].deadline < before, "s" in state.forecast_jobs) == (True, True)
-    from_before_a_rejuvenation = replace(overtaken, last_began=-1.0)
-    seen = replace(seen, forecasts=((from_before_a_rejuvenation, overtaken.answer()),))
+    from_before_a_rejuvenation = replace(overtaken, inputs=overtaken.inputs._replace(last_began=-1.0))
+    seen = replace(seen, forecasts=((from_before_a_rejuvenation, overtaken.run()),))
     assert decide(world.settings, world.state, seen).state.systems["s"].deadline == before
 
 

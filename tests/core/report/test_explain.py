@@ -22,7 +22,7 @@ NIGHTLY = {"windows": "02:00-04:00", "timezone": "UTC"}
 def explained(world, name="s"):
     cycle = view_of(world.state, world.now, world.unable)
     job = risk_shares.risk_job_for(cycle, name)
-    return explain(cycle, name, job if isinstance(job, str) else job.answer(), world.events)
+    return explain(cycle, name, job if isinstance(job, str) else job.run(), world.events)
 
 
 def why(world, name="s"):

@@ -23,7 +23,7 @@ def world_of(tree, names, models=MODELS, age=0.0):
 
 def risk_of(world, name="s"):
     job = risk_shares.risk_job_for(view_of(world.state, world.now), name)
-    return job if isinstance(job, str) else job.answer()
+    return job if isinstance(job, str) else job.run()
 
 
 def failed(name, days, age=0.0):

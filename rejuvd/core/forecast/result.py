@@ -1,0 +1,52 @@
+"""What a forecast says: when a system is due, and its reliability until then."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rejuvd.config.quantities import YEAR
+from rejuvd.reliability.solver import Solution
+from rejuvd.reliability.weibull import Floats
+
+NEVER = 100 * YEAR
+_SAMPLES = np.concatenate([[0.0], np.geomspace(1e-9, 1, 2000)])
+
+
+@dataclass(frozen=True, slots=True)
+class Sampled:
+    """What is kept of a solution that was worked out elsewhere."""
+
+    horizon: float
+    method: str
+    values: Floats
+
+    @classmethod
+    def of(cls, solution: "Solution | Sampled") -> "Sampled":
+        if isinstance(solution, Sampled):
+            return solution
+        return cls(solution.horizon, solution.method, solution(solution.horizon * _SAMPLES))
+
+    def at(self, time: float) -> float:
+        return float(np.interp(time / self.horizon, _SAMPLES, self.values))
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    origin: float
+    crossing: float | None = None  # None where nothing is to be scheduled
+    why_not: str = ""
+    unsolved: bool = False
+    rule: str = ""  # what happens then, if it is not the crossing of a threshold
+    fresh_period: float | None = None
+    solution: Solution | Sampled | None = None
+    constant: float | None = None  # the reliability, where there is no solution
+
+    def reliability(self, time: float) -> float | None:
+        if self.solution is None:
+            return self.constant
+        return 1 - self.solution.at(min(max(time - self.origin, 0.0), self.solution.horizon))
+
+    @property
+    def stale_at(self) -> float:
+        """When to make it again, before the time runs past its solution."""
+        return self.origin + (0.9 * self.solution.horizon if self.solution else NEVER)
