@@ -23,7 +23,7 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
     for name, component in settings.components.items():
         key = ("components", name)
         yield from ((key, message) for message in _about_component(settings, name, first_with))
-        if component.is_only_queried and component.promql and component.promql.memory and not component.memory_limit:
+        if component.kind == "promql" and component.promql and component.promql.memory and not component.memory_limit:
             yield key, "has a memory query and no memory_limit, so a leak of its memory has no deadline."
         for below, command in component.commands.items() if component.runs_on in (None, host) else ():
             yield from _about_command(settings, (*key, *below), command)

@@ -77,3 +77,8 @@ class Drain(Section):
                 yield (), f"{key} and {partner} go together."
         if given.get("haproxy") == []:
             yield ("haproxy",), "needs at least one socket."
+
+    @property
+    def is_balancer(self) -> bool:
+        """Whether it drains through a load balancer, which can then move the traffic in a failover too."""
+        return self.kind != "command"

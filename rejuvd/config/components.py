@@ -33,7 +33,9 @@ from rejuvd.config.values import (
 
 T = TypeVar("T")
 
-_LOCATORS = ("unit", "pidfile", "match", "host")
+HOST_LOCATOR = "host"
+LOCATORS = ("unit", "pidfile", "match", "host")  # the keys that say how a component is found, and so name its driver
+_RESTARTED_BY_THEIR_DRIVER = ("unit",)
 
 
 class Bounds(Section, Generic[T]):
@@ -122,11 +124,11 @@ class Component(Section):
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
         queries = given.get("promql")
-        chosen = [key for key in _LOCATORS if key in given]
+        chosen = [key for key in LOCATORS if key in given]
         chosen += ["promql.started"] * (isinstance(queries, dict) and "started" in queries)
         if len(chosen) != 1:
             found = f", but has {' and '.join(chosen)}" if chosen else ", or promql with started"
-            yield (), f"needs exactly one of {', '.join(_LOCATORS)}{found}."
+            yield (), f"needs exactly one of {', '.join(LOCATORS)}{found}."
         if isinstance(given.get("host"), str) and not is_flag(given["host"]):
             yield ("host",), "says that the component is the host itself. To name the host that it is on, use runs_on."
 
@@ -145,29 +147,53 @@ class Component(Section):
             yield ("levels", "memory"), "med must be below high, as shares of this memory_limit."
 
     @property
-    def locator(self) -> str:
-        """How it is found. Under another locator, a name is another component."""
-        if self.unit:
-            return f"unit {self.unit}"
-        if self.pidfile:
-            return f"pidfile {self.pidfile}"
+    def kind(self) -> str:
+        """The kind of driver that finds it."""
         if self.promql and self.promql.started:
-            return f"promql {self.promql.started}"
-        return f"match {self.match.pattern}" if self.match else "host"
+            return "promql"
+        return next((key for key in LOCATORS if getattr(self, key)), "unknown")
 
     @property
-    def is_only_queried(self) -> bool:
-        """Whether Prometheus alone sees it."""
-        return bool(self.promql and self.promql.started)
+    def locator(self) -> str:
+        """How it is found, as text that is stored. Under another locator, a name is another component."""
+        if self.host:
+            return HOST_LOCATOR
+        if self.promql and self.promql.started:
+            return f"promql {self.promql.started}"
+        return f"{self.kind} {self.match.pattern if self.match else getattr(self, self.kind, '')}"
+
+    @property
+    def signal_sources(self) -> list[str]:
+        """The kinds of source that measure it. Where two give the same figure, the later one counts."""
+        if self.kind == "promql":
+            return ["prometheus"]
+        kinds = ["machine" if self.host else "process_tree"]
+        if self.leaks.disk_space:
+            kinds.append("disk_space")
+        if self.promql:
+            kinds.append("prometheus")
+        return kinds
 
     @property
     def restartable(self) -> bool:
-        return bool(self.unit or self.restart)
+        return self.restart is not None or any(getattr(self, key) for key in _RESTARTED_BY_THEIR_DRIVER)
 
     @property
-    def is_steered(self) -> bool:
-        """Whether a failover makes it serve through HAProxy."""
-        return not self.promote and bool(self.drain and self.drain.haproxy)
+    def new_life_shows_late(self) -> bool:
+        """Whether a new life can take the whole `restart_timeout` to show, after the restart's command has ended."""
+        return bool(self.host or self.promql)
+
+    @property
+    def switch(self) -> str | None:
+        """The kind of traffic switch that makes it serve in a failover, if it has one."""
+        if self.promote:
+            return "command"
+        return self.drain.kind if self.drain and self.drain.is_balancer else None
+
+    @property
+    def switched_by_balancer(self) -> bool:
+        """Whether a failover makes it serve through a load balancer, which rejuvd must then keep on it."""
+        return self.switch not in (None, "command")
 
     @property
     def commands(self) -> dict[Key, tuple[str, ...]]:

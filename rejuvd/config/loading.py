@@ -62,7 +62,7 @@ class WholeFile(Section):
             if system.action is Action.RELOAD and not any(self.components[each].reload for each in system.members):
                 yield ("systems", name, "action"), "needs a member with a key such as reload: {removes: 60%}."
             for gate in system.gates if system.action is Action.FAILOVER else ():
-                if len({self.components[each].is_steered for each in gate}) > 1:
+                if len({self.components[each].switched_by_balancer for each in gate}) > 1:
                     message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through HAProxy."
                     yield ("systems", name, "action"), message
                 if any(failing_over.setdefault(each, gate) != gate for each in gate):

@@ -101,8 +101,7 @@ class Settings:
 
     def cannot_be_promoted(self, name: str) -> bool:
         """Although its gate fails over."""
-        component = self.components[name]
-        return name in self.failover_gate_of and not (component.promote or component.is_steered)
+        return name in self.failover_gate_of and self.components[name].switch is None
 
     def is_counted_on(self, name: str) -> bool:
         """Whether other hosts go by its being up."""

@@ -132,6 +132,11 @@ class System(Section):
         return structure(self.fails_when).is_direct
 
     @property
+    def remedy(self) -> str:
+        """The kind of remedy that its members get at its deadline."""
+        return str(Action.RESTART if self.action is Action.FAILOVER else self.action)
+
+    @property
     def renews_all(self) -> bool:
         """Whether every rejuvenation leaves it as new."""
         return self.action is Action.RESTART and self.order is not Order.STAGGERED

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol, TypeAlias
 
+from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
@@ -98,6 +99,10 @@ class Renewal:
     slot_request: SlotRequest | None = None  # for its slots in the fleet
 
     @property
+    def reboots_host(self) -> bool:
+        return self.locator == HOST_LOCATOR
+
+    @property
     def has_restarted(self) -> bool:
         """Whether a restart of it has been ordered."""
         return (
@@ -113,7 +118,7 @@ class Rejuvenation:
     reason: str
     waiting: tuple[str, ...]  # with those under way
     done: tuple[str, ...] = ()
-    reload_only: tuple[str, ...] = ()  # those for which a reload will do
+    in_place: tuple[str, ...] = ()  # those that its system's remedy renews without a restart
     last_turn_due: float | None = None  # of a staggered one: when the last of its turns is due
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False

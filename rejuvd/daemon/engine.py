@@ -10,7 +10,6 @@ from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Decision
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.events import Event, EventKind
-from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
@@ -36,8 +35,6 @@ from rejuvd.reliability import memo
 
 log = logging.getLogger("rejuvd")
 
-# The other steps only put things right.
-_MUST_BE_RECORDED = (Step.CHECK, Step.PROMOTE, Step.DRAIN, Step.RECHECK, Step.RESTART, Step.RELOAD, Step.APPLY)
 _MISSED_TICKS = 3
 _SLOWEST_TICK = 10.0
 
@@ -78,7 +75,7 @@ class Engine:
         self.membership = Membership(store.path.parent, self.clock, wake, self._review_model)
         self._executor = Executor(actions, jobs, wake, self.membership.objection_to)
         self._signal_poller = SignalPoller(jobs, self.clock, wake)
-        self._traffic_sync = TrafficSync(jobs, lambda: self.state, actions.steering)
+        self._traffic_sync = TrafficSync(jobs, lambda: self.state, actions.switches)
         self._mission_solver = MissionSolver(jobs, wake)
         self._model_fitter = ModelFitter(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
         self._health_poller = HealthPoller(runner, jobs, lambda: self.state, wake)
@@ -96,7 +93,7 @@ class Engine:
             memo.forget_all()
             self.membership.watch(settings)
             self._settings = settings
-            self._sampler.watch({name: each for name, each in settings.local.items() if not each.is_only_queried})
+            self._sampler.watch(settings.local)
             self._signal_poller.watch(settings)
             self._health_poller.watch(settings)
             self.step(sample=before.settings is None, note=(kind, reason))
@@ -109,10 +106,10 @@ class Engine:
     ) -> None:
         with self._lock:
             outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
-            known = self._known_lives()
-            statuses = self._sampler.look(known, sample=sample)
-            restarted = [name for name, each in self.state.renewals.items() if each.has_restarted]
-            statuses = self._signal_poller.added_to(statuses, known, restarted, sample=sample)
+            restarted = [name for name, renewal in self.state.renewals.items() if renewal.has_restarted]
+            statuses = self._sampler.look(
+                self._known_lives(), sample=sample, restarted=restarted, polls=self._signal_poller.polls()
+            )
             now, skew = self.clock.now(), self.clock.skew()
             unable = "rejuvd is stopping" if self.stopping else self.store_error
             solved = self._model_fitter.model_fits(), self._mission_solver.strategies(), self._forecaster.answers()
@@ -172,7 +169,7 @@ class Engine:
             | {each.token for each in self.state.missions.values()}
         )
         for order in decision.orders:
-            if self.store_error and order.step in _MUST_BE_RECORDED:
+            if self.store_error and not order.step.only_repairs:
                 self._executor.refuse(order, self.store_error)
             else:
                 self._executor.start(order, self._settings)

@@ -208,7 +208,7 @@ class Service:
             for name, renewal in state.renewals.items()
             if renewal.step is not Step.HALTED
             and not renewal.stuck
-            and not (renewal.locator == "host" and renewal.step in (Step.RESTART, Step.AWAIT))
+            and not (renewal.reboots_host and renewal.step in (Step.RESTART, Step.AWAIT))
         ]
 
 

@@ -171,7 +171,7 @@ _RECORDS = RecordFormat(
         "members",
         "waiting",
         Field("done", if_missing=()),
-        Field("light", "reload_only", if_missing=()),
+        Field("light", "in_place", if_missing=()),
         Field("nominal", "last_turn_due", if_missing=None),
         Field("outside_windows", if_missing=False),
     ),

@@ -1,1 +1,4 @@
-"""The outside: processes, systemd, commands, health checks, HAProxy and clocks. Nothing here decides."""
+"""The outside: processes, systemd, commands, health checks, load balancers and clocks. Nothing here decides.
+
+`sampler` looks, and `actions` acts. Both only dispatch, to the packages that have one module for each kind of thing.
+"""

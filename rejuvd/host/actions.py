@@ -1,48 +1,38 @@
-"""Carries out the core's orders. Each call blocks until its step is over."""
+"""Carries out the core's orders, through the driver, check, blocker, drainer or switch of each one's kind.
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+Each call blocks until its step is over.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from threading import Event, Lock
+from threading import Event
 
 from rejuvd.config.checks import OnTimeout
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
-from rejuvd.host import blockers, health
-from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.blockers.registry import ensure_clear
+from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.clients.procfs import Process
+from rejuvd.host.drivers.registry import driver_for
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
-from rejuvd.host.traffic import drains, haproxy_switch
-
-
-def variables(component: str | None, system: str | None, reason: str) -> dict[str, str]:
-    return {"REJUVD_COMPONENT": component or "", "REJUVD_SYSTEM": system or "", "REJUVD_REASON": reason}
+from rejuvd.host.health.registry import probe
+from rejuvd.host.health.waiting import wait_until_healthy
+from rejuvd.host.traffic.drains import Drains
+from rejuvd.host.traffic.switches import Switches
 
 
 class Actions:
     def __init__(self, runner: Runner, boot: str) -> None:
+        self.switches = Switches(runner)
         self._runner = runner
         self._boot = boot
-        self._drainer = drains.Drainer(runner)
-        self.steering = Lock()  # held while weights are read and set
+        self._drains = Drains(runner)
 
     def carry_out(self, order: StepOrder, settings: Settings, cancelled: Event) -> StepOutcome:
+        """Takes the step, and returns how it turned out. A check that fails blocks, and any other step fails."""
         call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
-        steps: dict[Step, Callable[[StepOrder, Settings, Call], StepOutcome | None]] = {
-            Step.CHECK: self._check,
-            Step.PROMOTE: self._promote,
-            Step.DRAIN: self._drain,
-            Step.RELOAD: self._reload,
-            Step.APPLY: self._apply,
-            Step.RECHECK: self._check,
-            Step.RESTART: self._restart,
-            Step.REJOIN: self._rejoin,
-            Step.HEALTH: self._health,
-            Step.HALTED: self._health,
-            Step.RESTORE: self._restore,
-        }
         try:
-            return steps[order.step](order, settings, call) or StepOutcome(order.token, Result.DONE)
+            return self._handler_of(order.step)(order, settings, call) or StepOutcome(order.token, Result.DONE)
         except CancelledError as error:
             return StepOutcome(order.token, Result.BLOCKED, str(error))
         except HostError as error:
@@ -50,81 +40,85 @@ class Actions:
                 return StepOutcome(order.token, Result.BLOCKED, f"{order.component} is blocked: {error}")
             return StepOutcome(order.token, Result.FAILED, str(error))
 
+    def _handler_of(self, step: Step) -> Callable[[StepOrder, Settings, Call], StepOutcome | None]:
+        handlers: dict[Step, Callable[[StepOrder, Settings, Call], StepOutcome | None]] = {
+            Step.CHECK: self._check,
+            Step.PROMOTE: self._promote,
+            Step.DRAIN: self._drain,
+            Step.RECHECK: self._check,
+            Step.RESTART: self._restart,
+            Step.RELOAD: self._reload,
+            Step.REJOIN: self._rejoin,
+            Step.HEALTH: self._wait_until_healthy,
+            Step.HALTED: self._probe,
+            Step.RESTORE: self._restore,
+            Step.APPLY: self._apply,
+        }
+        if step not in handlers:
+            raise HostError(f"the host has no way to take the step {step}")
+        return handlers[step]
+
     def _check(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
-        """The drain is looked at last, to leave the least time between that and the restart."""
+        """Asks the blockers, the peers and, last, the drain, to leave the least time between that and the restart."""
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
-                blockers.ensure_clear(blocker, self._runner, call)
-        out = {peer: why for peer in order.peers if (why := self._why_out(order, peer, settings, call))}
+                ensure_clear(blocker, self._runner, call)
+        out = {peer: why for peer in order.peers if (why := self._why_out_of_service(order, peer, settings, call))}
         component, undo = settings.components[order.component], None
         if settings.cannot_be_promoted(order.component) and not order.failed:
             raise HostError("its gate cannot fail over without promote, or a drain through HAProxy")
         for command in component.commands.values():
             self._runner.locate(command)
-        with suppress(*[HostError] * order.failed):
+        try:
             if component.drain and order.step is Step.CHECK:
-                undo = self._drainer.undo_note(component.drain)
+                undo = self._drains.undo_note(component.drain)
             elif component.drain:
-                self._drainer.ensure_drained(component.drain)
+                self._drains.drainer_for(component.drain).ensure_drained(component.drain)
+        except HostError:
+            if not order.failed:
+                raise
         return StepOutcome(order.token, Result.DONE, undo=undo, out_of_service=out)
 
-    def _why_out(self, order: StepOrder, name: str, settings: Settings, call: Call) -> str | None:
+    def _why_out_of_service(self, order: StepOrder, name: str, settings: Settings, call: Call) -> str | None:
         peer = settings.components[name]
-        steered = peer.is_steered and name in settings.failover_gate_of.get(order.component, ())
+        switched = peer.switched_by_balancer and name in settings.failover_gate_of.get(order.component, ())
         try:
             if peer.health:
-                health.probe(
-                    peer.health, self._runner, replace(call, variables=variables(name, order.system, order.reason))
-                )
-            return drains.why_out_of_service(peer.drain, steered=steered) if peer.drain else None
+                probe(peer.health, self._runner, replace(call, variables=variables(name, order.system, order.reason)))
+            if peer.drain:
+                return self._drains.drainer_for(peer.drain).why_out_of_service(peer.drain, switched=switched)
         except HostError as error:
             return f"fails its check ({error})"
+        return None
 
     def _promote(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        """If it fails, the member that served is promoted again, since the command may have been half done."""
-        successor, old = order.failover_order[0], order.component
+        """Makes the successor serve. If that fails it may be half done, so the member that served is promoted again."""
+        successor, previous = order.failover_order[0], order.component
         try:
-            if check := settings.components[successor].health:
-                environment = variables(successor, order.system, order.reason)
-                health.probe(check, self._runner, replace(call, variables=environment))
-            self._make_serve(order, settings, successor, old)
+            if health := settings.components[successor].health:
+                probe(health, self._runner, replace(call, variables=variables(successor, order.system, order.reason)))
+            self.switches.promote(settings, order, successor, previous)
         except HostError as error:
             try:
-                self._make_serve(order, settings, old, successor)
+                self.switches.promote(settings, order, previous, successor)
             except HostError as again:
                 if str(again) != str(error):
-                    raise HostError(f"{error}; and promoting {old} again failed too: {again}") from None
+                    raise HostError(f"{error}; and promoting {previous} again failed too: {again}") from None
             raise
-
-    def _make_serve(self, order: StepOrder, settings: Settings, name: str, instead_of: str) -> None:
-        component = settings.components[name]
-        if component.promote:
-            environment = variables(name, order.system, order.reason) | {"REJUVD_PREVIOUS": instead_of}
-            call = Call(component.restart_timeout, environment)
-            self._run_in_turn(f"promote {order.component}", component.promote, call)
-        else:
-            with self.steering:
-                haproxy_switch.steer(settings, order.failover_order, [name], strictly=True)
 
     def _apply(self, order: StepOrder, settings: Settings, call: Call) -> None:
         mission = settings.missions[order.system]
         call = Call(mission.timeout, call.variables, input=order.payload.encode() + b"\n")
-        self._run_in_turn(f"apply {order.system}", mission.apply, call)
-
-    def _run_in_turn(self, token: str, command: Sequence[str], call: Call) -> None:
-        """One that an earlier rejuvd left running must not finish last."""
-        self._runner.rejoin(token, call.timeout)
-        self._runner.run(command, replace(call, token=token))
+        self._runner.run_after_leftover(f"apply {order.system}", mission.apply, call)
 
     def _drain(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
         drain = settings.components[order.component].drain
-        if drain is None or order.undo is None:
+        if drain is None or order.undo is None:  # a reload has taken it out of the settings
             return None
-        if order.failover_order:  # HAProxy may be using it in place of a member ahead of it
-            with self.steering:
-                haproxy_switch.steer(settings, settings.failover_gate_of[order.component], order.failover_order)
+        if order.failover_order:  # the balancer may be using it in place of a member ahead of it
+            self.switches.enforce(settings, settings.failover_gate_of[order.component], order.failover_order)
         try:
-            self._drainer.drain(drain, order.undo, replace(call, token=_drain_token(order)))
+            self._drains.drain(drain, order.undo, replace(call, token=_drain_token(order)))
         except TimedOutError as error:
             if drain.on_timeout is OnTimeout.ABORT:
                 raise
@@ -132,51 +126,43 @@ class Actions:
         return None
 
     def _restart(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        """Once begun it is not called off, since that could leave the service stopped."""
-        component = settings.components[order.component]
-        call = self._call_on_its_process(order, component.restart_timeout, call)
-        if component.restart:
-            self._runner.run(component.restart, call)
-        elif component.unit:
-            self._systemctl("try-restart" if order.life else "start", component.unit, call)
-
-    def _systemctl(self, verb: str, unit: str, call: Call) -> None:
-        """`try-restart` leaves a stopped unit stopped, and `fail` leaves a job that someone has just queued alone."""
-        command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", unit]
-        self._runner.run_here(command, replace(call, token=None))
+        call = self._call_for_a_remedy(order, settings, call)
+        if order.command:
+            self._runner.run(order.command, call)
+        else:
+            driver_for(order.component, settings.components[order.component]).restart(order, self._runner, call)
 
     def _reload(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        component = settings.components[order.component]
-        call = self._call_on_its_process(order, component.restart_timeout, call)
-        if component.reload and component.reload.command:
-            self._run_in_turn(f"reload {order.component}", component.reload.command, call)
-        elif component.unit:
-            self._systemctl("reload", component.unit, call)
+        call = self._call_for_a_remedy(order, settings, call)
+        if order.command:
+            self._runner.run_after_leftover(f"reload {order.component}", order.command, call)
         else:
-            raise HostError("it no longer has a reload command")
+            driver_for(order.component, settings.components[order.component]).reload(order, self._runner, call)
 
-    def _call_on_its_process(self, order: StepOrder, timeout: float, call: Call) -> Call:
+    def _call_for_a_remedy(self, order: StepOrder, settings: Settings, call: Call) -> Call:
+        """Returns a call that names the process, and cannot be called off, which could leave the service stopped."""
         process = Process.from_identity(order.life, self._boot)
-        return Call(timeout, {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}, token=order.token)
+        environment = {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}
+        return Call(settings.components[order.component].restart_timeout, environment, token=order.token)
 
     def _rejoin(self, order: StepOrder, settings: Settings, _: Call) -> None:
         if component := settings.components.get(order.component):
             self._runner.rejoin(order.token, component.restart_timeout)
 
-    def _health(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        component = settings.components.get(order.component)
-        if component and component.health and order.step is Step.HEALTH:
-            health.wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
-        elif component and component.health:
-            health.probe(component.health, self._runner, call)
+    def _wait_until_healthy(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        if (component := settings.components.get(order.component)) and component.health:
+            wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
+
+    def _probe(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        if (component := settings.components.get(order.component)) and component.health:
+            probe(component.health, self._runner, call)
 
     def _restore(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
         assert order.undo is not None
         component = settings.components.get(order.component)
         call = Call(call.timeout, call.variables, token=_drain_token(order))
-        return StepOutcome(
-            order.token, Result.DONE, self._drainer.restore(order.undo, component.drain if component else None, call)
-        )
+        remark = self._drains.restore(order.undo, component.drain if component else None, call)
+        return StepOutcome(order.token, Result.DONE, remark)
 
 
 def _drain_token(order: StepOrder) -> str:

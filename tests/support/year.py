@@ -29,6 +29,7 @@ from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.clients.commands import Runner
+from rejuvd.host.traffic.switches import Switches
 from tests.support.tools import PATIENCE
 from tests.support.vitals import fill_history, vitals
 from tests.support.world import MODELS, MONDAY, SAFE, units
@@ -42,7 +43,7 @@ class Host:
     boot, offset = "imagined", 0.0
 
     def __init__(self):
-        self.time, self.steering, self.counts = MONDAY, threading.Lock(), Counter()
+        self.time, self.switches, self.counts = MONDAY, Switches(runner=None), Counter()
         self._random, self._started = random.Random(1), {}
 
     def now(self):
@@ -54,7 +55,7 @@ class Host:
     def watch(self, components):
         self._started = {name: self._started.get(name, self.time) for name in components}
 
-    def look(self, _, *, sample):
+    def look(self, _, *, sample, restarted, polls):
         return {name: self._status(name, sample) for name in self._started}
 
     def _status(self, name, sample):

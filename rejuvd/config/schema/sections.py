@@ -31,7 +31,7 @@ _STARTED: Schema = {"required": ["promql"], "properties": {"promql": {"required"
 # What a class says in `prepare` and `check_keys`.
 _RULES: dict[type, Schema] = {
     loading.WholeFile: {"patternProperties": {"^x-": {"description": "Ignored, so it can hold anchors."}}},
-    components.Component: {"oneOf": [*_each_of(*components._LOCATORS), _STARTED]},
+    components.Component: {"oneOf": [*_each_of(*components.LOCATORS), _STARTED]},
     components.Bounds: {"minProperties": 1},
     Health: {"dependencies": {"failures": ["every"]}},
     Drain: _together(("haproxy", "server"), ("command", "undo")),

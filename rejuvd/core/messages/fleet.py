@@ -67,7 +67,7 @@ class Round:
     members: tuple[str, ...]
     waiting: tuple[str, ...]
     done: tuple[str, ...] = ()
-    reload_only: tuple[str, ...] = ()
+    in_place: tuple[str, ...] = ()
     last_turn_due: float | None = None
     outside_windows: bool = False
 

@@ -34,6 +34,16 @@ class Step(StrEnum):
     HALTED = "halted"  # wait for it to recover, or for another try
     APPLY = "apply"  # a mission's configuration, and so no step of a renewal
 
+    @property
+    def only_repairs(self) -> bool:
+        """Whether it only sees through or undoes what was begun, so that nothing may hold it back."""
+        return self in (Step.REJOIN, Step.HEALTH, Step.HALTED, Step.RESTORE)
+
+    @property
+    def leaves_service_alone(self) -> bool:
+        """Whether it cannot take a component out of service, so that the fleet need not agree to it."""
+        return self.only_repairs or self in (Step.CHECK, Step.RECHECK, Step.APPLY)
+
 
 @dataclass(frozen=True, slots=True)
 class StepOrder:
@@ -49,6 +59,7 @@ class StepOrder:
     undo: str | None = None  # the host's own note of how to restore it
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
     failover_order: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
+    command: tuple[str, ...] | None = None  # of its remedy. Without one, the component's driver takes the step
     payload: str = ""  # for a mission's command
 
 

@@ -6,7 +6,7 @@ when it is their turn, and whoever sees the last one done closes it for all. Ord
 members are renewed at once comes from the system's slot.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
@@ -24,11 +24,11 @@ def take_latest_origin(cycle: Cycle, name: str) -> None:
         _take_its_origin(cycle, name, host, shared)
 
 
-def join_open_round(cycle: Cycle, name: str) -> None:
+def join_open_round(cycle: Cycle, name: str, can_be_renewed_in_place: Callable[[str], bool]) -> None:
     """Opens here the rejuvenation that another host of the system has begun, if one has."""
     for host, shared in remote_components.shared_by_peers(cycle, name).items():
         if shared.round and shared.round.cause.whole and shared.rounds == cycle.systems[name].rounds:
-            _join(cycle, name, host, shared.round)
+            _join(cycle, name, host, shared.round, can_be_renewed_in_place)
 
 
 def _take_its_origin(cycle: Cycle, name: str, host: str, shared: SharedSystem) -> None:
@@ -75,7 +75,7 @@ def _closed_elsewhere(cycle: Cycle, name: str) -> None:
         )
 
 
-def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
+def _join(cycle: Cycle, name: str, host: str, theirs: Round, can_be_renewed_in_place: Callable[[str], bool]) -> None:
     assert cycle.fleet_view
     mine, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
     if remote_components.disagreement(cycle, name):
@@ -86,9 +86,7 @@ def _join(cycle: Cycle, name: str, host: str, theirs: Round) -> None:
             theirs.cause,
             theirs.reason,
             tuple(each for each in members if cycle.is_restartable(each)),
-            reload_only=tuple(
-                each for each in members if each in theirs.reload_only and cycle.settings.components[each].reload
-            ),
+            in_place=tuple(each for each in members if each in theirs.in_place and can_be_renewed_in_place(each)),
             last_turn_due=theirs.last_turn_due and theirs.last_turn_due - cycle.fleet_view.offset,
             outside_windows=theirs.outside_windows,
         )

@@ -8,6 +8,7 @@ No other module of the core reads `daemon.dry_run`. Those that must describe a d
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
@@ -51,7 +52,7 @@ def join_rounds(cycle: Cycle) -> None:
     """Joins the rejuvenations that other hosts have begun. A dry run stays out of them."""
     if not is_on(cycle.settings):
         for system in cycle.settings.spanning:
-            rounds.join_open_round(cycle, system)
+            rounds.join_open_round(cycle, system, partial(rollout.can_be_renewed_in_place, cycle, system))
 
 
 def resume_renewal(cycle: Cycle, name: str) -> None:
@@ -87,7 +88,7 @@ def stand_down(cycle: Cycle) -> None:
         rejuvenation = replace(system.rejuvenation, waiting=()) if system.rejuvenation else None
         cycle.put_system(name, replace(system, rejuvenation=rejuvenation, waiting=None))
     for name in cycle.components.keys() & cycle.settings.components.keys():
-        if cycle.settings.components[name].is_steered:
+        if cycle.settings.components[name].switched_by_balancer:
             cycle.put_component(name, replace(cycle.components[name], rank=None, weight_managed=False))
 
 
@@ -98,7 +99,7 @@ def _announce(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> None
     for key, rejuvenation in by_key.items():
         if key not in announced and guards.in_a_window(cycle, system, rejuvenation):
             alone = None if rejuvenation.cause.whole else rejuvenation.waiting[0]
-            reason = f"would {_in_words(rejuvenation)}: {rejuvenation.reason}"
+            reason = f"would {_in_words(cycle, system, rejuvenation)}: {rejuvenation.reason}"
             cycle.record(EventKind.WOULD_REJUVENATE, reason, system, alone)
             announced.append(key)
     cycle.put_system(system, replace(cycle.systems[system], announced=tuple(announced)))
@@ -109,7 +110,7 @@ def _key_of(rejuvenation: Rejuvenation) -> str:
     return str(rejuvenation.cause) if rejuvenation.cause.whole else f"{rejuvenation.cause} {rejuvenation.waiting[0]}"
 
 
-def _in_words(rejuvenation: Rejuvenation) -> str:
-    restarted = [member for member in rejuvenation.waiting if member not in rejuvenation.reload_only]
-    by_verb = (("restart", restarted), ("reload", rejuvenation.reload_only))
+def _in_words(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str:
+    restarted = [member for member in rejuvenation.waiting if member not in rejuvenation.in_place]
+    by_verb = (("restart", restarted), (cycle.settings.systems[system].remedy, rejuvenation.in_place))
     return " and ".join(f"{verb} {', '.join(members)}" for verb, members in by_verb if members)

@@ -11,6 +11,7 @@ from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
 from rejuvd.core.rejuvenate import missions
+from rejuvd.core.rejuvenate.remedies.registry import remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
@@ -64,6 +65,7 @@ def holds_on(
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
         lambda: pauses_on(cycle, name),
         lambda: _fleet(cycle, slot_requests.claims_of(cycle.settings, name)),
+        lambda: _unknown_remedy(cycle, system),
         lambda: _doubts(cycle, name),
         lambda: _windows(cycle, name, system, rejuvenation),
         lambda: limits(cycle, name),
@@ -106,6 +108,12 @@ def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:
     for key in claims:
         if key in cycle.settings.spanning and (why := remote_components.disagreement(cycle, key)):
             yield Hold(why, alert=Alert.DISAGREEMENT)
+
+
+def _unknown_remedy(cycle: Cycle, name: str) -> Iterator[Hold]:
+    system = cycle.settings.systems[name]
+    if remedy_of(system) is None:
+        yield Hold(f"rejuvd has no remedy of the kind {system.remedy}")
 
 
 def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:

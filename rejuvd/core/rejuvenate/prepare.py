@@ -8,15 +8,16 @@ from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import guards, missions
+from rejuvd.core.rejuvenate.remedies.base import Remedy
+from rejuvd.core.rejuvenate.remedies.registry import RESTART, remedy_of
 from rejuvd.core.rejuvenate.transitions import (
-    count_restart,
     fail_step,
     give_order,
     give_up,
     has_waited,
     is_orphan,
     life_of,
-    order_restart,
+    order_remedy,
     wait_in,
 )
 from rejuvd.core.state import Hold, Renewal
@@ -36,19 +37,21 @@ def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
     announce(cycle, renewal.system)
     if renewal.step is Step.CHECK and _steps_aside(cycle, name, outcome):
         return
-    rejuvenation = cycle.rejuvenation(renewal.system)
-    reload_only = rejuvenation is not None and name in rejuvenation.reload_only and not guards.is_down(cycle, name)
-    undo = renewal.undo or outcome.undo
-    if undo and renewal.step is Step.CHECK and (not reload_only or guards.can_be_spared(cycle, name)):
+    remedy, undo = _remedy_for(cycle, name), renewal.undo or outcome.undo
+    if undo and renewal.step is Step.CHECK and (remedy.step is Step.RESTART or guards.can_be_spared(cycle, name)):
         cycle.record(EventKind.STEP, "draining it", renewal.system, name)
         cycle.renewals[name] = replace(cycle.renewals[name], undo=undo)
         give_order(cycle, name, Step.DRAIN)
-    elif reload_only:
-        count_restart(cycle, name)
-        cycle.record(EventKind.STEP, "reloading it", renewal.system, name)
-        give_order(cycle, name, Step.RELOAD)
     else:
-        order_restart(cycle, name)
+        order_remedy(cycle, name, remedy)
+
+
+def _remedy_for(cycle: Cycle, name: str) -> Remedy:
+    """Returns the system's own remedy if the member is to be renewed in place, and otherwise a restart."""
+    system = cycle.renewals[name].system
+    remedy = remedy_of(cycle.settings.systems[system])
+    assert remedy  # the guards have just been asked
+    return remedy if name in cycle.open_rejuvenation(system).in_place and not guards.is_down(cycle, name) else RESTART
 
 
 def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:

@@ -11,6 +11,7 @@ from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
 from rejuvd.core.rejuvenate import backoff, guards, prepare, steps
+from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
 
@@ -44,6 +45,12 @@ def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, .
         )
     ]
     return tuple(in_order(cycle, system, members))
+
+
+def can_be_renewed_in_place(cycle: Cycle, system: str, name: str) -> bool:
+    """Says whether the system's remedy can renew this member without a restart."""
+    remedy = in_place_remedy_of(cycle.settings.systems[system])
+    return remedy is not None and remedy.applies_to(cycle.settings.components[name])
 
 
 def open_first_possible(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> Hold | None:
@@ -212,7 +219,8 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         return
     if rejuvenation.done:
         took = format_duration(cycle.now - rejuvenation.began)
-        done = (f"{each} (by a reload)" if each in rejuvenation.reload_only else each for each in rejuvenation.done)
+        remedy = cycle.settings.systems[system].remedy
+        done = (f"{each} (by a {remedy})" if each in rejuvenation.in_place else each for each in rejuvenation.done)
         summary = f"renewed {', '.join(done)} in {took}"
         cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")

@@ -16,6 +16,7 @@ from dataclasses import replace
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
@@ -28,6 +29,7 @@ from rejuvd.core.rejuvenate.prepare import (
     while_leaving,
     while_queued,
 )
+from rejuvd.core.rejuvenate.remedies.registry import RESTART, in_place_remedy_of
 from rejuvd.core.rejuvenate.transitions import (
     LONGEST_RETRY,
     check_health,
@@ -38,7 +40,7 @@ from rejuvd.core.rejuvenate.transitions import (
     has_waited,
     is_orphan,
     life_of,
-    order_restart,
+    order_remedy,
     restore,
     settle_time,
     uncount_restart,
@@ -105,7 +107,7 @@ def resume(cycle: Cycle, name: str, *, may_act: bool) -> None:
 
 
 def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
-    life, reload = cycle.components[name].life, cycle.settings.components[name].reload
+    life = cycle.components[name].life
     if outcome is None:
         return
     if outcome.result is Result.BLOCKED:
@@ -114,22 +116,21 @@ def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
     elif outcome.result is Result.FAILED or life is None:
         halt(cycle, name, f"reloading {name} failed: {outcome.detail or 'it did not stay up'}")
     else:
-        if reload and life.identity == renewal.old_life:  # some reloads begin a new life
-            cycle.put_component(
-                name,
-                replace(
-                    cycle.components[name], life=life.with_reload(1 - reload.removes, cycle.now, cycle.model_of(name))
-                ),
-            )
-            cycle.record(
-                EventKind.RELOAD,
-                f"rejuvd reloaded it, to remove {reload.removes:.0%} of its wear: {renewal.reason}",
-                renewal.system,
-                name,
-            )
-            origins.critical_event(cycle, name, f"{name} was reloaded")
+        if life.identity == renewal.old_life:  # some reloads begin a new life
+            _remove_wear(cycle, name, renewal, life)
         cycle.renewals[name] = replace(renewal, reloaded=True)
         check_health(cycle, name, life.identity)
+
+
+def _remove_wear(cycle: Cycle, name: str, renewal: Renewal, life: Life) -> None:
+    """Takes off the wear that a remedy in place has removed, unless the settings have dropped it meanwhile."""
+    remedy = in_place_remedy_of(cycle.settings.systems.get(renewal.system))
+    if remedy and (removed := remedy.wear_removed(cycle.settings.components[name])):
+        life = life.with_reload(1 - removed, cycle.now, cycle.model_of(name))
+        cycle.put_component(name, replace(cycle.components[name], life=life))
+        reason = f"rejuvd reloaded it, to remove {removed:.0%} of its wear: {renewal.reason}"
+        cycle.record(EventKind.RELOAD, reason, renewal.system, name)
+        origins.critical_event(cycle, name, f"{name} was reloaded")
 
 
 def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -138,7 +139,7 @@ def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
     if outcome.result is Result.BLOCKED and not renewal.restart_uncertain:
         uncount_restart(cycle, name)
         give_up(cycle, name, Hold(outcome.detail))
-    elif outcome.result is Result.FAILED and not (renewal.locator == "host" and cycle.unable):
+    elif outcome.result is Result.FAILED and not (renewal.reboots_host and cycle.unable):
         # The exception is a reboot, whose command may be killed by its own success.
         halt(cycle, name, f"restarting {name} failed: {outcome.detail}")
     else:
@@ -147,7 +148,7 @@ def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
 
 def _await_time(cycle: Cycle, name: str) -> float:
     component = cycle.settings.components.get(name)
-    if component is None or component.host or component.promql:
+    if component is None or component.new_life_shows_late:
         return component.restart_timeout if component else 0.0
     limit = min(component.health.timeout if component.health else DEFAULT_HEALTH_TIMEOUT, component.restart_timeout)
     return min(limit, _LONGEST_DOUBT) if cycle.renewals[name].restart_uncertain else limit
@@ -168,7 +169,7 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
         give_up(cycle, name, None)
     elif renewal.restart_uncertain and life is None and component.condition is not Condition.UNKNOWN:
         uncount_restart(cycle, name)  # the restart was cut off between its stop and its start
-        order_restart(cycle, name)
+        order_remedy(cycle, name, RESTART)
     else:
         what = "its old life goes on" if component.condition is Condition.UP else f"it is {component.condition}"
         halt(cycle, name, f"{name} showed no new life within {format_duration(cycle.now - renewal.since)}: {what}")

@@ -8,6 +8,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import backoff, guards
+from rejuvd.core.rejuvenate.remedies.base import Remedy
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import spares
 
@@ -38,22 +39,23 @@ def uncount_restart(cycle: Cycle, name: str) -> None:
     cycle.put_component(name, replace(cycle.components[name], restarts=cycle.components[name].restarts[:-1]))
 
 
-def _no_reload(cycle: Cycle, name: str) -> None:
+def _no_longer_in_place(cycle: Cycle, name: str) -> None:
     system = cycle.renewals[name].system
     if rejuvenation := cycle.rejuvenation(system):
         cycle.put_rejuvenation(
-            system, replace(rejuvenation, reload_only=tuple(each for each in rejuvenation.reload_only if each != name))
+            system, replace(rejuvenation, in_place=tuple(each for each in rejuvenation.in_place if each != name))
         )
 
 
-def order_restart(cycle: Cycle, name: str) -> None:
+def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
+    """Counts the remedy against the component's limits, and orders it."""
     count_restart(cycle, name)
-    _no_reload(cycle, name)
-    cycle.record(
-        EventKind.STEP, "restarting it" if life_of(cycle, name) else "starting it", cycle.renewals[name].system, name
-    )
-    cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False)
-    give_order(cycle, name, Step.RESTART)
+    if remedy.step is Step.RESTART:
+        _no_longer_in_place(cycle, name)
+        cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False)
+    doing = "starting" if remedy.step is Step.RESTART and not life_of(cycle, name) else remedy.doing
+    cycle.record(EventKind.STEP, f"{doing} it", cycle.renewals[name].system, name)
+    give_order(cycle, name, remedy.step, command=remedy.command(cycle.settings.components[name]))
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
@@ -116,7 +118,7 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
 
 def halt(cycle: Cycle, name: str, reason: str) -> None:
     fail_step(cycle, name, reason)
-    _no_reload(cycle, name)  # the next try is a restart
+    _no_longer_in_place(cycle, name)  # the next try is a restart
     cycle.renewals[name] = replace(cycle.renewals[name], suspect=True, new_life=None, reloaded=False)
     wait_in(cycle, name, Step.HALTED, 0.0)
 
@@ -145,11 +147,13 @@ def wait_in(cycle: Cycle, name: str, step: Step, time: float | None) -> None:
     cycle.renewals[name] = replace(renewal, step=step, since=since, token=None, wake=wake)
 
 
-def give_order(cycle: Cycle, name: str, step: Step, token: str | None = None) -> None:
+def give_order(
+    cycle: Cycle, name: str, step: Step, *, token: str | None = None, command: tuple[str, ...] | None = None
+) -> None:
     token = token or f"{cycle.now!r}-{len(cycle.orders)}-{step}-{name}"
     renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None)
     cycle.renewals[name] = renewal
-    order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo)
+    order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo, command=command)
     if step is Step.PROMOTE and renewal.successor:
         order = replace(order, failover_order=spares.order_after_promoting(cycle, renewal.successor, name))
     elif step is Step.DRAIN:

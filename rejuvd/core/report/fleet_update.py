@@ -59,7 +59,7 @@ def _request_status(cycle: Cycle, name: str, renewal: Renewal) -> SlotRequestSta
         waiting=renewal.step is Step.SLOT,
         down=known and _takes_nothing_down(cycle, name),
         failure=((system and system.halt) or "it has not come back healthy") if failed else None,
-        away=2 * transitions.renewal_timeout(cycle, name) if known and renewal.locator == "host" else 0.0,
+        away=2 * transitions.renewal_timeout(cycle, name) if known and renewal.reboots_host else 0.0,
     )
 
 
@@ -103,7 +103,7 @@ def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSyst
             members,
             each.waiting,
             each.done,
-            each.reload_only,
+            each.in_place,
             last_turn_due,
             each.outside_windows,
         )

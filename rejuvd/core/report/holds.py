@@ -39,8 +39,8 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     if not members:
         yield "rejuvd has no member that it may restart"
     elif cycle.systems[name].deadline is not None:
-        restarted, reloaded, _ = targets.at_the_deadline(cycle, name)
-        members = tuple(rollout.in_order(cycle, name, (*restarted, *reloaded)))
+        restarted, in_place, _ = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
     starts = [each for each in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if each]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)

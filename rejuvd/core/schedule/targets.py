@@ -10,6 +10,7 @@ from rejuvd.core.forecast.members import all_renewed, renewed
 from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.rejuvenate import guards, rollout
+from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
@@ -17,7 +18,7 @@ from rejuvd.core.track import spares
 
 class Targets(NamedTuple):
     restarted: tuple[str, ...]
-    reloaded: tuple[str, ...] = ()
+    in_place: tuple[str, ...] = ()
     last_turn_due: float | None = None
 
 
@@ -35,7 +36,7 @@ def at_the_deadline(cycle: Cycle, name: str) -> Targets:
         count, last_turn_due = _turns_due(cycle, name, len(members))
         free = [each for each in oldest_first if not guards.is_needed(cycle, each, name)]
         return Targets(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), last_turn_due=last_turn_due)
-    tries = _failovers if system.action is Action.FAILOVER else _reloads
+    tries = _failovers if system.action is Action.FAILOVER else _in_place
     return next(
         (targets for targets in tries(cycle, name, down, running) if _is_enough(cycle, name, targets)), Targets(members)
     )
@@ -81,12 +82,14 @@ def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str
     return (Targets((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
 
 
-def _reloads(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
-    """A member that has no reload is restarted."""
-    reload_only = tuple(
-        each for each in running if cycle.settings.components[each].reload and cycle.components[each].life
+def _in_place(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
+    """Yields the one choice in which the system's remedy renews all that it can, and the rest are restarted."""
+    in_place = tuple(
+        member
+        for member in running
+        if rollout.can_be_renewed_in_place(cycle, name, member) and cycle.components[member].life
     )
-    yield Targets((*down, *(each for each in running if each not in reload_only)), reload_only)
+    yield Targets((*down, *(member for member in running if member not in in_place)), in_place)
 
 
 def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
@@ -104,9 +107,10 @@ def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
         each: renewed(member_input, None if each in targets.restarted else cycle.now)
         for each, member_input in inputs.items()
     }
-    for each in targets.reloaded:
-        if reload := cycle.settings.components[each].reload:
-            members[each] = renewed(inputs[each], cycle.now, 1 - reload.removes)
+    if remedy := in_place_remedy_of(system):
+        for member in targets.in_place:
+            kept = 1 - remedy.wear_removed(cycle.settings.components[member])
+            members[member] = renewed(inputs[member], cycle.now, kept)
     gain = policy_of(system).gain(spares.tree_of(cycle, system.fails_when, lines), members, all_renewed(inputs))
     if gain is None:
         return True

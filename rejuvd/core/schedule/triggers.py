@@ -27,13 +27,13 @@ def due_now(
         reason = f"{rule} at {cycle.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"
-        restarted, reload_only, last_turn_due = targets.at_the_deadline(cycle, name)
-        members = tuple(rollout.in_order(cycle, name, (*restarted, *reload_only)))
+        restarted, in_place, last_turn_due = targets.at_the_deadline(cycle, name)
+        members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
         yield Rejuvenation(
             Cause.DEADLINE,
             reason,
             members,
-            reload_only=reload_only,
+            in_place=in_place,
             last_turn_due=last_turn_due,
             outside_windows=start.outside_windows,
         )

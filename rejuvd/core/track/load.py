@@ -45,7 +45,7 @@ def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
             replace(
                 cycle.components[name],
                 rank=rank,
-                weight_managed=cycle.settings.components[name].is_steered,
+                weight_managed=cycle.settings.components[name].switched_by_balancer,
                 may_be_serving=False,
             ),
         )

@@ -66,7 +66,7 @@ def _components(cycle: Cycle) -> set[str]:
 
 def _keep_its_place(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
     """A place in a gate goes by the name."""
-    gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].is_steered
+    gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].switched_by_balancer
     if not gate:
         cycle.put_component(
             name, replace(cycle.components[name], rank=None, weight_managed=False, may_be_serving=False)

@@ -99,7 +99,8 @@ def doubt_who_serves(cycle: Cycle, member: str) -> None:
     """Only a command of the operator's knows which member really serves. HAProxy is kept on the head."""
     for each in cycle.settings.failover_gate_of.get(member, ()):
         cycle.put_component(
-            each, replace(cycle.components[each], may_be_serving=not cycle.settings.components[each].is_steered)
+            each,
+            replace(cycle.components[each], may_be_serving=not cycle.settings.components[each].switched_by_balancer),
         )
 
 

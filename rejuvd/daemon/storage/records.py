@@ -104,7 +104,7 @@ _FORMAT = RecordFormat(
         "reason",
         "waiting",
         "done",
-        Field("light", "reload_only"),
+        Field("light", "in_place"),
         Field("nominal", "last_turn_due"),
         "began",
         "outside_windows",

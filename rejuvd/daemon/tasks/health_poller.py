@@ -15,10 +15,9 @@ from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.core.state import State
 from rejuvd.daemon.tasks.jobs import Jobs
-from rejuvd.host import health
-from rejuvd.host.actions import variables
-from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.errors import CannotRunError, HostError
+from rejuvd.host.health.registry import probe
 
 
 class _Record(NamedTuple):
@@ -116,7 +115,7 @@ class HealthPoller:
 
     def _ask(self, name: str, check: Health) -> None:
         system = next(iter(self._systems_of.get(name, ())), None)
-        health.probe(check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check")))
+        probe(check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check")))
 
     def _probe(self, name: str) -> None:
         state = self._state()

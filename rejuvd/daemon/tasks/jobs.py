@@ -22,7 +22,7 @@ POOLS = {
     "learning": 1,
     "missions": 1,
     "forecasts": 1,
-    "steering": 1,
+    "traffic": 1,
 }
 
 

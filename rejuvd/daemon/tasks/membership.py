@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.fleet import FleetView
-from rejuvd.core.messages.orders import Step, StepOrder
+from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.report.fleet_update import fleet_update_of
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
@@ -17,7 +17,6 @@ from rejuvd.reliability.pooling import Course
 if TYPE_CHECKING:
     from rejuvd.fleet.link import Link
 
-_TOUCHING = (Step.PROMOTE, Step.DRAIN, Step.RESTART, Step.RELOAD)
 _TIME_TO_LEAVE = 3.0
 
 
@@ -57,7 +56,9 @@ class Membership:
 
     def objection_to(self, order: StepOrder) -> str | None:
         """Asked in the order's own thread, just before it is carried out."""
-        return self.link.objection_to(order.component) if self.link and order.step in _TOUCHING else None
+        if self.link is None or order.step.leaves_service_alone:
+            return None
+        return self.link.objection_to(order.component)
 
     def lives_of_others(self, model: str | None, own: Iterable[Course]) -> Sequence[Course] | None:
         """None while they are not known, since a lesson without them would drop what they have shown."""

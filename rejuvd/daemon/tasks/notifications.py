@@ -13,9 +13,8 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon.tasks.jobs import Jobs
-from rejuvd.host.actions import variables
 from rejuvd.host.clients import web
-from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.errors import HostError
 
 log = logging.getLogger("rejuvd")

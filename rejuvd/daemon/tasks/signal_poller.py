@@ -1,29 +1,21 @@
-"""Asks Prometheus beside the tick, for components that psutil cannot see, or cannot see all of."""
+"""Asks the signal sources that need another program, such as Prometheus, beside the tick."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
 from rejuvd.config.components import Component
-from rejuvd.config.quantities import MINUTE
-from rejuvd.config.queries import ASKED, Queries
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.daemon.tasks.jobs import Jobs
-from rejuvd.host.clients import promql
 from rejuvd.host.clock import Clock
-from rejuvd.host.errors import HostError
-
-_FIELDS = {"cpu": "cpu", "memory": "memory", "disk": "disk", "leak": "signal", "leak_limit": "signal_limit"}
-_JITTER = 1.5  # a boot time that is worked out from the uptime moves by a second
-_LONGEST_UNNOTICED = 10 * MINUTE  # that a new life may be old when it first shows
+from rejuvd.host.scan import Poll, Polls
+from rejuvd.host.signals.base import PolledSource
+from rejuvd.host.signals.registry import polled_sources_of
 
 
 class _Reply(NamedTuple):
-    queries: Queries
-    asked: float
-    answers: Mapping[str, promql.Answer]
-    fault: str = ""  # of the first query that gave no answer
+    request: object
+    poll: Poll
 
 
 class SignalPoller:
@@ -31,76 +23,39 @@ class SignalPoller:
         self._jobs = jobs
         self._clock = clock
         self._wake = wake
-        self._components: Mapping[str, Component] = {}
-        self._replies: dict[str, _Reply] = {}
-        self._last_seen: dict[str, tuple[str, float]] = {}  # a life, and when by Prometheus's clock
+        # Both are by component and kind of source.
+        self._polled: Mapping[tuple[str, str], tuple[type[PolledSource], Component]] = {}
+        self._replies: dict[tuple[str, str], _Reply] = {}
 
     def watch(self, settings: Settings) -> None:
-        self._components = {name: each for name, each in settings.local.items() if each.promql}
-        self._replies = {name: each for name, each in self._replies.copy().items() if name in self._components}
-        self._last_seen = {name: each for name, each in self._last_seen.items() if name in self._components}
+        """Asks each polled source of these settings at once, and then once in every sample interval."""
+        self._polled = {
+            (name, kind): (source, component)
+            for name, component in settings.local.items()
+            for kind, source in polled_sources_of(component).items()
+        }
+        self._replies = {key: reply for key, reply in self._replies.copy().items() if key in self._polled}
         interval = settings.daemon.sample_interval
-        self._jobs.repeat("queries", {name: (interval, partial(self._ask, name)) for name in self._components})
-        for name in self._components:
-            self._jobs.once("queries", partial(self._ask, name))
+        self._jobs.repeat("queries", {" ".join(key): (interval, partial(self._ask, key)) for key in self._polled})
+        for key in self._polled:
+            self._jobs.once("queries", partial(self._ask, key))
 
-    def _ask(self, name: str) -> None:
-        if (component := self._components.get(name)) is None or (queries := component.promql) is None:
+    def polls(self) -> Polls:
+        """Returns each source's last reply under the present settings, or a fault if there is none yet."""
+        polls = {}
+        for key, (source, component) in self._polled.items():
+            reply = self._replies.get(key)
+            is_current = reply is not None and reply.request == source.request(component)
+            polls[key] = reply.poll if reply and is_current else Poll(fault=source.no_reply_yet)
+        return polls
+
+    def _ask(self, key: tuple[str, str]) -> None:
+        if (polled := self._polled.get(key)) is None:
             return
-        asked, answers, fault = self._clock.now(), {}, ""
-        try:
-            for key in (each for each in ASKED if getattr(queries, each)):
-                answers[key] = promql.ask(queries, key)
-        except HostError as error:
-            fault = str(error)
-        before = self._replies.get(name)
-        if before is None or before.asked < asked:
-            self._replies[name] = _Reply(queries, asked, answers, fault)
-        if before is None or before.queries != queries:
+        source, component = polled
+        reply = _Reply(source.request(component), source.poll(component, self._clock.now()))
+        before = self._replies.get(key)
+        if before is None or before.poll.asked < reply.poll.asked:
+            self._replies[key] = reply
+        if before is None or before.request != reply.request:
             self._wake()
-
-    def added_to(
-        self,
-        statuses: dict[str, ComponentStatus],
-        known: Mapping[str, str],
-        restarted: Collection[str],
-        *,
-        sample: bool,
-    ) -> dict[str, ComponentStatus]:
-        """A new life's figures take some scrapes to appear, so its renewal does not wait for them."""
-        for name, component in self._components.items():
-            reply = self._replies.get(name)
-            if reply is None or reply.queries != component.promql:
-                assert component.promql
-                reply = _Reply(component.promql, 0.0, {}, "Prometheus has not answered yet")
-            awaited = name in restarted
-            found = self._life(name, reply, known.get(name), awaited) if component.is_only_queried else statuses[name]
-            if found.condition is Condition.UP and reply.fault and not awaited:
-                found = ComponentStatus(Condition.UNKNOWN, detail=reply.fault) if not found.crashes else found
-            elif found.condition is Condition.UP and sample:
-                found = found._replace(usage=_usage(found, reply, component))
-            statuses[name] = found
-        return statuses
-
-    def _life(self, name: str, reply: _Reply, known: str | None, awaited: bool) -> ComponentStatus:
-        if "up" in reply.answers and not reply.answers["up"].value:
-            return ComponentStatus(Condition.FAILED, detail="its up query gives 0")
-        if "started" not in reply.answers:
-            return ComponentStatus(Condition.UNKNOWN, detail=reply.fault)
-        started, now = reply.answers["started"]
-        if not 0 < started < now + _LONGEST_UNNOTICED:
-            return ComponentStatus(Condition.UNKNOWN, detail="its started query gives no time in seconds since 1970")
-        life, last = f"{started:.3f}", self._last_seen.get(name)
-        stepped = last is not None and last[0] == known and started < last[1] - _LONGEST_UNNOTICED  # its own clock has
-        if known and (abs(started - float(known)) <= _JITTER or (stepped and not awaited)):
-            life = known
-        self._last_seen[name] = life, now
-        return ComponentStatus(Condition.UP, life, reply.asked - max(now - started, 0.0))
-
-
-def _usage(found: ComponentStatus, reply: _Reply, component: Component) -> Usage:
-    """What a query stands in for is never taken from psutil, or the two would be mixed in one trend."""
-    fresh = not reply.fault and reply.asked >= found.started
-    asked = {key: field for key, field in _FIELDS.items() if getattr(reply.queries, key)}
-    values = {field: reply.answers[key].value if fresh else None for key, field in asked.items()}
-    return (found.usage or Usage(memory_limit=component.memory_limit))._replace(**values)

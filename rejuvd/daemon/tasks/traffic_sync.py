@@ -3,18 +3,17 @@ cannot fall back on a server that has none.
 """
 
 import logging
-import threading
 from collections.abc import Callable
 from functools import partial
 
-from rejuvd.config.checks import Drain
+from rejuvd.config.components import Component
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.state import State
 from rejuvd.core.track import spares
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.errors import HostError
-from rejuvd.host.traffic import haproxy_switch
+from rejuvd.host.traffic.switches import Switches
 
 log = logging.getLogger("rejuvd")
 
@@ -22,10 +21,10 @@ _AT_LEAST_EVERY = 1.0
 
 
 class TrafficSync:
-    def __init__(self, jobs: Jobs, state: Callable[[], State], lock: threading.Lock) -> None:
+    def __init__(self, jobs: Jobs, state: Callable[[], State], switches: Switches) -> None:
         self._jobs = jobs
         self._state = state
-        self._lock = lock
+        self._switches = switches
         self._failing: set[tuple[str, ...]] = set()
 
     def watch(self, settings: Settings, before: State) -> None:
@@ -34,27 +33,26 @@ class TrafficSync:
         for name, component in before.components.items():
             if component.weight_managed and not (name in after and after[name].weight_managed):
                 known = (before.settings or settings).components.get(name)
-                self._jobs.once("steering", partial(self._let_go, name, known.drain if known else None))
+                self._jobs.once("traffic", partial(self._release, name, known))
         wanted = not settings.daemon.dry_run and any(
-            settings.components[each].is_steered for each in settings.failover_gate_of
+            settings.components[each].switched_by_balancer for each in settings.failover_gate_of
         )
-        job = (min(settings.daemon.sample_interval, _AT_LEAST_EVERY), self._steer_all)
-        self._jobs.repeat("steering", {"all": job} if wanted else {})
+        job = (min(settings.daemon.sample_interval, _AT_LEAST_EVERY), self._enforce_all)
+        self._jobs.repeat("traffic", {"all": job} if wanted else {})
 
-    def _let_go(self, name: str, drain: Drain | None) -> None:
+    def _release(self, name: str, component: Component | None) -> None:
         try:
-            if drain is None:
+            if component is None or component.drain is None:
                 raise HostError("its server is no longer in the configuration")
-            with self._lock:
-                haproxy_switch.give_weight_back(drain)
+            self._switches.release(component)
         except HostError as error:
             log.warning("%s may be left with the weight 0 until HAProxy is reloaded: %s", name, error)
 
-    def _steer_all(self) -> None:
+    def _enforce_all(self) -> None:
         settings = self._state().settings
         for gate in set(settings.failover_gate_of.values()) if settings else ():
             try:
-                self._steer(gate)
+                self._enforce(gate)
             except HostError as error:
                 if gate not in self._failing:
                     log.warning("cannot keep HAProxy on the right one of %s: %s", ", ".join(gate), error)
@@ -62,12 +60,12 @@ class TrafficSync:
             else:
                 self._failing.discard(gate)
 
-    def _steer(self, gate: tuple[str, ...]) -> None:
-        with self._lock:
+    def _enforce(self, gate: tuple[str, ...]) -> None:
+        with self._switches.lock:
             state = self._state()  # under the lock, so that no promotion comes between this and the weights
             promoting = any(name in gate and each.step is Step.PROMOTE for name, each in state.renewals.items())
             settings = state.settings
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:
                 return
             if line := spares.weighted_order(settings, state.components, state.renewals, gate[0]):
-                haproxy_switch.steer(settings, gate, line)
+                self._switches.enforce(settings, gate, line)

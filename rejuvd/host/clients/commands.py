@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Event
 
@@ -42,6 +42,11 @@ class Call:
     cancelled: Event = field(default_factory=Event)
     token: str | None = None  # with one, a later rejuvd can `rejoin` the command
     input: bytes = b""
+
+
+def variables(component: str | None, system: str | None, reason: str) -> dict[str, str]:
+    """Returns the environment that every command of the operator's is given."""
+    return {"REJUVD_COMPONENT": component or "", "REJUVD_SYSTEM": system or "", "REJUVD_REASON": reason}
 
 
 class Runner:
@@ -77,6 +82,11 @@ class Runner:
         except HostError as error:
             said = _last_words(unit)
             raise HostError(f"{name} failed: {said}" if said else str(error)) from None
+
+    def run_after_leftover(self, token: str, command: Sequence[str], call: Call) -> None:
+        """Runs a command once any that an earlier rejuvd left running under this token has ended."""
+        self.rejoin(token, call.timeout)
+        self.run(command, replace(call, token=token))
 
     def _transient(self, unit: str, command: Sequence[str], call: Call) -> list[str]:
         return [

@@ -1,102 +1,89 @@
-"""Follows one systemd service, and tells its crashes from the stops and restarts that someone asked for."""
+"""`unit: NAME` finds, restarts and reloads a component through systemd."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
 
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.components import Component
+from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.host.clients.systemd import Record, Unit
+from rejuvd.host.clients import systemd
+from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.drivers.base import Driver
+from rejuvd.host.drivers.followed import FollowedProcesses
+from rejuvd.host.drivers.unit_history import UnitHistory
+from rejuvd.host.errors import HostError
+from rejuvd.host.scan import HostScan, Workload
 
-_REMEMBERED = 100  # invocations
-
-
-class UnitHistory:
-    """Times are by the monotonic clock."""
-
-    def __init__(self) -> None:
-        self._last: Unit | None = None
-        self._looked = 0.0
-        self._starts: dict[str, float] = {}
-        self._asked_to_stop: dict[str, None] = {}
-        self._counted: dict[str, None] = {}
-
-    def needs_journal(self, unit: Unit, known: str | None, now: float) -> bool:
-        last = self._last
-        if last is None:
-            return (
-                unit.active != "active"
-                or known not in (None, unit.invocation)
-                or now - unit.entered < unit.start_interval
-            )
-        return (last.invocation, last.active, last.sub) != (unit.invocation, unit.active, unit.sub)
-
-    def status(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> ComponentStatus:
-        """Its `started` is by the monotonic clock."""
-        if unit.load != "loaded" and unit.active == "inactive":
-            self._last = unit
-            if unit.load == "masked":
-                return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked")
-            return ComponentStatus(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
-        crashes = self._crashes(unit, known, records)
-        if unit.invocation and unit.active == "active":
-            self._starts.setdefault(unit.invocation, unit.entered)
-        self._last, self._looked = unit, now
-        for remembered in (self._starts, self._asked_to_stop, self._counted):
-            while len(remembered) > _REMEMBERED:
-                del remembered[next(iter(remembered))]
-        status = self._present(unit, known)
-        return status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
-
-    def _present(self, unit: Unit, known: str | None) -> ComponentStatus:
-        job = "systemd has a job queued for it" if unit.has_job else ""
-        if unit.active == "active":
-            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy=job)
-        if unit.active in ("reloading", "refreshing"):
-            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is reloading")
-        if unit.active == "deactivating" and unit.invocation == known:
-            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
-        if unit.sub.startswith("auto-restart"):
-            return ComponentStatus(
-                Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again"
-            )
-        if unit.active == "activating" or (unit.has_job and unit.active != "deactivating"):
-            return ComponentStatus(Condition.STARTING, detail="it is starting", busy="it is starting")
-        # A stop that times out, or ends in a bad exit status, leaves a unit failed. It was still asked for.
-        if unit.active == "failed" and (unit.invocation not in self._asked_to_stop or unit.result == "start-limit-hit"):
-            return ComponentStatus(Condition.FAILED, detail=_ended(unit.result))
-        stopping = "it is stopping" if unit.active == "deactivating" else ""
-        return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
-
-    def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
-        failures: dict[str, str] = {}
-        for record in records:
-            if record.what == "start":
-                self._starts.setdefault(record.invocation, record.time)
-            elif record.what == "stop" and record.invocation not in failures:
-                self._asked_to_stop[record.invocation] = None
-            elif record.what == "failure" and (
-                record.invocation == known or (self._last and record.time > self._looked)
-            ):
-                failures[record.invocation] = record.result
-        if known and self._last and unit.restarts > self._last.restarts:  # the journal may be absent, or behind
-            failures.setdefault(known, "")
-        if known and known == unit.invocation and (unit.active == "failed" or unit.sub.startswith("auto-restart")):
-            failures.setdefault(known, unit.result)
-        new = [each for each in failures if each not in self._asked_to_stop and each not in self._counted]
-        self._counted |= dict.fromkeys(new)
-        return tuple(_ended(failures[each]) for each in new)
-
-    def _start_limit(self, unit: Unit, now: float) -> str:
-        """One start is left for systemd to mend a crash with."""
-        used = sum(now - time < unit.start_interval for time in self._starts.values())
-        if unit.start_burst and used >= max(unit.start_burst - 1, 1):
-            span = "" if unit.start_interval == float("inf") else f" in {format_duration(unit.start_interval)}"
-            return f"systemd's limit of {unit.start_burst} starts{span} is nearly used up"
-        return ""
+_RECORDS_FOR_A_UNIT = 200
+_MOST_RECORDS = 5_000
 
 
-def _ended(result: str) -> str:
-    return (
-        f"systemd reports that it failed, with result {result}"
-        if result not in ("", "success")
-        else "it exited by itself"
-    )
+class UnitDriver(Driver):
+    def __init__(self, name: str, component: Component) -> None:
+        super().__init__(name, component)
+        assert component.unit
+        self._unit_name = component.unit
+        self._history = UnitHistory()
+        self._followed = FollowedProcesses()
+        self._unit: systemd.Unit | None = None  # as systemd has just shown it
+        self._error = ""  # why it has not
+        self._records: Sequence[systemd.Record] = ()
+
+    @classmethod
+    def read_ahead(cls, drivers: Sequence[Self], scan: HostScan) -> None:
+        """Runs `systemctl show` once for all units, and `journalctl` once for those that have changed."""
+        units, error = {}, ""
+        try:
+            units = systemd.show(sorted({driver._unit_name for driver in drivers}))
+        except HostError as failure:
+            error = str(failure)
+        changed = set()
+        for driver in drivers:
+            unit = driver._unit = units.get(driver._unit_name)
+            driver._error = error
+            if unit and driver._history.needs_journal(unit, scan.known_lives.get(driver.name), scan.monotonic):
+                changed.add(unit.name)
+        records = _journal_of(changed)
+        for driver in drivers:
+            driver._records = records.get(driver._unit.name, ()) if driver._unit else ()
+
+    def observe(self, scan: HostScan) -> ComponentStatus:
+        if (unit := self._unit) is None:
+            return ComponentStatus(Condition.UNKNOWN, detail=self._error)
+        status = self._history.status(unit, scan.known_lives.get(self.name), self._records, scan.monotonic)
+        self._followed.follow(status.life)
+        if status.condition is not Condition.UP:
+            return status
+        return status._replace(started=scan.clock.from_monotonic(unit.entered), pid=unit.main_pid or None)
+
+    def workload(self, scan: HostScan) -> Workload:
+        unit = self._unit
+        assert unit
+        roots = scan.table.by_pid([unit.main_pid, *systemd.cgroup_pids(unit.cgroup)])
+        memory = systemd.cgroup_memory(Path("/sys/fs/cgroup" + unit.cgroup)) if unit.cgroup else None
+        return Workload(self._followed.below(roots, scan), memory, unit.memory_max)
+
+    def restart(self, order: StepOrder, runner: Runner, call: Call) -> None:
+        """Uses `try-restart`, which leaves a unit stopped that someone has stopped meanwhile."""
+        self._systemctl("try-restart" if order.life else "start", runner, call)
+
+    def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
+        self._systemctl("reload", runner, call)
+
+    def _systemctl(self, verb: str, runner: Runner, call: Call) -> None:
+        """Fails rather than replace a job that someone has just queued."""
+        command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", self._unit_name]
+        runner.run_here(command, replace(call, token=None))
+
+
+def _journal_of(units: Collection[str]) -> dict[str, list[systemd.Record]]:
+    """Returns each unit's latest starts and ends. Without a journal there are none, and the units' counts must do."""
+    records: dict[str, list[systemd.Record]] = {}
+    if units:
+        with suppress(HostError):
+            for record in systemd.journal(sorted(units), min(_RECORDS_FOR_A_UNIT * len(units), _MOST_RECORDS)):
+                records.setdefault(record.unit, []).append(record)
+    return records

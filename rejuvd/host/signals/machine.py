@@ -1,18 +1,25 @@
-"""CPU, memory and disk I/O of the whole host, and the space on its file systems."""
+"""Measures the CPU, memory, disk I/O, open files and threads of the whole host."""
 
 from pathlib import Path
 
 import psutil
 
-from rejuvd.core.messages.samples import Usage
+from rejuvd.config.components import Component
+from rejuvd.core.messages.samples import ComponentStatus, Usage
 from rejuvd.host.clock import since_boot
+from rejuvd.host.scan import HostScan, Workload
+from rejuvd.host.signals.base import SignalSource
 
 
-class HostMeter:
-    def __init__(self) -> None:
+class MachineSource(SignalSource):
+    def __init__(self, name: str, component: Component) -> None:
+        super().__init__(name, component)
         self._last: tuple[float, float, float, float] | None = None
 
-    def measure(self) -> Usage:
+    def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
+        return status._replace(usage=self._measure()) if scan.sample else status
+
+    def _measure(self) -> Usage:
         times, memory = psutil.cpu_times(), psutil.virtual_memory()
         total = sum(times) - times.guest - times.guest_nice  # a guest's time is in `user` too
         busy = total - times.idle - times.iowait
@@ -25,17 +32,9 @@ class HostMeter:
         self._last = now, busy, total, moved
         files, _, most = map(int, Path("/proc/sys/fs/file-nr").read_text().split())
         threads = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
-        usage = Usage(None, memory.total - memory.available, None, memory.total, files, most, threads)
+        limit = self.component.memory_limit or memory.total
+        usage = Usage(None, memory.total - memory.available, None, limit, files, most, threads)
         if last is None or total <= last[2]:
             return usage
         cpu = min(max((busy - last[1]) / (total - last[2]), 0.0), 1.0)
         return usage._replace(cpu=cpu, disk=max(moved - last[3], 0.0) / (now - last[0]))
-
-
-def with_disk_space(usage: Usage, path: Path | None) -> Usage:
-    """The limit is what is in use, and what an ordinary user could still have."""
-    try:
-        space = psutil.disk_usage(str(path)) if path else None
-    except OSError:
-        return usage
-    return usage._replace(disk_space=space.used, disk_space_limit=space.used + space.free) if space else usage

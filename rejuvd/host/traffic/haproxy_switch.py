@@ -6,14 +6,33 @@ the weight 0. Backups behind it keep theirs, so HAProxy can fall back on them wi
 
 from collections.abc import Mapping, Sequence
 
-from rejuvd.config.checks import Drain
+from rejuvd.config.components import Component
 from rejuvd.config.settings import Settings
+from rejuvd.core.messages.orders import StepOrder
 from rejuvd.host.clients.haproxy import Server, ServerStatus
 from rejuvd.host.errors import HostError
-from rejuvd.host.traffic.drains import servers_of
+from rejuvd.host.traffic.base import TrafficSwitch
+from rejuvd.host.traffic.haproxy_drain import servers_of
 
 
-def steer(settings: Settings, gate: Sequence[str], failover_order: Sequence[str], *, strictly: bool = False) -> None:
+class HaproxySwitch(TrafficSwitch):
+    def promote(self, settings: Settings, order: StepOrder, successor: str, previous: str) -> None:
+        with self._lock:
+            _send_traffic(settings, order.failover_order, [successor], strictly=True)
+
+    def enforce(self, settings: Settings, gate: Sequence[str], failover_order: Sequence[str]) -> None:
+        with self._lock:
+            _send_traffic(settings, gate, failover_order)
+
+    def release(self, component: Component) -> None:
+        with self._lock:
+            for server in servers_of(component.drain) if component.drain else ():
+                _set_weights({"": (server, server.status())}, None)
+
+
+def _send_traffic(
+    settings: Settings, gate: Sequence[str], failover_order: Sequence[str], *, strictly: bool = False
+) -> None:
     """To the first of `failover_order` that each balancer has in service; `strictly`, only to its very first."""
     balancers: dict[str, dict[str, tuple[Server, ServerStatus]]] = {}
     errors = []
@@ -51,8 +70,3 @@ def _set_weights(servers: Mapping[str, tuple[Server, ServerStatus]], chosen: str
 
 def _competes(other: ServerStatus, chosen: ServerStatus) -> bool:
     return not other.backup or (chosen.backup and other.place < chosen.place)
-
-
-def give_weight_back(drain: Drain) -> None:
-    for server in servers_of(drain):
-        _set_weights({"": (server, server.status())}, None)

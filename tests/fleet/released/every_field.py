@@ -41,7 +41,7 @@ SHARE = SharedSystem(
         members=("members",),
         waiting=("waiting",),
         done=("done",),
-        reload_only=("light",),
+        in_place=("light",),
         last_turn_due=7.5,
         outside_windows=True,
     ),
@@ -108,6 +108,6 @@ RECORDS = {
             )
         },
         0.5,
-        round=Round(Cause.DEADLINE, "", (), (), done=(), reload_only=(), last_turn_due=None, outside_windows=False),
+        round=Round(Cause.DEADLINE, "", (), (), done=(), in_place=(), last_turn_due=None, outside_windows=False),
     ),
 }

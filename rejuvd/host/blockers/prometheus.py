@@ -1,13 +1,11 @@
-"""What an operator has said should hold a rejuvenation back. A check that cannot be made blocks too."""
+"""`blocked_by: {prometheus: URL}` blocks while an alert is firing there."""
 
 import json
-import os
-from dataclasses import replace
 
 from rejuvd.config.hooks import BlockerConfig
 from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.errors import HostError, cause_of
+from rejuvd.host.errors import HostError
 
 _OWN_ALERTS = "rejuvd"  # an alert that a rejuvenation is overdue must not be what keeps it overdue
 _MOST_BYTES = 16 << 20
@@ -15,18 +13,7 @@ _MOST_NAMED = 5
 
 
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
-    """Raises `HostError` if it blocks."""
-    if blocker.command:
-        runner.run(blocker.command, replace(call, timeout=blocker.timeout))
-    elif blocker.file:
-        try:
-            os.lstat(blocker.file)
-        except FileNotFoundError:
-            return
-        except OSError as error:
-            raise HostError(f"cannot tell whether {blocker.file} exists: {cause_of(error)}") from None
-        raise HostError(f"{blocker.file} exists")
-    elif firing := _firing(blocker):
+    if firing := _firing(blocker):
         more = f" and {len(firing) - _MOST_NAMED} more" if len(firing) > _MOST_NAMED else ""
         raise HostError(f"Prometheus has firing alerts: {', '.join(firing[:_MOST_NAMED])}{more}")
 

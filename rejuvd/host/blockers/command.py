@@ -1,0 +1,9 @@
+"""`blocked_by: {command: [...]}` blocks unless the command exits with 0."""
+
+from rejuvd.config.hooks import BlockerConfig
+from rejuvd.host.clients.commands import Call, Runner
+
+
+def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
+    assert blocker.command
+    runner.run(blocker.command, call)

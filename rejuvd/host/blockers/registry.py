@@ -1,0 +1,22 @@
+"""The blocker for each key under `blocked_by:`."""
+
+from dataclasses import replace
+
+from rejuvd.config.hooks import BlockerConfig
+from rejuvd.host.blockers import command, file, prometheus
+from rejuvd.host.blockers.base import Blocker
+from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.errors import HostError
+
+BLOCKERS: dict[str, Blocker] = {
+    "command": command.ensure_clear,
+    "file": file.ensure_clear,
+    "prometheus": prometheus.ensure_clear,
+}
+
+
+def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
+    """Raises `HostError` if it blocks. One of an unknown kind always does."""
+    if blocker.kind not in BLOCKERS:
+        raise HostError(f"rejuvd has no blocker of the kind {blocker.kind}")
+    BLOCKERS[blocker.kind](blocker, runner, replace(call, timeout=blocker.timeout))

@@ -1,0 +1,60 @@
+"""`pidfile: PATH` finds the main process by its PID file. A clean stop removes the file, and a crash leaves it."""
+
+import os
+import re
+
+from rejuvd.config.components import Component
+from rejuvd.core.messages.samples import Condition
+from rejuvd.host.clients.procfs import Process, ProcessTable, is_alive, is_hidden
+from rejuvd.host.drivers.process import Missing, ProcessDriver
+from rejuvd.host.errors import cause_of
+from rejuvd.host.scan import HostScan
+
+_WRITTEN_EARLY = 2.0  # seconds by which a PID file may seem older than its process
+_PID = re.compile(rb"(?:\xef\xbb\xbf)?\s*0*([1-9][0-9]{0,8})(?:\s|\0|$)")
+
+
+class PidFileDriver(ProcessDriver):
+    def __init__(self, name: str, component: Component) -> None:
+        super().__init__(name, component)
+        self._path = str(component.pidfile)
+        self._stale: tuple[int, int] | None = None  # the PID and the file's time, once that process has ended
+        self._accepted: tuple[int, int] | None = None
+        self._booted: float | None = None  # the time of the boot, by the wall clock as it was at the last look
+
+    def find(self, known: Process | None, scan: HostScan) -> Process | Missing:
+        booted = scan.clock.offset + scan.clock.skew()
+        earliest, self._booted = min(booted, self._booted or booted), booted
+        named = self._named(scan.table, known, earliest)
+        return known if isinstance(named, Missing) and known and is_alive(known) else named
+
+    def _named(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
+        try:
+            descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # a FIFO must not stall the tick
+            try:
+                number, written = _PID.match(os.read(descriptor, 64)), os.fstat(descriptor).st_mtime_ns
+            finally:
+                os.close(descriptor)
+        except FileNotFoundError:
+            return Missing(Condition.STOPPED, f"there is no {self._path}")
+        except OSError as error:
+            return Missing(Condition.UNKNOWN, f"cannot read {self._path}: {cause_of(error)}")
+        if number is None:
+            return Missing(Condition.UNKNOWN, f"{self._path} does not hold a PID")
+        pid = int(number[1])
+        entry = table.look_up(pid)
+        if entry is None and is_hidden(pid):
+            return Missing(Condition.UNKNOWN, f"no permission to see process {pid}")
+        if entry and entry.process == known:
+            self._accepted = pid, written
+            return entry.process
+        too_old = entry is not None and written / 1e9 + _WRITTEN_EARLY < booted + entry.process.started
+        reused = known is not None and (self._accepted == (pid, written) or too_old)
+        if entry is None or reused or self._stale == (pid, written):
+            self._stale = pid, written
+            return Missing(Condition.FAILED, f"process {pid}, which {self._path} names, has ended")
+        if too_old:
+            detail = f"{self._path} is older than process {pid}, which may be a stranger; if it is not, touch the file"
+            return Missing(Condition.UNKNOWN, detail)
+        self._accepted = pid, written
+        return entry.process

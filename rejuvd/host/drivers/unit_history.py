@@ -1,0 +1,102 @@
+"""Follows one systemd service, and tells its crashes from the stops and restarts that someone asked for."""
+
+from collections.abc import Sequence
+
+from rejuvd.config.quantities import format_duration
+from rejuvd.core.messages.samples import ComponentStatus, Condition
+from rejuvd.host.clients.systemd import Record, Unit
+
+_REMEMBERED = 100  # invocations
+
+
+class UnitHistory:
+    """Times are by the monotonic clock."""
+
+    def __init__(self) -> None:
+        self._last: Unit | None = None
+        self._looked = 0.0
+        self._starts: dict[str, float] = {}
+        self._asked_to_stop: dict[str, None] = {}
+        self._counted: dict[str, None] = {}
+
+    def needs_journal(self, unit: Unit, known: str | None, now: float) -> bool:
+        last = self._last
+        if last is None:
+            return (
+                unit.active != "active"
+                or known not in (None, unit.invocation)
+                or now - unit.entered < unit.start_interval
+            )
+        return (last.invocation, last.active, last.sub) != (unit.invocation, unit.active, unit.sub)
+
+    def status(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> ComponentStatus:
+        """Its `started` is by the monotonic clock."""
+        if unit.load != "loaded" and unit.active == "inactive":
+            self._last = unit
+            if unit.load == "masked":
+                return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked")
+            return ComponentStatus(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
+        crashes = self._crashes(unit, known, records)
+        if unit.invocation and unit.active == "active":
+            self._starts.setdefault(unit.invocation, unit.entered)
+        self._last, self._looked = unit, now
+        for remembered in (self._starts, self._asked_to_stop, self._counted):
+            while len(remembered) > _REMEMBERED:
+                del remembered[next(iter(remembered))]
+        status = self._present(unit, known)
+        return status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
+
+    def _present(self, unit: Unit, known: str | None) -> ComponentStatus:
+        job = "systemd has a job queued for it" if unit.has_job else ""
+        if unit.active == "active":
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy=job)
+        if unit.active in ("reloading", "refreshing"):
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is reloading")
+        if unit.active == "deactivating" and unit.invocation == known:
+            return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
+        if unit.sub.startswith("auto-restart"):
+            return ComponentStatus(
+                Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again"
+            )
+        if unit.active == "activating" or (unit.has_job and unit.active != "deactivating"):
+            return ComponentStatus(Condition.STARTING, detail="it is starting", busy="it is starting")
+        # A stop that times out, or ends in a bad exit status, leaves a unit failed. It was still asked for.
+        if unit.active == "failed" and (unit.invocation not in self._asked_to_stop or unit.result == "start-limit-hit"):
+            return ComponentStatus(Condition.FAILED, detail=_ended(unit.result))
+        stopping = "it is stopping" if unit.active == "deactivating" else ""
+        return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
+
+    def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
+        failures: dict[str, str] = {}
+        for record in records:
+            if record.what == "start":
+                self._starts.setdefault(record.invocation, record.time)
+            elif record.what == "stop" and record.invocation not in failures:
+                self._asked_to_stop[record.invocation] = None
+            elif record.what == "failure" and (
+                record.invocation == known or (self._last and record.time > self._looked)
+            ):
+                failures[record.invocation] = record.result
+        if known and self._last and unit.restarts > self._last.restarts:  # the journal may be absent, or behind
+            failures.setdefault(known, "")
+        if known and known == unit.invocation and (unit.active == "failed" or unit.sub.startswith("auto-restart")):
+            failures.setdefault(known, unit.result)
+        new = [each for each in failures if each not in self._asked_to_stop and each not in self._counted]
+        self._counted |= dict.fromkeys(new)
+        return tuple(_ended(failures[each]) for each in new)
+
+    def _start_limit(self, unit: Unit, now: float) -> str:
+        """One start is left for systemd to mend a crash with."""
+        used = sum(now - time < unit.start_interval for time in self._starts.values())
+        if unit.start_burst and used >= max(unit.start_burst - 1, 1):
+            span = "" if unit.start_interval == float("inf") else f" in {format_duration(unit.start_interval)}"
+            return f"systemd's limit of {unit.start_burst} starts{span} is nearly used up"
+        return ""
+
+
+def _ended(result: str) -> str:
+    return (
+        f"systemd reports that it failed, with result {result}"
+        if result not in ("", "success")
+        else "it exited by itself"
+    )

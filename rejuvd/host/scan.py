@@ -1,0 +1,61 @@
+"""What one look at the host has read, shared by every component's driver and signal sources."""
+
+import os
+import time
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import psutil
+
+from rejuvd.host.clients import promql
+from rejuvd.host.clients.command_lines import CommandLines
+from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
+from rejuvd.host.clock import Clock
+
+
+class Poll(NamedTuple):
+    """The last reply of a signal source that is asked beside the tick."""
+
+    asked: float = 0.0
+    answers: Mapping[str, promql.Answer] = {}
+    fault: str = ""  # why the first question that has no answer has none
+
+
+Polls: TypeAlias = Mapping[tuple[str, str], Poll]  # by component and kind of source
+
+
+class Workload(NamedTuple):
+    """What a driver says belongs to its component, for the signal sources to measure."""
+
+    processes: Mapping[Process, Entry] = {}
+    memory: float | None = None  # in use, where a cgroup counts it
+    memory_limit: float | None = None  # where its supervisor sets one
+
+
+@dataclass
+class HostScan:
+    """Each part is read once for all components, and only if one of them needs it."""
+
+    clock: Clock
+    sample: bool  # whether usage is to be measured, or only whether each component runs
+    known_lives: Mapping[str, str]  # the life in which each component was last seen
+    restarted: Collection[str]  # the components of which a new life is awaited
+    polls: Polls
+    hooks: Collection[int]  # the PIDs of the commands that rejuvd is running
+    components: int  # how many there are, which share the allowance for costly readings
+    table: ProcessTable = field(default_factory=ProcessTable)
+    monotonic: float = field(default_factory=time.monotonic)
+
+    @cached_property
+    def command_lines(self) -> CommandLines:
+        return CommandLines(self.table, self.hooks)
+
+    @cached_property
+    def own_process(self) -> Process | None:
+        return entry.process if (entry := self.table.look_up(os.getpid())) else None
+
+    @cached_property
+    def available_memory(self) -> int:
+        return psutil.virtual_memory().available

@@ -1,0 +1,68 @@
+"""The interfaces of a drainer and of a traffic switch. Every method blocks, and raises `HostError` on any doubt."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from threading import RLock
+from typing import Any, ClassVar, TypeAlias
+
+from rejuvd.config.checks import Drain
+from rejuvd.config.components import Component
+from rejuvd.config.settings import Settings
+from rejuvd.core.messages.orders import StepOrder
+from rejuvd.host.clients.commands import Call, Runner
+
+UndoNote: TypeAlias = dict[str, Any]  # stored as JSON, so its keys are a released format
+
+
+class Drainer(ABC):
+    """Takes components out of service and puts them back. One object serves all the components of its kind."""
+
+    note_key: ClassVar[str]  # the key that its undo notes have, and those of no other kind
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+
+    @abstractmethod
+    def undo_note(self, drain: Drain) -> UndoNote:
+        """Returns all that `restore` needs. It is stored before the drain, and must work without the settings."""
+
+    @abstractmethod
+    def assumed_undo_note(self, drain: Drain) -> UndoNote:
+        """Returns the note that these settings would give for a component in service, without asking anyone."""
+
+    @abstractmethod
+    def drain(self, drain: Drain, note: UndoNote, call: Call) -> None:
+        """Returns once the component has no requests. Raises `TimedOutError` if some remain after `call.timeout`."""
+
+    @abstractmethod
+    def ensure_drained(self, drain: Drain) -> None:
+        """Returns only if the drain still holds. It is asked just before the restart."""
+
+    @abstractmethod
+    def restore(self, note: UndoNote, call: Call) -> str:
+        """Undoes the drain, however much of it was made. Returns a remark for the history, or nothing."""
+
+    @abstractmethod
+    def why_out_of_service(self, drain: Drain, *, switched: bool) -> str | None:
+        """Returns why a component cannot stand in for another. A `switched` one gets its traffic when it is needed."""
+
+
+class TrafficSwitch(ABC):
+    """Makes one member of a spare gate the one that serves. One object serves all the gates of its kind."""
+
+    def __init__(self, runner: Runner, lock: RLock) -> None:
+        """`lock` is held while a load balancer is read and changed."""
+        self._runner = runner
+        self._lock = lock
+
+    @abstractmethod
+    def promote(self, settings: Settings, order: StepOrder, successor: str, previous: str) -> None:
+        """Returns only once `successor` serves in place of `previous`."""
+
+    @abstractmethod
+    def enforce(self, settings: Settings, gate: Sequence[str], failover_order: Sequence[str]) -> None:
+        """Keeps the traffic on the first of `failover_order` that is in service, as after a balancer's reload."""
+
+    @abstractmethod
+    def release(self, component: Component) -> None:
+        """Leaves the component's traffic to the balancer again, once rejuvd no longer switches it."""
