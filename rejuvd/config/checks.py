@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo
 
-from rejuvd.config.section import Problem, Section
+from rejuvd.config import spellings
+from rejuvd.config.section import Dependent, Problem, Section
 from rejuvd.config.values import (
     Address,
     Command,
@@ -27,19 +28,22 @@ DEFAULT_HEALTH_TIMEOUT = 60.0
 
 class Health(Section):
     exactly_one_of = ("http", "tcp", "command")
+    dependents = (Dependent("failures", "every", "counts periodic checks, so it needs every."),)
 
     http: UrlValue | None = None
-    tcp: Annotated[Address, reads(parse_address)] | None = None
+    """A URL that answers 200 to 399 while it is healthy."""
+    tcp: Annotated[Address, reads(parse_address), spellings.ADDRESS] | None = None
+    """A host and port that accept a connection while it is healthy."""
     command: Command | None = None
-    timeout: Interval = DEFAULT_HEALTH_TIMEOUT  # for a new life to appear, and again for it to become healthy
+    """A list of arguments that exits with 0 while it is healthy."""
+    timeout: Interval = DEFAULT_HEALTH_TIMEOUT
+    """How long a new life has to appear, and then to become healthy."""
     probe_timeout: Interval = 5.0
+    """How long one attempt may take."""
     every: Interval | None = None
+    """Also check this often, so that a process that hangs counts as failed."""
     failures: Count = 3
-
-    @classmethod
-    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        if "failures" in given and "every" not in given:
-            yield ("failures",), "counts periodic checks, so it needs every."
+    """How many periodic checks in a row must fail."""
 
 
 class OnTimeout(StrEnum):
@@ -62,19 +66,25 @@ def _server(text: str) -> str:
 
 class Drain(Section):
     exactly_one_of = ("haproxy", "command")
+    together = (("haproxy", "server"), ("command", "undo"))
 
     haproxy: Many[Annotated[Path | Address, PlainValidator(_balancer)]] = ()
-    server: Annotated[str, reads(_server)] | None = None
+    """One or more of HAProxy's runtime sockets at level admin, each a path or a host and port."""
+    server: (
+        Annotated[str, reads(_server), spellings.matching(r"[A-Za-z0-9_.:-]+/[A-Za-z0-9_.:-]+", "app/web1")] | None
+    ) = None
+    """BACKEND/SERVER, as HAProxy names them."""
     command: Command | None = None
+    """A list of arguments that takes it out of service. It may be run twice."""
     undo: Command | None = None
+    """A list of arguments that puts it back. It may be run twice."""
     timeout: Interval = 30.0
+    """How long the drain may take, and its undoing."""
     on_timeout: Annotated[OnTimeout, one_of(OnTimeout)] = OnTimeout.ABORT
+    """Whether to give up, or to restart with sessions still open."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        for key, partner in (("haproxy", "server"), ("command", "undo")):
-            if (key in given) != (partner in given):
-                yield (), f"{key} and {partner} go together."
         if given.get("haproxy") == []:
             yield ("haproxy",), "needs at least one socket."
 

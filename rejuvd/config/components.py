@@ -1,14 +1,15 @@
 """The `components:` section."""
 
 from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
+from rejuvd.config import spellings
 from rejuvd.config.checks import Drain, Health
 from rejuvd.config.faults import Key
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
-from rejuvd.config.section import Problem, Section
+from rejuvd.config.section import Problem, Section, requiring
 from rejuvd.config.values import (
     Command,
     ComponentName,
@@ -42,7 +43,9 @@ class Bounds(Section, Generic[T]):
     """The usage of one resource at which each level is reached. A level left out is never reached through it."""
 
     med: T | None = None
+    """The usage from which the level is med."""
     high: T | None = None
+    """The usage from which it is high."""
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -52,6 +55,10 @@ class Bounds(Section, Generic[T]):
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
         if not given:
             yield (), "needs med, high or both."
+
+    @classmethod
+    def schema_rules(cls) -> dict[str, Any]:
+        return {"minProperties": 1}
 
     def check_values(self) -> Iterator[Problem]:
         med: Any = self.med
@@ -64,9 +71,13 @@ class Bounds(Section, Generic[T]):
 
 class Levels(Section):
     cpu: Bounds[Percent] | None = None
+    """100% is one core or, for the host, all cores."""
     memory: Bounds[Memory] | None = None
+    """Sizes, or shares of memory_limit."""
     disk: Bounds[Throughput] | None = None
+    """Reads and writes together."""
     confirm: Delay = 30 * MINUTE
+    """How long a new level must last to count."""
 
 
 DEFAULT_LEVELS = Levels.model_validate(
@@ -82,38 +93,65 @@ class Leaks(Section):
     """Its keys are the resources that can be followed."""
 
     memory: Flag = True
+    """Follow its memory, against memory_limit."""
     descriptors: Flag = True
-    threads: Count | None = None  # the limit
-    disk_space: FilePath | None = None  # a path on the file system
+    """Follow its open files, against their limit."""
+    threads: Count | None = None
+    """Follow its threads, against this limit."""
+    disk_space: FilePath | None = None
+    """Follow the space in use on the file system of this path."""
 
 
 class Reload(Section):
-    removes: Share  # of the wear
+    removes: Share
+    """The share of the wear that a reload removes."""
     command: Command | None = None
+    """A list of arguments. For a unit, the default is systemctl reload."""
 
 
 class Component(Section):
     unit: UnitName | None = None
+    """A systemd service, such as myapp.service."""
     pidfile: FilePath | None = None
+    """A file with the main process's PID."""
     match: ProcessPattern | None = None
+    """A regular expression, searched for in command lines. The oldest match is the main process."""
     host: Flag | None = None
+    """true: the component is the machine itself."""
     restart: Command | None = None
+    """A command, as a list of arguments. A unit needs none; anything else is only watched without one."""
     restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start
+    """How long a restart, a reload or a promotion may take."""
     reload: Reload | None = None
+    """How it is reloaded, in a system with action: reload."""
     promote: Command | None = None
+    """A command that makes it the one that serves, in a system with action: failover."""
     model: ModelName | None = None
+    """A name under models. Without one, a model is learned from failures."""
     depends_on: Many[ComponentName] = ()
+    """Components that it goes down with."""
     levels: Levels | None = None
+    """The usage at which it is at med and at high. Once this is given, resources left out are ignored."""
     memory_limit: Size | None = None
+    """The memory that it can have. Default: the unit's MemoryMax, else what the host can give."""
     revive: Flag = False
+    """Start it again when it has failed and stayed down."""
     health: Health | None = None
+    """How to tell that it works."""
     drain: Drain | None = None
-    leaks: Leaks = Leaks()
+    """How to take it out of service before a restart."""
+    leaks: Annotated[Leaks, spellings.FLAG] = Leaks()
+    """What is followed for leaks, or off."""
     learn: Flag | None = None
+    """Whether it takes what is learned from failures. Default: as its model says, and true without one."""
     startup: Delay | None = None
+    """An earlier failure is a failure to start, and no sign of ageing. Default: 20 sample intervals."""
     promql: Queries | None = None
+    """Measurements that come from Prometheus."""
     group: Name | None = None
+    """A name under fleet.groups, whose limit it counts against."""
     runs_on: Name | None = None
+    """The one host of the fleet that it is on. Default: every host."""
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -131,6 +169,11 @@ class Component(Section):
             yield (), f"needs exactly one of {', '.join(LOCATORS)}{found}."
         if isinstance(given.get("host"), str) and not is_flag(given["host"]):
             yield ("host",), "says that the component is the host itself. To name the host that it is on, use runs_on."
+
+    @classmethod
+    def schema_rules(cls) -> dict[str, Any]:
+        found_by_a_query = {"required": ["promql"], "properties": {"promql": {"required": ["started"]}}}
+        return {"oneOf": [*requiring(*LOCATORS), found_by_a_query]}
 
     def check_values(self) -> Iterator[Problem]:
         if self.host is False:

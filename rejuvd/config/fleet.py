@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
+from rejuvd.config import spellings
 from rejuvd.config.components import Component
 from rejuvd.config.faults import choices, quoted
 from rejuvd.config.missions import MissionEntry
@@ -22,39 +23,51 @@ from rejuvd.errors import InputError
 MAX_GROUPS = 32  # with the systems that span hosts, on one host. etcd bounds the size of a transaction
 
 # etcd counts leases in whole seconds, and grants none under two.
-_Lease = Annotated[float, reads(parse_duration, lambda v: 2 <= v <= HOUR, "a duration from 2s to 1h")]
+_Lease = Annotated[
+    float, reads(parse_duration, lambda v: 2 <= v <= HOUR, "a duration from 2s to 1h"), spellings.DURATION
+]
 
 
 class Group(Section):
     max_unavailable: Count = 1
+    """How many members may be down or being rejuvenated at once."""
     silent_is_down: Flag = False
+    """Whether the members of a silent host count as down."""
 
 
 class Tls(Section):
-    ca: FilePath | None = None
-    cert: FilePath | None = None
-    key: FilePath | None = None
+    together = (("cert", "key"),)
 
-    @classmethod
-    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        if ("cert" in given) != ("key" in given):
-            yield (), "cert and key go together."
+    ca: FilePath | None = None
+    """A PEM file with the authority's certificate."""
+    cert: FilePath | None = None
+    """A PEM file with this client's certificate."""
+    key: FilePath | None = None
+    """A PEM file with its key."""
 
 
 class Fleet(Section):
+    together = (("user", "password_file"),)
+
     etcd: Many[UrlValue]
+    """One or more endpoints, tried in turn."""
     name: Name = "default"
+    """Fleets with different names share nothing."""
     host: Name | None = None
+    """This host's name, which must be unique in the fleet. Default: the machine's."""
     lease: _Lease = 30.0
+    """How long after its last word a host counts as silent."""
     groups: dict[Name, Group] = {}  # noqa: RUF012  pydantic copies a default
+    """Limits on how many members may be down at once, by name."""
     tls: Tls | None = None
+    """Certificates for etcd. Default: the system's authorities."""
     user: Name | None = None
+    """The login at etcd."""
     password_file: FilePath | None = None
+    """A file with its password, which is read at each login."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        if ("user" in given) != ("password_file" in given):
-            yield (), "user and password_file go together."
         if given.get("etcd") == []:
             yield ("etcd",), "needs at least one endpoint, such as http://127.0.0.1:2379."
 

@@ -23,11 +23,17 @@ MAX_COMPONENTS = 5_000
 
 class WholeFile(Section):
     daemon: Daemon = Daemon()
+    """The daemon's own settings."""
     models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
+    """Weibull lifetimes by name, each the same at every level or with a law for each."""
     components: dict[Name, Component]
+    """What runs and can be restarted, by name: systemd units, process trees, the host."""
     systems: dict[Name, System] = {}  # noqa: RUF012
+    """Fault trees over components, each with a policy. A component in none is a system of its own name."""
     missions: dict[Name, MissionEntry] = {}  # noqa: RUF012
+    """Pools of modules that are regrouped as they fail and time runs out, by name."""
     fleet: Fleet | None = None
+    """Coordination with other hosts, through etcd."""
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -37,6 +43,10 @@ class WholeFile(Section):
             for key, value in given.items()
             if not key.startswith("x-") and not (key == "fleet" and value in (None, "null", "~"))
         }
+
+    @classmethod
+    def schema_rules(cls) -> dict[str, Any]:
+        return {"patternProperties": {"^x-": {"description": "Ignored, so it can hold anchors."}}}
 
     def check_values(self) -> Iterator[Problem]:
         in_a_system = {name for system in self.systems.values() for name in system.members}

@@ -4,23 +4,31 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated
 
+from rejuvd.config import spellings
 from rejuvd.config.quantities import YEAR, parse_duration, parse_time
 from rejuvd.config.section import Problem
 from rejuvd.config.tasks import Tasks
 from rejuvd.config.values import Command, ComponentName, Interval, Many, reads
 
-_End = Annotated[float, reads(parse_time, lambda v: 0 < v < 230 * YEAR, "a time from 1970 to 2199")]
-_Length = Annotated[float, reads(parse_duration, lambda v: 1 <= v <= 100 * YEAR, "a duration from 1s to 100 years")]
+_End = Annotated[float, reads(parse_time, lambda v: 0 < v < 230 * YEAR, "a time from 1970 to 2199"), spellings.TIME]
+_Length = Annotated[
+    float, reads(parse_duration, lambda v: 1 <= v <= 100 * YEAR, "a duration from 1s to 100 years"), spellings.DURATION
+]
 
 
 class MissionEntry(Tasks):
     exactly_one_of = ("ends", "lasts")
 
     pool: Many[ComponentName]
+    """The components that are its modules."""
     ends: _End | None = None
+    """When it ends. Give this or lasts."""
     lasts: _Length | None = None
+    """How long it lasts, from when rejuvd first sees it. Give this or ends."""
     apply: Command
+    """A list of arguments that puts a configuration in force."""
     timeout: Interval = 60.0
+    """How long that command may take."""
 
     def check_values(self) -> Iterator[Problem]:
         yield from super().check_values()

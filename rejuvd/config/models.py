@@ -49,17 +49,23 @@ class Law(Section):
     exactly_one_of = ("scale", "rate")
 
     shape: Shape
+    """The Weibull shape. Above 1, failures grow likelier with age."""
     scale: Scale | None = None
+    """The age by which 63% have failed. Give this or rate."""
     rate: Rate | None = None
+    """1/scale. Give this or scale."""
 
     def weibull(self) -> Weibull:
         return Weibull(self.shape, 1 / self.rate if self.rate else self.scale or 0)
 
 
-class _ByLevel(Section):
+class ByLevel(Section):
     low: Law | None = None
+    """The law at low usage. Left out, it is the next higher one given."""
     med: Law | None = None
+    """The law at medium usage. Left out, it is that of high, or else of low."""
     high: Law | None = None
+    """The law at high usage. Left out, it is the highest one given."""
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -72,8 +78,9 @@ class _ByLevel(Section):
         return Model(*(given[min((each for each in given if each >= level), default=max(given))] for level in Level))
 
 
-class _Learning(Section):
+class Learning(Section):
     learn: Flag = False
+    """Let failures move this model. Alone, it pools the lives of those that name it."""
 
 
 class Given(NamedTuple):
@@ -85,13 +92,13 @@ class Given(NamedTuple):
 
 def _given(value: Any, info: ValidationInfo) -> Given:
     laws = {key: each for key, each in value.items() if key != "learn"} if isinstance(value, dict) else {}
-    learn = isinstance(value, dict) and _Learning.model_validate({key: value[key] for key in value.keys() - laws}).learn
+    learn = isinstance(value, dict) and Learning.model_validate({key: value[key] for key in value.keys() - laws}).learn
     if not laws and not learn:
         raise ValueError("a shape and a scale, such as {shape: 2, scale: 30d}, or such a pair under low, med or high")
     if not laws:
         return Given(None, learn)
     if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in laws.items()):
-        return Given(_ByLevel.model_validate(laws, context=info.context).model(), learn)
+        return Given(ByLevel.model_validate(laws, context=info.context).model(), learn)
     law = Law.model_validate(laws, context=info.context).weibull()
     return Given(Model(law, law, law), learn)
 

@@ -12,7 +12,8 @@ _AMOUNT = re.compile(rf"({_NUMBER})\s*([A-Za-z%]*)\s*")
 _PER = re.compile(r"(.*?)(?:/|\bper\b)\s*(.+)", re.IGNORECASE)
 _LONGEST = 100  # characters; no quantity needs more, and the patterns above are not linear
 
-_SECONDS = {
+FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+SECONDS_IN = {
     spelling: seconds
     for seconds, spellings in {
         0.001: "ms msec millisecond milliseconds",
@@ -26,7 +27,7 @@ _SECONDS = {
     for spelling in spellings.split()
 }
 # A lone K, M, G or T is a power of 1024, as it is for systemd.
-_BYTES = {"b": 1.0, "byte": 1.0, "bytes": 1.0} | {
+BYTES_IN = {"b": 1.0, "byte": 1.0, "bytes": 1.0} | {
     prefix + suffix: base**power
     for power, prefix in enumerate("kmgt", start=1)
     for suffix, base in {"b": 1000.0, "ib": 1024.0, "i": 1024.0, "": 1024.0}.items()
@@ -57,7 +58,7 @@ def parse_probability(text: str) -> float:
 
 
 def parse_size(text: str) -> float:
-    return _amount(text, _BYTES, "a size with a unit, such as 512MiB or 2 GB")
+    return _amount(text, BYTES_IN, "a size with a unit, such as 512MiB or 2 GB")
 
 
 def parse_duration(text: str) -> float:
@@ -71,14 +72,14 @@ def parse_duration(text: str) -> float:
         raise ValueError("m or min for minutes, or a number of days for months; M could be either")
     if len(parts) > 1 and any(part[1][0] in "+-" for part in parts):
         raise ValueError(accepted)
-    return sum(_amount(part[0], _SECONDS, accepted) for part in parts)
+    return sum(_amount(part[0], SECONDS_IN, accepted) for part in parts)
 
 
 def _per_second(text: str, units: Mapping[str, float], accepted: str) -> float:
     found = _PER.fullmatch(text.strip()[:_LONGEST])
-    if not found or found[2] == "M" or found[2].lower() not in _SECONDS:
+    if not found or found[2] == "M" or found[2].lower() not in SECONDS_IN:
         raise ValueError(accepted)
-    return _amount(found[1], units, accepted) / _SECONDS[found[2].lower()]
+    return _amount(found[1], units, accepted) / SECONDS_IN[found[2].lower()]
 
 
 def parse_rate(text: str) -> float:
@@ -90,7 +91,7 @@ def parse_throughput(text: str) -> float:
     """Bytes in a second."""
     if re.search("[KMGT]i?b", text):
         raise ValueError("bytes with a capital B, such as 10MB/s; a small b could mean bits")
-    return _per_second(text, _BYTES, "bytes for a unit of time, such as 10MB/s")
+    return _per_second(text, BYTES_IN, "bytes for a unit of time, such as 10MB/s")
 
 
 def parse_time(text: str) -> float:

@@ -7,7 +7,7 @@ present before it looks at their values, so that both kinds of fault come out in
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -30,6 +30,11 @@ class Context:
 def context_of(info: ValidationInfo) -> Context:
     assert isinstance(info.context, Context)
     return info.context
+
+
+def requiring(*keys: str) -> list[dict[str, Any]]:
+    """Returns one JSON Schema for each key, which requires that key."""
+    return [{"required": [key]} for key in keys]
 
 
 def refuse(problems: list[Problem]) -> None:
@@ -62,10 +67,23 @@ def _hint(key: str, known: Collection[str]) -> str:
     return choices(key, known)
 
 
+class Dependent(NamedTuple):
+    """A key that makes sense only beside another."""
+
+    key: str
+    needs: str
+    message: str
+
+
 class Section(BaseModel):
+    """The string below each field is the description that `rejuvd schema` gives to editors."""
+
     model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
 
+    # Rules about which keys may be given. Both the reader and the JSON Schema go by them.
     exactly_one_of: ClassVar[tuple[str, ...]] = ()
+    together: ClassVar[tuple[tuple[str, str], ...]] = ()  # pairs of which neither may be given alone
+    dependents: ClassVar[tuple[Dependent, ...]] = ()
 
     @property
     def kind(self) -> str:
@@ -79,12 +97,30 @@ class Section(BaseModel):
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        """Rules about which keys go together."""
+        """Yields the faults against any other rule about which keys may be given."""
         yield from ()
 
     def check_values(self) -> Iterator[Problem]:
         """Rules that relate one value to another."""
         yield from ()
+
+    @classmethod
+    def schema_rules(cls) -> dict[str, Any]:
+        """Returns what `prepare` and `check_keys` accept, as keywords of JSON Schema, where an editor can check it."""
+        return {}
+
+    @classmethod
+    def _broken_rules(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        chosen = [key for key in cls.exactly_one_of if key in given]
+        if cls.exactly_one_of and len(chosen) != 1:
+            found = f", but has {' and '.join(chosen)}" if chosen else ""
+            yield (), f"needs exactly one of {', '.join(cls.exactly_one_of)}{found}."
+        for one, other in cls.together:
+            if (one in given) != (other in given):
+                yield (), f"{one} and {other} go together."
+        for key, needs, message in cls.dependents:
+            if key in given and needs not in given:
+                yield (key,), message
 
     @model_validator(mode="wrap")
     @classmethod
@@ -100,10 +136,7 @@ class Section(BaseModel):
         problems += [
             ((key,), "has no value. Give one, or remove the key.") for key in keys if given.get(key, "") is None
         ]
-        chosen = [key for key in cls.exactly_one_of if key in given]
-        if cls.exactly_one_of and len(chosen) != 1:
-            found = f", but has {' and '.join(chosen)}" if chosen else ""
-            problems.append(((), f"needs exactly one of {', '.join(cls.exactly_one_of)}{found}."))
+        problems += cls._broken_rules(given)
         problems += cls.check_keys(given)
         try:
             section = validate({key: value for key, value in given.items() if value is not None})

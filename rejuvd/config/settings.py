@@ -23,9 +23,13 @@ _STARTUP_IN_SAMPLES = 20
 
 class Daemon(Section):
     listen: Listen = Address("127.0.0.1", 10473)
+    """The host and port for metrics and the status page, or off."""
     state_dir: FilePath = DEFAULT_STATE_DIR
+    """The folder of state.db and control.sock. A reload cannot change it."""
     sample_interval: Interval = 15.0
+    """The time between two samples."""
     dry_run: Flag = False
+    """Decide, record and export, but restart nothing."""
 
 
 @dataclass(frozen=True)

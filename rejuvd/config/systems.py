@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import tzlocal
 
+from rejuvd.config import spellings
 from rejuvd.config.hooks import BlockerConfig, Receiver
 from rejuvd.config.quantities import MINUTE, parse_number, parse_probability
-from rejuvd.config.section import Problem, Section
+from rejuvd.config.section import Dependent, Problem, Section, requiring
 from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
 from rejuvd.config.windows import Window, parse_window, parse_zone
@@ -32,30 +33,38 @@ class Action(StrEnum):
 
 
 _RULES = ("threshold", "every", "overhead", "failure_costs")
-_Costs = Annotated[float, reads(parse_number, lambda v: 1 <= v <= 1e9, "a number of planned restarts, from 1 to 1e9")]
+_Costs = Annotated[
+    float, reads(parse_number, lambda v: 1 <= v <= 1e9, "a number of planned restarts, from 1 to 1e9"), spellings.NUMBER
+]
 _Overhead = Annotated[
     float,
     reads(parse_probability, lambda v: 1e-9 <= v <= 0.5, "a share of the time above 0 and up to 50%, such as 0.1%"),
+    spellings.PROBABILITY,
 ]
 
 
 class PolicyConfig(Section):
     exactly_one_of = _RULES
+    dependents = (Dependent("restart_takes", "overhead", "goes with overhead."),)
 
     threshold: Threshold | None = None
+    """The reliability below which the system must not fall."""
     every: Interval | None = None
+    """A fixed period, from the start of the oldest member that can be restarted."""
     overhead: _Overhead | None = None
+    """The share of the time that restarts may take."""
     restart_takes: Interval | None = None
+    """How long a restart takes, for overhead. Default: as measured."""
     failure_costs: _Costs | None = None
+    """How many planned restarts one failure is worth."""
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         return given if given.keys() & _RULES else {"threshold": "0.99"} | given
 
     @classmethod
-    def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        if "restart_takes" in given and "overhead" not in given:
-            yield ("restart_takes",), "goes with overhead."
+    def schema_rules(cls) -> dict[str, Any]:
+        return {"oneOf": [*requiring(*_RULES), {"maxProperties": 0}]}
 
     @property
     def is_fixed(self) -> bool:
@@ -65,17 +74,29 @@ class PolicyConfig(Section):
 
 class System(Section):
     fails_when: TreeValue
+    """A component's name, or a gate: any, all, spare, at_least with of, priority_and or sequence."""
     policy: PolicyConfig = PolicyConfig()
+    """What makes it due. Default: a threshold of 0.99."""
     order: Annotated[Order, one_of(Order)] = Order.ROLLING
+    """rolling: one member after another. staggered: spread over the period. parallel: all at once."""
     action: Annotated[Action, one_of(Action)] = Action.RESTART
-    least_gain: Share = 0.5  # of the fresh period, that a failover or a reload must buy
+    """What a rejuvenation does."""
+    least_gain: Share = 0.5
+    """The share of the fresh period that a failover or a reload must buy."""
     min_interval: Delay = 10 * MINUTE
+    """The least time between two restarts of one component by rejuvd."""
     max_per_day: Count = 12
-    windows: Many[Annotated[Window, reads(parse_window)]] = ()
-    timezone: Annotated[tzinfo, reads(parse_zone)] | None = None
+    """The most restarts of one component by rejuvd in any 24 hours."""
+    windows: Many[Annotated[Window, reads(parse_window), spellings.WINDOW]] = ()
+    """When it may be rejuvenated, such as 'Mon-Fri 02:00-04:00'. Default: at any time."""
+    timezone: Annotated[tzinfo, reads(parse_zone), spellings.ZONE] | None = None
+    """The zone of its windows. Default: the host's."""
     outside_windows: Flag = False
+    """Act just before the deadline where no window comes in time."""
     blocked_by: Many[BlockerConfig] = ()
+    """Checks that hold a rejuvenation back."""
     notify: Many[Receiver] = ()
+    """Who is told of rejuvenations."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:

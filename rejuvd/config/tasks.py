@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
+from rejuvd.config import spellings
 from rejuvd.config.quantities import HOUR, parse_number
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import Chance, Many, Name, Rate, Threshold, parse_count, reads
@@ -17,13 +18,16 @@ def _clusters(text: str) -> int:
         raise ValueError("a whole number, 0 or more") from None
 
 
-_Reward = Annotated[float, reads(parse_number, lambda v: 0 <= v <= 1e15, "a number from 0 to 1e15")]
+_Reward = Annotated[float, reads(parse_number, lambda v: 0 <= v <= 1e15, "a number from 0 to 1e15"), spellings.NUMBER]
 
 
 class Task(Section):
     reward_per_hour: Many[_Reward]
+    """The class's reward with one cluster, with two, and so on."""
     crash: Many[Chance]
-    min_clusters: Annotated[int, reads(_clusters)] = 0
+    """The chance that a module's failure ends the mission, in a cluster of one, of two, and so on."""
+    min_clusters: Annotated[int, reads(_clusters), spellings.COUNT_OR_ZERO] = 0
+    """How many clusters the class must have."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
@@ -41,8 +45,11 @@ class Task(Section):
 
 class Tasks(Section):
     failure_rate: Rate
+    """Of one module."""
     classes: dict[Name, Task]
+    """The classes of tasks that clusters of modules work on, by name."""
     threshold: Threshold | None = None
+    """The least chance that the mission lasts to its end."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:

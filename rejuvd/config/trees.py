@@ -13,8 +13,15 @@ from rejuvd.reliability.tree import AtLeast, InOrder, Ruled, Spare, Tree, TreeEr
 
 MAX_SPARES = 64
 
-_GATES = ("any", "all", "spare", "at_least", "priority_and", "sequence")
-_AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}
+GATES = {  # each with its description for editors
+    "any": "Fails when any of these has failed.",
+    "all": "Fails when all of these have failed.",
+    "spare": "A primary and its spares. The first that is up and not drained serves.",
+    "at_least": "Fails when this many of those under `of` have failed.",
+    "priority_and": "Fails when all of these have failed, in this order.",
+    "sequence": "These can fail only in this order. Fails when the last has.",
+}
+AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}
 _ACCEPTED = "a component's name, or a mapping with one of any, all, spare, priority_and, sequence, or at_least with of"
 
 
@@ -29,10 +36,10 @@ class _Reader:
     def tree(self, value: Any, key: Key) -> Tree:
         if not isinstance(value, dict):
             return self._name(value, key)
-        gates = [name for name in value if name in _GATES or name in _AS_IN_GALILEO]
+        gates = [name for name in value if name in GATES or name in AS_IN_GALILEO]
         unknown = [name for name in value if name not in (*gates, "of")]
         for name in unknown:
-            self._fault((*key, name), f"unknown gate.{choices(name, _GATES)}")
+            self._fault((*key, name), f"unknown gate.{choices(name, GATES)}")
         if len(gates) != 1:
             return self._fault(key, f"expected {_ACCEPTED}.") if gates or not unknown else ""
         if (gates == ["at_least"]) != ("of" in value):
@@ -47,7 +54,7 @@ class _Reader:
         children = tuple(self.tree(item, (*key, under, index)) for index, item in enumerate(items))
         if gate == "at_least":
             return self._at_least(value[gate], children, (*key, gate))
-        return self._of_all_children(_AS_IN_GALILEO.get(gate, gate), children, (*key, gate))
+        return self._of_all_children(AS_IN_GALILEO.get(gate, gate), children, (*key, gate))
 
     def _of_all_children(self, gate: str, children: tuple[Tree, ...], key: Key) -> Tree:
         if gate in ("any", "all"):

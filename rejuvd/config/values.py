@@ -11,9 +11,11 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
-from rejuvd.config import paths, quantities
+from rejuvd.config import paths, quantities, spellings
 from rejuvd.config.faults import choices, quoted
+from rejuvd.config.quantities import FLAGS
 from rejuvd.config.section import context_of, refuse
+from rejuvd.config.spellings import Spelling
 from rejuvd.config.urls import Url, parse_url
 from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
 
@@ -22,7 +24,6 @@ T = TypeVar("T")
 _LONGEST_NAME = 200
 _LONGEST_DURATION = 1e30  # a fitted scale can be astronomical
 _LONGEST_WAIT = 1000 * quantities.DAY
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _UNIT_NAME = re.compile(r"[\w:.\\][\w:.\\-]*(@[\w:.\\@-]*[\w:\\-])?", re.ASCII)
 _UNIT_SUFFIX = re.compile(r"\.(socket|target|timer|path|mount|automount|swap|device|slice|scope)$")
 
@@ -71,13 +72,13 @@ def one_of(options: type[StrEnum]) -> PlainValidator:
 
 
 def is_flag(value: Any) -> bool:
-    return _text(value).strip().lower() in _FLAGS
+    return _text(value).strip().lower() in FLAGS
 
 
 def _flag(text: str) -> bool:
-    if text.strip().lower() not in _FLAGS:
+    if text.strip().lower() not in FLAGS:
         raise ValueError("true or false")
-    return _FLAGS[text.strip().lower()]
+    return FLAGS[text.strip().lower()]
 
 
 def parse_count(text: str) -> int:
@@ -135,7 +136,7 @@ def _port(text: str) -> int:
 
 def _listen(text: str) -> Address | None:
     try:
-        return None if _FLAGS.get(text.strip().lower()) is False else parse_address(text)
+        return None if FLAGS.get(text.strip().lower()) is False else parse_address(text)
     except ValueError as error:
         raise ValueError(f"off, or {error}") from None
 
@@ -180,51 +181,72 @@ def _component_name(value: Any, info: ValidationInfo) -> str:
 
 
 Name = Annotated[str, reads(_name)]
-Flag = Annotated[bool, reads(_flag)]
-Count = Annotated[int, reads(parse_count)]
+Flag = Annotated[bool, reads(_flag), spellings.FLAG]
+Count = Annotated[int, reads(parse_count), spellings.COUNT]
 Shape = Annotated[
     float,
     reads(
         quantities.parse_number, lambda v: MIN_SHAPE <= v <= MAX_SHAPE, f"a number from {MIN_SHAPE} to {MAX_SHAPE:g}"
     ),
+    spellings.NUMBER,
+    Spelling({"minimum": MIN_SHAPE, "maximum": MAX_SHAPE}),
 ]
 Scale = Annotated[
-    float, reads(quantities.parse_duration, lambda v: 0.001 <= v <= _LONGEST_DURATION, "a duration from 1ms to 1e30s")
+    float,
+    reads(quantities.parse_duration, lambda v: 0.001 <= v <= _LONGEST_DURATION, "a duration from 1ms to 1e30s"),
+    spellings.DURATION,
 ]
 Rate = Annotated[
-    float, reads(quantities.parse_rate, lambda v: 1 / _LONGEST_DURATION <= v <= 1000, "a rate from 1e-30/s to 1000/s")
+    float,
+    reads(quantities.parse_rate, lambda v: 1 / _LONGEST_DURATION <= v <= 1000, "a rate from 1e-30/s to 1000/s"),
+    spellings.RATE,
 ]
 Interval = Annotated[
-    float, reads(quantities.parse_duration, lambda v: 0.01 <= v <= _LONGEST_WAIT, "a duration from 10ms to 1000d")
+    float,
+    reads(quantities.parse_duration, lambda v: 0.01 <= v <= _LONGEST_WAIT, "a duration from 10ms to 1000d"),
+    spellings.DURATION,
 ]
 Delay = Annotated[
-    float, reads(quantities.parse_duration, lambda v: 0 <= v <= _LONGEST_WAIT, "a duration from 0s to 1000d")
+    float,
+    reads(quantities.parse_duration, lambda v: 0 <= v <= _LONGEST_WAIT, "a duration from 0s to 1000d"),
+    spellings.DURATION,
 ]
 Threshold = Annotated[
     float,
     reads(quantities.parse_probability, lambda v: 1e-6 <= v < 1, "a probability between 0 and 1, such as 0.99 or 99%"),
+    spellings.PROBABILITY,
+    Spelling({"exclusiveMinimum": 0, "exclusiveMaximum": 1}),
 ]
 Share = Annotated[
-    float, reads(quantities.parse_probability, lambda v: 1e-9 <= v <= 1, "a share above 0 and at most 1, such as 60%")
+    float,
+    reads(quantities.parse_probability, lambda v: 1e-9 <= v <= 1, "a share above 0 and at most 1, such as 60%"),
+    spellings.PROBABILITY,
 ]
-Chance = Annotated[float, reads(quantities.parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1")]
-Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%")]
-Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0")]
-Throughput = Annotated[float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0")]
+Chance = Annotated[
+    float,
+    reads(quantities.parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1"),
+    spellings.PROBABILITY,
+]
+Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%"), spellings.PERCENT]
+Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0"), spellings.SIZE]
+Throughput = Annotated[
+    float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0"), spellings.THROUGHPUT
+]
 Memory = Annotated[
     MemoryAmount,
     reads(_memory_amount, lambda v: v.value > 0 and (v.value <= 1 or not v.is_share), "above 0, and at most 100%"),
+    spellings.SIZE_OR_PERCENT,
 ]
-UnitName = Annotated[str, reads(parse_unit)]
+UnitName = Annotated[str, reads(parse_unit), spellings.UNIT]
 NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
 ProcessPattern = Annotated[
     re.Pattern[str],
     reads(_pattern, lambda v: not v.search(""), "a regular expression that does not match every process"),
 ]
-UrlValue = Annotated[Url, PlainValidator(_url)]
+UrlValue = Annotated[Url, PlainValidator(_url), spellings.URL]
 Many = Annotated[tuple[T, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]  # one needs no list
-Listen = Annotated[Address | None, reads(_listen)]
+Listen = Annotated[Address | None, reads(_listen), spellings.ADDRESS_OR_OFF]
 FilePath = Annotated[Path, PlainValidator(path_value)]
-Command = Annotated[tuple[str, ...], PlainValidator(_command)]
+Command = Annotated[tuple[str, ...], PlainValidator(_command), spellings.COMMAND]
 ModelName = Annotated[str, PlainValidator(_model_name)]
 ComponentName = Annotated[str, PlainValidator(_component_name)]

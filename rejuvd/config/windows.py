@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from rejuvd.config.faults import choices
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MINUTES_IN_A_DAY = 24 * 60
 _WINDOW = re.compile(r"(?P<days>[a-z, -]*?) ?(?:(?P<opens>\d\d?:\d\d)-(?P<closes>\d\d?:\d\d))?", re.ASCII)
 _ACCEPTED = "days, hours or both, such as 'Mon-Fri 02:00-04:00', 'Sat,Sun 22:00-02:00' or '03:00-05:00'"
@@ -50,7 +50,7 @@ def _minutes(text: str) -> int:
 
 
 def _days(text: str) -> list[int]:
-    ends = [[n for n, day in enumerate(_DAYS) if len(name) > 2 and day.startswith(name)] for name in text.split("-")]
+    ends = [[n for n, day in enumerate(DAYS) if len(name) > 2 and day.startswith(name)] for name in text.split("-")]
     if len(ends) > 2 or not all(ends):
         raise ValueError(_ACCEPTED)
     first, last = ends[0][0], ends[-1][0]
