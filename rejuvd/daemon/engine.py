@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from rejuvd.config.settings import Settings
@@ -37,6 +38,9 @@ log = logging.getLogger("rejuvd")
 
 _MISSED_TICKS = 3
 _SLOWEST_TICK = 10.0
+# After this many failed decisions in a row, one is made without the results of background work. They wait meanwhile,
+# and so one that the core cannot take does not stop the daemon.
+_TRIES_WITH_RESULTS = 2
 
 
 class Engine:
@@ -69,6 +73,8 @@ class Engine:
         self._jobs = jobs
         self._wake = wake
         self._lock = threading.RLock()
+        self._failed_decisions = 0  # in a row
+        self._unrecorded_crashes: Mapping[str, tuple[str, ...]] = {}
         self._forecaster = Forecaster(jobs, wake)
         self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running())
         actions = actions or Actions(runner, self.clock.boot)
@@ -79,6 +85,11 @@ class Engine:
         self._mission_solver = MissionSolver(jobs, wake)
         self._model_fitter = ModelFitter(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
         self._health_poller = HealthPoller(runner, jobs, lambda: self.state, wake)
+
+    @property
+    def unable(self) -> str:
+        """Why nothing may be restarted just now, or nothing."""
+        return "rejuvd is stopping" if self.stopping else self.store_error
 
     @property
     def stalled(self) -> bool:
@@ -105,39 +116,68 @@ class Engine:
         self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[EventKind, str] | None = None
     ) -> None:
         with self._lock:
-            outcomes = self._executor.outcomes()  # first, so that the sightings are later than the steps
-            restarted = [name for name, renewal in self.state.renewals.items() if renewal.has_restarted]
-            statuses = self._sampler.look(
-                self._known_lives(), sample=sample, restarted=restarted, polls=self._signal_poller.polls()
-            )
-            now, skew = self.clock.now(), self.clock.skew()
-            unable = "rejuvd is stopping" if self.stopping else self.store_error
-            solved = self._model_fitter.model_fits(), self._mission_solver.strategies(), self._forecaster.answers()
-            observation = Observation(
-                now,
-                self._health_poller.added_to(statuses, outcomes, sample=sample),
-                skew,
-                self.clock.boot,
-                outcomes,
-                tuple(requests),
-                unable,
-                *solved,
-                self.membership.fleet_view(),
-            )
-            decision = decide(self._settings, self.state, observation)
-            self._executor.taken(len(outcomes))
-            events = [Event(now + skew, note[0], None, None, note[1])] if note else []
+            observation = self._observe(sample, requests)
+            decision = self._decide(observation)
+            now = observation.now
+            events = [Event(now + observation.skew, note[0], None, None, note[1])] if note else []
             self._store_and_act(decision, events + decision.events)
-            with_news = {each.component for each in decision.ended} | {each.component for each in requests}
-            self._model_fitter.review(
-                self._settings.pool_of(name) for name in self._settings.components.keys() & with_news if name
-            )
-            self._mission_solver.solve(missions.unsolved(self._settings, self.state))
-            self._forecaster.ask(self.state.forecast_jobs)
+            self._start_background_work(decision, requests)
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:
             self._wake()
+
+    def _observe(self, sample: bool, requests: Sequence[Request]) -> Observation:
+        outcomes = self._executor.outcomes.peek()  # first, so that the statuses are later than the steps
+        restarted = [name for name, renewal in self.state.renewals.items() if renewal.has_restarted]
+        polls = self._signal_poller.polls()
+        statuses = self._sampler.look(self._known_lives(), sample=sample, restarted=restarted, polls=polls)
+        for name in self._unrecorded_crashes.keys() & statuses.keys():
+            statuses[name] = statuses[name]._replace(crashes=self._unrecorded_crashes[name] + statuses[name].crashes)
+        observation = Observation(
+            now=self.clock.now(),
+            statuses=self._health_poller.added_to(statuses, outcomes, sample=sample),
+            skew=self.clock.skew(),
+            boot=self.clock.boot,
+            outcomes=outcomes,
+            requests=tuple(requests),
+            unable=self.unable,
+            fleet_view=self.membership.fleet_view(),
+        )
+        if self._failed_decisions >= _TRIES_WITH_RESULTS:
+            return observation
+        return replace(
+            observation,
+            model_fits=self._model_fitter.fits.peek(),
+            strategies=self._mission_solver.strategies.peek(),
+            forecasts=self._forecaster.finished.peek(),
+        )
+
+    def _decide(self, observation: Observation) -> Decision:
+        """Calls the core. If it raises, all that would be reported only once is kept for the next step."""
+        try:
+            decision = decide(self._settings, self.state, observation)
+        except Exception:
+            self._failed_decisions += 1
+            self._unrecorded_crashes = {
+                name: seen.crashes for name, seen in observation.statuses.items() if seen.crashes
+            }
+            raise
+        self._failed_decisions, self._unrecorded_crashes = 0, {}
+        self._executor.outcomes.remove(len(observation.outcomes))
+        self._model_fitter.fits.remove(len(observation.model_fits))
+        self._forecaster.finished.remove(len(observation.forecasts))
+        self._mission_solver.taken(observation.strategies)
+        return decision
+
+    def _start_background_work(self, decision: Decision, requests: Sequence[Request]) -> None:
+        """Starts to fit the models whose evidence has changed, and to solve what the core lacks."""
+        changed = {life.component for life in decision.ended} | {request.component for request in requests}
+        self._model_fitter.review(
+            self._settings.pool_of(name) for name in changed if name and name in self._settings.components
+        )
+        self._mission_solver.solve(missions.unsolved(self._settings, self.state))
+        self._forecaster.ask(self.state.forecast_jobs)
 
     def finish(self, reason: str) -> None:
         """The last thing that it records. It keeps the lock, so no tick that was on its way does anything."""

@@ -66,7 +66,7 @@ def test_learning_from_years_of_restless_lives_takes_little_memory(restless_year
     finally:
         tracemalloc.stop()
         jobs.stop()
-    (fit,) = learner.model_fits()
+    (fit,) = learner.fits.peek()
     assert (fit.lives, fit.failures) == (MOST_LIVES, 1000)  # the latest
     assert fit.estimate.ages(3)
     assert peak < 2 * MIB  # all of them at once take seven times that

@@ -22,7 +22,7 @@ _worker = threading.Lock()  # each takes as much memory as the daemon
 
 
 def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str, Any]:
-    cycle = view_of(engine.state, engine.clock.now(), "rejuvd is stopping" if engine.stopping else engine.store_error)
+    cycle = view_of(engine.state, engine.clock.now(), engine.unable)
     if name is None:
         raise InputError("Name the system to explain.")
     if name in cycle.settings.missions:

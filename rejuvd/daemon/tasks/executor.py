@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from collections import deque
 from collections.abc import Callable, Collection
 from functools import partial
 from weakref import WeakValueDictionary
@@ -10,6 +9,7 @@ from weakref import WeakValueDictionary
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Result, StepOrder, StepOutcome
 from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.mailbox import Mailbox
 from rejuvd.host.actions import Actions
 
 log = logging.getLogger("rejuvd")
@@ -25,7 +25,7 @@ class Executor:
         self._wake = wake
         self._cancels: dict[str, threading.Event] = {}
         self._turns: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
-        self._outcomes: deque[StepOutcome] = deque()
+        self.outcomes: Mailbox[StepOutcome] = Mailbox()
 
     def start(self, order: StepOrder, settings: Settings) -> None:
         """One component's orders never overlap: a drain that was called off has ended before it is undone."""
@@ -40,14 +40,6 @@ class Executor:
         """Calls off every other order."""
         for token in [token for token in self._cancels if token not in tokens]:
             self._cancels.pop(token).set()
-
-    def outcomes(self) -> tuple[StepOutcome, ...]:
-        """They stay here until `taken`, so that a step which goes wrong loses none."""
-        return tuple(self._outcomes.copy())
-
-    def taken(self, count: int) -> None:
-        for _ in range(count):
-            self._outcomes.popleft()
 
     def _run(self, order: StepOrder, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
         with turn:
@@ -66,5 +58,5 @@ class Executor:
         self._report(outcome)
 
     def _report(self, outcome: StepOutcome) -> None:
-        self._outcomes.append(outcome)
+        self.outcomes.put(outcome)
         self._wake()

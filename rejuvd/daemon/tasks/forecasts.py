@@ -3,13 +3,13 @@
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
 
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import ForecastJob
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.mailbox import Mailbox
 
 log = logging.getLogger("rejuvd")
 
@@ -24,7 +24,7 @@ class Forecaster:
         self._lock = threading.Lock()
         self._asked: Mapping[str, ForecastJob] = {}
         self._waiting: dict[str, ForecastJob] = {}
-        self._answers: deque[tuple[ForecastJob, Forecast]] = deque()
+        self.finished: Mailbox[tuple[ForecastJob, Forecast]] = Mailbox()
 
     def ask(self, forecast_jobs: Mapping[str, ForecastJob]) -> None:
         """Those that are open. A new one for a system takes the place of one that has not been begun."""
@@ -33,9 +33,6 @@ class Forecaster:
                 if self._asked.get(name) is not job:
                     self._queue(name, job)
             self._asked = forecast_jobs
-
-    def answers(self) -> tuple[tuple[ForecastJob, Forecast], ...]:
-        return tuple(self._answers.popleft() for _ in range(len(self._answers)))
 
     def _queue(self, name: str, job: ForecastJob) -> None:
         if name not in self._waiting:
@@ -48,7 +45,7 @@ class Forecaster:
             if name not in self._asked:
                 return
         try:
-            self._answers.append((job, subprocesses.run_in_worker(job, _TIMEOUT)))
+            self.finished.put((job, subprocesses.run_in_worker(job, _TIMEOUT)))
             self._wake()
         except OSError as error:
             log.error("%s: its forecast could not be made, and is tried again: %s", name, error)

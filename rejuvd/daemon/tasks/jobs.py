@@ -70,6 +70,9 @@ class Jobs:
             self._scheduler.modify_job(key, next_run_time=datetime.now(UTC))
 
     def stop(self) -> None:
+        """Drops the jobs first, since APScheduler's thread raises if it is shut down while it hands one over."""
+        self._scheduler.pause()
+        self._scheduler.remove_all_jobs()
         self._scheduler.shutdown(wait=False)
 
 

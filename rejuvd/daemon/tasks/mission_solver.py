@@ -1,10 +1,10 @@
 """Solves missions beside the tick."""
 
-from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.mailbox import Mailbox
 from rejuvd.reliability.missions import Mission, Strategy, solve
 
 
@@ -13,7 +13,7 @@ class MissionSolver:
         self._jobs = jobs
         self._wake = wake
         self._begun: set[Mission] = set()
-        self._solved: deque[Strategy] = deque()
+        self.strategies: Mailbox[Strategy] = Mailbox()
 
     def solve(self, missions: Collection[Mission]) -> None:
         """Each is begun once, for as long as it is asked for."""
@@ -21,11 +21,11 @@ class MissionSolver:
             self._jobs.once("missions", partial(self._work, mission))
         self._begun = set(missions)
 
-    def strategies(self) -> tuple[Strategy, ...]:
-        found = tuple(self._solved.popleft() for _ in range(len(self._solved)))
-        self._begun -= {each.mission for each in found}
-        return found
+    def taken(self, strategies: Sequence[Strategy]) -> None:
+        """Removes the strategies that the core has been handed. A mission that still lacks one is solved again."""
+        self.strategies.remove(len(strategies))
+        self._begun -= {strategy.mission for strategy in strategies}
 
     def _work(self, mission: Mission) -> None:
-        self._solved.append(solve(mission))
+        self.strategies.put(solve(mission))
         self._wake()

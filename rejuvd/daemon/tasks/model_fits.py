@@ -15,6 +15,7 @@ from rejuvd.core.track.learning import fit_pool, own_courses
 from rejuvd.daemon import database
 from rejuvd.daemon.storage.lives import evidence
 from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.mailbox import Mailbox
 from rejuvd.errors import RejuvdError
 from rejuvd.reliability.pooling import Course
 
@@ -39,7 +40,7 @@ class ModelFitter:
         self._wake = wake
         self._lock = threading.Lock()
         self._wanted: set[str] = set()
-        self._model_fits: list[ModelFit] = []
+        self.fits: Mailbox[ModelFit] = Mailbox()
         jobs.repeat("learning", {"all": (_ANYWAY, self.review_all)})
 
     def review_all(self) -> None:
@@ -52,11 +53,6 @@ class ModelFitter:
             self._wanted.update(pools)
             if idle and self._wanted:
                 self._jobs.once("learning", self._work)
-
-    def model_fits(self) -> tuple[ModelFit, ...]:
-        with self._lock:
-            model_fits, self._model_fits = self._model_fits, []
-        return tuple(model_fits)
 
     def _work(self) -> None:
         with self._lock:
@@ -73,8 +69,7 @@ class ModelFitter:
                     if (others := self._of_others(model, own_courses(settings, pool, lives()))) is None:
                         continue
                     fit = fit_pool(settings, pool, lives(), state.now, others)
-                    with self._lock:
-                        self._model_fits.append(fit)
+                    self.fits.put(fit)
         except (RejuvdError, sqlite3.Error) as error:
             log.warning("cannot read the lives to learn from: %s", error)
         self._wake()
