@@ -289,9 +289,9 @@ def test_what_an_idle_host_reads_does_not_grow_with_its_group(hosts, join):
 def test_pooled_lives_are_bounded_however_many_hosts_there_are(hosts, join):
     a = join("a", units("web", "learning"), models={"learning": {"learn": True}})
     theirs = json.dumps({"format": 1, "courses": [[[[100.0, 1]], 1.0, True]] * 500})
-    for host in range(39):
-        hosts.etcd.put(f"{ROOT}/lives/learning/h{host}", theirs)
-    hosts.etcd.put(f"{ROOT}/stamp/learning", "{}")
+    # In one transaction, since the link's first read of the lives may come at any time and must not find a part.
+    records = [put(f"{ROOT}/lives/learning/h{host}", theirs.encode()) for host in range(39)]
+    a.link.etcd.write([*records, put(f"{ROOT}/stamp/learning", b"{}")])
     restless = Course([(60.0, step % 3) for step in range(5000)], 100.0, False)
     assert len(eventually(lambda: a.link.lives.exchange("learning", []))) == 39 * MOST_LIVES // 40
     a.link.lives.exchange("learning", [restless] * 60)
