@@ -1,3 +1,4 @@
 """Arguments and rendering, one module for each command."""
 
-ONE_THREAD = "01"  # for BLAS, spelt so that it can be told from an operator's own setting
+# The value that rejuvd gives OPENBLAS_NUM_THREADS, spelt so that it can be told from an operator's own setting.
+ONE_THREAD = "01"

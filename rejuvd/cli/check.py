@@ -8,7 +8,7 @@ from rejuvd.cli.options import config_option, json_option, print_json
 from rejuvd.config.faults import ConfigError, describe
 from rejuvd.errors import InputError
 
-_MOST_ALIKE = 5
+_MOST_ALIKE = 5  # warnings with the same message that are printed
 
 
 @click.command("check", epilog="Example: rejuvd check -c rejuvd.yaml")
@@ -59,20 +59,20 @@ def command(config: Path, as_json: bool) -> None:
         [
             (
                 name,
-                _few(settings.systems[name].members),
+                _abridged(settings.systems[name].members),
                 f"after {format_duration(period)}" if period else f"not by age: {why_not}",
             )
             for name, (period, why_not) in periods.items()
         ],
     )
-    said: Counter[str] = Counter()
+    message_counts: Counter[str] = Counter()
     for warning in warnings:
-        said[warning.message] += 1
-        if said[warning.message] <= _MOST_ALIKE:
+        message_counts[warning.message] += 1
+        if message_counts[warning.message] <= _MOST_ALIKE:
             click.echo(f"warning: {describe(config, warning)}", err=True)
-    if left_out := sum(max(count - _MOST_ALIKE, 0) for count in said.values()):
+    if left_out := sum(max(count - _MOST_ALIKE, 0) for count in message_counts.values()):
         click.echo(f"warning: {left_out} more like these; --json lists them all.", err=True)
 
 
-def _few(names: tuple[str, ...]) -> str:
+def _abridged(names: tuple[str, ...]) -> str:
     return ", ".join(names) if len(names) <= 6 else f"{', '.join(names[:4])} and {len(names) - 4} more"

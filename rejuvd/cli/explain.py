@@ -34,17 +34,21 @@ def _print(explanation: dict[str, Any]) -> None:
     _print_section("Why", explanation["why"])
     _print_section("Models", explanation["models"])
     _print_section("Risk", [explanation["risk"]["reason"]])
-    if any(each["share"] is not None for each in explanation["components"].values()):
+    if any(component["share"] is not None for component in explanation["components"].values()):
         _print_shares(explanation["components"])
-    moved = explanation["last_move"]
-    of = f"{moved['component']}: " if moved and moved["component"] else ""
+    last_move = explanation["last_move"]
+    prefix = f"{last_move['component']}: " if last_move and last_move["component"] else ""
     _print_section(
         "What last moved it",
-        [f"{moved['time'][:19]}Z  {of}{moved['reason']}" if moved else "The history has no record of a move."],
+        [
+            f"{last_move['time'][:19]}Z  {prefix}{last_move['reason']}"
+            if last_move
+            else "The history has no record of a move."
+        ],
     )
     _print_section(
         "What blocks it now",
-        [f"- {each}" for each in explanation["blocks"]]
+        [f"- {block}" for block in explanation["blocks"]]
         or ["Nothing that is known. Health checks and blocked_by are asked only when it is due."],
     )
 
@@ -56,13 +60,13 @@ def _print_shares(components: dict[str, Any]) -> None:
         [
             (
                 f"  {name}",
-                "standby" if each["standby"] and each["state"] == "up" else each["state"],
-                each["level"],
-                None if each["age_seconds"] is None else format_duration(each["age_seconds"]),
-                f"{each['share']:.1%}",
-                None if each["risk_without"] is None else f"{each['risk_without'] * 100:.3g}%",
+                "standby" if component["standby"] and component["state"] == "up" else component["state"],
+                component["level"],
+                None if component["age_seconds"] is None else format_duration(component["age_seconds"]),
+                f"{component['share']:.1%}",
+                None if component["risk_without"] is None else f"{component['risk_without'] * 100:.3g}%",
             )
-            for name, each in components.items()
+            for name, component in components.items()
         ],
     )
     if len(components) > 1:
@@ -79,7 +83,7 @@ def _print_section(heading: str, lines: Iterable[str]) -> None:
 
 
 def _print_line(text: str, indent: str) -> None:
-    """In a pipe a sentence stays on one line, for grep."""
+    """Prints the text, wrapped on a terminal. In a pipe a sentence stays on one line, for grep."""
     width = min(columns, _WIDEST) if (columns := terminal.columns()) else sys.maxsize
     wrapper = textwrap.TextWrapper(width, indent, indent + "  ", break_long_words=False, break_on_hyphens=False)
     click.echo(wrapper.fill(terminal.shown(text)))

@@ -13,6 +13,7 @@ F = TypeVar("F", bound=Callable[..., None])
 
 
 def spelling_options(command: F) -> F:
+    """Adds the options that say how a file writes its numbers, dates and times."""
     for option in (
         click.option(
             "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it in doubt."

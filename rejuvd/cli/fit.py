@@ -30,7 +30,7 @@ where lives.csv holds:
 """
 
 
-def _unit(text: str) -> str:
+def _parse_unit(text: str) -> str:
     if not text.isalpha():
         raise ValueError("a unit of time, such as s, m, h or d")
     parse_duration(f"1{text}")
@@ -41,7 +41,9 @@ def _unit(text: str) -> str:
 @click.argument("file", type=Path, required=False)
 @click.option("--history", metavar="NAME", help="Fit the lives that the daemon has seen of this component or model.")
 @click.option("--journal", metavar="UNIT", help="Fit a systemd service's past lives.")
-@click.option("--unit", type=quantity("unit", _unit), help="The unit of time of the file and the result. Default: d.")
+@click.option(
+    "--unit", type=quantity("unit", _parse_unit), help="The unit of time of the file and the result. Default: d."
+)
 @click.option("--startup", type=DURATION, help="With --journal, an earlier failure is a failure to start. Default: 5m.")
 @spelling_options
 @config_option
@@ -97,22 +99,21 @@ def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
     block = models_block(fits, name)
     if as_json:
         models = {
-            key: None if isinstance(each, str) else asdict(each) | {"ages": each.ages}
-            for key, each in fits.found.items()
+            key: None if isinstance(fit, str) else asdict(fit) | {"ages": fit.ages} for key, fit in fits.found.items()
         }
-        verdicts = {key: verdict(each) for key, each in fits.found.items()}
+        verdicts = {key: verdict(fit) for key, fit in fits.found.items()}
         print_json({"unit": fits.unit, "models": models, "verdicts": verdicts, "models_block": block, "notes": notes})
         return
     rows: list[list[object]] = []
-    for key, each in fits.found.items():
-        if isinstance(each, str):
-            rows.append([key, None, None, None, None, verdict(each)])
-        elif not is_judged(each):
-            rows.append([key, each.lives, each.failures, None, None, verdict(each)])
+    for key, fit in fits.found.items():
+        if isinstance(fit, str):
+            rows.append([key, None, None, None, None, verdict(fit)])
+        elif not is_judged(fit):
+            rows.append([key, fit.lives, fit.failures, None, None, verdict(fit)])
         else:
-            pairs = ((each.shape, each.shape_interval), (each.scale, each.scale_interval))
+            pairs = ((fit.shape, fit.shape_interval), (fit.scale, fit.scale_interval))
             figures = [f"{_figure(value)} ({_figure(low)} to {_figure(high)})" for value, (low, high) in pairs]
-            rows.append([key, each.lives, each.failures, *figures, verdict(each)])
+            rows.append([key, fit.lives, fit.failures, *figures, verdict(fit)])
     print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
     click.echo(f"\n{block or why_no_model(fits).capitalize() + '.'}")
 

@@ -6,6 +6,8 @@ import click
 
 
 def lazy_group(package: str, names: tuple[str, ...]) -> type[click.Group]:
+    """Returns a class of click group whose subcommands are the modules of `package` with these names."""
+
     class Group(click.Group):
         def list_commands(self, ctx: click.Context) -> list[str]:
             return list(names)

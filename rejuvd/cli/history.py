@@ -60,7 +60,8 @@ def command(
     from rejuvd.cli.tables import local_time, print_table
 
     rows = [
-        (local_time(each["time"]), each["kind"], each["component"] or each["system"], each["reason"]) for each in events
+        (local_time(event["time"]), event["kind"], event["component"] or event["system"], event["reason"])
+        for event in events
     ]
     print_table(["TIME", "KIND", "OF", "REASON"], rows)
     if limit is None and len(events) == _ROWS:

@@ -28,9 +28,9 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
     from rejuvd.config.draft import draft
     from rejuvd.host.discovery.suggest import survey
 
-    found = survey()
+    findings = survey()
     state_dir = _OWN_STATE_DIR if os.geteuid() != 0 and config != DEFAULT_CONFIG else None
-    text = draft(found.components, found.left_out, found.note, state_dir)
+    text = draft(findings.components, findings.left_out, findings.note, state_dir)
     if not only_print:
         _create(config, text)
     if as_json:
@@ -38,21 +38,25 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
             {
                 "file": None if only_print else str(config),
                 "components": {
-                    name: {each.key: each.key == "host" or each.value} for name, each in found.components.items()
+                    name: {entry.key: True if entry.key == "host" else entry.value}
+                    for name, entry in findings.components.items()
                 },
-                "left_out": found.left_out,
-                "systemd_error": found.systemd_error,
+                "left_out": findings.left_out,
+                "systemd_error": findings.systemd_error,
                 "text": text,
             }
         )
     elif only_print:
         click.echo(text.encode(), nl=False)  # it is a file's content, so UTF-8 in any locale
     else:
-        _report(config, found)
+        _report(config, findings)
 
 
 def _create(path: Path, text: str) -> None:
-    """O_EXCL refuses whatever has that name, even a link to nothing, in the same step that creates the file."""
+    """Writes a new file, and never overwrites one.
+
+    O_EXCL refuses whatever has that name, even a link to nothing, in the same step that creates the file.
+    """
     try:
         if not os.path.lexists(path.parent):
             path.parent.mkdir(0o755, parents=True, exist_ok=True)
@@ -72,12 +76,12 @@ def _create(path: Path, text: str) -> None:
         raise RejuvdError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def _report(config: Path, found: "Survey") -> None:
+def _report(config: Path, findings: "Survey") -> None:
     from rejuvd.config.draft import by_kind, few
 
-    click.echo(f"Wrote {config}, in dry run, with: {few(list(found.components))}.")
-    click.echo(textwrap.fill(found.note, 100))
-    if found.left_out:
-        click.echo("\n".join(["\nLeft out as unsafe to restart:", *by_kind(found.left_out)]))
+    click.echo(f"Wrote {config}, in dry run, with: {few(list(findings.components))}.")
+    click.echo(textwrap.fill(findings.note, 100))
+    if findings.left_out:
+        click.echo("\n".join(["\nLeft out as unsafe to restart:", *by_kind(findings.left_out)]))
     option = "" if config == DEFAULT_CONFIG else f" -c {shlex.quote(str(config))}"
     click.echo(f"\nRead it, and run `rejuvd check{option}` after any change.")

@@ -49,7 +49,8 @@ def rejuvd(context: click.Context, config: Path | None) -> None:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", ONE_THREAD)  # it would start one for each core
+    """Runs the command line, and turns any error into a message and an exit code."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", ONE_THREAD)  # OpenBLAS would start a thread for each core
     try:
         with terminal.output():
             rejuvd(prog_name="rejuvd")

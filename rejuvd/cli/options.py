@@ -18,7 +18,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 
 def quantity(name: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """An option's type, which click shows by its name."""
+    """Returns an option's type, which converts with `parse` and which click shows as `name`.
+
+    The message of a `ValueError` from `parse` says what was expected.
+    """
 
     def convert(text: str) -> Any:
         try:
@@ -30,20 +33,20 @@ def quantity(name: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
     return convert
 
 
-def _duration(text: str) -> float:
+def _parse_duration(text: str) -> float:
     if not 0 <= (seconds := parse_duration(text)) <= 100 * YEAR:
         raise ValueError("a duration from 0s to the limit of 100 years")
     return seconds
 
 
-def _time(text: str) -> float:
+def _parse_time(text: str) -> float:
     if not 0 <= (timestamp := parse_time(text)) <= 1000 * YEAR:
         raise ValueError("a time from 1970 to 2900")
     return timestamp
 
 
-DURATION = quantity("duration", _duration)
-TIME = quantity("time", _time)
+DURATION = quantity("duration", _parse_duration)
+TIME = quantity("time", _parse_time)
 
 
 def print_json(value: Any) -> None:
@@ -51,6 +54,7 @@ def print_json(value: Any) -> None:
 
 
 def print_message(answer: dict[str, Any], as_json: bool) -> None:
+    """Prints the message in the daemon's answer, or the whole answer as JSON."""
     if as_json:
         print_json(answer)
     else:

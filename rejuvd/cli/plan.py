@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rejuvd.offline.plan import Plan
 
 _MOST_ROWS = 20  # for each system
-_MOST_CURVES = 10  # of the systems that are due first
+_MOST_CURVES = 10  # only this many systems get a chart: those that are due first
 _EXAMPLE = f"""\b
 Example: rejuvd plan -c web.yaml --event 40d:web1=high --horizon 90d --at 10d
 {TWO_REPLICAS}"""
@@ -53,10 +53,12 @@ def command(
     from rejuvd.offline.plan import plan
 
     settings = load(config)
-    happenings = [parse_level(each, settings) for each in levels] + [parse_event(each, settings) for each in events]
+    happenings = [parse_level(level, settings) for level in levels] + [parse_event(event, settings) for event in events]
     start = float(int(time.time())) if start is None else start
-    idle = ((each.component, without_effect(each, settings, max([horizon, *at]))) for each in happenings)
-    print_notes({name: f"a change of {name} has no effect: {why}" for name, why in idle if why}.values())
+    why_no_effect = (
+        (happening.component, without_effect(happening, settings, max([horizon, *at]))) for happening in happenings
+    )
+    print_notes({name: f"a change of {name} has no effect: {why}" for name, why in why_no_effect if why}.values())
     result = plan(settings, happenings, start, horizon, at, drawn=bool(plot) or not as_json)
     if as_json:
         print_json(_as_json(result, start, horizon, at))
@@ -73,14 +75,18 @@ def _as_json(result: "Plan", start: float, horizon: float, at: tuple[float, ...]
     systems = {
         name: {
             "rejuvenations_seconds": system.rejuvenations,
-            "actions": [[{"action": verb, "component": of} for verb, of in each] for each in system.actions],
-            "reliability": [system.reliability[each] for each in at],
+            "actions": [
+                [{"action": verb, "component": component} for verb, component in actions] for actions in system.actions
+            ],
+            "reliability": [system.reliability[seconds] for seconds in at],
             "reason": system.reason,
         }
         for name, system in result.systems.items()
     }
     missions = {
-        name: {"events": [{"seconds": each.time, "clusters": each.clusters, "reason": each.reason} for each in events]}
+        name: {
+            "events": [{"seconds": event.time, "clusters": event.clusters, "reason": event.reason} for event in events]
+        }
         for name, events in result.missions.items()
     }
     return {
@@ -97,8 +103,9 @@ def _print(result: "Plan", settings: "Settings", start: float, horizon: float, a
     from rejuvd.cli.tables import local_time, print_table, probability
     from rejuvd.offline.plan import most_urgent
 
-    places = {name: place for place, name in enumerate(most_urgent(result, settings))}
-    shown, screen = {name: each for name, each in result.systems.items() if name in places}, Screen.of_stdout()
+    ranks = {name: rank for rank, name in enumerate(most_urgent(result, settings))}
+    shown = {name: system for name, system in result.systems.items() if name in ranks}
+    screen = Screen.of_stdout()
     for index, (name, system) in enumerate(shown.items()):
         times = system.rejuvenations
         count = counted(len(times), "rejuvenation")
@@ -106,8 +113,9 @@ def _print(result: "Plan", settings: "Settings", start: float, horizon: float, a
             click.echo()
         click.echo(f"{name}: {count} in {format_duration(horizon)}. At the start, {system.reason}.")
         threshold = settings.systems[name].policy.threshold
-        if places[name] < _MOST_CURVES and (lines := chart(result.curves[name], threshold, times, screen)):
-            click.echo("\n".join(["", *lines, *[""] * bool(times or at)]))
+        if ranks[name] < _MOST_CURVES and (lines := chart(result.curves[name], threshold, times, screen)):
+            gap_below = [""] if times or at else []
+            click.echo("\n".join(["", *lines, *gap_below]))
         if times:
             spans = zip([0.0, *times], times[:_MOST_ROWS], system.actions, strict=False)
             rows = [
@@ -123,13 +131,14 @@ def _print(result: "Plan", settings: "Settings", start: float, horizon: float, a
             print_table(["#", "AFTER", "SINCE THE LAST", "AT", "WHAT"], rows)
         if len(times) > _MOST_ROWS:
             click.echo(f"and {len(times) - _MOST_ROWS} more; --json lists them all.")
-        for each in at:
+        for seconds in at:
             click.echo(
-                f"Reliability after {format_duration(each)}: {probability(system.reliability[each]) or 'unknown'}"
+                f"Reliability after {format_duration(seconds)}: {probability(system.reliability[seconds]) or 'unknown'}"
             )
 
 
 def _in_words(actions: list[tuple[str, str]]) -> str:
+    """Returns the actions as a phrase, such as `restart web1, web2; reload db`."""
     return "; ".join(f"{verb} {', '.join(name for _, name in run)}" for verb, run in groupby(actions, itemgetter(0)))
 
 

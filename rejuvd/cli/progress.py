@@ -1,4 +1,4 @@
-"""How far a long command has got."""
+"""Shows how far a long command has got."""
 
 import sys
 import time
@@ -7,12 +7,15 @@ from contextlib import contextmanager
 
 import click
 
-_QUIET_FOR = 2.0
+_QUIET_FOR = 2.0  # seconds before any progress is shown
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """On standard error, once the work proves long: in place on a terminal, and otherwise a line at a time."""
+    """Yields a function that takes the share of the work that is done, and shows it once the work proves long.
+
+    It writes to standard error: in place on a terminal, and otherwise a line at a time.
+    """
     terminal, began = sys.stderr.isatty(), time.monotonic()
     due = began + _QUIET_FOR
 

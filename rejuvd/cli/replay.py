@@ -80,7 +80,7 @@ def command(
     name = component_for(settings, component)
     system = settings.systems[settings.systems_of[name][0]]
     zone = timezone or (system.zone if system.windows else system.timezone)
-    choice = Choice(time, {kind: each for kind, each in columns.items() if each}, where, highest_of_repeats)
+    choice = Choice(time, {kind: column for kind, column in columns.items() if column}, where, highest_of_repeats)
     trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
     print_notes([*trace.notes, *limit_notes(settings, name, trace)])
     with progress("replaying") as show:
@@ -100,14 +100,14 @@ def command(
 
 def _as_json(result: "Replay", start: float, samples: int, at: tuple[float, ...]) -> dict[str, Any]:
     systems = {
-        key: {
+        name: {
             "rejuvenations_seconds": times,
-            "reliability": [result.reliability[key][each] for each in at],
-            "reason": result.reasons[key],
+            "reliability": [result.reliability[name][seconds] for seconds in at],
+            "reason": result.reasons[name],
         }
-        for key, times in result.rejuvenations.items()
+        for name, times in result.rejuvenations.items()
     }
-    own = {
+    component = {
         "levels": [{"seconds": seconds, "level": str(level)} for seconds, level in result.levels],
         "leak_forecasts": result.forecasts,
         "leaks": result.leaks,
@@ -120,7 +120,7 @@ def _as_json(result: "Replay", start: float, samples: int, at: tuple[float, ...]
         "start": format_time(start),
         "samples": samples,
         "systems": systems,
-        "components": {result.component: own},
+        "components": {result.component: component},
         "events": events,
     }
 
@@ -142,7 +142,7 @@ def _print(result: "Replay") -> None:
         click.echo()
         print_table(
             ["STILL GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"],
-            [leak_row(result.component, *each) for each in result.leaks.items()],
+            [leak_row(result.component, resource, leak) for resource, leak in result.leaks.items()],
         )
     for name, times in result.rejuvenations.items():
         count = counted(len(times), "rejuvenation")

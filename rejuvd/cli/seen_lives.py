@@ -21,13 +21,19 @@ from rejuvd.reliability.pooling import Course
 
 
 def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Course], list[str]]:
+    """Returns the lives that the daemon has seen of a component or a model, and notes for the user.
+
+    It refuses a `plot` that would overwrite the daemon's database.
+    """
     settings = load(config)
     if name not in settings.components and name not in settings.models:
         known = [*settings.components, *settings.models]
         raise InputError(f"No component or model is named {name!r}.{choices(name, known)}")
     pool = settings.pool_of(name) if name in settings.components else f"model {name}"
     members = {
-        each: component.locator for each, component in settings.components.items() if settings.pool_of(each) == pool
+        member: component.locator
+        for member, component in settings.components.items()
+        if settings.pool_of(member) == pool
     }
     path = settings.daemon.state_dir / DATABASE
     if plot:
@@ -37,12 +43,13 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
             lives = list(evidence(connection, members))
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error
-    courses = list(courses_of(lives, {each: settings.startup_of(each) for each in members}))
-    notes = [f"pooled the lives of {', '.join(members)}"] * (len(members) > 1)
+    courses = list(courses_of(lives, {member: settings.startup_of(member) for member in members}))
+    notes = [f"pooled the lives of {', '.join(members)}"] if len(members) > 1 else []
     return courses, notes + _left_out(len(lives) - len(courses), "not seen past start-up")
 
 
 def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
+    """Returns a systemd service's past lives that outlasted `startup` seconds, and notes for the user."""
     try:
         lives, broken = past_lives(parse_unit(name))
     except ValueError as error:
@@ -59,4 +66,5 @@ def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
 
 
 def _left_out(count: int, which: str) -> list[str]:
-    return [f"left out {counted(count, 'life')} {which}"] * (count > 0)
+    """Returns a list with one note on the lives that were left out, or an empty list if none was."""
+    return [f"left out {counted(count, 'life')} {which}"] if count > 0 else []

@@ -63,19 +63,23 @@ def command(
     if not (horizon and all(every)):
         raise click.UsageError("--horizon and --every must be more than 0s.")
     settings = load(config)
-    given = [parse_level(each, settings) for each in levels]
+    happenings = [parse_level(level, settings) for level in levels]
     experiment = Experiment(horizon, repair, trials, seed)
     with progress("simulating") as show:
-        results = simulate(settings, given, every, experiment, start, show)
+        results = simulate(settings, happenings, every, experiment, start, show)
     if as_json:
         print_json(
-            {"trials": trials, "seed": seed, "systems": {name: _as_json(each) for name, each in results.items()}}
+            {
+                "trials": trials,
+                "seed": seed,
+                "systems": {name: _as_json(comparison) for name, comparison in results.items()},
+            }
         )
     else:
         click.echo(f"Means of {counted(trials, 'trial')} of {format_duration(horizon)}, with 95% intervals.")
         click.echo(f"A repair takes {format_duration(repair)}.")
-        for name, each in results.items():
-            _print(name, each)
+        for name, comparison in results.items():
+            _print(name, comparison)
     if plot:
         from rejuvd.cli.plots.simulate import draw
 
@@ -95,8 +99,8 @@ def _print(name: str, comparison: "Comparison") -> None:
     from rejuvd.cli.tables import print_table
 
     period = comparison.period and f"it is due {format_duration(comparison.period)} after a fresh start"
-    click.echo(f"\n{name}: {'; '.join(each for each in (period, comparison.remark) if each)}.")
-    rows = [[policy.replace("_", " "), *_cells(each)] for policy, each in comparison.policies.items()]
+    click.echo(f"\n{name}: {'; '.join(clause for clause in (period, comparison.remark) if clause)}.")
+    rows = [[policy.replace("_", " "), *_cells(figures)] for policy, figures in comparison.policies.items()]
     if rows:
         print_table(["POLICY", "FREE OF FAILURE", "FAILURES", "DOWNTIME", "RESTARTS"], rows)
 

@@ -11,7 +11,7 @@ from rejuvd.config.paths import find_state_dir
 from rejuvd.config.quantities import format_duration, format_size
 from rejuvd.daemon.client import ask
 
-_MOST_INDENTED = 200  # components
+_MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe or a file is not indented
 
 
 @click.command("status", epilog="Example: rejuvd status --json")
@@ -43,7 +43,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"Nothing is restarted while {daemon['state_error']}.\n")
     if daemon["reload_error"]:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
-    for warning in _about_the_fleet(status.get("fleet")):
+    for warning in _fleet_warnings(status.get("fleet")):
         click.echo(f"{warning}.\n")
 
     def when(time: str | None) -> str | None:
@@ -57,47 +57,61 @@ def _print(status: dict[str, Any]) -> None:
         [
             (
                 name,
-                probability(each["reliability"]),
-                each["threshold"] and f"{each['threshold']:.12g}",
-                when(each["next_rejuvenation"]),
-                _why(each),
+                probability(system["reliability"]),
+                system["threshold"] and f"{system['threshold']:.12g}",
+                when(system["next_rejuvenation"]),
+                _why(system),
             )
-            for name, each in status["systems"].items()
+            for name, system in status["systems"].items()
         ],
     )
     click.echo()
     print_table(
         ["COMPONENT", "STATE", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
-        [_row(name, each, (status.get("fleet") or {}).get("host")) for name, each in status["components"].items()],
+        [
+            _component_row(name, component, (status.get("fleet") or {}).get("host"))
+            for name, component in status["components"].items()
+        ],
     )
-    leaks = [(name, *each) for name, component in status["components"].items() for each in component["leaks"].items()]
+    leaks = [
+        (name, resource, leak)
+        for name, component in status["components"].items()
+        for resource, leak in component["leaks"].items()
+    ]
     if leaks:
         click.echo()
-        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*each) for each in leaks])
-    for name, each in status["missions"].items():
+        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*leak) for leak in leaks])
+    for name, mission in status["missions"].items():
         click.echo()
         figures = (
-            len(each["live"]),
-            probability(each["survival"]),
-            when(each["next_switch"]),
-            None if each["over"] else when(each["ends"]),
+            len(mission["live"]),
+            probability(mission["survival"]),
+            when(mission["next_switch"]),
+            None if mission["over"] else when(mission["ends"]),
         )
-        why = f"ALERT: {each['reason']}" if each["alert"] else each["reason"]
+        why = f"ALERT: {mission['reason']}" if mission["alert"] else mission["reason"]
         print_table(["MISSION", "LIVE", "SURVIVAL", "SWITCHES", "ENDS", "WHY"], [(name, *figures, why)])
-        if each["clusters"]:
-            rows = [
-                (task, " ".join(f"[{', '.join(one)}]" for one in own) or None) for task, own in each["clusters"].items()
-            ]
-            print_table(["CLASS", "CLUSTERS"], rows + [("(idle)", ", ".join(each["idle"]))] * bool(each["idle"]))
+        if mission["clusters"]:
+            print_table(["CLASS", "CLUSTERS"], _cluster_rows(mission))
 
 
-def _about_the_fleet(fleet: dict[str, Any] | None) -> Iterator[str]:
+def _cluster_rows(mission: dict[str, Any]) -> list[tuple[str, str | None]]:
+    rows = [
+        (task, " ".join(f"[{', '.join(cluster)}]" for cluster in clusters) or None)
+        for task, clusters in mission["clusters"].items()
+    ]
+    if mission["idle"]:
+        rows.append(("(idle)", ", ".join(mission["idle"])))
+    return rows
+
+
+def _fleet_warnings(fleet: dict[str, Any] | None) -> Iterator[str]:
     if fleet:
         if fleet["error"]:
             yield f"Nothing that other hosts count on is restarted while {fleet['error']}"
         yield from (
-            f"{each['group']} is halted by {each['component']} on {each['host']}: {each['reason']}"
-            for each in fleet["halts"]
+            f"{halt['group']} is halted by {halt['component']} on {halt['host']}: {halt['reason']}"
+            for halt in fleet["halts"]
         )
         yield from fleet["faults"]
 
@@ -107,10 +121,10 @@ def _why(system: dict[str, Any]) -> str:
     return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
 
 
-def _row(name: str, component: dict[str, Any], here: str | None) -> list[object]:
+def _component_row(name: str, component: dict[str, Any], this_host: str | None) -> list[object]:
     age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
     notes = [
-        component.get("host") != here and f"on {component['host']}",
+        component.get("host") != this_host and f"on {component['host']}",
         component["standby"] and "standby",
         component["step"] and f"step: {component['step']}",
         component["model"]["source"] == "learned" and "learned model",

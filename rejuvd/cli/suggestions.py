@@ -14,7 +14,7 @@ from rejuvd.errors import InputError
 
 
 def add_suggestions(command: click.Command) -> None:
-    """To each parameter that is a `Path`, or is named `system` or `component`."""
+    """Adds completion to each parameter that is a `Path`, or is named `system` or `component`."""
     for parameter in command.params:
         if getattr(parameter.type, "func", None) is Path:
             parameter.type = click.Path(readable=False, path_type=Path)
@@ -26,7 +26,7 @@ class _Name(click.types.StringParamType):
     def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem[str]]:
         file = _configuration(ctx)
         names = _section(file, "components") if param.name == "component" else _systems(file)
-        for_bash = os.environ.get("_REJUVD_COMPLETE", "").startswith("bash")  # which inserts a word as it is
+        for_bash = os.environ.get("_REJUVD_COMPLETE", "").startswith("bash")  # bash inserts a word unquoted
         return [
             CompletionItem(shlex.quote(name) if for_bash else name)
             for name in names
@@ -35,11 +35,11 @@ class _Name(click.types.StringParamType):
 
 
 def _configuration(context: click.Context) -> Any:
-    """Unchecked, since that would be slow. None if it cannot be read."""
+    """Returns the parsed configuration, or None if it cannot be read. It is not validated, which would be slow."""
     from rejuvd.config.document import read_document
 
-    given = (each.params.get("config") for each in (context, context.find_root()))
-    path = next((each for each in given if isinstance(each, Path) and each != DEFAULT_CONFIG), DEFAULT_CONFIG)
+    paths = (scope.params.get("config") for scope in (context, context.find_root()))
+    path = next((path for path in paths if isinstance(path, Path) and path != DEFAULT_CONFIG), DEFAULT_CONFIG)
     try:
         return read_document(Path(os.path.expanduser(path))).value
     except InputError:
@@ -47,22 +47,25 @@ def _configuration(context: click.Context) -> Any:
 
 
 def _section(file: Any, key: str) -> dict[str, Any]:
-    found = file.get(key) if isinstance(file, dict) else None
-    return found if isinstance(found, dict) else {}
+    section = file.get(key) if isinstance(file, dict) else None
+    return section if isinstance(section, dict) else {}
 
 
 def _systems(file: Any) -> dict[str, Any]:
-    """With the missions, and the components that are systems of their own."""
+    """Returns the systems by name, with the missions and the components that are systems of their own."""
     systems = _section(file, "systems")
-    trees = (each.get("fails_when") for each in systems.values() if isinstance(each, dict))
+    trees = (system.get("fails_when") for system in systems.values() if isinstance(system, dict))
     members = {name for tree in trees for name in _leaves(tree)}
-    alone = {name: each for name, each in _section(file, "components").items() if name not in members}
+    alone = {name: component for name, component in _section(file, "components").items() if name not in members}
     return systems | alone | _section(file, "missions")
 
 
 def _leaves(tree: Any) -> Iterator[str]:
+    """Yields the names in a `fails_when` tree, and skips any part of it that is malformed."""
     if isinstance(tree, str):
         yield tree
-    for members in tree.values() if isinstance(tree, dict) else ():
-        for member in members if isinstance(members, list) else ():
-            yield from _leaves(member)
+    elif isinstance(tree, dict):
+        for members in tree.values():
+            if isinstance(members, list):
+                for member in members:
+                    yield from _leaves(member)

@@ -12,12 +12,15 @@ import click
 from rejuvd.cli import terminal
 from rejuvd.config.quantities import HOUR, format_duration, format_size
 
-_LEAST_ROOM = 40
+_LEAST_ROOM = 40  # characters that the last column needs to wrap beside the others
 _INDENT = "    "
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Only the last column wraps. Where too little room is left for it, it goes under its row."""
+    """Prints a table, with a dash for each None.
+
+    Only the last column wraps. Where too little room is left for that column, it goes under its row.
+    """
     cells = [["-" if cell is None else terminal.shown(str(cell)) for cell in row] for row in [headings, *rows]]
     widths = [max(terminal.width_of(row[index]) for row in cells) + 2 for index in range(len(headings) - 1)]
     columns = terminal.columns()
@@ -31,10 +34,10 @@ def _row(cells: Sequence[str], widths: Sequence[int], columns: int | None) -> st
     if columns is None or len(last) <= (room := columns - sum(widths)):  # in a pipe a row stays on one line, for grep
         return (start + last).rstrip()
     if room < _LEAST_ROOM:
-        lines = [start, *(_INDENT + each for each in _wrapped(last, columns - len(_INDENT)))]
+        lines = [start, *(_INDENT + line for line in _wrapped(last, columns - len(_INDENT)))]
     else:
         first, *rest = _wrapped(last, room) or [""]
-        lines = [start + first, *(" " * sum(widths) + each for each in rest)]
+        lines = [start + first, *(" " * sum(widths) + line for line in rest)]
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -52,7 +55,7 @@ def seconds_between(earlier: str, later: str) -> float:
 
 
 def probability(value: float | None) -> str | None:
-    """With enough digits to show how far it is from 1."""
+    """Formats a probability with enough digits to show how far it is from 1. None stays None."""
     if value is None:
         return None
     digits = 4 if value >= 1 - 1e-9 else min(max(4, 2 - math.floor(math.log10(1 - value))), 9)
@@ -60,20 +63,24 @@ def probability(value: float | None) -> str | None:
 
 
 def leak_row(name: str, resource: str, leak: Mapping[str, Any]) -> list[object]:
+    """Returns a leak's cells: the component, the resource, its growth in an hour, its limit and the time left."""
+
     def amount(value: float) -> str:
         return format_size(value) if resource in ("memory", "disk_space") else f"{value:,.{0 if value >= 10 else 2}f}"
 
-    left = None
+    time_left = None
     if leak["seconds_left"] == 0:
-        left = "none: its peaks are at the limit"
+        time_left = "none: its peaks are at the limit"
     elif leak["seconds_left"] is not None:
-        early, late = ("never" if each is None else format_duration(each) for each in leak["seconds_left_interval"])
+        early, late = (
+            "never" if seconds is None else format_duration(seconds) for seconds in leak["seconds_left_interval"]
+        )
         doubt = "" if leak["deadline"] else ", not enough evidence to act on yet"
-        left = f"{format_duration(leak['seconds_left'])} ({early} to {late}){doubt}"
+        time_left = f"{format_duration(leak['seconds_left'])} ({early} to {late}){doubt}"
     return [
         name,
         resource.replace("_", " "),
         amount(leak["rate_per_second"] * HOUR),
         leak["limit"] and amount(leak["limit"]),
-        left,
+        time_left,
     ]

@@ -15,7 +15,10 @@ _USUAL_COLUMNS = 80
 
 @contextmanager
 def output() -> Iterator[None]:
-    """Within it, a character that the locale lacks is escaped. At its end, a write that fails raises `OSError`."""
+    """Guards standard output while a command runs.
+
+    Within the block, a character that the locale lacks is escaped. At its end, a write that fails raises `OSError`.
+    """
     if sys.stdout is None:  # it was closed, as by `>&-`
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115  for as long as the process lives
     stream = sys.stdout
@@ -32,7 +35,7 @@ def output() -> Iterator[None]:
 
 
 class _Pipe(FileIO):
-    """Drops what its reader no longer takes."""
+    """A file that drops what its reader no longer takes, and keeps the error in `broken`."""
 
     broken: BrokenPipeError | None = None
 
@@ -46,10 +49,13 @@ class _Pipe(FileIO):
 
 @contextmanager
 def outlasting_its_reader() -> Iterator[None]:
-    """For work that is of use without its output. A pipe that closes early, as with `| head`, raises at the end."""
+    """Lets the block finish even if standard output is a pipe that closes early, as with `| head`.
+
+    It is for work that is of use without its output. The `BrokenPipeError` is raised at the end of the block.
+    """
     try:
         pipe = _Pipe(sys.stdout.fileno(), "w", closefd=False)
-    except OSError:  # it is no file
+    except OSError:  # standard output has no file descriptor
         yield
         return
     with TextIOWrapper(BufferedWriter(pipe), sys.stdout.encoding, sys.stdout.errors) as text, redirect_stdout(text):
@@ -59,7 +65,7 @@ def outlasting_its_reader() -> Iterator[None]:
 
 
 def columns() -> int | None:
-    """None for a pipe or a file."""
+    """Returns the width of the terminal, or None if standard output is a pipe or a file."""
     if not sys.stdout.isatty():
         return None
     with suppress(KeyError, ValueError):
@@ -71,6 +77,7 @@ def columns() -> int | None:
 
 
 def takes_emphasis() -> bool:
+    """Says whether standard output may be given bold type and colour."""
     return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
@@ -79,15 +86,15 @@ def bold(text: str) -> str:
 
 
 def shown(text: str) -> str:
-    """As it will appear: without control characters, and with escapes for what the locale lacks."""
+    """Returns the text as it will appear: without control characters, and with escapes for what the locale lacks."""
     text = text if text.isprintable() else printable(text)
     encoding = sys.stdout.encoding or "utf-8"
     return text if text.isascii() else text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def width_of(text: str) -> int:
-    """In columns, of which an accent takes none and an East Asian character two."""
+    """Returns the text's width in columns, of which an accent takes none and an East Asian character two."""
     if text.isascii():
         return len(text)
-    spacing = (each for each in text if unicodedata.category(each) not in ("Mn", "Me"))
-    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in spacing)
+    spacing = (character for character in text if unicodedata.category(character) not in ("Mn", "Me"))
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in spacing)

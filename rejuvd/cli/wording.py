@@ -5,19 +5,21 @@ from itertools import groupby
 
 from rejuvd.config.quantities import YEAR, format_duration
 
-_LONGEST_RUN = 3  # of equal clusters that are written out
+_LONGEST_RUN = 3  # up to this many equal clusters are written out one by one
 
 
 def any_duration(seconds: float) -> str:
-    """As `format_duration`, and in three digits where the years are too many to spell out."""
+    """Formats a duration as `format_duration` does, but in three digits where the years are too many to spell out."""
     return format_duration(seconds) if seconds < 1000 * YEAR else f"{seconds / YEAR:.3g}y"
 
 
 def figure(value: float) -> str:
-    """Six digits, or as many as show how far it is from 1."""
-    return f"{value:.{12 if 0.9999999 < value < 1 else 9 if 0.999 < value < 1 else 6}g}"
+    """Formats a number in six digits, or in as many as show how far it is from 1."""
+    digits = 12 if 0.9999999 < value < 1 else 9 if 0.999 < value < 1 else 6
+    return f"{value:.{digits}g}"
 
 
 def clusters_in_short(sizes: Sequence[int]) -> str | None:
+    """Returns clusters' sizes as `2+1` for a pair and a single, or `4x2` for four pairs. No clusters give None."""
     runs = [list(map(str, run)) for _, run in groupby(sizes)]
     return "+".join(f"{len(run)}x{run[0]}" if len(run) > _LONGEST_RUN else "+".join(run) for run in runs) or None

@@ -92,8 +92,8 @@ def _as_json(strategy: "Strategy", passive: "Passive", steps: Sequence["Step"]) 
         },
         "strategy": {
             modules: [
-                {"from_remaining_seconds": start, "to_remaining_seconds": end, **fields(each, modules)}
-                for start, end, each in stretches(strategy, modules)
+                {"from_remaining_seconds": start, "to_remaining_seconds": end, **fields(configuration, modules)}
+                for start, end, configuration in stretches(strategy, modules)
             ]
             for modules in range(mission.fewest_modules, mission.modules + 1)
         },
@@ -117,9 +117,9 @@ def _print_strategy(strategy: "Strategy") -> None:
 
     mission = strategy.mission
     rows = [
-        [modules, f"{format_duration(end)} to {format_duration(start)}", *_cells(each, modules)]
+        [modules, f"{format_duration(end)} to {format_duration(start)}", *_cells(configuration, modules)]
         for modules in range(mission.modules, mission.fewest_modules - 1, -1)
-        for start, end, each in reversed(stretches(strategy, modules))
+        for start, end, configuration in reversed(stretches(strategy, modules))
     ]
     print_table(["MODULES", "TIME LEFT", *_headings(mission)], rows)
     click.echo(
@@ -138,8 +138,8 @@ def _print_outcomes(strategy: "Strategy", passive: "Passive") -> None:
     print_table(
         ["RECONFIGURING", "EXPECTED REWARD", "SURVIVAL"],
         [
-            ["as above", _amount(reward), _survival(survival)],
-            ["only on failure", _amount(passive.expected_reward), _survival(passive.survival)],
+            ["as above", _format_reward(reward), _format_survival(survival)],
+            ["only on failure", _format_reward(passive.expected_reward), _format_survival(passive.survival)],
         ],
     )
     gain = reward / passive.expected_reward - 1 if passive.expected_reward else 0.0
@@ -149,7 +149,7 @@ def _print_outcomes(strategy: "Strategy", passive: "Passive") -> None:
     elif mission.threshold is not None:
         click.echo(
             f"The threshold of {mission.threshold:.12g} is out of reach. "
-            f"This is the safest strategy, and it survives with {_survival(survival)}."
+            f"This is the safest strategy, and it survives with {_format_survival(survival)}."
         )
 
 
@@ -158,7 +158,7 @@ def _print_trajectory(mission: "Mission", steps: Sequence["Step"], failures: int
 
     headings = _headings(mission)
     rows = [
-        [format_duration(step.elapsed), step.event, step.modules, _amount(step.earned)]
+        [format_duration(step.elapsed), step.event, step.modules, _format_reward(step.earned)]
         + (_cells(step.configuration, step.modules) if step.configuration else [None] * len(headings))
         for step in steps
     ]
@@ -174,18 +174,18 @@ def _headings(mission: "Mission") -> list[str]:
 
 def _cells(configuration: "Configuration", modules: int) -> list[object]:
     return [
-        _amount(configuration.reward_rate * HOUR),
+        _format_reward(configuration.reward_rate * HOUR),
         f"{configuration.crash_weight / modules:.3g}",
         configuration.idle,
         *map(clusters_in_short, configuration.sizes),
     ]
 
 
-def _amount(reward: float) -> str:
+def _format_reward(reward: float) -> str:
     return f"{reward:,.0f}" if 1e5 <= reward < 1e15 else f"{reward:,.6g}"
 
 
-def _survival(chance: float) -> str | None:
+def _format_survival(chance: float) -> str | None:
     from rejuvd.cli.tables import probability
 
     return probability(chance) if chance >= 0.01 else f"{chance:.3g}"

@@ -16,37 +16,37 @@ _MAX_COUNT = 1_000_000_000
 _POWERS = {"linear": 1, "quadratic": 2}
 
 
-def _span(text: str) -> float:
+def _parse_span(text: str) -> float:
     if not 1e-6 <= (seconds := parse_duration(text)) <= 100 * YEAR:
         raise ValueError("a duration above zero, within the limits of a microsecond and 100 years")
     return seconds
 
 
-def _spans(text: str) -> list[float]:
+def _parse_spans(text: str) -> list[float]:
     if len(parts := text.split(",")) > _MAX_LISTED:
         raise click.BadParameter(f"{len(parts):,} durations are past the limit of {_MAX_LISTED:,}.")
-    return [quantity("duration", _span)(each) for each in parts]
+    return [quantity("duration", _parse_span)(part) for part in parts]
 
 
-def _segments(text: str) -> int | list[float]:
+def _parse_segments(text: str) -> int | list[float]:
     if not text.strip().lstrip("+-").isdecimal():
-        return _spans(text)
+        return _parse_spans(text)
     if not 1 <= (count := parse_number(text)) <= _MAX_COUNT:
         raise ValueError(f"a number of segments from 1 to the limit of {_MAX_COUNT:,}")
     return int(count)
 
 
-def _law(text: str) -> "Law":
+def _parse_law(text: str) -> "Law":
     from rejuvd.reliability.overhead import Bounded
     from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE, Weibull
 
     match text.split(":"):
         case [kind, longest] if kind.lower() in _POWERS:
-            return Bounded(_POWERS[kind.lower()], _span(longest))
+            return Bounded(_POWERS[kind.lower()], _parse_span(longest))
         case [kind, shape, scale] if kind.lower() == "weibull":
             if not MIN_SHAPE <= parse_number(shape) <= MAX_SHAPE:
                 raise ValueError(f"a shape from {MIN_SHAPE:g} to {MAX_SHAPE:g}")
-            return Weibull(parse_number(shape), _span(scale))
+            return Weibull(parse_number(shape), _parse_span(scale))
     raise ValueError("linear:DURATION, quadratic:DURATION or weibull:SHAPE:SCALE, such as weibull:2:30d")
 
 
@@ -58,26 +58,28 @@ Example:
   rejuvd analyze overhead --work 10h --segments 4 --restart-takes 2m --lifetime quadratic:1d
   rejuvd analyze overhead --work 10h --max-total 10h15m --restart-takes 2m --lifetime weibull:2:1d""",
 )
-@click.option("--work", type=quantity("duration", _span), help="How long the job takes with no restart.")
+@click.option("--work", type=quantity("duration", _parse_span), help="How long the job takes with no restart.")
 @click.option(
     "--segments",
-    type=quantity("segments", _segments),
+    type=quantity("segments", _parse_segments),
     metavar="N|DURATION,...",
     help="A number of equal parts of --work, or each part's length.",
 )
 @click.option(
-    "--max-total", type=quantity("duration", _span), help="Find the best number of segments that ends within this time."
+    "--max-total",
+    type=quantity("duration", _parse_span),
+    help="Find the best number of segments that ends within this time.",
 )
 @click.option(
     "--restart-takes",
-    type=_spans,
+    type=_parse_spans,
     required=True,
     metavar="DURATION,...",
     help="One time for all restarts, or one each.",
 )
 @click.option(
     "--lifetime",
-    type=quantity("law", _law),
+    type=quantity("law", _parse_law),
     required=True,
     help="linear:DURATION or quadratic:DURATION, by which failure is certain, or weibull:SHAPE:SCALE.",
 )

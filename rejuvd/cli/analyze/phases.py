@@ -67,8 +67,8 @@ def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bo
 def _as_json(phases: Sequence["PhaseOutcome"], times: Sequence[float], values: Sequence["Chances"]) -> dict[str, Any]:
     return {
         "at_seconds": times,
-        "reliability": [each.reliability for each in values],
-        "unreliability": [each.unreliability for each in values],
+        "reliability": [chances.reliability for chances in values],
+        "unreliability": [chances.unreliability for chances in values],
         "phases": [
             {
                 "name": phase.name,
@@ -98,5 +98,5 @@ def _print_tables(phases: Sequence["PhaseOutcome"], times: Sequence[float], valu
     )
     if times:
         click.echo()
-        rows = [[format_duration(time), *map(figure, each)] for time, each in zip(times, values, strict=True)]
+        rows = [[format_duration(time), *map(figure, chances)] for time, chances in zip(times, values, strict=True)]
         print_table(["AFTER", "RELIABILITY", "UNRELIABILITY"], rows)

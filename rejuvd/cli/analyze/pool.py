@@ -40,7 +40,7 @@ def command(file: Path, times: tuple[float, ...], plot: Path | None, as_json: bo
 
     pool = read_pool(file)
     responses = analyze(pool, times)
-    print_responses(responses, times, max(each.states for each in pool.pools()), as_json)
+    print_responses(responses, times, max(stage.states for stage in pool.pools()), as_json)
     if plot:
         from rejuvd.cli.plots.responses import draw
 

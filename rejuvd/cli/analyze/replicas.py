@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 
 _MANNER = click.Choice(["parallel", "sequential"], case_sensitive=False)
 _HIGHEST_GOAL = 0.999_999_999_999  # the digits beyond it are rounding
-_BYZANTINE = 3
+_BYZANTINE = 3  # the default of --nodes-per-intrusion: a Byzantine group has 3F + 1 nodes
 
 
-def _goal(text: str) -> float:
+def _parse_goal(text: str) -> float:
     if not 0 < (value := parse_probability(text)) <= _HIGHEST_GOAL:
         raise ValueError(f"a probability above 0 and below 1, up to the limit of {_HIGHEST_GOAL}, such as 0.99 or 99%")
     return value
 
 
-_GOAL = quantity("probability", _goal)
+_GOAL = quantity("probability", _parse_goal)
 
 
 @click.command(
@@ -66,21 +66,23 @@ Example:
 )
 @plot_option
 @json_option
-def command(plot: Path | None, as_json: bool, **given: Any) -> None:
+def command(plot: Path | None, as_json: bool, **options: Any) -> None:
     """Compare replicas under a stealthy attack with one node."""
-    _check_flags({f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None}, given["find"])
+    _check_flags(
+        {f"--{name.replace('_', '-')}" for name, value in options.items() if value is not None}, options["find"]
+    )
     from rejuvd.offline.replicas import analyze
 
-    design, goal, miss = _design(given)
-    answer = analyze(design, given["multiple"])
-    warnings = [miss, *answer.warnings] if miss else answer.warnings
+    design, goal, why_missed = _design(options)
+    answer = analyze(design, options["multiple"])
+    warnings = [why_missed, *answer.warnings] if why_missed else answer.warnings
     if as_json:
-        search = goal and {"find": given["find"], goal.measure: goal.least, "met": not miss}
-        print_json(_as_json(answer, given["multiple"]) | {"goal": search, "warnings": warnings})
+        search = goal and {"find": options["find"], goal.measure: goal.least, "met": not why_missed}
+        print_json(_as_json(answer, options["multiple"]) | {"goal": search, "warnings": warnings})
     else:
         if goal:
-            click.echo(_finding(design, goal, given["find"], met=not miss))
-        _print(answer, given["multiple"])
+            click.echo(_finding(design, goal, options["find"], met=not why_missed))
+        _print(answer, options["multiple"])
         for warning in warnings:
             click.echo(f"warning: {warning}", err=True)
     if plot:
@@ -90,6 +92,7 @@ def command(plot: Path | None, as_json: bool, **given: Any) -> None:
 
 
 def _check_flags(flags: set[str], find: str | None) -> None:
+    """Raises `click.UsageError` if the flags that were given clash, or if one lacks another that it needs."""
     sought = {"group": {"--nodes", "--tolerates"}, "period": {"--every"}}.get(find or "", set())
     if clash := sorted(flags & sought):
         raise click.UsageError(f"--find {find} chooses {' and '.join(clash)}, so leave that out.")
@@ -113,22 +116,25 @@ def _check_flags(flags: set[str], find: str | None) -> None:
             raise click.UsageError(f"{flag} needs {needed}.")
 
 
-def _design(given: Mapping[str, Any]) -> tuple["Design", "Goal | None", str | None]:
+def _design(options: Mapping[str, Any]) -> tuple["Design", "Goal | None", str | None]:
+    """Returns the design that the options describe or that --find chooses, the goal, and why it is missed if it is."""
     from rejuvd.offline.replicas import Design, Goal, longest_period, smallest_group
     from rejuvd.reliability.replicas import Group
 
-    group = Group(given["nodes"] or given["offline"] + 1, given["tolerates"] or 0, given["attack"], given["offline"])
-    design = Design(group, given["time_to_intrusion"], given["mission"], given["rejuvenation"], given["every"])
-    if not given["find"]:
+    group = Group(
+        options["nodes"] or options["offline"] + 1, options["tolerates"] or 0, options["attack"], options["offline"]
+    )
+    design = Design(group, options["time_to_intrusion"], options["mission"], options["rejuvenation"], options["every"])
+    if not options["find"]:
         return design, None, None
     goal = Goal(
-        "reliability" if given["reliability"] else "availability", given["reliability"] or given["availability"]
+        "reliability" if options["reliability"] else "availability", options["reliability"] or options["availability"]
     )
-    if given["find"] == "group":
-        found, miss = smallest_group(design, goal, given["nodes_per_intrusion"] or _BYZANTINE)
+    if options["find"] == "group":
+        chosen, why_missed = smallest_group(design, goal, options["nodes_per_intrusion"] or _BYZANTINE)
     else:
-        found, miss = longest_period(design, goal)
-    return found, goal, miss
+        chosen, why_missed = longest_period(design, goal)
+    return chosen, goal, why_missed
 
 
 def _as_json(answer: "Answer", multiple: float | None) -> dict[str, Any]:
@@ -140,40 +146,42 @@ def _as_json(answer: "Answer", multiple: float | None) -> dict[str, Any]:
         "attack": group.attack,
         "rejuvenation": design.scheme,
         "every_seconds": design.every,
-        **_measures(answer.group),
-        "one_node": _measures(answer.one_node),
-        "beats_one_node": _when(*answer.lead),
-        "beats_one_node_until_seconds": _finite(answer.lead[1]),
+        **_measures_as_json(answer.group),
+        "one_node": _measures_as_json(answer.one_node),
+        "beats_one_node": _kind_of_lead(*answer.lead),
+        "beats_one_node_until_seconds": _none_if_infinite(answer.lead[1]),
         "multiple": answer.multiple_lead
         and {
             "times": multiple,
-            "holds": _when(*answer.multiple_lead),
+            "holds": _kind_of_lead(*answer.multiple_lead),
             "from_seconds": answer.multiple_lead[0],
-            "until_seconds": _finite(answer.multiple_lead[1]),
+            "until_seconds": _none_if_infinite(answer.multiple_lead[1]),
         },
     }
 
 
-def _measures(measures: "Measures") -> dict[str, float | None]:
+def _measures_as_json(measures: "Measures") -> dict[str, float | None]:
     return {
-        "mean_time_to_failure_seconds": _finite(measures.mean_time_to_failure),
+        "mean_time_to_failure_seconds": _none_if_infinite(measures.mean_time_to_failure),
         "reliability": measures.reliability,
         "resilience_bits": measures.bits,
         "availability": measures.availability,
     }
 
 
-def _finite(value: float | None) -> float | None:
+def _none_if_infinite(value: float | None) -> float | None:
     return None if value == math.inf else value
 
 
-def _when(start: float, end: float) -> str:
+def _kind_of_lead(start: float, end: float) -> str:
+    """Returns `always`, `never`, `from` or `until`, for a group that leads one node from `start` to `end`."""
     if end == math.inf:
         return "from" if start else "always"
     return "until" if end else "never"
 
 
 def _finding(design: "Design", goal: "Goal", find: str, met: bool) -> str:
+    """Returns the sentence that says what --find found."""
     wanted = f"{goal.measure} of {goal.least:.12g}"
     if not met:
         return f"The goal, {wanted}, is out of reach. This comes closest:"
@@ -188,7 +196,7 @@ def _finding(design: "Design", goal: "Goal", find: str, met: bool) -> str:
 def _in_words(design: "Design") -> str:
     group = design.group
     offline = f" ({group.offline} offline)" if group.offline else ""
-    renewal = f"{design.scheme} rejuvenation every {_time(design.every)}" if design.every else "no rejuvenation"
+    renewal = f"{design.scheme} rejuvenation every {_format_time(design.every)}" if design.every else "no rejuvenation"
     nodes = counted(group.nodes, "node")
     return f"{nodes}{offline} tolerating {group.tolerates}, under {group.attack} attack, with {renewal}"
 
@@ -198,37 +206,39 @@ def _print(answer: "Answer", multiple: float | None) -> None:
 
     design = answer.design
     click.echo(f"{_in_words(design)}.\n")
-    ours, theirs = _cells(answer.group, design.mission), _cells(answer.one_node, design.mission)
-    print_table(["MEASURE", "GROUP", "ONE NODE"], [[name, ours[name], theirs[name]] for name in ours])
+    group_cells, one_node_cells = _cells(answer.group, design.mission), _cells(answer.one_node, design.mission)
+    print_table(
+        ["MEASURE", "GROUP", "ONE NODE"], [[name, group_cells[name], one_node_cells[name]] for name in group_cells]
+    )
     subject = "Without rejuvenation, the group" if design.every else "The group"
-    click.echo(f"\n{subject} {_missions('beats one node', *answer.lead)}.")
+    click.echo(f"\n{subject} {_lead_in_words('beats one node', *answer.lead)}.")
     if answer.multiple_lead:
         claim = f"has {multiple:g} times one node's resilience"
-        click.echo(f"It {_missions(claim, *answer.multiple_lead)}.")
+        click.echo(f"It {_lead_in_words(claim, *answer.multiple_lead)}.")
 
 
 def _cells(measures: "Measures", mission: float | None) -> dict[str, str | None]:
     from rejuvd.cli.tables import probability
 
-    cells: dict[str, str | None] = {"mean time to failure": _time(measures.mean_time_to_failure)}
+    cells: dict[str, str | None] = {"mean time to failure": _format_time(measures.mean_time_to_failure)}
     if mission:
-        cells[f"reliability over {_time(mission)}"] = probability(measures.reliability)
+        cells[f"reliability over {_format_time(mission)}"] = probability(measures.reliability)
         cells["resilience"] = f"{measures.bits:.2f} bits"
     if measures.availability is not None:
         cells["availability"] = probability(measures.availability)
     return cells
 
 
-def _missions(claim: str, start: float, end: float) -> str:
+def _lead_in_words(claim: str, start: float, end: float) -> str:
     return {
         "always": f"{claim} over a mission of any length",
         "never": f"never {claim}",
-        "until": f"{claim} over missions of up to {_time(end)}",
-        "from": f"{claim} only over missions longer than {_time(start)}",
-    }[_when(start, end)]
+        "until": f"{claim} over missions of up to {_format_time(end)}",
+        "from": f"{claim} only over missions longer than {_format_time(start)}",
+    }[_kind_of_lead(start, end)]
 
 
-def _time(seconds: float | None) -> str | None:
+def _format_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
     return "over 1e+290y" if seconds == math.inf else any_duration(seconds)

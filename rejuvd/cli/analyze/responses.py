@@ -18,8 +18,9 @@ at_option = click.option(
 
 
 def print_responses(responses: Mapping[str, "Response"], times: Sequence[float], states: int, as_json: bool) -> None:
+    """Prints how each measure responds to the changes, and its values at `times`. `states` is only in the JSON."""
     if as_json:
-        measures = {name: _fields(each) for name, each in responses.items()}
+        measures = {name: _fields(response) for name, response in responses.items()}
         print_json({"states": states, "at_seconds": times, "measures": measures})
         return
     from rejuvd.cli.tables import print_table
@@ -29,17 +30,21 @@ def print_responses(responses: Mapping[str, "Response"], times: Sequence[float],
         [
             [
                 name,
-                figure(each.before),
-                *(cell for value, time in (each.peak, each.trough) for cell in (figure(value), _when(time, "the end"))),
-                figure(each.final),
-                _when(each.settling_time, "never"),
+                figure(response.before),
+                *(
+                    cell
+                    for value, time in (response.peak, response.trough)
+                    for cell in (figure(value), _when(time, "the end"))
+                ),
+                figure(response.final),
+                _when(response.settling_time, "never"),
             ]
-            for name, each in responses.items()
+            for name, response in responses.items()
         ],
     )
     if times:
         click.echo()
-        columns = [map(figure, each.values) for each in responses.values()]
+        columns = [map(figure, response.values) for response in responses.values()]
         print_table(["AFTER", *responses], zip(map(format_duration, times), *columns, strict=True))
     click.echo(
         "\nSETTLES IN runs from the last change until a measure stays within 2% of its greatest distance from FINAL."

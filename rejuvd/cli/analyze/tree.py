@@ -91,7 +91,7 @@ def command(
 
 def _as_json(subject: "Subject", times: Sequence[float], analysis: "Analysis", unit: str | None) -> dict[str, Any]:
     mean, shares = analysis.lifespan.mean, analysis.importances
-    intervals = [[each.low, each.high] for each in analysis.values]
+    intervals = [[figure.low, figure.high] for figure in analysis.values]
     return {
         "top": subject.name,
         "method": analysis.method,
@@ -99,7 +99,7 @@ def _as_json(subject: "Subject", times: Sequence[float], analysis: "Analysis", u
         "interval": intervals[-1],
         "time_unit": unit,
         "times": times,
-        "values": [each.value for each in analysis.values],
+        "values": [figure.value for figure in analysis.values],
         "intervals": intervals,
         "mean_time_to_failure": mean.value if mean else None,
         "mean_time_to_failure_interval": [mean.low, mean.high] if mean else None,
@@ -115,10 +115,10 @@ def _print(times: Sequence[float], analysis: "Analysis", show: Callable[[float],
 
     exact = analysis.method == "exact"
     rows = [
-        [show(time), f"{each.value:.6g}", "exact"]
+        [show(time), f"{figure.value:.6g}", "exact"]
         if exact
-        else [show(time), f"{each.value:.4g}", f"simulation, 95% within {each.low:.4g} to {each.high:.4g}"]
-        for time, each in zip(times, analysis.values, strict=True)
+        else [show(time), f"{figure.value:.4g}", f"simulation, 95% within {figure.low:.4g} to {figure.high:.4g}"]
+        for time, figure in zip(times, analysis.values, strict=True)
     ]
     print_table(["AT", "UNRELIABILITY", "METHOD"], rows)
     mean, ever_fails, method = analysis.lifespan

@@ -1,1 +1,1 @@
-"""What each command draws. Only `option` and `terminal` can be imported without matplotlib."""
+"""What each command draws. Only `option`, `text_chart`, `thinning` and `units` can be imported without matplotlib."""

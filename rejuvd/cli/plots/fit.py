@@ -26,22 +26,22 @@ def draw(path: Path, fits: Fits, name: str) -> None:
     fits = _in_a_fitting_unit(fits)
     with sheet_for(path, _title(fits, name)) as sheet:
         plain, paper = sheet.grid([3.6], [1, 1])
-        seen = {key: float(each.ends.max()) for key, each in fits.lives.items() if len(each.ends)}
-        oldest = seen.get(POOLED, 1.0)
-        points = [_lives(sheet, plain, paper, fits, key) for key in seen]
+        oldest_ages = {key: float(lives.ends.max()) for key, lives in fits.lives.items() if len(lives.ends)}
+        oldest = oldest_ages.get(POOLED, 1.0)
+        points = [_draw_lives(sheet, plain, paper, fits, key) for key in oldest_ages]
         ages, wears = np.concatenate([np.empty((2, 0)), *points], axis=1)
         grid = np.unique([*np.linspace(0, 1.05 * oldest, 300), *np.geomspace(ages.min(initial=oldest) / 2, oldest, 99)])
-        for key, found in fits.found.items():
-            if isinstance(found, Fit):
-                _model(sheet, plain, paper, key, found, fits.unit, grid)
-        age = f"Age ({_unit_name(fits.unit)})"
+        for key, fit in fits.found.items():
+            if isinstance(fit, Fit):
+                _draw_model(sheet, plain, paper, key, fit, fits.unit, grid)
+        age_label = f"Age ({_unit_name(fits.unit)})"
         heading(plain, "Lives (steps) and models (curves)", 0.5)
-        plain.set(xlabel=age, ylabel="Share of lives still running", xlim=(0, 1.05 * oldest), ylim=(-0.02, 1.02))
+        plain.set(xlabel=age_label, ylabel="Share of lives still running", xlim=(0, 1.05 * oldest), ylim=(-0.02, 1.02))
         plain.xaxis.set_major_formatter(FuncFormatter(number))
         plain.locator_params(axis="x", nbins=6)
         plain.yaxis.set_major_formatter(PercentFormatter(1))
         heading(paper, "On Weibull paper, a good fit is a straight line", 0.5)
-        paper.set(xlabel=age, ylabel="Share of lives failed")
+        paper.set(xlabel=age_label, ylabel="Share of lives failed")
         if len(ages):
             _rule_paper(paper, ages, wears)
         else:
@@ -50,8 +50,11 @@ def draw(path: Path, fits: Fits, name: str) -> None:
 
 
 def _in_a_fitting_unit(fits: Fits) -> Fits:
-    """Its own unit, unless the oldest life is under one of those, or thousands. Intervals are not drawn, so stay."""
-    oldest = max((each.ends.max(initial=0.0) for each in fits.lives.values()), default=0.0)
+    """Returns the fits in another unit of time if the oldest life is under 1, or `_LARGEST_AGE` or more, in theirs.
+
+    The intervals are not drawn, so they are not converted.
+    """
+    oldest = max((lives.ends.max(initial=0.0) for lives in fits.lives.values()), default=0.0)
     if not oldest or 1 <= oldest < _LARGEST_AGE:
         return fits
     seconds = parse_duration(f"1{fits.unit}")
@@ -60,18 +63,21 @@ def _in_a_fitting_unit(fits: Fits) -> Fits:
     return Fits(
         name[0],
         {
-            key: replace(each, scale=each.scale * factor) if isinstance(each, Fit) else each
-            for key, each in fits.found.items()
+            key: replace(fit, scale=fit.scale * factor) if isinstance(fit, Fit) else fit
+            for key, fit in fits.found.items()
         },
-        {key: each._replace(starts=each.starts * factor, ends=each.ends * factor) for key, each in fits.lives.items()},
+        {
+            key: lives._replace(starts=lives.starts * factor, ends=lives.ends * factor)
+            for key, lives in fits.lives.items()
+        },
     )
 
 
 def _title(fits: Fits, name: str) -> str:
-    """Levels that each age can look ageless together, so they have the last word."""
-    ageing = [key for key, each in fits.found.items() if key != POOLED and isinstance(each, Fit) and each.ages]
-    said = f"it ages at {', '.join(ageing)}" if ageing else verdict(fits.found[POOLED])
-    return f"The fit of {short(name)}. {said.capitalize()}"
+    """Returns the plot's title. Levels that each age can look ageless together, so the levels take precedence."""
+    ageing = [key for key, fit in fits.found.items() if key != POOLED and isinstance(fit, Fit) and fit.ages]
+    conclusion = f"it ages at {', '.join(ageing)}" if ageing else verdict(fits.found[POOLED])
+    return f"The fit of {short(name)}. {conclusion.capitalize()}"
 
 
 def _unit_name(unit: str) -> str:
@@ -80,8 +86,8 @@ def _unit_name(unit: str) -> str:
     return name if size == seconds else unit
 
 
-def _lives(sheet: Sheet, plain: Axes, paper: Axes, fits: Fits, key: str) -> Floats:
-    """Returns the ages and the wears that are on the paper."""
+def _draw_lives(sheet: Sheet, plain: Axes, paper: Axes, fits: Fits, key: str) -> Floats:
+    """Draws one level's lives on both panels. Returns the ages and the wears that are on the Weibull paper."""
     lives, colour = fits.lives[key], LEVEL_COLOURS.get(key, BLUE)
     ages, shares = surviving(lives)
     halfway = (shares + np.append(1.0, shares)[:-1]) / 2  # down each step, since its foot would lie above a true model
@@ -98,21 +104,19 @@ def _lives(sheet: Sheet, plain: Axes, paper: Axes, fits: Fits, key: str) -> Floa
     return points
 
 
-def _model(sheet: Sheet, plain: Axes, paper: Axes, key: str, found: Fit, unit: str, ages: Floats) -> None:
+def _draw_model(sheet: Sheet, plain: Axes, paper: Axes, key: str, fit: Fit, unit: str, ages: Floats) -> None:
     with np.errstate(over="ignore"):
-        wears = np.clip((ages / found.scale) ** found.shape, 1e-100, 1e100)
-    style = {"color": LEVEL_COLOURS.get(key, BLUE), "linestyle": "-" if is_judged(found) else ":"}
-    label = (
-        f"{key}: shape {found.shape:.3g}, scale {found.scale:,.5g}{unit}; {found.failures:,} of {found.lives:,} failed"
-    )
+        wears = np.clip((ages / fit.scale) ** fit.shape, 1e-100, 1e100)
+    style = {"color": LEVEL_COLOURS.get(key, BLUE), "linestyle": "-" if is_judged(fit) else ":"}
+    label = f"{key}: shape {fit.shape:.3g}, scale {fit.scale:,.5g}{unit}; {fit.failures:,} of {fit.lives:,} failed"
     sheet.line(plain, label, ages, np.exp(-wears), linewidth=2, **style)
     sheet.line(paper, label, ages[1:], wears[1:], linewidth=1.2, **style)
 
 
 def _rule_paper(paper: Axes, ages: Floats, wears: Floats) -> None:
-    """Wear is drawn, and the ticks say what share has failed by then."""
+    """Sets up the axes of the Weibull paper. Wear is drawn, and the ticks say what share has failed by then."""
     paper.set(xscale="log", yscale="log")
-    paper.set_yticks(-np.log1p(-_FAILED_SHARES), [f"{100 * each:g}%" for each in _FAILED_SHARES])
+    paper.set_yticks(-np.log1p(-_FAILED_SHARES), [f"{100 * share:g}%" for share in _FAILED_SHARES])
     paper.yaxis.set_minor_locator(NullLocator())
     paper.set(xlim=(ages.min() / 1.4, ages.max() * 1.4), ylim=(wears.min() / 2, wears.max() * 2))
     logarithmic(paper.xaxis)

@@ -6,22 +6,23 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-_OWN = "DejaVu Sans"
+_DEFAULT_FONT = "DejaVu Sans"
 
 
 def add_fallbacks(figure: Figure) -> set[str]:
-    """Returns the letters that no font has."""
+    """Gives the figure's texts the installed fonts that their letters need. Returns the letters that no font has."""
     texts = figure.findobj(Text)
     letters = {letter for text in texts for letter in text.get_text() if not letter.isascii()}
-    missing, families = _lacking(font_manager.findfont(_OWN), letters), [_OWN]
-    for file in _installed() if missing else ():
-        with suppress(OSError, RuntimeError):  # a broken font, or one of bitmaps
-            if (left := _lacking(file, missing)) != missing:
-                font_manager.fontManager.addfont(file)  # its cache may be older than the font
-                families.append(font_manager.get_font(file).family_name)
-                missing = left
-        if not missing:
-            break
+    missing, families = _lacking(font_manager.findfont(_DEFAULT_FONT), letters), [_DEFAULT_FONT]
+    if missing:
+        for file in _installed():
+            with suppress(OSError, RuntimeError):  # a broken font, or one of bitmaps
+                if (still_missing := _lacking(file, missing)) != missing:
+                    font_manager.fontManager.addfont(file)  # matplotlib's cache may be older than the font
+                    families.append(font_manager.get_font(file).family_name)
+                    missing = still_missing
+            if not missing:
+                break
     for text in texts:
         text.set_fontfamily([*families, "sans-serif"])
     return missing

@@ -19,22 +19,28 @@ _SUFFIXES = (".svg", ".png")
 
 
 def plot_option(command: Callable[..., None]) -> Callable[..., None]:
-    """The checks wait until all parameters are parsed, since every other `Path` among them is an input."""
+    """Adds `--plot` to a command, and checks the file before the command runs.
+
+    The checks wait until all parameters are parsed, since every other `Path` among them is an input.
+    """
 
     @wraps(command)
-    def checked(**given: Any) -> None:
-        if given["plot"] is None:
-            command(**given)
+    def checked(**parameters: Any) -> None:
+        if parameters["plot"] is None:
+            command(**parameters)
             return
-        _check(given["plot"], [each for name, each in given.items() if isinstance(each, Path) and name != "plot"])
+        _check(
+            parameters["plot"],
+            [value for name, value in parameters.items() if isinstance(value, Path) and name != "plot"],
+        )
         with terminal.outlasting_its_reader():
-            command(**given)
+            command(**parameters)
 
     return click.option("--plot", type=Path, metavar="FILE", help="Also draw the result, as .svg or .png.")(checked)
 
 
 def refuse_to_overwrite(plot: Path, source: Path) -> None:
-    """Whichever links lead to it."""
+    """Raises `click.BadParameter` if the plot is the same file as `source`, whichever links lead to it."""
     with suppress(OSError):
         if plot.samefile(source):
             raise _refusal(f"it would overwrite {str(source)!r}, which is an input.")
@@ -43,8 +49,8 @@ def refuse_to_overwrite(plot: Path, source: Path) -> None:
 def _check(plot: Path, inputs: list[Path]) -> None:
     if plot.suffix.lower() not in _SUFFIXES:
         raise _refusal(f"got {str(plot)!r}; expected a name that ends in {' or '.join(_SUFFIXES)}.")
-    for each in inputs:
-        refuse_to_overwrite(plot, each)
+    for source in inputs:
+        refuse_to_overwrite(plot, source)
     with suppress(OSError):
         if os.path.samestat(plot.stat(), os.fstat(sys.stdout.fileno())):
             raise _refusal(f"standard output goes to {str(plot)!r} too.")
@@ -60,7 +66,7 @@ def _refusal(message: str) -> click.BadParameter:
 
 
 def _try_writing(path: Path) -> None:
-    """Leaves everything as it was, since the command may yet fail."""
+    """Raises `OSError` if the file cannot be written. It changes nothing, since the command may yet fail."""
     existed = path.exists()
     os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK, 0o666))
     if not existed:
@@ -68,7 +74,7 @@ def _try_writing(path: Path) -> None:
 
 
 def _load_matplotlib() -> None:
-    os.environ.pop("MPLBACKEND", None)  # no window is opened, and one that is not installed would stop the import
+    os.environ.pop("MPLBACKEND", None)  # no window is opened, and a missing backend would stop the import
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks about its caches
     try:
         importlib.import_module("matplotlib.figure")

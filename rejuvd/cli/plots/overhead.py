@@ -22,7 +22,7 @@ _MOST_COUNTS = 60
 
 
 def draw(path: Path, answer: Answer, law: Law, listed: Sequence[float], restarts: Sequence[float]) -> None:
-    """`listed` has the segments, if they were given one by one."""
+    """Writes the plot to `path`. `listed` has the segments' lengths, if they were given one by one."""
     schedule = answer.schedule
     title = (
         f"{any_duration(schedule.work)} of work in {counted(schedule.segments, 'segment')}: a survival of "
@@ -30,38 +30,38 @@ def draw(path: Path, answer: Answer, law: Law, listed: Sequence[float], restarts
     )
     with sheet_for(path, title) as sheet:
         job, counts = sheet.grid([3.6], [1, 1])
-        _job(sheet, job, law, schedule, listed)
-        _counts(sheet, counts, law, answer, sum(restarts) / len(restarts))
+        _draw_job(sheet, job, law, schedule, listed)
+        _draw_other_counts(sheet, counts, law, answer, sum(restarts) / len(restarts))
 
 
-def _job(sheet: Sheet, axes: Axes, law: Law, schedule: Schedule, listed: Sequence[float]) -> None:
+def _draw_job(sheet: Sheet, axes: Axes, law: Law, schedule: Schedule, listed: Sequence[float]) -> None:
     segments = listed or [schedule.work / schedule.segments]
     restarts = []
     if schedule.segments <= _MOST_MARKED:
         restarts = np.resize(segments, schedule.segments).cumsum()[:-1].tolist()
     done = sorted([*np.linspace(0, schedule.work, _POINTS).tolist(), *restarts])
-    ours, without = surviving(law, segments, done), surviving(law, [schedule.work], done)
-    sheet.line(axes, "no restarts", done, without, color=GREY)
-    sheet.line(axes, "this schedule", done, ours, color=BLUE)
+    with_restarts, without_restarts = surviving(law, segments, done), surviving(law, [schedule.work], done)
+    sheet.line(axes, "no restarts", done, without_restarts, color=GREY)
+    sheet.line(axes, "this schedule", done, with_restarts, color=BLUE)
     mark(sheet, axes, "restart", restarts, marker="v", color=INK)
     heading(axes, "As the job goes", 0.5)
-    chance_axis(axes, "Chance of surviving", [*ours, *without])
+    chance_axis(axes, "Chance of surviving", [*with_restarts, *without_restarts])
     time_axis(axes, "Work done", schedule.work, ticks=6)
 
 
-def _counts(sheet: Sheet, axes: Axes, law: Law, answer: Answer, restart: float) -> None:
+def _draw_other_counts(sheet: Sheet, axes: Axes, law: Law, answer: Answer, restart: float) -> None:
     schedule = answer.schedule
     most = max(2 * schedule.segments, int(1.25 * (answer.most or 0)) + 1, 8)
     spread = (spaced(1, most, _MOST_COUNTS) for spaced in (np.linspace, np.geomspace))
-    counts = sorted({schedule.segments, *(round(each) for some in spread for each in some.tolist())})
+    counts = sorted({schedule.segments, *(round(count) for series in spread for count in series.tolist())})
     chances = [even(law, schedule.work, count, [restart]).survival for count in counts]
-    sheet.line(axes, "equal segments", counts, chances, color=ORANGE, marker="." * (most <= _MOST_COUNTS))
+    sheet.line(axes, "equal segments", counts, chances, color=ORANGE, marker="." if most <= _MOST_COUNTS else "")
     sheet.line(axes, "this job", [schedule.segments], [schedule.survival], **DOT | {"color": BLUE, "markersize": 7})
     if answer.most:
         sheet.key("most within --max-total", axes.axvline(answer.most, color=RED, linestyle="--", linewidth=1.1))
     heading(axes, "With other numbers of segments", 0.5)
     chance_axis(axes, "Chance of surviving the job", [*chances, schedule.survival])
-    round_ones = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, most)
-    ticks = [1, *(each for each in round_ones if 1 < each <= most)]
-    axes.set_xticks(ticks, [f"{number(each)}\n{any_duration((each - 1) * restart)}" for each in ticks])
+    round_ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, most)
+    ticks = [1, *(tick for tick in round_ticks if 1 < tick <= most)]
+    axes.set_xticks(ticks, [f"{number(tick)}\n{any_duration((tick - 1) * restart)}" for tick in ticks])
     axes.set_xlabel("Segments, and their downtime")

@@ -13,8 +13,8 @@ from rejuvd.config.quantities import counted
 from rejuvd.offline.phases import Analysis
 
 _POINTS = 300
-_MOST_CASES = 1e9  # over all points, so that a large mission gets fewer
-_LETTERS = 115  # across the panel
+_MOST_CASES = 1e9  # summed over all points, so that a large mission gets fewer points
+_LETTERS = 115  # letters that fit across the panel
 
 
 def draw(path: Path, analysis: Analysis, asked: Sequence[float]) -> None:
@@ -25,8 +25,8 @@ def draw(path: Path, analysis: Analysis, asked: Sequence[float]) -> None:
     for index, phase in enumerate(phases):
         lasts = mission.phases[index].lasts
         elapsed = np.linspace(0, lasts, 2 + math.ceil(points * lasts / mission.end)).tolist()
-        times += [phase.start + each for each in elapsed]
-        values += [mission.within(index, each).reliability for each in elapsed]
+        times += [phase.start + seconds for seconds in elapsed]
+        values += [mission.within(index, seconds).reliability for seconds in elapsed]
     title = f"{counted(len(phases), 'phase')}: a reliability of {figure(phases[-1].at_end.reliability)} at the end"
     with sheet_for(path, title) as sheet:
         (axes,) = sheet.column([3.6])
@@ -39,9 +39,9 @@ def draw(path: Path, analysis: Analysis, asked: Sequence[float]) -> None:
         for phase in phases:  # a name that would lie on the one before it is left out
             if (middle := (phase.start + phase.end) / 2) - max(middles, default=-math.inf) > mission.end / 60:
                 middles[middle] = short(phase.name, 24)
-        names.set_xticks(list(middles), list(middles.values()), rotation=90 * upright)
+        names.set_xticks(list(middles), list(middles.values()), rotation=90 if upright else 0)
         names.set_xlabel("Phase", loc="left")
         sheet.line(axes, "reliability", times, values, color=BLUE)
-        sheet.asked(axes, asked, [each.reliability for each in analysis.values])
+        sheet.asked(axes, asked, [chances.reliability for chances in analysis.values])
         chance_axis(axes, "Reliability", values)
         time_axis(axes, "Time from the start", mission.end)

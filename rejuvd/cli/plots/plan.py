@@ -15,16 +15,18 @@ from rejuvd.config.settings import Settings
 from rejuvd.offline.happenings import Happening
 from rejuvd.offline.plan import Plan, Reconfiguration, most_urgent
 
-_MOST_SYSTEMS = 5  # with a panel each
-_BESIDE_AN_OVERVIEW = 3
+_MOST_SYSTEMS = 5  # up to this many systems get a panel each
+_BESIDE_AN_OVERVIEW = 3  # of more systems than that, this many get a panel
 _MOST_ROWS = 40  # of the overview
 _MOST_MISSIONS = 3
 _MOST_TEETH, _TEETH_CLOSE_UP = 100, 4
-_CLOSE_UP = 4 * DAY  # on either side
+_CLOSE_UP = 4 * DAY  # shown on either side of the first rejuvenation
 _SINCE = "Time from the start"
 
 
 class _View(NamedTuple):
+    """One panel: the stretch of a system's timeline from `since` to `until`."""
+
     heading: str
     timeline: Timeline
     since: float
@@ -44,36 +46,38 @@ def draw(
     rows = [name for name in names[:_MOST_ROWS] if many and plan.systems[name].rejuvenations]
     missions = list(plan.missions)[:_MOST_MISSIONS]
     title = f"The plan for {format_duration(horizon)} from {moment(start)}"
-    title += (
-        f": {len(names):,} systems, {'and the curves of those due first' if rows else 'of which none is due'}" * many
-    )
-    title += f", with {_MOST_MISSIONS} of {len(plan.missions)} missions" * (len(plan.missions) > _MOST_MISSIONS)
+    if many:
+        title += f": {len(names):,} systems, {'and the curves of those due first' if rows else 'of which none is due'}"
+    if len(plan.missions) > _MOST_MISSIONS:
+        title += f", with {_MOST_MISSIONS} of {len(plan.missions)} missions"
     heights = [3.4 if len(views) == 1 else 1.8] * len(views) + [2.2] * len(missions)
+    if rows:
+        heights.insert(0, 0.17 * len(rows) + 0.3)
     with sheet_for(path, title) as sheet:
-        panels = iter(sheet.column([0.17 * len(rows) + 0.3] * bool(rows) + heights or [1.0]))
+        panels = iter(sheet.column(heights or [1.0]))
         if rows:
-            _overview(sheet, next(panels), plan, rows, horizon)
+            _draw_overview(sheet, next(panels), plan, rows, horizon)
         for view, axes in zip(views, panels, strict=False):
             heading(axes, view.heading)
             draw_sawtooth(sheet, axes, view.timeline, view.since, view.until)
-            _happenings(sheet, axes, view, happenings)
+            _mark_happenings(sheet, axes, view, happenings)
             time_axis(axes, _SINCE, view.until, view.since)
-        classes = list(dict.fromkeys(each for name in missions for each in settings.missions[name].classes))
+        classes = list(dict.fromkeys(task for name in missions for task in settings.missions[name].classes))
         for name, axes in zip(missions, panels, strict=False):
             heading(axes, f"The mission {short(name)}")
-            _mission(sheet, axes, plan.missions[name], classes, horizon)
+            _draw_mission(sheet, axes, plan.missions[name], classes, horizon)
         for axes in panels:
             say(axes, "There is no system.")
 
 
 def _views(name: str, settings: Settings, plan: Plan, start: float, horizon: float) -> list[_View]:
-    """The whole horizon, and a close-up where that has too many windows or teeth to tell apart."""
-    own = plan.systems[name]
-    times = own.rejuvenations
-    timeline = Timeline(settings.systems[name], start, plan.curves[name], times, own.reliability)
+    """Returns a view of the whole horizon, and a close-up where that has too many windows or teeth to tell apart."""
+    system_plan = plan.systems[name]
+    times = system_plan.rejuvenations
+    timeline = Timeline(settings.systems[name], start, plan.curves[name], times, system_plan.reliability)
     text = f"{short(name)}: {counted(len(times), 'rejuvenation')}"
     if not times:
-        return [_View(f"{text}. At the start, {own.reason}.", timeline, 0.0, horizon)]
+        return [_View(f"{text}. At the start, {system_plan.reason}.", timeline, 0.0, horizon)]
     whole = _View(f"{text}, the first after {format_duration(times[0])}", timeline, 0.0, horizon)
     if len(times) <= _MOST_TEETH and len(timeline.windows(0.0, horizon)) <= MOST_WINDOWS:
         return [whole]
@@ -84,34 +88,36 @@ def _views(name: str, settings: Settings, plan: Plan, start: float, horizon: flo
     return [whole, _View(f"{short(name)}: the windows around its first rejuvenation", timeline, *around)]
 
 
-def _happenings(sheet: Sheet, axes: Axes, view: _View, happenings: Sequence[Happening]) -> None:
-    own = [each for each in happenings if each.component in view.timeline.system.members]
-    times = [each.time for each in own if view.since < each.time <= view.until]
+def _mark_happenings(sheet: Sheet, axes: Axes, view: _View, happenings: Sequence[Happening]) -> None:
+    of_members = [happening for happening in happenings if happening.component in view.timeline.system.members]
+    times = [happening.time for happening in of_members if view.since < happening.time <= view.until]
     mark(sheet, axes, "given with --event", times, marker="d", color=PURPLE)
 
 
-def _overview(sheet: Sheet, axes: Axes, plan: Plan, names: Sequence[str], horizon: float) -> None:
-    """`names` are the systems that get a row."""
+def _draw_overview(sheet: Sheet, axes: Axes, plan: Plan, names: Sequence[str], horizon: float) -> None:
+    """Draws a row of rejuvenations for each system in `names`."""
     points = [(time, row) for row, name in enumerate(names) for time in plan.systems[name].rejuvenations]
     sheet.line(axes, "rejuvenation", *zip(*points, strict=True), linestyle="none", marker="v", color=INK, markersize=5)
-    counts = [len(each.rejuvenations) for each in plan.systems.values() if each.rejuvenations]
+    counts = [len(system.rejuvenations) for system in plan.systems.values() if system.rejuvenations]
     text = f"{counted(sum(counts), 'rejuvenation')} of {counted(len(counts), 'system')}"
-    heading(axes, text + f", of which these {len(names)} are due first" * (len(names) < len(counts)))
+    if len(names) < len(counts):
+        text += f", of which these {len(names)} are due first"
+    heading(axes, text)
     rows_axis(axes, "System", names)
     axes.grid(visible=True, axis="y")
     time_axis(axes, _SINCE, horizon)
 
 
-def _mission(
+def _draw_mission(
     sheet: Sheet, axes: Axes, events: Sequence[Reconfiguration], classes: Sequence[str], horizon: float
 ) -> None:
-    applied = [(each.time, each.clusters) for each in events if each.clusters is not None]
+    applied = [(event.time, event.clusters) for event in events if event.clusters is not None]
     end = events[-1].time if events and events[-1].clusters is None and events[-1].time else horizon
     times, below = [*(time for time, _ in applied), end], [0] * (len(applied) + 1)
     for index, name in enumerate(classes):
         modules = [sum(map(len, clusters.get(name, ()))) for _, clusters in applied]
         if any(modules):
-            above = [base + each for base, each in zip(below, [*modules, modules[-1]], strict=True)]
+            above = [base + count for base, count in zip(below, [*modules, modules[-1]], strict=True)]
             colour = COLOURS[index % len(COLOURS)]
             sheet.key(name, axes.fill_between(times, below, above, step="post", facecolor=colour, edgecolor="white"))
             below = above

@@ -13,7 +13,7 @@ from rejuvd.cli.plots.sheet import BLUE, DOT, GREY, INK, ORANGE, RED, Sheet, hea
 from rejuvd.offline.replicas import Answer, Design, Goal
 
 _POINTS = 90
-_PERIODS = np.geomspace(1 / 30, 30, 31)  # times the design's own
+_PERIODS = np.geomspace(1 / 30, 30, 31)  # the periods that are tried, as multiples of the design's own
 _ZOOM = 8  # the axis of availability spans this many times the design's own unavailability
 _GROUP, _UNREJUVENATED, _ONE = "the group", "the group without rejuvenation", "one node"
 _COLOURS = {_GROUP: BLUE, _UNREJUVENATED: ORANGE, _ONE: GREY}
@@ -28,9 +28,9 @@ def draw(path: Path, title: str, answer: Answer, goal: Goal | None) -> None:
         designs[_GROUP] = design
     with sheet_for(path, title) as sheet:
         panels = sheet.grid([3.4], [1, 1, 1] if design.every and design.scheme else [1, 1])
-        _missions(sheet, panels[0], panels[1], answer, designs)
+        _draw_missions(sheet, panels[0], panels[1], answer, designs)
         if design.every and design.scheme:
-            _periods(sheet, panels[2], answer, design.every)
+            _draw_periods(sheet, panels[2], answer, design.every)
         if goal:
             axes = panels[0 if goal.measure == "reliability" else -1]
             sheet.key("goal", axes.axhline(goal.least, color=RED, linestyle="--", linewidth=1.1))
@@ -38,17 +38,21 @@ def draw(path: Path, title: str, answer: Answer, goal: Goal | None) -> None:
                 chance_axis(axes, axes.get_ylabel(), [goal.least])
 
 
-def _missions(sheet: Sheet, reliability: Axes, resilience: Axes, answer: Answer, designs: Mapping[str, Design]) -> None:
+def _draw_missions(
+    sheet: Sheet, reliability: Axes, resilience: Axes, answer: Answer, designs: Mapping[str, Design]
+) -> None:
     design, overtaken = answer.design, answer.lead[1]
     crosses = 0 < overtaken < math.inf
     end = 2 * (design.mission or min(overtaken if crosses else math.inf, design.time_to_intrusion))
     lengths = np.linspace(0, end, _POINTS + 1)[1:].tolist()
     least = 1.0
-    for label, each in designs.items():
-        found = [survival for length in lengths if (survival := replace(each, mission=length).survival())]
-        sheet.line(reliability, label, [0, *lengths], [1, *(one.reliability for one in found)], color=_COLOURS[label])
-        sheet.line(resilience, label, lengths, [one.bits for one in found], color=_COLOURS[label])
-        least = min(least, found[-1].reliability)
+    for label, compared in designs.items():
+        survivals = [survival for length in lengths if (survival := replace(compared, mission=length).survival())]
+        sheet.line(
+            reliability, label, [0, *lengths], [1, *(point.reliability for point in survivals)], color=_COLOURS[label]
+        )
+        sheet.line(resilience, label, lengths, [point.bits for point in survivals], color=_COLOURS[label])
+        least = min(least, survivals[-1].reliability)
     for axes, value in ((reliability, answer.group.reliability), (resilience, answer.group.bits)):
         if design.mission:
             sheet.line(axes, "this design", [design.mission], [value], **DOT)
@@ -61,10 +65,10 @@ def _missions(sheet: Sheet, reliability: Axes, resilience: Axes, answer: Answer,
     heading(resilience, "Each bit halves the risk")
 
 
-def _periods(sheet: Sheet, axes: Axes, answer: Answer, every: float) -> None:
+def _draw_periods(sheet: Sheet, axes: Axes, answer: Answer, every: float) -> None:
     periods = (every * _PERIODS).tolist()
     for label, design in ((_ONE, answer.design.one_node), (_GROUP, answer.design)):
-        values = [replace(design, every=each).availability() or 0.0 for each in periods]
+        values = [replace(design, every=period).availability() or 0.0 for period in periods]
         sheet.line(axes, label, periods, values, color=_COLOURS[label])
     sheet.line(axes, "this design", [every], [answer.group.availability], **DOT)
     heading(axes, "In the long run")

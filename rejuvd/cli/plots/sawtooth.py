@@ -13,13 +13,13 @@ from rejuvd.config.systems import System
 from rejuvd.config.windows import Span, spans
 from rejuvd.reliability.weibull import Floats
 
-MOST_WINDOWS = 120  # across the page; more would be a grey wash
+MOST_WINDOWS = 120  # more windows than this across the page would be a grey wash
 _MOST_LARGE_MARKS = 80
 
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
-    """Of one system. Times are seconds from `start`."""
+    """What is drawn of one system. Times are seconds from `start`."""
 
     system: System
     start: float
@@ -28,10 +28,11 @@ class Timeline:
     asked: Mapping[float, float | None]
 
     def windows(self, since: float, until: float) -> list[Span]:
+        """Returns the system's windows between the two times, in seconds from `start`."""
         if not self.system.windows:
             return []
-        found = spans(self.system.windows, self.system.zone, self.start + since, self.start + until)
-        return [Span(opens - self.start, closes - self.start) for opens, closes in found]
+        absolute = spans(self.system.windows, self.system.zone, self.start + since, self.start + until)
+        return [Span(opens - self.start, closes - self.start) for opens, closes in absolute]
 
 
 def draw_sawtooth(sheet: Sheet, axes: Axes, timeline: Timeline, since: float, until: float) -> None:
@@ -58,7 +59,7 @@ def draw_sawtooth(sheet: Sheet, axes: Axes, timeline: Timeline, since: float, un
 
 
 def mark(sheet: Sheet, axes: Axes, label: str, times: Sequence[float], *, marker: str, color: str) -> None:
-    """Along the panel's top edge."""
+    """Draws a marker at each of the times, along the panel's top edge."""
     size = 6 if len(times) <= _MOST_LARGE_MARKS else 2.5
     edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "linestyle": "none"}
     sheet.line(axes, label, times, [1] * len(times), marker=marker, color=color, markersize=size, **edge)

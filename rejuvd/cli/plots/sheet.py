@@ -27,9 +27,9 @@ LEVEL_COLOURS = {"low": GREEN, "med": ORANGE, "high": RED}
 DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "color": INK, "markersize": 4.5, "clip_on": False}
 
 _WIDTH = 10.0  # inches
-_LETTERS = 118  # of a heading, across the page
+_LETTERS = 118  # letters of a heading that fit across the page
 _LEGEND_LETTERS = 135
-_LEGEND_HANDLE = 8  # letters' worth
+_LEGEND_HANDLE = 8  # the width of a legend's symbol, in letters
 _STYLE = {
     "text.parse_math": False,  # a name may hold $
     "svg.fonttype": "none",
@@ -56,17 +56,19 @@ _STYLE = {
 
 
 class Sheet:
+    """A figure with a title, panels, and one legend for all of them."""
+
     def __init__(self, title: str) -> None:
         self.figure = Figure(layout="constrained")
         self.figure.suptitle(wrapped(title, 92), x=0.008, ha="left", fontsize=12, fontweight="bold")
         self._keys: dict[str, Artist] = {}
 
     def column(self, heights: Sequence[float]) -> list[Axes]:
-        """Panels one above the other. Heights are in inches."""
+        """Adds panels one above the other, and returns them. Heights are in inches."""
         return self.grid(heights, [1])
 
     def grid(self, heights: Sequence[float], widths: Sequence[float]) -> list[Axes]:
-        """Row by row. Widths are shares of the page."""
+        """Adds a grid of panels, and returns them row by row. Heights are in inches, and widths shares of the page."""
         self.figure.set_size_inches(_WIDTH, sum(heights) + 0.7 * len(heights) + 0.9)
         panels = self.figure.subplots(
             len(heights), len(widths), squeeze=False, height_ratios=heights, width_ratios=widths
@@ -79,10 +81,12 @@ class Sheet:
         self._keys.setdefault(label, artist)
 
     def line(self, axes: Axes, label: str, x: Any, y: Any, **style: Any) -> None:
+        """Draws a line and names it in the legend, unless it has no points. `style` goes to `Axes.plot`."""
         if len(x):
             self.key(label, axes.plot(x, y, **style)[0])
 
     def asked(self, axes: Axes, times: Sequence[float], values: Sequence[float | None]) -> None:
+        """Draws a dot at each time that was asked for with --at."""
         self.line(axes, "asked with --at", times, values, **DOT)
 
     def add_legend(self) -> None:
@@ -99,7 +103,7 @@ class Sheet:
 
 @contextmanager
 def sheet_for(path: Path, title: str) -> Iterator[Sheet]:
-    """Saves what is drawn on it, in the same style whatever the user's matplotlibrc says."""
+    """Yields a sheet, and saves what is drawn on it to `path`, in one style whatever the user's matplotlibrc says."""
     image, kind = io.BytesIO(), path.suffix.lower().lstrip(".")
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # matplotlib's, of missing letters and crowded layouts
@@ -117,26 +121,28 @@ def sheet_for(path: Path, title: str) -> Iterator[Sheet]:
 
 
 def heading(axes: Axes, text: str, share: float = 1.0) -> None:
-    """`share` is how much of the page's width the panel has."""
+    """Sets a panel's title. `share` is how much of the page's width the panel has."""
     axes.set_title(wrapped(text, int(_LETTERS * share)))
 
 
 def say(axes: Axes, text: str, share: float = 1.0) -> None:
-    """In the middle of a panel that has no values to show."""
+    """Writes the text in the middle of a panel that has no values to show."""
     middle = {"ha": "center", "va": "center", "transform": axes.transAxes, "bbox": {"color": "white"}}
     axes.text(0.5, 0.5, wrapped(text, int(0.8 * _LETTERS * share)), fontdict=middle, color=GREY)
     axes.set_yticks([])
 
 
 def moment(timestamp: float) -> str:
+    """Formats a timestamp to the minute, in UTC."""
     return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def short(name: str, most: int = 40) -> str:
-    """Names often differ only at the end, so it is the middle that goes."""
+    """Cuts a name to at most `most` letters. Names often differ only at the end, so it is the middle that goes."""
     name, half = printable(name), (most - 1) // 2
     return name if len(name) <= most else f"{name[:half]}\u2026{name[-half:]}"
 
 
 def wrapped(text: str, width: int) -> str:
+    """Wraps the text to `width` letters, and cuts it short after three lines."""
     return textwrap.fill(printable(text), width, max_lines=3, placeholder=" \u2026")

@@ -14,17 +14,19 @@ from rejuvd.offline.trials import Experiment
 from rejuvd.reliability.intervals import Figure
 
 _MOST_SYSTEMS = 6
-_ROOM = 1.32  # for the figure beside the longest bar
+_ROOM = 1.32  # an axis is this many times its longest bar, to leave room for the figure beside it
 
 
 def draw(path: Path, results: Mapping[str, Comparison], experiment: Experiment) -> None:
-    """Of many systems, those that fail most often as they are configured."""
-    compared = {name: each.policies for name, each in results.items() if each.policies}
+    """Writes the plot to `path`. Of many systems, it shows those that fail most often as they are configured."""
+    compared = {name: comparison.policies for name, comparison in results.items() if comparison.policies}
     names = sorted(compared, key=lambda name: -compared[name]["configured"]["failures"].value)[:_MOST_SYSTEMS]
     title = f"Means of {counted(experiment.trials, 'trial')} of {format_duration(experiment.horizon)}"
     title += f", with repairs of {format_duration(experiment.repair)}"
-    title += f": the {len(names)} of {len(compared):,} systems that fail most" * (len(names) < len(compared))
-    title += f"; no model for {counted(len(results) - len(compared), 'system')}" * (0 < len(compared) < len(results))
+    if len(names) < len(compared):
+        title += f": the {len(names)} of {len(compared):,} systems that fail most"
+    if 0 < len(compared) < len(results):
+        title += f"; no model for {counted(len(results) - len(compared), 'system')}"
     with sheet_for(path, title) as sheet:
         if not names:
             (axes,) = sheet.column([1])
@@ -33,16 +35,16 @@ def draw(path: Path, results: Mapping[str, Comparison], experiment: Experiment) 
             return
         panels = sheet.grid([min(0.3 * len(compared[name]), 8) for name in names], [1, 1, 1])
         for row, name in enumerate(names):
-            _system(sheet, panels[3 * row : 3 * row + 3], name, compared[name])
+            _draw_system(sheet, panels[3 * row : 3 * row + 3], name, compared[name])
 
 
-def _system(sheet: Sheet, panels: list[Axes], name: str, policies: Mapping[str, Mapping[str, Figure]]) -> None:
+def _draw_system(sheet: Sheet, panels: list[Axes], name: str, policies: Mapping[str, Mapping[str, Figure]]) -> None:
     def bars(axes: Axes, key: str, show: Callable[[float], str]) -> float:
-        return _bars(sheet, axes, [each[key] for each in policies.values()], show)
+        return _draw_bars(sheet, axes, [figures[key] for figures in policies.values()], show)
 
     free, downtime, restarts = panels
     for axes in panels:
-        rows_axis(axes, "Policy" * (axes is free), [policy.replace("_", " ") for policy in policies])
+        rows_axis(axes, "Policy" if axes is free else "", [policy.replace("_", " ") for policy in policies])
         axes.tick_params(labelleft=axes is free)
     heading(free, short(name, 34))
     bars(free, "failure_free_share", "{:.1%}".format)
@@ -54,13 +56,13 @@ def _system(sheet: Sheet, panels: list[Axes], name: str, policies: Mapping[str, 
     in_units(restarts.xaxis, "Restarts", (1, "in a trial"), (0, _ROOM * most), ticks=4)
 
 
-def _bars(sheet: Sheet, axes: Axes, figures: list[Figure], show: Callable[[float], str]) -> float:
-    """The configured policy is the first. Returns how far they reach."""
+def _draw_bars(sheet: Sheet, axes: Axes, figures: list[Figure], show: Callable[[float], str]) -> float:
+    """Draws a bar for each policy, of which the configured one is the first. Returns how far their intervals reach."""
     rows, (lows, values, highs) = range(len(figures)), zip(*figures, strict=True)
     bars = axes.barh(rows, values, height=0.68, color=[BLUE] + [GREY] * (len(figures) - 1))
     sheet.key("as configured", bars[0])
     sheet.key("for comparison", bars[1])
     sheet.key("95% interval", axes.hlines(rows, lows, highs, color=INK, linewidth=1.3))
-    for row, each in enumerate(figures):
-        axes.annotate(show(each.value), (each.high, row), (4, 0), textcoords="offset points", va="center", size=8.5)
+    for row, figure in enumerate(figures):
+        axes.annotate(show(figure.value), (figure.high, row), (4, 0), textcoords="offset points", va="center", size=8.5)
     return float(max(highs))

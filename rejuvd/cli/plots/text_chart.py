@@ -17,7 +17,7 @@ from rejuvd.cli.plots.units import time_unit
 from rejuvd.reliability.weibull import Floats
 
 _ROWS = 8
-_WIDEST, _NARROWEST = 100, 12  # of a whole line, and of the curve in it
+_WIDEST, _NARROWEST = 100, 12  # in columns: the widest whole line, and the narrowest curve in it
 _IN_A_PIPE = 80  # columns
 _BRAILLE = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _BLANK_BRAILLE = 0x2800
@@ -27,14 +27,19 @@ _TICK_ROOM = 9  # columns
 
 @dataclass(frozen=True, slots=True)
 class Screen:
+    """What the output can show: its width in columns, and whether it has Braille dots and colour."""
+
     width: int
     unicode: bool
     colour: bool
 
     @classmethod
     def of_stdout(cls) -> "Screen":
-        """The locale is asked too, because Python writes UTF-8 in the C locale, whatever the terminal can show."""
-        utf8 = all(_is_utf8(each) for each in (sys.stdout.encoding, locale.getencoding()))
+        """Returns what standard output can show.
+
+        The locale is asked too, because Python writes UTF-8 in the C locale, whatever the terminal can show.
+        """
+        utf8 = all(_is_utf8(encoding) for encoding in (sys.stdout.encoding, locale.getencoding()))
         braille = utf8 and os.environ.get("TERM") not in ("dumb", "linux")
         return cls(min(terminal.columns() or _IN_A_PIPE, _WIDEST), braille, terminal.takes_emphasis())
 
@@ -50,7 +55,7 @@ def _is_utf8(encoding: str | None) -> bool:
 
 
 def chart(curve: Floats, threshold: float | None, rejuvenations: Sequence[float], screen: Screen) -> list[str]:
-    """No lines where there is no curve, or no room for one."""
+    """Returns the lines of the chart, or none where there is no curve or no room for one."""
     times, values = curve
     if np.isnan(values).all() or not (horizon := float(times[-1])):
         return []
@@ -61,25 +66,28 @@ def chart(curve: Floats, threshold: float | None, rejuvenations: Sequence[float]
         return []
     across, down = (2, 4) if screen.unicode else (1, 1)
     dots = _dots(times / horizon * columns * across, (1 - values) / fall * (_ROWS * down - 1), columns * across, down)
-    marked = round((1 - threshold) / fall * (_ROWS * down - 1)) // down if threshold else None
-    labels = {0: 1.0, _ROWS - 1: 1 - fall} | ({marked: threshold} if threshold and marked else {})
+    threshold_row = round((1 - threshold) / fall * (_ROWS * down - 1)) // down if threshold else None
+    labels = {0: 1.0, _ROWS - 1: 1 - fall} | ({threshold_row: threshold} if threshold and threshold_row else {})
     lines = []
     for row in range(_ROWS):
         cells = _cells(dots[row * down : (row + 1) * down], screen)
-        blank = screen.painted("\u254c", "red") if row == marked else " "
+        blank = screen.painted("\u254c", "red") if row == threshold_row else " "
         edge = f"{labels[row]:z.{digits}f} \u2524" if row in labels else " " * (digits + 3) + "\u2502"
         lines.append(edge + "".join(screen.painted(cell, "cyan") if cell else blank for cell in cells))
     due = {min(int(time / horizon * columns), columns - 1) for time in rejuvenations}
     axis = "".join("\u25b2" if column in due else "\u2500" for column in range(columns))
-    keys = ["reliability", *["\u254c\u254c threshold"] * bool(threshold), *["\u25b2 rejuvenation"] * bool(due)]
-    keys[0] = ("\u2812\u2812 " if screen.unicode else "** ") + keys[0]
-    below = [_ticks(horizon, columns), *(["  ".join(keys)] if len("  ".join(keys)) <= columns else [])]
+    legend = "\u2812\u2812 reliability" if screen.unicode else "** reliability"
+    if threshold:
+        legend += "  \u254c\u254c threshold"
+    if due:
+        legend += "  \u25b2 rejuvenation"
+    below = [_ticks(horizon, columns), *([legend] if len(legend) <= columns else [])]
     lines += [" " * (digits + 3) + "\u2514" + axis, *(" " * (digits + 4) + line for line in below)]
     return [(line if screen.unicode else line.translate(_ASCII_LINES)).rstrip() for line in lines]
 
 
 def _dots(x: Floats, y: Floats, width: int, down: int) -> NDArray[np.bool_]:
-    """In each column, all from the least to the greatest value that the line takes there."""
+    """Returns the grid of dots. Each column is set from the least to the greatest value that the line takes there."""
     dots = np.zeros((_ROWS * down, width), dtype=bool)
     edges = np.arange(width + 1.0)
     at_edges, firsts = np.interp(edges, x, y), x.searchsorted(edges)
@@ -91,18 +99,19 @@ def _dots(x: Floats, y: Floats, width: int, down: int) -> NDArray[np.bool_]:
 
 
 def _cells(dots: NDArray[np.bool_], screen: Screen) -> list[str]:
+    """Returns the characters for one row of the chart, with an empty string where there is no dot."""
     if not screen.unicode:
-        return ["*" * dot for dot in dots[0].tolist()]
+        return ["*" if dot else "" for dot in dots[0].tolist()]
     codes = (dots.reshape(4, -1, 2) * _BRAILLE[:, None, :]).sum(axis=(0, 2))
     return [chr(_BLANK_BRAILLE + code) if code else "" for code in codes.tolist()]
 
 
 def _ticks(horizon: float, columns: int) -> str:
-    """Round times, each beginning under its column, and the horizon at the right."""
+    """Returns the line under the axis: round times, each beginning under its column, and the horizon at the right."""
     size, unit = time_unit(horizon)
     least = horizon / size * _TICK_ROOM / columns
     decade = 10.0 ** math.floor(math.log10(least))
-    step = next(each * decade for each in (1, 2, 5, 10) if each * decade >= least)
+    step = next(multiple * decade for multiple in (1, 2, 5, 10) if multiple * decade >= least)
     line, last = "0", f"{horizon / size:.4g}{unit[0]}"
     for count in range(1, columns):
         column, label = int(count * step * size / horizon * columns), f"{count * step:.4g}{unit[0]}"

@@ -15,7 +15,7 @@ from rejuvd.offline.tree import Analysis
 
 _POINTS = 160
 _MOST_RANKED = 15
-_WIDE = 100  # between the first and the last time, for logarithmic axes
+_WIDE = 100  # an axis is logarithmic if its last value is more than this many times its first
 
 
 def draw(path: Path, name: str, analysis: Analysis, times: Sequence[float], *, in_seconds: bool) -> None:
@@ -23,12 +23,12 @@ def draw(path: Path, name: str, analysis: Analysis, times: Sequence[float], *, i
     title = f"{short(name)}: an unreliability of {analysis.values[-1].value:.4g} at {last} ({analysis.method})"
     with sheet_for(path, title) as sheet:
         panels = sheet.grid([3.6], [5, 3] if analysis.importances else [1])
-        _unreliability(sheet, panels[0], analysis, times, in_seconds)
+        _draw_unreliability(sheet, panels[0], analysis, times, in_seconds)
         if analysis.importances:
-            _importances(panels[1], analysis.importances, last)
+            _draw_importances(panels[1], analysis.importances, last)
 
 
-def _unreliability(sheet: Sheet, axes: Axes, analysis: Analysis, asked: Sequence[float], in_seconds: bool) -> None:
+def _draw_unreliability(sheet: Sheet, axes: Axes, analysis: Analysis, asked: Sequence[float], in_seconds: bool) -> None:
     end = analysis.solution.horizon
     first = min((time for time in asked if time), default=end)
     wide = end > _WIDE * first
@@ -38,7 +38,7 @@ def _unreliability(sheet: Sheet, axes: Axes, analysis: Analysis, asked: Sequence
     sheet.line(axes, "unreliability", times, values, color=BLUE)
     if analysis.method != "exact":
         sheet.key("95% interval", axes.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0))
-    points = {time: each.value for time, each in zip(asked, analysis.values, strict=True) if time or not wide}
+    points = {time: figure.value for time, figure in zip(asked, analysis.values, strict=True) if time or not wide}
     sheet.asked(axes, list(points), list(points.values()))
     if (mean := analysis.lifespan.mean) and times[0] < mean.value <= end:
         sheet.key("mean time to failure", axes.axvline(mean.value, color=GREY, linestyle="--", linewidth=1.1))
@@ -50,17 +50,23 @@ def _unreliability(sheet: Sheet, axes: Axes, analysis: Analysis, asked: Sequence
         axes.set_ylim(0, 1.05 * high.max() or 1)
         axes.yaxis.set_major_formatter(FuncFormatter(number))
     if in_seconds:
-        log_time_axis(axes, "Time from new", first, end) if wide else time_axis(axes, "Time from new", end)
+        if wide:
+            log_time_axis(axes, "Time from new", first, end)
+        else:
+            time_axis(axes, "Time from new", end)
         return
     axes.set(xscale="log" if wide else "linear", xlim=(times[0], end), xlabel="Time from new (in the file's unit)")
-    logarithmic(axes.xaxis) if wide else axes.xaxis.set_major_formatter(FuncFormatter(number))
+    if wide:
+        logarithmic(axes.xaxis)
+    else:
+        axes.xaxis.set_major_formatter(FuncFormatter(number))
 
 
-def _importances(axes: Axes, importances: Mapping[str, float], time: str) -> None:
+def _draw_importances(axes: Axes, importances: Mapping[str, float], time: str) -> None:
     shown = dict(islice(importances.items(), _MOST_RANKED))
     axes.barh(range(len(shown)), list(shown.values()), height=0.68, color=BLUE)
-    some = f" (the first {len(shown)} of {len(importances)})" * (len(shown) < len(importances))
-    heading(axes, f"What would go if it never failed{some}", 0.3)
+    how_many = f" (the first {len(shown)} of {len(importances)})" if len(shown) < len(importances) else ""
+    heading(axes, f"What would go if it never failed{how_many}", 0.3)
     rows_axis(axes, "Component", list(shown))
     axes.set_ylim(max(len(shown), 6) - 0.4, -0.6)
     axes.xaxis.set_major_formatter(PercentFormatter(1))

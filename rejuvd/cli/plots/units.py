@@ -7,9 +7,11 @@ _SIZES = ("bytes", "KiB", "MiB", "GiB", "TiB")
 
 
 def time_unit(longest: float) -> tuple[float, str]:
+    """Returns the seconds in, and the name of, the unit that suits times of up to `longest` seconds."""
     return next(((size, name) for least, size, name in _TIMES if longest >= least), (1.0, "seconds"))
 
 
 def size_unit(largest: float) -> tuple[float, str]:
-    power = sum(largest >= 2 * 1024**each for each in range(1, len(_SIZES)))
+    """Returns the bytes in, and the name of, the unit that suits sizes of up to `largest` bytes."""
+    power = sum(largest >= 2 * 1024**exponent for exponent in range(1, len(_SIZES)))
     return 1024.0**power, _SIZES[power]
