@@ -23,13 +23,15 @@ from rejuvd.errors import RejuvdError
 
 WORKERS = ("primary", "spare-1", "spare-2")
 LEAKER, LEAKER_LIMIT = "cache", 100 << 20
-CONFIRM = 6.0
+CONFIRM = 6.0  # seconds that a level must last to count
 _WORKER = Path(__file__).with_name("worker.py")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
 
 
 class Stage:
+    """The demo's workers and daemon, with their files in one folder."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.config = folder / "rejuvd.yaml"
@@ -60,8 +62,8 @@ class Stage:
     def _settings(self) -> dict[str, Any]:
         # Memory alone can confirm high, so that the story holds on a host that has no core to spare.
         levels = {"cpu": {"med": "40%", "high": "75%"}, "memory": {"high": "80MiB"}, "confirm": f"{CONFIRM}s"}
-        own: dict[str, dict[str, Any]] = {name: {"model": "worker", "levels": levels} for name in WORKERS}
-        own[LEAKER] = {"memory_limit": f"{LEAKER_LIMIT}B"}
+        specifics: dict[str, dict[str, Any]] = {name: {"model": "worker", "levels": levels} for name in WORKERS}
+        specifics[LEAKER] = {"memory_limit": f"{LEAKER_LIMIT}B"}
         return {
             "daemon": {"listen": f"127.0.0.1:{self.metrics_port}", "state_dir": "state", "sample_interval": "0.25s"},
             "models": {
@@ -75,7 +77,7 @@ class Stage:
                 name: {
                     "pidfile": f"{name}.pid",
                     "restart": self._restart_command(name),
-                    **own[name],
+                    **specifics[name],
                     "health": {"http": f"http://127.0.0.1:{port}/healthz", "timeout": "20s"},
                 }
                 for name, port in self._ports.items()
@@ -84,6 +86,7 @@ class Stage:
         }
 
     def ensure_running(self) -> None:
+        """Raises `RejuvdError`, with the end of the daemon's log, if the daemon has stopped."""
         if self._daemon and self._daemon.poll() is not None:
             raise RejuvdError(f"The demo's daemon stopped: {(self.folder / 'log').read_text().strip()[-500:]}")
 
@@ -96,6 +99,7 @@ class Stage:
         )
 
     def get(self, name: str, path: str = "/") -> bool:
+        """Sends a GET request to a worker, and says whether it answered with 200."""
         connection = http.client.HTTPConnection("127.0.0.1", self._ports[name], timeout=5)
         try:
             connection.request("GET", path)
@@ -112,18 +116,19 @@ class Stage:
         if self._daemon:
             self._daemon.kill()  # its state is about to be deleted
             self._daemon.wait()
-        while ours := self._workers():  # a restart command may be starting one just now
-            for process in ours:
+        while workers := self._workers():  # a restart command may be starting one just now
+            for process in workers:
                 with suppress(psutil.Error):
                     process.kill()
 
     def _workers(self) -> list[psutil.Process]:
         mark = {str(_WORKER), str(self.folder)}
-        return [each for each in psutil.process_iter(["cmdline"]) if mark <= set(each.info["cmdline"] or ())]
+        return [process for process in psutil.process_iter(["cmdline"]) if mark <= set(process.info["cmdline"] or ())]
 
 
 @contextmanager
 def staged() -> Iterator[Stage]:
+    """Yields a stage that is running, and takes it down at the end, even after SIGINT, SIGTERM or SIGHUP."""
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="rejuvd-demo-") as folder:

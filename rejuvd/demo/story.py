@@ -14,8 +14,8 @@ from rejuvd.config.quantities import format_size
 from rejuvd.demo.stage import CONFIRM, LEAKER, LEAKER_LIMIT, WORKERS, Stage, staged
 from rejuvd.errors import RejuvdError
 
-_PATIENCE = 120.0
-_SPIKE = 2.0
+_PATIENCE = 120.0  # seconds to wait for anything before giving up
+_SPIKE = 2.0  # seconds
 _LABELS = {
     "level": "level",
     "failure": "failure",
@@ -53,13 +53,17 @@ class _Narrator:
 
         def happened() -> bool:
             return any(
-                (e["kind"], e["component"]) == (kind, component) and words in e["reason"] for e in self.events[seen:]
+                (event["kind"], event["component"]) == (kind, component) and words in event["reason"]
+                for event in self.events[seen:]
             )
 
         self.until(happened, f"a {kind} event")
 
     def until(self, done: Callable[[], bool], what: str) -> None:
-        """Meanwhile it is a client that tries each worker in turn, and it relays the history."""
+        """Waits until `done()` is true. `what` names what it waits for, in the error if it waits in vain.
+
+        Meanwhile the narrator is a client that tries each worker in turn, and it relays the history.
+        """
         deadline = time.monotonic() + _PATIENCE
         while not done():
             self._stage.ensure_running()
@@ -67,11 +71,13 @@ class _Narrator:
                 raise RejuvdError(f"The demo waited in vain for {what}.")
             time.sleep(0.1)
             self.requests += 1
-            self.unanswered += not any(self._stage.get(name) for name in WORKERS)
+            if not any(self._stage.get(name) for name in WORKERS):
+                self.unanswered += 1
             if (self._stage.folder / "state" / CONTROL_SOCKET).exists():
                 self._relay()
 
     def _relay(self) -> None:
+        """Takes the new events from the daemon's history, and tells those whose kind has a label."""
         for event in self._stage.history()[len(self.events) :]:
             self.events.append(event)
             if event["kind"] in _LABELS:
@@ -81,6 +87,7 @@ class _Narrator:
 
 
 def tell(say: Callable[[str], None]) -> None:
+    """Runs the whole demo, and passes each piece of its text to `say`."""
     try:
         with staged() as stage:
             _scenes(stage, _Narrator(stage, say))
@@ -120,7 +127,7 @@ def _scenes(stage: Stage, narrator: _Narrator) -> None:
     narrator.scene("4. A spare crashes: spare-2 gets SIGKILL. The forecast starts again from the two that survive.")
     os.kill(stage.pid("spare-2"), signal.SIGKILL)
     narrator.until_event("failure", "spare-2")
-    old = stage.pid("primary")
+    old_pid = stage.pid("primary")
 
     narrator.scene(
         "5. The rejuvenation, just before the deadline: the failed spare first, the primary last, and each one "
@@ -128,7 +135,7 @@ def _scenes(stage: Stage, narrator: _Narrator) -> None:
     )
     narrator.until_event("rejuvenation", None)
     narrator.scene(
-        f"The primary was process {old} and is now {stage.pid('primary')}. A client that tried each worker in turn "
+        f"The primary was process {old_pid} and is now {stage.pid('primary')}. A client that tried each worker in turn "
         f"made {narrator.requests} requests, and {narrator.unanswered} went unanswered."
     )
     _leak(stage, narrator)
@@ -140,14 +147,14 @@ def _leak(stage: Stage, narrator: _Narrator) -> None:
         "It begins to leak, and rejuvd lets it run for as long as that is safe."
     )
     stage.get(LEAKER, "/leak")
-    old, seen, sizes = stage.pid(LEAKER), len(narrator.events), [0]
+    old_pid, seen, sizes = stage.pid(LEAKER), len(narrator.events), [0]
 
     def renewed() -> bool:
         sizes.append(stage.status()["components"][LEAKER]["memory_bytes"] or 0)
-        return any((each["kind"], each["component"]) == ("rejuvenation", LEAKER) for each in narrator.events[seen:])
+        return any((event["kind"], event["component"]) == ("rejuvenation", LEAKER) for event in narrator.events[seen:])
 
     narrator.until(renewed, "the leaking worker's restart")
     narrator.scene(
         f"It was restarted at {format_size(max(sizes))}, {max(sizes) / LEAKER_LIMIT:.0%} of its limit. "
-        f"It was process {old} and is now {stage.pid(LEAKER)}."
+        f"It was process {old_pid} and is now {stage.pid(LEAKER)}."
     )

@@ -39,7 +39,11 @@ def _leak() -> None:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """`/busy` makes it take memory and spin, and `/calm` ends that. `/leak` makes it leak for the rest of its life."""
+    """Answers every GET with 200, and sets the worker's load by the path.
+
+    `/busy` makes the worker take memory and spin, and `/calm` ends that. `/leak` makes it leak for the rest of its
+    life.
+    """
 
     busy = threading.Event()
 
@@ -56,6 +60,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def serve(pidfile: Path, port: int, owner: int) -> None:
+    """Writes the pidfile and serves until SIGTERM comes or the process `owner` ends."""
     server = ThreadingHTTPServer(("127.0.0.1", port), _Handler)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -74,6 +79,7 @@ def serve(pidfile: Path, port: int, owner: int) -> None:
 
 
 def restart(pidfile: Path, arguments: list[str]) -> None:
+    """Stops the worker that REJUVD_PID names, if any, starts a new one, and waits for its pidfile."""
     if pid := int(os.environ.get("REJUVD_PID") or 0):
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGTERM)
