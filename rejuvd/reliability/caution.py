@@ -17,25 +17,28 @@ _MOST_WORK = 20_000  # steps times gates, where gates want different spares and 
 
 
 def has_failed(tree: Tree, down: Container[str]) -> bool:
-    """Whether the tree has failed while these members are down, in the worst order in which they could have gone."""
+    """Says whether the tree has failed while these members are down, had they gone down in the worst order."""
     if not isinstance(tree, Ruled):
         return _may_fail(tree, down, _rivals(tree))
     rivals, fallen = _rivals(tree), {name for name in _names(tree) if name in down}
     waiting = list(tree.dependencies)
     while fallen and (fired := {id(rule): rule for rule in waiting if _may_fail(rule.trigger, fallen, rivals)}):
-        fallen.update(name for rule in fired.values() for each in rule.dependents for name in names(each))
+        fallen.update(name for rule in fired.values() for dependent in rule.dependents for name in names(dependent))
         waiting = [rule for rule in waiting if id(rule) not in fired]
     return _may_fail(tree.tree, fallen, rivals)
 
 
 def single_points(tree: Tree) -> frozenset[str]:
-    """The members that have no redundancy: each may fail the tree on its own."""
+    """Returns the members that have no redundancy: each may fail the tree on its own."""
     root = ruled(tree)
-    far_reaching = {name for each in (*_rivals(tree), *(r.trigger for r in root.dependencies)) for name in names(each)}
+    far_reaching = {
+        name for subtree in (*_rivals(tree), *(rule.trigger for rule in root.dependencies)) for name in names(subtree)
+    }
     return _alone(root.tree) | {name for name in far_reaching if has_failed(tree, (name,))}
 
 
 def _alone(tree: Tree) -> frozenset[str]:
+    """Returns the members whose failure alone fails the tree, leaving rules and shared spares aside."""
     if isinstance(tree, str):
         return frozenset([tree])
     needed = tree.count if isinstance(tree, AtLeast) else len(below(tree))
@@ -48,7 +51,7 @@ _names = remembered()(names)
 
 @remembered()
 def _rivals(tree: Tree) -> Mapping[Spare, frozenset[Tree]]:
-    """The gates that share members, with those members."""
+    """Returns the spare gates that share members with another gate, each with the members that it shares."""
     gates = list(spare_gates(tree))
     uses = Counter(member for gate in gates for member in gate.members)
     shared = {gate: frozenset(member for member in gate.members if uses[member] > 1) for gate in gates}
@@ -56,6 +59,7 @@ def _rivals(tree: Tree) -> Mapping[Spare, frozenset[Tree]]:
 
 
 def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset[Tree]]) -> bool:
+    """Says whether some way of handing out the shared spares fails the tree, or the ways are too many to try."""
     if not rivals or isinstance(tree, str):
         return _failed(tree, down, {})
     at_worst: dict[Tree, bool] = {}
@@ -88,9 +92,14 @@ def _may_fail(tree: Tree, down: Container[str], rivals: Mapping[Spare, frozenset
 
 
 def _ways(choices: Sequence[tuple[Tree, ...]]) -> Iterator[list[bool] | None]:
-    """Which gates get a spare, in each way. A step that completes no way gives None, to be counted."""
-    lists = Counter(member for own in set(choices) for member in own)
-    pooled = {own for own in choices if all(lists[member] == 1 for member in own)}  # who gets which is all the same
+    """Yields, for each way of handing out the spares, which gates get one.
+
+    `choices` has the spares that each gate wants, in order. A step that completes no way yields None, so that the
+    caller can count it.
+    """
+    lists_naming = Counter(member for wanted in set(choices) for member in wanted)
+    # Where no other list names any of these spares, it makes no difference which gate gets which.
+    pooled = {wanted for wanted in choices if all(lists_naming[member] == 1 for member in wanted)}
     stack: list[tuple[tuple[Tree | None, ...], frozenset[Tree]]] = [((), frozenset())]
     while stack:
         taken, passed_over = stack.pop()
@@ -100,13 +109,15 @@ def _ways(choices: Sequence[tuple[Tree, ...]]) -> Iterator[list[bool] | None]:
             continue
         yield None
         if len(owed) <= len(choices) - len(taken):
-            own = choices[len(taken)]
-            free = [index for index, member in enumerate(own) if member not in taken]
-            stack += [((*taken, own[i]), passed_over.union(own[:i])) for i in (free[:1] if own in pooled else free)]
-            stack.append(((*taken, None), passed_over.union(own)))
+            wanted = choices[len(taken)]
+            free = [index for index, member in enumerate(wanted) if member not in taken]
+            to_try = free[:1] if wanted in pooled else free
+            stack += [((*taken, wanted[index]), passed_over.union(wanted[:index])) for index in to_try]
+            stack.append(((*taken, None), passed_over.union(wanted)))
 
 
 def _failed(tree: Tree, down: Container[str], decided: Mapping[Tree, bool]) -> bool:
+    """Says whether the tree has failed, taking the verdict on a spare gate from `decided` where it is there."""
     if isinstance(tree, str):
         return tree in down
     if isinstance(tree, AtLeast):

@@ -20,12 +20,12 @@ _MAX_PANELS = 256  # in one round; more would mean that rounding noise is being 
 
 
 def lobatto_nodes(degree: int) -> Floats:
-    """Chebyshev's extreme points on [0, 1], ends included."""
+    """Returns Chebyshev's extreme points on [0, 1], ends included."""
     return np.sin(np.linspace(0, np.pi / 2, degree + 1)) ** 2
 
 
 def to_coefficients(degree: int) -> Floats:
-    """The matrix that takes values at `lobatto_nodes` to Chebyshev coefficients."""
+    """Returns the matrix that takes values at `lobatto_nodes` to Chebyshev coefficients."""
     return np.linalg.inv(chebyshev.chebvander(2 * lobatto_nodes(degree) - 1, degree)).astype(np.float64)
 
 
@@ -36,7 +36,7 @@ _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _DEGREE - 
 
 
 class Curve:
-    """`function` on [0, horizon], to within `tolerance * (its value + floor)`."""
+    """A cheap stand-in for `function` on [0, horizon], accurate to within `tolerance * (its value + floor)`."""
 
     __slots__ = ("_coefficients", "_panels", "_seams")
 
@@ -77,7 +77,7 @@ class Curve:
 
 
 def _powers(x: Floats) -> Floats:
-    """x**0 to x**degree, one to a row. Each pass doubles the rows."""
+    """Returns x**0 to x**degree, one to a row. Each pass doubles the rows."""
     rows = np.empty((_DEGREE + 1, len(x)))
     rows[0], rows[1] = 1, x
     known = 1

@@ -27,17 +27,22 @@ _EXTENSIONS = 4
 
 
 class Cheapest(NamedTuple):
+    """The period between planned restarts that costs least, and what it costs."""
+
     period: float
-    cost: float  # planned restarts in a unit of time
+    cost: float  # per unit of time, where one planned restart costs 1
 
 
 def floor_for(ratio: float) -> float:
-    """The chance of failure down to which a solution must keep its digits."""
+    """Returns the chance of failure down to which a solution must keep its digits, at this ratio of costs."""
     return min(0.1 / ratio, 0.01)
 
 
 def cheapest_period(tree: Tree, members: Mapping[str, Member], ratio: float, limit: float) -> Cheapest | None:
-    """None where it is cheapest to wait for the failure, or until after `limit`."""
+    """Returns the cheapest period between restarts, counted from fresh.
+
+    Returns None where it is cheapest to wait for the failure, or until after `limit`.
+    """
     horizon = solve(tree, members, _WORN_OUT, limit)[1] or limit
     solution = Solution(tree, members, horizon or 1.0, floor_for(ratio), held=True)
     period, cost, waiting = _least(
@@ -49,7 +54,10 @@ def cheapest_period(tree: Tree, members: Mapping[str, Member], ratio: float, lim
 def cheapest_stop(
     tree: Tree, members: Mapping[str, Member], ratio: float, fresh: Cheapest, earliest: float
 ) -> tuple[Solution, float | None]:
-    """The best time from `earliest` on, with a solution that reaches it."""
+    """Returns a solution, and the cheapest time to restart from `earliest` on, which the solution reaches.
+
+    The time is None where the cost still falls at the farthest horizon that is tried.
+    """
     horizon = earliest + 2 * fresh.period
     for _ in range(_EXTENSIONS):
         solution = Solution(tree, members, horizon, floor_for(ratio), held=True)
@@ -62,7 +70,10 @@ def cheapest_stop(
 
 @np.errstate(over="ignore")
 def _least(solution: Solution, start: float, cost: Callable[[Floats, Floats], Floats]) -> tuple[float, float, float]:
-    """Where the cost is least, that cost, and the cost at the horizon. `cost` takes F, and the integral of R."""
+    """Returns the time from `start` on at which the cost is least, that cost, and the cost at the horizon.
+
+    `cost` takes F, and the integral of R.
+    """
     times, before, at_the_horizon = start + (solution.horizon - start) * _WIDE, 0.0, None
     for _ in range(_PASSES):
         failed, middles = solution(times), solution((times[1:] + times[:-1]) / 2)
@@ -71,7 +82,7 @@ def _least(solution: Solution, start: float, cost: Callable[[Floats, Floats], Fl
         costs = cost(failed, up)
         at_the_horizon = float(costs[-1]) if at_the_horizon is None else at_the_horizon
         best = int(costs.argmin())
-        found, low, high = float(times[best]), max(best - 1, 0), min(best + 1, len(times) - 1)
+        best_time, low, high = float(times[best]), max(best - 1, 0), min(best + 1, len(times) - 1)
         times, before = times[low] + (times[high] - times[low]) * _NARROW, float(up[low])
     assert at_the_horizon is not None
-    return found, float(costs[best]), at_the_horizon
+    return best_time, float(costs[best]), at_the_horizon

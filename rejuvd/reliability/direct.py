@@ -19,26 +19,30 @@ MOST_CONDITIONING = 600_000  # about a second's worth
 
 
 def is_plain(tree: Tree) -> bool:
-    """Whether a tree without rules is of that kind."""
-    found = nodes(tree)
-    spares = [member for node in found if isinstance(node, Spare) for member in node.members]
+    """Says whether a tree without rules has only static gates, names, and spare gates over names that none shares."""
+    all_nodes = nodes(tree)
+    spares = [member for node in all_nodes if isinstance(node, Spare) for member in node.members]
     return (
-        not any(isinstance(node, InOrder) for node in found)
+        not any(isinstance(node, InOrder) for node in all_nodes)
         and all(isinstance(member, str) for member in spares)
         and len(set(spares)) == len(spares)
     )
 
 
 class Recursions:
-    """What can be worked out from a plain tree alone. Raises `TreeError` if it is too entangled."""
+    """The part of a plain tree's solution that depends on the tree alone, and not on its members' lifetimes.
+
+    Raises `TreeError` if the tree is too entangled.
+    """
 
     def __init__(self, tree: Tree, most_work: float) -> None:
-        found = dict.fromkeys(leaves(tree))
-        self.named_alone = frozenset(leaf for leaf in found if isinstance(leaf, str))
-        self.gates = {leaf: names(leaf) for leaf in found if isinstance(leaf, Spare)}
+        distinct_leaves = dict.fromkeys(leaves(tree))
+        self.named_alone = frozenset(leaf for leaf in distinct_leaves if isinstance(leaf, str))
+        self.gates = {leaf: names(leaf) for leaf in distinct_leaves if isinstance(leaf, Spare)}
         self.program = Program(self._separated(tree) if self.gates else tree, most_work)
 
     def _separated(self, tree: Tree) -> Tree:
+        """Returns the tree with each spare gate written as all of its remainder and its members named elsewhere."""
         if isinstance(tree, AtLeast):
             return AtLeast(tree.count, tuple(self._separated(child) for child in tree.children))
         if isinstance(tree, Spare) and (shared := [name for name in self.gates[tree] if name in self.named_alone]):
@@ -46,15 +50,15 @@ class Recursions:
         return tree
 
     def suit(self, members: Mapping[str, Member]) -> bool:
-        """The spare gate's integral knows only Weibull laws."""
+        """Says whether the recursions can solve these members. The spare gate's integral knows only Weibull laws."""
         return not any(isinstance(members[name], Erlang | Chance) for gate in self.gates.values() for name in gate)
 
     def if_all_served(self, members: Mapping[str, Member], times: Floats) -> Floats:
-        """The unreliability if every spare were in service from the start."""
+        """Returns the unreliability that the tree would have if every spare were in service from the start."""
         failed: dict[Tree, Floats] = {name: distribution(members[name])(times) for name in self.named_alone}
-        for gate, its_names in self.gates.items():
+        for gate, gate_members in self.gates.items():
             failed[gate] = np.ones_like(times)
-            for name in its_names:
+            for name in gate_members:
                 if name not in self.named_alone:
                     failed[gate] *= distribution(members[name])(times)
         return self.program(failed)
@@ -62,7 +66,7 @@ class Recursions:
 
 @remembered()
 def recursions_of(tree: Tree) -> Recursions | None:
-    """None unless the tree is plain, and not too entangled."""
+    """Returns the tree's recursions, or None if the tree is not plain or is too entangled."""
     try:
         return Recursions(tree, MOST_CONDITIONING) if is_plain(tree) else None
     except TreeError:
@@ -70,7 +74,7 @@ def recursions_of(tree: Tree) -> Recursions | None:
 
 
 class Direct:
-    """A plain tree's unreliability up to `horizon`."""
+    """Computes a plain tree's unreliability at any times up to `horizon`."""
 
     __slots__ = ("_events", "_recursions")
 
@@ -80,20 +84,24 @@ class Direct:
         self._recursions = recursions
         alone = recursions.named_alone
         self._events: dict[Tree, Distribution] = {name: distribution(members[name]) for name in alone}
-        for gate, its_names in recursions.gates.items():
-            chain = [_in_service(members[name]) if name in alone else members[name] for name in its_names]
+        for gate, gate_members in recursions.gates.items():
+            chain = [_in_service(members[name]) if name in alone else members[name] for name in gate_members]
             self._events[gate] = _spare_gate(chain, horizon, floor, held=held)
 
     def __call__(self, times: Floats) -> Floats:
-        failed = {event: each(times) for event, each in self._events.items()}
-        for gate, its_names in self._recursions.gates.items():
-            for name in self._recursions.named_alone.intersection(its_names):
+        failed = {event: failed_by(times) for event, failed_by in self._events.items()}
+        for gate, gate_members in self._recursions.gates.items():
+            for name in self._recursions.named_alone.intersection(gate_members):
                 failed[gate] = np.minimum(failed[gate], failed[name]) / np.maximum(failed[name], 1e-300)
         return self._recursions.program(failed)
 
 
 def _spare_gate(chain: Sequence[Member], horizon: float, floor: float, *, held: bool) -> Distribution:
-    """A daemon with no spares never loads their tables, nor the linear algebra that makes them."""
+    """Returns the distribution of a spare gate's failure, held as a `Curve` if `held`.
+
+    The imports are late, so that a daemon with no spares never loads their tables, nor the linear algebra that makes
+    them.
+    """
     from rejuvd.reliability.chebyshev import Curve
     from rejuvd.reliability.spare import TOLERANCE, gate_distribution
 

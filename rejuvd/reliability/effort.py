@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Effort:
-    """For each module."""
+    """The most trials and Markov states that each module of a tree may take, and the seed of the trials."""
 
     trials: int = 200_000
     states: int = 50_000

@@ -28,11 +28,13 @@ _SAME_AGE = 1e-9
 
 
 class NotEnoughEvidenceError(ValueError):
-    pass
+    """The lives do not determine a law. The message says why."""
 
 
 @dataclass(frozen=True, slots=True)
 class Fit:
+    """A fitted Weibull law, with its 95% intervals and the evidence behind it."""
+
     shape: float
     scale: float
     shape_interval: tuple[float, float]
@@ -40,19 +42,21 @@ class Fit:
     log_likelihood: float
     lives: int
     failures: int
-    trend: float
+    trend: float  # in standard deviations; above 0 where the hazard rises with age
 
     @property
     def ages(self) -> bool:
+        """Says whether there are failures enough to judge, and both the trend and the shape show a rising hazard."""
         return self.failures >= FAILURES_TO_JUDGE and self.trend > Z_95 and self.shape_interval[0] > 1
 
     @property
     def fails_early(self) -> bool:
+        """Says whether there are failures enough to judge, and both the trend and the shape show a falling hazard."""
         return self.failures >= FAILURES_TO_JUDGE and self.trend < -Z_95 and self.shape_interval[1] < 1
 
 
 class Spans(NamedTuple):
-    """Spans of age, which would all have one hazard if nothing aged."""
+    """Spans of age over which lives were watched. They would all have one hazard if nothing aged."""
 
     starts: Floats
     ends: Floats
@@ -61,7 +65,7 @@ class Spans(NamedTuple):
 
 
 def trend(groups: Iterable[Spans]) -> float:
-    """In standard deviations: above 0 where the hazard rises with age."""
+    """Returns the total-time-on-test statistic in standard deviations: above 0 where the hazard rises with age."""
     excess = shares = 0.0
     for starts, ends, failed, counts in groups:
         if not failed.any():
@@ -71,7 +75,7 @@ def trend(groups: Iterable[Spans]) -> float:
         lived = _lived_below(limits := np.append(ages, 1.0), ends / longest, counts)
         if starts.any():
             lived -= _lived_below(limits, starts / longest, counts)
-        closing = float(ages[-1] == 1)  # a failure that ends all watching has a share of 1 by force
+        closing = 1.0 if ages[-1] == 1 else 0.0  # a failure that ends all watching has a share of 1 by force
         excess += float((failures * (lived[:-1] / lived[-1] - 0.5)).sum()) - closing / 2
         shares += float(failures.sum()) - closing
     return excess / math.sqrt(shares / 12) if shares else 0.0
@@ -85,7 +89,7 @@ def _in_order(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _lived_below(limits: Floats, ages: Floats, counts: Floats) -> Floats:
-    """For each limit, the sum of `count * min(age, limit)`."""
+    """Returns, for each limit, the time lived below that age: the sum of `count * min(age, limit)`."""
     ages, counts = _in_order(ages, counts)
     alive, ages = np.cumsum(counts[::-1])[::-1], np.append(0.0, ages)
     lived: Floats = np.interp(limits, ages, np.append(0.0, np.cumsum(np.diff(ages) * alive)))
@@ -93,20 +97,25 @@ def _lived_below(limits: Floats, ages: Floats, counts: Floats) -> Floats:
 
 
 def interval(value: float, log_error: float) -> tuple[float, float]:
+    """Returns the 95% interval of a positive value, from the standard error of its logarithm."""
     low, high = (math.exp(min(math.log(value) + sign * Z_95 * log_error, _LARGEST_EXPONENT)) for sign in (-1, 1))
     return low, high
 
 
 def require_failures(failures: int, lives: int) -> None:
+    """Raises `NotEnoughEvidenceError` if there are too few failures to fit a law."""
     if failures < LEAST_FAILURES:
-        found = (
+        reason = (
             f"{'no failure' if failures == 0 else 'only one failure'} in {lives:,} {'life' if lives == 1 else 'lives'}"
         )
-        raise NotEnoughEvidenceError(found)
+        raise NotEnoughEvidenceError(reason)
 
 
 def fit(durations: Floats, failed: Floats, counts: Floats | None = None) -> Fit:
-    """`durations` are positive, `failed` is 1 or 0, and `counts` says how many lives each entry stands for."""
+    """Returns the likeliest Weibull law for these lives, or raises `NotEnoughEvidenceError`.
+
+    `durations` are positive, `failed` is 1 or 0, and `counts` says how many lives each entry stands for.
+    """
     counts = np.ones(len(durations)) if counts is None else counts
     failing = counts * failed
     failures, lives = round(failing.sum()), round(counts.sum())

@@ -15,9 +15,9 @@ class TreeError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Spare:
-    """Starts on its first member, and goes on to the next that is neither failed nor taken. Fails when none is left.
+    """A gate that starts on its first member, and goes on to the next that is neither failed nor taken.
 
-    A `label` tells apart two gates that compete for the very same members.
+    It fails when none is left. A `label` tells apart two gates that compete for the very same members.
     """
 
     members: tuple["Tree", ...]
@@ -30,7 +30,7 @@ class Spare:
 
 @dataclass(frozen=True, slots=True)
 class AtLeast:
-    """Fails when `count` of its children have."""
+    """A gate that fails when `count` of its children have."""
 
     count: int
     children: tuple["Tree", ...]
@@ -50,7 +50,7 @@ class AtLeast:
 
 @dataclass(frozen=True, slots=True)
 class InOrder:
-    """Priority-AND: fails when its children have failed from left to right. Ties count."""
+    """A priority-AND gate, which fails when its children have failed from left to right. Ties count as in order."""
 
     children: tuple["Tree", ...]
 
@@ -61,7 +61,10 @@ class InOrder:
 
 @dataclass(frozen=True, slots=True)
 class Dependency:
-    """Once the trigger's failure has gone up the tree, every member of the dependents fails, all at once."""
+    """A rule by which one failure causes others.
+
+    Once the trigger's failure has gone up the tree, every member of the dependents fails, all at once.
+    """
 
     trigger: "Tree"
     dependents: tuple["Tree", ...]
@@ -69,7 +72,10 @@ class Dependency:
 
 @dataclass(frozen=True, slots=True)
 class Ruled:
-    """A tree with its rules, only ever at the root. In a sequence, each wears once the one before it has failed."""
+    """A tree with its rules, which is only ever the root.
+
+    In a sequence, each subtree starts to wear once the one before it has failed.
+    """
 
     tree: "Tree"
     dependencies: tuple[Dependency, ...] = ()
@@ -80,47 +86,47 @@ Tree: TypeAlias = str | Spare | AtLeast | InOrder | Ruled
 
 
 def any_of(*children: Tree) -> AtLeast:
-    """A gate that fails when any child has."""
+    """Returns a gate that fails when any child has."""
     return AtLeast(1, children)
 
 
 def all_of(*children: Tree) -> AtLeast:
-    """A gate that fails when every child has."""
+    """Returns a gate that fails when every child has."""
     return AtLeast(len(children), children)
 
 
 def ruled(tree: Tree) -> Ruled:
-    """The tree with its rules, of which it may have none."""
+    """Returns the tree as a `Ruled`, which may have no rules."""
     return tree if isinstance(tree, Ruled) else Ruled(tree)
 
 
 def below(tree: Tree) -> tuple[Tree, ...]:
-    """Whatever a gate names. For the root, that includes what its rules do."""
+    """Returns the subtrees that a gate names directly. For the root, they include those that its rules name."""
     if isinstance(tree, str):
         return ()
     if isinstance(tree, Ruled):
-        in_dependencies = (each for rule in tree.dependencies for each in (rule.trigger, *rule.dependents))
-        return (tree.tree, *in_dependencies, *(each for sequence in tree.sequences for each in sequence))
+        in_dependencies = (subtree for rule in tree.dependencies for subtree in (rule.trigger, *rule.dependents))
+        return (tree.tree, *in_dependencies, *(subtree for sequence in tree.sequences for subtree in sequence))
     return tree.members if isinstance(tree, Spare) else tree.children
 
 
 def nodes(*trees: Tree) -> dict[Tree, None]:
-    """Every gate and name, once, from left to right, each after all that is below it."""
-    found: dict[Tree, None] = {}
+    """Returns every gate and name, once, from left to right, each after all that is below it."""
+    visited: dict[Tree, None] = {}
 
     def visit(children: tuple[Tree, ...]) -> None:
         for child in children:
-            if child not in found:
+            if child not in visited:
                 if not isinstance(child, str):
                     visit(below(child))
-                found[child] = None
+                visited[child] = None
 
     visit(trees)
-    return found
+    return visited
 
 
 def leaves(tree: Tree) -> Iterator[str | Spare]:
-    """The names and spare gates that the top reaches outside spare gates, from left to right, with repeats.
+    """Yields the names and spare gates that the top reaches outside spare gates, from left to right, with repeats.
 
     Rules are not followed: being named in one does not put a spare in service.
     """
@@ -134,23 +140,23 @@ def leaves(tree: Tree) -> Iterator[str | Spare]:
 
 
 def names(tree: Tree) -> tuple[str, ...]:
-    """Every member, once, from left to right, and then those that only rules name."""
+    """Returns every member's name, once, from left to right. Those that only rules name come last."""
     return (tree,) if isinstance(tree, str) else tuple(node for node in nodes(tree) if isinstance(node, str))
 
 
 def spare_gates(tree: Tree) -> Iterator[Spare]:
-    """Every spare gate, once, from left to right. A nested one comes before the gate that it is in."""
+    """Yields every spare gate, once, from left to right. A nested one comes before the gate that it is in."""
     return (node for node in nodes(tree) if isinstance(node, Spare))
 
 
 def predecessors(sequences: Sequence[Sequence[Tree]]) -> dict[str, list[Tree]]:
-    """For each member that a sequence holds back, what must fail before it wears."""
-    found: dict[str, list[Tree]] = {}
+    """Returns, for each member that a sequence holds back, the subtrees that must fail before it wears."""
+    waits_for: dict[str, list[Tree]] = {}
     for sequence in sequences:
         earlier: set[str] = set()
         for before, after in pairwise(sequence):
             earlier.update(names(before))
             for name in names(after):
                 if name not in earlier:
-                    found.setdefault(name, []).append(before)
-    return found
+                    waits_for.setdefault(name, []).append(before)
+    return waits_for

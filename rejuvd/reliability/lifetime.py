@@ -48,7 +48,7 @@ class Standby:
 
 @dataclass(frozen=True, slots=True)
 class Erlang:
-    """Fails after `phases` steps, each taken at `rate`, or at `dormancy` times that while it is dormant."""
+    """A member that fails after `phases` steps, each taken at `rate`, or at `dormancy` times that while dormant."""
 
     phases: int
     rate: float
@@ -57,7 +57,10 @@ class Erlang:
 
 @dataclass(frozen=True, slots=True)
 class Chance:
-    """With this probability it fails at the origin, or at its turn in a sequence. Otherwise only as a dependent."""
+    """A member that fails with this probability at the origin, or at its turn in a sequence.
+
+    Otherwise it fails only as a dependent.
+    """
 
     probability: float
 
@@ -75,7 +78,7 @@ COLD = Weibull(1, 1e300)  # the idle law of a spare that does not wear
 
 
 def distribution(member: Member) -> Distribution:
-    """The chance of having failed by each time, for a member that is in service from the origin."""
+    """Returns the chance of having failed as a function of time, for a member that is in service from the origin."""
     if isinstance(member, Certain):
         return np.ones_like if member is Certain.FAILED else np.zeros_like
     if isinstance(member, Chance):
@@ -90,10 +93,11 @@ def distribution(member: Member) -> Distribution:
 
     stretches = [(0.0, law), *member.changes]
     gains = [0.0]
-    for (start, each), (end, _) in pairwise(stretches):
-        gain = float(wear_gained(each.shape, each.scale, wear + gains[-1], end - start))
+    for (start, stretch_law), (end, _) in pairwise(stretches):
+        gain = float(wear_gained(stretch_law.shape, stretch_law.scale, wear + gains[-1], end - start))
         gains.append(min(gains[-1] + gain, MAX_WEAR))
-    starts, shapes, scales = np.array([(start, each.shape, each.scale) for start, each in stretches]).T
+    rows = [(start, stretch_law.shape, stretch_law.scale) for start, stretch_law in stretches]
+    starts, shapes, scales = np.array(rows).T
     before = np.array(gains)
 
     def failed_by(times: Floats) -> Floats:
@@ -105,7 +109,7 @@ def distribution(member: Member) -> Distribution:
 
 
 def _erlang(member: Erlang, times: Floats) -> Floats:
-    """The Poisson chance of `phases` steps or more. The smaller tail is summed, so that it keeps its digits."""
+    """Returns the Poisson chance of `phases` steps or more. The smaller tail is summed, so that it keeps its digits."""
     mean = np.clip(member.rate * times, 1e-300, MAX_WEAR)[..., None]
     counts = np.arange(member.phases + 40 + int(9 * member.phases**0.5))
     terms = np.exp(counts * np.log(mean) - mean - np.log(np.maximum(counts, 1)).cumsum())
@@ -115,12 +119,15 @@ def _erlang(member: Erlang, times: Floats) -> Floats:
 
 
 def equivalent_law(shape: float, wear_before: float, wear_after: float, elapsed: float) -> Weibull | None:
-    """The law of this shape that leads from one wear to the other in `elapsed`, unless they are too close to tell."""
+    """Returns the law of this shape that leads from one wear to the other in `elapsed`.
+
+    Returns None where the two are too close to tell apart.
+    """
     aged = wear_after ** (1 / shape) - wear_before ** (1 / shape)
     return Weibull(shape, elapsed / aged) if aged > 1e-200 else None
 
 
 def corners(members: Sequence[Member]) -> list[float]:
-    """The times after the origin at which a law changes, and a distribution is therefore not smooth."""
+    """Returns the times after the origin at which a law changes, and a distribution is therefore not smooth."""
     times = sorted({time for member in members if isinstance(member, Lifetime) for time, _ in member.changes})
     return times[bisect_right(times, 0.0) :]

@@ -32,6 +32,8 @@ Law: TypeAlias = Bounded | Weibull
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
+    """A job cut into segments by restarts: how long it takes, and its chance of surviving with and without them."""
+
     segments: int
     interval: float | None  # None where the segments differ
     work: float
@@ -46,40 +48,44 @@ class Schedule:
 
     @property
     def expansion_factor(self) -> float:
+        """Returns how many times as long the job takes with its restarts as without."""
         return self.total / self.work
 
 
 def uneven(law: Law, segments: Sequence[float], restarts: Sequence[float]) -> Schedule:
-    """`restarts` has the time of each one, or one time for all."""
+    """Returns the schedule with segments of these lengths. `restarts` has each restart's time, or one time for all."""
     work = sum(map(_as_written, segments), Fraction())
     interval = segments[0] if len(set(map(_as_written, segments))) == 1 else None
-    return _schedule(law, work, len(segments), interval, math.fsum(_wear(law, each) for each in segments), restarts)
+    wear = math.fsum(_wear(law, segment) for segment in segments)
+    return _schedule(law, work, len(segments), interval, wear, restarts)
 
 
 def even(law: Law, work: float, count: int, restarts: Sequence[float]) -> Schedule:
+    """Returns the schedule that cuts the work into `count` equal segments. `restarts` is as for `uneven`."""
     return _schedule(law, _as_written(work), count, work / count, count * _wear(law, work / count), restarts)
 
 
 def most_segments(work: float, restart: float, limit: float) -> int:
-    """Less than 1 where the work alone passes the limit."""
+    """Returns how many segments fit within `limit`, which is less than 1 where the work alone passes it."""
     return 1 + (_as_written(limit) - _as_written(work)) // _as_written(restart)
 
 
 def best_count(law: Law, work: float, most: int) -> int:
-    """The number of equal segments, up to `most`, that is likeliest to survive. The fewest wins a tie."""
+    """Returns the number of equal segments, up to `most`, that is likeliest to survive. The fewest wins a tie."""
     ages = isinstance(law, Bounded) or law.shape > 1
     return most if ages and _wear(law, work / most) < math.inf else 1
 
 
 def surviving(law: Law, segments: Sequence[float], done: Sequence[float]) -> list[float]:
-    """The chance of getting each amount of work done, where `segments` repeat for as long as it takes."""
+    """Returns the chance of getting each amount of work done, where `segments` repeat for as long as it takes."""
     ends = [0.0, *accumulate(segments)]
-    wears = [0.0, *accumulate(_wear(law, each) for each in segments)]
+    wears = [0.0, *accumulate(_wear(law, segment) for segment in segments)]
     chances = []
     for work in done:
         rounds, rest = divmod(work, ends[-1])
         index = bisect_right(ends, rest) - 1
-        chances.append(math.exp(-(rounds and rounds * wears[-1]) - wears[index] - _wear(law, rest - ends[index])))
+        in_whole_rounds = rounds * wears[-1] if rounds else 0.0  # the wear of a round may be infinite
+        chances.append(math.exp(-in_whole_rounds - wears[index] - _wear(law, rest - ends[index])))
     return chances
 
 
@@ -100,5 +106,5 @@ def _wear(law: Law, age: float) -> float:
 
 
 def _as_written(time: float) -> Fraction:
-    """The decimal that a float stands for, so that three restarts of 0.1 fit into 0.3, and a fourth does not."""
+    """Returns the decimal that a float stands for, so that three restarts of 0.1 fit into 0.3, and four do not."""
     return Fraction(f"{time:.14g}")

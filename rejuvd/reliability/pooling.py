@@ -30,7 +30,7 @@ _Row: TypeAlias = list[tuple[float, int, bool]]  # durations, each with its leve
 
 
 class Course(NamedTuple):
-    """One life, as (duration, level) in order."""
+    """One life, as the stretches that it spent at each level: (duration, level), in order."""
 
     stretches: Sequence[tuple[float, int]]
     watched_from: float  # the age before which a failure would not have been counted
@@ -39,32 +39,35 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
+    """The law that is estimated for each level, and how uncertain the laws are."""
+
     laws: tuple[Weibull, ...]
-    shape_error: float  # standard errors of the logarithms
-    scale_errors: tuple[float, ...]
+    shape_error: float  # the standard error of the shape's logarithm
+    scale_errors: tuple[float, ...]  # the same for each level's scale
     log_likelihood: float
 
     def ages(self, deviations: float) -> bool:
-        """Whether some level's shape is above 1 by this many standard errors."""
+        """Says whether some level's shape is above 1 by this many standard errors."""
         return math.log(max(law.shape for law in self.laws)) > deviations * self.shape_error
 
 
 class PooledLives:
-    """Reads the lives once, and keeps a few numbers of each."""
+    """The lives that an estimate is made from. It reads them once, and keeps a few numbers of each."""
 
     def __init__(self, courses: Iterable[Course]) -> None:
         rows = ((_row(course), course.failed) for course in courses)
-        self._batches = [_Batch(each) for each in iter(lambda: list(islice(rows, _BATCH)), [])]
-        self.count = sum(len(each.failed) for each in self._batches)
-        self.failures = sum(int(each.failed.sum()) for each in self._batches)
-        self.exposure: Floats = np.sum([each.exposure for each in self._batches], axis=0)
+        self._batches = [_Batch(batch) for batch in iter(lambda: list(islice(rows, _BATCH)), [])]
+        self.count = sum(len(batch.failed) for batch in self._batches)
+        self.failures = sum(int(batch.failed.sum()) for batch in self._batches)
+        self.exposure: Floats = np.sum([batch.exposure for batch in self._batches], axis=0)
 
     def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
-        return sum((each.log_likelihood(shapes, scales) for each in self._batches), np.zeros(len(shapes)))
+        """Returns the log-likelihood of all the lives for each row of parameters, which has a column for each level."""
+        return sum((batch.log_likelihood(shapes, scales) for batch in self._batches), np.zeros(len(shapes)))
 
 
 def estimate(lives: PooledLives, prior: Sequence[Weibull] | None) -> Estimate:
-    """Raises `NotEnoughEvidenceError`."""
+    """Returns a law for each level, from the lives and any `prior` model. Raises `NotEnoughEvidenceError`."""
     require_failures(lives.failures, lives.count)
     if not lives.exposure.sum() > 0:
         raise NotEnoughEvidenceError("no life was watched for any time")
@@ -87,17 +90,17 @@ def estimate(lives: PooledLives, prior: Sequence[Weibull] | None) -> Estimate:
         sources = [int(min(seen[seen >= level], default=seen.max())) for level in sources]
     laws = tuple(
         Weibull(
-            max(float(shapes[each]) * math.exp(mode[0]), MIN_SHAPE),
-            float(scales[each]) * math.exp(mode[1] + mode[2 + each]),
+            max(float(shapes[source]) * math.exp(mode[0]), MIN_SHAPE),
+            float(scales[source]) * math.exp(mode[1] + mode[2 + source]),
         )
-        for each in sources
+        for source in sources
     )
-    errors = tuple(math.sqrt(covariance[np.ix_([1, 2 + each], [1, 2 + each])].sum()) for each in sources)
+    errors = tuple(math.sqrt(covariance[np.ix_([1, 2 + source], [1, 2 + source])].sum()) for source in sources)
     return Estimate(laws, math.sqrt(covariance[0, 0]), errors, float(log_likelihood(mode[None])[0]))
 
 
 def condensed(course: Course) -> Course:
-    """In a bounded number of stretches, summed as the estimate sums them."""
+    """Returns the life in a bounded number of stretches, summed as the estimate sums them."""
     stretches = [(duration, level) for duration, level, _ in _row(course)]
     return course._replace(stretches=stretches) if len(stretches) < len(course.stretches) else course
 
@@ -116,7 +119,7 @@ class _Batch:
 
     @np.errstate(all="ignore")
     def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
-        """For each row of parameters. `age` is in scales, and so is the wear's root."""
+        """Returns the log-likelihood for each row of parameters. `age` is in scales, which makes it the wear's root."""
         shape = shapes[:, self._levels[0]]
         age, total = np.zeros_like(shape), np.zeros_like(shape)
         for durations, levels, watched in zip(self._durations, self._levels, self._watched, strict=True):
@@ -130,7 +133,10 @@ class _Batch:
 
 
 def _row(course: Course) -> _Row:
-    """Where shapes are equal, the order of stretches does not matter, and summing them loses nothing."""
+    """Returns a life's stretches summed by level within a few parts of the life, with unwatched time kept apart.
+
+    Where shapes are equal, the order of stretches does not matter, and summing them loses nothing.
+    """
     length = sum(duration for duration, _ in course.stretches)
     parts = 1 if len({level for _, level in course.stretches}) == 1 else _PARTS
     sums: dict[tuple[bool, int, int], float] = {}
@@ -151,7 +157,7 @@ def _row(course: Course) -> _Row:
 
 
 def _mode(function: Callable[[Floats], Floats], size: int, ceiling: float) -> tuple[Floats, Floats]:
-    """Newton's method, with the first coordinate held below `ceiling`. Returns the mode, and the covariance there."""
+    """Returns the mode and the covariance there, by Newton's method with the first coordinate held below `ceiling`."""
     point, unit = np.zeros(size), np.eye(size) * _STEP
     pairs = [(i, j) for i, j in product(range(size), repeat=2) if i < j]
     offsets = np.array(
@@ -180,7 +186,10 @@ def _mode(function: Callable[[Floats], Floats], size: int, ceiling: float) -> tu
 
 
 def _inverse(bend: Floats) -> Floats:
-    """Away from the mode the surface may bend the wrong way; taking sizes keeps each step uphill."""
+    """Returns the inverse of the curvature, with every eigenvalue taken as positive.
+
+    Away from the mode the surface may bend the wrong way; taking the eigenvalues' sizes keeps each step uphill.
+    """
     sizes, axes = np.linalg.eigh(bend)
     inverse: Floats = (axes / np.maximum(np.abs(sizes), 1e-6)) @ axes.T
     return inverse

@@ -28,19 +28,25 @@ from rejuvd.reliability.weibull import Floats, Indices
 
 @dataclass(frozen=True, slots=True)
 class Requests:
+    """How fast requests arrive at the pool, and how fast one worker serves them."""
+
     arrival_rate: float
     service_rate: float
 
 
 @dataclass(frozen=True, slots=True)
 class Detection:
-    time: float
-    coverage: float
-    tolerated: float
+    """How a worker's failure is detected and recovered from."""
+
+    time: float  # the mean time that detection takes
+    coverage: float  # the chance that the worker is then back without a repair
+    tolerated: float  # a detection that is over within this time does not count as unavailability
 
 
 @dataclass(frozen=True, slots=True)
 class Failures:
+    """How often one worker fails, and how long a repair takes on average."""
+
     rate: float
     repair_time: float
     detection: Detection | None = None
@@ -48,6 +54,8 @@ class Failures:
 
 @dataclass(frozen=True, slots=True)
 class Pool:
+    """A number of workers, with a model of their requests, of their failures, or of both."""
+
     workers: int
     requests: Requests | None
     failures: Failures | None
@@ -58,6 +66,7 @@ class Pool:
 
     @property
     def states(self) -> int:
+        """Returns the number of states in the pool's chain."""
         levels = self.workers + 1
         if self.requests and self.failures:
             return levels**2 if self.detection else levels * (levels + 1) // 2
@@ -65,7 +74,7 @@ class Pool:
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """Those that its own chain is solved for."""
+        """Returns the names of the measures that the pool's own chain is solved for."""
         if not self.requests:
             return ("unavailability",)
         return ("blocking", "dropping") if self.failures else ("blocking",)
@@ -86,6 +95,7 @@ class Space:
         self._codes = self._code(self.working, self.detecting, self.busy)
 
     def rates(self) -> Rates:
+        """Returns the rates of the transitions between the states."""
         working, detecting, busy = self.working, self.detecting, self.busy
         requests, failures, detection = self.pool.requests, self.pool.failures, self.pool.detection
         normal = 1 - detecting
@@ -109,6 +119,7 @@ class Space:
         return rates_between(len(busy), np.tile(np.arange(len(busy)), len(moves)), targets, rates)
 
     def rewards(self) -> Floats:
+        """Returns a row for each of the pool's measures, with its value in each state."""
         requests, failures, detection = self.pool.requests, self.pool.failures, self.pool.detection
         if not requests:
             noticed = math.exp(-detection.tolerated / detection.time) if detection else 0.0
@@ -120,7 +131,10 @@ class Space:
         return np.array(rows, dtype=float)
 
     def entry(self, before: "Space") -> Indices:
-        """Workers join idle. Those that leave are working ones, idle before busy, while there are any."""
+        """Returns the state that each state of `before` becomes when the pool changes to this one.
+
+        Workers join idle. Those that leave are working ones, idle before busy, while there are any.
+        """
         working = np.maximum(before.working + self.pool.workers - before.pool.workers, 0)
         detecting = np.minimum(before.detecting, working)
         return self._index(working, detecting, np.minimum(before.busy, working - detecting))
@@ -135,16 +149,20 @@ class Space:
 def follow_pool(
     pool: Pool, changes: Sequence[tuple[float, Pool]], times: Sequence[float], *, fresh: bool = False
 ) -> dict[str, Response]:
-    """Each change is a time and the pool from then on, which must be of the same model."""
-    spaces = [Space(each) for each in (pool, *(changed for _, changed in changes))]
-    rates = {each: space.rates() for each, space in {space.pool: space for space in spaces}.items()}
+    """Returns how each measure answers the changes, from the steady state or, if `fresh`, from the fresh one.
+
+    Each change is a time and the pool from then on, which must be of the same model.
+    """
+    spaces = [Space(version) for version in (pool, *(changed for _, changed in changes))]
+    distinct = {space.pool: space for space in spaces}
+    rates = {version: space.rates() for version, space in distinct.items()}
     stages = [Stage(0.0, rates[pool], spaces[0].rewards())] + [
         Stage(start, rates[space.pool], space.rewards(), space.entry(before))
         for (start, _), before, space in zip(changes, spaces, spaces[1:], strict=False)
     ]
     responses = respond(stages, np.eye(1, pool.states)[0], times, steady=not fresh)
-    found = dict(zip(pool.measures, responses, strict=True))
+    by_measure = dict(zip(pool.measures, responses, strict=True))
     if pool.requests and pool.failures:
         idle = [(start, replace(changed, requests=None)) for start, changed in changes]
-        found |= follow_pool(replace(pool, requests=None), idle, times, fresh=fresh)
-    return found
+        by_measure |= follow_pool(replace(pool, requests=None), idle, times, fresh=fresh)
+    return by_measure

@@ -12,7 +12,7 @@ from rejuvd.reliability.weibull import Floats
 
 
 def surviving(lives: Spans) -> tuple[Floats, Floats]:
-    """The ages at which lives failed, in order, and the share that outlives each."""
+    """Returns the ages at which lives failed, in order, and the share of lives that outlives each."""
     failed = lives.failed > 0
     ages, which = np.unique(lives.ends[failed], return_inverse=True)
     failures = np.bincount(which, lives.counts[failed], len(ages))
@@ -22,6 +22,7 @@ def surviving(lives: Spans) -> tuple[Floats, Floats]:
 
 
 def _before(ages: Floats, moments: Floats, counts: Floats) -> Floats:
+    """Returns, for each age, the sum of the counts whose moments come before it."""
     order = np.argsort(moments)
-    found: Floats = np.append(0.0, counts[order].cumsum())[moments[order].searchsorted(ages)]
-    return found
+    totals: Floats = np.append(0.0, counts[order].cumsum())[moments[order].searchsorted(ages)]
+    return totals

@@ -42,6 +42,8 @@ _SETTLED = 1e-12
 
 @dataclass(frozen=True, slots=True)
 class Group:
+    """A group of replicas that survives `tolerates` intruded nodes. `offline` of its nodes are out at any time."""
+
     nodes: int
     tolerates: int
     attack: Manner
@@ -53,21 +55,26 @@ class Group:
 
     @property
     def states(self) -> int:
-        """The sets of intruded nodes that it survives."""
+        """Returns the number of sets of intruded nodes that the group survives."""
         return sum(math.comb(self.online, count) for count in range(self.tolerates + 1))
 
 
 @dataclass(frozen=True, slots=True)
 class Rejuvenation:
+    """Renewal of every node once in each `period`, all together or one after another."""
+
     scheme: Manner
     period: float
 
     def turn(self, group: Group) -> float:
+        """Returns the time from one rejuvenation to the next."""
         return self.period if self.scheme == "parallel" else self.period / group.nodes
 
 
 @dataclass(frozen=True, slots=True)
 class Survival:
+    """A chance of surviving, held as `log(-log R)` so that it keeps its digits near both 0 and 1."""
+
     log_wear: float
 
     @property
@@ -76,12 +83,16 @@ class Survival:
 
     @property
     def bits(self) -> float:
+        """Returns the resilience, `-log2(1 - R)`."""
         negligible = self.log_wear < _LOG_NEGLIGIBLE
         return abs(self.log_wear if negligible else _log_complement(-math.exp(self.log_wear))) / math.log(2)
 
 
 def survival(group: Group, mission: float, rejuvenation: Rejuvenation | None = None) -> Survival:
-    """Of a group that starts healthy, a whole turn before its first rejuvenation."""
+    """Returns the chance of lasting the mission, for a group that starts healthy.
+
+    Its first rejuvenation comes a whole turn after the start.
+    """
     if rejuvenation is None or mission <= rejuvenation.turn(group):
         return Survival(_log_wear(group, mission))
     turn = rejuvenation.turn(group)
@@ -94,7 +105,7 @@ def survival(group: Group, mission: float, rejuvenation: Rejuvenation | None = N
 
 
 def mean_time_to_failure(group: Group, rejuvenation: Rejuvenation | None = None) -> float:
-    """Infinite where it is too long for a float."""
+    """Returns the mean time until the group first fails, which is infinite where it is too long for a float."""
     if rejuvenation is None:
         return float((1 / _rates(group, group.online)).sum())
     turn = rejuvenation.turn(group)
@@ -108,7 +119,7 @@ def mean_time_to_failure(group: Group, rejuvenation: Rejuvenation | None = None)
 
 
 def availability(group: Group, rejuvenation: Rejuvenation) -> float:
-    """The share of the long run in which the group is not failed."""
+    """Returns the share of the long run in which the group is not failed."""
     turn = rejuvenation.turn(group)
     if rejuvenation.scheme == "parallel":
         return min(_uptime(group, group.online, turn) / turn, 1.0)
@@ -119,13 +130,14 @@ def availability(group: Group, rejuvenation: Rejuvenation) -> float:
     for _ in range(group.online):
         chances = chances @ step
     enough = range(group.online - group.tolerates, group.online + 1)
-    return min(float(sum(chances[each] * _uptime(group, each, turn) for each in enough) / chances.sum()) / turn, 1.0)
+    uptime = float(sum(chances[healthy] * _uptime(group, healthy, turn) for healthy in enough) / chances.sum())
+    return min(uptime / turn, 1.0)
 
 
 def lead(group: Group, multiple: float = 1.0) -> tuple[float, float]:
-    """From when and until when, unrejuvenated, it beats one node and has `multiple` times its resilience.
+    """Returns from when and until when the unrejuvenated group beats one node, with `multiple` times its resilience.
 
-    The ratio of the two starts at f + 1. It falls under a parallel attack, and rises under a sequential one.
+    The ratio of their resiliences starts at f + 1. It falls under a parallel attack, and rises under a sequential one.
     """
 
     def ahead(time: float) -> bool:
@@ -152,7 +164,7 @@ def _log_sum(logs: Floats) -> float:
 
 
 def _log_intrusions(group: Group, healthy: int, time: float) -> Floats:
-    """The log chances that 0, 1, ... all of `healthy` nodes fall within `time`."""
+    """Returns the log chances that 0, 1, ... all of `healthy` nodes fall within `time`."""
     time = max(time, _EARLIEST)
     if group.attack == "parallel":
         fallen = np.arange(healthy + 1)
@@ -173,19 +185,20 @@ def _log_wear(group: Group, time: float) -> float:
 
 
 def _rates(group: Group, healthy: int) -> Floats:
-    """Of each intrusion from now on, up to the one that fails the group."""
+    """Returns the rate of each intrusion from now on, up to the one that fails the group."""
     left = np.arange(healthy, group.online - group.tolerates - 1, -1, dtype=np.float64)
     return left if group.attack == "parallel" else np.ones_like(left)
 
 
 def _uptime(group: Group, healthy: int, time: float) -> float:
+    """Returns the mean time for which the group is up within `time`, if it starts with `healthy` nodes."""
     more_than = np.cumsum(np.exp(_log_intrusions(group, healthy, time))[:0:-1])[::-1]
     rates = _rates(group, healthy)
     return float((more_than[: len(rates)] / rates).sum())
 
 
 def _outcomes(group: Group, time: float) -> Floats:
-    """The chances of going from 0 to f intruded nodes to each such number, and in the last column to more."""
+    """Returns the chances of going from 0 to f intruded nodes to each such number, and in the last column to more."""
     outcomes = np.zeros((group.tolerates + 1, group.online + 1))
     for count, row in enumerate(outcomes):
         row[count:] = np.exp(_log_intrusions(group, group.online - count, time))
@@ -201,9 +214,14 @@ def _wear(start: Floats, outcomes: Floats) -> float:
 
 @lru_cache(maxsize=1)
 def _moves(group: Group) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The size of each set that a turn can start with, and the moves between them. Nodes are numbered by age."""
-    sets = [each for count in range(group.tolerates + 1) for each in combinations(range(1, group.online), count)]
-    index = {each: number for number, each in enumerate(sets)}
+    """Returns the size of each set of intruded nodes that a turn can start with, and the moves between the sets.
+
+    Nodes are numbered by age.
+    """
+    sets = [
+        intruded for count in range(group.tolerates + 1) for intruded in combinations(range(1, group.online), count)
+    ]
+    index = {intruded: number for number, intruded in enumerate(sets)}
     moves = []
     for intruded in sets:
         healthy = [node for node in range(group.online) if node not in intruded]
@@ -212,11 +230,11 @@ def _moves(group: Group) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
             for fallen in ways:
                 shifted = tuple(node + 1 for node in sorted(intruded + fallen) if node + 1 < group.online)
                 moves.append((index[intruded], index[shifted], len(intruded) + count, len(ways)))
-    return np.array([len(each) for each in sets]), np.array(moves).T
+    return np.array([len(intruded) for intruded in sets]), np.array(moves).T
 
 
 def _follow(group: Group, turn: float, most: float) -> tuple[Floats, Floats]:
-    """Given survival so far, the chances of 0 to f intruded nodes as each turn starts, and the wear that it adds.
+    """Returns the chances of 0 to f intruded nodes as each turn starts, given survival so far, and each turn's wear.
 
     It stops after `most` turns, or sooner where failure is certain or all further turns are like the last.
     """

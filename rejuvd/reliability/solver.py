@@ -34,7 +34,10 @@ _SHARP = 1.1  # the ratio between the ends of an interval that is good enough
 
 
 class Structure:
-    """What can be worked out from a tree alone. Raises `TreeError` if it is malformed, or plain and too entangled."""
+    """The part of a tree's solution that depends on the tree alone, and not on its members' lifetimes.
+
+    Raises `TreeError` if the tree is malformed, or plain and too entangled.
+    """
 
     def __init__(self, tree: Tree) -> None:
         if any(isinstance(node, Ruled) for node in nodes(*below(tree))):
@@ -50,15 +53,17 @@ class Structure:
 
     @property
     def is_direct(self) -> bool:
-        """Whether the exact recursions solve the whole tree, for any Weibull lifetimes."""
+        """Says whether the exact recursions solve the whole tree, for any Weibull lifetimes."""
         return self.recursions is not None
 
     def recursions_for(self, members: Mapping[str, Member]) -> Recursions | None:
+        """Returns the exact recursions if they solve the whole tree with these members, and otherwise None."""
         return self.recursions if self.recursions and self.recursions.suit(members) else None
 
 
 @remembered()
 def structure(tree: Tree) -> Structure:
+    """Returns the tree's `Structure`, which is worked out once and cached."""
     return Structure(tree)
 
 
@@ -81,7 +86,7 @@ class Solution:
         held: bool,
         effort: Effort = _USUAL,
     ) -> None:
-        """With `held`, spare gates are solved now for all times, so that each later value costs little."""
+        """Solves the tree. With `held`, spare gates are solved now for all times, so that later values cost little."""
         self.horizon = horizon
         shape = structure(tree)
         self._solved: Direct | Part
@@ -98,21 +103,25 @@ class Solution:
 
     @np.errstate(over="ignore")
     def __call__(self, times: Floats) -> Floats:
-        """Where it is simulated, the upper end of the 95% interval."""
+        """Returns the unreliability at each time. Where it is simulated, this is the upper end of the 95% interval."""
         return self._solved(times) if isinstance(self._solved, Direct) else self.bounds(times)[2]
 
     @np.errstate(over="ignore")
     def bounds(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """The low end of the 95% interval, the estimate and the high end. Where it is exact they are the same."""
+        """Returns the low end of the 95% interval, the estimate and the high end. In an exact solution they agree."""
         rows = self._solved(times)[None] if isinstance(self._solved, Direct) else self._solved.chances(times)
         return rows[0], rows[len(rows) // 2], rows[-1]
 
     def at(self, time: float) -> float:
+        """Returns the unreliability at one time."""
         return float(self(np.array([time]))[0])
 
 
 def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> float:
-    """The chance that the tree has failed by `time`: if exact, to a relative error of about 1e-6 above 1e-12."""
+    """Returns the chance that the tree has failed by `time`.
+
+    Where the method is exact, the relative error is about 1e-6 for chances above 1e-12.
+    """
     if not 0 <= time < np.inf:
         raise ValueError(f"time must be finite and 0 or more, not {time}")
     times = np.array([time], np.float64)
@@ -128,7 +137,7 @@ def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> flo
 def resolved(
     tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL, floor: float = _FIRST_FLOOR
 ) -> tuple[Solution, Floats]:
-    """A solution whose floor is low enough for all these times, and its `bounds` at them."""
+    """Returns a solution whose floor is low enough for all these times, and its `bounds` at them."""
     horizon, recursions = float(times.max()) or 1.0, structure(tree).recursions
     while True:
         solution = Solution(tree, members, horizon, floor, held=False, effort=effort)
@@ -141,7 +150,7 @@ def resolved(
 
 
 def time_to_unreliability(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float | None:
-    """The time at which the tree's unreliability reaches `target`, or None if that is after `limit`.
+    """Returns the time at which the tree's unreliability reaches `target`, or None if that is after `limit`.
 
     Where it is simulated, this is the early end of the interval.
     """
@@ -149,7 +158,7 @@ def time_to_unreliability(tree: Tree, members: Mapping[str, Member], target: flo
 
 
 def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> tuple[Solution, float | None]:
-    """`time_to_unreliability`, with a solution whose horizon is at least that time."""
+    """Returns a solution and the result of `time_to_unreliability`. The solution's horizon is at least that time."""
     if not (0 < target < 1 and 0 < limit < np.inf):
         raise ValueError("target must be between 0 and 1, and limit positive and finite")
     recursions = structure(tree).recursions_for(members)
@@ -167,7 +176,10 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
 def _sharpened(
     tree: Tree, members: Mapping[str, Member], target: float, limit: float, solution: Solution, time: float
 ) -> tuple[Solution, float | None]:
-    """A simulation is sharp only near its horizon, which is moved until the crossing's interval is narrow."""
+    """Returns a simulated solution and the time at which it crosses `target`, with a narrower interval.
+
+    A simulation is sharp only near its horizon, so the horizon is moved until the crossing's interval is narrow.
+    """
     latest, surely = solution, math.inf
     for _ in range(_MOST_ATTEMPTS):
         lower = _crossing(partial(_low_end, latest), target, latest.horizon, passes=2)
@@ -176,11 +188,11 @@ def _sharpened(
         if surely <= _SHARP * time or horizon == latest.horizon:
             break
         latest = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
-        found = _crossing(latest, target, horizon, passes=6)
-        if found is None and horizon >= limit:
+        crossing = _crossing(latest, target, horizon, passes=6)
+        if crossing is None and horizon >= limit:
             return latest, None
-        if (found or horizon) > time:
-            solution, time = latest, found or horizon
+        if (crossing or horizon) > time:
+            solution, time = latest, crossing or horizon
     return solution, time
 
 
@@ -190,7 +202,10 @@ def _low_end(solution: Solution, times: Floats) -> Floats:
 
 @np.errstate(over="ignore")
 def _first_horizon(recursions: Recursions, members: Mapping[str, Member], target: float, limit: float) -> float:
-    """A little past the crossing, as a rule. Spares that all served at once would cross sooner than they do in turn."""
+    """Returns a horizon for the exact recursions that is, as a rule, a little past the crossing of `target`.
+
+    It starts from spares that all serve at once, which cross sooner than spares that serve in turn.
+    """
     if not recursions.gates:
         return limit
     soonest = _crossing(partial(recursions.if_all_served, members), target, limit, passes=1)
@@ -200,9 +215,16 @@ def _first_horizon(recursions: Recursions, members: Mapping[str, Member], target
 
 @np.errstate(over="ignore")
 def _scout(tree: Tree, members: Mapping[str, Member], target: float, limit: float) -> float:
-    """A little past the crossing, where a simulation is sharpest. Rough solutions climb to it from below."""
+    """Returns a horizon a little past the crossing of `target`, where a simulation is sharpest.
+
+    Rough solutions climb to it from below.
+    """
     alive = [distribution(members[name]) for name in names(tree) if members[name] is not Certain.FAILED]
-    horizon = _crossing(lambda times: sum((each(times) for each in alive), 0 * times), target, limit, passes=1) or limit
+
+    def expected_failures(times: Floats) -> Floats:
+        return sum((failed_by(times) for failed_by in alive), 0 * times)
+
+    horizon = _crossing(expected_failures, target, limit, passes=1) or limit
     retreats = 0
     while True:
         rough = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=False, effort=_SCOUTING)
@@ -216,7 +238,10 @@ def _scout(tree: Tree, members: Mapping[str, Member], target: float, limit: floa
 
 
 def _crossing(function: Distribution, target: float, limit: float, passes: int) -> float | None:
-    """Where a rising function reaches `target`. Each pass narrows the bracket on a logarithmic grid."""
+    """Returns the time at which a rising function reaches `target`, or None if that is after `limit`.
+
+    Each pass narrows the bracket on a logarithmic grid.
+    """
     low, high = limit * 10.0**-_DECADES, limit
     for done in range(passes):
         times = low * (high / low) ** _GRID

@@ -32,7 +32,7 @@ _BATCH = 256  # panels evaluated together, which bounds the memory taken
 
 
 def _bilinear_form(degree: int) -> Floats:
-    """M such that `g @ M @ f` is the integral of g df, for polynomials given at the Lobatto nodes."""
+    """Returns the matrix M for which `g @ M @ f` is the integral of g df, for polynomials at the Lobatto nodes."""
     points, weights = legendre.leggauss(degree + 1)
     basis = to_coefficients(degree)
     form: Floats = (chebyshev.chebval(points, basis) * weights) @ chebyshev.chebval(points, chebyshev.chebder(basis)).T
@@ -51,7 +51,10 @@ _FORMS[1, ::2, ::2] -= _bilinear_form(_DEGREE // 2)
 
 
 def gate_distribution(members: Sequence[Member], horizon: float, floor: float) -> Distribution:
-    """The chance that all of a gate's members have failed, up to `horizon`. Below `floor` its error is absolute."""
+    """Returns the chance that all of a gate's members have failed, as a function of time up to `horizon`.
+
+    Below `floor` its error is absolute.
+    """
     alive = [member for member in members if member is not Certain.FAILED]
     if not alive:
         return np.ones_like
@@ -74,7 +77,7 @@ def _both(first: Distribution, second: Distribution, times: Floats) -> Floats:
 
 
 def _with_spare(called: Distribution, spare: Standby, edges: Floats, floor: float, times: Floats) -> Floats:
-    """`F_j` at each time, from `F_(j-1)`."""
+    """Returns `F_j` at each time, from `F_(j-1)`, which is `called`."""
     if len(edges) > 2 or len(times) > _BATCH:
         return _by_panels(called, spare, edges, floor, times)
     # With no corners one panel will do for most times, and needs no bookkeeping.
@@ -88,7 +91,10 @@ def _with_spare(called: Distribution, spare: Standby, edges: Floats, floor: floa
 def _by_panels(
     called: Distribution, spare: Standby, edges: Floats, floor: float, times: Floats, parts: int = 1
 ) -> Floats:
-    """Halves panels until each is accurate. A panel is the part from `offset` to `offset + width` of a smooth piece."""
+    """Returns `F_j` at each time, halving panels until each is accurate.
+
+    A panel is the part from `offset` to `offset + width` of a smooth piece.
+    """
     row, piece = np.repeat(np.nonzero(edges[:-1] < times[:, None]), parts, axis=1)
     offset, width = np.arange(len(row)) % parts / parts, 1 / parts
     total = np.zeros(len(times))
@@ -114,7 +120,7 @@ def _by_panels(
 
 
 def _integrate(called: Distribution, spare: Standby, call: Floats, service: Floats) -> tuple[Floats, Floats]:
-    """Each panel's integral and its error, given the time of the call and the time in service at each node."""
+    """Returns each panel's integral and its error, given the time of the call and the time in service at each node."""
     idle = wear_gained(spare.idle.shape, spare.idle.scale, spare.wear, call)
     dead = -np.expm1(-idle - wear_gained(spare.active.shape, spare.active.scale, spare.wear + idle, service))
     value, error = np.vecdot(dead @ _FORMS, called(call.ravel()).reshape(call.shape))

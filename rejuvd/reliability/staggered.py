@@ -26,7 +26,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def hazard_in_a_period(tree: Tree, fresh: Mapping[str, Member], round_: Sequence[str], period: float) -> float:
-    """`round_` has the members that are renewed, in the order of their turns."""
+    """Returns `L(period)`. `round_` has the members that are renewed, in the order of their turns."""
     count, total = len(round_), 0.0
     turns = sorted({index * count // _MOST_TURNS for index in range(_MOST_TURNS)})
     for turn in turns:
@@ -43,24 +43,27 @@ def _aged(member: Member, age: float) -> Member:
 
 
 def period_for(hazard: Callable[[float], float], threshold: float, guess: float) -> float:
-    """The logarithms lie nearly on a line, so false position needs few values."""
+    """Returns the period for which `exp(-hazard(period))` equals `threshold`, searching from `guess`.
+
+    The logarithms of the period and the hazard lie nearly on a line, so false position needs few values.
+    """
 
     @cache
     def excess(log_period: float) -> float:
         return math.log(max(hazard(math.exp(log_period)), 1e-300) / -math.log(threshold))
 
-    one = math.log(guess)
-    step = math.log(2 if excess(one) < 0 else 0.5)
+    start = math.log(guess)
+    step = math.log(2 if excess(start) < 0 else 0.5)
     for _ in range(_DOUBLINGS):
-        low, high = sorted((one, one + step))
+        low, high = sorted((start, start + step))
         if excess(low) < 0 <= excess(high):
             return math.exp(false_position(excess, (low, excess(low)), (high, excess(high)), _PRECISION, _PRECISION))
-        one += step
-    return math.exp(one)
+        start += step
+    return math.exp(start)
 
 
 def cheapest_period(hazard: Callable[[float], float], ratio: float, guess: float) -> float:
-    """By golden section, within a factor of 8 of `guess`."""
+    """Returns the period that costs least, found by golden section within a factor of 8 of `guess`."""
 
     @cache
     def cost(log_period: float) -> float:

@@ -28,7 +28,10 @@ class Program:
     """Computes one tree's chance of failure from those of its leaves, which must be independent."""
 
     def __init__(self, tree: Tree, most_work: float = math.inf) -> None:
-        """`most_work` counts the nodes that conditioning visits, for callers that have another method to turn to."""
+        """Compiles the tree, or raises `TreeError` if it is too entangled.
+
+        `most_work` limits the nodes that conditioning visits, for callers that have another method to turn to.
+        """
         compiler = _Compiler(tree, most_work)
         self._result = compiler.chance(tree, 0)
         self._steps = compiler.steps
@@ -45,7 +48,11 @@ class Program:
 
 
 class _Compiler:
-    """Values are numbered, events first. A chance is the rows (survived, failed); a tally has a row for each count."""
+    """Turns a tree into the steps of a `Program`.
+
+    Values are numbered, events first, and a method that emits steps returns the number of their result. A chance is the
+    rows (survived, failed); a tally has a row for each count.
+    """
 
     def __init__(self, tree: Tree, most_work: float) -> None:
         self._work_left = most_work
@@ -64,7 +71,7 @@ class _Compiler:
         return self._emit(partial(_verdict, count_survivors), tally)
 
     def _tally(self, children: tuple[_Child, ...], cap: int, survivors: bool, depth: int) -> int:
-        """The distribution of how many children have failed (or survive), with `cap` or more in the last row."""
+        """Emits the distribution of how many children have failed (or survive), with `cap` or more in the last row."""
         key = (children, cap, survivors)
         if key not in self._tallies:
             counted = sum(child is (not survivors) for child in children)
@@ -74,6 +81,7 @@ class _Compiler:
         return self._tallies[key]
 
     def _group(self, group: list[Tree], cap: int, survivors: bool, depth: int) -> int:
+        """Emits the tally of children that share events, by conditioning on the event that most of them share."""
         if len(group) == 1:
             chance = self.chance(group[0], depth)
             return self._emit(np.flipud, chance) if survivors else chance
@@ -94,7 +102,7 @@ class _Compiler:
         return self._tallies[key]
 
     def _independent(self, children: list[Tree]) -> list[list[Tree]]:
-        """The children, in groups that have no event in common."""
+        """Returns the children, in groups that have no event in common."""
         leader = list(range(len(children)))
 
         def find(index: int) -> int:
@@ -113,6 +121,7 @@ class _Compiler:
         return list(groups.values())
 
     def _given(self, tree: Tree, event: Tree, failed: bool) -> _Child:
+        """Returns what is left of the tree once the event's fate is known, or a bool if that decides the tree."""
         self._work_left -= 1
         if event not in self._events_under(tree):
             return tree
@@ -127,9 +136,9 @@ class _Compiler:
 
     def _events_under(self, tree: Tree) -> tuple[Tree, ...]:
         if tree not in self._under:
-            found = list(leaves(tree))
-            self._work_left -= len(found)
-            self._under[tree] = tuple(dict.fromkeys(found))
+            with_repeats = list(leaves(tree))
+            self._work_left -= len(with_repeats)
+            self._under[tree] = tuple(dict.fromkeys(with_repeats))
         return self._under[tree]
 
     def _emit(self, operation: Callable[..., Floats], *inputs: int) -> int:

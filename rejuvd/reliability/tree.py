@@ -47,13 +47,18 @@ __all__ = [
 
 @dataclass(frozen=True, slots=True)
 class Situation:
+    """The state of a tree and of its members after some failures."""
+
     failed: bool
     dormant: frozenset[str]  # live members that no active gate has claimed
-    fallen: frozenset[str]  # those that are down, and their dependents
+    fallen: frozenset[str]  # members that are down, and their dependents
 
 
 def situation(tree: Tree, down: Sequence[str]) -> Situation:
-    """Exactly where these failures, in this order, leave the tree. One that breaks a sequence is simply a failure."""
+    """Returns exactly where these failures, in this order, leave the tree.
+
+    A failure that breaks a sequence counts like any other.
+    """
     net = _net(tree)
     state = net.after(down)
     fallen = frozenset(name for name, node in net.events.items() if state[node])

@@ -36,12 +36,12 @@ class Weibull:
 
     @np.errstate(over="ignore")
     def advance(self, wear: float, elapsed: float) -> float:
-        """The wear after `elapsed` more time under this law."""
+        """Returns the wear after `elapsed` more time under this law."""
         return min(wear + float(wear_gained(self.shape, self.scale, wear, elapsed)), MAX_WEAR)
 
 
 def wear_gained(shape: Floats | float, scale: Floats | float, wear: Floats | float, elapsed: Floats | float) -> Floats:
-    """`advance(wear, elapsed) - wear`, without the cancellation that would cost a small gain its digits.
+    """Returns `advance(wear, elapsed) - wear`, without the cancellation that would cost a small gain its digits.
 
     An overflow in here gives the right limit, so callers turn numpy's warning off.
     """

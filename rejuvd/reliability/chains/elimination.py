@@ -20,12 +20,13 @@ _LEAST_PIVOT = 1e-300
 
 
 def band_order(rates: Rates) -> Indices:
-    """The states' own order, unless another makes the band narrower."""
+    """Returns the states' own order, unless another makes the band narrower."""
     orders = np.arange(rates.shape[0]), reverse_cuthill_mckee((rates + rates.T).tocsr(), symmetric_mode=True)
     return min(orders, key=lambda order: _width(rates[order][:, order]))
 
 
 def check_band(rates: Rates) -> None:
+    """Raises `ChainError` if the band is so wide that elimination would take too much work."""
     order = band_order(rates)
     if len(order) * (width := _width(rates[order][:, order])) ** 2 > MAX_BAND_WORK:
         raise ChainError(
@@ -40,7 +41,10 @@ def _width(rates: Rates) -> int:
 
 
 class Elimination:
-    """The states must be in band order already, and all must lead to a leak."""
+    """The factors of `D - R`, which solve for any `b`.
+
+    The states must be in band order already, and all must lead to a leak.
+    """
 
     def __init__(self, rates: Rates, leaks: Floats) -> None:
         states, width = len(leaks), _width(rates)
@@ -56,7 +60,10 @@ class Elimination:
         self._factors: tuple[Floats, Floats] | None = None
 
     def _eliminate(self, leaks: Floats) -> Floats:
-        """From the last state to the first. A row is left as chances, and a column as rates."""
+        """Takes the states out from the last to the first, and returns the pivots.
+
+        A row is left as chances, and a column as rates.
+        """
         square, pivots = self._square, np.empty(len(leaks))
         for state in range(len(leaks) - 1, -1, -1):
             near = slice(max(state - self._width, 0), state)
@@ -70,6 +77,7 @@ class Elimination:
         return pivots
 
     def solve(self, mass: Floats) -> Floats:
+        """Returns the time that this mass spends in each state before it leaks."""
         if self._factors is None:
             self._band[:, self._width] = -self._pivots
             upper, lower = self._band[:, : self._width + 1], self._band[:, self._width :]
@@ -80,12 +88,12 @@ class Elimination:
 
     @np.errstate(divide="ignore")
     def log_solve(self, mass: Floats) -> Floats:
-        """The logarithm of `solve`, for times that span more than a float can."""
+        """Returns the logarithm of `solve`, for times that span more than a float can."""
         passed, logs = mass.copy(), np.empty(len(mass))
         for state in range(len(mass) - 1, 0, -1):
             near = slice(max(state - self._width, 0), state)
             passed[near] += passed[state] * self._square[state, near]
-        for state, (own, pivot) in enumerate(zip(np.log(passed), np.log(self._pivots), strict=True)):
+        for state, (log_mass, pivot) in enumerate(zip(np.log(passed), np.log(self._pivots), strict=True)):
             near = slice(max(state - self._width, 0), state)
-            logs[state] = np.logaddexp.reduce(logs[near] + np.log(self._square[near, state]), initial=own) - pivot
+            logs[state] = np.logaddexp.reduce(logs[near] + np.log(self._square[near, state]), initial=log_mass) - pivot
         return logs

@@ -23,18 +23,21 @@ class ChainError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Stage:
+    """The rates and rewards that hold from `start` until the next change."""
+
     start: float
     rates: Rates
     rewards: Floats  # a row for each measure
     entry: Indices | None = None  # where each state of the stage before goes, if the states differ
 
     def entered(self, chances: Floats) -> Floats:
+        """Returns the chances of this stage's states, from those at the end of the stage before."""
         if self.entry is None:
             return chances
         return np.bincount(self.entry, chances, self.rates.shape[0]).astype(float)
 
 
 def rates_between(states: int, sources: Indices, targets: Indices, rates: Floats) -> Rates:
-    """Rates for the same pair add up, and a rate of 0 is no transition."""
+    """Returns the matrix of these transitions. Rates for the same pair add up, and a rate of 0 is no transition."""
     real = rates > 0
     return sparse.csr_array((rates[real], (sources[real], targets[real])), shape=(states, states), dtype=float)

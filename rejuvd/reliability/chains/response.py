@@ -29,28 +29,34 @@ _NOISE = 1e-6
 
 
 class Point(NamedTuple):
+    """A value of a measure, and when it is reached."""
+
     value: float
     time: float | None  # none if the value is only approached
 
 
 @dataclass(frozen=True, slots=True)
 class Response:
-    before: float  # at the start, ahead of any change
-    values: tuple[float, ...]
+    """How one measure behaves through the changes, and in the long run."""
+
+    before: float  # the value at the start, ahead of any change
+    values: tuple[float, ...]  # at the times that were asked for
     peak: Point
     trough: Point
     final: float
     settling_time: float | None  # none if it is past `MAX_TIME`
-    changes: tuple[float, ...]  # their times
-    at: Callable[[float], float] = field(compare=False, repr=False)  # for drawing: a tiny value lacks digits
+    changes: tuple[float, ...]  # the times of the changes
+    # The value at any time. It is only for drawing, since a tiny value lacks digits.
+    at: Callable[[float], float] = field(compare=False, repr=False)
 
 
 def respond(
     stages: Sequence[Stage], chances: Floats, times: Sequence[float], *, steady: bool = False
 ) -> list[Response]:
-    """The first stage starts at 0, with `chances`, or if `steady` with where they lead under its rates.
+    """Follows the chain through its stages, and returns a response for each measure. Raises `ChainError`.
 
-    At a stage's start, the value is that stage's. Raises `ChainError`.
+    The first stage starts at 0, with `chances`, or if `steady` with where they lead under its rates. At a stage's
+    start, the value is that stage's.
     """
     for rates in {id(stage.rates): stage.rates for stage in stages}.values():
         check_band(rates)
@@ -89,17 +95,21 @@ class _Curve:
         return min(max(float(self._trajectory.at(time)[self._index]), self._bounds[0]), self._bounds[1])
 
     def extremes(self, sign: int, end: Point) -> Iterator[Point]:
-        """In order of time: the start, any turn that goes beyond both ends, and the end."""
+        """Yields the candidates for the peak (`sign` 1) or the trough (-1), in order of time.
+
+        They are the start, any turn that goes beyond both ends, and the end.
+        """
         yield Point(self.first, self.start)
         best = int(np.argmax(sign * self._values))
         if sign * self._values[best] > max(sign * self.first, sign * end.value) + self.noise:
             low, high = self._times[max(best - 1, 0)], self._times[min(best + 1, len(self._times) - 1)]
-            found = minimize_scalar(lambda share: -sign * self.at(low + share * (high - low)), bounds=(0, 1))
-            time = float(low + found.x * (high - low))
+            turn = minimize_scalar(lambda share: -sign * self.at(low + share * (high - low)), bounds=(0, 1))
+            time = float(low + turn.x * (high - low))
             yield Point(self.at(time), self.start + time)
         yield end
 
     def distance(self, final: float) -> float:
+        """Returns the farthest that the measure is from `final` in this stage."""
         return max(abs(point.value - final) for sign in (1, -1) for point in self.extremes(sign, Point(final, None)))
 
     def settling_time(self, final: float) -> float | None:
@@ -117,7 +127,7 @@ class _Curve:
 
 
 class _Run:
-    """All the stages, with chances resolved down to one floor."""
+    """One pass through all the stages, with chances resolved down to one floor."""
 
     def __init__(
         self,
@@ -145,7 +155,7 @@ class _Run:
             chances = trajectory.last
         assert limit is not None
         finals = (stages[-1].rewards @ limit).tolist()
-        self.responses = [self._response(*each) for each in zip(zip(*curves, strict=True), finals, strict=True)]
+        self.responses = [self._response(*measure) for measure in zip(zip(*curves, strict=True), finals, strict=True)]
 
     def _response(self, curves: Sequence[_Curve], final: float) -> Response:
         self._exact = curves[0].first, final
@@ -163,19 +173,19 @@ class _Run:
         return Response(curves[0].first, values, peak, trough, final, settling, tuple(self._starts[1:]), at)
 
     def _extreme(self, curves: Sequence[_Curve], sign: int, final: float) -> Point:
-        """Of those that cannot be told apart, the earliest."""
+        """Returns the peak (`sign` 1) or the trough (-1). Of points that cannot be told apart, it is the earliest."""
         points = [
             (point, curve)
             for curve, start, end in zip(curves, self._starts, self._ends, strict=True)
             if end > start
             for point in curve.extremes(sign, Point(curve.last, end) if end < math.inf else Point(final, None))
         ]
-        best, found_in = max(points, key=lambda each: sign * each[0].value)
-        point, curve = next(each for each in points if abs(each[0].value - best.value) <= found_in.noise)
+        best, best_curve = max(points, key=lambda pair: sign * pair[0].value)
+        point, curve = next(pair for pair in points if abs(pair[0].value - best.value) <= best_curve.noise)
         return Point(self._checked(point.value, curve, exact=not point.time), point.time)
 
     def _checked(self, value: float, curve: _Curve, *, exact: bool) -> float:
-        """Notes a value that needs a deeper floor, and gives 0 for one that is lost in this one."""
+        """Returns the value, or 0 if it is lost in this run's floor. Clears `resolved` if it needs a deeper floor."""
         if exact or abs(value) >= _CLEAR_OF_FLOOR * curve.floor:
             return value
         self.resolved = False

@@ -14,8 +14,9 @@ from rejuvd.reliability.weibull import Floats, Indices
 
 
 def closed_classes(rates: Rates) -> list[Indices]:
+    """Returns the sets of states that lead to each other and nowhere else."""
     count, labels = connected_components(rates, connection="strong")
-    sources, targets = (labels[each] for each in rates.nonzero())
+    sources, targets = (labels[states] for states in rates.nonzero())
     return [np.flatnonzero(labels == label) for label in np.setdiff1d(np.arange(count), sources[sources != targets])]
 
 
@@ -25,7 +26,9 @@ class LongRun:
     def __init__(self, rates: Rates) -> None:
         self._rates = rates
         self._classes = closed_classes(rates)
-        self._within = [_stationary(rates[each][:, each]) if len(each) > 1 else np.ones(1) for each in self._classes]
+        self._within = [
+            _stationary(rates[members][:, members]) if len(members) > 1 else np.ones(1) for members in self._classes
+        ]
 
     def __call__(self, chances: Floats) -> Floats:
         ended = np.ones(len(chances))
@@ -46,7 +49,7 @@ def _stationary(rates: Rates) -> Floats:
 
 
 def _absorbed(rates: Rates, chances: Floats, closed: Indices) -> Floats:
-    """The chance of each closed state's being the first that is entered."""
+    """Returns the chance of each closed state's being the first that is entered."""
     passing = np.setdiff1d(np.arange(len(chances)), closed)
     ended = np.zeros(len(chances))
     ended[closed] = chances[closed]

@@ -32,9 +32,10 @@ _SETTLED = 1e-7
 _REACH = 4.0  # of a step, in units of `u`
 _SHORTEST = 1e-12
 _MOST_TERMS = 32
-_GROWTH = ((4, 64.0), (8, 16.0), (13, 4.0), (16, 2.0))  # of `u`, after a step of at most so many terms
-# Of `u` times the fastest rate: SuperLU's pivots lose as many digits to cancellation. A large chain gives up more of
-# them, since its exact elimination is slow.
+# After a step of at most so many terms, `u` grows by this factor.
+_GROWTH = ((4, 64.0), (8, 16.0), (13, 4.0), (16, 2.0))
+# Limits on `u` times the fastest rate: SuperLU's pivots lose as many digits to cancellation as that product has.
+# A large chain gives up more of them, since its exact elimination is slow.
 _STIFFEST_FOR_LU, _STIFFEST_FOR_LARGE_LU = 1e7, 1e10
 _CALL_WORK = 25_000  # what the interpreter adds to any solve
 _SAMPLES = np.linspace(0, 1, 24, endpoint=False)
@@ -58,22 +59,23 @@ class Budget:
 class Trajectory:
     """Every measure over one stage, in time from its start."""
 
-    first: Floats
+    first: Floats  # the chances at the start
     last: Floats  # the chances at `end`
     end: float = 0.0
     starts: list[float] = field(default_factory=list)
     steps: list[tuple[float, Floats]] = field(default_factory=list)  # `u`, and the terms of each measure and of 1
 
     def at(self, time: float) -> Floats:
+        """Returns the value of each measure at this time."""
         index = bisect_right(self.starts, time) - 1
         return self._within(index, np.array([time]))[:, 0]
 
     def sampled(self) -> tuple[Floats, Floats]:
-        """Times that are close enough to show every turn, and a row of values for each measure."""
+        """Returns times that are close enough to show every turn, and a row of values for each measure."""
         ends = [*self.starts[1:], self.end]
         times = [start + (end - start) * _SAMPLES for start, end in zip(self.starts, ends, strict=True)]
         times[-1] = np.append(times[-1], self.end)
-        return np.concatenate(times), np.hstack([self._within(index, each) for index, each in enumerate(times)])
+        return np.concatenate(times), np.hstack([self._within(index, in_step) for index, in_step in enumerate(times)])
 
     def _within(self, index: int, times: Floats) -> Floats:
         unit, terms = self.steps[index]
@@ -93,7 +95,10 @@ class Stepper:
     def follow(
         self, chances: Floats, rewards: Floats, lasts: float, soonest: float, limit: Floats | None
     ) -> Trajectory:
-        """For as long as it `lasts`, or until it is at its `limit`. No time before `soonest` needs all its digits."""
+        """Returns the trajectory from `chances`, for as long as the stage `lasts` or until they are at their `limit`.
+
+        No time before `soonest` needs all its digits.
+        """
         trajectory = Trajectory(chances, chances)
         weights = np.vstack([rewards, np.ones(len(chances))]).T
         lasts = min(lasts, MAX_TIME) if self._fastest else 0.0
@@ -112,10 +117,11 @@ class Stepper:
         return trajectory
 
     def has_settled(self, chances: Floats, limit: Floats) -> bool:
-        """The excess that is summed here can never grow again."""
+        """Says whether the chances have reached their limit. The excess that is summed here can never grow again."""
         return bool(np.maximum(np.abs(chances - limit) - _SETTLED * limit, 0).mean() <= self._floor)
 
     def _step(self, chances: Floats, unit: float, reach: float) -> tuple[Floats, Floats] | None:
+        """Returns one step's terms and the chances after it, or None if the terms do not become small in time."""
         solve, work = self._solver(unit)
         weights = lagvander(reach, _MOST_TERMS)[0]
         terms = [solve(chances / unit)]
@@ -130,7 +136,7 @@ class Stepper:
         return None
 
     def _factorise(self, unit: float) -> tuple[Callable[[Floats], Floats], float]:
-        """What solves `x (I / u - Q) = b`, and the work that it takes each time."""
+        """Returns a function that solves `x (I / u - Q) = b`, and the work that each call of it takes."""
         states = len(self._exits)
         if unit * self._fastest <= (_STIFFEST_FOR_LARGE_LU if states > LARGE else _STIFFEST_FOR_LU):
             matrix = (sparse.diags(self._exits + 1 / unit) - self._rates.T).tocsc()

@@ -27,7 +27,7 @@ _MOST_CHANCES = 12
 
 @dataclass(frozen=True, slots=True)
 class Chain:
-    """It has no cycles. `failed` has a row for each output and a column for each state."""
+    """A Markov chain without cycles. `failed` has a row for each output and a column for each state."""
 
     start: Floats
     sources: NDArray[np.intp]
@@ -38,7 +38,10 @@ class Chain:
 
 
 def chain_of(net: Net, members: Mapping[str, Member], most_states: int) -> Chain | None:
-    """None where a lifetime ages, a `Chance` waits in a sequence, or there are too many states."""
+    """Returns the net's Markov chain.
+
+    Returns None where a lifetime ages, a `Chance` waits in a sequence, or there are too many states.
+    """
     steps = [step for name in net.events if (step := steps_of(members[name]))]
     chances = {
         node: member.probability for name, node in net.events.items() if isinstance(member := members[name], Chance)
@@ -56,7 +59,10 @@ def chain_of(net: Net, members: Mapping[str, Member], most_states: int) -> Chain
 
 
 def steps_of(member: Member) -> tuple[int, float, float] | None:
-    """How many steps lead to its failure, and their rate when dormant and when active. None if it ages."""
+    """Returns how many steps lead to the member's failure, and their rate when dormant and when active.
+
+    Returns None if the member ages.
+    """
     if isinstance(member, Erlang):
         return member.phases, member.rate * member.dormancy, member.rate
     if isinstance(member, Standby) and member.idle.shape == member.active.shape == 1:
@@ -67,6 +73,8 @@ def steps_of(member: Member) -> tuple[int, float, float] | None:
 
 
 class _Search:
+    """Explores the states that a net can reach, a layer at a time."""
+
     def __init__(self, net: Net, steps: list[tuple[int, float, float]]) -> None:
         self._net = net
         self._events = list(net.events.values())
@@ -80,6 +88,7 @@ class _Search:
         self._failed: list[Bits] = []
 
     def _find_twins(self, steps: list[tuple[int, float, float]]) -> list[list[int]]:
+        """Returns the groups of like members that stand under one static gate and are named nowhere else."""
         net = self._net
         uses = Counter(child for children in net.children for child in children)
         uses.update([*net.outputs, *net.waits_for, *(node for pair in net.forced for node in pair)])
@@ -105,13 +114,13 @@ class _Search:
             stages[event, column] += 1
             bits[np.take(self._events, event), column] = stages[event, column] == self._phases[event]
             moves.append((number + source, self._enter(bits, stages) if len(event) else source, rates[event, source]))
-        sources, targets, rates = (np.concatenate(each) for each in zip(*moves, strict=True))
+        sources, targets, rates = (np.concatenate(pieces) for pieces in zip(*moves, strict=True))
         start = np.bincount(first, weights, len(self._numbers)).astype(np.float64)
         longest = min(int(self._phases.sum()), len(start))
         return Chain(start, sources, targets, rates, np.concatenate(self._failed, axis=1), longest)
 
     def _enter(self, bits: Bits, stages: NDArray[np.uint16]) -> NDArray[np.intp]:
-        """Settles these states and gives their numbers. Those not seen before wait to be expanded."""
+        """Settles these states and returns their numbers. Those not seen before wait to be expanded."""
         net, count, known = self._net, bits.shape[1], len(self._numbers)
         state, everyone = to_rows(bits), (1 << count) - 1
         net.settle(state)
@@ -124,26 +133,28 @@ class _Search:
         if len(self._staged):
             packed = np.hstack([packed, np.ascontiguousarray((stages * key[: len(stages)])[self._staged].T).view("u1")])
         keys = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-        numbers = np.array([self._numbers.setdefault(each, len(self._numbers)) for each in keys], np.intp)
+        numbers = np.array([self._numbers.setdefault(packed_key, len(self._numbers)) for packed_key in keys], np.intp)
         new = np.flatnonzero(numbers > np.maximum.accumulate(np.append(known - 1, numbers[:-1])))
         size = max(_CELLS // (net.height * len(stages)), 1)
         for offset in range(0, len(new), size):
             part = new[offset : offset + size]
-            own = bits.take(part, axis=1)
-            rates = self._rates(own, key[len(stages) : 2 * len(stages)].take(part, axis=1))
-            self._waiting.append((known + offset, own, stages.take(part, axis=1), rates))
-            self._failed.append(own[net.outputs])
+            new_bits = bits.take(part, axis=1)
+            rates = self._rates(new_bits, key[len(stages) : 2 * len(stages)].take(part, axis=1))
+            self._waiting.append((known + offset, new_bits, stages.take(part, axis=1), rates))
+            self._failed.append(new_bits[net.outputs])
         return numbers
 
     def _rates(self, bits: Bits, wearing: Bits) -> Floats:
+        """Returns each member's rate in each state. The first of some twins that can fail takes the rates of all."""
         active = bits[self._net.size :][self._events]
         rates: Floats = np.where(active, self._active[:, None], self._idle[:, None]) * wearing
         for group in self._twins:
-            own = rates[group]
-            rates[group] = own.sum(axis=0) * ((own > 0) & ((own > 0).cumsum(axis=0) == 1))
+            twins = rates[group]
+            rates[group] = twins.sum(axis=0) * ((twins > 0) & ((twins > 0).cumsum(axis=0) == 1))
         return rates
 
     def _matters(self, state: State, everyone: int) -> list[int]:
+        """Returns a row for each node, set in the states in which its failure can still reach an output."""
         net = self._net
         safe = net.safe(state, self._ageless, everyone)
         # A member of a spare gate is worth holding even if it cannot fail.
@@ -159,25 +170,30 @@ class _Search:
             for trigger, node in net.forced:
                 matters[trigger] |= matters[node] & open_[trigger]
             for node, predecessors in net.waits_for.items():
-                for each in predecessors:
-                    matters[each] |= matters[node] & open_[each]
-            beneath = matters.copy()
-            for gate in net.gates if net.uses_of else ():
-                beneath[gate] = reduce(or_, (beneath[child] for child in net.children[gate]), matters[gate])
-                if isinstance(net.nodes[gate], Spare):
-                    matters[gate] |= beneath[gate] & ~state[gate]
+                for predecessor in predecessors:
+                    matters[predecessor] |= matters[node] & open_[predecessor]
+            if net.uses_of:
+                self._add_spare_gates(state, matters)
         return matters
 
+    def _add_spare_gates(self, state: State, matters: list[int]) -> None:
+        """Marks a live spare gate as mattering wherever a node beneath it does, since it may claim or wake that one."""
+        net, beneath = self._net, matters.copy()
+        for gate in net.gates:
+            beneath[gate] = reduce(or_, (beneath[child] for child in net.children[gate]), matters[gate])
+            if isinstance(net.nodes[gate], Spare):
+                matters[gate] |= beneath[gate] & ~state[gate]
+
     def _telling(self, state: State, matters: list[int]) -> list[int]:
-        """The rows, besides those of the members, that tell two states apart."""
+        """Returns the rows, besides those of the members, that tell two states apart."""
         net = self._net
         rows = [state[node] for node in net.outputs]
         rows += [state[net.size + node] & matters[node] for node in self._events if node not in self._hot]
-        rows += [state[each] & matters[node] for node, before in net.waits_for.items() for each in before]
+        rows += [state[predecessor] & matters[node] for node, before in net.waits_for.items() for predecessor in before]
         for gate in net.gates:
-            own, children = matters[gate], net.children[gate]
-            rows += [own, state[net.size + gate] & own, *(state[child] & own for child in children)]
+            relevant, children = matters[gate], net.children[gate]
+            rows += [relevant, state[net.size + gate] & relevant, *(state[child] & relevant for child in children)]
             if gate in net.own_row:
                 width = len(children) if isinstance(net.nodes[gate], Spare) else 1
-                rows += [row & own for row in state[net.own_row[gate] : net.own_row[gate] + width]]
+                rows += [row & relevant for row in state[net.own_row[gate] : net.own_row[gate] + width]]
         return rows

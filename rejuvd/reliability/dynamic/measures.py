@@ -33,14 +33,16 @@ _RESOLVED = 1e-9  # the share of its horizon down to which a simulation tells ti
 
 
 class Lifespan(NamedTuple):
+    """A tree's mean time to failure, the chance that it ever fails, and the method that gave them."""
+
     mean: Figure | None  # None where the tree may never fail
     ever_fails: float
     method: str
 
 
 def lifespan(tree: Tree, members: Mapping[str, Member], effort: Effort) -> Lifespan:
-    """For members that are new, and whose laws do not change."""
-    laws = [each for name in names(tree) for each in _laws(members[name])] or [(Weibull(1, 1), 1)]
+    """Returns the tree's mean time to failure. The members must be new, and their laws must not change."""
+    laws = [phased_law for name in names(tree) for phased_law in _laws(members[name])] or [(Weibull(1, 1), 1)]
     last = min(sum(law.scale * (_WORN_OUT + 2 * phases) ** (1 / law.shape) for law, phases in laws), 1e150)
     first = max(min(law.scale * (_UNWORN / len(laws)) ** (1 / max(law.shape, 1)) for law, _ in laws), 1e-150)
     while True:
@@ -65,7 +67,7 @@ def lifespan(tree: Tree, members: Mapping[str, Member], effort: Effort) -> Lifes
 
 
 def _laws(member: Member) -> list[tuple[Weibull, int]]:
-    """Each that it may wear by, with the number of phases."""
+    """Returns each law that the member may wear by, with its number of phases."""
     if isinstance(member, Erlang):
         return [(Weibull(1, 1 / member.rate / factor), member.phases) for factor in (1, member.dormancy) if factor]
     if isinstance(member, Standby):
@@ -76,7 +78,10 @@ def _laws(member: Member) -> list[tuple[Weibull, int]]:
 def importances(
     tree: Tree, members: Mapping[str, Member], time: float, floor: float, effort: Effort
 ) -> tuple[dict[str, float], str]:
-    """From the greatest down, and the method. `floor` is about the tree's unreliability at that time."""
+    """Returns each member's importance at `time`, from the greatest down, and the method that gave them.
+
+    `floor` is about the tree's unreliability at that time.
+    """
     methods = set()
 
     def failed(changed: Mapping[str, Member]) -> float:

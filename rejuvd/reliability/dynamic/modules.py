@@ -42,14 +42,17 @@ _Item = TypeVar("_Item", bound=Hashable)
 
 
 class Part(NamedTuple):
-    """`chances` gives one row if the part is exact, and otherwise the rows low, estimate and high."""
+    """The solution of one part of a tree.
+
+    `chances` gives one row if the part is exact, and otherwise the rows low, estimate and high.
+    """
 
     chances: Callable[[Floats], Floats]
     exact: bool = True
 
 
 class _Module(NamedTuple):
-    """All that the solution of some outputs rests on. `members` has those that failed in their order."""
+    """All that the solution of some outputs rests on. In `members`, those that have failed keep their order."""
 
     outputs: tuple[Tree, ...]
     dependencies: tuple[Dependency, ...]
@@ -58,17 +61,19 @@ class _Module(NamedTuple):
 
 
 class Splitter:
+    """Finds the clusters of a tree, and solves its parts by the best method for each."""
+
     def __init__(
         self, root: Ruled, members: Mapping[str, Member], horizon: float, floor: float, effort: Effort, *, held: bool
     ) -> None:
         self._root, self._members, self._horizon, self._floor = root, members, horizon, floor
         self._held = held
-        found = nodes(root)
+        all_nodes = nodes(root)
         rules = [
             *(names(Ruled(rule.trigger, (rule,))) for rule in root.dependencies),
-            *(names(Ruled(each[0], (), (each,))) for each in root.sequences if each),
+            *(names(Ruled(sequence[0], (), (sequence,))) for sequence in root.sequences if sequence),
         ]
-        ties = [*rules, *(names(node) for node in found if isinstance(node, str | Spare | InOrder))]
+        ties = [*rules, *(names(node) for node in all_nodes if isinstance(node, str | Spare | InOrder))]
         self._cluster = {
             name: cluster for cluster, group in enumerate(_groups(ties)) for index in group for name in ties[index]
         }
@@ -87,7 +92,7 @@ class Splitter:
         return self._under[tree]
 
     def solve(self, tree: Tree) -> Part:
-        """`tree` shares no cluster with anything else that the top reaches."""
+        """Returns the solution of `tree`, which must share no cluster with anything else that the top reaches."""
         recursions = None if self._ruled & self._clusters(tree) else recursions_of(tree)
         if recursions and recursions.suit(self._members):
             direct = Direct(recursions, self._members, self._horizon, self._floor, held=self._held)
@@ -96,11 +101,12 @@ class Splitter:
         if several and isinstance(tree, AtLeast) and (part := self._apart(tree) or self._by_clusters(tree)):
             return part
         module = self._module([tree])
-        if found := _chain(module, self._horizon, self._effort.states):
-            return Part(partial(_failed, found))
+        if solved := _chain(module, self._horizon, self._effort.states):
+            return Part(partial(_failed, solved))
         return Part(_simulated(module, self._horizon, self._floor, self._effort), exact=False)
 
     def _apart(self, gate: AtLeast) -> Part | None:
+        """Solves the gate from groups of children that share no cluster, or returns None if it does not fall apart."""
         children = _flattened(gate)
         groups = [[children[index] for index in group] for group in _groups([*map(self._clusters, children)])]
         if len(groups) == len(children):
@@ -113,6 +119,7 @@ class Splitter:
         return _combined(Program(AtLeast(count, tuple(parts))), parts, [])
 
     def _by_clusters(self, gate: AtLeast) -> Part | None:
+        """Solves the gate from the joint chances of each cluster's outputs, or returns None if that is past a limit."""
         labels: dict[Tree, str] = {}
         program = _program(self._outline(gate, labels))
         if program is None:
@@ -121,35 +128,42 @@ class Splitter:
         for output in labels:
             outputs.setdefault(self._clusters(output), []).append(output)
         joint: list[tuple[list[str], Outcomes]] = []
-        for several in (each for each in outputs.values() if len(each) > 1):
-            found = _chain(self._module(several), self._horizon, self._effort.states)
-            if found is None:
+        for several in (group for group in outputs.values() if len(group) > 1):
+            together = _chain(self._module(several), self._horizon, self._effort.states)
+            if together is None:
                 return None
-            joint.append(([labels[output] for output in several], found))
-            if math.prod(each.failed.shape[1] for _, each in joint) > _MOST_COMBINATIONS:
+            joint.append(([labels[output] for output in several], together))
+            if math.prod(solved.failed.shape[1] for _, solved in joint) > _MOST_COMBINATIONS:
                 return None
-        alone: dict[Tree, Part] = {labels[each[0]]: self.solve(each[0]) for each in outputs.values() if len(each) == 1}
+        alone: dict[Tree, Part] = {
+            labels[group[0]]: self.solve(group[0]) for group in outputs.values() if len(group) == 1
+        }
         return _combined(program, alone, joint)
 
     def _outline(self, tree: Tree, labels: dict[Tree, str]) -> Tree:
-        """The static gates above the clusters, with a label for each largest subtree that lies within one."""
+        """Returns the static gates above the clusters, with a label for each largest subtree that lies within one.
+
+        The labels are added to `labels`.
+        """
         if not isinstance(tree, AtLeast) or len(self._clusters(tree)) == 1:
             return labels.setdefault(tree, str(len(labels)))
         return AtLeast(tree.count, tuple(self._outline(child, labels) for child in tree.children))
 
     def _module(self, outputs: Sequence[Tree]) -> _Module:
-        own = frozenset().union(*map(self._clusters, outputs))
-        members = [(name, each) for name, each in self._members.items() if self._cluster.get(name) in own]
+        clusters = frozenset().union(*map(self._clusters, outputs))
+        members = [(name, member) for name, member in self._members.items() if self._cluster.get(name) in clusters]
         return _Module(
             tuple(outputs),
-            tuple(rule for rule in self._root.dependencies if self._clusters(rule.trigger) <= own),
-            tuple(each for each in self._root.sequences if each and self._clusters(each[0]) <= own),
+            tuple(rule for rule in self._root.dependencies if self._clusters(rule.trigger) <= clusters),
+            tuple(
+                sequence for sequence in self._root.sequences if sequence and self._clusters(sequence[0]) <= clusters
+            ),
             tuple(sorted(members, key=lambda pair: "" if pair[1] is Certain.FAILED else pair[0])),
         )
 
 
 def _groups(sets: Sequence[Iterable[_Item]]) -> list[list[int]]:
-    """The indices of the sets, grouped so that no item is in two groups."""
+    """Returns the indices of the sets, grouped so that no item is in two groups."""
     holders: dict[_Item, list[int]] = {}
     for index, items in enumerate(sets):
         for item in items:
@@ -160,22 +174,22 @@ def _groups(sets: Sequence[Iterable[_Item]]) -> list[list[int]]:
             seen.add(first)
             group = [first]
             for index in group:
-                found = {other for item in sets[index] for other in holders.pop(item, ())} - seen
-                seen |= found
-                group += found
+                linked = {other for item in sets[index] for other in holders.pop(item, ())} - seen
+                seen |= linked
+                group += linked
             groups.append(sorted(group))
     return groups
 
 
 def _flattened(gate: AtLeast) -> list[Tree]:
-    """The children, with those of an `any` in an `any`, or an `all` in an `all`, in its place."""
-    found: list[Tree] = []
+    """Returns the gate's children. An `any` in an `any`, or an `all` in an `all`, is replaced by its own children."""
+    children: list[Tree] = []
     for child in gate.children:
         if isinstance(child, AtLeast) and (child.count == gate.count == 1 or (_needs_all(child) and _needs_all(gate))):
-            found += _flattened(child)
+            children += _flattened(child)
         else:
-            found.append(child)
-    return found
+            children.append(child)
+    return children
 
 
 def _needs_all(gate: AtLeast) -> bool:
@@ -183,6 +197,7 @@ def _needs_all(gate: AtLeast) -> bool:
 
 
 def _like(gate: AtLeast, children: Sequence[Tree]) -> Tree:
+    """Returns an `any` or an `all`, whichever `gate` is, over these children. A single child is returned as it is."""
     return children[0] if len(children) == 1 else AtLeast(1 if gate.count == 1 else len(children), tuple(children))
 
 
@@ -211,13 +226,14 @@ def _simulated(module: _Module, horizon: float, floor: float, effort: Effort) ->
     return Simulated(root, dict(module.members), horizon, floor, effort.trials, effort.seed)
 
 
-def _failed(found: Outcomes, times: Floats) -> Floats:
-    return np.minimum(found.failed @ found.chances(times), 1.0)
+def _failed(solved: Outcomes, times: Floats) -> Floats:
+    return np.minimum(solved.failed @ solved.chances(times), 1.0)
 
 
 def _combined(program: Program, alone: Mapping[Tree, Part], joint: Sequence[tuple[list[str], Outcomes]]) -> Part:
+    """Returns the solution of static gates whose inputs are independent parts and the joint outputs of clusters."""
     exact = all(part.exact for part in alone.values())
-    rows, sizes = 1 if exact else 3, [found.failed.shape[1] for _, found in joint]
+    rows, sizes = 1 if exact else 3, [solved.failed.shape[1] for _, solved in joint]
     count = math.prod(sizes)
     picks = np.indices(sizes).reshape(len(sizes), count)
 
@@ -225,15 +241,15 @@ def _combined(program: Program, alone: Mapping[Tree, Part], joint: Sequence[tupl
         inputs = {label: part.chances(times) for label, part in alone.items()}
         weights = np.ones((count, len(times)))
         decided: dict[Tree, Floats] = {}
-        for (labels, found), pick in zip(joint, picks, strict=True):
-            weights *= found.chances(times)[pick]
-            decided.update(zip(labels, found.failed[:, pick, None, None].astype(np.float64), strict=True))
+        for (labels, solved), pick in zip(joint, picks, strict=True):
+            weights *= solved.chances(times)[pick]
+            decided.update(zip(labels, solved.failed[:, pick, None, None].astype(np.float64), strict=True))
         result, size = np.empty((rows, len(times))), max(_CELLS // count, 1)
         for first in range(0, len(times), size):
             some = slice(first, first + size)
             blank = np.zeros((count, rows, len(times[some])))
-            given = decided | {label: each[:, some] for label, each in inputs.items()}
-            failed = program({label: (blank + each).ravel() for label, each in given.items()})
+            given = decided | {label: values[:, some] for label, values in inputs.items()}
+            failed = program({label: (blank + values).ravel() for label, values in given.items()})
             result[:, some] = (failed.reshape(blank.shape) * weights[:, None, some]).sum(axis=0)
         return np.minimum(result, 1.0)
 

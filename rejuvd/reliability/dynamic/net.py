@@ -36,13 +36,16 @@ Bits: TypeAlias = NDArray[np.bool_]
 
 
 class Net:
-    """Numbers the nodes under `outputs`, which the top reaches outside spare gates, and those of the rules."""
+    """A tree and its rules as numbered nodes, through which failures are followed.
+
+    It has the nodes under `outputs`, which the top reaches outside spare gates, and those of the rules.
+    """
 
     def __init__(
         self, outputs: Sequence[Tree], dependencies: Sequence[Dependency], sequences: Sequence[Sequence[Tree]]
     ) -> None:
-        in_rules = [each for rule in dependencies for each in (rule.trigger, *rule.dependents)]
-        self.nodes = list(nodes(*outputs, *in_rules, *(each for sequence in sequences for each in sequence)))
+        in_rules = [tree for rule in dependencies for tree in (rule.trigger, *rule.dependents)]
+        self.nodes = list(nodes(*outputs, *in_rules, *(tree for sequence in sequences for tree in sequence)))
         number = {node: index for index, node in enumerate(self.nodes)}
         self.size = len(self.nodes)
         self.outputs = [number[output] for output in outputs]
@@ -56,10 +59,10 @@ class Net:
             for name in names(dependent)
         ]
         waits = predecessors(sequences)
-        self.waits_for = {number[name]: [number[each] for each in waits[name]] for name in waits}
+        self.waits_for = {number[name]: [number[before] for before in waits[name]] for name in waits}
         self.height = 2 * self.size
         self.own_row: dict[int, int] = {}
-        self.uses_of: dict[int, list[int]] = {}  # for a member of spare gates, the row in each
+        self.uses_of: dict[int, list[int]] = {}  # for each member of a spare gate, its "in use" row in each such gate
         for gate in self.gates:
             if isinstance(self.nodes[gate], Spare):
                 for row, member in enumerate(self.children[gate], self.height):
@@ -69,10 +72,10 @@ class Net:
                 self.height += len(self.children[gate]) if isinstance(self.nodes[gate], Spare) else 1
         in_spares = nodes(*(self.nodes[member] for member in self.uses_of))
         outside = (node for node in self.nodes if isinstance(node, str | Spare) and node not in in_spares)
-        self._active = [number[node] for node in (*outside, *(leaf for each in outputs for leaf in leaves(each)))]
+        self._active = [number[node] for node in (*outside, *(leaf for output in outputs for leaf in leaves(output)))]
 
     def after(self, down: Iterable[str]) -> State:
-        """The one history in which these members have failed, in this order."""
+        """Returns the state of the one history in which these members have failed, in this order."""
         state = [0] * self.height
         for node in self._active:
             state[self.size + node] = 1
@@ -86,7 +89,7 @@ class Net:
         return state
 
     def settle(self, state: State) -> None:
-        """Follows up the failures that were just entered in members' rows."""
+        """Follows up the failures that were just entered in members' rows, changing `state` in place."""
         spreading = True
         while spreading:
             for gate in self.gates:
@@ -106,6 +109,7 @@ class Net:
             spreading = bool(falling)
 
     def _claim(self, state: State, gate: int) -> None:
+        """Moves a spare gate on from a failed member to the next that is free, and fails it where there is none."""
         wanting = 0
         for row, member in enumerate(self.children[gate], self.own_row[gate]):
             if wanting:
@@ -125,11 +129,14 @@ class Net:
                     state[self.size + child] |= active & state[row] if chooses else active
 
     def released(self, state: State, event: int, everyone: int) -> int:
-        """Where no sequence holds the member back."""
+        """Returns the histories in which no sequence holds the member back. `everyone` has every history's bit set."""
         return reduce(and_, (state[before] for before in self.waits_for.get(event, ())), everyone)
 
     def safe(self, state: State, ageless: Collection[int], everyone: int) -> list[int]:
-        """For each node, where it plainly can never fail. The `ageless` members fail only when forced."""
+        """Returns, for each node, the histories in which it plainly can never fail.
+
+        The `ageless` members fail only when forced.
+        """
         safe = [0] * self.size
         for event in set(ageless).difference(node for _, node in self.forced):
             safe[event] = everyone & ~state[event]
@@ -146,23 +153,26 @@ class Net:
 
 
 def at_least(count: int, rows: Sequence[int]) -> int:
-    """Where `count` or more of the rows are set."""
+    """Returns the histories in which `count` or more of the rows are set."""
     if count in (1, len(rows)):
         return reduce(or_ if count == 1 else and_, rows)
     reached = [-1] + [0] * count
     for seen, row in enumerate(rows, 1):
-        for level in range(min(seen, count) if row else 0, 0, -1):
-            reached[level] |= reached[level - 1] & row
+        if row:
+            for level in range(min(seen, count), 0, -1):
+                reached[level] |= reached[level - 1] & row
     return reached[count]
 
 
 def to_rows(bits: Bits) -> State:
+    """Packs each row of booleans into an integer, with one bit for each history."""
     packed = np.packbits(bits, axis=1, bitorder="little")
     data, width = packed.tobytes(), packed.shape[1]
     return [int.from_bytes(data[start : start + width], "little") for start in range(0, len(data), width)]
 
 
 def to_bits(rows: Sequence[int], histories: int) -> Bits:
+    """Unpacks each integer into a row of booleans, with one column for each history."""
     width = (histories + 7) // 8
     packed = np.frombuffer(b"".join([row.to_bytes(width, "little") for row in rows]), np.uint8)
     return np.unpackbits(packed.reshape(len(rows), width), axis=1, count=histories, bitorder="little").view(np.bool_)

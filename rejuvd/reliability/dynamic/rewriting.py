@@ -17,8 +17,11 @@ class _TooLargeError(Exception):
 
 
 def rewritten(root: Ruled) -> Ruled:
-    """An equivalent tree with fewer dependencies, if there is one of a reasonable size."""
-    rules = [(rule.trigger, [name for each in rule.dependents for name in names(each)]) for rule in root.dependencies]
+    """Returns an equivalent tree with fewer dependencies if there is one of a reasonable size, and otherwise `root`."""
+    rules = [
+        (rule.trigger, [name for dependent in rule.dependents for name in names(dependent)])
+        for rule in root.dependencies
+    ]
     staying = _order_matters(root, rules)
     triggers: dict[str, list[Tree]] = {}
     kept = []
@@ -35,27 +38,29 @@ def rewritten(root: Ruled) -> Ruled:
 
 
 def _expanded(top: Tree, triggers: dict[str, list[Tree]]) -> Tree:
+    """Returns the tree with each dependent written as `any` of itself and its triggers. Raises `_TooLargeError`."""
     room = _MAX_GROWTH
 
     def expand(tree: Tree, within: frozenset[str], depth: int) -> Tree:
         nonlocal room
-        room -= bool(within)
+        if within:
+            room -= 1
         if room < 0 or depth > _MAX_DEPTH:
             raise _TooLargeError
         if isinstance(tree, AtLeast):
             return AtLeast(tree.count, tuple(expand(child, within, depth + 1) for child in tree.children))
         if isinstance(tree, str) and tree in triggers and tree not in within:
-            return any_of(tree, *(expand(each, within | {tree}, depth + 1) for each in triggers[tree]))
+            return any_of(tree, *(expand(trigger, within | {tree}, depth + 1) for trigger in triggers[tree]))
         return tree
 
     return expand(top, frozenset(), 0)
 
 
 def _order_matters(root: Ruled, rules: list[tuple[Tree, list[str]]]) -> set[str]:
-    """The members that must stay dependents."""
+    """Returns the members that must stay dependents, because the order of their failures may matter."""
     dynamic = [node for node in nodes(root) if isinstance(node, Spare | InOrder)]
     in_spares = nodes(*(gate for gate in dynamic if isinstance(gate, Spare)))
-    timed = nodes(*dynamic, *(each for sequence in root.sequences for each in sequence))
+    timed = nodes(*dynamic, *(tree for sequence in root.sequences for tree in sequence))
     staying = {node for node in timed if isinstance(node, str)}
     reached = set(leaves(root.tree))
     for trigger, dependents in rules:

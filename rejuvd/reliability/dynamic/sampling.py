@@ -37,12 +37,17 @@ _FEW = 20
 
 
 class _Tilt(NamedTuple):
+    """Each member's true chance of a low draw, and the raised chance with which the trials give it one."""
+
     true: Floats  # p, as a column
     raised: Floats  # q
 
 
 class Simulated:
-    """Gives the rows low, estimate and high, which never fall with time. Chances down to `floor` are resolved."""
+    """A module's simulated unreliability, with chances resolved down to `floor`.
+
+    A call returns the rows low, estimate and high, which never fall with time.
+    """
 
     def __init__(
         self, module: Ruled, members: Mapping[str, Member], horizon: float, floor: float, trials: int, seed: int
@@ -68,19 +73,23 @@ class Simulated:
 
 
 class _Tally:
+    """The weighted sums over the trials so far, from which the estimate and its interval come."""
+
     def __init__(self, members: int) -> None:
         self.trials = 0
-        self.weight = 0.0  # of all trials. Dividing by it, not by their number, keeps a certain failure certain
+        # The weight of all trials. Dividing by it, not by their number, keeps a certain failure certain.
+        self.weight = 0.0
         self.square_weight = 0.0
-        self.sums = np.zeros((3, len(_GRID)))  # of the failures in each cell: 1, the weight, and its square
+        self.sums = np.zeros((3, len(_GRID)))  # over the failures in each cell, the sums of 1, w and w squared
         self.needed = np.zeros((members, 1))  # the weight of the failures in which each member's draw was low
-        self.heaviest = 0.0  # of the trials in which anything could fail
+        self.heaviest = 0.0  # the greatest weight of a trial in which anything could fail
 
     def estimate(self) -> Floats:
         estimate: Floats = np.minimum(self.sums[1].cumsum() / self.weight, 1.0)
         return estimate
 
     def bounds(self, any_failed: Floats) -> Floats:
+        """Returns the rows low, estimate and high. `any_failed` is the chance that any member at all has failed."""
         hits, total, squares = self.sums.cumsum(axis=1)
         mean = self.estimate()
         pull = Z_95**2 / self.trials * np.where(total > 0, squares / np.maximum(total, 1e-300), self.heaviest or 1.0)
@@ -103,6 +112,7 @@ class _Sampler:
         return np.array([clock.risk(np.array([time])) for clock in self._lives.clocks])
 
     def choose_tilts(self, floor: float, trials: int) -> list[_Tilt]:
+        """Returns the tilts that pilot runs of `trials` each suggest, for chances down to about `floor`."""
         tilts: list[_Tilt] = []
         time = float(self._times[-1])
         for _ in range(_MOST_RUNGS):
@@ -121,18 +131,19 @@ class _Sampler:
         return tilts
 
     def run(self, tilts: Sequence[_Tilt], trials: int, horizon: float) -> _Tally:
+        """Plays the trials, half of them under the tilts if there are any, and returns their tally."""
         members = len(self._lives.clocks)
         tally, risks = _Tally(members), self._risks(horizon)
         batches = math.ceil(trials * members / _CELLS)
         parts = 2 * len(tilts) or 1
-        each = math.ceil(trials / batches / parts)
+        per_part = math.ceil(trials / batches / parts)
         most_work = self._lives.work + trials * _WORK_A_TRIAL
         while tally.trials < trials and self._lives.work < most_work:
-            shares = self._random.random((members, each * parts))
+            shares = self._random.random((members, per_part * parts))
             for index, (true, raised) in enumerate(tilts):
-                own = shares[:, index * each : (index + 1) * each]
-                above = true + (own - raised) * ((1 - true) / (1 - raised))
-                own[:] = np.where(own < raised, own * (true / raised), above)
+                tilted = shares[:, index * per_part : (index + 1) * per_part]
+                above = true + (tilted - raised) * ((1 - true) / (1 - raised))
+                tilted[:] = np.where(tilted < raised, tilted * (true / raised), above)
             density = np.full(shares.shape[1], 0.5 if tilts else 1.0)
             for true, raised in tilts:
                 if_high, if_low = np.log((1 - raised) / (1 - true)), np.log(raised / true)

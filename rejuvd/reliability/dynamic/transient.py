@@ -32,17 +32,20 @@ _TERMS = 20
 
 @dataclass(frozen=True, slots=True)
 class Outcomes:
-    """`failed` has a row for each output and a column for each outcome. `chances` gives a row for each outcome."""
+    """The combinations of failed outputs that a chain can reach, and their chances over time.
+
+    `failed` has a row for each output and a column for each outcome. `chances` gives a row for each outcome.
+    """
 
     failed: Bits
     chances: Callable[[Floats], Floats]
 
 
 def outcomes(chain: Chain, horizon: float) -> Outcomes | None:
-    """None where a large chain would take too many steps to reach the horizon."""
+    """Returns the chain's outcomes, or None where a large chain would take too many steps to reach the horizon."""
     numbers: dict[bytes, int] = {}
-    outcome = np.array([numbers.setdefault(each.tobytes(), len(numbers)) for each in chain.failed.T])
-    failed = np.array([np.frombuffer(each, np.bool_) for each in numbers]).T
+    outcome = np.array([numbers.setdefault(column.tobytes(), len(numbers)) for column in chain.failed.T])
+    failed = np.array([np.frombuffer(pattern, np.bool_) for pattern in numbers]).T
     leaving = np.bincount(chain.sources, chain.rates, len(outcome)).astype(np.float64)
     fastest = float(leaving.max()) or 1 / horizon
     if len(outcome) <= (_SMALL_IF_STIFF if fastest * horizon > _STIFF else _SMALL):
@@ -65,11 +68,12 @@ def outcomes(chain: Chain, horizon: float) -> Outcomes | None:
 
 
 def _reach(mean: float) -> int:
-    """A count that a Poisson variable all but never passes."""
+    """Returns a count that a Poisson variable with this mean all but never passes."""
     return int(mean + 9 * math.sqrt(mean)) + _TERMS
 
 
 def _mixed(history: Floats, fastest: float, longest_path: int, times: Floats) -> Floats:
+    """Returns each outcome's chance at each time, by weighting its chances after each step by Poisson's law."""
     chances = np.empty((history.shape[1], len(times)))
     for column, mean in enumerate(np.minimum(fastest * times, 2.0 * len(history) + 200).tolist()):
         counts = np.arange(max(int(2 * mean) - _reach(mean), 0), _reach(mean) + longest_path)
@@ -80,7 +84,10 @@ def _mixed(history: Floats, fastest: float, longest_path: int, times: Floats) ->
 
 
 class _Squares:
-    """Gives a row of the states' chances for each time. `leaving` is in units of the `fastest` rate."""
+    """Solves a small chain by repeated squaring.
+
+    A call returns a row of the states' chances for each time. `leaving` is in units of the `fastest` rate.
+    """
 
     def __init__(self, chain: Chain, leaving: Floats, fastest: float) -> None:
         self._leaving, self._fastest = leaving, fastest

@@ -23,11 +23,11 @@ _TABLE = np.geomspace(1e-24, 1, 1500)
 
 
 class Clock:
-    """How one member wears."""
+    """Works out how one member wears, and so when it fails, in each trial."""
 
     def __init__(self, member: Member) -> None:
         self._member = member
-        self.idle: Weibull | None = None  # where being dormant makes a difference
+        self.idle: Weibull | None = None  # its law while dormant, where that makes a difference
         self._wear = min(member.wear, MAX_WEAR) if isinstance(member, Lifetime | Standby) else 0.0
         self._stretches: list[tuple[float, Weibull]] = []
         if isinstance(member, Lifetime):
@@ -43,7 +43,7 @@ class Clock:
             self._quantiles = np.log(-np.log1p(-chances[usable])), np.log(steps[usable])
 
     def risk(self, times: Floats) -> Floats:
-        """About the most that its chance of failing by itself can be."""
+        """Returns about the most that the member's chance of failing by itself can be, by each time."""
         if self._member is Certain.FAILED:
             return np.zeros_like(times)
         risk = distribution(self._member)(times)
@@ -52,16 +52,21 @@ class Clock:
         return risk
 
     def allowance(self, draws: Floats) -> Floats:
-        """The wear that it can gain, from exponential draws. An Erlang life is one whose allowance is gamma."""
+        """Returns the wear that the member can gain before it fails, from exponential draws.
+
+        An Erlang life is one whose allowance is gamma.
+        """
         if isinstance(self._member, Erlang):
             return np.exp(np.interp(np.log(np.maximum(draws, 1e-300)), *self._quantiles))
         return draws
 
     def idled(self, elapsed: Floats) -> Floats:
+        """Returns the wear that the member gains by being dormant for `elapsed`."""
         assert self.idle is not None
         return wear_gained(self.idle.shape, self.idle.scale, self._wear, elapsed)
 
     def due(self, now: Floats, gained: Floats | float, allowance: Floats, *, dormant: bool) -> Floats:
+        """Returns when the member will use up its allowance, having `gained` that much wear by `now`."""
         if isinstance(self._member, Chance):
             return np.where(-np.expm1(-allowance) < self._member.probability, now, np.inf)
         stretches = [(0.0, self.idle)] if dormant and self.idle else self._stretches
@@ -78,11 +83,11 @@ class Clock:
 
 
 class Trials:
-    """Lives of a module, from where the members that have failed leave it."""
+    """Plays lives of a module, from the state in which the members that have already failed leave it."""
 
     def __init__(self, module: Ruled, members: Mapping[str, Member]) -> None:
         self._net = net = Net([module.tree], module.dependencies, module.sequences)
-        self.work = 0  # so far, in looks at one member in one trial
+        self.work = 0  # the work done so far, in looks at one member in one trial
         self._events = list(net.events.values())
         self.clocks = [Clock(members[name]) for name in net.events]
         self._first = net.after(name for name, member in members.items() if member is Certain.FAILED)
@@ -92,6 +97,7 @@ class Trials:
         self.cannot_fail = bool(net.safe(self._first, ageless, 1)[net.outputs[0]]) or not has_failed(module, mortal)
 
     def _modes(self, state: list[int], indices: list[int], count: int) -> NDArray[np.int8]:
+        """Returns the mode of each of these members in each trial: `_HELD`, `_IDLE` or `_ACTIVE`."""
         net, everyone = self._net, (1 << count) - 1
         events = [self._events[index] for index in indices]
         released = [net.released(state, node, everyone) for node in events]
@@ -102,7 +108,10 @@ class Trials:
         return to_bits(released, count).view(np.int8) + to_bits(awake, count)
 
     def failure_times(self, draws: Floats, horizon: float) -> Floats:
-        """`draws` has a row for each member and a column for each trial. Infinite where it outlasts the horizon."""
+        """Returns when the module fails in each trial, or infinity where it outlasts the horizon.
+
+        `draws` has a row for each member and a column for each trial.
+        """
         net, count = self._net, draws.shape[1]
         allowances = [clock.allowance(row) for clock, row in zip(self.clocks, draws, strict=True)]
         first_modes = self._modes(self._first, list(range(len(draws))), 1)[:, 0]
@@ -136,9 +145,11 @@ class Trials:
             for row, index in enumerate(changing):
                 moved = np.flatnonzero((modes[row] != before[row]) & going & ~failed[index])
                 if len(moved):
-                    clock, own, time = self.clocks[index], trial[moved], now[moved]
-                    gained = clock.idled((time - since[row, own]) * before[row, moved]) if clock.idle else 0.0
-                    due[index, moved] = clock.due(time, gained, allowances[index][own], dormant=False)
+                    clock, lives, time = self.clocks[index], trial[moved], now[moved]
+                    gained = clock.idled((time - since[row, lives]) * before[row, moved]) if clock.idle else 0.0
+                    due[index, moved] = clock.due(time, gained, allowances[index][lives], dormant=False)
                     if (idle := modes[row, moved] == _IDLE).any():
-                        due[index, moved[idle]] = clock.due(time[idle], 0.0, allowances[index][own[idle]], dormant=True)
-                    since[row, own] = time
+                        due[index, moved[idle]] = clock.due(
+                            time[idle], 0.0, allowances[index][lives[idle]], dormant=True
+                        )
+                    since[row, lives] = time

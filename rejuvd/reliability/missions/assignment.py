@@ -14,7 +14,7 @@ from rejuvd.reliability.missions.model import Configuration
 def assign(
     previous: Sequence[Sequence[Sequence[str]]], live: Sequence[str], configuration: Configuration
 ) -> tuple[tuple[tuple[str, ...], ...], ...]:
-    """For each class, for each cluster, its modules. The rest of `live` are idle.
+    """Returns the modules of each cluster of each class. The rest of `live` are idle.
 
     A cluster keeps its index while the class has that many, so the sizes may come in another order than the
     configuration's. One that is only renumbered has not moved.
@@ -36,7 +36,7 @@ def assign(
 
 
 def _continued(clusters: list[list[str]], sizes: Sequence[int]) -> list[tuple[int, list[str]]]:
-    """Each new cluster's size, and the members that stay in it."""
+    """Returns each new cluster's size, and the members that stay in it."""
     waiting = {index: members for index, members in enumerate(clusters) if members}
     in_place: dict[int, tuple[int, list[str]]] = {}
     others = []

@@ -23,7 +23,10 @@ _FIRST_STEP = 0.05  # of the mean time between failures
 
 
 def knots_for(mission: Mission) -> Floats:
-    """Close together where little time is left, for there the quickest terms have not yet died away."""
+    """Returns the times left, in mean lifetimes, at which the mission's curves are solved.
+
+    They are close together where little time is left, for there the quickest terms have not yet died away.
+    """
     end = min(mission.failure_rate * mission.lasts, HORIZON)
     scale = _FIRST_STEP / _GROWTH / mission.modules
     span = math.log1p(end / scale)
@@ -34,9 +37,10 @@ def knots_for(mission: Mission) -> Floats:
 
 @dataclass(frozen=True, slots=True)
 class Prospects:
-    """`values` and `slopes` are indexed by a step's start or end, by reward or survival, and by the step.
+    """The expected reward and the chance of survival against the time left, as a cubic for each step between knots.
 
-    So a curve may bend or jump at a knot.
+    `values` and `slopes` are indexed by a step's start or end, by reward or survival, and by the step. So a curve may
+    bend or jump at a knot.
     """
 
     knots: Floats
@@ -48,14 +52,16 @@ class Prospects:
         return cls(knots[[0, -1]], np.zeros((2, 2, 1)), np.zeros((2, 2, 1)))
 
     def __call__(self, times: Floats) -> Floats:
-        """A row of rewards and a row of survivals."""
+        """Returns a row of rewards and a row of survivals, with a column for each time left."""
         return self._at(times, ending=True)[0]
 
     def on(self, knots: Floats) -> "Prospects":
+        """Returns the same curves, held on other knots."""
         starts, ends = self._at(knots[:-1], ending=False), self._at(knots[1:], ending=True)
         return Prospects(knots, np.array([starts[0], ends[0]]), np.array([starts[1], ends[1]]))
 
     def _at(self, times: Floats, ending: bool) -> tuple[Floats, Floats]:
+        """Returns the values and the slopes. At a knot they are those of the step that ends there, if `ending`."""
         step = self.knots[1:-1].searchsorted(times, side="left" if ending else "right")
         begin = self.knots[step]
         width = self.knots[step + 1] - begin
@@ -71,7 +77,7 @@ class Prospects:
 
 
 def integrate(source: Prospects, modules: int, survival: float) -> Prospects:
-    """From no reward and this `survival`, when no time is left."""
+    """Solves `dy/dx = source - modules * y`, starting from no reward and this `survival` when no time is left."""
     width = np.diff(source.knots)
     half, twelfth = width / 2, width * width / 12
     bend = source.slopes - modules * source.values

@@ -23,7 +23,10 @@ _LOG_SLACK = 1e-7
 
 @dataclass(frozen=True, slots=True)
 class Hull:
-    """From the most rewarding corner to the safest. Corner i + 1 takes over at `prices[i]`."""
+    """The configurations of some number of modules that are best at some price of risk.
+
+    They run from the most rewarding corner to the safest. Corner i + 1 takes over at `prices[i]`.
+    """
 
     modules: int
     rewards: Floats
@@ -38,31 +41,36 @@ class Hull:
 
 
 class _Candidates(NamedTuple):
+    """Configurations that may be corners of a hull. `sizes_of` gives the cluster sizes of the one at an index."""
+
     weights: Floats
     rewards: Floats
     sizes_of: Callable[[int], Sizes]
 
 
 class _Corners(NamedTuple):
-    """Of some classes' hulls, in order of the modules used and then of price."""
+    """The corners of the hulls of some classes, in order of the modules used and then of price."""
 
     used: Indices
     weights: Floats
     rewards: Floats
-    low: Floats  # the logarithms of the prices between which it is the best for the modules that it uses
+    # The logarithms of the prices between which a corner is the best for the modules that it uses.
+    low: Floats
     high: Floats
     sizes: list[Sizes]
     hulls: list[Hull]  # for 0, 1, ... modules
 
 
 def hulls_of(mission: Mission) -> list[Hull]:
-    """For each number of modules with which the mission goes on, the fewest first."""
-    return reduce(_joined, (_alone(each, mission.modules) for each in mission.classes)).hulls[mission.fewest_modules :]
+    """Returns a hull for each number of modules with which the mission goes on, the fewest first."""
+    return reduce(_joined, (_alone(task, mission.modules) for task in mission.classes)).hulls[mission.fewest_modules :]
 
 
 def _alone(task: TaskClass, modules: int) -> _Corners:
+    """Returns the corners for one class on its own, whose clusters are as even in size as they can be."""
     rewards = np.array([0.0, *task.rewards])
-    weights = np.array([0.0, *(size * each * (each > _NEGLIGIBLE) for size, each in enumerate(task.crash, 1)), 0.0])
+    sizes, crash = np.arange(1, len(task.crash) + 1), np.array(task.crash)
+    weights = np.array([0.0, *(sizes * crash * (crash > _NEGLIGIBLE)), 0.0])
 
     def using(used: int) -> _Candidates:
         clusters = np.arange(max(task.min_clusters, -(-used // len(task.crash))), min(len(task.rewards), used) + 1)
@@ -78,6 +86,7 @@ def _alone(task: TaskClass, modules: int) -> _Corners:
 
 
 def _joined(first: _Corners, second: _Corners) -> _Corners:
+    """Returns the corners for two sets of classes together."""
     # One sorted key for the modules used and the price lets a single search find every corner's partners.
     lows, highs = second.used * _LOG_SPAN + second.low, second.used * _LOG_SPAN + second.high
 
@@ -98,7 +107,7 @@ def _joined(first: _Corners, second: _Corners) -> _Corners:
 
 
 def repeated(counts: Indices) -> tuple[Indices, Indices]:
-    """Each index as often as its count says, and beside it 0, 1, ... for its copies."""
+    """Returns each index as often as its count says, and beside it 0, 1, ... for its copies."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
 
@@ -117,7 +126,7 @@ def _corners(modules: int, using: Callable[[int], _Candidates]) -> _Corners:
 
 
 def _extended(hull: Hull, candidates: _Candidates) -> tuple[Hull, Indices]:
-    """The hull for one more module, and which of its corners are new. A tie goes to the one with fewer modules."""
+    """Returns the hull for one more module, and which of its corners are new. A tie goes to fewer modules."""
     known = len(hull.sizes)
     to_beat = np.full(len(candidates.weights), -1.0)
     if known:
@@ -126,14 +135,19 @@ def _extended(hull: Hull, candidates: _Candidates) -> tuple[Hull, Indices]:
     weights = np.concatenate([hull.weights, candidates.weights[better]])
     rewards = np.concatenate([hull.rewards, candidates.rewards[better]])
     kept = _upper_hull(weights, rewards)[::-1]
-    sizes = [hull.sizes[each] if each < known else candidates.sizes_of(better[each - known]) for each in kept.tolist()]
+    sizes = [
+        hull.sizes[point] if point < known else candidates.sizes_of(better[point - known]) for point in kept.tolist()
+    ]
     weights, rewards = weights[kept], rewards[kept]
     prices = np.diff(rewards) / np.diff(weights)
     return Hull(hull.modules + 1, rewards, weights, prices, sizes), np.flatnonzero(kept >= known)
 
 
 def _upper_hull(weights: Floats, rewards: Floats) -> Indices:
-    """The corners, the safest first. A point within rounding of the line between its neighbours is not one."""
+    """Returns the indices of the corners, the safest first.
+
+    A point within rounding of the line between its neighbours is not a corner.
+    """
     order = _thinned(weights, rewards)
     chain: list[tuple[float, float, int]] = []
     for weight, reward, index in zip(weights[order].tolist(), rewards[order].tolist(), order.tolist(), strict=True):
@@ -152,7 +166,7 @@ def _upper_hull(weights: Floats, rewards: Floats) -> Indices:
 
 
 def _thinned(weights: Floats, rewards: Floats) -> Indices:
-    """In order of weight, without most of the points that are plainly below the hull."""
+    """Returns the points' indices in order of weight, without most of those that are plainly below the hull."""
     order = weights.argsort(kind="stable")
     order = order[rewards[order] >= np.maximum.accumulate(rewards[order])]
     while len(order) > 2:

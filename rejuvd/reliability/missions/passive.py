@@ -29,6 +29,8 @@ _JUST_AFTER = 1e-9  # of the first step; with no time left the price is 0 / 0
 
 @dataclass(frozen=True, slots=True)
 class Passive:
+    """The first configuration of the best passive strategy, and what that strategy achieves."""
+
     first: Configuration
     expected_reward: float
     survival: float
@@ -36,6 +38,7 @@ class Passive:
 
 
 def solve_passive(mission: Mission, hulls: Sequence[Hull]) -> Passive:
+    """Returns the best strategy that reconfigures only when a module fails."""
     starts = _Starts(hulls, knots_for(mission))
     prize, start = (0.0, starts.best(0.0)) if mission.threshold is None else starts.meeting(mission.threshold)
     reward, survival = starts.figures(prize)[:, start].tolist()
@@ -65,13 +68,14 @@ class _Starts:
         return replace(hull, modules=self._hulls[-1].modules).configuration(corner)
 
     def figures(self, prize: float) -> Floats:
-        """A row of rewards and a row of survivals, with a column for each start."""
+        """Returns a row of rewards and a row of survivals, with a column for each start."""
         modules, end = self._hulls[-1].modules, self._knots[-1:]
         if prize not in self._later:
             self._later[prize] = _after_a_failure(self._hulls, self._knots, prize)(end)
         return _until_a_failure(modules, self._rewards, end) + (modules - self._weights) * self._later[prize]
 
     def best(self, prize: float) -> int:
+        """Returns the start that is worth most at this prize."""
         corners = len(self._hulls[-1].sizes)
         if prize == SAFEST:
             return corners - 1 if len(self._hulls) > 1 else 0
@@ -79,8 +83,13 @@ class _Starts:
         return int(np.argmax(reward + prize * (survival - survival[0])))
 
     def meeting(self, threshold: float) -> tuple[float, int]:
-        """Survival jumps where the first configuration changes, so the one on each side has a search of its own."""
-        prize = least_prize(lambda each: self._survival(self.best(each), each), threshold, self._hulls, _ROUGHLY)
+        """Returns the prize and the start that earn most while they meet the threshold, or else the safest.
+
+        Survival jumps where the first configuration changes, so the start on each side has a search of its own.
+        """
+        prize = least_prize(
+            lambda candidate: self._survival(self.best(candidate), candidate), threshold, self._hulls, _ROUGHLY
+        )
         safe = self.best(prize)
         if prize in (0.0, SAFEST):
             return prize, safe
@@ -91,7 +100,7 @@ class _Starts:
             rewards, survivals = self.figures(prize)
             return np.where(survivals >= threshold, rewards, -1.0)
 
-        prize = max(self._later, key=lambda each: rewards_with(each).max())
+        prize = max(self._later, key=lambda candidate: rewards_with(candidate).max())
         return prize, int(rewards_with(prize).argmax())
 
     def _survival(self, start: int, prize: float) -> float:
@@ -99,26 +108,28 @@ class _Starts:
 
 
 def _until_a_failure(modules: int, rewards: Floats, times: Floats) -> Floats:
-    """The reward until the next failure or the end, and the chance that the end comes first."""
+    """Returns the reward until the next failure or the end, and the chance that the end comes first."""
     return np.array(np.broadcast_arrays(-rewards * np.expm1(-modules * times) / modules, np.exp(-modules * times)))
 
 
 def _after_a_failure(hulls: Sequence[Hull], knots: Floats, prize: float) -> Prospects:
-    """The two integrals, for all of the modules."""
+    """Returns the integrals in the formulas for P and S, where m is all of the mission's modules."""
     later = Prospects.zero(knots)
     for hull in hulls[:-1]:
         switches = Switches.none(0) if hull is hulls[0] else _best(hull, later, prize)
         later = later.on(np.union1d(knots, switches.times))
         corners = switches.between(later.knots)
         rewards, harmless = hull.rewards[corners], hull.modules - hull.weights[corners]
-        own = np.array([_until_a_failure(hull.modules, rewards, ends) for ends in (later.knots[:-1], later.knots[1:])])
-        own_slopes = np.stack([rewards * own[:, 1], -hull.modules * own[:, 1]], axis=1)
-        held = Prospects(later.knots, own + harmless * later.values, own_slopes + harmless * later.slopes)
+        step_ends = later.knots[:-1], later.knots[1:]
+        until_failure = np.array([_until_a_failure(hull.modules, rewards, ends) for ends in step_ends])
+        slopes = np.stack([rewards * until_failure[:, 1], -hull.modules * until_failure[:, 1]], axis=1)
+        held = Prospects(later.knots, until_failure + harmless * later.values, slopes + harmless * later.slopes)
         later = integrate(held, hull.modules + 1, survival=0.0)
     return later
 
 
 def _best(hull: Hull, later: Prospects, prize: float) -> Switches:
+    """Returns which corner of the hull is best to hold until the next failure, for each time left."""
     if prize == SAFEST:
         return Switches.none(len(hull.prices))
 

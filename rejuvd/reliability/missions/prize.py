@@ -22,7 +22,10 @@ _TILT = 1e-7
 
 
 def worth(figures: Floats, prize: float, share_left: Floats) -> Floats:
-    """Of a row of rewards and a row of survivals, with these shares of the mission left."""
+    """Returns `reward + prize * survival`, with the prize counting a trace more where more of the mission is left.
+
+    `figures` has a row of rewards and a row of survivals.
+    """
     total: Floats = figures[0] + prize * (1 + _TILT * share_left) * figures[1]
     return total
 
@@ -30,7 +33,10 @@ def worth(figures: Floats, prize: float, share_left: Floats) -> Floats:
 def least_prize(
     survival_with: Callable[[float], float], threshold: float, hulls: Sequence[Hull], precision: float = 1e-12
 ) -> float:
-    """`SAFEST` where no finite prize is enough. `precision` is relative, and ends the search where survival jumps."""
+    """Returns the least prize with which survival reaches the threshold, or `SAFEST` where no finite one is enough.
+
+    `precision` is relative, and ends the search where survival jumps.
+    """
     if (least := survival_with(0.0)) >= threshold:
         return 0.0
     if (most := survival_with(SAFEST)) < threshold:

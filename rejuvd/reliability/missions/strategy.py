@@ -28,6 +28,8 @@ _BENDS_FELT = 3  # a switch bends the curves of this many rows, and is smoother 
 
 
 class _Row(NamedTuple):
+    """The strategy for one number of modules. `switches` has the times left at which the configuration changes."""
+
     switches: list[float]
     configurations: list[Configuration]
     curve: Prospects
@@ -35,24 +37,31 @@ class _Row(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Strategy:
-    """`remaining` is held to between 0 and the mission's length. `modules` is at most the mission's."""
+    """The best configuration, and what it leads to, for each number of live modules and each time left.
+
+    In every method, `remaining` is held to between 0 and the mission's length, and `modules` must be at most the
+    mission's.
+    """
 
     mission: Mission
     threshold_met: bool | None
     _rows: dict[int, _Row]
 
     def at(self, modules: int, remaining: float) -> Configuration | None:
-        """None where too few modules are left."""
+        """Returns the best configuration, or None where too few modules are left."""
         row = self._row(modules)
         return row.configurations[bisect_left(row.switches, remaining)] if row else None
 
     def next_switch(self, modules: int, remaining: float) -> float | None:
-        """The time that will be left at the next change without a failure. There `at` gives the new configuration."""
+        """Returns the time that will be left at the next change without a failure, or None if there is no such change.
+
+        At that time, `at` gives the new configuration.
+        """
         row = self._row(modules)
         return row.switches[index - 1] if row and (index := bisect_left(row.switches, remaining)) else None
 
     def stretches(self, modules: int) -> list[tuple[float, Configuration]]:
-        """Each configuration, and the time left above which it holds. The first is for the mission's end."""
+        """Returns each configuration, after the time left above which it holds. The first is for the mission's end."""
         row = self._row(modules)
         return list(zip([0.0, *row.switches], row.configurations, strict=True)) if row else []
 
@@ -77,7 +86,7 @@ class Strategy:
 
 
 def solve(mission: Mission, hulls: Sequence[Hull] | None = None) -> Strategy:
-    """The most rewarding strategy; with a threshold, of those that meet it, or else the safest."""
+    """Returns the most rewarding strategy. With a threshold, it is the best that meets it, or else the safest."""
     if mission.modules < mission.fewest_modules:
         return Strategy(mission, None if mission.threshold is None else False, {})
     hulls, knots = hulls or hulls_of(mission), knots_for(mission)
@@ -103,6 +112,7 @@ def _survival_at_start(curve: Prospects) -> float:
 
 
 def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tuple[Switches, Prospects]]:
+    """Yields the switches and the curves for each number of modules, the fewest first."""
     curve = Prospects.zero(knots)
     bends: deque[Floats] = deque(maxlen=_BENDS_FELT)
     for hull in hulls:
@@ -119,6 +129,7 @@ def _solved(hulls: Sequence[Hull], knots: Floats, prize: float) -> Iterator[tupl
 
 
 def _best(hull: Hull, below: Prospects, prize: float) -> Switches:
+    """Returns which corner of the hull is best for each time left, given the curves for one module fewer."""
     if prize == SAFEST:
         return Switches.none(len(hull.prices))
     end = below.knots[-1]

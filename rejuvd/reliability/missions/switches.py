@@ -12,22 +12,29 @@ _REFINEMENTS = 5  # within one step the price is nearly a straight line
 
 
 class Switches(NamedTuple):
-    """`corners[i]` is the best up to and at `times[i]`, and the last of them beyond."""
+    """The best corner of a hull against the time left.
+
+    `corners[i]` is the best up to and at `times[i]`, and the last corner is the best beyond them all.
+    """
 
     times: Floats
     corners: Indices
 
     @classmethod
     def none(cls, corner: int) -> "Switches":
+        """Returns no switches: this corner is the best throughout."""
         return cls(np.empty(0), np.array([corner]))
 
     def between(self, knots: Floats) -> Indices:
-        """The corner in each step, given knots that include the switches."""
+        """Returns the best corner in each step, given knots that include the switches."""
         return self.corners[self.times.searchsorted(knots[1:])]
 
 
 def find_switches(hull: Hull, price_at: Callable[[Floats], Floats], knots: Floats, never_falls: bool) -> Switches:
-    """Without a prize the price `never_falls`. Saying so keeps one that settles on a tie from crossing to and fro."""
+    """Returns the times left at which the price of risk makes another corner of the hull the best.
+
+    Without a prize the price `never_falls`. Saying so keeps a price that settles on a tie from crossing to and fro.
+    """
     limits = hull.prices * (1 - TIE)  # a tie goes to the safer
     prices = np.maximum.accumulate(price_at(knots)) if never_falls else price_at(knots)
     best = limits.searchsorted(prices, side="right")
@@ -42,10 +49,10 @@ def find_switches(hull: Hull, price_at: Callable[[Floats], Floats], knots: Float
     early, late, at_early, at_late = knots[step], knots[step + 1], prices[step] - limit, prices[step + 1] - limit
     for _ in range(_REFINEMENTS):
         times = early + (late - early) * (at_early / (at_early - at_late))
-        found = price_at(times) - limit
-        passed = (found >= 0) == rising
-        early, at_early = np.where(passed, early, times), np.where(passed, at_early, found)
-        late, at_late = np.where(passed, times, late), np.where(passed, found, at_late)
+        excess = price_at(times) - limit
+        passed = (excess >= 0) == rising
+        early, at_early = np.where(passed, early, times), np.where(passed, at_early, excess)
+        late, at_late = np.where(passed, times, late), np.where(passed, excess, at_late)
 
     starts = np.concatenate([[0.0], np.maximum.accumulate(times), knots[-1:]])
     lasting = np.diff(starts) > TIE * starts[1:]

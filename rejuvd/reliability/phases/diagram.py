@@ -25,10 +25,11 @@ class Diagrams:
         self._roots: dict[Tree, int] = {}
 
     def table(self) -> np.ndarray:
-        """Three rows, with a column for each node: its place, and where it leads if alive and if failed."""
+        """Returns three rows, with a column for each node: its place, and where it leads if alive and if failed."""
         return np.array(self._nodes, dtype=np.int32).T.copy()
 
     def root(self, tree: Tree) -> int:
+        """Builds the tree's diagram and returns its top node. Raises `TreeError` if it is not static, or too large."""
         if isinstance(tree, str):
             return self._node(self._places[tree], SURVIVED, FAILED)
         if not isinstance(tree, AtLeast):
@@ -45,7 +46,10 @@ class Diagrams:
         return self._roots[tree]
 
     def _combine(self, decisive: int, left: int, right: int) -> int:
-        """`decisive` is the outcome that either side settles alone: failure for any, and survival for all."""
+        """Returns the node for `any` or for `all` of two nodes.
+
+        `decisive` is the outcome that either side settles alone: failure for any, and survival for all.
+        """
         left, right = sorted((left, right))
         if left in (SURVIVED, FAILED, right):
             return decisive if decisive in (left, right) else right
@@ -60,6 +64,7 @@ class Diagrams:
         return self._combined[key]
 
     def _ask(self, node: int, place: int) -> tuple[int, int]:
+        """Returns where a node leads if the component at `place` is alive, and if it has failed."""
         return self._nodes[node][1:] if self._nodes[node][0] == place else (node, node)
 
     def _node(self, place: int, alive: int, failed: int) -> int:

@@ -34,6 +34,8 @@ _SPARSEST_TABLE = 16
 
 @dataclass(frozen=True, slots=True)
 class Phase:
+    """One part of a mission, with the fault tree and the lifetimes that hold during it."""
+
     lasts: float
     tree: Tree
     lifetimes: Mapping[str, Weibull]  # a component that has none does not wear
@@ -45,13 +47,18 @@ class Chances(NamedTuple):
 
 
 class _Layer(NamedTuple):
+    """One component's step in a sweep."""
+
     place: int
-    checks: list[int]  # those whose trees ask about this component
-    targets: NDArray[np.int32]  # for failing before each of them and for outliving all, where each case goes
+    checks: list[int]  # the checks whose trees ask about this component
+    targets: NDArray[np.int32]  # where each case goes if the component fails before each check, or outlives all
 
 
 class PhasedMission:
-    """Raises `TreeError` for a gate that is not static, and past a limit."""
+    """Computes the reliability of a sequence of phases at any time within them.
+
+    Raises `TreeError` for a gate that is not static, and past a limit.
+    """
 
     def __init__(self, phases: Sequence[Phase]) -> None:
         self.phases = phases
@@ -61,27 +68,27 @@ class PhasedMission:
         diagrams = Diagrams({name: place for place, name in enumerate(self._order)})
         self._roots = [diagrams.root(phase.tree) for phase in phases]
         self._table = diagrams.table()
-        self.cases = 0  # so far, which is a measure of what a value costs
+        self.cases = 0  # the cases swept so far, which is a measure of what a value costs
         self._sweeps: dict[tuple[int, ...], list[_Layer]] = {}
         self._wear = [np.zeros(len(self._order))]  # at each phase's start
         for index, phase in enumerate(phases):
             self._wear.append(self._worn(index, phase.lasts))
 
     def at(self, time: float) -> Chances:
-        """At a boundary, the value after the change."""
+        """Returns the chances at a time from the mission's start. At a boundary, they are those after the change."""
         if not 0 <= time <= self.end:
             raise ValueError(f"time must be from 0 to the mission's end, not {time}")
         index = bisect_right(self.starts, time) - 1
         return self.within(index, time - self.starts[index])
 
     def within(self, index: int, elapsed: float) -> Chances:
-        """In one phase, so long after its start."""
+        """Returns the chances in the phase with this index, `elapsed` after its start."""
         # A tree that holds at a later check held at the earlier ones.
-        checked = sorted({root: each for each, root in enumerate(self._roots[: index + 1])}.values())
-        roots = tuple(self._roots[each] for each in checked)
+        checked = sorted({root: phase for phase, root in enumerate(self._roots[: index + 1])}.values())
+        roots = tuple(self._roots[phase] for phase in checked)
         if roots not in self._sweeps:
             self._sweeps[roots] = self._sweep(roots)
-        wear = np.array([*(self._wear[each + 1] for each in checked[:-1]), self._worn(index, elapsed)])
+        wear = np.array([*(self._wear[phase + 1] for phase in checked[:-1]), self._worn(index, elapsed)])
         dead, cases = 0.0, np.ones(1)
         for place, checks, targets in self._sweeps[roots]:
             worn = np.append(0.0, wear[checks, place])
@@ -93,6 +100,7 @@ class PhasedMission:
 
     @np.errstate(over="ignore")
     def _worn(self, index: int, elapsed: float) -> Floats:
+        """Returns each component's wear in the phase with this index, `elapsed` after its start."""
         wear, laws = self._wear[index].copy(), self.phases[index].lifetimes
         for place, name in enumerate(self._order):
             if elapsed and (law := laws.get(name)):
@@ -100,20 +108,21 @@ class PhasedMission:
         return np.minimum(wear, MAX_WEAR)
 
     def _sweep(self, roots: tuple[int, ...]) -> list[_Layer]:
+        """Takes the components in turn through these diagrams, and returns a layer for each that they ask about."""
         places, if_alive, if_failed = self._table
-        nodes = [np.array([root]) for root in roots]  # for each tree, those that it can have reached
-        cases = np.zeros((len(roots), 1), dtype=np.intp)  # a column for each case, of indices into those
+        nodes = [np.array([root]) for root in roots]  # for each tree, the nodes that it can have reached
+        cases = np.zeros((len(roots), 1), dtype=np.intp)  # a column for each case, of indices into `nodes`
         layers = []
         for place in range(len(self._order)):
-            if not (checks := [check for check, each in enumerate(nodes) if (places[each] == place).any()]):
+            if not (checks := [check for check, reachable in enumerate(nodes) if (places[reachable] == place).any()]):
                 continue
             self.cases += (cases.shape[1] + _OVERHEAD) * (len(checks) + 1 + len(roots))
             if self.cases > MAX_CASES:
                 raise TreeError(f"the phases' trees are too large or entangled: the limit is {MAX_CASES:,} cases")
-            steps = [np.arange(len(each))[None].repeat(2, axis=0) for each in nodes]
+            steps = [np.arange(len(reachable))[None].repeat(2, axis=0) for reachable in nodes]
             for check in checks:
-                each = nodes[check]
-                reached = np.where(places[each] == place, [if_alive[each], if_failed[each]], each)
+                current = nodes[check]
+                reached = np.where(places[current] == place, [if_alive[current], if_failed[current]], current)
                 nodes[check] = np.unique(reached[reached != FAILED])
                 steps[check] = np.where(reached == FAILED, -1, np.searchsorted(nodes[check], reached))
             cases, targets = _advance(cases, steps, np.array([*checks, len(roots)]))
@@ -122,7 +131,7 @@ class PhasedMission:
 
 
 def _advance(cases: Indices, steps: Sequence[Indices], fates: Indices) -> tuple[Indices, NDArray[np.int32]]:
-    """The distinct cases after one more component, and where each fate takes each case, with 0 for a failure.
+    """Returns the distinct cases after one more component, and where each fate takes each case, with 0 for a failure.
 
     A fate is the first tree for which the component has failed. A tree's step holds its new indices if the component is
     alive and if it has failed, with -1 for the tree's own failure.
@@ -148,7 +157,10 @@ def _advance(cases: Indices, steps: Sequence[Indices], fates: Indices) -> tuple[
 
 
 def _numbered(keys: Indices, span: int) -> tuple[Indices, int]:
-    """A number from 0 for each distinct key, and how many there are. A table is faster than sorting, where it fits."""
+    """Returns a number from 0 for each distinct key, and how many distinct keys there are.
+
+    A table is faster than sorting, where it fits.
+    """
     if span > _SPARSEST_TABLE * keys.size:
         distinct, numbers = np.unique(keys, return_inverse=True)
         return numbers.reshape(keys.shape), len(distinct)

@@ -19,8 +19,10 @@ _NARROW = 10.0  # in bits; no search is worth its time below this
 
 
 def good_order(trees: Sequence[Tree]) -> list[str]:
+    """Returns the components of the trees, in an order that keeps the sweep narrow."""
     orders = [
-        list(dict.fromkeys(name for each in (tree, *trees) for name in names(each))) for tree in dict.fromkeys(trees)
+        list(dict.fromkeys(name for source in (tree, *trees) for name in names(source)))
+        for tree in dict.fromkeys(trees)
     ]
     gates = list(dict.fromkeys(gate for tree in trees for gate in _gates(tree)))
     components, children = len(orders[0]), sum(len(gate.children) for gate in gates)
@@ -42,6 +44,8 @@ def _gates(tree: Tree) -> Iterator[AtLeast]:
 
 
 class _Widths:
+    """Estimates how wide the sweep is under an order of the components."""
+
     def __init__(self, components: list[str], gates: list[AtLeast]) -> None:
         self._components = components
         children = [set(names(child)) for gate in gates for child in gate.children]
@@ -51,10 +55,12 @@ class _Widths:
         self._caps = np.array([min(gate.count, len(gate.children) - gate.count + 1) for gate in gates])
 
     def total(self, order: list[str]) -> float:
+        """Returns the logarithm, in bits, of the sum of the widths under this order."""
         places = np.array([order.index(name) for name in self._components])
         return math.log2(np.exp2(self._bits(places > np.arange(len(order))[:, None])).sum())
 
     def search(self, beam: int) -> list[str]:
+        """Returns the best order that is found by keeping the `beam` narrowest beginnings at each step."""
         waiting = np.ones((1, len(self._components)), dtype=bool)
         orders, totals = np.empty((1, 0), dtype=int), np.zeros(1)
         for _ in self._components:
@@ -70,7 +76,7 @@ class _Widths:
         return [self._components[index] for index in orders[0]]
 
     def _bits(self, waiting: np.ndarray) -> Floats:
-        """For each row of components that are still to be asked, the logarithm of the width."""
+        """Returns the logarithm of the width, for each row of components that are still to be asked."""
         undecided = np.add.reduceat(waiting.astype(np.float32) @ self._under > 0, self._firsts, axis=1, dtype=np.int32)
         tallies = np.minimum(np.minimum(undecided, self._sizes - undecided), self._caps)
         bits: Floats = np.minimum(np.log2(1 + tallies).sum(axis=1), 500)
