@@ -1,4 +1,4 @@
-"""What the files of the analyses of change have in common: rates, times, and a list of changes."""
+"""What the files of a Markov chain and of a worker pool have in common: rates, times, and a list of changes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,12 +16,18 @@ def _rate(text: str) -> float:
     return 0.0 if text.strip() == "0" else parse_rate(text)
 
 
-AnyRate = Annotated[float, reads(_rate, lambda v: v == 0 or 1e-30 <= v <= 1e9, "0, or a rate from 1e-30/s to 1e9/s")]
-MeanTime = Annotated[float, reads(parse_duration, lambda v: 1e-9 <= v <= 1e30, "a duration from 1e-9s to 1e30s")]
-Elapsed = Annotated[float, reads(parse_duration, lambda v: 0 <= v <= 100 * YEAR, "a duration from 0s to 100 years")]
+AnyRate = Annotated[
+    float, reads(_rate, lambda rate: rate == 0 or 1e-30 <= rate <= 1e9, "0, or a rate from 1e-30/s to 1e9/s")
+]
+MeanTime = Annotated[float, reads(parse_duration, lambda time: 1e-9 <= time <= 1e30, "a duration from 1e-9s to 1e30s")]
+Elapsed = Annotated[
+    float, reads(parse_duration, lambda time: 0 <= time <= 100 * YEAR, "a duration from 0s to 100 years")
+]
 
 
 class Change(Section):
+    """One entry of a file's `changes`. A subclass adds the keys that may change `at` that time."""
+
     at: Elapsed
 
     @classmethod
@@ -31,6 +37,7 @@ class Change(Section):
 
 
 def problems_with_changes(changes: Sequence[Change], states: int) -> Iterator[Problem]:
+    """Yields a problem if there are too many changes for this many states, and for each change that is out of order."""
     if len(changes) > (most := min(MAX_CHANGES, MAX_STATE_CHANGES // max(states, 1))):
         yield ("changes",), f"has {len(changes):,} changes, past the limit of {most} for {states:,} states."
     for index in range(1, len(changes)):
@@ -40,7 +47,8 @@ def problems_with_changes(changes: Sequence[Change], states: int) -> Iterator[Pr
 
 
 def snapped(times: Sequence[float], boundaries: Sequence[float]) -> list[float]:
-    """A time that differs from a boundary only by rounding, as 1.1h does from 66m, is that boundary."""
+    """Returns the times, with any that differs from a boundary only by rounding moved onto it, as 1.1h is onto 66m."""
     return [
-        max((each for each in boundaries if math.isclose(each, time, rel_tol=1e-14)), default=time) for time in times
+        max((boundary for boundary in boundaries if math.isclose(boundary, time, rel_tol=1e-14)), default=time)
+        for time in times
     ]

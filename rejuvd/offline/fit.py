@@ -16,19 +16,22 @@ POOLED = "all"
 
 @dataclass(frozen=True, slots=True)
 class Fits:
+    """The fits to a set of lives, under `POOLED` for all of them and under its name for each level that has lives."""
+
     unit: str
-    found: dict[str, Fit | str]  # for all, and for each level that has lives: a fit, or why there is none
-    lives: dict[str, Spans]  # likewise, but not for a level that lives enter already worn
+    found: dict[str, Fit | str]  # a fit, or why there is none
+    lives: dict[str, Spans]  # the lives behind each fit, but not for a level that lives enter already worn
 
 
 def fit_lifetimes(lives: Lifetimes) -> Fits:
+    """Fits a law to all the lives of a file, and a separate one to those at each level."""
     groups = {POOLED: np.ones(len(lives.durations), dtype=bool)}
     if lives.levels is not None:
         groups |= {str(level): lives.levels == level for level in Level if (lives.levels == level).any()}
     counts = np.ones(len(lives.durations)) if lives.counts is None else lives.counts
     columns = (np.zeros(len(counts)), lives.durations, lives.failed, counts)
     spans = {name: Spans(*(column[rows] for column in columns)) for name, rows in groups.items()}
-    return Fits(lives.unit, {name: _fitted(each) for name, each in spans.items()}, spans)
+    return Fits(lives.unit, {name: _fitted(group) for name, group in spans.items()}, spans)
 
 
 def _fitted(lives: Spans) -> Fit | str:
@@ -39,35 +42,38 @@ def _fitted(lives: Spans) -> Fit | str:
 
 
 def fit_courses(courses: Sequence[Course], unit: str) -> Fits:
-    """As the daemon learns: lives may cross levels, which share one shape."""
+    """Fits laws as the daemon learns them: lives may cross levels, and the levels share one shape."""
     seconds = parse_duration(f"1{unit}")
     levelled = [
-        Course([(time / seconds, at) for time, at in each.stretches], each.watched_from / seconds, each.failed)
-        for each in courses
+        Course([(time / seconds, at) for time, at in course.stretches], course.watched_from / seconds, course.failed)
+        for course in courses
     ]
-    pooled = [each._replace(stretches=[(sum(time for time, _ in each.stretches), Level.MED)]) for each in levelled]
-    found = {POOLED: _at_level(pooled, Level.MED)}
-    seen = sorted({Level(at) for each in levelled for _, at in each.stretches})
-    found |= {str(level): _at_level(levelled, level) for level in seen if len(seen) > 1}
-    return Fits(unit, found, dict(zip([POOLED], _spans_by_level(pooled), strict=False)))
+    pooled = [
+        course._replace(stretches=[(sum(time for time, _ in course.stretches), Level.MED)]) for course in levelled
+    ]
+    fits = {POOLED: _at_level(pooled, Level.MED)}
+    seen = sorted({Level(at) for course in levelled for _, at in course.stretches})
+    fits |= {str(level): _at_level(levelled, level) for level in seen if len(seen) > 1}
+    return Fits(unit, fits, dict(zip([POOLED], _spans_by_level(pooled), strict=False)))
 
 
 def _at_level(courses: Sequence[Course], level: Level) -> Fit | str:
-    lives = [each for each in courses if any(at == level for _, at in each.stretches)]
-    failures = sum(each.failed and each.stretches[-1][1] == level for each in lives)
+    """Returns one level's law from the estimate for all levels together, or why there is none."""
+    lives = [course for course in courses if any(at == level for _, at in course.stretches)]
+    failures = sum(life.failed and life.stretches[-1][1] == level for life in lives)
     try:
         require_failures(failures, len(lives))
-        found = estimate(PooledLives(courses), None)
+        estimated = estimate(PooledLives(courses), None)
     except NotEnoughEvidenceError as error:
         return str(error)
-    law = found.laws[level]
-    intervals = interval(law.shape, found.shape_error), interval(law.scale, found.scale_errors[level])
-    return Fit(
-        law.shape, law.scale, *intervals, found.log_likelihood, len(lives), failures, trend(_spans_by_level(courses))
-    )
+    law = estimated.laws[level]
+    intervals = interval(law.shape, estimated.shape_error), interval(law.scale, estimated.scale_errors[level])
+    rising = trend(_spans_by_level(courses))
+    return Fit(law.shape, law.scale, *intervals, estimated.log_likelihood, len(lives), failures, rising)
 
 
 def _spans_by_level(courses: Sequence[Course]) -> list[Spans]:
+    """Returns, for each level that has any, the spans of age over which lives were watched at that level."""
     watched: dict[int, list[tuple[float, float, bool, int]]] = {}
     for course in courses:
         age = 0.0

@@ -10,6 +10,8 @@ from rejuvd.errors import InputError
 
 
 class Happening(NamedTuple):
+    """A change of level, a restart or a failure that is imagined for one component at one time."""
+
     time: float
     component: str
     level: Level | None  # None is a restart, or a failure
@@ -17,7 +19,7 @@ class Happening(NamedTuple):
 
 
 def parse_level(text: str, settings: Settings) -> Happening:
-    """`NAME=LEVEL`, from the start."""
+    """Reads a `--level`, which is `NAME=LEVEL` and holds from the start."""
     name, _, level = text.rpartition("=")
     try:
         return Happening(0.0, _component(name, settings), Level.parse(level))
@@ -26,7 +28,7 @@ def parse_level(text: str, settings: Settings) -> Happening:
 
 
 def parse_event(text: str, settings: Settings) -> Happening:
-    """`WHEN:NAME=LEVEL`, `WHEN:NAME=restart` or `WHEN:NAME=fail`."""
+    """Reads an `--event`, which is `WHEN:NAME=LEVEL`, `WHEN:NAME=restart` or `WHEN:NAME=fail`."""
     when, _, rest = text.partition(":")
     name, _, what = rest.rpartition("=")
     try:
@@ -40,6 +42,7 @@ def parse_event(text: str, settings: Settings) -> Happening:
 
 
 def without_effect(happening: Happening, settings: Settings, end: float) -> str | None:
+    """Returns why a happening has no effect on a plan that runs until `end`, or None if it may have one."""
     if happening.time > end:
         return "it comes after the horizon"
     spare = happening.component in settings.spares and happening.level is not None

@@ -33,14 +33,18 @@ class _Names:
 
 
 def _names(given: dict[str, Any]) -> _Names:
+    """Returns the names of the states and the rewards in a file that has not been checked yet."""
+
     def under(key: str) -> dict[str, None]:
-        found = given[key] if isinstance(given.get(key), list | dict) else ()
-        return dict.fromkeys(name for name in found if isinstance(name, str))
+        listed = given[key] if isinstance(given.get(key), list | dict) else ()
+        return dict.fromkeys(name for name in listed if isinstance(name, str))
 
     return _Names(under("states"), under("rewards"))
 
 
 def _known(kind: str) -> PlainValidator:
+    """Returns a validator that accepts only the name of one of the file's states or rewards, as `kind` says."""
+
     def validate(value: Any, info: ValidationInfo) -> str:
         known = getattr(info.context, f"{kind}s")
         if not isinstance(value, str):
@@ -52,14 +56,19 @@ def _known(kind: str) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def _is_in_range(reward: float) -> bool:
+    return reward == 0 or 1e-15 <= abs(reward) <= 1e15
+
+
 _State = Annotated[str, _known("state")]
-_Reward = Annotated[
-    float, reads(parse_number, lambda v: v == 0 or 1e-15 <= abs(v) <= 1e15, "0, or a number of size 1e-15 to 1e15")
-]
+_Reward = Annotated[float, reads(parse_number, _is_in_range, "0, or a number of size 1e-15 to 1e15")]
 
 
 def _start(value: Any, info: ValidationInfo) -> dict[str, float] | None:
-    """None is the steady state. A state's own name goes before either word."""
+    """Reads `start` as a chance for each of some states, or as None for the steady state.
+
+    A state that is itself named steady or fresh takes precedence over that word.
+    """
     assert isinstance(info.context, _Names)
     states = info.context.states
     if isinstance(value, dict):
@@ -75,6 +84,8 @@ def _start(value: Any, info: ValidationInfo) -> dict[str, float] | None:
 
 
 class _Link(Section):
+    """A transition's two states, without its rate."""
+
     source: _State = Field(alias="from")
     to: _State
 
@@ -95,6 +106,8 @@ class Transition(_Link):
 
 
 class ChainChange(Change):
+    """The transitions and rewards that are set or removed at one time."""
+
     transitions: tuple[Transition, ...] = ()
     remove: tuple[_Link, ...] = ()
     rewards: dict[Annotated[str, _known("reward")], dict[_State, _Reward]] = Field(default_factory=dict)
@@ -114,25 +127,26 @@ class ChainFile(Section):
                 yield (key,), "is empty. Give at least one."
             elif isinstance(given.get(key), list | dict) and len(given[key]) > most:
                 yield (key,), f"has {len(given[key]):,} {key}, past the limit of {most:,}."
-        seen = set()
-        for index, name in enumerate(given["states"] if isinstance(given.get("states"), list) else ()):
-            if isinstance(name, str) and name in seen:
-                yield ("states", index), f"{quoted(name)} is given twice. Keep one."
-            seen.add(str(name))
+        if isinstance(given.get("states"), list):
+            seen = set()
+            for index, name in enumerate(given["states"]):
+                if isinstance(name, str) and name in seen:
+                    yield ("states", index), f"{quoted(name)} is given twice. Keep one."
+                seen.add(str(name))
 
     def check_values(self) -> Iterator[Problem]:
         yield from problems_with_changes(self.changes, len(self.states))
-        yield from _repeats({("transitions", index): each for index, each in enumerate(self.transitions)})
-        present = {each.pair for each in self.transitions}
+        yield from _repeats({("transitions", index): link for index, link in enumerate(self.transitions)})
+        present = {link.pair for link in self.transitions}
         for number, change in enumerate(self.changes):
-            added = {("changes", number, "transitions", index): each for index, each in enumerate(change.transitions)}
-            removed = {("changes", number, "remove", index): each for index, each in enumerate(change.remove)}
-            yield from _repeats({key: each for links in (added, removed) for key, each in links.items()})
-            for key, each in removed.items():
-                if each.pair not in present:
-                    yield key, f"there is no transition from {each.source} to {each.to} to remove at that time."
-            present |= {each.pair for each in change.transitions}
-            present -= {each.pair for each in change.remove}
+            added = {("changes", number, "transitions", index): link for index, link in enumerate(change.transitions)}
+            removed = {("changes", number, "remove", index): link for index, link in enumerate(change.remove)}
+            yield from _repeats({key: link for links in (added, removed) for key, link in links.items()})
+            for key, link in removed.items():
+                if link.pair not in present:
+                    yield key, f"there is no transition from {link.source} to {link.to} to remove at that time."
+            present |= {link.pair for link in change.transitions}
+            present -= {link.pair for link in change.remove}
         if self.start is None and self.states:
             yield from self._problems_with_steady()
 
@@ -148,16 +162,17 @@ class ChainFile(Section):
             yield ("start",), f"the chain ends in the absorbing state {self.states[ends[0][0]]}, {advice}."
 
     def stages(self) -> list[Stage]:
+        """Returns the chain as it is at the start, and after each change."""
         pairs, rewards = _by_pair(self.transitions), self.rewards
         stages = [Stage(0.0, self._rates(pairs), self._rows(rewards))]
         for change in self.changes:
-            pairs = pairs | _by_pair(change.transitions) | {each.pair: 0.0 for each in change.remove}
+            pairs = pairs | _by_pair(change.transitions) | {link.pair: 0.0 for link in change.remove}
             rewards = {name: values | change.rewards.get(name, {}) for name, values in rewards.items()}
             stages.append(Stage(change.at, self._rates(pairs), self._rows(rewards)))
         return stages
 
     def chances(self) -> Floats:
-        """At the start, or those from which the steady state is reached."""
+        """Returns the states' chances at the start, or those from which the steady state is reached."""
         chances: Floats = self._rows({"start": self.start or {self.states[0]: 1.0}})[0]
         return chances / float(chances.sum())
 
@@ -171,7 +186,7 @@ class ChainFile(Section):
 
 
 def _by_pair(transitions: Sequence[Transition]) -> dict[_Pair, float]:
-    return {each.pair: 1 / each.mean_time if each.mean_time else each.rate or 0.0 for each in transitions}
+    return {link.pair: 1 / link.mean_time if link.mean_time else link.rate or 0.0 for link in transitions}
 
 
 def _repeats(links: Mapping[Key, _Link]) -> Iterator[Problem]:
@@ -186,6 +201,7 @@ def read_chain(path: Path) -> ChainFile:
 
 
 def analyze(file: ChainFile, times: Sequence[float]) -> dict[str, Response]:
+    """Returns how each reward answers the file's changes, with its values at these times."""
     times = snapped(times, [change.at for change in file.changes])
     try:
         responses = respond(file.stages(), file.chances(), times, steady=file.start is None)

@@ -42,20 +42,23 @@ class Event(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Step:
+    """One point in a mission's course: its start, a switch of configuration, a failure or its end."""
+
     event: Event
     elapsed: float
     modules: int
-    configuration: Configuration | None  # from here on; none once the mission is lost
-    earned: float  # up to here
+    configuration: Configuration | None  # in force from this step on; None once the mission is lost
+    earned: float  # the reward up to this step
 
 
 def read_mission(path: Path) -> Mission:
-    """Raises `InputError`, with every fault in the file."""
+    """Reads a mission's file. Raises `InputError`, with every fault in the file."""
     file = read_section(path, MissionFile)
     return file.mission(file.modules, file.lasts)
 
 
 def check_failures(mission: Mission, failures: Sequence[float]) -> None:
+    """Raises `InputError` if there are more failures than modules, or one is not before the mission's end."""
     if len(failures) > mission.modules:
         raise InputError(
             f"--failure-at: got {len(failures):,} failures; expected at most {mission.modules}, one a module."
@@ -68,12 +71,16 @@ def check_failures(mission: Mission, failures: Sequence[float]) -> None:
 
 
 def analyze(mission: Mission) -> tuple[Strategy, Passive]:
+    """Returns the best strategy, and the best of those that reconfigure only on failure."""
     hulls = hulls_of(mission)
     return solve(mission, hulls), solve_passive(mission, hulls)
 
 
 def trajectory(strategy: Strategy, failures: Sequence[float]) -> list[Step]:
-    """`failures` are times from the start. None of them is taken to crash the mission."""
+    """Returns the steps that the mission takes under this strategy, if modules fail at these times from the start.
+
+    None of the failures is taken to crash the mission.
+    """
     modules, lasts = strategy.mission.modules, strategy.mission.lasts
     remaining, waiting = lasts, sorted(failures, reverse=True)
     steps = [Step(Event.START, 0.0, modules, strategy.at(modules, remaining), 0.0)]
@@ -90,7 +97,7 @@ def trajectory(strategy: Strategy, failures: Sequence[float]) -> list[Step]:
 
 
 def stretches(strategy: Strategy, modules: int) -> list[tuple[float, float, Configuration]]:
-    """Each configuration, after the least and the most time left at which it holds."""
-    found = strategy.stretches(modules)
-    ends = [*(start for start, _ in found[1:]), strategy.mission.lasts]
-    return [(start, end, each) for (start, each), end in zip(found, ends, strict=True)]
+    """Returns the least and the most time left at which each configuration holds, followed by the configuration."""
+    by_start = strategy.stretches(modules)
+    ends = [*(start for start, _ in by_start[1:]), strategy.mission.lasts]
+    return [(start, end, configuration) for (start, configuration), end in zip(by_start, ends, strict=True)]

@@ -10,6 +10,8 @@ from rejuvd.reliability.weibull import Weibull
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """A schedule of restarts for a job, with any warnings about it."""
+
     schedule: Schedule
     most: int | None  # the segments that a budget has room for
     warnings: list[str]
@@ -18,17 +20,18 @@ class Answer:
 def analyze(
     law: Law, segments: int | list[float] | None, work: float | None, restarts: Sequence[float], limit: float | None
 ) -> Answer:
+    """Returns the schedule that the options describe, or the best within `limit`. Raises `InputError` if they clash."""
     most = None
     if segments is not None and limit is not None:
         raise InputError("--max-total chooses the number of segments, so it does not go with --segments.")
     if isinstance(segments, list):
         if work is not None:
             raise InputError("--work does not go with a list of --segments, whose sum is the work.")
-        schedule = uneven(law, segments, _between(len(segments), restarts))
+        schedule = uneven(law, segments, _checked_restarts(len(segments), restarts))
     elif work is not None and segments is not None:
-        schedule = even(law, work, segments, _between(segments, restarts))
+        schedule = even(law, work, segments, _checked_restarts(segments, restarts))
     elif work is not None and limit is not None:
-        most = _room(work, restarts, limit)
+        most = _segments_within(work, restarts, limit)
         schedule = even(law, work, best_count(law, work, most), restarts)
     else:
         raise InputError(
@@ -37,7 +40,8 @@ def analyze(
     return Answer(schedule, most, _warnings(law, schedule, most))
 
 
-def _between(segments: int, restarts: Sequence[float]) -> Sequence[float]:
+def _checked_restarts(segments: int, restarts: Sequence[float]) -> Sequence[float]:
+    """Returns the restarts' times, if there is one for all or one for each gap. Otherwise raises `InputError`."""
     if len(restarts) not in (1, segments - 1):
         raise InputError(
             f"--restart-takes lists {len(restarts):,} times. Give one for all restarts, or one for each gap between "
@@ -46,7 +50,7 @@ def _between(segments: int, restarts: Sequence[float]) -> Sequence[float]:
     return restarts
 
 
-def _room(work: float, restarts: Sequence[float], limit: float) -> int:
+def _segments_within(work: float, restarts: Sequence[float], limit: float) -> int:
     if len(restarts) > 1:
         raise InputError("With --max-total the number of restarts is not known yet, so give one --restart-takes.")
     if (most := most_segments(work, restarts[0], limit)) < 1:

@@ -23,6 +23,8 @@ _STATIC_GATES = ("any", "all", "at_least", "of")
 
 
 class PhaseEntry(Section):
+    """One phase as the file gives it. It keeps the tree and the lifetimes that it leaves out from the phase before."""
+
     lasts: Scale
     name: Name | None = None
     fails_when: TreeValue | None = None
@@ -31,7 +33,9 @@ class PhaseEntry(Section):
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
         for key, value in _parts(given.get("fails_when"), ("fails_when",)):
-            for gate in value if isinstance(value, dict) else ():
+            if not isinstance(value, dict):
+                continue
+            for gate in value:
                 if gate not in _STATIC_GATES:
                     hint = " For spares that wear as if they served, use all." if gate == "spare" else ""
                     yield (
@@ -60,7 +64,7 @@ class PhasesFile(Section):
                     yield key, f"{name} has no lifetime until a later phase. Give it one in this phase or before."
 
     def restated(self) -> list[Phase]:
-        """Each phase, with what it keeps from those before."""
+        """Returns each phase in full, with what it keeps from those before."""
         tree: Tree = ""
         lifetimes: dict[str, Law] = {}
         phases = []
@@ -70,30 +74,36 @@ class PhasesFile(Section):
         return phases
 
     def unused(self) -> list[str]:
-        """Components that no tree names, which may be slips of the pen."""
-        used = {name for entry in self.phases if entry.fails_when for name in names(entry.fails_when)}
-        return list(dict.fromkeys(name for entry in self.phases for name in entry.lifetimes if name not in used))
+        """Returns the components that no tree names, which may be slips of the pen."""
+        used = {name for phase in self.phases if phase.fails_when for name in names(phase.fails_when)}
+        return list(dict.fromkeys(name for phase in self.phases for name in phase.lifetimes if name not in used))
 
 
 def _parts(value: Any, key: Key) -> Iterator[tuple[Key, Any]]:
-    """A tree as it was typed, and everything under its static gates."""
+    """Yields a tree as it was typed, and everything under its static gates, each with its key."""
     yield key, value
-    for gate in _STATIC_GATES if isinstance(value, dict) else ():
-        for index, child in enumerate(value[gate] if isinstance(value.get(gate), list) else ()):
-            yield from _parts(child, (*key, gate, index))
+    if not isinstance(value, dict):
+        return
+    for gate in _STATIC_GATES:
+        if isinstance(value.get(gate), list):
+            for index, child in enumerate(value[gate]):
+                yield from _parts(child, (*key, gate, index))
 
 
 def _components(given: dict[str, Any]) -> dict[str, int]:
-    """For each, the first phase that gives it a lifetime."""
+    """Returns each component's name, with the index of the first phase that gives it a lifetime."""
     first: dict[str, int] = {}
     for index, phase in mappings_in(given.get("phases")):
-        for name in phase["lifetimes"] if isinstance(phase.get("lifetimes"), dict) else ():
-            first.setdefault(name, index)
+        if isinstance(phase.get("lifetimes"), dict):
+            for name in phase["lifetimes"]:
+                first.setdefault(name, index)
     return first
 
 
 @dataclass(frozen=True, slots=True)
 class PhaseOutcome:
+    """When a phase starts and ends, and the mission's reliability at both times."""
+
     name: str
     start: float
     end: float
@@ -113,6 +123,7 @@ def read_phases(path: Path) -> PhasesFile:
 
 
 def analyze(file: PhasesFile, times: Sequence[float]) -> Analysis:
+    """Returns the mission's reliability at both ends of each phase, and at these times. Raises `InputError`."""
     try:
         mission = PhasedMission(file.restated())
         times = snapped(times, [*mission.starts, mission.end])

@@ -21,20 +21,27 @@ _ACTIONS = {EventKind.RESTART: "restart", EventKind.RELOAD: "reload", EventKind.
 
 @dataclass(slots=True)
 class SystemPlan:
+    """When one system is rejuvenated and why, and its reliability at the times that were asked for."""
+
     reason: str = ""
     rejuvenations: list[float] = field(default_factory=list)
-    actions: list[list[tuple[str, str]]] = field(default_factory=list)  # of each: what was done, and to which member
+    # For each rejuvenation, what was done and to which member.
+    actions: list[list[tuple[str, str]]] = field(default_factory=list)
     reliability: dict[float, float | None] = field(default_factory=dict)
 
 
 class Reconfiguration(NamedTuple):
+    """A change of a mission's clusters, or a remark on the mission."""
+
     time: float
-    clusters: Clusters | None  # None where it only has something to say
+    clusters: Clusters | None  # None for a remark, which changes no cluster
     reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """What the daemon would do with each system and each mission, up to the horizon."""
+
     systems: dict[str, SystemPlan]
     missions: dict[str, list[Reconfiguration]]
     curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities, if it is `drawn`
@@ -50,7 +57,10 @@ def plan(
     *,
     drawn: bool = False,
 ) -> Plan:
-    """Times are seconds from `start`, at which every component is fresh."""
+    """Returns what the daemon would do up to `horizon`, with each system's reliability at the times `at`.
+
+    Times are seconds from `start`, at which every component is fresh.
+    """
     result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
     end, previews, expected = max([horizon, *at]), deque[Preview](), 0.0
     for part in settings.with_dry_run(False).parts():
@@ -62,19 +72,22 @@ def plan(
             raise InputError(f"The plan has more than the limit of {most_restarts:,} restarts. Shorten --horizon.")
     while previews:
         preview = previews.popleft()
-        own = [each for each in happenings if each.component in preview.settings.components]
-        _follow(preview, own, result, horizon, at)
-        result.curves.update({name: each.points() for name, each in preview.sawteeth.items()})
+        relevant = [happening for happening in happenings if happening.component in preview.settings.components]
+        _follow(preview, relevant, result, horizon, at)
+        result.curves.update({name: sawtooth.points() for name, sawtooth in preview.sawteeth.items()})
     return result
 
 
 def shortest_period(system: System) -> float:
-    """At which its limits let it be rejuvenated for good."""
+    """Returns the shortest period at which the system's limits let it be rejuvenated again and again."""
     return max(system.min_interval, DAY / system.max_per_day)
 
 
 def _restarts_expected(fresh: Preview, horizon: float) -> float:
-    """At med. A window can make a rejuvenation wait for a week."""
+    """Returns about how many restarts there will be up to `horizon`, with every component at the level med.
+
+    A window can make a rejuvenation wait for a week, so a system with windows counts at most one a week.
+    """
     total = 0.0
     for name, system in fresh.settings.systems.items():
         if (period := fresh.state.schedules[name].forecast.crossing) is not None:
@@ -84,6 +97,8 @@ def _restarts_expected(fresh: Preview, horizon: float) -> float:
 
 
 class _Recorder:
+    """Writes a preview's events into a plan, up to the horizon."""
+
     def __init__(self, result: Plan, horizon: float) -> None:
         self._result = result
         self._horizon = horizon
@@ -94,9 +109,10 @@ class _Recorder:
         if name is None or time > self._horizon:
             return
         if name in self._result.missions:
-            mission, said = state.missions[name], self._result.missions[name]
-            applied = mission.in_force if mission.applied > sum(each.clusters is not None for each in said) else None
-            said.append(
+            mission, recorded = state.missions[name], self._result.missions[name]
+            changes_recorded = sum(earlier.clusters is not None for earlier in recorded)
+            applied = mission.in_force if mission.applied > changes_recorded else None
+            recorded.append(
                 Reconfiguration(
                     time, applied.clusters if applied else None, mission.reason if applied else event.reason
                 )
@@ -113,16 +129,20 @@ class _Recorder:
 def _follow(
     preview: Preview, happenings: Sequence[Happening], result: Plan, horizon: float, at: Sequence[float]
 ) -> None:
+    """Takes the preview through the happenings, and writes each system's reason and reliabilities into `result`."""
     end, asked = max([horizon, *at]), set(at)
-    ahead = deque(sorted((each for each in happenings if each.time <= end), key=lambda each: each.time))
+    in_time = (happening for happening in happenings if happening.time <= end)
+    ahead = deque(sorted(in_time, key=lambda happening: happening.time))
     for time in sorted({0.0, *at, end}):
         while ahead and ahead[0].time <= time:
             when, name, level, fails = ahead.popleft()
             preview.go_to(when)
             if level is not None:
                 preview.set_level(name, level)
+            elif fails:
+                preview.fail(name)
             else:
-                preview.fail(name) if fails else preview.restart(name)
+                preview.restart(name)
         preview.go_to(time)
         for name in preview.settings.systems:
             system = result.systems[name]
@@ -131,13 +151,13 @@ def _follow(
 
 
 def fresh_periods(settings: Settings) -> dict[str, tuple[float | None, str]]:
-    """For each system, how long after a fresh start its deadline is, or why it has none."""
+    """Returns, for each system, how long after a fresh start its deadline is, or why it has none."""
     schedules = Preview(settings.with_dry_run(True).without_missions(), 0.0).state.schedules
-    return {name: (each.forecast.crossing, each.forecast.why_not) for name, each in schedules.items()}
+    return {name: (schedule.forecast.crossing, schedule.forecast.why_not) for name, schedule in schedules.items()}
 
 
 def most_urgent(plan: Plan, settings: Settings) -> list[str]:
-    """The systems, by their first rejuvenation. A mission's modules are left out if they have none."""
-    first = {name: min(each.rejuvenations, default=math.inf) for name, each in plan.systems.items()}
+    """Returns the systems in order of their first rejuvenation. A mission's modules are left out if they have none."""
+    first = {name: min(system.rejuvenations, default=math.inf) for name, system in plan.systems.items()}
     shown = (name for name, time in first.items() if time < math.inf or name not in settings.mission_of)
     return sorted(shown, key=first.__getitem__)

@@ -72,7 +72,7 @@ class PoolFile(_Rates):
     def check_values(self) -> Iterator[Problem]:
         pools = self.pools()
         sizes: dict[Key, Pool] = {("workers",): pools[0]}
-        sizes |= {("changes", at, "workers"): pools[at + 1] for at, each in enumerate(self.changes) if each.workers}
+        sizes |= {("changes", at, "workers"): pools[at + 1] for at, change in enumerate(self.changes) if change.workers}
         for key, pool in sizes.items():
             if pool.workers > MAX_WORKERS:
                 yield key, f"is {pool.workers:,}, past the limit of {MAX_WORKERS:,} workers."
@@ -82,7 +82,7 @@ class PoolFile(_Rates):
         yield from problems_with_changes(self.changes, states if states <= MAX_STATES else 1)
 
     def pools(self) -> list[Pool]:
-        """At the start, and after each change."""
+        """Returns the pool as it is at the start, and after each change."""
         values: dict[str, Any] = {}
         pools = []
         entries: list[PoolFile | _PoolChange] = [self, *self.changes]
@@ -109,6 +109,7 @@ def read_pool(path: Path) -> PoolFile:
 
 
 def analyze(file: PoolFile, times: Sequence[float]) -> dict[str, Response]:
+    """Returns how each of the pool's measures answers the file's changes, with its values at these times."""
     first, *later = file.pools()
     starts = [change.at for change in file.changes]
     try:

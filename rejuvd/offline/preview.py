@@ -20,7 +20,10 @@ MAX_RESTARTS = 50_000
 
 
 class Preview:
-    """Times are seconds from `start`, at which every component is fresh."""
+    """The daemon's core, run on a clock that the caller moves.
+
+    Times are seconds from `start`, at which every component is fresh.
+    """
 
     def __init__(
         self,
@@ -30,7 +33,7 @@ class Preview:
         most_restarts: int = MAX_RESTARTS,
         drawn_until: float | None = None,
     ) -> None:
-        """With `drawn_until`, `sawteeth` keeps each system's reliability up to that time."""
+        """Starts every component. With `drawn_until`, `sawteeth` keeps each system's reliability up to that time."""
         self.sawteeth = {} if drawn_until is None else {name: Sawtooth(drawn_until) for name in settings.systems}
         self.settings = settings
         self.state = State(instant=True, skew=start)
@@ -41,13 +44,14 @@ class Preview:
         self._step({name: self._new_life() for name in settings.components})
 
     def reason(self, system: str) -> str:
+        """Returns the sentence in which the status explains the system's schedule."""
         return status.reason(self.settings, self.state, system)
 
     def reliability(self, system: str) -> float | None:
         return self.state.schedules[system].forecast.reliability(self.now)
 
     def go_to(self, time: float) -> None:
-        """Does whatever falls due up to and at that time."""
+        """Moves the clock to `time`, and does whatever falls due up to and at that time."""
         while self.wake <= time:
             self.now = self.wake
             self._step({})
@@ -74,7 +78,7 @@ class Preview:
         return ComponentStatus(Condition.UP, str(self._lives), self.now)
 
     def _step(self, statuses: Mapping[str, ComponentStatus]) -> None:
-        """Decides, and answers orders until there are none."""
+        """Has the core decide, and answers its orders with success until there are none."""
         outcomes: tuple[StepOutcome, ...] = ()
         strategies: tuple[Strategy, ...] = ()
         while True:

@@ -28,22 +28,23 @@ _PROGRESS_EVERY = 5_000
 
 @dataclass(slots=True)
 class Replay:
-    """Times are seconds from the first sample."""
+    """What the daemon would have done during a trace. Times are seconds from the first sample."""
 
     component: str
     rejuvenations: dict[str, list[float]]
     events: list[tuple[float, Event]] = field(default_factory=list)
     levels: list[tuple[float, Level]] = field(default_factory=list)
     exhaustions: list[float] = field(default_factory=list)  # when a life's memory first reached its limit
-    forecasts: list[dict[str, Any]] = field(default_factory=list)  # of leaks, as each stood when it gave a deadline
-    leaks: dict[str, Any] = field(default_factory=dict)  # at the end
+    forecasts: list[dict[str, Any]] = field(default_factory=list)  # each leak's forecast when it gave a deadline
+    leaks: dict[str, Any] = field(default_factory=dict)  # the component's leaks at the end of the trace
     reliability: dict[str, dict[float, float | None]] = field(default_factory=dict)
-    reasons: dict[str, str] = field(default_factory=dict)  # at the end
+    reasons: dict[str, str] = field(default_factory=dict)  # each system's reason at the end of the trace
     memory: "array[float]" = field(default_factory=lambda: array("d"))  # at each sample, less what restarts shed
     curves: dict[str, Floats] = field(default_factory=dict)  # each system's times and reliabilities
 
 
 def component_for(settings: Settings, name: str | None) -> str:
+    """Returns the component that the trace is of: the one named, or else the only one. Raises `InputError`."""
     if name is None and len(settings.components) == 1:
         return next(iter(settings.components))
     if name is None or name not in settings.components:
@@ -54,6 +55,7 @@ def component_for(settings: Settings, name: str | None) -> str:
 
 
 def limit_notes(settings: Settings, name: str, trace: Trace) -> list[str]:
+    """Returns a note if the trace has memory, and the component's `memory_limit` is missing or far above it."""
     if "memory" not in trace.values:
         return []
     limit, peak = settings.components[name].memory_limit, float(np.fmax.reduce(trace.values["memory"]))
@@ -75,10 +77,13 @@ def replay(
     at: tuple[float, ...] = (),
     progress: Callable[[float], None] = lambda _: None,
 ) -> Replay:
-    """The other components run, and stay at the level that they start at."""
+    """Returns what the daemon would have done, had the component `name` used what the trace recorded.
+
+    The other components run, and stay at the level that they start at.
+    """
     seconds = trace.times - trace.times[0]
     interval = float(np.median(np.diff(seconds))) if len(seconds) > 1 else settings.daemon.sample_interval
-    part = next(each for each in settings.without_missions().parts() if name in each.components)
+    part = next(part for part in settings.without_missions().parts() if name in part.components)
     part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
     run, asked = _Run(part, name, float(trace.times[0]), float(seconds[-1])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
@@ -93,6 +98,8 @@ def replay(
 
 
 class _Run:
+    """Feeds samples to a preview, and gathers what follows from them in `result`."""
+
     def __init__(self, settings: Settings, name: str, start: float, length: float) -> None:
         self.result = Replay(name, {system: [] for system in settings.systems})
         self._name, self._limit = name, settings.components[name].memory_limit
@@ -120,10 +127,11 @@ class _Run:
     def finish(self) -> Replay:
         self.result.leaks = self._leaks(self._preview.now)
         self.result.reasons = {system: self._preview.reason(system) for system in self.result.rejuvenations}
-        self.result.curves = {system: each.points() for system, each in self._preview.sawteeth.items()}
+        self.result.curves = {system: sawtooth.points() for system, sawtooth in self._preview.sawteeth.items()}
         return self.result
 
     def _catch_up(self) -> None:
+        """Takes the events since the last call into the result, and tells the replayed memory of any restart."""
         result = self.result
         for time, event in result.events[self._seen :]:
             level = self._preview.state.components[self._name].level
@@ -145,6 +153,7 @@ class _Run:
 
 
 def _listed(trace: Trace, kind: str) -> list[float | None]:
+    """Returns the trace's values of one kind, with None for each sample that lacks it."""
     if kind not in trace.values:
         return [None] * len(trace.times)
     return [None if math.isnan(value) else value for value in trace.values[kind].tolist()]

@@ -8,11 +8,14 @@ from rejuvd.core.measure.time_series import median
 
 _RECENT = 5  # samples whose median is the present use
 _SETTLING = 25  # samples at the start whose median is the baseline
-_LONGEST_MEDIAN = HOUR  # for either; over a longer time, the leak itself would move it
+_LONGEST_MEDIAN = HOUR  # the most time that either median spans; over more, the leak itself would move it
 
 
 class ReplayedMemory:
-    """The recording goes on past a replayed restart, so what the process had gained by then is taken off."""
+    """Corrects recorded memory for the restarts of a replay.
+
+    The recording goes on past a replayed restart, so what the process had gained by then is taken off.
+    """
 
     def __init__(self) -> None:
         self._first: list[float] = []
@@ -22,6 +25,7 @@ class ReplayedMemory:
         self._settled_at = math.inf
 
     def restart(self) -> None:
+        """Notes a replayed restart, which sheds all that the process has gained over its baseline."""
         if self._recent:
             since = self._times[-1] - _LONGEST_MEDIAN
             present = median([used for time, used in zip(self._times, self._recent, strict=True) if time >= since])
@@ -29,6 +33,7 @@ class ReplayedMemory:
             self._shed = present - self._baseline
 
     def after(self, time: float, recorded: float) -> float:
+        """Takes in a recorded sample, and returns the memory that would have been used after the restarts so far."""
         self._recent.append(recorded)
         self._times.append(time)
         self._settled_at = min(self._settled_at, time + _LONGEST_MEDIAN)

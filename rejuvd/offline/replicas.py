@@ -16,6 +16,8 @@ _NOISE = 1e-9  # a group that is one node in all but name differs from it by rou
 
 @dataclass(frozen=True, slots=True)
 class Design:
+    """A group of replicas, with the attack that it faces, the time that it must last and how it is rejuvenated."""
+
     group: Group
     time_to_intrusion: float
     mission: float | None = None
@@ -28,12 +30,13 @@ class Design:
 
     @property
     def past_chain_limit(self) -> bool:
+        """Says whether sequential rejuvenation gives the group more states than can be solved."""
         return self.scheme == "sequential" and self.group.states > MAX_STATES
 
     @property
     def one_node(self) -> "Design":
-        """What it is compared with."""
-        return replace(self, group=Group(1, 0, self.group.attack), scheme=self.scheme and "parallel")
+        """Returns the same design with a single node, which is what the group is compared with."""
+        return replace(self, group=Group(1, 0, self.group.attack), scheme="parallel" if self.scheme else None)
 
     def survival(self) -> Survival | None:
         if self.mission is None:
@@ -49,12 +52,15 @@ class Design:
         return replicas.mean_time_to_failure(self.group, self.rejuvenation) * self.time_to_intrusion
 
     def lead(self, multiple: float) -> tuple[float, float]:
+        """Returns from when and until when the unrejuvenated group has `multiple` times one node's resilience."""
         start, end = replicas.lead(self.group, multiple)
         return start * self.time_to_intrusion, end * self.time_to_intrusion
 
 
 @dataclass(frozen=True, slots=True)
 class Goal:
+    """The least reliability or availability that a design must have."""
+
     measure: Literal["reliability", "availability"]
     least: float
 
@@ -69,6 +75,8 @@ class Goal:
 
 @dataclass(frozen=True, slots=True)
 class Measures:
+    """How well a design does. A measure is None where it does not apply, or cannot be solved."""
+
     mean_time_to_failure: float | None
     reliability: float | None
     bits: float | None
@@ -83,6 +91,8 @@ class Measures:
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """A design's measures beside those of one node, and the times between which the group is ahead."""
+
     design: Design
     group: Measures
     one_node: Measures
@@ -92,16 +102,20 @@ class Answer:
 
 
 def analyze(design: Design, multiple: float | None = None) -> Answer:
+    """Compares the design with one node. Raises `InputError` if it is impossible or past a limit."""
     _check(design)
     if multiple is not None and not 1 <= multiple <= MAX_MULTIPLE:
         raise InputError(f"--multiple must be from 1 to the limit of {MAX_MULTIPLE:g}, not {multiple:g}.")
-    group, one = Measures.of(design), Measures.of(design.one_node)
+    group, one_node = Measures.of(design), Measures.of(design.one_node)
     multiple_lead = None if multiple is None else design.lead(multiple)
-    return Answer(design, group, one, design.lead(1), multiple_lead, _warnings(design, group, one))
+    return Answer(design, group, one_node, design.lead(1), multiple_lead, _warnings(design, group, one_node))
 
 
 def smallest_group(design: Design, goal: Goal, nodes_per_intrusion: int) -> tuple[Design, str | None]:
-    """Grows `design`'s group, which tolerates nothing. Failing that: the closest, and a sentence that says so."""
+    """Returns the smallest group that meets the goal, grown from `design`'s, which tolerates nothing.
+
+    If none meets it, returns the closest, with a sentence that says so.
+    """
     _check(design)
     tried = []
     while design.group.nodes <= MAX_NODES and not (design.mission and design.past_chain_limit):
@@ -112,13 +126,17 @@ def smallest_group(design: Design, goal: Goal, nodes_per_intrusion: int) -> tupl
         larger = replace(group, nodes=group.nodes + nodes_per_intrusion, tolerates=group.tolerates + 1)
         design = replace(design, group=larger)
     limit = f"{MAX_NODES} nodes" if design.group.nodes > MAX_NODES else f"{MAX_STATES:,} states"
-    closest = max(tried, key=lambda each: each[0])[1]
+    closest = max(tried, key=lambda attempt: attempt[0])[1]
     largest = tried[-1][1].group.nodes
     return closest, f"No group meets the goal. The size after {largest} is past the limit of {limit}."
 
 
 def longest_period(design: Design, goal: Goal) -> tuple[Design, str | None]:
-    """Up to which every period meets the goal, or none if none is needed. Failing that: as for `smallest_group`."""
+    """Returns the design with the longest period up to which every period meets the goal.
+
+    The design has no rejuvenation if it needs none. If no period meets the goal, returns the closest design, with a
+    sentence that says so.
+    """
 
     def meets(every: float) -> bool:
         return goal.met_by(replace(design, every=every))
@@ -162,14 +180,14 @@ def _too_large(group: Group) -> str:
     )
 
 
-def _warnings(design: Design, group: Measures, one: Measures) -> list[str]:
-    def below(ours: float | None, theirs: float | None) -> bool:
-        return ours is not None and theirs is not None and ours < theirs * (1 - _NOISE)
+def _warnings(design: Design, group: Measures, one_node: Measures) -> list[str]:
+    def below(of_group: float | None, of_one_node: float | None) -> bool:
+        return of_group is not None and of_one_node is not None and of_group < of_one_node * (1 - _NOISE)
 
     worse = {
-        "fails sooner on average": below(group.mean_time_to_failure, one.mean_time_to_failure),
-        "is less likely to last the mission": below(group.bits, one.bits),
-        "is less available": below(group.availability, one.availability),
+        "fails sooner on average": below(group.mean_time_to_failure, one_node.mean_time_to_failure),
+        "is less likely to last the mission": below(group.bits, one_node.bits),
+        "is less available": below(group.availability, one_node.availability),
     }
     warnings = [f"Replication makes things worse: the group {how} than one node." for how in worse if worse[how]]
     return [*warnings, _too_large(design.group)] if design.past_chain_limit else warnings

@@ -15,7 +15,10 @@ _MOST_SHAPED = 200  # teeth. Later ones are too narrow to show more than their e
 
 
 class Sawtooth:
-    """From 0 to `end`. Where the forecast changes, a time has two points: before the change, and after it."""
+    """One system's reliability from 0 to `end`, with a tooth for each forecast.
+
+    Where the forecast changes, a time has two points: before the change, and after it.
+    """
 
     def __init__(self, end: float) -> None:
         self._end, self._since = end, 0.0
@@ -23,6 +26,7 @@ class Sawtooth:
         self._teeth: list[Floats] = []
 
     def follow(self, time: float, forecast: Forecast) -> None:
+        """Notes the forecast that holds from `time` on. If it is a new one, the last one's tooth ends there."""
         if forecast is self._forecast or time > self._end:
             return
         if time > self._since:
@@ -30,7 +34,7 @@ class Sawtooth:
         self._forecast, self._since = forecast, time
 
     def points(self) -> Floats:
-        """A row of times and a row of reliabilities, which are NaN where there is no forecast."""
+        """Returns a row of times and a row of reliabilities, which are NaN where there is no forecast."""
         return np.concatenate([*self._teeth, self._tooth(self._end)], axis=1)
 
     def _tooth(self, until: float) -> Floats:

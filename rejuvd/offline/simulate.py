@@ -32,8 +32,10 @@ _CERTAIN = 1 - 1e-15
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
+    """One system's figures under each policy, with a remark on what was assumed or why there are none."""
+
     policies: Mapping[str, Mapping[str, Figure]]
-    period: float | None  # the configured one, from fresh
+    period: float | None  # the configured policy's period, from fresh
     remark: str | None
 
 
@@ -45,10 +47,11 @@ def simulate(
     start: float,
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Comparison]:
+    """Compares, for each system, its configured policy with no rejuvenation and with each of these fixed periods."""
     settings = settings.without_missions()
     preview = Preview(settings.with_dry_run(True), start)
-    for each in levels:
-        preview.set_level(each.component, each.level or Level.LOW)
+    for happening in levels:
+        preview.set_level(happening.component, happening.level or Level.LOW)
     results: dict[str, Comparison] = {}
     for name in settings.systems:
         forecast = preview.state.schedules[name].forecast
@@ -77,29 +80,34 @@ def _processes(
     horizon: float,
     start: float,
 ) -> dict[str, Process]:
-    """One for each policy."""
+    """Returns the process of the system's failures under each policy, by the policy's name."""
     system, period = settings.systems[name], fresh.state.schedules[name].forecast.crossing
-    members = {each: as_new(settings, each, fresh.state.components[each].level) for each in system.members}
+    members = {member: as_new(settings, member, fresh.state.components[member].level) for member in system.members}
     failed_by = Solution(system.fails_when, members, horizon, 1e-6, held=True).bounds(horizon * _GRID)[1]
     hazard = -np.log1p(-np.minimum(np.maximum.accumulate(failed_by), _CERTAIN))
     processes = {
         "configured": _configured(settings, name, hazard, period, levels, horizon, start),
         "none": _renewing(hazard, np.empty(0), horizon),
     }
-    for each in periods:
-        processes[f"every_{format_duration(each).replace(' ', '')}"] = _renewing(hazard, _every(each, horizon), horizon)
+    for fixed_period in periods:
+        policy = f"every_{format_duration(fixed_period).replace(' ', '')}"
+        processes[policy] = _renewing(hazard, _every(fixed_period, horizon), horizon)
     return processes
 
 
 def _assumption(settings: Settings, name: str) -> str | None:
+    """Returns what the simulation assumes of this system that may not be true of it, or None."""
     system = settings.systems[name]
     if not system.renews_all:
         return "each of its rejuvenations starts the members that have failed, which is taken to leave them as worn"
-    kept = [each for each in system.members if settings.model_of(each) and not settings.components[each].restartable]
+    kept = [
+        member for member in system.members if settings.model_of(member) and not settings.components[member].restartable
+    ]
     return f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
 
 
 def _every(period: float, horizon: float) -> Floats:
+    """Returns the multiples of `period` up to the horizon. Raises `InputError` if there are too many."""
     if horizon / period > MAX_CYCLES:
         raise InputError(
             f"A period of {format_duration(period)} comes to more than the limit of {MAX_CYCLES:,} restarts."
@@ -116,12 +124,13 @@ def _configured(
     horizon: float,
     start: float,
 ) -> Process:
+    """Returns the process of the system's failures under the policy that is configured for it."""
     system = settings.systems[name]
     if period is None:
         return _renewing(hazard, np.empty(0), horizon)
     if system.renews_all and not system.windows and period >= shortest_period(system):
         return _renewing(hazard, _every(period, horizon), horizon)
-    part = next(each for each in settings.parts() if name in each.systems)
+    part = next(part for part in settings.parts() if name in part.systems)
     schedule = np.array(plan(part, levels, start, horizon).systems[name].rejuvenations)
     if system.renews_all:
         return _renewing(hazard, schedule, horizon)
@@ -135,6 +144,7 @@ def _configured(
 
 
 def _renewing(hazard: Floats, schedule: Floats, horizon: float) -> Process:
+    """Returns the process of failures for a system that is made as new at each time in `schedule`."""
     ages, starts = horizon * _GRID, np.append(0.0, schedule)
     before = np.append(0.0, np.interp(np.diff(starts, append=horizon), ages, hazard).cumsum())
 

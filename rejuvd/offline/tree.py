@@ -24,6 +24,8 @@ _RANKING_STATES = 3_000  # each member takes a solution of its own
 
 @dataclass(frozen=True, slots=True)
 class Subject:
+    """A tree to analyse, with its members' lifetimes and any notes on how it was read."""
+
     name: str
     tree: Tree
     members: Mapping[str, Member]
@@ -49,6 +51,7 @@ def from_galileo(path: Path) -> Subject:
 
 
 def parse_plain_time(text: str) -> float:
+    """Reads a time that has no unit, as those of a Galileo file have none. Raises `ValueError`."""
     try:
         time = float(text)
     except ValueError:
@@ -59,12 +62,13 @@ def parse_plain_time(text: str) -> float:
 
 
 def unreliabilities(subject: Subject, times: Sequence[float], effort: Effort) -> tuple[Solution, list[Figure]]:
-    """The solution up to the latest time, and a figure for each time."""
+    """Returns the solution up to the latest time, and the unreliability at each time."""
     solution, bounds = resolved(subject.tree, subject.members, np.array(times), effort)
-    return solution, [Figure(*each) for each in bounds.T.tolist()]
+    return solution, [Figure(*ends) for ends in bounds.T.tolist()]
 
 
 def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysis:
+    """Returns the tree's unreliability at these times, its mean time to failure and its members' importances."""
     if len(times) > MAX_TIMES:
         raise InputError(f"--at is given {len(times):,} times, past the limit of {MAX_TIMES:,}.")
     tree, members = subject.tree, subject.members
@@ -74,8 +78,8 @@ def analyze(subject: Subject, times: Sequence[float], effort: Effort) -> Analysi
         mean = lifespan(tree, members, replace(effort, trials=math.ceil(effort.trials / 10)))
         if mortal > MAX_RANKED[solution.method]:
             return Analysis(solution, values, mean, None, None)
-        each = Effort(math.ceil(effort.trials / max(mortal, 10)), _RANKING_STATES, effort.seed)
+        per_member = Effort(math.ceil(effort.trials / max(mortal, 10)), _RANKING_STATES, effort.seed)
         floor = min(max(values[-1].value, 1e-12), 1e-2)
-        return Analysis(solution, values, mean, *importances(tree, members, times[-1], floor, each))
+        return Analysis(solution, values, mean, *importances(tree, members, times[-1], floor, per_member))
     except TreeError as error:
         raise InputError(f"{subject.name} cannot be solved: {error}.") from None

@@ -16,14 +16,18 @@ _MOST_LISTED = 20
 
 
 def from_configuration(path: Path, system: str | None, levels: Sequence[str]) -> Subject:
+    """Returns the tree of the configured system that is named, or of the only one, with its members at these levels."""
     settings = load(path)
     chosen = next(iter(settings.systems)) if system is None and len(settings.systems) == 1 else system
     if chosen is None or chosen not in settings.systems:
-        known = ", ".join(list(settings.systems)[:_MOST_LISTED]) + ", ..." * (len(settings.systems) > _MOST_LISTED)
+        known = ", ".join(list(settings.systems)[:_MOST_LISTED])
+        if len(settings.systems) > _MOST_LISTED:
+            known += ", ..."
         problem = f"has no system {system!r}" if system else f"has {len(settings.systems):,} systems"
-        raise InputError(f"{path} {problem}." + f" Choose one with --system: {known}." * bool(known))
+        advice = f" Choose one with --system: {known}." if known else ""
+        raise InputError(f"{path} {problem}.{advice}")
     tree = settings.systems[chosen].fails_when
-    given = {each.component: each.level for each in (parse_level(text, settings) for text in levels)}
+    given = {happening.component: happening.level for happening in (parse_level(text, settings) for text in levels)}
     members = {name: as_new(settings, name, given.get(name)) for name in names(tree)}
     notes = []
     if unmodelled := [name for name, member in members.items() if member is Certain.NEVER_FAILS]:
@@ -36,6 +40,10 @@ def from_configuration(path: Path, system: str | None, levels: Sequence[str]) ->
 
 
 def as_new(settings: Settings, name: str, level: Level | None) -> Member:
+    """Returns a component's lifetime with no wear, at `level` or else at med.
+
+    A spare is at low until it serves, and then at high. A component without a model never fails.
+    """
     if (model := settings.model_of(name)) is None:
         return Certain.NEVER_FAILS
     if name in settings.spares:

@@ -16,6 +16,8 @@ _BATCH = 100_000
 
 @dataclass(frozen=True, slots=True)
 class Experiment:
+    """How long each trial and each repair lasts, how many trials there are, and their seed."""
+
     horizon: float
     repair: float
     trials: int
@@ -25,11 +27,16 @@ class Experiment:
 class Process(NamedTuple):
     """The time from a fresh start to the next failure, under one schedule."""
 
-    schedule: Floats
-    failure_at: Callable[[Floats], Floats]  # of draws of the cumulative hazard. Infinite where that is past the horizon
+    schedule: Floats  # the times of the rejuvenations
+    # Turns draws of the cumulative hazard into times of failure, which are infinite past the horizon.
+    failure_at: Callable[[Floats], Floats]
 
 
 def run_trials(process: Process, experiment: Experiment, progress: Callable[[float], None]) -> dict[str, Figure]:
+    """Returns the share of trials without a failure, and a trial's mean failures, downtime and restarts.
+
+    Raises `InputError` if the trials would come to too many failures.
+    """
     typical = float(np.minimum(process.failure_at(-np.log(np.linspace(0.005, 0.995, 100))), experiment.horizon).mean())
     if max(experiment.trials, 1000) * experiment.horizon / (typical + experiment.repair) > MAX_DRAWS:
         raise InputError(

@@ -13,30 +13,32 @@ _WIDEST_SCALE = 100.0  # between the ends of its interval
 _LARGEST_SCALE = 1e22
 
 
-def is_judged(found: Fit) -> bool:
-    return found.failures >= FAILURES_TO_JUDGE
+def is_judged(fit: Fit) -> bool:
+    """Says whether the fit rests on enough failures for a verdict on ageing."""
+    return fit.failures >= FAILURES_TO_JUDGE
 
 
-def verdict(found: Fit | str) -> str:
-    if isinstance(found, str) or not is_judged(found):
-        return f"not enough evidence: {_doubt(found)}"
-    if found.ages:
+def verdict(fit: Fit | str) -> str:
+    """Returns what the fit says about ageing, in words. A string in place of a fit says why there is none."""
+    if isinstance(fit, str) or not is_judged(fit):
+        return f"not enough evidence: {_doubt(fit)}"
+    if fit.ages:
         return "it ages: the shape is above 1"
-    if found.fails_early:
+    if fit.fails_early:
         return "it does not age: failures come early, so restarts would add to them"
     return "no sign of ageing: the shape may be 1"
 
 
-def _doubt(found: Fit | str) -> str | None:
-    """Why it should not become a model."""
-    if isinstance(found, str):
-        return found
-    if not is_judged(found):
-        return f"only {counted(found.failures, 'failure')}, of the {FAILURES_TO_JUDGE} needed"
-    if found.shape > _STEEP and found.failures < _FAILURES_IF_STEEP:
-        return f"only {found.failures} failures, too few for so steep a shape"
-    low, high = found.scale_interval
-    if found.shape < MIN_SHAPE or high > _WIDEST_SCALE * low or found.scale > _LARGEST_SCALE:
+def _doubt(fit: Fit | str) -> str | None:
+    """Returns why the fit should not become a model, or None if it may."""
+    if isinstance(fit, str):
+        return fit
+    if not is_judged(fit):
+        return f"only {counted(fit.failures, 'failure')}, of the {FAILURES_TO_JUDGE} needed"
+    if fit.shape > _STEEP and fit.failures < _FAILURES_IF_STEEP:
+        return f"only {fit.failures} failures, too few for so steep a shape"
+    low, high = fit.scale_interval
+    if fit.shape < MIN_SHAPE or high > _WIDEST_SCALE * low or fit.scale > _LARGEST_SCALE:
         return "the lives leave the scale wide open"
     return None
 
@@ -46,23 +48,24 @@ def why_no_model(fits: Fits) -> str:
 
 
 def models_block(fits: Fits, name: str) -> str | None:
-    """By level where two or more have enough evidence, and otherwise pooled."""
-    laws = {
-        key: _law(each, fits.unit) for key, each in fits.found.items() if isinstance(each, Fit) and not _doubt(each)
-    }
+    """Returns a `models` block to paste into the configuration, or None if the evidence is not enough.
+
+    It has a law for each level where two or more levels have enough evidence, and otherwise the pooled law.
+    """
+    laws = {key: _law(fit, fits.unit) for key, fit in fits.found.items() if isinstance(fit, Fit) and not _doubt(fit)}
     key = name if re.fullmatch(r"\w[\w.@-]*", name) else json.dumps(name)
     if len(laws.keys() - {POOLED}) > 1:
         by_level = (
-            f"    {level}: {laws[level]}" if level in laws else f"    # {level}: not enough evidence: {_doubt(each)}"
-            for level, each in fits.found.items()
+            f"    {level}: {laws[level]}" if level in laws else f"    # {level}: not enough evidence: {_doubt(fit)}"
+            for level, fit in fits.found.items()
             if level != POOLED
         )
         return "\n".join(["models:", f"  {key}:", *by_level])
     return f"models:\n  {key}: {laws[POOLED]}" if POOLED in laws else None
 
 
-def _law(found: Fit, unit: str) -> str:
-    law = f"{{shape: {min(found.shape, MAX_SHAPE):.4g}, scale: {found.scale:.5g}{unit}}}"
-    if found.shape > MAX_SHAPE:
+def _law(fit: Fit, unit: str) -> str:
+    law = f"{{shape: {min(fit.shape, MAX_SHAPE):.4g}, scale: {fit.scale:.5g}{unit}}}"
+    if fit.shape > MAX_SHAPE:
         return f"{law}  # the steepest shape that a model may have"
-    return law if found.ages else f"{law}  # no sign of ageing"
+    return law if fit.ages else f"{law}  # no sign of ageing"

@@ -13,25 +13,31 @@ _NUMERIC = re.compile(r"(?<![\d./-])(\d\d?)([./-] ?| )(\d\d?)\2(\d{4}|\d\d)(?![\
 
 
 class UnclearError(ValueError):
-    pass
+    """A date or time that could be read in more than one way. The message is fit to show to the operator."""
 
 
 def date_reader(column: Column, rows: Mapping[str, int], day_first: bool | None) -> Callable[[str], datetime]:
-    """`rows` has each date's text, without its time of day, and a row that it is in."""
+    """Returns a function that reads the column's dates. Raises `InputError` if their order of parts is in doubt.
+
+    `rows` has each date's text, without its time of day, and a row that it is in.
+    """
     if day_first is None:
-        numeric = {row: found for text, row in rows.items() if (found := _NUMERIC.search(text))}
+        numeric = {row: match for text, row in rows.items() if (match := _NUMERIC.search(text))}
         _refuse_a_year_that_may_be_first(column, numeric)
-        day_first = _shown_by(column, numeric)
+        day_first = _day_comes_first(column, numeric)
     return cache(partial(_day, day_first=day_first))
 
 
 def _refuse_a_year_that_may_be_first(column: Column, dates: Mapping[int, re.Match[str]]) -> None:
-    """Of the two ends of `26-12-01`, one that changes more often than the other is not the year."""
+    """Raises `InputError` if a year of two digits could stand at the front of the dates.
+
+    Of the two ends of `26-12-01`, one that changes more often than the other is not the year.
+    """
     if not dates or not all(
-        len(each[4]) == 2 and int(each[3]) <= 12 and 0 < int(each[4]) <= 31 for each in dates.values()
+        len(date[4]) == 2 and int(date[3]) <= 12 and 0 < int(date[4]) <= 31 for date in dates.values()
     ):
         return
-    firsts, lasts = (len({each[end] for each in dates.values()}) for end in (1, 4))
+    firsts, lasts = (len({date[end] for date in dates.values()}) for end in (1, 4))
     row = min(dates)
     if lasts > firsts or (lasts == firsts and "." not in dates[row][2]):
         raise column.fault(
@@ -41,12 +47,15 @@ def _refuse_a_year_that_may_be_first(column: Column, dates: Mapping[int, re.Matc
         )
 
 
-def _shown_by(column: Column, dates: Mapping[int, re.Match[str]]) -> bool | None:
-    """None where no date depends on it."""
-    for found in dates.values():
-        if int(found[1]) > 12 or int(found[3]) > 12 or "." in found[2]:
-            return int(found[3]) <= 12
-    if doubtful := [row for row, found in dates.items() if int(found[1]) != int(found[3])]:
+def _day_comes_first(column: Column, dates: Mapping[int, re.Match[str]]) -> bool | None:
+    """Says whether the dates put the day before the month, or returns None where no date depends on it.
+
+    Raises `InputError` if it matters and they do not show it.
+    """
+    for date in dates.values():
+        if int(date[1]) > 12 or int(date[3]) > 12 or "." in date[2]:
+            return int(date[3]) <= 12
+    if doubtful := [row for row, date in dates.items() if int(date[1]) != int(date[3])]:
         raise column.fault(
             min(doubtful), "the day or the month could come first. Say which, with --day-first or --month-first."
         )
@@ -55,11 +64,11 @@ def _shown_by(column: Column, dates: Mapping[int, re.Match[str]]) -> bool | None
 
 def _day(text: str, day_first: bool | None) -> datetime:
     text = re.sub(r"\bat\b|@", " ", text).strip(" ,")
-    if found := _NUMERIC.search(text):
-        day, month = (found[1], found[3]) if day_first else (found[3], found[1])
-        spelt = f"{int(found[4]) + 2000 * (len(found[4]) == 2):04}-{month:0>2}-{day:0>2}"
-        date = datetime.fromisoformat(spelt)
-        if re.fullmatch(r"\W*[^\W\d]*\W*", text.replace(found[0], "")):  # a weekday, in any language
+    if match := _NUMERIC.search(text):
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        year = int(match[4]) + 2000 if len(match[4]) == 2 else int(match[4])
+        date = datetime.fromisoformat(f"{year:04}-{month:0>2}-{day:0>2}")
+        if re.fullmatch(r"\W*[^\W\d]*\W*", text.replace(match[0], "")):  # a weekday, in any language
             return date
         raise ValueError
     if not re.search(
@@ -67,7 +76,8 @@ def _day(text: str, day_first: bool | None) -> datetime:
     ):
         raise UnclearError("expected a date whose order is plain, such as 2027-01-04")
     # The parser fills in what is missing from a default, so two defaults show whether anything was.
-    one, other = (parser.parse(text, default=datetime(year, each, each)) for year, each in ((2000, 1), (2004, 3)))  # noqa: DTZ001
-    if one != other:
+    defaults = datetime(2000, 1, 1), datetime(2004, 3, 3)  # noqa: DTZ001
+    parsed, other = (parser.parse(text, default=default) for default in defaults)
+    if parsed != other:
         raise UnclearError("expected a whole date, with its year")
-    return one
+    return parsed

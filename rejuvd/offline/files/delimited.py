@@ -23,10 +23,11 @@ _LEFT_OPEN = "a quotation mark opens here and is not closed. Close it, or remove
 
 
 class _QuotationError(Exception):
-    """Its arguments are the line and the cause."""
+    """A line whose quoting cannot be read. Its arguments are the line's number and the cause."""
 
 
 def read_table(path: Path, text: str | None = None) -> Table:
+    """Reads a delimited file or a sysstat report as a table. `text` is the file's content, if it has been read."""
     text = read_text(path, MAX_MIB) if text is None else text
     if "\0" in text[:_SNIFFED_CHARACTERS]:
         raise InputError(f"{path} is not text. If it is a spreadsheet or is compressed, save it as CSV.")
@@ -34,7 +35,7 @@ def read_table(path: Path, text: str | None = None) -> Table:
         return sysstat.table_of_report(path, text)
     declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    separator = declared[1] if declared else max(_SEPARATORS, key=lambda each: _fitness(text, each))
+    separator = declared[1] if declared else max(_SEPARATORS, key=lambda candidate: _fitness(text, candidate))
     try:
         numbered = list(_rows(text, separator))
     except _QuotationError as error:
@@ -43,7 +44,7 @@ def read_table(path: Path, text: str | None = None) -> Table:
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    """Each with the line that it begins on."""
+    """Yields the rows that are not blank, each with the line that it begins on."""
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
@@ -66,7 +67,10 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _refuse_swallowed_rows(first: int, lines: list[str], separator: str, width: int) -> None:
-    """A row's later lines are rows themselves if they are as wide as the row above, and begin as its first does."""
+    """Raises `_QuotationError` if a quoted cell of several lines has taken in a row of the table.
+
+    A row's later lines are rows themselves if they are as wide as the row above, and begin as its first does.
+    """
     like = None
     for number, line in enumerate(lines, start=first):
         cells = line.replace('"', "").split(None if separator == " " else separator)
@@ -82,7 +86,10 @@ def _refuse_swallowed_rows(first: int, lines: list[str], separator: str, width: 
 
 
 def _sample(text: str, separator: str) -> list[list[str]]:
-    """A stray quotation mark must not count against the true separator, under which it is reported."""
+    """Returns the first rows under this separator, ignoring quotation marks if they cannot be read.
+
+    A stray quotation mark must not count against the true separator, under which it is reported.
+    """
     try:
         return [row for _, row in islice(_rows(text, separator), SNIFFED_ROWS)]
     except _QuotationError:
@@ -90,7 +97,11 @@ def _sample(text: str, separator: str) -> list[list[str]]:
 
 
 def _fitness(text: str, separator: str) -> float:
-    """The share of lines that it splits as it does the line above the first values, which is then the header."""
+    """Returns a score for this separator, of which the highest wins.
+
+    It rests on the share of lines that the separator splits to the commonest width, and is higher where a header has
+    that width too.
+    """
     rows = [row for row in _sample(text[:_SNIFFED_CHARACTERS], separator) if row[0][:1] != "#"]
     width, count = next(iter(Counter(map(len, rows)).most_common(1)), (0, 0))
     if width < 2:
@@ -98,4 +109,6 @@ def _fitness(text: str, separator: str) -> float:
     has_header = any(len(row) == width and not is_data(row) for row in rows[:20])
     doubt = {" ": 0.3, ",": 0.01}.get(separator, 0.0)  # those two also turn up inside values
     one_column = separator in ", " and len(rows[0]) == 1 and not is_value(rows[0][0]) and width == 2
-    return count / len(rows) - doubt if has_header else 0.0 if one_column else 0.9 * count / len(rows) - doubt
+    if has_header:
+        return count / len(rows) - doubt
+    return 0.0 if one_column else 0.9 * count / len(rows) - doubt

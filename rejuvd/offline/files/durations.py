@@ -13,19 +13,23 @@ _IN_PARTS = re.compile(r":|[A-DF-Za-df-z],? *\d")
 
 
 def durations_in(column: Column, bare: str, size: float, decimal: str | None) -> Floats:
-    """In units of `size` seconds, and NaN where a cell is empty. `bare` is the unit of cells without one."""
+    """Returns the column's durations in units of `size` seconds, with NaN where a cell is empty.
+
+    `bare` is the unit of cells without one.
+    """
     in_parts = {row: _seconds(column, row) for row, cell in enumerate(column.cells) if _IN_PARTS.search(cell)}
     rest = Column(column.table, column.name, ["" if row in in_parts else cell for row, cell in enumerate(column.cells)])
-    values = numbers_in(rest, bare, lambda own: parse_duration(f"1{own}") / size, decimal)
+    values = numbers_in(rest, bare, lambda unit: parse_duration(f"1{unit}") / size, decimal)
     values[list(in_parts)] = [seconds / size for seconds in in_parts.values()]
     return values
 
 
 def _seconds(column: Column, row: int) -> float:
+    """Returns the seconds in a cell that is written in parts, such as `1d 12h` or `36:10:00`."""
     cell = " ".join(column.cells[row].split())
-    if found := _STOPWATCH.fullmatch(cell):
-        days, hours, minutes, seconds = (float((each or "0").replace(",", ".")) for each in found.groups())
-        if not (found[1] or found[4]):
+    if match := _STOPWATCH.fullmatch(cell):
+        days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
+        if not (match[1] or match[4]):
             raise column.fault(row, "that could be hours or minutes. Write all three parts, as in 36:10:00.")
         return days * DAY + hours * HOUR + minutes * MINUTE + seconds
     try:

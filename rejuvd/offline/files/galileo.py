@@ -35,6 +35,8 @@ _GATES = "and, or, 2of3, vot2, pand, wsp, csp, hsp, spare, seq and fdep"
 
 @dataclass(frozen=True, slots=True)
 class GalileoTree:
+    """A Galileo file's tree, with the name of its top, its members' lifetimes and notes on what had no effect."""
+
     top: str
     tree: Ruled
     members: Mapping[str, Member]
@@ -57,7 +59,7 @@ class _Built(NamedTuple):
 
 
 def read_galileo(path: Path) -> GalileoTree:
-    """Raises `InputError`, with the name and the line at fault."""
+    """Reads a Galileo file. Raises `InputError`, with the name and the line at fault."""
     reader = _Reader()
     try:
         for statement in statements(read_text(path, MAX_MIB)):
@@ -73,6 +75,8 @@ def read_galileo(path: Path) -> GalileoTree:
 
 
 class _Reader:
+    """Takes a file's statements one at a time, and then assembles them into a tree."""
+
     def __init__(self) -> None:
         self.top: Token | None = None
         self.events: dict[str, Member] = {}
@@ -114,9 +118,9 @@ class _Reader:
 
     def assemble(self, top: Token) -> Ruled:
         for user, used in [("toplevel", [top]), *((shown(name), gate.children) for name, gate in self._gates.items())]:
-            for each in used:
-                if each.text not in self._lines:
-                    raise GalileoError(each.line, f"{user} names {shown(each.text)}, which is not defined")
+            for token in used:
+                if token.text not in self._lines:
+                    raise GalileoError(token.line, f"{user} names {shown(token.text)}, which is not defined")
         if self._is_rule(top.text):
             raise GalileoError(top.line, f"toplevel names {shown(top.text)}, but an fdep or a seq cannot fail")
         for name in self._gates:
@@ -129,7 +133,7 @@ class _Reader:
         tree = self._built[top.text].tree
         reached = nodes(Ruled(tree, tuple(dependencies), sequences))
         # A gate that nothing names still takes spares.
-        loose = (each.tree for each in self._built.values() if each.tree not in reached)
+        loose = (built.tree for built in self._built.values() if built.tree not in reached)
         rivals = (Dependency(gate, ()) for gate in loose if isinstance(gate, Spare) and reached.keys() & gate.members)
         return Ruled(tree, (*dependencies, *rivals), sequences)
 
@@ -140,14 +144,15 @@ class _Reader:
         return [child.text for child in gate.children if not self._is_rule(child.text)]
 
     def _build(self, name: str, path: tuple[str, ...]) -> _Built:
+        """Returns the tree under a name, which is built only once. `path` has the gates above it."""
         if name in self._built:
             return self._built[name]
         gate = self._gates[name]
         if name in path:
             raise gate.fault(f"is in a cycle: {' > '.join(map(shown, (*path[path.index(name) :], name)))}")
-        inputs = [self._build(each, (*path, name)) for each in self._inputs(gate) if len(path) <= MAX_DEPTH]
-        depth = 1 + max((each.depth for each in inputs), default=0)
-        size = 1 + sum(each.size for each in inputs)
+        inputs = [self._build(child, (*path, name)) for child in self._inputs(gate) if len(path) <= MAX_DEPTH]
+        depth = 1 + max((child.depth for child in inputs), default=0)
+        size = 1 + sum(child.size for child in inputs)
         if max(depth, len(path)) > MAX_DEPTH:
             raise gate.fault(f"is nested past the limit of {MAX_DEPTH} gates deep")
         if size > MAX_WRITTEN_OUT:
@@ -155,7 +160,7 @@ class _Reader:
         if not inputs:
             raise gate.fault("has no children that can fail")
         try:
-            self._built[name] = _Built(_tree(gate, tuple(each.tree for each in inputs)), depth, size)
+            self._built[name] = _Built(_tree(gate, tuple(child.tree for child in inputs)), depth, size)
         except TreeError as error:
             raise gate.fault(f"cannot be accepted: {error}") from None
         return self._built[name]
@@ -176,11 +181,12 @@ class _Reader:
         return tuple(self._built[name].tree for name in inputs)
 
     def notes(self, tree: Ruled) -> Iterator[tuple[int, str]]:
+        """Yields a line and a note for the attributes that have no effect, and for the events that the top ignores."""
         for key, events in self._without_effect.items():
-            yield self._lines[events[0]], f"{key} has no effect, on {_some(events)}"
+            yield self._lines[events[0]], f"{key} has no effect, on {_first_and_count(events)}"
         reached = nodes(tree)
         if unused := [name for name in self.events if name not in reached]:
-            yield self._lines[unused[0]], f"the top does not depend on {_some(unused)}"
+            yield self._lines[unused[0]], f"the top does not depend on {_first_and_count(unused)}"
 
 
 def _tree(gate: _Gate, children: tuple[Tree, ...]) -> Tree:
@@ -200,10 +206,13 @@ def _tree(gate: _Gate, children: tuple[Tree, ...]) -> Tree:
 
 
 def _in_turn(dependencies: Sequence[Dependency], sequences: Sequence[Sequence[Tree]]) -> Iterator[Dependency]:
-    """A seq forbids any other order even to an fdep, so a dependent in one waits for its turn."""
+    """Yields the dependencies, rewritten so that a dependent in a sequence waits for its turn.
+
+    A seq forbids any other order even to an fdep.
+    """
     waits = predecessors(sequences)
     for rule in dependencies:
-        dependents = [name for each in rule.dependents for name in names(each)]
+        dependents = [name for dependent in rule.dependents for name in names(dependent)]
         if free := tuple(name for name in dependents if name not in waits):
             yield Dependency(rule.trigger, free)
         yield from (Dependency(all_of(rule.trigger, *waits[name]), (name,)) for name in dependents if name in waits)
@@ -213,5 +222,5 @@ def _fails_with_any(node: Tree) -> bool:
     return isinstance(node, str) or (isinstance(node, AtLeast) and node.count == 1)
 
 
-def _some(events: Sequence[str]) -> str:
+def _first_and_count(events: Sequence[str]) -> str:
     return shown(events[0]) + (f" and {len(events) - 1:,} more" if len(events) > 1 else "")

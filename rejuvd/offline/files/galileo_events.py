@@ -29,7 +29,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNO
 
 
 def read_event(name: Token, rest: Sequence[Token]) -> tuple[Member, list[str]]:
-    """Its lifetime, and the attributes that had no effect."""
+    """Returns a basic event's lifetime, and those of its attributes that had no effect."""
     given: dict[str, float] = {}
     for first in range(0, len(rest), 3):
         key, *others = rest[first : first + 3]
@@ -62,13 +62,15 @@ def _value(key: str, text: str) -> float:
         raise ValueError("a number such as 0.5, 2e-4 or 1/3 is expected")
     least, most = _RANGES[key]
     if not (least <= value <= most or (value == 0 and key in _MAY_BE_ZERO)):
-        raise ValueError(f"{key} must be {'0, or ' * (key in _MAY_BE_ZERO)}from {least:g} to {most:g}")
+        zero_or = "0, or " if key in _MAY_BE_ZERO else ""
+        raise ValueError(f"{key} must be {zero_or}from {least:g} to {most:g}")
     if key == "phases" and not value.is_integer():
         raise ValueError("phases must be a whole number")
     return value
 
 
 def _number(text: str) -> float:
+    """Returns the value of a number or of a fraction such as 1/3, or NaN if the text is neither."""
     above, slash, under = text.partition("/")
     if not _NUMBER.fullmatch(above) or (slash and not (_NUMBER.fullmatch(under) and float(under))):
         return math.nan

@@ -22,6 +22,8 @@ _LONGEST_SHOWN = 60
 
 
 class GalileoError(Exception):
+    """A fault in a Galileo file, with the line that it is on."""
+
     def __init__(self, line: int, message: str) -> None:
         super().__init__(message)
         self.line = line
@@ -34,18 +36,21 @@ class Token(NamedTuple):
 
     @property
     def word(self) -> str:
-        """As a keyword, which is bare and in any letter case."""
+        """Returns the token as a keyword, in lower case. A quoted token is no keyword, and gives an empty string."""
         return "" if self.quoted else self.text.lower()
 
 
 def shown(text: str) -> str:
-    """Fit for a message."""
+    """Returns the text as a message shows it: in quotation marks, printable, and cut short if it is long."""
     short = text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
     return '"' + printable(short, "?") + '"'
 
 
 def statements(text: str) -> Iterator[list[Token]]:
-    """Each ends at a semicolon or, where that was left out, before a line that plainly begins another."""
+    """Yields the tokens of each statement.
+
+    A statement ends at a semicolon or, where that was left out, before a line that plainly begins another.
+    """
     tokens = list(_tokens(text))
     statement: list[Token] = []
     for index, token in enumerate(tokens):
@@ -60,6 +65,7 @@ def statements(text: str) -> Iterator[list[Token]]:
 
 
 def _begins(tokens: list[Token]) -> bool:
+    """Says whether these tokens plainly begin a statement."""
     first, second, third = [*(token.word for token in tokens), "", ""][:3]
     return first == "toplevel" or bool(GATE.fullmatch(second)) or (third == "=" and second != ";")
 

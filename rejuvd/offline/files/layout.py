@@ -9,7 +9,7 @@ from rejuvd.config.quantities import counted
 from rejuvd.errors import InputError
 from rejuvd.offline.files.table import MISSING, Table, plain, without_unit
 
-Row = tuple[int, list[str]]  # with its line
+Row = tuple[int, list[str]]  # the line's number, and its cells
 
 SNIFFED_ROWS = 200
 
@@ -26,16 +26,22 @@ _SUMMARY = re.compile(r"(grand )?totals?|sum|average|avg|mean|median|min|max|sum
 
 
 def is_value(cell: str) -> bool:
+    """Says whether the cell looks like a number or a date."""
     return bool(_VALUE.fullmatch(cell.strip()))
 
 
 def is_data(row: list[str]) -> bool:
-    """A series may be named by an address, which looks like a value."""
+    """Says whether the row holds values, and is not a header or a comment.
+
+    A row that begins with `#` or a name for the time never does, since a series may be named by an address, which looks
+    like a value.
+    """
     titled = row[0][:1] == "#" or plain(row[0]) in ("time", "timestamp", "date")
     return not titled and (any(map(is_value, row)) or all(cell.strip().lower() in MISSING for cell in row))
 
 
 def table_of(path: Path, numbered: list[Row], separator: str) -> Table:
+    """Returns the table in these rows, with a note on whatever stands around it and was skipped."""
     table = Table(path, [], [], [], separator)
     units = _take_units(table, numbered)
     at = _header_at([row for _, row in numbered[:SNIFFED_ROWS]])
@@ -51,6 +57,7 @@ def table_of(path: Path, numbered: list[Row], separator: str) -> Table:
 
 
 def fill(table: Table, body: list[Row], header: list[str]) -> None:
+    """Adds the rows to the table, skipping comments and repeats of the header, and padding short rows."""
     width, skipped, short = len(table.names), [], []
     for line, row in body:
         if (row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])) or row == header:
@@ -58,7 +65,8 @@ def fill(table: Table, body: list[Row], header: list[str]) -> None:
             continue
         if len(row) != width:
             _refuse_misfit(table, line, row)
-            short += [line] * _filled(header[len(row) : width])
+            if _filled(header[len(row) : width]):
+                short.append(line)
         table.rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
         table.lines.append(line)
     table.note("skipped comments and repeats of the header", skipped)
@@ -68,6 +76,7 @@ def fill(table: Table, body: list[Row], header: list[str]) -> None:
 
 
 def _refuse_misfit(table: Table, line: int, row: list[str]) -> None:
+    """Raises `InputError` for a row of the wrong width, unless it is safe to pad it or to ignore its last cells."""
     width = len(table.names)
     if len(row) < width and table.separator == " ":
         hint = " Between spaces, nothing shows which is missing. Write - in its place, or remove the line."
@@ -80,11 +89,15 @@ def _refuse_misfit(table: Table, line: int, row: list[str]) -> None:
 
 
 def _filled(row: list[str]) -> int:
+    """Returns the number of cells that are not blank."""
     return sum(bool(cell.strip()) for cell in row)
 
 
 def _header_at(rows: list[list[str]]) -> int | None:
-    """The last full row of words above the values. A title and remarks, with dates in them, may stand above it."""
+    """Returns the index of the header, which is the last full row of words above the values, or None.
+
+    A title and remarks, with dates in them, may stand above the header.
+    """
     usual = Counter(_filled(row) for row in rows if is_data(row)).most_common(1)
     width = usual[0][0] if usual else 1
     best = None
@@ -98,9 +111,11 @@ def _header_at(rows: list[list[str]]) -> int | None:
 
 
 def _names(header: list[str], units: list[str], rows: list[list[str]], separator: str) -> list[str]:
+    """Returns the columns' names, with their units in brackets. A column that has no name gets its number."""
     names = [" ".join(name.split()) for name in header]
     for at, unit in enumerate(units[: len(names)]):
-        names[at] += f" ({unit})" if unit and without_unit(names[at]) == names[at] else ""
+        if unit and without_unit(names[at]) == names[at]:
+            names[at] += f" ({unit})"
     if separator == " ":  # a unit in brackets belongs to the name before it
         names = re.sub(r"\n(?=[(\[])", " ", "\n".join(names)).split("\n")
     if names[0] == "#" and _is_a_remark(len(names), [row for row in rows if row[0][:1] != "#"], separator):
@@ -109,14 +124,14 @@ def _names(header: list[str], units: list[str], rows: list[list[str]], separator
 
 
 def _is_a_remark(width: int, rows: list[list[str]], separator: str) -> bool:
-    """Whether a lone `#` marks the header as a comment. It may also head a column that numbers the rows."""
+    """Says whether a lone `#` marks the header as a comment. It may instead head a column that numbers the rows."""
     if all(len(row) < width for row in rows):
         return True
     return separator == " " and [row[0] for row in rows[:2]] not in (["0", "1"], ["1", "2"])
 
 
 def _take_units(table: Table, numbered: list[Row]) -> list[str]:
-    """Removes a row of units that stands between a row of names and a row of values."""
+    """Removes a row of units that stands between a row of names and a row of values, and returns the units."""
     for at, ((_, above), (line, row)) in enumerate(pairwise(numbered[:20]), start=1):
         cells = [cell.strip().strip("()[]") for cell in row]
         units = [cell if _UNIT.fullmatch(cell) else "" for cell in cells]
@@ -134,7 +149,10 @@ def _take_units(table: Table, numbered: list[Row]) -> list[str]:
 
 
 def _take_summaries(body: list[Row]) -> list[int]:
-    """Removes the last rows where they are totals. One whose label also stands higher up is a series of that name."""
+    """Removes the last rows where they are totals, and returns their lines.
+
+    A row whose label also stands higher up is a series of that name, and stays.
+    """
     end = len(body)
     while end and _SUMMARY.fullmatch(_label(body[end - 1][1])):
         end -= 1

@@ -41,6 +41,8 @@ DEFAULT_UNIT = "d"
 
 @dataclass(frozen=True, slots=True)
 class Lifetimes:
+    """The lives in a file, as columns, with notes on what was skipped or assumed."""
+
     unit: str
     durations: Floats
     failed: Floats
@@ -50,7 +52,7 @@ class Lifetimes:
 
 
 def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetimes:
-    """`unit` is that of bare durations, and of the result."""
+    """Reads a file of lifetimes. `unit` is that of bare durations, and of the result."""
     columns = _Columns(table := read_table(path))
     timed = columns.has(_START) and columns.has(_END)
     duration = columns.find(_DURATION[:1]) or (None if timed else columns.find(_DURATION, with_unit=True))
@@ -75,15 +77,17 @@ def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetime
     if unused := [
         name for index, name in enumerate(table.names) if index not in columns.used and any(table.column(index).cells)
     ]:
-        table.notes.append(f"did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}")
-    optional = (None if each is None else each[kept] for each in (counts, levels))
-    return Lifetimes(unit, durations[kept], failed[kept], next(optional), next(optional), table.notes)
+        table.notes.append(f"did not use the {'columns' if len(unused) > 1 else 'column'} {', '.join(unused)}")
+    counts, levels = (None if values is None else values[kept] for values in (counts, levels))
+    return Lifetimes(unit, durations[kept], failed[kept], counts, levels, table.notes)
 
 
 _AT_ZERO = "a failure at age 0 is a failure to start, and fits no lifetime. Remove the line."
 
 
 class _Columns:
+    """Finds a table's columns by name, and remembers which have been used."""
+
     def __init__(self, table: Table) -> None:
         self.table = table
         self.used: set[int] = set()
@@ -96,22 +100,27 @@ class _Columns:
         return self.table.column(index)
 
     def find(self, names: Sequence[str], *, with_unit: bool = False) -> Column | None:
+        """Returns the column with the first of these names that the table has, or None.
+
+        If `with_unit`, a name may have a unit after it, as in `uptime_hours`.
+        """
         for name in names:
-            found = self.table.named(name)
-            if with_unit and not found:
-                found = [
-                    i
-                    for i, each in enumerate(self.table.names)
-                    if plain(each).startswith(f"{name}_") and _unit_of(each)
+            indices = self.table.named(name)
+            if with_unit and not indices:
+                indices = [
+                    index
+                    for index, heading in enumerate(self.table.names)
+                    if plain(heading).startswith(f"{name}_") and _unit_of(heading)
                 ]
-            if len(found) > 1:
+            if len(indices) > 1:
                 raise InputError(f"{self.table.path} has several columns named {name}. Keep one.")
-            if found:
-                return self.take(found[0])
+            if indices:
+                return self.take(indices[0])
         return None
 
 
 def _unit_of(name: str) -> str | None:
+    """Returns the unit of time that a column's name ends in or is, or None."""
     for word in (unit_in(name), name):
         try:
             parse_duration(f"1{word.lower()}")
@@ -122,6 +131,7 @@ def _unit_of(name: str) -> str | None:
 
 
 def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
+    """Returns the unit of the result, and the column's durations in that unit."""
     named = _unit_of(column.name)
     result = unit or named or DEFAULT_UNIT
     if not (unit or named) and has_bare_numbers(column):
@@ -130,6 +140,7 @@ def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[st
 
 
 def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np.ndarray"]:
+    """Returns the column of ends, the seconds from each life's start to its end, and which lives are still running."""
     table, start, end = columns.table, columns.find(_START), columns.find(_END)
     if not (start and end):
         raise InputError(f"{table.path} needs a column named duration, or two named start and end. {table.listing()}")
@@ -148,6 +159,7 @@ def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np
 
 
 def _failed(columns: _Columns, running: "np.ndarray", skipped: "np.ndarray") -> Floats:
+    """Returns 1 for each life that failed, and 0 for each that did not."""
     direct = columns.find(_FAILED)
     column = direct or columns.find(("censored", "suspended"))
     if column is None:

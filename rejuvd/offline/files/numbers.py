@@ -23,7 +23,10 @@ _GROUPED = {
 
 
 def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decimal: str | None) -> Floats:
-    """NaN where a cell is empty. A cell's own unit overrules `unit`. `size_of` raises `ValueError` for a bad one."""
+    """Returns the column's numbers, each times the size of its unit, with NaN where a cell is empty.
+
+    A cell's own unit overrules `unit`. `size_of` gives a unit's size, and raises `ValueError` for a bad one.
+    """
     with suppress(ValueError):
         values: Floats = np.array(column.cells, dtype=float)
         if np.isfinite(values).all() and (_is_plain(column, decimal) or not any(map(_EITHER.fullmatch, column.cells))):
@@ -32,13 +35,13 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
     mark = decimal or _decimal_mark(column, parts)
     size_of, other = cache(size_of), "." if mark == "," else ","
     values = np.full(len(parts), np.nan)
-    for row, (digits, own) in enumerate(parts):
+    for row, (digits, cell_unit) in enumerate(parts):
         if not digits:
             continue
         if (other in digits and not _GROUPED[mark].fullmatch(digits)) or digits.count(mark) > 1:
             raise column.fault(row, f"expected a number with {mark!r} as its decimal mark, like the others.")
         try:
-            values[row] = float(digits.replace(other, "").replace(mark, ".")) * size_of(own or unit)
+            values[row] = float(digits.replace(other, "").replace(mark, ".")) * size_of(cell_unit or unit)
         except ValueError as error:
             raise column.fault(row, f"expected {error}.") from None
         if np.isinf(values[row]):
@@ -47,11 +50,12 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
 
 
 def has_bare_numbers(column: Column) -> bool:
-    """Whether some number in it has no unit of its own."""
+    """Says whether some number in the column has no unit of its own."""
     return any(cell[-1:].isdigit() and _CELL.fullmatch(_tidy(cell)) for cell in column.cells)
 
 
 def _is_plain(column: Column, decimal: str | None) -> bool:
+    """Says whether a point in this column can be taken for the decimal mark without a look at its numbers."""
     return decimal == "." if decimal else column.table.separator == "," and "," not in _marks_in(column.table)
 
 
@@ -60,17 +64,18 @@ def _tidy(cell: str) -> str:
 
 
 def _split(column: Column, row: int) -> tuple[str, str]:
+    """Returns a cell's digits and its unit, both empty if the value is missing."""
     cell = column.cells[row]
     if cell.lower() in MISSING:
         return "", ""
-    if found := _CELL.fullmatch(_tidy(cell)):
-        return found[1], found[2] or ""
+    if match := _CELL.fullmatch(_tidy(cell)):
+        return match[1], match[2] or ""
     raise column.fault(row, "expected a number. Mend it, or remove the line.")
 
 
 def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
-    """From the column's own numbers, or else from the rest of the table's."""
-    if mark := _shown_by(digits for digits, _ in parts):
+    """Returns the decimal mark that the column's own numbers show, or else that the rest of the table's do."""
+    if mark := _mark_shown_by(digits for digits, _ in parts):
         return mark
     doubtful = next((row for row, (digits, _) in enumerate(parts) if _EITHER.fullmatch(digits)), None)
     if doubtful is None:
@@ -88,15 +93,16 @@ def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
 
 
 def _marks_in(table: Table) -> set[str]:
-    """The decimal marks that its columns show."""
+    """Returns the decimal marks that the table's columns show."""
     columns = zip(*islice(table.rows, _SNIFFED_ROWS), strict=False)
     numbers = ((_CELL.fullmatch(_tidy(cell)) for cell in cells if not _ADDRESS.fullmatch(cell)) for cells in columns)
-    return {mark for each in numbers if (mark := _shown_by(found[1] for found in each if found))}
+    return {mark for matches in numbers if (mark := _mark_shown_by(match[1] for match in matches if match))}
 
 
-def _shown_by(numbers: Iterable[str]) -> str | None:
+def _mark_shown_by(numbers: Iterable[str]) -> str | None:
+    """Returns the decimal mark of the first number that leaves no doubt about it, or None."""
     for digits in numbers:
-        marks = [each for each in digits if each in ".,"]
+        marks = [character for character in digits if character in ".,"]
         if len(set(marks)) == 2 or (len(marks) == 1 and not _EITHER.fullmatch(digits)):
             return marks[-1]
         if len(marks) > 1 and _GROUPED[decimal := "." if marks[0] == "," else ","].fullmatch(digits):

@@ -12,7 +12,10 @@ _OPENING = re.compile(r'^[ \t]*(\[\s*)?\{\s*["}]', re.MULTILINE)
 
 
 def table_of_reply(path: Path, text: str) -> Table | None:
-    """None where the text is not JSON. A few lines may stand above it, such as the query."""
+    """Returns the reply as a table, or None where the text is not JSON.
+
+    A few lines may stand above the reply, such as the query.
+    """
     if not (opening := _OPENING.search(text, 0, 4096)):
         return None
     above = text[: opening.start()]
@@ -24,11 +27,11 @@ def table_of_reply(path: Path, text: str) -> Table | None:
         raise InputError(f"{path} is not a reply of Prometheus.") from None
     try:
         series = _series(path, reply)
-        names = [_name(each.get("metric", {})) for each in series]
+        names = [_name(result.get("metric", {})) for result in series]
         rows: dict[str, list[str]] = {}
         repeats = []
-        for index, each in enumerate(series, start=1):
-            for time, value in each["values"]:
+        for index, result in enumerate(series, start=1):
+            for time, value in result["values"]:
                 row = rows.setdefault(str(time), [str(time)] + [""] * len(series))
                 if row[index]:
                     repeats.append(row := [str(time)] + [""] * len(series))
@@ -45,7 +48,7 @@ def table_of_reply(path: Path, text: str) -> Table | None:
 
 
 def _series(path: Path, reply: Any) -> list[Any]:
-    """From the whole reply, or its `data`, or the list that `promtool query range -o json` prints."""
+    """Returns the series in a whole reply, or in its `data`, or in the list from `promtool query range -o json`."""
     if isinstance(reply, list):
         return reply
     if reply.get("status") == "error":

@@ -17,14 +17,16 @@ _UNITS = {"RSS": "KiB", "VSZ": "KiB"}  # pidstat's, which its header leaves out
 
 
 def is_report(text: str) -> bool:
+    """Says whether the text begins like a report of sar or pidstat."""
     head = text[:_SNIFFED_CHARACTERS]
     if _BANNER.match(head) and re.search(rf"^# *Time{_NAMES}", head, re.MULTILINE):
         return True
-    found = _HEADER.search(head)
-    return bool(found and _is_header(_cells(found[0].partition("\n")[0])))
+    header = _HEADER.search(head)
+    return bool(header and _is_header(_cells(header[0].partition("\n")[0])))
 
 
 def table_of_report(path: Path, text: str) -> Table:
+    """Returns the report's samples as a table, without its banner, averages, restarts and repeats of the header."""
     banner = _BANNER.match(text)
     table = Table(path, [], [], [], " ", units=_UNITS, first_day=banner[1] if banner else "")
     body: list[Row] = []
@@ -38,7 +40,8 @@ def table_of_report(path: Path, text: str) -> Table:
                     f"{path}:{line}: a table with other columns begins here. "
                     "Record one report at a time, as with sar -r or pidstat -h."
                 )
-            skipped += [line] * bool(table.names)
+            if table.names:
+                skipped.append(line)
             table.names = ["time", *row[1:]]
         elif not table.names or row[0].endswith(":") or row[0] == "Linux" or "RESTART" in row[1:3]:
             skipped.append(line)

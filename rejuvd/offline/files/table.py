@@ -18,12 +18,15 @@ class Column:
     cells: list[str]
 
     def fault(self, row: int, message: str) -> InputError:
+        """Returns an error, for the caller to raise, that names the cell's file, line, column and content."""
         place = f"{self.table.path}:{self.table.lines[row]}"
         return InputError(f"{place}: {self.name} is {quoted(self.cells[row] or None)}; {message}")
 
 
 @dataclass(slots=True)
 class Table:
+    """A file's cells as text, with the line of each row, and notes on what was skipped or assumed."""
+
     path: Path
     names: list[str]
     rows: list[list[str]]
@@ -37,50 +40,59 @@ class Table:
         return Column(self, self.names[index], [row[index].strip() for row in self.rows])
 
     def named(self, wanted: str) -> list[int]:
-        """Exactly, or else whatever the letter case and the spacing, or else without its unit."""
+        """Returns the indices of the columns with this name.
+
+        The name is matched exactly, or else whatever the letter case and the spacing, or else without its unit.
+        """
         tests = (str, plain, lambda name: plain(without_unit(name)))
-        found = (
+        matches = (
             [index for index, name in enumerate(self.names) if test(name) in (wanted, plain(wanted))] for test in tests
         )
-        return next(filter(None, found), [])
+        return next(filter(None, matches), [])
 
     def require(self, wanted: str, option: str) -> Column:
-        found = self.named(wanted) or [index for index in range(len(self.names)) if wanted == str(index + 1)]
-        if len(found) > 1:
-            numbers = " or ".join(str(index + 1) for index in found)
+        """Returns the one column that has this name or number. Otherwise raises an `InputError` that names `option`."""
+        indices = self.named(wanted) or [index for index in range(len(self.names)) if wanted == str(index + 1)]
+        if len(indices) > 1:
+            numbers = " or ".join(str(index + 1) for index in indices)
             raise InputError(f"{self.path} has several columns named {wanted!r}. Give {option} a number: {numbers}.")
-        if not found:
+        if not indices:
             hint = choices(wanted, self.names).partition(" Accepted")[0]
             raise InputError(f"{self.path} has no column {wanted!r} for {option}.{hint} {self.listing()}")
-        return self.column(found[0])
+        return self.column(indices[0])
 
     def listing(self) -> str:
+        """Returns a sentence that lists the columns, for an error message."""
         return f"Its columns are: {', '.join(self.names)}."
 
     def keep(self, rows: Iterable[int]) -> None:
+        """Drops every row but those at these indices."""
         kept = list(rows)
         self.rows, self.lines = [self.rows[index] for index in kept], [self.lines[index] for index in kept]
 
     def note(self, what: str, lines: Sequence[int]) -> None:
+        """Adds a note that says `what` was done on these lines, unless there are none."""
         if lines:
             where = f"line {lines[0]}" if len(lines) == 1 else f"{len(lines):,} lines, from line {lines[0]} on"
             self.notes.append(f"{what} ({where})")
 
 
 def plain(name: str) -> str:
+    """Returns the name in lower case, with one underscore between its words."""
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
 def words_of(name: str) -> str:
-    """As `plain`, and parted also where a capital begins a word."""
+    """Returns the name as `plain` does, but parted also where a capital begins a word."""
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name))
 
 
 def without_unit(name: str) -> str:
+    """Returns the name without whatever stands in brackets at its end."""
     return re.sub(r"\s*[(\[].*[)\]]\s*$", "", name)
 
 
 def unit_in(name: str) -> str:
-    """What may be a unit: in brackets at the end of a name, or else its last word."""
-    found = re.search(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*$", name) or re.search(r"[_ .-]([A-Za-z%]+)$", name)
-    return found[1] if found else ""
+    """Returns the part of a name that may be a unit: what is in brackets at its end, or else its last word."""
+    match = re.search(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*$", name) or re.search(r"[_ .-]([A-Za-z%]+)$", name)
+    return match[1] if match else ""

@@ -30,7 +30,7 @@ _LATEST = 7e9  # the year 2191
 
 @dataclass(frozen=True, slots=True)
 class Spelling:
-    """What an operator can say about a file that does not say it itself."""
+    """What an operator can say about how a file writes its times and numbers, where the file does not show it."""
 
     zone: tzinfo | None = None
     day_first: bool | None = None
@@ -38,7 +38,7 @@ class Spelling:
 
 
 def times_in(column: Column, spelling: Spelling) -> Floats:
-    """NaN where a cell is empty."""
+    """Returns the column's times in seconds since the epoch, with NaN where a cell is empty."""
     first = next((cell for cell in column.cells if cell.lower() not in MISSING), "")
     if _NUMBER.fullmatch(first) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", first):
         times = _from_numbers(column, spelling)
@@ -50,11 +50,15 @@ def times_in(column: Column, spelling: Spelling) -> Floats:
 
 
 def is_time_of_day(column: Column) -> bool:
+    """Says whether the column's first value is a time of day without a date."""
     return bool(_CLOCK.fullmatch(next((cell for cell in column.cells if cell.lower() not in MISSING), "").lower()))
 
 
 def times_of_day(column: Column, spelling: Spelling) -> Floats:
-    """For rows in order of time that have no dates. NaN where a cell is empty."""
+    """Returns seconds since the epoch for times of day without dates, with NaN where a cell is empty.
+
+    The rows must be in order of time.
+    """
     table = column.table
     if any(map(_PAST_A_DAY.fullmatch, column.cells)):
         table.notes.append(f"took {column.name} to be elapsed time, from midnight UTC")
@@ -79,6 +83,7 @@ def times_of_day(column: Column, spelling: Spelling) -> Floats:
 
 
 def _from_numbers(column: Column, spelling: Spelling) -> Floats:
+    """Returns the times in a column of numbers: since the epoch, a spreadsheet's day numbers, or elapsed time."""
     values = numbers_in(column, "", lambda unit: parse_duration(f"1{unit or 's'}"), spelling.decimal)
     known = np.sort(values[~np.isnan(values)])
     if not len(known):
@@ -113,11 +118,12 @@ def _from_text(column: Column, spelling: Spelling) -> Floats:
 
 
 def _moments(column: Column, spelling: Spelling) -> list[datetime | None]:
+    """Returns each cell's date and time, with its zone if it names one, or None where the cell is empty."""
     days, clocks = [], []
     for cell in column.cells:
-        found = _CLOCK.search(text := " ".join(cell.lower().split()))
-        days.append(f"{text[: found.start()]} {text[found.end() :]}" if found else text)
-        clocks.append(found[0] if found else "")
+        match = _CLOCK.search(text := " ".join(cell.lower().split()))
+        days.append(f"{text[: match.start()]} {text[match.end() :]}" if match else text)
+        clocks.append(match[0] if match else "")
     first_rows: dict[str, int] = {}
     for row, day in enumerate(days):
         first_rows.setdefault(day, row)
@@ -125,7 +131,10 @@ def _moments(column: Column, spelling: Spelling) -> list[datetime | None]:
     moments: list[datetime | None] = []
     for row, (day, clock) in enumerate(zip(days, clocks, strict=True)):
         try:
-            moments.append(_at(day_of(day), *clock_of(clock)) if clock else None if day in MISSING else day_of(day))
+            if clock:
+                moments.append(_at(day_of(day), *clock_of(clock)))
+            else:
+                moments.append(None if day in MISSING else day_of(day))
         except (ValueError, OverflowError) as error:
             cause = error if type(error) is UnclearError else "expected a date and time, such as 2027-01-04 02:00:00"
             raise column.fault(row, f"{cause}. Mend it, or remove the line.") from None
@@ -137,10 +146,13 @@ def _at(day: datetime, time: timedelta, zone: tzinfo | None) -> datetime:
 
 
 def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
-    found = _CLOCK.match(text.lstrip("t:"))
-    assert found
-    hours, minutes, seconds, half, sign, zone_hours, zone_minutes, name = found.groups()
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    """Returns a time of day as the time since midnight, and its zone if it names one."""
+    match = _CLOCK.match(text.lstrip("t:"))
+    assert match
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes, name = match.groups()
+    hour = int(hours) % 12 if half else int(hours)
+    if half == "p":
+        hour += 12
     if int(hours) > (12 if half else 24) or int(minutes) > 59:
         raise ValueError
     time = timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
@@ -158,7 +170,10 @@ def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
 
 
 def _placed(moments: "list[datetime | None] | list[datetime]", column: Column, spelling: Spelling) -> Floats:
-    """Where the clocks go back, a time that would run backwards is in the second round of that hour."""
+    """Returns the moments in seconds since the epoch, taking those without a zone to be in `spelling`'s, or in UTC.
+
+    Where the clocks go back, a time that would run backwards is in the second round of that hour.
+    """
     zone, times, latest = spelling.zone or UTC, [], 0.0
     for moment in moments:
         if moment is None or moment.tzinfo:

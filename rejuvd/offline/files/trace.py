@@ -30,7 +30,7 @@ _LEAST_RETURNS = 3  # to a name seen before. A restart or a failover changes a n
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    """Columns as an operator named them, each `COLUMN` or `COLUMN:UNIT`."""
+    """The columns and rows that an operator chose. A column is named as `COLUMN` or `COLUMN:UNIT`."""
 
     time: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # by cpu, memory and disk
@@ -40,12 +40,15 @@ class Choice:
 
 @dataclass(frozen=True, slots=True)
 class Trace:
+    """A file's samples in order of time, with notes on what was skipped or assumed."""
+
     times: Floats
     values: Mapping[str, Floats]  # by cpu, memory and disk; NaN where a sample lacks one
     notes: list[str]
 
 
 def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
+    """Reads a trace from delimited text, a sysstat report or a reply of Prometheus. Raises `InputError`."""
     text = read_text(path, MAX_MIB)
     table = table_of_reply(path, text) or read_table(path, text)
     for condition in choice.where:
@@ -70,7 +73,9 @@ def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
     if not (choice.highest_of_repeats and len(firsts) < 0.75 * len(rows)):  # else the series were merged as asked
         _refuse_interleaving(table, {clock.name, *(column.name for column, _ in chosen.values())}, rows[firsts])
     return Trace(
-        times[rows][firsts], {kind: np.fmax.reduceat(each[rows], firsts) for kind, each in values.items()}, table.notes
+        times[rows][firsts],
+        {kind: np.fmax.reduceat(samples[rows], firsts) for kind, samples in values.items()},
+        table.notes,
     )
 
 
@@ -93,12 +98,12 @@ def _time_column(table: Table, wanted: str | None) -> Column:
             for index, name in enumerate(table.names)
             if re.search(r"(?<!up)(?<!cpu_)time|date(_|$)|^elapsed", plain(name))
         ]
-        found = next(filter(None, map(table.named, _TIME_NAMES)), likely)
-        if not found and table.names[0] == "column 1":
-            found = [0]
-        if len(found) != 1:
+        indices = next(filter(None, map(table.named, _TIME_NAMES)), likely)
+        if not indices and table.names[0] == "column 1":
+            indices = [0]
+        if len(indices) != 1:
             raise InputError(f"Name the column of {table.path} that has the time, with --time. {table.listing()}")
-        column = table.column(found[0])
+        column = table.column(indices[0])
     if is_time_of_day(column) and len(dates := table.named("date") or table.named("day")) == 1:
         both = [f"{day} {time}".strip() for day, time in zip(table.column(dates[0]).cells, column.cells, strict=True)]
         return Column(table, column.name, both)
@@ -106,7 +111,10 @@ def _time_column(table: Table, wanted: str | None) -> Column:
 
 
 def _refuse_interleaving(table: Table, used: set[str], rows: "np.ndarray") -> None:
-    """Series that are sampled one after the other share no time, and only a column of names gives them away."""
+    """Raises `InputError` if a column of names shows that the rows belong to several series.
+
+    Series that are sampled one after the other share no time, and only such a column gives them away.
+    """
     for index, name in enumerate(table.names):
         if name in used or not _SERIES.search(words_of(name)) or not _holds_names(table, index):
             continue
@@ -124,7 +132,10 @@ def _refuse_interleaving(table: Table, used: set[str], rows: "np.ndarray") -> No
 
 
 def _holds_names(table: Table, index: int) -> bool:
-    """Numbers name a series under `pid`, and measure something under `process_threads`."""
+    """Says whether a column holds names, and not measurements.
+
+    Numbers name a series under `pid`, and measure something under `process_threads`.
+    """
     cell = next((row[index].strip() for row in table.rows if row[index].strip().lower() not in MISSING), "")
     numbered = re.search(r"(^|_)(p?id|tid|tgid|name|worker|replica|instance|node)$", words_of(table.names[index]))
     return (
@@ -137,9 +148,13 @@ def _holds_names(table: Table, index: int) -> bool:
 def _first_of_each_time(
     clock: Column, times: Floats, values: Mapping[str, Floats], rows: "np.ndarray", choice: Choice
 ) -> "np.ndarray":
-    """Places in `rows`. A few times that repeat with other values are a glitch, and their highest is taken."""
+    """Returns the places in `rows` at which a new time begins.
+
+    A few times that repeat with other values are a glitch, and the caller takes their highest. More of them raise
+    `InputError`, unless the operator asked for the highest.
+    """
     table, repeats = clock.table, np.diff(times[rows]) == 0
-    clashes = repeats & np.any([np.abs(np.diff(each[rows])) > 0 for each in values.values()], axis=0)
+    clashes = repeats & np.any([np.abs(np.diff(samples[rows])) > 0 for samples in values.values()], axis=0)
     if clashes.sum() > _MOST_CLASHES * len(rows) and not choice.highest_of_repeats:
         at = int(clashes.argmax())
         raise clock.fault(

@@ -44,9 +44,11 @@ def _disk_size(unit: str) -> float:
 
 
 class _Kind(NamedTuple):
+    """How the columns of one resource are recognised, and their units read."""
+
     size_of: Callable[[str], float]
-    words: str  # that make a column's name obvious
-    usual: str
+    words: str  # a pattern of the words that make a column's name obvious
+    usual: str  # the unit that is assumed where none is given
     other: str  # the likeliest unit after that
 
 
@@ -58,6 +60,7 @@ _KINDS = {
 
 
 def named(table: Table, kind: str, wanted: str) -> Chosen:
+    """Returns the column that the operator named for this resource, as `COLUMN` or `COLUMN:UNIT`, and any unit."""
     name, _, unit = wanted.rpartition(":")
     if not name or table.named(wanted) or not re.fullmatch(r"[A-Za-z%/]+", unit):
         name, unit = wanted, ""
@@ -65,7 +68,7 @@ def named(table: Table, kind: str, wanted: str) -> Chosen:
         _KINDS[kind].size_of(unit)
     except ValueError as error:
         raise InputError(f"--{kind} {wanted!r}: expected after the colon the unit of {error}.") from None
-    series = [index for index, each in enumerate(table.names) if each.endswith("}") and name in each]
+    series = [index for index, heading in enumerate(table.names) if heading.endswith("}") and name in heading]
     if not table.named(name) and len(table.names) == 2 and name == "value":
         series = [1]
     if not table.named(name) and len(series) == 1:  # a part of a series's labels will do
@@ -74,21 +77,22 @@ def named(table: Table, kind: str, wanted: str) -> Chosen:
 
 
 def obvious(table: Table, clock: Column) -> dict[str, Chosen]:
+    """Returns the column for each resource that a name makes obvious. Raises `InputError` if none does, or several."""
     chosen: dict[str, Chosen] = {}
-    for kind, about in _KINDS.items():
+    for kind, resource in _KINDS.items():
         alike = [
             index
             for index, name in enumerate(table.names)
-            if name != clock.name and re.search(about.words, plain(without_unit(name).partition("{")[0]))
+            if name != clock.name and re.search(resource.words, plain(without_unit(name).partition("{")[0]))
         ]
-        found = [index for index in alike if _is_usage(kind, table.names[index], table)]
-        candidates = ", ".join(table.names[index] for index in found or alike)
-        if len(found) > 1:
+        usable = [index for index in alike if _is_usage(kind, table.names[index], table)]
+        candidates = ", ".join(table.names[index] for index in usable or alike)
+        if len(usable) > 1:
             raise InputError(
                 f"{table.path} has several columns that could be {kind}: {candidates}. Name one with --{kind}."
             )
-        if found:
-            chosen[kind] = table.column(found[0]), None
+        if usable:
+            chosen[kind] = table.column(usable[0]), None
             table.notes.append(f"took {candidates} for {kind}")
         elif alike:
             table.notes.append(f"did not take {candidates} for {kind}; --{kind} names a column")
@@ -98,11 +102,12 @@ def obvious(table: Table, clock: Column) -> dict[str, Chosen]:
 
 
 def _is_usage(kind: str, name: str, table: Table) -> bool:
+    """Says whether a column so named holds the use of the resource, and not a limit, a count or the like."""
     name = name.partition("{")[0]
     if any(_NOT_USAGE.search(spelt(without_unit(name))) for spelt in (plain, words_of)):
         return False
     if kind == "cpu":  # beside shares of CPU time, as sysstat writes them, a bare CPU numbers the processor
-        shares = any(each.lower() in ("%cpu", "%user", "%usr", "%idle") for each in table.names)
+        shares = any(heading.lower() in ("%cpu", "%user", "%usr", "%idle") for heading in table.names)
         return not (shares and name.lower() == "cpu") and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
     if _is_a_percentage(name):
         return False
@@ -114,27 +119,32 @@ def _is_a_percentage(name: str) -> bool:
 
 
 def _sizes_in(name: str) -> set[str]:
-    """Linux and its tools write kB for 1,024 bytes."""
+    """Returns the units of size in a column's name. A kB is read as KiB, since Linux and its tools mean 1,024 bytes."""
     words = {(unit or prefix).replace("_", "") for unit, prefix in _SIZE_IN_A_NAME.findall(words_of(name))}
-    return {
-        "bytes" if word == "bytes" else f"{word[0].upper()}{'i' * (word[0] == 'k' or word[1:] == 'ib')}B"
-        for word in words
-    }
+    return {_size_unit(word) for word in words}
+
+
+def _size_unit(word: str) -> str:
+    if word == "bytes":
+        return word
+    binary = word[0] == "k" or word[1:] == "ib"
+    return word[0].upper() + ("iB" if binary else "B")
 
 
 def _unit_in_name(kind: str, column: Column) -> str:
+    """Returns the unit that the column's name gives, or an empty string if it gives none that suits the resource."""
     name = column.name.partition("{")[0]
     if _is_a_percentage(name):
         if kind == "cpu":
             return "%"
         raise InputError(f"{column.name} is a percentage, and --{kind} needs an amount.")
     if kind == "cpu":
-        found = {"cores", "millicores", "ratio"}.intersection(words_of(name).replace("milli_", "milli").split("_"))
+        units = {"cores", "millicores", "ratio"}.intersection(words_of(name).replace("milli_", "milli").split("_"))
     else:
-        found = _sizes_in(unit_in(name)) or _sizes_in(name)
-    if len(found) > 1:
+        units = _sizes_in(unit_in(name)) or _sizes_in(name)
+    if len(units) > 1:
         raise InputError(f"{column.name} names several units. Say which, with --{kind} COLUMN:UNIT.")
-    unit = found.pop() if found else unit_in(name)
+    unit = units.pop() if units else unit_in(name)
     try:
         _KINDS[kind].size_of(unit)
     except ValueError:
@@ -143,19 +153,21 @@ def _unit_in_name(kind: str, column: Column) -> str:
 
 
 def values_of(kind: str, column: Column, unit: str | None, decimal: str | None) -> Floats:
-    about, table = _KINDS[kind], column.table
+    """Returns the column's values in cores, bytes or bytes a second, and notes any unit that was assumed."""
+    resource, table = _KINDS[kind], column.table
     if kind == "memory" and "/" in "".join(column.cells):
-        cells = [found[1] if (found := _USED_OF_LIMIT.fullmatch(cell)) else cell for cell in column.cells]
-        table.notes += [f"took the part of {column.name} before the slash"] * (cells != column.cells)
+        cells = [match[1] if (match := _USED_OF_LIMIT.fullmatch(cell)) else cell for cell in column.cells]
+        if cells != column.cells:
+            table.notes.append(f"took the part of {column.name} before the slash")
         column = Column(table, column.name, cells)
     stated = unit or table.units.get(column.name) or _unit_in_name(kind, column)
-    values = numbers_in(column, stated, about.size_of, decimal)
+    values = numbers_in(column, stated, resource.size_of, decimal)
     if len(negative := np.flatnonzero(values < 0)):
         raise column.fault(int(negative[0]), "expected 0 or more. Leave the cell empty if it was not measured.")
     if unit is None and has_bare_numbers(column):
         tiny = not stated and 0 < np.fmax.reduce(values) < {"cpu": 0.02, "memory": 1e6}.get(kind, 0)
         table.notes.append(
-            f"took {column.name} to be in {stated or about.usual}{', which makes it tiny' * bool(tiny)}; "
-            f"--{kind} COLUMN:{'UNIT' if stated else about.other} says otherwise"
+            f"took {column.name} to be in {stated or resource.usual}{', which makes it tiny' if tiny else ''}; "
+            f"--{kind} COLUMN:{'UNIT' if stated else resource.other} says otherwise"
         )
     return values
