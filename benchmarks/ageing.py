@@ -17,23 +17,25 @@ ROUTES = ("/metrics", "/api/v1/status", "/healthz", "/", "/page/data")
 
 
 def report(readings):
-    """The second half against the end of the first."""
-    for when, each in readings:
+    """Prints the readings, and judges whether the last has grown since the end of the first half."""
+    for when, reading in readings:
         print(
-            f"  {when:>10}: {each.resident / MIB:.1f} MiB, {each.descriptors} descriptors, {each.threads} threads,"
-            f" {each.stored / MIB:.2f} MiB stored with {each.lives} lives and {each.rows} other rows"
+            f"  {when:>10}: {reading.resident / MIB:.1f} MiB, {reading.descriptors} descriptors,"
+            f" {reading.threads} threads, {reading.stored / MIB:.2f} MiB stored"
+            f" with {reading.lives} lives and {reading.rows} other rows"
         )
     early, late = readings[len(readings) // 2 - 1][1], readings[-1][1]
-    level = (
+    levels_off = (
         late.resident - early.resident < MIB / 2
         and late.descriptors <= early.descriptors + 3
         and late.threads <= early.threads + 2
         and late.held_back == 0
         and late.rows - early.rows < 0.001 * early.rows
     )
-    each = (late.stored - early.stored) / (late.lives - early.lives)
-    print(f"  second half: {(late.resident - early.resident) / MIB:+.2f} MiB, {each:.0f} B of disk for each new life")
-    print(" ", verdict(level, "levelling off"))
+    bytes_per_life = (late.stored - early.stored) / (late.lives - early.lives)
+    growth = (late.resident - early.resident) / MIB
+    print(f"  second half: {growth:+.2f} MiB, {bytes_per_life:.0f} B of disk for each new life")
+    print(" ", verdict(levels_off, "levelling off"))
 
 
 def a_year():
@@ -41,8 +43,9 @@ def a_year():
     with tempfile.TemporaryDirectory() as folder:
         quarters, happened, errors = live(Path(folder), copies=3, interval=900)
     assert not errors, errors
-    print(f"  {sum(n for what, n in happened.items() if what != 'crashes')} restarts, {happened['crashes']} crashes")
-    report([(f"quarter {number}", each) for number, (each, _) in enumerate(quarters, 1)])
+    restarts = sum(times for what, times in happened.items() if what != "crashes")
+    print(f"  {restarts} restarts, {happened['crashes']} crashes")
+    report([(f"quarter {number}", reading) for number, (reading, _) in enumerate(quarters, 1)])
     print(f"  Python's blocks: {', '.join(f'{blocks:,}' for _, blocks in quarters)}")
 
 
@@ -60,7 +63,7 @@ def real_minutes():
         for minute in range(1, MINUTES + 1):
             while time.monotonic() < began + 60 * minute:
                 number = next(rounds)
-                assert [get(rig.port, each)[0] for each in ROUTES] == [200] * len(ROUTES)
+                assert [get(rig.port, route)[0] for route in ROUTES] == [200] * len(ROUTES)
                 if number % 10 == 0:
                     rig.configure(components | {f"passing-{number}": {"pidfile": "a.pid"}}, systems)
                     rig.ask("reload")
@@ -68,7 +71,7 @@ def real_minutes():
                 time.sleep(0.2)
             looks = [(time.sleep(0.1), vitals(rig.daemon.pid, rig.state))[1] for _ in range(10)]
             at_rest = {
-                key: min(getattr(each, key) for each in looks) for key in ("descriptors", "threads", "held_back")
+                key: min(getattr(look, key) for look in looks) for key in ("descriptors", "threads", "held_back")
             }
             readings.append((f"minute {minute}", looks[-1]._replace(**at_rest)))
         print(

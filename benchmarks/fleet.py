@@ -22,33 +22,33 @@ WATCHED = 40.0  # a whole number of rounds at the default lease
 
 
 def cpu_of(cluster):
+    """Returns the CPU seconds that the cluster's first etcd process has used."""
     return sum(psutil.Process(cluster.members[0].pid).cpu_times()[:2])
 
 
 def idle(hosts, cluster):
-    """Requests and bytes a minute for each host, and etcd's share of a core."""
+    """Returns the requests and the bytes a minute for each idle host, and etcd's share of a core."""
     time.sleep(12)
-    counts, cpu = [Traffic(each.link) for each in hosts], cpu_of(cluster)
+    counts, cpu = [Traffic(host.link) for host in hosts], cpu_of(cluster)
     time.sleep(WATCHED)
     scale = 60 / WATCHED / len(hosts)
-    sums = (sum(each.requests for each in counts), sum(each.bytes for each in counts))
-    return *(scale * each for each in sums), (cpu_of(cluster) - cpu) / WATCHED
+    sums = (sum(traffic.requests for traffic in counts), sum(traffic.bytes for traffic in counts))
+    return *(scale * total for total in sums), (cpu_of(cluster) - cpu) / WATCHED
 
 
 def roll(hosts, cluster, diary, limit):
-    counts, began = [Traffic(each.link) for each in hosts], time.monotonic()
+    """Rejuvenates every host, and prints how long that took, the most that were unavailable, and its cost to etcd."""
+    counts, began = [Traffic(host.link) for host in hosts], time.monotonic()
     revision = int(cluster.works()["header"]["revision"])
-    for each in hosts:
-        each.ask("rejuvenate", "web")
+    for host in hosts:
+        host.ask("rejuvenate", "web")
     eventually(lambda: sum(step is Step.RESTORE for _, step, _ in diary) == len(hosts), patience=900)
     took, most = time.monotonic() - began, most_unavailable(diary)
     drains, restores = (sorted(at for at, step, _ in diary if step is kind) for kind in (Step.DRAIN, Step.RESTORE))
     delays = sorted(taken - freed for freed, taken in zip(restores, drains[limit:], strict=False))
     write = seconds(lambda: cluster.put("/peer", "x"), 50)
-    median, writes = (
-        statistics.median(delays),
-        (int(cluster.works()["header"]["revision"]) - revision - 50) / len(hosts),
-    )
+    median = statistics.median(delays)
+    writes = (int(cluster.works()["header"]["revision"]) - revision - 50) / len(hosts)
     print(
         f"  a roll of {len(hosts)} with max_unavailable {limit}: {took:.0f} s, at most {most} unavailable",
         verdict(most <= limit, "the limit"),
@@ -57,7 +57,7 @@ def roll(hosts, cluster, diary, limit):
         f"    hand-over: median {median * 1000:.0f} ms ({median / write:.0f} bare writes to etcd), "
         f"95% {delays[int(0.95 * len(delays))] * 1000:.0f} ms, longest {delays[-1] * 1000:.0f} ms"
     )
-    print(f"    {sum(each.requests for each in counts) / took:.0f} requests a second; {writes:.1f} writes a host")
+    print(f"    {sum(traffic.requests for traffic in counts) / took:.0f} requests a second; {writes:.1f} writes a host")
 
 
 def main():
@@ -68,9 +68,9 @@ def main():
             fleet, diary = {"etcd": cluster.urls, "groups": {"app": {"max_unavailable": limit}}}, []
             components = units("web", group="app", **SAFE)
             hosts = [
-                SimulatedHost(f"h{each}", fleet, components, diary=diary, takes=RESTART_TAKES) for each in range(size)
+                SimulatedHost(f"h{index}", fleet, components, diary=diary, takes=RESTART_TAKES) for index in range(size)
             ]
-            eventually(lambda hosts=hosts: not any(each.fleet_view.trouble for each in hosts))
+            eventually(lambda hosts=hosts: not any(host.fleet_view.trouble for host in hosts))
             if limit == 1:
                 requests, sent, cpu = idle(hosts, cluster)
                 figures.append((requests, sent))

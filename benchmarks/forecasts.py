@@ -21,41 +21,46 @@ LOW, MED, HIGH = (1.0, 0.002), (1.395, 0.0068), (1.422, 0.0176)
 
 
 def started(settings):
+    """Returns the state after a first decision in which every component is up."""
     statuses = {name: ComponentStatus(Condition.UP, name) for name in settings.components}
     return decide(settings, State(), Observation(0.0, statuses)).state
 
 
 def level_change(settings, state, names, level=Level.HIGH):
-    """One whole decision, in which these components change level and their systems are planned again."""
+    """Makes one whole decision, in which these components change level and their systems are planned again.
+
+    Returns the new state.
+    """
     statuses = {name: ComponentStatus(Condition.UP, name, level=level) for name in names}
     return decide(settings, state, Observation(state.now + HOUR / 4, statuses)).state
 
 
 def gates(systems, spares):
+    """Returns settings with this many systems, each a spare gate with this many spares, and the primaries' names."""
     names = [[f"c{system}-{member}" for member in range(spares + 1)] for system in range(systems)]
     components = units(" ".join(itertools.chain(*names)), "app")
     trees = {f"s{index}": {"fails_when": {"spare": members}} for index, members in enumerate(names)}
-    return settings_of({"models": MODELS, "components": components, "systems": trees}), [each[0] for each in names]
+    settings = settings_of({"models": MODELS, "components": components, "systems": trees})
+    return settings, [members[0] for members in names]
 
 
 def against_the_paper():
     low, med, high = (Weibull(shape, 1 / rate) for shape, rate in (LOW, MED, HIGH))
     members = {"P": Lifetime(med), "A": Standby(low, high), "B": Standby(low, high)}
-    ours = partial(unreliability, Spare(("P", "A", "B")), members, 40)
-    theirs = partial(two_spares, 40, MED, LOW, HIGH)
+    by_solver = partial(unreliability, Spare(("P", "A", "B")), members, 40)
+    by_integrals = partial(two_spares, 40, MED, LOW, HIGH)
     settings = load(ROOT / "config/ehr.yaml")
     replan = partial(level_change, settings, started(settings), ["PA"])
-    rounds = [(seconds(theirs, 1), seconds(ours, 1000), seconds(replan, 200)) for _ in range(5)]
-    slow, value, plan = map(statistics.median, zip(*rounds, strict=True))
+    rounds = [(seconds(by_integrals, 1), seconds(by_solver, 1000), seconds(replan, 200)) for _ in range(5)]
+    integrals_time, solver_time, replan_time = map(statistics.median, zip(*rounds, strict=True))
     print("\nThe paper's two-spare gate on day 40, and its five-component system")
-    print(f"  tplquad       {slow * 1e3:8.1f} ms")
-    error = abs(ours() / theirs() - 1)
-    gain = slow / value
-    print(f"  one value     {value * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 5000, '5,000')}")
+    print(f"  tplquad       {integrals_time * 1e3:8.1f} ms")
+    error = abs(by_solver() / by_integrals() - 1)
+    gain = integrals_time / solver_time
+    print(f"  one value     {solver_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 5000, '5,000')}")
     print(f"                relative error {error:.0e} {verdict(error <= 1e-6, '1e-6')}")
-    print(
-        f"  whole re-plan {plan * 1e3:8.3f} ms  {slow / plan:6,.0f} times faster {verdict(slow / plan >= 500, '500')}"
-    )
+    gain = integrals_time / replan_time
+    print(f"  whole re-plan {replan_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 500, '500')}")
 
 
 def growth():
@@ -73,9 +78,12 @@ def growth():
             name: ComponentStatus(Condition.UP, name, usage=Usage(0.5 if name in primaries else 0))
             for name in state.components
         }
-        each = 1e3 / systems
+        to_ms_per_system = 1e3 / systems
         tick = seconds(partial(decide, settings, state, Observation(15.0, usual)), 21)
-        print(f"  {systems:5} {time * 1e3:9.2f} ms  {time * each:6.2f} ms each; a tick {tick * each:6.3f} ms each")
+        print(
+            f"  {systems:5} {time * 1e3:9.2f} ms  {time * to_ms_per_system:6.2f} ms each; "
+            f"a tick {tick * to_ms_per_system:6.3f} ms each"
+        )
     print("\nA re-plan of the five-component system, by the level changes since its origin")
     settings = load(ROOT / "config/ehr.yaml")
     state = started(settings)

@@ -11,13 +11,13 @@ from tests.reliability.mission_search import TWELVE, exhaustive, task
 
 
 def large(modules, classes):
-    """No table is short enough to rule out a cluster or a size."""
-    chance, counts = np.random.default_rng(1), np.arange(1, modules + 1)
+    """Returns a random mission of this size, in which no table is short enough to rule out a cluster or a size."""
+    rng, counts = np.random.default_rng(1), np.arange(1, modules + 1)
     tasks = (
         task(
             f"class{index}",
-            chance.uniform(0.5, 2) * counts ** chance.uniform(0.6, 0.95),
-            chance.uniform(0.2, 0.6) * chance.uniform(0.1, 0.5) ** (counts - 1),
+            rng.uniform(0.5, 2) * counts ** rng.uniform(0.6, 0.95),
+            rng.uniform(0.2, 0.6) * rng.uniform(0.1, 0.5) ** (counts - 1),
         )
         for index in range(classes)
     )
@@ -37,9 +37,8 @@ def main():
     report("  with a threshold of 0.35", replace(TWELVE, threshold=0.35), 3, None)
     report("100 modules in 10 classes", hundred, 3, 10)
     report("  with a threshold of 0.5", replace(hundred, threshold=0.5), 1, 10)
-    ours, theirs = seconds(lambda: solve(TWELVE), 9), seconds(lambda: exhaustive(TWELVE), 3)
+    solver_time, search_time = seconds(lambda: solve(TWELVE), 9), seconds(lambda: exhaustive(TWELVE), 3)
     difference = abs(solve(TWELVE).expected_reward(12, TWELVE.lasts) / exhaustive(TWELVE)[-1] - 1)
-    print(f"  Exhaustive search takes {theirs:.2f} s for the 12 modules; the rewards differ by {difference:.0e}")
-    print(
-        f"  {theirs / ours:.0f} times faster {verdict(ours < theirs and difference < 1e-6, 'the same answer, sooner')}"
-    )
+    print(f"  Exhaustive search takes {search_time:.2f} s for the 12 modules; the rewards differ by {difference:.0e}")
+    judged = verdict(solver_time < search_time and difference < 1e-6, "the same answer, sooner")
+    print(f"  {search_time / solver_time:.0f} times faster {judged}")

@@ -8,21 +8,26 @@ TOLERANCES = {"epsrel": 1e-6, "epsabs": 1e-9}
 
 
 def density(shape, rate):
+    """Returns the density of a Weibull law, as a function of time."""
     return lambda t: shape * rate * (rate * t) ** (shape - 1) * exp(-((rate * t) ** shape))
 
 
 def two_spares(t, primary, idle, active):
-    """Each law is (shape, rate). tplquad passes the innermost variable first."""
+    """Returns the chance that the gate has failed by `t`. Each law is (shape, rate).
+
+    tplquad passes the innermost variable first.
+    """
     p, low, high = density(*primary), density(*idle), density(*active)
 
     def shift(called):
+        """Returns the age in service that wears a spare as much as standing idle until `called` does."""
         return (idle[1] * called) ** (idle[0] / active[0]) / active[1]
 
     def in_service(called, dies):
         return high(shift(called) + dies - called)
 
     def in_order(first, second, third):
-        """Three failures at a <= b <= c <= t, each density given the times before it."""
+        """Returns the chance of three failures at a <= b <= c <= t. Each density is given the times before it."""
         value, _ = tplquad(
             lambda c, b, a: first(a) * second(a, b) * third(a, b, c),
             *(0, t, lambda a: a, t, lambda a, b: b, t),

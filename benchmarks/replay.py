@@ -20,6 +20,7 @@ systems: {web: {fails_when: web, windows: 03:00-04:00, timezone: UTC}}
 
 
 def replay(folder, days):
+    """Runs the command on a trace of this many days, prints the result, and returns the seconds that it took."""
     service = Service("load-driven", 1, interval=15, days=days)
     times = np.datetime_as_string((service.times + 1.8e9).astype("datetime64[s]"))
     rows = (

@@ -14,7 +14,7 @@ ROUNDS = 10
 
 
 def plainly(rig, balancer):
-    """One at a time, each once the last is back, as a careful cron job would."""
+    """Restarts the workers one at a time, each once the last is back, as a careful cron job would."""
     for name in rig.ports:
         rig.restart(name, rig.pid(name))
         eventually(lambda name=name: balancer.server(name)["status"] == "UP")

@@ -3,7 +3,7 @@ import time
 
 
 def seconds(function, repeats):
-    """The median of several runs."""
+    """Returns the median of the seconds that the function takes, over `repeats` runs."""
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
@@ -13,4 +13,5 @@ def seconds(function, repeats):
 
 
 def verdict(met, aim):
+    """Returns the remark that says whether an aim was met."""
     return f"({'meets' if met else 'MISSES'} the aim of {aim})"

@@ -27,27 +27,29 @@ AIM = 5
 
 
 def afresh(path):
+    """Clears the solvers' caches, and returns the tree in the file."""
     for module in (solver, modules):
-        for each in vars(module).values():
-            getattr(each, "cache_clear", lambda: None)()
+        for attribute in vars(module).values():
+            getattr(attribute, "cache_clear", lambda: None)()
     return from_galileo(path)
 
 
 def timed(function):
-    """Its result, and the median of five runs unless it is slow."""
+    """Returns the function's result and its seconds: the median of five runs, or the first run's if that is slow."""
     results = []
     first = seconds(lambda: results.append(function()), 1)
     return results[0], first if first > 0.3 else seconds(function, 5)
 
 
 def mission_time(path):
-    """A Galileo file names no time. This one leaves the tree neither sure to fail nor sure not to."""
+    """Returns a time that leaves the tree neither sure to fail nor sure not to, since a Galileo file names none."""
     subject = from_galileo(path)
     mean = lifespan(subject.tree, subject.members, modules.Effort(trials=5_000, states=2_000)).mean
     return float(f"{mean.value / 2:.1g}") if mean and mean.value else 1.0
 
 
 def storm(path, time):
+    """Returns Storm's unreliability at `time` and the seconds that it took, or two Nones if it refuses the tree."""
     import stormpy.dft
 
     environment = stormpy.dft.DftEnvironment()
@@ -67,7 +69,7 @@ def storm(path, time):
 
 
 def in_storm(path, time):
-    """In a process of its own, since it cannot be interrupted."""
+    """Calls `storm` in a process of its own, since Storm cannot be interrupted. A time-out gives no value."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         try:
             return pool.apply_async(storm, (path, time)).get(PATIENCE)
@@ -76,17 +78,18 @@ def in_storm(path, time):
 
 
 def measure(path, with_storm):
+    """Prints one file's line. Returns the seconds for one value, for the whole analysis, and for Storm."""
     time = mission_time(path)
-    (solution, (figure,)), ours = timed(lambda: unreliabilities(afresh(path), [time], EFFORT))
-    whole = seconds(lambda: analyze(afresh(path), [time], EFFORT), 1)
-    value, theirs = in_storm(path, time) if with_storm else (None, None)
-    line = f"  {path.name:28} {time:8g} {solution.method:10} {ours * 1e3:8.1f} ms {whole * 1e3:8.0f} ms"
+    (solution, (figure,)), our_time = timed(lambda: unreliabilities(afresh(path), [time], EFFORT))
+    whole_time = seconds(lambda: analyze(afresh(path), [time], EFFORT), 1)
+    value, storm_time = in_storm(path, time) if with_storm else (None, None)
+    line = f"  {path.name:28} {time:8g} {solution.method:10} {our_time * 1e3:8.1f} ms {whole_time * 1e3:8.0f} ms"
     if value is not None:
-        line += f" {theirs * 1e3:9.1f} ms  {abs(figure.value - value) / (value or 1):.0e}"
+        line += f" {storm_time * 1e3:9.1f} ms  {abs(figure.value - value) / (value or 1):.0e}"
     elif with_storm:
-        line += f"  over {PATIENCE} s" if theirs else "  refused"
+        line += f"  over {PATIENCE} s" if storm_time else "  refused"
     print(line, flush=True)
-    return ours, whole, theirs
+    return our_time, whole_time, storm_time
 
 
 def main(folder=None):
@@ -99,9 +102,8 @@ def main(folder=None):
     with_storm = importlib.util.find_spec("stormpy") is not None
     if not with_storm:
         print("  Storm is left out: `pip install stormpy` adds it.")
-    print(
-        f"  {'':28} {'at':>8} {'method':10} {'one value':>11} {'everything':>11}" + "        Storm  apart" * with_storm
-    )
+    storm_headings = "        Storm  apart" if with_storm else ""
+    print(f"  {'':28} {'at':>8} {'method':10} {'one value':>11} {'everything':>11}{storm_headings}")
     rows = []
     for path in paths:
         try:
@@ -113,14 +115,15 @@ def main(folder=None):
 
 
 def summarise(rows):
-    ours, whole, _ = zip(*rows, strict=True)
-    print(f"  The slowest takes {max(ours):.2f} s {verdict(max(ours) < AIM, f'{AIM} s')}")
-    print(f"  With the mean and the ranking, {max(whole):.2f} s {verdict(max(whole) < AIM, f'{AIM} s')}")
-    if both := [(mine, theirs) for mine, _, theirs in rows if theirs]:
-        mine, theirs = (statistics.median(each) * 1e3 for each in zip(*both, strict=True))
-        print(f"  The median is {mine:.1f} ms, and Storm's {theirs:.1f} ms {verdict(mine <= theirs, 'no slower')}")
+    our_times, whole_times, _ = zip(*rows, strict=True)
+    print(f"  The slowest takes {max(our_times):.2f} s {verdict(max(our_times) < AIM, f'{AIM} s')}")
+    print(f"  With the mean and the ranking, {max(whole_times):.2f} s {verdict(max(whole_times) < AIM, f'{AIM} s')}")
+    if both := [(our_time, storm_time) for our_time, _, storm_time in rows if storm_time]:
+        our_time, storm_time = (statistics.median(times) * 1e3 for times in zip(*both, strict=True))
+        judged = verdict(our_time <= storm_time, "no slower")
+        print(f"  The median is {our_time:.1f} ms, and Storm's {storm_time:.1f} ms {judged}")
     else:
-        print(f"  The median is {statistics.median(ours) * 1e3:.1f} ms")
+        print(f"  The median is {statistics.median(our_times) * 1e3:.1f} ms")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ CHECKS = "if total cpu > 75% then alert\n  if total memory > 1 GB then alert\n  
 
 @contextmanager
 def watching(count, **more):
+    """Yields a rig whose daemon watches `count` sleeping processes. `more` goes to `Rig.configure`."""
     with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
         for index in range(count):
             (rig.folder / f"p{index}.pid").write_text(f"{rig.spawn(['sleep', '900']).pid}\n")
@@ -35,7 +36,7 @@ def watching(count, **more):
 
 
 def start_monit(rig):
-    lines = ["set daemon 1", *(f"set {each}file {rig.folder}/monit.{each}" for each in ("pid", "id", "state"))]
+    lines = ["set daemon 1", *(f"set {kind}file {rig.folder}/monit.{kind}" for kind in ("pid", "id", "state"))]
     lines += [
         f"check process {file.stem} with pidfile {file}\n  {CHECKS}\n  if filedescriptors > 90% then alert"
         for file in rig.folder.glob("p*.pid")
@@ -47,10 +48,10 @@ def start_monit(rig):
 
 
 def cpu_for_a_second(*processes, watched=WATCHED):
-    """In milliseconds, over the same stretch, with that of their children."""
+    """Returns the milliseconds of CPU that each process and its children use in a second, over the same stretch."""
 
     def used():
-        return [sum(psutil.Process(each.pid).cpu_times()[:4]) for each in processes]
+        return [sum(psutil.Process(process.pid).cpu_times()[:4]) for process in processes]
 
     time.sleep(WARM_UP)
     before = used()
@@ -59,11 +60,15 @@ def cpu_for_a_second(*processes, watched=WATCHED):
 
 
 def resident(process):
+    """Returns the process's resident memory in MiB."""
     return psutil.Process(process.pid).memory_info().rss / MIB
 
 
 def commits(rig, watched):
-    """Each changes the write-ahead log, which is looked at far more often than a tick comes."""
+    """Returns the daemon's commits a minute, over `watched` seconds.
+
+    Each commit changes the write-ahead log, which is looked at far more often than a tick comes.
+    """
     seen, end = set(), time.monotonic() + watched
     while time.monotonic() < end:
         seen.add((rig.state / "state.db-wal").stat().st_mtime_ns // 10**8)
@@ -74,12 +79,12 @@ def commits(rig, watched):
 def beside_monit():
     with watching(100) as rig:
         monit = start_monit(rig)
-        ours, theirs = cpu_for_a_second(rig.daemon, monit)
+        daemon_cpu, monit_cpu = cpu_for_a_second(rig.daemon, monit)
         memory = resident(rig.daemon)
         assert monit.poll() is None
         print(
-            f"  CPU for a cycle: {ours:.1f} ms, and monit {theirs:.1f} ms: {ours / theirs:.2f}x",
-            verdict(ours <= 2 * theirs, "2x"),
+            f"  CPU for a cycle: {daemon_cpu:.1f} ms, and monit {monit_cpu:.1f} ms: {daemon_cpu / monit_cpu:.2f}x",
+            verdict(daemon_cpu <= 2 * monit_cpu, "2x"),
         )
         print(f"  resident: {memory:.1f} MiB, and monit {resident(monit):.1f} MiB", verdict(memory <= 64, "64 MiB"))
         written = commits(rig, 120)
@@ -87,11 +92,11 @@ def beside_monit():
         status = seconds(lambda: rig.cli("status"), 15)
         bare = seconds(lambda: subprocess.run([sys.executable, "-c", ""], check=True), 15)
         print(f"  rejuvd status: {status:.3f} s, {status / bare:.1f}x an empty Python", verdict(status < 0.3, "0.3 s"))
-        assert [get(rig.port, each)[0] for each in ("/metrics", "/", "/page/data")] == [200] * 3
+        assert [get(rig.port, route)[0] for route in ("/metrics", "/", "/page/data")] == [200] * 3
         rig.ask("explain", system="p0")
         used = resident(rig.daemon)
         print(f"  after a scrape, the page and explain: {used:.1f} MiB", verdict(used <= 64, "64 MiB"))
-    return ours, memory
+    return daemon_cpu, memory
 
 
 def at_other_sizes(at_100):
@@ -112,6 +117,7 @@ def at_other_sizes(at_100):
 
 
 def extras():
+    """Prints the daemon's weight in a fleet, and that of the worker which solves a system with a shared spare."""
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Cluster(Path(folder))) as etcd,
@@ -135,7 +141,10 @@ def extras():
 
 
 def as_units():
-    """Each sample runs `systemctl show` once, which counts as the daemon's. Its answer costs systemd too."""
+    """Prints what 100 systemd units cost the daemon and systemd.
+
+    Each sample runs `systemctl show` once, which counts as the daemon's. Answering it costs systemd too.
+    """
     if os.geteuid():
         print("  100 systemd units: left out, since a container needs root")
         return
@@ -146,9 +155,12 @@ def as_units():
         box.sh("; ".join(f"systemd-run --quiet --unit {name} sleep 900" for name in names))
         box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
         init = box.init
-        (daemon,) = (each for each in init.children() if "run" in each.cmdline())
-        ours, systemd = cpu_for_a_second(daemon, init, watched=60)
-        print(f"  100 systemd units: {ours:.1f} ms a cycle, {systemd:.1f} ms in systemd, {resident(daemon):.1f} MiB")
+        (daemon,) = (child for child in init.children() if "run" in child.cmdline())
+        daemon_cpu, systemd_cpu = cpu_for_a_second(daemon, init, watched=60)
+        print(
+            f"  100 systemd units: {daemon_cpu:.1f} ms a cycle, {systemd_cpu:.1f} ms in systemd, "
+            f"{resident(daemon):.1f} MiB"
+        )
         box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
 
 
