@@ -2,12 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo quick test lint bench clean
 
 demo: .venv/.run
 	@$(BIN)/rejuvd demo
 
+quick: .venv/.dev
+	$(BIN)/pytest -q -n auto -m 'not slow'
+
+# The tests start rejuvd hundreds of times, and under PYTHONDONTWRITEBYTECODE each start would compile it again.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q rejuvd
 	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/.dev

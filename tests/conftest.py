@@ -13,6 +13,13 @@ from tests.support.hosts import Hosts
 from tests.support.rig import Rig
 
 
+def pytest_collection_modifyitems(items):
+    """Marks the tests that start real servers as slow, before `-m` chooses among them."""
+    for item in items:
+        if {"rig", "hosts"} & set(item.fixturenames) or item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def rig():
     folder = Path(tempfile.mkdtemp(prefix="rejuvd-"))  # short enough for HAProxy's socket

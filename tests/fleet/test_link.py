@@ -174,11 +174,13 @@ def test_a_malformed_slot_blocks_its_group_and_no_other_until_it_is_cleared(host
     key = f"{ROOT}/slot/app/z/web/begun"
     for junk in JUNK:
         hosts.etcd.put(key, junk)
+        a.link.hurry()
         eventually(lambda: a.fleet_view.faults)
         assert f"app has a record that cannot be read: {key} in etcd" in eventually(
             lambda: "cannot be read" in (said := answer_to(a, "web")) and said
         )
         assert "Deleted 1 malformed record." in requests.clear(a.link.etcd, a.link.keys, "app")
+        a.link.hurry()
         eventually(lambda: not a.fleet_view.faults)
     hosts.etcd.put(key, '{"format":2}')
     assert "has format 2, and this rejuvd reads only 1" in eventually(lambda: a.fleet_view.faults)[0]

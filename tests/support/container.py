@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -17,6 +19,15 @@ PYTHON = os.path.realpath(sys.executable)
 # Under --keep-unit, containers that boot from one control group all get the same one below it. Two at once would each
 # take the other's processes for their own services'.
 ONE_AT_A_TIME = pytest.mark.xdist_group("container")
+
+
+@cache
+def _wheels():
+    """Returns a folder with the wheels of rejuvd and of all that it needs, built once for all containers."""
+    folder = tempfile.TemporaryDirectory(prefix="rejuvd-wheels-")
+    command = [sys.executable, "-m", "pip", "wheel", "-q", "-w", folder.name, f"{ROOT}[fleet,plot]", "hatchling"]
+    subprocess.run(command, check=True, capture_output=True)
+    return folder
 
 
 class Container:
@@ -65,6 +76,7 @@ class Container:
             "PYTHON": PYTHON,
             "PIP_NO_INDEX": "1",
             "PIP_FIND_LINKS": "/srv/wheels",
+            "PIP_COMPILE": "0",  # compiling all of SciPy and matplotlib would be most of each install
         }
         command = [self._nsenter, "-t", str(self.init.pid), "-a", "sh", "-ec", script]
         done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200, check=False)
@@ -73,8 +85,7 @@ class Container:
 
     def stock_wheels(self):
         """All that the installer's pip needs, since the container has no network."""
-        command = [sys.executable, "-m", "pip", "wheel", "-q", "-w", self.path("/srv/wheels")]
-        subprocess.run([*command, f"{ROOT}[fleet,plot]", "hatchling"], check=True, capture_output=True)
+        shutil.copytree(_wheels().name, self.path("/srv/wheels"))
 
     def path(self, name):
         return self.root / Path(name).relative_to("/")
