@@ -1,4 +1,5 @@
-"""The outside: processes, systemd, commands, health checks, load balancers and clocks. Nothing here decides.
+"""Everything outside the daemon: processes, systemd, commands, health checks, load balancers and clocks.
 
-`sampler` looks, and `actions` acts. Both only dispatch, to the packages that have one module for each kind of thing.
+Nothing here decides. `sampler` looks, and `actions` acts. Both only dispatch, to the packages that have one module for
+each kind of thing.
 """

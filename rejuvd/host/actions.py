@@ -22,6 +22,8 @@ from rejuvd.host.traffic.switches import Switches
 
 
 class Actions:
+    """Takes the steps of a renewal on this host, and applies the configurations of missions."""
+
     def __init__(self, runner: Runner, boot: str) -> None:
         self.switches = Switches(runner)
         self._runner = runner
@@ -29,7 +31,10 @@ class Actions:
         self._drains = Drains(runner)
 
     def carry_out(self, order: StepOrder, settings: Settings, cancelled: Event) -> StepOutcome:
-        """Takes the step, and returns how it turned out. A check that fails blocks, and any other step fails."""
+        """Takes the step, and returns how it turned out.
+
+        A check that fails, or a step that is called off, is BLOCKED. Any other step that goes wrong is FAILED.
+        """
         call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
         try:
             return self._handler_of(order.step)(order, settings, call) or StepOutcome(order.token, Result.DONE)
@@ -59,11 +64,16 @@ class Actions:
         return handlers[step]
 
     def _check(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
-        """Asks the blockers, the peers and, last, the drain, to leave the least time between that and the restart."""
+        """Checks that the component may be restarted, and reports which of its peers are out of service.
+
+        It asks the blockers, then the peers, and the drain last, to leave the least time between that and the restart.
+        """
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
                 ensure_clear(blocker, self._runner, call)
-        out = {peer: why for peer in order.peers if (why := self._why_out_of_service(order, peer, settings, call))}
+        out_of_service = {
+            peer: why for peer in order.peers if (why := self._why_out_of_service(order, peer, settings, call))
+        }
         component, undo = settings.components[order.component], None
         if settings.cannot_be_promoted(order.component) and not order.failed:
             raise HostError("its gate cannot fail over without promote, or a drain through HAProxy")
@@ -77,9 +87,10 @@ class Actions:
         except HostError:
             if not order.failed:
                 raise
-        return StepOutcome(order.token, Result.DONE, undo=undo, out_of_service=out)
+        return StepOutcome(order.token, Result.DONE, undo=undo, out_of_service=out_of_service)
 
     def _why_out_of_service(self, order: StepOrder, name: str, settings: Settings, call: Call) -> str | None:
+        """Returns why the named peer cannot stand in for the order's component, or None if it can."""
         peer = settings.components[name]
         switched = peer.switched_by_balancer and name in settings.failover_gate_of.get(order.component, ())
         try:
@@ -92,7 +103,7 @@ class Actions:
         return None
 
     def _promote(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        """Makes the successor serve. If that fails it may be half done, so the member that served is promoted again."""
+        """Makes the successor serve. A failure may leave that half done, so the old member is then promoted again."""
         successor, previous = order.failover_order[0], order.component
         try:
             if health := settings.components[successor].health:
@@ -107,15 +118,16 @@ class Actions:
             raise
 
     def _apply(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        """Runs a mission's `apply` command, with the configuration on its standard input."""
         mission = settings.missions[order.system]
         call = Call(mission.timeout, call.variables, input=order.payload.encode() + b"\n")
         self._runner.run_after_leftover(f"apply {order.system}", mission.apply, call)
 
     def _drain(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
         drain = settings.components[order.component].drain
-        if drain is None or order.undo is None:  # a reload has taken it out of the settings
+        if drain is None or order.undo is None:  # a reload has taken the drain out of the settings
             return None
-        if order.failover_order:  # the balancer may be using it in place of a member ahead of it
+        if order.failover_order:  # the balancer may be using this member in place of one that is ahead of it
             self.switches.enforce(settings, settings.failover_gate_of[order.component], order.failover_order)
         try:
             self._drains.drain(drain, order.undo, replace(call, token=_drain_token(order)))
@@ -140,12 +152,16 @@ class Actions:
             driver_for(order.component, settings.components[order.component]).reload(order, self._runner, call)
 
     def _call_for_a_remedy(self, order: StepOrder, settings: Settings, call: Call) -> Call:
-        """Returns a call that names the process, and cannot be called off, which could leave the service stopped."""
+        """Returns the call for a restart or a reload, which names the process in REJUVD_PID.
+
+        The call cannot be called off, since that could leave the service stopped.
+        """
         process = Process.from_identity(order.life, self._boot)
         environment = {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}
         return Call(settings.components[order.component].restart_timeout, environment, token=order.token)
 
     def _rejoin(self, order: StepOrder, settings: Settings, _: Call) -> None:
+        """Waits for a restart that an earlier rejuvd began."""
         if component := settings.components.get(order.component):
             self._runner.rejoin(order.token, component.restart_timeout)
 

@@ -1,5 +1,7 @@
-"""The timeline: `CLOCK_BOOTTIME` plus an offset that is fixed for each boot, so that a step of the wall clock
-changes no age. At a boot the offset is chosen to make the timeline read as the wall clock does.
+"""The timeline, on which rejuvd measures every age, so that a step of the wall clock changes none.
+
+It is `CLOCK_BOOTTIME` plus an offset that is fixed for each boot. At a boot the offset is chosen to make the timeline
+read as the wall clock does.
 """
 
 import time
@@ -10,12 +12,16 @@ _LEAST_STEP = 0.25  # a smaller difference is drift, or the time between two rea
 
 
 def since_boot() -> float:
+    """Returns the seconds since the boot, including any time spent suspended."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
 @cache
 def boot_id() -> str:
-    """As PID 1 sees it. A container has its own, which a sandbox with a fresh /proc would hide."""
+    """Returns the boot's ID as PID 1 sees it.
+
+    A container has its own, which a sandbox with a fresh /proc would hide.
+    """
     path = "proc/sys/kernel/random/boot_id"
     try:
         return Path("/proc/1/root", path).read_text().strip()
@@ -24,6 +30,8 @@ def boot_id() -> str:
 
 
 class Clock:
+    """Reads the timeline. It goes on from the boot, offset and time that were last stored, and so never runs back."""
+
     def __init__(
         self, last_boot: str = "", last_offset: float = 0.0, last_time: float = 0.0, skew: float = 0.0
     ) -> None:
@@ -36,12 +44,15 @@ class Clock:
         return since_boot() + self.offset
 
     def skew(self) -> float:
-        """The wall clock less the timeline. It holds still between steps, and so do the times that are shown."""
+        """Returns the wall clock less the timeline.
+
+        The figure holds still between steps of the wall clock, and so do the times that are shown.
+        """
         before, wall, after = self.now(), time.time(), self.now()
         if not before - _LEAST_STEP <= wall - self._skew <= after + _LEAST_STEP:
             self._skew = wall - after
         return self._skew
 
     def from_monotonic(self, seconds: float) -> float:
-        """systemd's timestamps leave out time spent suspended."""
+        """Converts a monotonic time, such as one of systemd's, to the timeline. Such times leave out any suspension."""
         return self.now() - (time.monotonic() - seconds)

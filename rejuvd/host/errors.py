@@ -1,8 +1,11 @@
-"""How an adapter says that it could not do its job."""
+"""The errors by which the host's code says that it could not do its job."""
 
 
 class HostError(Exception):
-    """Its message is a clause that names the cause, and is free of secrets."""
+    """Something on the host could not be read or done.
+
+    The message is a clause that names the cause, and is free of secrets.
+    """
 
 
 class CancelledError(HostError):
@@ -18,4 +21,5 @@ class TimedOutError(HostError):
 
 
 def cause_of(error: BaseException) -> str:
+    """Returns a short text for the error: the system's words for it, or else its message, or else its type."""
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

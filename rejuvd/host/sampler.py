@@ -1,6 +1,6 @@
 """Looks at every component, through its driver and its signal sources.
 
-One that cannot be read is unknown, with the cause, and the others go on.
+A component that cannot be read is unknown, with the cause, and the others go on.
 """
 
 from collections import defaultdict
@@ -24,8 +24,13 @@ _READ_ERRORS = (HostError, OSError, psutil.Error, ValueError)
 
 
 class Sampler:
+    """Keeps each component's driver and signal sources, and asks them for its status at every look."""
+
     def __init__(self, clock: Clock, hooks: Callable[[], Collection[int]] = tuple) -> None:
-        """`hooks` gives the PIDs of the commands that rejuvd is running, which `match` must not find."""
+        """Begins with no components.
+
+        `hooks` gives the PIDs of the commands that rejuvd is running, which `match` must not find.
+        """
         self._clock = clock
         self._hooks = hooks
         self._drivers: dict[str, Driver] = {}
@@ -67,7 +72,7 @@ class Sampler:
         return statuses | self._mistaken(names_by_pid)
 
     def _measured(self, driver: Driver, status: ComponentStatus, scan: HostScan) -> ComponentStatus:
-        """Returns the status with what each source adds to it, for as long as it says that the component is up."""
+        """Returns the status with what each source adds to it. A source is asked only while the component is up."""
         workload = driver.workload(scan) if scan.sample and status.condition is Condition.UP else _NO_WORKLOAD
         for source in self._sources[driver.name].values():
             if status.condition is Condition.UP:
@@ -75,7 +80,10 @@ class Sampler:
         return status
 
     def _mistaken(self, names_by_pid: Mapping[int, Sequence[str]]) -> dict[str, ComponentStatus]:
-        """Returns as unknown each pattern that finds another component's process, which it would have restarted."""
+        """Returns an unknown status for each component whose pattern finds another component's process.
+
+        A restart of it would otherwise hit that process.
+        """
         mistaken = {}
         for pid, names in names_by_pid.items():
             for name in names:

@@ -18,9 +18,9 @@ from rejuvd.host.clock import Clock
 class Poll(NamedTuple):
     """The last reply of a signal source that is asked beside the tick."""
 
-    asked: float = 0.0
+    asked: float = 0.0  # when, on the timeline
     answers: Mapping[str, promql.Answer] = {}
-    fault: str = ""  # why the first question that has no answer has none
+    fault: str = ""  # why the first query that failed has no answer
 
 
 Polls: TypeAlias = Mapping[tuple[str, str], Poll]  # by component and kind of source
@@ -36,7 +36,7 @@ class Workload(NamedTuple):
 
 @dataclass
 class HostScan:
-    """Each part is read once for all components, and only if one of them needs it."""
+    """One look at the host. Each part of it is read once for all components, and only if one of them needs it."""
 
     clock: Clock
     sample: bool  # whether usage is to be measured, or only whether each component runs
@@ -44,7 +44,7 @@ class HostScan:
     restarted: Collection[str]  # the components of which a new life is awaited
     polls: Polls
     hooks: Collection[int]  # the PIDs of the commands that rejuvd is running
-    components: int  # how many there are, which share the allowance for costly readings
+    components: int  # how many there are, since they share the allowance for costly readings
     table: ProcessTable = field(default_factory=ProcessTable)
     monotonic: float = field(default_factory=time.monotonic)
 
@@ -54,6 +54,7 @@ class HostScan:
 
     @cached_property
     def own_process(self) -> Process | None:
+        """Returns rejuvd's own process, which is never counted as part of a component."""
         return entry.process if (entry := self.table.look_up(os.getpid())) else None
 
     @cached_property

@@ -5,5 +5,6 @@ from rejuvd.host.clients.commands import Call, Runner
 
 
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
+    """Runs the blocker's command, and raises `HostError` unless it exits with 0."""
     assert blocker.command
     runner.run(blocker.command, call)

@@ -8,6 +8,7 @@ from rejuvd.host.errors import HostError, cause_of
 
 
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
+    """Raises `HostError` if the blocker's file exists, or if there is no way to tell."""
     assert blocker.file
     try:
         os.lstat(blocker.file)

@@ -13,12 +13,14 @@ _MOST_NAMED = 5
 
 
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
-    if firing := _firing(blocker):
+    """Raises `HostError` if an alert that counts is firing, or if Prometheus cannot be asked."""
+    if firing := _firing_alerts(blocker):
         more = f" and {len(firing) - _MOST_NAMED} more" if len(firing) > _MOST_NAMED else ""
         raise HostError(f"Prometheus has firing alerts: {', '.join(firing[:_MOST_NAMED])}{more}")
 
 
-def _firing(blocker: BlockerConfig) -> list[str]:
+def _firing_alerts(blocker: BlockerConfig) -> list[str]:
+    """Returns the names of the firing alerts, without rejuvd's own and those that the blocker filters out."""
     assert blocker.prometheus
     status, body = web.request(blocker.prometheus, blocker.timeout, below="/api/v1/alerts", most=_MOST_BYTES)
     if status != 200:

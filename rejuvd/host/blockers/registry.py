@@ -16,7 +16,7 @@ BLOCKERS: dict[str, Blocker] = {
 
 
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
-    """Raises `HostError` if it blocks. One of an unknown kind always does."""
+    """Raises `HostError` if the blocker blocks. A blocker of an unknown kind always does."""
     if blocker.kind not in BLOCKERS:
         raise HostError(f"rejuvd has no blocker of the kind {blocker.kind}")
     BLOCKERS[blocker.kind](blocker, runner, replace(call, timeout=blocker.timeout))

@@ -23,11 +23,11 @@ from rejuvd.host.clients import systemd
 from rejuvd.host.clients.procfs import Process, is_alive, look_up
 from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
 
-_KEPT_BYTES = 4096
+_KEPT_BYTES = 4096  # from the end of a command's output
 _SHOWN_CHARACTERS = 300
 _POLL = 0.02
-_FLOOD_REST = 0.001  # after a full read, which holds a flood to some 60 MB/s and leaves the tick its turn
-_TIME_TO_DIE = 1.0
+_FLOOD_REST = 0.001  # seconds after each read, which holds a flood to some 60 MB/s and lets the tick run
+_TIME_TO_DIE = 1.0  # seconds that a command is given after SIGTERM, and again after SIGKILL
 # Waits until rejuvd lets go of the command's output, or dies, and from then on discards it. Without a reader, the
 # command and any service that it started would be killed by SIGPIPE.
 _STAND_IN_READER = "exec 3<&0 4<&1 >/dev/null; (read -r _ <&4; exec cat <&3) &"
@@ -35,12 +35,12 @@ _STAND_IN_READER = "exec 3<&0 4<&1 >/dev/null; (read -r _ <&4; exec cat <&3) &"
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """The circumstances of one command."""
+    """How one command or check is run: its time-out, environment and input, and the event that calls it off."""
 
     timeout: float
     variables: Mapping[str, str] = field(default_factory=dict)
     cancelled: Event = field(default_factory=Event)
-    token: str | None = None  # with one, a later rejuvd can `rejoin` the command
+    token: str | None = None  # a name under which a later rejuvd can `rejoin` the command
     input: bytes = b""
 
 
@@ -50,23 +50,30 @@ def variables(component: str | None, system: str | None, reason: str) -> dict[st
 
 
 class Runner:
+    """Runs the operator's commands, as children of rejuvd or as transient systemd units."""
+
     def __init__(self, folder: Path, notes: Path, *, through_systemd: bool) -> None:
-        """Commands run in `folder`. Through systemd they, and what they start, are outside rejuvd's own unit."""
+        """Prepares to run commands in `folder`, and to note in the folder `notes` those that can be rejoined.
+
+        Commands that are run through systemd, and whatever they start, are outside rejuvd's own unit.
+        """
         self._folder = folder
         self._notes = notes
         self._through_systemd = through_systemd
         self._running: set[int] = set()
 
     def running(self) -> tuple[int, ...]:
+        """Returns the PIDs of the commands that are running now."""
         return tuple(self._running)
 
     def locate(self, command: Sequence[str]) -> str:
+        """Returns the path of the command's program. Raises `CannotRunError` if there is no such executable."""
         if (program := find_program(command[0], self._folder)) is None:
             raise CannotRunError(f"cannot run {os.path.basename(command[0])}: there is no such executable file")
         return program
 
     def run(self, command: Sequence[str], call: Call) -> None:
-        """Raises `HostError` unless it exits with 0."""
+        """Runs a command to its end, and raises `HostError` unless it exits with 0."""
         program = self.locate(command)
         name = os.path.basename(program)
         if not self._through_systemd:
@@ -74,21 +81,22 @@ class Runner:
             return
         unit = _label(call.token or uuid.uuid4().hex)
         try:
-            self.run_here(self._transient(unit, [program, *command[1:]], call), call, name=name)
+            self.run_here(self._as_transient_unit(unit, [program, *command[1:]], call), call, name=name)
         except (TimedOutError, CancelledError):
             with suppress(HostError):
                 systemd.ask("systemctl", "kill", "--signal=KILL", unit)
             raise
         except HostError as error:
-            said = _last_words(unit)
-            raise HostError(f"{name} failed: {said}" if said else str(error)) from None
+            last_words = _last_words(unit)
+            raise HostError(f"{name} failed: {last_words}" if last_words else str(error)) from None
 
     def run_after_leftover(self, token: str, command: Sequence[str], call: Call) -> None:
         """Runs a command once any that an earlier rejuvd left running under this token has ended."""
         self.rejoin(token, call.timeout)
         self.run(command, replace(call, token=token))
 
-    def _transient(self, unit: str, command: Sequence[str], call: Call) -> list[str]:
+    def _as_transient_unit(self, unit: str, command: Sequence[str], call: Call) -> list[str]:
+        """Returns the `systemd-run` command line that runs the command as a transient unit."""
         return [
             *("systemd-run", "--quiet", "--collect", "--no-ask-password", "--service-type=oneshot", f"--unit={unit}"),
             f"--description=A command of rejuvd for {call.variables.get('REJUVD_COMPONENT') or 'a system'}",
@@ -106,7 +114,10 @@ class Runner:
         ]
 
     def run_here(self, command: Sequence[str], call: Call, *, name: str = "", lasting: bool = False) -> None:
-        """As a child of rejuvd. A `lasting` command, and what it starts, can write output after rejuvd has gone."""
+        """Runs a command as a child of rejuvd, and raises `HostError` unless it exits with 0.
+
+        A `lasting` command, and whatever it starts, can go on writing output after rejuvd has gone.
+        """
         name = name or os.path.basename(command[0])
         with _output_pipe(lasting) as (reader, writer), _input_file(call.input) as stdin:
             try:
@@ -120,17 +131,19 @@ class Runner:
                     start_new_session=True,
                 )
             except (OSError, ValueError) as error:
-                hint = "; a script needs a first line such as #!/bin/sh" * (getattr(error, "errno", 0) == errno.ENOEXEC)
+                unknown_format = getattr(error, "errno", 0) == errno.ENOEXEC
+                hint = "; a script needs a first line such as #!/bin/sh" if unknown_format else ""
                 raise CannotRunError(f"cannot run {name}: {cause_of(error)}{hint}") from None
             with self._noted(child, call.token):
                 output = _supervise(child, reader, call, name)
         if child.returncode:
             how = f"exited with {child.returncode}" if child.returncode > 0 else f"died of signal {-child.returncode}"
-            said = _tidy(output.decode(errors="replace"), 1)
-            raise HostError(f"{name} {how}{f': {said}' if said else ''}")
+            last_line = _tidy(output.decode(errors="replace"), 1)
+            raise HostError(f"{name} {how}{f': {last_line}' if last_line else ''}")
 
     @contextmanager
     def _noted(self, child: "subprocess.Popen[bytes]", token: str | None) -> Iterator[None]:
+        """Lists the child as running during the block. With a token, it also leaves a file for `rejoin`."""
         self._running.add(child.pid)
         note = self._notes / _label(token) if token else None
         if note and (entry := look_up(child.pid)):
@@ -151,25 +164,25 @@ class Runner:
         with suppress(OSError, ValueError):
             process = Process.from_identity((self._notes / label).read_text(), "")
         self._running.update([process.pid] if process else [])
-        while self._goes_on(label, process) and time.monotonic() < deadline:
+        while self._is_still_running(label, process) and time.monotonic() < deadline:
             time.sleep(5 * _POLL)
         self._running.difference_update([process.pid] if process else [])
         (self._notes / label).unlink(missing_ok=True)
-        if self._goes_on(label, process):
+        if self._is_still_running(label, process):
             if self._through_systemd:
                 systemd.ask("systemctl", "kill", "--signal=KILL", label)
             elif process:
                 _signal_group(process.pid, signal.SIGKILL)
             raise TimedOutError(f"its command was still running after another {format_duration(timeout)}")
 
-    def _goes_on(self, label: str, process: Process | None) -> bool:
+    def _is_still_running(self, label: str, process: Process | None) -> bool:
         if self._through_systemd:
             return systemd.show([label + ".service"])[label + ".service"].active == "activating"
         return is_alive(process)
 
 
 def _last_words(unit: str) -> str:
-    """The last line that a transient unit wrote, and how it exited."""
+    """Returns the last line that a transient unit wrote and how it exited, or "" if the journal cannot be read."""
     try:
         systemd.ask("journalctl", "--sync")
         lines = systemd.ask("journalctl", "--quiet", "--output=cat", "--lines=4", f"--unit={unit}").splitlines()
@@ -180,12 +193,13 @@ def _last_words(unit: str) -> str:
 
 
 def _label(token: str) -> str:
+    """Returns the name of the transient unit, and of the note, of the command that has this token."""
     return "rejuvd-command-" + hashlib.sha256(token.encode()).hexdigest()[:16]
 
 
 @contextmanager
 def _input_file(content: bytes) -> Iterator[int]:
-    """A file and not a pipe, so that nothing waits for the command to read it."""
+    """Yields a command's standard input. It is a file and not a pipe, so nothing waits for the command to read it."""
     if not content:
         yield subprocess.DEVNULL
         return
@@ -197,6 +211,7 @@ def _input_file(content: bytes) -> Iterator[int]:
 
 @contextmanager
 def _output_pipe(lasting: bool) -> Iterator[tuple[int, int]]:
+    """Yields both ends of the pipe for a command's output. A `lasting` pipe gets a reader that outlives rejuvd."""
     descriptors = [*os.pipe(), *os.pipe()]
     reader, writer, release, _ = descriptors
     try:
@@ -213,7 +228,10 @@ def _output_pipe(lasting: bool) -> Iterator[tuple[int, int]]:
 
 
 def _supervise(child: "subprocess.Popen[bytes]", reader: int, call: Call, name: str) -> bytes:
-    """The end of its output. It is over when it exits, even if something that it started keeps the pipe."""
+    """Waits for the child and returns the end of its output, or kills it if it times out or is called off.
+
+    The command is over when it exits, even if something that it started keeps the pipe open.
+    """
     deadline, output = time.monotonic() + call.timeout, b""
     readable = select.poll()
     readable.register(reader, select.POLLIN)
@@ -242,5 +260,6 @@ def _signal_group(group: int, number: signal.Signals) -> None:
 
 
 def _tidy(output: str, lines: int) -> str:
+    """Returns the last `lines` lines of the output as one short, printable line, without URLs."""
     last = " ".join([line.strip() for line in output.splitlines() if line.strip()][-lines:])
     return printable(without_urls(last)[:_SHOWN_CHARACTERS])

@@ -1,4 +1,4 @@
-"""One server in one HAProxy, through the runtime API."""
+"""Reads and changes one server in one HAProxy, through the runtime API."""
 
 import csv
 import socket
@@ -19,16 +19,18 @@ _FORCED_DRAIN = 0x08
 
 
 class ServerStatus(NamedTuple):
+    """What HAProxy says about one of its servers."""
+
     state: str  # as `set server` last left it: ready, drain or maint
     status: str  # UP, DOWN, DRAIN, no check, and so on
-    sessions: int  # with those that are queued
+    sessions: int  # including those that are queued
     address: tuple[str, int]
-    pid: int  # of this HAProxy
-    instance: str  # changes at each reload
+    pid: int  # of the HAProxy process that answered
+    instance: str  # identifies that process, and so changes at each reload
     weight: int
     configured_weight: int
     backup: bool
-    place: int  # in its backend
+    place: int  # the server's position in its backend, from 0
 
     @property
     def in_service(self) -> bool:
@@ -37,6 +39,8 @@ class ServerStatus(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Server:
+    """One server of a backend in one HAProxy. Its methods raise `HostError` if HAProxy refuses or cannot be reached."""
+
     balancer: str  # a socket's absolute path, or host:port
     name: str  # BACKEND/SERVER
 
@@ -44,6 +48,7 @@ class Server:
         return f"{self.name} in HAProxy at {self.balancer}"
 
     def ensure_admin(self) -> None:
+        """Raises `HostError` unless the socket has `level admin`, which is needed to change a server."""
         if (level := self._ask("show cli level")) != "admin":
             raise HostError(f"HAProxy's socket {self.balancer} needs `level admin`, and has {level[:60]!r}")
 
@@ -56,7 +61,7 @@ class Server:
             raise HostError(f"HAProxy refused to give {self.name} the weight {weight}: {answer[:200]}")
 
     def status(self) -> ServerStatus:
-        """All asked on one connection, so that one HAProxy process answers it all."""
+        """Returns the server's status, all asked on one connection so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
         answer = self._ask(f"show info;show servers state {backend};show stat -1 4 -1")
         if "Can't find backend" in answer:
@@ -122,8 +127,10 @@ class NoSuchServerError(HostError):
 
 
 def connections_of_predecessors(address: tuple[str, int], current: Collection[int]) -> int:
-    """After a reload the old process goes on serving its clients, and the new one counts none of them. Only
-    HAProxy processes on this host can be looked into.
+    """Counts the connections to `address` that HAProxy processes other than the `current` ones still hold.
+
+    After a reload the old process goes on serving its clients, and the new one counts none of them. Only HAProxy
+    processes on this host can be looked into.
     """
     count = 0
     for process in psutil.process_iter(["name"]):
@@ -133,6 +140,7 @@ def connections_of_predecessors(address: tuple[str, int], current: Collection[in
             except psutil.Error:
                 continue
             count += sum(
-                tuple(each.raddr) == address and each.status == psutil.CONN_ESTABLISHED for each in connections
+                tuple(connection.raddr) == address and connection.status == psutil.CONN_ESTABLISHED
+                for connection in connections
             )
     return count

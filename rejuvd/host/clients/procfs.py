@@ -1,5 +1,7 @@
-"""The process table, read once for all components. psutil's `children()` would read it again for each, and its
-other calls cost three times what reading the same files of /proc does.
+"""The process table, read from /proc once for all components.
+
+psutil's `children()` would read it again for each component, and its other calls cost three times what reading the same
+files of /proc does.
 """
 
 import os
@@ -13,36 +15,41 @@ _TICKS_IN_A_SECOND = os.sysconf("SC_CLK_TCK")
 
 
 class Process(NamedTuple):
-    """With its start, a PID names one process for the whole boot, whatever the wall clock does."""
+    """A PID with its start time, which together name one process for the whole boot, whatever the wall clock does."""
 
     pid: int
     start_ticks: int
 
     @property
     def started(self) -> float:
-        """Seconds after the boot."""
+        """Returns when the process started, in seconds after the boot."""
         return self.start_ticks / _TICKS_IN_A_SECOND
 
     def identity(self, boot: str) -> str:
+        """Returns a text that names this process across boots, and so serves as the identity of a life."""
         return f"{boot}:{self.pid}:{self.start_ticks}"
 
     @classmethod
     def from_identity(cls, identity: str | None, boot: str) -> "Process | None":
+        """Returns the process that an identity names, or None if it names no process of this boot."""
         parts = (identity or "").split(":")
         return cls(int(parts[1]), int(parts[2])) if len(parts) == 3 and parts[0] == boot else None
 
 
 class Entry(NamedTuple):
+    """One row of the process table."""
+
     process: Process
     parent: int
-    fields: list[bytes]  # of /proc/PID/stat, from its state on
+    fields: list[bytes]  # those of /proc/PID/stat, from the process's state on
 
     @property
     def cpu(self) -> tuple[float, float]:
-        """Its own seconds, and those with the seconds of the children that it has reaped."""
+        """Returns the process's CPU seconds: its own, and its own plus those of the children that it has reaped."""
         user, system, childrens_user, childrens_system = map(int, self.fields[11:15])
-        own = user + system
-        return own / _TICKS_IN_A_SECOND, (own + childrens_user + childrens_system) / _TICKS_IN_A_SECOND
+        own_ticks = user + system
+        all_ticks = own_ticks + childrens_user + childrens_system
+        return own_ticks / _TICKS_IN_A_SECOND, all_ticks / _TICKS_IN_A_SECOND
 
     @property
     def threads(self) -> int:
@@ -50,7 +57,7 @@ class Entry(NamedTuple):
 
 
 def read(pid: int, name: str) -> bytes:
-    """One of a process's small files."""
+    """Returns the first 4 KiB of /proc/PID/NAME, which is meant for a process's small files."""
     descriptor = os.open(f"/proc/{pid}/{name}", os.O_RDONLY)
     try:
         return os.read(descriptor, 4096)
@@ -59,7 +66,7 @@ def read(pid: int, name: str) -> bytes:
 
 
 def look_up(pid: int) -> Entry | None:
-    """None if there is no such process, or only its zombie."""
+    """Returns the process's entry, or None if there is no such process, or only its zombie."""
     try:
         fields = read(pid, "stat").rpartition(b") ")[2].split(None, 20)
     except (FileNotFoundError, ProcessLookupError, PermissionError):
@@ -75,7 +82,7 @@ def is_alive(process: Process | None) -> bool:
 
 
 def is_hidden(pid: int) -> bool:
-    """Whether it exists, though /proc is mounted so as not to show it."""
+    """Says whether the process exists, though /proc is mounted so as not to show it."""
     try:
         os.getpgid(pid)
     except OSError:
@@ -84,14 +91,14 @@ def is_hidden(pid: int) -> bool:
 
 
 class ProcessTable:
-    """Read when first asked, and then not again."""
+    """A snapshot of the host's processes. It is read when first needed, and then not again."""
 
     def __init__(self) -> None:
-        self.time = 0.0  # when it was read
+        self.time = 0.0  # when the table was read, in seconds after the boot
         self._read: dict[int, Entry] = {}
 
     def look_up(self, pid: int) -> Entry | None:
-        """Reads no more than that process, and finds one that is younger than the table."""
+        """Returns one process's entry, even if it is younger than the table. No other process is read."""
         if (entry := self._read.get(pid)) is None and (entry := look_up(pid)):
             self._read[pid] = entry
         return entry
@@ -110,23 +117,24 @@ class ProcessTable:
         return children
 
     def trees(self, roots: Iterable[Process]) -> dict[Process, Entry]:
-        """Those of `roots` that are alive, with all their descendants."""
+        """Returns those of `roots` that are alive, with all their descendants."""
         pending = [root for root in roots if (entry := self.entries.get(root.pid)) and entry.process == root]
-        found: dict[Process, Entry] = {}
+        reached: dict[Process, Entry] = {}
         while pending:
             process = pending.pop()
-            if process not in found:
-                found[process] = self.entries[process.pid]
+            if process not in reached:
+                reached[process] = self.entries[process.pid]
                 pending += self._children.get(process.pid, ())
-        return found
+        return reached
 
     def by_pid(self, pids: Iterable[int]) -> list[Process]:
+        """Returns the processes that have these PIDs, and skips any PID that is not in the table."""
         return [self.entries[pid].process for pid in pids if pid in self.entries]
 
-    def line_of(self, pid: int) -> set[int]:
-        """A process and its ancestors."""
-        found: set[int] = set()
-        while pid in self.entries and pid not in found:
-            found.add(pid)
+    def lineage(self, pid: int) -> set[int]:
+        """Returns the PIDs of a process and of all its ancestors."""
+        pids: set[int] = set()
+        while pid in self.entries and pid not in pids:
+            pids.add(pid)
             pid = self.entries[pid].parent
-        return found
+        return pids

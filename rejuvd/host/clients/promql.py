@@ -1,4 +1,4 @@
-"""One number from each of a component's PromQL queries. Ages are by Prometheus's clock, and not this host's."""
+"""Gets one number from each of a component's PromQL queries. Ages are by Prometheus's clock, and not this host's."""
 
 import json
 import math
@@ -27,21 +27,24 @@ _KEYWORDS = {"and", "or", "unless", "bool", "offset", "atan2", "inf", "nan", "gr
 
 
 class Answer(NamedTuple):
+    """The number that a query gave."""
+
     value: float
-    time: float  # at which it was worked out
+    time: float  # when Prometheus worked it out, by its own clock
 
 
 class _BadQueryError(HostError):
-    pass
+    """Prometheus refuses the query, or the query gives something other than plain numbers."""
 
 
 def selectors(query: str) -> Iterator[str]:
-    found = (each["selector"] for each in _TOKEN.finditer(query))
-    return iter(dict.fromkeys(each for each in found if each and each.lower() not in _KEYWORDS))
+    """Returns the series selectors in a query, each only once, in the order in which they appear."""
+    candidates = (token["selector"] for token in _TOKEN.finditer(query))
+    return iter(dict.fromkeys(selector for selector in candidates if selector and selector.lower() not in _KEYWORDS))
 
 
 def ask(queries: Queries, key: str) -> Answer:
-    """Raises `HostError` unless there is exactly one fresh number."""
+    """Returns the answer to the query under `key`. Raises `HostError` unless there is exactly one fresh number."""
     query = getattr(queries, key)
     try:
         answers = _evaluate(queries, query)
@@ -60,18 +63,21 @@ def ask(queries: Queries, key: str) -> Answer:
 
 
 def _is_stale(queries: Queries, query: str) -> bool:
-    """An answer bears the time of the question, so the age is asked of each selector in the query."""
-    spans = dict.fromkeys(each[0][1:-1].partition(":")[0] for each in _TOKEN.finditer(query) if each[0][0] == "[")
+    """Says whether the query rests on samples that are older than `max_age`.
+
+    An answer bears the time at which it was asked for, so the age is asked of each selector in the query.
+    """
+    spans = dict.fromkeys(token[0][1:-1].partition(":")[0] for token in _TOKEN.finditer(query) if token[0][0] == "[")
     recently = f"{math.ceil(queries.max_age * 1000)}ms"
-    tests = [f"min(time() - timestamp({each})) > {queries.max_age}" for each in selectors(query)]
+    tests = [f"min(time() - timestamp({selector})) > {queries.max_age}" for selector in selectors(query)]
     tests += [  # a range goes on answering for a series that has ended, which has no timestamp
-        f"(count(last_over_time({each}[{span}])) unless count(last_over_time({each}[{recently}])))"
-        for each in selectors(query)
+        f"(count(last_over_time({selector}[{span}])) unless count(last_over_time({selector}[{recently}])))"
+        for selector in selectors(query)
         for span in spans
     ]
-    old = " or ".join(tests)
+    any_stale = " or ".join(tests)
     try:
-        return bool(old and _evaluate(queries, old))
+        return bool(any_stale and _evaluate(queries, any_stale))
     except _BadQueryError:  # `timestamp` cannot take a selector of several metrics with the same labels
         return False
 
@@ -80,13 +86,13 @@ def _evaluate(queries: Queries, query: str) -> list[Answer]:
     form = urlencode({"query": query}).encode()
     status, body = web.request(queries.url, queries.timeout, below="/api/v1/query", form=form, most=_MOST_BYTES)
     try:
-        said = json.loads(body)
+        reply = json.loads(body)
         if status in (400, 422):
-            raise _BadQueryError(printable(said["error"][:200]))
-        kind, result = said["data"]["resultType"], said["data"]["result"]
-        if kind not in ("vector", "scalar") or (kind == "vector" and not all("value" in each for each in result)):
+            raise _BadQueryError(printable(reply["error"][:200]))
+        kind, result = reply["data"]["resultType"], reply["data"]["result"]
+        if kind not in ("vector", "scalar") or (kind == "vector" and not all("value" in series for series in result)):
             raise _BadQueryError("it gives no plain number, but a range, a histogram or text")
-        pairs = [result] if kind == "scalar" else [each["value"] for each in result]
+        pairs = [result] if kind == "scalar" else [series["value"] for series in result]
         return [Answer(float(value), float(time)) for time, value in pairs]
     except (ValueError, LookupError, TypeError, RecursionError):
         what = "did not answer as Prometheus does" if status == 200 else f"answered with status {status}"

@@ -8,6 +8,8 @@ from pathlib import Path
 
 
 class ServiceManager:
+    """The daemon's end of systemd's notification socket. Without that socket it sends nothing."""
+
     def __init__(self) -> None:
         """Takes systemd's variables out of the environment, so that no child speaks in the daemon's name."""
         address = os.environ.pop("NOTIFY_SOCKET", "")
@@ -18,11 +20,10 @@ class ServiceManager:
 
     @property
     def can_run_commands(self) -> bool:
-        """Whether this process is a service of the system's manager, and may ask that for transient units."""
-        main = os.environ.get("SYSTEMD_EXEC_PID") == str(os.getpid()) or (
-            os.getppid() == 1 and "INVOCATION_ID" in os.environ
-        )
-        return main and os.geteuid() == 0 and Path("/run/systemd/system").is_dir()
+        """Says whether this process is a service of the system's manager, and may ask that for transient units."""
+        named_by_systemd = os.environ.get("SYSTEMD_EXEC_PID") == str(os.getpid())
+        is_service = named_by_systemd or (os.getppid() == 1 and "INVOCATION_ID" in os.environ)
+        return is_service and os.geteuid() == 0 and Path("/run/systemd/system").is_dir()
 
     def ready(self) -> None:
         self._send("READY=1")
@@ -34,10 +35,12 @@ class ServiceManager:
         self._send("STOPPING=1")
 
     def alive(self) -> None:
+        """Feeds systemd's watchdog, if the unit has one."""
         if self.watchdog:
             self._send("WATCHDOG=1")
 
     def status(self, line: str) -> None:
+        """Sets the line that `systemctl status` shows, if it has changed."""
         if line != self._status:
             self._status = line
             self._send("STATUS=" + " ".join(line.split())[:1000])

@@ -1,4 +1,4 @@
-"""What systemd and its journal say about services. One launch serves any number of them."""
+"""What systemd and its journal say about services. One run of `systemctl` or `journalctl` serves any number of them."""
 
 import json
 import math
@@ -27,7 +27,9 @@ _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/sys
 
 
 class Unit(NamedTuple):
-    name: str  # its own, where it was asked for by an alias
+    """The properties of one service, as `systemctl show` gives them."""
+
+    name: str  # the unit's own name, even if it was asked for by an alias
     load: str
     active: str
     sub: str
@@ -38,12 +40,14 @@ class Unit(NamedTuple):
     result: str
     memory_max: int | None
     restarts: int
-    entered: float  # by the monotonic clock
+    entered: float  # when it last became active, by the monotonic clock
     start_burst: int
     start_interval: float
 
 
 class Record(NamedTuple):
+    """One start or end of a unit, from the journal."""
+
     unit: str
     invocation: str
     what: str  # start, stop, failure or exit
@@ -52,26 +56,29 @@ class Record(NamedTuple):
 
 
 def ask(*command: str, timeout: float = _TIMEOUT) -> str:
+    """Runs one of systemd's programs and returns its output. Raises `HostError` if it fails or times out."""
     try:
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout, check=False)
+        completed = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout, check=False)
     except subprocess.TimeoutExpired:
         raise HostError(f"{command[0]} did not answer within {timeout:g}s") from None
     except OSError as error:
         raise HostError(f"cannot run {command[0]}: {cause_of(error)}") from None
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().partition("\n")[0]
-        raise HostError(f"{command[0]} failed: {said or f'exit status {done.returncode}'}")
-    return done.stdout.decode(errors="replace")
+    if completed.returncode:
+        complaint = completed.stderr.decode(errors="replace").strip().partition("\n")[0]
+        raise HostError(f"{command[0]} failed: {complaint or f'exit status {completed.returncode}'}")
+    return completed.stdout.decode(errors="replace")
 
 
 def show(names: Sequence[str]) -> dict[str, Unit]:
+    """Returns the properties of these units, by the names that were asked for."""
     blocks = ask("systemctl", "show", f"--property={_PROPERTIES}", "--", *names).strip().split("\n\n")
     if len(blocks) != len(names) or "=" not in blocks[0]:
         raise HostError(f"systemctl described {len(blocks)} units where {len(names)} were asked for")
-    values = (
-        {key: value for key, _, value in (line.partition("=") for line in block.splitlines())} for block in blocks
-    )
-    return {name: _unit(name, each) for name, each in zip(names, values, strict=True)}
+    return {name: _unit(name, _properties(block)) for name, block in zip(names, blocks, strict=True)}
+
+
+def _properties(block: str) -> dict[str, str]:
+    return {key: value for key, _, value in (line.partition("=") for line in block.splitlines())}
 
 
 def _unit(name: str, values: Mapping[str, str]) -> Unit:
@@ -101,8 +108,8 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
 
 
 def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeout: float = _TIMEOUT) -> list[Record]:
-    """The latest starts and ends, oldest first. Only PID 1 is believed."""
-    matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={each}" for each in _MESSAGES)]
+    """Returns the latest `most` starts and ends of these units, oldest first. Only what PID 1 logged is believed."""
+    matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={message_id}" for message_id in _MESSAGES)]
     fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT"
     boot = [] if every_boot else [f"--boot={boot_id().replace('-', '')}"]
     command = ["journalctl", "--quiet", *boot, "--output=json", fields, f"--lines={most}", *matches]
@@ -123,18 +130,23 @@ def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeou
 
 
 def cgroup_pids(cgroup: str) -> Iterator[int]:
-    """Those in it and in the groups below it."""
+    """Yields the PIDs in a cgroup and in the groups below it."""
     folders = (Path(root + cgroup) for root in _CGROUP_ROOTS if cgroup)
-    folder = next((each for each in folders if (each / "cgroup.procs").exists()), None)
+    folder = next((candidate for candidate in folders if (candidate / "cgroup.procs").exists()), None)
+    if folder is None:
+        return
     try:
-        for file in folder.rglob("cgroup.procs") if folder else ():
+        for file in folder.rglob("cgroup.procs"):
             yield from map(int, file.read_bytes().split())
-    except OSError:  # it has just been removed
+    except OSError:  # the cgroup has just been removed
         return
 
 
 def cgroup_memory(folder: Path) -> float | None:
-    """Anonymous, shared and swapped memory, under cgroup v2. `MemoryCurrent` would count the page cache too."""
+    """Returns a cgroup's anonymous, shared and swapped memory in bytes, or None if it cannot be read.
+
+    It needs cgroup v2. systemd's `MemoryCurrent` would count the page cache too.
+    """
     try:
         sizes = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         swap = folder / "memory.swap.current"

@@ -1,4 +1,4 @@
-"""One HTTP request, with a limit on its whole time and size. It uses no proxy and follows no redirect."""
+"""Makes one HTTP request, with a limit on its whole time and size. It uses no proxy and follows no redirect."""
 
 import base64
 import http.client
@@ -17,13 +17,16 @@ _JSON, _FORM = "application/json", "application/x-www-form-urlencoded"
 
 
 class TooLongError(HostError):
-    pass
+    """The body of the response is longer than the caller allows."""
 
 
 def request(
     url: Url, timeout: float, *, below: str = "", json: bytes | None = None, form: bytes | None = None, most: int = 0
 ) -> tuple[int, bytes]:
-    """The status, and a body of up to `most` bytes. `below` is added to the URL's path."""
+    """Returns the status of the response, and a body of up to `most` bytes.
+
+    `below` is added to the URL's path. With `json` or `form` the request is a POST, and otherwise a GET.
+    """
     deadline = time.monotonic() + timeout
     too_slow = TimedOutError(f"{url} did not answer within {format_duration(timeout)}")
     try:
@@ -31,7 +34,8 @@ def request(
     except (OSError, http.client.HTTPException) as error:
         if time.monotonic() >= deadline:
             raise too_slow from None
-        cause = cause_of(error) if isinstance(error, OSError) else type(error).__name__  # whose text may quote the URL
+        # The text of an `HTTPException` may quote the URL, so only its type is named.
+        cause = cause_of(error) if isinstance(error, OSError) else type(error).__name__
         raise HostError(f"cannot get an answer from {url}: {cause}") from None
     if time.monotonic() >= deadline:
         raise too_slow
@@ -40,14 +44,16 @@ def request(
     return status, body
 
 
-def _exchange(url: Url, deadline: float, below: str, body: bytes | None, sent: str, most: int) -> tuple[int, bytes]:
+def _exchange(
+    url: Url, deadline: float, below: str, body: bytes | None, content_type: str, most: int
+) -> tuple[int, bytes]:
     parts = urlsplit(url.secret)
     path = (parts.path.rstrip("/") + below if below else parts.path) or "/"
     target = quote(f"{path}?{parts.query}" if parts.query else path, _UNQUOTED)
-    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": sent} if body else {})
+    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": content_type} if body else {})
     if parts.username is not None:
-        pair = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
-        headers["Authorization"] = "Basic " + base64.b64encode(pair.encode()).decode()
+        credentials = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+        headers["Authorization"] = "Basic " + base64.b64encode(credentials.encode()).decode()
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
     timeout = max(deadline - time.monotonic(), 0.001)
     with closing(kind(parts.hostname or "", parts.port or kind.default_port, timeout=timeout)) as connection:
@@ -64,5 +70,6 @@ def _exchange(url: Url, deadline: float, below: str, body: bytes | None, sent: s
 
 
 def _cut(connection: socket.socket) -> None:
+    """Shuts the socket down, which ends any read that is waiting on it."""
     with suppress(OSError):
         socket.socket.shutdown(connection, socket.SHUT_RDWR)  # below TLS, which another thread is inside

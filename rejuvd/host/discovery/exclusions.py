@@ -13,7 +13,7 @@ _SYSTEM = "the system's own"
 _CONTAINERS = "containers and virtual machines"
 _SHORT_LIVED = "jobs, connections and transient units"
 
-# Units without their instance and suffix, and programs, in lower case.
+# The patterns of each kind. They match, in lower case, programs and units without their instance and suffix.
 _BY_NAME = {
     "rejuvd itself": "rejuvd rejuvd-*",
     "remote access": "ssh sshd sshd-* ssh-agent dropbear openssh* xrdp* *vncserver* x11vnc teleport *ssm-agent*",
@@ -46,7 +46,8 @@ _HOLDS_DATA = (
 )
 
 
-def _among(names: Iterable[str], patterns: str) -> bool:
+def _any_matches(names: Iterable[str], patterns: str) -> bool:
+    """Says whether any of the names matches one of the shell-style patterns, which are separated by spaces."""
     stems = (name.removesuffix(".service").partition("@")[0].lower() for name in names)
     return any(map(_compiled(patterns).match, stems))
 
@@ -57,37 +58,41 @@ def _compiled(patterns: str) -> re.Pattern[str]:
 
 
 def kind_by_name(*names: str) -> str | None:
-    """For units or programs that must be left alone, the kind of thing that they are."""
-    return next((kind for kind, patterns in _BY_NAME.items() if _among(names, patterns)), None)
+    """Returns the kind of thing that a unit or program with these names is, if it must be left alone, or else None."""
+    return next((kind for kind, patterns in _BY_NAME.items() if _any_matches(names, patterns)), None)
 
 
 def holds_data(service: Service) -> bool:
-    return _among([service.unit, service.program], _HOLDS_DATA)
+    """Says whether the service is a well-known database, cache or queue."""
+    return _any_matches([service.unit, service.program], _HOLDS_DATA)
 
 
 def left_out(services: Sequence[Service]) -> dict[str, str]:
-    """The kind of each unit that is unsafe to restart, or whose restart systemd would pass on to such a unit."""
-    kinds = {each.unit: kind for each in services if (kind := _kind(each))}
+    """Returns the kind of each unit that is unsafe to restart, or whose restart systemd would pass on to one."""
+    kinds = {service.unit: kind for service in services if (kind := _kind(service))}
     while needed := [
-        each.unit
-        for each in services
-        if each.unit not in kinds and not kinds.keys().isdisjoint(each.listed("RequiredBy", "BoundBy", "ConsistsOf"))
+        service.unit
+        for service in services
+        if service.unit not in kinds
+        and not kinds.keys().isdisjoint(service.listed("RequiredBy", "BoundBy", "ConsistsOf"))
     ]:
         kinds |= dict.fromkeys(needed, "would restart one of the others too")
     return kinds
 
 
 def _kind(service: Service) -> str | None:
-    said = service.properties.get
+    """Returns the kind of unsafe thing that the service's names or properties show it to be, or None."""
+    setting = service.properties.get
     triggers = service.listed("TriggeredBy")
-    for_one_connection = re.search(r"@\d+-", service.unit) and any(each.endswith(".socket") for each in triggers)
+    for_one_connection = re.search(r"@\d+-", service.unit) and any(trigger.endswith(".socket") for trigger in triggers)
+    on_a_timer = any(trigger.endswith(".timer") for trigger in triggers)
     signs = {
-        _SHORT_LIVED: said("Transient") == "yes" or for_one_connection or any(e.endswith(".timer") for e in triggers),
-        _SESSIONS: said("StandardInput", "").startswith("tty"),
-        _CONTAINERS: said("Delegate") == "yes",
-        _SYSTEM: said("DefaultDependencies") == "no",  # it starts early, or must outlast the others
-        "refuse to be restarted": "yes" in (said("RefuseManualStart"), said("RefuseManualStop")),
-        "can take the host down": {said("SuccessAction", "none"), said("FailureAction", "none")} != {"none"},
+        _SHORT_LIVED: setting("Transient") == "yes" or for_one_connection or on_a_timer,
+        _SESSIONS: setting("StandardInput", "").startswith("tty"),
+        _CONTAINERS: setting("Delegate") == "yes",
+        _SYSTEM: setting("DefaultDependencies") == "no",  # it starts early, or must outlast the others
+        "refuse to be restarted": "yes" in (setting("RefuseManualStart"), setting("RefuseManualStop")),
+        "can take the host down": {setting("SuccessAction", "none"), setting("FailureAction", "none")} != {"none"},
         "have a name that rejuvd does not accept": not _can_be_named(service.unit),
     }
     by_name = kind_by_name(service.unit, *service.listed("Names"), service.program)

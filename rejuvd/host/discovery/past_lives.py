@@ -11,28 +11,35 @@ _TIMEOUT = 300.0
 
 
 class PastLife(NamedTuple):
+    """How many seconds one life of a unit lasted, and whether it ended in a failure."""
+
     duration: float
     failed: bool
 
 
 @dataclass(slots=True)
 class _Seen:
+    """What the journal has shown so far of one life."""
+
     started: float | None = None
     ended: float | None = None
     failed: bool = False
 
 
 def past_lives(name: str) -> tuple[list[PastLife], int]:
-    """Also counts those whose start or end is not in the journal, as after a power cut. Raises `HostError`."""
+    """Returns the unit's lives, and the number of others whose start or end is not in the journal.
+
+    A power cut leaves such a gap. Raises `HostError` if systemd or its journal cannot be asked.
+    """
     unit = systemd.show([name])[name]
     lives: dict[str, _Seen] = {}
     for record in systemd.journal([unit.name], _MOST_RECORDS, every_boot=True, timeout=_TIMEOUT):
         life = lives.setdefault(record.invocation, _Seen())
         if record.what == "start" and life.ended is None:
             life.started = record.time
-        elif life.ended is None:  # the first word counts: a stop that was asked for may go on to time out
+        elif life.ended is None:  # the first record counts: a stop that was asked for may go on to time out
             life.ended, life.failed = record.time, record.what == "failure"
     if unit.active == "active":
         lives[unit.invocation] = _Seen(unit.entered, time.monotonic())
-    whole = [PastLife(each.ended - each.started, each.failed) for each in lives.values() if each.started and each.ended]
+    whole = [PastLife(life.ended - life.started, life.failed) for life in lives.values() if life.started and life.ended]
     return whole, len(lives) - len(whole)

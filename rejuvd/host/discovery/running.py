@@ -22,66 +22,77 @@ _SHELL = re.compile(r"-?(ba|da|a|z|k)?sh")
 
 
 class Service(NamedTuple):
+    """A running systemd service, with the properties that show whether it is safe to restart."""
+
     unit: str
     program: str  # the name of its main process's program, or nothing
     properties: Mapping[str, str]
 
     def listed(self, *keys: str) -> list[str]:
-        """systemctl quotes a name that has an escape, and doubles its backslash."""
+        """Returns the unit names that these properties list.
+
+        systemctl quotes a name that has an escape, and doubles its backslash. Both are undone here.
+        """
         words = (word for key in keys for word in self.properties.get(key, "").split())
         return [word[1:-1].replace("\\\\", "\\") if word.startswith('"') else word for word in words]
 
 
 class Program(NamedTuple):
+    """A program that runs in the background, with all its processes taken together."""
+
     name: str
-    pattern: str  # for its command line. It has none of the options, which may hold secrets
-    memory: int
+    pattern: str  # matches its command line. It has none of the options, which may hold secrets
+    memory: int  # resident bytes
 
 
 def running_services() -> list[Service]:
-    """Raises `HostError` where there is no systemd to ask."""
+    """Returns the running services in order of name. Raises `HostError` where there is no systemd to ask."""
     flags = ("--type=service", "--state=running", "--plain", "--no-legend", "--full", "--no-pager")
     listing = ask("systemctl", "list-units", *flags, timeout=_TIMEOUT)
     units = [word for line in listing.splitlines() for word in line.split()[:2] if word.endswith(".service")]
-    if not units:  # as in a chroot, where it ignores the request
+    if not units:  # as in a chroot, where systemctl ignores the request
         raise HostError("systemctl lists no running service")
     blocks = ask("systemctl", "show", f"--property={_PROPERTIES}", "--", *units, timeout=_TIMEOUT).strip().split("\n\n")
     described = (dict(line.partition("=")[::2] for line in block.splitlines()) for block in blocks)
-    by_unit = {each.get("Id"): each for each in described}
-    found = ((unit, by_unit.get(unit, {})) for unit in sorted(units))
-    return [Service(unit, _main_program(each.get("MainPID", "")), each) for unit, each in found]
+    by_unit = {properties.get("Id"): properties for properties in described}
+    in_order = ((unit, by_unit.get(unit, {})) for unit in sorted(units))
+    return [Service(unit, _main_program(properties.get("MainPID", "")), properties) for unit, properties in in_order]
 
 
 def _main_program(pid: str) -> str:
     with suppress(psutil.Error, ValueError):
-        if int(pid) and (found := _identify(psutil.Process(int(pid)))):
-            return found[0]
+        if int(pid) and (name_and_pattern := _identify(psutil.Process(int(pid)))):
+            return name_and_pattern[0]
     return ""
 
 
 def background_programs(processes: Iterable[psutil.Process] | None = None) -> list[Program]:
-    """Those without a terminal, the largest first. What started this process is none of them."""
-    own = psutil.Process()
-    ours = {each.pid for each in (own, *own.parents())}
+    """Returns the programs that have no terminal, the largest first, without this process and its ancestors."""
+    this_process = psutil.Process()
+    our_pids = {process.pid for process in (this_process, *this_process.parents())}
     memory: dict[tuple[str, str], int] = {}
     for process in psutil.process_iter() if processes is None else processes:
         with suppress(psutil.Error):
-            if process.pid not in ours and process.terminal() is None and (found := _identify(process)):
-                memory[found] = memory.get(found, 0) + process.memory_info().rss
-    return sorted((Program(*found, size) for found, size in memory.items()), key=lambda each: -each.memory)
+            if process.pid not in our_pids and process.terminal() is None and (identity := _identify(process)):
+                memory[identity] = memory.get(identity, 0) + process.memory_info().rss
+    programs = (Program(name, pattern, size) for (name, pattern), size in memory.items())
+    return sorted(programs, key=lambda program: -program.memory)
 
 
 def _identify(process: psutil.Process) -> tuple[str, str] | None:
-    """A name and a pattern. For an interpreter they are those of its script, and there are none without one."""
+    """Returns a name for the process's program and a pattern for its command line, or None if it has none to give.
+
+    For an interpreter they are those of its script. A shell has none, and nor has an interpreter without a script.
+    """
     words = process.cmdline()
-    first = next(iter(" ".join(words[:1]).split()), "")  # a program can rewrite its line as one word
-    if not first or not first.isprintable() or _SHELL.fullmatch(os.path.basename(first)):
+    program = next(iter(" ".join(words[:1]).split()), "")  # a program can rewrite its line as one word
+    if not program or not program.isprintable() or _SHELL.fullmatch(os.path.basename(program)):
         return None
-    if not _INTERPRETER.fullmatch(os.path.basename(first)):
-        return os.path.basename(first).strip(":"), f"^{re.escape(first)}( |$)"
+    if not _INTERPRETER.fullmatch(os.path.basename(program)):
+        return os.path.basename(program).strip(":"), f"^{re.escape(program)}( |$)"
     folder = process.cwd()
     for option, word in pairwise(words):
         if word.isprintable() and (option == "-m" or os.path.isfile(os.path.join(folder, word))):
             name = re.sub(r"\.(py|pl|rb|php|[cm]?js|jar|dll|lua)$", "", os.path.basename(word))
-            return name, f"^{re.escape(first)} (.* )?{re.escape(word)}( |$)"
+            return name, f"^{re.escape(program)} (.* )?{re.escape(word)}( |$)"
     return None

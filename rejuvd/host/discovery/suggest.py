@@ -16,6 +16,8 @@ _DATA = "holds data: keep it only if its clients can bear a restart"
 
 
 class Survey(NamedTuple):
+    """The components that `init` proposes, what it leaves out, and a note that explains the choice."""
+
     components: dict[str, Entry]
     left_out: dict[str, str]  # each unit or program, with its kind
     note: str
@@ -23,6 +25,7 @@ class Survey(NamedTuple):
 
 
 def survey() -> Survey:
+    """Returns the components to propose: systemd's services or, without systemd, the programs in the background."""
     try:
         return of_services(running_services())
     except HostError as error:
@@ -30,13 +33,14 @@ def survey() -> Survey:
 
 
 def of_services(services: Sequence[Service]) -> Survey:
+    """Proposes every service that is safe to restart, or the host itself if there is none."""
     unsafe = left_out(services)
-    safe = [each for each in services if each.unit not in unsafe]
+    safe = [service for service in services if service.unit not in unsafe]
     entries = [
-        Entry(each.unit.removesuffix(".service"), "unit", each.unit, _DATA if holds_data(each) else "")
-        for each in safe[:MAX_COMPONENTS]
+        Entry(service.unit.removesuffix(".service"), "unit", service.unit, _DATA if holds_data(service) else "")
+        for service in safe[:MAX_COMPONENTS]
     ]
-    unsafe |= {each.unit: f"past the limit of {MAX_COMPONENTS:,} components" for each in safe[MAX_COMPONENTS:]}
+    unsafe |= {service.unit: f"past the limit of {MAX_COMPONENTS:,} components" for service in safe[MAX_COMPONENTS:]}
     note = (
         "rejuvd watches these services for leaks and learns from their failures. Until it has evidence it restarts "
         "nothing. Remove any that it must never restart."
@@ -47,11 +51,14 @@ def of_services(services: Sequence[Service]) -> Survey:
 
 
 def of_programs(programs: Sequence[Program], systemd_error: str) -> Survey:
-    unsafe = {each.name: kind for each in programs if (kind := kind_by_name(each.name))}
-    largest = [each for each in programs if each.name not in unsafe and each.memory >= _LEAST_MEMORY][:_MOST_PROGRAMS]
+    """Proposes the host and its largest programs. `systemd_error` says why there are no services to choose from."""
+    unsafe = {program.name: kind for program in programs if (kind := kind_by_name(program.name))}
+    largest = [program for program in programs if program.name not in unsafe and program.memory >= _LEAST_MEMORY][
+        :_MOST_PROGRAMS
+    ]
     note = (
         f"There is no systemd to ask for services ({systemd_error.rstrip('.')}), so rejuvd watches the host and the "
         "largest programs in the background for leaks. It restarts one only if you give it a restart command."
     )
-    entries = [_HOST, *(Entry(each.name, "match", each.pattern) for each in largest)]
+    entries = [_HOST, *(Entry(program.name, "match", program.pattern) for program in largest)]
     return Survey(named(entries), unsafe, note, systemd_error)

@@ -19,7 +19,7 @@ class Driver(ABC):
     restart or a reload is asked of a new one, in another thread.
     """
 
-    # Whether it could take another component's process for its own, so that a clash must not be acted on.
+    # Whether this kind could take another component's process for its own. If it does, its component is unknown.
     can_be_mistaken: ClassVar[bool] = False
 
     def __init__(self, name: str, component: Component) -> None:

@@ -7,13 +7,15 @@ from rejuvd.host.scan import HostScan
 
 
 class FollowedProcesses:
+    """The processes of a component's present life, and those that its earlier lives have left running."""
+
     def __init__(self) -> None:
         self.leftovers: set[Process] = set()  # of earlier lives, and still running
         self._life: str | None = None
         self._processes: Collection[Process] = ()
 
     def follow(self, life: str | None) -> None:
-        """Begins afresh if this is another life."""
+        """Begins afresh if this is another life. The old life's processes that still run become leftovers."""
         if life != self._life:
             self.leftovers = {process for process in (*self.leftovers, *self._processes) if is_alive(process)}
             self._life, self._processes = life, ()

@@ -14,7 +14,7 @@ class MatchDriver(ProcessDriver):
             return known
         assert self.component.match
         self._followed.follow(None)
-        tops = scan.command_lines.tops(self.component.match, self._followed.leftovers)
-        others = ", ".join(str(process.pid) for process in tops[1:4])
+        matches = scan.command_lines.topmost_matches(self.component.match, self._followed.leftovers)
+        others = ", ".join(str(process.pid) for process in matches[1:4])
         self._remark = f"the oldest match was taken, and unrelated processes match too: {others}" if others else ""
-        return tops[0] if tops else Missing(Condition.GONE, "no process matches")
+        return matches[0] if matches else Missing(Condition.GONE, "no process matches")

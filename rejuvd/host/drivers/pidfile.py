@@ -19,29 +19,31 @@ class PidFileDriver(ProcessDriver):
         super().__init__(name, component)
         self._path = str(component.pidfile)
         self._stale: tuple[int, int] | None = None  # the PID and the file's time, once that process has ended
-        self._accepted: tuple[int, int] | None = None
+        self._accepted: tuple[int, int] | None = None  # the same pair, when its process was last taken as the main one
         self._booted: float | None = None  # the time of the boot, by the wall clock as it was at the last look
 
     def find(self, known: Process | None, scan: HostScan) -> Process | Missing:
+        """Returns the process that the file names or, if it names none, the known process while that still runs."""
         booted = scan.clock.offset + scan.clock.skew()
         earliest, self._booted = min(booted, self._booted or booted), booted
-        named = self._named(scan.table, known, earliest)
+        named = self._named_process(scan.table, known, earliest)
         return known if isinstance(named, Missing) and known and is_alive(known) else named
 
-    def _named(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
+    def _named_process(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
+        """Returns the process that the PID file names, or why there is none. `booted` is by the wall clock."""
         try:
             descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # a FIFO must not stall the tick
             try:
-                number, written = _PID.match(os.read(descriptor, 64)), os.fstat(descriptor).st_mtime_ns
+                pid_match, written = _PID.match(os.read(descriptor, 64)), os.fstat(descriptor).st_mtime_ns
             finally:
                 os.close(descriptor)
         except FileNotFoundError:
             return Missing(Condition.STOPPED, f"there is no {self._path}")
         except OSError as error:
             return Missing(Condition.UNKNOWN, f"cannot read {self._path}: {cause_of(error)}")
-        if number is None:
+        if pid_match is None:
             return Missing(Condition.UNKNOWN, f"{self._path} does not hold a PID")
-        pid = int(number[1])
+        pid = int(pid_match[1])
         entry = table.look_up(pid)
         if entry is None and is_hidden(pid):
             return Missing(Condition.UNKNOWN, f"no permission to see process {pid}")

@@ -1,4 +1,4 @@
-"""What the drivers share that find a main process, whose descendants then make up the component."""
+"""The base of the drivers that find a main process, whose descendants then make up the component."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class ProcessDriver(Driver):
 
     @abstractmethod
     def find(self, known: Process | None, scan: HostScan) -> Process | Missing:
-        """Returns the main process. `known` is the one that it had at the last look."""
+        """Returns the main process, or why there is none. `known` is the main process at the last look."""
 
     def observe(self, scan: HostScan) -> ComponentStatus:
         boot = scan.clock.boot

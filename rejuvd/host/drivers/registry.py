@@ -27,4 +27,5 @@ class _UnknownDriver(Driver):
 
 
 def driver_for(name: str, component: Component) -> Driver:
+    """Returns a new driver for the component. For an unknown kind, that driver shows the component as unknown."""
     return DRIVERS.get(component.kind, _UnknownDriver)(name, component)

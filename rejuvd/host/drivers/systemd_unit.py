@@ -29,7 +29,7 @@ class UnitDriver(Driver):
         self._history = UnitHistory()
         self._followed = FollowedProcesses()
         self._unit: systemd.Unit | None = None  # as systemd has just shown it
-        self._error = ""  # why it has not
+        self._error = ""  # why systemd could not be asked
         self._records: Sequence[systemd.Record] = ()
 
     @classmethod
@@ -67,14 +67,17 @@ class UnitDriver(Driver):
         return Workload(self._followed.below(roots, scan), memory, unit.memory_max)
 
     def restart(self, order: StepOrder, runner: Runner, call: Call) -> None:
-        """Uses `try-restart`, which leaves a unit stopped that someone has stopped meanwhile."""
+        """Restarts the unit with `try-restart`, which leaves it stopped if someone has stopped it meanwhile.
+
+        A unit that has no life to end is started.
+        """
         self._systemctl("try-restart" if order.life else "start", runner, call)
 
     def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
         self._systemctl("reload", runner, call)
 
     def _systemctl(self, verb: str, runner: Runner, call: Call) -> None:
-        """Fails rather than replace a job that someone has just queued."""
+        """Runs `systemctl` on the unit. It fails rather than replace a job that someone has just queued."""
         command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", self._unit_name]
         runner.run_here(command, replace(call, token=None))
 

@@ -10,16 +10,17 @@ _REMEMBERED = 100  # invocations
 
 
 class UnitHistory:
-    """Times are by the monotonic clock."""
+    """What has been seen of one unit's invocations, each of which is one life. Times are by the monotonic clock."""
 
     def __init__(self) -> None:
         self._last: Unit | None = None
-        self._looked = 0.0
-        self._starts: dict[str, float] = {}
-        self._asked_to_stop: dict[str, None] = {}
-        self._counted: dict[str, None] = {}
+        self._looked = 0.0  # when the unit was last looked at
+        self._starts: dict[str, float] = {}  # when each invocation started
+        self._asked_to_stop: dict[str, None] = {}  # the invocations that someone stopped, oldest first
+        self._counted: dict[str, None] = {}  # the invocations whose crash has been reported, oldest first
 
     def needs_journal(self, unit: Unit, known: str | None, now: float) -> bool:
+        """Says whether the unit may have started or ended since the last look, so that its journal must be read."""
         last = self._last
         if last is None:
             return (
@@ -30,7 +31,7 @@ class UnitHistory:
         return (last.invocation, last.active, last.sub) != (unit.invocation, unit.active, unit.sub)
 
     def status(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> ComponentStatus:
-        """Its `started` is by the monotonic clock."""
+        """Returns the unit's status, with its crashes since the last look. `started` is by the monotonic clock."""
         if unit.load != "loaded" and unit.active == "inactive":
             self._last = unit
             if unit.load == "masked":
@@ -47,6 +48,7 @@ class UnitHistory:
         return status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
 
     def _present(self, unit: Unit, known: str | None) -> ComponentStatus:
+        """Returns the status that the unit's present state shows."""
         job = "systemd has a job queued for it" if unit.has_job else ""
         if unit.active == "active":
             return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy=job)
@@ -56,17 +58,18 @@ class UnitHistory:
             return ComponentStatus(Condition.UP, unit.invocation, unit.entered, busy="it is stopping")
         if unit.sub.startswith("auto-restart"):
             return ComponentStatus(
-                Condition.FAILED, detail=_ended(unit.result), refusal="systemd is about to start it again"
+                Condition.FAILED, detail=_cause_of_end(unit.result), refusal="systemd is about to start it again"
             )
         if unit.active == "activating" or (unit.has_job and unit.active != "deactivating"):
             return ComponentStatus(Condition.STARTING, detail="it is starting", busy="it is starting")
         # A stop that times out, or ends in a bad exit status, leaves a unit failed. It was still asked for.
         if unit.active == "failed" and (unit.invocation not in self._asked_to_stop or unit.result == "start-limit-hit"):
-            return ComponentStatus(Condition.FAILED, detail=_ended(unit.result))
+            return ComponentStatus(Condition.FAILED, detail=_cause_of_end(unit.result))
         stopping = "it is stopping" if unit.active == "deactivating" else ""
         return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
 
     def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
+        """Returns the cause of each failure that is not yet counted, other than those in a stop that was asked for."""
         failures: dict[str, str] = {}
         for record in records:
             if record.what == "start":
@@ -81,12 +84,16 @@ class UnitHistory:
             failures.setdefault(known, "")
         if known and known == unit.invocation and (unit.active == "failed" or unit.sub.startswith("auto-restart")):
             failures.setdefault(known, unit.result)
-        new = [each for each in failures if each not in self._asked_to_stop and each not in self._counted]
-        self._counted |= dict.fromkeys(new)
-        return tuple(_ended(failures[each]) for each in new)
+        uncounted = [
+            invocation
+            for invocation in failures
+            if invocation not in self._asked_to_stop and invocation not in self._counted
+        ]
+        self._counted |= dict.fromkeys(uncounted)
+        return tuple(_cause_of_end(failures[invocation]) for invocation in uncounted)
 
     def _start_limit(self, unit: Unit, now: float) -> str:
-        """One start is left for systemd to mend a crash with."""
+        """Returns why systemd's start limit forbids a restart, or "". One start is left for systemd to mend a crash."""
         used = sum(now - time < unit.start_interval for time in self._starts.values())
         if unit.start_burst and used >= max(unit.start_burst - 1, 1):
             span = "" if unit.start_interval == float("inf") else f" in {format_duration(unit.start_interval)}"
@@ -94,9 +101,7 @@ class UnitHistory:
         return ""
 
 
-def _ended(result: str) -> str:
-    return (
-        f"systemd reports that it failed, with result {result}"
-        if result not in ("", "success")
-        else "it exited by itself"
-    )
+def _cause_of_end(result: str) -> str:
+    if result in ("", "success"):
+        return "it exited by itself"
+    return f"systemd reports that it failed, with result {result}"

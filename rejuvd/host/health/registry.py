@@ -16,7 +16,7 @@ HEALTH_CHECKS: dict[str, HealthCheck] = {
 
 
 def probe(health: Health, runner: Runner, call: Call) -> None:
-    """Makes one attempt, and raises `HostError` unless it passes. A check of an unknown kind never does."""
+    """Makes one attempt at the check, and raises `HostError` unless it passes. One of an unknown kind never passes."""
     if health.kind not in HEALTH_CHECKS:
         raise CannotRunError(f"rejuvd has no health check of the kind {health.kind}")
     HEALTH_CHECKS[health.kind](health, runner, replace(call, timeout=min(health.probe_timeout, call.timeout)))

@@ -13,7 +13,7 @@ _LONGEST_PAUSE = 2.0
 
 
 def wait_until_healthy(health: Health, runner: Runner, call: Call) -> None:
-    """Probes ever more slowly until one passes. Raises `HostError` once `call.timeout` is over."""
+    """Probes ever more slowly until a probe passes. Raises `HostError` once `call.timeout` is over."""
     deadline, pause = time.monotonic() + call.timeout, _FIRST_PAUSE
     while True:
         try:

@@ -32,9 +32,9 @@ class PolledSource(SignalSource):
     @classmethod
     @abstractmethod
     def request(cls, component: Component) -> object:
-        """Returns the part of the settings that a reply rests on. Under another, the last reply no longer counts."""
+        """Returns the part of the settings that a reply rests on. If that changes, the last reply no longer counts."""
 
     @classmethod
     @abstractmethod
     def poll(cls, component: Component, now: float) -> Poll:
-        """Asks, and returns the answers with any fault. It may block, and must not raise."""
+        """Asks the other program, and returns the answers with any fault. It may block, and must not raise."""

@@ -9,7 +9,7 @@ from rejuvd.host.signals.base import SignalSource
 
 class DiskSpaceSource(SignalSource):
     def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
-        """Gives as the limit what is in use and what an ordinary user could still have."""
+        """Adds the space in use. Its limit is that space plus what an ordinary user could still have."""
         if not scan.sample:
             return status
         try:

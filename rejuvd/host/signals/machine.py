@@ -1,6 +1,7 @@
 """Measures the CPU, memory, disk I/O, open files and threads of the whole host."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -11,10 +12,19 @@ from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import SignalSource
 
 
+class _Counters(NamedTuple):
+    """The host's running totals at one sample. Rates come from the difference between two."""
+
+    time: float
+    busy_cpu: float
+    total_cpu: float
+    disk_bytes: float
+
+
 class MachineSource(SignalSource):
     def __init__(self, name: str, component: Component) -> None:
         super().__init__(name, component)
-        self._last: tuple[float, float, float, float] | None = None
+        self._last: _Counters | None = None
 
     def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
         return status._replace(usage=self._measure()) if scan.sample else status
@@ -29,12 +39,12 @@ class MachineSource(SignalSource):
             disk.read_bytes + disk.write_bytes for name, disk in disks if Path(f"/sys/block/{name}/device").exists()
         )
         now, last = since_boot(), self._last
-        self._last = now, busy, total, moved
-        files, _, most = map(int, Path("/proc/sys/fs/file-nr").read_text().split())
+        self._last = _Counters(now, busy, total, moved)
+        files, _, file_limit = map(int, Path("/proc/sys/fs/file-nr").read_text().split())
         threads = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
-        limit = self.component.memory_limit or memory.total
-        usage = Usage(None, memory.total - memory.available, None, limit, files, most, threads)
-        if last is None or total <= last[2]:
+        memory_limit = self.component.memory_limit or memory.total
+        usage = Usage(None, memory.total - memory.available, None, memory_limit, files, file_limit, threads)
+        if last is None or total <= last.total_cpu:
             return usage
-        cpu = min(max((busy - last[1]) / (total - last[2]), 0.0), 1.0)
-        return usage._replace(cpu=cpu, disk=max(moved - last[3], 0.0) / (now - last[0]))
+        cpu = min(max((busy - last.busy_cpu) / (total - last.total_cpu), 0.0), 1.0)
+        return usage._replace(cpu=cpu, disk=max(moved - last.disk_bytes, 0.0) / (now - last.time))

@@ -42,7 +42,10 @@ class PrometheusSource(PolledSource):
         return status._replace(usage=self._usage(status, poll)) if scan.sample else status
 
     def _usage(self, status: ComponentStatus, poll: Poll) -> Usage:
-        """Never leaves a local figure where a query stands in for it, or the two would be mixed in one trend."""
+        """Returns the usage with the figures that the queries give, or None for each if the poll failed or is too old.
+
+        It never leaves a local figure where a query stands in for it, or the two would be mixed in one trend.
+        """
         fresh, queries = not poll.fault and poll.asked >= status.started, self.request(self.component)
         asked = {key: field for key, field in _FIELDS.items() if getattr(queries, key)}
         values = {field: poll.answers[key].value if fresh else None for key, field in asked.items()}

@@ -26,6 +26,7 @@ class _UnknownSource(SignalSource):
 
 
 def source_for(kind: str, name: str, component: Component) -> SignalSource:
+    """Returns a new source of this kind for the component. For an unknown kind, that source gives no figure."""
     return SIGNAL_SOURCES.get(kind, _UnknownSource)(name, component)
 
 

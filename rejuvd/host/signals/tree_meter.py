@@ -1,4 +1,4 @@
-"""CPU, memory, disk I/O and descriptors of a set of processes."""
+"""Measures the CPU, memory, disk I/O and descriptors of a set of processes."""
 
 import os
 import re
@@ -12,45 +12,55 @@ from rejuvd.host.clock import since_boot
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _DISK = re.compile(rb"\nread_bytes: (\d+)\nwrite_bytes: (\d+)")
 _SURVEY_REST = 200  # times what the last survey took, which keeps surveys to 0.5% of a core
-_SURVEY_REST_AFTER_CHANGE = 20
-_LIMIT_LASTS = 60.0
+_SURVEY_REST_AFTER_CHANGE = 20  # likewise, once a process has come or gone
+_LIMIT_LASTS = 60.0  # seconds for which a process's limit on descriptors is believed
 _LONG_REST = 60.0
 
 
 class _Reading(NamedTuple):
+    """The counters of one process at one sample."""
+
     own_cpu: float
-    all_cpu: float  # with that of the children that it has reaped
-    disk: float | None  # likewise
-    anonymous: int
+    all_cpu: float  # including that of the children that it has reaped
+    disk: float | None  # bytes read and written, likewise including those children's
+    anonymous: int  # resident bytes that are not shared with a file
 
 
-_UNBORN = _Reading(0, 0, 0, 0)
+_UNBORN = _Reading(0, 0, 0, 0)  # stands for the previous reading of a process that has just started
 
 
 class _Survey(NamedTuple):
+    """One costly measurement of a tree's proportional memory."""
+
     time: float
-    cost: float
+    cost: float  # the CPU seconds that it took
     total: float
-    anonymous: Mapping[Process, int]
+    anonymous: Mapping[Process, int]  # each process's anonymous resident size at the time
 
 
 class TreeMeter:
-    """Memory is the tree's proportional share of anonymous, shared and swapped pages: what forked children share
-    counts once, and the page cache not at all. That survey is dear, so between two the anonymous resident size
+    """Measures one life's tree of processes, from one sample to the next.
+
+    Memory is the tree's proportional share of anonymous, shared and swapped pages: what forked children share counts
+    once, and the page cache not at all. That survey is costly, so between two surveys the anonymous resident size
     carries the figure forward.
     """
 
     def __init__(self) -> None:
-        self.note = ""
+        self.note = ""  # what could not be read at the last sample
         self._last: dict[Process, _Reading] = {}
-        self._times: tuple[float, float] | None = None  # when their CPU was read, and when the rest
+        self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
-        self._limits: dict[Process, tuple[int, float]] = {}  # on descriptors, and until when each is believed
+        self._limits: dict[Process, tuple[int, float]] = {}  # each limit on descriptors, and until when it is believed
 
     def measure(
         self, entries: Mapping[Process, Entry], read_at: float, memory: float | None, among: int
     ) -> tuple[float | None, float | None, float | None]:
-        """CPU, memory and disk. `memory` is a cgroup's figure, and `among` the number of trees that are measured."""
+        """Returns the tree's CPU in cores, memory in bytes and disk I/O in bytes a second. None is a figure not known.
+
+        `read_at` is when the entries were read. `memory` is a cgroup's figure, which is used if there is one, and
+        `among` is the number of trees that are measured.
+        """
         now = since_boot()
         readings = {process: reading for process, entry in entries.items() if (reading := _read(entry))}
         denied = None in [reading.disk for reading in readings.values()]
@@ -59,10 +69,15 @@ class TreeMeter:
         self._last, self._times = readings, (read_at, now)
         if not readings:
             return None, memory, None
-        return cpu, self._memory(readings, now, among) if memory is None else memory, None if denied else disk
+        if memory is None:
+            memory = self._memory(readings, now, among)
+        return cpu, memory, None if denied else disk
 
     def descriptors(self) -> tuple[int | None, int | None]:
-        """Each process has a limit of its own, so the one that is nearest to it stands for all that were measured."""
+        """Returns the number of descriptors, and the limit, of the measured process that is nearest to its limit.
+
+        Each process has a limit of its own, so that one stands for them all.
+        """
         now, fullest, limits = since_boot(), None, {}
         for process in self._last:
             try:
@@ -79,21 +94,25 @@ class TreeMeter:
     def _rates(
         self, readings: Mapping[Process, _Reading], read_at: float, now: float
     ) -> tuple[float | None, float | None]:
-        """A child's counts move to its parent when it is reaped. If a stranger reaps it, they just vanish."""
+        """Returns the rates of CPU and of disk I/O since the last sample, or None for both at the first.
+
+        A child's counts move to its parent when it is reaped. If a stranger reaps it, they just vanish.
+        """
         if self._times is None or read_at <= self._times[0]:
             return None, None
-        own = cpu = disk = 0.0
+        own_cpu = all_cpu = disk = 0.0
         for process, reading in readings.items():
             before = self._last.pop(process, None) or (_UNBORN if process.started > self._times[0] - 1 else reading)
-            own += reading.own_cpu - before.own_cpu
-            cpu += reading.all_cpu - before.all_cpu
+            own_cpu += reading.own_cpu - before.own_cpu
+            all_cpu += reading.all_cpu - before.all_cpu
             disk += (reading.disk or 0) - (before.disk or 0)
         for gone in self._last.values():
-            cpu -= gone.all_cpu
+            all_cpu -= gone.all_cpu
             disk -= gone.disk or 0
-        return max(cpu, own, 0.0) / (read_at - self._times[0]), max(disk, 0.0) / (now - self._times[1])
+        return max(all_cpu, own_cpu, 0.0) / (read_at - self._times[0]), max(disk, 0.0) / (now - self._times[1])
 
     def _memory(self, readings: Mapping[Process, _Reading], now: float, among: int) -> float:
+        """Returns the last survey's total plus the anonymous growth since. It first surveys again, if that is due."""
         survey = self._survey
         if survey is None or now - survey.time >= _rest(survey, readings.keys(), among):
             began = time.thread_time()
@@ -101,12 +120,14 @@ class TreeMeter:
             anonymous = {process: reading.anonymous for process, reading in readings.items()}
             survey = self._survey = _Survey(now, time.thread_time() - began, total, anonymous)
         growth = sum(
-            each.anonymous - survey.anonymous.get(process, each.anonymous) for process, each in readings.items()
+            reading.anonymous - survey.anonymous.get(process, reading.anonymous)
+            for process, reading in readings.items()
         )
         return max(survey.total + growth, 0.0)
 
 
 def _read(entry: Entry) -> _Reading | None:
+    """Returns a process's counters, or None if it has ended or is exiting."""
     pid = entry.process.pid
     try:
         counters = _DISK.search(read(pid, "io"))
@@ -125,21 +146,28 @@ def _read(entry: Entry) -> _Reading | None:
 
 
 def _descriptors(process: Process) -> int:
-    """Since Linux 6.2 the folder's size is their number, which spares a listing."""
+    """Counts a process's open descriptors. Since Linux 6.2 that is the size of their folder, which spares a listing."""
     folder = f"/proc/{process.pid}/fd"
     return os.stat(folder).st_size or len(os.listdir(folder))
 
 
 def _descriptor_limit(process: Process) -> int:
-    """From /proc, since asking the kernel about another user's process would need one more capability."""
-    found = re.search(rb"Max open files +(\d+)", read(process.pid, "limits"))
-    if found is None:
+    """Reads a process's limit on descriptors from /proc.
+
+    Asking the kernel about another user's process would need one more capability.
+    """
+    match = re.search(rb"Max open files +(\d+)", read(process.pid, "limits"))
+    if match is None:
         raise ProcessLookupError
-    return max(int(found[1]), 1)
+    return max(int(match[1]), 1)
 
 
 def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
-    """Trees share the allowance. One process shares few pages, so its resident size follows it well."""
+    """Returns the seconds that must pass between this survey and the next.
+
+    The `among` trees share the allowance. A lone process shares few pages, so its resident size follows its memory well
+    and it is seldom surveyed.
+    """
     if survey.anonymous.keys() != processes:
         return _SURVEY_REST_AFTER_CHANGE * survey.cost
     alone = _SURVEY_REST * survey.cost
@@ -147,7 +175,10 @@ def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
 
 
 def _proportional(process: Process, fallback: int) -> int:
-    """psutil's PSS has mapped files in it, so this reads the parts itself."""
+    """Returns a process's proportional share of anonymous, shared and swapped memory in bytes, or else `fallback`.
+
+    psutil's PSS has mapped files in it, so this reads the parts itself.
+    """
     try:
         lines = read(process.pid, "smaps_rollup").splitlines()
     except OSError:

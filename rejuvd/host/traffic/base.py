@@ -44,14 +44,17 @@ class Drainer(ABC):
 
     @abstractmethod
     def why_out_of_service(self, drain: Drain, *, switched: bool) -> str | None:
-        """Returns why a component cannot stand in for another. A `switched` one gets its traffic when it is needed."""
+        """Returns why a component cannot stand in for another, or None if it can.
+
+        A `switched` component gets its traffic when it is needed, so it need have none now.
+        """
 
 
 class TrafficSwitch(ABC):
     """Makes one member of a spare gate the one that serves. One object serves all the gates of its kind."""
 
     def __init__(self, runner: Runner, lock: RLock) -> None:
-        """`lock` is held while a load balancer is read and changed."""
+        """Keeps the `lock`, which must be held while a load balancer is read and changed."""
         self._runner = runner
         self._lock = lock
 

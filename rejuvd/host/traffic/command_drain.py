@@ -24,7 +24,7 @@ class CommandDrainer(Drainer):
         self._runner.run(drain.command, call)
 
     def ensure_drained(self, drain: Drain) -> None:
-        """Takes the command's success as its word, since there is nobody else to ask."""
+        """Does nothing. The command's success is taken on trust, since there is nobody else to ask."""
 
     def restore(self, note: UndoNote, call: Call) -> str:
         with suppress(TimedOutError):  # a drain command that outlived an earlier rejuvd must not finish last

@@ -21,4 +21,4 @@ class CommandSwitch(TrafficSwitch):
         """Does nothing, since what the command did stays so."""
 
     def release(self, component: Component) -> None:
-        """Does nothing, since it holds nothing."""
+        """Does nothing, since this switch holds nothing in a balancer."""

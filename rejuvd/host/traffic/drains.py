@@ -15,16 +15,19 @@ from rejuvd.host.traffic.registry import DRAINERS
 
 
 class Drains:
+    """One drainer of each kind. It turns their undo notes into the text that the core stores, and back."""
+
     def __init__(self, runner: Runner) -> None:
         self._drainers = {kind: drainer(runner) for kind, drainer in DRAINERS.items()}
 
     def drainer_for(self, drain: Drain) -> Drainer:
-        """Raises `HostError` for an unknown kind, which blocks the restart."""
+        """Returns the drainer of the drain's kind. Raises `HostError` for an unknown kind, which blocks the restart."""
         if drain.kind not in self._drainers:
             raise HostError(f"rejuvd has no drain of the kind {drain.kind}")
         return self._drainers[drain.kind]
 
     def undo_note(self, drain: Drain) -> str:
+        """Returns, as JSON, all that `restore` will need to undo this drain."""
         return json.dumps(self.drainer_for(drain).undo_note(drain))
 
     def drain(self, drain: Drain, note: str, call: Call) -> None:

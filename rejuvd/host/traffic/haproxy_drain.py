@@ -17,6 +17,7 @@ _POLL = 0.05
 
 
 def servers_of(drain: Drain) -> list[Server]:
+    """Returns the drain's server in each of its load balancers."""
     return [Server(str(balancer), drain.server or "") for balancer in drain.haproxy]
 
 
@@ -32,7 +33,10 @@ class HaproxyDrainer(Drainer):
         self._instances: dict[Server, str] = {}  # the HAProxy process in which each drain was set
 
     def undo_note(self, drain: Drain) -> UndoNote:
-        """Leaves out a server that an operator has drained or put into maintenance, so that it stays as it is."""
+        """Returns a note of the servers that are ready now.
+
+        A server that an operator has drained or put into maintenance is left out, so that it stays as it is.
+        """
         for server in servers_of(drain):
             server.ensure_admin()
         return _note_for(drain, [server for server in servers_of(drain) if server.status().state == "ready"])
@@ -41,11 +45,11 @@ class HaproxyDrainer(Drainer):
         return _note_for(drain, servers_of(drain))
 
     def drain(self, drain: Drain, note: UndoNote, call: Call) -> None:
-        ours = [Server(*address) for address in note.get("ready", ())]
+        to_drain = [Server(*address) for address in note.get("ready", ())]
         for server in servers_of(drain):
             status = server.status()
             self._instances[server] = status.instance
-            if status.state == "ready" and server in ours:
+            if status.state == "ready" and server in to_drain:
                 server.set_state("drain")
         deadline = time.monotonic() + drain.timeout
         while sessions := self._sessions(drain):
@@ -60,7 +64,7 @@ class HaproxyDrainer(Drainer):
             raise HostError(f"{drain.server} has new sessions, though it is drained")
 
     def _sessions(self, drain: Drain) -> int:
-        """Raises `HostError` if the drain no longer holds."""
+        """Counts the sessions that the server still has. Raises `HostError` if the drain no longer holds."""
         statuses = {server: server.status() for server in servers_of(drain)}
         for server, status in statuses.items():
             if status.instance != self._instances.get(server):
@@ -74,7 +78,7 @@ class HaproxyDrainer(Drainer):
 
     def restore(self, note: UndoNote, call: Call) -> str:
         restored, errors = [], []
-        for server in (Server(*each) for each in note["ready"]):
+        for server in (Server(*address) for address in note["ready"]):
             try:
                 state = server.status().state
                 if state == "drain":
@@ -90,7 +94,10 @@ class HaproxyDrainer(Drainer):
         return self._await_service(restored, note["timeout"]) if restored else "HAProxy is left as an operator set it"
 
     def _await_service(self, servers: list[Server], timeout: float) -> str:
-        """HAProxy's own checks may need some rounds to see the new life, and until then it stands in for nobody."""
+        """Waits until the servers are in service and returns "", or returns a remark at the time-out.
+
+        HAProxy's own checks may need some rounds to see the new life, and until then the server stands in for nobody.
+        """
         deadline = time.monotonic() + timeout
         for server in servers:
             while (status := server.status()).state == "ready" and not status.in_service:

@@ -26,24 +26,30 @@ class HaproxySwitch(TrafficSwitch):
 
     def release(self, component: Component) -> None:
         with self._lock:
-            for server in servers_of(component.drain) if component.drain else ():
-                _set_weights({"": (server, server.status())}, None)
+            if component.drain:
+                for server in servers_of(component.drain):
+                    _set_weights({"": (server, server.status())}, None)
 
 
 def _send_traffic(
     settings: Settings, gate: Sequence[str], failover_order: Sequence[str], *, strictly: bool = False
 ) -> None:
-    """To the first of `failover_order` that each balancer has in service; `strictly`, only to its very first."""
+    """Sends each balancer's traffic to the first member of `failover_order` that it has in service.
+
+    With `strictly`, it changes nothing and raises `HostError` unless every balancer has the very first in service.
+    """
     balancers: dict[str, dict[str, tuple[Server, ServerStatus]]] = {}
     errors = []
     for name in gate:
         drain = settings.components[name].drain
-        for server in servers_of(drain) if drain else ():
+        if not drain:
+            continue
+        for server in servers_of(drain):
             try:
                 balancers.setdefault(server.balancer, {})[name] = server, server.status()
             except HostError as error:
                 errors.append(error)
-    choices = [(each, _choice(each, failover_order)) for each in balancers.values()]
+    choices = [(servers, _first_in_service(servers, failover_order)) for servers in balancers.values()]
     if strictly and (errors or any(chosen != failover_order[0] for _, chosen in choices)):
         raise errors[0] if errors else HostError(f"{failover_order[0]} is not in service in every HAProxy")
     for servers, chosen in choices:
@@ -52,21 +58,30 @@ def _send_traffic(
         raise errors[0]
 
 
-def _choice(servers: Mapping[str, tuple[Server, ServerStatus]], failover_order: Sequence[str]) -> str | None:
+def _first_in_service(servers: Mapping[str, tuple[Server, ServerStatus]], failover_order: Sequence[str]) -> str | None:
     return next((name for name in failover_order if name in servers and servers[name][1].in_service), None)
 
 
 def _set_weights(servers: Mapping[str, tuple[Server, ServerStatus]], chosen: str | None) -> None:
-    """Weights are given before any is taken, so that some server has one throughout. With no choice, all get theirs."""
-    first = servers[chosen][1] if chosen else None
-    rivals = [name for name, (_, each) in servers.items() if first and name != chosen and _competes(each, first)]
+    """Gives the weight 0 to the chosen server's rivals, and a weight to any other server that lacks one.
+
+    Weights are given before any is taken, so that some server has one throughout. With no choice, there are no rivals.
+    """
+    chosen_status = servers[chosen][1] if chosen else None
+    rivals = [
+        name
+        for name, (_, status) in servers.items()
+        if chosen_status and name != chosen and _competes(status, chosen_status)
+    ]
     for name, (server, status) in servers.items():
         if name not in rivals and not status.weight:
             server.set_weight(status.configured_weight or 1)
-    for server, status in map(servers.__getitem__, rivals):
+    for name in rivals:
+        server, status = servers[name]
         if status.weight:
             server.set_weight(0)
 
 
 def _competes(other: ServerStatus, chosen: ServerStatus) -> bool:
+    """Says whether HAProxy would use the other server before the chosen one, or beside it."""
     return not other.backup or (chosen.backup and other.place < chosen.place)

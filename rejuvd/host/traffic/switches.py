@@ -13,14 +13,18 @@ from rejuvd.host.traffic.registry import SWITCHES
 
 
 class Switches:
+    """One traffic switch of each kind, with the lock that they share."""
+
     def __init__(self, runner: Runner) -> None:
         self.lock = RLock()
         self._switches = {kind: switch(runner, self.lock) for kind, switch in SWITCHES.items()}
 
     def promote(self, settings: Settings, order: StepOrder, successor: str, previous: str) -> None:
+        """Makes `successor` serve in place of `previous`, through the successor's kind of switch."""
         self._switch_for(settings, successor).promote(settings, order, successor, previous)
 
     def enforce(self, settings: Settings, gate: Sequence[str], failover_order: Sequence[str]) -> None:
+        """Keeps the gate's traffic on the first member of `failover_order` that is in service."""
         self._switch_for(settings, gate[0]).enforce(settings, gate, failover_order)
 
     def release(self, component: Component) -> None:
