@@ -1,1 +1,1 @@
-"""Strict YAML to frozen, typed settings. This file imports nothing, so that light commands stay light."""
+"""Reads strict YAML into frozen, typed settings. This file imports nothing, so that light commands stay light."""

@@ -1,4 +1,4 @@
-"""Things that a valid configuration does, and that its author may not expect."""
+"""Warns of things that a valid configuration does, and that its author may not expect."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,35 +15,36 @@ _SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 
 
 def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> Iterator[Problem]:
-    """`periods` has how long after a fresh start each system is due."""
+    """Yields every warning, with its key. `periods` has how long after a fresh start each system is due."""
     first_with: dict[str, str] = {}
     host = host_name(settings.fleet) if settings.fleet else None
     if host:
-        yield from _about_fleet(settings, host)
+        yield from _fleet_warnings(settings, host)
     for name, component in settings.components.items():
         key = ("components", name)
-        yield from ((key, message) for message in _about_component(settings, name, first_with))
+        yield from ((key, message) for message in _component_warnings(settings, name, first_with))
         if component.kind == "promql" and component.promql and component.promql.memory and not component.memory_limit:
             yield key, "has a memory query and no memory_limit, so a leak of its memory has no deadline."
-        for below, command in component.commands.items() if component.runs_on in (None, host) else ():
-            yield from _about_command(settings, (*key, *below), command)
+        if component.runs_on in (None, host):
+            for below, command in component.commands.items():
+                yield from _command_warnings(settings, (*key, *below), command)
     for name, system in settings.systems.items():
         key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
-        yield from ((key, message) for message in _about_system(settings, name, periods[name]))
+        yield from ((key, message) for message in _system_warnings(settings, name, periods[name]))
         for index, blocker in enumerate(system.blocked_by):
-            yield from _about_command(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
+            yield from _command_warnings(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
         for index, receiver in enumerate(system.notify):
-            yield from _about_command(settings, (*key, "notify", index, "command"), receiver.command or ())
+            yield from _command_warnings(settings, (*key, "notify", index, "command"), receiver.command or ())
     for name, mission in settings.missions.items():
-        yield from _about_command(settings, ("missions", name, "apply"), mission.apply)
+        yield from _command_warnings(settings, ("missions", name, "apply"), mission.apply)
 
 
-def _about_fleet(settings: Settings, host: str) -> Iterator[Problem]:
+def _fleet_warnings(settings: Settings, host: str) -> Iterator[Problem]:
     assert settings.fleet
     here = settings.on_host(host)
     if not here.local:
         yield ("fleet", "host"), f"this host is {host}, and no component runs on it."
-    if settings.fleet.user and any(str(each).startswith("http:") for each in settings.fleet.etcd):
+    if settings.fleet.user and any(str(endpoint).startswith("http:") for endpoint in settings.fleet.etcd):
         yield ("fleet", "user"), "its password goes to etcd in the clear. Use https."
     tls = settings.fleet.tls
     files = {("tls", key): getattr(tls, key) for key in ("ca", "cert", "key") if tls}
@@ -57,7 +58,11 @@ def _about_fleet(settings: Settings, host: str) -> Iterator[Problem]:
                 yield ("components", name), message
 
 
-def _about_component(settings: Settings, name: str, first_with: dict[str, str]) -> Iterator[str]:
+def _component_warnings(settings: Settings, name: str, first_with: dict[str, str]) -> Iterator[str]:
+    """Yields the warnings about one component.
+
+    `first_with` has the first component seen with each locator and each family on a host, and this call adds to it.
+    """
     component = settings.components[name]
     if (other := first_with.setdefault(f"{component.runs_on} {component.locator}", name)) != name:
         yield f"is found in the same way as {other}, so restarting either restarts both."
@@ -67,7 +72,7 @@ def _about_component(settings: Settings, name: str, first_with: dict[str, str]) 
             yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
     if not component.restartable and name not in settings.mission_of:
         yield "has no restart command, so it is only watched."
-    systems = [settings.systems[each] for each in settings.systems_of[name]]
+    systems = [settings.systems[system_name] for system_name in settings.systems_of[name]]
     if settings.cannot_be_promoted(name):
         yield "cannot be promoted, which blocks every failover. Give it promote, or a drain through HAProxy."
     if component.promote and name not in settings.failover_gate_of:
@@ -80,7 +85,7 @@ def _about_component(settings: Settings, name: str, first_with: dict[str, str]) 
         yield "has levels with none of cpu, memory and disk, so its level never changes."
 
 
-def _about_command(settings: Settings, key: Key, command: Sequence[str]) -> Iterator[Problem]:
+def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> Iterator[Problem]:
     if command and find_program(command[0], settings.path.parent) is None:
         hint = " Each argument is an item of the list." if " " in command[0] else ""
         yield key, f"there is no executable {quoted(command[0])} on this host.{hint}"
@@ -88,7 +93,7 @@ def _about_command(settings: Settings, key: Key, command: Sequence[str]) -> Iter
         yield key, "looks written for a shell, and passes through none. Use [sh, -c, '...'] for one."
 
 
-def _about_system(settings: Settings, name: str, period: float | None) -> Iterator[str]:
+def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
     if not system.windows and any(settings.components[member].restartable for member in system.members):
         yield "has no windows, so it can be rejuvenated at any hour."
@@ -98,7 +103,7 @@ def _about_system(settings: Settings, name: str, period: float | None) -> Iterat
         period *= len(system.members)
     if period and period < max(system.min_interval, DAY / system.max_per_day):
         yield f"is due every {format_duration(period)}, more often than its limits allow, so it will be overdue."
-    for other in dict.fromkeys(each for member in system.members for each in settings.systems_of[member]):
-        theirs = settings.systems[other]
-        if theirs.windows and (theirs.windows, theirs.timezone) != (system.windows, system.timezone):
+    for other in dict.fromkeys(sharer for member in system.members for sharer in settings.systems_of[member]):
+        other_system = settings.systems[other]
+        if other_system.windows and (other_system.windows, other_system.timezone) != (system.windows, system.timezone):
             yield f"shares a component with {other}, whose other windows must be open too when that restarts."

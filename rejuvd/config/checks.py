@@ -47,11 +47,14 @@ class Health(Section):
 
 
 class OnTimeout(StrEnum):
+    """What is done when a drain runs out of time."""
+
     ABORT = "abort"
     RESTART = "restart"
 
 
 def _balancer(value: Any, info: ValidationInfo) -> Path | Address:
+    """Reads one of HAProxy's runtime sockets: an address if it has a colon and no slash, and otherwise a path."""
     if isinstance(value, str) and "/" not in value and ":" in value:
         return parse_address(value)
     return path_value(value, info)
@@ -90,5 +93,5 @@ class Drain(Section):
 
     @property
     def is_balancer(self) -> bool:
-        """Whether it drains through a load balancer, which can then move the traffic in a failover too."""
+        """Says whether this drains through a load balancer, which can then move the traffic in a failover too."""
         return self.kind != "command"

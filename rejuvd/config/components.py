@@ -70,6 +70,8 @@ class Bounds(Section, Generic[T]):
 
 
 class Levels(Section):
+    """A component's `levels:`, which turn its usage of resources into a level."""
+
     cpu: Bounds[Percent] | None = None
     """100% is one core or, for the host, all cores."""
     memory: Bounds[Memory] | None = None
@@ -90,7 +92,7 @@ DEFAULT_LEVELS = Levels.model_validate(
 
 
 class Leaks(Section):
-    """Its keys are the resources that can be followed."""
+    """A component's `leaks:`, whose keys are the resources that can be followed."""
 
     memory: Flag = True
     """Follow its memory, against memory_limit."""
@@ -110,6 +112,8 @@ class Reload(Section):
 
 
 class Component(Section):
+    """An entry of `components:`. It says how one component is found, measured and restarted."""
+
     unit: UnitName | None = None
     """A systemd service, such as myapp.service."""
     pidfile: FilePath | None = None
@@ -155,7 +159,7 @@ class Component(Section):
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """`leaks: off` is short for turning off those that are on by default."""
+        """Writes out `leaks: off`, which is short for turning off the resources that are followed by default."""
         leaks = given.get("leaks")
         return given | {"leaks": {"memory": leaks, "descriptors": leaks}} if is_flag(leaks) else given
 
@@ -163,10 +167,11 @@ class Component(Section):
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
         queries = given.get("promql")
         chosen = [key for key in LOCATORS if key in given]
-        chosen += ["promql.started"] * (isinstance(queries, dict) and "started" in queries)
+        if isinstance(queries, dict) and "started" in queries:
+            chosen.append("promql.started")
         if len(chosen) != 1:
-            found = f", but has {' and '.join(chosen)}" if chosen else ", or promql with started"
-            yield (), f"needs exactly one of {', '.join(LOCATORS)}{found}."
+            ending = f", but has {' and '.join(chosen)}" if chosen else ", or promql with started"
+            yield (), f"needs exactly one of {', '.join(LOCATORS)}{ending}."
         if isinstance(given.get("host"), str) and not is_flag(given["host"]):
             yield ("host",), "says that the component is the host itself. To name the host that it is on, use runs_on."
 
@@ -191,14 +196,14 @@ class Component(Section):
 
     @property
     def kind(self) -> str:
-        """The kind of driver that finds it."""
+        """Returns the kind of driver that finds the component."""
         if self.promql and self.promql.started:
             return "promql"
         return next((key for key in LOCATORS if getattr(self, key)), "unknown")
 
     @property
     def locator(self) -> str:
-        """How it is found, as text that is stored. Under another locator, a name is another component."""
+        """Returns how the component is found, as stored text. Under another locator, a name is another component."""
         if self.host:
             return HOST_LOCATOR
         if self.promql and self.promql.started:
@@ -207,7 +212,7 @@ class Component(Section):
 
     @property
     def signal_sources(self) -> list[str]:
-        """The kinds of source that measure it. Where two give the same figure, the later one counts."""
+        """Returns the kinds of source that measure the component. Where two give one figure, the later counts."""
         if self.kind == "promql":
             return ["prometheus"]
         kinds = ["machine" if self.host else "process_tree"]
@@ -223,23 +228,24 @@ class Component(Section):
 
     @property
     def new_life_shows_late(self) -> bool:
-        """Whether a new life can take the whole `restart_timeout` to show, after the restart's command has ended."""
+        """Says whether a new life can take the whole `restart_timeout` to show, after the restart's command ends."""
         return bool(self.host or self.promql)
 
     @property
     def switch(self) -> str | None:
-        """The kind of traffic switch that makes it serve in a failover, if it has one."""
+        """Returns the kind of traffic switch that makes the component serve in a failover, or None if it has none."""
         if self.promote:
             return "command"
         return self.drain.kind if self.drain and self.drain.is_balancer else None
 
     @property
     def switched_by_balancer(self) -> bool:
-        """Whether a failover makes it serve through a load balancer, which rejuvd must then keep on it."""
+        """Says whether a failover makes the component serve through a load balancer, which rejuvd must keep on it."""
         return self.switch not in (None, "command")
 
     @property
     def commands(self) -> dict[Key, tuple[str, ...]]:
+        """Returns every command that the component has, by its key within the component."""
         given: dict[Key, tuple[str, ...] | None] = {
             ("restart",): self.restart,
             ("reload", "command"): self.reload.command if self.reload else None,
@@ -252,7 +258,10 @@ class Component(Section):
 
     @property
     def families(self) -> Iterator[str]:
-        """What marks it as one of several replicas, even where no tree says so."""
+        """Yields what marks the component as one of several replicas, even where no tree says so.
+
+        A family is a systemd template or a backend of HAProxy.
+        """
         if self.unit and "@" in self.unit:
             yield f"template {self.unit.partition('@')[0]}"
         if self.drain and self.drain.server:

@@ -1,4 +1,4 @@
-"""`depends_on`: it becomes part of the tree of every system that the dependent is in."""
+"""A component's `depends_on:`, which becomes part of the tree of every system that the component is in."""
 
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -13,29 +13,34 @@ MAX_TRIGGERS = 64
 
 
 def problems_with(components: Mapping[str, Component]) -> Iterator[Problem]:
+    """Yields a circle of dependencies, or else the first component that depends on too many others."""
     try:
-        TopologicalSorter({name: each.depends_on for name, each in components.items()}).prepare()
+        TopologicalSorter({name: component.depends_on for name, component in components.items()}).prepare()
     except CycleError as error:
         circle = error.args[1][::-1]
         yield ("components", circle[0], "depends_on"), f"goes round in a circle: {' on '.join(circle)}."
         return
-    if name := next((each for each in components if len(triggers_of(components, each)) > MAX_TRIGGERS), None):
+    past_the_limit = (dependent for dependent in components if len(triggers_of(components, dependent)) > MAX_TRIGGERS)
+    if name := next(past_the_limit, None):
         yield ("components", name, "depends_on"), f"comes, with what those depend on, past the limit of {MAX_TRIGGERS}."
 
 
 def triggers_of(components: Mapping[str, Component], name: str) -> list[str]:
-    """All that it depends on, directly or not."""
-    found = dict.fromkeys(components[name].depends_on)
-    waiting = list(found)
-    while waiting and len(found) <= MAX_TRIGGERS:
-        new = [each for each in components[waiting.pop()].depends_on if each not in found]
-        found |= dict.fromkeys(new)
+    """Returns all that a component depends on, directly or not. The search stops once it is past `MAX_TRIGGERS`."""
+    triggers = dict.fromkeys(components[name].depends_on)
+    waiting = list(triggers)
+    while waiting and len(triggers) <= MAX_TRIGGERS:
+        new = [trigger for trigger in components[waiting.pop()].depends_on if trigger not in triggers]
+        triggers |= dict.fromkeys(new)
         waiting += new
-    return list(found)
+    return list(triggers)
 
 
 def with_dependencies(system: System, components: Mapping[str, Component]) -> System:
-    involved = dict.fromkeys(each for name in system.members for each in (name, *triggers_of(components, name)))
+    """Returns the system with what its members depend on added to its tree, or unchanged if they depend on nothing."""
+    involved = dict.fromkeys(
+        component for name in system.members for component in (name, *triggers_of(components, name))
+    )
     dependents: dict[str, list[str]] = {}
     for name in involved:
         for trigger in dict.fromkeys(components[name].depends_on):

@@ -1,4 +1,4 @@
-"""YAML to mappings, lists and text, with the line of every key.
+"""Parses YAML into mappings, lists and text, with the line of every key.
 
 YAML 1.1 guesses types, and so reads `22:30` as 1350 and `no` as false. Here every scalar stays text until the key
 that it belongs to says what it is. The document is built from the parser's events, so that the limits hold before
@@ -30,26 +30,30 @@ _NO_BREAK_SPACES = re.compile(r"^[ \xa0-]+|(?<=[:,\[{])\xa0+|\xa0+(?=[#\]}]|$)",
 
 @dataclass(slots=True)
 class _Node:
+    """A value of the document, with what is needed to place its faults and to hold an alias of it to the limits."""
+
     value: Any
     line: int
     places: dict[str | int, tuple[int, "_Node"]] = field(default_factory=dict)  # each child, and its key's line
-    size: int = 1
-    height: int = 0
+    size: int = 1  # the nodes in it, itself included, with aliases expanded
+    height: int = 0  # the levels of lists and mappings in it
 
 
 @dataclass(frozen=True, slots=True)
 class Document:
+    """A parsed YAML file, with the faults that did not stop the parsing."""
+
     path: Path
     faults: list[Fault]
     _root: _Node
 
     @property
     def value(self) -> Any:
-        """Dicts, lists and strings, and None where a value is left empty."""
+        """Returns the content as dicts, lists and strings, with None where a value is left empty."""
         return self._root.value
 
     def fault(self, key: Key, message: str) -> Fault:
-        """A fault at this key or, if the file does not have it, at the nearest one above."""
+        """Returns a fault on the line of this key or, if the file does not have it, of the nearest key above."""
         line, node = self._root.line, self._root
         for part in key:
             if part not in node.places:
@@ -59,14 +63,14 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    """Raises `ConfigError` where reading cannot go on. Lesser faults are in the document."""
+    """Reads a YAML file. Raises `ConfigError` where reading cannot go on; lesser faults are in the document."""
     return parse_document(read_text(path, MAX_MIB), path)
 
 
 def parse_document(text: str, path: Path) -> Document:
-    """As `read_document`, for text that is from that file."""
+    """Does what `read_document` does, for text that has already been read from that file."""
     if "\xa0" in text:
-        text = _NO_BREAK_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text)
+        text = _NO_BREAK_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text)
     builder = _Builder(path, yaml.parse(text, _PARSER))
     try:
         return Document(path, builder.faults, builder.document())
@@ -75,6 +79,7 @@ def parse_document(text: str, path: Path) -> Document:
 
 
 def _syntax_fault(error: yaml.YAMLError, text: str) -> Fault:
+    """Returns the parser's error as a fault, with advice for the common mistakes."""
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         control = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, control.start()) + 1 if control else 1
@@ -94,6 +99,8 @@ def _syntax_fault(error: yaml.YAMLError, text: str) -> Fault:
 
 
 class _Builder:
+    """Builds the nodes of one document from the parser's events, within `MAX_NODES` and `MAX_DEPTH`."""
+
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self.faults: list[Fault] = []
         self._path = path
@@ -119,7 +126,8 @@ class _Builder:
             node = self._anchors[event.anchor]
             self._admit(node.size, len(key) + node.height, line, key)
             return node
-        self._admit(1, len(key) + (not isinstance(event, yaml.ScalarEvent)), line, key)
+        depth = len(key) if isinstance(event, yaml.ScalarEvent) else len(key) + 1
+        self._admit(1, depth, line, key)
         if event.tag not in _STANDARD_TAGS:
             self.faults.append(
                 Fault(line, dotted(key), f"the tag {event.tag} means nothing here. Quote it if it is text.")
@@ -143,31 +151,33 @@ class _Builder:
         return node
 
     def _mapping(self, line: int, key: Key) -> _Node:
-        own: dict[str | int, tuple[int, _Node]] = {}
+        written: dict[str | int, tuple[int, _Node]] = {}
         merged: dict[str | int, tuple[int, _Node]] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            at, name = event.start_mark.line + 1, self._node(event, key).value
+            key_line, name = event.start_mark.line + 1, self._node(event, key).value
             if not isinstance(name, str):
-                raise self._fatal(at, key, "a key must be text.")
+                raise self._fatal(key_line, key, "a key must be text.")
             child = self._node(next(self._events), (*key, name))
             if name == "<<" and not getattr(event, "style", None):
-                merged = self._merged(child, at, key) | merged
-            elif name in own:
+                merged = self._merged(child, key_line, key) | merged
+            elif name in written:
                 self.faults.append(
-                    Fault(at, dotted((*key, name)), f"given twice, first on line {own[name][0]}. Keep one.")
+                    Fault(key_line, dotted((*key, name)), f"given twice, first on line {written[name][0]}. Keep one.")
                 )
             else:
-                own[name] = (at, child)
-        places = merged | own
+                written[name] = (key_line, child)
+        places = merged | written
         return _Node({name: child.value for name, (_, child) in places.items()}, line, places)
 
     def _merged(self, source: _Node, line: int, key: Key) -> dict[str | int, tuple[int, _Node]]:
+        """Returns the keys that `<<` brings in. Where several mappings have a key, the first one counts."""
         sources = [child for _, child in source.places.values()] if isinstance(source.value, list) else [source]
-        if not all(isinstance(each.value, dict) for each in sources):
+        if not all(isinstance(mapping.value, dict) for mapping in sources):
             raise self._fatal(line, key, "<< takes a mapping, or a list of mappings.")
-        return {name: place for each in reversed(sources) for name, place in each.places.items()}
+        return {name: place for mapping in reversed(sources) for name, place in mapping.places.items()}
 
     def _admit(self, nodes: int, depth: int, line: int, key: Key) -> None:
+        """Counts these nodes in, and raises `ConfigError` if the document is then too large or too deep."""
         self._count += nodes
         if self._count > MAX_NODES:
             raise self._fatal(line, key[:4], f"past the limit of {MAX_NODES:,} nodes, with aliases expanded.")

@@ -1,4 +1,4 @@
-"""The text of a first configuration: short, commented, and in dry run."""
+"""Writes the text of a first configuration: short, commented, and in dry run."""
 
 import re
 import textwrap
@@ -15,27 +15,34 @@ _READ_AS_VALUES = {"true", "false", "yes", "no", "on", "off", "y", "n", "null"} 
 
 
 class Entry(NamedTuple):
+    """A component that the draft is to have."""
+
     title: str  # what its name is made from
     key: str  # unit, match or host
     value: str
-    remark: str = ""
+    remark: str = ""  # a comment for the end of its line
 
 
 def named(entries: Sequence[Entry]) -> dict[str, Entry]:
-    """Each under a name of its own that needs no quotes in a shell. One whose title is such a name keeps it."""
+    """Returns the entries by name, each under a name of its own that needs no quotes in a shell.
+
+    An entry whose title is already such a name keeps it.
+    """
     names: dict[str, Entry] = {}
-    for entry in sorted(entries, key=lambda each: _tidy(each.title) != each.title):
+    for entry in sorted(entries, key=lambda entry: _tidy(entry.title) != entry.title):
         names[_unused(_tidy(entry.title), names)] = entry
     return dict(sorted(names.items()))
 
 
 def _tidy(title: str) -> str:
-    raw = re.sub(rb"\\x([0-9a-fA-F]{2})", lambda found: bytes([int(found[1], 16)]), title.encode())
+    """Returns a name made from a title: systemd's escapes are undone, and only plain ASCII is kept."""
+    raw = re.sub(rb"\\x([0-9a-fA-F]{2})", lambda escape: bytes([int(escape[1], 16)]), title.encode())
     plain = unicodedata.normalize("NFKD", raw.decode(errors="ignore")).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w.]+", "-", plain)[:_LONGEST_NAME].strip("-.") or "service"
 
 
 def _unused(name: str, taken: Collection[str]) -> str:
+    """Returns the name or, if it is taken, the first of `NAME-2`, `NAME-3` and so on that is free."""
     candidate, number = name, 1
     while candidate in taken:
         number += 1
@@ -44,18 +51,20 @@ def _unused(name: str, taken: Collection[str]) -> str:
 
 
 def by_kind(left_out: Mapping[str, str]) -> Iterator[str]:
-    """Lines that name what is left out."""
+    """Yields lines that name what is left out, grouped by kind. `left_out` gives the kind of each name."""
     for kind in sorted(set(left_out.values())):
-        names = [name.removesuffix(".service") for name, each in left_out.items() if each == kind]
+        names = [name.removesuffix(".service") for name, kind_of_name in left_out.items() if kind_of_name == kind]
         yield from _wrapped(f"{kind}: {few(names)}", "  ", "    ")
 
 
 def few(names: Sequence[str]) -> str:
+    """Returns the first few names as text, and says how many more there are."""
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def draft(components: Mapping[str, Entry], left_out: Mapping[str, str], note: str, state_dir: str | None) -> str:
+    """Returns the text of a configuration with these components. `note` becomes a comment above them."""
     lines = [
         "# rejuvd's configuration. After a change, run `rejuvd check`, and then `rejuvd reload`.",
         "",
@@ -82,7 +91,10 @@ def _component(name: str, entry: Entry) -> str:
 
 
 def _systems(components: Mapping[str, Entry]) -> Iterator[str]:
-    """The instances of a template are one system, so that one is not restarted while the others are down."""
+    """Yields the lines of the `systems:` section.
+
+    The instances of a template are one system, so that one is not restarted while the others are down.
+    """
     templates: dict[str, list[str]] = {}
     for name, entry in components.items():
         if entry.key == "unit" and "@" in entry.value:
@@ -97,13 +109,13 @@ def _systems(components: Mapping[str, Entry]) -> Iterator[str]:
         yield f"    fails_when: {{all: [{', '.join(map(_scalar, names))}]}}"
         yield '    # windows: ["02:00-04:00"]'
     members = {name for names in replicas.values() for name in names}
-    if alone := next(
-        (_scalar(name) for name, each in components.items() if name not in members and each.key != "host"), None
-    ):
+    singles = (_scalar(name) for name, entry in components.items() if name not in members and entry.key != "host")
+    if alone := next(singles, None):
         yield f'  # {alone}: {{fails_when: {alone}, windows: ["02:00-04:00"]}}'
 
 
 def _scalar(text: str) -> str:
+    """Returns the text as a YAML scalar, in quotes unless every tool would read it as that same text."""
     if re.fullmatch(r"[A-Za-z][\w.@-]*", text, re.ASCII) and text.lower() not in _READ_AS_VALUES:
         return text
     return "'" + text.replace("'", "''") + "'"

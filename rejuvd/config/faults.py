@@ -1,4 +1,4 @@
-"""What is wrong with a file, and where."""
+"""The faults of a file: what is wrong, where it is, and how a message puts it."""
 
 import difflib
 import re
@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from rejuvd.errors import InputError
 
-Key: TypeAlias = tuple[str | int, ...]
+Key: TypeAlias = tuple[str | int, ...]  # the way down to a value, as keys of mappings and indexes of lists
 
 _MOST_CHOICES_LISTED = 20
 _MOST_CHOICES_SEARCHED = 500
@@ -24,7 +24,7 @@ class Fault:
 
 
 class ConfigError(InputError):
-    """Every fault in one file, a line for each."""
+    """Every fault in one file. Its message has a line for each."""
 
     def __init__(self, path: Path, faults: Iterable[Fault]) -> None:
         self.path = path
@@ -33,21 +33,23 @@ class ConfigError(InputError):
 
 
 def describe(path: Path, fault: Fault) -> str:
+    """Returns a fault as one line, `PATH:LINE: KEY: MESSAGE`, without the key if it has none."""
     return ": ".join(part for part in (f"{path}:{fault.line}", fault.key, fault.message) if part)
 
 
 def dotted(key: Key) -> str:
+    """Returns a key as a message writes it, such as `systems.web.windows[0]`."""
     parts = (f"[{part}]" if isinstance(part, int) else f".{without_urls(repr(part)[1:-1])}" for part in key)
     return "".join(parts).removeprefix(".")
 
 
 def without_urls(text: str) -> str:
-    """A URL may hold a secret."""
+    """Returns the text with every URL cut off after its scheme, since a URL may hold a secret."""
     return re.sub(r"://\S+", "://...", text)
 
 
 def quoted(value: object) -> str:
-    """What the user wrote, fit to stand in a message."""
+    """Returns what the user wrote, fit to stand in a message: in quotes, cut short if long, and without URLs."""
     if isinstance(value, dict | list):
         return "a mapping" if isinstance(value, dict) else "a list"
     if value is None:
@@ -57,7 +59,7 @@ def quoted(value: object) -> str:
 
 
 def choices(wrong: str, known: Collection[str]) -> str:
-    """The end of a message about a name that is not among `known`."""
+    """Returns the end of a message about a name that is not among `known`: the nearest name, and those accepted."""
     by_lower = {name.lower(): name for name in known} if len(known) <= _MOST_CHOICES_SEARCHED else {}
     close = difflib.get_close_matches(wrong.lower()[:_MOST_QUOTED], by_lower, n=1)
     suggestion = f" Did you mean {by_lower[close[0]]}?" if close else ""

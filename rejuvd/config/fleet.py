@@ -20,15 +20,18 @@ from rejuvd.config.trees import spelt
 from rejuvd.config.values import Count, FilePath, Flag, Many, Name, UrlValue, reads
 from rejuvd.errors import InputError
 
-MAX_GROUPS = 32  # with the systems that span hosts, on one host. etcd bounds the size of a transaction
+# The most groups and spanning systems, together, that one host may be in. etcd bounds the size of a transaction.
+MAX_GROUPS = 32
 
 # etcd counts leases in whole seconds, and grants none under two.
 _Lease = Annotated[
-    float, reads(parse_duration, lambda v: 2 <= v <= HOUR, "a duration from 2s to 1h"), spellings.DURATION
+    float, reads(parse_duration, lambda seconds: 2 <= seconds <= HOUR, "a duration from 2s to 1h"), spellings.DURATION
 ]
 
 
 class Group(Section):
+    """An entry of `fleet.groups`, which limits how many of its members are out at once across the fleet."""
+
     max_unavailable: Count = 1
     """How many members may be down or being rejuvenated at once."""
     silent_is_down: Flag = False
@@ -72,7 +75,7 @@ class Fleet(Section):
             yield ("etcd",), "needs at least one endpoint, such as http://127.0.0.1:2379."
 
     def check_values(self) -> Iterator[Problem]:
-        for index, parts in enumerate(urlsplit(each.secret) for each in self.etcd):
+        for index, parts in enumerate(urlsplit(endpoint.secret) for endpoint in self.etcd):
             if parts.username is not None or parts.path.strip("/") or parts.query:
                 yield ("etcd", index), "takes only a scheme, a host and a port. Give a login as user and password_file."
             elif self.tls and parts.scheme != "https":
@@ -84,6 +87,7 @@ def host_name(fleet: Fleet) -> str:
 
 
 def ensure_its_extra() -> None:
+    """Raises `InputError` unless the package's extra `fleet`, which has the client for etcd, is installed."""
     if find_spec("etcd3gw") is None:
         raise InputError(
             "A fleet section needs the extra `fleet`. In rejuvd's checkout, run deploy/install again, "
@@ -92,23 +96,27 @@ def ensure_its_extra() -> None:
 
 
 def hosts_of(system: System, components: Mapping[str, Component]) -> set[str | None]:
-    """None stands for a member that is on every host."""
+    """Returns the hosts that a system's members run on. None stands for a member that is on every host."""
     return {components[member].runs_on for member in system.members}
 
 
 def digest(system: System, components: Mapping[str, Component], models: Mapping[str, Given]) -> str:
-    """Hosts with different releases compare these, so what goes in, and how it is spelt, must not change."""
+    """Returns a short hash of all that the hosts of a spanning system must agree on.
+
+    Hosts with different releases compare these, so what goes in, and how it is spelt, must not change.
+    """
     policy = system.policy
-    members = {
-        name: [each.runs_on, each.model and [[law.shape, law.scale] for law in models[each.model].model or ()]]
-        for name, each in ((member, components[member]) for member in system.members)
-    }
+    members = {}
+    for name in system.members:
+        component = components[name]
+        laws = component.model and [[law.shape, law.scale] for law in models[component.model].model or ()]
+        members[name] = [component.runs_on, laws]
     facts = [
         spelt(system.fails_when),
         members,
         [policy.threshold, policy.every, policy.overhead, policy.restart_takes, policy.failure_costs],
         [system.order, system.action, system.least_gain, system.outside_windows],
-        sorted([sorted(each.days), each.opens, each.closes] for each in system.windows),
+        sorted([sorted(window.days), window.opens, window.closes] for window in system.windows),
         system.timezone and str(system.timezone),
     ]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
@@ -120,13 +128,15 @@ def problems_with(
     systems: Mapping[str, System],
     missions: Mapping[str, MissionEntry],
 ) -> Iterator[Problem]:
+    """Yields the problems with the groups that components are in, and with the hosts that they run on."""
     for name, component in components.items():
-        yield from ((("components", name, key), why) for key, why in _about_component(fleet, component, components))
+        problems = _problems_with_component(fleet, component, components)
+        yield from ((("components", name, key), why) for key, why in problems)
     for name, system in systems.items():
         if len(hosts := hosts_of(system, components)) < 2:
             continue
         if None in hosts:
-            unplaced = next(each for each in system.members if components[each].runs_on is None)
+            unplaced = next(member for member in system.members if components[member].runs_on is None)
             yield ("systems", name), f"has members with runs_on, so {unplaced} needs one too."
         if system.action is Action.FAILOVER:
             yield ("systems", name, "action"), "cannot be failover in a system that spans hosts."
@@ -135,11 +145,11 @@ def problems_with(
         if fleet and name in fleet.groups:
             yield ("systems", name), "spans hosts, and a group has this name too. Rename one."
     for name, mission in missions.items():
-        if len({components[each].runs_on for each in mission.pool}) > 1:
+        if len({components[module].runs_on for module in mission.pool}) > 1:
             yield ("missions", name, "pool"), "must be on one host: give its modules the same runs_on, or none."
 
 
-def _about_component(
+def _problems_with_component(
     fleet: Fleet | None, component: Component, components: Mapping[str, Component]
 ) -> Iterator[tuple[str, str]]:
     for key in ("group", "runs_on"):

@@ -8,6 +8,8 @@ from rejuvd.config.values import Command, FilePath, Interval, Many, NamePattern,
 
 
 class BlockerConfig(Section):
+    """An entry of `blocked_by:`, which is a check that can hold a rejuvenation back."""
+
     exactly_one_of = ("command", "file", "prometheus")
     dependents = tuple(
         Dependent(key, "prometheus", "chooses among Prometheus's alerts, so it needs prometheus.")
@@ -29,12 +31,16 @@ class BlockerConfig(Section):
 
 
 class Occasion(StrEnum):
+    """A moment in a rejuvenation at which a receiver can be notified."""
+
     BEFORE = "before"
     AFTER = "after"
     FAILURE = "failure"
 
 
 class Receiver(Section):
+    """An entry of `notify:`, which is a webhook or a command that is told of rejuvenations."""
+
     exactly_one_of = ("webhook", "command")
 
     webhook: UrlValue | None = None

@@ -1,4 +1,4 @@
-"""A configuration file to settings, with the rules that hold between its sections."""
+"""Turns a configuration file into settings, and checks the rules that hold between its sections."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -22,6 +22,8 @@ MAX_COMPONENTS = 5_000
 
 
 class WholeFile(Section):
+    """The top level of a configuration file."""
+
     daemon: Daemon = Daemon()
     """The daemon's own settings."""
     models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
@@ -37,7 +39,10 @@ class WholeFile(Section):
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """A section may be empty, its lines commented out, and a key that starts with `x-` only holds anchors."""
+        """Drops the keys that start with `x-`, which only hold anchors, and allows for empty sections.
+
+        A section may be empty because its lines are commented out. An empty `fleet:` counts as left out.
+        """
         return {
             key: {} if value in (None, "null", "~") else value
             for key, value in given.items()
@@ -51,11 +56,9 @@ class WholeFile(Section):
     def check_values(self) -> Iterator[Problem]:
         in_a_system = {name for system in self.systems.values() for name in system.members}
         for name in self.systems.keys() & self.components.keys() - in_a_system:
-            yield (
-                ("systems", name),
-                f"the component {name} is in no system, so it is a system of this name. Rename one.",
-            )
-        yield from self._about_actions()
+            message = f"the component {name} is in no system, so it is a system of this name. Rename one."
+            yield ("systems", name), message
+        yield from self._problems_with_actions()
         yield from dependencies.problems_with(self.components)
         yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
         first_with: dict[str, str] = {}
@@ -66,28 +69,32 @@ class WholeFile(Section):
                 if (other := first_with.setdefault(module, name)) != name:
                     yield ("missions", name, "pool"), f"{module} is in the pool of {other} too, and can be in only one."
 
-    def _about_actions(self) -> Iterator[Problem]:
+    def _problems_with_actions(self) -> Iterator[Problem]:
         failing_over: dict[str, tuple[str, ...]] = {}
         for name, system in self.systems.items():
-            if system.action is Action.RELOAD and not any(self.components[each].reload for each in system.members):
+            if system.action is Action.RELOAD and not any(self.components[member].reload for member in system.members):
                 yield ("systems", name, "action"), "needs a member with a key such as reload: {removes: 60%}."
-            for gate in system.gates if system.action is Action.FAILOVER else ():
-                if len({self.components[each].switched_by_balancer for each in gate}) > 1:
+            if system.action is not Action.FAILOVER:
+                continue
+            for gate in system.gates:
+                if len({self.components[member].switched_by_balancer for member in gate}) > 1:
                     message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through HAProxy."
                     yield ("systems", name, "action"), message
-                if any(failing_over.setdefault(each, gate) != gate for each in gate):
-                    yield (
-                        ("systems", name, "action"),
-                        f"another gate that fails over shares members with {', '.join(gate)}.",
-                    )
+                if any(failing_over.setdefault(member, gate) != gate for member in gate):
+                    message = f"another gate that fails over shares members with {', '.join(gate)}."
+                    yield ("systems", name, "action"), message
 
 
 def load(path: Path) -> Settings:
-    """Raises `InputError`, with every fault in the file."""
+    """Returns the settings in a configuration file. Raises `InputError`, with every fault in the file."""
     return settings_from(read_document(path))
 
 
 def settings_from(document: Document) -> Settings:
+    """Returns the settings that a parsed file gives, or raises `ConfigError`.
+
+    A component that is in no system gets one of its own name, and every tree takes in what its members depend on.
+    """
     context = Context(document.path, _names(document.value, "models"), _names(document.value, "components"))
     if len(context.components) > MAX_COMPONENTS:
         message = f"has {len(context.components):,} components, past the limit of {MAX_COMPONENTS:,}."
@@ -95,19 +102,22 @@ def settings_from(document: Document) -> Settings:
     file = validated(document, WholeFile, context)
 
     in_a_system = {name for system in file.systems.values() for name in system.members}
-    own = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
+    implied = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
     systems = {
-        name: dependencies.with_dependencies(each, file.components) for name, each in (file.systems | own).items()
+        name: dependencies.with_dependencies(system, file.components)
+        for name, system in (file.systems | implied).items()
     }
-    if faults := [
-        document.fault(("systems", name), why) for name, each in systems.items() if (why := _unsolvable(each))
-    ]:
+    faults = [
+        document.fault(("systems", name), why) for name, system in systems.items() if (why := _unsolvable(system))
+    ]
+    if faults:
         raise ConfigError(document.path, faults)
     path = document.path.absolute()
     return Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
 
 
 def _unsolvable(system: System) -> str | None:
+    """Returns why the system cannot be forecast with its action and its order, or None if it can."""
     try:
         if system.is_direct or system.renews_all:
             return None
@@ -120,5 +130,6 @@ def _unsolvable(system: System) -> str | None:
 
 
 def _names(given: Any, section: str) -> Mapping[str, Any]:
-    found = given.get(section) if isinstance(given, dict) else None
-    return found if isinstance(found, dict) else {}
+    """Returns a section that has not been checked yet, for the names in it. It is empty if it is not a mapping."""
+    content = given.get(section) if isinstance(given, dict) else None
+    return content if isinstance(content, dict) else {}

@@ -10,13 +10,19 @@ from rejuvd.config.section import Problem
 from rejuvd.config.tasks import Tasks
 from rejuvd.config.values import Command, ComponentName, Interval, Many, reads
 
-_End = Annotated[float, reads(parse_time, lambda v: 0 < v < 230 * YEAR, "a time from 1970 to 2199"), spellings.TIME]
+_End = Annotated[
+    float, reads(parse_time, lambda time: 0 < time < 230 * YEAR, "a time from 1970 to 2199"), spellings.TIME
+]
 _Length = Annotated[
-    float, reads(parse_duration, lambda v: 1 <= v <= 100 * YEAR, "a duration from 1s to 100 years"), spellings.DURATION
+    float,
+    reads(parse_duration, lambda seconds: 1 <= seconds <= 100 * YEAR, "a duration from 1s to 100 years"),
+    spellings.DURATION,
 ]
 
 
 class MissionEntry(Tasks):
+    """An entry of `missions:`. To its tasks it adds a pool of modules, an end, and the command that regroups them."""
+
     exactly_one_of = ("ends", "lasts")
 
     pool: Many[ComponentName]
@@ -37,5 +43,5 @@ class MissionEntry(Tasks):
 
     @property
     def term(self) -> str:
-        """With another term, it is another mission."""
+        """Returns the mission's end or its length, as stored text. With another term, it is another mission."""
         return f"ends {self.ends!r}" if self.ends else f"lasts {self.lasts!r}"

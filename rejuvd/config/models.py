@@ -11,6 +11,8 @@ from rejuvd.reliability import Weibull
 
 
 class Level(IntEnum):
+    """How heavily a component is used, which decides the law that it ages by."""
+
     LOW = 0
     MED = 1
     HIGH = 2
@@ -27,7 +29,7 @@ class Level(IntEnum):
 
 
 class Model(NamedTuple):
-    """Indexed by `Level`."""
+    """A Weibull law for each level. It can be indexed by `Level`."""
 
     low: Weibull
     med: Weibull
@@ -35,7 +37,7 @@ class Model(NamedTuple):
 
 
 def with_lower_levels(given: dict[str, Any]) -> dict[str, Any]:
-    """Level names are read in any letter case."""
+    """Returns the mapping with its level names in lower case, since they are read in any letter case."""
     lowered: dict[str, Any] = {}
     for key, value in given.items():
         name = key.lower() if key.upper() in Level.__members__ else key
@@ -46,6 +48,8 @@ def with_lower_levels(given: dict[str, Any]) -> dict[str, Any]:
 
 
 class Law(Section):
+    """A Weibull law as it is written: a shape, with a scale or a rate."""
+
     exactly_one_of = ("scale", "rate")
 
     shape: Shape
@@ -60,6 +64,8 @@ class Law(Section):
 
 
 class ByLevel(Section):
+    """A model as it is written with a law for each of one or more levels."""
+
     low: Law | None = None
     """The law at low usage. Left out, it is the next higher one given."""
     med: Law | None = None
@@ -72,13 +78,16 @@ class ByLevel(Section):
         return with_lower_levels(given)
 
     def model(self) -> Model:
-        """A level that is left out takes the next higher one given, else the highest given."""
+        """Returns the model. A level that is left out takes the next higher one given, else the highest given."""
         laws = [self.low, self.med, self.high]
         given = {level: law.weibull() for level, law in enumerate(laws) if law}
-        return Model(*(given[min((each for each in given if each >= level), default=max(given))] for level in Level))
+        sources = (min((other for other in given if other >= level), default=max(given)) for level in Level)
+        return Model(*(given[source] for source in sources))
 
 
 class Learning(Section):
+    """The key `learn`, which may stand beside either way of writing a model, or alone."""
+
     learn: Flag = False
     """Let failures move this model. Alone, it pools the lives of those that name it."""
 
@@ -91,13 +100,14 @@ class Given(NamedTuple):
 
 
 def _given(value: Any, info: ValidationInfo) -> Given:
-    laws = {key: each for key, each in value.items() if key != "learn"} if isinstance(value, dict) else {}
+    """Reads an entry of `models:`, which has one law, a law for each level, or only `learn`."""
+    laws = {key: setting for key, setting in value.items() if key != "learn"} if isinstance(value, dict) else {}
     learn = isinstance(value, dict) and Learning.model_validate({key: value[key] for key in value.keys() - laws}).learn
     if not laws and not learn:
         raise ValueError("a shape and a scale, such as {shape: 2, scale: 30d}, or such a pair under low, med or high")
     if not laws:
         return Given(None, learn)
-    if any(key.upper() in Level.__members__ or isinstance(each, dict) for key, each in laws.items()):
+    if any(key.upper() in Level.__members__ or isinstance(setting, dict) for key, setting in laws.items()):
         return Given(ByLevel.model_validate(laws, context=info.context).model(), learn)
     law = Law.model_validate(laws, context=info.context).weibull()
     return Given(Model(law, law, law), learn)

@@ -13,7 +13,7 @@ DEFAULT_STATE_DIR = Path("/var/lib/rejuvd")
 DATABASE = "state.db"
 CONTROL_SOCKET = "control.sock"
 
-# The two usual ways to write it, with no character that means anything to YAML.
+# The two usual ways to write `state_dir`, with no character that means anything to YAML.
 _FOLDER = r"""state_dir: +(?P<quote>["']?)(?P<folder>[\w./~][\w./~@+-]*)(?P=quote)"""
 _IN_A_BLOCK = (
     r"^daemon: *(?: #.*)?\n(?: *(?:#.*)?\n| +\w+: .*\n)*?"  # the lines before it
@@ -23,20 +23,22 @@ _IN_BRACES = rf"^daemon: +\{{(?:[^{{}}#\n]*,)? *{_FOLDER} *[,}}]"
 
 
 def resolve(text: str, config: Path) -> Path:
-    """A relative path in a configuration file starts from that file's folder."""
+    """Returns the path that a configuration file means by this text. A relative one starts from that file's folder."""
     return config.absolute().parent / os.path.expanduser(text)
 
 
 def find_program(name: str, folder: Path) -> str | None:
+    """Returns the path of an executable, or None. A name with a slash starts from `folder`; others are on PATH."""
     import shutil
 
     return shutil.which(str(folder / name) if "/" in name else name)
 
 
 def find_state_dir(config: Path) -> Path:
-    """It is found even in a file that is being edited and is not valid YAML, since a pause may be urgent.
+    """Returns the state folder that a configuration file names, or else the default one.
 
-    Parsing a large file as YAML takes longer than all the rest of `status`, so that is the last resort.
+    It is found even in a file that is being edited and is not valid YAML, since a pause may be urgent. Parsing a large
+    file as YAML takes longer than all the rest of `status`, so that is the last resort.
     """
     text = read_text(config, MAX_MIB)
     if not re.search(r"^(?! *#).*state_dir", text, re.MULTILINE):
@@ -57,7 +59,7 @@ def _state_dir_in(value: Any, default: str | None = None) -> Any:
 
 
 def _as_json(text: str) -> Any:
-    """JSON is YAML too, and programs that write a configuration often choose it."""
+    """Returns the text parsed as JSON, or None. JSON is YAML too, and programs that write YAML often choose it."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
@@ -65,14 +67,15 @@ def _as_json(text: str) -> Any:
 
 
 def _from_whole_file(text: str, config: Path) -> str:
+    """Returns `state_dir` by parsing the file as YAML or, if that fails, from the first line that seems to give it."""
     from rejuvd.config.document import parse_document
     from rejuvd.config.faults import ConfigError
 
     try:
         document = parse_document(text, config)
     except ConfigError:
-        found = re.search(r"^[^#\n]*\bstate_dir: *[\"']?([^\"',}#\n]+)", text, re.MULTILINE)
-        return found[1].strip() if found else str(DEFAULT_STATE_DIR)
+        match = re.search(r"^[^#\n]*\bstate_dir: *[\"']?([^\"',}#\n]+)", text, re.MULTILINE)
+        return match[1].strip() if match else str(DEFAULT_STATE_DIR)
     folder = _state_dir_in(document.value, str(DEFAULT_STATE_DIR))
     if not _is_path(folder):
         raise ConfigError(config, [document.fault(("daemon", "state_dir"), "expected the path of a folder.")])

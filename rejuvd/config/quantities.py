@@ -1,4 +1,4 @@
-"""Quantities with units, to and from text. Each parser raises `ValueError` with what it would have accepted."""
+"""Reads and writes quantities with units. Each parser raises `ValueError` with what it would have accepted."""
 
 import math
 import re
@@ -35,12 +35,12 @@ BYTES_IN = {"b": 1.0, "byte": 1.0, "bytes": 1.0} | {
 
 
 def _amount(text: str, units: Mapping[str, float], accepted: str) -> float:
-    found = _AMOUNT.fullmatch(text.strip()) if len(text) <= _LONGEST else None
-    if (
-        not found
-        or found[2].lower() not in units
-        or not math.isfinite(value := float(found[1]) * units[found[2].lower()])
-    ):
+    """Returns a number times its unit's value in `units`. `accepted` is the error's message for any other text."""
+    match = _AMOUNT.fullmatch(text.strip()) if len(text) <= _LONGEST else None
+    if not match or match[2].lower() not in units:
+        raise ValueError(accepted)
+    value = float(match[1]) * units[match[2].lower()]
+    if not math.isfinite(value):
         raise ValueError(accepted)
     return value
 
@@ -50,6 +50,7 @@ def parse_number(text: str) -> float:
 
 
 def parse_percent(text: str) -> float:
+    """Returns a percentage as a fraction, so that 75% is 0.75."""
     return _amount(text, {"%": 1.0}, "a percentage, such as 75%") / 100
 
 
@@ -58,10 +59,12 @@ def parse_probability(text: str) -> float:
 
 
 def parse_size(text: str) -> float:
+    """Returns a size in bytes."""
     return _amount(text, BYTES_IN, "a size with a unit, such as 512MiB or 2 GB")
 
 
 def parse_duration(text: str) -> float:
+    """Returns a duration in seconds. It may have several parts, as in `1h30m`, and only 0 needs no unit."""
     accepted = "a duration with a unit (ms, s, m, h, d, w, y), such as 90s, 1h30m or 100 days"
     if text.strip() == "0":
         return 0.0
@@ -76,26 +79,27 @@ def parse_duration(text: str) -> float:
 
 
 def _per_second(text: str, units: Mapping[str, float], accepted: str) -> float:
-    found = _PER.fullmatch(text.strip()[:_LONGEST])
-    if not found or found[2] == "M" or found[2].lower() not in SECONDS_IN:
+    """Returns an amount for a unit of time, such as `10MB/s` or `2 per day`, as the amount in one second."""
+    match = _PER.fullmatch(text.strip()[:_LONGEST])
+    if not match or match[2] == "M" or match[2].lower() not in SECONDS_IN:
         raise ValueError(accepted)
-    return _amount(found[1], units, accepted) / SECONDS_IN[found[2].lower()]
+    return _amount(match[1], units, accepted) / SECONDS_IN[match[2].lower()]
 
 
 def parse_rate(text: str) -> float:
-    """Events in a second."""
+    """Returns a rate in events a second."""
     return _per_second(text, {"": 1.0}, "a rate with a unit of time, such as 0.002/d or 1e-4/h")
 
 
 def parse_throughput(text: str) -> float:
-    """Bytes in a second."""
+    """Returns a throughput in bytes a second."""
     if re.search("[KMGT]i?b", text):
         raise ValueError("bytes with a capital B, such as 10MB/s; a small b could mean bits")
     return _per_second(text, BYTES_IN, "bytes for a unit of time, such as 10MB/s")
 
 
 def parse_time(text: str) -> float:
-    """Seconds since the epoch. A time without a zone is in the host's."""
+    """Returns an ISO 8601 time in seconds since the epoch. A time without a zone is in the host's."""
     try:
         return datetime.fromisoformat(text.strip().upper()).timestamp()
     except (ValueError, OverflowError):
@@ -103,7 +107,7 @@ def parse_time(text: str) -> float:
 
 
 def format_duration(seconds: float) -> str:
-    """The two largest units, such as `43d 7h`."""
+    """Returns a duration in its two largest units, such as `43d 7h`."""
     if seconds < 10:
         return f"{seconds:.2g}s"
     for large, small, names in ((YEAR, DAY, "yd"), (DAY, HOUR, "dh"), (HOUR, MINUTE, "hm"), (MINUTE, 1.0, "ms")):
@@ -122,10 +126,11 @@ def format_size(size: float) -> str:
 
 
 def format_time(timestamp: float, precision: str = "milliseconds") -> str:
-    """ISO 8601 in UTC."""
+    """Returns a time as ISO 8601, in UTC."""
     return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec=precision).replace("+00:00", "Z")
 
 
 def counted(count: int, noun: str) -> str:
+    """Returns a count with its noun, such as `no lives`, `1 host` or `1,200 samples`."""
     plural = "lives" if noun == "life" else f"{noun}s"
     return f"{f'{count:,}' if count else 'no'} {noun if count == 1 else plural}"

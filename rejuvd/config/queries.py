@@ -9,7 +9,7 @@ from rejuvd.config.section import Dependent, Problem, Section, requiring
 from rejuvd.config.values import Interval, UrlValue, reads
 
 _LONGEST = 4000
-ASKED = ("up", "started", "cpu", "memory", "disk", "leak", "leak_limit")
+ASKED = ("up", "started", "cpu", "memory", "disk", "leak", "leak_limit")  # the keys that hold a query
 
 
 def _query(text: str) -> str:
@@ -19,7 +19,7 @@ def _query(text: str) -> str:
 
 
 def _limit(text: str) -> str:
-    """A number is a query too."""
+    """Returns a leak's limit as a query. A size becomes its number of bytes, since a number is a query too."""
     with suppress(ValueError):
         return repr(parse_size(text))
     return _query(text)

@@ -27,6 +27,7 @@ _TREE: Schema = {"$ref": "#/definitions/tree"}
 
 
 def json_schema() -> Schema:
+    """Returns the schema of a whole configuration file, in JSON Schema's draft 7."""
     schema = _section(WholeFile)
     schema["properties"] = {key: _may_be_empty(section) for key, section in schema["properties"].items()}
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "rejuvd's configuration"}
@@ -55,7 +56,7 @@ def _section(section: type[Section]) -> Schema:
 
 @cache
 def _descriptions(section: type[Section]) -> dict[str, str]:
-    """Returns the string below each field. They are read from the source, so the daemon never holds them."""
+    """Returns the string below each field, by key. They are read from the source, so the daemon never holds them."""
     descriptions = {}
     for base in reversed(section.__mro__):
         if issubclass(base, Section) and not base.__pydantic_generic_metadata__["origin"]:
@@ -77,6 +78,7 @@ def _field(field: FieldInfo) -> Schema:
 
 
 def _value(annotation: Any, *marks: Any) -> Schema:
+    """Returns the schema of a value of this type. `marks` is what `Annotated` has attached to the type."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if any(isinstance(mark, PlainValidator) for mark in marks):
         return _read_whole(annotation, marks)
@@ -96,7 +98,7 @@ def _value(annotation: Any, *marks: Any) -> Schema:
 
 
 def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
-    """Returns the schema of a value that one function reads."""
+    """Returns the schema of a value that one function reads whole, so that its type does not show how it is written."""
     if annotation is models.Given:
         return _model()
     if get_args(trees.TreeValue)[1] in marks:
@@ -108,11 +110,12 @@ def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
 
 
 def _spelling(marks: tuple[Any, ...]) -> Schema:
+    """Returns the keywords of all the `Spelling` marks among these. Where two have one keyword, the later counts."""
     return {key: value for mark in marks if isinstance(mark, Spelling) for key, value in mark.keywords.items()}
 
 
 def _model() -> Schema:
-    """Returns the schema of one law or a law for each level, with `learn` or without; or of `learn` alone."""
+    """Returns the schema of a model: one law or a law for each level, with `learn` or without; or `learn` alone."""
     learn, law, by_level = _section(models.Learning)["properties"], _section(models.Law), _section(models.ByLevel)
     one_law = {
         "required": law["required"],
@@ -127,6 +130,7 @@ def _model() -> Schema:
 
 
 def _tree() -> Schema:
+    """Returns the schema of a fault tree, which is a gate or a component's name."""
     members = {"type": "array", "minItems": 1, "items": _TREE}
     gates = {name: name for name in trees.GATES} | trees.AS_IN_GALILEO
     special = {"at_least": spellings.COUNT.keywords, "spare": members | {"maxItems": trees.MAX_SPARES + 1}}
@@ -147,10 +151,13 @@ def _may_be_empty(section: Schema) -> Schema:
 
 
 def _described(schema: Schema, text: str | None) -> Schema:
-    """Adds a description. Draft 7 would ignore one that stands beside a `$ref`."""
+    """Returns the schema with a description. A `$ref` is wrapped, since draft 7 ignores what stands beside one."""
     return ({"description": text} if text else {}) | ({"allOf": [schema]} if "$ref" in schema else schema)
 
 
 def _by_shape(shape: str, schema: Schema, otherwise: Schema) -> Schema:
-    """Uses `if`, under which an editor reports the fault itself. Under `anyOf` it could only say that nothing fits."""
+    """Returns a schema that applies `schema` to a value of the JSON type `shape`, and `otherwise` to any other.
+
+    It uses `if`, under which an editor reports the fault itself. Under `anyOf` it could only say that nothing fits.
+    """
     return {"if": {"type": shape}, "then": schema, "else": otherwise}

@@ -15,12 +15,15 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from rejuvd.config.document import Document
 from rejuvd.config.faults import ConfigError, Key, choices, quoted
 
-Problem: TypeAlias = tuple[Key, str]
+Problem: TypeAlias = tuple[Key, str]  # a key and what is wrong there. With its line, it becomes a `Fault`
 
 
 @dataclass(frozen=True, slots=True)
 class Context:
-    """What a value may refer to. The names are known before their own sections have been checked."""
+    """What a value may refer to: the file's path, and the names of its models and components.
+
+    The names are known before their own sections have been checked.
+    """
 
     path: Path
     models: Collection[str]
@@ -38,7 +41,7 @@ def requiring(*keys: str) -> list[dict[str, Any]]:
 
 
 def refuse(problems: list[Problem]) -> None:
-    """Raises all these at once, each at its key below the value being checked."""
+    """Raises all these problems at once, each at its key below the value being checked. With none, it does nothing."""
     if problems:
         details = [
             InitErrorDetails(type=PydanticCustomError("fault", "{message}", {"message": message}), loc=key, input=None)
@@ -48,6 +51,7 @@ def refuse(problems: list[Problem]) -> None:
 
 
 def problems_in(error: ValidationError) -> Iterator[Problem]:
+    """Yields the problems that pydantic found, each as its key and a message for the operator."""
     for detail in error.errors(include_url=False):
         key = tuple(part for part in detail["loc"] if part != "[key]")
         if detail["type"] == "value_error":
@@ -55,11 +59,12 @@ def problems_in(error: ValidationError) -> Iterator[Problem]:
         elif detail["type"] in ("dict_type", "tuple_type"):
             kind = "a mapping of names" if detail["type"] == "dict_type" else "a list"
             yield key, f"got {quoted(detail['input'])}; expected {kind}."
-        elif detail["type"] != "missing":  # `Section` has said it better
+        elif detail["type"] != "missing":  # `Section` reports a missing key in its own words
             yield key, detail["msg"]
 
 
 def _hint(key: str, known: Collection[str]) -> str:
+    """Returns the advice that ends a message about an unknown key."""
     if key.partition(":")[0] in known:
         return " Put a space after the colon."
     if key in ("windows", "timezone", "policy", "min_interval", "max_per_day", "blocked_by", "notify"):
@@ -76,7 +81,10 @@ class Dependent(NamedTuple):
 
 
 class Section(BaseModel):
-    """The string below each field is the description that `rejuvd schema` gives to editors."""
+    """A mapping in the configuration, whose fields are its keys.
+
+    The string below each field is the description that `rejuvd schema` gives to editors.
+    """
 
     model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
 
@@ -87,21 +95,21 @@ class Section(BaseModel):
 
     @property
     def kind(self) -> str:
-        """The key of `exactly_one_of` that was given. A registry has one class for each such key."""
+        """Returns the key of `exactly_one_of` that was given. A registry has one class for each such key."""
         return next((key for key in self.exactly_one_of if getattr(self, key)), "unknown")
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Rewrites a shorthand."""
+        """Returns the mapping with any shorthand written out. It is called before anything is checked."""
         return given
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        """Yields the faults against any other rule about which keys may be given."""
+        """Yields the problems with which keys are given, beyond those that the class's declared rules find."""
         yield from ()
 
     def check_values(self) -> Iterator[Problem]:
-        """Rules that relate one value to another."""
+        """Yields the problems between one value and another. It is called once every value has been read."""
         yield from ()
 
     @classmethod
@@ -111,13 +119,14 @@ class Section(BaseModel):
 
     @classmethod
     def _broken_rules(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        """Yields the breaches of `exactly_one_of`, `together` and `dependents`."""
         chosen = [key for key in cls.exactly_one_of if key in given]
         if cls.exactly_one_of and len(chosen) != 1:
-            found = f", but has {' and '.join(chosen)}" if chosen else ""
-            yield (), f"needs exactly one of {', '.join(cls.exactly_one_of)}{found}."
-        for one, other in cls.together:
-            if (one in given) != (other in given):
-                yield (), f"{one} and {other} go together."
+            ending = f", but has {' and '.join(chosen)}" if chosen else ""
+            yield (), f"needs exactly one of {', '.join(cls.exactly_one_of)}{ending}."
+        for key, partner in cls.together:
+            if (key in given) != (partner in given):
+                yield (), f"{key} and {partner} go together."
         for key, needs, message in cls.dependents:
             if key in given and needs not in given:
                 yield (key,), message
@@ -125,6 +134,7 @@ class Section(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _gather(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        """Returns the section that a mapping gives, or raises the problems of its keys and its values together."""
         if isinstance(given, cls):
             return given
         keys = {field.alias or name: field for name, field in cls.model_fields.items()}
@@ -152,12 +162,15 @@ S = TypeVar("S", bound=Section)
 
 
 def validated(document: Document, kind: type[S], context: object) -> S:
-    """Raises `ConfigError`, with the faults of its YAML and of its values together."""
+    """Returns the document read as a section of this kind.
+
+    Raises `ConfigError`, with the faults of its YAML and of its values together.
+    """
     faults = list(document.faults)
     try:
         section = kind.model_validate({} if document.value is None else document.value, context=context)
     except ValidationError as error:
-        faults += [document.fault(*each) for each in problems_in(error)]
+        faults += [document.fault(*problem) for problem in problems_in(error)]
     if faults:
         raise ConfigError(document.path, faults)
     return section

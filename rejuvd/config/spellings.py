@@ -46,7 +46,7 @@ _DAY = any_case(day[:3] for day in DAYS) + "[A-Za-z]*"
 _DASH = "\u2013\u2014-"
 _HOURS = rf"[0-9]{{1,2}}:[0-5][0-9]\s*[{_DASH}]\s*[0-9]{{1,2}}:[0-5][0-9]"
 
-TEXT = Spelling({"type": ["string", "number", "boolean"], "minLength": 1})  # that of a type with no mark
+TEXT = Spelling({"type": ["string", "number", "boolean"], "minLength": 1})  # for a type with no mark
 FLAG = matching(any_case(FLAGS), "true", "false", types="boolean string", more={"examples": [True, False]})
 COUNT = matching(r"\+?0*[1-9][0-9]*(?:\.0*)?", "3", types=_NUMERIC, more={"minimum": 1, "multipleOf": 1})
 COUNT_OR_ZERO = matching(r"\+?[0-9]+(?:\.0*)?", "1", types=_NUMERIC, more={"minimum": 0, "multipleOf": 1})

@@ -21,12 +21,16 @@ from rejuvd.reliability.solver import structure
 
 
 class Order(StrEnum):
+    """The order in which a system's members are rejuvenated."""
+
     ROLLING = "rolling"
     STAGGERED = "staggered"
     PARALLEL = "parallel"
 
 
 class Action(StrEnum):
+    """What a rejuvenation of a system does."""
+
     RESTART = "restart"
     FAILOVER = "failover"
     RELOAD = "reload"
@@ -34,16 +38,22 @@ class Action(StrEnum):
 
 _RULES = ("threshold", "every", "overhead", "failure_costs")
 _Costs = Annotated[
-    float, reads(parse_number, lambda v: 1 <= v <= 1e9, "a number of planned restarts, from 1 to 1e9"), spellings.NUMBER
+    float,
+    reads(parse_number, lambda cost: 1 <= cost <= 1e9, "a number of planned restarts, from 1 to 1e9"),
+    spellings.NUMBER,
 ]
 _Overhead = Annotated[
     float,
-    reads(parse_probability, lambda v: 1e-9 <= v <= 0.5, "a share of the time above 0 and up to 50%, such as 0.1%"),
+    reads(
+        parse_probability, lambda share: 1e-9 <= share <= 0.5, "a share of the time above 0 and up to 50%, such as 0.1%"
+    ),
     spellings.PROBABILITY,
 ]
 
 
 class PolicyConfig(Section):
+    """A system's `policy:`, which says what makes it due."""
+
     exactly_one_of = _RULES
     dependents = (Dependent("restart_takes", "overhead", "goes with overhead."),)
 
@@ -60,6 +70,7 @@ class PolicyConfig(Section):
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Adds the default threshold to a policy that gives no rule."""
         return given if given.keys() & _RULES else {"threshold": "0.99"} | given
 
     @classmethod
@@ -68,11 +79,13 @@ class PolicyConfig(Section):
 
     @property
     def is_fixed(self) -> bool:
-        """Whether its period needs no model."""
+        """Says whether the policy's period is fixed, and so needs no model."""
         return bool(self.every or self.overhead)
 
 
 class System(Section):
+    """An entry of `systems:`. It has a fault tree over components, and says when and how they are rejuvenated."""
+
     fails_when: TreeValue
     """A component's name, or a gate: any, all, spare, at_least with of, priority_and or sequence."""
     policy: PolicyConfig = PolicyConfig()
@@ -100,11 +113,14 @@ class System(Section):
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
-        """YAML splits `[Sat,Sun 02:00-04:00]` at the comma, which would open all of Saturday."""
+        """Refuses an unquoted `[Sat,Sun 02:00-04:00]`. YAML splits it at the comma, which opens all of Saturday."""
         windows = given.get("windows")
-        for index, (one, after) in enumerate(pairwise(map(str, windows if isinstance(windows, list) else ()))):
-            if ":" not in one and ":" in after and after[0].isalpha():
-                yield ("windows", index), f"is the whole of {one}. Quote '{one},{after}', or write {one} 00:00-24:00."
+        if not isinstance(windows, list):
+            return
+        for index, (window, following) in enumerate(pairwise(map(str, windows))):
+            if ":" not in window and ":" in following and following[0].isalpha():
+                message = f"is the whole of {window}. Quote '{window},{following}', or write {window} 00:00-24:00."
+                yield ("windows", index), message
 
     def check_values(self) -> Iterator[Problem]:
         if self.action is Action.FAILOVER and not self.gates:
@@ -121,6 +137,7 @@ class System(Section):
 
     @cached_property
     def zone(self) -> tzinfo:
+        """Returns the time zone of the system's windows, which is the host's unless one is given."""
         zone: tzinfo = self.timezone or tzlocal.get_localzone()
         return zone
 
@@ -130,34 +147,39 @@ class System(Section):
 
     @cached_property
     def single_points(self) -> frozenset[str]:
-        """The members that have no redundancy by design."""
+        """Returns the members that have no redundancy by design."""
         return tree.single_points(self.fails_when)
 
     @cached_property
     def outsiders(self) -> frozenset[str]:
-        """Members only because others depend on them. They count in its forecast, and it never restarts them."""
+        """Returns the components that are members only because other members depend on them.
+
+        They count in the system's forecast, and the system never restarts them.
+        """
         if not isinstance(self.fails_when, tree.Ruled):
             return frozenset()
         return frozenset(self.members) - set(tree.names(self.fails_when.tree))
 
     @cached_property
     def gates(self) -> tuple[tuple[str, ...], ...]:
-        """The members of each spare gate that has a spare, and only components in it."""
-        found = (gate.members for gate in tree.spare_gates(self.fails_when) if len(gate.members) > 1)
-        named = (tuple(map(str, members)) for members in found if all(isinstance(each, str) for each in members))
+        """Returns the members of each spare gate that has a spare, and that holds only components and no gates."""
+        with_spares = (gate.members for gate in tree.spare_gates(self.fails_when) if len(gate.members) > 1)
+        named = (
+            tuple(map(str, members)) for members in with_spares if all(isinstance(member, str) for member in members)
+        )
         return tuple(dict.fromkeys(named))
 
     @cached_property
     def is_direct(self) -> bool:
-        """Whether its forecast is cheap enough to be made within a tick."""
+        """Says whether the system's forecast is cheap enough to be made within a tick."""
         return structure(self.fails_when).is_direct
 
     @property
     def remedy(self) -> str:
-        """The kind of remedy that its members get at its deadline."""
+        """Returns the kind of remedy that the system's members get at its deadline."""
         return str(Action.RESTART if self.action is Action.FAILOVER else self.action)
 
     @property
     def renews_all(self) -> bool:
-        """Whether every rejuvenation leaves it as new."""
+        """Says whether every rejuvenation leaves the whole system as new."""
         return self.action is Action.RESTART and self.order is not Order.STAGGERED

@@ -18,10 +18,14 @@ def _clusters(text: str) -> int:
         raise ValueError("a whole number, 0 or more") from None
 
 
-_Reward = Annotated[float, reads(parse_number, lambda v: 0 <= v <= 1e15, "a number from 0 to 1e15"), spellings.NUMBER]
+_Reward = Annotated[
+    float, reads(parse_number, lambda reward: 0 <= reward <= 1e15, "a number from 0 to 1e15"), spellings.NUMBER
+]
 
 
 class Task(Section):
+    """An entry of `classes:`, which is one class of tasks with its rewards and its risks."""
+
     reward_per_hour: Many[_Reward]
     """The class's reward with one cluster, with two, and so on."""
     crash: Many[Chance]
@@ -44,6 +48,8 @@ class Task(Section):
 
 
 class Tasks(Section):
+    """The keys that describe a mission's work, whatever its modules and its length."""
+
     failure_rate: Rate
     """Of one module."""
     classes: dict[Name, Task]
@@ -60,6 +66,7 @@ class Tasks(Section):
             yield ("classes",), f"has {len(classes):,} classes, past the limit of {MAX_CLASSES}."
 
     def mission(self, modules: int, lasts: float) -> Mission:
+        """Returns the mission to solve, for this many modules and this many seconds. Its rewards are by the second."""
         classes = tuple(
             TaskClass(name, tuple(reward / HOUR for reward in task.reward_per_hour), task.crash, task.min_clusters)
             for name, task in self.classes.items()
@@ -67,7 +74,7 @@ class Tasks(Section):
         return Mission(modules, self.failure_rate, lasts, classes, self.threshold)
 
     def problems_with(self, modules: int) -> Iterator[Problem]:
-        """Each is at the section's own key."""
+        """Yields the problems with having this many modules. Each is at the section's own key."""
         needed = sum(task.min_clusters for task in self.classes.values())
         if modules > MAX_MODULES:
             yield (), f"has {modules:,} modules, past the limit of {MAX_MODULES}."

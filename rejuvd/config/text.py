@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rejuvd.errors import InputError
 
-MAX_MIB = 4  # of a configuration
+MAX_MIB = 4  # the size limit of a configuration file
 
 _MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +18,7 @@ _MIB = 1 << 20
 
 
 def read_text(path: Path, limit_mib: int) -> str:
-    """The file's text, with `\\n` line ends."""
+    """Returns the file's text, with `\\n` line ends. Raises `InputError` if it is unreadable, too large or not text."""
     try:
         with path.open("rb") as file:
             data = file.read(limit_mib * _MIB + 1)
@@ -35,6 +35,7 @@ def read_text(path: Path, limit_mib: int) -> str:
 
 
 def _decode(data: bytes) -> str:
+    """Decodes by the byte order mark, else as UTF-16 if every other byte is mostly 0, else UTF-8 or Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)

@@ -21,12 +21,12 @@ GATES = {  # each with its description for editors
     "priority_and": "Fails when all of these have failed, in this order.",
     "sequence": "These can fail only in this order. Fails when the last has.",
 }
-AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}
+AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}  # the Galileo format's names are accepted too
 _ACCEPTED = "a component's name, or a mapping with one of any, all, spare, priority_and, sequence, or at_least with of"
 
 
 class _Reader:
-    """Goes on past a fault, with a stand-in for the faulty part."""
+    """Reads one tree and gathers its problems. It goes on past a fault, with an empty name for the faulty part."""
 
     def __init__(self, components: Collection[str]) -> None:
         self.problems: list[Problem] = []
@@ -57,6 +57,7 @@ class _Reader:
         return self._of_all_children(AS_IN_GALILEO.get(gate, gate), children, (*key, gate))
 
     def _of_all_children(self, gate: str, children: tuple[Tree, ...], key: Key) -> Tree:
+        """Returns a gate that has nothing but its children: any, all, priority_and or sequence."""
         if gate in ("any", "all"):
             return AtLeast(1 if gate == "any" else len(children), children)
         if len(set(children) - {""}) < len(children) - children.count(""):
@@ -78,10 +79,8 @@ class _Reader:
         members = [self.tree(item, (*key, index)) for index, item in enumerate(items)]
         for index, name in enumerate(members):
             if name and name in members[:index]:
-                self._fault(
-                    (*key, index),
-                    f"{name if isinstance(name, str) else 'it'} cannot be its own spare. Name it once in this gate.",
-                )
+                subject = name if isinstance(name, str) else "it"
+                self._fault((*key, index), f"{subject} cannot be its own spare. Name it once in this gate.")
         return Spare(tuple(dict.fromkeys(members)))
 
     def _name(self, value: Any, key: Key) -> str:
@@ -92,6 +91,7 @@ class _Reader:
         return value
 
     def _fault(self, key: Key, message: str) -> str:
+        """Notes a problem, and returns the stand-in for the faulty part."""
         self.problems.append((key, message))
         return ""
 
@@ -109,16 +109,18 @@ def _tree(value: Any, info: ValidationInfo) -> Tree:
 
 
 def spelt(tree: Tree) -> str:
-    """State files and other hosts hold this text, so it must not change."""
+    """Returns the tree as one line of text. State files and other hosts hold this text, so it must not change."""
 
     def listed(trees: Iterable[Tree]) -> str:
         return f"({', '.join(map(spelt, trees))})"
 
     if isinstance(tree, Ruled):
-        rules = [f"{listed(each.dependents)} on {spelt(each.trigger)}" for each in tree.dependencies]
-        return "; ".join([spelt(tree.tree), *rules, *(f"sequence {listed(each)}" for each in tree.sequences)])
-    if isinstance(tree, AtLeast | InOrder):
-        return f"{f'{tree.count} of' if isinstance(tree, AtLeast) else 'in order'} {listed(tree.children)}"
+        rules = [f"{listed(dependency.dependents)} on {spelt(dependency.trigger)}" for dependency in tree.dependencies]
+        return "; ".join([spelt(tree.tree), *rules, *(f"sequence {listed(sequence)}" for sequence in tree.sequences)])
+    if isinstance(tree, AtLeast):
+        return f"{tree.count} of {listed(tree.children)}"
+    if isinstance(tree, InOrder):
+        return f"in order {listed(tree.children)}"
     return tree if isinstance(tree, str) else f"spare {listed(tree.members)}"
 
 

@@ -6,9 +6,9 @@ from urllib.parse import urlsplit
 
 @dataclass(frozen=True, slots=True)
 class Url:
-    """As text it shows only the scheme, the host and the port."""
+    """A URL that is safe to print: as text it shows only the scheme, the host and the port."""
 
-    secret: str = field(repr=False)
+    secret: str = field(repr=False)  # the whole URL
 
     def __str__(self) -> str:
         parts = urlsplit(self.secret)
@@ -16,7 +16,7 @@ class Url:
 
 
 def parse_url(text: str) -> Url | None:
-    """None for a bad one. An error would be tempted to quote it."""
+    """Returns an HTTP or HTTPS URL, or None for a bad one. It raises no error, since that might quote a secret."""
     text = text.strip()
     try:
         parts = urlsplit(text)

@@ -1,4 +1,4 @@
-"""The kinds of value that a key can hold. Each reads the text that was typed."""
+"""The kinds of value that a key can hold. Each is a type that reads and checks the text that was typed."""
 
 import ipaddress
 import re
@@ -44,15 +44,18 @@ class MemoryAmount:
     is_share: bool
 
     def size(self, limit: float) -> float:
+        """Returns the amount in bytes, for a component with this memory limit."""
         return self.value * limit if self.is_share else self.value
 
 
 def _text(value: Any) -> str:
-    """A list or a mapping reads as empty text, which every parser refuses in its own words."""
+    """Returns a scalar's text. A list or a mapping reads as empty text, which every parser refuses in its own words."""
     return value if isinstance(value, str) else ""
 
 
 def reads(parse: Callable[[str], T], within: Callable[[T], bool] = lambda _: True, bounds: str = "") -> PlainValidator:
+    """Returns a validator that reads a value with `parse`. If `within` rejects it, `bounds` says what was expected."""
+
     def validate(value: Any) -> T:
         parsed = parse(_text(value))
         if not within(parsed):
@@ -63,6 +66,8 @@ def reads(parse: Callable[[str], T], within: Callable[[T], bool] = lambda _: Tru
 
 
 def one_of(options: type[StrEnum]) -> PlainValidator:
+    """Returns a validator that reads one of an enumeration's values, in any letter case."""
+
     def parse(text: str) -> StrEnum:
         if text.strip().lower() not in list(options):
             raise ValueError(f"one of: {', '.join(options)}")
@@ -72,6 +77,7 @@ def one_of(options: type[StrEnum]) -> PlainValidator:
 
 
 def is_flag(value: Any) -> bool:
+    """Says whether the value is one of the words for true or false."""
     return _text(value).strip().lower() in FLAGS
 
 
@@ -94,6 +100,7 @@ def _name(text: str) -> str:
 
 
 def parse_unit(text: str) -> str:
+    """Returns the full name of a systemd service, whose `.service` may be left out."""
     name = text.strip().removesuffix(".service")
     if not _UNIT_NAME.fullmatch(name) or _UNIT_SUFFIX.search(name) or len(name) > 240:
         raise ValueError("the name of one systemd service, such as myapp.service or app@1.service")
@@ -135,6 +142,7 @@ def _port(text: str) -> int:
 
 
 def _listen(text: str) -> Address | None:
+    """Returns the address to listen on, or None for a word such as `off`."""
     try:
         return None if FLAGS.get(text.strip().lower()) is False else parse_address(text)
     except ValueError as error:
@@ -150,13 +158,19 @@ def _memory_amount(text: str) -> MemoryAmount:
 
 
 def path_value(value: Any, info: ValidationInfo) -> Path:
+    """Returns the path that a value names. A relative one starts from the configuration file's folder."""
     if not _text(value).strip() or not value.isprintable():
         raise ValueError("a path")
     return paths.resolve(value, context_of(info).path)
 
 
+def _is_argument(value: Any) -> bool:
+    return isinstance(value, str) and "\0" not in value
+
+
 def _command(value: Any) -> tuple[str, ...]:
-    if isinstance(value, list) and value and value[0] and all(isinstance(v, str) and "\0" not in v for v in value):
+    """Returns a command's arguments. Text is refused, and where possible the message shows it written as a list."""
+    if isinstance(value, list) and value and value[0] and all(map(_is_argument, value)):
         return tuple(value)
     try:
         example = shlex.split(_text(value))
@@ -186,65 +200,78 @@ Count = Annotated[int, reads(parse_count), spellings.COUNT]
 Shape = Annotated[
     float,
     reads(
-        quantities.parse_number, lambda v: MIN_SHAPE <= v <= MAX_SHAPE, f"a number from {MIN_SHAPE} to {MAX_SHAPE:g}"
+        quantities.parse_number,
+        lambda shape: MIN_SHAPE <= shape <= MAX_SHAPE,
+        f"a number from {MIN_SHAPE} to {MAX_SHAPE:g}",
     ),
     spellings.NUMBER,
     Spelling({"minimum": MIN_SHAPE, "maximum": MAX_SHAPE}),
 ]
 Scale = Annotated[
     float,
-    reads(quantities.parse_duration, lambda v: 0.001 <= v <= _LONGEST_DURATION, "a duration from 1ms to 1e30s"),
+    reads(quantities.parse_duration, lambda scale: 0.001 <= scale <= _LONGEST_DURATION, "a duration from 1ms to 1e30s"),
     spellings.DURATION,
 ]
 Rate = Annotated[
     float,
-    reads(quantities.parse_rate, lambda v: 1 / _LONGEST_DURATION <= v <= 1000, "a rate from 1e-30/s to 1000/s"),
+    reads(quantities.parse_rate, lambda rate: 1 / _LONGEST_DURATION <= rate <= 1000, "a rate from 1e-30/s to 1000/s"),
     spellings.RATE,
 ]
 Interval = Annotated[
     float,
-    reads(quantities.parse_duration, lambda v: 0.01 <= v <= _LONGEST_WAIT, "a duration from 10ms to 1000d"),
+    reads(quantities.parse_duration, lambda seconds: 0.01 <= seconds <= _LONGEST_WAIT, "a duration from 10ms to 1000d"),
     spellings.DURATION,
 ]
 Delay = Annotated[
     float,
-    reads(quantities.parse_duration, lambda v: 0 <= v <= _LONGEST_WAIT, "a duration from 0s to 1000d"),
+    reads(quantities.parse_duration, lambda seconds: 0 <= seconds <= _LONGEST_WAIT, "a duration from 0s to 1000d"),
     spellings.DURATION,
 ]
 Threshold = Annotated[
     float,
-    reads(quantities.parse_probability, lambda v: 1e-6 <= v < 1, "a probability between 0 and 1, such as 0.99 or 99%"),
+    reads(
+        quantities.parse_probability,
+        lambda threshold: 1e-6 <= threshold < 1,
+        "a probability between 0 and 1, such as 0.99 or 99%",
+    ),
     spellings.PROBABILITY,
     Spelling({"exclusiveMinimum": 0, "exclusiveMaximum": 1}),
 ]
 Share = Annotated[
     float,
-    reads(quantities.parse_probability, lambda v: 1e-9 <= v <= 1, "a share above 0 and at most 1, such as 60%"),
+    reads(quantities.parse_probability, lambda share: 1e-9 <= share <= 1, "a share above 0 and at most 1, such as 60%"),
     spellings.PROBABILITY,
 ]
 Chance = Annotated[
     float,
-    reads(quantities.parse_probability, lambda v: 0 <= v <= 1, "a probability from 0 to 1"),
+    reads(quantities.parse_probability, lambda chance: 0 <= chance <= 1, "a probability from 0 to 1"),
     spellings.PROBABILITY,
 ]
-Percent = Annotated[float, reads(quantities.parse_percent, lambda v: v > 0, "a percentage above 0%"), spellings.PERCENT]
-Size = Annotated[float, reads(quantities.parse_size, lambda v: v >= 1, "a size above 0"), spellings.SIZE]
+Percent = Annotated[
+    float, reads(quantities.parse_percent, lambda share: share > 0, "a percentage above 0%"), spellings.PERCENT
+]
+Size = Annotated[float, reads(quantities.parse_size, lambda size: size >= 1, "a size above 0"), spellings.SIZE]
 Throughput = Annotated[
-    float, reads(quantities.parse_throughput, lambda v: v > 0, "a throughput above 0"), spellings.THROUGHPUT
+    float, reads(quantities.parse_throughput, lambda rate: rate > 0, "a throughput above 0"), spellings.THROUGHPUT
 ]
 Memory = Annotated[
     MemoryAmount,
-    reads(_memory_amount, lambda v: v.value > 0 and (v.value <= 1 or not v.is_share), "above 0, and at most 100%"),
+    reads(
+        _memory_amount,
+        lambda amount: amount.value > 0 and (amount.value <= 1 or not amount.is_share),
+        "above 0, and at most 100%",
+    ),
     spellings.SIZE_OR_PERCENT,
 ]
 UnitName = Annotated[str, reads(parse_unit), spellings.UNIT]
 NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
 ProcessPattern = Annotated[
     re.Pattern[str],
-    reads(_pattern, lambda v: not v.search(""), "a regular expression that does not match every process"),
+    reads(_pattern, lambda pattern: not pattern.search(""), "a regular expression that does not match every process"),
 ]
 UrlValue = Annotated[Url, PlainValidator(_url), spellings.URL]
-Many = Annotated[tuple[T, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]  # one needs no list
+# A list, where a single value may be written without the brackets.
+Many = Annotated[tuple[T, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 Listen = Annotated[Address | None, reads(_listen), spellings.ADDRESS_OR_OFF]
 FilePath = Annotated[Path, PlainValidator(path_value)]
 Command = Annotated[tuple[str, ...], PlainValidator(_command), spellings.COMMAND]

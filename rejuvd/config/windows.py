@@ -1,4 +1,4 @@
-"""Maintenance windows: how they are written, and the real stretches of time that they name in a zone."""
+"""Maintenance windows: how they are written, and the real spans of time that they name in a zone."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -18,13 +18,15 @@ _LONGEST = 200
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    days: frozenset[int]  # on which it opens; Monday is 0
+    """A maintenance window that comes round every week, by the local clock."""
+
+    days: frozenset[int]  # the days on which it opens; Monday is 0
     opens: int  # minutes after that day's midnight
-    closes: int  # likewise, so past 24:00 where it runs into the next day
+    closes: int  # minutes after the same midnight, so past 24:00 where it runs into the next day
 
 
 class Span(NamedTuple):
-    """Seconds since the epoch. It holds `opens` and does not hold `closes`."""
+    """A span of time, in seconds since the epoch. It includes `opens` and does not include `closes`."""
 
     opens: float
     closes: float
@@ -32,13 +34,13 @@ class Span(NamedTuple):
 
 def parse_window(text: str) -> Window:
     tidy = re.sub(" ?[-\u2013\u2014] ?", "-", " ".join(text[: _LONGEST + 1].lower().split()))
-    found = _WINDOW.fullmatch(tidy) if tidy and len(text) <= _LONGEST else None
-    if not found:
+    match = _WINDOW.fullmatch(tidy) if tidy and len(text) <= _LONGEST else None
+    if not match:
         raise ValueError(_ACCEPTED)
-    opens, closes = _minutes(found["opens"] or "00:00"), _minutes(found["closes"] or "24:00")
+    opens, closes = _minutes(match["opens"] or "00:00"), _minutes(match["closes"] or "24:00")
     if opens in (closes, _MINUTES_IN_A_DAY):
         raise ValueError("a window that opens before 24:00 and closes at another time; a whole day is 00:00-24:00")
-    days = {day for part in found["days"].replace(",", " ").split() for day in _days(part)}
+    days = {day for part in match["days"].replace(",", " ").split() for day in _days(part)}
     return Window(frozenset(days or range(7)), opens, closes if closes > opens else closes + _MINUTES_IN_A_DAY)
 
 
@@ -50,7 +52,9 @@ def _minutes(text: str) -> int:
 
 
 def _days(text: str) -> list[int]:
-    ends = [[n for n, day in enumerate(DAYS) if len(name) > 2 and day.startswith(name)] for name in text.split("-")]
+    """Returns the numbers of the days that `mon` or `fri-mon` names. A range may run past Sunday."""
+    names = text.split("-")
+    ends = [[number for number, day in enumerate(DAYS) if len(name) > 2 and day.startswith(name)] for name in names]
     if len(ends) > 2 or not all(ends):
         raise ValueError(_ACCEPTED)
     first, last = ends[0][0], ends[-1][0]
@@ -58,6 +62,7 @@ def _days(text: str) -> list[int]:
 
 
 def parse_zone(text: str) -> tzinfo:
+    """Returns the time zone of this name, in any letter case. The error suggests a name where one is near."""
     try:
         return ZoneInfo(text.strip())
     except (KeyError, ValueError, OSError):
@@ -70,9 +75,9 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> list[Span]:
-    """The open stretches that overlap [start, end], in order. Windows that touch are one stretch."""
+    """Returns the open spans that overlap [start, end], in order. Windows that touch are one span."""
     merged: list[Span] = []
-    for span in sorted(_each_span(windows, zone, start, end)):
+    for span in sorted(_unmerged_spans(windows, zone, start, end)):
         if merged and span.opens <= merged[-1].closes:
             merged[-1] = Span(merged[-1].opens, max(span.closes, merged[-1].closes))
         elif span.opens < span.closes:
@@ -80,8 +85,9 @@ def spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> 
     return [span for span in merged if span.closes > start and span.opens <= end]
 
 
-def _each_span(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> Iterator[Span]:
-    first, last = (datetime.fromtimestamp(each, zone).toordinal() for each in (start, end))
+def _unmerged_spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> Iterator[Span]:
+    """Yields a span for every opening of a window, from two days before `start` to the day after `end`."""
+    first, last = (datetime.fromtimestamp(timestamp, zone).toordinal() for timestamp in (start, end))
     for day in map(date.fromordinal, range(first - 2, last + 2)):
         for window in windows:
             if day.weekday() in window.days:
@@ -89,7 +95,7 @@ def _each_span(windows: Sequence[Window], zone: tzinfo, start: float, end: float
 
 
 def _instant(day: date, minutes: int, zone: tzinfo) -> float:
-    """When the clocks first show this time or, where they skip it, when they jump."""
+    """Returns when the clocks first show this time of this day or, where they skip it, when they jump."""
     local = datetime.combine(day, time(), zone) + timedelta(minutes=minutes)
     after, before = int(local.timestamp()), int(local.replace(fold=1).timestamp())
     while before + 1 < after:  # only in a skipped hour are the two readings in this order
