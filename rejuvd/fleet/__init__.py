@@ -1,1 +1,4 @@
-"""etcd: slots, shared systems, pauses and pooled lives. Only a host with a `fleet:` section imports this."""
+"""Coordinates hosts through etcd: slots, shared systems, pauses and pooled lives.
+
+Only a host with a `fleet:` section imports this package.
+"""

@@ -13,17 +13,19 @@ from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.fleet.etcd import Entry, Etcd, Snapshot, changed_at, put
 from rejuvd.fleet.records import Area, Beacon, Keys, MalformedError, decode, encode
 
-TOLERANCE = 2.0
+TOLERANCE = 2.0  # clocks that differ by no more seconds than this are taken to agree
 _SLOWEST = 1.0  # a reading that took longer tells too little
-_LASTS = 7 * DAY
+_LASTS = 7 * DAY  # the length of a beacon's lease
 _REWRITTEN_AFTER = HOUR  # etcd's own clock drifts too
 
 
 class FleetClock:
+    """Keeps the offset from this host's timeline to the fleet's time, and keeps the beacon in good order."""
+
     def __init__(
         self, etcd: Etcd, keys: Keys, patience: float, now: Callable[[], float], skew: Callable[[], float]
     ) -> None:
-        """`patience` is how long a newcomer leaves it to the others to mend a beacon."""
+        """Sets the clock up. `patience` is how long a newcomer leaves it to the others to mend a beacon."""
         self.key = keys.of(Area.CLOCK)
         self.epoch = ""  # changes where the fleet's time had to begin afresh
         self.offset = 0.0  # the fleet's time less this host's timeline
@@ -32,10 +34,11 @@ class FleetClock:
         self._patience = patience
         self._now = now
         self._skew = skew
-        self._measured = 0  # the revision of that beacon
-        self._lost_since: float | None = None
+        self._measured = 0  # the revision of the beacon that this host last measured or wrote
+        self._lost_since: float | None = None  # since when there has been no good beacon
 
     def follow(self, snapshot: Snapshot) -> None:
+        """Measures the snapshot's beacon if it is new, and writes another if it is old, spoilt or missing."""
         entry, beacon, self.faults = snapshot.one(self.key), None, {}
         try:
             beacon = decode(Beacon, entry) if entry and entry.lease else None
@@ -55,15 +58,23 @@ class FleetClock:
             self._write(entry, snapshot.term)
 
     def _measure(self, entry: Entry, beacon: Beacon) -> None:
+        """Takes the epoch and the offset from a beacon, unless the reading was slow or etcd's leader has changed."""
         before, counted, after = self._now(), self._etcd.age_of(entry.lease), self._now()
-        if counted is None or counted[1] != beacon.term or after - before > _SLOWEST:
+        if counted is None:
             return
-        offset = beacon.time + counted[0] - 0.5 - (before + after) / 2
+        age, term = counted
+        if term != beacon.term or after - before > _SLOWEST:
+            return
+        offset = beacon.time + age - 0.5 - (before + after) / 2  # the age is rounded up, by half a second on average
         if beacon.epoch != self.epoch or abs(offset - self.offset) > TOLERANCE:
             self.offset = self._skew() if abs(offset - self._skew()) <= TOLERANCE else offset
         self.epoch, self._measured = beacon.epoch, entry.revision
 
     def _write(self, old: Entry | None, term: int) -> None:
+        """Replaces the beacon `old`, unless another host has done so first, and revokes the lease that is left over.
+
+        A host that does not know the fleet's time begins a new epoch, by its own wall clock.
+        """
         epoch, offset = (self.epoch, self.offset) if self.epoch else (uuid.uuid4().hex[:12], self._skew())
         before, lease, after = self._now(), self._etcd.grant(_LASTS), self._now()
         beacon = put(self.key, encode(Beacon(epoch, (before + after) / 2 + offset, term)), lease)

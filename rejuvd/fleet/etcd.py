@@ -1,4 +1,4 @@
-"""An etcd cluster through its JSON gateway, with several endpoints, TLS and a login.
+"""A client that reaches an etcd cluster through its JSON gateway, with several endpoints, TLS and a login.
 
 The gateway leaves out every field that is false or zero, and sends 64-bit numbers as text.
 """
@@ -20,10 +20,10 @@ from rejuvd.config.fleet import Fleet
 from rejuvd.config.printable import printable
 
 MOST_OPERATIONS = 120  # in a transaction. etcd's default limit is 128
-_SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 5.0
+_SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 5.0  # the bounds of a request's time-out, in seconds
 _NOT_FOUND = 5  # a code of gRPC's
 _NEEDS_A_LOGIN = re.compile("invalid auth token|user name is empty|revision of auth store is old")
-_CAUSES = {
+_CAUSES = {  # a pattern in a connection's error, and what the operator is told
     "certificate verify failed": "its certificate is not trusted; see fleet.tls.ca",
     "certificate required|bad certificate|unknown ca": "it wants another client certificate; see fleet.tls.cert",
     "SSL": "TLS failed",
@@ -34,65 +34,90 @@ _CAUSES = {
 
 
 class FleetError(Exception):
-    """Its message names the cause, is free of secrets, and stays the same for as long as the cause does."""
+    """Something that was asked of the fleet could not be done.
+
+    The message names the cause, is free of secrets, and stays the same for as long as the cause does.
+    """
 
 
 class _RefusedError(Exception):
+    """One endpoint failed a request or could not be reached. `code` is gRPC's, where etcd gave one."""
+
     def __init__(self, message: str, code: int = 0) -> None:
         super().__init__(message)
         self.code = code
 
 
 class Entry(NamedTuple):
+    """One key as etcd has it."""
+
     key: str
     value: bytes
-    revision: int  # of its last change
-    lease: int
+    revision: int  # the revision of its last change
+    lease: int  # 0 if it has none
 
 
 class Range(NamedTuple):
+    """The keys to read, from `start` up to but not including `end`."""
+
     start: str
     end: str | None = None  # None for one key
-    limit: int = 0
-    only: str = ""  # "keys" or "count"
+    limit: int = 0  # the most entries to return, or 0 for all
+    only: str = ""  # "keys" leaves out the values, and "count" leaves out the entries
 
     def request(self) -> dict[str, Any]:
-        ends = {"key": _encoded(self.start)} | ({"range_end": _encoded(self.end)} if self.end else {})
-        return ends | ({"limit": self.limit} if self.limit else {}) | ({f"{self.only}_only": True} if self.only else {})
+        """Returns the range as the gateway takes it."""
+        request: dict[str, Any] = {"key": _encoded(self.start)}
+        if self.end:
+            request["range_end"] = _encoded(self.end)
+        if self.limit:
+            request["limit"] = self.limit
+        if self.only:
+            request[f"{self.only}_only"] = True
+        return request
 
 
 class Found(NamedTuple):
+    """What etcd has in one range."""
+
     entries: list[Entry]
-    total: int  # whatever the limit
+    total: int  # how many keys the range has, whatever the limit
 
 
 class Snapshot(NamedTuple):
+    """Several ranges, all as they were at one revision."""
+
     found: dict[Range, Found]
     revision: int
-    term: int  # of etcd's leader
+    term: int  # the Raft term, which rises when etcd elects a leader
 
     def one(self, key: str) -> Entry | None:
+        """Returns the entry of a key that was read as a range of its own, or None if the key is absent."""
         return next(iter(self.found[Range(key)].entries), None)
 
 
 def under(prefix: str, limit: int = 0, only: str = "") -> Range:
+    """Returns the range of all the keys that begin with this prefix."""
     return Range(prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1), limit, only)
 
 
 def put(key: str, value: bytes, lease: int = 0) -> dict[str, Any]:
+    """Returns the operation that stores a value, for `Etcd.write`."""
     return {"request_put": {"key": _encoded(key), "value": base64.b64encode(value).decode(), "lease": str(lease)}}
 
 
 def delete(key: str) -> dict[str, Any]:
+    """Returns the operation that deletes a key, for `Etcd.write`."""
     return {"request_delete_range": Range(key).request()}
 
 
 def changed_at(key: str, revision: int) -> dict[str, Any]:
-    """A key that is absent has revision 0."""
+    """Returns the condition that a key was last changed at this revision. A key that is absent has revision 0."""
     return Range(key).request() | {"target": "MOD", "result": "EQUAL", "mod_revision": str(revision)}
 
 
 def nothing_put_since(prefix: str, revision: int) -> dict[str, Any]:
+    """Returns the condition that no key with this prefix was written after this revision. Deletions go unnoticed."""
     return under(prefix).request() | {"target": "MOD", "result": "LESS", "mod_revision": str(revision + 1)}
 
 
@@ -101,6 +126,8 @@ def _encoded(key: str) -> str:
 
 
 class Etcd:
+    """The fleet's etcd cluster. Threads may share it, and a request that no endpoint answers raises `FleetError`."""
+
     def __init__(self, fleet: Fleet) -> None:
         self.session = requests.Session()
         self.session.trust_env = False  # no proxy, and no login from ~/.netrc
@@ -113,7 +140,7 @@ class Etcd:
             Etcd3Client(
                 url.hostname or "", url.port or 2379, url.scheme, timeout=wait, api_path="/v3/", session=self.session
             )
-            for url in (urlsplit(each.secret) for each in fleet.etcd)
+            for url in (urlsplit(endpoint.secret) for endpoint in fleet.etcd)
         ]
         self._fleet = fleet
         self._first = 0  # the endpoint that last answered
@@ -121,30 +148,38 @@ class Etcd:
         self._lock = threading.Lock()
 
     def read(self, ranges: Sequence[Range]) -> Snapshot:
-        """All as of one moment, which is no earlier than any write that had returned."""
+        """Reads all these ranges as of one moment, which is no earlier than any write that had returned."""
         wanted = list(dict.fromkeys(ranges))
         found: dict[Range, Found] = {}
         header: dict[str, str] = {}
         for start in range(0, len(wanted), MOST_OPERATIONS):
-            part, at = wanted[start : start + MOST_OPERATIONS], {"revision": header["revision"]} if header else {}
-            answer = self._post("kv/txn", {"success": [{"request_range": each.request() | at} for each in part]})
+            part = wanted[start : start + MOST_OPERATIONS]
+            as_of = {"revision": header["revision"]} if header else {}  # later parts are read at the first's revision
+            operations = [{"request_range": key_range.request() | as_of} for key_range in part]
+            answer = self._post("kv/txn", {"success": operations})
             header = header or answer["header"]
-            found |= {each: _found(own["response_range"]) for each, own in zip(part, answer["responses"], strict=True)}
+            for key_range, response in zip(part, answer["responses"], strict=True):
+                found[key_range] = _found(response["response_range"])
         return Snapshot(found, int(header["revision"]), int(header["raft_term"]))
 
     def write(self, operations: Sequence[dict[str, Any]], provided: Sequence[dict[str, Any]] = ()) -> int | None:
-        """The new revision, or None if a condition did not hold."""
+        """Makes one transaction, and returns the new revision, or None if a condition in `provided` did not hold."""
         answer = self._post("kv/txn", {"compare": provided, "success": operations})
         return int(answer["header"]["revision"]) if answer.get("succeeded") else None
 
     def grant(self, seconds: float) -> int:
+        """Returns the ID of a new lease that lasts this long."""
         return int(self._post("lease/grant", {"TTL": round(seconds)})["ID"])
 
     def keep_alive(self, lease: int) -> bool:
+        """Renews a lease, and says whether it was still running."""
         return int(self._post("lease/keepalive", {"ID": str(lease)})["result"].get("TTL", 0)) > 0
 
     def age_of(self, lease: int) -> tuple[int, int] | None:
-        """In seconds, rounded up, since it was last renewed; and the term of the leader that counted them."""
+        """Returns a lease's age and the term of the leader that counted it, or None if the lease has ended.
+
+        The age is in seconds, rounded up, since the lease was last renewed.
+        """
         answer = self._post("lease/timetolive", {"ID": str(lease)})
         left = int(answer.get("TTL", 0))
         return (int(answer["grantedTTL"]) - left, int(answer["header"]["raft_term"])) if left > 0 else None
@@ -153,7 +188,10 @@ class Etcd:
         self._post("lease/revoke", {"ID": str(lease)})
 
     def _post(self, path: str, body: dict[str, Any]) -> dict[str, Any]:
-        """To each endpoint in turn. A write that timed out may have been made, so each must be safe to repeat."""
+        """Sends a request to each endpoint in turn, and returns the first answer.
+
+        A write that timed out may have been made, so every write must be safe to repeat.
+        """
         with self._lock:
             causes = {}
             for step in range(len(self._clients)):
@@ -170,6 +208,7 @@ class Etcd:
         raise FleetError(f"etcd cannot be used ({'; '.join(causes[index] for index in sorted(causes))})")
 
     def _as_the_user(self, client: Etcd3Client, path: str, body: dict[str, Any]) -> dict[str, Any]:
+        """Sends a request to one endpoint. Where the fleet has a user, it logs in if it has no token that is good."""
         if self._fleet.user is None:
             return _call(client, path, body)
         try:
@@ -178,13 +217,12 @@ class Etcd:
         except _RefusedError as error:
             if not _NEEDS_A_LOGIN.search(str(error)):
                 raise
-        self._token = _call(client, "auth/authenticate", {"name": self._fleet.user, "password": self._password()})[
-            "token"
-        ]
+        login = {"name": self._fleet.user, "password": self._password()}
+        self._token = _call(client, "auth/authenticate", login)["token"]
         return _call(client, path, body, self._token)
 
     def _password(self) -> str:
-        """Read at each login, so that it can be changed under a running daemon."""
+        """Returns the password. Its file is read at each login, so that it can be changed under a running daemon."""
         assert self._fleet.password_file
         try:
             return self._fleet.password_file.read_text("utf-8-sig", errors="replace").rstrip("\r\n")
@@ -195,13 +233,14 @@ class Etcd:
 
 
 def _call(client: Etcd3Client, path: str, body: dict[str, Any], token: str | None = None) -> dict[str, Any]:
+    """Sends one request to one endpoint, and returns the answer. Any failure raises `_RefusedError`."""
     try:
         answer = client.post(client.get_url(path), json=body, headers={"Authorization": token} if token else {})
     except Etcd3Exception as error:
         raise _refusal(error.detail_text or "") from None
     except (requests.JSONDecodeError, requests.TooManyRedirects):
         answer = None
-    except OSError as error:  # which requests' own errors are, and a missing certificate file
+    except OSError as error:  # this covers the errors of `requests`, and a missing certificate file
         raise _refusal(str(error)) from None
     if isinstance(answer, dict) and isinstance(answer.get("error"), dict):  # in a stream, which has the status 200
         raise _refusal(json.dumps(answer["error"]))
@@ -211,9 +250,10 @@ def _call(client: Etcd3Client, path: str, body: dict[str, Any], token: str | Non
 
 
 def _refusal(text: str) -> _RefusedError:
+    """Returns the error to raise for this text, which is either etcd's own JSON or a connection's error."""
     try:
-        said = json.loads(text)
-        return _RefusedError(printable(said["message"].removeprefix("etcdserver: ")[:200]), said.get("code", 0))
+        body = json.loads(text)
+        return _RefusedError(printable(body["message"].removeprefix("etcdserver: ")[:200]), body.get("code", 0))
     except (ValueError, LookupError, TypeError, AttributeError):
         known = (cause for signs, cause in _CAUSES.items() if re.search(signs, text))
         unknown = "the connection failed" if "Connection" in text else printable(" ".join(text.split())[:200])
@@ -223,11 +263,11 @@ def _refusal(text: str) -> _RefusedError:
 def _found(answer: dict[str, Any]) -> Found:
     entries = [
         Entry(
-            base64.b64decode(each["key"]).decode(errors="surrogateescape"),
-            base64.b64decode(each.get("value", "")),
-            int(each["mod_revision"]),
-            int(each.get("lease", 0)),
+            base64.b64decode(pair["key"]).decode(errors="surrogateescape"),
+            base64.b64decode(pair.get("value", "")),
+            int(pair["mod_revision"]),
+            int(pair.get("lease", 0)),
         )
-        for each in answer.get("kvs", ())
+        for pair in answer.get("kvs", ())
     ]
     return Found(entries, int(answer.get("count", 0)))

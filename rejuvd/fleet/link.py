@@ -1,4 +1,4 @@
-"""Keeps one host in its fleet: says what the core has to tell, asks for its slots, and brings back the news.
+"""Keeps one host in its fleet: writes the core's updates, asks for its slots, and brings back the fleet's view.
 
 It polls. An idle host renews its lease and makes one read, of a size that does not depend on the fleet's. A host that
 waits for a slot reads more often the nearer it is to the head of the queue.
@@ -25,22 +25,29 @@ from rejuvd.fleet.survey import Survey
 
 log = logging.getLogger("rejuvd")
 
-_QUICKEST, _SLOWEST_AT_THE_HEAD = 0.05, 1.0  # between two reads
-_LONGEST_HICCUP = 5.0  # such as an election, which is not worth a place in a queue
-_TRIES = 8
-_WEIGHT_OF_A_PACE = 0.25
+_QUICKEST, _SLOWEST_AT_THE_HEAD = 0.05, 1.0  # seconds between two reads
+_LONGEST_HICCUP = 5.0  # a shorter outage, such as an election, is not reported, so it costs no place in a queue
+_TRIES = 8  # to confirm a slot while etcd keeps changing
+_WEIGHT_OF_A_PACE = 0.25  # the weight of the latest renewal in a group's moving average
 
 
 class Link:
+    """One host's connection to its fleet, which polls etcd in a thread of its own."""
+
     def __init__(
         self,
         settings: Settings,
         instance: str,
         now: Callable[[], float],
         skew: Callable[[], float],
-        on_news: Callable[[], None],
+        on_view: Callable[[], None],
         on_lives: Callable[[str], None] = lambda _: None,
     ) -> None:
+        """Sets the link up, without asking etcd anything yet.
+
+        `now` reads this host's timeline, and `skew` its wall clock less that. The link calls `on_view` when the fleet's
+        view has changed, and `on_lives` with a model's name when it has read the other hosts' lives under that model.
+        """
         assert settings.fleet
         assert settings.host
         fleet, host = settings.fleet, settings.host
@@ -50,45 +57,54 @@ class Link:
         self.host = host
         self._session = Session(self.etcd, self.keys, host, instance, fleet.lease, now)
         self._slots = Slots(self.keys, host)
-        self._idle = fleet.lease / RENEWALS_IN_A_LEASE
-        self._now, self._skew, self._on_news, self._on_lives = now, skew, on_news, on_lives
+        self._idle = fleet.lease / RENEWALS_IN_A_LEASE  # the seconds between two polls of an idle host
+        self._now, self._skew, self._on_view, self._on_lives = now, skew, on_view, on_lives
+        # `_told` is the latest from the core, and `_telling` is what the present exchange with etcd goes by.
         self._told = self._telling = settings, FleetUpdate()
+        # `_lapsed` is given out in place of `_view` once the lease has run out.
         self._view = self._lapsed = FleetView("etcd has not been asked yet")
-        self._lease = 0  # under which the slots were granted
+        self._lease = 0  # the lease under which the slots were granted
         self._lives_told: dict[str, Value | None] = {}
         self._extra: dict[str, dict[str, Any]] = {}  # operations on keys that are not this host's
-        self._changed = now()
+        self._changed = now()  # when the view, or a place in a queue, last changed
         self._failing_since: float | None = None
         self._lock = threading.Lock()
-        self._kick = threading.Event()
+        self._wake = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="fleet", daemon=True)
 
     def tell(self, settings: Settings, update: FleetUpdate) -> None:
-        """The first bulletin starts it."""
-        fleet_view = settings is not self._told[0] or update != self._told[1]
+        """Hands over the latest settings and update, to be written to etcd. The first call starts the thread."""
+        changed = settings is not self._told[0] or update != self._told[1]
         self._told = settings, update
         if self._thread.ident is None:
             self._thread.start()
-        elif fleet_view:
-            self._kick.set()
+        elif changed:
+            self._wake.set()
 
     def fleet_view(self) -> FleetView:
-        """The same object until something changes."""
+        """Returns what is known of the fleet. It is the same object until something changes."""
         return self._view if self._view.trouble or self._now() < self._session.valid_until else self._lapsed
 
     def hurry(self) -> None:
-        self._kick.set()
+        """Makes the thread poll now, without waiting out its rest."""
+        self._wake.set()
 
     def close(self, patience: float) -> None:
-        """After one last write. The lease is left to run, so that a restart of rejuvd is no silence."""
+        """Stops the thread after one last write, and waits up to `patience` seconds for it.
+
+        The lease is left to run, so that the other hosts do not take a restart of rejuvd for silence.
+        """
         self._closing = True
-        self._kick.set()
+        self._wake.set()
         if self._thread.is_alive():
             self._thread.join(patience)
 
     def objection_to(self, name: str) -> str | None:
-        """The last word before a component is touched. Where there is none, its slots are marked as begun."""
+        """Returns why the component must not be touched now, or None. This is the last check before it is.
+
+        Where there is no objection, the component's slots are marked as begun.
+        """
         try:
             self._fence(name)
         except FleetError as error:
@@ -96,6 +112,7 @@ class Link:
         return None
 
     def _fence(self, name: str) -> None:
+        """Confirms the component's slots in etcd and marks them as begun, or raises `FleetError` with the objection."""
         with self._lock:
             if name not in self._told[1].requests:
                 self._fence_without_a_slot(name)
@@ -109,9 +126,12 @@ class Link:
             raise FleetError(f"{name} lost its slot in the fleet")
 
     def _fence_without_a_slot(self, name: str) -> None:
-        """It needs no etcd, but a pause that has just been set is heard if it can be."""
+        """Raises `FleetError` if a component that needs no slot is paused across the fleet.
+
+        Such a component does not depend on etcd, but a pause that has just been set is read if etcd can be reached.
+        """
         if self._view.trouble is None:
-            self._cycle()
+            self._poll()
             self._ensure_not_paused(name)
 
     def _ensure_not_paused(self, name: str) -> None:
@@ -121,6 +141,10 @@ class Link:
                 raise FleetError(f"{system or 'rejuvd'} is paused across the fleet")
 
     def _begin(self, name: str, snapshot: Snapshot) -> bool:
+        """Marks the component's slots as begun, and says whether that was written. If not, it can be tried again.
+
+        Raises `FleetError` if the renewal may not go ahead.
+        """
         if (request := self._slots.requests.get(name)) is None:
             raise FleetError(f"the renewal of {name} was called off")
         progress, group_statuses = self._slots[name], self._view.group_statuses
@@ -130,46 +154,49 @@ class Link:
                 group_statuses.get(group, GroupStatus()).holders.get(ComponentRef(self.host, name))
                 for group in request.slot_request.claims
             )
-            if not progress.granted or not all(each and each.live for each in held):
+            if not progress.granted or not all(holder and holder.live for holder in held):
                 raise FleetError(f"{name} lost its slot in the fleet")
             for group, claim in request.slot_request.claims.items():
                 if why := refusal(group, group_statuses[group], ComponentRef(self.host, name), claim):
                     raise FleetError(why.reason)
         if request.away:
             progress.long_lease = self.etcd.grant(request.away + self._idle * RENEWALS_IN_A_LEASE)
-        was, progress.begun = progress.begun, True
+        # `_write` takes the mark from `progress`. It is kept only if it was written, now or earlier.
+        begun, progress.begun = progress.begun, True
         try:
-            was = self._write([self._no_new_pause(snapshot)]) or was
-            return was and self._write()
+            begun = self._write([self._no_new_pause(snapshot)]) or begun
+            return begun and self._write()
         finally:
-            progress.begun = was
+            progress.begun = begun
 
     def _no_new_pause(self, snapshot: Snapshot) -> dict[str, Any]:
+        """Returns the condition, for a write, that no pause has been set since the snapshot."""
         return nothing_put_since(self.keys.under(Area.PAUSE), snapshot.revision)
 
     def _run(self) -> None:
         while True:
-            self._kick.clear()
+            self._wake.clear()
             last = self._closing
             try:
                 with self._lock:
-                    rest = self._cycle()
+                    rest = self._poll()
             except Exception:  # without this thread the host would fall silent for good
                 log.exception("internal error in the link to etcd")
                 self._publish(replace(self._view, trouble="the link to etcd met an internal error"))
                 rest = self._idle
             if last:
                 return
-            self._kick.wait(rest)
+            self._wake.wait(rest)
 
-    def _cycle(self) -> float:
-        """Returns how long to rest."""
+    def _poll(self) -> float:
+        """Exchanges with etcd once, asks for slots and publishes the view. Returns the seconds to rest afterwards."""
         began = self._now()
         try:
             snapshot = self._exchange()
             settled = snapshot is not None and self._ask_for_slots(snapshot)
-            for model in self.lives.follow(snapshot, self._idle) if snapshot else ():
-                self._on_lives(model)
+            if snapshot:
+                for model in self.lives.follow(snapshot, self._idle):
+                    self._on_lives(model)
         except FleetError as error:
             self._failing_since = self._failing_since or began
             if self._view.trouble or self._now() - self._failing_since >= min(self._idle, _LONGEST_HICCUP):
@@ -177,32 +204,32 @@ class Link:
             return min(self._idle / 2, _SLOWEST_AT_THE_HEAD)
         self._failing_since = None
         self._publish(replace(self._view, granted=self._slots.granted(), refusals=self._slots.refusals()))
-        return max(self._rest() - (self._now() - began), _QUICKEST) if settled else _QUICKEST
+        return max(self._time_to_next_poll() - (self._now() - began), _QUICKEST) if settled else _QUICKEST
 
-    def _rest(self) -> float:
+    def _time_to_next_poll(self) -> float:
+        """Returns the seconds between two polls, which are fewest just after a change while this host is waiting."""
         settings, update = self._telling
-        alert = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
-        rests = [self._idle, *(alert + self._wait_at_least(name) for name in self._slots.waiting())]
-        rests += [max(settings.daemon.sample_interval, _QUICKEST)] * bool(update.systems)
-        rests += [alert] * (
-            not self.clock.epoch or any(each.round or each.yields_to for each in update.systems.values())
-        )
+        short_rest = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
+        rests = [self._idle, *(short_rest + self._wait_at_least(name) for name in self._slots.waiting())]
+        if update.systems:
+            rests.append(max(settings.daemon.sample_interval, _QUICKEST))
+        if not self.clock.epoch or any(shared.round or shared.yields_to for shared in update.systems.values()):
+            rests.append(short_rest)
         return min(rests)
 
     def _wait_at_least(self, name: str) -> float:
-        """A good deal less than those ahead of it are likely to take."""
+        """Returns a wait that is a good deal shorter than those ahead of this component are likely to take."""
         pace = self._view.group_statuses.get(self._slots[name].queued_in or "", GroupStatus()).pace
         return self._slots[name].ahead * max(pace / 4, _QUICKEST)
 
     def _exchange(self) -> Snapshot | None:
-        """Writes, and then reads. None if the write has to be made again."""
+        """Writes this host's keys, and then reads. Returns what was read, or None if the write has to be made again."""
         self._session.keep()
         settings, update = self._telling = self._told
         self.lives.watch(publication.shared_models(settings))
         for name, request in self._slots.follow(update.requests, self.clock.offset).items():
-            self._note_the_pace(
-                update.last_renewal_took.get(name), request.slot_request.claims.keys() & settings.groups.keys()
-            )
+            groups = request.slot_request.claims.keys() & settings.groups.keys()
+            self._note_the_pace(update.last_renewal_took.get(name), groups)
         if self._lease != self._session.lease:
             self._lease = self._session.lease
             self._slots.after_a_new_lease(self._session.own())
@@ -210,8 +237,8 @@ class Link:
             return None
         reader = Reader(self.keys)
         survey = Survey(reader, settings, update, self._view)
-        own = [Range(self._session.key), Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
-        snapshot = self.etcd.read([*own, *survey.ranges(), *self._slots.queue_ranges(reader)])
+        always = [Range(self._session.key), Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
+        snapshot = self.etcd.read([*always, *survey.ranges(), *self._slots.queue_ranges(reader)])
         if not self._session.is_intact_in(snapshot):
             return None
         self.clock.follow(snapshot)
@@ -219,6 +246,7 @@ class Link:
         return snapshot
 
     def _take_in(self, snapshot: Snapshot, reader: Reader, survey: Survey) -> None:
+        """Builds the fleet's view from a snapshot, and publishes it."""
         group_statuses, peers = survey.findings(snapshot)
         pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults() | self.clock.faults
         self._session.doubt([key for key in faults if key in self._session.own()])
@@ -227,15 +255,12 @@ class Link:
         if self._now() < self._session.wary_until:
             trouble = "etcd has lost this host's records, and the others have a lease's time to write theirs again"
         granted, refusals = self._slots.granted(), self._slots.refusals()
-        said = tuple(sorted(map(str, faults.values())))
-        self._publish(
-            FleetView(
-                trouble, self.clock.offset, self.clock.epoch, granted, refusals, group_statuses, pauses, peers, said
-            )
-        )
+        messages = tuple(sorted(map(str, faults.values())))
+        offset, epoch = self.clock.offset, self.clock.epoch
+        self._publish(FleetView(trouble, offset, epoch, granted, refusals, group_statuses, pauses, peers, messages))
 
     def _drop_what_was_cleared(self, group_statuses: Mapping[str, GroupStatus]) -> None:
-        """A member that was written off counts again once it is well."""
+        """Has the next write delete the write-offs of this host's members that are well, so that they count again."""
         update = self._telling[1]
         for group, group_status in group_statuses.items():
             for (host, name), holder in group_status.holders.items():
@@ -243,20 +268,29 @@ class Link:
                 if host == self.host and holder.cleared and well:
                     key = self._slots.key(group, name, Mark.CLEARED)
                     self._extra[key] = delete(key)
-                    self._kick.set()
+                    self._wake.set()
 
     def _note_the_pace(self, took: float | None, groups: Iterable[str]) -> None:
-        for group in groups if took else ():
-            old = self._view.group_statuses.get(group, GroupStatus()).pace or took or 0.0
+        """Has the next write move each group's pace towards the seconds that a renewal took, if it was timed."""
+        if not took:
+            return
+        for group in groups:
+            old = self._view.group_statuses.get(group, GroupStatus()).pace or took
             key = self.keys.of(Area.PACE, group)
-            self._extra[key] = put(key, encode(Pace(round(old + _WEIGHT_OF_A_PACE * ((took or old) - old), 3))))
+            self._extra[key] = put(key, encode(Pace(round(old + _WEIGHT_OF_A_PACE * (took - old), 3))))
 
     def _ask_for_slots(self, snapshot: Snapshot) -> bool:
-        """One grant at most, since the next needs a fresh reading. Says whether all is settled for now."""
-        for name in () if self._view.trouble or self._closing else self._slots.waiting():
+        """Takes the slots of the first waiting request that may have them, and says whether all is settled for now.
+
+        It grants one request at most, since the next needs a fresh reading.
+        """
+        if self._view.trouble or self._closing:
+            return self._write()
+        for name in self._slots.waiting():
             progress, ahead = self._slots[name], self._slots[name].ahead
             self._slots.judge(name, snapshot, self._view.group_statuses)
-            self._changed = self._changed if progress.ahead == ahead else self._now()
+            if progress.ahead != ahead:
+                self._changed = self._now()
             if progress.refusal is None:
                 progress.granted = True
                 self._extra |= {key: delete(key) for key in self._slots.outdated_marks(name)}
@@ -270,6 +304,7 @@ class Link:
         return self._write()
 
     def _write(self, provided: list[dict[str, Any]] | None = None) -> bool:
+        """Brings this host's keys in etcd up to date. Returns False if a condition, such as `provided`, failed."""
         settings, update = self._telling
         lease, ahead = self._session.lease, round(self._skew() - self.clock.offset) if self.clock.epoch else 0
         wanted: dict[str, Value | None] = dict(publication.values(self.keys, settings, update, lease, ahead))
@@ -284,7 +319,8 @@ class Link:
         return True
 
     def _publish(self, fleet_view: FleetView) -> None:
+        """Makes this the view that the core gets, and calls `on_view` if it differs from the last."""
         if fleet_view != self._view:
             self._lapsed = replace(fleet_view, trouble="the lease of this host in etcd has run out")
             self._view, self._changed = fleet_view, self._now()
-            self._on_news()
+            self._on_view()

@@ -9,7 +9,11 @@ from rejuvd.fleet.session import Value
 
 
 def values(keys: Keys, settings: Settings, update: FleetUpdate, lease: int, ahead: int) -> Iterator[tuple[str, Value]]:
-    """Shares come first: a live host without one would be taken to disagree."""
+    """Yields the keys that describe this host, with their values, in the order in which they must be written.
+
+    Shared systems come first, since a live host without one would be taken to disagree. `ahead` is the seconds by which
+    the host's wall clock is ahead of the fleet's clock.
+    """
     assert settings.host
     assert settings.fleet
     host = settings.host
@@ -26,4 +30,5 @@ def values(keys: Keys, settings: Settings, update: FleetUpdate, lease: int, ahea
 
 
 def shared_models(settings: Settings) -> list[str]:
+    """Returns the named models that this host learns, whose lives it pools with the other hosts."""
     return [model for members in settings.pools.values() if (model := settings.components[members[0]].model)]

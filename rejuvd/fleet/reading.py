@@ -1,4 +1,4 @@
-"""From etcd's keys to what the core is told. A record that cannot be read blocks only what it concerns."""
+"""Turns etcd's keys into what the core is told. A record that cannot be read blocks only what it concerns."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -12,13 +12,17 @@ _SPARE_ROOM = 16  # members that are down are read up to the limit and this many
 
 
 class Reader:
-    """Each kind of fact has the ranges to ask for, and how they are read."""
+    """Reads facts out of a snapshot, and gathers in `faults` the records that cannot be read.
+
+    For each kind of fact, one method gives the ranges to ask for, and another reads what was found in them.
+    """
 
     def __init__(self, keys: Keys) -> None:
         self.faults: dict[str, MalformedError] = {}  # by key
         self._keys = keys
 
     def group_ranges(self, group: str, limit: int) -> list[Range]:
+        """Returns the ranges of a group: its slots, its down members, all members, those present, and its pace."""
         keys = self._keys
         return [
             under(keys.under(Area.SLOT, group)),
@@ -28,12 +32,13 @@ class Reader:
             Range(keys.of(Area.PACE, group)),
         ]
 
-    def place_ranges(self, group: str, place: ComponentRef) -> list[Range]:
-        return [Range(self._keys.of(area, group, *place), only="count") for area in (Area.MEMBER, Area.PRESENT)]
+    def member_ranges(self, group: str, member: ComponentRef) -> list[Range]:
+        """Returns the ranges that tell whether one component is a member of the group, and whether it is present."""
+        return [Range(self._keys.of(area, group, *member), only="count") for area in (Area.MEMBER, Area.PRESENT)]
 
     def silent(self, snapshot: Snapshot, group: str, limit: int, but: Iterable[ComponentRef]) -> int:
-        """How many of its members are on silent hosts."""
-        pairs = (self.place_ranges(group, each) for each in but)
+        """Returns how many of a group's members are on silent hosts, apart from those in `but`."""
+        pairs = (self.member_ranges(group, member) for member in but)
         counts = [
             snapshot.found[members].total - snapshot.found[present].total
             for members, present in (self.group_ranges(group, limit)[2:4], *pairs)
@@ -41,25 +46,24 @@ class Reader:
         return max(counts[0] - sum(counts[1:]), 0)
 
     def group_status(self, snapshot: Snapshot, group: str, limit: int) -> GroupStatus:
-        slots, down, members, _, pace = (snapshot.found[each] for each in self.group_ranges(group, limit))
-        holders, places, seconds = self.holders(slots.entries), [], 0.0
+        slots, down, members, _, pace = (snapshot.found[key_range] for key_range in self.group_ranges(group, limit))
+        holders, down_members, seconds = self.holders(slots.entries), [], 0.0
         for entry in down.entries:
             try:
-                places.append(ComponentRef(*self._keys.parts(entry, 3)[1:]))
+                down_members.append(ComponentRef(*self._keys.parts(entry, 3)[1:]))
             except MalformedError as error:
                 self.faults[entry.key] = error
-        fault = next(
-            (str(self.faults[each.key]) for each in slots.entries + down.entries if each.key in self.faults), None
-        )
+        fault = self._first_fault(slots.entries + down.entries)
         for entry in pace.entries:
             try:
                 seconds = decode(Pace, entry).seconds
             except MalformedError as error:
                 self.faults[entry.key] = error
-        return GroupStatus(holders, tuple(places), down.total - len(down.entries), members.total, seconds, fault)
+        return GroupStatus(holders, tuple(down_members), down.total - len(down.entries), members.total, seconds, fault)
 
     def holders(self, entries: Iterable[Entry]) -> dict[ComponentRef, Holder]:
-        found: dict[ComponentRef, Holder] = {}
+        """Returns the holders of slots among these entries, each with all its marks put together."""
+        holders: dict[ComponentRef, Holder] = {}
         for entry in entries:
             try:
                 _, host, component, mark = self._keys.parts(entry, 4)
@@ -69,21 +73,22 @@ class Reader:
             except MalformedError as error:
                 self.faults[entry.key] = error
                 continue
-            holder = found.get(ComponentRef(host, component), Holder(Claim(record.members, record.limit)))
-            found[ComponentRef(host, component)] = replace(
+            holder = holders.get(ComponentRef(host, component), Holder(Claim(record.members, record.limit)))
+            holders[ComponentRef(host, component)] = replace(
                 holder,
                 live=holder.live or mark == Mark.HELD,
                 begun=holder.begun or mark == Mark.BEGUN,
                 cleared=holder.cleared or mark == Mark.CLEARED,
                 failure=holder.failure or record.failure,
             )
-        return found
+        return holders
 
     def queue_range(self, group: str, before: str) -> Range:
+        """Returns the range that counts a group's queue up to the key `before`, and fetches only its first key."""
         return Range(self._keys.under(Area.QUEUE, group), before, 1, "keys")
 
     def ahead(self, snapshot: Snapshot, group: str, before: str) -> tuple[int, str | None]:
-        """How many wait before that key; and the fault, if the first is a key that would never go away."""
+        """Returns how many wait before that key, and a fault if the first is a key that would never go away."""
         entries, total = snapshot.found[self.queue_range(group, before)]
         if entries and not entries[0].lease:
             self.faults[entries[0].key] = MalformedError(entries[0], "has no lease, so it is not one of rejuvd's keys")
@@ -94,17 +99,21 @@ class Reader:
         return under(self._keys.under(Area.PAUSE))
 
     def pauses(self, snapshot: Snapshot) -> dict[str, float | None]:
-        """One that cannot be read stands until it is resumed."""
-        found: dict[str, float | None] = {}
+        """Returns when each pause ends, by system, with "" for all systems and None for no end.
+
+        A pause that cannot be read stands until it is resumed.
+        """
+        ends: dict[str, float | None] = {}
         for entry in snapshot.found[self.pause_range()].entries:
             system = "/".join(self._keys.parts(entry))
             try:
-                found[system] = decode(Pause, entry).until
+                ends[system] = decode(Pause, entry).until
             except MalformedError as error:
-                found[system], self.faults[entry.key] = None, error
-        return found
+                ends[system], self.faults[entry.key] = None, error
+        return ends
 
     def system_ranges(self, system: str, hosts: Iterable[str]) -> Iterator[Range]:
+        """Yields the ranges of a spanning system: what its hosts have shared, its slot, and each host's `alive` key."""
         yield under(self._keys.under(Area.SHARE, system))
         yield under(self._keys.under(Area.SLOT, system))
         yield from (Range(self._keys.of(Area.ALIVE, ALL, host)) for host in hosts)
@@ -112,10 +121,15 @@ class Reader:
     def peers(
         self, snapshot: Snapshot, system: str, hosts: Collection[str], me: str
     ) -> tuple[dict[str, Peer], GroupStatus]:
-        """With any other host that has a share in it. That counts as silent until it too is asked about."""
-        shares, slots, *alive = (snapshot.found[each].entries for each in self.system_ranges(system, hosts))
+        """Returns the other hosts of a spanning system, and the status of its one slot.
+
+        A host that has shared the system is included even if it is not in `hosts`. It counts as silent until it too is
+        asked about.
+        """
+        ranges = self.system_ranges(system, hosts)
+        shared_entries, slots, *alive = (snapshot.found[key_range].entries for key_range in ranges)
         peers = {host: Peer(bool(entries)) for host, entries in zip(hosts, alive, strict=True)}
-        for entry in shares:
+        for entry in shared_entries:
             host = "/".join(self._keys.parts(entry)[1:])
             peer = peers.get(host, Peer(live=False))
             try:
@@ -124,5 +138,7 @@ class Reader:
                 peers[host], self.faults[entry.key] = peer._replace(fault=str(error)), error
         peers.pop(me, None)
         holders = self.holders(slots)
-        fault = next((str(self.faults[each.key]) for each in slots if each.key in self.faults), None)
-        return peers, GroupStatus(holders, fault=fault)
+        return peers, GroupStatus(holders, fault=self._first_fault(slots))
+
+    def _first_fault(self, entries: Iterable[Entry]) -> str | None:
+        return next((str(self.faults[entry.key]) for entry in entries if entry.key in self.faults), None)

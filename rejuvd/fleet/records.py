@@ -32,6 +32,8 @@ _Seconds = Annotated[float, pydantic.Field(ge=0, le=1000 * YEAR)]
 
 
 class Area(StrEnum):
+    """The kind of a record, which is the first part of its key after the fleet's name."""
+
     ALIVE = "alive"
     HOST = "host"
     MEMBER = "member"
@@ -48,39 +50,46 @@ class Area(StrEnum):
     CLOCK = "clock"
 
 
+# The areas whose keys belong to one host, and that `rejuvd forget --host` removes.
 OWNED = (Area.HOST, Area.MEMBER, Area.PRESENT, Area.DOWN, Area.SLOT, Area.SHARE, Area.LIVES)
 
 
 class Mark(StrEnum):
     """The last part of a slot's keys."""
 
-    HELD = "held"
-    BEGUN = "begun"
+    HELD = "held"  # ends with its lease
+    BEGUN = "begun"  # the component may have been touched. It has no lease, so it outlasts its host's silence
     CLEARED = "cleared"  # written by an operator, on any host
 
 
 @dataclass(frozen=True, slots=True)
 class Note:
-    """For a key that says all by being there."""
+    """The value of a key that means something just by being there. It may carry a reason."""
 
     text: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Presence:
+    """The value of a host's `alive` key, which says which daemon has the host's name."""
+
     instance: str
 
 
 @dataclass(frozen=True, slots=True)
 class HostRecord:
+    """What a host says of itself, for `status --fleet`."""
+
     systems: Mapping[str, SystemSummary] = field(default_factory=dict)
-    groups: Mapping[str, int] = field(default_factory=dict)  # with their limits
+    groups: Mapping[str, int] = field(default_factory=dict)  # each group's `max_unavailable`
     dry_run: bool = False
-    ahead: int = 0  # its wall clock less the fleet's
+    ahead: int = 0  # the seconds by which its wall clock is ahead of the fleet's clock
 
 
 @dataclass(frozen=True, slots=True)
 class SlotRecord:
+    """The value of a slot's keys: the members that it takes down, the group's limit, and any failure of the renewal."""
+
     members: tuple[str, ...]
     limit: Annotated[int, pydantic.Field(ge=1)]
     failure: str | None = None
@@ -88,30 +97,39 @@ class SlotRecord:
 
 @dataclass(frozen=True, slots=True)
 class Pace:
+    """A moving average of how long the renewals in a group take."""
+
     seconds: _Seconds
 
 
 @dataclass(frozen=True, slots=True)
 class Pause:
-    until: _Seconds | None
-    by: str = ""
+    """A pause of one system or of all, across the fleet."""
+
+    until: _Seconds | None  # by the fleet's clock, or None for a pause that stands until it is resumed
+    by: str = ""  # the host on which it was asked for
 
 
 @dataclass(frozen=True, slots=True)
 class Beacon:
+    """The fleet's time when this key's lease was granted, and the term of etcd's leader then. See `clock`."""
+
     epoch: Annotated[str, pydantic.Field(min_length=1)]
     time: _Seconds
     term: int
 
 
-_Stretches = Annotated[
+# The spans of one life, each as its duration and its level.
+_Spans = Annotated[
     tuple[tuple[_Seconds, Annotated[int, pydantic.Field(ge=0, le=2)]], ...], pydantic.Field(min_length=1, max_length=32)
 ]
 
 
 @dataclass(frozen=True, slots=True)
 class Lives:
-    courses: tuple[tuple[_Stretches, _Seconds, bool], ...]
+    """One host's latest lives under one model, each with the fields of a `Course`, by position."""
+
+    courses: tuple[tuple[_Spans, _Seconds, bool], ...]
 
 
 _RECORDS = RecordFormat(
@@ -181,27 +199,36 @@ _RECORDS = RecordFormat(
 
 
 class MalformedError(ValueError):
+    """A key or a value in etcd cannot be read. `newer` says that a later release of rejuvd wrote it."""
+
     def __init__(self, entry: Entry, cause: str, *, newer: bool = False) -> None:
         super().__init__(f"{printable(entry.key[:_LONGEST_TEXT], '?')} in etcd {cause}")
         self.newer = newer
 
 
 class Keys:
+    """Builds the keys of one fleet, and takes them apart."""
+
     def __init__(self, fleet: str) -> None:
         self._root = f"/rejuvd/{quote(fleet, safe='')}/"
 
     def of(self, *parts: str) -> str:
+        """Returns the key with these parts, of which the first is the area."""
         return self._root + "/".join(quote(part, safe="") for part in parts)
 
     def under(self, *parts: str) -> str:
+        """Returns the prefix of all the keys below these parts."""
         return self.of(*parts) + "/"
 
     def stamp_of(self, lives: str) -> str:
-        """The key that is touched with each change of a model's lives, so that those need not be polled."""
+        """Returns the key that is touched with each change of a model's lives, so that those need not be polled.
+
+        `lives` is the key of one host's lives under that model.
+        """
         return lives.rpartition("/")[0].replace(self.under(Area.LIVES), self.under(Area.STAMP), 1)
 
     def parts(self, entry: Entry, count: int | None = None) -> list[str]:
-        """Those after the area, of which there should be `count`."""
+        """Returns the parts of a key after its area. Raises `MalformedError` if they are not `count` in number."""
         parts = [printable(unquote(part), "?") for part in entry.key.removeprefix(self._root).split("/")[1:]]
         if count is not None and len(parts) != count:
             raise MalformedError(entry, "is not one of rejuvd's keys")
@@ -213,9 +240,9 @@ def encode(record: object) -> bytes:
 
 
 def decode(kind: type[T], entry: Entry) -> T:
-    """Raises `MalformedError`."""
+    """Returns the record of this kind that an entry holds. Raises `MalformedError` if it cannot be read."""
     try:
-        fields = _tamed(json.loads(entry.value))
+        fields = _sanitized(json.loads(entry.value))
         version = fields["format"]
         if version == FORMAT:
             return _RECORDS.load(kind, fields)
@@ -230,12 +257,15 @@ def decode(kind: type[T], entry: Entry) -> T:
     raise MalformedError(entry, "is not a JSON object with a format")
 
 
-def _tamed(value: Any) -> Any:
-    """Text from other hosts reaches logs, terminals and commands' environments."""
+def _sanitized(value: Any) -> Any:
+    """Returns parsed JSON with its text made short and printable. Raises `ValueError` at NaN or an infinity.
+
+    Text from other hosts reaches logs, terminals and commands' environments.
+    """
     if isinstance(value, dict):
-        return {_tamed(key): _tamed(each) for key, each in value.items()}
+        return {_sanitized(key): _sanitized(child) for key, child in value.items()}
     if isinstance(value, list):
-        return [_tamed(each) for each in value]
+        return [_sanitized(child) for child in value]
     if isinstance(value, float) and not abs(value) < float("inf"):
         raise ValueError(value)
     return printable(value[:_LONGEST_TEXT], "?") if isinstance(value, str) else value

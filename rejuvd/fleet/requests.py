@@ -1,4 +1,4 @@
-"""What an operator can ask of the whole fleet. Each may raise `FleetError`."""
+"""What an operator can ask of the whole fleet. Each function may raise `FleetError`."""
 
 from collections.abc import Sequence
 
@@ -10,61 +10,71 @@ from rejuvd.fleet.session import keys_of
 
 
 def pause(etcd: Etcd, keys: Keys, system: str | None, until: float | None, by: str) -> None:
+    """Pauses a system, or all with None, on every host. `until` is by the fleet's clock, and None means no end."""
     etcd.write([put(keys.of(Area.PAUSE, system or ""), encode(Pause(until, by)))])
 
 
 def resume(etcd: Etcd, keys: Keys, system: str | None, now: float) -> str:
+    """Ends the fleet's pause of a system, or every pause with None, and returns a message for the operator."""
     reader = Reader(keys)
     snapshot = etcd.read([reader.pause_range()])
-    standing = {name for name, until in reader.pauses(snapshot).items() if until is None or until > now}
-    if system and "" in standing:
+    paused = {name for name, until in reader.pauses(snapshot).items() if until is None or until > now}
+    if system and "" in paused:
         raise FleetError("every system is paused; run `rejuvd resume --fleet` without a name")
-    every = [each.key for each in snapshot.found[reader.pause_range()].entries]
-    _delete(etcd, [keys.of(Area.PAUSE, system)] if system else every)
-    if not (system in standing if system else standing):
+    pause_keys = [entry.key for entry in snapshot.found[reader.pause_range()].entries]
+    _delete(etcd, [keys.of(Area.PAUSE, system)] if system else pause_keys)
+    if not (system in paused if system else paused):
         return f"{system} was not paused across the fleet." if system else "Nothing was paused across the fleet."
     return f"Resumed {system or 'every system'} across the fleet."
 
 
 def clear(etcd: Etcd, keys: Keys, group: str) -> str:
-    """Writes off the members that halt it, and deletes its records that are not rejuvd's."""
+    """Writes off the members that halt a group, and deletes the group's records that are not rejuvd's.
+
+    Returns a message for the operator.
+    """
     reader, queue = Reader(keys), under(keys.under(Area.QUEUE, group), only="keys")
     snapshot = etcd.read([*reader.group_ranges(group, MOST_OPERATIONS), queue])
     group_status = reader.group_status(snapshot, group, MOST_OPERATIONS)
     junk = [key for key, error in reader.faults.items() if not error.newer]
-    junk += [each.key for each in snapshot.found[queue].entries if not each.lease]
+    junk += [entry.key for entry in snapshot.found[queue].entries if not entry.lease]
     _delete(etcd, junk)
     cleared = []
-    revisions = {each.key: each.revision for found in snapshot.found.values() for each in found.entries}
-    for place in group_status.halts:
-        begun, mark = (keys.of(Area.SLOT, group, *place, each) for each in (Mark.BEGUN, Mark.CLEARED))
-        record = encode(SlotRecord(*group_status.holders[place].claim))
-        if etcd.write([put(mark, record)], [changed_at(begun, revisions.get(begun, 0))]) is None:
-            raise FleetError(f"the rejuvenation of {place} has just changed; look at it again")
-        cleared.append(str(place))
-    said = [f"Deleted {counted(len(junk), 'malformed record')}."] * bool(junk)
+    revisions = {entry.key: entry.revision for found in snapshot.found.values() for entry in found.entries}
+    for member in group_status.halts:
+        begun_key = keys.of(Area.SLOT, group, *member, Mark.BEGUN)
+        cleared_key = keys.of(Area.SLOT, group, *member, Mark.CLEARED)
+        record = encode(SlotRecord(*group_status.holders[member].claim))
+        if etcd.write([put(cleared_key, record)], [changed_at(begun_key, revisions.get(begun_key, 0))]) is None:
+            raise FleetError(f"the rejuvenation of {member} has just changed; look at it again")
+        cleared.append(str(member))
+    sentences = []
+    if junk:
+        sentences.append(f"Deleted {counted(len(junk), 'malformed record')}.")
     if cleared:
-        said.append(
+        sentences.append(
             f"Cleared the halt of {group}. Until it is healthy again, {', '.join(cleared)} is not counted as down."
         )
     if newer := [error for error in reader.faults.values() if error.newer]:
-        raise FleetError(f"{newer[0]}, or clear {group} from a host that reads it. {' '.join(said)}".rstrip(". "))
-    return " ".join(said) or f"{group} is not halted."
+        raise FleetError(f"{newer[0]}, or clear {group} from a host that reads it. {' '.join(sentences)}".rstrip(". "))
+    return " ".join(sentences) or f"{group} is not halted."
 
 
 def forget(etcd: Etcd, keys: Keys, host: str) -> str:
+    """Deletes the keys of a silent host, and returns a message for the operator."""
     alive = keys.of(Area.ALIVE, ALL, host)
-    entry, own = etcd.read([Range(alive)]).one(alive), keys_of(etcd, keys, host)
+    entry, host_keys = etcd.read([Range(alive)]).one(alive), keys_of(etcd, keys, host)
     if entry and entry.lease:
         raise FleetError(f"{host} is not silent; stop its daemon, and wait for its lease to end")
-    if not own:
+    if not host_keys:
         raise FleetError(f"the fleet has no host {host!r}; `rejuvd status --fleet` lists them")
-    for start in range(0, len(own), MOST_OPERATIONS):
-        part = own[start : start + MOST_OPERATIONS]
+    for start in range(0, len(host_keys), MOST_OPERATIONS):
+        part = host_keys[start : start + MOST_OPERATIONS]
         if etcd.write(list(map(delete, part)), [changed_at(alive, entry.revision if entry else 0)]) is None:
             raise FleetError(f"{host} has just come back")
-    for key in (each for each in own if each.startswith(keys.under(Area.LIVES))):
-        etcd.write([put(keys.stamp_of(key), encode(Note()))])
+    for key in host_keys:
+        if key.startswith(keys.under(Area.LIVES)):
+            etcd.write([put(keys.stamp_of(key), encode(Note()))])
     return f"Forgot {host}, with its slots, its halts and its lives."
 
 

@@ -15,24 +15,32 @@ RENEWALS_IN_A_LEASE = 3
 
 
 class Value(NamedTuple):
+    """A record to be stored under a key, and the lease that the key ends with. A lease of 0 is none."""
+
     record: object
     lease: int = 0
 
 
 def keys_of(etcd: Etcd, keys: Keys, host: str) -> list[str]:
-    """All that a host has written, which may be under groups and systems that it no longer has."""
-    found = etcd.read([under(keys.under(area), only="keys") for area in OWNED]).found
-    return [each.key for area in found.values() for each in area.entries if keys.parts(each)[1:2] == [host]]
+    """Returns a host's keys in the `OWNED` areas, which may be under groups and systems that it no longer has."""
+    snapshot = etcd.read([under(keys.under(area), only="keys") for area in OWNED])
+    return [entry.key for area in snapshot.found.values() for entry in area.entries if keys.parts(entry)[1:2] == [host]]
 
 
 class Session:
+    """Holds one host's name and lease in etcd, and writes the keys that are its own."""
+
     def __init__(
         self, etcd: Etcd, keys: Keys, host: str, instance: str, length: float, now: Callable[[], float]
     ) -> None:
-        """`instance` is the same for a daemon that has been restarted within one boot, and for no other."""
+        """Sets the session up, for a lease of `length` seconds.
+
+        `instance` is the same for a daemon that has been restarted within one boot, and for no other.
+        """
         self.lease = 0
-        self.valid_until = 0.0
-        self.wary_until = 0.0  # after etcd has lost its keys, and so perhaps those of other hosts
+        self.valid_until = 0.0  # the lease lasts at least until this time
+        # After etcd has lost this host's keys, and so perhaps those of other hosts, it is not trusted until this time.
+        self.wary_until = 0.0
         self._etcd = etcd
         self._keys = keys
         self._host = host
@@ -40,10 +48,10 @@ class Session:
         self._presence = Presence(instance)
         self._length = length
         self._now = now
-        self._revision: int | None = None  # of the `alive` key, or None where that is in doubt
+        self._revision: int | None = None  # the revision of the `alive` key, or None where that is in doubt
         self._written: dict[str, Value | None] = {}  # None for a key that may or may not be there
-        self._predecessor = 0
-        self._owes_a_write = False
+        self._predecessor = 0  # an earlier lease, to be revoked once the keys are written under the new one
+        self._owes_a_write = False  # the `alive` key must be written, even if nothing else has changed
         self._has_written = False
 
     def keep(self) -> None:
@@ -57,6 +65,10 @@ class Session:
             self._take_the_name(self._etcd.read([Range(self.key)]).one(self.key))
 
     def _take_the_name(self, entry: Entry | None) -> None:
+        """Claims the host's name, with a new lease unless `entry`, its `alive` key, is under the present one.
+
+        Raises `FleetError` if another daemon has the name.
+        """
         if entry is None or not self.lease or entry.lease != self.lease:
             self._predecessor, self.lease = (entry.lease if entry else 0) or self.lease, 0
             if entry and entry.lease and not self._is_ours(entry):
@@ -79,18 +91,21 @@ class Session:
         return False
 
     def is_intact_in(self, snapshot: Snapshot) -> bool:
-        """If its key was deleted, or etcd restored from a backup, the next `keep` has all written again."""
+        """Says whether the `alive` key in the snapshot is as this session left it.
+
+        If it was deleted, or etcd was restored from a backup, the next `keep` has everything written again.
+        """
         entry = snapshot.one(self.key)
         if entry is None or entry.revision != self._revision:
             self._revision = None
         return self._revision is not None
 
     def own(self) -> Collection[str]:
-        """Its keys that are, or may be, in etcd."""
+        """Returns this host's keys that are, or may be, in etcd."""
         return self._written.keys()
 
     def doubt(self, keys: Collection[str]) -> None:
-        """They are written again, or deleted."""
+        """Forgets what these keys hold, so that the next write puts them again or deletes them."""
         self._written |= dict.fromkeys(keys)
 
     def write(
@@ -99,8 +114,10 @@ class Session:
         provided: Sequence[dict[str, Any]] = (),
         also: Sequence[dict[str, Any]] = (),
     ) -> bool:
-        """Makes these the host's only keys, in their order, with deletions last. None leaves a key as it is.
-        False if a condition did not hold.
+        """Makes `wanted` the host's only keys. Returns False if a condition, such as one in `provided`, did not hold.
+
+        Keys are written in their order, and deletions follow them. A value of None leaves a key as it is. `also` has
+        further operations, on keys that are not the host's.
         """
         changes: list[tuple[str, Value | None]] = [
             (key, value) for key, value in wanted.items() if value and self._written.get(key) != value
@@ -108,7 +125,7 @@ class Session:
         changes += [(key, None) for key in self._written if key not in wanted]
         if not (changes or also or self._owes_a_write):
             return True
-        operations = [put(key, encode(each.record), each.lease) if each else delete(key) for key, each in changes]
+        operations = [put(key, encode(value.record), value.lease) if value else delete(key) for key, value in changes]
         operations += also
         for start in range(0, max(len(operations), 1), MOST_OPERATIONS):
             part = slice(start, start + MOST_OPERATIONS)
@@ -126,6 +143,7 @@ class Session:
         operations: list[dict[str, Any]],
         provided: Sequence[dict[str, Any]],
     ) -> bool:
+        """Makes one transaction, which also rewrites the `alive` key. Says whether it is known to have been made."""
         operations = [*operations, put(self.key, encode(self._presence), self.lease)]
         before, self._revision = self._revision, None
         self.doubt([key for key, _ in changes])

@@ -1,4 +1,4 @@
-"""This host's tickets: where each stands, and the keys that say so."""
+"""This host's slot requests: how far each has got, and the keys in etcd that say so."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,29 +11,36 @@ from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import Area, Keys, Mark, Note, SlotRecord
 from rejuvd.fleet.session import Value
 
-_COUNTED = (Area.SLOT, Area.DOWN)
+_COUNTED = (Area.SLOT, Area.DOWN)  # the areas whose keys count against a group's limit
 
 
 @dataclass(slots=True)
 class SlotProgress:
+    """How far one slot request has got."""
+
     rank: str  # its deadline by the fleet's clock, as text that sorts
-    granted: bool = False  # under the present lease
-    begun: bool = False
-    queued_in: str | None = None  # only the first group that refuses it, so that it keeps no other waiting
+    granted: bool = False  # it has its slots under the present lease
+    begun: bool = False  # its component may have been touched
+    queued_in: str | None = None  # it queues only in the first group that refuses it, and keeps no other waiting
     refusal: Refusal | None = None
-    ahead: int = 0
-    long_lease: int = 0  # that outlasts a reboot
+    ahead: int = 0  # the requests before it in that group's queue, divided by the group's limit
+    long_lease: int = 0  # a lease that outlasts a reboot, or 0 if it needs none
 
 
 @dataclass(slots=True)
 class Slots:
+    """This host's slot requests. Indexing by a component's name gives the progress of its request."""
+
     keys: Keys
     host: str
-    requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)
-    _progress: dict[str, SlotProgress] = field(default_factory=dict)
+    requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)  # by component
+    _progress: dict[str, SlotProgress] = field(default_factory=dict)  # by the request's number
 
     def follow(self, requests: Mapping[str, SlotRequestStatus], offset: float) -> dict[str, SlotRequestStatus]:
-        """Returns the tickets that were begun and have ended."""
+        """Takes over the core's latest requests, and returns the earlier ones that were begun and have now ended.
+
+        `offset` is the fleet's time less this host's timeline.
+        """
         numbers = {request.slot_request.number for request in requests.values()}
         ended = {
             name: request
@@ -41,25 +48,27 @@ class Slots:
             if request.slot_request.number not in numbers and self[name].begun
         }
         self.requests = requests
-        self._progress = {
-            number: self._progress.get(number) or SlotProgress(f"{max(slot_request.deadline + offset, 0):016.3f}")
-            for number, slot_request in (
-                (request.slot_request.number, request.slot_request) for request in requests.values()
-            )
-        }
+        progress = {}
+        for request in requests.values():
+            number, deadline = request.slot_request.number, request.slot_request.deadline
+            progress[number] = self._progress.get(number) or SlotProgress(f"{max(deadline + offset, 0):016.3f}")
+        self._progress = progress
         return ended
 
     def __getitem__(self, name: str) -> SlotProgress:
         return self._progress[self.requests[name].slot_request.number]
 
     def waiting(self) -> list[str]:
+        """Returns the components that wait for their slots, earliest deadline first."""
         names = (name for name, request in self.requests.items() if request.waiting and not self[name].granted)
         return sorted(names, key=lambda name: (self[name].rank, name))
 
     def granted(self) -> frozenset[str]:
-        return frozenset(number for number, each in self._progress.items() if each.granted)
+        """Returns the numbers of the requests that have their slots."""
+        return frozenset(number for number, progress in self._progress.items() if progress.granted)
 
     def refusals(self) -> dict[str, Refusal]:
+        """Returns why each waiting request was last refused, by its number."""
         return {self.requests[name].slot_request.number: why for name in self.waiting() if (why := self[name].refusal)}
 
     def key(self, group: str, name: str, mark: Mark) -> str:
@@ -69,16 +78,18 @@ class Slots:
         return self.keys.of(Area.QUEUE, group, self[name].rank, self.host, name)
 
     def queue_ranges(self, reader: Reader) -> Iterator[Range]:
+        """Yields the ranges to read, to learn how many are ahead of each waiting request in each of its groups."""
         for name in self.waiting():
-            yield from (
-                reader.queue_range(each, self.queue_key(each, name)) for each in self.requests[name].slot_request.claims
-            )
+            for group in self.requests[name].slot_request.claims:
+                yield reader.queue_range(group, self.queue_key(group, name))
 
     def judge(self, name: str, snapshot: Snapshot, group_statuses: Mapping[str, GroupStatus]) -> None:
-        """Leaves it with the first refusal among its groups, or none."""
+        """Notes in the component's progress the first refusal among its groups, or None if it may have its slots."""
         request, progress = self.requests[name], self[name]
         progress.refusal, progress.ahead = None, 0
-        for group, claim in () if request.down else request.slot_request.claims.items():
+        if request.down:
+            return
+        for group, claim in request.slot_request.claims.items():
             ahead, fault = Reader(self.keys).ahead(snapshot, group, self.queue_key(group, name))
             group_status = replace(group_statuses[group], fault=group_statuses[group].fault or fault)
             if why := refusal(group, group_status, ComponentRef(self.host, name), claim, ahead):
@@ -87,18 +98,24 @@ class Slots:
                 return
 
     def conditions(self, name: str, snapshot: Snapshot) -> Iterator[dict[str, Any]]:
-        """That what its grant rests on has not got worse."""
+        """Yields the conditions of a grant: no slot was written, and no member went down, since the snapshot."""
         for group in self.requests[name].slot_request.claims:
-            yield from (nothing_put_since(self.keys.under(each, group), snapshot.revision) for each in _COUNTED)
+            yield from (nothing_put_since(self.keys.under(area, group), snapshot.revision) for area in _COUNTED)
 
     def outdated_marks(self, name: str) -> list[str]:
-        """An earlier renewal's write-off would hide this one, which takes down what is in service."""
+        """Returns the keys of any earlier write-off of this component, which a new grant must delete.
+
+        An earlier renewal's write-off would hide this renewal, which takes down what is in service.
+        """
         request = self.requests[name]
         is_new = not (request.down or request.failure or self[name].begun)
         return [self.key(group, name, Mark.CLEARED) for group in request.slot_request.claims if is_new]
 
     def after_a_new_lease(self, existing: Collection[str]) -> None:
-        """No grant outlives its lease. What was begun stays so, also over a restart of rejuvd."""
+        """Takes back every grant, since none outlives its lease.
+
+        What was begun stays so, also over a restart of rejuvd, by its mark among the `existing` keys.
+        """
         for name, request in self.requests.items():
             self[name].granted = False
             self[name].begun |= any(
@@ -106,6 +123,7 @@ class Slots:
             )
 
     def values(self, lease: int) -> Iterator[tuple[str, Value]]:
+        """Yields the keys that the requests should have in etcd now, with their values: slots and places in queues."""
         for name, request in self.requests.items():
             progress = self[name]
             begun = progress.begun or request.failure is not None

@@ -1,4 +1,4 @@
-"""What a host reads of its groups and systems at each poll. Its size does not depend on the fleet's."""
+"""What a host reads of its groups and systems at each poll. The size of that reading does not depend on the fleet's."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,17 +11,21 @@ from rejuvd.fleet.reading import Reader
 
 
 class Survey:
+    """One poll's reading of this host's groups and spanning systems. `last` is the view that the poll before gave."""
+
     def __init__(self, reader: Reader, settings: Settings, update: FleetUpdate, last: FleetView) -> None:
         assert settings.fleet
         assert settings.host
         self._reader, self._host, groups = reader, settings.host, settings.fleet.groups
-        claimed = (each for request in update.requests.values() for each in request.slot_request.claims.items())
-        # A ticket may be older than the settings.
-        self._limits = {name: claim.limit for name, claim in claimed if name not in settings.spanning}
+        claimed = (request.slot_request.claims for request in update.requests.values())
+        # A slot request may be older than the settings, so the groups that it claims are read too.
+        self._limits = {
+            name: claim.limit for claims in claimed for name, claim in claims.items() if name not in settings.spanning
+        }
         self._limits |= {name: groups[name].max_unavailable for name in settings.groups}
-        # With those that are not in this host's definition, and say that they are in the system.
+        # A system's hosts include any that say they are in it, though this host's definition does not have them.
         self._hosts = {name: sorted({*hosts, *last.peers.get(name, ())}) for name, hosts in settings.spanning.items()}
-        # A silent member that is counted by name must not be counted again. Until the next poll, it is.
+        # A silent member that is counted by name must not be counted again. One newly named is, until the next poll.
         self._named = {
             name: last.group_statuses.get(name, GroupStatus()).named
             for name in self._limits
@@ -31,12 +35,13 @@ class Survey:
     def ranges(self) -> Iterator[Range]:
         for group, limit in self._limits.items():
             yield from self._reader.group_ranges(group, limit)
-            for place in self._named.get(group, ()):
-                yield from self._reader.place_ranges(group, place)
+            for member in self._named.get(group, ()):
+                yield from self._reader.member_ranges(group, member)
         for system, hosts in self._hosts.items():
             yield from self._reader.system_ranges(system, hosts)
 
     def findings(self, snapshot: Snapshot) -> tuple[dict[str, GroupStatus], dict[str, dict[str, Peer]]]:
+        """Returns the status of each group and spanning system, and the other hosts of each such system."""
         group_statuses = {group: self._group_status(snapshot, group, limit) for group, limit in self._limits.items()}
         peers: dict[str, dict[str, Peer]] = {}
         for system, hosts in self._hosts.items():
@@ -44,6 +49,7 @@ class Survey:
         return group_statuses, peers
 
     def _group_status(self, snapshot: Snapshot, group: str, limit: int) -> GroupStatus:
+        """Returns a group's status, which counts the members on silent hosts if the group has `silent_is_down`."""
         group_status = self._reader.group_status(snapshot, group, limit)
         if group not in self._named:
             return group_status
