@@ -1,1 +1,1 @@
-"""Wiring: the tick, the executor, the store, the control socket and HTTP. This file imports nothing."""
+"""The running daemon: the tick, the executor, the store, the control socket and HTTP. This file imports nothing."""

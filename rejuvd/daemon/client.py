@@ -16,7 +16,10 @@ MAX_REQUEST_BYTES = 64 * 1024
 
 @contextmanager
 def socket_address(folder: Path) -> Iterator[str]:
-    """A socket's address has room for only 107 bytes, so the folder is named through a descriptor."""
+    """Yields an address for the control socket in this folder.
+
+    A socket's address has room for only 107 bytes, so the folder is named through a descriptor.
+    """
     descriptor = os.open(folder, os.O_PATH | os.O_DIRECTORY)
     try:
         yield f"/proc/self/fd/{descriptor}/{CONTROL_SOCKET}"
@@ -25,7 +28,7 @@ def socket_address(folder: Path) -> Iterator[str]:
 
 
 def ask(folder: Path, request: Mapping[str, Any], timeout: float | None = 30.0) -> dict[str, Any]:
-    """The daemon's answer. Raises `RejuvdError` if there is none, or if it is a refusal."""
+    """Sends a request to the daemon and returns its answer. Raises `RejuvdError` for a refusal, or no answer."""
     path = folder / CONTROL_SOCKET
     try:
         with socket.socket(socket.AF_UNIX) as connection, socket_address(folder) as address:

@@ -67,6 +67,7 @@ _WAIT_IN_A_TICK_MS = 200
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:
+    """Opens the state file for the daemon. It checks one that exists, and creates or migrates it as needed."""
     if path.exists():
         open_to_read(path, thoroughly=True).close()
     with _opening(path, "rwc") as connection:
@@ -85,6 +86,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
 
 
 def open_to_read(path: Path, *, thoroughly: bool = False) -> sqlite3.Connection:
+    """Opens the state file read-only, if it is rejuvd's and of a known format. `thoroughly` also looks for damage."""
     with _opening(path, "ro") as connection:
         _version(connection, path)
         connection.execute("PRAGMA cache_size = -64")
@@ -94,7 +96,7 @@ def open_to_read(path: Path, *, thoroughly: bool = False) -> sqlite3.Connection:
 
 
 def open_existing(path: Path) -> sqlite3.Connection:
-    """For a command, which may be run before any daemon has, or by the wrong user."""
+    """Opens the state file read-only for a command, which may be run before any daemon has, or by the wrong user."""
     try:
         path.stat()
     except FileNotFoundError:
@@ -106,7 +108,7 @@ def open_existing(path: Path) -> sqlite3.Connection:
 
 @contextmanager
 def _opening(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
-    """The connection stays open unless the block fails."""
+    """Yields a new connection, which stays open unless the block fails. SQLite's errors become `RejuvdError`."""
     address = f"{path.absolute().as_uri()}?mode={mode}"
     try:
         with ExitStack() as on_failure:
@@ -121,6 +123,7 @@ def _opening(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:
+    """Returns the number of the file's format. Raises `RejuvdError` if it is another program's, or too new."""
     owner, version = (connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
     if owner != APPLICATION_ID and (owner or version or connection.execute("SELECT 1 FROM sqlite_master").fetchone()):
         raise RejuvdError(f"{path} is another program's database, so it is left as it is; choose another state_dir.")
@@ -132,12 +135,14 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
 
 
 def unusable(path: Path, error: sqlite3.Error) -> RejuvdError:
+    """Returns the error to raise for one of SQLite's: either the file cannot be used just now, or it is damaged."""
     if isinstance(error, sqlite3.OperationalError) and error.sqlite_errorcode != sqlite3.SQLITE_ERROR:
         return RejuvdError(f"Cannot use the database {path}: {error}.")
     return damaged(path, str(error))
 
 
 def damaged(path: Path, cause: str) -> RejuvdError:
+    """Returns the error that tells the operator that the file is damaged, and what to do about it."""
     return RejuvdError(
         f"The database {path} is damaged ({cause}) and is left as it is; restore it, or move it away to start afresh."
     )

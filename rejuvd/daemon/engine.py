@@ -44,7 +44,10 @@ _TRIES_WITH_RESULTS = 2
 
 
 class Engine:
-    """Other threads may read `state` at any time: it is replaced whole, and never changed."""
+    """Holds the state, and takes each step: it calls the core and carries out what that decides.
+
+    Other threads may read `state` at any time: it is replaced whole, and never changed.
+    """
 
     def __init__(
         self,
@@ -58,13 +61,17 @@ class Engine:
         sampler: Sampler | None = None,
         actions: Actions | None = None,
     ) -> None:
-        """`wake` asks for a step soon, from any thread. The last three are the real host's unless they are given."""
+        """Goes on from the state in the store.
+
+        `wake` asks for a step soon, from any thread. The clock, the sampler and the actions are the real host's unless
+        they are given.
+        """
         self.state: State = store.saved
         self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
-        self.next_due = 0.0
+        self.next_due = 0.0  # when the core next wants a step
         self.last_sample = self.clock.now()
-        self.store_error = ""
-        self.store_fault = ""  # its kind: locked, full or error
+        self.store_error = ""  # why the last save failed
+        self.store_fault = ""  # the kind of that failure: locked, full or error
         self.stopping = False
         self.notifier = Notifier(runner, jobs)
         self.on_reply: Callable[[Reply], None] = lambda _: None
@@ -88,17 +95,17 @@ class Engine:
 
     @property
     def unable(self) -> str:
-        """Why nothing may be restarted just now, or nothing."""
+        """Returns why nothing may be restarted just now, or ""."""
         return "rejuvd is stopping" if self.stopping else self.store_error
 
     @property
     def stalled(self) -> bool:
-        return (
-            self.clock.now() - self.last_sample > _MISSED_TICKS * self._settings.daemon.sample_interval + _SLOWEST_TICK
-        )
+        """Says whether the last sample is so old that the tick must be stuck."""
+        age = self.clock.now() - self.last_sample
+        return age > _MISSED_TICKS * self._settings.daemon.sample_interval + _SLOWEST_TICK
 
     def apply(self, settings: Settings, kind: EventKind, reason: str) -> None:
-        """Starts to work by these settings."""
+        """Starts to work by these settings, and records an event with this kind and reason."""
         with self._lock:
             before = self.state
             memo.forget_all()
@@ -115,6 +122,10 @@ class Engine:
     def step(
         self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[EventKind, str] | None = None
     ) -> None:
+        """Looks, decides, stores and acts, once.
+
+        Only a `sample` measures usage. A `note` is the kind and reason of an event to record with the step.
+        """
         with self._lock:
             observation = self._observe(sample, requests)
             decision = self._decide(observation)
@@ -128,6 +139,7 @@ class Engine:
             self._wake()
 
     def _observe(self, sample: bool, requests: Sequence[Request]) -> Observation:
+        """Looks at the components, and gathers all else that the core is told for one decision."""
         outcomes = self._executor.outcomes.peek()  # first, so that the statuses are later than the steps
         restarted = [name for name, renewal in self.state.renewals.items() if renewal.has_restarted]
         polls = self._signal_poller.polls()
@@ -160,7 +172,7 @@ class Engine:
         except Exception:
             self._failed_decisions += 1
             self._unrecorded_crashes = {
-                name: seen.crashes for name, seen in observation.statuses.items() if seen.crashes
+                name: status.crashes for name, status in observation.statuses.items() if status.crashes
             }
             raise
         self._failed_decisions, self._unrecorded_crashes = 0, {}
@@ -180,7 +192,10 @@ class Engine:
         self._forecaster.ask(self.state.forecast_jobs)
 
     def finish(self, reason: str) -> None:
-        """The last thing that it records. It keeps the lock, so no tick that was on its way does anything."""
+        """Records the daemon's last event, calls off every order and leaves the fleet.
+
+        It keeps the lock, so no tick that was on its way does anything.
+        """
         self._lock.acquire()
         event = Event(self.clock.now() + self.clock.skew(), EventKind.DAEMON, None, None, reason)
         log_event(event)
@@ -192,21 +207,22 @@ class Engine:
         self._model_fitter.review([f"model {model}"])
 
     def _known_lives(self) -> Mapping[str, str]:
-        wanted = self._settings.local
-        same = self._settings is self.state.settings
+        """Returns the identity of each component's life, unless a reload has dropped it or changed its locator."""
+        local = self._settings.local
+        same_settings = self._settings is self.state.settings
         return {
-            name: each.life.identity
-            for name, each in self.state.components.items()
-            if each.life and (same or (name in wanted and wanted[name].locator == each.locator))
+            name: component.life.identity
+            for name, component in self.state.components.items()
+            if component.life and (same_settings or (name in local and local[name].locator == component.locator))
         }
 
     def _store_and_act(self, decision: Decision, events: list[Event]) -> None:
         self._save(decision, events)
         self.state, self.next_due = decision.state, decision.wake
-        self.membership.tell(self._settings, self.state)  # before any order, which may need its ticket
+        self.membership.tell(self._settings, self.state)  # before any order, which may need its slot request
         self._executor.keep_only(
-            {each.token for each in self.state.renewals.values()}
-            | {each.token for each in self.state.missions.values()}
+            {renewal.token for renewal in self.state.renewals.values()}
+            | {mission.token for mission in self.state.missions.values()}
         )
         for order in decision.orders:
             if self.store_error and not order.step.only_repairs:
@@ -220,6 +236,7 @@ class Engine:
             self.on_reply(reply)
 
     def _save(self, decision: Decision, events: list[Event], *, always: bool = False) -> None:
+        """Saves the decision. A failure is noted in `store_error`, which holds back restarts until a save succeeds."""
         try:
             self._store.save(
                 decision.state, self.clock.offset, events, decision.ended, always=always or bool(self.store_error)
@@ -228,9 +245,8 @@ class Engine:
             if not self.store_error:
                 log.error("cannot write to %s: %s; nothing is restarted until that works", self._store.path, error)
             self.store_error = f"the state cannot be recorded: {error}"
-            self.store_fault = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}.get(
-                error.sqlite_errorcode & 0xFF, "error"
-            )
+            primary_code = error.sqlite_errorcode & 0xFF
+            self.store_fault = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}.get(primary_code, "error")
         else:
             if self.store_error:
                 log.info("%s can be written again", self._store.path)

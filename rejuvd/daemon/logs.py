@@ -1,4 +1,4 @@
-"""One line for each event, on standard error."""
+"""The daemon's log: one line for each event, on standard error."""
 
 import logging
 import os
@@ -23,7 +23,7 @@ _LEVELS = {
 
 
 class _Formatter(logging.Formatter):
-    """The journal adds its own time, and takes the priority from a prefix."""
+    """Formats a record as one line. For the journal, which adds its own time, the line begins with the priority."""
 
     def __init__(self, *, journal: bool) -> None:
         super().__init__()
@@ -41,6 +41,7 @@ class _Formatter(logging.Formatter):
 
 
 def set_up() -> None:
+    """Sends rejuvd's log to standard error, in the journal's format if that is where it leads."""
     stream = os.fstat(sys.stderr.fileno())
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(journal=os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"))
@@ -51,6 +52,5 @@ def set_up() -> None:
 
 def log_event(event: Event) -> None:
     subject = event.component or event.system
-    log.log(
-        _LEVELS.get(event.kind, logging.INFO), "%s%s: %s", f"{subject}: " if subject else "", event.kind, event.reason
-    )
+    prefix = f"{subject}: " if subject else ""
+    log.log(_LEVELS.get(event.kind, logging.INFO), "%s%s: %s", prefix, event.kind, event.reason)

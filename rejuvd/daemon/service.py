@@ -34,14 +34,16 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rejuvd")
 
-STOP_GRACE = 20.0  # for a restart that is under way. What is left is finished after the next start
-_NOTICE_GRACE = 2.0
-_WATCH = 1.0  # between two looks at the wall clock
-_LOOK_FOR_A_NEW_LIFE = 0.2
-_WAKE = 0  # no signal has this number
+STOP_GRACE = 20.0  # seconds for a restart that is under way. What is left is finished after the next start
+_NOTICE_GRACE = 2.0  # seconds for the last notifications to go out
+_WATCH = 1.0  # seconds between two looks at the wall clock
+_LOOK_FOR_A_NEW_LIFE = 0.2  # seconds between two steps while a renewal awaits one
+_WAKE = 0  # in the inbox, it asks for a step. No signal has this number
 
 
 class Service:
+    """The whole of `rejuvd run`. Its main thread handles the signals, and the steps that cannot wait for a tick."""
+
     def __init__(self, path: Path, *, dry_run: bool, host: str | None = None) -> None:
         self._host = host
         self._path = path
@@ -53,9 +55,9 @@ class Service:
         self._http: Listener | None = None
 
     def run(self) -> None:
-        """Returns after SIGTERM or SIGINT."""
-        for each in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(each, lambda received, _: self._inbox.put(received))
+        """Runs the daemon, and returns after SIGTERM or SIGINT. SIGHUP reloads the configuration."""
+        for handled in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(handled, lambda received, _: self._inbox.put(received))
         settings = self._load()
         with ExitStack() as stack:
             self._start(settings, stack)
@@ -67,6 +69,7 @@ class Service:
             self._stop()
 
     def _load(self) -> Settings:
+        """Reads the settings for this host. It refuses a file that everyone may write to."""
         with suppress(OSError):
             if (mode := self._path.stat().st_mode) & stat.S_IWOTH and stat.S_ISREG(mode):
                 raise InputError(
@@ -110,13 +113,16 @@ class Service:
 
     @cached_property
     def _page(self) -> "PageData":
-        """A daemon whose page nobody opens never loads it."""
+        """Returns the source of the page's data. A daemon whose page nobody opens never loads its code."""
         from rejuvd.daemon.api.page.data import PageData
 
         return PageData(self._engine, self._database)
 
     def _attend(self) -> int | None:
-        """Waits a little, and takes a step if one cannot wait for the tick. Returns a signal's number."""
+        """Waits a little, and takes a step if one cannot wait for the tick.
+
+        Returns what came into the inbox meanwhile, which is a signal's number or `_WAKE`, or else None.
+        """
         engine = self._engine
         self._manager.status(headline(engine.state))
         if not engine.stalled:
@@ -139,6 +145,7 @@ class Service:
         return number
 
     def _reload(self) -> str:
+        """Reloads the configuration and returns a message. A refusal raises `RejuvdError`, and changes no setting."""
         with self._reloading:
             self._manager.reloading()
             try:
@@ -172,7 +179,10 @@ class Service:
         self._http = None
 
     def _move_http(self, old: Address | None, new: Address | None) -> None:
-        """The old one closes first, since the new address may overlap it."""
+        """Moves the HTTP server to the new address, or back to the old one if that fails.
+
+        The old listener closes first, since the new address may overlap it.
+        """
         self._close_http()
         try:
             self._http = web.listen(new, self._routes) if new else None
@@ -201,17 +211,22 @@ class Service:
             time.sleep(0.02)
 
     def _unfinished(self) -> list[str]:
-        """A reboot cannot finish before the daemon has stopped."""
+        """Returns the missions and components whose steps are worth waiting for before the daemon stops.
+
+        A reboot is not, since it cannot finish before the daemon has stopped.
+        """
         state = self._engine.state
-        return [name for name, mission in state.missions.items() if mission.token] + [
+        applying = [name for name, mission in state.missions.items() if mission.token]
+        renewing = [
             name
             for name, renewal in state.renewals.items()
             if renewal.step is not Step.HALTED
             and not renewal.stuck
             and not (renewal.reboots_host and renewal.step in (Step.RESTART, Step.AWAIT))
         ]
+        return applying + renewing
 
 
 def _summary(settings: Settings) -> str:
-    what = f"{counted(len(settings.local), 'component')} in {counted(len(settings.systems), 'system')}"
-    return f"{what}, as a dry run" if settings.daemon.dry_run else what
+    counts = f"{counted(len(settings.local), 'component')} in {counted(len(settings.systems), 'system')}"
+    return f"{counts}, as a dry run" if settings.daemon.dry_run else counts

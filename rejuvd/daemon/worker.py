@@ -1,4 +1,4 @@
-"""A short-lived process that answers one hard question. It reads that pickled, and writes the pickled answer."""
+"""A short-lived process that runs one hard job. It reads the job pickled, and writes the pickled result."""
 
 import os
 import pickle
@@ -10,6 +10,7 @@ _NICENESS = 10
 
 
 def _end_with_the_daemon() -> None:
+    """Ends this process once its input closes, which happens when the daemon dies."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 

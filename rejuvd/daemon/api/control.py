@@ -1,4 +1,4 @@
-"""The control socket, which only the daemon's user can open. Whatever changes anything comes through it."""
+"""The control socket, which only the daemon's user can open. Every request that changes anything comes through it."""
 
 import json
 import os
@@ -23,6 +23,8 @@ from rejuvd.errors import InputError, RejuvdError
 
 
 class _Message(BaseModel):
+    """One request, as a command sends it."""
+
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
     command: Literal["status", "explain", "reload", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"]
@@ -37,6 +39,8 @@ class _Message(BaseModel):
 
 
 class Control:
+    """Listens on the control socket, and answers one request on each connection."""
+
     def __init__(
         self, folder: Path, engine: Engine, status: Callable[[], dict[str, Any]], reload: Callable[[], str]
     ) -> None:
@@ -76,7 +80,7 @@ class Control:
 
     def _answer(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
         if message.fleet or message.host is not None or message.command == "clear":
-            return self._of_the_fleet(message)
+            return self._answer_for_the_fleet(message)
         if message.command == "status":
             return self._status()
         if message.command == "explain":
@@ -100,18 +104,19 @@ class Control:
             return {"message": f"{reply.message} This will not outlive the daemon yet: {self._engine.store_error}."}
         return {"message": reply.message}
 
-    def _of_the_fleet(self, message: _Message) -> dict[str, Any]:
-        names = {"status": None, "pause": message.system, "resume": message.system}
-        names |= {"clear": message.group, "forget": message.host}
-        if message.command not in names:
+    def _answer_for_the_fleet(self, message: _Message) -> dict[str, Any]:
+        subjects = {"status": None, "pause": message.system, "resume": message.system}
+        subjects |= {"clear": message.group, "forget": message.host}
+        if message.command not in subjects:
             raise InputError(f"Not a valid request: {message.command} concerns one host.")
         if (link := self._engine.membership.link) is None:
             raise InputError("This host is in no fleet: its configuration has no fleet section.")
         from rejuvd.daemon.api.fleet_control import FleetControl
 
-        return FleetControl(self._engine, link).answer(message.command, names[message.command], message.duration)
+        return FleetControl(self._engine, link).answer(message.command, subjects[message.command], message.duration)
 
     def _submit(self, request: Request, connection: socket.socket) -> Reply:
+        """Hands the request to the core and waits for its reply. Raises `BrokenPipeError` if the client hangs up."""
         replies = self._waiting[request.token] = SimpleQueue()
         hung_up = select.poll()
         hung_up.register(connection, select.POLLHUP)
@@ -127,6 +132,7 @@ class Control:
             del self._waiting[request.token]
 
     def _deliver(self, reply: Reply) -> None:
+        """Passes a reply from the core to the connection that waits for it, if one still does."""
         if replies := self._waiting.get(reply.token):
             replies.put(reply)
 
@@ -137,5 +143,5 @@ def _parse(line: bytes) -> _Message:
     try:
         return _Message.model_validate_json(line)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"Not a valid request: {': '.join([*map(str, first['loc']), first['msg']])}.") from None
+        problem = error.errors()[0]
+        raise InputError(f"Not a valid request: {': '.join([*map(str, problem['loc']), problem['msg']])}.") from None

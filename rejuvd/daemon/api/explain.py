@@ -16,12 +16,15 @@ from rejuvd.daemon.storage import queries
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.errors import InputError, RejuvdError
 
-_WAIT_FOR_THE_WORKER, _WORKER_TIMEOUT = 5.0, 20.0  # together, less than the command waits
-_MOST_IN_THE_DAEMON = 100  # members. The shares of more would compete with the tick
-_worker = threading.Lock()  # each takes as much memory as the daemon
+# Together, these two are less than the time for which the command waits.
+_WAIT_FOR_THE_WORKER = 5.0
+_WORKER_TIMEOUT = 20.0
+_MOST_IN_THE_DAEMON = 100  # members. Working out the risk shares of more would compete with the tick
+_worker = threading.Lock()  # allows one worker at a time, since each takes as much memory as the daemon
 
 
 def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str, Any]:
+    """Returns what `rejuvd explain` shows of the named system. Raises `InputError` if the name is not a system's."""
     cycle = view_of(engine.state, engine.clock.now(), engine.unable)
     if name is None:
         raise InputError("Name the system to explain.")
@@ -32,10 +35,11 @@ def explanation_of(engine: Engine, database: Path, name: str | None) -> dict[str
     events: list[Event] = []
     with suppress(RejuvdError), queries.reading(database) as connection:  # the rest is worth having without them
         events = queries.last_events(connection, name, cycle.settings.systems[name].members, MOVING)
-    return explain(cycle, name, _answer(risk_shares.risk_job_for(cycle, name)), events)
+    return explain(cycle, name, _risk_from(risk_shares.risk_job_for(cycle, name)), events)
 
 
-def _answer(job: risk_shares.RiskJob | str) -> risk_shares.Risk | str:
+def _risk_from(job: risk_shares.RiskJob | str) -> risk_shares.Risk | str:
+    """Returns the members' shares of the risk, or a text that says why there are none. A hard job goes to a worker."""
     if isinstance(job, str):
         return job
     if not job.is_hard and len(job.members) <= _MOST_IN_THE_DAEMON:

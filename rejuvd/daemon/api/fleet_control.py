@@ -13,14 +13,17 @@ from rejuvd.fleet.overview import overview
 
 
 class FleetControl:
+    """Answers one request that concerns the whole fleet."""
+
     def __init__(self, engine: Engine, link: Link) -> None:
         assert engine.state.settings
         self._settings = engine.state.settings
         self._link = link
-        self._now = engine.clock.now() + link.clock.offset
-        self._to_the_wall = engine.clock.skew() - link.clock.offset
+        self._now = engine.clock.now() + link.clock.offset  # by the fleet's clock
+        self._to_the_wall = engine.clock.skew() - link.clock.offset  # the wall clock less the fleet's clock
 
     def answer(self, command: str, name: str | None, duration: float | None) -> dict[str, Any]:
+        """Carries out the command and returns its answer. `name` is the system, group or host that it is about."""
         link = self._link
         try:
             if not link.clock.epoch:
@@ -45,16 +48,17 @@ class FleetControl:
 
     def _status(self) -> dict[str, Any]:
         assert self._settings.fleet
-        found = overview(self._link.etcd, self._link.keys, self._now, self._date)
-        found["faults"] = sorted({*found["faults"], *self._link.fleet_view().faults})
-        return {"fleet": self._settings.fleet.name, "host": self._link.host, "time": self._date(self._now)} | found
+        report = overview(self._link.etcd, self._link.keys, self._now, self._date)
+        report["faults"] = sorted({*report["faults"], *self._link.fleet_view().faults})
+        return {"fleet": self._settings.fleet.name, "host": self._link.host, "time": self._date(self._now)} | report
 
     def _ensure_known(self, system: str | None) -> None:
+        """Raises `InputError` unless this host or the fleet knows the system. None stands for every system."""
         known = [*self._settings.systems, *self._settings.missions, *self._settings.elsewhere]
         if system is not None and system not in known:
             status = self._status()
             known += [name for host in status["hosts"].values() for name in host["systems"]]
-            known += [each["system"] for each in status["pauses"] if each["system"]]
+            known += [pause["system"] for pause in status["pauses"] if pause["system"]]
             if system not in known:
                 raise InputError(f"No system is named {system!r}.{choices(system, dict.fromkeys(known))}")
 

@@ -10,17 +10,20 @@ from contextlib import suppress
 log = logging.getLogger("rejuvd")
 
 _MOST_CONNECTIONS = 32
-_SILENCE = 10.0
+_SILENCE = 10.0  # seconds for which a client may keep a read or a write waiting
 
 
 class Listener:
-    """When it is full the oldest connection makes way, so slow clients cannot shut a quick one out."""
+    """Serves the connections to one socket.
+
+    When it is full the oldest connection makes way, so slow clients cannot shut a quick one out.
+    """
 
     def __init__(self, listening: socket.socket, serve: Callable[[socket.socket], None]) -> None:
         self._listening = listening
         self._serve = serve
         self._lock = threading.Lock()
-        self._open: dict[socket.socket, None] = {}
+        self._open: dict[socket.socket, None] = {}  # the connections, oldest first
         self._closed = False
         self._thread = threading.Thread(target=self._accept, daemon=True)
 

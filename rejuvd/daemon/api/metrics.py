@@ -1,7 +1,7 @@
 """Prometheus metrics. Series are built at each scrape, so those of a removed component vanish."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -20,11 +20,14 @@ from rejuvd.daemon.engine import Engine
 
 
 class _View(NamedTuple):
+    """The settings, the state and the time from which one scrape takes its values."""
+
     settings: Settings
     state: State
     now: float
 
     def wall(self, time: float | None) -> float | None:
+        """Converts a time on the timeline to the wall clock. None stays None."""
         return None if time is None else time + self.state.skew
 
     def usage(self, name: str) -> Usage:
@@ -42,21 +45,27 @@ class _View(NamedTuple):
         return prospects(self.settings, self.state, name, self.now)
 
     def leaks(self, name: str) -> dict[Resource, Leak]:
-        return {each: series.leak for each, series in self.state.resource_series.get(name, {}).items() if series.leak}
+        resource_series = self.state.resource_series.get(name, {})
+        return {resource: series.leak for resource, series in resource_series.items() if series.leak}
 
 
+# Reads one metric's value for the named system, component or mission.
 _Value = Callable[[_View, str], float | None]
 
 
 def _alert(alert: Alert) -> _Value:
+    """Returns a reader of whether a system has this alert."""
     return lambda view, name: alert in view.state.systems[name].alerts
 
 
 def _growth(resource: Resource) -> _Value:
+    """Returns a reader of the rate at which a component leaks this resource."""
     return lambda view, name: leak.trend.rate if (leak := view.leaks(name).get(resource)) else None
 
 
-def _left(time_of: Callable[[Leak], float | None]) -> _Value:
+def _time_left(time_of: Callable[[Leak], float | None]) -> _Value:
+    """Returns a reader of the seconds until the earliest time that `time_of` picks from a component's leaks."""
+
     def value(view: _View, name: str) -> float | None:
         times = [time for leak in view.leaks(name).values() if (time := time_of(leak)) is not None]
         return max(min(times) - view.now, 0.0) if times else None
@@ -65,18 +74,19 @@ def _left(time_of: Callable[[Leak], float | None]) -> _Value:
 
 
 def _slot(*, waiting: bool) -> _Value:
+    """Returns a reader of whether a component is `waiting` for a slot, or else of whether it holds one."""
+
     def value(view: _View, name: str) -> float | None:
+        if not view.state.fleet_view:
+            return None
         renewal = view.state.renewals.get(name)
-        return (
-            bool(renewal and renewal.slot_request and (renewal.step is Step.SLOT) == waiting)
-            if view.state.fleet_view
-            else None
-        )
+        return bool(renewal and renewal.slot_request and (renewal.step is Step.SLOT) == waiting)
 
     return value
 
 
 def _place(index: int) -> _Value:
+    """Returns a reader of a module's place in its mission: its class for the index 0, and its cluster for 1."""
     return lambda view, name: place[index] if (place := place_of(view.settings, view.state, name)) else None
 
 
@@ -143,9 +153,12 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_disk_space_growth_bytes_per_second": ("Lasting growth of space in use.", _growth(Resource.DISK_SPACE)),
     "component_leak_signal": ("What its leak query last gave.", lambda view, name: view.usage(name).signal),
     "component_leak_signal_growth_per_second": ("Lasting growth of that.", _growth(Resource.SIGNAL)),
-    "component_time_left_seconds": ("Until the first of those reaches its limit.", _left(lambda leak: leak.exhaustion)),
-    "component_least_time_left_seconds": ("The early end of the time left.", _left(lambda leak: leak.earliest)),
-    "component_most_time_left_seconds": ("The late end of the time left.", _left(lambda leak: leak.latest)),
+    "component_time_left_seconds": (
+        "Until the first of those reaches its limit.",
+        _time_left(lambda leak: leak.exhaustion),
+    ),
+    "component_least_time_left_seconds": ("The early end of the time left.", _time_left(lambda leak: leak.earliest)),
+    "component_most_time_left_seconds": ("The late end of the time left.", _time_left(lambda leak: leak.latest)),
     "component_queued": ("1 while it waits for a slot in the fleet.", _slot(waiting=True)),
     "component_has_slot": ("1 while it holds one.", _slot(waiting=False)),
     "component_task_class": ("The number of its class in its mission, from 1.", _place(0)),
@@ -163,7 +176,7 @@ MISSIONS: dict[str, tuple[str, _Value]] = {
     "mission_clusters": (
         "Clusters in the configuration in force.",
         lambda view, name: (
-            sum(map(len, found.clusters.values())) if (found := view.state.missions[name].in_force) else None
+            sum(map(len, in_force.clusters.values())) if (in_force := view.state.missions[name].in_force) else None
         ),
     ),
     "mission_reward_per_second": (
@@ -180,7 +193,7 @@ MISSIONS: dict[str, tuple[str, _Value]] = {
     ),
     "mission_threshold_met": (
         "0 where its threshold is out of reach.",
-        lambda view, name: found.threshold_met if (found := view.state.strategies.get(name)) else None,
+        lambda view, name: strategy.threshold_met if (strategy := view.state.strategies.get(name)) else None,
     ),
     "mission_in_trouble": (
         "1 while apply fails, or too few modules are up.",
@@ -198,7 +211,7 @@ FLEET: dict[str, tuple[str, Callable[[FleetView], float]]] = {
     ),
     "fleet_halts": (
         "Rejuvenations that halt a group or a system that this host is in.",
-        lambda fleet_view: sum(len(each.halts) for each in fleet_view.group_statuses.values()),
+        lambda fleet_view: sum(len(group.halts) for group in fleet_view.group_statuses.values()),
     ),
     "fleet_malformed_records": (
         "Records in etcd that concern this host and cannot be read.",
@@ -239,15 +252,20 @@ class _Collector(Collector):
         ):
             yield _family(metric, description, value=float(figure))
         if fleet_view := state.fleet_view:
-            yield from (_family(metric, text, value=float(of(fleet_view))) for metric, (text, of) in FLEET.items())
+            for metric, (description, figure_of) in FLEET.items():
+                yield _family(metric, description, value=float(figure_of(fleet_view)))
 
 
-def _family(name: str, description: str, **more: Any) -> CounterMetricFamily | GaugeMetricFamily:
+def _family(
+    name: str, description: str, *, value: float | None = None, labels: list[str] | None = None
+) -> CounterMetricFamily | GaugeMetricFamily:
+    """Returns a counter if the name ends in `_total`, and otherwise a gauge. It has either one value or labels."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    return kind(f"rejuvd_{name}", description, **more)
+    return kind(f"rejuvd_{name}", description, value=value, labels=labels)
 
 
 def registry_for(engine: Engine, reload_failed: Callable[[], bool]) -> CollectorRegistry:
+    """Returns the registry that /metrics serves: rejuvd's own metrics, and the standard ones of its process."""
     registry = CollectorRegistry()
     registry.register(_Collector(engine, reload_failed))
     ProcessCollector(registry=registry)

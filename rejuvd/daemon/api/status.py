@@ -11,6 +11,7 @@ from rejuvd.daemon.engine import Engine
 
 
 def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
+    """Returns the status of the daemon and all that it watches, for `rejuvd status` and /api/v1/status."""
     state, now = engine.state, engine.clock.now()
     settings = state.settings
     assert settings
@@ -31,7 +32,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
 
 
 def headline(state: State) -> str:
-    """About the system that most needs an operator's eye."""
+    """Returns one line about the system that most needs an operator's eye."""
     assert state.settings
     if not state.systems:
         return "No component is configured"

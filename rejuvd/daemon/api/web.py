@@ -1,4 +1,4 @@
-"""HTTP, which only reads."""
+"""The HTTP server, which serves the metrics, the status and the status page. Nothing can be changed through it."""
 
 import errno
 import json
@@ -18,9 +18,11 @@ from rejuvd.errors import RejuvdError
 
 
 class Page(NamedTuple):
+    """One HTTP response."""
+
     body: bytes
     status: HTTPStatus = HTTPStatus.OK
-    kind: str = "text/plain; charset=utf-8"
+    kind: str = "text/plain; charset=utf-8"  # its Content-Type
 
 
 Routes: TypeAlias = Mapping[str, Callable[[str], Page]]  # each is handed the query string
@@ -52,8 +54,9 @@ def pages(
     stalled: Callable[[], bool],
     page_data: Callable[[str], Page],
 ) -> Routes:
+    """Returns the function that answers each path."""
     return {
-        **{path: partial(_file, *each) for path, each in _FILES.items()},
+        **{path: partial(_file, name, kind) for path, (name, kind) in _FILES.items()},
         "/page/data": page_data,
         "/metrics": lambda _: Page(generate_latest(registry), kind="text/plain; version=0.0.4; charset=utf-8"),
         "/healthz": lambda _: (
@@ -64,6 +67,7 @@ def pages(
 
 
 def listen(address: Address, routes: Routes) -> Listener:
+    """Returns a listener for the routes, bound but not yet started. Raises `RejuvdError` if it cannot bind."""
     public = ", ".join(path for path in routes if not path.startswith(_PRIVATE))
 
     class Handler(BaseHTTPRequestHandler):
@@ -89,7 +93,7 @@ def listen(address: Address, routes: Routes) -> Listener:
                 self.wfile.write(page.body)
 
         def log_message(self, *_: Any, **__: Any) -> None:
-            """A line for each scrape would drown the decisions."""
+            """Logs nothing, since a line for each scrape would drown the decisions."""
 
     def serve(connection: socket.socket) -> None:
         Handler(connection, ("", 0), None)  # type: ignore[arg-type]
@@ -98,9 +102,8 @@ def listen(address: Address, routes: Routes) -> Listener:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         return Listener(socket.create_server(address, family=family), serve)
     except OSError as error:
-        cause = (
-            "the port is already in use" if error.errno == errno.EADDRINUSE else str(error.strerror).partition(" (")[0]
-        )
+        in_use = error.errno == errno.EADDRINUSE
+        cause = "the port is already in use" if in_use else str(error.strerror).partition(" (")[0]
         raise RejuvdError(
             f"Cannot listen on {address}: {cause}; set daemon.listen to another address, or off."
         ) from error

@@ -20,7 +20,7 @@ _QUERY = """
 def read_history(
     path: Path, *, system: str | None, component: str | None, kinds: Sequence[str], since: float, limit: int | None
 ) -> list[dict[str, Any]]:
-    """The latest `limit` events that match, oldest first."""
+    """Returns the latest `limit` events that match, oldest first."""
     values = {"system": system, "component": component, "kinds": f",{','.join(kinds)},", "since": since}
     with closing(database.open_existing(path)) as connection:
         connection.row_factory = sqlite3.Row

@@ -1,4 +1,4 @@
-"""Lives and their stretches in the state file."""
+"""Writes and reads lives in the state file. Their spans are in the table `stretches`."""
 
 import json
 import sqlite3
@@ -9,7 +9,7 @@ from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, LevelSpan, 
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:
-    """Writes only what differs from `saved`, the component's life at the last save. Returns its number."""
+    """Writes what differs between a life and `saved`, the component's life at the last save. Returns its row's ID."""
     key = [name, life.seen_from, life.identity]
     connection.execute(
         "INSERT OR IGNORE INTO lives (component, seen_from, identity, locator) VALUES (?, ?, ?, ?)", [*key, locator]
@@ -17,22 +17,24 @@ def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, s
     number: int = connection.execute(
         "SELECT id FROM lives WHERE component = ? AND seen_from = ? AND identity = ?", key
     ).fetchone()[0]
-    same = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
-    old = {(each.start, each.level, each.kept) for each in saved.spans} if saved and same else set()
-    new = {(each.start, each.level, each.kept) for each in life.spans}
+    same_life = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
+    old = {(span.start, span.level, span.kept) for span in saved.spans} if saved and same_life else set()
+    new = {(span.start, span.level, span.kept) for span in life.spans}
     connection.executemany(
         "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, *_ in old - new]
     )
-    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?, ?)", [(number, *each) for each in new - old])
+    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?, ?)", [(number, *row) for row in new - old])
     return number
 
 
 def write_ended(connection: sqlite3.Connection, ended: EndedLife, saved: Life | None) -> None:
+    """Writes a life that has ended, with the time and the manner of its end."""
     number = write(connection, ended.component, ended.locator, ended.life, saved)
     connection.execute("UPDATE lives SET ended = ?, ending = ? WHERE id = ?", [ended.ended, ended.ending, number])
 
 
 def present(connection: sqlite3.Connection) -> Iterator[tuple[str, Life]]:
+    """Returns each life that has not ended, with the name of its component."""
     rows = connection.execute("SELECT component, id, identity, seen_from FROM lives WHERE ending IS NULL").fetchall()
     return ((name, _life(connection, *rest)) for name, *rest in rows)
 
@@ -40,8 +42,9 @@ def present(connection: sqlite3.Connection) -> Iterator[tuple[str, Life]]:
 def evidence(
     connection: sqlite3.Connection, locators: Mapping[str, str], now: float | None = None
 ) -> Iterator[EndedLife]:
-    """The latest lives of these components, since each was last forgotten or removed. Those that go on are cut off
-    at `now`, or else at the last save.
+    """Yields the latest lives of these components, since each was last forgotten or removed.
+
+    Lives that go on are cut off at `now`, or else at the last save.
     """
     now = now or max(
         (json.loads(text)["now"] for (text,) in connection.execute("SELECT state FROM daemon")), default=0.0

@@ -12,12 +12,12 @@ from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon import database
 
 _COLUMNS = "time, kind, system, component, reason"
-_SEARCHED = 5_000  # of the latest events, for those that a filter lets through
+_SEARCHED = 5_000  # how many of the latest events are searched for those that a filter lets through
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """Raises `RejuvdError`, also for what is read in the block."""
+    """Yields a read-only connection. Any error of SQLite's, also within the block, is raised as `RejuvdError`."""
     with closing(database.open_to_read(path)) as connection:
         try:
             yield connection
@@ -26,7 +26,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool], most: int) -> list[Event]:
-    """The newest first."""
+    """Returns up to `most` of the latest events that are `wanted`, the newest first."""
     with closing(connection.execute(f"SELECT {_COLUMNS} FROM history ORDER BY id DESC LIMIT ?", [_SEARCHED])) as rows:  # noqa: S608
         return list(islice(filter(wanted, map(_event, rows)), most))
 
@@ -34,9 +34,9 @@ def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool
 def last_events(
     connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[EventKind]
 ) -> list[Event]:
-    """The last of each kind, of the system and of each member. Oldest first."""
-    about, values = _about(system, members, kinds)
-    latest = f"SELECT max(id) FROM history WHERE {about} GROUP BY kind, system, component"  # noqa: S608
+    """Returns the last event of each of these kinds, for the system and for each member, oldest first."""
+    condition, values = _condition_for(system, members, kinds)
+    latest = f"SELECT max(id) FROM history WHERE {condition} GROUP BY kind, system, component"  # noqa: S608
     rows = connection.execute(f"SELECT {_COLUMNS} FROM history WHERE id IN ({latest}) ORDER BY id", values)  # noqa: S608
     return [*map(_event, rows)]
 
@@ -44,16 +44,16 @@ def last_events(
 def events_of(
     connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[EventKind], most: int
 ) -> list[Event]:
-    """The latest `most` of the system and its members. Oldest first."""
-    about, values = _about(system, members, kinds)
-    query = f"SELECT {_COLUMNS} FROM history WHERE {about} ORDER BY id DESC LIMIT ?"  # noqa: S608
+    """Returns the latest `most` events of these kinds, of the system and its members, oldest first."""
+    condition, values = _condition_for(system, members, kinds)
+    query = f"SELECT {_COLUMNS} FROM history WHERE {condition} ORDER BY id DESC LIMIT ?"  # noqa: S608
     return [*map(_event, connection.execute(query, [*values, most]))][::-1]
 
 
-def _about(system: str, members: Sequence[str], kinds: Collection[EventKind]) -> tuple[str, list[str]]:
-    """A condition with only placeholders in it, and their values."""
-    names, wanted = (", ".join("?" * len(each)) for each in (members, kinds))
-    return f"(system = ? OR component IN ({names})) AND kind IN ({wanted})", [system, *members, *kinds]
+def _condition_for(system: str, members: Sequence[str], kinds: Collection[EventKind]) -> tuple[str, list[str]]:
+    """Returns an SQL condition for these events, with only placeholders in it, and the values for those."""
+    member_marks, kind_marks = (", ".join("?" * len(values)) for values in (members, kinds))
+    return f"(system = ? OR component IN ({member_marks})) AND kind IN ({kind_marks})", [system, *members, *kinds]
 
 
 def _event(row: tuple[float, str, str | None, str | None, str]) -> Event:
@@ -61,7 +61,10 @@ def _event(row: tuple[float, str, str | None, str | None, str]) -> Event:
 
 
 def ended_lives(connection: sqlite3.Connection, name: str, locator: str, most: int) -> list[EndedLife]:
-    """The latest `most`, oldest first, and none from before the component was last removed."""
+    """Returns the component's latest `most` lives that have ended, oldest first.
+
+    None is from before the component was last removed, or had another locator.
+    """
     rows = connection.execute(
         """
         SELECT id, identity, seen_from, ended, ending, locator FROM lives
@@ -70,10 +73,12 @@ def ended_lives(connection: sqlite3.Connection, name: str, locator: str, most: i
         [name, most],
     ).fetchall()
     lives = []
-    for number, identity, seen_from, ended, ending, its_locator in rows:
-        if its_locator != locator or ending == Ending.REMOVED:
+    for number, identity, seen_from, ended, ending, stored_locator in rows:
+        if stored_locator != locator or ending == Ending.REMOVED:
             break
-        found = connection.execute("SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number])
-        spans = tuple(LevelSpan(start, Level(level), kept=kept) for start, level, kept in found)
+        span_rows = connection.execute(
+            "SELECT start, level, kept FROM stretches WHERE life = ? ORDER BY start", [number]
+        )
+        spans = tuple(LevelSpan(start, Level(level), kept=kept) for start, level, kept in span_rows)
         lives.append(EndedLife(name, locator, Life(identity, seen_from, spans), ended, Ending(ending)))
     return lives[::-1]

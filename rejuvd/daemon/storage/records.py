@@ -168,6 +168,7 @@ _FORMAT = RecordFormat(
 
 
 def encode(record: object) -> str:
+    """Returns the JSON text under which a record is stored."""
     stored = _FORMAT.dump(record)
     if isinstance(record, ComponentState) and not record.remote:
         del stored["life"]
@@ -175,7 +176,7 @@ def encode(record: object) -> str:
 
 
 def decode(kind: type[T], text: str, where: str) -> T:
-    """Raises `RecordError`, whose message begins with `where`."""
+    """Returns the record of this kind that the text holds. Raises `RecordError`, whose message begins with `where`."""
     try:
         return _FORMAT.load(kind, json.loads(text))
     except RecordError as error:

@@ -23,9 +23,9 @@ from rejuvd.record_format import RecordError
 
 MAX_HISTORY = 100_000
 _MOST_UNSAVED_EVENTS = 10_000
-_SAMPLES_BETWEEN_TIERS = 20
-_LONGEST_BETWEEN_TIERS = 300.0
-_HEARTBEAT = 60.0  # how well the end of a life is known when the host loses power
+_SAMPLES_BETWEEN_TIERS = 20  # all resource series are written after this many samples,
+_LONGEST_BETWEEN_TIERS = 300.0  # or after this many seconds if that is sooner
+_HEARTBEAT = 60.0  # most seconds between saves, and so how well a life's end is known when the host loses power
 
 
 _TABLES: dict[str, type] = {  # each has the name of its attribute of `State`
@@ -38,8 +38,10 @@ _TABLES: dict[str, type] = {  # each has the name of its attribute of `State`
 
 
 class Store:
+    """The daemon's connection to the state file. `saved` is the state as it was last loaded or saved."""
+
     def __init__(self, folder: Path) -> None:
-        """Takes the folder for this process alone."""
+        """Locks the folder for this process alone, and loads the state from it."""
         self.path = folder / DATABASE
         self._lock = _lock(folder)
         try:
@@ -54,7 +56,7 @@ class Store:
 
     @property
     def offset(self) -> float:
-        """That of the clock, in the boot of the last save."""
+        """Returns the clock's offset in the boot of the last save."""
         return self._daemon.offset
 
     def close(self) -> None:
@@ -97,27 +99,29 @@ class Store:
     def save(
         self, state: State, offset: float, events: Iterable[Event], ended: Iterable[EndedLife], *, always: bool = False
     ) -> None:
-        """Raises `sqlite3.Error`. What could not be saved is kept, and goes in with the next save."""
+        """Writes what has changed, in one transaction. With `always` it writes even if nothing is due.
+
+        Raises `sqlite3.Error`. What could not be saved is kept, and goes in with the next save.
+        """
         self._events.extend(events)
         self._ended.extend(ended)
         daemon = DaemonRecord(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
         interval = state.settings.daemon.sample_interval if state.settings else 0.0
-        all_series = always or state.now - self._series_time >= min(
-            _SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS
-        )
+        series_interval = min(_SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS)
+        all_series = always or state.now - self._series_time >= series_interval
         if quiet and not (all_series or self._events or self._ended or any(changes.values())):
             return
         # A component whose life has changed must not be left with the evidence of the last.
-        tracked = self._series.keys() | state.resource_series.keys() if all_series else changes["components"].keys()
+        series_due = self._series.keys() | state.resource_series.keys() if all_series else changes["components"].keys()
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
             for table, changed in changes.items():
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
-            for name in tracked:
+            for name in series_due:
                 time_series.write(
                     self._connection, name, self._series.get(name, {}), state.resource_series.get(name, {})
                 )
@@ -128,11 +132,8 @@ class Store:
                 self._connection.execute("ROLLBACK")
             raise
         self._daemon, self.saved = daemon, state
-        self._series = {
-            name: each
-            for name, each in (self._series | {name: state.resource_series.get(name, {}) for name in tracked}).items()
-            if each
-        }
+        written = {name: state.resource_series.get(name, {}) for name in series_due}
+        self._series = {name: series for name, series in (self._series | written).items() if series}
         self._series_time = state.now if all_series else self._series_time
         self._events.clear()
         self._ended.clear()
@@ -149,8 +150,8 @@ class Store:
         def saved(name: str) -> Life | None:
             return self.saved.components[name].life if name in self.saved.components else None
 
-        for each in self._ended:
-            lives.write_ended(self._connection, each, saved(each.component))
+        for ended in self._ended:
+            lives.write_ended(self._connection, ended, saved(ended.component))
         for name, component in changed.items():
             if component and component.life and not component.remote:
                 lives.write(self._connection, name, component.locator, component.life, saved(name))
@@ -163,13 +164,16 @@ class Store:
 
 
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """Each record that differs, and None for each that is gone."""
-    changed = {name: each for name, each in new.items() if each is not old.get(name) and each != old.get(name)}
+    """Returns each record that is new or differs, and None for each that is gone."""
+    changed = {name: record for name, record in new.items() if record is not old.get(name) and record != old.get(name)}
     return changed | dict.fromkeys(old.keys() - new.keys())
 
 
 def _lock(folder: Path) -> int:
-    """The kernel lets go of it however the process ends, so none is ever left behind."""
+    """Locks the state folder, which it creates if need be, and returns the descriptor that holds the lock.
+
+    The kernel lets go of the lock however the process ends, so none is ever left behind.
+    """
     try:
         folder.mkdir(mode=0o750, parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)

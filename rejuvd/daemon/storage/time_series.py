@@ -12,18 +12,21 @@ SeriesByComponent: TypeAlias = Mapping[str, Mapping[Resource, ResourceSeries]]
 
 
 def load(connection: sqlite3.Connection) -> SeriesByComponent:
+    """Returns the stored series of each component's resources, with their leaks."""
     tiers: dict[str, dict[Resource, list[Tier]]] = {}
-    for name, resource, index, last, data in connection.execute(
-        "SELECT component, resource, tier, last, data FROM tiers"
-    ):
+    rows = connection.execute("SELECT component, resource, tier, last, data FROM tiers")
+    for name, resource, index, last, data in rows:
         if not isinstance(data, bytes) or len(data) % 8:
             raise ValueError(name)
         tiers.setdefault(name, {}).setdefault(Resource(resource), list(NO_TIERS))[index] = Tier(last, data)
     rows = connection.execute("SELECT component, resource, state FROM leaks")
     leaks = {(name, resource): records.decode(Leak, text, f"leaks: {name}") for name, resource, text in rows}
     return {
-        name: {each: ResourceSeries(tiers=tuple(found), leak=leaks.get((name, each))) for each, found in own.items()}
-        for name, own in tiers.items()
+        name: {
+            resource: ResourceSeries(tiers=tuple(resource_tiers), leak=leaks.get((name, resource)))
+            for resource, resource_tiers in by_resource.items()
+        }
+        for name, by_resource in tiers.items()
     }
 
 
@@ -33,13 +36,14 @@ def write(
     old: Mapping[Resource, ResourceSeries],
     new: Mapping[Resource, ResourceSeries],
 ) -> None:
+    """Writes what differs between the `old` and the `new` series of one component."""
     for resource in old.keys() | new.keys():
-        was, leak = (each[resource].leak if resource in each else None for each in (old, new))
-        if leak and leak != was:  # one that stands through a rest cannot be found again from the tiers
+        old_leak, leak = (series[resource].leak if resource in series else None for series in (old, new))
+        if leak and leak != old_leak:  # a leak that stands through a rest cannot be found again from the tiers
             connection.execute("REPLACE INTO leaks VALUES (?, ?, ?)", [name, resource, records.encode(leak)])
-        elif leak != was:
+        elif leak != old_leak:
             connection.execute("DELETE FROM leaks WHERE component = ? AND resource = ?", [name, resource])
-        before, after = (each[resource].tiers if resource in each else NO_TIERS for each in (old, new))
+        before, after = (series[resource].tiers if resource in series else NO_TIERS for series in (old, new))
         for index, tier in enumerate(after):
             if tier != before[index] and tier.data:
                 row = [name, resource, index, tier.last, tier.data]

@@ -16,6 +16,8 @@ log = logging.getLogger("rejuvd")
 
 
 class Executor:
+    """Carries out each order in a thread, and puts its outcome in `outcomes`."""
+
     def __init__(
         self, actions: Actions, jobs: Jobs, wake: Callable[[], None], objection: Callable[[StepOrder], str | None]
     ) -> None:
@@ -24,25 +26,32 @@ class Executor:
         self._jobs = jobs
         self._wake = wake
         self._cancels: dict[str, threading.Event] = {}
-        self._turns: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
+        # One for each component or mission, held while one of its orders is carried out.
+        self._semaphores: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
         self.outcomes: Mailbox[StepOutcome] = Mailbox()
 
     def start(self, order: StepOrder, settings: Settings) -> None:
-        """One component's orders never overlap: a drain that was called off has ended before it is undone."""
+        """Starts to carry out an order.
+
+        One component's orders never overlap: a drain that was called off has ended before it is undone.
+        """
         cancelled = self._cancels[order.token] = threading.Event()
-        turn = self._turns.setdefault(order.component or f"\0{order.system}", threading.Semaphore())
-        self._jobs.once("steps", partial(self._run, order, settings, cancelled, turn))
+        semaphore = self._semaphores.setdefault(order.component or f"\0{order.system}", threading.Semaphore())
+        self._jobs.once("steps", partial(self._run, order, settings, cancelled, semaphore))
 
     def refuse(self, order: StepOrder, reason: str) -> None:
+        """Reports an order as blocked, without carrying it out."""
         self._report(StepOutcome(order.token, Result.BLOCKED, reason))
 
     def keep_only(self, tokens: Collection[str | None]) -> None:
-        """Calls off every other order."""
+        """Calls off every order whose token is not among these."""
         for token in [token for token in self._cancels if token not in tokens]:
             self._cancels.pop(token).set()
 
-    def _run(self, order: StepOrder, settings: Settings, cancelled: threading.Event, turn: threading.Semaphore) -> None:
-        with turn:
+    def _run(
+        self, order: StepOrder, settings: Settings, cancelled: threading.Event, semaphore: threading.Semaphore
+    ) -> None:
+        with semaphore:
             if cancelled.is_set():
                 return
             try:

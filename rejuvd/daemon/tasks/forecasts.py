@@ -18,6 +18,8 @@ _REST_AFTER_A_FAILURE = 30.0
 
 
 class Forecaster:
+    """Runs the forecast jobs that the core asks for, and puts each with its result in `finished`."""
+
     def __init__(self, jobs: Jobs, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._wake = wake
@@ -27,7 +29,10 @@ class Forecaster:
         self.finished: Mailbox[tuple[ForecastJob, Forecast]] = Mailbox()
 
     def ask(self, forecast_jobs: Mapping[str, ForecastJob]) -> None:
-        """Those that are open. A new one for a system takes the place of one that has not been begun."""
+        """Takes all the jobs that are open, by system, and queues the new ones.
+
+        A system's new job takes the place of one that has not been begun.
+        """
         with self._lock:
             for name, job in forecast_jobs.items():
                 if self._asked.get(name) is not job:

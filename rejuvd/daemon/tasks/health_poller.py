@@ -1,7 +1,7 @@
 """Periodic health checks, by which a process that hangs counts as failed.
 
-Other hosts cannot check a member before they restart theirs. So one that they count on is always checked, and is
-unproven from its start, or a miss, until it passes.
+Other hosts cannot check a member before they restart theirs. So a member that they count on is always checked. From
+its start, or from a miss, it is unproven until it passes.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,23 +21,27 @@ from rejuvd.host.health.registry import probe
 
 
 class _Record(NamedTuple):
+    """What the periodic checks have shown of one life."""
+
     life: str
-    check: Health | None = None  # None for one that was failing when rejuvd last stopped
-    misses: int = 0
+    check: Health | None = None  # None for a life that was failing when rejuvd last stopped
+    misses: int = 0  # in a row
     has_passed: bool = False
-    verdict: str = ""
+    verdict: str = ""  # why the life counts as hung
     fault: str = ""  # why the check could not be made, which says nothing about the component
 
 
 class HealthPoller:
+    """Makes the periodic checks beside the tick, and adds what they show to the components' statuses."""
+
     def __init__(self, runner: Runner, jobs: Jobs, state: Callable[[], State], wake: Callable[[], None]) -> None:
         self._runner = runner
         self._jobs = jobs
         self._state = state
         self._wake = wake
-        self._counted_on: dict[str, Health] = {}
+        self._counted_on: dict[str, Health] = {}  # the check of each component that other hosts count on
         self._passes: dict[str, tuple[str, bool]] = {}  # the life that was last checked, and whether it passed
-        self._proving: set[str] = set()
+        self._proving: set[str] = set()  # the unproven components that are being checked now
         self._systems_of: Mapping[str, Sequence[str]] = {}
         self._records = {
             name: _Record(component.life.identity, verdict=component.detail)
@@ -46,27 +50,35 @@ class HealthPoller:
         }
 
     def watch(self, settings: Settings) -> None:
-        interval = settings.daemon.sample_interval
-        every = {
-            name: each.health.every or interval
-            for name, each in settings.local.items()
-            if each.health and (each.health.every or settings.is_counted_on(name))
+        """Schedules the periodic checks of these settings, and forgets the results of any check that has changed."""
+        sample_interval = settings.daemon.sample_interval
+        intervals = {
+            name: component.health.every or sample_interval
+            for name, component in settings.local.items()
+            if component.health and (component.health.every or settings.is_counted_on(name))
         }
         self._records = {
             name: record
             for name, record in self._records.copy().items()
-            if name in every and record.check in (None, settings.components[name].health)
+            if name in intervals and record.check in (None, settings.components[name].health)
         }
         self._systems_of = settings.systems_of
         self._counted_on = {
-            name: each.health for name, each in settings.local.items() if each.health and settings.is_counted_on(name)
+            name: component.health
+            for name, component in settings.local.items()
+            if component.health and settings.is_counted_on(name)
         }
-        self._passes = {name: each for name, each in self._passes.copy().items() if name in self._counted_on}
-        self._jobs.repeat("probes", {name: (interval, partial(self._probe, name)) for name, interval in every.items()})
+        self._passes = {
+            name: last_check for name, last_check in self._passes.copy().items() if name in self._counted_on
+        }
+        self._jobs.repeat(
+            "probes", {name: (interval, partial(self._probe, name)) for name, interval in intervals.items()}
+        )
 
     def added_to(
         self, statuses: Mapping[str, ComponentStatus], outcomes: Iterable[StepOutcome], *, sample: bool
     ) -> Mapping[str, ComponentStatus]:
+        """Returns the statuses with what the checks add: which components are hung, and which are unproven."""
         hung = {
             name: statuses[name]._replace(hung=record.verdict, refusal=statuses[name].refusal or record.fault)
             for name, record in self._records.copy().items()
@@ -81,13 +93,18 @@ class HealthPoller:
         return {**statuses, **hung, **unproven} if hung or unproven else statuses
 
     def _note_renewals(self, outcomes: Iterable[StepOutcome]) -> None:
-        done = {each.token for each in outcomes if each.result is Result.DONE}
+        """Counts a health step that a renewal has just passed as a pass of the new life."""
+        done = {outcome.token for outcome in outcomes if outcome.result is Result.DONE}
         for name, renewal in self._state().renewals.items():
             if renewal.step in (Step.HEALTH, Step.HALTED) and renewal.token in done and renewal.new_life:
                 self._passes[name] = renewal.new_life, True
 
     def _why_unproven(self, name: str, status: ComponentStatus, sample: bool) -> str:
-        """It is then checked at each sample, however rare its periodic checks are. A renewal makes its own."""
+        """Returns why other hosts cannot count on a component that is up, or "" if they can.
+
+        An unproven component is checked at each sample, however rare its periodic checks are. That is left out after a
+        restart, since a renewal makes its own checks.
+        """
         life, passed = self._passes.get(name, (None, False))
         if status.condition is not Condition.UP or status.life is None or (passed and life == status.life):
             return ""
@@ -98,7 +115,7 @@ class HealthPoller:
         return "not healthy" if life == status.life else "not checked yet"
 
     def _prove(self, name: str, check: Health, life: str) -> None:
-        """A miss here does not count towards a failure."""
+        """Checks an unproven component once. A miss here does not count towards a failure."""
         passed = False
         try:
             with suppress(HostError):
@@ -109,6 +126,7 @@ class HealthPoller:
             self._proving.discard(name)
 
     def _note(self, name: str, life: str, passed: bool) -> None:
+        """Notes whether a life that other hosts count on has passed, and asks for a step if that is a change."""
         if name in self._counted_on and self._passes.get(name) != (life, passed):
             self._passes[name] = life, passed
             self._wake()
@@ -118,14 +136,13 @@ class HealthPoller:
         probe(check, self._runner, Call(check.probe_timeout, variables(name, system, "a periodic health check")))
 
     def _probe(self, name: str) -> None:
+        """Makes one periodic check, and counts the life as hung once it has missed enough of them in a row."""
         state = self._state()
         if state.settings is None or name not in state.components:
             return
-        check, life, status = (
-            state.settings.components[name].health,
-            state.components[name].life,
-            state.statuses[name],
-        )
+        check = state.settings.components[name].health
+        life = state.components[name].life
+        status = state.statuses[name]
         if check is None or life is None or status.busy:
             return
         record = self._records.get(name)
@@ -134,18 +151,18 @@ class HealthPoller:
         passed = False
         try:
             self._ask(name, check)
-            after, passed = _Record(life.identity, check, has_passed=True), True
+            updated, passed = _Record(life.identity, check, has_passed=True), True
         except CannotRunError as error:
-            after = _Record(life.identity, check, fault=f"its health check cannot be made: {error}")
+            updated = _Record(life.identity, check, fault=f"its health check cannot be made: {error}")
         except HostError as error:
             starting = not record.has_passed and state.now - life.started < check.timeout
-            after = record if starting else record._replace(misses=record.misses + 1)
-            if after.misses >= check.failures and not after.verdict:
-                after = after._replace(verdict=f"it failed {after.misses} health checks in a row: {error}")
+            updated = record if starting else record._replace(misses=record.misses + 1)
+            if updated.misses >= check.failures and not updated.verdict:
+                updated = updated._replace(verdict=f"it failed {updated.misses} health checks in a row: {error}")
         settings = self._state().settings
         if settings and name in settings.components and settings.components[name].health == check:  # not reloaded since
-            self._records[name] = after
-        if (now := self._state().components.get(name)) and now.life and now.life.identity == life.identity:
+            self._records[name] = updated
+        if (current := self._state().components.get(name)) and current.life and current.life.identity == life.identity:
             self._note(name, life.identity, passed)
-        if after.verdict != record.verdict:
+        if updated.verdict != record.verdict:
             self._wake()

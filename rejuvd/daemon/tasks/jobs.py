@@ -27,7 +27,10 @@ POOLS = {
 
 
 class _Every(BaseTrigger):  # type: ignore[misc]
-    """The stock interval trigger lists every run that a long step of the clock, or a freeze, has missed."""
+    """Fires at a fixed interval, and skips the runs that it has missed.
+
+    The stock interval trigger lists every run that a long step of the clock, or a freeze, has missed.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._interval = timedelta(seconds=seconds)
@@ -38,6 +41,8 @@ class _Every(BaseTrigger):  # type: ignore[misc]
 
 
 class Jobs:
+    """Runs functions in the background, once or repeatedly, each in one of the `POOLS` of threads."""
+
     def __init__(self) -> None:
         logging.getLogger("apscheduler").setLevel(logging.CRITICAL)  # it reports each run; the listener has the errors
         self._scheduler = BackgroundScheduler(
@@ -50,7 +55,7 @@ class Jobs:
         self._scheduler.start()
 
     def repeat(self, pool: str, jobs: dict[str, tuple[float, Callable[[], None]]]) -> None:
-        """Makes these, each with its interval, the pool's only repeated jobs."""
+        """Makes these the pool's only repeated jobs. Each has a name, an interval in seconds and a function."""
         wanted = {f"{pool} {name}": job for name, job in jobs.items()}
         for key in [key for key in self._repeated if key.startswith(f"{pool} ") and key not in wanted]:
             self._scheduler.remove_job(key)
@@ -61,16 +66,22 @@ class Jobs:
                 self._repeated[key] = interval
 
     def once(self, pool: str, function: Callable[[], None]) -> None:
-        """Dated in the past, so that it is due even if the clock steps back just now."""
+        """Runs a function as soon as the pool has a thread for it.
+
+        The job is dated in the past, so that it is due even if the clock steps back just now.
+        """
         self._scheduler.add_job(function, "date", run_date=datetime(2000, 1, 1, tzinfo=UTC), executor=pool)
 
     def after_clock_step(self) -> None:
-        """After a step back, APScheduler would wait for the clock to catch up."""
+        """Makes every repeated job due now. After a step back, APScheduler would wait for the clock to catch up."""
         for key in self._repeated:
             self._scheduler.modify_job(key, next_run_time=datetime.now(UTC))
 
     def stop(self) -> None:
-        """Drops the jobs first, since APScheduler's thread raises if it is shut down while it hands one over."""
+        """Stops the scheduler, without waiting for the jobs that are running.
+
+        It drops the jobs first, since APScheduler's thread raises if it is shut down while it hands one over.
+        """
         self._scheduler.pause()
         self._scheduler.remove_all_jobs()
         self._scheduler.shutdown(wait=False)

@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 class Mailbox(Generic[T]):
-    """Any thread may put. Only the step reads, and a result stays until the core has taken it in."""
+    """A queue of results, each of which stays until the core has taken it in. Any thread puts; only the step reads."""
 
     def __init__(self) -> None:
         self._results: deque[T] = deque()

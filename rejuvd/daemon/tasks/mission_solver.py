@@ -9,6 +9,8 @@ from rejuvd.reliability.missions import Mission, Strategy, solve
 
 
 class MissionSolver:
+    """Works out a strategy for each mission that lacks one, and puts it in `strategies`."""
+
     def __init__(self, jobs: Jobs, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._wake = wake
@@ -16,7 +18,7 @@ class MissionSolver:
         self.strategies: Mailbox[Strategy] = Mailbox()
 
     def solve(self, missions: Collection[Mission]) -> None:
-        """Each is begun once, for as long as it is asked for."""
+        """Starts to solve these missions. Each is begun only once, for as long as it is asked for."""
         for mission in set(missions) - self._begun:
             self._jobs.once("missions", partial(self._work, mission))
         self._begun = set(missions)

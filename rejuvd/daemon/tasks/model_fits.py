@@ -21,19 +21,21 @@ from rejuvd.reliability.pooling import Course
 
 log = logging.getLogger("rejuvd")
 
-_ANYWAY = 6 * HOUR  # lives that go on are evidence too
+_REVIEW_INTERVAL = 6 * HOUR  # between reviews of every pool, since lives that go on are evidence too
 
 
 class ModelFitter:
+    """Fits the model of each pool that is to be reviewed, and puts the result in `fits`."""
+
     def __init__(
         self,
         path: Path,
         jobs: Jobs,
         state: Callable[[], State],
         wake: Callable[[], None],
-        of_others: Callable[[str | None, Iterable[Course]], Sequence[Course] | None],
+        lives_of_others: Callable[[str | None, Iterable[Course]], Sequence[Course] | None],
     ) -> None:
-        self._of_others = of_others
+        self._lives_of_others = lives_of_others
         self._path = path
         self._jobs = jobs
         self._state = state
@@ -41,13 +43,14 @@ class ModelFitter:
         self._lock = threading.Lock()
         self._wanted: set[str] = set()
         self.fits: Mailbox[ModelFit] = Mailbox()
-        jobs.repeat("learning", {"all": (_ANYWAY, self.review_all)})
+        jobs.repeat("learning", {"all": (_REVIEW_INTERVAL, self.review_all)})
 
     def review_all(self) -> None:
         settings = self._state().settings
         self.review(settings.pools if settings else ())
 
     def review(self, pools: Iterable[str]) -> None:
+        """Has the models of these pools fitted again soon."""
         with self._lock:
             idle = not self._wanted
             self._wanted.update(pools)
@@ -66,7 +69,7 @@ class ModelFitter:
                     locators = {name: settings.components[name].locator for name in settings.pools[pool]}
                     lives = partial(evidence, connection, locators, state.now)  # never all in memory
                     model = settings.components[settings.pools[pool][0]].model
-                    if (others := self._of_others(model, own_courses(settings, pool, lives()))) is None:
+                    if (others := self._lives_of_others(model, own_courses(settings, pool, lives()))) is None:
                         continue
                     fit = fit_pool(settings, pool, lives(), state.now, others)
                     self.fits.put(fit)

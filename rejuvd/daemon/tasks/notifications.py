@@ -33,10 +33,13 @@ _MOST_QUEUED = 100  # for one receiver
 
 
 class Notifier:
-    """Each receiver has a queue, so it hears of events in order, and a dead one holds up only itself."""
+    """Sends the notifications.
+
+    Each receiver has a queue, so it hears of events in order, and a dead one holds up only itself.
+    """
 
     def __init__(self, runner: Runner, jobs: Jobs) -> None:
-        self.failures = 0
+        self.failures = 0  # notifications that were lost, in delivery or from a full queue
         self._runner = runner
         self._jobs = jobs
         self._lock = threading.Lock()
@@ -44,24 +47,28 @@ class Notifier:
 
     @property
     def idle(self) -> bool:
+        """Says whether every notification has been delivered or lost."""
         return not self._queues
 
     def send(self, events: Iterable[Event], settings: Settings) -> None:
+        """Queues each event for those of its system's receivers that want to hear of it."""
         for event in events:
             system = settings.systems.get(event.system or "")
-            for receiver in system.notify if system and event.kind in _OCCASIONS else ():
-                if _OCCASIONS[event.kind] in receiver.on:
-                    self._queue(receiver, event)
+            if system and event.kind in _OCCASIONS:
+                for receiver in system.notify:
+                    if _OCCASIONS[event.kind] in receiver.on:
+                        self._queue(receiver, event)
 
     def _queue(self, receiver: Receiver, event: Event) -> None:
         with self._lock:
             if receiver not in self._queues:
                 self._queues[receiver] = deque(maxlen=_MOST_QUEUED)
-                self._jobs.once("notices", partial(self._empty, receiver))
-            self.failures += len(self._queues[receiver]) == _MOST_QUEUED
+                self._jobs.once("notices", partial(self._deliver_all, receiver))
+            if len(self._queues[receiver]) == _MOST_QUEUED:  # the oldest is about to be dropped
+                self.failures += 1
             self._queues[receiver].append(event)
 
-    def _empty(self, receiver: Receiver) -> None:
+    def _deliver_all(self, receiver: Receiver) -> None:
         while True:
             with self._lock:
                 if not self._queues[receiver]:
@@ -82,14 +89,8 @@ class Notifier:
             self._runner.run(receiver.command, Call(receiver.timeout, environment))
         elif receiver.webhook:
             text = f"rejuvd on {host} {_HEADLINES[occasion]} {event.system}: {event.reason}"
-            body = event._asdict() | {
-                "time": format_time(event.time),
-                "event": occasion,
-                "host": host,
-                "text": text.replace("&", "&amp;")
-                .replace("<", "&lt;")
-                .replace(">", "&gt;"),  # chat services read markup
-            }
+            escaped = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")  # chat services read markup
+            body = event._asdict() | {"time": format_time(event.time), "event": occasion, "host": host, "text": escaped}
             status, _ = web.request(receiver.webhook, receiver.timeout, json=json.dumps(body).encode())
             if not 200 <= status < 300:
                 raise HostError(f"{receiver.webhook} answered with status {status}")

@@ -14,11 +14,15 @@ from rejuvd.host.signals.registry import polled_sources_of
 
 
 class _Reply(NamedTuple):
+    """A source's last poll, with the settings under which it was asked."""
+
     request: object
     poll: Poll
 
 
 class SignalPoller:
+    """Polls each such source in the background, and keeps its last reply for the sampler."""
+
     def __init__(self, jobs: Jobs, clock: Clock, wake: Callable[[], None]) -> None:
         self._jobs = jobs
         self._clock = clock

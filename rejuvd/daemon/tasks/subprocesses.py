@@ -1,4 +1,4 @@
-"""Has a question answered by a short-lived process, so that it costs the daemon no time and no memory."""
+"""Has a job run by a short-lived process, so that it costs the daemon no time and no memory."""
 
 import os
 import pickle
@@ -15,16 +15,18 @@ _running: set[int] = set()
 
 
 class Job(Protocol[_Result_co]):
+    """Work for a worker. Both the job and its result must be picklable."""
+
     def run(self) -> _Result_co: ...
 
 
 def running() -> tuple[int, ...]:
-    """The workers' PIDs, which `match` must not find."""
+    """Returns the PIDs of the workers, which `match` must not find."""
     return tuple(_running)
 
 
 def run_in_worker(job: Job[_Result_co], timeout: float) -> _Result_co:
-    """Raises `OSError` if the worker gives none."""
+    """Runs the job in a new process and returns its result. Raises `OSError` if the worker gives none in time."""
     command = [sys.executable, "-P", "-m", "rejuvd.daemon.worker"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(rejuvd.__file__).parents[1])}
     with open(os.memfd_create("answer"), "r+b") as answer, open(os.memfd_create("errors"), "r+b") as errors:
@@ -43,7 +45,7 @@ def run_in_worker(job: Job[_Result_co], timeout: float) -> _Result_co:
         answer.seek(0)
         errors.seek(0)
         if worker.returncode:
-            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise ChildProcessError(said or "its worker was killed, or ran out of time")
-        made: _Result_co = pickle.load(answer)  # noqa: S301  from our own worker
-        return made
+            last_line = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise ChildProcessError(last_line or "its worker was killed, or ran out of time")
+        result: _Result_co = pickle.load(answer)  # noqa: S301  from our own worker
+        return result

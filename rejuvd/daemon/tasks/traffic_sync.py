@@ -1,5 +1,6 @@
-"""Keeps HAProxy on the member that should serve, after a failover: HAProxy forgets weights when it is reloaded, and
-cannot fall back on a server that has none.
+"""Keeps HAProxy on the member that should serve, after a failover.
+
+HAProxy forgets weights when it is reloaded, and cannot fall back on a server that has none.
 """
 
 import logging
@@ -21,21 +22,26 @@ _AT_LEAST_EVERY = 1.0
 
 
 class TrafficSync:
+    """Keeps setting the weights of each gate that has failed over, until rejuvd no longer manages them."""
+
     def __init__(self, jobs: Jobs, state: Callable[[], State], switches: Switches) -> None:
         self._jobs = jobs
         self._state = state
         self._switches = switches
-        self._failing: set[tuple[str, ...]] = set()
+        self._failing: set[tuple[str, ...]] = set()  # the gates whose failure has been logged
 
     def watch(self, settings: Settings, before: State) -> None:
-        """`before` is the state under the last settings, which are not known after a start."""
+        """Starts to work by these settings, and releases each component whose weight rejuvd no longer manages.
+
+        `before` is the state under the last settings. After a start, those settings are not known.
+        """
         after = self._state().components
         for name, component in before.components.items():
             if component.weight_managed and not (name in after and after[name].weight_managed):
                 known = (before.settings or settings).components.get(name)
                 self._jobs.once("traffic", partial(self._release, name, known))
         wanted = not settings.daemon.dry_run and any(
-            settings.components[each].switched_by_balancer for each in settings.failover_gate_of
+            settings.components[member].switched_by_balancer for member in settings.failover_gate_of
         )
         job = (min(settings.daemon.sample_interval, _AT_LEAST_EVERY), self._enforce_all)
         self._jobs.repeat("traffic", {"all": job} if wanted else {})
@@ -50,7 +56,9 @@ class TrafficSync:
 
     def _enforce_all(self) -> None:
         settings = self._state().settings
-        for gate in set(settings.failover_gate_of.values()) if settings else ():
+        if not settings:
+            return
+        for gate in set(settings.failover_gate_of.values()):
             try:
                 self._enforce(gate)
             except HostError as error:
@@ -63,9 +71,9 @@ class TrafficSync:
     def _enforce(self, gate: tuple[str, ...]) -> None:
         with self._switches.lock:
             state = self._state()  # under the lock, so that no promotion comes between this and the weights
-            promoting = any(name in gate and each.step is Step.PROMOTE for name, each in state.renewals.items())
+            promoting = any(name in gate and renewal.step is Step.PROMOTE for name, renewal in state.renewals.items())
             settings = state.settings
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:
                 return
-            if line := spares.weighted_order(settings, state.components, state.renewals, gate[0]):
-                self._switches.enforce(settings, gate, line)
+            if failover_order := spares.weighted_order(settings, state.components, state.renewals, gate[0]):
+                self._switches.enforce(settings, gate, failover_order)

@@ -1,4 +1,4 @@
-"""One refresh of the page, as JSON. Its shape is between this and the page's scripts, and no promise to anyone else."""
+"""The JSON for one refresh of the page. Its shape is private to the page's scripts, and no promise to anyone else."""
 
 import json
 import threading
@@ -23,10 +23,14 @@ from rejuvd.errors import RejuvdError
 
 _EVENTS = 20
 _MISSIONS = 12
-_REFRESH = 1.0, 5.0  # at the least and at the most. Between those it is the sample interval
+# The page refreshes once in each sample interval, but within these limits in seconds.
+_SHORTEST_REFRESH = 1.0
+_LONGEST_REFRESH = 5.0
 
 
 class PageData:
+    """Answers the status page's requests for data, one at a time."""
+
     def __init__(self, engine: Engine, database: Path) -> None:
         self._engine = engine
         self._database = database
@@ -34,43 +38,48 @@ class PageData:
         self._lock = threading.Lock()  # so that many open pages take no more memory than one. No step takes it
 
     def answer(self, query: str, reload_error: str) -> Page:
+        """Returns the data for one refresh, with the filter and the pages that the query string asks for."""
         with self._lock:
             cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
             data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query))
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
     def _daemon(self, cycle: Cycle, reload_error: str) -> dict[str, Any]:
+        """Returns what the page shows of the daemon as a whole."""
         settings, skew = cycle.settings, cycle.skew
         pauses = ((cycle.pauses, False), (cycle.fleet_pauses, True))
         return {
             "now": cycle.now + skew,
-            "refresh": min(max(settings.daemon.sample_interval, _REFRESH[0]), _REFRESH[1]),
+            "refresh": min(max(settings.daemon.sample_interval, _SHORTEST_REFRESH), _LONGEST_REFRESH),
             "dry_run": settings.daemon.dry_run,
             "stalled_since": self._engine.last_sample + skew if self._engine.stalled else None,
             "state_error": cycle.unable,
             "reload_error": reload_error,
             "fleet": fleet_report(settings, cycle.before),
             "pauses": [
-                {"until": date_of(cycle.before, each[EVERY_SYSTEM]), "fleet": fleet}
-                for each, fleet in pauses
-                if EVERY_SYSTEM in each
+                {"until": date_of(cycle.before, ends[EVERY_SYSTEM]), "fleet": fleet}
+                for ends, fleet in pauses
+                if EVERY_SYSTEM in ends
             ],
             "totals": _totals(cycle),
         }
 
     def _lists(self, cycle: Cycle, query: PageQuery) -> dict[str, Any]:
+        """Returns the systems, components, missions and events that the query selects."""
         settings, state = cycle.settings, cycle.before
         ranked = selection.systems_by_urgency(settings, state)
-        systems = [each for each in ranked if query.matches(each, *settings.systems[each].members)]
+        systems = [system for system in ranked if query.matches(system, *settings.systems[system].members)]
         components = selection.components_by_urgency(settings, state, ranked)
-        components = [each for each in components if query.matches(each, *settings.systems_of[each])]
-        missions = [name for name, each in settings.missions.items() if query.matches(name, *each.pool)]
+        components = [
+            component for component in components if query.matches(component, *settings.systems_of[component])
+        ]
+        missions = [name for name, mission in settings.missions.items() if query.matches(name, *mission.pool)]
         missions.sort(key=lambda name: (not cycle.missions[name].trouble, cycle.missions[name].over))
-        some_systems = Sheet.of(systems, query.systems_page, selection.SYSTEMS_A_PAGE)
-        some_components = Sheet.of(components, query.components_page, selection.COMPONENTS_A_PAGE)
+        system_sheet = Sheet.of(systems, query.systems_page, selection.SYSTEMS_A_PAGE)
+        component_sheet = Sheet.of(components, query.components_page, selection.COMPONENTS_A_PAGE)
         return {
-            "systems": _sheet(some_systems, [self._system(cycle, name) for name in some_systems.names]),
-            "components": _sheet(some_components, [_component(cycle, name) for name in some_components.names]),
+            "systems": _sheet(system_sheet, [self._system(cycle, name) for name in system_sheet.names]),
+            "components": _sheet(component_sheet, [_component(cycle, name) for name in component_sheet.names]),
             "missions": _sheet(
                 Sheet.of(missions, 0, _MISSIONS),
                 [{"name": name} | mission_report(settings, state, name, cycle.now) for name in missions[:_MISSIONS]],
@@ -83,40 +92,45 @@ class PageData:
         return system_report(cycle.settings, cycle.before, name, cycle.now) | {
             "name": name,
             "members": len(members),
-            "up": sum(cycle.components[each].condition is Condition.UP for each in members),
-            "under_way": any(each.system == name for each in cycle.renewals.values()),
+            "up": sum(cycle.components[member].condition is Condition.UP for member in members),
+            "under_way": any(renewal.system == name for renewal in cycle.renewals.values()),
             "chart": chart,
             "leaker": None if chart else leak_chart(cycle, name),
         }
 
     def _history(self, query: PageQuery, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
+        """Returns the latest events other than steps. A filter keeps only those of these systems and components."""
+
         def wanted(event: Event) -> bool:
             shown = event.component in components if event.component else event.system in systems
             return event.kind is not EventKind.STEP and (shown or not query.text)
 
         try:
             with queries.reading(self._database) as connection:
-                return {"events": [each._asdict() for each in queries.recent_events(connection, wanted, _EVENTS)]}
+                return {"events": [event._asdict() for event in queries.recent_events(connection, wanted, _EVENTS)]}
         except RejuvdError as error:
             return {"events": [], "error": str(error)}
 
 
 def _totals(cycle: Cycle) -> dict[str, Any]:
-    busy = {each.system for each in cycle.renewals.values()}
+    """Returns the counts that sum up the whole host, and the next rejuvenation."""
+    busy = {renewal.system for renewal in cycle.renewals.values()}
     starts = [
-        (each.start, name) for name, each in cycle.schedules.items() if each.start is not None and name not in busy
+        (schedule.start, name)
+        for name, schedule in cycle.schedules.items()
+        if schedule.start is not None and name not in busy
     ]
-    start, first = min(starts, default=(None, None))
+    start, next_system = min(starts, default=(None, None))
     paused = {*cycle.pauses, *cycle.fleet_pauses}
-    alerts = sum(len(each.alerts) for each in cycle.systems.values())
+    alerts = sum(len(system.alerts) for system in cycle.systems.values())
     return {
         "systems": len(cycle.systems),
         "paused": len(cycle.systems if EVERY_SYSTEM in paused else paused & cycle.systems.keys()),
         "components": len(cycle.components),
-        "up": sum(each.condition is Condition.UP for each in cycle.components.values()),
-        "leaking": sum(each.leaking is not None for each in cycle.components.values()),
-        "alerts": alerts + sum(bool(each.trouble) for each in cycle.missions.values()),
-        "next": first and {"system": first, "time": date_of(cycle.before, start)},
+        "up": sum(component.condition is Condition.UP for component in cycle.components.values()),
+        "leaking": sum(component.leaking is not None for component in cycle.components.values()),
+        "alerts": alerts + sum(bool(mission.trouble) for mission in cycle.missions.values()),
+        "next": next_system and {"system": next_system, "time": date_of(cycle.before, start)},
     }
 
 

@@ -13,52 +13,59 @@ from rejuvd.daemon.storage import queries
 from rejuvd.errors import RejuvdError
 
 _MOST_KEPT = 24  # systems
-_MOST_LIVES, _MOST_LIVES_IN_ALL = 26, 300  # that are read of one member, and of all
+_MOST_LIVES = 26  # that are read of one member
+_MOST_LIVES_IN_ALL = 300  # that are read of all the members together
 _MOST_EVENTS = 1_000
 _MOST_MARKS = 60
-_THINNEST = 1 / 500  # of the period, that a piece of the past is drawn at
+_THINNEST = 1 / 500  # the shortest piece of the past that is drawn, as a fraction of the period
 
 
 class _Past(NamedTuple):
+    """The curve before a system's origin, and the times of the events that are marked on it."""
+
     pieces: tuple[Piece, ...] = ()
     rejuvenations: tuple[float, ...] = ()
     critical_events: tuple[float, ...] = ()
 
 
 class ReliabilityCharts:
-    """For one thread at a time."""
+    """Makes the systems' reliability charts, and keeps their pasts. Only one thread may use it at a time."""
 
     def __init__(self, database: Path) -> None:
         self._database = database
         self._kept: dict[str, tuple[Hashable, _Past]] = {}
 
     def chart(self, cycle: Cycle, name: str) -> dict[str, Any] | None:
-        """Times are from now. None for a system that has no model."""
+        """Returns the system's chart, or None if none of its members has a model. Times are from now."""
         system, origin = cycle.settings.systems[name], cycle.systems[name].origin
         if not any(map(cycle.model_of, system.members)):
             return None
         period, end = curves.period_of(cycle, name), curves.end_of(cycle, name)
         earliest = cycle.now - curves.PERIODS_BACK * period
-        known = self._past(cycle, name, period)
-        pieces = [each for each in known.pieces if each.times[-1] > earliest]
-        marks = [[time for time in each if time > earliest] for each in (known.rejuvenations, known.critical_events)]
-        start = max(earliest, min([origin, *(each.times[0] for each in pieces[:1]), *marks[0], *marks[1]]))
-        present, ahead = (curves.from_the_origin(cycle, name, *each) for each in ((start, cycle.now), (cycle.now, end)))
+        past = self._past(cycle, name, period)
+        pieces = [piece for piece in past.pieces if piece.times[-1] > earliest]
+        rejuvenations = [time for time in past.rejuvenations if time > earliest]
+        critical_events = [time for time in past.critical_events if time > earliest]
+        oldest = min([origin, *(piece.times[0] for piece in pieces[:1]), *rejuvenations, *critical_events])
+        start = max(earliest, oldest)
+        present = curves.from_the_origin(cycle, name, start, cycle.now)
+        ahead = curves.from_the_origin(cycle, name, cycle.now, end)
         return {
             "start": start - cycle.now,
             "end": end - cycle.now,
-            "past": [_points(each, cycle.now) for each in (*pieces, present) if each],
+            "past": [_points(piece, cycle.now) for piece in (*pieces, present) if piece],
             "forecast": ahead and _points(ahead, cycle.now),
             "windows": windows_between(cycle, name, start - cycle.now, end - cycle.now),
-            "rejuvenations": [round(time - cycle.now, 3) for time in marks[0]],
-            "critical_events": [round(time - cycle.now, 3) for time in marks[1]],
+            "rejuvenations": [round(time - cycle.now, 3) for time in rejuvenations],
+            "critical_events": [round(time - cycle.now, 3) for time in critical_events],
         }
 
     def _past(self, cycle: Cycle, name: str, period: float) -> _Past:
+        """Returns the system's past, which is read from the state file again only if what it rests on has changed."""
         system, state = cycle.settings.systems[name], cycle.systems[name]
         key = state.origin, state.definition, state.rejuvenations, period, *map(cycle.model_of, system.members)
         kept = self._kept.pop(name, None)
-        if (kept is None or kept[0] != key) and not cycle.unable:  # the file is behind while it is unable
+        if (kept is None or kept[0] != key) and not cycle.unable:  # the file is behind while saves fail
             with suppress(RejuvdError):
                 kept = key, self._read(cycle, name, period)
         if kept is None:
@@ -74,14 +81,16 @@ class ReliabilityCharts:
         with queries.reading(self._database) as connection:
             events = queries.events_of(connection, name, members, past_states.KINDS, _MOST_EVENTS)
             ended = {
-                each: queries.ended_lives(connection, each, cycle.components[each].locator, most) for each in members
+                member: queries.ended_lives(connection, member, cycle.components[member].locator, most)
+                for member in members
             }
-        seen = past_states.PastStates(cycle, name, ended, events)
-        past_periods = seen.past_periods(cycle.systems[name].origin - curves.PERIODS_BACK * period, _THINNEST * period)
-        marks = (tuple(each[-_MOST_MARKS:]) for each in (seen.rejuvenations(), seen.critical_events()))
+        history = past_states.PastStates(cycle, name, ended, events)
+        earliest = cycle.systems[name].origin - curves.PERIODS_BACK * period
+        past_periods = history.past_periods(earliest, _THINNEST * period)
+        marks = (tuple(times[-_MOST_MARKS:]) for times in (history.rejuvenations(), history.critical_events()))
         return _Past(tuple(curves.before_the_origin(cycle, name, past_periods)), *marks)
 
 
 def _points(piece: Piece, now: float) -> list[list[float]]:
-    """Evenly spaced, so only the ends' times are sent."""
+    """Returns a piece's first and last time from now, and its reliabilities, which are evenly spaced between those."""
     return [(piece.times[[0, -1]] - now).round(3).tolist(), piece.reliabilities.round(12).tolist()]

@@ -24,13 +24,14 @@ class PageQuery(NamedTuple):
 
     @classmethod
     def parse(cls, query: str) -> "PageQuery":
-        """What makes no sense is left at its default."""
+        """Reads a query string. A value that makes no sense is left at its default."""
         given = dict(parse_qsl(query))
         pages = (given.get(key, "") for key in ("systems", "components"))
-        numbers = (int(each) if each.isdecimal() and len(each) <= _MOST_DIGITS else 0 for each in pages)
+        numbers = (int(page) if page.isdecimal() and len(page) <= _MOST_DIGITS else 0 for page in pages)
         return cls(given.get("filter", "").strip().casefold(), *numbers)
 
     def matches(self, *names: str) -> bool:
+        """Says whether any of the names contains the filter's text, ignoring case. With no filter, all match."""
         return not self.text or any(self.text in name.casefold() for name in names)
 
 
@@ -40,18 +41,24 @@ class Sheet(NamedTuple):
     names: Sequence[str]
     page: int
     size: int
-    matching: int
+    matching: int  # the length of the whole list
 
     @classmethod
     def of(cls, names: Sequence[str], page: int, size: int) -> "Sheet":
+        """Returns that page of the names, or the last page if there are not so many."""
         page = min(page, max(len(names) - 1, 0) // size)
         return cls(names[page * size : (page + 1) * size], page, size, len(names))
 
 
 def systems_by_urgency(settings: Settings, state: State) -> list[str]:
+    """Returns the systems, first those with alerts, then those with a member in trouble, then the busy ones.
+
+    The start of the next rejuvenation decides among the rest.
+    """
+
     def urgency(name: str) -> tuple[float, ...]:
         system, schedule = state.systems[name], state.schedules[name]
-        broken = any(_is_in_trouble(state, each) for each in settings.systems[name].members)
+        broken = any(_is_in_trouble(state, member) for member in settings.systems[name].members)
         start = math.inf if schedule.start is None else schedule.start
         busy = system.rejuvenation or system.waiting
         return not system.alerts, not broken, not busy, start, not schedule.forecast.solution
@@ -60,13 +67,17 @@ def systems_by_urgency(settings: Settings, state: State) -> list[str]:
 
 
 def components_by_urgency(settings: Settings, state: State, systems: Sequence[str]) -> list[str]:
-    """`systems` are in order of urgency, and decide where nothing else does."""
+    """Returns the components, first those in trouble, then those being renewed, then by the deadlines of their leaks.
+
+    `systems` are in order of urgency, and decide where nothing else does.
+    """
     place = {name: index for index, name in enumerate(systems)}
 
     def urgency(name: str) -> tuple[float, ...]:
         leak = most_pressing(state.resource_series.get(name, {}))
-        first = min(map(place.__getitem__, settings.systems_of[name]))
-        return not _is_in_trouble(state, name), name not in state.renewals, leak[2] if leak else math.inf, first
+        leak_deadline = leak[2] if leak else math.inf
+        system_place = min(place[system] for system in settings.systems_of[name])
+        return not _is_in_trouble(state, name), name not in state.renewals, leak_deadline, system_place
 
     return sorted(settings.components, key=urgency)
 
