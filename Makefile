@@ -8,7 +8,7 @@ demo: .venv/.run
 	@$(BIN)/rejuvd demo
 
 quick: .venv/.dev
-	$(BIN)/pytest -q -n auto -m 'not slow'
+	$(BIN)/pytest -q -n logical -m 'not slow'
 
 # The tests start rejuvd hundreds of times, and under PYTHONDONTWRITEBYTECODE each start would compile it again.
 test: .venv/.dev

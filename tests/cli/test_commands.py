@@ -9,6 +9,8 @@ import pytest
 
 from tests.support.tools import ROOT, eventually
 
+pytestmark = pytest.mark.slow
+
 EHR = str(ROOT / "config/ehr.yaml")
 
 

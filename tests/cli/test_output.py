@@ -12,6 +12,8 @@ import pytest
 from tests.support.terminal import Terminal
 from tests.support.tools import need, program
 
+pytestmark = pytest.mark.slow
+
 REJUVD = [sys.executable, "-m", "rejuvd"]
 NAMES = ["café", "cafe\u0301s", "倉庫", "plain"]
 CLEAN = {"PATH": os.environ["PATH"], "PYTHONPATH": os.environ.get("PYTHONPATH", ""), "TERM": "xterm", "LANG": "C.UTF-8"}

@@ -6,6 +6,8 @@ import pytest
 from tests.cli.test_commands import EHR, rejuvd
 from tests.support.world import settings_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_fit_prints_a_block_that_can_be_pasted(tmp_path):
     chance = np.random.default_rng(1)

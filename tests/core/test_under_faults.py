@@ -10,6 +10,8 @@ from rejuvd.core.messages.samples import Condition
 from rejuvd.reliability.tree import has_failed
 from tests.support.world import SAFE, World, units
 
+pytestmark = pytest.mark.slow
+
 NAMES = "P A B X Y Z"
 LIMITS = {"min_interval": "1m", "max_per_day": 500}
 SYSTEMS = {

@@ -21,6 +21,8 @@ from tests.support.tools import PATIENCE
 from tests.support.world import units
 from tests.support.year import live
 
+pytestmark = pytest.mark.slow
+
 MIB = 1 << 20
 
 

@@ -9,6 +9,8 @@ from rejuvd.errors import RejuvdError
 from tests.support.rig import get
 from tests.support.tools import ROOT, eventually, free_port, program
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = ROOT / "deploy/prometheus"
 
 

@@ -21,7 +21,7 @@ def test_the_installer_adds_the_extra_and_a_reboot_keeps_its_slot_until_it_is_he
         machine = {"host": True, "restart": ["systemctl", "reboot"], "group": "machines"}
         settings = {
             "daemon": {"sample_interval": "0.2s"},
-            "fleet": {"etcd": url, "host": "box", "groups": {"machines": {}}},
+            "fleet": {"etcd": url, "host": "box", "lease": "4s", "groups": {"machines": {}}},
             "components": {"machine": machine | {"health": {"command": ["test", "-e", "/run/well"], "timeout": "5m"}}},
         }
         box.sh("mkdir /etc/rejuvd; touch /run/well")

@@ -15,6 +15,8 @@ from rejuvd.host.sampler import Sampler
 from tests.support.tools import eventually
 from tests.support.world import settings_of
 
+pytestmark = pytest.mark.slow
+
 MB = 1e6
 PRELUDE = "import os, sys, time\ndef done(): print(flush=True); sys.stdin.readline()\n"
 

@@ -10,6 +10,8 @@ from rejuvd.reliability.chains.response import respond
 from rejuvd.reliability.chains.steady import LongRun
 from tests.reliability.slow_chains import chances_after, steady_chances
 
+pytestmark = pytest.mark.slow
+
 
 def random_rates(chance, size, decades, density=0.3, connected=True):
     links = chance.random((size, size)) < density

@@ -34,6 +34,8 @@ from rejuvd.reliability.solver import Solution, solve, structure
 from rejuvd.reliability.tree import names
 from tests.reliability.dynamic_trees import by_every_state, random_members, random_tree
 
+pytestmark = pytest.mark.slow
+
 SHARED = any_of(Spare(("P", "S")), Spare(("Q", "S")))
 UNIT = Lifetime(Weibull(1, 1))
 AGING = Weibull(2, 10)

@@ -7,6 +7,8 @@ from scipy import integrate, linalg, optimize, stats
 
 from rejuvd.reliability.replicas import Group, Rejuvenation, availability, lead, mean_time_to_failure, survival
 
+pytestmark = pytest.mark.slow
+
 MANNERS = ["parallel", "sequential"]
 SIZES = [(1, 0, 0), (3, 0, 1), (3, 2, 0), (4, 1, 1), (5, 2, 0), (7, 2, 2)]
 SMALL = [Group(nodes, tolerates, attack, offline) for nodes, tolerates, offline in SIZES for attack in MANNERS]

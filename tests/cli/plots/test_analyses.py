@@ -4,9 +4,12 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pytest
 from pytest import approx  # noqa: PT013  it is on most lines
 
 from rejuvd.config.quantities import DAY, HOUR, YEAR
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_fit_is_drawn_over_its_lives(draw, example):

@@ -13,6 +13,8 @@ from rejuvd.cli.analyze import ANALYSES
 from rejuvd.cli.plots import fonts
 from tests.support.tools import ROOT
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = ["plan", "replay", "fit", "simulate", *(f"analyze {name}" for name in ANALYSES)]
 ABSENT = "plan -c absent.yaml"  # which would be refused too, had the work begun
 JOB = "analyze overhead --work 10h --segments 4 --restart-takes 2m --lifetime quadratic:1d"

@@ -9,6 +9,8 @@ from pytest import approx  # noqa: PT013  it is on most lines
 from rejuvd.cli.plots.thinning import thinned, with_gaps
 from rejuvd.config.quantities import DAY, HOUR, YEAR
 
+pytestmark = pytest.mark.slow
+
 MONDAY = "--start 2027-01-04T00:00Z"
 
 
