@@ -15,6 +15,8 @@ from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, 
 
 @dataclass(frozen=True, slots=True)
 class Decision:
+    """The result of one cycle: the next state, and what to record, carry out and reply."""
+
     state: State
     events: list[Event]
     orders: list[StepOrder]  # to be carried out only once `state` has been stored
@@ -60,10 +62,10 @@ class Cycle:
         self.strategies = dict(state.strategies)
         self.forecast_jobs = dict(state.forecast_jobs)
 
-        self.new_lives: set[str] = set()  # components whose present life was first seen in this turn
-        self.crashed: set[str] = set()
+        self.new_lives: set[str] = set()  # components whose present life was first seen in this cycle
+        self.crashed: set[str] = set()  # components that failed by themselves in this cycle
         self.stale_forecasts: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
-        self.rescheduled: set[str] = set()  # systems whose schedule is, though their forecast stands
+        self.rescheduled: set[str] = set()  # systems whose schedule is out of date, though their forecast stands
 
         self.events: list[Event] = []
         self.orders: list[StepOrder] = []
@@ -103,16 +105,19 @@ class Cycle:
             self.put_rejuvenation(system, replace(rejuvenation, request=None))
 
     def invalidate_forecast(self, component: str, cause: str) -> None:
+        """Marks the forecast of every system that the component is in as out of date."""
         for system in self.settings.systems_of[component]:
             self.stale_forecasts.setdefault(system, cause)
 
     def reschedule(self, component: str) -> None:
+        """Has every system that the component is in scheduled again, with the forecast that it has."""
         self.rescheduled.update(self.settings.systems_of[component])
 
     def model_of(self, component: str) -> Model | None:
         return model_in_force(self.settings, self, component)
 
     def record(self, kind: EventKind, reason: str, system: str | None = None, component: str | None = None) -> None:
+        """Adds an event to the history. One about a component that is in a single system names that system too."""
         if (
             system is None
             and component is not None
@@ -122,14 +127,16 @@ class Cycle:
         self.events.append(Event(self.now + self.skew, kind, system, component, reason))
 
     def is_restartable(self, component: str) -> bool:
-        """By its own host."""
+        """Says whether the component's own host has a way to restart it."""
         remote = self.components[component].remote
         return remote.restartable if remote else self.settings.components[component].restartable
 
     def date(self, time: float) -> str:
+        """Returns a time on the timeline as a date by the wall clock, to the second."""
         return format_time(time + self.skew, "seconds")
 
     def decision(self, wake: float) -> Decision:
+        """Returns the result of this cycle. `wake` is when time alone next changes something."""
         state = State(
             components=self.components,
             systems=self.systems,
@@ -156,7 +163,7 @@ class Cycle:
 
 
 def view_of(state: State, now: float, unable: str = "") -> Cycle:
-    """A working copy that never becomes a decision, so nothing that is done to it reaches the state."""
+    """Returns a working copy that never becomes a decision, so nothing that is done to it reaches the state."""
     assert state.settings
     return Cycle(
         state.settings, state, now=now, skew=state.skew, boot=state.boot, unable=unable, fleet_view=state.fleet_view

@@ -27,14 +27,16 @@ class ModelFit:
 
 @dataclass(frozen=True, slots=True)
 class Observation:
+    """The time, and all that has come in from the host, operators, workers and the fleet since the last decision."""
+
     now: float
     statuses: Mapping[str, ComponentStatus]  # a component left out is as it was
-    skew: float = 0.0
+    skew: float = 0.0  # the wall clock is `now + skew`
     boot: str = ""
     outcomes: tuple[StepOutcome, ...] = ()
     requests: tuple[Request, ...] = ()
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
     model_fits: tuple[ModelFit, ...] = ()
     strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
-    forecasts: FinishedJobs = ()  # that were asked for
-    fleet_view: FleetView | None = None  # on a host that is in a fleet
+    forecasts: FinishedJobs = ()  # the forecast jobs that have finished, with their results
+    fleet_view: FleetView | None = None  # None unless this host is in a fleet

@@ -20,29 +20,31 @@ from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
 from rejuvd.reliability.missions import Strategy
 
-EVERY_SYSTEM = ""  # a key of `State.pauses`
+EVERY_SYSTEM = ""  # the key in `State.pauses` of a pause of all systems
 
 
 @dataclass(frozen=True, slots=True)
 class RemoteState:
-    """What only its own host knows of a component on another."""
+    """The facts about a component on another host that only that host knows."""
 
     model: Model | None = None
-    spare: bool = False
+    spare: bool = False  # it stands by once every member is up
     restartable: bool = False
-    step: Step | None = None
+    step: Step | None = None  # the step of its renewal, once that has touched it
     drained: bool = False
-    silent: bool = False
+    silent: bool = False  # its host has fallen silent, so it counts as down
     heard: bool = True  # False until its host has said anything
 
 
 @dataclass(frozen=True, slots=True)
 class ComponentState:
+    """What the core remembers of one component."""
+
     locator: str
     condition: Condition = Condition.UNKNOWN
     since: float = 0.0  # when it came into that condition
-    known: Condition | None = None  # the last that was not unknown
-    taken_down: bool = False  # by rejuvd's restart of something that it depends on
+    known: Condition | None = None  # its last condition that was not unknown
+    taken_down: bool = False  # it went down when rejuvd restarted something that it depends on
     down_at: float = 0.0  # when it last ceased to be up
     detail: str = ""
     life: Life | None = None  # kept while it is unknown, and while it is failed by hanging
@@ -50,53 +52,55 @@ class ComponentState:
     spare_state: SpareState | None = None  # None while it serves
     rank: int | None = None  # its place in its spare gate, once that has failed over
     weight_managed: bool = False  # rejuvd sets its weight in HAProxy
-    may_be_serving: bool = (
-        False  # its gate's head has changed without a promotion, so it may be the one that really serves
-    )
-    restarts: tuple[float, ...] = ()  # rejuvd's own, as far back as a limit looks
+    # The head of its gate has changed without a promotion, so this member may be the one that really serves.
+    may_be_serving: bool = False
+    restarts: tuple[float, ...] = ()  # when rejuvd restarted it, as far back as a limit looks
     failures: int = 0
-    last_renewal_took: float = 0.0  # its last renewal
-    leaking: Resource | None = None  # what the history last said will run out
-    leaked: Resource | None = None  # the same, when its last life ended
+    last_renewal_took: float = 0.0  # in seconds; 0 until a renewal has been timed
+    leaking: Resource | None = None  # the resource that the history last said will run out
+    leaked: Resource | None = None  # what `leaking` was when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
-    remote: RemoteState | None = None  # for one on another host
+    remote: RemoteState | None = None  # set only for a component on another host
 
 
 @dataclass(frozen=True, slots=True)
 class Learned:
     """What the lives of one pool have shown."""
 
-    prior: Model | None
-    model: Model | None = None  # None until the evidence is enough
+    prior: Model | None  # the model that the configuration gives
+    model: Model | None = None  # the learned one; None until the evidence is enough
     lives: int = 0
     failures: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class Renewal:
-    """One component's way through the steps. It can outlive its system, or its component, to undo a drain."""
+    """One component's way through the steps from `check` to `restore`.
+
+    A renewal can outlive its system, or its component, in order to undo a drain.
+    """
 
     system: str
     locator: str
     reason: str
     began: float
-    old_life: str | None
+    old_life: str | None  # the identity of the life that is to end
     step: Step = Step.CHECK
-    since: float = 0.0
-    token: str | None = None  # of the order under way
+    since: float = 0.0  # when it entered that step
+    token: str | None = None  # identifies the order under way
     wake: float | None = None  # when this step's wait is over
-    undo: str | None = None  # set while it is, or may be, drained
+    undo: str | None = None  # the host's note of how to restore the component; set while it is, or may be, drained
     new_life: str | None = None
-    suspect: bool = False  # a restart went wrong, and it has not been seen healthy since
+    suspect: bool = False  # a restart went wrong, and the component has not been seen healthy since
     restart_uncertain: bool = False  # rejuvd was killed, and cannot tell whether the restart began
-    stuck: bool = False  # restoring it has failed
+    stuck: bool = False  # restoring the component has failed
     successor: str | None = None  # the spare that is being promoted in its place
     reloaded: bool = False
-    resumed: bool = False  # rejuvd was away for a part of it
-    left_mission: bool = False  # its mission is reconfigured for it
+    resumed: bool = False  # rejuvd was away for a part of the renewal
+    left_mission: bool = False  # its mission is reconfigured to do without the component
     leaving: bool = False  # its first check has passed, so a mission is to do without it
-    slot_request: SlotRequest | None = None  # for its slots in the fleet
+    slot_request: SlotRequest | None = None  # set once it has asked the fleet for slots
 
     @property
     def reboots_host(self) -> bool:
@@ -104,7 +108,7 @@ class Renewal:
 
     @property
     def has_restarted(self) -> bool:
-        """Whether a restart of it has been ordered."""
+        """Says whether a restart or a reload of the component has been ordered."""
         return (
             self.suspect
             or self.new_life is not None
@@ -114,20 +118,24 @@ class Renewal:
 
 @dataclass(frozen=True, slots=True)
 class Rejuvenation:
+    """The renewal of some or all of a system's members, for one cause."""
+
     cause: Cause
     reason: str
-    waiting: tuple[str, ...]  # with those under way
+    waiting: tuple[str, ...]  # the members still to be renewed, including those under way
     done: tuple[str, ...] = ()
-    in_place: tuple[str, ...] = ()  # those that its system's remedy renews without a restart
-    last_turn_due: float | None = None  # of a staggered one: when the last of its turns is due
+    in_place: tuple[str, ...] = ()  # the members that its system's remedy renews without a restart
+    last_turn_due: float | None = None  # in a staggered order, when the last of its turns is due
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False
-    request: str | None = None  # of an operator who waits for an answer
-    answer_at_end: bool = False
+    request: str | None = None  # the token of an operator's request that still waits for an answer
+    answer_at_end: bool = False  # that answer comes when the rejuvenation ends, not when it begins
     over: bool = False  # another host has closed it
 
 
 class Alert(StrEnum):
+    """A kind of trouble with a system that an operator should know of."""
+
     OVERDUE = "overdue"
     HALTED = "halted"
     NO_REDUNDANCY = "no_redundancy"
@@ -147,57 +155,65 @@ class Hold:
     until: float | None = None
     alert: Alert | None = None
     in_line: bool = False  # it waits only for other hosts to take their turns
-    yields_to: str | None = None
+    yields_to: str | None = None  # the member on another host whose turn it is
 
 
 @dataclass(frozen=True, slots=True)
 class SystemState:
-    definition: str
-    origin: float
+    """What the core remembers of one system."""
+
+    definition: str  # its fault tree, spelt out
+    origin: float  # the time from which its reliability is counted
     deadline: float | None = None
-    fresh_period: float | None = None
+    fresh_period: float | None = None  # how long it lasts when all its members are new
     last_began: float | None = None  # when its last rejuvenation began
-    last_turn_due: float | None = None  # that rejuvenation's
-    passed_over: tuple[str, ...] = ()  # members that it left, for lack of redundancy
+    last_turn_due: float | None = None  # when the last of that rejuvenation's turns was due
+    passed_over: tuple[str, ...] = ()  # members that the last rejuvenation left out, for lack of redundancy
     cap: float | None = None  # the latest that critical events may put the deadline
     unrenewed: tuple[str, ...] = ()  # members still in the life that they had when the cap was set
     rejuvenation: Rejuvenation | None = None
-    retry: Hold | None = None  # after a step that was blocked or failed
-    halt: str | None = None
-    failed_steps: int = 0  # failed steps in a row
-    waiting: str | None = None
-    out_of_service: Mapping[str, str] = field(default_factory=dict)  # members as the last checks found them, and why
+    retry: Hold | None = None  # the wait after a step that was blocked or failed
+    halt: str | None = None  # why its rejuvenation is halted
+    failed_steps: int = 0  # how many in a row, which sets the back-off
+    waiting: str | None = None  # why its rejuvenation waits
+    # The members that the last checks found out of service, and why.
+    out_of_service: Mapping[str, str] = field(default_factory=dict)
     announced: tuple[str, ...] = ()  # what a dry run has said that it would do
     alerts: tuple[Alert, ...] = ()
     rejuvenations: int = 0
-    failures: int = 0
+    failures: int = 0  # failed steps in all
     rounds: int = 0  # whole rejuvenations that have ended, as the hosts that it spans count them
 
 
-Clusters: TypeAlias = Mapping[str, tuple[tuple[str, ...], ...]]  # of each class, with their modules
+Clusters: TypeAlias = Mapping[str, tuple[tuple[str, ...], ...]]  # for each class, its clusters with their modules
 
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
+    """The modules that make up each cluster of a mission."""
+
     clusters: Clusters
-    lives: Mapping[str, str]  # of the modules in them. One that has restarted must be told its place again
-    live: tuple[str, ...] = field(default=(), compare=False)  # with those that were idle
+    # The life of each module in a cluster, since one that has restarted must be told its place again.
+    lives: Mapping[str, str]
+    live: tuple[str, ...] = field(default=(), compare=False)  # all live modules, including those that were idle
 
 
 @dataclass(frozen=True, slots=True)
 class MissionState:
+    """What the core remembers of one mission."""
+
     term: str  # its end or its length, as configured
     began: float
     lasts: float
     in_force: Assignment | None = None
-    since: float | None = None
-    tried: Assignment | None = None  # from when it is ordered until it has been applied
-    reason: str = ""  # for that one
-    token: str | None = None  # of the order under way
-    retry: float | None = None
-    failed_steps: int = 0  # in a row
+    since: float | None = None  # when that assignment came into force
+    tried: Assignment | None = None  # set from when an assignment is ordered until it has been applied
+    reason: str = ""  # why the last assignment was ordered
+    token: str | None = None  # identifies the order under way
+    retry: float | None = None  # when an `apply` that failed may be tried again
+    failed_steps: int = 0  # how many in a row, which sets the back-off
     trouble: str | None = None
-    announced: Assignment | None = None  # by a dry run
+    announced: Assignment | None = None  # the last that a dry run said it would apply
     over: bool = False
     applied: int = 0
     failures: int = 0
@@ -208,29 +224,30 @@ class SystemSchedule:
     """What follows from a system's state, kept so that it is not worked out again at each tick."""
 
     forecast: Forecast
-    start: float | None = None  # of the next rejuvenation
+    start: float | None = None  # when the next rejuvenation is to start
     wake: float = -math.inf  # when time alone next changes something
     is_busy: bool = True  # something is wanted or under way, so any change may matter
-    would_restart: tuple[str, ...] = ()
-    leak: str | None = None  # why, if a leak and not the policy is what comes next
-    yields_to: str | None = None
+    would_restart: tuple[str, ...] = ()  # the members that only a dry run keeps from being restarted
+    leak: str | None = None  # the leak in words, if a leak and not the policy is what comes next
+    yields_to: str | None = None  # the member on another host whose turn it is
 
 
 @dataclass(frozen=True, slots=True)
 class State:
+    """All that one decision hands on to the next."""
+
     components: Mapping[str, ComponentState] = field(default_factory=dict)
     systems: Mapping[str, SystemState] = field(default_factory=dict)
     renewals: Mapping[str, Renewal] = field(default_factory=dict)
-    pauses: Mapping[str, float | None] = field(default_factory=dict)  # until when
+    pauses: Mapping[str, float | None] = field(default_factory=dict)  # when each ends; None if only a resume ends it
     boot: str = ""
     now: float = 0.0
     skew: float = 0.0
     learned: Mapping[str, Learned] = field(default_factory=dict)
-    resource_series: Mapping[str, Mapping[Resource, ResourceSeries]] = field(
-        default_factory=dict
-    )  # stored: tiers and leak
+    # Of each series, the tiers and the leak are stored.
+    resource_series: Mapping[str, Mapping[Resource, ResourceSeries]] = field(default_factory=dict)
     missions: Mapping[str, MissionState] = field(default_factory=dict)
-    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as last heard
+    fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as etcd last showed them
 
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start
@@ -240,19 +257,25 @@ class State:
     recent: Mapping[str, Recent] = field(default_factory=dict)
     schedules: Mapping[str, SystemSchedule] = field(default_factory=dict)
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
-    forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too dear for a tick
+    forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too slow for a tick
     fleet_view: FleetView | None = None
 
 
-class _Knowing(Protocol):
+class _StateOrCycle(Protocol):
+    """The parts of a `State` or a `Cycle` that `model_in_force` reads."""
+
     @property
     def components(self) -> Mapping[str, ComponentState]: ...
     @property
     def learned(self) -> Mapping[str, Learned]: ...
 
 
-def model_in_force(settings: Settings, state: _Knowing, component: str) -> Model | None:
+def model_in_force(settings: Settings, state: _StateOrCycle, component: str) -> Model | None:
+    """Returns the model by which the component is forecast: the learned one, or else the configured one.
+
+    For a component on another host, it is the model that its host has told of, once that host has said anything.
+    """
     if component in settings.remote and (remote := state.components[component].remote) and remote.heard:
         return remote.model
-    pool = state.learned.get(settings.pool_of(component)) if settings.learns(component) else None
-    return (pool and pool.model) or settings.model_of(component)
+    learned = state.learned.get(settings.pool_of(component)) if settings.learns(component) else None
+    return (learned and learned.model) or settings.model_of(component)

@@ -24,6 +24,8 @@ _BY_THE_DAY = 32 * HOUR
 
 
 class Resource(StrEnum):
+    """Something that a component can run out of."""
+
     MEMORY = "memory"
     DESCRIPTORS = "descriptors"
     THREADS = "threads"
@@ -35,24 +37,29 @@ class Resource(StrEnum):
         return "its leak signal" if self is Resource.SIGNAL else f"its use of {self.replace('_', ' ')}"
 
     def amount(self, value: float) -> str:
+        """Returns an amount of this resource as text, with its unit if it has one."""
         if self in (Resource.MEMORY, Resource.DISK_SPACE):
             return format_size(value)
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 class Leak(NamedTuple):
+    """A resource's trend, projected to its limit."""
+
     trend: Trend
     limit: float | None
     exhaustion: float | None = None  # when its peaks reach the limit
-    earliest: float | None = None
+    earliest: float | None = None  # `earliest` and `latest` bound that time
     latest: float | None = None  # None where it may be never
     deadline: float | None = None  # just before the earliest, if the evidence carries that far
     seen: float = 0.0  # when the trend last showed
 
 
 class ResourceSeries(NamedTuple):
+    """The history of one resource in one life, with the trends and the leak that it shows."""
+
     opened: float = 0.0  # the time of the first sample in the open bucket
-    values: tuple[float, ...] = ()  # those in it
+    values: tuple[float, ...] = ()  # the samples in the open bucket
     tiers: tuple[Tier, ...] = NO_TIERS
     trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
     leak: Leak | None = None
@@ -61,7 +68,7 @@ class ResourceSeries(NamedTuple):
 
 
 def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, finest: int) -> ResourceSeries:
-    """The forecast changes only when a bucket closes."""
+    """Returns the series with one more sample. Its forecast changes only when a bucket closes."""
     width = WIDTHS[finest]
     if not series.values or now // width == series.opened // width:
         opened = series.opened if series.values else now
@@ -69,16 +76,12 @@ def with_sample(series: ResourceSeries, value: float, limit: float | None, now: 
         return series if series.trends is not None else _reviewed(series, range(0), limit, now, finest)
     tiers, grown = time_series.closed(series.tiers, finest, series.opened, series.values, now)
     usual = (limit or 0) + max(series.usual_limit - (limit or 0), 0) * math.exp((series.opened - now) / _LIMIT_SETTLES)
-    return _reviewed(
-        ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual),
-        grown,
-        limit,
-        now,
-        finest,
-    )
+    reopened = ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual)
+    return _reviewed(reopened, grown, limit, now, finest)
 
 
 def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: float, finest: int) -> ResourceSeries:
+    """Returns the series with new trends for the tiers that have grown, and with the leak that follows from them."""
     tiers = series.tiers
     trends = list(series.trends or [None] * len(WIDTHS))
     for index in range(finest, len(WIDTHS)) if series.trends is None else grown:
@@ -86,9 +89,9 @@ def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: fl
         trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
     leak, old = None, series.leak
     for trend in filter(None, reversed(trends[finest:])):  # the longest span first
-        found = _projected(trend, series, limit, now, finest)
-        if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(found, leak)):
-            leak = found
+        projected = _projected(trend, series, limit, now, finest)
+        if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(projected, leak)):
+            leak = projected
     if old and _still_stands(old, leak, series.leaked_before, now):
         held = _projected(_with_rest(old.trend, now - old.seen), series, limit, now, finest)
         held = held._replace(trend=old.trend, seen=old.seen)
@@ -104,14 +107,17 @@ def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: fl
     return ResourceSeries(series.opened, series.values, tiers, tuple(trends), leak, *series[5:])
 
 
-def _sooner(one: Leak, other: Leak) -> bool:
-    return one.deadline is not None and (other.deadline is None or one.deadline < other.deadline)
+def _sooner(leak: Leak, other: Leak) -> bool:
+    """Says whether `leak` has a deadline, and `other` has a later one or none."""
+    return leak.deadline is not None and (other.deadline is None or leak.deadline < other.deadline)
 
 
 def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) -> bool:
-    """A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open,
-    and looks as if it had levelled off; so a deadline outlasts a night where the last life leaked too, or where
-    its peaks have come to the brink.
+    """Says whether the old leak's deadline is kept, although the latest trends no longer show it.
+
+    A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open, and
+    looks as if it had levelled off; so a deadline outlasts a night where the last life leaked too, or where its peaks
+    have come to the brink.
     """
     if old.deadline is None or (new and new.trend.span >= DAY):
         return False
@@ -123,6 +129,7 @@ def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) 
 
 
 def _with_rest(trend: Trend, rest: float) -> Trend:
+    """Returns the trend with the same growth spread over `rest` more seconds."""
     share = trend.span / (trend.span + rest)
     return trend._replace(
         rate=trend.rate * share, low=trend.low * share, high=trend.high * share, span=trend.span + rest
@@ -130,7 +137,10 @@ def _with_rest(trend: Trend, rest: float) -> Trend:
 
 
 def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> float:
-    """Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent."""
+    """Returns the least growth that counts as a trend in this tier.
+
+    Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent.
+    """
     level, peak = tiers[index].values[-2:]
     shown = max(_LEAST_SHOWN * level, 1.0)
     if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
@@ -139,10 +149,11 @@ def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> f
 
 
 def _projected(trend: Trend, series: ResourceSeries, limit: float | None, now: float, finest: int) -> Leak:
+    """Returns when the trend takes the resource's peaks to the limit, with a deadline if the evidence is enough."""
     if not limit:
         return Leak(trend, None, seen=now)
     width, recent = WIDTHS[finest], series.tiers[finest].values
-    middles = sorted(each for each in recent[-6::2] if not math.isnan(each))
+    middles = sorted(middle for middle in recent[-6::2] if not math.isnan(middle))
     level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
     top = max(level + trend.excursion, recent[-1], *series.values)
 
@@ -150,11 +161,9 @@ def _projected(trend: Trend, series: ResourceSeries, limit: float | None, now: f
         if rate <= 0:
             return math.inf
         straight = now + max(height - top, 0.0) / rate
-        return (
-            min(straight, _by_the_day(series.tiers[HOURLY], height, rate, now))
-            if trend.span >= _BY_THE_DAY
-            else straight
-        )
+        if trend.span >= _BY_THE_DAY:
+            return min(straight, _by_the_day(series.tiers[HOURLY], height, rate, now))
+        return straight
 
     deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
     reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
@@ -175,7 +184,7 @@ def _projected(trend: Trend, series: ResourceSeries, limit: float | None, now: f
 
 
 def _by_the_day(hourly: Tier, height: float, rate: float, now: float) -> float:
-    """If each coming day repeats the last one's peaks, higher by a day's growth."""
+    """Returns when the peaks reach `height`, if each coming day repeats the last one's, higher by a day's growth."""
     times = [
         (hourly.last - back) * HOUR + DAY * max(math.ceil((height - peak) / (rate * DAY)), 1)
         for back, peak in enumerate(hourly.values[:-49:-2])

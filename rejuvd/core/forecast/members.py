@@ -20,31 +20,25 @@ class MemberInput(NamedTuple):
 
     model: Model | None
     level: Level
-    standby: bool  # now
-    spare: bool  # once every member is up
+    standby: bool  # it stands by now
+    spare: bool  # it stands by once every member is up
     restartable: bool
     life: Life | None  # None for one that is about to start
     down: bool = False
     lost: bool = False  # down, and to be counted so after a rejuvenation too
-    takes: float = 0.0  # a renewal of it
+    takes: float = 0.0  # the seconds that a renewal of it takes
 
 
-def renewed(member_input: MemberInput, kept_until: float | None = None, share: float = 1.0) -> Member:
-    """The member just after a rejuvenation: new, or with this share of the wear that it has at `kept_until`."""
-    if member_input.lost or (member_input.down and kept_until is not None):
+def renewed(member: MemberInput, kept_until: float | None = None, share: float = 1.0) -> Member:
+    """Returns the member just after a rejuvenation: new, or with `share` of the wear that it has at `kept_until`."""
+    if member.lost or (member.down and kept_until is not None):
         return Certain.FAILED
-    if member_input.model is None:
+    if member.model is None:
         return Certain.NEVER_FAILS
-    wear = (
-        share * member_input.life.wear_at(kept_until, member_input.model)
-        if member_input.life and kept_until is not None
-        else 0.0
-    )
-    return (
-        Standby(member_input.model.low, member_input.model.high, wear)
-        if member_input.spare
-        else Lifetime(member_input.model[member_input.level], wear)
-    )
+    wear = share * member.life.wear_at(kept_until, member.model) if member.life and kept_until is not None else 0.0
+    if member.spare:
+        return Standby(member.model.low, member.model.high, wear)
+    return Lifetime(member.model[member.level], wear)
 
 
 def all_renewed(inputs: Mapping[str, MemberInput]) -> Members:
@@ -52,24 +46,28 @@ def all_renewed(inputs: Mapping[str, MemberInput]) -> Members:
     return tuple((name, renewed(member)) for name, member in inputs.items())
 
 
-def as_it_is(member_input: MemberInput, origin: float) -> Member:
-    if member_input.down or member_input.model is None:
-        return Certain.FAILED if member_input.down else Certain.NEVER_FAILS
-    model, life = member_input.model, member_input.life
+def as_it_is(member: MemberInput, origin: float) -> Member:
+    """Returns the member as the solver takes it: its wear at the origin, and its changes of level since."""
+    if member.down or member.model is None:
+        return Certain.FAILED if member.down else Certain.NEVER_FAILS
+    model, life = member.model, member.life
     wear = life.wear_at(origin, model) if life else 0.0
-    if member_input.standby:
+    if member.standby:
         return Standby(model.low, model.high, wear)
     if life is None:
-        return Lifetime(model[member_input.level])
+        return Lifetime(model[member.level])
     first = life.index_at(origin)
     if len(life.spans) - first > _MOST_CHANGES:
         return _coarsened(life, model, origin)
-    changes = tuple((each.start - origin, model[each.level]) for each in life.spans[first + 1 :])
+    changes = tuple((span.start - origin, model[span.level]) for span in life.spans[first + 1 :])
     return Lifetime(model[life.spans[first].level], wear, changes)
 
 
 def _coarsened(life: Life, model: Model, origin: float) -> Lifetime:
-    """Bounds the cost of a long past. The wear stays exact at evenly spaced times, and from the last change on."""
+    """Returns a lifetime with few changes in place of one with many, which bounds the cost of a long past.
+
+    The wear stays exact at evenly spaced times, and from the last change on.
+    """
     last = life.spans[-1]
     knots = [origin + (last.start - origin) * index / _KNOTS for index in range(_KNOTS + 1)]
     wears = [life.wear_at(knot, model) for knot in knots]

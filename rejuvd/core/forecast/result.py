@@ -14,7 +14,7 @@ _SAMPLES = np.concatenate([[0.0], np.geomspace(1e-9, 1, 2000)])
 
 @dataclass(frozen=True, slots=True)
 class Sampled:
-    """What is kept of a solution that was worked out elsewhere."""
+    """A solution as a table of its values, which is all that is kept of one that another process worked out."""
 
     horizon: float
     method: str
@@ -27,16 +27,19 @@ class Sampled:
         return cls(solution.horizon, solution.method, solution(solution.horizon * _SAMPLES))
 
     def at(self, time: float) -> float:
+        """Returns the chance that the system has failed by this long after the origin."""
         return float(np.interp(time / self.horizon, _SAMPLES, self.values))
 
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
+    """When a system is due or why it is not, with its reliability from the origin on."""
+
     origin: float
-    crossing: float | None = None  # None where nothing is to be scheduled
-    why_not: str = ""
-    unsolved: bool = False
-    rule: str = ""  # what happens then, if it is not the crossing of a threshold
+    crossing: float | None = None  # when the system is due; None where nothing is to be scheduled
+    why_not: str = ""  # why there is no crossing
+    unsolved: bool = False  # its tree or its policy could not be worked out
+    rule: str = ""  # what happens when it is due, if it is not the crossing of a threshold
     fresh_period: float | None = None
     solution: Solution | Sampled | None = None
     constant: float | None = None  # the reliability, where there is no solution
@@ -48,5 +51,5 @@ class Forecast:
 
     @property
     def stale_at(self) -> float:
-        """When to make it again, before the time runs past its solution."""
+        """Returns when to make the forecast again, before the time runs past its solution."""
         return self.origin + (0.9 * self.solution.horizon if self.solution else NEVER)

@@ -11,13 +11,15 @@ from rejuvd.reliability.tree import situation
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ForecastJob:
+    """A forecast that is yet to be made, with all that it rests on."""
+
     inputs: ForecastInputs
     cause: str = ""  # why the last forecast no longer holds
     since: float = 0.0  # from when the system has been waiting for a job to finish in time
 
     @property
     def is_hard(self) -> bool:
-        """Whether it needs a Markov chain or a simulation, which take too long for a tick."""
+        """Says whether the job needs a Markov chain or a simulation, which take too long for a tick."""
         inputs = self.inputs
         return inputs.has_models and not inputs.system.is_direct and not situation(inputs.tree, inputs.down).failed
 
@@ -27,6 +29,7 @@ class ForecastJob:
         return policy_of(self.inputs.system).forecast_without_solving(self.inputs, pending)
 
     def run(self) -> Forecast:
+        """Makes the forecast. Of a hard tree's solution, only a table of values is kept."""
         inputs = self.inputs
         if (down := inputs.down) and situation(inputs.tree, down).failed:
             return Forecast(inputs.origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)

@@ -30,11 +30,11 @@ class Run(NamedTuple):
         return (self.last - self.first) / max(self.samples - 1, 1)
 
 
-Recent: TypeAlias = tuple[Run, ...]
+Recent: TypeAlias = tuple[Run, ...]  # a component's latest samples, oldest first
 
 
 def level_of(usage: Usage, levels: Levels) -> Level | None:
-    """The highest level of any resource, or None if none of them was measured."""
+    """Returns the highest level that any resource has in this sample, or None if none of them was measured."""
     measured = []
     if levels.cpu and usage.cpu is not None:
         measured.append(_level(usage.cpu, levels.cpu.med, levels.cpu.high))
@@ -74,7 +74,7 @@ def with_sample(recent: Recent, level: Level, now: float, confirm: float) -> Rec
 
 
 def confirmed(recent: Recent, current: Level, confirm: float) -> Level | None:
-    """The new level that these samples confirm, if any. It began with the first of them."""
+    """Returns the new level that these samples confirm, if any. That level began with the first of them."""
     for level in (Level.HIGH, Level.MED):
         if level > current and holds(recent, range(level, Level.HIGH + 1), confirm):
             return level
@@ -85,6 +85,7 @@ def confirmed(recent: Recent, current: Level, confirm: float) -> Level | None:
 
 
 def holds(recent: Recent, levels: Container[int], confirm: float) -> bool:
+    """Says whether the samples have kept to these levels for `confirm` seconds, by the rule of this module."""
     first, last = recent[0], recent[-1]
     if last.last - first.first < confirm - 2 * _ROUNDING or first.level not in levels or last.level not in levels:
         return False

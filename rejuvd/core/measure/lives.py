@@ -1,4 +1,4 @@
-"""A life as stretches of one level each, and the wear that they add up to under a model."""
+"""A life as spans of one level each, and the wear that they add up to under a model."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from rejuvd.config.models import Level, Model
 
-MOST_LIVES = 2_000  # of one pool, the latest
+MOST_LIVES = 2_000  # only this many of a pool's latest lives count
 
 
 class LevelSpan(NamedTuple):
+    """A part of a life that was spent at one level. It lasts until the next span starts."""
+
     start: float
     level: Level
     wear: float = 0.0  # at its start. The levels are the record; this follows from them and the model in force
@@ -20,6 +22,8 @@ class LevelSpan(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Life:
+    """One run of a component, from its start, with the levels that it has been at."""
+
     identity: str
     seen_from: float  # before this, its level is assumed
     spans: tuple[LevelSpan, ...]
@@ -30,31 +34,35 @@ class Life:
 
     @property
     def reloads(self) -> list[float]:
-        return [each.start for each in self.spans if each.kept < 1]
+        """Returns the times of the reloads that removed wear, oldest first."""
+        return [span.start for span in self.spans if span.kept < 1]
 
     def index_at(self, time: float) -> int:
+        """Returns the index of the span that holds this time, or 0 for a time before the life."""
         return max(bisect_right(self.spans, time, key=attrgetter("start")) - 1, 0)
 
     def wear_at(self, time: float, model: Model | None) -> float:
         return _wear(self.spans[self.index_at(time)], time, model)
 
     def with_level(self, level: Level, since: float, model: Model | None) -> "Life":
-        """A change can be dated back, but not to before the last one."""
+        """Returns the life at a new level from `since` on. A change can be dated back, but not past the last one."""
         *earlier, last = self._split_at(since, model)
         if not earlier or earlier[-1].level != level or last.kept < 1:
             earlier.append(last._replace(level=level))
         return replace(self, spans=tuple(earlier))
 
     def with_reload(self, kept: float, time: float, model: Model | None) -> "Life":
+        """Returns the life with a reload at `time`, which leaves the share `kept` of its wear."""
         *earlier, last = self._split_at(time, model)
         return replace(self, spans=(*earlier, last._replace(wear=last.wear * kept, kept=last.kept * kept)))
 
     def _split_at(self, time: float, model: Model | None) -> tuple[LevelSpan, ...]:
+        """Returns the spans with a new one that starts at `time`, unless the last one starts then or later."""
         last = self.spans[-1]
         return (*self.spans, LevelSpan(time, last.level, _wear(last, time, model))) if time > last.start else self.spans
 
     def under(self, model: Model | None) -> "Life":
-        """The same life, with its wear worked out afresh."""
+        """Returns the same life, with its wear worked out afresh under this model."""
         spans = [self.spans[0]]
         for start, level, _, kept in self.spans[1:]:
             spans.append(LevelSpan(start, level, kept * _wear(spans[-1], start, model), kept))
@@ -68,7 +76,7 @@ def _wear(span: LevelSpan, time: float, model: Model | None) -> float:
 
 
 class Ending(StrEnum):
-    """Every ending but the first leaves a censored life."""
+    """How a life ended. Every ending but a failure leaves a censored life."""
 
     FAILURE = "failure"
     REJUVENATION = "rejuvenation"

@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 from rejuvd.config.quantities import DAY, HOUR
 
-# Each divides the next. The store keeps tiers by their place here.
+# The width of a bucket in each tier, in seconds. Each divides the next. The store keeps tiers by their place here.
 WIDTHS = (*(HOUR / 4**power for power in range(7, -1, -1)), 4 * HOUR, DAY)
 HOURLY = WIDTHS.index(HOUR)
 KEPT = 72  # buckets in a tier
-_MOST_OPEN = 32
-_PAIR = 8  # bytes
+_MOST_OPEN = 32  # samples in the open bucket, before they are thinned
+_PAIR = 8  # bytes for one bucket's median and peak
 _EMPTY = array("f", [math.nan] * 2).tobytes()
 
 
 class Tier(NamedTuple):
+    """The latest buckets of one width."""
+
     last: int = 0  # the number of its newest bucket, which began at `last * width`
     data: bytes = b""  # a median and a peak for each bucket, oldest first; NaN where there was no sample
 
@@ -26,6 +28,7 @@ class Tier(NamedTuple):
         return memoryview(self.data).cast("f")
 
     def with_bucket(self, number: int, middle: float, peak: float) -> "Tier":
+        """Returns the tier with a bucket added after an empty one for each that was missed, and the oldest dropped."""
         gap = min(number - self.last - 1, KEPT) if self.data else 0
         if gap < 0:  # the finest tier has changed, and this bucket is there already
             return self
@@ -37,7 +40,7 @@ NO_TIERS = (Tier(),) * len(WIDTHS)
 
 @lru_cache(maxsize=8)
 def finest_for(sample_interval: float) -> int:
-    """The tier that samples go into. Where they come often, it takes two or more to a bucket."""
+    """Returns the index of the tier that samples go into. Where they come often, it takes two or more to a bucket."""
     least = 2 * sample_interval if sample_interval <= 60 else 0.95 * sample_interval
     return next((index for index, width in enumerate(WIDTHS) if width >= least), len(WIDTHS) - 1)
 
@@ -48,14 +51,17 @@ def median(values: Iterable[float]) -> float:
 
 
 def with_value(values: tuple[float, ...], value: float) -> tuple[float, ...]:
-    """Thinning keeps the median and the peak."""
+    """Returns the open bucket's samples with one more. A full bucket is thinned, which keeps its median and peak."""
     return (*(values if len(values) < _MOST_OPEN else sorted(values)[1::2]), value)
 
 
 def closed(
     tiers: tuple[Tier, ...], finest: int, began: float, values: Sequence[float], now: float
 ) -> tuple[tuple[Tier, ...], range]:
-    """Closes the bucket that holds `began`, and each wider one that `now` is past. Also says which tiers grew."""
+    """Closes the bucket that holds `began`, and each wider one that `now` is past.
+
+    Returns the new tiers, and the indices of those that grew.
+    """
     grown = list(tiers)
     middle, peak = median(values), max(values)
     for index in range(finest, len(WIDTHS)):
@@ -65,7 +71,7 @@ def closed(
                 return tuple(grown), range(finest, index)
             below = grown[index - 1]
             count = below.last + 1 - number * round(WIDTHS[index] / WIDTHS[index - 1])
-            parts = [each for each in below.values[-2 * count :] if not math.isnan(each)]
+            parts = [value for value in below.values[-2 * count :] if not math.isnan(value)]
             middle, peak = median(parts[::2]), max(parts[1::2])
         grown[index] = grown[index].with_bucket(number, middle, peak)
     return tuple(grown), range(finest, len(WIDTHS))

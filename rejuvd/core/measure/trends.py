@@ -36,8 +36,10 @@ _STEPS, _STEPS_IN_TWO_DAYS = 2, 3  # so few are not yet a leak
 
 
 class Trend(NamedTuple):
-    rate: float  # in a second
-    low: float
+    """Lasting growth of one resource."""
+
+    rate: float  # growth in a second
+    low: float  # `low` and `high` bound the rate
     high: float
     span: float  # how long it has been seen to last
     level: float  # where it stood at the end of that
@@ -45,7 +47,7 @@ class Trend(NamedTuple):
 
 
 def trend_in(tiers: Sequence[Tier], index: int, least_growth: float) -> Trend | None:
-    """That of the longest span in one tier which shows lasting growth of at least `least_growth`."""
+    """Returns the trend of the longest span in one tier that shows lasting growth of at least `least_growth`."""
     values = tiers[index].values
     middles = values[::2]
     if index == HOURLY and (daily := _day_over_day(tiers, least_growth)):
@@ -53,13 +55,14 @@ def trend_in(tiers: Sequence[Tier], index: int, least_growth: float) -> Trend | 
     for count in reversed(_WIDEST_SPANS if index == len(WIDTHS) - 1 else SPANS):
         # Nearly every span ends at this glance. NaN, from a gap, passes it.
         if count <= len(middles) and not max(middles[-2:]) - min(middles[-count], middles[1 - count]) < least_growth:
-            trend = _steady(tiers, index, np.array(values[-2 * count :], dtype=float).reshape(-1, 2))
+            trend = _steady_trend(tiers, index, np.array(values[-2 * count :], dtype=float).reshape(-1, 2))
             if trend and trend.rate * trend.span >= least_growth:
                 return trend
     return None
 
 
-def _steady(tiers: Sequence[Tier], index: int, buckets: Floats) -> Trend | None:
+def _steady_trend(tiers: Sequence[Tier], index: int, buckets: Floats) -> Trend | None:
+    """Returns the trend in these buckets, each a median and a peak, if it passes all the tests of this module."""
     width, span = WIDTHS[index], len(buckets) * WIDTHS[index]
     present = ~np.isnan(buckets[:, 0])
     if present.sum() < _LEAST_PRESENT * len(buckets):
@@ -73,7 +76,9 @@ def _steady(tiers: Sequence[Tier], index: int, buckets: Floats) -> Trend | None:
         return None
 
     quarters = np.array_split(np.arange(len(levels)), 4)
-    paces = np.diff([_median(levels[each]) for each in quarters]) / np.diff([times[each].mean() for each in quarters])
+    quarter_levels = [_median(levels[quarter]) for quarter in quarters]
+    quarter_times = [times[quarter].mean() for quarter in quarters]
+    paces = np.diff(quarter_levels) / np.diff(quarter_times)
     noise = _noise(levels)
     slack = 2 * noise / math.sqrt(len(quarters[-1])) / (span / 4)  # what noise can do to a pace
     if paces.min() + slack < _LEAST_PACE * rate or paces[-1] + slack < _LEAST_KEPT_UP * paces[0]:
@@ -92,6 +97,7 @@ def _steady(tiers: Sequence[Tier], index: int, buckets: Floats) -> Trend | None:
 
 
 def _has_stopped(tiers: Sequence[Tier], levels: Floats, times: Floats, rate: float, noise: float) -> bool:
+    """Says whether the growth at the end of the span is too slow, beside `rate`, to be still going on."""
     span = times[-1] - times[0]
     if span > 1.5 * DAY:
         hours = np.array(tiers[HOURLY].values[::2], dtype=float)
@@ -104,7 +110,10 @@ def _has_stopped(tiers: Sequence[Tier], levels: Floats, times: Floats, rate: flo
 
 
 def _is_new(tiers: Sequence[Tier], ends: float, span: float, level: float, growth: float) -> bool:
-    """Looks back far enough to take in yesterday, or a few cycles of this length."""
+    """Says whether `level` stands well above the levels from before the span.
+
+    It looks back far enough to take in yesterday, or a few cycles of this length.
+    """
     began, since = ends - span, ends - span - max(1.1 * DAY, 3 * span)
     highest = -math.inf
     for tier, width in zip(tiers, WIDTHS, strict=True):
@@ -116,6 +125,7 @@ def _is_new(tiers: Sequence[Tier], ends: float, span: float, level: float, growt
 
 
 def _day_over_day(tiers: Sequence[Tier], least_growth: float) -> Trend | None:
+    """Returns the trend that shows when each hour is compared with the same hour a day before, if there is one."""
     hours = np.array(tiers[HOURLY].values[::2], dtype=float)[-24 - _LAGGED_HOURS :]
     present = ~np.isnan(hours)
     if len(hours) < 24 + _LAGGED_HOURS or not hours[-1] - hours[-25] > 0:
@@ -138,12 +148,16 @@ def _day_over_day(tiers: Sequence[Tier], least_growth: float) -> Trend | None:
 
 
 def _trend(rate: float, low: float, high: float, span: float, level: float, excursion: float) -> Trend:
+    """Returns a trend whose bounds are at least `_LEAST_ERROR` of the rate away from it, and not below zero."""
     least, most = min(float(low), (1 - _LEAST_ERROR) * rate), max(float(high), (1 + _LEAST_ERROR) * rate)
     return Trend(rate, max(least, 0.0), most, span, level, excursion)
 
 
 def _without_steps(levels: Floats, most: int) -> Floats:
-    """A step may be spread over two buckets. One that is followed by a fall is a spike, which medians deal with."""
+    """Returns the levels with up to `most` of their largest steps taken out.
+
+    A step may be spread over two buckets. One that is followed by a fall is a spike, which medians deal with.
+    """
     rises = np.diff(levels)
     usual, ordinary = _median(rises), float(np.partition(rises, -2 * most - 1)[-2 * most - 1])
     for _ in range(most):
@@ -155,7 +169,7 @@ def _without_steps(levels: Floats, most: int) -> Floats:
 
 
 def _noise(levels: Floats) -> float:
-    """The standard deviation of what is not smooth, from second differences."""
+    """Returns the standard deviation of what is not smooth, from second differences."""
     return 0.6 * _median(np.abs(np.diff(levels, 2)))
 
 
@@ -165,4 +179,5 @@ def _median(values: Floats) -> float:
 
 @cache
 def _pairs(count: int) -> tuple["np.ndarray", ...]:
+    """Returns the earlier and the later index of every pair among `count` values."""
     return np.triu_indices(count, 1)

@@ -34,6 +34,8 @@ class EventKind(StrEnum):
 
 
 class Event(NamedTuple):
+    """One line of the history: what happened, to what, and why."""
+
     time: float  # by the wall clock
     kind: EventKind
     system: str | None

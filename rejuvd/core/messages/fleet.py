@@ -17,18 +17,18 @@ from rejuvd.reliability import Weibull
 
 
 class SlotRequestStatus(NamedTuple):
-    """A ticket as it stands now."""
+    """A slot request, with how its renewal stands now."""
 
     slot_request: SlotRequest
-    waiting: bool
-    down: bool = False  # starting it takes nothing out of service, so it needs no free slot
-    failure: str | None = None  # it did not end healthy
+    waiting: bool  # the renewal still waits for its slots
+    down: bool = False  # starting the component takes nothing out of service, so it needs no free slot
+    failure: str | None = None  # why the renewal did not end healthy
     away: float = 0.0  # how long a reboot may keep the host silent
 
 
 @dataclass(frozen=True, slots=True)
 class SharedComponent:
-    """A component, for the other hosts of its system."""
+    """What a host tells the other hosts of a system about one of its own members."""
 
     condition: Condition
     detail: str = ""
@@ -43,9 +43,9 @@ class SharedComponent:
     restartable: bool = False
     last_renewal_took: float = 0.0
     down_at: float = 0.0
-    step: Step | None = None  # of its renewal, once that has touched it
+    step: Step | None = None  # the step of its renewal, once that has touched it
     drained: bool = False
-    unproven: str = ""
+    unproven: str = ""  # why other hosts cannot count on it, though it is up
 
     def __post_init__(self) -> None:
         starts = [start for start, *_ in self.spans]
@@ -76,18 +76,18 @@ class Round:
 class SharedSystem:
     """One host's part in a system that spans hosts."""
 
-    definition: str  # a digest
-    epoch: str  # of the fleet's clock
+    definition: str  # a digest of all that the system's hosts must agree on
+    epoch: str  # identifies the fleet's clock that these times are by
     members: Mapping[str, SharedComponent]
     origin: float
-    rounds: int = 0  # that have ended
+    rounds: int = 0  # how many rounds have ended
     round: Round | None = None
     cap: float | None = None
     unrenewed: tuple[str, ...] = ()
     last_began: float | None = None
     last_turn_due: float | None = None
     waiting: str | None = None
-    yields_to: str | None = None  # the member elsewhere whose turn it waits for
+    yields_to: str | None = None  # the member on another host whose turn it waits for
 
     def __post_init__(self) -> None:
         _ensure_times(
@@ -101,14 +101,16 @@ def _ensure_times(*times: float | None) -> None:
 
 
 class Peer(NamedTuple):
+    """Another host of a system, and what it has shared of that system."""
+
     live: bool
     shared: SharedSystem | None = None
-    fault: str | None = None  # why its share cannot be read
+    fault: str | None = None  # why its shared system cannot be read
 
 
 @dataclass(frozen=True, slots=True)
 class SystemSummary:
-    """A system in `status --fleet`."""
+    """What `status --fleet` shows of one system."""
 
     deadline: float | None
     start: float | None
@@ -121,7 +123,9 @@ class SystemSummary:
 
 @dataclass(frozen=True, slots=True)
 class FleetUpdate:
-    down: Mapping[str, str] = field(default_factory=dict)  # members of groups, and why
+    """All that this host has to tell its fleet."""
+
+    down: Mapping[str, str] = field(default_factory=dict)  # the members of groups that are down, and why
     requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)  # by component
     last_renewal_took: Mapping[str, float] = field(default_factory=dict)
     systems: Mapping[str, SharedSystem] = field(default_factory=dict)
@@ -133,11 +137,13 @@ class FleetUpdate:
 
 @dataclass(frozen=True, slots=True)
 class FleetView:
+    """The fleet as etcd last showed it to this host."""
+
     trouble: str | None = None  # why etcd cannot be used. The rest is then as it was last heard
     offset: float = 0.0
     epoch: str = ""  # empty until the fleet has been heard from
-    granted: frozenset[str] = frozenset()  # tickets
-    refusals: Mapping[str, Refusal] = field(default_factory=dict)  # by ticket
+    granted: frozenset[str] = frozenset()  # the numbers of the slot requests that have their slots
+    refusals: Mapping[str, Refusal] = field(default_factory=dict)  # by the slot request's number
     group_statuses: Mapping[str, GroupStatus] = field(default_factory=dict)
     pauses: Mapping[str, float | None] = field(default_factory=dict)
     peers: Mapping[str, Mapping[str, Peer]] = field(default_factory=dict)  # by system and host

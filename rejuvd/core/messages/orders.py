@@ -6,6 +6,8 @@ from enum import StrEnum
 
 
 class Cause(StrEnum):
+    """Why a rejuvenation is made."""
+
     DEADLINE = "deadline"
     OPERATOR = "operator"
     ABNORMAL = "abnormal"
@@ -14,13 +16,15 @@ class Cause(StrEnum):
 
     @property
     def whole(self) -> bool:
-        """Whether it renews the system, and not one member alone."""
+        """Says whether a rejuvenation for this cause renews the system, and not one member alone."""
         return self in (Cause.DEADLINE, Cause.OPERATOR)
 
 
 class Step(StrEnum):
+    """A step of a renewal. `rejuvenate/steps.py` has their order."""
+
     CHECK = "check"
-    SLOT = "slot"  # wait for the fleet to grant one
+    SLOT = "slot"  # wait for the fleet to grant a slot
     LEAVE = "leave"  # wait for its mission to do without it
     PROMOTE = "promote"
     DRAIN = "drain"
@@ -28,20 +32,20 @@ class Step(StrEnum):
     RESTART = "restart"
     RELOAD = "reload"
     REJOIN = "rejoin"  # wait for a restart that an earlier rejuvd began
-    AWAIT = "await"  # a new life
+    AWAIT = "await"  # wait for a new life
     HEALTH = "health"
     RESTORE = "restore"
     HALTED = "halted"  # wait for it to recover, or for another try
-    APPLY = "apply"  # a mission's configuration, and so no step of a renewal
+    APPLY = "apply"  # put a mission's configuration in force; this is no step of a renewal
 
     @property
     def only_repairs(self) -> bool:
-        """Whether it only sees through or undoes what was begun, so that nothing may hold it back."""
+        """Says whether the step only sees through or undoes what was begun, so that nothing may hold it back."""
         return self in (Step.REJOIN, Step.HEALTH, Step.HALTED, Step.RESTORE)
 
     @property
     def leaves_service_alone(self) -> bool:
-        """Whether it cannot take a component out of service, so that the fleet need not agree to it."""
+        """Says whether the step cannot take a component out of service, so that the fleet need not agree to it."""
         return self.only_repairs or self in (Step.CHECK, Step.RECHECK, Step.APPLY)
 
 
@@ -59,11 +63,13 @@ class StepOrder:
     undo: str | None = None  # the host's own note of how to restore it
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
     failover_order: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
-    command: tuple[str, ...] | None = None  # of its remedy. Without one, the component's driver takes the step
+    command: tuple[str, ...] | None = None  # the remedy's command. Without one, the driver takes the step
     payload: str = ""  # for a mission's command
 
 
 class Result(StrEnum):
+    """How a step that was ordered turned out."""
+
     DONE = "done"
     BLOCKED = "blocked"  # the step was not taken, and nothing is wrong with the component
     FAILED = "failed"
@@ -71,8 +77,10 @@ class Result(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class StepOutcome:
+    """The host's answer to the `StepOrder` with the same token."""
+
     token: str
     result: Result
     detail: str = ""
-    undo: str | None = None  # from a check, where there is something to drain
-    out_of_service: Mapping[str, str] = field(default_factory=dict)  # from a check: peers, and why
+    undo: str | None = None  # from a check, where there is something to drain: how to restore it
+    out_of_service: Mapping[str, str] = field(default_factory=dict)  # from a check: the peers that are out, and why

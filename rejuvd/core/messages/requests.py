@@ -15,7 +15,7 @@ class RequestKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """From an operator. One `Reply` answers it."""
+    """A request from an operator. Exactly one `Reply` answers it."""
 
     token: str
     kind: RequestKind

@@ -7,16 +7,18 @@ from rejuvd.config.models import Level
 
 
 class Condition(StrEnum):
+    """Whether a component runs and, if not, why."""
+
     UP = "up"
     FAILED = "failed"
     STOPPED = "stopped"  # on purpose, so rejuvd never starts it
     STARTING = "starting"
     UNKNOWN = "unknown"
-    GONE = "gone"  # only in a sighting: not running, with no sign of why
+    GONE = "gone"  # only in a `ComponentStatus`: not running, with no sign of why
 
 
 class Usage(NamedTuple):
-    """None is a value that could not be measured."""
+    """One sample of what a component uses, and of its limits. A value that could not be measured is None."""
 
     cpu: float | None = None  # 1 is one core or, for the host, all of them
     memory: float | None = None
@@ -27,12 +29,12 @@ class Usage(NamedTuple):
     threads: float | None = None
     disk_space: float | None = None  # in use, on the file system that is followed
     disk_space_limit: float | None = None
-    signal: float | None = None  # of a leak, from a query
+    signal: float | None = None  # a measure of a leak, from a query
     signal_limit: float | None = None
 
 
 class ComponentStatus(NamedTuple):
-    """One look at one component."""
+    """What the host found in one look at one component."""
 
     condition: Condition
     life: str | None = None  # the identity of the present life
@@ -49,10 +51,10 @@ class ComponentStatus(NamedTuple):
 
 
 class SpareState(StrEnum):
-    """Where a standby spare is in the rule for abnormal ones."""
+    """Where a standby spare stands in the rule that restarts one whose load rises while it should be at rest."""
 
-    UNSETTLED = "unsettled"  # its low is assumed
-    SETTLED = "settled"  # its low was confirmed
+    UNSETTLED = "unsettled"  # its level is assumed to be low
+    SETTLED = "settled"  # its level was confirmed to be low
     ABNORMAL = "abnormal"  # it rose from there, and is to be restarted
-    TREATED = "treated"  # it was, and has not settled since
-    INCURABLE = "incurable"
+    TREATED = "treated"  # it was restarted for that, and has not settled since
+    INCURABLE = "incurable"  # it rose again before it had settled

@@ -1,5 +1,7 @@
-"""A component on another host, as that host tells of it. Only a silence moves the origin here; `rounds` takes over
-every other move from the host that saw its cause.
+"""Keeps a copy of each component on another host, as that host tells of it.
+
+The origin moves here only when a host falls silent, or is heard again or for the first time. `rounds` takes over every
+other move from the host that saw its cause.
 """
 
 from dataclasses import replace
@@ -14,44 +16,49 @@ from rejuvd.core.state import RemoteState
 from rejuvd.core.track import origins
 from rejuvd.reliability import Weibull
 
-_FURTHEST_AHEAD = 60.0  # that an origin may be. The hosts' clocks agree to a few seconds
+_FURTHEST_AHEAD = 60.0  # seconds that a peer's origin may lie ahead. The hosts' clocks agree to a few seconds
 
 
 def peers_of(cycle: Cycle, system: str) -> dict[str, Peer]:
-    """Those that are not silent. A host that reboots with a slot of the system is not."""
+    """Returns the system's other hosts that are not silent. One that reboots with the system's slot is among them."""
     if cycle.fleet_view is None or cycle.fleet_view.trouble:
         return {}
     group_status = cycle.fleet_view.group_statuses.get(system)
-    holding = {place.host for place, holder in group_status.holders.items() if holder.live} if group_status else set()
+    holding = {ref.host for ref, holder in group_status.holders.items() if holder.live} if group_status else set()
     return {host: peer for host, peer in cycle.fleet_view.peers.get(system, {}).items() if peer.live or host in holding}
 
 
 def disagreement(cycle: Cycle, system: str) -> str | None:
-    mine = cycle.settings.digest_of[system]
+    """Returns why another host cannot be taken to define the system as this one does, or None if all agree."""
+    digest = cycle.settings.digest_of[system]
     for host, peer in peers_of(cycle, system).items():
         if peer.fault:
             return f"what {host} says of {system} cannot be read: {peer.fault}"
         if peer.shared is None:
             return f"{host} has no system {system} that spans hosts"
-        if peer.shared.definition != mine:
+        if peer.shared.definition != digest:
             return f"{host} defines {system} differently"
     return None
 
 
 def shared_by_peers(cycle: Cycle, system: str) -> dict[str, SharedSystem]:
-    """Those that can be believed."""
-    fleet_view, mine = cycle.fleet_view, cycle.settings.digest_of[system]
+    """Returns what each other host shares of the system, where that can be believed.
+
+    It must have the same definition, be by the same clock, and have no origin in the future.
+    """
+    fleet_view, digest = cycle.fleet_view, cycle.settings.digest_of[system]
     return {
         host: shared
         for host, peer in peers_of(cycle, system).items()
         if fleet_view
         and (shared := peer.shared)
-        and (shared.definition, shared.epoch) == (mine, fleet_view.epoch)
+        and (shared.definition, shared.epoch) == (digest, fleet_view.epoch)
         and shared.origin - fleet_view.offset < cycle.now + _FURTHEST_AHEAD
     }
 
 
 def sync_component(cycle: Cycle, name: str) -> None:
+    """Copies a remote component from its host, or else marks it as unknown, or as down if that host is silent."""
     assert cycle.fleet_view
     host, systems = cycle.settings.remote[name], cycle.settings.systems_of[name]
     peers = (shared_by_peers(cycle, system).get(host) for system in systems)
@@ -67,7 +74,7 @@ def sync_component(cycle: Cycle, name: str) -> None:
 
 
 def _mark_unknown(cycle: Cycle, name: str, detail: str) -> None:
-    """The forecast goes on from what was last known."""
+    """Marks a remote component as unknown. The forecast goes on from what was last known."""
     cycle.statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=detail)
     if cycle.components[name].known is None and cycle.components[name].detail != detail:
         cycle.invalidate_forecast(name, f"{name} cannot be read")
@@ -75,6 +82,7 @@ def _mark_unknown(cycle: Cycle, name: str, detail: str) -> None:
 
 
 def _mark_silent(cycle: Cycle, name: str, detail: str) -> None:
+    """Counts a remote component as failed, because its host is silent."""
     before = cycle.components[name]
     assert before.remote
     cycle.statuses[name] = ComponentStatus(Condition.FAILED, detail=detail)
@@ -125,10 +133,9 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
         cycle.record(
             EventKind.FOUND, f"{cycle.settings.remote[name]} says that it is {member.condition}", component=name
         )
+        # The silence of its host until now was no critical event, so it leaves no cap.
         for system in cycle.settings.systems_of[name]:
-            cycle.put_system(
-                system, replace(cycle.systems[system], cap=None, unrenewed=())
-            )  # its silence until now was no event
+            cycle.put_system(system, replace(cycle.systems[system], cap=None, unrenewed=()))
         origins.first_seen(cycle, name)
     elif before.remote.silent:
         cycle.record(EventKind.FLEET, f"{cycle.settings.remote[name]} is heard again", component=name)

@@ -32,99 +32,118 @@ def join_open_round(cycle: Cycle, name: str, can_be_renewed_in_place: Callable[[
 
 
 def _take_its_origin(cycle: Cycle, name: str, host: str, shared: SharedSystem) -> None:
+    """Adopts another host's origin, with its cap, if that host has ended more rounds or has a later origin.
+
+    Where the two origins are the same, a member that either host has seen renewed no longer keeps the cap in place.
+    """
     assert cycle.fleet_view
     system, offset = cycle.systems[name], cycle.fleet_view.offset
-    origin, unrenewed = (
-        shared.origin - offset,
-        tuple(filter(cycle.settings.systems[name].members.__contains__, shared.unrenewed)),
-    )
+    origin = shared.origin - offset
+    unrenewed = tuple(member for member in shared.unrenewed if member in cycle.settings.systems[name].members)
     if (shared.rounds, origin) > (system.rounds, system.origin + _SAME_TIME):
         if shared.rounds > system.rounds:
             _closed_elsewhere(cycle, name)
-        cap, last_began, last_turn_due = (
-            each and each - offset for each in (shared.cap, shared.last_began, shared.last_turn_due)
+        adopted = replace(
+            cycle.systems[name],
+            origin=origin,
+            rounds=shared.rounds,
+            cap=shared.cap and shared.cap - offset,
+            unrenewed=unrenewed,
+            last_began=shared.last_began and shared.last_began - offset,
+            last_turn_due=shared.last_turn_due and shared.last_turn_due - offset,
         )
-        cycle.put_system(
-            name,
-            replace(
-                cycle.systems[name],
-                origin=origin,
-                rounds=shared.rounds,
-                cap=cap,
-                unrenewed=unrenewed,
-                last_began=last_began,
-                last_turn_due=last_turn_due,
-            ),
-        )
+        cycle.put_system(name, adopted)
         cycle.stale_forecasts.setdefault(name, f"{host} moved its origin")
     elif shared.rounds == system.rounds and origin > system.origin - _SAME_TIME and system.cap is not None:
-        left = tuple(each for each in system.unrenewed if each in unrenewed)
-        if (
-            cycle.put_system(name, replace(cycle.systems[name], unrenewed=left, cap=system.cap if left else None)).cap
-            is None
-        ):
+        still_unrenewed = tuple(member for member in system.unrenewed if member in unrenewed)
+        cap = system.cap if still_unrenewed else None
+        cycle.put_system(name, replace(cycle.systems[name], unrenewed=still_unrenewed, cap=cap))
+        if cap is None:
             cycle.stale_forecasts.setdefault(name, "every member has been renewed")
 
 
 def _closed_elsewhere(cycle: Cycle, name: str) -> None:
-    """A member whose restart has begun is seen through."""
+    """Winds up a round that another host has closed. A member whose restart has begun is seen through."""
     if (rejuvenation := cycle.rejuvenation(name)) and rejuvenation.cause.whole:
-        begun = (each for each in rejuvenation.waiting if each in cycle.renewals and cycle.renewals[each].has_restarted)
+        begun = (
+            member
+            for member in rejuvenation.waiting
+            if member in cycle.renewals and cycle.renewals[member].has_restarted
+        )
         cycle.put_rejuvenation(
             name, replace(rejuvenation, waiting=tuple(begun), done=_done(cycle, name, rejuvenation), over=True)
         )
 
 
-def _join(cycle: Cycle, name: str, host: str, theirs: Round, can_be_renewed_in_place: Callable[[str], bool]) -> None:
+def _join(
+    cycle: Cycle, name: str, host: str, remote_round: Round, can_be_renewed_in_place: Callable[[str], bool]
+) -> None:
+    """Opens here the round that `host` has begun, or marks the whole rejuvenation that is open here as begun."""
     assert cycle.fleet_view
-    mine, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
+    rejuvenation, definition = cycle.rejuvenation(name), cycle.settings.systems[name]
     if remote_components.disagreement(cycle, name):
         return
-    if mine is None:
-        members = [each for each in theirs.members if each in definition.members and each not in definition.outsiders]
-        mine = Rejuvenation(
-            theirs.cause,
-            theirs.reason,
-            tuple(each for each in members if cycle.is_restartable(each)),
-            in_place=tuple(each for each in members if each in theirs.in_place and can_be_renewed_in_place(each)),
-            last_turn_due=theirs.last_turn_due and theirs.last_turn_due - cycle.fleet_view.offset,
-            outside_windows=theirs.outside_windows,
+    if rejuvenation is None:
+        members = [
+            member
+            for member in remote_round.members
+            if member in definition.members and member not in definition.outsiders
+        ]
+        rejuvenation = Rejuvenation(
+            remote_round.cause,
+            remote_round.reason,
+            tuple(member for member in members if cycle.is_restartable(member)),
+            in_place=tuple(
+                member for member in members if member in remote_round.in_place and can_be_renewed_in_place(member)
+            ),
+            last_turn_due=remote_round.last_turn_due and remote_round.last_turn_due - cycle.fleet_view.offset,
+            outside_windows=remote_round.outside_windows,
         )
-        cycle.put_system(name, replace(cycle.systems[name], rejuvenation=mine))
-    if mine.cause.whole and mine.began is None and not mine.over:
-        cycle.put_rejuvenation(name, replace(mine, began=cycle.now))
-        cycle.record(EventKind.STARTED, f"{mine.reason}; it began on {host}", name)
+        cycle.put_system(name, replace(cycle.systems[name], rejuvenation=rejuvenation))
+    if rejuvenation.cause.whole and rejuvenation.began is None and not rejuvenation.over:
+        cycle.put_rejuvenation(name, replace(rejuvenation, began=cycle.now))
+        cycle.record(EventKind.STARTED, f"{rejuvenation.reason}; it began on {host}", name)
 
 
 def reviewed(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:
-    """The members elsewhere that still wait, and all that are done. A host that has joined speaks for its own."""
+    """Returns the members on other hosts that still wait in this rejuvenation, and all the members that are done.
+
+    A host that has joined the round speaks for its own members.
+    """
     if not rejuvenation.cause.whole or rejuvenation.over or not rejuvenation.waiting:
         return [], rejuvenation.done
     waiting = []
     for member in cycle.settings.systems[name].members:
         if (remote := cycle.components[member].remote) and not remote.silent:
-            theirs = _round_of(cycle, name, member)
-            waiting += [member] * (member in (theirs or rejuvenation).waiting)
+            remote_round = _round_of(cycle, name, member)
+            if member in (remote_round or rejuvenation).waiting:
+                waiting.append(member)
     return waiting, _done(cycle, name, rejuvenation)
 
 
 def _done(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[str, ...]:
-    elsewhere = (each for each in rejuvenation.waiting if each in cycle.settings.remote)
+    """Returns the members that are done: those known to be, and those that other hosts have renewed since."""
+    elsewhere = (member for member in rejuvenation.waiting if member in cycle.settings.remote)
     done = (
-        each
-        for each in elsewhere
-        if each in cycle.new_lives or ((its := _round_of(cycle, name, each)) and each in its.done)
+        member
+        for member in elsewhere
+        if member in cycle.new_lives
+        or ((remote_round := _round_of(cycle, name, member)) and member in remote_round.done)
     )
     return tuple(dict.fromkeys((*rejuvenation.done, *done)))
 
 
 def _round_of(cycle: Cycle, name: str, member: str) -> Round | None:
+    """Returns the present round as the member's host has it, or None if that host has not joined it."""
     shared = remote_components.shared_by_peers(cycle, name).get(cycle.settings.remote[member])
     return shared.round if shared and shared.rounds == cycle.systems[name].rounds else None
 
 
 def turn_of(cycle: Cycle, name: str, member: str, behind: Sequence[str]) -> Hold | None:
-    """None where its host lets one of those `behind` it go first, as it does when it lacks redundancy."""
+    """Returns the hold that waits for a member on another host to take its turn.
+
+    Returns None where that host lets one of the members `behind` go first, as it does when its own lacks redundancy.
+    """
     host = cycle.settings.remote[member]
     shared = remote_components.shared_by_peers(cycle, name).get(host)
     if shared and shared.yields_to in behind and shared.rounds == cycle.systems[name].rounds:

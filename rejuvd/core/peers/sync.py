@@ -1,4 +1,4 @@
-"""Takes in what was heard of the fleet: whether etcd is in reach, pauses, and the systems that span hosts."""
+"""Takes in the fleet's view: whether etcd is in reach, pauses, and the systems that span hosts."""
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
@@ -26,6 +26,7 @@ def sync_with_fleet(cycle: Cycle) -> None:
 
 
 def _record_changes(cycle: Cycle, fleet_view: FleetView, before: FleetView) -> None:
+    """Records what is new in the fleet's view: etcd's reach, records that cannot be read, and groups' halts."""
     if fleet_view.trouble != before.trouble:
         cycle.record(
             EventKind.FLEET, fleet_view.trouble or f"etcd is in reach, and knows this host as {cycle.settings.host}"
@@ -34,21 +35,20 @@ def _record_changes(cycle: Cycle, fleet_view: FleetView, before: FleetView) -> N
         if fault not in before.faults:
             cycle.record(EventKind.ALERT, fault)
     for group, group_status in fleet_view.group_statuses.items():
-        was = before.group_statuses[group].halts if group in before.group_statuses else {}
-        for place in sorted(group_status.halts.keys() - was.keys()):
-            cycle.record(EventKind.FLEET, f"{group} is halted by {place}: {group_status.halts[place]}")
-        if was and not group_status.halts:
+        old_halts = before.group_statuses[group].halts if group in before.group_statuses else {}
+        for ref in sorted(group_status.halts.keys() - old_halts.keys()):
+            cycle.record(EventKind.FLEET, f"{group} is halted by {ref}: {group_status.halts[ref]}")
+        if old_halts and not group_status.halts:
             cycle.record(EventKind.FLEET, f"{group} is no longer halted")
 
 
 def _sync_pauses(cycle: Cycle, fleet_view: FleetView) -> None:
-    """Those last heard stand while etcd is out of reach."""
+    """Takes in the fleet's pauses, and records each change. Those last heard stand while etcd is out of reach."""
     before = cycle.fleet_pauses
-    heard = (
-        before
-        if fleet_view.trouble
-        else {key: until and until - fleet_view.offset for key, until in fleet_view.pauses.items()}
-    )
+    if fleet_view.trouble:
+        heard = before
+    else:
+        heard = {key: until and until - fleet_view.offset for key, until in fleet_view.pauses.items()}
     cycle.fleet_pauses = {key: until for key, until in heard.items() if until is None or until > cycle.now}
     for key in sorted(before.keys() ^ cycle.fleet_pauses.keys()):
         system = key if key in cycle.systems or key in cycle.missions else None

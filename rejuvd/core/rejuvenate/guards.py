@@ -22,34 +22,43 @@ _has_failed = remembered()(has_failed)  # with shared spares it is a search, and
 
 
 def is_down(cycle: Cycle, name: str) -> bool:
-    """Whether restarting it takes nothing out of service."""
+    """Says whether a restart of the component takes nothing out of service, because it has failed or is suspect."""
     renewal = cycle.renewals.get(name)
     return cycle.components[name].condition is Condition.FAILED or bool(renewal and renewal.suspect)
 
 
 def can_be_spared(cycle: Cycle, name: str) -> bool:
-    """Whether every system that it is in stands without it. For one alone, the rest of its group stands in."""
+    """Says whether every system that the component is in stands without it.
+
+    Where a system has no redundancy for it by design, the rest of its group in the fleet stands in.
+    """
     systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
     group_status = cycle.fleet_view and cycle.fleet_view.group_statuses.get(cycle.settings.components[name].group or "")
     if group_status and group_status.size > 1:
-        systems = [each for each in systems if name not in each.single_points]
-    return not any(_has_failed(each.fails_when, frozenset({name, *_out(cycle, each, name, {})})) for each in systems)
+        systems = [system for system in systems if name not in system.single_points]
+    return not any(
+        _has_failed(system.fails_when, frozenset({name, *_members_out(cycle, system, name, {})})) for system in systems
+    )
 
 
 def lacks_redundancy(cycle: Cycle, name: str, system: str) -> bool:
-    """Going by what the last checks found."""
-    known = cycle.systems[system].out_of_service
-    return bool(known) and next(_redundancy(cycle, name, system, known), None) is not None
+    """Says whether a system would fail without the component, going by what the last checks found.
+
+    It says no unless those checks found some member out of service.
+    """
+    out_of_service = cycle.systems[system].out_of_service
+    return bool(out_of_service) and next(_redundancy(cycle, name, system, out_of_service), None) is not None
 
 
 def is_needed(cycle: Cycle, name: str, system: str) -> bool:
-    """Whether it has lost its redundancy."""
+    """Says whether the component has lost its redundancy, and not just while another member is being renewed."""
     return any(hold.alert for hold in _redundancy(cycle, name, system, cycle.systems[system].out_of_service))
 
 
 def hold_on(
     cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str] | None = None
 ) -> Hold | None:
+    """Returns the first thing that stands against a restart of the component now, or None if nothing does."""
     return next(holds_on(cycle, name, system, rejuvenation, out_of_service), None)
 
 
@@ -61,7 +70,11 @@ def holds_on(
     out_of_service: Mapping[str, str] | None = None,
     started: Collection[str] = (),
 ) -> Iterator[Hold]:
-    """For a look ahead, `started` names those that are down now and will be up by its turn."""
+    """Yields everything that stands against a restart of the component now.
+
+    `out_of_service` has the peers that a check has found out of service. For a look ahead, `started` names the members
+    that are down now and will be up by this one's turn.
+    """
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
         lambda: pauses_on(cycle, name),
         lambda: _fleet(cycle, slot_requests.claims_of(cycle.settings, name)),
@@ -78,20 +91,25 @@ def holds_on(
 
 
 def hold_on_all(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
-    """What this host knows to stand against a member on another."""
-    group_status = (
-        cycle.fleet_view.group_statuses.get(system) if cycle.fleet_view and rejuvenation.began is None else None
-    )
+    """Returns the first thing that this host knows to stand against a member on another host, if any."""
+    group_status = None
+    if cycle.fleet_view and rejuvenation.began is None:
+        group_status = cycle.fleet_view.group_statuses.get(system)
     halt = [Hold(why, alert=Alert.GROUP_HALTED)] if group_status and (why := why_halted(system, group_status)) else []
     holds = chain(pauses_on(cycle, name), _fleet(cycle, [system]), _windows(cycle, name, system, rejuvenation))
     return next(chain(holds, () if is_down(cycle, name) else halt), None)
 
 
 def in_a_window(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool:
+    """Says whether the windows let the first waiting member of the rejuvenation be restarted now."""
     return next(_windows(cycle, rejuvenation.waiting[0], system, rejuvenation), None) is None
 
 
 def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
+    """Yields a hold if rejuvd is unable to act, and one for each pause that covers the component.
+
+    Every pause covers a reboot.
+    """
     if cycle.unable:
         yield Hold(cycle.unable)
     reboot = cycle.settings.components[name].host
@@ -103,6 +121,7 @@ def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:
+    """Yields a hold if slots are needed and etcd cannot be used, and one for each system whose hosts disagree."""
     if claims and cycle.fleet_view and cycle.fleet_view.trouble:
         yield Hold(cycle.fleet_view.trouble)
     for key in claims:
@@ -117,23 +136,27 @@ def _unknown_remedy(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
-    for each in (name, *cycle.settings.neighbours_of(name)):
-        component, status = cycle.components[each], cycle.statuses.get(each)
+    """Yields a hold for each doubt about the component or those around it: unread, busy, refusing, down or stopped."""
+    for member in (name, *cycle.settings.neighbours_of(name)):
+        component, status = cycle.components[member], cycle.statuses.get(member)
         if component.condition is Condition.UNKNOWN or status is None:
-            yield Hold(f"{each} cannot be read: {component.detail}")
-        elif status.busy and (each == name or each not in cycle.renewals):
-            yield Hold(f"{each} is busy: {status.busy}")
-        elif status.refusal and each == name:
-            yield Hold(f"{each} cannot be restarted yet: {status.refusal}")
+            yield Hold(f"{member} cannot be read: {component.detail}")
+        elif status.busy and (member == name or member not in cycle.renewals):
+            yield Hold(f"{member} is busy: {status.busy}")
+        elif status.refusal and member == name:
+            yield Hold(f"{member} cannot be restarted yet: {status.refusal}")
     if trigger := dependencies.down_dependency(cycle, name):
         yield Hold(f"{trigger}, which {name} depends on, is down")
     if cycle.components[name].condition is Condition.STOPPED:
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
     if cycle.settings.components[name].host:
-        yield from (Hold(f"{each} is busy: {seen.busy}") for each, seen in cycle.statuses.items() if seen.busy)
+        for other, status in cycle.statuses.items():
+            if status.busy:
+                yield Hold(f"{other} is busy: {status.busy}")
 
 
-def _windows(cycle: Cycle, name: str, own: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
+def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
+    """Yields a hold for each of the component's systems whose windows are closed to this rejuvenation."""
     renewal = cycle.renewals.get(name)
     failed, suspect = cycle.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
     if (failed and (suspect or dependencies.is_revived(cycle, name))) or (suspect and renewal and renewal.undo):
@@ -141,7 +164,7 @@ def _windows(cycle: Cycle, name: str, own: str, rejuvenation: Rejuvenation) -> I
     skew = cycle.skew
     for key in cycle.settings.systems_of[name]:
         system = cycle.settings.systems[key]
-        if key == own:
+        if key == own_system:
             deadline = cycle.systems[key].deadline
             late = rejuvenation.cause is Cause.DEADLINE and deadline is not None and cycle.now >= deadline
             excused = rejuvenation.outside_windows or (system.outside_windows and late)
@@ -152,9 +175,9 @@ def _windows(cycle: Cycle, name: str, own: str, rejuvenation: Rejuvenation) -> I
 
 
 def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """The strictest of its systems' limits apply."""
+    """Yields a hold for `max_per_day` and for `min_interval`, where reached. The strictest of its systems' apply."""
     restarts = cycle.components[name].restarts
-    systems = [cycle.settings.systems[each] for each in cycle.settings.systems_of[name]]
+    systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
     most = min(system.max_per_day for system in systems)
     interval = max(system.min_interval for system in systems)
     if len(restarts) >= most and cycle.now < (until := restarts[-most] + DAY):
@@ -163,28 +186,30 @@ def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
         yield Hold(reason, until, Alert.RESTART_LIMIT)
     # After a restart that went wrong it is the back-off that keeps this distance, and an operator can end that.
     life, renewal = cycle.components[name].life, cycle.renewals.get(name)
-    went_wrong = (renewal and renewal.suspect) or (
-        restarts and life and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
-    )
+    old_life_goes_on = restarts and life and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
+    went_wrong = (renewal and renewal.suspect) or old_life_goes_on
     if restarts and not went_wrong and cycle.now < (until := restarts[-1] + interval):
         yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
 
 
 def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
-    """One at a time among the members of a system, replicas and modules. A reboot waits for all, and all for it."""
+    """Yields a hold for each renewal that this one must wait for.
+
+    They go one at a time among the members of a system, replicas and modules. A reboot waits for all, and all for it.
+    """
     component = cycle.settings.components[name]
     parallel = cycle.settings.systems[system].order is Order.PARALLEL
-    missions_of = cycle.settings.mission_of
+    mission_of = cycle.settings.mission_of
     for other, renewal in cycle.renewals.items():
-        theirs = cycle.settings.components.get(other)
+        other_component = cycle.settings.components.get(other)
         if other == name:
             if renewal.system != system or renewal.locator != component.locator:
                 yield Hold(f"{name} is being renewed for {renewal.system}")
-        elif theirs and (
+        elif other_component and (
             component.host
-            or theirs.host
-            or (name in missions_of and missions_of[name] == missions_of.get(other))
-            or not set(component.families).isdisjoint(theirs.families)
+            or other_component.host
+            or (name in mission_of and mission_of[name] == mission_of.get(other))
+            or not set(component.families).isdisjoint(other_component.families)
             or not set(cycle.settings.systems_of[name]).isdisjoint(cycle.settings.systems_of[other])
         ):
             if renewal.suspect and not is_down(cycle, name):
@@ -194,30 +219,35 @@ def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
 
 
 def _redundancy(
-    cycle: Cycle, name: str, own: str, out_of_service: Mapping[str, str], started: Collection[str] = ()
+    cycle: Cycle, name: str, own_system: str, out_of_service: Mapping[str, str], started: Collection[str] = ()
 ) -> Iterator[Hold]:
+    """Yields a hold for each system that has redundancy for the component by design, but would now fail without it."""
     if is_down(cycle, name):
         return
     for key in cycle.settings.systems_of[name]:
         system = cycle.settings.systems[key]
-        if name in system.single_points or (key == own and system.order is Order.PARALLEL):
+        if name in system.single_points or (key == own_system and system.order is Order.PARALLEL):
             continue
-        down = {each: why for each, why in _out(cycle, system, name, out_of_service).items() if each not in started}
+        down = {
+            member: why
+            for member, why in _members_out(cycle, system, name, out_of_service).items()
+            if member not in started
+        }
         if _has_failed(system.fails_when, frozenset({name, *down})):
-            causes = "; ".join(f"{each} {why}" for each, why in down.items())
-            passing = any(_is_being_renewed(cycle, each) for each in down)
+            causes = "; ".join(f"{member} {why}" for member, why in down.items())
+            passing = any(_is_being_renewed(cycle, member) for member in down)
             yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
 
 
 def _redundancy_over_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """A system that spans hosts goes on while this one reboots, unless it has lost what it needs for that."""
-    for key, lost in (
-        slot_requests.spanning_with(cycle.settings, name).items() if cycle.settings.components[name].host else ()
-    ):
+    """Yields a hold for each system that spans hosts and has lost what it needs to go on while this one reboots."""
+    if not cycle.settings.components[name].host:
+        return
+    for key, lost in slot_requests.spanning_with(cycle.settings, name).items():
         system = cycle.settings.systems[key]
-        down = {each: why for each, why in _out(cycle, system, name, {}).items() if each not in lost}
+        down = {member: why for member, why in _members_out(cycle, system, name, {}).items() if member not in lost}
         if not _has_failed(system.fails_when, lost) and _has_failed(system.fails_when, lost.union(down)):
-            causes = "; ".join(f"{each} {why}" for each, why in down.items())
+            causes = "; ".join(f"{member} {why}" for member, why in down.items())
             yield Hold(f"{key} cannot do without this host: {causes}", alert=Alert.NO_REDUNDANCY)
 
 
@@ -227,24 +257,27 @@ def _is_being_renewed(cycle: Cycle, name: str) -> bool:
 
 
 def _mission(cycle: Cycle, name: str) -> Iterator[Hold]:
-    if not is_down(cycle, name) and (mission := missions.mission_needing(cycle, name)):
+    """Yields a hold if a mission cannot do, or cannot be reconfigured, without this module."""
+    if is_down(cycle, name):
+        return
+    if mission := missions.mission_needing(cycle, name):
         yield Hold(f"the mission {mission} would have too few modules without {name}", alert=Alert.NO_REDUNDANCY)
-    elif (
-        not is_down(cycle, name)
-        and (mission := missions.mission_using(cycle, name))
-        and cycle.missions[mission].failed_steps
-    ):
+    elif (mission := missions.mission_using(cycle, name)) and cycle.missions[mission].failed_steps:
         yield Hold(f"the mission {mission} cannot be reconfigured without {name}, since its apply fails")
 
 
-def _out(cycle: Cycle, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:
-    return {each: why for each in system.members if each != but and (why := _why_out(cycle, each, out_of_service))}
+def _members_out(cycle: Cycle, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:
+    """Returns the system's members other than `but` that are out of service, each with the reason."""
+    return {
+        member: why for member in system.members if member != but and (why := _why_out(cycle, member, out_of_service))
+    }
 
 
 def _why_out(cycle: Cycle, name: str, out_of_service: Mapping[str, str]) -> str | None:
+    """Returns why the component is out of service, or None if it is in service."""
     condition = cycle.components[name].condition
     if _is_being_renewed(cycle, name):
         return "is being renewed"
-    if cycle.components[name].remote and (seen := cycle.statuses.get(name)) and seen.unproven:
-        return f"is {seen.unproven}"  # a member on this host is asked at each check
+    if cycle.components[name].remote and (status := cycle.statuses.get(name)) and status.unproven:
+        return f"is {status.unproven}"  # a member on this host is asked at each check
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

@@ -24,31 +24,34 @@ _SHORTEST = 1e-3
 
 
 def reconcile(cycle: Cycle) -> None:
-    """With new settings. What is in force stays so, whatever else about the mission has changed."""
+    """Brings the missions in line with new settings. An assignment in force stays so, whatever else has changed."""
     old, cycle.missions = cycle.missions, {}
-    for name, entry in cycle.settings.missions.items():
-        lasts = max(entry.lasts or (entry.ends or 0.0) - cycle.skew - cycle.now, _SHORTEST)
-        state = old.get(name, MissionState(entry.term, cycle.now, lasts))
-        if state.term != entry.term:
-            state = replace(state, term=entry.term, began=cycle.now, lasts=lasts, over=False)
+    for name, definition in cycle.settings.missions.items():
+        lasts = max(definition.lasts or (definition.ends or 0.0) - cycle.skew - cycle.now, _SHORTEST)
+        state = old.get(name, MissionState(definition.term, cycle.now, lasts))
+        if state.term != definition.term:
+            state = replace(state, term=definition.term, began=cycle.now, lasts=lasts, over=False)
         cycle.missions[name] = replace(state, retry=None, token=state.token if cycle.before.settings else None)
     cycle.strategies = {
-        name: each
-        for name, each in cycle.strategies.items()
-        if name in cycle.missions and each.mission == _problem(cycle.settings, cycle.missions, name)
+        name: strategy
+        for name, strategy in cycle.strategies.items()
+        if name in cycle.missions and strategy.mission == _problem(cycle.settings, cycle.missions, name)
     }
 
 
 def _problem(settings: Settings, missions: Mapping[str, MissionState], name: str) -> Mission:
+    """Returns the mission as the solver takes it, for its whole pool and its whole length."""
     return settings.missions[name].mission(len(settings.missions[name].pool), missions[name].lasts)
 
 
 def unsolved(settings: Settings, state: State) -> list[Mission]:
-    lacking = (name for name, each in state.missions.items() if name not in state.strategies and not each.over)
+    """Returns the missions that are not over and still lack a strategy."""
+    lacking = (name for name, mission in state.missions.items() if name not in state.strategies and not mission.over)
     return [_problem(settings, state.missions, name) for name in lacking]
 
 
 def end_of(settings: Settings, name: str, mission: MissionState, skew: float) -> float:
+    """Returns when the mission ends, on the timeline."""
     ends = settings.missions[name].ends
     return ends - skew if ends else mission.began + mission.lasts
 
@@ -56,21 +59,25 @@ def end_of(settings: Settings, name: str, mission: MissionState, skew: float) ->
 def live_modules(
     settings: Settings, name: str, components: Mapping[str, ComponentState], renewals: Mapping[str, Renewal]
 ) -> list[str]:
-    """One that cannot be read is taken to be as it was."""
-    up = (each for each in settings.missions[name].pool if components[each].known is Condition.UP)
-    return [each for each in up if not (each in renewals and renewals[each].leaving)]
+    """Returns the mission's modules that are up and not leaving for a renewal.
+
+    One that cannot be read is taken to be as it was.
+    """
+    up = (module for module in settings.missions[name].pool if components[module].known is Condition.UP)
+    return [module for module in up if not (module in renewals and renewals[module].leaving)]
 
 
 def mission_using(cycle: Cycle, module: str) -> str | None:
-    """The mission that has, or may have, it in a cluster."""
+    """Returns the mission that has, or may have, this module in a cluster."""
     name = cycle.settings.mission_of.get(module)
     if name is None or (mission := cycle.missions[name]).over:
         return None
-    return name if any(each and module in each.lives for each in (mission.in_force, mission.tried)) else None
+    is_used = any(assignment and module in assignment.lives for assignment in (mission.in_force, mission.tried))
+    return name if is_used else None
 
 
 def mission_needing(cycle: Cycle, module: str) -> str | None:
-    """The mission that would have too few modules without it."""
+    """Returns the mission that would have too few modules without this one."""
     name = cycle.settings.mission_of.get(module)
     if name is None or cycle.missions[name].over:
         return None
@@ -86,19 +93,22 @@ def take_results(cycle: Cycle, name: str, strategies: Iterable[Strategy], outcom
             cycle.record(EventKind.MISSION, _prospects(cycle, name, strategy), name)
     for outcome in outcomes:
         if outcome.token == cycle.missions[name].token:
-            _applied(cycle, name, outcome)
+            _after_apply(cycle, name, outcome)
 
 
 def _prospects(cycle: Cycle, name: str, strategy: Strategy) -> str:
+    """Returns the sentence that says what a new strategy promises."""
     mission, end = strategy.mission, end_of(cycle.settings, name, cycle.missions[name], cycle.skew)
-    reward, survival = (each(mission.modules, mission.lasts) for each in (strategy.expected_reward, strategy.survival))
+    reward = strategy.expected_reward(mission.modules, mission.lasts)
+    survival = strategy.survival(mission.modules, mission.lasts)
     text = f"it ends at {cycle.date(end)}; from its start it should earn {reward:.4g}, and survives with {survival:.4g}"
     if strategy.threshold_met is False:
         text += f"; its threshold of {mission.threshold:g} is out of reach, so it takes the safest strategy"
     return text
 
 
-def _applied(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
+def _after_apply(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
+    """Puts the assignment that was tried in force, or backs off if its `apply` failed."""
     mission = replace(cycle.missions[name], token=None)
     if outcome.result is Result.DONE and mission.tried:
         cycle.record(EventKind.MISSION, f"applied {in_words(mission.tried.clusters)}: {mission.reason}", name)
@@ -114,6 +124,7 @@ def _applied(cycle: Cycle, name: str, outcome: StepOutcome) -> None:
 
 
 def set_trouble(cycle: Cycle, name: str, trouble: str | None) -> None:
+    """Sets or clears the mission's trouble. A new one is recorded as an alert."""
     if trouble != cycle.missions[name].trouble:
         cycle.missions[name] = replace(cycle.missions[name], trouble=trouble)
         if trouble:
@@ -149,6 +160,9 @@ def order_apply(cycle: Cycle, name: str, wanted: Assignment, reason: str) -> flo
 
 
 def in_words(clusters: Clusters) -> str:
-    return "; ".join(
-        f"{name} {' '.join('[' + ', '.join(each) + ']' for each in own) or 'none'}" for name, own in clusters.items()
-    )
+    """Returns the clusters as text, such as `search [a, b] [c]; track none`."""
+    classes = []
+    for name, of_class in clusters.items():
+        listed = " ".join(f"[{', '.join(cluster)}]" for cluster in of_class)
+        classes.append(f"{name} {listed or 'none'}")
+    return "; ".join(classes)

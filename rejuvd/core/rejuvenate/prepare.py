@@ -25,6 +25,7 @@ from rejuvd.core.track import load, spares
 
 
 def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Takes the next step once a check has passed: a wait for slots, a hand-over of work, the drain or the remedy."""
     if not _may_go_on(cycle, name, outcome) or outcome is None:
         return
     if slot_requests.lacks_its_slots(cycle, name):
@@ -55,7 +56,10 @@ def _remedy_for(cycle: Cycle, name: str) -> Remedy:
 
 
 def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
-    """It keeps its place in the queue through a halt. The wait may have been long, so the checks are made again."""
+    """Waits for the fleet to grant the renewal's slots. It keeps its place in the queue through a halt.
+
+    The wait may have been long, so the checks are made again after it.
+    """
     if not _may_go_on(cycle, name, None):
         return
     rejuvenation, refusal = cycle.rejuvenation(renewal.system), slot_requests.refusal_of(cycle, name)
@@ -69,8 +73,8 @@ def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | Non
     elif refusal is None:
         return
     elif any(
-        guards.is_down(cycle, each)
-        for each in (cycle.settings.local.keys() & rejuvenation.waiting) - cycle.renewals.keys()
+        guards.is_down(cycle, member)
+        for member in (cycle.settings.local.keys() & rejuvenation.waiting) - cycle.renewals.keys()
     ):
         give_up(cycle, name, None)  # starting that one comes first, and may be what frees a slot
     elif refusal.lasting and rejuvenation.request and rejuvenation.began is None:
@@ -80,7 +84,7 @@ def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | Non
 
 
 def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
-    """Begins to hand its work to others, if it must."""
+    """Begins to hand the component's work to others, if it must, and says whether it has begun to."""
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], leaving=True)
     if guards.is_down(cycle, name):
         return False
@@ -96,6 +100,7 @@ def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
 
 
 def while_leaving(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
+    """Waits for the component's mission to be reconfigured without it, and gives up if that takes too long."""
     if not _may_go_on(cycle, name, None):
         return
     if not (mission := missions.mission_using(cycle, name)):
@@ -105,10 +110,12 @@ def while_leaving(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | No
 
 
 def may_promote(cycle: Cycle, name: str, renewal: Renewal) -> bool:
+    """Says whether the renewal's successor is still in the component's gate, under the present settings."""
     return not is_orphan(cycle, name) and renewal.successor in cycle.settings.failover_gate_of.get(name, ())
 
 
 def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Puts the gate in its new order after a promotion, and checks again. Gives up if the spare was not promoted."""
     if outcome is None:
         return
     if outcome.result is Result.FAILED:
@@ -126,6 +133,7 @@ def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutc
 
 
 def after_drain(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Checks once more after a drain. A drain that fails ends the try, unless the component has failed anyway."""
     if outcome and outcome.result is Result.FAILED and cycle.components[name].condition is Condition.FAILED:
         outcome = StepOutcome(outcome.token, Result.DONE, f"{outcome.detail}; going on, since it has failed")
     if outcome and outcome.result is Result.FAILED:
@@ -138,10 +146,10 @@ def after_drain(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
 
 
 def _may_go_on(cycle: Cycle, name: str, outcome: StepOutcome | None) -> bool:
-    """Gives up, and says no, if anything now stands against the restart."""
+    """Says whether the renewal may go on. If anything now stands against the restart, it gives the renewal up."""
     renewal = cycle.renewals[name]
     rejuvenation = cycle.rejuvenation(renewal.system)
-    news = outcome is not None and rejuvenation is not None and _note_peers(cycle, name, outcome)
+    peer_newly_out = outcome is not None and rejuvenation is not None and _note_peers(cycle, name, outcome)
     if not rejuvenation or name not in rejuvenation.waiting or life_of(cycle, name) != renewal.old_life:
         give_up(cycle, name, None)
     elif outcome and outcome.result is not Result.DONE:
@@ -149,26 +157,27 @@ def _may_go_on(cycle: Cycle, name: str, outcome: StepOutcome | None) -> bool:
     elif (retry := cycle.systems[renewal.system].retry) and retry.until and retry.until > cycle.now:
         give_up(cycle, name, None)  # another member of a parallel rejuvenation was blocked, or failed
     elif hold := guards.hold_on(cycle, name, renewal.system, rejuvenation, outcome.out_of_service if outcome else None):
-        give_up(cycle, name, None if news else hold)  # with news of a peer, another member may be able to go
+        # With a peer newly out, another member may be able to go.
+        give_up(cycle, name, None if peer_newly_out else hold)
     else:
         return True
     return False
 
 
 def _note_peers(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
-    """Remembers which peers a check found out of service. Says whether any of them is news."""
+    """Remembers which peers a check found out of service, and says whether any of them was not known to be."""
     renewal = cycle.renewals[name]
     if renewal.step is Step.DRAIN or outcome.result is not Result.DONE:
         return False
     before = cycle.systems[renewal.system].out_of_service
-    own = {each: why for each, why in before.items() if each == name}
-    cycle.put_system(
-        renewal.system, replace(cycle.systems[renewal.system], out_of_service=own | dict(outcome.out_of_service))
-    )
+    about_itself = {member: why for member, why in before.items() if member == name}
+    out_of_service = about_itself | dict(outcome.out_of_service)
+    cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], out_of_service=out_of_service))
     return not outcome.out_of_service.keys() <= before.keys()
 
 
 def announce(cycle: Cycle, system: str) -> None:
+    """Ends the system's wait and, the first time, records that its rejuvenation has begun and tells the operator."""
     rejuvenation = cycle.rejuvenation(system)
     cycle.put_system(system, replace(cycle.systems[system], retry=None, waiting=None))
     if rejuvenation and rejuvenation.began is None:

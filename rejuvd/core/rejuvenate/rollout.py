@@ -17,13 +17,17 @@ from rejuvd.core.track import dependencies
 
 
 def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
-    """Those that are down, then spares from the last forward, then those that serve, then those with no redundancy."""
+    """Returns the members in the order in which they are renewed.
+
+    Those that are down come first, then spares from the last forward, then those that serve, then those with no
+    redundancy. A reboot of the host comes after all of these.
+    """
     definition = cycle.settings.systems[system]
 
     def rank(name: str) -> tuple[bool, ...]:
         host = bool(cycle.settings.components[name].host)
         known_to_all = [system] if system in cycle.settings.spanning else cycle.settings.systems_of[name]
-        alone = any(name in cycle.settings.systems[each].single_points for each in known_to_all)
+        alone = any(name in cycle.settings.systems[key].single_points for key in known_to_all)
         return not guards.is_down(cycle, name), host, alone, cycle.components[name].spare_state is None
 
     chosen = set(members)
@@ -33,7 +37,10 @@ def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
 
 
 def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, ...]:
-    """The members that a rejuvenation of the whole system takes."""
+    """Returns the members that a rejuvenation of the whole system takes, in order.
+
+    With `modelled_only`, a member that has not failed is taken only if it has a model.
+    """
     members = [
         name
         for name in cycle.settings.systems[system].members
@@ -66,10 +73,10 @@ def open_first_possible(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation
 
 
 def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
-    """Opens it only if it can begin now, and if no member's limit would stop it halfway."""
+    """Opens the rejuvenation if it can begin now and no member's limit would stop it halfway, or returns the hold."""
     cycle.put_system(system, replace(cycle.systems[system], rejuvenation=rejuvenation))
     limits = [hold for name in rejuvenation.waiting for hold in guards.limits(cycle, name)]
-    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _next(cycle, system, rejuvenation)
+    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _begin_next(cycle, system, rejuvenation)
     if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
         prepare.announce(cycle, system)  # the host whose turn it is knows of no request
         return None
@@ -81,16 +88,20 @@ def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
 def advance_rollout(cycle: Cycle, system: str) -> Hold | None:
     """Begins the next member, or closes the rejuvenation. Returns what it waits for, if anything."""
     rejuvenation = _review(cycle, system)
-    mine = [name for name, each in cycle.renewals.items() if each.system == system and each.step is not Step.HALTED]
-    if mine:
+    under_way = [
+        name for name, renewal in cycle.renewals.items() if renewal.system == system and renewal.step is not Step.HALTED
+    ]
+    if under_way:
         refused = (
-            slot_requests.as_a_hold(cycle, name, why) for name in mine if (why := slot_requests.refusal_of(cycle, name))
+            slot_requests.as_a_hold(cycle, name, why)
+            for name in under_way
+            if (why := slot_requests.refusal_of(cycle, name))
         )
         return next(refused, None)
     if not rejuvenation.waiting:
         _close(cycle, system, None)
         return None
-    hold = _next(cycle, system, rejuvenation)
+    hold = _begin_next(cycle, system, rejuvenation)
     if hold and rejuvenation.began is None:
         _close(cycle, system, hold)
     elif hold and hold.alert is Alert.NO_REDUNDANCY and _others_go_on(cycle, system, rejuvenation):
@@ -102,42 +113,48 @@ def advance_rollout(cycle: Cycle, system: str) -> Hold | None:
 
 
 def _others_go_on(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool:
-    """Where a rejuvenation renews only a part, the next one takes up the members that this one must leave."""
+    """Says whether the rejuvenation may close without the members that lack redundancy.
+
+    Where a rejuvenation renews only a part of the system, the next one takes up the members that this one must leave.
+    """
     partial = rejuvenation.cause is Cause.DEADLINE and not cycle.settings.systems[system].renews_all
-    return partial and bool(rejuvenation.done) and all(each.system != system for each in cycle.renewals.values())
+    return partial and bool(rejuvenation.done) and all(renewal.system != system for renewal in cycle.renewals.values())
 
 
 def _review(cycle: Cycle, system: str) -> Rejuvenation:
-    """Drops members that no longer need it, and takes in those that have failed meanwhile."""
+    """Drops from the open rejuvenation the members that no longer need it, and takes in those that have failed."""
     rejuvenation = cycle.open_rejuvenation(system)
     remote = cycle.settings.remote
     waiting, done = rounds.reviewed(cycle, system, rejuvenation) if remote else ([], rejuvenation.done)
-    own = (name for name in rejuvenation.waiting if name not in remote)
-    waiting += [name for name in own if _still_waits(cycle, system, name, rejuvenation.cause)]
-    for name in cycle.settings.systems[system].members if waiting else ():
-        if name in cycle.crashed and name in rejuvenation.done:
-            if cycle.systems[system].halt:
-                backoff.back_off(cycle, system)  # so a crash loop keeps the rest waiting
-            else:
-                backoff.record_failed_step(cycle, system, name, f"{name} failed soon after its restart")
-        wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
-        if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
-            waiting.append(name)
+    local = (name for name in rejuvenation.waiting if name not in remote)
+    waiting += [name for name in local if _still_waits(cycle, system, name, rejuvenation.cause)]
+    if waiting:
+        for name in cycle.settings.systems[system].members:
+            if name in cycle.crashed and name in rejuvenation.done:
+                if cycle.systems[system].halt:
+                    backoff.back_off(cycle, system)  # so a crash loop keeps the rest waiting
+                else:
+                    backoff.record_failed_step(cycle, system, name, f"{name} failed soon after its restart")
+            wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
+            if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
+                waiting.append(name)
     return cycle.put_rejuvenation(system, replace(cycle.open_rejuvenation(system), waiting=tuple(waiting), done=done))
 
 
 def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
-    mine = name not in cycle.settings.systems[system].outsiders
-    return mine and cycle.is_restartable(name) and not dependencies.down_dependency(cycle, name)
+    """Says whether the system may restart this member: it is no outsider, is restartable, and no dependency is down."""
+    is_insider = name not in cycle.settings.systems[system].outsiders
+    return is_insider and cycle.is_restartable(name) and not dependencies.down_dependency(cycle, name)
 
 
 def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
-    """Not while systemd is mending it, or would refuse."""
+    """Says whether the system may start this failed member. It may not while systemd is mending it, or would refuse."""
     failed = cycle.components[name].condition is Condition.FAILED
     return failed and _is_its_to_restart(cycle, system, name) and not cycle.statuses[name].refusal
 
 
 def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
+    """Says whether a waiting member on this host still needs its renewal."""
     renewal, component = cycle.renewals.get(name), cycle.components[name]
     if renewal and renewal.system == system and renewal.has_restarted:
         return True
@@ -149,14 +166,13 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
         return False
     if cause.whole or component.condition is not Condition.UP:
         return True
-    return (
-        component.spare_state is SpareState.ABNORMAL
-        if cause is Cause.ABNORMAL
-        else cause is Cause.LEAK and bool(component.leaking)
-    )
+    if cause is Cause.ABNORMAL:
+        return component.spare_state is SpareState.ABNORMAL
+    return cause is Cause.LEAK and bool(component.leaking)
 
 
-def _next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+    """Begins the renewal of the next member, or in a parallel order of all that may go. Else returns the hold."""
     retry = cycle.systems[system].retry
     if retry and retry.until and cycle.now < retry.until:
         return retry
@@ -188,7 +204,10 @@ def _next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
 
 
 def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold | None:
-    """While one member waits for its redundancy, those already renewed go on ageing, and are renewed again."""
+    """Renews again the members that are done, once they are due. Returns what the rejuvenation still waits for.
+
+    While one member waits for its redundancy, those already renewed go on ageing.
+    """
     period = cycle.systems[system].fresh_period
     lives = {name: life for name in rejuvenation.done if (life := cycle.components[name].life)}
     if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
@@ -199,20 +218,20 @@ def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: 
     if system in cycle.settings.spanning:  # the other hosts have done their part in this round
         _close(cycle, system, None)
         return None
-    again = cycle.put_rejuvenation(
-        system, replace(rejuvenation, waiting=tuple(dict.fromkeys((*rejuvenation.waiting, *lives))), done=())
-    )
-    return _next(cycle, system, again) or hold
+    waiting = tuple(dict.fromkeys((*rejuvenation.waiting, *lives)))
+    again = cycle.put_rejuvenation(system, replace(rejuvenation, waiting=waiting, done=()))
+    return _begin_next(cycle, system, again) or hold
 
 
 def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
+    """Closes the system's rejuvenation and reports how it ended. `hold` is what stopped one that never began."""
     state = cycle.systems[system]
     rejuvenation = state.rejuvenation
     assert rejuvenation
     alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
     if rejuvenation.began is None:
         why = hold.reason if hold else "its members changed meanwhile"
-        if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # who was told that it is queued
+        if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # the operator was told that it is queued
             cycle.record(EventKind.CANCELLED, f"it left the queue: {why}", system)
         cycle.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
         cycle.put_system(system, replace(cycle.systems[system], rejuvenation=None))
@@ -220,7 +239,9 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
     if rejuvenation.done:
         took = format_duration(cycle.now - rejuvenation.began)
         remedy = cycle.settings.systems[system].remedy
-        done = (f"{each} (by a {remedy})" if each in rejuvenation.in_place else each for each in rejuvenation.done)
+        done = (
+            f"{member} (by a {remedy})" if member in rejuvenation.in_place else member for member in rejuvenation.done
+        )
         summary = f"renewed {', '.join(done)} in {took}"
         cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")
@@ -228,38 +249,24 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         if rejuvenation.over:
             cycle.put_system(system, replace(cycle.systems[system], deadline=None))
         elif rejuvenation.cause.whole:
-            cycle.put_system(
-                system,
-                replace(
-                    cycle.systems[system],
-                    origin=cycle.now,
-                    last_began=rejuvenation.began,
-                    cap=None,
-                    unrenewed=(),
-                    deadline=None,
-                ),
+            renewed = replace(
+                cycle.systems[system],
+                origin=cycle.now,
+                last_began=rejuvenation.began,
+                cap=None,
+                unrenewed=(),
+                deadline=None,
+                last_turn_due=rejuvenation.last_turn_due,
+                passed_over=rejuvenation.waiting,
             )
-            cycle.put_system(
-                system,
-                replace(
-                    cycle.systems[system], last_turn_due=rejuvenation.last_turn_due, passed_over=rejuvenation.waiting
-                ),
-            )
+            cycle.put_system(system, renewed)
     else:
         cycle.record(EventKind.CANCELLED, "no member is left to renew", system)
         cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
     if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
         cycle.put_system(system, replace(cycle.systems[system], rounds=state.rounds + 1))
-    cycle.put_system(
-        system,
-        replace(
-            cycle.systems[system],
-            rejuvenation=None,
-            halt=None,
-            retry=None,
-            failed_steps=0,
-            waiting=None,
-            out_of_service={},
-        ),
+    closed = replace(
+        cycle.systems[system], rejuvenation=None, halt=None, retry=None, failed_steps=0, waiting=None, out_of_service={}
     )
+    cycle.put_system(system, closed)
     cycle.stale_forecasts[system] = "it was rejuvenated" if rejuvenation.done else "its rejuvenation was cancelled"

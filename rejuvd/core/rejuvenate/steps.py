@@ -55,15 +55,12 @@ _LONGEST_DOUBT = 10.0  # how long a restart that may never have begun is given t
 def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
     """Begins a renewal, or tries a halted one again."""
     component = cycle.components[name]
-    fresh = Renewal(system, component.locator, reason, cycle.now, life_of(cycle, name))
-    halted = cycle.renewals.get(name)
-    cycle.renewals[name] = (
-        replace(
-            fresh, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, slot_request=halted.slot_request
+    renewal = Renewal(system, component.locator, reason, cycle.now, life_of(cycle, name))
+    if halted := cycle.renewals.get(name):
+        renewal = replace(
+            renewal, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, slot_request=halted.slot_request
         )
-        if halted
-        else fresh
-    )
+    cycle.renewals[name] = renewal
     give_order(cycle, name, Step.CHECK)
 
 
@@ -84,7 +81,10 @@ def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
 
 
 def resume(cycle: Cycle, name: str, *, may_act: bool) -> None:
-    """After a start of rejuvd, whose orders under way were lost: finishes what must be, and undoes the rest."""
+    """Takes up a renewal after a start of rejuvd, which lost the orders that were under way.
+
+    It finishes what must be finished, and undoes the rest. Only with `may_act` is a promotion ordered again.
+    """
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], resumed=True)
     cycle.record(
         EventKind.STEP, f"rejuvd stopped during the step {renewal.step}, and takes it up", renewal.system, name
@@ -107,6 +107,7 @@ def resume(cycle: Cycle, name: str, *, may_act: bool) -> None:
 
 
 def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Goes on to the health check after a reload. One that was blocked is given up, and one that failed halts."""
     life = cycle.components[name].life
     if outcome is None:
         return
@@ -134,6 +135,7 @@ def _remove_wear(cycle: Cycle, name: str, renewal: Renewal, life: Life) -> None:
 
 
 def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Goes on to await a new life after a restart. One that was blocked is given up, and one that failed halts."""
     if outcome is None:
         return
     if outcome.result is Result.BLOCKED and not renewal.restart_uncertain:
@@ -147,6 +149,7 @@ def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
 
 
 def _await_time(cycle: Cycle, name: str) -> float:
+    """Returns the seconds that a new life is given to show after a restart."""
     component = cycle.settings.components.get(name)
     if component is None or component.new_life_shows_late:
         return component.restart_timeout if component else 0.0
@@ -155,6 +158,7 @@ def _await_time(cycle: Cycle, name: str) -> float:
 
 
 def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
+    """Goes on to the health check once a new life shows, and decides what to do if none does in time."""
     component, life = cycle.components[name], life_of(cycle, name)
     if component.condition is Condition.UP and life != renewal.old_life:
         check_health(cycle, name, life)
@@ -176,6 +180,7 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
 
 
 def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Restores the component once its new life has proved healthy, and halts if it has not."""
     if life_of(cycle, name) != renewal.new_life:
         halt(cycle, name, f"{name} did not stay up after its restart")
     elif outcome and outcome.result is not Result.DONE:
@@ -188,7 +193,7 @@ def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: Step
 
 
 def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
-    """Looks for a life that is healthy, or that has at least lasted from one look to the next."""
+    """Looks for a life that is healthy, or that has at least lasted from one look to the next, and then restores it."""
     rejuvenation = cycle.rejuvenation(renewal.system)
     life = life_of(cycle, name) if cycle.components[name].condition is Condition.UP else None
     lasted = life is not None and life == renewal.new_life
@@ -212,6 +217,7 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
 
 
 def _after_restore(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
+    """Goes on once the drain is undone, and otherwise keeps trying to undo it."""
     if outcome and outcome.result is not Result.DONE:
         reason = f"restoring {name} failed: {outcome.detail}"
         if not renewal.stuck:

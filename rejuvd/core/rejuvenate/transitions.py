@@ -1,4 +1,4 @@
-"""The moves from one step of a renewal to the next. `steps` has the machine."""
+"""The transitions from one step of a renewal to the next. `steps` has the state machine."""
 
 from dataclasses import replace
 
@@ -17,34 +17,34 @@ LONGEST_RETRY = 30.0  # between two checks while one blocks
 
 
 def settle_time(cycle: Cycle) -> float:
+    """Returns the seconds that a new life without a health check must last to count as healthy."""
     return 0.0 if cycle.before.instant else min(cycle.settings.daemon.sample_interval, _LONGEST_SETTLE)
 
 
 def renewal_timeout(cycle: Cycle, name: str) -> float:
-    """For its renewal, by the steps' time-outs."""
+    """Returns the seconds that a renewal may take: the drain, restart and health time-outs added up."""
     component = cycle.settings.components[name]
     health = component.health.timeout if component.health else settle_time(cycle)
     return component.restart_timeout + health + (component.drain.timeout if component.drain else 0)
 
 
 def count_restart(cycle: Cycle, name: str) -> None:
-    restarts = cycle.components[name].restarts
-    cycle.put_component(
-        name,
-        replace(cycle.components[name], restarts=(*(each for each in restarts if each > cycle.now - DAY), cycle.now)),
-    )
+    """Counts a restart now against the component's limits, and forgets those that are a day old."""
+    recent = [time for time in cycle.components[name].restarts if time > cycle.now - DAY]
+    cycle.put_component(name, replace(cycle.components[name], restarts=(*recent, cycle.now)))
 
 
 def uncount_restart(cycle: Cycle, name: str) -> None:
+    """Takes back the last restart that was counted, because it did not take place."""
     cycle.put_component(name, replace(cycle.components[name], restarts=cycle.components[name].restarts[:-1]))
 
 
 def _no_longer_in_place(cycle: Cycle, name: str) -> None:
+    """Notes in the rejuvenation that this member is renewed by a restart after all."""
     system = cycle.renewals[name].system
     if rejuvenation := cycle.rejuvenation(system):
-        cycle.put_rejuvenation(
-            system, replace(rejuvenation, in_place=tuple(each for each in rejuvenation.in_place if each != name))
-        )
+        in_place = tuple(member for member in rejuvenation.in_place if member != name)
+        cycle.put_rejuvenation(system, replace(rejuvenation, in_place=in_place))
 
 
 def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
@@ -59,6 +59,7 @@ def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
+    """Orders the health check of this life or, if the component has none, waits to see that the life lasts."""
     if cycle.settings.components[name].health:
         cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
         give_order(cycle, name, Step.HEALTH)
@@ -80,29 +81,27 @@ def restore(cycle: Cycle, name: str) -> None:
 
 
 def _finish(cycle: Cycle, name: str, renewal: Renewal) -> None:
+    """Ends the renewal and, if it did renew the component, marks that as done in the rejuvenation."""
     orphan = is_orphan(cycle, name)
     del cycle.renewals[name]
     rejuvenation = cycle.rejuvenation(renewal.system)
     if orphan or not rejuvenation or (renewal.new_life in (None, renewal.old_life) and not renewal.reloaded):
         return
-    waiting = tuple(each for each in rejuvenation.waiting if each != name)
-    cycle.put_rejuvenation(
-        renewal.system, replace(rejuvenation, waiting=waiting, done=tuple(dict.fromkeys((*rejuvenation.done, name))))
-    )
+    waiting = tuple(member for member in rejuvenation.waiting if member != name)
+    done = tuple(dict.fromkeys((*rejuvenation.done, name)))
+    cycle.put_rejuvenation(renewal.system, replace(rejuvenation, waiting=waiting, done=done))
     if cycle.systems[renewal.system].retry is None:
         if not renewal.resumed:
-            cycle.put_component(
-                name,
-                replace(
-                    cycle.components[name],
-                    last_renewal_took=min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name)),
-                ),
-            )
+            took = min(cycle.now - renewal.began, 2 * renewal_timeout(cycle, name))
+            cycle.put_component(name, replace(cycle.components[name], last_renewal_took=took))
         cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], halt=None))
 
 
 def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
-    """Before the restart: the component goes back to waiting."""
+    """Gives up a renewal before its restart, so that the component goes back to waiting.
+
+    With a hold, the system waits a little before its next try. A suspect component goes back to `halted` instead.
+    """
     renewal = cycle.renewals[name]
     if hold and renewal.system in cycle.systems:
         until = cycle.now + min(2 * cycle.settings.daemon.sample_interval, LONGEST_RETRY)
@@ -117,6 +116,7 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
 
 
 def halt(cycle: Cycle, name: str, reason: str) -> None:
+    """Halts a renewal whose restart or reload went wrong. The component is suspect until it is seen healthy."""
     fail_step(cycle, name, reason)
     _no_longer_in_place(cycle, name)  # the next try is a restart
     cycle.renewals[name] = replace(cycle.renewals[name], suspect=True, new_life=None, reloaded=False)
@@ -124,23 +124,28 @@ def halt(cycle: Cycle, name: str, reason: str) -> None:
 
 
 def fail_step(cycle: Cycle, name: str, reason: str) -> None:
+    """Records a failed step against the system that the component is being renewed for."""
     backoff.record_failed_step(cycle, cycle.renewals[name].system, name, reason)
 
 
 def is_orphan(cycle: Cycle, name: str) -> bool:
+    """Says whether the renewal's component has left the configuration, or its name now means another."""
     return name not in cycle.components or cycle.components[name].locator != cycle.renewals[name].locator
 
 
 def life_of(cycle: Cycle, name: str) -> str | None:
+    """Returns the identity of the component's present life, if it has one."""
     life = cycle.components[name].life
     return life.identity if life else None
 
 
 def has_waited(cycle: Cycle, renewal: Renewal) -> bool:
+    """Says whether the wait of the renewal's present step is over."""
     return renewal.wake is not None and cycle.now >= renewal.wake
 
 
 def wait_in(cycle: Cycle, name: str, step: Step, time: float | None) -> None:
+    """Puts the renewal in a step with no order under way, to wait `time` seconds or, with None, without a limit."""
     renewal = cycle.renewals[name]
     since = renewal.since if step is renewal.step is Step.HALTED else cycle.now
     wake = None if time is None else cycle.now + time
@@ -150,6 +155,7 @@ def wait_in(cycle: Cycle, name: str, step: Step, time: float | None) -> None:
 def give_order(
     cycle: Cycle, name: str, step: Step, *, token: str | None = None, command: tuple[str, ...] | None = None
 ) -> None:
+    """Puts the renewal in a step, and orders the host to take that step."""
     token = token or f"{cycle.now!r}-{len(cycle.orders)}-{step}-{name}"
     renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None)
     cycle.renewals[name] = renewal
@@ -157,14 +163,12 @@ def give_order(
     if step is Step.PROMOTE and renewal.successor:
         order = replace(order, failover_order=spares.order_after_promoting(cycle, renewal.successor, name))
     elif step is Step.DRAIN:
-        order = replace(
-            order, failover_order=spares.weighted_order(cycle.settings, cycle.components, cycle.renewals, name)
-        )
+        may_serve = spares.weighted_order(cycle.settings, cycle.components, cycle.renewals, name)
+        order = replace(order, failover_order=may_serve)
     elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
         failed = cycle.components[name].condition is not Condition.UP
-        near = (each for each in cycle.settings.neighbours_of(name) if each not in cycle.settings.remote)
-        up = (each for each in near if cycle.components[each].condition is Condition.UP)
-        order = replace(
-            order, life=life_of(cycle, name), failed=failed, peers=() if guards.is_down(cycle, name) else tuple(up)
-        )
+        near = (peer for peer in cycle.settings.neighbours_of(name) if peer not in cycle.settings.remote)
+        up = (peer for peer in near if cycle.components[peer].condition is Condition.UP)
+        peers = () if guards.is_down(cycle, name) else tuple(up)
+        order = replace(order, life=life_of(cycle, name), failed=failed, peers=peers)
     cycle.orders.append(order)

@@ -8,5 +8,5 @@ LOOK_AHEAD = 15 * DAY  # a weekly window can lose one week to a skipped hour
 
 
 def window_at(system: System, now: float) -> Span:
-    """The window that is open, or else the next."""
+    """Returns the system's window that is open at `now`, or else the next."""
     return spans(system.windows, system.zone, now, now + LOOK_AHEAD)[0]

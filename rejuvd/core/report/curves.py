@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
 
 def period_of(cycle: Cycle, name: str) -> float:
-    """The length of time in which the curve has something to show."""
+    """Returns the length of time in which the system's curve has something to show."""
     state, period = cycle.systems[name], cycle.schedules[name].forecast.fresh_period
     if period and period < NEVER:
         return period
@@ -42,40 +42,37 @@ def period_of(cycle: Cycle, name: str) -> float:
 
 
 def end_of(cycle: Cycle, name: str) -> float:
-    """A little past whatever comes next."""
+    """Returns the time at which the system's curve ends, a little past whatever comes next."""
     period, coming = period_of(cycle, name), (cycle.systems[name].deadline, cycle.schedules[name].start)
-    times = [each for each in coming if each is not None] or [cycle.now + period / 2]
+    times = [time for time in coming if time is not None] or [cycle.now + period / 2]
     return max(cycle.now, *times) + _PAST_THE_DEADLINE * period
 
 
 def before_the_origin(cycle: Cycle, name: str, past_periods: Iterable[PastPeriod]) -> list[Piece]:
-    """Oldest first. A tree that needs a worker has none, and a large one has few."""
+    """Returns the pieces of the curve before the present origin, oldest first.
+
+    A tree that needs a worker has none, and a large one has few.
+    """
     system = cycle.settings.systems[name]
     most = min(_MOST_PIECES, _MOST_WORK // len(system.members)) if system.is_direct else 0
     pieces = []
-    for past_period in islice(past_periods, most):
-        times = np.linspace(past_period.start, past_period.end, _POINTS)
-        solution = Solution(
-            past_period.tree,
-            past_period.members,
-            past_period.end - past_period.origin,
-            policy_of(system).risk,
-            held=False,
-        )
-        pieces.append(Piece(times, 1 - solution(np.maximum(times - past_period.origin, 0.0))))
+    for period in islice(past_periods, most):
+        times = np.linspace(period.start, period.end, _POINTS)
+        solution = Solution(period.tree, period.members, period.end - period.origin, policy_of(system).risk, held=False)
+        pieces.append(Piece(times, 1 - solution(np.maximum(times - period.origin, 0.0))))
     return pieces[::-1]
 
 
 def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece | None:
-    """By the forecast in force, as far as it reaches."""
+    """Returns the curve from the origin on, by the forecast in force and as far as that reaches."""
     system, forecast = cycle.settings.systems[name], cycle.schedules[name].forecast
     start, solution = max(start, forecast.origin), forecast.solution
     if solution is None:
         return None if forecast.constant is None else Piece(np.array([start, end]), np.full(2, forecast.constant))
     if end - forecast.origin > solution.horizon and system.is_direct:
         members = {
-            each: as_it_is(member_input, forecast.origin)
-            for each, member_input in deadlines.inputs_of(cycle, name).items()
+            member: as_it_is(member_input, forecast.origin)
+            for member, member_input in deadlines.inputs_of(cycle, name).items()
         }
         tree, floor = spares.tree_of(cycle, system.fails_when), policy_of(system).risk
         solution = Solution(tree, members, end - forecast.origin, floor, held=False)

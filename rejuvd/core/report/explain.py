@@ -20,11 +20,15 @@ _AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model")
 
 
 def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
-    """`risk` is the answer to `risks.question_about`, and `events` has the latest of its own and its members'."""
+    """Returns the explanation of one system, as `rejuvd explain --json` prints it.
+
+    `risk` is the result of the job from `risk_shares.risk_job_for`, or why there is none. `events` has the latest
+    events of the system and of its members.
+    """
     status = system_report(cycle.settings, cycle.before, name, cycle.now)
     known = risk if isinstance(risk, Risk) else None
     shares, without = (known.shares, known.without) if known else ({}, {})
-    members = sorted(cycle.settings.systems[name].members, key=lambda each: -shares.get(each, 0.0))
+    members = sorted(cycle.settings.systems[name].members, key=lambda member: -shares.get(member, 0.0))
     moved = _last_move(cycle, name, events)
     return {
         "system": name,
@@ -37,9 +41,9 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
             "reason": _about_the_risk(cycle, name, risk),
         },
         "components": {
-            each: _member(cycle, each)
-            | {"share": shares.get(each, 0.0) if shares else None, "risk_without": without.get(each)}
-            for each in members
+            member: _member(cycle, member)
+            | {"share": shares.get(member, 0.0) if shares else None, "risk_without": without.get(member)}
+            for member in members
         },
         "last_move": moved and {"time": format_time(moved.time), "component": moved.component, "reason": moved.reason},
         "blocks": holds_on_system(cycle, name),
@@ -62,18 +66,17 @@ def _about_the_risk(cycle: Cycle, name: str, risk: Risk | str) -> str:
 
 
 def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None:
-    """Where a leak is what comes next, it is the finding of that leak."""
+    """Returns the event that last moved the system's deadline or, where a leak comes next, that found that leak."""
     leaks = start_times.leak_starts(cycle, name) if cycle.schedules[name].leak else []
-    leaker = (
-        min(leaks, key=lambda each: each.start_time.start if each.start_time else math.inf).member if leaks else None
-    )
-    found = [each for each in events if each.kind is EventKind.DEADLINE and each.system == name]
-    found += [each for each in events if each.kind is EventKind.LEAK and leaker and each.component == leaker]
-    return found[-1] if found else None
+    next_leak = min(leaks, key=lambda leak: leak.start_time.start if leak.start_time else math.inf, default=None)
+    leaker = next_leak.member if next_leak else None
+    moves = [event for event in events if event.kind is EventKind.DEADLINE and event.system == name]
+    moves += [event for event in events if event.kind is EventKind.LEAK and leaker and event.component == leaker]
+    return moves[-1] if moves else None
 
 
 def _models(cycle: Cycle, name: str) -> list[str]:
-    """One sentence for each group of members that have the same model from the same source."""
+    """Returns one sentence for each group of members that have the same model from the same source."""
     groups: dict[str, list[str]] = {}
     for member in cycle.settings.systems[name].members:
         groups.setdefault(_provenance(cycle, member), []).append(member)
@@ -81,6 +84,7 @@ def _models(cycle: Cycle, name: str) -> list[str]:
 
 
 def _provenance(cycle: Cycle, member: str) -> str:
+    """Returns the words that say which model the member has, and where that comes from."""
     settings, model = cycle.settings, cycle.model_of(member)
     given, label = settings.model_of(member), settings.components[member].model
     if host := settings.remote.get(member):
@@ -95,8 +99,11 @@ def _provenance(cycle: Cycle, member: str) -> str:
         return f"no model, so it counts as never failing; {why}"
     if learned and learned.model:
         pooled = f" of all that use the model {label}" if label else ""
-        return f"learned from {evidence}{pooled}{', starting from its given laws' * bool(given)}: {_laws(model)}"
-    unmoved = ("; " + (no_lives or f"learning from {evidence} so far has not moved it")) * settings.learns(member)
+        prior = ", starting from its given laws" if given else ""
+        return f"learned from {evidence}{pooled}{prior}: {_laws(model)}"
+    unmoved = ""
+    if settings.learns(member):
+        unmoved = "; " + (no_lives or f"learning from {evidence} so far has not moved it")
     return f"the model {label} of the configuration, with {_laws(model)}{unmoved}"
 
 
@@ -104,4 +111,6 @@ def _laws(model: Model) -> str:
     def spelt(law: Weibull) -> str:
         return f"shape {law.shape:.4g} and scale {format_duration(law.scale)}"
 
-    return spelt(model.med) if len(set(model)) == 1 else ", ".join(f"{spelt(model[at])} at {at}" for at in Level)
+    if len(set(model)) == 1:
+        return spelt(model.med)
+    return ", ".join(f"{spelt(model[level])} at {level}" for level in Level)

@@ -1,5 +1,7 @@
 """What this host has to tell its fleet. It follows from the state alone, and changes only when that does."""
 
+import math
+
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import LevelSpan, Life
@@ -15,7 +17,7 @@ from rejuvd.core.messages.fleet import (
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run, guards, transitions
-from rejuvd.core.state import Renewal, State
+from rejuvd.core.state import Rejuvenation, Renewal, State
 from rejuvd.core.track import spares
 
 MOST_SPANS = 256
@@ -43,6 +45,7 @@ def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
 
 
 def _why_down(cycle: Cycle, name: str) -> str | None:
+    """Returns why the fleet should count the component as unavailable, or None if it can be counted on."""
     component, renewal = cycle.components[name], cycle.renewals.get(name)
     if renewal and (renewal.suspect or renewal.stuck):
         return "not healthy"
@@ -64,67 +67,69 @@ def _request_status(cycle: Cycle, name: str, renewal: Renewal) -> SlotRequestSta
 
 
 def _takes_nothing_down(cycle: Cycle, name: str) -> bool:
-    """A dependency that has failed by hanging may still have members that serve."""
+    """Says whether the component is down, and so is all that would go down with it and that other hosts count on.
+
+    A dependency that has failed by hanging may still have members that serve.
+    """
     settings = cycle.settings
-    others = (each for each in settings.local if each != name and settings.goes_down_with(each, name))
+    others = (other for other in settings.local if other != name and settings.goes_down_with(other, name))
     return guards.is_down(cycle, name) and all(
-        _why_down(cycle, each) for each in others if settings.is_counted_on(each)
+        _why_down(cycle, other) for other in others if settings.is_counted_on(other)
     )
 
 
 def _summaries(state: State, offset: float) -> dict[str, SystemSummary]:
-    """Those with an alert first, then the soonest."""
-    found = {
-        name: SystemSummary(
-            system.deadline and system.deadline + offset,
-            None if state.schedules[name].is_busy else (start := state.schedules[name].start) and start + offset,
-            tuple(system.alerts),
-            system.waiting,
-        )
-        for name, system in state.systems.items()
-        if system.deadline or system.alerts or state.schedules[name].start
-    }
-    first = sorted(found, key=lambda name: (not found[name].alerts, found[name].start or 0.0))[:MOST_SUMMARIES]
-    return {name: found[name] for name in sorted(first)}
+    """Returns summaries of up to `MOST_SUMMARIES` systems. Those with an alert are chosen first, then the soonest."""
+    summaries = {}
+    for name, system in state.systems.items():
+        schedule = state.schedules[name]
+        if system.deadline or system.alerts or schedule.start:
+            deadline = _by_fleet_clock(system.deadline, offset)
+            start = None if schedule.is_busy else _by_fleet_clock(schedule.start, offset)
+            summaries[name] = SystemSummary(deadline, start, tuple(system.alerts), system.waiting)
+    by_urgency = sorted(summaries, key=lambda name: (not summaries[name].alerts, summaries[name].start or 0.0))
+    return {name: summaries[name] for name in sorted(by_urgency[:MOST_SUMMARIES])}
+
+
+def _by_fleet_clock(time: float | None, offset: float) -> float | None:
+    """Returns a time on the timeline by the fleet's clock. None and zero stay as they are."""
+    return time + offset if time else time
+
+
+def _round_under_way(rejuvenation: Rejuvenation | None, offset: float) -> Round | None:
+    """Returns the rejuvenation as a round, if it renews the whole system, has begun, and is not over."""
+    if rejuvenation is None or not rejuvenation.cause.whole or rejuvenation.began is None or rejuvenation.over:
+        return None
+    return Round(
+        cause=rejuvenation.cause,
+        reason=rejuvenation.reason,
+        members=tuple(dict.fromkeys((*rejuvenation.done, *rejuvenation.waiting))),
+        waiting=rejuvenation.waiting,
+        done=rejuvenation.done,
+        in_place=rejuvenation.in_place,
+        last_turn_due=_by_fleet_clock(rejuvenation.last_turn_due, offset),
+        outside_windows=rejuvenation.outside_windows,
+    )
 
 
 def _shared_system(cycle: Cycle, name: str, fleet_view: FleetView) -> SharedSystem:
     system, roles, offset = cycle.systems[name], spares.Roles(cycle), fleet_view.offset
-    own = (each for each in cycle.settings.systems[name].members if each in cycle.settings.local)
-    round_ = None
-    if (each := system.rejuvenation) and each.cause.whole and each.began is not None and not each.over:
-        members, last_turn_due = (
-            tuple(dict.fromkeys((*each.done, *each.waiting))),
-            each.last_turn_due and each.last_turn_due + offset,
-        )
-        round_ = Round(
-            each.cause,
-            each.reason,
-            members,
-            each.waiting,
-            each.done,
-            each.in_place,
-            last_turn_due,
-            each.outside_windows,
-        )
-    cap, last_began, last_turn_due = (
-        time and time + offset for time in (system.cap, system.last_began, system.last_turn_due)
-    )
-    yields_to, halt = cycle.schedules[name].yields_to, system.halt
-    waiting = (
-        "rejuvd is in a dry run" if dry_run.is_on(cycle.settings) else halt or (None if yields_to else system.waiting)
-    )
+    local = (member for member in cycle.settings.systems[name].members if member in cycle.settings.local)
+    yields_to = cycle.schedules[name].yields_to
+    waiting = system.halt or (None if yields_to else system.waiting)
+    if dry_run.is_on(cycle.settings):
+        waiting = "rejuvd is in a dry run"
     return SharedSystem(
         definition=cycle.settings.digest_of[name],
         epoch=fleet_view.epoch,
-        members={member: _shared_component(cycle, member, roles, system.origin, offset) for member in own},
+        members={member: _shared_component(cycle, member, roles, system.origin, offset) for member in local},
         origin=system.origin + offset,
         rounds=system.rounds,
-        round=round_,
-        cap=cap,
+        round=_round_under_way(system.rejuvenation, offset),
+        cap=_by_fleet_clock(system.cap, offset),
         unrenewed=system.unrenewed,
-        last_began=last_began,
-        last_turn_due=last_turn_due,
+        last_began=_by_fleet_clock(system.last_began, offset),
+        last_turn_due=_by_fleet_clock(system.last_turn_due, offset),
         waiting=waiting,
         yields_to=yields_to,
     )
@@ -139,7 +144,7 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
         refusal=cycle.statuses[name].refusal,
         known=component.known,
         life=life.identity if life else None,
-        spans=tuple((each.start + offset, *each[1:]) for each in _since(life, origin)) if life else (),
+        spans=tuple((span.start + offset, *span[1:]) for span in _spans_to_share(life, origin)) if life else (),
         level=component.level,
         spare_state=component.spare_state,
         spare=roles.is_spare(name),
@@ -153,8 +158,11 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
     )
 
 
-def _since(life: Life, origin: float) -> list[LevelSpan]:
-    """Its first, and those from the origin on. A long past is thinned; each stretch that is kept has its wear."""
+def _spans_to_share(life: Life, origin: float) -> list[LevelSpan]:
+    """Returns the life's first span, and those from the origin on.
+
+    A long past is thinned. Each span that is kept has its wear.
+    """
     recent = life.spans[life.index_at(origin) :]
-    every = -(-len(recent) // MOST_SPANS)
-    return list(dict.fromkeys((life.spans[0], *recent[::every], recent[-1])))
+    stride = math.ceil(len(recent) / MOST_SPANS)
+    return list(dict.fromkeys((life.spans[0], *recent[::stride], recent[-1])))

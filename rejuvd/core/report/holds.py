@@ -14,8 +14,11 @@ _MOST = 20
 
 
 def holds_on_system(cycle: Cycle, name: str) -> list[str]:
-    found = list(dict.fromkeys(filter(None, _all_holds(cycle, name))))
-    return found[:_MOST] + [f"and {len(found) - _MOST} more"] * (len(found) > _MOST)
+    """Returns each reason why the system could not be rejuvenated now. Those past `_MOST` are only counted."""
+    reasons = list(dict.fromkeys(filter(None, _all_holds(cycle, name))))
+    if len(reasons) > _MOST:
+        return [*reasons[:_MOST], f"and {len(reasons) - _MOST} more"]
+    return reasons
 
 
 def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
@@ -24,7 +27,7 @@ def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
         yield "this is a dry run, so nothing is restarted"
     for member in definition.members:
         if member not in definition.outsiders:
-            yield from (each.reason for each in guards.pauses_on(cycle, member))
+            yield from (hold.reason for hold in guards.pauses_on(cycle, member))
     yield system.halt and f"the rejuvenation is halted: {system.halt}"
     yield system.waiting
     if system.retry and system.retry.until and cycle.now < system.retry.until:
@@ -34,6 +37,7 @@ def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
 
 
 def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
+    """Yields what would hold each member, if the system's next rejuvenation were due now."""
     leaks = start_times.leak_starts(cycle, name)
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
@@ -42,24 +46,24 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
         restarted, in_place, _ = targets.at_the_deadline(cycle, name)
         members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
-    starts = [each for each in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if each]
+    starts = [start for start in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if start]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
-    started = [each for each in members if guards.is_down(cycle, each)]  # those come first
+    started = [member for member in members if guards.is_down(cycle, member)]  # those come first
     for member in members:
         if member in cycle.settings.remote:
             yield hold.reason if (hold := guards.hold_on_all(cycle, member, name, due)) else None
         else:
-            yield from (each.reason for each in guards.holds_on(cycle, member, name, due, started=started))
+            yield from (hold.reason for hold in guards.holds_on(cycle, member, name, due, started=started))
             if member not in started and cycle.settings.cannot_be_promoted(member):
                 yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
             yield from _against_its_slots(cycle, member)
 
 
 def _against_its_slots(cycle: Cycle, member: str) -> Iterator[str]:
+    """Yields why each of the member's groups would refuse it a slot now."""
     if cycle.fleet_view and cycle.settings.host and not cycle.fleet_view.trouble and not guards.is_down(cycle, member):
         for group, claim in slot_requests.claims_of(cycle.settings, member).items():
             group_status = cycle.fleet_view.group_statuses.get(group)
-            if group_status and (
-                refused := refusal(group, group_status, ComponentRef(cycle.settings.host, member), claim)
-            ):
+            asker = ComponentRef(cycle.settings.host, member)
+            if group_status and (refused := refusal(group, group_status, asker, claim)):
                 yield refused.reason

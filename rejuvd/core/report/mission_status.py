@@ -11,7 +11,7 @@ from rejuvd.core.state import State
 
 
 class Prospects(NamedTuple):
-    """From now on, under the strategy."""
+    """What a mission can expect from now on, under its strategy."""
 
     expected_reward: float | None = None
     survival: float | None = None
@@ -19,33 +19,36 @@ class Prospects(NamedTuple):
 
 
 def prospects(settings: Settings, state: State, name: str, now: float) -> Prospects:
+    """Returns what the mission can expect from `now` on. Nothing is known of one that is over or has no strategy."""
     mission, strategy = state.missions[name], state.strategies.get(name)
     if strategy is None or mission.over:
         return Prospects()
-    count, end = (
-        len(live_modules(settings, name, state.components, state.renewals)),
-        end_of(settings, name, mission, state.skew),
-    )
+    count = len(live_modules(settings, name, state.components, state.renewals))
+    end = end_of(settings, name, mission, state.skew)
     left = end - now
     switch = strategy.next_switch(count, left)
     return Prospects(strategy.expected_reward(count, left), strategy.survival(count, left), switch and end - switch)
 
 
 def reward_rate(settings: Settings, state: State, name: str) -> float | None:
-    """In a second, of the configuration in force."""
+    """Returns the reward in a second of the configuration in force, or None if there is none."""
     in_force, classes = state.missions[name].in_force, settings.missions[name].classes
     if in_force is None:
         return None
     tables = (
-        (classes[key].reward_per_hour, len(own)) for key, own in in_force.clusters.items() if key in classes and own
+        (classes[key].reward_per_hour, len(clusters))
+        for key, clusters in in_force.clusters.items()
+        if key in classes and clusters
     )
     return sum(table[min(count, len(table)) - 1] for table, count in tables) / HOUR
 
 
 def place_of(settings: Settings, state: State, module: str) -> tuple[int, int] | None:
-    """The numbers of its class and of its cluster there, from 1."""
+    """Returns the numbers of the module's class and of its cluster there, from 1, or None if it is in no cluster."""
     in_force = state.missions[settings.mission_of[module]].in_force if module in settings.mission_of else None
-    for task, clusters in enumerate(in_force.clusters.values() if in_force else (), start=1):
+    if in_force is None:
+        return None
+    for task, clusters in enumerate(in_force.clusters.values(), start=1):
         for number, cluster in enumerate(clusters, start=1):
             if module in cluster:
                 return task, number
@@ -60,7 +63,7 @@ def mission_report(settings: Settings, state: State, name: str, now: float) -> d
         "over": mission.over,
         "live": live,
         "clusters": mission.in_force and mission.in_force.clusters,
-        "idle": mission.in_force and [each for each in live if each not in mission.in_force.lives],
+        "idle": mission.in_force and [module for module in live if module not in mission.in_force.lives],
         "since": date_of(state, mission.since),
         "reward_per_hour": rate and rate * HOUR,
         "expected_reward": ahead.expected_reward,
@@ -77,6 +80,7 @@ def mission_report(settings: Settings, state: State, name: str, now: float) -> d
 
 
 def _reason(settings: Settings, state: State, name: str) -> str:
+    """Returns one sentence on what the mission is doing or waiting for."""
     mission, strategy = state.missions[name], state.strategies.get(name)
     retry = f"; the next try is at {format_time(mission.retry + state.skew, 'seconds')}" if mission.retry else ""
     sentences = (

@@ -19,16 +19,21 @@ _NEARLY_SURE = 0.999999
 
 
 def reasons_for_deadline(cycle: Cycle, name: str) -> list[str]:
+    """Returns the sentences in which `explain` says why the system's deadline and next start are where they are."""
     steps = (_policy, _origin, _members, _deadline, _start, _leaks, _hosts)
     return [sentence for step in steps for sentence in step(cycle, name)]
 
 
 def listed(names: Sequence[str]) -> str:
-    shown = [*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)]
+    """Returns the names as `a, b and c`. Those past the first few are only counted."""
+    shown = list(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        shown.append(f"{len(names) - _MOST_NAMED} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def moment(cycle: Cycle, time: float) -> str:
+    """Returns a time as a date, with how far ahead or how long ago it is."""
     away = format_duration(abs(time - cycle.now))
     return f"{cycle.date(time)} ({f'in {away}' if time > cycle.now else f'{away} ago'})"
 
@@ -41,7 +46,7 @@ def _policy(cycle: Cycle, name: str) -> Iterator[str]:
 def _origin(cycle: Cycle, name: str) -> Iterator[str]:
     forecast = cycle.schedules[name].forecast
     if forecast.solution and (reliability := forecast.reliability(cycle.now)) is not None:
-        simulated = ", at the cautious end of a simulation" * (forecast.solution.method == "simulation")
+        simulated = ", at the cautious end of a simulation" if forecast.solution.method == "simulation" else ""
         origin = moment(cycle, forecast.origin)
         value = f"{reliability:.6g}" if reliability <= _NEARLY_SURE else f"above {_NEARLY_SURE}"
         yield f"Counted from its origin at {origin}, its reliability is now {value}{simulated}."
@@ -51,20 +56,20 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
     system, components = cycle.settings.systems[name], cycle.components
     if not cycle.schedules[name].forecast.solution:
         return
-    down = [each for each in system.members if components[each].known in (Condition.FAILED, Condition.STOPPED)]
-    up = [each for each in system.members if each not in down]
+    down = [member for member in system.members if components[member].known in (Condition.FAILED, Condition.STOPPED)]
+    up = [member for member in system.members if member not in down]
     groups = {
         "Down, and so counted as failed": down,
         "On standby, and so taken to wear at low until called and at high from then on": [
-            each for each in up if components[each].spare_state is not None and cycle.model_of(each)
+            member for member in up if components[member].spare_state is not None and cycle.model_of(member)
         ],
         "Counted only because members depend on them, and never restarted for it": [
-            each for each in up if each in system.outsiders
+            member for member in up if member in system.outsiders
         ],
         "Only watched, so that their wear outlasts a rejuvenation": [
-            each
-            for each in up
-            if cycle.model_of(each) and each not in system.outsiders and not cycle.is_restartable(each)
+            member
+            for member in up
+            if cycle.model_of(member) and member not in system.outsiders and not cycle.is_restartable(member)
         ],
     }
     yield from (f"{words}: {listed(names)}." for words, names in groups.items() if names)
@@ -82,14 +87,12 @@ def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
         cause = cycle.forecast_jobs[name].cause
         yield f"The deadline of {when} stands while a new forecast is worked out, since {cause}."
     elif state.deadline == state.cap:
-        later = (
-            f"By the forecast alone it would be {moment(cycle, forecast.crossing)}, but" if forecast.crossing else ""
-        )
-        rule = f"{later} critical" if later else "Critical"
+        if forecast.crossing:
+            rule = f"By the forecast alone it would be {moment(cycle, forecast.crossing)}, but critical"
+        else:
+            rule = "Critical"
         yield f"The deadline is {when}."
-        yield (
-            f"{rule} events may put it off by one fresh period at most, until a renewal of {listed(state.unrenewed)}."
-        )
+        yield f"{rule} events may put it off by one fresh period at most, until a renewal of {listed(state.unrenewed)}."
     else:
         rule = forecast.rule or f"its reliability reaches {system.policy.threshold:.12g}"
         yield f"The deadline is {when}, when {rule}."
@@ -97,15 +100,15 @@ def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
 
 
 def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
-    """What a period is counted from."""
+    """Yields the sentence that says what a fixed period is counted from."""
     system, last_began = cycle.settings.systems[name], cycle.systems[name].last_began
     starts = {
-        each: life.started
-        for each in system.members
-        if (life := cycle.components[each].life)
-        and cycle.components[each].known is Condition.UP
-        and cycle.is_restartable(each)
-        and each not in system.outsiders
+        member: life.started
+        for member in system.members
+        if (life := cycle.components[member].life)
+        and cycle.components[member].known is Condition.UP
+        and cycle.is_restartable(member)
+        and member not in system.outsiders
     }
     if not starts or not system.policy.is_fixed or system.order is Order.STAGGERED:
         return
@@ -113,14 +116,14 @@ def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
     if not system.renews_all and last_began is not None and last_began > starts[oldest]:
         yield f"That period counts from its last rejuvenation, at {moment(cycle, last_began)}."
     else:
-        which = ", the oldest member that rejuvd may restart," * (len(system.members) > 1)
+        which = ", the oldest member that rejuvd may restart," if len(system.members) > 1 else ""
         yield f"That period counts from the start of {oldest}{which} at {moment(cycle, starts[oldest])}."
 
 
 def _start(cycle: Cycle, name: str) -> Iterator[str]:
     system, state = cycle.settings.systems[name], cycle.systems[name]
     if state.rejuvenation:
-        left = f" Still to be renewed: {listed(state.rejuvenation.waiting)}." * bool(state.rejuvenation.waiting)
+        left = f" Still to be renewed: {listed(state.rejuvenation.waiting)}." if state.rejuvenation.waiting else ""
         yield f"A rejuvenation is open, because {state.rejuvenation.reason}.{left}"
     elif state.deadline is not None and (start_time := start_times.policy_start(cycle, name)):
         yield f"A rejuvenation {_timed(cycle, system, start_time, state.deadline)}."
@@ -129,6 +132,7 @@ def _start(cycle: Cycle, name: str) -> Iterator[str]:
 
 
 def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float) -> str:
+    """Returns the clause that says when a rejuvenation starts, and why then."""
     verb = "would start" if dry_run.is_on(cycle.settings) else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
     if start_time.outside_windows:
@@ -136,29 +140,30 @@ def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float)
     if system.windows and start_time.start > deadline + _SAME_TIME:
         return f"{when}, which is late: no window lets it finish in time, and it waits for the next"
     if system.windows and start_time.start > cycle.now:
-        shared = " for it and the rest of its group" * _is_grouped(cycle, system)
+        shared = " for it and the rest of its group" if _is_grouped(cycle, system) else ""
         return f"{when}, in the last window that leaves time{shared}"
     if start_time.start > cycle.now and start_time.start < deadline - _SAME_TIME:
-        shared = ", and for the rest of its group" * _is_grouped(cycle, system)
+        shared = ", and for the rest of its group" if _is_grouped(cycle, system) else ""
         return f"{when}, which leaves {format_duration(deadline - start_time.start)} for its steps{shared}"
     return when
 
 
 def _is_grouped(cycle: Cycle, system: System) -> bool:
-    return any(each in system.members for members in cycle.settings.groups.values() for each in members)
+    """Says whether any of the system's members on this host is in a group of the fleet."""
+    return any(member in system.members for members in cycle.settings.groups.values() for member in members)
 
 
 def _targets(cycle: Cycle, system: System) -> str | None:
+    """Returns the sentence on which members a rejuvenation renews and how, unless it simply restarts them all."""
     if system.order is Order.STAGGERED:
         return "Its order is staggered, so a turn renews only the oldest member."
     if system.action is Action.FAILOVER:
-        lines = (spares.present_order(cycle.settings, cycle.components, gate) for gate in system.gates)
-        heads = [each for line in lines for each in line if spares.is_active(cycle, each)]
+        orders = (spares.present_order(cycle.settings, cycle.components, gate) for gate in system.gates)
+        heads = [member for order in orders for member in order if spares.is_active(cycle, member)]
         return f"It fails over from {listed(heads)}, and renews further members only as needed." if heads else None
     if system.action is Action.RELOAD:
-        return "It reloads the members that can be reloaded" + (
-            "." if system.policy.is_fixed else ", unless that would buy too little time."
-        )
+        unless = "" if system.policy.is_fixed else ", unless that would buy too little time"
+        return f"It reloads the members that can be reloaded{unless}."
     return None
 
 
@@ -174,14 +179,14 @@ def _leaks(cycle: Cycle, name: str) -> Iterator[str]:
         yield f"Later deadlines come from the leaks of {listed(rest)}."
     pressing = {leak.member for leak in starts}
     growing = [
-        (each, resource, series.leak)
-        for each in system.members
-        for resource, series in cycle.resource_series.get(each, {}).items()
-        if series.leak and series.leak.deadline is None and each not in pressing
+        (member, resource, series.leak)
+        for member in system.members
+        for resource, series in cycle.resource_series.get(member, {}).items()
+        if series.leak and series.leak.deadline is None and member not in pressing
     ]
-    for member, resource, found in growing[:_MOST_NAMED]:
-        why = "the evidence does not yet carry that far" if found.limit else "it has no limit"
-        yield f"For {member}, {resources.describe(resource, found)}. That sets no deadline, since {why}."
+    for member, resource, growth in growing[:_MOST_NAMED]:
+        why = "the evidence does not yet carry that far" if growth.limit else "it has no limit"
+        yield f"For {member}, {resources.describe(resource, growth)}. That sets no deadline, since {why}."
 
 
 def _hosts(cycle: Cycle, name: str) -> Iterator[str]:

@@ -21,13 +21,15 @@ _WITHOUT_A_DEADLINE = DAY  # how far ahead the risk is taken
 
 
 class Risk(NamedTuple):
+    """The chance that a system fails between its origin and `until`, and what each member adds to it."""
+
     until: float
     chance: float
     without: Mapping[str, float]  # for each member that can yet fail, the chance if it never did
 
     @property
     def shares(self) -> dict[str, float]:
-        """Empty where no one member makes a difference."""
+        """Returns each member's share of the risk. The result is empty where no one member makes a difference."""
         gains = {name: max(self.chance - rest, 0.0) for name, rest in self.without.items()}
         total = sum(gains.values())
         return {name: gain / total for name, gain in gains.items()} if total else {}
@@ -44,7 +46,7 @@ class RiskJob:
     is_hard: bool
 
     def run(self) -> Risk | str:
-        """The risk, or why it is not known."""
+        """Returns the risk, or why it is not known."""
         names = [name for name, member in self.members.items() if not isinstance(member, Certain)]
         try:
             chance, without = unreliability_without(self.tree, self.members, self.until - self.origin, names)
@@ -54,16 +56,17 @@ class RiskJob:
 
 
 def risk_job_for(cycle: Cycle, name: str) -> RiskJob | str:
-    """The question, or why there is none to ask."""
+    """Returns the job that works out the system's risk, or why there is none to run."""
     system, state = cycle.settings.systems[name], cycle.systems[name]
-    if unread := next((each for each in system.members if cycle.components[each].known is None), None):
+    if unread := next((member for member in system.members if cycle.components[member].known is None), None):
         return f"{unread} has never been read"
     if cycle.schedules[name].forecast.constant == 0:
         return "the system is down"
     if len(system.members) > MOST_MEMBERS:
         return f"the system is past their limit of {MOST_MEMBERS:,} members"
     members = {
-        each: as_it_is(member_input, state.origin) for each, member_input in deadlines.inputs_of(cycle, name).items()
+        member: as_it_is(member_input, state.origin)
+        for member, member_input in deadlines.inputs_of(cycle, name).items()
     }
     if all(isinstance(member, Certain) for member in members.values()):
         return "no member that is running has a model"

@@ -54,8 +54,8 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "descriptor_limit": usage.descriptor_limit,
         "failures": component.failures,
         "leaks": {
-            str(each): leak_report(state, series.leak, now)
-            for each, series in state.resource_series.get(name, {}).items()
+            str(resource): leak_report(state, series.leak, now)
+            for resource, series in state.resource_series.get(name, {}).items()
             if series.leak
         },
         "model": _model_report(settings, state, name),
@@ -80,11 +80,13 @@ def leak_report(state: State, leak: Leak, now: float) -> dict[str, Any]:
 def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]:
     learned = state.learned.get(settings.pool_of(name)) if settings.learns(name) else None
     model = model_in_force(settings, state, name)
+    source, levels = None, None
+    if model:
+        source = "given" if model == settings.model_of(name) else "learned"
+        levels = {str(level): {"shape": model[level].shape, "scale_seconds": model[level].scale} for level in Level}
     return {
-        "source": None if model is None else "given" if model == settings.model_of(name) else "learned",
-        "levels": {str(level): {"shape": model[level].shape, "scale_seconds": model[level].scale} for level in Level}
-        if model
-        else None,
+        "source": source,
+        "levels": levels,
         "lives": learned.lives if learned else None,
         "failures": learned.failures if learned else None,
     }
@@ -111,31 +113,35 @@ def system_report(settings: Settings, state: State, name: str, now: float) -> di
 
 
 def fleet_report(settings: Settings, state: State) -> dict[str, Any] | None:
+    """Returns how this host stands in its fleet, with any faults and halts, or None if it is in no fleet."""
     if settings.fleet is None or state.fleet_view is None:
         return None
-    idle = f"No component runs on {settings.host}. Is that this host's name in runs_on?"
+    faults = list(state.fleet_view.faults)
+    if not settings.local:
+        faults.append(f"No component runs on {settings.host}. Is that this host's name in runs_on?")
     return {
         "name": settings.fleet.name,
         "host": settings.host,
         "error": state.fleet_view.trouble,
-        "faults": [*state.fleet_view.faults, *[idle] * (not settings.local)],
+        "faults": faults,
         "halts": [
-            {"group": group, "reason": why} | place._asdict()
+            {"group": group, "reason": why} | ref._asdict()
             for group, group_status in state.fleet_view.group_statuses.items()
-            for place, why in group_status.halts.items()
+            for ref, why in group_status.halts.items()
         ],
     }
 
 
 def is_paused(state: State, name: str) -> bool:
+    """Says whether a pause, on this host or across the fleet, covers this system or mission."""
     return not {name, EVERY_SYSTEM}.isdisjoint((*state.pauses, *state.fleet_pauses))
 
 
 def reason(settings: Settings, state: State, name: str) -> str:
-    """One sentence on what the system is doing or waiting for."""
+    """Returns one sentence on what the system is doing or waiting for."""
     system, schedule = state.systems[name], state.schedules[name]
-    mine = {each: renewal for each, renewal in state.renewals.items() if renewal.system == name}
-    doing = [f"{_DOING[renewal.step]} {each}" for each, renewal in mine.items() if renewal.step in _DOING]
+    renewals = {member: renewal for member, renewal in state.renewals.items() if renewal.system == name}
+    doing = [f"{_DOING[renewal.step]} {member}" for member, renewal in renewals.items() if renewal.step in _DOING]
     if schedule.would_restart:
         return f"dry run: switching it off would restart {', '.join(schedule.would_restart)} as soon as that is allowed"
     if system.waiting:
@@ -144,11 +150,8 @@ def reason(settings: Settings, state: State, name: str) -> str:
         return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
     paused = "paused; " if is_paused(state, name) else ""
     if schedule.leak:
-        return (
-            paused
-            + schedule.leak
-            + ", and may run out before it can be restarted" * (Alert.EXHAUSTION in system.alerts)
-        )
+        warning = ", and may run out before it can be restarted" if Alert.EXHAUSTION in system.alerts else ""
+        return paused + schedule.leak + warning
     if system.deadline is None:
         return f"{paused}nothing is scheduled: {schedule.forecast.why_not}"
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
@@ -165,4 +168,5 @@ def reason(settings: Settings, state: State, name: str) -> str:
 
 
 def date_of(state: State, time: float | None) -> str | None:
+    """Returns a time on the timeline as a date by the wall clock. None stays None."""
     return None if time is None else format_time(time + state.skew)

@@ -15,6 +15,7 @@ from rejuvd.core.state import Alert, Hold
 
 
 def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakStart]) -> None:
+    """Sets the system's alerts to those that apply now, and records each that is new."""
     alerts = _alerts(cycle, name, hold, leaks)
     if why := deadlines.lacks_a_forecast(cycle, name, forecast):
         alerts[Alert.NO_FORECAST] = why
@@ -33,7 +34,7 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStar
         alerts[hold.alert] = hold.reason
     elif system.waiting and system.retry and system.retry.alert and not hold:
         alerts[system.retry.alert] = system.retry.reason  # it stands while the check is being made again
-    elif needed := [each for each in system.passed_over if _still_needed(cycle, each, name)]:
+    elif needed := [member for member in system.passed_over if _still_needed(cycle, member, name)]:
         alerts[Alert.NO_REDUNDANCY] = f"{name} cannot do without {', '.join(needed)}, which is therefore not renewed"
     if system.halt:
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"

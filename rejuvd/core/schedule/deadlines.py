@@ -17,24 +17,26 @@ from rejuvd.core.track import origins, spares
 from rejuvd.core.track.lifecycle import is_restarting
 
 _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
-_PATIENCE = 2 * MINUTE
-_TOO_LONG = 15 * MINUTE
+_PATIENCE = 2 * MINUTE  # how long a rejuvenation waits for a forecast job that may move its deadline
+_TOO_LONG = 15 * MINUTE  # a wait this long for a forecast job raises an alert
 
 
 def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
-    """A hard forecast is only asked for, and the deadline stands until the answer comes."""
+    """Makes the system's forecast afresh, sets the deadline by it, and returns it.
+
+    A hard forecast is only left as a job for a worker, and the deadline stands until that job has finished.
+    """
     origins.review_cap(cycle, name)
     system, state = cycle.settings.systems[name], cycle.systems[name]
     cause = cycle.stale_forecasts.get(name, "time has passed")
-    since = open_one.since if (open_one := cycle.forecast_jobs.pop(name, None)) else cycle.now
-    if unread := next((each for each in system.members if cycle.components[each].known is None), None):
+    since = open_job.since if (open_job := cycle.forecast_jobs.pop(name, None)) else cycle.now
+    if unread := next((member for member in system.members if cycle.components[member].known is None), None):
         why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
         return _adopt(cycle, name, Forecast(state.origin, why_not=why_not), cause)
     tree = spares.tree_of(cycle, system.fails_when)
     last_began = (state.last_turn_due if system.windows else None) or state.last_began
-    job = ForecastJob(
-        ForecastInputs(system, tree, inputs_of(cycle, name), state.origin, cycle.now, last_began), cause, since
-    )
+    inputs = ForecastInputs(system, tree, inputs_of(cycle, name), state.origin, cycle.now, last_began)
+    job = ForecastJob(inputs, cause, since)
     if cycle.before.instant or not job.is_hard:
         return _adopt(cycle, name, job.run(), cause)
     cycle.forecast_jobs[name] = job
@@ -43,69 +45,77 @@ def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
 
 
 def is_in_doubt(cycle: Cycle, name: str) -> bool:
-    """Whether its deadline is about to be replaced, so that acting on it can wait."""
-    asked = cycle.forecast_jobs.get(name)
-    return asked is not None and not asked.inputs.system.policy.is_fixed and cycle.now - asked.since < _PATIENCE
+    """Says whether the system's deadline is about to be replaced, so that acting on it can wait."""
+    job = cycle.forecast_jobs.get(name)
+    return job is not None and not job.inputs.system.policy.is_fixed and cycle.now - job.since < _PATIENCE
 
 
-def lacks_a_forecast(cycle: Cycle, name: str, made: Forecast) -> str | None:
-    if (asked := cycle.forecast_jobs.get(name)) and cycle.now - asked.since >= _TOO_LONG:
-        return f"its forecast has been awaited since {cycle.date(asked.since)}; the log has any error of its worker"
-    return made.why_not if made.unsolved and made.crossing is None else None
+def lacks_a_forecast(cycle: Cycle, name: str, forecast: Forecast) -> str | None:
+    """Returns why the system has no forecast, if that calls for an alert: its job is late, or it cannot be solved."""
+    if (job := cycle.forecast_jobs.get(name)) and cycle.now - job.since >= _TOO_LONG:
+        return f"its forecast has been awaited since {cycle.date(job.since)}; the log has any error of its worker"
+    return forecast.why_not if forecast.unsolved and forecast.crossing is None else None
 
 
 def answered(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast | None:
-    """An answer that events have overtaken can still bring the deadline forward, so that they cannot starve it."""
-    asked, deadline = cycle.forecast_jobs.get(name), cycle.systems[name].deadline
-    for job, made in finished if asked else ():
-        if job is asked:
+    """Adopts and returns the forecast of the job that the system waits for, if that job has finished.
+
+    A job that events have overtaken can still bring the deadline forward, so that they cannot starve it.
+    """
+    awaited, deadline = cycle.forecast_jobs.get(name), cycle.systems[name].deadline
+    if awaited is None:
+        return None
+    for job, forecast in finished:
+        if job is awaited:
             del cycle.forecast_jobs[name]
-            return _adopt(cycle, name, made, job.cause)
-        current = (
-            asked and job.inputs.system is asked.inputs.system and job.inputs.last_began == asked.inputs.last_began
-        )
+            return _adopt(cycle, name, forecast, job.cause)
+        current = job.inputs.system is awaited.inputs.system and job.inputs.last_began == awaited.inputs.last_began
         if (
             current
             and not job.inputs.system.policy.is_fixed
-            and made.crossing is not None
-            and (deadline is None or made.crossing < deadline)
+            and forecast.crossing is not None
+            and (deadline is None or forecast.crossing < deadline)
         ):
-            _adopt(cycle, name, made, job.cause)
+            _adopt(cycle, name, forecast, job.cause)
     return None
 
 
-def _adopt(cycle: Cycle, name: str, made: Forecast, cause: str) -> Forecast:
+def _adopt(cycle: Cycle, name: str, forecast: Forecast, cause: str) -> Forecast:
+    """Sets the system's deadline by this forecast, within its cap, and records any move. Returns the forecast."""
     system = cycle.systems[name]
-    made = _by_the_calendar(cycle.settings.systems[name], made, cycle.skew)
+    forecast = _by_the_calendar(cycle.settings.systems[name], forecast, cycle.skew)
     if system.rejuvenation and system.rejuvenation.cause.whole and system.rejuvenation.began is not None:
-        return made  # the deadline is being met, and stands until it has been
-    deadline = made.crossing
+        return forecast  # the deadline is being met, and stands until it has been
+    deadline = forecast.crossing
     if deadline is not None and system.cap is not None and not cycle.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
-    cycle.put_system(name, replace(cycle.systems[name], fresh_period=made.fresh_period or system.fresh_period))
+    cycle.put_system(name, replace(cycle.systems[name], fresh_period=forecast.fresh_period or system.fresh_period))
     if not _same(deadline, system.deadline, system.origin) or name not in cycle.before.systems:
-        cycle.record(EventKind.DEADLINE, _describe(cycle, made, system.deadline, deadline, cause), name)
+        cycle.record(EventKind.DEADLINE, _describe(cycle, forecast, system.deadline, deadline, cause), name)
         cycle.put_system(name, replace(cycle.systems[name], deadline=deadline))
-    return made
+    return forecast
 
 
-def _by_the_calendar(system: System, made: Forecast, skew: float) -> Forecast:
-    """Whole days keep their time of day when the clocks change, or they would slip out of their window."""
+def _by_the_calendar(system: System, forecast: Forecast, skew: float) -> Forecast:
+    """Returns the forecast with a period of whole days kept at its time of day when the clocks change.
+
+    Such a period would otherwise slip out of its window.
+    """
     every = system.policy.every
-    if not (every and system.windows) or every % DAY or made.crossing is None or system.order is Order.STAGGERED:
-        return made
-    began = datetime.fromtimestamp(made.crossing + skew - every, system.zone)
+    if not (every and system.windows) or every % DAY or forecast.crossing is None or system.order is Order.STAGGERED:
+        return forecast
+    began = datetime.fromtimestamp(forecast.crossing + skew - every, system.zone)
     shift = round((began + timedelta(seconds=every)).timestamp() - began.timestamp() - every)
-    return replace(made, crossing=made.crossing + shift)
+    return replace(forecast, crossing=forecast.crossing + shift)
 
 
 def inputs_of(cycle: Cycle, system: str) -> dict[str, MemberInput]:
+    """Returns what a forecast needs of each member. For a hard tree, those down come last, in order of failure."""
     definition, roles = cycle.settings.systems[system], spares.Roles(cycle)
     inputs = {member: _input_of(cycle, member, definition, roles) for member in definition.members}
     if not definition.is_direct:
-        for member in spares.in_order_of_failure(
-            cycle, [each for each, member_input in inputs.items() if member_input.down]
-        ):
+        down = [member for member, member_input in inputs.items() if member_input.down]
+        for member in spares.in_order_of_failure(cycle, down):
             inputs[member] = inputs.pop(member)
     return inputs
 
@@ -129,15 +139,16 @@ def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> M
 
 
 def _same(new: float | None, old: float | None, origin: float) -> bool:
+    """Says whether two deadlines differ by no more than the solver's own error."""
     if new is None or old is None:
         return new == old
     return abs(new - old) <= _NOISE * abs(old - origin)
 
 
-def _describe(cycle: Cycle, made: Forecast, old: float | None, new: float | None, cause: str) -> str:
+def _describe(cycle: Cycle, forecast: Forecast, old: float | None, new: float | None, cause: str) -> str:
     if new is None:
-        return f"no deadline: {made.why_not}"
+        return f"no deadline: {forecast.why_not}"
     when = f"in {format_duration(new - cycle.now)}" if new >= cycle.now else f"{format_duration(cycle.now - new)} ago"
     moved = "" if old is None else f", {format_duration(abs(new - old))} {'earlier' if new < old else 'later'}"
-    capped = "" if new == made.crossing else "; critical events may put it off no further"
+    capped = "" if new == forecast.crossing else "; critical events may put it off no further"
     return f"the deadline is {cycle.date(new)} ({when}{moved}): {cause}{capped}"

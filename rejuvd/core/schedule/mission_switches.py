@@ -47,13 +47,14 @@ def advance_mission(cycle: Cycle, name: str) -> float:
 
 
 def _cause(cycle: Cycle, before: Assignment | None, wanted: Assignment, live: list[str]) -> str:
+    """Returns why the mission's assignment changes from `before` to `wanted`."""
     if before is None:
         return "the mission begins"
-    if lost := [each for each in before.lives if each not in live]:
-        return ", ".join(f"{each} {_fate(cycle, each)}" for each in lost)
-    if anew := [each for each, life in wanted.lives.items() if before.lives.get(each, life) != life]:
-        return f"{', '.join(anew)} restarted"
-    if back := [each for each in live if each not in before.live]:
+    if lost := [module for module in before.lives if module not in live]:
+        return ", ".join(f"{module} {_fate(cycle, module)}" for module in lost)
+    if restarted := [module for module, life in wanted.lives.items() if before.lives.get(module, life) != life]:
+        return f"{', '.join(restarted)} restarted"
+    if back := [module for module in live if module not in before.live]:
         return f"{', '.join(back)} can be used"
     if len(live) < len(before.live):
         return "an idle module was lost"
@@ -61,6 +62,7 @@ def _cause(cycle: Cycle, before: Assignment | None, wanted: Assignment, live: li
 
 
 def _fate(cycle: Cycle, module: str) -> str:
+    """Returns what has become of a module that is no longer live."""
     if module in cycle.renewals:
         return "is being renewed"
     return f"is {cycle.components[module].known}" if module in cycle.settings.mission_of else "left the pool"

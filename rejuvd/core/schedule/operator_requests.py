@@ -16,7 +16,8 @@ _REASON = "an operator asked for it"
 
 
 def handle(cycle: Cycle, request: Request) -> None:
-    verbs = {
+    """Carries out an operator's request and replies, unless it opens a rejuvenation, which then replies itself."""
+    handlers = {
         RequestKind.PAUSE: _pause,
         RequestKind.RESUME: _resume,
         RequestKind.REJUVENATE: _rejuvenate,
@@ -24,12 +25,13 @@ def handle(cycle: Cycle, request: Request) -> None:
         RequestKind.FORGET: _forget,
     }
     unknown = unknown_name(cycle.settings, request)
-    answer = (False, unknown) if unknown else verbs[request.kind](cycle, request)
+    answer = (False, unknown) if unknown else handlers[request.kind](cycle, request)
     if answer:
         cycle.replies.append(Reply(request.token, *answer))
 
 
 def unknown_name(settings: Settings, request: Request) -> str | None:
+    """Returns the sentence that refuses a request for a system or component that is not known here, or None."""
     missions = settings.missions if request.kind in (RequestKind.PAUSE, RequestKind.RESUME) else {}
     for noun, name, known in (
         ("system", request.system, [*settings.systems, *missions]),
@@ -45,26 +47,23 @@ def unknown_name(settings: Settings, request: Request) -> str | None:
 
 
 def _cancel(cycle: Cycle, request: Request) -> tuple[bool, str]:
-    """Also gives up on a drain that cannot be undone, which an operator must then undo."""
+    """Cancels a system's rejuvenation. It also gives up on a stuck drain, which the operator must then undo."""
     name = request.system
     if name is None:
         return False, "Name the system whose rejuvenation to cancel."
     stuck = [
-        each
-        for each, renewal in cycle.renewals.items()
+        member
+        for member, renewal in cycle.renewals.items()
         if renewal.stuck and (renewal.system == name or renewal.system not in cycle.systems)
     ]
-    for each in stuck:
-        del cycle.renewals[each]
+    for member in stuck:
+        del cycle.renewals[member]
     left = f" {', '.join(stuck)} may still be drained; restore it yourself." if stuck else ""
     if not cycle.rejuvenation(name):
         return True, f"No rejuvenation of {name} is open.{left}"
     cycle.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
     cycle.put_rejuvenation(name, replace(cycle.open_rejuvenation(name), waiting=(), done=()))
-    return (
-        True,
-        f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}",
-    )
+    return True, f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}"
 
 
 def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
@@ -74,7 +73,7 @@ def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
     if name in cycle.settings.remote:
         return False, f"{name} runs on {cycle.settings.remote[name]}; run this there."
     learning.forget(cycle, name)
-    others = [each for each in cycle.settings.pools.get(cycle.settings.pool_of(name), ()) if each != name]
+    others = [member for member in cycle.settings.pools.get(cycle.settings.pool_of(name), ()) if member != name]
     rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
     if cycle.fleet_view and cycle.settings.components[name].model:
         rest += " Other hosts' lives count until they are set aside there."
@@ -82,6 +81,7 @@ def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
 
 
 def end_pauses(cycle: Cycle) -> None:
+    """Ends the pauses whose time has run out."""
     for key, until in list(cycle.pauses.items()):
         if until is not None and cycle.now >= until:
             del cycle.pauses[key]
@@ -97,7 +97,7 @@ def _pause(cycle: Cycle, request: Request) -> tuple[bool, str]:
 
 
 def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
-    """Also ends a back-off, for an operator who has mended its cause."""
+    """Ends a pause. It also ends a back-off, for an operator who has mended its cause."""
     if request.system and EVERY_SYSTEM in cycle.pauses:
         return False, "Every system is paused. Run `rejuvd resume` without a name."
     chosen = [request.system] if request.system else [EVERY_SYSTEM, *cycle.systems, *cycle.missions]
@@ -111,28 +111,26 @@ def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
         cycle.put_system(key, replace(cycle.systems[key], retry=None, failed_steps=0))
     retried = [key for key in chosen if key in cycle.missions and cycle.missions[key].retry]
     cycle.missions |= {key: replace(cycle.missions[key], retry=None) for key in retried}
-    still = any(key in cycle.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
+    fleet_is_paused = any(key in cycle.fleet_pauses for key in (EVERY_SYSTEM, *chosen))
     if not paused and not backing_off and not retried:
-        if still:
+        if fleet_is_paused:
             return False, "The pause is the whole fleet's. End it with `rejuvd resume --fleet`."
         return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
     cycle.record(EventKind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
-    rest = " A pause of the whole fleet still stands." if still else ""
+    rest = " A pause of the whole fleet still stands." if fleet_is_paused else ""
     return True, f"Resumed {request.system or 'every system'}.{rest}"
 
 
 def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
-    """Once it is open, the rejuvenation itself replies."""
+    """Opens a rejuvenation, or returns the refusal. Once it is open, the rejuvenation itself replies."""
     name = request.system
     if name is None:
         return False, "Name the system to rejuvenate."
     if cycle.rejuvenation(name):
-        halt = cycle.systems[name].halt
-        state = (
-            f"halted: {halt}. `rejuvd resume` tries again at once, and `rejuvd cancel` gives up"
-            if halt
-            else "under way already"
-        )
+        if halt := cycle.systems[name].halt:
+            state = f"halted: {halt}. `rejuvd resume` tries again at once, and `rejuvd cancel` gives up"
+        else:
+            state = "under way already"
         return False, f"A rejuvenation of {name} is {state}."
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:

@@ -29,11 +29,12 @@ def needs_scheduling(cycle: Cycle, name: str) -> bool:
 
 
 def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
+    """Advances the system's open rejuvenation, opens one that is due, raises its alerts and sets its new schedule."""
     hold = rollout.advance_rollout(cycle, name) if cycle.rejuvenation(name) else None
     if (
         cycle.systems[name].halt
         and not cycle.rejuvenation(name)
-        and all(each.system != name for each in cycle.renewals.values())
+        and all(renewal.system != name for renewal in cycle.renewals.values())
     ):
         cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
     forecast = _current_forecast(cycle, name, finished)
@@ -50,7 +51,7 @@ def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
     starts += [(leak.start_time.start, leak.reason) for leak in leaks if leak.start_time]
     if system.rejuvenation and held_until:
         starts.append((held_until, None))
-    first = min(starts, key=lambda each: each[0], default=None)
+    first = min(starts, key=lambda candidate: candidate[0], default=None)
     times = [forecast.stale_at, system.deadline, held_until, *triggers.revival_times(cycle, name).values()]
     times += [*(time for time, _ in starts), *(leak.deadline for leak in leaks)]
     cycle.schedules[name] = SystemSchedule(
@@ -65,8 +66,9 @@ def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
 
 
 def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
+    """Returns the system's forecast: a new one if it is out of date, that of a finished job, or the old one."""
     schedule = cycle.schedules.get(name)
-    if schedule and cycle.before.instant and any(each.system == name for each in cycle.renewals.values()):
+    if schedule and cycle.before.instant and any(renewal.system == name for renewal in cycle.renewals.values()):
         return schedule.forecast  # no time passes before it is made again, at the rejuvenation's end
     stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
     if schedule is None or stale or name in cycle.stale_forecasts:
@@ -75,6 +77,7 @@ def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Foreca
 
 
 def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> None:
+    """Keeps the reason why the system waits up to date, and records each new one."""
     its_turn = hold is None and name in cycle.schedules and cycle.schedules[name].yields_to
     if idle or its_turn:
         cycle.put_system(name, replace(cycle.systems[name], waiting=None))

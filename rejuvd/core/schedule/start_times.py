@@ -13,6 +13,8 @@ from rejuvd.core.track import resources
 
 
 class LeakStart(NamedTuple):
+    """A member's most pressing leak, and when a restart for it is to start."""
+
     member: str
     reason: str
     deadline: float
@@ -21,16 +23,21 @@ class LeakStart(NamedTuple):
 
 
 def leak_starts(cycle: Cycle, name: str) -> list[LeakStart]:
-    """Most pressing first. Those that leak together need time for one after the other."""
+    """Returns when to restart each member that leaks, the most pressing first.
+
+    Members that leak together need time for one after the other.
+    """
     members = (
-        each for each in cycle.settings.systems[name].members if cycle.components[each].condition is Condition.UP
+        member for member in cycle.settings.systems[name].members if cycle.components[member].condition is Condition.UP
     )
     leaking = {
-        each: pressing for each in members if (pressing := resources.most_pressing(cycle.resource_series.get(each, {})))
+        member: pressing
+        for member in members
+        if (pressing := resources.most_pressing(cycle.resource_series.get(member, {})))
     }
     starts = []
     for member, (resource, leak, deadline) in leaking.items():
-        life, found, trouble = cycle.components[member].life, None, None
+        life, start, trouble = cycle.components[member].life, None, None
         assert life
         if not cycle.settings.components[member].restartable:
             trouble = "it has no restart command"
@@ -39,64 +46,74 @@ def leak_starts(cycle: Cycle, name: str) -> list[LeakStart]:
         else:
             age = max(deadline, cycle.now) - life.started
             lead = _lead(cycle, name, tuple(leaking), min(age, leak.trend.span)) + cycle.settings.daemon.sample_interval
-            found = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
-            found = _with_its_groups(cycle, name, (member,), found, deadline, lead, life.started + age / 2)
-            trouble = "no window opens in time" if found.start > max(deadline, cycle.now) else None
-        starts.append(
-            LeakStart(member, f"{member} leaks: {resources.describe(resource, leak)}", deadline, found, trouble)
-        )
-    return sorted(starts, key=lambda each: each.deadline)
+            start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
+            start = _with_its_groups(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
+            trouble = "no window opens in time" if start.start > max(deadline, cycle.now) else None
+        reason = f"{member} leaks: {resources.describe(resource, leak)}"
+        starts.append(LeakStart(member, reason, deadline, start, trouble))
+    return sorted(starts, key=lambda leak_start: leak_start.deadline)
 
 
 def policy_start(cycle: Cycle, name: str) -> StartTime | None:
-    """A fixed period runs from one start to the next, so it needs no lead, and does not creep out of its window."""
+    """Returns when the rejuvenation for the system's deadline is to start, or None if there is none to make.
+
+    A fixed period runs from one start to the next, so it needs no lead, and does not creep out of its window.
+    """
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not definition.policy.is_fixed)
     if system.deadline is None or not members:
         return None
     period = min(system.fresh_period or NEVER, NEVER)
-    renewed = min((life.started for each in members if (life := cycle.components[each].life)), default=system.origin)
+    started = [life.started for member in members if (life := cycle.components[member].life)]
+    renewed = min(started, default=system.origin)
     if not definition.renews_all and system.last_began is not None:
         renewed = max(renewed, system.last_began)
     if definition.order is Order.STAGGERED:
         period, members = period / len(members), members[-1:]
     lead = _lead(cycle, name, members, min(period, max(system.deadline - renewed, period / 10)))
     fixed = definition.policy.is_fixed
-    found = _on_the_timeline(cycle, name, system.deadline, 0.0 if fixed else lead, period, renewed)
+    start = _on_the_timeline(cycle, name, system.deadline, 0.0 if fixed else lead, period, renewed)
     earliest = (renewed + system.deadline) / 2
-    return _with_its_groups(cycle, name, members, found, None if fixed else system.deadline, lead, earliest)
+    return _with_its_groups(cycle, name, members, start, None if fixed else system.deadline, lead, earliest)
 
 
 def _with_its_groups(
     cycle: Cycle,
     name: str,
     members: tuple[str, ...],
-    found: StartTime,
+    start: StartTime,
     deadline: float | None,
     lead: float,
     earliest: float,
 ) -> StartTime:
-    """All members of a group may fall due together."""
+    """Returns the start, brought forward to leave time for the rest of the members' groups in the fleet.
+
+    All members of a group may fall due together.
+    """
     if not cycle.settings.groups:
-        return found
-    others = slot_requests.time_for_the_others(
-        cycle, {each: transitions.renewal_timeout(cycle, each) for each in members}
-    )
+        return start
+    timeouts = {member: transitions.renewal_timeout(cycle, member) for member in members}
+    others = slot_requests.time_for_the_others(cycle, timeouts)
     system, skew = cycle.settings.systems[name], cycle.skew
-    on_the_wall = found._replace(start=found.start + skew)
+    on_the_wall = start._replace(start=start.start + skew)
     moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
-    return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else found
+    return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else start
 
 
 def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> StartTime:
-    skew = cycle.skew if cycle.settings.systems[name].windows else 0.0  # adding it costs digits
-    found = start_time(cycle.settings.systems[name], deadline + skew, lead, period, renewed + skew, cycle.now + skew)
-    return StartTime(found.start - skew, found.outside_windows)
+    """Returns what `start_time` gives, which works by the wall clock, for times on the timeline."""
+    system = cycle.settings.systems[name]
+    skew = cycle.skew if system.windows else 0.0  # only windows need the skew, and adding it costs digits
+    on_the_wall = start_time(system, deadline + skew, lead, period, renewed + skew, cycle.now + skew)
+    return StartTime(on_the_wall.start - skew, on_the_wall.outside_windows)
 
 
 def _lead(cycle: Cycle, name: str, members: tuple[str, ...], period: float) -> float:
-    """How long before its deadline to start: the steps' time-outs if they are small beside the period, and at least
-    half as long again as it took last time."""
+    """Returns how long before its deadline a rejuvenation of these members is to start.
+
+    That is the steps' time-outs, up to a tenth of the period. It is at least half as long again as the renewals took
+    last time, up to half of the period.
+    """
     if cycle.before.instant:
         return 0.0
     allowed = [transitions.renewal_timeout(cycle, member) for member in members]

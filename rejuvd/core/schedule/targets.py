@@ -17,33 +17,35 @@ from rejuvd.core.track import spares
 
 
 class Targets(NamedTuple):
+    """The members that a rejuvenation restarts, and those that it renews in place."""
+
     restarted: tuple[str, ...]
     in_place: tuple[str, ...] = ()
-    last_turn_due: float | None = None
+    last_turn_due: float | None = None  # in a staggered order, when the last of these turns is due
 
 
 def at_the_deadline(cycle: Cycle, name: str) -> Targets:
+    """Returns the members to renew for the system's deadline, by its order and its action."""
     system = cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not system.policy.is_fixed)
     if system.renews_all:
         return Targets(members)
-    down = tuple(each for each in members if guards.is_down(cycle, each))
-    running = [each for each in system.members if each in members and each not in down]
+    down = tuple(member for member in members if guards.is_down(cycle, member))
+    running = [member for member in system.members if member in members and member not in down]
     if system.order is Order.STAGGERED:
         oldest_first = sorted(
-            running, key=lambda each: life.started if (life := cycle.components[each].life) else math.inf
+            running, key=lambda member: life.started if (life := cycle.components[member].life) else math.inf
         )
         count, last_turn_due = _turns_due(cycle, name, len(members))
-        free = [each for each in oldest_first if not guards.is_needed(cycle, each, name)]
+        free = [member for member in oldest_first if not guards.is_needed(cycle, member, name)]
         return Targets(tuple(dict.fromkeys((*down, *oldest_first[:count], *free[:count]))), last_turn_due=last_turn_due)
     tries = _failovers if system.action is Action.FAILOVER else _in_place
-    return next(
-        (targets for targets in tries(cycle, name, down, running) if _is_enough(cycle, name, targets)), Targets(members)
-    )
+    enough = (targets for targets in tries(cycle, name, down, running) if _is_enough(cycle, name, targets))
+    return next(enough, Targets(members))
 
 
 def _next_chance(cycle: Cycle, name: str, time: float) -> float:
-    """`time`, or the next opening of a window if it falls between this one and that."""
+    """Returns `time`, or the opening of the next window if `time` falls between this window and that one."""
     system, skew = cycle.settings.systems[name], cycle.skew
     if (
         not system.windows
@@ -55,7 +57,10 @@ def _next_chance(cycle: Cycle, name: str, time: float) -> float:
 
 
 def _turns_due(cycle: Cycle, name: str, count: int) -> tuple[int, float]:
-    """A window takes every turn that is due before the next one opens. Also says when the last of them is."""
+    """Returns how many turns of a staggered order to take now, and when the last of them is due.
+
+    A window takes every turn that is due before the next one opens.
+    """
     system = cycle.systems[name]
     gap, first = (system.fresh_period or NEVER) / count, max(system.deadline or cycle.now, cycle.now)
     turns = math.ceil((_next_chance(cycle, name, first + gap) - first) / gap - 1e-6)
@@ -63,22 +68,27 @@ def _turns_due(cycle: Cycle, name: str, count: int) -> tuple[int, float]:
 
 
 def _by_wear(cycle: Cycle, names: list[str]) -> list[str]:
-    """The most worn first."""
-    return sorted(
-        names,
-        key=lambda each: -life.wear_at(cycle.now, cycle.model_of(each)) if (life := cycle.components[each].life) else 0,
-    )
+    """Returns the members with the most worn first."""
+
+    def wear(member: str) -> float:
+        life = cycle.components[member].life
+        return life.wear_at(cycle.now, cycle.model_of(member)) if life else 0
+
+    return sorted(names, key=lambda member: -wear(member))
 
 
 def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
-    """Those that serve, and then one more at a time. With no forecast to go by, also those that have no spare."""
+    """Returns the choices for a failover, the smallest first: the members that serve, then one more at a time.
+
+    With no forecast to go by, every choice also has the members that have no spare.
+    """
     fixed = cycle.settings.systems[name].policy.is_fixed
     chosen = [
-        each
-        for each in running
-        if spares.is_active(cycle, each) or (fixed and each not in cycle.settings.failover_gate_of)
+        member
+        for member in running
+        if spares.is_active(cycle, member) or (fixed and member not in cycle.settings.failover_gate_of)
     ]
-    further = _by_wear(cycle, [each for each in running if each not in chosen])
+    further = _by_wear(cycle, [member for member in running if member not in chosen])
     return (Targets((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
 
 
@@ -93,25 +103,30 @@ def _in_place(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]
 
 
 def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
-    """It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would."""
+    """Says whether renewing only these targets buys enough time.
+
+    It must buy `least_gain` of the fresh period, and last until the next window if a fresh system would.
+    """
     system = cycle.settings.systems[name]
     inputs = deadlines.inputs_of(cycle, name)
-    heads = (each for each in targets.restarted if spares.is_active(cycle, each))
-    lines = [line for each in heads if (line := spares.after_failover(cycle, each, (), targets.restarted))]
-    for first, *_, last in lines:
+    heads = (member for member in targets.restarted if spares.is_active(cycle, member))
+    orders = [order for head in heads if (order := spares.after_failover(cycle, head, (), targets.restarted))]
+    for first, *_, last in orders:
         inputs[first] = inputs[first]._replace(spare=False, level=inputs[last].level)
         inputs |= {
-            each: inputs[each]._replace(spare=True) for each in cycle.settings.failover_gate_of[last] if each != first
+            member: inputs[member]._replace(spare=True)
+            for member in cycle.settings.failover_gate_of[last]
+            if member != first
         }
     members = {
-        each: renewed(member_input, None if each in targets.restarted else cycle.now)
-        for each, member_input in inputs.items()
+        member: renewed(member_input, None if member in targets.restarted else cycle.now)
+        for member, member_input in inputs.items()
     }
     if remedy := in_place_remedy_of(system):
         for member in targets.in_place:
             kept = 1 - remedy.wear_removed(cycle.settings.components[member])
             members[member] = renewed(inputs[member], cycle.now, kept)
-    gain = policy_of(system).gain(spares.tree_of(cycle, system.fails_when, lines), members, all_renewed(inputs))
+    gain = policy_of(system).gain(spares.tree_of(cycle, system.fails_when, orders), members, all_renewed(inputs))
     if gain is None:
         return True
     needed = _next_chance(cycle, name, cycle.now + system.least_gain * gain.whole) - cycle.now

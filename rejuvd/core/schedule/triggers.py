@@ -51,6 +51,7 @@ def due_now(
 
 
 def revival_times(cycle: Cycle, name: str) -> dict[str, float]:
+    """Returns when each failed member that this system is to revive may be started."""
     wait = _DOWN_FOR_SAMPLES * cycle.settings.daemon.sample_interval
     return {
         member: cycle.components[member].since + wait
@@ -62,7 +63,10 @@ def revival_times(cycle: Cycle, name: str) -> dict[str, float]:
 
 
 def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
-    """What concerns a shared component alone falls to the first of its systems."""
-    mine = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
+    """Says whether it falls to this system to restart this member alone, and it can do so now.
+
+    What concerns a shared component alone falls to the first of its systems.
+    """
+    responsible = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
     able = cycle.settings.components[member].restartable and not dependencies.down_dependency(cycle, member)
-    return mine and able and member not in cycle.renewals
+    return responsible and able and member not in cycle.renewals

@@ -12,18 +12,22 @@ _FURTHEST_BACK = 60 * DAY
 
 
 class StartTime(NamedTuple):
+    """When a rejuvenation is to start, and whether it may then go outside the system's windows."""
+
     start: float
     outside_windows: bool = False
 
 
-def with_room(system: System, found: StartTime, deadline: float | None, needed: float, earliest: float) -> StartTime:
-    """Brought forward, though not to before `earliest`, to leave `needed` seconds of open windows before the deadline.
-    A fixed period gives no deadline, and keeps to the window that it has: it would otherwise shrink each time.
+def with_room(system: System, planned: StartTime, deadline: float | None, needed: float, earliest: float) -> StartTime:
+    """Returns the start, brought forward to leave `needed` seconds of open windows before the deadline.
+
+    It is not brought forward to before `earliest`. A fixed period gives no deadline, and keeps to the window that it
+    has: the period would otherwise shrink each time.
     """
-    if not system.windows or found.outside_windows:
-        start = found.start if deadline is None else deadline - needed
+    if not system.windows or planned.outside_windows:
+        start = planned.start if deadline is None else deadline - needed
     elif deadline is None:
-        opens, closes = window_at(system, found.start)
+        opens, closes = window_at(system, planned.start)
         start = max(closes - needed - _TIME_TO_RETRY, opens)
     else:
         start = earliest = max(earliest, deadline - _FURTHEST_BACK)
@@ -32,11 +36,15 @@ def with_room(system: System, found: StartTime, deadline: float | None, needed: 
                 start = opens + max(-needed - _TIME_TO_RETRY, 0.0)
                 break
         earliest = max(earliest, window_at(system, earliest).opens)
-    return found._replace(start=min(found.start, max(start, earliest)))
+    return planned._replace(start=min(planned.start, max(start, earliest)))
 
 
 def start_time(system: System, deadline: float, lead: float, period: float, renewed: float, now: float) -> StartTime:
-    """`lead` is how long it may take, `period` how long it lasts, and `renewed` when the oldest member started."""
+    """Returns when to start a rejuvenation: in the last window that lets it finish by the deadline, if one does.
+
+    `lead` is how long the rejuvenation may take, `period` how long the system lasts after it, and `renewed` when the
+    oldest member started.
+    """
     if not system.windows:
         return StartTime(deadline - lead)
     ahead = spans(system.windows, system.zone, max(now, deadline - LOOK_AHEAD), max(now, deadline) + LOOK_AHEAD)
@@ -44,9 +52,9 @@ def start_time(system: System, deadline: float, lead: float, period: float, rene
     unused = [span for span in ahead if renewed < span.opens or deadline < span.closes] or ahead
     in_time = [span for span in unused if span.opens <= max(deadline - lead, now)]
     if not in_time:
-        return (
-            StartTime(deadline - lead, outside_windows=True) if system.outside_windows else StartTime(unused[0].opens)
-        )
+        if system.outside_windows:
+            return StartTime(deadline - lead, outside_windows=True)
+        return StartTime(unused[0].opens)
     opens, closes = in_time[-1]
     reserve = lead + (min(_TIME_TO_RETRY, period / 10) if deadline < closes else max(_TIME_TO_RETRY, 2 * lead))
     end = min(closes, deadline)

@@ -9,31 +9,37 @@ _AFTERMATH_IN_SAMPLES = 2
 
 
 def down_dependency(cycle: Cycle, name: str) -> str | None:
-    """Something that it depends on, and that is down."""
+    """Returns a component that this one depends on and that is down, if there is one."""
     down = (
-        each for each in cycle.settings.triggers_of[name] if cycle.components[each].known not in (Condition.UP, None)
+        trigger
+        for trigger in cycle.settings.triggers_of[name]
+        if cycle.components[trigger].known not in (Condition.UP, None)
     )
     return next(down, None)
 
 
 def taken_down_by(cycle: Cycle, name: str) -> str | None:
-    """Something that it depends on, and that is down or has just been, whichever of the two is looked at first."""
+    """Returns a component that this one depends on and that is down or has just been, if there is one.
+
+    The answer is the same whichever of the two components is looked at first.
+    """
     for trigger in cycle.settings.triggers_of[name]:
-        component, seen = cycle.components[trigger], cycle.statuses.get(trigger)
+        component, status = cycle.components[trigger], cycle.statuses.get(trigger)
         life, renewal = component.life, cycle.renewals.get(trigger)
-        ends = life and seen and seen.condition is not Condition.UNKNOWN and seen.life != life.identity
-        back = life and cycle.now - life.started <= _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval
-        if ends or back or component.known not in (Condition.UP, None) or (renewal and renewal.has_restarted):
+        life_ends = life and status and status.condition is not Condition.UNKNOWN and status.life != life.identity
+        just_back = life and cycle.now - life.started <= _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval
+        if life_ends or just_back or component.known not in (Condition.UP, None) or (renewal and renewal.has_restarted):
             return trigger
     return None
 
 
 def note_fall(cycle: Cycle, name: str, trigger: str) -> None:
+    """Marks the component as taken down by rejuvd, if rejuvd has just restarted the `trigger` that it fell with."""
     restarts, timeout = cycle.components[trigger].restarts, cycle.settings.components[trigger].restart_timeout
     if restarts and cycle.now - restarts[-1] <= timeout + _AFTERMATH_IN_SAMPLES * cycle.settings.daemon.sample_interval:
         cycle.put_component(name, replace(cycle.components[name], taken_down=True))
 
 
 def is_revived(cycle: Cycle, name: str) -> bool:
-    """What rejuvd has taken down, it brings back."""
+    """Says whether rejuvd starts the component when it has failed: it has `revive`, or rejuvd itself took it down."""
     return cycle.settings.components[name].revive or cycle.components[name].taken_down

@@ -18,49 +18,57 @@ from rejuvd.reliability.pooling import Course, PooledLives, estimate
 
 _FAILURES_TO_ADOPT = 5
 _TO_ADOPT = 3.0  # standard errors. It is asked again after every life, so 95% would in time adopt a model for anything
-_TO_KEEP = 1.5
-_LEAST_MOVE = 0.05  # of a shape or a scale
+_TO_KEEP = 1.5  # standard errors
+_LEAST_MOVE = 0.05  # a smaller relative change of every shape and scale leaves the model as it is
 
 
 def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Iterator[Course]:
-    """A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one
-    that was found old is evidence. It is cut off at its first reload, since what that removes is only stated.
+    """Yields the part of each life that is evidence of ageing.
+
+    A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one that
+    was found old is evidence. It is cut off at its first reload, since what that removes is only stated.
     """
-    for each in lives:
-        life, ended = each.life, min([each.ended, *each.life.reloads])
-        watched_from = max(life.seen_from - life.started, startups[each.component])
+    for ended_life in lives:
+        life, ended = ended_life.life, min([ended_life.ended, *ended_life.life.reloads])
+        watched_from = max(life.seen_from - life.started, startups[ended_life.component])
         if ended - life.started > watched_from:
-            counted = [span for span in life.spans if span.start <= ended]
-            ends = [*(span.start for span in counted[1:]), ended]
-            spans = [(end - span.start, int(span.level)) for span, end in zip(counted, ends, strict=True)]
-            yield Course(spans, watched_from, each.ending is Ending.FAILURE and not life.reloads)
+            counted_spans = [span for span in life.spans if span.start <= ended]
+            ends = [*(span.start for span in counted_spans[1:]), ended]
+            spans = [(end - span.start, int(span.level)) for span, end in zip(counted_spans, ends, strict=True)]
+            yield Course(spans, watched_from, ended_life.ending is Ending.FAILURE and not life.reloads)
 
 
 def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> Iterator[Course]:
+    """Returns the evidence in the lives that a pool's members have had on this host."""
     return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
 
 
 def fit_pool(
     settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
 ) -> ModelFit:
+    """Fits a model to a pool's lives on this host and on others."""
     members = settings.pools[pool]
     pooled = PooledLives(chain(own_courses(settings, pool, lives), of_other_hosts))
     prior = settings.model_of(members[0])
     try:
-        found = estimate(pooled, prior)
+        estimated = estimate(pooled, prior)
     except NotEnoughEvidenceError:
-        found = None
-    return ModelFit(pool, now, prior, pooled.count, pooled.failures, found)
+        estimated = None
+    return ModelFit(pool, now, prior, pooled.count, pooled.failures, estimated)
 
 
 def take_fit(cycle: Cycle, fit: ModelFit) -> None:
+    """Adopts, moves or drops a pool's learned model by a new fit.
+
+    A fit is ignored if the pool's configured model has changed since, or some of its lives have been set aside.
+    """
     members = cycle.settings.pools.get(fit.pool)
     if not members or fit.prior != cycle.settings.model_of(members[0]):
         return
     if any(fit.as_of < (cycle.components[name].forgotten or -math.inf) for name in members):
         return
     old = cycle.learned.get(fit.pool, Learned(fit.prior)).model
-    new = _supported(fit, adopted=old is not None)
+    new = _supported_model(fit, adopted=old is not None)
     if old and new and not _differ(old, new):
         new = old
     cycle.learned[fit.pool] = Learned(fit.prior, new, fit.lives, fit.failures)
@@ -69,6 +77,7 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
 
 
 def forget(cycle: Cycle, name: str) -> None:
+    """Sets aside a component's past lives and its evidence of leaks, and drops what its pool has learned."""
     cycle.put_component(
         name, replace(cycle.components[name], forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
     )
@@ -80,20 +89,26 @@ def forget(cycle: Cycle, name: str) -> None:
         _put_in_force(cycle, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
 
 
-def _supported(fit: ModelFit, *, adopted: bool) -> Model | None:
-    found = fit.estimate
-    if found is None:
+def _supported_model(fit: ModelFit, *, adopted: bool) -> Model | None:
+    """Returns the fitted model if it may be used: it refines a configured one, or the lives show ageing."""
+    estimated = fit.estimate
+    if estimated is None:
         return None
-    shows_ageing = fit.failures >= _FAILURES_TO_ADOPT and found.ages(_TO_KEEP if adopted else _TO_ADOPT)
-    return Model(*found.laws) if fit.prior or shows_ageing else None
+    shows_ageing = fit.failures >= _FAILURES_TO_ADOPT and estimated.ages(_TO_KEEP if adopted else _TO_ADOPT)
+    return Model(*estimated.laws) if fit.prior or shows_ageing else None
 
 
 def _differ(old: Model, new: Model) -> bool:
-    ratios = (ratio for a, b in zip(old, new, strict=True) for ratio in (a.shape / b.shape, a.scale / b.scale))
+    ratios = (
+        ratio
+        for old_law, new_law in zip(old, new, strict=True)
+        for ratio in (old_law.shape / new_law.shape, old_law.scale / new_law.scale)
+    )
     return any(abs(math.log(ratio)) > _LEAST_MOVE for ratio in ratios)
 
 
 def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
+    """Works out the wear of the pool's learning members afresh, and records that their model has changed."""
     for name in filter(cycle.settings.learns, cycle.settings.pools[pool]):
         if life := cycle.components[name].life:
             cycle.put_component(name, replace(cycle.components[name], life=life.under(cycle.model_of(name))))
@@ -107,10 +122,9 @@ def _describe(fit: ModelFit, old: Model | None, new: Model | None) -> str:
         return f"the learned model is dropped: {evidence} are no longer enough evidence for it"
     low, high = interval(new.med.shape, fit.estimate.shape_error)
     scales = dict.fromkeys(format_duration(law.scale) for law in new)
-    scale = (
-        next(iter(scales))
-        if len(scales) == 1
-        else ", ".join(f"{format_duration(new[each].scale)} at {each}" for each in Level)
-    )
+    if len(scales) == 1:
+        scale = next(iter(scales))
+    else:
+        scale = ", ".join(f"{format_duration(new[level].scale)} at {level}" for level in Level)
     verb = "moved its model to" if old or fit.prior else "show that it ages, with"
     return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {high:.3g}) and scale {scale}"

@@ -1,4 +1,4 @@
-"""Follows each component from one sighting to the next: lives that begin and end, and why."""
+"""Follows each component from one status to the next: lives that begin and end, and why."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -34,6 +34,7 @@ def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
 
 
 def is_restarting(cycle: Cycle, name: str) -> bool:
+    """Says whether rejuvd, on this host or another, is restarting the component or awaits its new life."""
     renewal = cycle.renewals.get(name)
     if remote := cycle.components[name].remote:
         return remote.step in _RESTARTING
@@ -41,6 +42,7 @@ def is_restarting(cycle: Cycle, name: str) -> bool:
 
 
 def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
+    """Ends the life of a component on this host, if it has one, and hands that life on to be stored."""
     component = cycle.components[name]
     if component.life and not component.remote:
         ended = max(time, component.life.spans[-1].start)
@@ -51,22 +53,19 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
 
 
 def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
+    """Puts the component in a condition, and notes since when it has been so and when it ceased to be up."""
     if cycle.components[name].condition is not condition:
         cycle.put_component(name, replace(cycle.components[name], condition=condition, since=cycle.now))
     cycle.put_component(name, replace(cycle.components[name], detail=detail))
     if condition is not Condition.UNKNOWN:
-        down_at = cycle.now if cycle.components[name].known is Condition.UP else cycle.components[name].down_at
-        cycle.put_component(
-            name,
-            replace(
-                cycle.components[name],
-                known=condition,
-                down_at=cycle.components[name].down_at if condition is Condition.UP else down_at,
-            ),
-        )
+        component = cycle.components[name]
+        goes_down = component.known is Condition.UP and condition is not Condition.UP
+        down_at = cycle.now if goes_down else component.down_at
+        cycle.put_component(name, replace(component, known=condition, down_at=down_at))
 
 
 def _fail(cycle: Cycle, name: str, cause: str) -> None:
+    """Records a failure, and counts it against the component unless it went down with something that it depends on."""
     if trigger := dependencies.taken_down_by(cycle, name):
         cycle.record(EventKind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
         dependencies.note_fall(cycle, name, trigger)
@@ -77,6 +76,7 @@ def _fail(cycle: Cycle, name: str, cause: str) -> None:
 
 
 def _unknown(cycle: Cycle, name: str, status: ComponentStatus) -> None:
+    """Marks a component that cannot be read as unknown, and drops its recent samples."""
     component = cycle.components[name]
     if component.condition is not Condition.UNKNOWN or not component.detail:
         cycle.record(EventKind.UNKNOWN, status.detail, component=name)
@@ -87,7 +87,10 @@ def _unknown(cycle: Cycle, name: str, status: ComponentStatus) -> None:
 
 
 def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
-    """A life that hangs has failed but not ended: it may yet recover."""
+    """Follows a life that goes on: it hangs, recovers, or can be read again.
+
+    A life that hangs has failed but not ended, since it may yet recover.
+    """
     if cycle.components[name].condition is Condition.UNKNOWN:
         _readable_again(cycle, name, status.hung)
     was = cycle.components[name].condition
@@ -103,13 +106,14 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
 
 
 def _readable_again(cycle: Cycle, name: str, detail: str) -> None:
-    """It is as it was, so this is no critical event."""
+    """Puts a component back in its last known condition. It is as it was, so this is no critical event."""
     _enter(cycle, name, cycle.components[name].known or Condition.UP, detail)
     cycle.record(EventKind.RECOVERY, "it can be read again", component=name)
     cycle.invalidate_forecast(name, f"{name} can be read again")
 
 
 def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> None:
+    """Follows a component that is in a new life or in none: ends the old life, records why, and begins any new one."""
     component = cycle.components[name]
     condition = _condition(cycle, name, status)
     if component.life is None and condition is component.known and not status.crashes:
@@ -117,13 +121,13 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
             _readable_again(cycle, name, status.detail)
         return
     first_look = component.known is None
-    ours = is_restarting(cycle, name)
+    by_rejuvd = is_restarting(cycle, name)
     ending = _ending(cycle, name, status, condition) if component.life else None
     if ending:
         excused = ending is Ending.FAILURE and dependencies.taken_down_by(cycle, name)
-        end_life(cycle, name, Ending.DEPENDENCY if excused else ending, _time_of(cycle, name, status, ending))
+        end_life(cycle, name, Ending.DEPENDENCY if excused else ending, _time_of_ending(cycle, name, status, ending))
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
-    crashes = () if ours else status.crashes
+    crashes = () if by_rejuvd else status.crashes
     if not crashes and ending is Ending.FAILURE and component.known is not Condition.FAILED:
         crashes = (status.detail or "its process is gone",)
     for cause in crashes:
@@ -134,15 +138,9 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
         _begin_life(cycle, name, status, first_look=first_look, crashed=bool(crashes) or ending is Ending.FAILURE)
     else:
         cycle.recent.pop(name, None)
-        if not ours and not crashes and condition is not Condition.STARTING:
-            kind = (
-                EventKind.FOUND
-                if first_look
-                else EventKind.STOP
-                if condition is Condition.STOPPED
-                else EventKind.FAILURE
-            )
-            cycle.record(kind, f"it is {condition}: {status.detail}", component=name)
+        if not by_rejuvd and not crashes and condition is not Condition.STARTING:
+            kind = EventKind.STOP if condition is Condition.STOPPED else EventKind.FAILURE
+            cycle.record(EventKind.FOUND if first_look else kind, f"it is {condition}: {status.detail}", component=name)
 
     if first_look:
         origins.first_seen(cycle, name)
@@ -152,7 +150,10 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
 
 
 def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
-    """A process that is gone has failed if it was running in this boot, and was otherwise never started."""
+    """Returns the condition that the status amounts to.
+
+    A process that is gone has failed if it was running in this boot, and was otherwise never started.
+    """
     component, renewal = cycle.components[name], cycle.renewals.get(name)
     if status.condition is Condition.STOPPED and renewal and renewal.has_restarted:
         # A restart command that stops it and does not start it leaves the same signs as an operator does.
@@ -164,6 +165,7 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
 
 
 def _ending(cycle: Cycle, name: str, status: ComponentStatus, condition: Condition) -> Ending:
+    """Returns how the component's life ended."""
     component = cycle.components[name]
     assert component.life
     if component.known is Condition.FAILED:
@@ -179,7 +181,8 @@ def _ending(cycle: Cycle, name: str, status: ComponentStatus, condition: Conditi
     return Ending.STOP if condition is Condition.STOPPED else Ending.RESTART
 
 
-def _time_of(cycle: Cycle, name: str, status: ComponentStatus, ending: Ending) -> float:
+def _time_of_ending(cycle: Cycle, name: str, status: ComponentStatus, ending: Ending) -> float:
+    """Returns when the component's life ended, as nearly as is known."""
     component = cycle.components[name]
     if component.condition is not Condition.UP:
         return component.since

@@ -22,6 +22,7 @@ _ON_NEW_LIFE = {
 
 
 def assign_roles(cycle: Cycle) -> None:
+    """Sets to low each member of a spare gate that has gone on standby, and to high each that has taken over."""
     roles = spares.Roles(cycle)
     for name in cycle.settings.gated:
         component = cycle.components[name]
@@ -37,21 +38,18 @@ def assign_roles(cycle: Cycle) -> None:
             spares.doubt_who_serves(cycle, name)
 
 
-def hand_over(cycle: Cycle, line: tuple[str, ...]) -> None:
-    """After a promotion. The first of `line` takes the load of the last, and so its level."""
-    for rank, name in enumerate(line):
-        cycle.put_component(
-            name,
-            replace(
-                cycle.components[name],
-                rank=rank,
-                weight_managed=cycle.settings.components[name].switched_by_balancer,
-                may_be_serving=False,
-            ),
-        )
-        cycle.invalidate_forecast(name, f"{line[0]} was promoted")
-    if cycle.components[line[0]].life and cycle.components[line[0]].spare_state is not None:
-        _change_role(cycle, line[0], None, cycle.components[line[-1]].level, "it was promoted")
+def hand_over(cycle: Cycle, order: tuple[str, ...]) -> None:
+    """Puts a gate in its new failover order after a promotion.
+
+    The first member of `order` takes the load of the last, and so its level.
+    """
+    for rank, name in enumerate(order):
+        by_balancer = cycle.settings.components[name].switched_by_balancer
+        ranked = replace(cycle.components[name], rank=rank, weight_managed=by_balancer, may_be_serving=False)
+        cycle.put_component(name, ranked)
+        cycle.invalidate_forecast(name, f"{order[0]} was promoted")
+    if cycle.components[order[0]].life and cycle.components[order[0]].spare_state is not None:
+        _change_role(cycle, order[0], None, cycle.components[order[-1]].level, "it was promoted")
     assign_roles(cycle)
 
 
@@ -64,6 +62,7 @@ def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level:
 
 
 def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
+    """Takes in a running component's sample, and changes its level once the recent samples confirm a new one."""
     component = cycle.components[name]
     if status.condition is not Condition.UP or component.life is None:
         return
@@ -79,9 +78,8 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
     if level is None or (level == component.level and not recent and not assumed):
         return
-    if recent and cycle.now - recent[-1].last > max(
-        bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval
-    ):
+    longest_gap = max(bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval)
+    if recent and cycle.now - recent[-1].last > longest_gap:
         recent = ()
     recent = cycle.recent[name] = levels.with_sample(recent, level, cycle.now, bounds.confirm)
     new = levels.confirmed(recent, component.level, bounds.confirm)
@@ -94,6 +92,7 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
 
 
 def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> None:
+    """Sets a level that has been confirmed, and moves a standby spare on to its next spare state."""
     spare_state = cycle.components[name].spare_state
     _set_level(cycle, name, level, since, why)
     if spare_state is not None and level is Level.LOW:

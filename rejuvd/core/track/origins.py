@@ -10,13 +10,20 @@ from rejuvd.core.cycle import Cycle
 
 
 def first_seen(cycle: Cycle, component: str) -> None:
-    """No forecast could be made while a member had never been read, so the count begins now."""
+    """Moves the origin of the component's systems to now, when the component is read for the first time.
+
+    No forecast could be made while a member had never been read, so the count begins now.
+    """
     for system in cycle.settings.systems_of[component]:
         cycle.put_system(system, replace(cycle.systems[system], origin=cycle.now))
     cycle.invalidate_forecast(component, f"{component} was found")
 
 
 def critical_event(cycle: Cycle, component: str, cause: str) -> None:
+    """Moves the origin of the component's systems to now, and caps the deadline of each that has no cap yet.
+
+    A system whose own whole rejuvenation is renewing the component keeps its origin.
+    """
     cycle.invalidate_forecast(component, cause)
     renewal = cycle.renewals.get(component)
     for name in cycle.settings.systems_of[component]:
@@ -26,17 +33,18 @@ def critical_event(cycle: Cycle, component: str, cause: str) -> None:
         system = cycle.put_system(name, replace(cycle.systems[name], origin=cycle.now))
         if system.cap is None and system.deadline is not None and system.fresh_period is not None:
             members = cycle.settings.systems[name].members
-            unrenewed = tuple(each for each in members if cycle.model_of(each) and each not in cycle.new_lives)
-            cycle.put_system(
-                name, replace(cycle.systems[name], cap=system.deadline + system.fresh_period, unrenewed=unrenewed)
-            )
+            unrenewed = tuple(member for member in members if cycle.model_of(member) and member not in cycle.new_lives)
+            cap = system.deadline + system.fresh_period
+            cycle.put_system(name, replace(cycle.systems[name], cap=cap, unrenewed=unrenewed))
 
 
 def review_cap(cycle: Cycle, name: str) -> None:
-    """The cap lapses once no member that is running is in the life that it had then."""
+    """Lifts the system's cap once no running member is still in the life that it had when the cap was set."""
     system = cycle.systems[name]
     if system.cap is not None:
-        unrenewed = tuple(each for each in system.unrenewed if each not in cycle.new_lives and _runs(cycle, each))
+        unrenewed = tuple(
+            member for member in system.unrenewed if member not in cycle.new_lives and _runs(cycle, member)
+        )
         cycle.put_system(name, replace(cycle.systems[name], unrenewed=unrenewed, cap=system.cap if unrenewed else None))
 
 

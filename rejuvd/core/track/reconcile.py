@@ -16,9 +16,9 @@ from rejuvd.core.track.spares import Roles
 def reconcile(cycle: Cycle) -> None:
     priors = {pool: cycle.settings.model_of(members[0]) for pool, members in cycle.settings.pools.items()}
     cycle.learned = {
-        pool: each for pool, each in cycle.learned.items() if pool in priors and each.prior == priors[pool]
+        pool: learned for pool, learned in cycle.learned.items() if pool in priors and learned.prior == priors[pool]
     }
-    removed = _components(cycle)
+    removed = _reconcile_components(cycle)
     _follow_renames(cycle)
     for name in cycle.systems.keys() - cycle.settings.systems.keys():
         cycle.answer(name, False, f"{name} was removed from the configuration.")
@@ -26,20 +26,23 @@ def reconcile(cycle: Cycle) -> None:
     known = {EVERY_SYSTEM, *cycle.systems, *cycle.settings.missions}
     cycle.pauses = {key: until for key, until in cycle.pauses.items() if key in known}
     for name in cycle.settings.systems:
-        _system(cycle, name, removed)
+        _reconcile_system(cycle, name, removed)
     cycle.schedules.clear()
     cycle.forecast_jobs.clear()
 
 
-def _components(cycle: Cycle) -> set[str]:
-    """Under another locator a name is another component, which inherits nothing."""
+def _reconcile_components(cycle: Cycle) -> set[str]:
+    """Adds, updates and removes components to match the settings, and returns the names of those removed.
+
+    Under another locator a name is another component, which inherits nothing.
+    """
     wanted, earlier = cycle.settings.components, cycle.before.settings
     removed = {
         name
         for name, old in cycle.components.items()
         if name not in wanted or cycle.settings.locator_of(name) != old.locator
     }
-    ranks = {name: each.rank for name, each in cycle.components.items() if each.rank is not None}
+    ranks = {name: component.rank for name, component in cycle.components.items() if component.rank is not None}
     for name in sorted(removed):
         end_life(cycle, name, Ending.REMOVED, cycle.before.now)
         cycle.record(EventKind.CONFIGURATION, f"it was removed ({cycle.components.pop(name).locator})", component=name)
@@ -54,7 +57,7 @@ def _components(cycle: Cycle) -> set[str]:
             cycle.put_component(name, replace(cycle.components[name], life=state.life.under(cycle.model_of(name))))
         if name in cycle.resource_series:
             cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
-        _keep_its_place(cycle, name, ranks)
+        _keep_place_in_gate(cycle, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             cycle.recent.pop(name, None)
     roles = Roles(cycle)
@@ -64,29 +67,22 @@ def _components(cycle: Cycle) -> set[str]:
     return removed
 
 
-def _keep_its_place(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
-    """A place in a gate goes by the name."""
-    gate, steered = cycle.settings.failover_gate_of.get(name, ()), cycle.settings.components[name].switched_by_balancer
+def _keep_place_in_gate(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:
+    """Gives a component the rank that its name had in the failover order, even if its locator has changed."""
+    component, gate = cycle.components[name], cycle.settings.failover_gate_of.get(name, ())
+    by_balancer = cycle.settings.components[name].switched_by_balancer
     if not gate:
-        cycle.put_component(
-            name, replace(cycle.components[name], rank=None, weight_managed=False, may_be_serving=False)
-        )
+        cycle.put_component(name, replace(component, rank=None, weight_managed=False, may_be_serving=False))
         return
-    known = [ranks[each] for each in gate if each in ranks]
-    may_be_serving = not steered and (cycle.components[name].may_be_serving or min(known, default=0) > 0)
-    cycle.put_component(
-        name,
-        replace(
-            cycle.components[name],
-            rank=ranks.get(name),
-            weight_managed=steered and bool(known),
-            may_be_serving=may_be_serving,
-        ),
-    )
+    known_ranks = [ranks[member] for member in gate if member in ranks]
+    may_be_serving = not by_balancer and (component.may_be_serving or min(known_ranks, default=0) > 0)
+    weight_managed = by_balancer and bool(known_ranks)
+    placed = replace(component, rank=ranks.get(name), weight_managed=weight_managed, may_be_serving=may_be_serving)
+    cycle.put_component(name, placed)
 
 
 def _follow_renames(cycle: Cycle) -> None:
-    """The same tree under a new name is the same system, with its pause and its halt."""
+    """Carries a system over to its new name, with its pause and its halt. The same tree is the same system."""
     gone = {cycle.systems[name].definition: name for name in cycle.systems.keys() - cycle.settings.systems.keys()}
     for new, system in cycle.settings.systems.items():
         if gone and new not in cycle.systems and (old := gone.pop(spelt(system.fails_when), None)):
@@ -94,16 +90,16 @@ def _follow_renames(cycle: Cycle) -> None:
             if old in cycle.pauses:
                 cycle.pauses[new] = cycle.pauses.pop(old)
             cycle.renewals |= {
-                name: replace(each, system=new) for name, each in cycle.renewals.items() if each.system == old
+                name: replace(renewal, system=new) for name, renewal in cycle.renewals.items() if renewal.system == old
             }
 
 
-def _system(cycle: Cycle, name: str, removed: set[str]) -> None:
+def _reconcile_system(cycle: Cycle, name: str, removed: set[str]) -> None:
+    """Starts a system afresh if it or all its members are new, and otherwise brings its state in line."""
     system = cycle.settings.systems[name]
     definition = spelt(system.fails_when)
-    if name not in cycle.systems or all(
-        each in removed or each not in cycle.before.components for each in system.members
-    ):
+    all_are_new = all(member in removed or member not in cycle.before.components for member in system.members)
+    if name not in cycle.systems or all_are_new:
         cycle.answer(name, False, f"{name} was changed in the configuration.")
         cycle.systems[name] = SystemState(definition, origin=cycle.now)
         cycle.stale_forecasts[name] = "rejuvd began to watch it"
@@ -114,10 +110,10 @@ def _system(cycle: Cycle, name: str, removed: set[str]) -> None:
         cycle.put_system(name, replace(cycle.systems[name], definition=definition, cap=None, unrenewed=()))
     if rejuvenation := cycle.rejuvenation(name):
         kept = [
-            each
-            for each in system.members
-            if each not in removed | system.outsiders and cycle.settings.components[each].restartable
+            member
+            for member in system.members
+            if member not in removed | system.outsiders and cycle.settings.components[member].restartable
         ]
-        waiting = [each for each in rejuvenation.waiting if each in kept]
-        done = [each for each in rejuvenation.done if each in kept]
+        waiting = [member for member in rejuvenation.waiting if member in kept]
+        done = [member for member in rejuvenation.done if member in kept]
         cycle.put_rejuvenation(name, replace(rejuvenation, waiting=tuple(waiting), done=tuple(done)))

@@ -65,7 +65,7 @@ class Policy(ABC):
 
     @property
     def risk(self) -> float:
-        """The chance of failure down to which the tree must be solved accurately."""
+        """Returns the chance of failure down to which the tree must be solved accurately."""
         return _SHOWN_RISK
 
     def forecast_without_solving(self, inputs: ForecastInputs, pending: Forecast) -> Forecast:

@@ -1,4 +1,4 @@
-"""What the policies share whose period needs no model."""
+"""The base of the policies whose period needs no model."""
 
 from abc import abstractmethod
 from collections.abc import Mapping

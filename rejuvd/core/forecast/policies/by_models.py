@@ -1,4 +1,4 @@
-"""What the policies share that rest on the members' models."""
+"""The base of the policies that rest on the members' models."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -38,13 +38,19 @@ class ModelPolicy(Policy):
 
     @abstractmethod
     def staggered_period(self, hazard_in: Callable[[float], float], together: float) -> float:
-        """Returns the period for turns. `together` is the one without turns, and `hazard_in` gives that of any."""
+        """Returns the period of a staggered order.
+
+        `together` is the period without turns, and `hazard_in` gives the hazard in a period of any length.
+        """
 
     @abstractmethod
     def due_after(
         self, tree: Tree, members: Mapping[str, Member], fresh: Members, earliest: float = 0.0
     ) -> tuple[Solution, float | None]:
-        """Returns the solution, and how long after the origin the system is due. `earliest` is its last change."""
+        """Returns the solution, and how long after the origin the system is due.
+
+        `earliest` is how long after the origin a member last changed its level.
+        """
 
     @abstractmethod
     def why_never_due(self, inputs: ForecastInputs) -> str:

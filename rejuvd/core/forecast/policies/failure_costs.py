@@ -36,7 +36,10 @@ class FailureCostsPolicy(ModelPolicy):
     def due_after(
         self, tree: Tree, members: Mapping[str, Member], fresh: Members, earliest: float = 0.0
     ) -> tuple[Solution, float | None]:
-        """Looks only past `earliest`, since the costs that fell before the last change of level are past helping."""
+        """Returns the solution, and how long after the origin a rejuvenation is cheapest.
+
+        It looks only past `earliest`, since the costs that fell before the last change of level are past helping.
+        """
         if cheapest := _cheapest(tree, fresh, self._ratio):
             return costs.cheapest_stop(tree, members, self._ratio, cheapest, earliest)
         solution, _ = solve_to_risk(tree, tuple(members.items()), self.risk)

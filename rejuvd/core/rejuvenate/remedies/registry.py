@@ -15,7 +15,7 @@ RESTART = REMEDIES["restart"]  # for a member that is down, or that its system's
 
 
 def remedy_of(system: System) -> Remedy | None:
-    """Returns None for an unknown kind, on which `guards` holds every restart for the system."""
+    """Returns the system's remedy, or None for an unknown kind, on which `guards` holds every restart for it."""
     return REMEDIES.get(system.remedy)
 
 
