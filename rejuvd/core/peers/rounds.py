@@ -105,7 +105,7 @@ def _join(
         cycle.record(EventKind.STARTED, f"{rejuvenation.reason}; it began on {host}", name)
 
 
-def reviewed(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:
+def remote_progress(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> tuple[list[str], tuple[str, ...]]:
     """Returns the members on other hosts that still wait in this rejuvenation, and all the members that are done.
 
     A host that has joined the round speaks for its own members.

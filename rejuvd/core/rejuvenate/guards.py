@@ -90,7 +90,7 @@ def holds_on(
     return (hold for rule in rules for hold in rule())
 
 
-def hold_on_all(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
+def hold_on_remote(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """Returns the first thing that this host knows to stand against a member on another host, if any."""
     group_status = None
     if cycle.fleet_view and rejuvenation.began is None:

@@ -125,7 +125,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
     """Drops from the open rejuvenation the members that no longer need it, and takes in those that have failed."""
     rejuvenation = cycle.open_rejuvenation(system)
     remote = cycle.settings.remote
-    waiting, done = rounds.reviewed(cycle, system, rejuvenation) if remote else ([], rejuvenation.done)
+    waiting, done = rounds.remote_progress(cycle, system, rejuvenation) if remote else ([], rejuvenation.done)
     local = (name for name in rejuvenation.waiting if name not in remote)
     waiting += [name for name in local if _still_waits(cycle, system, name, rejuvenation.cause)]
     if waiting:
@@ -186,7 +186,7 @@ def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
         if begun and cycle.settings.components[name].host:
             break
         if name in cycle.settings.remote:
-            hold = guards.hold_on_all(cycle, name, system, rejuvenation)
+            hold = guards.hold_on_remote(cycle, name, system, rejuvenation)
             if hold := hold or rounds.turn_of(cycle, system, name, queue[place + 1 :]):
                 return hold
             continue

@@ -51,7 +51,7 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     started = [member for member in members if guards.is_down(cycle, member)]  # those come first
     for member in members:
         if member in cycle.settings.remote:
-            yield hold.reason if (hold := guards.hold_on_all(cycle, member, name, due)) else None
+            yield hold.reason if (hold := guards.hold_on_remote(cycle, member, name, due)) else None
         else:
             yield from (hold.reason for hold in guards.holds_on(cycle, member, name, due, started=started))
             if member not in started and cycle.settings.cannot_be_promoted(member):

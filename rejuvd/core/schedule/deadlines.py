@@ -40,7 +40,7 @@ def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
     if cycle.before.instant or not job.is_hard:
         return _adopt(cycle, name, job.run(), cause)
     cycle.forecast_jobs[name] = job
-    answered(cycle, name, finished)
+    take_finished_job(cycle, name, finished)
     return _adopt(cycle, name, job.meanwhile(), cause) if system.policy.is_fixed else job.meanwhile()
 
 
@@ -57,7 +57,7 @@ def lacks_a_forecast(cycle: Cycle, name: str, forecast: Forecast) -> str | None:
     return forecast.why_not if forecast.unsolved and forecast.crossing is None else None
 
 
-def answered(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast | None:
+def take_finished_job(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast | None:
     """Adopts and returns the forecast of the job that the system waits for, if that job has finished.
 
     A job that events have overtaken can still bring the deadline forward, so that they cannot starve it.

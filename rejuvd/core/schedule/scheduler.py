@@ -73,7 +73,7 @@ def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Foreca
     stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
     if schedule is None or stale or name in cycle.stale_forecasts:
         return deadlines.replan(cycle, name, finished)
-    return deadlines.answered(cycle, name, finished) or schedule.forecast
+    return deadlines.take_finished_job(cycle, name, finished) or schedule.forecast
 
 
 def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> None:
