@@ -23,7 +23,7 @@ from rejuvd.reliability import (
 from rejuvd.reliability.tree import has_failed, names, single_points
 from tests.reliability import slow
 
-pytestmark = pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")]
 
 YEAR = 3e7
 
