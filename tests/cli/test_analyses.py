@@ -202,7 +202,7 @@ def test_the_tables_show_the_figures_and_warnings_go_beside_them(run):
 @pytest.mark.parametrize("module", [overhead, replicas])
 def test_the_examples_run_and_the_manual_names_every_flag_and_field(ask, module):
     manual = (ROOT / "docs/analyses.md").read_text()
-    names = {each.opts[0] for each in module.command.params} - {"--plot"}  # which has a page of its own
+    names = {parameter.opts[0] for parameter in module.command.params} - {"--plot"}  # which has a page of its own
     for example in module.command.epilog.replace("\\\n", "").split("rejuvd analyze")[1:]:
         names |= set(ask(example))
     assert "warnings" in names

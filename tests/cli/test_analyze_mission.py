@@ -111,6 +111,9 @@ def test_a_trajectory_follows_the_strategy_and_adds_up_its_reward():
     assert [step.elapsed for step in steps if step.event == "failure"] == sorted(failures)
     assert all(one.elapsed <= later.elapsed for one, later in pairwise(steps))
     hourly = (
-        strategy.at(12 - sum(each <= hour * HOUR for each in failures), (1999.5 - hour) * HOUR) for hour in range(2000)
+        strategy.at(12 - sum(failed_at <= hour * HOUR for failed_at in failures), (1999.5 - hour) * HOUR)
+        for hour in range(2000)
     )
-    assert steps[-1].earned == pytest.approx(sum(each.reward_rate * HOUR for each in hourly), rel=1e-3)
+    assert steps[-1].earned == pytest.approx(
+        sum(configuration.reward_rate * HOUR for configuration in hourly), rel=1e-3
+    )

@@ -49,7 +49,7 @@ def solved(run):
 
 def keys_in(value):
     if isinstance(value, list):
-        return {key for each in value for key in keys_in(each)}
+        return {key for child in value for key in keys_in(child)}
     return {*value, *keys_in(list(value.values()))} if isinstance(value, dict) else set()
 
 
@@ -99,7 +99,9 @@ def test_a_change_keeps_what_it_does_not_restate(solved):
     changes = "changes: [{at: 0s, detection: {time: 9s}}, {at: 1h, workers: 3}]"
     changed = solved("pool", BOTH + detection.format("5s") + changes)["measures"]
     direct = solved("pool", BOTH.replace("2", "3") + detection.format("9s"))["measures"]
-    assert [each["final"] for each in changed.values()] == pytest.approx([each["before"] for each in direct.values()])
+    assert [measure["final"] for measure in changed.values()] == pytest.approx(
+        [measure["before"] for measure in direct.values()]
+    )
 
 
 def test_a_fresh_pool_starts_idle(solved):

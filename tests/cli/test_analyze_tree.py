@@ -62,10 +62,10 @@ def test_a_simulated_tree_has_an_interval_and_repeats(written):
     path = written("toplevel T; T pand A B; A shape=2 rate=1; B shape=2 rate=1;")
     results = [json.loads(run(path, "--at", 1, "--trials", 50_000, "--seed", seed, "--json").stdout) for seed in (0, 1)]
     assert results[0]["unreliability"] != results[1]["unreliability"]
-    for each in results:
-        assert (each["method"], each["mean_time_to_failure"]) == ("simulation", None)
-        assert each["interval"][0] < each["unreliability"] < each["interval"][1]
-        assert each["unreliability"] == pytest.approx(math.expm1(-1) ** 2 / 2, rel=0.04)
+    for result in results:
+        assert (result["method"], result["mean_time_to_failure"]) == ("simulation", None)
+        assert result["interval"][0] < result["unreliability"] < result["interval"][1]
+        assert result["unreliability"] == pytest.approx(math.expm1(-1) ** 2 / 2, rel=0.04)
     shown = run(path, "--at", 1, "--trials", 50_000).stdout
     assert f"{results[0]['unreliability']:.4g}" in shown
     assert "There is no mean time to failure" in shown

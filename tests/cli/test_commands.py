@@ -55,7 +55,10 @@ def test_bad_input_is_exit_2_with_the_cause(arguments, words):
 
 
 def left_behind(folder):
-    return [*folder.iterdir(), *(each for each in psutil.process_iter(["cmdline"]) if str(folder) in str(each.info))]
+    return [
+        *folder.iterdir(),
+        *(process for process in psutil.process_iter(["cmdline"]) if str(folder) in str(process.info)),
+    ]
 
 
 def test_the_demo_tells_its_story_and_cleans_up(tmp_path):

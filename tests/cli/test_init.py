@@ -81,7 +81,7 @@ def test_odd_units_get_plain_names_of_their_own():
     units += ["x" * 201, "_", "c@d@e", "host", ".hidden"]
     text = text_for(*units)
     components = settings_of(text).components
-    assert sorted(each.unit for each in components.values()) == sorted(f"{each}.service" for each in units)
+    assert sorted(component.unit for component in components.values()) == sorted(f"{unit}.service" for unit in units)
     assert [name for name in components if not re.fullmatch(r"\w[\w.-]{0,70}", name)] == []
     assert [components[name].unit for name in ("a-1", "a-1-2")] == ["a-1.service", "a-1-2.service"]
     assert list(yaml.safe_load(text)["components"]) == list(components)
@@ -89,7 +89,7 @@ def test_odd_units_get_plain_names_of_their_own():
 
 def test_the_lines_about_windows_work_once_their_comment_marks_go():
     text = re.sub(r"(?m)^( +)# (.*windows: \[)", r"\1\2", text_for("web", "app@1", "app@2"))
-    assert {name: len(each.windows) for name, each in settings_of(text).systems.items()} == {"app": 1, "web": 1}
+    assert {name: len(system.windows) for name, system in settings_of(text).systems.items()} == {"app": 1, "web": 1}
 
 
 def test_it_stops_at_the_limit_of_components():
@@ -106,11 +106,11 @@ def test_a_program_is_matched_by_its_script_and_never_by_its_arguments(tmp_path)
         subprocess.Popen([sys.executable, *lines[0]], **options) as named,
         subprocess.Popen([sys.executable, *lines[1]], **options) as nameless,
     ):
-        processes = [psutil.Process(each.pid) for each in (named, nameless) if each.stdout.readline()]
+        processes = [psutil.Process(child.pid) for child in (named, nameless) if child.stdout.readline()]
         found = of_programs(background_programs([*processes, psutil.Process()]), "none")
-        command_lines = [" ".join(each.cmdline()) for each in processes]
-        for each in (named, nameless):
-            each.communicate(b"\n")
+        command_lines = [" ".join(process.cmdline()) for process in processes]
+        for child in (named, nameless):
+            child.communicate(b"\n")
     text = draft(found.components, found.left_out, found.note, None)
     components = settings_of(text).components
     assert (list(components), "s3cret" in text) == (["host", "it-s-a-cafe"], False)

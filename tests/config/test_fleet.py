@@ -69,9 +69,11 @@ def test_hosts_agree_on_a_system_unless_its_tree_policy_windows_or_models_differ
 
 
 def test_a_host_is_in_a_bounded_number_of_groups():
-    components = {f"c{each}": {"unit": f"c{each}", "group": f"g{each}"} for each in range(33)}
+    components = {f"c{index}": {"unit": f"c{index}", "group": f"g{index}"} for index in range(33)}
     with pytest.raises(InputError, match="limit of 32"):
-        settings(components, fleet=FLEET | {"groups": {each["group"]: {} for each in components.values()}}).on_host("a")
+        settings(
+            components, fleet=FLEET | {"groups": {component["group"]: {} for component in components.values()}}
+        ).on_host("a")
 
 
 def test_check_warns_of_a_reboot_that_the_limit_never_allows():

@@ -192,7 +192,7 @@ def test_a_quantity_in_doubt_is_refused(parse, text):
 
 
 def test_durations_round_into_the_next_unit():
-    assert [format_duration(each) for each in (0.25, 59.7, 3599.9, 43.3 * DAY)] == ["0.25s", "1m", "1h", "43d 7h"]
+    assert [format_duration(seconds) for seconds in (0.25, 59.7, 3599.9, 43.3 * DAY)] == ["0.25s", "1m", "1h", "43d 7h"]
 
 
 def test_the_state_folder_is_found_in_a_broken_file(tmp_path):

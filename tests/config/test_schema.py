@@ -37,7 +37,10 @@ ACCEPTED = {
     "daemon": [
         *("listen: off", "listen: 'No'", "listen: false", "listen: '[::1]:80'", "listen: my_host.example:80"),
         *("dry_run: yes", "dry_run: 'ON'", "state_dir: 2027"),
-        *(f"sample_interval: {each}" for each in ("1h30m", "1min 30s", "100 Days", "1e2ms", ".5S", "+1 MIN", "' 1m '")),
+        *(
+            f"sample_interval: {duration}"
+            for duration in ("1h30m", "1min 30s", "100 Days", "1e2ms", ".5S", "+1 MIN", "' 1m '")
+        ),
     ],
     "model": [
         *("shape: 2, scale: 30d", "shape: '1e-1', rate: 1e-3 per day", "shape: 2, rate: 1 / H, learn: yes"),
@@ -56,7 +59,7 @@ ACCEPTED = {
         "drain: {haproxy: /run/a.sock, server: a/b, on_timeout: Restart}",
         "drain: {haproxy: [/run/a.sock, '127.0.0.1:9'], server: a/b}",
         "drain: {command: [a], undo: [b]}",
-        *(f"promql: {{url: {URL}, leak: heap, leak_limit: {each}}}" for each in ("1GiB", "100", "'max(heap)'")),
+        *(f"promql: {{url: {URL}, leak: heap, leak_limit: {limit}}}" for limit in ("1GiB", "100", "'max(heap)'")),
     ],
     "tree": [
         *("a", "{any: [a, {all: [a, b]}]}", "{spare: [a, b]}", "{at_least: '1', of: [a, b]}"),
@@ -81,7 +84,7 @@ REFUSED = {
     "file": ["component: {}", "systems: [a]", "windows: Sun"],
     "daemon": [
         *("listen: 10473", "listen: true", "listen: localhost", "dry_run: maybe", "dry_run: 1", "dryrun: true"),
-        *(f"sample_interval: {each}" for each in ("15", "'15'", "1M", "3 months", "[1s]", "")),
+        *(f"sample_interval: {duration}" for duration in ("15", "'15'", "1M", "3 months", "[1s]", "")),
     ],
     "model": [
         *("", "shape: 2", "scale: 1d", "shape: 2, scale: 1d, rate: 1/d", "shape: 0, scale: 1d", "shape: 2, rate: 0.1"),
@@ -93,7 +96,7 @@ REFUSED = {
         *("levels: {cpu: {med: 0.4}}", "levels: {cpu: {}}", "levels: {cpu: {low: 5%}}", "levels: {disk: {med: 1MB}}"),
         *("health: {}", "health: {http: 'localhost:80'}", "health: {tcp: a:1, failures: 2}", "leaks: sometimes"),
         *("drain: {command: [a]}", "drain: {haproxy: /a}", "drain: {haproxy: /a, server: web}", "reload: {}"),
-        *(f"promql: {{url: {URL}{each}}}" for each in ("", ", leak: a", ", up: a", ", started: a")),
+        *(f"promql: {{url: {URL}{more_keys}}}" for more_keys in ("", ", leak: a", ", up: a", ", started: a")),
     ],
     "tree": ["[a, b]", "{any: []}", "{any: a}", "{or: [a, b]}", "{at_least: 1}", "{any: [a], all: [b]}", "{any: [{}]}"],
     "system": [
@@ -114,7 +117,7 @@ REFUSED = {
 
 
 def texts(table):
-    return [pytest.param(PLACES[at] % each, id=f"{at} {each}") for at, cases in table.items() for each in cases]
+    return [pytest.param(PLACES[at] % case, id=f"{at} {case}") for at, cases in table.items() for case in cases]
 
 
 def reader_accepts(text):
@@ -125,13 +128,13 @@ def reader_accepts(text):
 
 
 def faults(value):
-    return [each.message for each in VALIDATOR.iter_errors(value)]
+    return [error.message for error in VALIDATOR.iter_errors(value)]
 
 
 def below(schema):
     yield schema
-    for each in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
-        yield from below(each)
+    for child in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
+        yield from below(child)
 
 
 def test_the_command_prints_a_valid_schema():
@@ -158,38 +161,41 @@ def test_it_refuses_typical_mistakes(text):
 
 
 def without_one_key(value):
-    for key, each in value.items() if isinstance(value, dict) else ():
+    for key, child in value.items() if isinstance(value, dict) else ():
         yield {other: kept for other, kept in value.items() if other != key}
-        yield from (value | {key: less} for less in without_one_key(each))
+        yield from (value | {key: less} for less in without_one_key(child))
 
 
 def test_it_needs_no_key_that_the_reader_can_do_without():
-    whole = (parse_document(each.values[0], ROOT).value for each in texts(ACCEPTED))
-    fewer = {json.dumps(each) for value in whole for each in without_one_key(dict(list(value.items())[-1:]))}
-    documents = [{"components": {"a": {"unit": "a"}, "b": {"unit": "b"}}} | json.loads(each) for each in fewer]
-    accepted = [each for each in documents if reader_accepts(json.dumps(each))]
+    whole = (parse_document(case.values[0], ROOT).value for case in texts(ACCEPTED))
+    fewer = {json.dumps(reduced) for value in whole for reduced in without_one_key(dict(list(value.items())[-1:]))}
+    documents = [{"components": {"a": {"unit": "a"}, "b": {"unit": "b"}}} | json.loads(text) for text in fewer]
+    accepted = [document for document in documents if reader_accepts(json.dumps(document))]
     assert len(accepted) > 50
-    assert [each for each in accepted if not VALIDATOR.is_valid(each)] == []
+    assert [document for document in accepted if not VALIDATOR.is_valid(document)] == []
 
 
 def test_every_key_has_a_description():
     mappings = (
-        each
-        for each in below(SCHEMA)
-        if isinstance(each, dict) and {"properties", "additionalProperties"} <= each.keys()
+        schema
+        for schema in below(SCHEMA)
+        if isinstance(schema, dict) and {"properties", "additionalProperties"} <= schema.keys()
     )
-    keys = [(key, "description" in value) for each in mappings for key, value in each["properties"].items()]
+    keys = [(key, "description" in value) for mapping in mappings for key, value in mapping["properties"].items()]
     assert ([key for key, described in keys if not described], len(keys) > 100) == ([], True)
 
 
 def test_defaults_and_examples_are_values_that_it_accepts():
-    for schema in (each for each in below(SCHEMA) if isinstance(each, dict)):
+    for schema in (node for node in below(SCHEMA) if isinstance(node, dict)):
         for value in [*schema.get("examples", ()), *([schema["default"]] if "default" in schema else ())]:
             assert Draft7Validator(schema).is_valid(value), schema
     daemon = SCHEMA["properties"]["daemon"]["then"]["properties"]
-    assert [each["default"] for each in daemon.values()] == ["127.0.0.1:10473", "/var/lib/rejuvd", "15s", False]
+    assert [setting["default"] for setting in daemon.values()] == ["127.0.0.1:10473", "/var/lib/rejuvd", "15s", False]
 
 
 def test_patterns_have_nothing_that_only_python_reads():
-    patterns = [each["pattern"] for each in below(SCHEMA) if isinstance(each, dict) and "pattern" in each]
-    assert (bool(patterns), [each for each in patterns if re.search(r"\(\?[^:=!]|\\[AZ]|[*+]\+", each)]) == (True, [])
+    patterns = [schema["pattern"] for schema in below(SCHEMA) if isinstance(schema, dict) and "pattern" in schema]
+    assert (bool(patterns), [pattern for pattern in patterns if re.search(r"\(\?[^:=!]|\\[AZ]|[*+]\+", pattern)]) == (
+        True,
+        [],
+    )

@@ -13,7 +13,7 @@ def is_open(text, time):
 def in_berlin(day, *texts):
     start = parse_time(day + "T00:00+01:00")
     found = spans([parse_window(text) for text in texts], ZoneInfo("Europe/Berlin"), start, start + DAY / 2)
-    return [tuple(format_time(each)[11:16] for each in span) for span in found]
+    return [tuple(format_time(time)[11:16] for time in span) for span in found]
 
 
 @pytest.mark.parametrize(

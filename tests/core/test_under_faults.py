@@ -43,14 +43,16 @@ class Watched(World):
     def step(self, requests=(), sample=False):
         suspects = {name for name, renewal in self.state.renewals.items() if renewal.suspect}
         decision = super().step(requests, sample)
-        for order in (each for each in decision.orders if each.step in (Step.RESTART, Step.RELOAD)):
+        for order in (order for order in decision.orders if order.step in (Step.RESTART, Step.RELOAD)):
             name, seen = order.component, self.statuses[order.component]
             assert seen.condition in (Condition.UP, Condition.FAILED)
             if seen.condition is Condition.UP and name not in suspects:
                 assert not self.state.pauses
                 assert name in self.drained or not self.settings.components[name].drain
-                assert not any(name in each.in_force.lives for each in self.state.missions.values() if each.in_force)
-                down = {each for each, other in self.statuses.items() if other.condition is not Condition.UP}
+                assert not any(
+                    name in mission.in_force.lives for mission in self.state.missions.values() if mission.in_force
+                )
+                down = {component for component, other in self.statuses.items() if other.condition is not Condition.UP}
                 for system in self.settings.systems_of[name]:
                     assert not has_failed(self.settings.systems[system].fails_when, down | self.drained | {name})
         assert self.drained <= self.state.renewals.keys()
@@ -62,12 +64,12 @@ def fault(world, chance, systems, missions):
     name = chance.choice(NAMES.split())
     step = chance.choice([Step.CHECK, Step.DRAIN, Step.RECHECK, Step.RESTART, Step.RESTORE, Step.RELOAD, Step.PROMOTE])
     result = Result.BLOCKED if step in (Step.CHECK, Step.RECHECK) else Result.FAILED
-    down = [each for each, seen in world.statuses.items() if seen.condition is not Condition.UP]
+    down = [component for component, seen in world.statuses.items() if seen.condition is not Condition.UP]
     chance.choice(
         [
             lambda: world.put(name, chance.choice([Condition.FAILED, Condition.STOPPED, Condition.UNKNOWN])),
             lambda: world.start(name),
-            lambda: [world.start(each) for each in down],
+            lambda: [world.start(component) for component in down],
             lambda: world.results.update({(name, step): result}),
             lambda: world.results.update({("job", Step.APPLY): Result.FAILED}),
             lambda: chance.choice([world.sick, world.inert]).add(name),
@@ -90,13 +92,13 @@ def test_it_never_takes_a_system_down_and_always_finds_its_way_back(seed, way):
         world.run(chance.choice([0.5, 1, 2, 3, 10, 3 * MINUTE]))
         fault(world, chance, systems, missions)
     world.results, world.sick, world.inert = {}, set(), set()
-    for name in [each for each, seen in world.statuses.items() if seen.condition is not Condition.UP]:
+    for name in [component for component, seen in world.statuses.items() if seen.condition is not Condition.UP]:
         world.start(name)
     before = {name: world.system(name)["rejuvenations"] for name in "st"}
 
     def settled():
-        busy = any(each.rejuvenation or each.alerts for each in world.state.systems.values())
-        return not (busy or world.state.renewals or any(each.tried for each in world.state.missions.values()))
+        busy = any(system.rejuvenation or system.alerts for system in world.state.systems.values())
+        return not (busy or world.state.renewals or any(mission.tried for mission in world.state.missions.values()))
 
     world.run(DAY, lambda: settled() and any(world.system(name)["rejuvenations"] > before[name] + 1 for name in "st"))
     assert (settled(), world.drained, len(world.restarts + world.done) > 5) == (True, set(), True)

@@ -29,7 +29,7 @@ MIB = 1 << 20
 def test_memory_descriptors_threads_and_the_database_level_off_in_a_year(tmp_path):
     quarters, happened, errors = live(tmp_path, copies=1, interval=7200)
     assert errors == []
-    assert min(happened[f"restarts of {each}"] for each in ("web", "db", "leaky", "frail", "passing")) >= 20
+    assert min(happened[f"restarts of {name}"] for name in ("web", "db", "leaky", "frail", "passing")) >= 20
     (early, blocks_early), (late, blocks_late) = quarters[1], quarters[3]
     assert blocks_late - blocks_early < 600  # one object for each tick would be 2,184
     assert late.resident - early.resident < 4 * MIB
@@ -77,7 +77,7 @@ def test_learning_from_years_of_restless_lives_takes_little_memory(restless_year
 def test_reading_lives_leaves_nothing_for_a_full_collection(restless_years):
     """One may never come in a daemon at rest."""
     settings, path = restless_years
-    locators = {name: each.locator for name, each in settings.components.items()}
+    locators = {name: component.locator for name, component in settings.components.items()}
     with closing(sqlite3.connect(path)) as connection:
         gc.collect()
         before = sys.getallocatedblocks()

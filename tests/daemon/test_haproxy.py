@@ -14,7 +14,7 @@ def hold_a_request(rig, balancer, name):
     """Leaves one client waiting on this server, until the test lets go. Returns where its status will be put."""
     rig.tell(name, "hold")
     answers = []
-    others = [each for each in rig.ports if each != name]
+    others = [other for other in rig.ports if other != name]
     for other in others:
         balancer.ask(f"set server app/{other} state drain")
 
@@ -179,16 +179,18 @@ def test_a_drain_is_undone_when_it_is_no_longer_wanted(rig, how):
 def test_every_balancer_is_drained_and_restored(rig):
     web = rig.service("web", health=True)
     balancers = [Balancer(rig, ["web"]), Balancer(rig, ["web"], tcp_socket=True)]
-    rig.configure({"web": web | {"drain": {"haproxy": [each.socket for each in balancers], "server": "app/web"}}})
+    rig.configure(
+        {"web": web | {"drain": {"haproxy": [balancer.socket for balancer in balancers], "server": "app/web"}}}
+    )
     hold_a_request(rig, balancers[1], "web")
     rig.start()
     rig.ask("rejuvenate", system="web")
-    eventually(lambda: [each.server("web")["status"] for each in balancers] == ["DRAIN"] * 2)
+    eventually(lambda: [balancer.server("web")["status"] for balancer in balancers] == ["DRAIN"] * 2)
     rig.ticks(5)
     assert rig.restarts("web") == 0
     rig.tell("web", "hold", on=False)
     eventually(lambda: rig.events("rejuvenation"))
-    assert [each.server("web")["status"][:2] for each in balancers] == ["UP"] * 2
+    assert [balancer.server("web")["status"][:2] for balancer in balancers] == ["UP"] * 2
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_receivers_hear_in_order_and_a_dead_one_delays_nothing_and_leaks_nothing
         eventually(lambda: len(heard) >= 4 and "told of failure" in rig.diary())
         live.shutdown()
     assert heard[:4] == [
-        ("/hook?a=b", "Basic bWU6cHc=", each, "web") for each in ("before", "after", "before", "failure")
+        ("/hook?a=b", "Basic bWU6cHc=", hook, "web") for hook in ("before", "after", "before", "failure")
     ]
     assert "told of before" not in rig.diary()
     assert "a notification was lost" in rig.log()

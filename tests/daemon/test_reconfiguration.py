@@ -21,7 +21,8 @@ def behind_haproxy(rig, backups, last_resorts=(), **system):
     components = {name: rig.service(name, health=True) for name in NAMES}
     balancer = Balancer(rig, NAMES, backups=backups, last_resorts=last_resorts)
     rig.configure(
-        {name: each | {"drain": balancer.drain(name)} for name, each in components.items()}, {"s": GATE | system}
+        {name: component | {"drain": balancer.drain(name)} for name, component in components.items()},
+        {"s": GATE | system},
     )
     return balancer
 
@@ -139,8 +140,8 @@ def test_a_staggered_group_takes_turns_over_a_killed_daemon(rig):
     rig.stop(signal.SIGKILL)
     rig.start()
     eventually(lambda: len(rig.events("rejuvenation")) >= 5)
-    assert [each["component"] for each in rig.events("restart")][:5] == ["P", "A", "B", "P", "A"]
-    starts = [datetime.fromisoformat(each["time"]).timestamp() for each in rig.events("rejuvenation_started")]
+    assert [event["component"] for event in rig.events("restart")][:5] == ["P", "A", "B", "P", "A"]
+    starts = [datetime.fromisoformat(event["time"]).timestamp() for event in rig.events("rejuvenation_started")]
     assert min(after - before for before, after in pairwise(starts)) > 2.9
 
 
@@ -152,7 +153,8 @@ def test_a_reload_keeps_the_process_until_it_buys_too_little(rig):
     rig.start()
     eventually(
         lambda: (
-            "restart reload" in " ".join(each["kind"] for each in rig.events() if each["kind"] in ("restart", "reload"))
+            "restart reload"
+            in " ".join(event["kind"] for event in rig.events() if event["kind"] in ("restart", "reload"))
         )
     )
     rig.ask("pause")
@@ -177,7 +179,7 @@ def test_a_mission_reconfigures_by_time_alone_and_after_a_module_is_killed(rig):
         return json.loads((rig.folder / "applied").read_text().splitlines()[count - 1])
 
     first, second = applied(1), applied(2)
-    assert [sorted(map(len, each["clusters"]["work"])) for each in (first, second)] == [[2, 2], [1, 1, 2]]
+    assert [sorted(map(len, payload["clusters"]["work"])) for payload in (first, second)] == [[2, 2], [1, 1, 2]]
     assert "switches at this time" in second["reason"]
     os.kill(rig.pid("m1"), signal.SIGKILL)
     third = applied(3)
@@ -195,7 +197,7 @@ def test_the_example_of_a_mission_runs(rig):
     for number in range(1, 7):
         rig.spawn(["sleep", f"300.00{number}"])
     planned = json.loads(rig.cli("plan", "--event", "1m:m2=fail", "--json").stdout)["missions"]["survey"]["events"]
-    assert any(each["seconds"] == 60 and "m2" not in str(each["clusters"]) for each in planned)
+    assert any(event["seconds"] == 60 and "m2" not in str(event["clusters"]) for event in planned)
     rig.start()
     clusters = eventually(lambda: rig.status()["missions"]["survey"]["clusters"])
     assert (

@@ -161,7 +161,9 @@ def test_r9_sampling_goes_on_while_a_hook_hangs_and_floods(rig):
     rig.configure({"web": rig.service("web", restart=["yes"], restart_timeout="5s")})
     rig.start()
     rig.ask("rejuvenate", system="web")
-    (hook,) = eventually(lambda: [each for each in psutil.Process(rig.daemon.pid).children() if each.name() == "yes"])
+    (hook,) = eventually(
+        lambda: [child for child in psutil.Process(rig.daemon.pid).children() if child.name() == "yes"]
+    )
     rig.ticks(3)
     assert rig.component("web")["step"] == "restart"
     assert "did not finish within 5s" in eventually(lambda: rig.events("rejuvenation_failed"))[0]["reason"]

@@ -10,10 +10,10 @@ from tests.support.etcd import Cluster
 from tests.support.tools import ROOT, eventually
 
 DASHBOARD = json.loads((ROOT / "deploy/grafana/rejuvd.json").read_text())
-PANELS = [each for each in DASHBOARD["panels"] if each["type"] != "row"]
+PANELS = [panel for panel in DASHBOARD["panels"] if panel["type"] != "row"]
 TARGETS = [(panel, target) for panel in PANELS for target in panel["targets"]]
-VARIABLES = {each["name"]: each for each in DASHBOARD["templating"]["list"]}
-EVERYTHING = {name: each["allValue"] for name, each in VARIABLES.items() if each["type"] == "query"}
+VARIABLES = {variable["name"]: variable for variable in DASHBOARD["templating"]["list"]}
+EVERYTHING = {name: variable["allValue"] for name, variable in VARIABLES.items() if variable["type"] == "query"}
 
 
 def filled(text, chosen):
@@ -42,44 +42,44 @@ def test_every_query_has_an_answer_from_a_real_daemon(rig):
         answered = []
 
         def all_have_answered():
-            answered.extend((each, found) for each in waiting if (found := answer(port, each)))
-            waiting[:] = [each for each in waiting if all(each is not done for done, _ in answered)]
+            answered.extend((target, found) for target in waiting if (found := answer(port, target)))
+            waiting[:] = [target for target in waiting if all(target is not done for done, _ in answered)]
             return not waiting
 
         try:
             eventually(all_have_answered)
         finally:
-            print("Without an answer:", *(each["expr"] for each in waiting), sep="\n")
+            print("Without an answer:", *(target["expr"] for target in waiting), sep="\n")
 
     for target, series in answered:
         labels = set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
-        assert all(labels <= each["metric"].keys() and each["value"][1] != "NaN" for each in series), target
+        assert all(labels <= result["metric"].keys() and result["value"][1] != "NaN" for result in series), target
     names = {name: offered(port, VARIABLES[name]) for name in EVERYTHING}
     assert names == {"instance": [f"127.0.0.1:{rig.port}"], "system": ["leaky", "web"], "component": ["leaky", "web"]}
     for panel, target in TARGETS:
         assert answer(port, target, instance="another") == [], target
         for name in ("system", "component"):
-            assert {each["metric"].get(name, "web") for each in answer(port, target, **{name: "web"})} <= {"web"}
+            assert {result["metric"].get(name, "web") for result in answer(port, target, **{name: "web"})} <= {"web"}
         if panel["type"] == "table":
             columns = panel["transformations"][0]["options"]["renameByName"].keys() - {"Value"}
-            assert {frozenset(each["metric"]) for each in answer(port, target)} == {frozenset(columns)}
+            assert {frozenset(result["metric"]) for result in answer(port, target)} == {frozenset(columns)}
 
 
 def test_every_alert_of_a_system_is_shown():
     lists = [
         found for _, target in TARGETS for found in re.findall(r'__name__=~"rejuvd_system_\((.*?)\)', target["expr"])
     ]
-    assert [set(each.split("|")) - {"paused"} for each in lists] == [set(map(str, Alert))] * 2
+    assert [set(alternatives.split("|")) - {"paused"} for alternatives in lists] == [set(map(str, Alert))] * 2
 
 
 def test_it_needs_no_editing_and_no_panel_covers_another():
     users = [*PANELS, *(target for _, target in TARGETS), *(VARIABLES[name] for name in EVERYTHING)]
-    assert {each["datasource"]["uid"] for each in users} == {"${datasource}"}
+    assert {user["datasource"]["uid"] for user in users} == {"${datasource}"}
     assert (VARIABLES["datasource"]["query"], DASHBOARD["id"], "__inputs" in DASHBOARD) == ("prometheus", None, False)
-    assert len({each["id"] for each in DASHBOARD["panels"]}) == len(DASHBOARD["panels"])
+    assert len({panel["id"] for panel in DASHBOARD["panels"]}) == len(DASHBOARD["panels"])
     cells = [
         {(x, y) for x in range(at["x"], at["x"] + at["w"]) for y in range(at["y"], at["y"] + at["h"])}
-        for at in (each["gridPos"] for each in DASHBOARD["panels"])
+        for at in (panel["gridPos"] for panel in DASHBOARD["panels"])
     ]
     assert all(one.isdisjoint(other) for one, other in combinations(cells, 2))
-    assert max(x for each in cells for x, _ in each) == 23
+    assert max(x for panel_cells in cells for x, _ in panel_cells) == 23

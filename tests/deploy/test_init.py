@@ -12,7 +12,7 @@ from tests.support.tools import eventually
 
 pytestmark = ONE_AT_A_TIME
 
-LIBRARIES = next(each for each in sys.path if each.endswith("site-packages"))
+LIBRARIES = next(path for path in sys.path if path.endswith("site-packages"))
 REJUVD = f"env PYTHONPATH=/checkout:/libraries PYTHONDONTWRITEBYTECODE=1 {PYTHON} -m rejuvd"
 SAFE = {
     "web": "web",
@@ -82,11 +82,13 @@ def test_it_takes_the_services_that_are_safe_and_names_the_others(box):
 def test_the_file_passes_check_and_a_daemon_finds_every_component(box):
     checked = json.loads(box.sh(f"{REJUVD} check --json"))
     assert checked["systems"]["app"]["members"] == ["app-1-2", "app-2"]
-    assert {each["message"].partition(",")[0] for each in checked["warnings"]} == {"has no windows"}
+    assert {warning["message"].partition(",")[0] for warning in checked["warnings"]} == {"has no windows"}
     box.unit("renamed", "Type=notify", command=f"/usr/bin/{REJUVD} run")
     status = json.loads(box.sh(f"{REJUVD} status --json"))
     assert status["daemon"]["dry_run"]
-    assert {name: each["state"] for name, each in status["components"].items()} == dict.fromkeys(SAFE.values(), "up")
+    assert {name: component["state"] for name, component in status["components"].items()} == dict.fromkeys(
+        SAFE.values(), "up"
+    )
     assert "rejuvd itself: renamed" in box.sh(f"{REJUVD} init --print; systemctl stop renamed")
 
 

@@ -76,7 +76,7 @@ def test_d4_only_a_firing_alert_of_others_or_a_silent_prometheus_blocks(rig):
     rig.start()
     eventually(
         lambda: (
-            sorted(each["state"] for each in api(port, "alerts").get("alerts", ())) == ["firing", "firing", "pending"]
+            sorted(alert["state"] for alert in api(port, "alerts").get("alerts", ())) == ["firing", "firing", "pending"]
         )
     )
     for name, words in {"any": r"firing alerts: Firing\.", "gone": "Connection refused", "wrong": "status 404"}.items():

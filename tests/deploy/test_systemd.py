@@ -140,7 +140,7 @@ def test_r6_a_stopped_unit_stays_stopped_and_a_failed_one_is_revived(box):
     units = {name: box.unit(name) for name in ("kept", "halted", "crashed")}
     units["forced"] = box.unit("forced", "TimeoutStopSec=0.5", command=STUBBORN)
     system = {"s": {"fails_when": {"all": list(units)}, "min_interval": "0s"}}
-    box.configure({name: each | {"revive": True} for name, each in units.items()}, system)
+    box.configure({name: component | {"revive": True} for name, component in units.items()}, system)
     box.sh("systemctl stop halted forced; systemctl kill --signal=KILL crashed")
     eventually(lambda: box.events("--kind rejuvenation --component crashed"))
     box.sh("systemctl restart rejuvd")

@@ -41,8 +41,8 @@ def join(hosts):
         return made[-1]
 
     yield join
-    for each in made:
-        each.close()
+    for host in made:
+        host.close()
 
 
 def answer_to(host, system):
@@ -102,7 +102,7 @@ def test_a_grant_does_not_outlive_its_lease_even_if_the_order_was_already_given(
         a.step()
         assert step is Step.SLOT or a.state.renewals["web"].step is step
     alive = hosts.etcd.call("lease/leases")["leases"]
-    for lease in (each for each in alive if int(hosts.etcd.call("lease/timetolive", **each)["grantedTTL"]) < 60):
+    for lease in (lease for lease in alive if int(hosts.etcd.call("lease/timetolive", **lease)["grantedTTL"]) < 60):
         hosts.etcd.call("lease/revoke", **lease)
     assert a.link.objection_to("web") == "web lost its slot in the fleet"
 

@@ -39,14 +39,18 @@ def agreed(hosts, names="abc", down=(), ahead=None, within=0.05):
 
     def look():
         seen = [hosts[host].status() for host in names]
-        if any((each["state"] == "up") == (name in down) for one in seen for name, each in one["components"].items()):
+        if any(
+            (component["state"] == "up") == (name in down)
+            for one in seen
+            for name, component in one["components"].items()
+        ):
             return None
-        if not all(each["systems"]["ehr"]["deadline"] for each in seen):
+        if not all(status["systems"]["ehr"]["deadline"] for status in seen):
             return None
         origins, deadlines = (
             [
-                seconds(each["systems"]["ehr"][key]) - (ahead or {}).get(host, 0)
-                for host, each in zip(names, seen, strict=True)
+                seconds(status["systems"]["ehr"][key]) - (ahead or {}).get(host, 0)
+                for host, status in zip(names, seen, strict=True)
             ]
             for key in ("origin", "deadline")
         )
@@ -91,7 +95,7 @@ def test_it_is_rejuvenated_in_order_by_its_deadline_and_each_host_restarts_only_
     assert hosts.restarted()[:6] == ["HA2", "HA1", "PA"] * 2
     assert hosts.most_unavailable() == 1
     for name, host in MEMBERS.items():
-        assert {each["component"] for each in hosts[host].events("restart")} == {name}
+        assert {event["component"] for event in hosts[host].events("restart")} == {name}
 
 
 def test_an_operator_can_begin_it_on_any_host_whatever_the_clocks_say(hosts):
@@ -102,7 +106,7 @@ def test_an_operator_can_begin_it_on_any_host_whatever_the_clocks_say(hosts):
         (hosts.folder / f"{host}.clock").write_text(str(ahead[host]))
         hosts.start(host, CLOCK_FILE=str(hosts.folder / f"{host}.clock"))
     before, _ = agreed(hosts, ahead=ahead, within=3)
-    assert all(0 < each["age_seconds"] < 240 for each in hosts["c"].status()["components"].values())
+    assert all(0 < component["age_seconds"] < 240 for component in hosts["c"].status()["components"].values())
     assert "renewed HA2, HA1, PA" in hosts["b"].ask("rejuvenate", system="ehr", wait=True)["message"]
     assert hosts.restarted() == ["HA2", "HA1", "PA"]
     eventually(lambda: all(hosts[host].system("ehr")["rejuvenations"] == 1 for host in "abc"))

@@ -26,7 +26,7 @@ def test_the_installer_adds_the_extra_and_a_reboot_keeps_its_slot_until_it_is_he
         }
         box.sh("mkdir /etc/rejuvd; touch /run/well")
         box.path("/etc/rejuvd/rejuvd.yaml").write_text(
-            "".join(f"{key}: {json.dumps(each)}\n" for key, each in settings.items())
+            "".join(f"{key}: {json.dumps(value)}\n" for key, value in settings.items())
         )
         box.sh("/checkout/deploy/install")
         eventually(lambda: not box.status()["fleet"]["error"])

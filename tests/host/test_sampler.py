@@ -31,7 +31,7 @@ class Eye:
 
     def look(self, name="it"):
         statuses = self.sampler.look(self.known, sample=True)
-        self.known = {each: status.life for each, status in statuses.items() if status.life}
+        self.known = {component: status.life for component, status in statuses.items() if status.life}
         return statuses[name]
 
 
@@ -122,7 +122,8 @@ def test_m4_a_pidfile_older_than_its_process_is_not_believed(run, eye, tmp_path)
 def test_m4_match_never_finds_rejuvd_or_what_started_it(run):
     own = psutil.Process().cmdline()[0].replace("+", r"\+")
     assert Eye(it={"match": f"^{own} .*(pytest|exec)"}).look().life not in {
-        look_up(each.pid).process.identity(Clock().boot) for each in [psutil.Process(), *psutil.Process().parents()]
+        look_up(process.pid).process.identity(Clock().boot)
+        for process in [psutil.Process(), *psutil.Process().parents()]
     }
 
 

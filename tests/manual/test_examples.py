@@ -11,7 +11,7 @@ from tests.support.manual import PAGES, TEXT, blocks
 from tests.support.world import settings_of
 
 CONFIGURATIONS = [
-    each for page in PAGES for each in blocks(page, "yaml") if re.search("^components:", each, re.MULTILINE)
+    block for page in PAGES for block in blocks(page, "yaml") if re.search("^components:", block, re.MULTILINE)
 ]
 LINES = [
     line
@@ -23,7 +23,7 @@ LINES = [
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", TEXT[page], flags=re.DOTALL), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES)

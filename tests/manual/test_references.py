@@ -72,14 +72,20 @@ def test_the_table_of_commands_has_every_command():
 
 
 def flags_of(command):
-    return {flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if flag[0] == "-"}
+    return {
+        flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts) if flag[0] == "-"
+    }
 
 
 @pytest.mark.parametrize("path", COMMANDS, ids=" ".join)
 def test_every_flag_is_named(path):
     text = EVERYTHING if path[:1] == ("analyze",) else TEXT["commands"]
     named = set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", text))
-    assert [each.opts for each in COMMANDS[path].params if each.opts[0][0] == "-" and named.isdisjoint(each.opts)] == []
+    assert [
+        parameter.opts
+        for parameter in COMMANDS[path].params
+        if parameter.opts[0][0] == "-" and named.isdisjoint(parameter.opts)
+    ] == []
 
 
 def test_no_page_names_a_flag_that_is_not_there():

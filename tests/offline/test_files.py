@@ -12,7 +12,7 @@ from rejuvd.offline.files.times import Spelling
 from rejuvd.offline.files.trace import Choice, read_trace
 
 MOMENTS = [datetime(2027, 1, 13, 23, 30, tzinfo=UTC) + timedelta(minutes=15 * index) for index in range(4)]
-TIMES, CPU, MEMORY = [each.timestamp() for each in MOMENTS], [12.5, 80.25, 3.0, 40.5], [2**30, 2**31, 2**29, 2**30]
+TIMES, CPU, MEMORY = [moment.timestamp() for moment in MOMENTS], [12.5, 80.25, 3.0, 40.5], [2**30, 2**31, 2**29, 2**30]
 
 
 def csv(time=datetime.isoformat, separator=",", header=("time", "cpu", "memory"), number=str, size=str):
@@ -218,7 +218,7 @@ def test_restarts_and_other_measures_are_not_several_series(tmp_path):
 
 
 def test_the_hour_that_comes_twice_is_two_hours(tmp_path):
-    content = "time,cpu\n" + "".join(f"2027-10-31 {each},5\n" for each in ("02:00", "02:30", "02:00", "02:30", "03:00"))
+    content = "time,cpu\n" + "".join(f"2027-10-31 {time},5\n" for time in ("02:00", "02:30", "02:00", "02:30", "03:00"))
     times = trace(tmp_path, content, zone=ZoneInfo("Europe/Berlin")).times
     assert (times - times[0]).tolist() == [0, 1800, 3600, 5400, 7200]
 

@@ -154,7 +154,7 @@ def mangled(draw):
     ]
     for _ in range(draw.randint(1, 3)):
         place = draw.randrange(len(pieces))
-        alike = [each for each in pieces if each[:1] == pieces[place][:1] or each[:1].isdigit()]
+        alike = [piece for piece in pieces if piece[:1] == pieces[place][:1] or piece[:1].isdigit()]
         pieces[place] = draw.choice(["", draw.choice(strange), draw.choice(pieces), *draw.choices(alike, k=4)])
     return "".join(pieces)
 
@@ -167,5 +167,5 @@ def test_a_mangled_file_gives_a_clean_refusal_or_a_result(written):
         except InputError as error:
             refusals.append(str(error))
     assert min(len(refusals), len(results)) > 30
-    assert all(0 <= each.low <= each.value <= each.high <= 1 for each in results)
-    assert all(each.isprintable() and len(each) < 500 and "tree.dft" in each for each in refusals)
+    assert all(0 <= result.low <= result.value <= result.high <= 1 for result in results)
+    assert all(refusal.isprintable() and len(refusal) < 500 and "tree.dft" in refusal for refusal in refusals)

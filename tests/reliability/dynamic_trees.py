@@ -55,7 +55,7 @@ class History:
                 self.failed.update(gate for gate in self.nodes if not isinstance(gate, str) and self._fails(gate))
                 self._wake()
                 fired = [rule for rule in tree.dependencies if rule.trigger in self.failed]
-                falling = {each for rule in fired for each in rule.dependents} - self.failed
+                falling = {dependent for rule in fired for dependent in rule.dependents} - self.failed
 
     def _fails(self, gate):
         failed = [child in self.failed for child in below(gate)]
@@ -65,7 +65,9 @@ class History:
             self.disarmed.update(gate for before, after in pairwise(failed) if after and not before)
             return all(failed) and gate not in self.disarmed
         if self.using[gate] in self.failed:
-            free = (each for each in gate.members if each not in self.failed and each not in self.using.values())
+            free = (
+                member for member in gate.members if member not in self.failed and member not in self.using.values()
+            )
             self.using[gate] = next(free, None)
         return self.using[gate] is None
 
@@ -80,8 +82,8 @@ class History:
     def rate(self, name, member):
         held = any(
             after == name and before not in self.failed
-            for each in self.tree.sequences
-            for before, after in pairwise(each)
+            for sequence in self.tree.sequences
+            for before, after in pairwise(sequence)
         )
         if held or name in self.failed:
             return 0

@@ -10,7 +10,7 @@ HOUR = 3600.0
 
 
 def task(name, rewards_per_hour, crash, min_clusters=1):
-    return TaskClass(name, tuple(each / HOUR for each in rewards_per_hour), tuple(crash), min_clusters)
+    return TaskClass(name, tuple(reward / HOUR for reward in rewards_per_hour), tuple(crash), min_clusters)
 
 
 TWELVE = Mission(
@@ -28,11 +28,16 @@ TWELVE = Mission(
 def every_configuration(mission, modules):
     """Its reward rate, its crash weight and its sizes."""
 
-    def choices(each):
-        for clusters in range(each.min_clusters, len(each.rewards) + 1):
-            for used in range(clusters, min(clusters * len(each.crash), modules) + 1):
+    def choices(task_class):
+        for clusters in range(task_class.min_clusters, len(task_class.rewards) + 1):
+            for used in range(clusters, min(clusters * len(task_class.crash), modules) + 1):
                 sizes = tuple(len(range(index, used, clusters)) for index in range(clusters))
-                yield used, (0, *each.rewards)[clusters], sum(size * each.crash[size - 1] for size in sizes), sizes
+                yield (
+                    used,
+                    (0, *task_class.rewards)[clusters],
+                    sum(size * task_class.crash[size - 1] for size in sizes),
+                    sizes,
+                )
 
     for combination in product(*map(choices, mission.classes)):
         used, rewards, weights, sizes = zip(*combination, strict=True)
@@ -43,7 +48,7 @@ def every_configuration(mission, modules):
 def tables(mission):
     """For each number of modules, a row of reward rates and a row of crash weights."""
     return {
-        modules: np.array([each[:2] for each in every_configuration(mission, modules)]).T
+        modules: np.array([configuration[:2] for configuration in every_configuration(mission, modules)]).T
         for modules in range(mission.fewest_modules, mission.modules + 1)
     }
 

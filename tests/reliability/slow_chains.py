@@ -30,7 +30,7 @@ def steady_chances(rates):
     for column in range(size):
         pivot = next(index for index in range(column, size) if rows[index][column])
         rows[column], rows[pivot] = rows[pivot], rows[column]
-        lead = [each / rows[column][column] for each in rows[column]]
+        lead = [coefficient / rows[column][column] for coefficient in rows[column]]
         rows = [[a - row[column] * b for a, b in zip(row, lead, strict=True)] for row in rows]
         rows[column] = lead
     return np.array([float(row[-1]) for row in rows])

@@ -61,7 +61,7 @@ def test_every_states_chance_follows_a_change_however_stiff(seed):
     found = respond([stage(0, first, np.eye(size)), stage(change, second, np.eye(size))], chances, times)
     for index, time in enumerate(times):
         expected = chances_after(second, chances_after(first, chances, min(time, change)), max(time - change, 0))
-        assert [each.values[index] for each in found] == closely(expected)
+        assert [state_chance.values[index] for state_chance in found] == closely(expected)
 
 
 @pytest.mark.parametrize("seed", range(6))

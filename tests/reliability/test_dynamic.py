@@ -106,14 +106,14 @@ def test_the_cautious_time_is_a_little_early_even_for_a_rare_failure(target, sha
     """Hot spares let the order go, so the shared gates are a vote, which the recursions solve."""
     primaries = [f"P{index}" for index in range(8)]
     members = dict.fromkeys([*primaries, "S", "T"], Lifetime(Weibull(shape, 1000)))
-    solution, time = solve(any_of(*(Spare((each, "S", "T")) for each in primaries)), members, target, 1e9)
+    solution, time = solve(any_of(*(Spare((primary, "S", "T")) for primary in primaries)), members, target, 1e9)
     truth = time_to_unreliability(AtLeast(3, tuple(members)), members, target, 1e9)
     assert solution.method == "simulation"
     assert 0.9 * truth < time < 1.005 * truth
     low, estimate, high = solution.bounds(np.linspace(0, solution.horizon, 500))
     assert high[0] == 0
     assert np.all((low <= estimate) & (estimate <= high))
-    assert min(np.diff(each).min() for each in (low, estimate, high)) >= 0
+    assert min(np.diff(curve).min() for curve in (low, estimate, high)) >= 0
 
 
 def test_a_rare_order_among_many_members_is_found():
@@ -166,7 +166,9 @@ def test_a_chain_is_stepped_through_when_large_and_simulated_past_the_limit():
     members = {f"m{index}": Lifetime(Weibull(1, 1 + index / 10)) for index in range(10)}
     tree = InOrder((all_of(*members), "last"))
     truth = integrate.quad(
-        lambda time: math.prod(-math.expm1(-time / each.law.scale) for each in members.values()) * math.exp(-time), 0, 4
+        lambda time: math.prod(-math.expm1(-time / member.law.scale) for member in members.values()) * math.exp(-time),
+        0,
+        4,
     )[0]
     assert unreliability(tree, members | {"last": UNIT}, 4) == pytest.approx(truth, rel=1e-8)
     small = Solution(tree, members | {"last": UNIT}, 4, 0.01, held=True, effort=Effort(trials=20_000, states=100))

@@ -189,7 +189,7 @@ def configuration_of(*sizes):
 
 def unmoved(previous, live, assignment):
     """With the clusters of each class renumbered in whichever way keeps the most."""
-    kept = len(set(live) - {name for each in (*previous, *assignment) for cluster in each for name in cluster})
+    kept = len(set(live) - {name for clusters in (*previous, *assignment) for cluster in clusters for name in cluster})
     for old, new in zip(previous, assignment, strict=True):
         kept += max(
             sum(len(set(one) & set(other)) for one, other in zip(order, new, strict=False))
@@ -200,7 +200,7 @@ def unmoved(previous, live, assignment):
 
 def dealt(names, sizes):
     names = iter(names)
-    return tuple(tuple(tuple(next(names) for _ in range(size)) for size in each) for each in sizes)
+    return tuple(tuple(tuple(next(names) for _ in range(size)) for size in class_sizes) for class_sizes in sizes)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -215,9 +215,9 @@ def test_no_assignment_moves_fewer_modules(seed):
 
     previous, live, sizes = dealt("abcdefg", sizes_within(7)), chance.sample("abcdefgh", 5), sizes_within(5)
     found = assign(previous, live, configuration_of(*sizes))
-    names = [name for each in found for cluster in each for name in cluster]
+    names = [name for clusters in found for cluster in clusters for name in cluster]
     assert sorted(names) == sorted(set(names) & set(live))
-    assert [sorted(map(len, each)) for each in found] == [sorted(each) for each in sizes]
+    assert [sorted(map(len, clusters)) for clusters in found] == [sorted(class_sizes) for class_sizes in sizes]
     best = max(unmoved(previous, live, dealt(order, sizes)) for order in permutations(live))
     assert unmoved(previous, live, found) == best
 

@@ -18,8 +18,8 @@ LAWS = [
 
 def slow_survival(law, segments):
     if isinstance(law, Weibull):
-        return math.prod(math.exp(-((each / law.scale) ** law.shape)) for each in segments)
-    return math.prod(1 - min(each / law.longest, 1) ** law.power for each in segments)
+        return math.prod(math.exp(-((segment / law.scale) ** law.shape)) for segment in segments)
+    return math.prod(1 - min(segment / law.longest, 1) ** law.power for segment in segments)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def by_listing(phases, time):
     for fails_in in product(range(len(begun) + 1), repeat=len(members)):
         when = dict(zip(members, fails_in, strict=True))
         down = [{name for name in members if when[name] <= index} for index in range(len(begun))]
-        if not any(has_failed(phase.tree, each) for (phase, _), each in zip(begun, down, strict=True)):
+        if not any(has_failed(phase.tree, failed) for (phase, _), failed in zip(begun, down, strict=True)):
             total += math.prod(fates[name][when[name]] for name in members)
     return total
 

@@ -70,10 +70,10 @@ def test_each_model_agrees_with_its_chain_written_out(seed, fresh):
     at_change = chances_after(rates, start, 2)
     found = follow_pool(pool, [(2, changed)], [0.5, 2, 2.1, 50], fresh=fresh)
     assert (list(found), pool.states, len(Space(pool).busy)) == (list(rewards), len(rates), len(rates))
-    for name, each in found.items():
+    for name, response in found.items():
         earlier = [chances_after(rates, start, time) @ rewards[name] for time in (0, 0.5)]
         later = [chances_after(new_rates, at_change, time) @ new_rewards[name] for time in (0, 0.1, 48, 1e12)]
-        assert [each.before, *each.values, each.final] == pytest.approx(earlier + later, rel=1e-5, abs=0)
+        assert [response.before, *response.values, response.final] == pytest.approx(earlier + later, rel=1e-5, abs=0)
 
 
 def test_a_tiny_unavailability_keeps_its_digits():
@@ -88,7 +88,9 @@ def test_a_tiny_unavailability_keeps_its_digits():
 def test_a_change_of_load_leaves_unavailability_alone():
     pool = Pool(5, Requests(5, 2), Failures(0.001, 24, Detection(5 / 3600, 0.95, 1 / 3600)))
     found = follow_pool(pool, [(0, replace(pool, requests=Requests(10, 2))), (5, pool)], [6])
-    assert [each.values[0] for each in found.values()] == pytest.approx([0.0787453551707, 4.8512007e-4, 5.6787438e-6])
+    assert [response.values[0] for response in found.values()] == pytest.approx(
+        [0.0787453551707, 4.8512007e-4, 5.6787438e-6]
+    )
     assert (found["unavailability"].peak.time, found["unavailability"].settling_time) == (0, 0)
 
 

@@ -147,5 +147,8 @@ def test_a_group_that_needs_one_node_has_exactly_its_size_times_the_resilience()
 @pytest.mark.parametrize("scheme", MANNERS)
 def test_a_longer_period_is_never_better_over_whole_turns(group, scheme):
     rejuvenations = [Rejuvenation(scheme, group.nodes / turns) for turns in range(40, 0, -1)]
-    figures = [(availability(group, each), survival(group, 1, each).reliability) for each in rejuvenations]
+    figures = [
+        (availability(group, rejuvenation), survival(group, 1, rejuvenation).reliability)
+        for rejuvenation in rejuvenations
+    ]
     assert np.diff(figures, axis=0).max() < 1e-12

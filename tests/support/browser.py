@@ -16,7 +16,7 @@ _FLAGS = (
     "--disable-dev-shm-usage",
 )
 _CROSSING = """
-    const [path, upright] = [...arguments].map((each) => document.querySelector(each));
+    const [path, upright] = [...arguments].map((selector) => document.querySelector(selector));
     const points = Array.from({ length: 1000 }, (_, index) =>
         path.getPointAtLength(path.getTotalLength() * index / 1000).matrixTransform(path.getScreenCTM()));
     return points.find((point) => point.x >= upright.getBoundingClientRect().left).y;
@@ -42,7 +42,7 @@ class Browser(webdriver.Chrome):
         return self.execute_script(f"return {expression}")
 
     def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
+        script = "return [...document.querySelectorAll(arguments[0])].map((element) => element.textContent)"
         return self.execute_script(script, selector)
 
     def text(self, selector):
@@ -60,4 +60,4 @@ class Browser(webdriver.Chrome):
 
     def complaints(self):
         """Errors of scripts, loads that failed and breaches of the policy, since it was last asked."""
-        return [each["message"] for each in self.get_log("browser") if each["level"] in ("SEVERE", "WARNING")]
+        return [record["message"] for record in self.get_log("browser") if record["level"] in ("SEVERE", "WARNING")]

@@ -45,7 +45,7 @@ class Container:
             *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit"),
             "--console=read-only",  # with nobody to read it, systemd blocks for good once a slow job has filled it
             f"--machine=rejuvd-test-{os.getpid()}",  # two at once must not share a name
-            *(f"--bind-ro={each}" for each in {"/usr", sys.base_prefix}),
+            *(f"--bind-ro={path}" for path in {"/usr", sys.base_prefix}),
             *(f"--bind-ro={ROOT}:/checkout", "--tmpfs=/run/small:size=4M"),
             *("--boot", "--", "systemd.unit=basic.target", "systemd.firstboot=off"),
         ]
@@ -65,7 +65,7 @@ class Container:
 
     def _find_init(self):
         assert self._nspawn.poll() is None, "systemd-nspawn did not boot"
-        return next((each for each in psutil.Process(self._nspawn.pid).children() if each.name() == "systemd"), None)
+        return next((child for child in psutil.Process(self._nspawn.pid).children() if child.name() == "systemd"), None)
 
     def sh(self, script, check=True):
         """Runs inside, or not at all: nsenter fails if the container has gone."""

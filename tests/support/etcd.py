@@ -34,7 +34,7 @@ class Cluster:
             "advertise-client-urls": self.urls[index],
             "listen-peer-urls": self._peers[index],
             "initial-advertise-peer-urls": self._peers[index],
-            "initial-cluster": ",".join(f"m{each}={url}" for each, url in enumerate(self._peers)),
+            "initial-cluster": ",".join(f"m{number}={url}" for number, url in enumerate(self._peers)),
         }
         command = [program("etcd"), *(f"--{key}={value}" for key, value in options.items()), *self._flags]
         with (self.folder / "etcd.log").open("ab") as log:
@@ -69,7 +69,7 @@ class Cluster:
     def all(self, prefix="/"):
         found = self.call("kv/range", key=_text(prefix), range_end=_text(prefix + "\x7f")).get("kvs", ())
         return {
-            base64.b64decode(each["key"]).decode(): base64.b64decode(each.get("value", "")).decode() for each in found
+            base64.b64decode(pair["key"]).decode(): base64.b64decode(pair.get("value", "")).decode() for pair in found
         }
 
     def close(self):

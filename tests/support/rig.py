@@ -146,7 +146,9 @@ class Rig:
         """By name, or by name and the one label's value."""
         families = text_string_to_metric_families(get(self.port, "/metrics")[1])
         return {
-            " ".join([each.name, *each.labels.values()]): each.value for family in families for each in family.samples
+            " ".join([sample.name, *sample.labels.values()]): sample.value
+            for family in families
+            for sample in family.samples
         }
 
     def ticks(self, count):

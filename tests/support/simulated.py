@@ -35,7 +35,7 @@ class SimulatedHost(World):
         self.delay = 0.0
         if stored:  # that host comes back from a reboot
             self._began, self.skew, self.state, self.boot = stored._began, stored.skew, stored.state, "two"
-            self.statuses = {name: each._replace(life=f"{name} anew") for name, each in self.statuses.items()}
+            self.statuses = {name: status._replace(life=f"{name} anew") for name, status in self.statuses.items()}
             self.kill_rejuvd()
         self.link = Link(self.settings, host, self.clock, lambda: self.skew, self._news.set)
         self._thread = threading.Thread(target=self._run, daemon=True)

@@ -29,9 +29,9 @@ def vitals(pid, folder):
         rows = {name: connection.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in tables}
         _, logged, moved = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
     # The log's size says only how long some reader overlapped the writer, which is up to the scheduler.
-    files = [each for each in folder.rglob("*") if each.is_file() and not each.name.endswith(("-wal", "-shm"))]
+    files = [path for path in folder.rglob("*") if path.is_file() and not path.name.endswith(("-wal", "-shm"))]
     bounded = sum(count for name, count in rows.items() if name not in KEPT)
-    return Vitals(*held, sum(each.stat().st_size for each in files), logged - moved, bounded, rows["lives"])
+    return Vitals(*held, sum(path.stat().st_size for path in files), logged - moved, bounded, rows["lives"])
 
 
 def fill_history(folder):

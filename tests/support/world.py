@@ -128,9 +128,11 @@ class World:
         self.pending = [(time, order) for time, order in self.pending if time > self.now]
         outcomes = tuple(map(self._carry_out, due))
         usage = {name: Usage(cpu) for name, cpu in self.cpu.items()} | self.usage if sample else {}
-        statuses = {name: each._replace(usage=usage.get(name)) for name, each in self.statuses.items()}
+        statuses = {
+            name: component_status._replace(usage=usage.get(name)) for name, component_status in self.statuses.items()
+        }
         solved = tuple(map(solve, unsolved(self.settings, self.state))) if self.state.settings is self.settings else ()
-        answers = tuple((each, each.run()) for each in self.state.forecast_jobs.values()) if self.answering else ()
+        answers = tuple((job, job.run()) for job in self.state.forecast_jobs.values()) if self.answering else ()
         observation = Observation(
             self.now,
             statuses,
@@ -145,13 +147,15 @@ class World:
             self.fleet_view,
         )
         decision = decide(self.settings, self.state, observation)
-        self.statuses = {name: each._replace(crashes=()) for name, each in self.statuses.items()}
+        self.statuses = {
+            name: component_status._replace(crashes=()) for name, component_status in self.statuses.items()
+        }
         self.state, self.wake = decision.state, decision.wake
         self.events += decision.events
         self.ended += decision.ended
         self.replies += decision.replies
-        wanted = {each.token for each in [*self.state.renewals.values(), *self.state.missions.values()]}
-        self.pending = [each for each in self.pending if each[1].token in wanted]
+        wanted = {activity.token for activity in [*self.state.renewals.values(), *self.state.missions.values()]}
+        self.pending = [timed_order for timed_order in self.pending if timed_order[1].token in wanted]
         self.pending += [(self.now + self.delay, order) for order in decision.orders]
         return (
             self.step()
@@ -211,7 +215,7 @@ class World:
         return [event.reason for event in self.events if event.kind == kind]
 
     def endings(self):
-        return [(each.component, str(each.ending)) for each in self.ended]
+        return [(life.component, str(life.ending)) for life in self.ended]
 
     def deadline(self, system):
         return self.state.systems[system].deadline

@@ -30,7 +30,9 @@ class Worlds:
 
     def restarted(self):
         done = (
-            (time + self.offsets[host], name, host) for host, each in self.hosts.items() for time, name in each.restarts
+            (time + self.offsets[host], name, host)
+            for host, world in self.hosts.items()
+            for time, name in world.restarts
         )
         return [(name, host) for _, name, host in sorted(done)]
 
@@ -39,13 +41,13 @@ class Worlds:
             ComponentRef(host, name): Holder(
                 request.slot_request.claims[group], host not in self.silent, True, request.failure
             )
-            for host, each in told.items()
-            for name, request in each.requests.items()
+            for host, update in told.items()
+            for name, request in update.requests.items()
             if self.granted.get((host, name)) == request.slot_request.number and group in request.slot_request.claims
         }
         members = [ComponentRef(host, name) for host in told for name in self[host].settings.groups.get(group, ())]
         return GroupStatus(
-            holders, [each for each in members if each.component in told[each.host].down], 0, len(members)
+            holders, [member for member in members if member.component in told[member.host].down], 0, len(members)
         )
 
     def _news(self):
@@ -58,7 +60,7 @@ class Worlds:
         ]
         refusals = {host: {} for host in told}
         for host, name, request in sorted(
-            waiting, key=lambda each: each[2].slot_request.deadline + self.offsets[each[0]]
+            waiting, key=lambda waiter: waiter[2].slot_request.deadline + self.offsets[waiter[0]]
         ):
             claims = () if request.down else request.slot_request.claims.items()
             whys = (
@@ -72,11 +74,11 @@ class Worlds:
         for host, world in self.live.items():
             peers = {
                 system: {
-                    each: Peer(each in self.live, told[each].systems.get(system)) for each in others if each in told
+                    peer: Peer(peer in self.live, told[peer].systems.get(system)) for peer in others if peer in told
                 }
                 for system, others in world.settings.spanning.items()
             }
-            granted = frozenset(number for (each, _), number in self.granted.items() if each == host)
+            granted = frozenset(number for (holder_host, _), number in self.granted.items() if holder_host == host)
             group_statuses = {group: self._group_status(group, told) for group in (*world.settings.groups, *peers)}
             fleet_view = replace(world.fleet_view, trouble=None, offset=self.offsets[host], epoch="e")
             yield (
@@ -89,8 +91,10 @@ class Worlds:
     def settle(self):
         for _ in range(100):
             changed = [(world, fleet_view) for world, fleet_view in self._news() if fleet_view != world.fleet_view]
-            touched = (each for world in self.hosts.values() for each in world.state.renewals.values())
-            self.most_renewed = max(self.most_renewed, sum(bool(each.undo or each.has_restarted) for each in touched))
+            touched = (renewal for world in self.hosts.values() for renewal in world.state.renewals.values())
+            self.most_renewed = max(
+                self.most_renewed, sum(bool(renewal.undo or renewal.has_restarted) for renewal in touched)
+            )
             if not changed:
                 return
             for world, fleet_view in changed:
@@ -104,7 +108,9 @@ class Worlds:
             if until() or duration <= 0:
                 return
             due = (
-                time - each.now for each in self.live.values() for time in (each.wake, *(at for at, _ in each.pending))
+                time - world.now
+                for world in self.live.values()
+                for time in (world.wake, *(at for at, _ in world.pending))
             )
             step = max(min(duration, *due), 1e-6)
             duration -= step

@@ -145,7 +145,7 @@ class Year:
         self._forget_wakes()
         happened = self.host.counts.total()
         self._engine.step(sample=sample)
-        while any(each.token for each in self._engine.state.renewals.values()):
+        while any(renewal.token for renewal in self._engine.state.renewals.values()):
             self._wakes.get(timeout=PATIENCE)
             self.host.time += 1
             self._engine.step()

@@ -28,12 +28,12 @@ class Drawn(NamedTuple):
 
     def line(self, label, panel=0):
         """Its x and its y."""
-        (found,) = (each for each in self.figure.axes[panel].lines if each.get_label().startswith(label))
+        (found,) = (line for line in self.figure.axes[panel].lines if line.get_label().startswith(label))
         return found.get_xydata().T
 
     def ticks(self, axis, panel=0):
         found = getattr(self.figure.axes[panel], f"{axis}axis")
-        return dict(zip((each.get_text() for each in found.get_ticklabels()), found.get_ticklocs(), strict=True))
+        return dict(zip((label.get_text() for label in found.get_ticklabels()), found.get_ticklocs(), strict=True))
 
     def texts(self, panel=0):
         return [text.get_text() for text in self.figure.axes[panel].texts]

@@ -27,7 +27,7 @@ def test_a_fit_is_drawn_over_its_lives(draw, example):
 
 def test_a_fit_is_drawn_in_a_unit_that_suits_its_ages(draw):
     minutes = [10, 14, 17, 20, 22, 30]
-    Path("web.csv").write_text("duration\n" + "".join(f"{each / 1440}\n" for each in minutes))
+    Path("web.csv").write_text("duration\n" + "".join(f"{duration / 1440}\n" for duration in minutes))
     drawn = draw("fit web.csv --unit d")
     assert drawn.labels[0][0] == "Age (minutes)"
     assert drawn.figure.axes[1].lines[0].get_xdata() == approx(minutes)
@@ -35,11 +35,13 @@ def test_a_fit_is_drawn_in_a_unit_that_suits_its_ages(draw):
 
 
 def test_levels_that_age_are_not_hidden_by_the_pooled_fit(draw):
-    rows = (f"{scale * (1 + each / 20)},{level}\n" for level, scale in (("low", 90), ("high", 3)) for each in range(20))
+    rows = (
+        f"{scale * (1 + index / 20)},{level}\n" for level, scale in (("low", 90), ("high", 3)) for index in range(20)
+    )
     Path("web.csv").write_text("duration,level\n" + "".join(rows))
     drawn = draw("fit web.csv")
     assert (drawn.answer["models"]["all"]["ages"], drawn.title) == (False, "The fit of web. It ages at low, high")
-    assert [each.partition(":")[0] for each in drawn.legend] == ["all", "low", "high"]
+    assert [label.partition(":")[0] for label in drawn.legend] == ["all", "low", "high"]
 
 
 def test_a_fit_with_no_failure_or_no_life_says_so(draw):
@@ -57,7 +59,7 @@ def test_a_tree_has_its_curve_and_its_components_shares(draw):
     assert (times[-1], values) == (500, approx(-np.expm1(-0.004 * times)))
     assert drawn.line("mean time")[0][0] == approx(250, rel=1e-4)
     shares = dict(zip(drawn.ticks("y", 1), (bar.get_width() for bar in drawn.figure.axes[1].patches), strict=True))
-    assert shares == {each["component"]: each["share"] for each in drawn.answer["importance"]}
+    assert shares == {row["component"]: row["share"] for row in drawn.answer["importance"]}
     assert drawn.labels[0] == ("Time from new (in the file's unit)", "Chance of having failed")
 
 
@@ -75,7 +77,7 @@ def test_phases_are_named_and_fall_at_a_boundary(draw, example):
     assert values[times == 7 * DAY] == approx([first["at_end"]["reliability"], sale["at_start"]["reliability"]])
     assert (times[-1], values[-1]) == approx((15 * DAY, last["at_end"]["reliability"]))
     assert np.interp([3 * DAY, 9 * DAY], times, values) == approx(drawn.answer["reliability"], rel=1e-5)
-    assert [each.get_text() for each in drawn.figure.axes[0].child_axes[0].get_xticklabels()] == ["1", "sale", "3"]
+    assert [label.get_text() for label in drawn.figure.axes[0].child_axes[0].get_xticklabels()] == ["1", "sale", "3"]
     assert drawn.labels == [("Time from the start (days)", "Reliability")]
 
 
@@ -97,7 +99,7 @@ def test_a_pool_has_a_panel_for_each_measure(draw, example):
         times, values = drawn.line("value", panel)
         assert np.interp([HOUR, 6 * HOUR], times, values) == approx(measure["values"], rel=1e-4)
         assert (values.min(), values.max()) == approx((measure["trough"], measure["peak"]), rel=1e-4)
-    assert [each for _, each in drawn.labels] == [
+    assert [y_label for _, y_label in drawn.labels] == [
         "Chance of blocking",
         "Share of requests lost",
         "Chance of being down",
@@ -110,7 +112,9 @@ def test_replicas_are_drawn_against_one_node(draw, example):
     assert values == approx(np.exp(-lengths / YEAR))
     assert np.interp(30 * DAY, *drawn.line("the group")) == approx(drawn.answer["reliability"])
     assert np.interp(30 * DAY, *drawn.line("the group", 1)) == approx(drawn.answer["resilience_bits"])
-    assert drawn.labels == [("Length of the mission (days)", each) for each in ("Reliability", "Resilience (bits)")]
+    assert drawn.labels == [
+        ("Length of the mission (days)", y_label) for y_label in ("Reliability", "Resilience (bits)")
+    ]
 
 
 def test_the_longest_period_is_where_availability_meets_its_goal(draw):
@@ -136,9 +140,9 @@ def test_a_mission_has_a_box_for_each_configuration_and_its_trajectory(draw, exa
     drawn = draw(example("analyze mission"))
     (boxes,) = drawn.figure.axes[0].collections
     wanted = [
-        [2000 * HOUR - each["to_remaining_seconds"], int(modules) - 0.5, each["reward_per_hour"]]
+        [2000 * HOUR - span["to_remaining_seconds"], int(modules) - 0.5, span["reward_per_hour"]]
         for modules, stretches in drawn.answer["strategy"].items()
-        for each in stretches
+        for span in stretches
     ]
     found = [[*path.vertices[0], reward] for path, reward in zip(boxes.get_paths(), boxes.get_array(), strict=True)]
     assert np.array(found) == approx(np.array(wanted))

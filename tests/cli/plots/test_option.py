@@ -99,7 +99,7 @@ def test_the_plot_does_not_go_where_the_json_does(tmp_path):
 def test_a_command_that_fails_leaves_the_folder_as_it_was(run):
     Path("old.svg").write_text("old")
     assert [run(f"{ABSENT} --plot {file}")[0] for file in ("old.svg", "new.svg")] == [2, 2]
-    assert {each.name: each.read_text() for each in Path().iterdir()} == {"old.svg": "old"}
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"old.svg": "old"}
 
 
 def test_a_full_disk_is_a_failure_at_run_time(run):
@@ -121,7 +121,7 @@ def test_odd_names_stay_text(draw):
     names = ["$x$", "_a", "倉庫", "<b>&"]
     classes = ", ".join(f"'{name}': {{reward_per_hour: [1], crash: [0.1], min_clusters: 1}}" for name in names)
     Path("a.yaml").write_text(
-        f"components: {{{', '.join(f'm{each}: {{unit: u{each}}}' for each in range(4))}}}\n"
+        f"components: {{{', '.join(f'm{index}: {{unit: u{index}}}' for index in range(4))}}}\n"
         "missions:\n  '$m$': {pool: [m0, m1, m2, m3], lasts: 1h, failure_rate: 0.1/h, apply: ['true'],\n"
         f"    classes: {{{classes}}}}}\n"
     )

@@ -58,7 +58,7 @@ def test_windows_and_events_are_where_they_fall(draw, example):
 def test_a_long_plan_gets_a_close_up(draw):
     write_services([100])
     drawn = draw("plan -c a.yaml --horizon 10y")
-    assert [each for each, _ in drawn.labels] == ["Time from the start (years)", "Time from the start (days)"]
+    assert [x_label for x_label, _ in drawn.labels] == ["Time from the start (years)", "Time from the start (days)"]
     assert drawn.ticks("x")["10"] == 10 * YEAR
     assert [len(drawn.line("rejuvenation", panel)[0]) for panel in (0, 1)] == [364, 4]
 
@@ -71,7 +71,7 @@ def test_many_systems_get_a_row_each_in_the_order_that_they_are_due(draw):
     wanted = [(time, row) for name, row in rows.items() for time in planned[name]["rejuvenations_seconds"]]
     assert drawn.line("rejuvenation") == approx(np.transpose(wanted))
     assert drawn.headings[0].endswith("of 44 systems, of which these 40 are due first")
-    assert [each.partition(":")[0] for each in drawn.headings[1:]] == ["s44", "s43", "s42"]
+    assert [heading.partition(":")[0] for heading in drawn.headings[1:]] == ["s44", "s43", "s42"]
 
 
 def test_with_no_model_the_plots_say_so(draw):
@@ -93,13 +93,13 @@ def test_a_replay_shows_usage_levels_and_reliability(draw, example):
     assert [np.interp(3.5 * HOUR, *drawn.line("reliability", 3))] == approx(
         drawn.answer["systems"]["web"]["reliability"]
     )
-    assert [each for _, each in drawn.labels] == ["CPU (% of one core)", "Memory (MiB)", "Level", "Reliability"]
+    assert [y_label for _, y_label in drawn.labels] == ["CPU (% of one core)", "Memory (MiB)", "Level", "Reliability"]
     assert drawn.labels[-1][0] == "Time from 2027-01-04 08:00 UTC (hours)"
 
 
 def test_a_replayed_leak_drops_at_each_restart(draw):
     Path("a.yaml").write_text("components: {web: {unit: a, memory_limit: 1GiB}}\n")
-    rows = (f"{1_800_000_000 + 600 * each},{(200 + 2 * each) * 2**20}\n" for each in range(900))
+    rows = (f"{1_800_000_000 + 600 * index},{(200 + 2 * index) * 2**20}\n" for index in range(900))
     Path("a.csv").write_text("time,memory\n" + "".join(rows))
     drawn = draw("replay a.csv -c a.yaml")
     restarts = drawn.answer["systems"]["web"]["rejuvenations_seconds"]
@@ -130,9 +130,9 @@ def test_a_simulation_has_a_bar_for_each_policy_of_the_systems_that_fail_most(dr
     policies = drawn.answer["systems"][name]["policies"].values()
     assert (drawn.headings[0], list(drawn.ticks("y"))) == (name, ["configured", "none", "every 7d"])
     for axes, key in zip(drawn.figure.axes, ("failure_free_share", "downtime_seconds", "restarts"), strict=False):
-        assert [bar.get_width() for bar in axes.patches] == [each[key] for each in policies]
-        assert spans_of(axes.collections[0]).tolist() == [each[f"{key}_interval"] for each in policies]
-    assert [each for each, _ in drawn.labels[:3]] == [
+        assert [bar.get_width() for bar in axes.patches] == [policy[key] for policy in policies]
+        assert spans_of(axes.collections[0]).tolist() == [policy[f"{key}_interval"] for policy in policies]
+    assert [x_label for x_label, _ in drawn.labels[:3]] == [
         "Trials free of failure (%)",
         "Downtime (hours)",
         "Restarts (in a trial)",

@@ -33,7 +33,7 @@ def test_braille_has_a_dot_wherever_the_curve_passes():
     falling = np.array([[0, DAY], [1, 0.9]])
     rows = chart(falling, None, [], Screen(23, unicode=True, colour=False))[:8]
     for row, line in enumerate(rows):  # 16 cells across 8 rows
-        cells = {column for column, each in enumerate(line[6:]) if each != " "}
+        cells = {column for column, character in enumerate(line[6:]) if character != " "}
         assert {2 * row, 2 * row + 1} <= cells <= set(range(2 * row - 1, 2 * row + 3))
     assert rows[0].startswith("1.00 \u2524\u2833")  # two dots in each column, the second pair one lower
 
@@ -60,8 +60,8 @@ def test_a_terminal_gets_what_it_can_show(example, environment, coloured, braill
 
 def test_a_pipe_gets_plain_charts_of_the_systems_due_first(run, monkeypatch):
     monkeypatch.setenv("COLUMNS", "30")
-    models = ", ".join(f"m{each}: {{shape: 2, scale: {200 - each}d}}" for each in range(12))
-    components = ", ".join(f"s{each}: {{unit: u{each}, model: m{each}}}" for each in range(12))
+    models = ", ".join(f"m{index}: {{shape: 2, scale: {200 - index}d}}" for index in range(12))
+    components = ", ".join(f"s{index}: {{unit: u{index}, model: m{index}}}" for index in range(12))
     Path("a.yaml").write_text(f"models: {{{models}}}\ncomponents: {{{components}}}\n")
     out = run("plan -c a.yaml --horizon 30d")[1]
     assert ["0.990 " in part for part in out.split("At the start")[1:]] == [False] * 2 + [True] * 10

@@ -197,7 +197,7 @@ def test_a_deadline_that_is_about_to_be_replaced_is_not_acted_on():
     world.kill_rejuvd()
     world.now, world.boot, world.answering = world.deadline("s") + DAY, "two", False
     world.statuses = {
-        name: each._replace(life=f"new {name}", started=world.now) for name, each in world.statuses.items()
+        name: status._replace(life=f"new {name}", started=world.now) for name, status in world.statuses.items()
     }
     world.step()
     world.run(MINUTE)

@@ -110,7 +110,9 @@ def test_a_leak_in_disguise_is_caught_by_its_peaks(pattern):
 
 
 def by_day(age, time):
-    worked = [each // DAY * 12 * HOUR + min(max(each % DAY - 6 * HOUR, 0), 12 * HOUR) for each in (time, time - age)]
+    worked = [
+        moment // DAY * 12 * HOUR + min(max(moment % DAY - 6 * HOUR, 0), 12 * HOUR) for moment in (time, time - age)
+    ]
     return 0.2 + 0.44 * (worked[0] - worked[1]) / (12 * HOUR)
 
 

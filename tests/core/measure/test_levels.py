@@ -18,8 +18,8 @@ def slow_confirmation(samples, current, confirm):
     if not old:
         return None
     first, *between, last = [level for _, level in samples[old[-1] :]]
-    for level in [each for each in (2, 1) if each > current] + [each for each in (0, 1) if each < current]:
-        reached = [each >= level if level > current else each <= level for each in (first, last, *between)]
+    for level in [higher for higher in (2, 1) if higher > current] + [lower for lower in (0, 1) if lower < current]:
+        reached = [sampled >= level if level > current else sampled <= level for sampled in (first, last, *between)]
         if all(reached[:2]) and 5 * sum(reached[2:]) >= 4 * len(between):
             return level, samples[old[-1]][0]
     return None
@@ -54,7 +54,7 @@ def test_one_dip_does_not_hide_a_surge_and_wear_counts_from_its_start():
     world.sample(9, web=MED)
     for count, cpu in ((15, HIGH), (1, LOW), (15, HIGH)):
         world.sample(count, web=cpu)
-    assert [each[:2] for each in world.state.components["web"].life.spans] == [(0, 1), (10 * MINUTE, 2)]
+    assert [span[:2] for span in world.state.components["web"].life.spans] == [(0, 1), (10 * MINUTE, 2)]
     model = world.settings.model_of("web")
     wear = model.high.advance(model.med.advance(0, 10 * MINUTE), 30 * MINUTE)
     assert world.component("web")["wear"] == pytest.approx(wear)

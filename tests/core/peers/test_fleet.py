@@ -70,7 +70,7 @@ def test_a_spanning_system_does_not_count_on_a_member_that_has_not_passed_its_ch
 
 def replicas(count, system=None, **more):
     systems = {"web": {"fails_when": "web"} | (system or {})}
-    return Worlds([f"h{each}" for each in range(count)], units("web", group="app", **SAFE), systems, **more)
+    return Worlds([f"h{index}" for index in range(count)], units("web", group="app", **SAFE), systems, **more)
 
 
 def hours_of(world):
@@ -166,7 +166,7 @@ def paper(**system):
     more = {"reload": {"removes": "90%"}} if system.get("action") else {}
     components = units(" ".join(PLACES), "app", **SAFE, **more)
     systems = {"ehr": {"fails_when": PAPER} | system}
-    placed = {name: each | {"runs_on": PLACES[name]} for name, each in components.items()}
+    placed = {name: component | {"runs_on": PLACES[name]} for name, component in components.items()}
     return Worlds("abc", placed, systems), World(components, systems)
 
 

@@ -39,14 +39,14 @@ def test_the_least_worn_spare_is_promoted_and_the_old_primary_rejoins_last():
     assert (order(world), world.drained) == ("BAP", set())
     rejuvenate(world)
     assert (world.restarted(), world.orders(Step.PROMOTE)[0].failover_order) == (["P"], ("B", "A", "P"))
-    assert [(world.component(each)["standby"], world.component(each)["level"]) for each in "BAP"] == [
+    assert [(world.component(name)["standby"], world.component(name)["level"]) for name in "BAP"] == [
         (False, "med"),
         (True, "low"),
         (True, "low"),
     ]
 
-    wear = {each: world.component(each)["wear"] for each in "BAP"}
-    members = {"B": Lifetime(BUSY, wear["B"])} | {each: Standby(IDLE, BUSY, wear[each]) for each in "AP"}
+    wear = {name: world.component(name)["wear"] for name in "BAP"}
+    members = {"B": Lifetime(BUSY, wear["B"])} | {name: Standby(IDLE, BUSY, wear[name]) for name in "AP"}
     after = time_to_unreliability(Spare(("B", "A", "P")), members, 0.01, 1000 * DAY)
     assert world.deadline("s") - world.now == pytest.approx(after, rel=1e-5)
 
@@ -238,4 +238,4 @@ def test_a_member_without_redundancy_does_not_keep_the_others_waiting(way):
     assert world.system("s")["alerts"] == ["no_redundancy"]
     world.start("b")
     world.run(5 * DAY)
-    assert "a" in world.restarted() + [each.component for each in world.orders(Step.RELOAD)]
+    assert "a" in world.restarted() + [order.component for order in world.orders(Step.RELOAD)]

@@ -39,8 +39,8 @@ def places(payload):
     return {
         name: (task, index)
         for task, own in payload["clusters"].items()
-        for index, each in enumerate(own)
-        for name in each
+        for index, cluster in enumerate(own)
+        for name in cluster
     }
 
 
@@ -50,7 +50,7 @@ def test_it_follows_the_strategy_by_time_alone_until_the_end():
     world.run(200 * HOUR)
     assert len(stretches) > 2
     assert list(map(sizes, applied(world))) == [configuration.sizes for _, configuration in stretches]
-    assert [each["remaining_seconds"] for each in applied(world)[1:]] == pytest.approx(
+    assert [payload["remaining_seconds"] for payload in applied(world)[1:]] == pytest.approx(
         [left for left, _ in stretches[:-1]]
     )
     world.put("a", Condition.FAILED)
@@ -133,7 +133,7 @@ def test_a_module_leaves_its_cluster_before_rejuvd_restarts_it():
     world.run(MINUTE)
     (_, _), (out, without), (back, again) = world.done
     assert out < world.restarts[0][0] < back
-    assert ["a" in places(json.loads(each.payload)) for each in (without, again)] == [False, True]
+    assert ["a" in places(json.loads(order.payload)) for order in (without, again)] == [False, True]
 
 
 @pytest.mark.parametrize("trouble", ["apply fails", "too few"])
@@ -161,7 +161,7 @@ def test_a_threshold_is_met_or_said_to_be_out_of_reach():
 def test_a_dry_run_and_a_pause_apply_nothing():
     dry = flying(dry_run=True)
     dry.run(MINUTE)
-    assert (dry.done, sum("would apply" in each for each in dry.reasons("mission"))) == ([], 1)
+    assert (dry.done, sum("would apply" in reason for reason in dry.reasons("mission"))) == ([], 1)
     world = flying()
     world.ask("pause", "m")
     world.put("a", Condition.FAILED)
@@ -196,7 +196,10 @@ def test_an_impossible_mission_is_refused(change, words):
 def test_modules_that_fall_due_together_are_restarted_one_at_a_time():
     world = World(units(" ".join(POOL)), missions={"m": MISSION | {"lasts": "30d"}})
     world.run(11 * 24 * HOUR)
-    assert (sorted(world.restarted()), min(len(places(each)) + len(each["idle"]) for each in applied(world))) == (
+    assert (
+        sorted(world.restarted()),
+        min(len(places(payload)) + len(payload["idle"]) for payload in applied(world)),
+    ) == (
         POOL,
         4,
     )

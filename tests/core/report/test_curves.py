@@ -18,8 +18,10 @@ EITHER_WAY = {"promote": ["promote"], "reload": {"removes": "60%"}}
 
 def looking_back(world, since=0.0):
     cycle, members = view_of(world.state, world.now), world.settings.systems["s"].members
-    ended = {name: [each for each in world.ended if each.component == name] for name in members}
-    seen = past_states.PastStates(cycle, "s", ended, [each for each in world.events if each.kind in past_states.KINDS])
+    ended = {name: [life for life in world.ended if life.component == name] for name in members}
+    seen = past_states.PastStates(
+        cycle, "s", ended, [event for event in world.events if event.kind in past_states.KINDS]
+    )
     pieces = curves.before_the_origin(cycle, "s", seen.past_periods(since, HOUR))
     return seen, [*pieces, curves.from_the_origin(cycle, "s", since, world.now)]
 
@@ -45,7 +47,7 @@ def test_the_past_is_what_status_said_at_the_time(way, seed):
         said[world.now] = world.system("s")["reliability"]
         world.run(DAY)
         name = chance.choice("abcd")
-        if down := [key for key, each in world.statuses.items() if each.condition is Condition.FAILED]:
+        if down := [key for key, status in world.statuses.items() if status.condition is Condition.FAILED]:
             world.start(*down)
         elif (luck := chance.random()) < 0.6:
             world.start(name) if luck < 0.3 else world.put(name, Condition.FAILED)
@@ -53,10 +55,10 @@ def test_the_past_is_what_status_said_at_the_time(way, seed):
             world.sample(40, c=chance.choice([LOW, HIGH]))
     pieces = looking_back(world)[1]
     drawn = {
-        time: np.interp(time, *each) for time in said for each in pieces if each.times[0] <= time <= each.times[-1]
+        time: np.interp(time, *piece) for time in said for piece in pieces if piece.times[0] <= time <= piece.times[-1]
     }
-    assert {time: 1 - each for time, each in drawn.items()} == pytest.approx(
-        {time: 1 - each for time, each in said.items()}, rel=0.01, abs=1e-5
+    assert {time: 1 - reliability for time, reliability in drawn.items()} == pytest.approx(
+        {time: 1 - reliability for time, reliability in said.items()}, rel=0.01, abs=1e-5
     )
 
 

@@ -125,7 +125,7 @@ def test_a_closed_window_a_dry_run_and_a_full_disk_are_obstacles():
 def test_a_gate_that_cannot_fail_over_is_an_obstacle(promote):
     world = World(units("a b", **promote), {"s": {"fails_when": {"spare": ["a", "b"]}, "action": "failover"}})
     blocks = ["the gate of a cannot fail over without promote, or a drain through HAProxy"] * (not promote)
-    assert [each for each in explained(world)["blocks"] if " of b " not in each] == blocks
+    assert [block for block in explained(world)["blocks"] if " of b " not in block] == blocks
 
 
 def test_a_member_that_would_be_started_first_is_no_obstacle():
@@ -155,12 +155,14 @@ def test_hosts_that_share_a_system_give_the_same_shares():
     components = units("a", runs_on="x") | units("b", "app", runs_on="y")
     worlds = Worlds("xy", components, {"s": {"fails_when": {"any": ["a", "b"]}}})
     worlds.run(DAY)
-    x, y = ({name: each["share"] for name, each in explained(worlds[host])["components"].items()} for host in "xy")
+    x, y = (
+        {name: component["share"] for name, component in explained(worlds[host])["components"].items()} for host in "xy"
+    )
     assert (x, 0 < x["a"] < x["b"]) == (pytest.approx(y), True)
     assert "It also runs on y." in why(worlds["x"])
 
 
-@pytest.mark.parametrize("way", [each for each in storms.WAYS if "shared" not in each])
+@pytest.mark.parametrize("way", [way for way in storms.WAYS if "shared" not in way])
 def test_in_a_storm_of_faults_it_always_answers_and_names_what_is_waited_for(way):
     chance, (s, t, missions) = random.Random(1), storms.WAYS[way]
     systems = {"s": storms.SYSTEMS["s"] | s, "t": storms.SYSTEMS["t"] | t}
@@ -171,4 +173,4 @@ def test_in_a_storm_of_faults_it_always_answers_and_names_what_is_waited_for(way
         for name in systems:
             found = json.loads(json.dumps(explained(world, name), allow_nan=False))
             assert world.state.systems[name].waiting in (None, *found["blocks"])
-            assert sum(each["share"] or 0 for each in found["components"].values()) in (0, pytest.approx(1))
+            assert sum(component["share"] or 0 for component in found["components"].values()) in (0, pytest.approx(1))

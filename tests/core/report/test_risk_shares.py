@@ -39,8 +39,8 @@ def enumerated(fails, chances):
 
 
 def shares_of(chance, without):
-    total = sum(chance - each for each in without.values())
-    return {name: (chance - each) / total for name, each in without.items()}
+    total = sum(chance - chance_without for chance_without in without.values())
+    return {name: (chance - chance_without) / total for name, chance_without in without.items()}
 
 
 @pytest.mark.parametrize("age", [0, 30])
@@ -99,7 +99,9 @@ def test_more_members_than_are_solved_together_each_get_their_own_share():
     models = {name: {"shape": 2, "scale": f"{scale}d"} for name, scale in scales.items()}
     risk = risk_of(world_of({"any": list(scales)}, scales, models))
     odds = {name: math.expm1((risk.until / DAY / scale) ** 2) for name, scale in scales.items()}
-    assert risk.shares == pytest.approx({name: each / sum(odds.values()) for name, each in odds.items()}, rel=1e-6)
+    assert risk.shares == pytest.approx(
+        {name: own_odds / sum(odds.values()) for name, own_odds in odds.items()}, rel=1e-6
+    )
 
 
 def test_past_the_deadline_the_risk_is_taken_up_to_now():

@@ -18,8 +18,8 @@ GATE = {"s": {"fails_when": {"spare": ["P", "A"]}}}
 
 def days(*events, horizon=100):
     settings = load(ROOT / "config/ehr.yaml")
-    made = plan(settings, [parse_event(each, settings) for each in events], MONDAY, horizon * DAY)
-    return [each / DAY for each in made.systems["ehr"].rejuvenations]
+    made = plan(settings, [parse_event(event, settings) for event in events], MONDAY, horizon * DAY)
+    return [time / DAY for time in made.systems["ehr"].rejuvenations]
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_long_past_of_level_changes_gives_nearly_the_exact_deadline():
         world.now += HOUR * (1 + index % 3) / 2
         world.mark("P", level=Level.HIGH if index % 2 else Level.LOW)
     model = world.settings.model_of("P")
-    changes = tuple((each.start, model[each.level]) for each in world.state.components["P"].life.spans[1:])
+    changes = tuple((span.start, model[span.level]) for span in world.state.components["P"].life.spans[1:])
     members = {"P": Lifetime(model.med, 0, changes), "A": Standby(model.low, model.high)}
     assert world.deadline("s") == pytest.approx(time_to_unreliability(Spare(("P", "A")), members, 0.01, 1e9), rel=1e-3)
 

@@ -17,8 +17,8 @@ def review(world):
     """As the daemon's learner does."""
     model_fits = []
     for pool, members in world.settings.pools.items():
-        lives = [each for each in world.ended if each.component in members]
-        kept = [each for each in lives if each.ended > (world.state.components[each.component].forgotten or 0)]
+        lives = [life for life in world.ended if life.component in members]
+        kept = [life for life in lives if life.ended > (world.state.components[life.component].forgotten or 0)]
         model_fits.append(fit_pool(world.settings, pool, kept, world.now))
     world.step(model_fits=tuple(model_fits))
 

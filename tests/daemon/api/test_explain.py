@@ -35,8 +35,8 @@ def test_it_explains_a_spare_gate_in_words_and_as_json_and_follows_a_failure(rig
     eventually(lambda: rig.component("main")["state"] == "failed")
     found = json.loads(rig.cli("explain", "shop", "--json").stdout)
     odds = {"spare": math.expm1(-math.log(0.99) * 3 / 4), "door": math.expm1(-math.log(0.99) / 4), "main": 0}
-    shares = {name: each["share"] for name, each in found["components"].items()}
-    assert shares == pytest.approx({name: each / sum(odds.values()) for name, each in odds.items()}, rel=1e-3)
+    shares = {name: component["share"] for name, component in found["components"].items()}
+    assert shares == pytest.approx({name: own_odds / sum(odds.values()) for name, own_odds in odds.items()}, rel=1e-3)
     assert found["deadline"] == rig.system("shop")["deadline"]
     assert found["last_move"]["reason"].endswith("earlier): main failed")
     manual = (ROOT / "docs/status-page.md").read_text()
@@ -52,6 +52,6 @@ def test_a_worker_gives_the_shares_of_a_shared_spare_so_the_daemon_loads_no_scip
     shared = {"any": [{"spare": ["P", "S"]}, {"spare": ["Q", "S"]}]}
     rig.configure({name: rig.service(name, model="frail") for name in "PQS"}, {"s": {"fails_when": shared}}, MODELS)
     rig.start()
-    shares = [each["share"] for each in rig.ask("explain", system="s")["components"].values()]
+    shares = [component["share"] for component in rig.ask("explain", system="s")["components"].values()]
     assert shares == pytest.approx([1 / 3] * 3, rel=1e-2)
     assert "scipy" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text().replace("scipy_openblas", "")

@@ -76,8 +76,8 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     assert (len(browser.texts("circle.rejuvenation")), "Paused." in browser.text("#notices")) == (1, True)
     assert {"rejuvenation", "pause", "failure"} <= set(browser.texts("#history .kind"))
 
-    loaded = browser.value("performance.getEntriesByType('resource').map((each) => each.name)")
-    assert {each.split("/")[2] for each in loaded} == {f"127.0.0.1:{rig.port}"}
+    loaded = browser.value("performance.getEntriesByType('resource').map((resource) => resource.name)")
+    assert {url.split("/")[2] for url in loaded} == {f"127.0.0.1:{rig.port}"}
     assert browser.complaints() == []
     assert "scipy" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text().replace("scipy_openblas", "")
 
@@ -91,7 +91,7 @@ def test_names_and_reasons_stay_text_and_fit_a_phone_in_light_and_dark(rig, brow
     rig.start()
     rig.ask("rejuvenate", system=HOSTILE[1])
     visit(browser, rig)
-    eventually(lambda: any(HOSTILE[0] in each for each in browser.texts("#history li:has(.bad) .what")))
+    eventually(lambda: any(HOSTILE[0] in text for text in browser.texts("#history li:has(.bad) .what")))
     assert sorted(browser.texts("h3")) == sorted(browser.texts("tbody .name")) == sorted(HOSTILE)
     assert browser.texts("main :is(img, script, [onload], [onerror])") == []
 
@@ -99,7 +99,7 @@ def test_names_and_reasons_stay_text_and_fit_a_phone_in_light_and_dark(rig, brow
     for dark in (False, True):
         browser.look(360, dark=dark)
         colours = browser.value("['backgroundColor', 'color'].map((key) => getComputedStyle(document.body)[key])")
-        brightness[dark] = [sum(map(int, each[4:-1].split(","))) > 384 for each in colours]
+        brightness[dark] = [sum(map(int, colour[4:-1].split(","))) > 384 for colour in colours]
         assert not browser.value(SIDEWAYS)
     assert brightness == {False: [True, False], True: [False, True]}
 
@@ -161,7 +161,7 @@ def test_a_system_that_spans_hosts_names_them(hosts, browser):
     eventually(lambda: "2 of 2 up" in browser.text(card("both")) and browser.texts("path.forecast"))
     assert ("on b" in browser.text(row("there")), "on a" in browser.title, browser.complaints()) == (True, True, [])
     found = hosts["a"].ask("explain", system="both")
-    assert [each["share"] for each in found["components"].values()] == pytest.approx([0.5, 0.5])
+    assert [component["share"] for component in found["components"].values()] == pytest.approx([0.5, 0.5])
 
 
 def test_its_routes_take_any_query_serve_no_other_file_and_wait_for_no_writer(rig):

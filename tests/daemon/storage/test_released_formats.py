@@ -62,7 +62,9 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     assert rows(tmp_path / "state.db").items() >= before.items()
 
     settings = load(RELEASED / "format-1.yaml")
-    seen = {name: ComponentStatus(Condition.UP, each.life.identity) for name, each in saved.components.items()}
+    seen = {
+        name: ComponentStatus(Condition.UP, component.life.identity) for name, component in saved.components.items()
+    }
     decision = decide(settings, saved, Observation(saved.now, seen, saved.skew, saved.boot))
     state = decision.state
     assert not decision.ended

@@ -90,7 +90,7 @@ def test_a_heap_that_leaks_inside_a_flat_process_gets_it_restarted(rig, exported
 def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(rig, exported):
     old = lambda: f"5 {round(1000 * (time.time() - 200))}"  # noqa: E731
     exported |= {"good": 1, "nan": "NaN", 'many{n="1"}': 1, 'many{n="2"}': 2, "old": old, "odd": "NaN"}
-    exported |= {f'crowd{{n="{each:0500}"}}': 1 for each in range(2200)}
+    exported |= {f'crowd{{n="{index:0500}"}}': 1 for index in range(2200)}
     causes = {
         "crowd": "too many series",
         "-1": "negative",
@@ -118,12 +118,12 @@ def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(ri
     def wrong():
         seen = rig.status()["components"]
         return {
-            name: each["detail"]
-            for name, each in seen.items()
+            name: component["detail"]
+            for name, component in seen.items()
             if not (
-                (each["state"] == "unknown" and expected[name] in each["detail"])
+                (component["state"] == "unknown" and expected[name] in component["detail"])
                 if expected[name]
-                else each["state"] == "up"
+                else component["state"] == "up"
             )
         }
 
