@@ -6,7 +6,8 @@ import numpy as np
 
 from benchmarks.timing import seconds, verdict
 from rejuvd.offline.mission import analyze
-from rejuvd.reliability.missions import Mission, solve
+from rejuvd.reliability.missions.model import Mission
+from rejuvd.reliability.missions.strategy import solve
 from tests.reliability.mission_search import TWELVE, exhaustive, task
 
 

@@ -1,6 +1,5 @@
 """The faults of a file: what is wrong, where it is, and how a message puts it."""
 
-import difflib
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -61,6 +60,8 @@ def quoted(value: object) -> str:
 def choices(wrong: str, known: Collection[str]) -> str:
     """Returns the end of a message about a name that is not among `known`: the nearest name, and those accepted."""
     by_lower = {name.lower(): name for name in known} if len(known) <= _MOST_CHOICES_SEARCHED else {}
+    import difflib  # only a fault needs it, so the daemon seldom loads it
+
     close = difflib.get_close_matches(wrong.lower()[:_MOST_QUOTED], by_lower, n=1)
     suggestion = f" Did you mean {by_lower[close[0]]}?" if close else ""
     if not known:

@@ -8,7 +8,7 @@ from rejuvd.config import spellings
 from rejuvd.config.quantities import HOUR, parse_number
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.values import Chance, Many, Name, Rate, Threshold, parse_count, reads
-from rejuvd.reliability.missions import MAX_CLASSES, MAX_MODULES, Mission, TaskClass
+from rejuvd.reliability.missions.model import MAX_CLASSES, MAX_MODULES, Mission, TaskClass
 
 
 def _clusters(text: str) -> int:

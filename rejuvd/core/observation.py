@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rejuvd.config.models import Model
 from rejuvd.core.forecast.system import FinishedJobs
@@ -9,8 +10,10 @@ from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.messages.requests import Request
 from rejuvd.core.messages.samples import ComponentStatus
-from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.pooling import Estimate
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.missions.strategy import Strategy
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,6 @@ class Observation:
     requests: tuple[Request, ...] = ()
     unable: str = ""  # why nothing may be restarted: rejuvd is stopping, or cannot record
     model_fits: tuple[ModelFit, ...] = ()
-    strategies: tuple[Strategy, ...] = ()  # for missions that lacked one
+    strategies: tuple["Strategy", ...] = ()  # for missions that lacked one
     forecasts: FinishedJobs = ()  # the forecast jobs that have finished, with their results
     fleet_view: FleetView | None = None  # None unless this host is in a fleet

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
@@ -18,7 +18,9 @@ from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.fleet_slots import SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
-from rejuvd.reliability.missions import Strategy
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.missions.strategy import Strategy
 
 EVERY_SYSTEM = ""  # the key in `State.pauses` of a pause of all systems
 
@@ -256,7 +258,7 @@ class State:
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
     schedules: Mapping[str, SystemSchedule] = field(default_factory=dict)
-    strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
     forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too slow for a tick
     fleet_view: FleetView | None = None
 

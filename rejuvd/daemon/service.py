@@ -1,5 +1,6 @@
 """The daemon's life: start, signals, reloads, the steps between ticks, and the stop."""
 
+import gc
 import logging
 import signal
 import stat
@@ -18,7 +19,7 @@ from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
-from rejuvd.daemon.api import metrics, web
+from rejuvd.daemon.api import web
 from rejuvd.daemon.api.control import Control
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.daemon.api.status import full_status, headline
@@ -26,6 +27,7 @@ from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.errors import InputError, RejuvdError
+from rejuvd.host.clients.allocator import release_free_memory
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clients.sd_notify import ServiceManager
 
@@ -93,20 +95,27 @@ class Service:
         runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
         engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_WAKE))
         self._skew = engine.clock.skew()
-        registry = metrics.registry_for(engine, lambda: bool(self._reload_error))
-        self._routes = web.pages(registry, self._status, lambda: engine.stalled, self._page_data)
+        self._routes = web.pages(self._metrics, self._status, lambda: engine.stalled, self._page_data)
         self._http = web.listen(settings.daemon.listen, self._routes) if settings.daemon.listen else None
         stack.callback(self._close_http)
         control = Control(folder, engine, self._status, self._reload)
         stack.callback(control.close)
 
         engine.apply(settings, EventKind.DAEMON, f"started with {_summary(settings)}")
+        gc.collect()  # what importing, and reading the configuration, have left behind
+        release_free_memory()
         control.start()
         if self._http:
             self._http.start()
 
     def _status(self) -> dict[str, Any]:
         return full_status(self._engine, self._reload_error)
+
+    def _metrics(self) -> bytes:
+        """Returns the answer to a scrape. A daemon that nobody scrapes never loads Prometheus's client."""
+        from rejuvd.daemon.api.metrics import scrape
+
+        return scrape(self._engine, reload_failed=bool(self._reload_error))
 
     def _page_data(self, query: str) -> web.Page:
         return self._page.answer(query, self._reload_error)

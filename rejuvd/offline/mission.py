@@ -13,9 +13,10 @@ from rejuvd.config.tasks import Tasks
 from rejuvd.config.values import Scale, parse_count, reads
 from rejuvd.errors import InputError
 from rejuvd.offline.files.sections import read_section
-from rejuvd.reliability.missions import MAX_MODULES, Configuration, Mission, Strategy, solve
 from rejuvd.reliability.missions.hulls import hulls_of
+from rejuvd.reliability.missions.model import MAX_MODULES, Configuration, Mission
 from rejuvd.reliability.missions.passive import Passive, solve_passive
+from rejuvd.reliability.missions.strategy import Strategy, solve
 
 
 def _modules(text: str) -> int:

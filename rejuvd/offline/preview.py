@@ -14,7 +14,7 @@ from rejuvd.core.report import status
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.offline.sawtooth import Sawtooth
-from rejuvd.reliability.missions import Strategy, solve
+from rejuvd.reliability.missions.strategy import Strategy, solve
 
 MAX_RESTARTS = 50_000
 

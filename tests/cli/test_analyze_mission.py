@@ -8,7 +8,7 @@ from rejuvd.cli.analyze.mission import command
 from rejuvd.config.tasks import Task, Tasks
 from rejuvd.errors import InputError
 from rejuvd.offline.mission import MissionFile, check_failures, read_mission, trajectory
-from rejuvd.reliability.missions import solve
+from rejuvd.reliability.missions.strategy import solve
 from tests.cli.test_commands import rejuvd
 from tests.reliability.mission_search import HOUR, TWELVE
 from tests.support.tools import ROOT

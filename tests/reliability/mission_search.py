@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from rejuvd.reliability.missions import Mission, TaskClass
+from rejuvd.reliability.missions.model import Mission, TaskClass
 
 HOUR = 3600.0
 

@@ -7,9 +7,11 @@ from itertools import pairwise, permutations
 import numpy as np
 import pytest
 
-from rejuvd.reliability.missions import Configuration, Mission, assign, solve
+from rejuvd.reliability.missions.assignment import assign
 from rejuvd.reliability.missions.hulls import hulls_of
+from rejuvd.reliability.missions.model import Configuration, Mission
 from rejuvd.reliability.missions.passive import solve_passive
+from rejuvd.reliability.missions.strategy import solve
 from tests.reliability.mission_search import HOUR, TWELVE, every_configuration, exhaustive, exhaustive_passive, task
 
 SIX = replace(TWELVE, modules=6, lasts=1000 * HOUR)

@@ -16,7 +16,7 @@ from rejuvd.core.rejuvenate.missions import unsolved
 from rejuvd.core.report import status
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.state import State
-from rejuvd.reliability.missions import solve
+from rejuvd.reliability.missions.strategy import solve
 
 MONDAY = parse_time("2027-01-04T00:00:00Z")
 MODELS = {

@@ -16,8 +16,6 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from queue import Empty, SimpleQueue
 
-from prometheus_client import generate_latest
-
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY
 from rejuvd.core.messages.events import EventKind
@@ -104,7 +102,6 @@ class Year:
         self._engine = Engine(
             self._settings(0), Store(self._state), self._jobs, runner, lambda: self._wakes.put(None), **parts
         )
-        self._registry = metrics.registry_for(self._engine, bool)
 
     def _settings(self, week):
         self._file.write_text(configuration(self._copies, self._interval, week))
@@ -117,7 +114,7 @@ class Year:
             self._let_it_learn()
             for _ in range(7):
                 self._day()
-                generate_latest(self._registry)
+                metrics.scrape(self._engine, reload_failed=False)
                 full_status(self._engine, "")
             if week % 13 == 0:
                 self._let_it_learn()

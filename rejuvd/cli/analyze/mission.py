@@ -11,8 +11,9 @@ from rejuvd.config.quantities import HOUR, counted, format_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.mission import Step
-    from rejuvd.reliability.missions import Configuration, Mission, Strategy
+    from rejuvd.reliability.missions.model import Configuration, Mission
     from rejuvd.reliability.missions.passive import Passive
+    from rejuvd.reliability.missions.strategy import Strategy
 
 _EXAMPLE = """\b
 Example: rejuvd analyze mission probe.yaml --failure-at 50d --failure-at 62d

@@ -14,8 +14,8 @@ from rejuvd.cli.plots.sheet import RED, Sheet, heading, sheet_for, short
 from rejuvd.cli.wording import clusters_in_short
 from rejuvd.config.quantities import HOUR
 from rejuvd.offline.mission import Event, Step, stretches
-from rejuvd.reliability.missions import Strategy
 from rejuvd.reliability.missions.passive import Passive
+from rejuvd.reliability.missions.strategy import Strategy
 
 _LETTERS = 125  # letters that fit across the panel
 _MOST_LABELLED = 24  # with more rows than this, the boxes have no text

@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rejuvd.config.quantities import MINUTE, format_time
 from rejuvd.config.settings import Settings
@@ -16,7 +17,10 @@ from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate.backoff import doubled
 from rejuvd.core.state import EVERY_SYSTEM, Assignment, Clusters, ComponentState, MissionState, Renewal, State
-from rejuvd.reliability.missions import Mission, Strategy
+from rejuvd.reliability.missions.model import Mission
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.missions.strategy import Strategy
 
 _FIRST_BACK_OFF_IN_SAMPLES = 2
 _LONGEST_BACK_OFF = 10 * MINUTE
@@ -85,7 +89,7 @@ def mission_needing(cycle: Cycle, module: str) -> str | None:
     return name if len(others) < _problem(cycle.settings, cycle.missions, name).fewest_modules else None
 
 
-def take_results(cycle: Cycle, name: str, strategies: Iterable[Strategy], outcomes: Iterable[StepOutcome]) -> None:
+def take_results(cycle: Cycle, name: str, strategies: Iterable["Strategy"], outcomes: Iterable[StepOutcome]) -> None:
     """Takes in the strategy that the mission lacked, and the outcome of its `apply`, if they are among these."""
     for strategy in strategies:
         if name not in cycle.strategies and strategy.mission == _problem(cycle.settings, cycle.missions, name):
@@ -96,7 +100,7 @@ def take_results(cycle: Cycle, name: str, strategies: Iterable[Strategy], outcom
             _after_apply(cycle, name, outcome)
 
 
-def _prospects(cycle: Cycle, name: str, strategy: Strategy) -> str:
+def _prospects(cycle: Cycle, name: str, strategy: "Strategy") -> str:
     """Returns the sentence that says what a new strategy promises."""
     mission, end = strategy.mission, end_of(cycle.settings, name, cycle.missions[name], cycle.skew)
     reward = strategy.expected_reward(mission.modules, mission.lasts)

@@ -9,7 +9,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.rejuvenate.missions import end_of, live_modules, set_trouble
 from rejuvd.core.state import Assignment
-from rejuvd.reliability.missions import assign
+from rejuvd.reliability.missions.assignment import assign
 
 _ROUNDING = 1e-6  # so that a switch has come at the time that was worked out for it
 

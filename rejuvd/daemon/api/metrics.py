@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -221,7 +221,7 @@ FLEET: dict[str, tuple[str, Callable[[FleetView], float]]] = {
 
 
 class _Collector(Collector):
-    def __init__(self, engine: Engine, reload_failed: Callable[[], bool]) -> None:
+    def __init__(self, engine: Engine, reload_failed: bool) -> None:
         self._engine = engine
         self._reload_failed = reload_failed
 
@@ -244,7 +244,7 @@ class _Collector(Collector):
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
             ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
-            ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed()),
+            ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed),
             ("notification_failures_total", "Notifications that were lost.", engine.notifier.failures),
             ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
             ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
@@ -264,9 +264,9 @@ def _family(
     return kind(f"rejuvd_{name}", description, value=value, labels=labels)
 
 
-def registry_for(engine: Engine, reload_failed: Callable[[], bool]) -> CollectorRegistry:
-    """Returns the registry that /metrics serves: rejuvd's own metrics, and the standard ones of its process."""
+def scrape(engine: Engine, *, reload_failed: bool) -> bytes:
+    """Returns what /metrics serves: rejuvd's own metrics, and the standard ones of its process."""
     registry = CollectorRegistry()
     registry.register(_Collector(engine, reload_failed))
     ProcessCollector(registry=registry)
-    return registry
+    return generate_latest(registry)

@@ -10,8 +10,6 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from prometheus_client import CollectorRegistry, generate_latest
-
 from rejuvd.config.values import Address
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.errors import RejuvdError
@@ -49,7 +47,7 @@ def _file(name: str, kind: str, _query: str) -> Page:
 
 
 def pages(
-    registry: CollectorRegistry,
+    metrics: Callable[[], bytes],
     status: Callable[[], dict[str, Any]],
     stalled: Callable[[], bool],
     page_data: Callable[[str], Page],
@@ -58,7 +56,7 @@ def pages(
     return {
         **{path: partial(_file, name, kind) for path, (name, kind) in _FILES.items()},
         "/page/data": page_data,
-        "/metrics": lambda _: Page(generate_latest(registry), kind="text/plain; version=0.0.4; charset=utf-8"),
+        "/metrics": lambda _: Page(metrics(), kind="text/plain; version=0.0.4; charset=utf-8"),
         "/healthz": lambda _: (
             Page(b"sampling has stalled\n", HTTPStatus.SERVICE_UNAVAILABLE) if stalled() else Page(b"ok\n")
         ),

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
-from rejuvd.core.report.fleet_update import fleet_update_of
 from rejuvd.core.state import State
 from rejuvd.errors import InputError
 from rejuvd.host.clock import Clock
@@ -60,6 +59,8 @@ class Membership:
     def tell(self, settings: Settings, state: State) -> None:
         """Hands the link this host's latest fleet update, for it to publish."""
         if self.link:
+            from rejuvd.core.report.fleet_update import fleet_update_of
+
             self.link.tell(settings, fleet_update_of(settings, state))
 
     def objection_to(self, order: StepOrder) -> str | None:

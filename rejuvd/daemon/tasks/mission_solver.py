@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.mailbox import Mailbox
-from rejuvd.reliability.missions import Mission, Strategy, solve
+from rejuvd.reliability.missions.model import Mission
+
+if TYPE_CHECKING:
+    from rejuvd.reliability.missions.strategy import Strategy
 
 
 class MissionSolver:
@@ -23,11 +27,13 @@ class MissionSolver:
             self._jobs.once("missions", partial(self._work, mission))
         self._begun = set(missions)
 
-    def taken(self, strategies: Sequence[Strategy]) -> None:
+    def taken(self, strategies: Sequence["Strategy"]) -> None:
         """Removes the strategies that the core has been handed. A mission that still lacks one is solved again."""
         self.strategies.remove(len(strategies))
         self._begun -= {strategy.mission for strategy in strategies}
 
     def _work(self, mission: Mission) -> None:
+        from rejuvd.reliability.missions.strategy import solve
+
         self.strategies.put(solve(mission))
         self._wake()

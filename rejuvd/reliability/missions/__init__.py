@@ -1,7 +1,4 @@
-"""How to group failing modules into clusters over a mission, for the most reward. Times are in seconds."""
+"""How to group failing modules into clusters over a mission, for the most reward. Times are in seconds.
 
-from rejuvd.reliability.missions.assignment import assign
-from rejuvd.reliability.missions.model import MAX_CLASSES, MAX_MODULES, Configuration, Mission, TaskClass
-from rejuvd.reliability.missions.strategy import Strategy, solve
-
-__all__ = ["MAX_CLASSES", "MAX_MODULES", "Configuration", "Mission", "Strategy", "TaskClass", "assign", "solve"]
+`model` describes a mission, and `strategy` solves it. A daemon without missions never loads the solver.
+"""

@@ -239,3 +239,13 @@ def test_a_member_without_redundancy_does_not_keep_the_others_waiting(way):
     world.start("b")
     world.run(5 * DAY)
     assert "a" in world.restarted() + [order.component for order in world.orders(Step.RELOAD)]
+
+
+def test_members_that_still_wait_follow_an_action_that_is_changed_meanwhile():
+    components = units("a b", reload={"removes": "90%"})
+    system = {"fails_when": {"all": ["a", "b"]}, "policy": {"every": "1d"}}
+    world = World(components, {"s": system | {"action": "reload"}})
+    world.run_to("a", Step.HEALTH)
+    world.configure(components, {"s": system})
+    world.run(100)
+    assert ([order.component for order in world.orders(Step.RELOAD)], world.restarted()) == (["a"], ["b"])
