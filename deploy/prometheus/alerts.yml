@@ -42,6 +42,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The fault tree of {{ $labels.system }} has not been solved, so its deadline is old or missing."
+      - alert: RejuvdFrozen
+        expr: rejuvd_system_frozen == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A member of {{ $labels.system }} is held by a debugger, a frozen cgroup or SIGSTOP."
       - alert: RejuvdRestartLimit
         expr: rejuvd_system_restart_limit == 1
         labels: {severity: warning}

@@ -160,6 +160,17 @@ tests:
               summary: "The fault tree of web has not been solved, so its deadline is old or missing."
   - interval: 1m
     input_series:
+      - {series: 'rejuvd_system_frozen{system="web"}', values: 0+0x9 1+0x40}
+    alert_rule_test:
+      - {alertname: RejuvdFrozen, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdFrozen
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "A member of web is held by a debugger, a frozen cgroup or SIGSTOP."
+  - interval: 1m
+    input_series:
       - {series: 'rejuvd_fleet_halts{job="rejuvd"}', values: 0+0x9 1+0x40}
     alert_rule_test:
       - {alertname: RejuvdGroupHalted, eval_time: 24m, exp_alerts: []}

@@ -17,6 +17,7 @@ _MOST_ALIKE = 5  # warnings with the same message that are printed
 def command(config: Path, as_json: bool) -> None:
     """Report every fault in a configuration, or what it will do."""
     from rejuvd.cli.tables import print_table
+    from rejuvd.cli.unit_warnings import warnings_about_units
     from rejuvd.config.advice import warnings_about
     from rejuvd.config.document import read_document
     from rejuvd.config.fleet import ensure_its_extra
@@ -37,7 +38,7 @@ def command(config: Path, as_json: bool) -> None:
         raise
     periods = fresh_periods(settings)
     advice = warnings_about(settings, {name: period for name, (period, _) in periods.items()})
-    warnings = sorted({document.fault(key, message) for key, message in advice})
+    warnings = sorted({document.fault(key, message) for key, message in (*advice, *warnings_about_units(settings))})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
         for name, (period, why_not) in periods.items()

@@ -81,6 +81,9 @@ def _report(config: Path, findings: "Survey") -> None:
 
     click.echo(f"Wrote {config}, in dry run, with: {few(list(findings.components))}.")
     click.echo(textwrap.fill(findings.note, 100))
+    for name, entry in findings.components.items():
+        if entry.remark and entry.key == "unit":
+            click.echo(f"  {name}: {entry.remark}")
     if findings.left_out:
         click.echo("\n".join(["\nLeft out as unsafe to restart:", *by_kind(findings.left_out)]))
     option = "" if config == DEFAULT_CONFIG else f" -c {shlex.quote(str(config))}"

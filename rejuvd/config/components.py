@@ -140,6 +140,8 @@ class Component(Section):
     """The memory that it can have. Default: the unit's MemoryMax, else what the host can give."""
     revive: Flag = False
     """Start it again when it has failed and stayed down."""
+    freeze_grace: Delay = 10 * MINUTE
+    """How long it may stay stopped by a signal such as SIGSTOP before it counts as hung."""
     health: Health | None = None
     """How to tell that it works."""
     drain: Drain | None = None
@@ -215,7 +217,7 @@ class Component(Section):
         """Returns the kinds of source that measure the component. Where two give one figure, the later counts."""
         if self.kind == "promql":
             return ["prometheus"]
-        kinds = ["machine" if self.host else "process_tree"]
+        kinds = ["machine"] if self.host else ["process_tree", "freeze"]
         if self.leaks.disk_space:
             kinds.append("disk_space")
         if self.promql:

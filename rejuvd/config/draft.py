@@ -72,6 +72,7 @@ def draft(components: Mapping[str, Entry], left_out: Mapping[str, str], note: st
         "  # rejuvd decides, records and exports, and touches nothing. Remove the next line once",
         "  # `rejuvd status` and `rejuvd history` show what you would have wanted.",
         "  dry_run: true",
+        "  max_concurrent: 1  # restart one component at a time",
         *([f"  state_dir: {_scalar(state_dir)}  # beside this file"] if state_dir else []),
         "",
         *_wrapped(note, "# ", "# "),

@@ -13,7 +13,7 @@ from rejuvd.config.models import Given, Model
 from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Section
 from rejuvd.config.systems import Action, System
-from rejuvd.config.values import Address, FilePath, Flag, Interval, Listen
+from rejuvd.config.values import Address, Count, FilePath, Flag, Interval, Listen
 from rejuvd.errors import InputError
 from rejuvd.reliability.tree import names, situation, spare_gates
 
@@ -32,6 +32,8 @@ class Daemon(Section):
     """The time between two samples."""
     dry_run: Flag = False
     """Decide, record and export, but restart nothing."""
+    max_concurrent: Count | None = None
+    """The most components on this host that may be under a remedy at once. Default: no limit."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Settings:
     # This host's name in the fleet. It is None without a fleet, and in a preview, which takes all hosts as one.
     host: str | None = None
     elsewhere: tuple[str, ...] = ()  # the systems and missions that have no member on this host
+    capacity: int | None = None  # how many renewals at once the daemon has the descriptors for
 
     def on_host(self, host: str) -> "Settings":
         """Returns the settings that one daemon of the fleet needs: the systems that have a member on its host.

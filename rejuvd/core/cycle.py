@@ -1,6 +1,7 @@
 """The working copy of the state during one decision."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
@@ -23,6 +24,14 @@ class Decision:
     ended: list[EndedLife]
     replies: list[Reply]
     wake: float  # when time alone next changes something
+
+
+class RestartAhead(NamedTuple):
+    """One component's next restart, as the other systems must allow for it."""
+
+    system: str
+    due: float
+    takes: float
 
 
 class Cycle:
@@ -66,6 +75,7 @@ class Cycle:
         self.crashed: set[str] = set()  # components that failed by themselves in this cycle
         self.stale_forecasts: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
         self.rescheduled: set[str] = set()  # systems whose schedule is out of date, though their forecast stands
+        self.restarts_ahead: list[RestartAhead] | None = None  # worked out when first needed
 
         self.events: list[Event] = []
         self.orders: list[StepOrder] = []

@@ -40,9 +40,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         operator_requests.handle(cycle, request)
     _advance_renewals(cycle, observation.outcomes)
 
-    for name in settings.systems:
-        if scheduler.needs_scheduling(cycle, name):
-            scheduler.schedule_system(cycle, name, observation.forecasts)
+    scheduler.schedule_systems(cycle, observation.forecasts)
     mission_wakes = [mission_switches.advance_mission(cycle, name) for name in cycle.missions]
     return cycle.decision(min([_next_wake(cycle), *mission_wakes]))
 

@@ -147,6 +147,7 @@ class Alert(StrEnum):
     NO_FORECAST = "no_forecast"
     GROUP_HALTED = "group_halted"
     DISAGREEMENT = "disagreement"
+    FROZEN = "frozen"
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +157,7 @@ class Hold:
     reason: str
     until: float | None = None
     alert: Alert | None = None
-    in_line: bool = False  # it waits only for other hosts to take their turns
+    in_line: bool = False  # it waits only for others to take their turns
     yields_to: str | None = None  # the member on another host whose turn it is
 
 

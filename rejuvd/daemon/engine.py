@@ -30,6 +30,7 @@ from rejuvd.daemon.tasks.signal_poller import SignalPoller
 from rejuvd.daemon.tasks.traffic_sync import TrafficSync
 from rejuvd.host.actions import Actions
 from rejuvd.host.clients.commands import Runner
+from rejuvd.host.clients.systemd import services_began
 from rejuvd.host.clock import Clock
 from rejuvd.host.sampler import Sampler
 from rejuvd.reliability import memo
@@ -67,7 +68,7 @@ class Engine:
         they are given.
         """
         self.state: State = store.saved
-        self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew)
+        self.clock = clock or Clock(self.state.boot, store.offset, self.state.now, self.state.skew, services_began)
         self.next_due = 0.0  # when the core next wants a step
         self.last_sample = self.clock.now()
         self.store_error = ""  # why the last save failed

@@ -5,6 +5,7 @@ read as the wall clock does.
 """
 
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -30,15 +31,34 @@ def boot_id() -> str:
 
 
 class Clock:
-    """Reads the timeline. It goes on from the boot, offset and time that were last stored, and so never runs back."""
+    """Reads the timeline. It goes on from the boot, offset and time that were last stored, and so never runs back.
+
+    A soft reboot restarts everything but the kernel, and so keeps the boot's ID. It counts as a boot all the same:
+    `boot` is then that ID, a plus sign, and the seconds from the kernel's start to the soft reboot.
+    """
 
     def __init__(
-        self, last_boot: str = "", last_offset: float = 0.0, last_time: float = 0.0, skew: float = 0.0
+        self,
+        last_boot: str = "",
+        last_offset: float = 0.0,
+        last_time: float = 0.0,
+        skew: float = 0.0,
+        services_began: Callable[[], float | None] = lambda: None,
     ) -> None:
+        """`services_began` gives the monotonic time at which this host last began to start its services, if known."""
         self.boot = boot_id()
-        same_boot = self.boot == last_boot and last_offset + since_boot() >= last_time
-        self.offset = last_offset if same_boot else max(time.time(), last_time) - since_boot()
+        same_kernel = last_boot.partition("+")[0] == self.boot and last_offset + since_boot() >= last_time
+        self.offset = last_offset if same_kernel else max(time.time(), last_time) - since_boot()
         self._skew = skew
+        if same_kernel:
+            self.boot = last_boot
+            if (began := services_began()) and self.from_monotonic(began) > last_time:
+                self.boot = f"{boot_id()}+{self.from_monotonic(began) - self.offset:.3f}"
+
+    @property
+    def booted(self) -> float:
+        """Returns when the host last booted, on the timeline."""
+        return self.offset + float(self.boot.partition("+")[2] or 0)
 
     def now(self) -> float:
         return since_boot() + self.offset

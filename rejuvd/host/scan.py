@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import psutil
 
 from rejuvd.host.clients import promql
+from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.command_lines import CommandLines
 from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
 from rejuvd.host.clock import Clock
@@ -46,6 +47,7 @@ class HostScan:
     hooks: Collection[int]  # the PIDs of the commands that rejuvd is running
     components: int  # how many there are, since they share the allowance for costly readings
     table: ProcessTable = field(default_factory=ProcessTable)
+    cgroups: CgroupTable = field(default_factory=CgroupTable)
     monotonic: float = field(default_factory=time.monotonic)
 
     @cached_property

@@ -63,7 +63,8 @@ def plan(
     """
     result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
     end, previews, expected = max([horizon, *at]), deque[Preview](), 0.0
-    for part in settings.with_dry_run(False).parts():
+    acting = settings.with_dry_run(False)
+    for part in [acting] if settings.daemon.max_concurrent else acting.parts():  # a queue ties all systems together
         previews.append(
             Preview(part, start, _Recorder(result, horizon).note, most_restarts, horizon if drawn else None)
         )

@@ -206,10 +206,12 @@ def test_a_pause_outlives_the_daemon(rig):
 
 
 def test_a_hung_process_counts_as_failed_and_is_revived(rig):
-    check = {"every": "0.1s", "probe_timeout": "2s", "failures": 2, "timeout": "3s"}
+    check = {"every": "0.1s", "probe_timeout": "2s", "failures": 2, "timeout": "5s"}
     rig.configure({"web": rig.service("web", model=None, health=check, revive=True)})
     rig.start()
-    os.kill(rig.pid("web"), signal.SIGSTOP)
+    rig.tell("web", "sick")
+    eventually(lambda: rig.restarts("web"))
+    rig.tell("web", "sick", on=False)
     eventually(lambda: rig.events("rejuvenation"))
     assert "2 health checks" in rig.events("failure")[0]["reason"]
     assert rig.rows("SELECT ending FROM lives ORDER BY id") == [("failure",), (None,)]

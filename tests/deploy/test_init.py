@@ -1,19 +1,17 @@
 """`rejuvd init` among the services of a real systemd."""
 
 import json
-import sys
 from contextlib import closing
 
 import pytest
 import yaml
 
-from tests.support.container import ONE_AT_A_TIME, PYTHON, Container
+from tests.support.checkout import REJUVD, WithLibraries
+from tests.support.container import ONE_AT_A_TIME, PYTHON
 from tests.support.tools import eventually
 
 pytestmark = ONE_AT_A_TIME
 
-LIBRARIES = next(path for path in sys.path if path.endswith("site-packages"))
-REJUVD = f"env PYTHONPATH=/checkout:/libraries PYTHONDONTWRITEBYTECODE=1 {PYTHON} -m rejuvd"
 SAFE = {
     "web": "web",
     "app@1": "app-1-2",
@@ -40,14 +38,6 @@ UNSAFE = {  # with its lines under [Unit] and under [Service]
     "containerd": ("PartOf=helper.service", "", "containers"),
     "odd.timer": ("", "", "a name"),
 }
-
-
-class WithLibraries(Container):
-    """It runs the checkout on this interpreter's packages, which is quicker than installing it."""
-
-    def boot(self):
-        self._command.insert(1, f"--bind-ro={LIBRARIES}:/libraries")
-        super().boot()
 
 
 @pytest.fixture(scope="module")

@@ -117,6 +117,11 @@ class Container:
     def component(self, name):
         return self.status()["components"][name]
 
+    def ticks(self, count):
+        for _ in range(count):
+            last = self.status()["daemon"]["last_sample"]
+            eventually(lambda last=last: self.status()["daemon"]["last_sample"] != last)
+
     def events(self, options):
         return json.loads(self.rejuvd(f"history --json {options}"))["events"]
 

@@ -33,6 +33,14 @@ class Usage(NamedTuple):
     signal_limit: float | None = None
 
 
+class Freeze(NamedTuple):
+    """How, and since when, someone holds a component still."""
+
+    why: str
+    since: float
+    by_signal: bool = False  # nothing shows who sent it, or that they will come back
+
+
 class ComponentStatus(NamedTuple):
     """What the host found in one look at one component."""
 
@@ -48,6 +56,8 @@ class ComponentStatus(NamedTuple):
     pid: int | None = None  # of its main process
     level: Level | None = None  # a level to take as confirmed, in a preview
     unproven: str = ""  # why other hosts cannot count on it, though it is up
+    takes_down: tuple[str, ...] = ()  # the other components that its supervisor would restart with it
+    frozen: Freeze | None = None
 
 
 class SpareState(StrEnum):

@@ -1,20 +1,22 @@
 """Everything that can stand between a component and its restart. It is asked before each step up to that restart."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 
 from rejuvd.config.quantities import DAY, counted, format_duration
+from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.fleet_slots import why_halted
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
-from rejuvd.core.rejuvenate import missions
+from rejuvd.core.rejuvenate import collateral, missions
 from rejuvd.core.rejuvenate.remedies.registry import remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
-from rejuvd.core.track import dependencies
+from rejuvd.core.track import dependencies, freezes
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import has_failed
 
@@ -80,11 +82,13 @@ def holds_on(
         lambda: _fleet(cycle, slot_requests.claims_of(cycle.settings, name)),
         lambda: _unknown_remedy(cycle, system),
         lambda: _doubts(cycle, name),
+        lambda: _doubts_before_a_reboot(cycle, name),
         lambda: _windows(cycle, name, system, rejuvenation),
         lambda: limits(cycle, name),
         lambda: _others_under_way(cycle, name, system),
         lambda: _redundancy(cycle, name, system, out_of_service or {}, started),
         lambda: _redundancy_over_a_reboot(cycle, name),
+        lambda: _collateral(cycle, name, system, rejuvenation, out_of_service or {}),
         lambda: _mission(cycle, name),
     )
     return (hold for rule in rules for hold in rule())
@@ -136,7 +140,7 @@ def _unknown_remedy(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """Yields a hold for each doubt about the component or those around it: unread, busy, refusing, down or stopped."""
+    """Yields a hold for each doubt about the component or those around it: unread, busy, frozen, down or stopped."""
     for member in (name, *cycle.settings.neighbours_of(name)):
         component, status = cycle.components[member], cycle.statuses.get(member)
         if component.condition is Condition.UNKNOWN or status is None:
@@ -145,14 +149,22 @@ def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
             yield Hold(f"{member} is busy: {status.busy}")
         elif status.refusal and member == name:
             yield Hold(f"{member} cannot be restarted yet: {status.refusal}")
+    if why := freezes.why_frozen(cycle, name):
+        yield Hold(why)
     if trigger := dependencies.down_dependency(cycle, name):
         yield Hold(f"{trigger}, which {name} depends on, is down")
     if cycle.components[name].condition is Condition.STOPPED:
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
+
+
+def _doubts_before_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
+    """Yields a hold for each component that someone else is at work on, if this one is the host."""
     if cycle.settings.components[name].host:
         for other, status in cycle.statuses.items():
             if status.busy:
                 yield Hold(f"{other} is busy: {status.busy}")
+            elif why := freezes.why_frozen(cycle, other):
+                yield Hold(why)
 
 
 def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
@@ -199,23 +211,32 @@ def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
     """
     component = cycle.settings.components[name]
     parallel = cycle.settings.systems[system].order is Order.PARALLEL
-    mission_of = cycle.settings.mission_of
+    going_down = (name, *collateral.restarted_with(cycle, name))
     for other, renewal in cycle.renewals.items():
-        other_component = cycle.settings.components.get(other)
         if other == name:
             if renewal.system != system or renewal.locator != component.locator:
                 yield Hold(f"{name} is being renewed for {renewal.system}")
-        elif other_component and (
-            component.host
-            or other_component.host
-            or (name in mission_of and mission_of[name] == mission_of.get(other))
-            or not set(component.families).isdisjoint(other_component.families)
-            or not set(cycle.settings.systems_of[name]).isdisjoint(cycle.settings.systems_of[other])
+        elif other in cycle.settings.components and any(
+            _take_turns(cycle.settings, ours, theirs)
+            for ours in going_down
+            for theirs in (other, *collateral.restarted_with(cycle, other))
         ):
             if renewal.suspect and not is_down(cycle, name):
                 yield Hold(f"{other} has not come back healthy")
             elif renewal.step is not Step.HALTED and not (parallel and renewal.system == system):
                 yield Hold(f"{other} is being renewed")
+
+
+def _take_turns(settings: Settings, name: str, other: str) -> bool:
+    """Says whether these two components must not be down together."""
+    component, other_component = settings.components[name], settings.components[other]
+    return bool(
+        component.host
+        or other_component.host
+        or (name in settings.mission_of and settings.mission_of[name] == settings.mission_of.get(other))
+        or not set(component.families).isdisjoint(other_component.families)
+        or not set(settings.systems_of[name]).isdisjoint(settings.systems_of[other])
+    )
 
 
 def _redundancy(
@@ -241,14 +262,37 @@ def _redundancy(
 
 def _redundancy_over_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
     """Yields a hold for each system that spans hosts and has lost what it needs to go on while this one reboots."""
-    if not cycle.settings.components[name].host:
-        return
-    for key, lost in slot_requests.spanning_with(cycle.settings, name).items():
+    if cycle.settings.components[name].host:
+        yield from _redundancy_for(cycle, "this host", slot_requests.spanning_with(cycle.settings, name), {})
+
+
+def _redundancy_for(
+    cycle: Cycle, what: str, losses: Mapping[str, frozenset[str]], out_of_service: Mapping[str, str]
+) -> Iterator[Hold]:
+    """Yields a hold for each system that could lose these members at once by design, but cannot now."""
+    for key, lost in losses.items():
         system = cycle.settings.systems[key]
-        down = {member: why for member, why in _members_out(cycle, system, name, {}).items() if member not in lost}
+        out = _members_out(cycle, system, "", out_of_service)
+        down = {member: why for member, why in out.items() if member not in lost}
         if not _has_failed(system.fails_when, lost) and _has_failed(system.fails_when, lost.union(down)):
             causes = "; ".join(f"{member} {why}" for member, why in down.items())
-            yield Hold(f"{key} cannot do without this host: {causes}", alert=Alert.NO_REDUNDANCY)
+            yield Hold(f"{key} cannot do without {what}: {causes}", alert=Alert.NO_REDUNDANCY)
+
+
+def _collateral(
+    cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str]
+) -> Iterator[Hold]:
+    """Yields what stands against the restart of the other components that systemd would restart with this one."""
+    others = collateral.restarted_with(cycle, name)
+    if not others or (name in rejuvenation.in_place and not is_down(cycle, name)):
+        return
+    if why := collateral.objection(cycle.settings, name, others):
+        yield Hold(why, alert=Alert.NO_REDUNDANCY)
+    for other in others:
+        for hold in chain(pauses_on(cycle, other), _doubts(cycle, other), _windows(cycle, other, system, rejuvenation)):
+            yield replace(hold, reason=f"systemd would restart {other} with {name}, and {hold.reason}")
+    what = f"the members that systemd would restart with {name}"
+    yield from _redundancy_for(cycle, what, collateral.losses(cycle.settings, name, others), out_of_service)
 
 
 def _is_being_renewed(cycle: Cycle, name: str) -> bool:
@@ -278,6 +322,6 @@ def _why_out(cycle: Cycle, name: str, out_of_service: Mapping[str, str]) -> str 
     condition = cycle.components[name].condition
     if _is_being_renewed(cycle, name):
         return "is being renewed"
-    if cycle.components[name].remote and (status := cycle.statuses.get(name)) and status.unproven:
-        return f"is {status.unproven}"  # a member on this host is asked at each check
+    if (status := cycle.statuses.get(name)) and status.unproven and (status.frozen or cycle.components[name].remote):
+        return f"is {status.unproven}"  # any other member on this host is asked at each check
     return out_of_service.get(name) if condition is Condition.UP else f"is {condition}"

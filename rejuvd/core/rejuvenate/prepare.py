@@ -7,7 +7,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
-from rejuvd.core.rejuvenate import guards, missions
+from rejuvd.core.rejuvenate import concurrency, guards, missions
 from rejuvd.core.rejuvenate.remedies.base import Remedy
 from rejuvd.core.rejuvenate.remedies.registry import RESTART, remedy_of
 from rejuvd.core.rejuvenate.transitions import (
@@ -65,6 +65,8 @@ def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | Non
     rejuvenation, refusal = cycle.rejuvenation(renewal.system), slot_requests.refusal_of(cycle, name)
     assert rejuvenation
     if not slot_requests.lacks_its_slots(cycle, name):
+        if concurrency.hold_on(cycle, name):
+            return
         cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], waiting=None))
         cycle.renewals[name] = replace(cycle.renewals[name], began=cycle.now)
         give_order(cycle, name, Step.CHECK)

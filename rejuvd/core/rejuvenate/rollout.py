@@ -10,7 +10,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
-from rejuvd.core.rejuvenate import backoff, guards, prepare, steps
+from rejuvd.core.rejuvenate import backoff, concurrency, guards, prepare, steps
 from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
@@ -80,9 +80,18 @@ def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
     if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
         prepare.announce(cycle, system)  # the host whose turn it is knows of no request
         return None
+    if hold and _keeps_its_place(rejuvenation, hold):
+        if not rejuvenation.answer_at_end:
+            cycle.answer(system, True, f"The rejuvenation of {system} is queued: {hold.reason}.")
+        return None
     if hold:
         cycle.put_system(system, replace(cycle.systems[system], rejuvenation=None))
     return hold
+
+
+def _keeps_its_place(rejuvenation: Rejuvenation, hold: Hold) -> bool:
+    """Says whether a rejuvenation that cannot begin stays open. An operator's would not be wanted again by itself."""
+    return rejuvenation.cause is Cause.OPERATOR and concurrency.is_for_room(hold)
 
 
 def advance_rollout(cycle: Cycle, system: str) -> Hold | None:
@@ -102,7 +111,7 @@ def advance_rollout(cycle: Cycle, system: str) -> Hold | None:
         _close(cycle, system, None)
         return None
     hold = _begin_next(cycle, system, rejuvenation)
-    if hold and rejuvenation.began is None:
+    if hold and rejuvenation.began is None and not _keeps_its_place(rejuvenation, hold):
         _close(cycle, system, hold)
     elif hold and hold.alert is Alert.NO_REDUNDANCY and _others_go_on(cycle, system, rejuvenation):
         _close(cycle, system, None)
@@ -190,7 +199,7 @@ def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
             if hold := hold or rounds.turn_of(cycle, system, name, queue[place + 1 :]):
                 return hold
             continue
-        hold = guards.hold_on(cycle, name, system, rejuvenation)
+        hold = guards.hold_on(cycle, name, system, rejuvenation) or concurrency.hold_on(cycle, name)
         if hold is None:
             steps.begin(cycle, name, system, rejuvenation.reason)
             begun = True

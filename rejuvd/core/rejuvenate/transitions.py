@@ -7,7 +7,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate import backoff, guards
+from rejuvd.core.rejuvenate import backoff, collateral, guards
 from rejuvd.core.rejuvenate.remedies.base import Remedy
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import spares
@@ -167,8 +167,16 @@ def give_order(
         order = replace(order, failover_order=may_serve)
     elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
         failed = cycle.components[name].condition is not Condition.UP
-        near = (peer for peer in cycle.settings.neighbours_of(name) if peer not in cycle.settings.remote)
-        up = (peer for peer in near if cycle.components[peer].condition is Condition.UP)
-        peers = () if guards.is_down(cycle, name) else tuple(up)
-        order = replace(order, life=life_of(cycle, name), failed=failed, peers=peers)
+        order = replace(order, life=life_of(cycle, name), failed=failed, peers=_peers_to_check(cycle, name))
     cycle.orders.append(order)
+
+
+def _peers_to_check(cycle: Cycle, name: str) -> tuple[str, ...]:
+    """Returns the running members on this host that must stand in for all that the component's restart takes down."""
+    going_down = ([] if guards.is_down(cycle, name) else [name]) + collateral.restarted_with(cycle, name)
+    neighbours = dict.fromkeys(peer for member in going_down for peer in cycle.settings.neighbours_of(member))
+    return tuple(
+        peer
+        for peer in neighbours
+        if peer != name and peer not in cycle.settings.remote and cycle.components[peer].condition is Condition.UP
+    )

@@ -34,9 +34,14 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
     step = renewal.step if renewal else component.remote.step if component.remote else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
+    shown, detail = str(component.condition), remark if component.condition is Condition.UP else component.detail
+    if status and status.frozen:
+        shown, detail = "frozen", status.frozen.why
+    elif restarting and component.condition is not Condition.UP:
+        shown = "restarting"
     return {
-        "state": "restarting" if restarting and component.condition is not Condition.UP else str(component.condition),
-        "detail": (component.detail if component.condition is not Condition.UP else remark) or None,
+        "state": shown,
+        "detail": detail or None,
         "level": str(component.level),
         "pid": status.pid if status else None,
         "standby": component.spare_state is not None,

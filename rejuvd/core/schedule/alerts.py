@@ -12,6 +12,7 @@ from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.schedule.start_times import LeakStart
 from rejuvd.core.state import Alert, Hold
+from rejuvd.core.track import freezes
 
 
 def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakStart]) -> None:
@@ -43,12 +44,20 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStar
     in_line = hold and hold.in_line and cycle.settings.systems[name].policy.is_fixed  # which begins at its deadline
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
-    for member in cycle.settings.systems[name].members:
-        if cycle.components[member].spare_state is SpareState.INCURABLE:
-            alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
+    alerts |= _about_members(cycle, name)
     for leak in reversed(leaks):
         if trouble := leak.trouble or (system.waiting if cycle.now >= leak.deadline else None):
             alerts[Alert.EXHAUSTION] = f"{leak.reason}, and may run out at {cycle.date(leak.deadline)}: {trouble}"
+    return alerts
+
+
+def _about_members(cycle: Cycle, name: str) -> dict[Alert, str]:
+    alerts = {}
+    for member in cycle.settings.systems[name].members:
+        if cycle.components[member].spare_state is SpareState.INCURABLE:
+            alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
+        if why := freezes.why_frozen(cycle, member):
+            alerts[Alert.FROZEN] = f"{why}, so rejuvd leaves it alone"
     return alerts
 
 

@@ -1,4 +1,4 @@
-"""Looks after one system: what is wanted of it, whether that may begin, and when to look again."""
+"""Looks after each system: what is wanted of it, whether that may begin, and when to look again."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,31 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.rejuvenate import dry_run, rollout
-from rejuvd.core.schedule import deadlines, start_times, triggers
+from rejuvd.core.rejuvenate import concurrency, dry_run, rollout
+from rejuvd.core.schedule import deadlines, queue, start_times, triggers
 from rejuvd.core.schedule.alerts import raise_alerts
 from rejuvd.core.state import Hold, SystemSchedule
 
 
-def needs_scheduling(cycle: Cycle, name: str) -> bool:
+def schedule_systems(cycle: Cycle, finished: FinishedJobs) -> None:
+    """Schedules every system that needs it. Where only so many may be renewed at once, the most urgent go first."""
+    if concurrency.limit_of(cycle.settings) is None:
+        for name in cycle.settings.systems:
+            if _needs_scheduling(cycle, name):
+                _schedule(cycle, name, finished)
+        return
+    has_queue_changed = cycle.settings.daemon.max_concurrent and (cycle.stale_forecasts or cycle.rescheduled)
+    names = [
+        name
+        for name in cycle.settings.systems
+        if _needs_scheduling(cycle, name) or (has_queue_changed and cycle.schedules[name].start is not None)
+    ]
+    forecasts = {name: _current_forecast(cycle, name, finished) for name in names if not cycle.rejuvenation(name)}
+    for name in sorted(names, key=lambda name: queue.urgency(cycle, name)):
+        _schedule(cycle, name, finished, forecasts.get(name))
+
+
+def _needs_scheduling(cycle: Cycle, name: str) -> bool:
     """Says whether anything has happened that could change the system's schedule. At most ticks nothing has."""
     schedule = cycle.schedules.get(name)
     return (
@@ -28,8 +46,11 @@ def needs_scheduling(cycle: Cycle, name: str) -> bool:
     )
 
 
-def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
-    """Advances the system's open rejuvenation, opens one that is due, raises its alerts and sets its new schedule."""
+def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecast | None = None) -> None:
+    """Advances the system's open rejuvenation, opens one that is due, raises its alerts and sets its new schedule.
+
+    `forecast` is given if it has just been brought up to date.
+    """
     hold = rollout.advance_rollout(cycle, name) if cycle.rejuvenation(name) else None
     if (
         cycle.systems[name].halt
@@ -37,7 +58,7 @@ def schedule_system(cycle: Cycle, name: str, finished: FinishedJobs) -> None:
         and all(renewal.system != name for renewal in cycle.renewals.values())
     ):
         cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
-    forecast = _current_forecast(cycle, name, finished)
+    forecast = forecast or _current_forecast(cycle, name, finished)
     start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(triggers.due_now(cycle, name, forecast, start, leaks))
     hold_on_wanted = dry_run.open_or_announce(cycle, name, wanted)

@@ -8,6 +8,7 @@ from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions
+from rejuvd.core.schedule import queue
 from rejuvd.core.schedule.window_fit import StartTime, start_time, with_room
 from rejuvd.core.track import resources
 
@@ -47,7 +48,7 @@ def leak_starts(cycle: Cycle, name: str) -> list[LeakStart]:
             age = max(deadline, cycle.now) - life.started
             lead = _lead(cycle, name, tuple(leaking), min(age, leak.trend.span)) + cycle.settings.daemon.sample_interval
             start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
-            start = _with_its_groups(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
+            start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
             trouble = "no window opens in time" if start.start > max(deadline, cycle.now) else None
         reason = f"{member} leaks: {resources.describe(resource, leak)}"
         starts.append(LeakStart(member, reason, deadline, start, trouble))
@@ -74,10 +75,10 @@ def policy_start(cycle: Cycle, name: str) -> StartTime | None:
     fixed = definition.policy.is_fixed
     start = _on_the_timeline(cycle, name, system.deadline, 0.0 if fixed else lead, period, renewed)
     earliest = (renewed + system.deadline) / 2
-    return _with_its_groups(cycle, name, members, start, None if fixed else system.deadline, lead, earliest)
+    return _with_the_others(cycle, name, members, start, None if fixed else system.deadline, lead, earliest)
 
 
-def _with_its_groups(
+def _with_the_others(
     cycle: Cycle,
     name: str,
     members: tuple[str, ...],
@@ -86,18 +87,20 @@ def _with_its_groups(
     lead: float,
     earliest: float,
 ) -> StartTime:
-    """Returns the start, brought forward to leave time for the rest of the members' groups in the fleet.
+    """Returns the start, brought forward to leave time for all that it may have to wait for.
 
-    All members of a group may fall due together.
+    That is the rest of its members' groups in the fleet, which may all fall due together, and this host's queue.
     """
-    if not cycle.settings.groups:
+    others = queue.time_for_the_others(cycle, name, start.start if deadline is None else deadline)
+    if cycle.settings.groups:
+        timeouts = {member: transitions.renewal_timeout(cycle, member) for member in members}
+        others += slot_requests.time_for_the_others(cycle, timeouts)
+    if not others:
         return start
-    timeouts = {member: transitions.renewal_timeout(cycle, member) for member in members}
-    others = slot_requests.time_for_the_others(cycle, timeouts)
     system, skew = cycle.settings.systems[name], cycle.skew
     on_the_wall = start._replace(start=start.start + skew)
     moved = with_room(system, on_the_wall, deadline and deadline + skew, lead + others, earliest + skew)
-    return moved._replace(start=moved.start - skew) if others and moved.start < on_the_wall.start else start
+    return moved._replace(start=moved.start - skew) if moved.start < on_the_wall.start else start
 
 
 def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> StartTime:

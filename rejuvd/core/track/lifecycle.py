@@ -9,16 +9,17 @@ from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.core.track import dependencies, origins, resources
+from rejuvd.core.track import dependencies, freezes, origins, resources
 
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
 
 def observe(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
     """Follows each component to its new status. All are noted first, since one may have gone down with another."""
-    cycle.statuses.update(statuses)
     for name, status in statuses.items():
-        _observe(cycle, name, status)
+        cycle.statuses[name] = freezes.allow_for(cycle, name, status)
+    for name in statuses:
+        _observe(cycle, name, cycle.statuses[name])
 
 
 def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
@@ -101,7 +102,8 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
         cycle.put_component(name, replace(cycle.components[name], taken_down=False))
-        cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
+        how = "it passes its health check again" if cycle.settings.components[name].health else "it runs again"
+        cycle.record(EventKind.RECOVERY, how, component=name)
         origins.critical_event(cycle, name, f"{name} recovered")
 
 
@@ -155,6 +157,8 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
     A process that is gone has failed if it was running in this boot, and was otherwise never started.
     """
     component, renewal = cycle.components[name], cycle.renewals.get(name)
+    if status.condition in (Condition.STOPPED, Condition.GONE) and _is_stopped_by_hand(cycle, name, status):
+        return Condition.STOPPED
     if status.condition is Condition.STOPPED and renewal and renewal.has_restarted:
         # A restart command that stops it and does not start it leaves the same signs as an operator does.
         return Condition.FAILED if cycle.settings.components[name].restart else Condition.STOPPED
@@ -162,6 +166,26 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
         return status.condition
     was_running = component.life is not None and cycle.before.boot == cycle.boot
     return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
+
+
+def _is_stopped_by_hand(cycle: Cycle, name: str, status: ComponentStatus) -> bool:
+    """Says whether a component that no longer runs was in trouble, and is taken to have been stopped for that.
+
+    An operator stops a process that hangs, or that is unhealthy after its restart. Where the process is merely gone,
+    that cannot be told from a crash, and only `revive` has it started.
+    """
+    component, renewal = cycle.components[name], cycle.renewals.get(name)
+    is_plainly_stopped = status.condition is Condition.STOPPED
+    if is_restarting(cycle, name) or component.remote:
+        return False
+    if component.life is None:
+        return component.known is Condition.STOPPED
+    if not is_plainly_stopped and cycle.settings.components[name].revive:
+        return False
+    if renewal and renewal.has_restarted:  # the old life may yet end by a restart that seemed to fail
+        is_new_life = component.life.identity != renewal.old_life
+        return is_new_life and (is_plainly_stopped or renewal.step is Step.HALTED)
+    return component.known is Condition.FAILED
 
 
 def _ending(cycle: Cycle, name: str, status: ComponentStatus, condition: Condition) -> Ending:

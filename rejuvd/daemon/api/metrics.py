@@ -120,6 +120,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
     "system_exhaustion": ("1 while a leak may run out before its member can be restarted.", _alert(Alert.EXHAUSTION)),
     "system_no_forecast": ("1 while its tree cannot be solved, or takes too long.", _alert(Alert.NO_FORECAST)),
+    "system_frozen": ("1 while a debugger, a freezer or a signal holds a member still.", _alert(Alert.FROZEN)),
     "system_group_halted": ("1 while it waits because its group is halted.", _alert(Alert.GROUP_HALTED)),
     "system_disagreement": ("1 while another host defines it differently.", _alert(Alert.DISAGREEMENT)),
     "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),

@@ -79,6 +79,7 @@ class HealthPoller:
         self, statuses: Mapping[str, ComponentStatus], outcomes: Iterable[StepOutcome], *, sample: bool
     ) -> Mapping[str, ComponentStatus]:
         """Returns the statuses with what the checks add: which components are hung, and which are unproven."""
+        self._forget_misses_of_the_frozen(statuses)
         hung = {
             name: statuses[name]._replace(hung=record.verdict, refusal=statuses[name].refusal or record.fault)
             for name, record in self._records.copy().items()
@@ -91,6 +92,14 @@ class HealthPoller:
             if (why := self._why_unproven(name, statuses[name], sample))
         }
         return {**statuses, **hung, **unproven} if hung or unproven else statuses
+
+    def _forget_misses_of_the_frozen(self, statuses: Mapping[str, ComponentStatus]) -> None:
+        """Drops the misses of each frozen component, unless it had failed before it was frozen."""
+        components = self._state().components
+        for name, record in self._records.copy().items():
+            is_frozen = name in statuses and statuses[name].frozen
+            if is_frozen and name in components and components[name].condition is not Condition.FAILED:
+                self._records[name] = record._replace(misses=0, verdict="")
 
     def _note_renewals(self, outcomes: Iterable[StepOutcome]) -> None:
         """Counts a health step that a renewal has just passed as a pass of the new life."""
@@ -143,9 +152,9 @@ class HealthPoller:
         check = state.settings.components[name].health
         life = state.components[name].life
         status = state.statuses[name]
-        if check is None or life is None or status.busy:
+        if check is None or life is None or status.busy or status.frozen:
             return
-        record = self._records.get(name)
+        record = earlier = self._records.get(name)
         if record is None or record.life != life.identity:
             record = _Record(life.identity, check)
         passed = False
@@ -160,7 +169,8 @@ class HealthPoller:
             if updated.misses >= check.failures and not updated.verdict:
                 updated = updated._replace(verdict=f"it failed {updated.misses} health checks in a row: {error}")
         settings = self._state().settings
-        if settings and name in settings.components and settings.components[name].health == check:  # not reloaded since
+        is_same_check = settings and name in settings.components and settings.components[name].health == check
+        if is_same_check and self._records.get(name) is earlier:  # neither reloaded nor frozen since
             self._records[name] = updated
         if (current := self._state().components.get(name)) and current.life and current.life.identity == life.identity:
             self._note(name, life.identity, passed)

@@ -52,6 +52,11 @@ class Entry(NamedTuple):
         return own_ticks / _TICKS_IN_A_SECOND, all_ticks / _TICKS_IN_A_SECOND
 
     @property
+    def state(self) -> bytes:
+        """Returns the letter for the process's state: T if a signal has stopped it, and t if a tracer has."""
+        return self.fields[0]
+
+    @property
     def threads(self) -> int:
         return int(self.fields[17])
 

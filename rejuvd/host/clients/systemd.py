@@ -12,9 +12,13 @@ from rejuvd.host.clock import boot_id
 from rejuvd.host.errors import HostError, cause_of
 
 _TIMEOUT = 5.0
+# The units that are stopped or restarted with one: the other ends of Requires=, Requisite=, BindsTo=, PartOf= and
+# StopPropagatedFrom=.
+_FOLLOWERS = ("RequiredBy", "RequisiteOf", "BoundBy", "ConsistsOf", "PropagatesStopTo")
 _PROPERTIES = (
     "Id,LoadState,ActiveState,SubState,InvocationID,MainPID,ControlGroup,Job,Result,MemoryMax,NRestarts,"
-    "ActiveEnterTimestampMonotonic,StartLimitBurst,StartLimitIntervalUSec"
+    "ActiveEnterTimestampMonotonic,ActiveExitTimestampMonotonic,ExecMainStartTimestampMonotonic,"
+    f"ExecMainExitTimestampMonotonic,StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS)}"
 )
 _MESSAGES = {
     "7d4958e842da4a758f6c1cdc7b36dcc5": "start",  # "Starting"
@@ -43,6 +47,15 @@ class Unit(NamedTuple):
     entered: float  # when it last became active, by the monotonic clock
     start_burst: int
     start_interval: float
+    followers: tuple[str, ...] = ()  # the units that systemd stops or restarts with it
+    left: float = 0.0  # when it last ceased to be active
+    main_started: float = 0.0
+    main_ended: float = 0.0
+
+    @property
+    def is_down(self) -> bool:
+        """Says whether the unit neither runs nor is about to, so that a restart is not passed on to it."""
+        return self.active in ("inactive", "failed") and not self.has_job
 
 
 class Record(NamedTuple):
@@ -104,7 +117,37 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
         entered=number("ActiveEnterTimestampMonotonic") / 1e6,
         start_burst=number("StartLimitBurst"),
         start_interval=interval,
+        followers=tuple(name for key in _FOLLOWERS for name in unit_names(values.get(key, ""))),
+        left=number("ActiveExitTimestampMonotonic") / 1e6,
+        main_started=number("ExecMainStartTimestampMonotonic") / 1e6,
+        main_ended=number("ExecMainExitTimestampMonotonic") / 1e6,
     )
+
+
+def unit_names(listed: str) -> list[str]:
+    """Returns the unit names in a property's value.
+
+    systemctl quotes a name that has an escape, and doubles its backslash. Both are undone here.
+    """
+    return [word[1:-1].replace("\\\\", "\\") if word.startswith('"') else word for word in listed.split()]
+
+
+def services_began() -> float | None:
+    """Returns the monotonic time at which systemd last set about starting services, or None if it cannot be asked.
+
+    That is when sysinit.target was reached, which happens again at a soft reboot but not at a `daemon-reexec`.
+    """
+    try:
+        return show(["sysinit.target"])["sysinit.target"].entered
+    except HostError:
+        return None
+
+
+def service_names() -> list[str]:
+    """Returns the names of the services that systemd has loaded or has a file for, templates included."""
+    flags = ("--type=service", "--plain", "--no-legend", "--full", "--no-pager")
+    listing = ask("systemctl", "list-units", "--state=loaded", *flags) + ask("systemctl", "list-unit-files", *flags)
+    return sorted({word for line in listing.splitlines() for word in line.split()[:2] if word.endswith(".service")})
 
 
 def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeout: float = _TIMEOUT) -> list[Record]:

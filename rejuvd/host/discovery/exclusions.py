@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 from rejuvd.config.values import parse_unit
@@ -67,17 +67,11 @@ def holds_data(service: Service) -> bool:
     return _any_matches([service.unit, service.program], _HOLDS_DATA)
 
 
-def left_out(services: Sequence[Service]) -> dict[str, str]:
+def left_out(services: Sequence[Service], followers: Mapping[str, Sequence[str]]) -> dict[str, str]:
     """Returns the kind of each unit that is unsafe to restart, or whose restart systemd would pass on to one."""
     kinds = {service.unit: kind for service in services if (kind := _kind(service))}
-    while needed := [
-        service.unit
-        for service in services
-        if service.unit not in kinds
-        and not kinds.keys().isdisjoint(service.listed("RequiredBy", "BoundBy", "ConsistsOf"))
-    ]:
-        kinds |= dict.fromkeys(needed, "would restart one of the others too")
-    return kinds
+    linked = [unit for unit, others in followers.items() if unit not in kinds and not kinds.keys().isdisjoint(others)]
+    return kinds | dict.fromkeys(linked, "would restart one of the others too")
 
 
 def _kind(service: Service) -> str | None:

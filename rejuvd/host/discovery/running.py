@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import psutil
 
-from rejuvd.host.clients.systemd import ask
+from rejuvd.host.clients.systemd import ask, unit_names
 from rejuvd.host.errors import HostError
 
 _TIMEOUT = 30.0
 _PROPERTIES = (
     "Id,Names,MainPID,Transient,RefuseManualStart,RefuseManualStop,DefaultDependencies,Delegate,StandardInput,"
-    "TriggeredBy,SuccessAction,FailureAction,RequiredBy,BoundBy,ConsistsOf"
+    "TriggeredBy,SuccessAction,FailureAction"
 )
 _INTERPRETER = re.compile(r"(python|pypy|perl|ruby|php|node|nodejs|bun|deno|java|dotnet|lua)[\d.]*")
 _SHELL = re.compile(r"-?(ba|da|a|z|k)?sh")
@@ -29,12 +29,8 @@ class Service(NamedTuple):
     properties: Mapping[str, str]
 
     def listed(self, *keys: str) -> list[str]:
-        """Returns the unit names that these properties list.
-
-        systemctl quotes a name that has an escape, and doubles its backslash. Both are undone here.
-        """
-        words = (word for key in keys for word in self.properties.get(key, "").split())
-        return [word[1:-1].replace("\\\\", "\\") if word.startswith('"') else word for word in words]
+        """Returns the unit names that these properties list."""
+        return [name for key in keys for name in unit_names(self.properties.get(key, ""))]
 
 
 class Program(NamedTuple):

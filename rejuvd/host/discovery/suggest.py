@@ -1,10 +1,12 @@
 """Chooses the components of a first configuration from what runs on this host."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rejuvd.config.draft import Entry, named
+from rejuvd.config.draft import Entry, few, named
 from rejuvd.config.loading import MAX_COMPONENTS
+from rejuvd.host.clients.systemd import show
+from rejuvd.host.clients.unit_links import restarted_with
 from rejuvd.host.discovery.exclusions import holds_data, kind_by_name, left_out
 from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
@@ -27,17 +29,21 @@ class Survey(NamedTuple):
 def survey() -> Survey:
     """Returns the components to propose: systemd's services or, without systemd, the programs in the background."""
     try:
-        return of_services(running_services())
+        services = running_services()
+        return of_services(services, restarted_with(show([service.unit for service in services]).values()))
     except HostError as error:
         return of_programs(background_programs(), str(error))
 
 
-def of_services(services: Sequence[Service]) -> Survey:
-    """Proposes every service that is safe to restart, or the host itself if there is none."""
-    unsafe = left_out(services)
+def of_services(services: Sequence[Service], followers: Mapping[str, Sequence[str]] = {}) -> Survey:
+    """Proposes every service that is safe to restart, or the host itself if there is none.
+
+    `followers` has the units that systemd would restart with each.
+    """
+    unsafe = left_out(services, followers)
     safe = [service for service in services if service.unit not in unsafe]
     entries = [
-        Entry(service.unit.removesuffix(".service"), "unit", service.unit, _DATA if holds_data(service) else "")
+        Entry(service.unit.removesuffix(".service"), "unit", service.unit, _remark(service, followers))
         for service in safe[:MAX_COMPONENTS]
     ]
     unsafe |= {service.unit: f"past the limit of {MAX_COMPONENTS:,} components" for service in safe[MAX_COMPONENTS:]}
@@ -48,6 +54,13 @@ def of_services(services: Sequence[Service]) -> Survey:
         else "Nothing that runs is safe to restart, so rejuvd watches the host. Add one as web: {unit: myapp.service}."
     )
     return Survey(named(entries or [_HOST]), unsafe, note)
+
+
+def _remark(service: Service, followers: Mapping[str, Sequence[str]]) -> str:
+    """Returns what the operator should know before letting rejuvd restart the service."""
+    others = [unit for unit in followers.get(service.unit, ()) if unit.endswith(".service")]
+    remarks = (_DATA if holds_data(service) else "", f"systemd restarts {few(others)} with it" if others else "")
+    return "; ".join(filter(None, remarks))
 
 
 def of_programs(programs: Sequence[Program], systemd_error: str) -> Survey:

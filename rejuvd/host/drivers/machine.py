@@ -1,4 +1,4 @@
-"""`host: true` makes the machine itself a component. Each boot is one life."""
+"""`host: true` makes the machine itself a component. Each boot, soft or not, is one life."""
 
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.drivers.base import Driver
@@ -7,4 +7,4 @@ from rejuvd.host.scan import HostScan
 
 class MachineDriver(Driver):
     def observe(self, scan: HostScan) -> ComponentStatus:
-        return ComponentStatus(Condition.UP, scan.clock.boot, scan.clock.offset)
+        return ComponentStatus(Condition.UP, scan.clock.boot, scan.clock.booted)

@@ -11,6 +11,7 @@ from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.clients import systemd
 from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.unit_links import components_restarted_with
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.followed import FollowedProcesses
 from rejuvd.host.drivers.unit_history import UnitHistory
@@ -31,19 +32,20 @@ class UnitDriver(Driver):
         self._unit: systemd.Unit | None = None  # as systemd has just shown it
         self._error = ""  # why systemd could not be asked
         self._records: Sequence[systemd.Record] = ()
+        self._takes_down: tuple[str, ...] = ()
 
     @classmethod
     def read_ahead(cls, drivers: Sequence[Self], scan: HostScan) -> None:
         """Runs `systemctl show` once for all units, and `journalctl` once for those that have changed."""
-        units, error = {}, ""
         try:
-            units = systemd.show(sorted({driver._unit_name for driver in drivers}))
+            units, error = systemd.show(sorted({driver._unit_name for driver in drivers})), ""
+            takes_down = components_restarted_with({driver.name: units[driver._unit_name] for driver in drivers})
         except HostError as failure:
-            error = str(failure)
+            units, error, takes_down = {}, str(failure), {}
         changed = set()
         for driver in drivers:
             unit = driver._unit = units.get(driver._unit_name)
-            driver._error = error
+            driver._error, driver._takes_down = error, takes_down.get(driver.name, ())
             if unit and driver._history.needs_journal(unit, scan.known_lives.get(driver.name), scan.monotonic):
                 changed.add(unit.name)
         records = _journal_of(changed)
@@ -57,7 +59,8 @@ class UnitDriver(Driver):
         self._followed.follow(status.life)
         if status.condition is not Condition.UP:
             return status
-        return status._replace(started=scan.clock.from_monotonic(unit.entered), pid=unit.main_pid or None)
+        started = scan.clock.from_monotonic(unit.entered)
+        return status._replace(started=started, pid=unit.main_pid or None, takes_down=self._takes_down)
 
     def workload(self, scan: HostScan) -> Workload:
         unit = self._unit

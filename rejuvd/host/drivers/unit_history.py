@@ -7,6 +7,7 @@ from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.clients.systemd import Record, Unit
 
 _REMEMBERED = 100  # invocations
+_RESULTS_OF_A_STOP = ("exit-code", "signal", "core-dump", "timeout")  # unlike watchdog and oom-kill
 
 
 class UnitHistory:
@@ -80,6 +81,8 @@ class UnitHistory:
                 record.invocation == known or (self._last and record.time > self._looked)
             ):
                 failures[record.invocation] = record.result
+        if _is_quiet(unit, records) and (stopped := _stopped_in_silence(unit, known)):
+            self._asked_to_stop[stopped] = None
         if known and self._last and unit.restarts > self._last.restarts:  # the journal may be absent, or behind
             failures.setdefault(known, "")
         if known and known == unit.invocation and (unit.active == "failed" or unit.sub.startswith("auto-restart")):
@@ -99,6 +102,25 @@ class UnitHistory:
             span = "" if unit.start_interval == float("inf") else f" in {format_duration(unit.start_interval)}"
             return f"systemd's limit of {unit.start_burst} starts{span} is nearly used up"
         return ""
+
+
+def _is_quiet(unit: Unit, records: Sequence[Record]) -> bool:
+    """Says whether the journal lacks the unit's start, and so would lack its stop. `LogLevelMax=notice` drops both."""
+    return not any(record.what == "start" and record.invocation == unit.invocation for record in records)
+
+
+def _stopped_in_silence(unit: Unit, known: str | None) -> str | None:
+    """Returns the invocation that the unit's properties show to have been told to stop, if there is one.
+
+    In a stop the unit ceases to be active before its main process ends, and in a crash after it. A restart that someone
+    asks for sets the count of systemd's own restarts back to zero.
+    """
+    if unit.active == "deactivating":
+        return unit.invocation if unit.has_job else None
+    if unit.active == "failed":
+        in_a_stop = 0 < unit.main_started <= unit.left < unit.main_ended
+        return unit.invocation if in_a_stop and unit.result in _RESULTS_OF_A_STOP else None
+    return known if unit.invocation not in ("", known) and unit.restarts == 0 else None
 
 
 def _cause_of_end(result: str) -> str:

@@ -5,7 +5,9 @@ import { html } from "./dom.js";
 import { DAY, HOUR, MINUTE, count, duration, exactPercent, moment, percent, seconds, sentence, size, spaced, until }
   from "./words.js";
 
-const STATE_TONES = { up: "good", failed: "bad", unknown: "bad", stopped: "", starting: "info", restarting: "info" };
+const STATE_TONES = {
+  up: "good", failed: "bad", unknown: "bad", frozen: "warn", stopped: "", starting: "info", restarting: "info",
+};
 const KIND_TONES = {
   rejuvenation: "good", recovery: "good", failure: "bad", alert: "bad", rejuvenation_failed: "bad", unknown: "bad",
   leak: "warn", waiting: "warn", pause: "warn", would_rejuvenate: "info", rejuvenation_started: "info", restart: "info",

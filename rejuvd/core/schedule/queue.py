@@ -1,0 +1,62 @@
+"""The restarts that lie ahead on this host, for when only so many may be made at once.
+
+The most urgent goes first, and each starts early enough to leave time for those that are due by about the same time.
+"""
+
+import math
+from collections.abc import Iterator
+
+from rejuvd.core.cycle import Cycle, RestartAhead
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.rejuvenate import transitions
+from rejuvd.core.rejuvenate.windows import window_at
+from rejuvd.core.track import resources
+
+_IN_HAND = 1.5  # times what a renewal took last time
+
+
+def urgency(cycle: Cycle, name: str) -> float:
+    """Returns the time by which the system must be renewed. A failed member or an operator's request comes first."""
+    rejuvenation, members = cycle.rejuvenation(name), cycle.settings.systems[name].members
+    is_asked_for = rejuvenation is not None and rejuvenation.cause is Cause.OPERATOR
+    if is_asked_for or any(cycle.components[member].condition is Condition.FAILED for member in members):
+        return -math.inf
+    deadlines = (cycle.systems[name].deadline, *(_leak_deadline(cycle, member) for member in members))
+    return min((deadline for deadline in deadlines if deadline is not None), default=math.inf)
+
+
+def time_for_the_others(cycle: Cycle, name: str, deadline: float) -> float:
+    """Returns how long the other systems may keep this one waiting, under `max_concurrent`, before this deadline."""
+    limit = cycle.settings.daemon.max_concurrent
+    if limit is None or limit >= len(cycle.settings.local):
+        return 0.0
+    if cycle.restarts_ahead is None:
+        cycle.restarts_ahead = [ahead for system in cycle.settings.systems for ahead in _ahead_for(cycle, system)]
+    others = [ahead for ahead in cycle.restarts_ahead if ahead.system != name]
+    system = cycle.settings.systems[name]
+    # All that falls due before the next window opens must use the same window as this one.
+    next_chance = window_at(system, deadline + cycle.skew).opens - cycle.skew if system.windows else deadline
+    horizon = max(deadline, next_chance) + sum(ahead.takes for ahead in others) / limit
+    return sum(ahead.takes for ahead in others if ahead.due <= horizon) / limit
+
+
+def _ahead_for(cycle: Cycle, name: str) -> Iterator[RestartAhead]:
+    """Yields the next restart of each of the system's members that has one coming."""
+    system, definition = cycle.systems[name], cycle.settings.systems[name]
+    for member in definition.members:
+        component = cycle.settings.local.get(member)
+        if component is None or not component.restartable or member in definition.outsiders:
+            continue
+        if system.rejuvenation:
+            times = [cycle.now if member in system.rejuvenation.waiting else None]
+        else:
+            times = [system.deadline, _leak_deadline(cycle, member)]
+        if (due := min((time for time in times if time is not None), default=None)) is not None:
+            takes = _IN_HAND * cycle.components[member].last_renewal_took or transitions.renewal_timeout(cycle, member)
+            yield RestartAhead(name, due, takes)
+
+
+def _leak_deadline(cycle: Cycle, member: str) -> float | None:
+    pressing = resources.most_pressing(cycle.resource_series.get(member, {}))
+    return pressing[2] if pressing else None

@@ -1,0 +1,79 @@
+"""Finds the folders of a process's control groups, under cgroup v1, v2 or both."""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from rejuvd.host.clients import procfs
+
+UNIFIED = ""  # stands for cgroup v2 among the names of v1's controllers
+# For each controller that can freeze: its file, and how that file shows it.
+_FREEZERS = (("freezer", "freezer.state", ("FROZEN", "FREEZING")), (UNIFIED, "cgroup.events", ("frozen 1",)))
+
+
+class _Mount(NamedTuple):
+    point: str
+    root: str  # the cgroup that is mounted there
+
+
+@cache
+def _mounts() -> dict[str, _Mount]:
+    """Returns where each controller is mounted."""
+    mounts: dict[str, _Mount] = {}
+    with open("/proc/self/mountinfo", encoding="utf-8", errors="surrogateescape") as lines:
+        for line in lines:
+            mount, _, source = line.partition(" - ")
+            kind, *_, options = source.split()
+            if kind in ("cgroup", "cgroup2"):
+                root, point = mount.split()[3:5]
+                for controller in options.split(",") if kind == "cgroup" else [UNIFIED]:
+                    mounts.setdefault(controller, _Mount(point, root.rstrip("/")))
+    return mounts
+
+
+def folders_of(pid: int) -> Mapping[str, str]:
+    """Returns the folder of the process's cgroup for each controller. One that cannot be seen from here is left out."""
+    return _folders_in(procfs.read(pid, "cgroup"))
+
+
+@lru_cache(maxsize=1024)
+def _folders_in(membership: bytes) -> Mapping[str, str]:
+    folders = {}
+    for line in membership.decode(errors="surrogateescape").splitlines():
+        _, controllers, path = line.split(":", 2)
+        for controller in controllers.split(","):
+            mount = _mounts().get(controller)
+            if mount and f"{path}/".startswith(f"{mount.root}/") and "/../" not in f"{path}/":
+                folders[controller] = mount.point + path.removeprefix(mount.root).rstrip("/")
+    return folders
+
+
+def read(folder: str, name: str) -> str:
+    """Returns one of a cgroup's files, or "" if it has no such file or has gone."""
+    try:
+        with open(f"{folder}/{name}", "rb", buffering=0) as file:
+            return file.read(8192).decode()
+    except OSError:
+        return ""
+
+
+class CgroupTable:
+    """A snapshot of the host's cgroups. Each file is read when first needed, and then not again."""
+
+    def __init__(self) -> None:
+        self._files: dict[tuple[str, str], str] = {}
+
+    def read(self, folder: str, name: str) -> str:
+        if (text := self._files.get((folder, name))) is None:
+            text = self._files[folder, name] = read(folder, name)
+        return text
+
+    def is_frozen(self, pid: int) -> bool:
+        """Says whether the process is in a cgroup that is frozen, itself or through an ancestor."""
+        folders = folders_of(pid)
+        return any(
+            sign in self.read(folders[controller], name)
+            for controller, name, signs in _FREEZERS
+            if controller in folders
+            for sign in signs
+        )
