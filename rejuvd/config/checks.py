@@ -10,6 +10,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from rejuvd.config import spellings
 from rejuvd.config.section import Dependent, Problem, Section
+from rejuvd.config.tls import UrlSection, only_beside
 from rejuvd.config.values import (
     Address,
     Command,
@@ -26,9 +27,9 @@ from rejuvd.config.values import (
 DEFAULT_HEALTH_TIMEOUT = 60.0
 
 
-class Health(Section):
+class Health(UrlSection):
     exactly_one_of = ("http", "tcp", "command")
-    dependents = (Dependent("failures", "every", "counts periodic checks, so it needs every."),)
+    dependents = (Dependent("failures", "every", "counts periodic checks, so it needs every."), *only_beside("http"))
 
     http: UrlValue | None = None
     """A URL that answers 200 to 399 while it is healthy."""

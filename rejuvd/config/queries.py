@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import Annotated, Any
 
 from rejuvd.config.quantities import MINUTE, parse_size
-from rejuvd.config.section import Dependent, Problem, Section, requiring
+from rejuvd.config.section import Dependent, Problem, requiring
+from rejuvd.config.tls import UrlSection
 from rejuvd.config.values import Interval, UrlValue, reads
 
 _LONGEST = 4000
@@ -28,7 +29,7 @@ def _limit(text: str) -> str:
 _Query = Annotated[str, reads(_query)]
 
 
-class Queries(Section):
+class Queries(UrlSection):
     together = (("leak", "leak_limit"),)
     dependents = (Dependent("up", "started", "goes with started. A unit or a process is known to be up without it."),)
 

@@ -42,7 +42,8 @@ def _section(section: type[Section]) -> Schema:
     rules = {
         "required": [key for key, field in fields.items() if field.is_required()],
         "oneOf": requiring(*section.exactly_one_of),
-        "dependencies": {key: [needs] for key, needs, *_ in (*pairs, *section.dependents)},
+        "dependencies": {key: [partner] for key, partner in pairs}
+        | {dependent.key: _any_of(dependent.choices) for dependent in section.dependents},
         "patternProperties": {
             f"^{any_case([key])}$": properties[key] for key in map(str, models.Level) if key in fields
         },
@@ -52,6 +53,11 @@ def _section(section: type[Section]) -> Schema:
         names = {"pattern": f"^({'|'.join(properties)}|true)$"}
         schema |= {"propertyNames": names, "additionalProperties": properties["on"]}
     return schema | section.schema_rules()
+
+
+def _any_of(keys: tuple[str, ...]) -> list[str] | Schema:
+    """Returns a dependency on any one of these keys. For a single key it is a list, which editors explain best."""
+    return list(keys) if len(keys) == 1 else {"anyOf": requiring(*keys)}
 
 
 @cache

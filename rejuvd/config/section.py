@@ -76,8 +76,13 @@ class Dependent(NamedTuple):
     """A key that makes sense only beside another."""
 
     key: str
-    needs: str
+    needs: str | tuple[str, ...]  # of several, any one will do
     message: str
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """Returns the keys of which it needs one."""
+        return (self.needs,) if isinstance(self.needs, str) else self.needs
 
 
 class Section(BaseModel):
@@ -127,9 +132,9 @@ class Section(BaseModel):
         for key, partner in cls.together:
             if (key in given) != (partner in given):
                 yield (), f"{key} and {partner} go together."
-        for key, needs, message in cls.dependents:
-            if key in given and needs not in given:
-                yield (key,), message
+        for dependent in cls.dependents:
+            if dependent.key in given and given.keys().isdisjoint(dependent.choices):
+                yield (dependent.key,), dependent.message
 
     @model_validator(mode="wrap")
     @classmethod

@@ -9,10 +9,10 @@ from collections.abc import Iterable
 from functools import partial
 
 from rejuvd.config.hooks import Occasion, Receiver
-from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.webhook_bodies import body_of, format_for
 from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.errors import HostError
@@ -23,11 +23,6 @@ _OCCASIONS = {
     EventKind.STARTED: Occasion.BEFORE,
     EventKind.REJUVENATION: Occasion.AFTER,
     EventKind.FAILED: Occasion.FAILURE,
-}
-_HEADLINES = {
-    Occasion.BEFORE: "is rejuvenating",
-    Occasion.AFTER: "rejuvenated",
-    Occasion.FAILURE: "failed to rejuvenate",
 }
 _MOST_QUEUED = 100  # for one receiver
 
@@ -77,10 +72,13 @@ class Notifier:
                 event = self._queues[receiver].popleft()
             try:
                 self._deliver(receiver, event)
-            except (HostError, OSError) as error:
+            except Exception as error:  # noqa: BLE001  nothing else would ever empty this queue
                 with self._lock:
                     self.failures += 1
-                log.warning("%s: a notification was lost: %s", event.system, error)
+                # The text of an error that is not foreseen may quote the URL, so only its type is named.
+                is_foreseen = isinstance(error, HostError | OSError)
+                cause = str(error) if is_foreseen else f"an internal error ({type(error).__name__})"
+                log.warning("%s: a notification was lost: %s", event.system, cause)
 
     def _deliver(self, receiver: Receiver, event: Event) -> None:
         occasion, host = _OCCASIONS[event.kind], socket.gethostname()
@@ -88,9 +86,7 @@ class Notifier:
             environment = variables(event.component, event.system, event.reason) | {"REJUVD_EVENT": str(occasion)}
             self._runner.run(receiver.command, Call(receiver.timeout, environment))
         elif receiver.webhook:
-            text = f"rejuvd on {host} {_HEADLINES[occasion]} {event.system}: {event.reason}"
-            escaped = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")  # chat services read markup
-            body = event._asdict() | {"time": format_time(event.time), "event": occasion, "host": host, "text": escaped}
-            status, _ = web.request(receiver.webhook, receiver.timeout, json=json.dumps(body).encode())
+            body = body_of(event, occasion, host, receiver.format or format_for(receiver.webhook))
+            status, _ = web.request(receiver.webhook, receiver.timeout, receiver.trust, json=json.dumps(body).encode())
             if not 200 <= status < 300:
                 raise HostError(f"{receiver.webhook} answered with status {status}")

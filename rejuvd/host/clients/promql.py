@@ -4,12 +4,14 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
+from rejuvd.config.faults import without_urls
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.queries import Queries
+from rejuvd.config.urls import Url
 from rejuvd.host.clients import web
 from rejuvd.host.errors import HostError
 
@@ -33,6 +35,10 @@ class Answer(NamedTuple):
     time: float  # when Prometheus worked it out, by its own clock
 
 
+class QueryError(HostError):
+    """Prometheus answers, but one query gives no usable number. Others still may."""
+
+
 class _BadQueryError(HostError):
     """Prometheus refuses the query, or the query gives something other than plain numbers."""
 
@@ -49,17 +55,28 @@ def ask(queries: Queries, key: str) -> Answer:
     try:
         answers = _evaluate(queries, query)
     except web.TooLongError:
-        raise HostError(f"its {key} query gives too many series; narrow it, or aggregate them") from None
+        raise QueryError(f"its {key} query gives too many series; narrow it, or aggregate them") from None
     except _BadQueryError as error:
-        raise HostError(f"Prometheus refuses its {key} query: {error}") from None
+        raise QueryError(f"Prometheus refuses its {key} query: {error}") from None
     if len(answers) != 1:
         what = f"{len(answers)} series; narrow it, or aggregate them" if answers else "nothing"
-        raise HostError(f"its {key} query gives {what}")
+        raise QueryError(f"its {key} query gives {what}")
     if not math.isfinite(value := answers[0].value) or value < (-_CPU_ERROR if key == "cpu" else 0):
-        raise HostError(f"its {key} query gives {'NaN' if math.isnan(value) else 'a negative or infinite number'}")
+        raise QueryError(f"its {key} query gives {'NaN' if math.isnan(value) else 'a negative or infinite number'}")
     if _is_stale(queries, query):
-        raise HostError(f"its {key} query is stale: its samples are older than {format_duration(queries.max_age)}")
+        raise QueryError(f"its {key} query is stale: its samples are older than {format_duration(queries.max_age)}")
     return answers[0]._replace(value=max(value, 0.0))
+
+
+def ensure_whole(reply: Any, url: Url) -> None:
+    """Raises `HostError` if a reply of Prometheus's API may lack a part, as when one of Thanos's stores is down.
+
+    A warning that begins with `PromQL` is a remark on the query, and leaves the answer whole.
+    """
+    warnings = [warning for warning in map(str, reply.get("warnings") or ()) if not warning.startswith("PromQL ")]
+    if warnings or reply.get("isPartial"):
+        cause = f": {printable(without_urls(warnings[0])[:200])}" if warnings else ""
+        raise HostError(f"{url} gave only a partial answer{cause}")
 
 
 def _is_stale(queries: Queries, query: str) -> bool:
@@ -84,16 +101,19 @@ def _is_stale(queries: Queries, query: str) -> bool:
 
 def _evaluate(queries: Queries, query: str) -> list[Answer]:
     form = urlencode({"query": query}).encode()
-    status, body = web.request(queries.url, queries.timeout, below="/api/v1/query", form=form, most=_MOST_BYTES)
+    status, body = web.request(
+        queries.url, queries.timeout, queries.trust, below="/api/v1/query", form=form, most=_MOST_BYTES
+    )
     try:
         reply = json.loads(body)
         if status in (400, 422):
             raise _BadQueryError(printable(reply["error"][:200]))
         kind, result = reply["data"]["resultType"], reply["data"]["result"]
+        ensure_whole(reply, queries.url)
         if kind not in ("vector", "scalar") or (kind == "vector" and not all("value" in series for series in result)):
             raise _BadQueryError("it gives no plain number, but a range, a histogram or text")
         pairs = [result] if kind == "scalar" else [series["value"] for series in result]
         return [Answer(float(value), float(time)) for time, value in pairs]
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         what = "did not answer as Prometheus does" if status == 200 else f"answered with status {status}"
         raise HostError(f"{queries.url} {what}") from None

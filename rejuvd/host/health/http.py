@@ -8,6 +8,6 @@ from rejuvd.host.errors import HostError
 
 def probe(health: Health, runner: Runner, call: Call) -> None:
     assert health.http
-    status, _ = web.request(health.http, call.timeout)
+    status, _ = web.request(health.http, call.timeout, health.trust)
     if not 200 <= status < 400:
         raise HostError(f"{health.http} answered with status {status}")

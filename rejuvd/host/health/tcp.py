@@ -1,15 +1,15 @@
 """`health: {tcp: HOST:PORT}` passes if a connection is accepted."""
 
-import socket
-
 from rejuvd.config.checks import Health
+from rejuvd.host.clients import connections
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.errors import HostError, cause_of
+from rejuvd.host.errors import CannotRunError, HostError, cause_of
 
 
 def probe(health: Health, runner: Runner, call: Call) -> None:
     assert health.tcp
     try:
-        socket.create_connection(health.tcp, call.timeout).close()
+        connections.connect(connections.resolve(*health.tcp), call.timeout).close()
     except OSError as error:
-        raise HostError(f"cannot connect to {health.tcp}: {cause_of(error)}") from None
+        fault = CannotRunError if connections.is_own_fault(error) else HostError
+        raise fault(f"cannot connect to {health.tcp}: {cause_of(error)}") from None

@@ -5,7 +5,7 @@ import time
 from rejuvd.config.checks import Health
 from rejuvd.config.quantities import format_duration
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.errors import CancelledError, HostError
+from rejuvd.host.errors import CancelledError, CannotRunError, HostError
 from rejuvd.host.health.registry import probe
 
 _FIRST_PAUSE = 0.05
@@ -20,7 +20,8 @@ def wait_until_healthy(health: Health, runner: Runner, call: Call) -> None:
             return probe(health, runner, call)
         except HostError as error:
             if time.monotonic() >= deadline:
-                raise HostError(f"after {format_duration(call.timeout)}, {error}") from None
+                doubt = "its health check cannot be made: " if isinstance(error, CannotRunError) else ""
+                raise HostError(f"after {format_duration(call.timeout)}, {doubt}{error}") from None
         if call.cancelled.wait(min(pause, deadline - time.monotonic())):
             raise CancelledError("the health check was called off")
         pause = min(1.5 * pause, _LONGEST_PAUSE)
