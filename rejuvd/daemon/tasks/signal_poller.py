@@ -1,5 +1,6 @@
 """Asks the signal sources that need another program, such as Prometheus, beside the tick."""
 
+import logging
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from rejuvd.host.clock import Clock
 from rejuvd.host.scan import Poll, Polls
 from rejuvd.host.signals.base import PolledSource
 from rejuvd.host.signals.registry import polled_sources_of
+
+log = logging.getLogger("rejuvd")
 
 
 class _Reply(NamedTuple):
@@ -57,9 +60,20 @@ class SignalPoller:
         if (polled := self._polled.get(key)) is None:
             return
         source, component = polled
-        reply = _Reply(source.request(component), source.poll(component, self._clock.now()))
+        reply = _Reply(source.request(component), self._poll(source, component))
         before = self._replies.get(key)
         if before is None or before.poll.asked < reply.poll.asked:
             self._replies[key] = reply
+            # A component that only this source sees becomes unknown, which is an event. Any other stays up.
+            if reply.poll.fault and not (before and before.poll.fault) and component.kind != "promql":
+                log.warning("%s: a figure from %s cannot be read: %s", *key, reply.poll.fault)
         if before is None or before.request != reply.request:
             self._wake()
+
+    def _poll(self, source: type[PolledSource], component: Component) -> Poll:
+        now = self._clock.now()
+        try:
+            return source.poll(component, now)
+        except Exception as error:  # the last reply would otherwise go on counting as the present one
+            log.exception("internal error in %s", source.__name__)
+            return Poll(now, fault=f"an internal error ({type(error).__name__})")

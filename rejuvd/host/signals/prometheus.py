@@ -22,31 +22,40 @@ class PrometheusSource(PolledSource):
 
     @classmethod
     def poll(cls, component: Component, now: float) -> Poll:
-        queries, answers = cls.request(component), {}
-        try:
-            for key in ASKED:
-                if getattr(queries, key):
-                    answers[key] = promql.ask(queries, key)
-        except HostError as error:
-            return Poll(now, answers, str(error))
-        return Poll(now, answers)
+        """Asks each query. Beside a unit or a process, one that gives no number does not hold up the others."""
+        queries, answers, fault = cls.request(component), {}, ""
+        for key in (key for key in ASKED if getattr(queries, key)):
+            try:
+                answers[key] = promql.ask(queries, key)
+            except HostError as error:
+                fault = fault or str(error)
+                if queries.started or not isinstance(error, promql.QueryError):
+                    break
+        return Poll(now, answers, fault)
 
     def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
-        """Makes the component unknown if a query fails, unless it has just been restarted.
+        """Adds the queries' figures. If one fails, a component that this host sees stays up, and its detail says so.
 
-        A new life's figures take some scrapes to appear, and its renewal does not wait for them.
+        One that only Prometheus sees becomes unknown, unless it has just been restarted: a new life's figures take
+        some scrapes to appear, and its renewal does not wait for them.
         """
-        poll = scan.polls[self.name, "prometheus"]
-        if poll.fault and self.name not in scan.restarted:
+        poll, queries = scan.polls[self.name, "prometheus"], self.request(self.component)
+        asked = [key for key in _FIELDS if getattr(queries, key)]
+        if poll.fault and not queries.started:
+            unread = ", ".join(key for key in asked if key not in poll.answers)
+            remark = f"{unread} cannot be read from Prometheus: {poll.fault}"
+            status = status._replace(detail=f"{status.detail}; {remark}" if status.detail else remark)
+        elif poll.fault and self.name not in scan.restarted:
             return status if status.crashes else ComponentStatus(Condition.UNKNOWN, detail=poll.fault)
-        return status._replace(usage=self._usage(status, poll)) if scan.sample else status
+        return status._replace(usage=self._usage(status, poll, asked)) if scan.sample else status
 
-    def _usage(self, status: ComponentStatus, poll: Poll) -> Usage:
-        """Returns the usage with the figures that the queries give, or None for each if the poll failed or is too old.
+    def _usage(self, status: ComponentStatus, poll: Poll, asked: list[str]) -> Usage:
+        """Returns the usage with the figures that the queries give, or None for each that failed or is too old.
 
         It never leaves a local figure where a query stands in for it, or the two would be mixed in one trend.
         """
-        fresh, queries = not poll.fault and poll.asked >= status.started, self.request(self.component)
-        asked = {key: field for key, field in _FIELDS.items() if getattr(queries, key)}
-        values = {field: poll.answers[key].value if fresh else None for key, field in asked.items()}
+        answers = dict(poll.answers) if poll.asked >= status.started else {}
+        if "leak_limit" not in answers:  # a sample without a limit would take away the leak's deadline
+            answers.pop("leak", None)
+        values = {_FIELDS[key]: answers[key].value if key in answers else None for key in asked}
         return (status.usage or Usage(memory_limit=self.component.memory_limit))._replace(**values)

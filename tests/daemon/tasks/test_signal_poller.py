@@ -1,20 +1,29 @@
 """Components that a real Prometheus sees."""
 
+import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
-from rejuvd.host.clients.promql import selectors
+from rejuvd.config.components import Component
+from rejuvd.config.queries import Queries
+from rejuvd.daemon.tasks.signal_poller import SignalPoller
+from rejuvd.host.clients.promql import ask, selectors
+from rejuvd.host.errors import HostError
+from rejuvd.host.scan import Poll
+from rejuvd.host.signals.prometheus import PrometheusSource
 from tests.support.rig import get
 from tests.support.tools import eventually, free_port, program
+from tests.support.web_server import serving
 
 
 @pytest.fixture
 def exported(rig):
-    """Its lines are what Prometheus scrapes. `url` is Prometheus's."""
+    """Its lines are what Prometheus scrapes. `url` and `process` are Prometheus's."""
 
     class Lines(dict):
         url = f"http://127.0.0.1:{free_port()}"
@@ -36,7 +45,7 @@ def exported(rig):
         f"--web.listen-address={lines.url.removeprefix('http://')}",
     ]
     with (rig.folder / "prometheus.log").open("w") as log:
-        rig.spawn([program("prometheus"), *flags], cwd=rig.folder, stderr=log)
+        lines.process = rig.spawn([program("prometheus"), *flags], cwd=rig.folder, stderr=log)
     yield lines
     server.shutdown()
     server.server_close()
@@ -85,6 +94,77 @@ def test_a_heap_that_leaks_inside_a_flat_process_gets_it_restarted(rig, exported
     (done,) = eventually(lambda: rig.events("rejuvenation"), patience=120)
     assert "its leak signal grows" in done["reason"]
     eventually(lambda: "rejuvd_component_leak_signal web" in rig.metrics())
+
+
+def test_a_process_stays_up_and_measured_while_prometheus_is_down(rig, exported):
+    exported["used"] = 1e9
+    rig.configure({"web": rig.service("web", promql={"url": exported.url, "memory": "used"})})
+    rig.start()
+    eventually(lambda: rig.component("web")["memory_bytes"] == 1e9)
+    exported.process.kill()
+    eventually(lambda: "Connection refused" in (rig.component("web")["detail"] or ""))
+    rig.ticks(2)
+    seen = rig.component("web")
+    assert (seen["state"], seen["memory_bytes"], seen["cpu_ratio"] is None) == ("up", None, False)
+    assert seen["detail"].startswith("memory cannot be read from Prometheus")
+    assert (rig.events("unknown"), "a figure from prometheus cannot be read" in rig.log()) == ([], True)
+    rig.ask("rejuvenate", system="web", wait=True)
+
+
+def test_a_query_that_gives_nothing_costs_a_process_only_that_figure(rig, exported):
+    exported |= {"used": 1e9, "heap": 5}
+    queries = {"url": exported.url, "cpu": "absent", "memory": "used", "leak": "heap", "leak_limit": "absent"}
+    rig.configure({"web": rig.service("web", promql=queries)})
+    rig.start()
+    eventually(lambda: rig.component("web")["memory_bytes"] == 1e9)
+    rig.ticks(5)
+    seen = rig.component("web")
+    assert (seen["state"], seen["cpu_ratio"], "rejuvd_component_leak_signal web" in rig.metrics()) == (
+        "up",
+        None,
+        False,
+    )
+    assert seen["detail"].startswith("cpu, leak_limit cannot be read from Prometheus: its cpu query gives nothing")
+
+
+def test_a_local_leak_gets_its_restart_while_prometheus_is_down(rig):
+    leaks = "import time\nheld = []\nwhile True:\n    held.append(b'x' * 100_000)\n    time.sleep(0.05)"
+    (rig.folder / "app.pid").write_text(str(rig.spawn([sys.executable, "-IS", "-c", leaks]).pid))
+    app = {"pidfile": "app.pid", "restart": ["touch", "restarted"], "memory_limit": "45MB"}
+    with serving(otherwise=503) as server:
+        rig.configure({"app": app | {"promql": {"url": server.url, "cpu": "busy"}}})
+        rig.start()
+        eventually(lambda: list(rig.folder.glob("restarted")), patience=120)
+    assert "its use of memory grows" in rig.events("rejuvenation_started")[0]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("more", "is_whole"),
+    [
+        ({"warnings": ["receive series from store: down"]}, False),
+        ({"isPartial": True}, False),
+        ({"warnings": ["PromQL info: metric might not be a counter"], "isPartial": False}, True),
+    ],
+)
+def test_a_partial_answer_is_no_figure(more, is_whole):
+    reply = {"status": "success", "data": {"resultType": "scalar", "result": [1, "0"]}} | more
+    with serving(otherwise=reply) as server, nullcontext() if is_whole else pytest.raises(HostError, match="partial"):
+        ask(Queries.model_validate({"url": server.url, "started": "1", "up": "0"}), "up")
+
+
+def test_a_poll_that_breaks_does_not_leave_the_last_answer_standing(monkeypatch):
+    asked, times = [], iter(range(1, 9))
+    jobs = SimpleNamespace(repeat=lambda *_: None, once=lambda _, job: asked.append(job))
+    poller = SignalPoller(jobs, SimpleNamespace(now=lambda: next(times)), lambda: None)
+    vm = Component.model_validate({"promql": {"url": f"http://127.0.0.1:{free_port()}", "started": "1"}})
+    poller.watch(SimpleNamespace(local={"vm": vm}, daemon=SimpleNamespace(sample_interval=1)))
+    for poll, fault in (
+        (lambda _, now: Poll(now), ""),
+        (lambda _, now: 1 / 0, "an internal error (ZeroDivisionError)"),
+    ):
+        monkeypatch.setattr(PrometheusSource, "poll", poll)
+        asked[0]()
+        assert poller.polls()["vm", "prometheus"].fault == fault
 
 
 def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(rig, exported):
