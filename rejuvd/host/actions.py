@@ -5,6 +5,7 @@ Each call blocks until its step is over.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from threading import Event
 
 from rejuvd.config.checks import OnTimeout
@@ -33,7 +34,8 @@ class Actions:
     def carry_out(self, order: StepOrder, settings: Settings, cancelled: Event) -> StepOutcome:
         """Takes the step, and returns how it turned out.
 
-        A check that fails, or a step that is called off, is BLOCKED. Any other step that goes wrong is FAILED.
+        A check that fails, a remedy whose drain no longer holds, or a step that is called off, is BLOCKED. Any other
+        step that goes wrong is FAILED.
         """
         call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
         try:
@@ -42,7 +44,7 @@ class Actions:
             return StepOutcome(order.token, Result.BLOCKED, str(error))
         except HostError as error:
             if order.step in (Step.CHECK, Step.RECHECK):
-                return StepOutcome(order.token, Result.BLOCKED, f"{order.component} is blocked: {error}")
+                return _blocked(order, error)
             return StepOutcome(order.token, Result.FAILED, str(error))
 
     def _handler_of(self, step: Step) -> Callable[[StepOrder, Settings, Call], StepOutcome | None]:
@@ -66,7 +68,7 @@ class Actions:
     def _check(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
         """Checks that the component may be restarted, and reports which of its peers are out of service.
 
-        It asks the blockers, then the peers, and the drain last, to leave the least time between that and the restart.
+        It asks the blockers, then the peers, and the drain last.
         """
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
@@ -137,19 +139,41 @@ class Actions:
             return StepOutcome(order.token, Result.DONE, f"{error}; going on, as on_timeout says")
         return None
 
-    def _restart(self, order: StepOrder, settings: Settings, call: Call) -> None:
+    def _restart(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
         call = self._call_for_a_remedy(order, settings, call)
         if order.command:
-            self._runner.run(order.command, call)
+            restart = partial(self._runner.run, order.command, call)
         else:
-            driver_for(order.component, settings.components[order.component]).restart(order, self._runner, call)
+            driver = driver_for(order.component, settings.components[order.component])
+            restart = partial(driver.restart, order, self._runner, call)
+        return self._while_drained(order, settings, restart)
 
-    def _reload(self, order: StepOrder, settings: Settings, call: Call) -> None:
+    def _reload(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
         call = self._call_for_a_remedy(order, settings, call)
         if order.command:
-            self._runner.run_after_leftover(f"reload {order.component}", order.command, call)
+            token = f"reload {order.component}"
+            self._runner.rejoin(token, call.timeout)  # this can take long, so it comes before the last look
+            reload = partial(self._runner.run, order.command, replace(call, token=token))
         else:
-            driver_for(order.component, settings.components[order.component]).reload(order, self._runner, call)
+            driver = driver_for(order.component, settings.components[order.component])
+            reload = partial(driver.reload, order, self._runner, call)
+        return self._while_drained(order, settings, reload)
+
+    def _while_drained(self, order: StepOrder, settings: Settings, remedy: Callable[[], None]) -> StepOutcome | None:
+        """Applies the remedy straight after a last look at the drain, or returns BLOCKED if that no longer holds.
+
+        A decision and a write to the disk lie between the recheck and this step, and a balancer can be reloaded in that
+        time. Nothing that waits may come between this look and the remedy.
+        """
+        drain = settings.components[order.component].drain
+        with self._drains.keeping_drained(order.undo):
+            try:
+                if drain and order.undo and not order.failed:
+                    self._drains.drainer_for(drain).ensure_drained(drain)
+            except HostError as error:
+                return _blocked(order, error)
+            remedy()
+        return None
 
     def _call_for_a_remedy(self, order: StepOrder, settings: Settings, call: Call) -> Call:
         """Returns the call for a restart or a reload, which names the process in REJUVD_PID.
@@ -167,7 +191,8 @@ class Actions:
 
     def _wait_until_healthy(self, order: StepOrder, settings: Settings, call: Call) -> None:
         if (component := settings.components.get(order.component)) and component.health:
-            wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
+            with self._drains.keeping_drained(order.undo):
+                wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
 
     def _probe(self, order: StepOrder, settings: Settings, call: Call) -> None:
         if (component := settings.components.get(order.component)) and component.health:
@@ -179,6 +204,10 @@ class Actions:
         call = Call(call.timeout, call.variables, token=_drain_token(order))
         remark = self._drains.restore(order.undo, component.drain if component else None, call)
         return StepOutcome(order.token, Result.DONE, remark)
+
+
+def _blocked(order: StepOrder, error: HostError) -> StepOutcome:
+    return StepOutcome(order.token, Result.BLOCKED, f"{order.component} is blocked: {error}")
 
 
 def _drain_token(order: StepOrder) -> str:

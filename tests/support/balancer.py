@@ -9,33 +9,37 @@ from contextlib import suppress
 
 from tests.support.tools import eventually, free_port, program
 
+CHECK = "check inter 200ms rise 1 fall 5"
+
 
 class Balancer:
-    def __init__(self, rig, names, *, level="admin", tcp_socket=False, backups=(), last_resorts=()):
+    def __init__(
+        self, rig, names, *, level="admin", tcp_socket=False, backups=(), last_resorts=(), check=CHECK, more=""
+    ):
         self.rig = rig
         self.port = free_port()
         self.admin_port = free_port()
         self.socket = f"127.0.0.1:{self.admin_port}" if tcp_socket else str(rig.folder / f"{self.port}.sock")
-        self._file = rig.folder / f"haproxy-{self.port}.cfg"
-        options = {name: "check inter 200ms rise 1 fall 5" + " backup" * (name in backups) for name in names}
+        self.file = rig.folder / f"haproxy-{self.port}.cfg"
+        options = {name: check + " backup" * (name in backups) for name in names}
         servers = "".join(f"  server {name} 127.0.0.1:{rig.ports[name]} {options[name]}\n" for name in names)
         servers += "".join(
             f"  server {name}-last 127.0.0.1:{rig.ports[name]} backup track {name}\n" for name in last_resorts
         )
         own_socket = "" if tcp_socket else f"  stats socket {self.socket} level {level}\n"
         # With no retries, HAProxy hides nothing.
-        self._file.write_text(
+        self.file.write_text(
             f"global\n  maxconn 200\n  nbthread 1\n  stats socket 127.0.0.1:{self.admin_port} level admin\n{own_socket}"
             "defaults\n  mode http\n  retries 0\n  timeout connect 20s\n  timeout client 100s\n  timeout server 100s\n"
             f"frontend app\n  bind 127.0.0.1:{self.port}\n  default_backend app\n"
-            f"backend app\n  balance roundrobin\n{servers}"
+            f"backend app\n  balance roundrobin\n{servers}{more}"
         )
         self.process = None
         self.reload()
 
     def reload(self):
         old = ["-sf", self.process.pid] if self.process else []
-        self.process = self.rig.spawn([program("haproxy"), "-q", "-db", "-f", self._file, *old])
+        self.process = self.rig.spawn([program("haproxy"), "-q", "-db", "-f", self.file, *old])
         eventually(lambda: f"Pid: {self.process.pid}\n" in self.ask("show info"))
 
     def ask(self, command):

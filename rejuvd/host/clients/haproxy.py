@@ -3,11 +3,9 @@
 import csv
 import socket
 import time
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import psutil
 
 from rejuvd.config.values import parse_address
 from rejuvd.host.errors import HostError, cause_of
@@ -16,17 +14,20 @@ _TIMEOUT = 5.0
 _MOST_BYTES = 16 << 20
 _FORCED_MAINTENANCE = 0x01  # bits of srv_admin_state
 _FORCED_DRAIN = 0x08
+_CHECK_ENABLED = 0x04  # a bit of srv_agent_state
 
 
 class ServerStatus(NamedTuple):
     """What HAProxy says about one of its servers."""
 
     state: str  # as `set server` last left it: ready, drain or maint
-    status: str  # UP, DOWN, DRAIN, no check, and so on
-    sessions: int  # including those that are queued
-    address: tuple[str, int]
+    status: str  # UP, UP 1/3, DOWN, DRAIN, no check, and so on
+    sessions: int  # including those that are queued, and those of the servers that track it
+    addresses: frozenset[tuple[str, int]]  # its own, and those of the servers that track it
+    has_agent: bool  # it has an `agent-check`, which can change its state
     pid: int  # of the HAProxy process that answered
     instance: str  # identifies that process, and so changes at each reload
+    uptime: int  # of that process, in seconds
     weight: int
     configured_weight: int
     backup: bool
@@ -34,7 +35,13 @@ class ServerStatus(NamedTuple):
 
     @property
     def in_service(self) -> bool:
+        """Says whether HAProxy would send it requests now, given a weight."""
         return self.state == "ready" and self.status.startswith(("UP", "no check"))
+
+    @property
+    def going_down(self) -> bool:
+        """Says whether it is up, though it failed its last check, or has had none since HAProxy was reloaded."""
+        return self.status.startswith("UP ") and "/" in self.status
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +56,8 @@ class Server:
 
     def ensure_admin(self) -> None:
         """Raises `HostError` unless the socket has `level admin`, which is needed to change a server."""
-        if (level := self._ask("show cli level")) != "admin":
+        # A master socket has that level too, and is told apart by not knowing `show info`.
+        if (level := self._ask("show info;show cli level").rpartition("\n")[2]) != "admin":
             raise HostError(f"HAProxy's socket {self.balancer} needs `level admin`, and has {level[:60]!r}")
 
     def set_state(self, state: str) -> None:
@@ -60,6 +68,13 @@ class Server:
         if answer := self._ask(f"set weight {self.name} {weight}"):
             raise HostError(f"HAProxy refused to give {self.name} the weight {weight}: {answer[:200]}")
 
+    def instance(self) -> str:
+        """Returns the `instance` that `status` would, at a cost that does not grow with the number of servers."""
+        try:
+            return _instance_of(_parse_info(self._ask("show info")))
+        except KeyError:
+            raise HostError(f"HAProxy at {self.balancer} does not say which process it is") from None
+
     def status(self) -> ServerStatus:
         """Returns the server's status, all asked on one connection so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
@@ -68,22 +83,22 @@ class Server:
             raise NoSuchServerError(f"there is no {self}")
         try:
             info_text, states_text, stats_text = answer.split("\n\n")
-            info = {key: value for key, _, value in (line.partition(": ") for line in info_text.splitlines())}
+            info = _parse_info(info_text)
             states = csv.DictReader(states_text.partition("# ")[2].splitlines(), delimiter=" ")
             place, state = next((place, row) for place, row in enumerate(states) if row["srv_name"] == server)
-            stat = next(
-                row
-                for row in csv.DictReader(stats_text.removeprefix("# ").splitlines())
-                if (row["pxname"], row["svname"]) == (backend, server)
-            )
+            stats = list(csv.DictReader(stats_text.removeprefix("# ").splitlines()))
+            stat = next(row for row in stats if (row["pxname"], row["svname"]) == (backend, server))
+            trackers = _trackers_of(self.name, stats)
             flags = int(state["srv_admin_state"])
             return ServerStatus(
                 state="maint" if flags & _FORCED_MAINTENANCE else "drain" if flags & _FORCED_DRAIN else "ready",
                 status=stat["status"],
-                sessions=int(stat["scur"]) + int(stat["qcur"] or 0),
-                address=(state["srv_addr"], int(state["srv_port"])),
+                sessions=sum(int(row["scur"]) + int(row["qcur"] or 0) for row in (stat, *trackers)),
+                addresses=frozenset({(state["srv_addr"], int(state["srv_port"])), *_addresses_of(trackers)}),
+                has_agent=bool(int(state["srv_agent_state"]) & _CHECK_ENABLED),
                 pid=int(info["Pid"]),
-                instance=f"{info['Pid']} {info.get('Start_time_sec', '')}",
+                instance=_instance_of(info),
+                uptime=int(info["Uptime_sec"]),
                 weight=int(state["srv_uweight"]),
                 configured_weight=int(state["srv_iweight"]),
                 backup=stat["bck"] == "1",
@@ -101,6 +116,11 @@ class Server:
                 connection.sendall(command.encode() + b"\n")
                 while chunk := connection.recv(1 << 16):
                     answer += chunk
+                    if answer.startswith(b"Unknown command"):  # a master keeps the connection open
+                        raise HostError(
+                            f"{self.balancer} answers like HAProxy's master socket, which cannot drain a server: "
+                            "give a `stats socket` with `level admin` from the `global` section"
+                        )
                     if len(answer) > _MOST_BYTES or time.monotonic() > deadline:
                         raise TimeoutError("its answer does not end")
         except OSError as error:
@@ -126,21 +146,21 @@ class NoSuchServerError(HostError):
     """HAProxy answers, and does not know the server."""
 
 
-def connections_of_predecessors(address: tuple[str, int], current: Collection[int]) -> int:
-    """Counts the connections to `address` that HAProxy processes other than the `current` ones still hold.
+def _parse_info(text: str) -> dict[str, str]:
+    return {key: value for key, _, value in (line.partition(": ") for line in text.splitlines())}
 
-    After a reload the old process goes on serving its clients, and the new one counts none of them. Only HAProxy
-    processes on this host can be looked into.
-    """
-    count = 0
-    for process in psutil.process_iter(["name"]):
-        if process.info["name"] == "haproxy" and process.pid not in current:
-            try:
-                connections = process.net_connections("tcp")
-            except psutil.Error:
-                continue
-            count += sum(
-                tuple(connection.raddr) == address and connection.status == psutil.CONN_ESTABLISHED
-                for connection in connections
-            )
-    return count
+
+def _instance_of(info: dict[str, str]) -> str:
+    return f"{info['Pid']} {info.get('Start_time_sec', '')}"
+
+
+def _trackers_of(name: str, stats: Sequence[dict[str, str]]) -> list[dict[str, str]]:
+    """Returns the rows of the servers that `track` this one, directly or through others, and so share its drain."""
+    direct = [row for row in stats if row["tracked"] == name]
+    return direct + [further for row in direct for further in _trackers_of(f"{row['pxname']}/{row['svname']}", stats)]
+
+
+def _addresses_of(stats: Sequence[dict[str, str]]) -> list[tuple[str, int]]:
+    """Returns the IP address and port of each of these servers that has them."""
+    parts = (row["addr"].rpartition(":") for row in stats)
+    return [(host.strip("[]"), int(port)) for host, _, port in parts if port.isdigit()]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from threading import RLock
 from typing import Any, ClassVar, TypeAlias
 
@@ -27,8 +28,11 @@ class Drainer(ABC):
         """Returns all that `restore` needs. It is stored before the drain, and must work without the settings."""
 
     @abstractmethod
-    def assumed_undo_note(self, drain: Drain) -> UndoNote:
-        """Returns the note that these settings would give for a component in service, without asking anyone."""
+    def mended_undo_note(self, note: UndoNote, drain: Drain) -> UndoNote | None:
+        """Returns a note to try in place of one that failed, or None if these settings have nothing else to offer.
+
+        The failed note may be of another kind. The new one must never undo what an operator has done.
+        """
 
     @abstractmethod
     def drain(self, drain: Drain, note: UndoNote, call: Call) -> None:
@@ -36,7 +40,11 @@ class Drainer(ABC):
 
     @abstractmethod
     def ensure_drained(self, drain: Drain) -> None:
-        """Returns only if the drain still holds. It is asked just before the restart."""
+        """Returns only if the drain still holds. It is the last thing that is asked before the restart."""
+
+    def keeping_drained(self, note: UndoNote) -> AbstractContextManager[None]:
+        """Returns a context during which a drain that the balancer forgets is made again. It never raises."""
+        return nullcontext()
 
     @abstractmethod
     def restore(self, note: UndoNote, call: Call) -> str:

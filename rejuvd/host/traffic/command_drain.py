@@ -13,11 +13,12 @@ class CommandDrainer(Drainer):
     note_key = "command"
 
     def undo_note(self, drain: Drain) -> UndoNote:
-        return self.assumed_undo_note(drain)
-
-    def assumed_undo_note(self, drain: Drain) -> UndoNote:
         assert drain.undo
         return {"command": list(drain.undo), "timeout": drain.timeout}
+
+    def mended_undo_note(self, note: UndoNote, drain: Drain) -> UndoNote | None:
+        mended = self.undo_note(drain)
+        return None if mended == note else mended
 
     def drain(self, drain: Drain, note: UndoNote, call: Call) -> None:
         assert drain.command

@@ -5,12 +5,13 @@ is whole in itself, so it works after a crash, and after the component has left 
 """
 
 import json
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from rejuvd.config.checks import Drain
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError
-from rejuvd.host.traffic.base import Drainer
+from rejuvd.host.traffic.base import Drainer, UndoNote
 from rejuvd.host.traffic.registry import DRAINERS
 
 
@@ -33,18 +34,27 @@ class Drains:
     def drain(self, drain: Drain, note: str, call: Call) -> None:
         self.drainer_for(drain).drain(drain, json.loads(note), replace(call, timeout=drain.timeout))
 
+    def keeping_drained(self, note: str | None) -> AbstractContextManager[None]:
+        """Returns a context during which the drain of this note, if any, is made again if the balancer forgets it."""
+        stored = json.loads(note or "{}")
+        writer = self._writer_of(stored)
+        return writer.keeping_drained(stored) if writer else nullcontext()
+
     def restore(self, note: str, present: Drain | None, call: Call) -> str:
         """Undoes a drain by its note, and returns any remark.
 
         If that fails, the `present` settings are tried where they differ, since the operator may have mended them.
         """
         stored = json.loads(note)
-        writer = next((drainer for drainer in self._drainers.values() if drainer.note_key in stored), None)
+        writer = self._writer_of(stored)
         if writer is None:
             raise HostError("its drain was made by a kind of drainer that this rejuvd does not have")
         try:
             return writer.restore(stored, call)
         except HostError:
-            if present is None or (mended := self.drainer_for(present).assumed_undo_note(present)) == stored:
+            if present is None or (mended := self.drainer_for(present).mended_undo_note(stored, present)) is None:
                 raise
             return self.drainer_for(present).restore(mended, call)
+
+    def _writer_of(self, note: UndoNote) -> Drainer | None:
+        return next((drainer for drainer in self._drainers.values() if drainer.note_key in note), None)

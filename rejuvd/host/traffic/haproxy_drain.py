@@ -5,15 +5,21 @@ told from it.
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
 
 from rejuvd.config.checks import Drain, OnTimeout
 from rejuvd.config.quantities import counted, format_duration
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.clients.haproxy import NoSuchServerError, Server, connections_of_predecessors
+from rejuvd.host.clients.haproxy import NoSuchServerError, Server, ServerStatus
+from rejuvd.host.clients.haproxy_processes import connections_of_predecessors, is_being_replaced
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
 from rejuvd.host.traffic.base import Drainer, UndoNote
+from rejuvd.host.traffic.haproxy_notes import note_of, servers_in, sort_by_owner
 
 _POLL = 0.05
+_ROUND_OF_CHECKS = 2.5  # a little over the default of `inter` and `agent-inter`, which the API does not show
 
 
 def servers_of(drain: Drain) -> list[Server]:
@@ -21,69 +27,129 @@ def servers_of(drain: Drain) -> list[Server]:
     return [Server(str(balancer), drain.server or "") for balancer in drain.haproxy]
 
 
-def _note_for(drain: Drain, ready: list[Server]) -> UndoNote:
-    return {"ready": [[server.balancer, server.name] for server in ready], "timeout": drain.timeout}
-
-
 class HaproxyDrainer(Drainer):
     note_key = "ready"
 
     def __init__(self, runner: Runner) -> None:
         super().__init__(runner)
-        self._instances: dict[Server, str] = {}  # the HAProxy process in which each drain was set
+        self._emptied_in: dict[Server, str] = {}  # the HAProxy process whose sessions each drain waited for
+        self._drained_in: dict[Server, str] = {}  # the same, or a later one in which the drain was made again
+        self._not_drained: set[Server] = set()  # those on which no drain of rejuvd's stands, whatever a note says
 
     def undo_note(self, drain: Drain) -> UndoNote:
         """Returns a note of the servers that are ready now.
 
-        A server that an operator has drained or put into maintenance is left out, so that it stays as it is.
+        A server that an operator has drained or put into maintenance is noted apart, so that it stays as it is.
         """
-        for server in servers_of(drain):
+        servers = servers_of(drain)
+        for server in servers:
             server.ensure_admin()
-        return _note_for(drain, [server for server in servers_of(drain) if server.status().state == "ready"])
+        ready = [server for server in servers if server.status().state == "ready"]
+        self._not_drained.update(ready)
+        return note_of(ready, [server for server in servers if server not in ready], drain.timeout)
 
-    def assumed_undo_note(self, drain: Drain) -> UndoNote:
-        return _note_for(drain, servers_of(drain))
+    def mended_undo_note(self, note: UndoNote, drain: Drain) -> UndoNote | None:
+        """Returns a note of the configured servers that rejuvd drained. Raises `HostError` for a drain in doubt."""
+        own, doubtful = sort_by_owner(note, servers_of(drain))
+        for server in doubtful:
+            if server.status().state == "drain":
+                raise HostError(
+                    f"its drain settings have changed, so rejuvd cannot tell who drained {server}: set it ready by hand"
+                )
+        if self.note_key in note and set(own) == set(servers_in(note, "ready")):
+            return None
+        return note_of(own, [], drain.timeout)
 
     def drain(self, drain: Drain, note: UndoNote, call: Call) -> None:
-        to_drain = [Server(*address) for address in note.get("ready", ())]
+        """Drains the servers, and waits for their sessions to end and for any agent to have had its say."""
+        agent_time = 0.0
         for server in servers_of(drain):
             status = server.status()
-            self._instances[server] = status.instance
-            if status.state == "ready" and server in to_drain:
-                server.set_state("drain")
-        deadline = time.monotonic() + drain.timeout
-        while sessions := self._sessions(drain):
-            if time.monotonic() >= deadline:
+            self._emptied_in[server] = self._drained_in[server] = status.instance
+            if status.state == "ready" and server in servers_in(note, "ready"):
+                self._set_drain(server)
+            if status.has_agent:
+                agent_time = min(_ROUND_OF_CHECKS, drain.timeout)
+        began = time.monotonic()
+        while (sessions := self._sessions(drain)) or time.monotonic() < began + agent_time:
+            if sessions and time.monotonic() >= began + drain.timeout:
                 left = counted(sessions, "session")
                 raise TimedOutError(f"{drain.server} still had {left} after {format_duration(drain.timeout)}")
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")
 
+    def _set_drain(self, server: Server) -> None:
+        self._not_drained.discard(server)  # first, since HAProxy may obey though its answer is lost
+        server.set_state("drain")
+
     def ensure_drained(self, drain: Drain) -> None:
-        if self._sessions(drain) and drain.on_timeout is OnTimeout.ABORT:
+        """Looks at the host's processes first, which is slow, so that HAProxy's own word is the last and freshest."""
+        statuses = self._drained_statuses(drain)
+        unseen = _unseen_sessions(statuses)
+        pids = [status.pid for status in statuses.values()]
+        for server, status in statuses.items():
+            if is_being_replaced(status.pid, pids):
+                raise HostError(f"HAProxy at {server.balancer} is being reloaded, and will forget the drain")
+        reported = sum(status.sessions for status in self._drained_statuses(drain).values())
+        if (reported or unseen) and drain.on_timeout is OnTimeout.ABORT:
             raise HostError(f"{drain.server} has new sessions, though it is drained")
 
     def _sessions(self, drain: Drain) -> int:
         """Counts the sessions that the server still has. Raises `HostError` if the drain no longer holds."""
+        statuses = self._drained_statuses(drain)
+        return sum(status.sessions for status in statuses.values()) or _unseen_sessions(statuses)
+
+    def _drained_statuses(self, drain: Drain) -> dict[Server, ServerStatus]:
+        """Returns the server's status in each balancer. Raises `HostError` if the drain no longer holds."""
         statuses = {server: server.status() for server in servers_of(drain)}
         for server, status in statuses.items():
-            if status.instance != self._instances.get(server):
+            if status.instance != self._emptied_in.get(server):
                 raise HostError(f"HAProxy at {server.balancer} was reloaded, so its count of sessions is not whole")
             if status.state == "ready":
-                raise HostError(f"{server} was set ready by someone else")
-        pids = [status.pid for status in statuses.values()]
-        addresses = {status.address for status in statuses.values()}
-        reported = sum(status.sessions for status in statuses.values())
-        return reported or sum(connections_of_predecessors(address, pids) for address in addresses)
+                who = "its agent-check, or someone else" if status.has_agent else "someone else"
+                raise HostError(f"{server} was set ready by {who}")
+        return statuses
+
+    @contextmanager
+    def keeping_drained(self, note: UndoNote) -> Iterator[None]:
+        """Watches each balancer in a thread of its own, so that one that hangs does not hide another's reload."""
+        over = Event()
+        watchers = [
+            Thread(target=self._drain_after_reloads, args=(server, over), name="keep drained", daemon=True)
+            for server in servers_in(note, "ready")
+            if server in self._drained_in
+        ]
+        try:
+            for watcher in watchers:
+                with suppress(RuntimeError):  # a host that is out of threads needs the restart all the more
+                    watcher.start()
+            yield
+        finally:
+            over.set()
+            for watcher in filter(Thread.is_alive, watchers):
+                watcher.join()
+
+    def _drain_after_reloads(self, server: Server, over: Event) -> None:
+        """Drains the server once in each new HAProxy process. A `ready` that someone sets after that stands."""
+        while not over.wait(_POLL):
+            with suppress(HostError):
+                if server.instance() != self._drained_in[server]:
+                    status = server.status()
+                    if status.state == "ready":
+                        self._set_drain(server)
+                    self._drained_in[server] = status.instance
 
     def restore(self, note: UndoNote, call: Call) -> str:
+        """Lifts each drain of rejuvd's once, so that a later try for another balancer leaves a new drain alone."""
         restored, errors = [], []
-        for server in (Server(*address) for address in note["ready"]):
+        for server in servers_in(note, "ready"):
             try:
                 state = server.status().state
-                if state == "drain":
+                if state == "drain" and server not in self._not_drained:
                     server.set_state("ready")
-                if state != "maint":
+                    state = "ready"
+                self._not_drained.add(server)
+                if state == "ready":
                     restored.append(server)
             except NoSuchServerError:
                 continue
@@ -91,26 +157,45 @@ class HaproxyDrainer(Drainer):
                 errors.append(error)
         if errors:
             raise errors[0]
-        return self._await_service(restored, note["timeout"]) if restored else "HAProxy is left as an operator set it"
-
-    def _await_service(self, servers: list[Server], timeout: float) -> str:
-        """Waits until the servers are in service and returns "", or returns a remark at the time-out.
-
-        HAProxy's own checks may need some rounds to see the new life, and until then the server stands in for nobody.
-        """
-        deadline = time.monotonic() + timeout
-        for server in servers:
-            while (status := server.status()).state == "ready" and not status.in_service:
-                if time.monotonic() >= deadline:
-                    return f"it is restored, but {server} is {status.status}"
-                time.sleep(_POLL)
-        return ""
+        remark = _await_service(restored, note["timeout"]) if restored else "HAProxy is left as an operator set it"
+        self._not_drained.difference_update(servers_in(note, "ready"))
+        return remark
 
     def why_out_of_service(self, drain: Drain, *, switched: bool) -> str | None:
         for server in servers_of(drain):
-            status = server.status()
+            status = _checked_status(server)
             if not status.in_service:
                 return f"is {status.status} in HAProxy at {server.balancer}"
+            if status.going_down:
+                return f"is {status.status} (going down, or not yet checked) in HAProxy at {server.balancer}"
             if not (status.weight or switched):
                 return f"has the weight 0 in HAProxy at {server.balancer}"
         return None
+
+
+def _unseen_sessions(statuses: dict[Server, ServerStatus]) -> int:
+    """Counts the sessions that the HAProxy processes from before a reload still have with these servers."""
+    addresses = {address for status in statuses.values() for address in status.addresses}
+    return connections_of_predecessors(addresses, [status.pid for status in statuses.values()])
+
+
+def _checked_status(server: Server) -> ServerStatus:
+    """Returns the server's status, after giving an HAProxy that has just started the time to check it."""
+    deadline = time.monotonic() + _ROUND_OF_CHECKS
+    while (status := server.status()).going_down and status.uptime < _ROUND_OF_CHECKS and time.monotonic() < deadline:
+        time.sleep(_POLL)
+    return status
+
+
+def _await_service(servers: list[Server], timeout: float) -> str:
+    """Waits until the servers are in service and returns "", or returns a remark at the time-out.
+
+    HAProxy's own checks may need some rounds to see the new life, and until then the server stands in for nobody.
+    """
+    deadline = time.monotonic() + timeout
+    for server in servers:
+        while (status := server.status()).state == "ready" and (status.going_down or not status.in_service):
+            if time.monotonic() >= deadline:
+                return f"it is restored, but {server} is {status.status}"
+            time.sleep(_POLL)
+    return ""
