@@ -10,6 +10,7 @@ from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Action, Order
+from rejuvd.config.tls import UrlSection
 
 _SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 
@@ -26,14 +27,18 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
         if component.kind == "promql" and component.promql and component.promql.memory and not component.memory_limit:
             yield key, "has a memory query and no memory_limit, so a leak of its memory has no deadline."
         if component.runs_on in (None, host):
+            yield from _ca_warnings((*key, "health"), component.health)
+            yield from _ca_warnings((*key, "promql"), component.promql)
             for below, command in component.commands.items():
                 yield from _command_warnings(settings, (*key, *below), command)
     for name, system in settings.systems.items():
         key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
         yield from ((key, message) for message in _system_warnings(settings, name, periods[name]))
         for index, blocker in enumerate(system.blocked_by):
+            yield from _ca_warnings((*key, "blocked_by", index), blocker)
             yield from _command_warnings(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
         for index, receiver in enumerate(system.notify):
+            yield from _ca_warnings((*key, "notify", index), receiver)
             yield from _command_warnings(settings, (*key, "notify", index, "command"), receiver.command or ())
     for name, mission in settings.missions.items():
         yield from _command_warnings(settings, ("missions", name, "apply"), mission.apply)
@@ -83,6 +88,11 @@ def _component_warnings(settings: Settings, name: str, first_with: dict[str, str
         yield "has no model, so until one is learned its system's forecast takes it never to fail."
     if (levels := component.levels) and not (levels.cpu or levels.memory or levels.disk):
         yield "has levels with none of cpu, memory and disk, so its level never changes."
+
+
+def _ca_warnings(key: Key, section: UrlSection | None) -> Iterator[Problem]:
+    if section:
+        yield from (((*key, "ca"), message) for message in section.warnings_about_ca())
 
 
 def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> Iterator[Problem]:

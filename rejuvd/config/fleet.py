@@ -47,6 +47,8 @@ class Tls(Section):
     """A PEM file with this client's certificate."""
     key: FilePath | None = None
     """A PEM file with its key."""
+    verify: Flag = True
+    """false: accept any certificate, even one that has expired or is for another name."""
 
 
 class Fleet(Section):

@@ -8,6 +8,7 @@ import json
 import re
 import ssl
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -134,6 +135,9 @@ class Etcd:
         self.session.max_redirects = 0
         tls, trusted = fleet.tls, ssl.get_default_verify_paths()
         self.session.verify = str(tls.ca) if tls and tls.ca else trusted.cafile or trusted.capath or True
+        if tls and not tls.verify:
+            self.session.verify = False
+            warnings.filterwarnings("ignore", "Unverified HTTPS request")
         self.session.cert = (str(tls.cert), str(tls.key)) if tls and tls.cert else None
         wait = min(max(fleet.lease / 6, _SHORTEST_WAIT), _LONGEST_WAIT)
         self._clients = [

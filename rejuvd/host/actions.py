@@ -16,7 +16,7 @@ from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.clients.procfs import Process
 from rejuvd.host.drivers.registry import driver_for
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
-from rejuvd.host.health.registry import probe
+from rejuvd.host.health.registry import ensure_can_be_made, probe
 from rejuvd.host.health.waiting import wait_until_healthy
 from rejuvd.host.traffic.drains import Drains
 from rejuvd.host.traffic.switches import Switches
@@ -70,6 +70,8 @@ class Actions:
 
         It asks the blockers, then the peers, and the drain last.
         """
+        if (health := settings.components[order.component].health) and order.step is Step.CHECK and not order.failed:
+            ensure_can_be_made(health, self._runner, call)
         for system in settings.systems_of[order.component]:
             for blocker in settings.systems[system].blocked_by:
                 ensure_clear(blocker, self._runner, call)

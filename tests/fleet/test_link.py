@@ -359,6 +359,8 @@ def test_tls_and_a_login_that_has_only_the_fleets_keys(hosts, join):
     login = {"user": "rejuvd", "password_file": str(folder / "password")}
 
     assert "certificate is not trusted" in failure_of(etcd=urls, **login)
+    unverified = {"cert": tls["cert"], "key": tls["key"], "verify": False}
+    assert etcd_of(etcd=urls, tls=unverified, **login).read([Range(f"{ROOT}/x")]).revision
     assert "etcd cannot be used" in failure_of(etcd=urls, tls={"ca": tls["ca"]}, **login)
     assert "user name is empty" in failure_of(etcd=urls, tls=tls)
     assert "invalid user ID or password" in failure_of(

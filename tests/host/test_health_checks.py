@@ -1,6 +1,7 @@
 """A fault of a health check is no fault of the service."""
 
 import errno
+import json
 import socket
 import ssl
 import subprocess
@@ -11,14 +12,17 @@ from pathlib import Path
 
 import pytest
 
+from rejuvd.config.advice import warnings_about
 from rejuvd.config.checks import Health
 from rejuvd.config.section import Context
+from rejuvd.errors import RejuvdError
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import CannotRunError, HostError
 from rejuvd.host.health.registry import probe
 from rejuvd.host.health.waiting import wait_until_healthy
 from tests.support.tools import ROOT, eventually, free_port
 from tests.support.web_server import make_certificates, presenting, serving
+from tests.support.world import settings_of
 
 RUNNER = Runner(Path(), Path(), through_systemd=False)
 
@@ -174,6 +178,40 @@ def test_running_out_of_threads_is_no_miss(monkeypatch):
 def test_after_a_restart_the_reason_says_that_the_check_is_at_fault():
     with pytest.raises(HostError, match="its health check cannot be made"):
         wait_until_healthy(health(command=["no-such-program"]), RUNNER, Call(0.01))
+
+
+def test_a_restart_that_could_not_be_checked_is_not_begun(rig, certificates):
+    with serving(tls=presenting(certificates, "good")) as server:
+        rig.configure({"web": rig.service("web") | {"health": {"http": server.url, "timeout": "1s"}}})
+        rig.start()
+        with pytest.raises(RejuvdError, match="its health check cannot be made"):
+            rig.ask("rejuvenate", system="web", wait=True)
+    assert rig.restarts("web") == 0
+
+
+def test_a_check_that_cannot_be_made_is_no_recovery_and_is_forgotten_once_it_can(rig, certificates):
+    with serving(otherwise=503, tls=presenting(certificates, "good")) as server:
+        check = {"http": server.url, "ca": str(certificates / "ca.pem"), "every": "0.1s", "timeout": "10ms"}
+        rig.configure({"web": rig.service("web") | {"health": check}})
+        rig.start()
+        eventually(lambda: rig.component("web")["state"] == "failed")
+        server.tls = presenting(certificates, "expired")
+        rig.ticks(10)
+        assert (rig.component("web")["state"], rig.events("recovery")) == ("failed", [])
+        server.tls = presenting(certificates, "good")
+        rig.configure({"web": json.loads(rig.config.read_text())["components"]["web"] | {"revive": True}})
+        rig.ask("reload")
+        eventually(lambda: rig.restarts("web"))
+
+
+def test_check_warns_of_a_ca_that_is_missing_or_has_no_effect():
+    ca = {"ca": "/no/ca.pem"}
+    web = {"unit": "web", "health": {"http": "https://a"} | ca, "promql": {"url": "http://a", "cpu": "b"} | ca}
+    hooks = {"blocked_by": {"alertmanager": "https://a"} | ca, "notify": {"webhook": "https://a", "verify": False} | ca}
+    settings = settings_of({"components": {"web": web}, "systems": {"web": {"fails_when": "web"} | hooks}})
+    found = {key[2]: message[:16] for key, message in warnings_about(settings, {"web": None}) if key[-1] == "ca"}
+    missing, idle = "there is no file", "has no effect, s"
+    assert found == {"health": missing, "promql": idle, "blocked_by": missing, "notify": idle}
 
 
 def test_a_service_whose_certificate_has_expired_is_not_revived(rig, certificates):

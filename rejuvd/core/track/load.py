@@ -8,7 +8,7 @@ from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState
+from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
 from rejuvd.core.track import resources, spares
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
@@ -74,6 +74,8 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     resources.take_sample(cycle, name, status.usage)
     bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
     level = levels.level_of(status.usage, bounds)
+    if level is not None and level < component.level and _lacks_a_query(cycle, name, status.usage):
+        return
     recent = cycle.recent.get(name, ())
     assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
     if level is None or (level == component.level and not recent and not assumed):
@@ -89,6 +91,16 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _confirm(cycle, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
     elif not assumed and all(run.level == component.level for run in recent):
         del cycle.recent[name]
+
+
+def _lacks_a_query(cycle: Cycle, name: str, usage: Usage) -> bool:
+    """Says whether a query that counts towards the level gave no figure. The others cannot show that it has fallen."""
+    component = cycle.settings.components[name]
+    queries, bounds = component.promql, component.levels or DEFAULT_LEVELS
+    return queries is not None and any(
+        getattr(queries, key) and getattr(bounds, key) and getattr(usage, key) is None
+        for key in ("cpu", "memory", "disk")
+    )
 
 
 def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> None:

@@ -162,10 +162,10 @@ class HealthPoller:
             self._ask(name, check)
             updated, passed = _Record(life.identity, check, has_passed=True), True
         except CannotRunError as error:
-            updated = _Record(life.identity, check, fault=f"its health check cannot be made: {error}")
+            updated = record._replace(check=check, misses=0, fault=f"its health check cannot be made: {error}")
         except HostError as error:
             starting = not record.has_passed and state.now - life.started < check.timeout
-            updated = record if starting else record._replace(misses=record.misses + 1)
+            updated = record._replace(misses=record.misses if starting else record.misses + 1, fault="")
             if updated.misses >= check.failures and not updated.verdict:
                 updated = updated._replace(verdict=f"it failed {updated.misses} health checks in a row: {error}")
         settings = self._state().settings

@@ -11,6 +11,7 @@ import pytest
 
 from rejuvd.config.components import Component
 from rejuvd.config.queries import Queries
+from rejuvd.core.messages.samples import Usage
 from rejuvd.daemon.tasks.signal_poller import SignalPoller
 from rejuvd.host.clients.promql import ask, selectors
 from rejuvd.host.errors import HostError
@@ -19,6 +20,7 @@ from rejuvd.host.signals.prometheus import PrometheusSource
 from tests.support.rig import get
 from tests.support.tools import eventually, free_port, program
 from tests.support.web_server import serving
+from tests.support.world import World, units
 
 
 @pytest.fixture
@@ -125,6 +127,14 @@ def test_a_query_that_gives_nothing_costs_a_process_only_that_figure(rig, export
         False,
     )
     assert seen["detail"].startswith("cpu, leak_limit cannot be read from Prometheus: its cpu query gives nothing")
+
+
+def test_a_level_does_not_fall_for_want_of_a_figure():
+    world = World(units("web", promql={"url": "http://a", "cpu": "busy"}))
+    for cpu, level in ((0.9, "high"), (None, "high"), (0.1, "low")):
+        world.usage["web"] = Usage(cpu, memory=1, memory_limit=100)
+        world.sample(60)
+        assert world.component("web")["level"] == level
 
 
 def test_a_local_leak_gets_its_restart_while_prometheus_is_down(rig):
