@@ -8,6 +8,8 @@ from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import Forecast, Sampled
 from rejuvd.reliability.tree import situation
 
+_MOST_MEMBERS_IN_A_TICK = 1_000
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ForecastJob:
@@ -19,9 +21,10 @@ class ForecastJob:
 
     @property
     def is_hard(self) -> bool:
-        """Says whether the job needs a Markov chain or a simulation, which take too long for a tick."""
+        """Says whether the job takes too long for a tick: it needs a Markov chain or a simulation, or is very large."""
         inputs = self.inputs
-        return inputs.has_models and not inputs.system.is_direct and not situation(inputs.tree, inputs.down).failed
+        is_slow = not inputs.system.is_direct or len(inputs.system.members) > _MOST_MEMBERS_IN_A_TICK
+        return inputs.has_models and is_slow and not situation(inputs.tree, inputs.down).failed
 
     def meanwhile(self) -> Forecast:
         """Returns what can be said without solving the tree."""
@@ -29,12 +32,12 @@ class ForecastJob:
         return policy_of(self.inputs.system).forecast_without_solving(self.inputs, pending)
 
     def run(self) -> Forecast:
-        """Makes the forecast. Of a hard tree's solution, only a table of values is kept."""
+        """Makes the forecast. Of a hard job's solution, only a table of values is kept."""
         inputs = self.inputs
         if (down := inputs.down) and situation(inputs.tree, down).failed:
             return Forecast(inputs.origin, why_not=f"the system is down, without {', '.join(down)}", constant=0.0)
         forecast = policy_of(inputs.system).forecast(inputs)
-        if forecast.solution and not inputs.system.is_direct:
+        if forecast.solution and self.is_hard:
             return replace(forecast, solution=Sampled.of(forecast.solution))
         return forecast
 

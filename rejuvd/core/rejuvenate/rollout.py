@@ -138,6 +138,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
     local = (name for name in rejuvenation.waiting if name not in remote)
     waiting += [name for name in local if _still_waits(cycle, system, name, rejuvenation.cause)]
     if waiting:
+        not_waiting = set(cycle.settings.systems[system].members).difference(waiting, remote)
         for name in cycle.settings.systems[system].members:
             if name in cycle.crashed and name in rejuvenation.done:
                 if cycle.systems[system].halt:
@@ -145,7 +146,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
                 else:
                     backoff.record_failed_step(cycle, system, name, f"{name} failed soon after its restart")
             wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
-            if wanted and name not in waiting and name not in remote and _can_be_started(cycle, system, name):
+            if wanted and name in not_waiting and _can_be_started(cycle, system, name):
                 waiting.append(name)
     return cycle.put_rejuvenation(system, replace(cycle.open_rejuvenation(system), waiting=tuple(waiting), done=done))
 

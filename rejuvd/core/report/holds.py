@@ -14,11 +14,13 @@ _MOST = 20
 
 
 def holds_on_system(cycle: Cycle, name: str) -> list[str]:
-    """Returns each reason why the system could not be rejuvenated now. Those past `_MOST` are only counted."""
-    reasons = list(dict.fromkeys(filter(None, _all_holds(cycle, name))))
-    if len(reasons) > _MOST:
-        return [*reasons[:_MOST], f"and {len(reasons) - _MOST} more"]
-    return reasons
+    """Returns the reasons why the system could not be rejuvenated now, up to `_MOST` of them."""
+    reasons: dict[str, None] = {}
+    for reason in filter(None, _all_holds(cycle, name)):
+        if len(reasons) == _MOST and reason not in reasons:
+            return [*reasons, "and more"]
+        reasons[reason] = None
+    return list(reasons)
 
 
 def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
