@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 
 import click
@@ -22,6 +21,8 @@ def command(config: Path, dry_run: bool, host: str | None) -> None:
     if os.environ.get("OPENBLAS_NUM_THREADS") == ONE_THREAD:
         del os.environ["OPENBLAS_NUM_THREADS"]  # numpy has read it, and a restarted service must not inherit it
     logs.set_up()
-    Service(config, dry_run=dry_run, host=host).run()
-    sys.stderr.flush()
+    try:
+        Service(config, dry_run=dry_run, host=host).run()
+    finally:
+        logs.flush()
     os._exit(0)  # a normal exit would wait for the thread of any command that is still running

@@ -179,7 +179,7 @@ def test_c2_a_reload_keeps_wear_and_a_bad_one_keeps_the_settings(rig):
     rig.daemon.send_signal(signal.SIGHUP)
     eventually(lambda: rig.events("configuration"))
     assert (rig.metrics()["rejuvd_config_reload_failed"], rig.system("web")["deadline"]) == (1, before["deadline"])
-    assert "Did you mean model?" in rig.log()
+    eventually(lambda: "Did you mean model?" in rig.log())
     assert rig.cli("reload").returncode == 2
 
     rig.port = free_port()
