@@ -15,6 +15,7 @@ from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
 from rejuvd.core.state import State
+from rejuvd.daemon.database import result_code
 from rejuvd.daemon.logs import log_event
 from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks import subprocesses
@@ -37,6 +38,7 @@ from rejuvd.reliability import memo
 
 log = logging.getLogger("rejuvd")
 
+_STORE_FAULTS = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}
 _MISSED_TICKS = 3
 _SLOWEST_TICK = 10.0
 # After this many failed decisions in a row, one is made without the results of background work. They wait meanwhile,
@@ -242,12 +244,11 @@ class Engine:
             self._store.save(
                 decision.state, self.clock.offset, events, decision.ended, always=always or bool(self.store_error)
             )
-        except sqlite3.Error as error:
+        except Exception as error:  # noqa: BLE001  whatever the cause, a drain must still be undone
             if not self.store_error:
                 log.error("cannot write to %s: %s; nothing is restarted until that works", self._store.path, error)
             self.store_error = f"the state cannot be recorded: {error}"
-            primary_code = error.sqlite_errorcode & 0xFF
-            self.store_fault = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}.get(primary_code, "error")
+            self.store_fault = _STORE_FAULTS.get(result_code(error), "error")
         else:
             if self.store_error:
                 log.info("%s can be written again", self._store.path)

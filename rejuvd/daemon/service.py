@@ -66,8 +66,7 @@ class Service:
             self._manager.ready()
             while (number := self._attend()) not in (signal.SIGTERM, signal.SIGINT):
                 if number == signal.SIGHUP:
-                    with suppress(RejuvdError):
-                        self._reload()
+                    self._reload_at_a_signal()
             self._stop()
 
     def _load(self) -> Settings:
@@ -89,7 +88,7 @@ class Service:
         folder = settings.daemon.state_dir
         store = Store(folder)
         stack.callback(store.close)
-        self._database = store.path
+        self._database, self._folder_lock = store.path, store.lock
         self._jobs = Jobs()
         stack.callback(self._jobs.stop)
         runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
@@ -98,10 +97,11 @@ class Service:
         self._routes = web.pages(self._metrics, self._status, lambda: engine.stalled, self._page_data)
         self._http = web.listen(settings.daemon.listen, self._routes) if settings.daemon.listen else None
         stack.callback(self._close_http)
-        control = Control(folder, engine, self._status, self._reload)
+        control = self._control = Control(folder, engine, self._status, self._reload)
         stack.callback(control.close)
 
-        engine.apply(settings, EventKind.DAEMON, f"started with {_summary(settings)}")
+        afresh = ", and with no earlier state" if store.is_new else ""
+        engine.apply(settings, EventKind.DAEMON, f"started with {_summary(settings)}{afresh}")
         gc.collect()  # what importing, and reading the configuration, have left behind
         release_free_memory()
         control.start()
@@ -134,6 +134,8 @@ class Service:
         """
         engine = self._engine
         self._manager.status(headline(engine.state))
+        if self._folder_lock.in_place:
+            self._control.recreate_if_deleted()
         if not engine.stalled:
             self._manager.alive()
         awaiting = any(renewal.step is Step.AWAIT for renewal in engine.state.renewals.values())
@@ -152,6 +154,13 @@ class Service:
                 log.exception("internal error in a step")
                 time.sleep(_WATCH)
         return number
+
+    def _reload_at_a_signal(self) -> None:
+        try:
+            with suppress(RejuvdError):  # a refusal is in the log already
+                self._reload()
+        except Exception:  # a drained component needs the daemon to go on
+            log.exception("internal error in a reload")
 
     def _reload(self) -> str:
         """Reloads the configuration and returns a message. A refusal raises `RejuvdError`, and changes no setting."""

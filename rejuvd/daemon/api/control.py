@@ -1,11 +1,13 @@
 """The control socket, which only the daemon's user can open. Every request that changes anything comes through it."""
 
 import json
+import logging
 import os
 import select
 import socket
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Literal
@@ -16,10 +18,13 @@ from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.requests import Reply, Request, RequestKind
 from rejuvd.core.schedule.operator_requests import unknown_name
-from rejuvd.daemon.api.listener import Listener
-from rejuvd.daemon.client import MAX_REQUEST_BYTES, socket_address
+from rejuvd.daemon.api.listener import MOST_ANSWERS, Listener
+from rejuvd.daemon.client import MAX_REQUEST_BYTES, TOO_LARGE, socket_address
 from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.logs import kind_and_place
 from rejuvd.errors import InputError, RejuvdError
+
+log = logging.getLogger("rejuvd")
 
 
 class _Message(BaseModel):
@@ -50,13 +55,17 @@ class Control:
         self._reload = reload
         self._waiting: dict[str, SimpleQueue[Reply]] = {}
         engine.on_reply = self._deliver
+        self._listen()
+
+    def _listen(self) -> None:
         listening = socket.socket(socket.AF_UNIX)
         try:
             self._path.unlink(missing_ok=True)  # the folder is locked, so this is a dead daemon's
-            with socket_address(folder) as address:
+            with socket_address(self._path.parent) as address:
                 listening.bind(address)
             os.chmod(self._path, 0o600)  # nobody can connect before `listen`
             listening.listen()
+            self._created = self._path.stat()
         except OSError as error:
             listening.close()
             raise RejuvdError(f"Cannot create the control socket {self._path}: {error.strerror}.") from error
@@ -66,17 +75,46 @@ class Control:
         self._listener.start()
 
     def close(self) -> None:
+        ours = self._in_place()
         self._listener.close()
-        self._path.unlink(missing_ok=True)
+        if ours:
+            self._path.unlink(missing_ok=True)
+
+    def recreate_if_deleted(self) -> None:
+        """Makes the socket again if it is gone, since nobody could pause the daemon. The folder must be locked."""
+        if not self._in_place():
+            old = self._listener
+            with suppress(RejuvdError):  # it is tried again at the next call
+                self._listen()
+                self.start()
+                old.close()
+                log.warning("%s was deleted, and has been made again", self._path)
+
+    def _in_place(self) -> bool:
+        try:
+            return os.path.samestat(self._path.stat(), self._created)
+        except OSError:
+            return False
 
     def _serve(self, connection: socket.socket) -> None:
         with connection.makefile("rb") as reader:
             line = reader.readline(MAX_REQUEST_BYTES + 1)
         try:
-            answer = self._answer(_parse(line), connection)
+            answer = json.dumps(self._answer_in_turn(_parse(line), connection))
         except RejuvdError as error:
-            answer = {"error": str(error), "bad_input": isinstance(error, InputError)}
-        connection.sendall(json.dumps(answer).encode() + b"\n")
+            answer = json.dumps({"error": str(error), "bad_input": isinstance(error, InputError)})
+        except Exception as error:  # without an answer, the client would think that the daemon has stopped
+            log.exception("internal error in a command")
+            text = f"This command failed with an internal error ({kind_and_place(error)}). The daemon is still running."
+            answer = json.dumps({"error": text, "bad_input": False})
+        connection.sendall(answer.encode() + b"\n")
+
+    def _answer_in_turn(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
+        """Answers on a connection that idle ones cannot push out. A long wait that cannot have one is refused."""
+        with self._listener.answering(connection) as kept:
+            if message.wait and not kept:
+                raise RejuvdError(f"The limit of {MOST_ANSWERS} waiting commands is reached; ask without --wait.")
+            return self._answer(message, connection)
 
     def _answer(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
         if message.fleet or message.host is not None or message.command == "clear":
@@ -100,8 +138,8 @@ class Control:
         reply = self._submit(request, connection)
         if not reply.ok:
             raise RejuvdError(reply.message)
-        if self._engine.store_error:
-            return {"message": f"{reply.message} This will not outlive the daemon yet: {self._engine.store_error}."}
+        if (fault := self._engine.store_error) and request.kind is not RequestKind.REJUVENATE:
+            raise RejuvdError(f"{reply.message} But that is not stored, and may end with the daemon: {fault}.")
         return {"message": reply.message}
 
     def _answer_for_the_fleet(self, message: _Message) -> dict[str, Any]:
@@ -116,7 +154,7 @@ class Control:
         return FleetControl(self._engine, link).answer(message.command, subjects[message.command], message.duration)
 
     def _submit(self, request: Request, connection: socket.socket) -> Reply:
-        """Hands the request to the core and waits for its reply. Raises `BrokenPipeError` if the client hangs up."""
+        """Hands the request to the core and waits for its reply. Raises `RejuvdError` if the client hangs up."""
         replies = self._waiting[request.token] = SimpleQueue()
         hung_up = select.poll()
         hung_up.register(connection, select.POLLHUP)
@@ -127,7 +165,7 @@ class Control:
                     return replies.get(timeout=1.0)
                 except Empty:
                     continue
-            raise BrokenPipeError
+            raise RejuvdError("The client has hung up.")
         finally:
             del self._waiting[request.token]
 
@@ -139,7 +177,7 @@ class Control:
 
 def _parse(line: bytes) -> _Message:
     if len(line) > MAX_REQUEST_BYTES:
-        raise InputError(f"The request is larger than the limit of {MAX_REQUEST_BYTES // 1024} KiB.")
+        raise InputError(TOO_LARGE)
     try:
         return _Message.model_validate_json(line)
     except ValidationError as error:

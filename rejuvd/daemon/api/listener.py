@@ -4,19 +4,21 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 log = logging.getLogger("rejuvd")
 
-_MOST_CONNECTIONS = 32
+MOST_ANSWERS = 128  # connections that keep their place while their answer is worked out
+_MOST_CONNECTIONS = 32  # besides those
 _SILENCE = 10.0  # seconds for which a client may keep a read or a write waiting
 
 
 class Listener:
     """Serves the connections to one socket.
 
-    When it is full the oldest connection makes way, so slow clients cannot shut a quick one out.
+    When it is full the oldest connection makes way, so slow clients cannot shut a quick one out. One that waits
+    for the daemon, and not the daemon for it, keeps its place.
     """
 
     def __init__(self, listening: socket.socket, serve: Callable[[socket.socket], None]) -> None:
@@ -24,6 +26,7 @@ class Listener:
         self._serve = serve
         self._lock = threading.Lock()
         self._open: dict[socket.socket, None] = {}  # the connections, oldest first
+        self._answering: set[socket.socket] = set()
         self._closed = False
         self._thread = threading.Thread(target=self._accept, daemon=True)
 
@@ -38,6 +41,21 @@ class Listener:
             self._thread.join(1.0)
         self._listening.close()
 
+    @contextmanager
+    def answering(self, connection: socket.socket) -> Iterator[bool]:
+        """Keeps the connection from making way during the block. Yields False if there are too many such already."""
+        with self._lock:
+            if kept := len(self._answering) < MOST_ANSWERS:
+                self._answering.add(connection)
+                self._open.pop(connection, None)
+        try:
+            yield kept
+        finally:
+            if kept:
+                with self._lock:
+                    self._answering.remove(connection)
+                    self._open[connection] = None
+
     def _accept(self) -> None:
         while not self._closed:
             try:
@@ -47,7 +65,7 @@ class Listener:
                 continue
             connection.settimeout(_SILENCE)
             with self._lock:
-                if len(self._open) >= _MOST_CONNECTIONS:
+                while len(self._open) >= _MOST_CONNECTIONS:
                     oldest = next(iter(self._open))
                     del self._open[oldest]
                     with suppress(OSError):

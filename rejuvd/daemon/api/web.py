@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 import socket
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,6 +14,8 @@ from typing import Any, NamedTuple, TypeAlias
 from rejuvd.config.values import Address
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.errors import RejuvdError
+
+log = logging.getLogger("rejuvd")
 
 
 class Page(NamedTuple):
@@ -64,6 +67,15 @@ def pages(
     }
 
 
+def _answer(route: Callable[[str], Page], query: str) -> Page:
+    """Returns the route's page. An error in it is an answer too, since silence would look like a dead daemon."""
+    try:
+        return route(query)
+    except Exception:
+        log.exception("internal error while answering over HTTP")
+        return Page(b"this request failed with an internal error; see the log\n", HTTPStatus.INTERNAL_SERVER_ERROR)
+
+
 def listen(address: Address, routes: Routes) -> Listener:
     """Returns a listener for the routes, bound but not yet started. Raises `RejuvdError` if it cannot bind."""
     public = ", ".join(path for path in routes if not path.startswith(_PRIVATE))
@@ -72,7 +84,9 @@ def listen(address: Address, routes: Routes) -> Listener:
         def do_GET(self) -> None:
             path, _, query = self.path.partition("?")
             route = routes.get(path)
-            self._send(route(query) if route else Page(f"Try {public}\n".encode(), HTTPStatus.NOT_FOUND))
+            with listener.answering(self.connection):
+                page = _answer(route, query) if route else Page(f"Try {public}\n".encode(), HTTPStatus.NOT_FOUND)
+            self._send(page)
 
         def do_POST(self) -> None:
             self._send(Page(b"HTTP only reads; changes go through the control socket\n", HTTPStatus.METHOD_NOT_ALLOWED))
@@ -98,10 +112,11 @@ def listen(address: Address, routes: Routes) -> Listener:
 
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        return Listener(socket.create_server(address, family=family), serve)
+        listener = Listener(socket.create_server(address, family=family), serve)
     except OSError as error:
         in_use = error.errno == errno.EADDRINUSE
         cause = "the port is already in use" if in_use else str(error.strerror).partition(" (")[0]
         raise RejuvdError(
             f"Cannot listen on {address}: {cause}; set daemon.listen to another address, or off."
         ) from error
+    return listener

@@ -10,8 +10,9 @@ from rejuvd.config.models import Level
 from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.daemon import database
+from rejuvd.daemon.storage.history import EVENT_COLUMNS
 
-_COLUMNS = "time, kind, system, component, reason"
+_KINDS = frozenset(EventKind)
 _SEARCHED = 5_000  # how many of the latest events are searched for those that a filter lets through
 
 
@@ -27,8 +28,9 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool], most: int) -> list[Event]:
     """Returns up to `most` of the latest events that are `wanted`, the newest first."""
-    with closing(connection.execute(f"SELECT {_COLUMNS} FROM history ORDER BY id DESC LIMIT ?", [_SEARCHED])) as rows:  # noqa: S608
-        return list(islice(filter(wanted, map(_event, rows)), most))
+    query = f"SELECT {EVENT_COLUMNS} FROM history ORDER BY id DESC LIMIT ?"  # noqa: S608
+    with closing(connection.execute(query, [_SEARCHED])) as rows:
+        return list(islice(filter(wanted, (_event(row) for row in rows if row[1] in _KINDS)), most))
 
 
 def last_events(
@@ -37,7 +39,7 @@ def last_events(
     """Returns the last event of each of these kinds, for the system and for each member, oldest first."""
     condition, values = _condition_for(system, members, kinds)
     latest = f"SELECT max(id) FROM history WHERE {condition} GROUP BY kind, system, component"  # noqa: S608
-    rows = connection.execute(f"SELECT {_COLUMNS} FROM history WHERE id IN ({latest}) ORDER BY id", values)  # noqa: S608
+    rows = connection.execute(f"SELECT {EVENT_COLUMNS} FROM history WHERE id IN ({latest}) ORDER BY id", values)  # noqa: S608
     return [*map(_event, rows)]
 
 
@@ -46,7 +48,7 @@ def events_of(
 ) -> list[Event]:
     """Returns the latest `most` events of these kinds, of the system and its members, oldest first."""
     condition, values = _condition_for(system, members, kinds)
-    query = f"SELECT {_COLUMNS} FROM history WHERE {condition} ORDER BY id DESC LIMIT ?"  # noqa: S608
+    query = f"SELECT {EVENT_COLUMNS} FROM history WHERE {condition} ORDER BY id DESC LIMIT ?"  # noqa: S608
     return [*map(_event, connection.execute(query, [*values, most]))][::-1]
 
 

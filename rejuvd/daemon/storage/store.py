@@ -1,22 +1,22 @@
 """Keeps the core's state in SQLite. Each save is one transaction that writes only what has changed."""
 
-import fcntl
 import os
 import sqlite3
 from collections import deque
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rejuvd.config.paths import DATABASE
-from rejuvd.config.printable import printable
 from rejuvd.core.measure.lives import EndedLife, Life
 from rejuvd.core.messages.events import Event
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
 from rejuvd.daemon import database
-from rejuvd.daemon.storage import lives, records, time_series
+from rejuvd.daemon.storage import lives, records, time_series, write_ahead_log
+from rejuvd.daemon.storage.folder_lock import FolderLock
+from rejuvd.daemon.storage.open_files import OpenFiles
 from rejuvd.daemon.storage.records import DaemonRecord
 from rejuvd.errors import RejuvdError
 from rejuvd.record_format import RecordError
@@ -43,13 +43,16 @@ class Store:
     def __init__(self, folder: Path) -> None:
         """Locks the folder for this process alone, and loads the state from it."""
         self.path = folder / DATABASE
-        self._lock = _lock(folder)
-        try:
+        with ExitStack() as on_failure:
+            self.lock = FolderLock(folder)
+            on_failure.callback(self.lock.release)
+            self.is_new = not os.path.exists(self.path)
+            write_ahead_log.ensure_whole(self.path)
             self._connection = database.open_to_write(self.path)
+            on_failure.callback(self._connection.close)
             self._daemon, self.saved = self._load()
-        except BaseException:
-            os.close(self._lock)
-            raise
+            self._files = OpenFiles(self.path)
+            on_failure.pop_all()
         self._events: deque[Event] = deque(maxlen=_MOST_UNSAVED_EVENTS)
         self._ended: list[EndedLife] = []
         self._series, self._series_time = dict(self.saved.resource_series), self.saved.now
@@ -60,9 +63,30 @@ class Store:
         return self._daemon.offset
 
     def close(self) -> None:
+        """Closes the database and unlocks the folder.
+
+        SQLite leaves the log of a database that has been deleted or replaced, and would replay it into a backup that
+        takes its place. So that log goes, unless it must keep the next start from forgetting a pause or a drain.
+        """
+        gone = self._files.fault_of(self.path)
+        if gone:
+            self._copy_log_to_database()  # which may have been moved, and is then whole without it
         with suppress(sqlite3.Error):
             self._connection.close()
-        os.close(self._lock)
+        if gone and (os.path.exists(self.path) or not (self.saved.pauses or self.saved.renewals)):
+            self._files.remove_companions()
+        self.lock.release()
+
+    def _copy_log_to_database(self) -> None:
+        """Copies as much of the log as no reader holds back. It waits for nothing."""
+        with suppress(sqlite3.Error):
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    def _ensure_in_place(self) -> None:
+        """Raises `RejuvdError` if the next start would not find what is written now."""
+        fault = self._files.fault() if self.lock.in_place else f"{self.path.parent} has been deleted or moved"
+        if fault:
+            raise RejuvdError(f"{fault} (put it back, or restart rejuvd)")
 
     def _load(self) -> tuple[DaemonRecord, State]:
         try:
@@ -75,7 +99,7 @@ class Store:
         except sqlite3.Error as error:
             raise database.unusable(self.path, error) from error
         except RecordError as error:
-            raise database.damaged(self.path, printable(str(error))) from error
+            raise database.damaged(self.path, str(error)) from error
         except (LookupError, ValueError) as error:
             raise database.damaged(self.path, f"a record makes no sense: {type(error).__name__}") from error
         return daemon, State(
@@ -101,10 +125,12 @@ class Store:
     ) -> None:
         """Writes what has changed, in one transaction. With `always` it writes even if nothing is due.
 
-        Raises `sqlite3.Error`. What could not be saved is kept, and goes in with the next save.
+        Raises `sqlite3.Error`, or `RejuvdError` if a file is gone. What could not be saved goes in with the next save.
         """
         self._events.extend(events)
         self._ended.extend(ended)
+        self.lock.dismiss_callers()
+        self._ensure_in_place()
         daemon = DaemonRecord(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
         quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
@@ -127,16 +153,19 @@ class Store:
                 )
             self._write_history()
             self._connection.execute("COMMIT")
-        except sqlite3.Error:
+        except Exception:
             with suppress(sqlite3.Error):
                 self._connection.execute("ROLLBACK")
             raise
+        if state.pauses != self.saved.pauses:
+            self._copy_log_to_database()  # so that a pause outlives the loss of the log
         self._daemon, self.saved = daemon, state
         written = {name: state.resource_series.get(name, {}) for name in series_due}
         self._series = {name: series for name, series in (self._series | written).items() if series}
         self._series_time = state.now if all_series else self._series_time
         self._events.clear()
         self._ended.clear()
+        self._ensure_in_place()
 
     def _write_table(self, table: str, changed: Mapping[str, Any]) -> None:
         for name, record in changed.items():
@@ -158,7 +187,10 @@ class Store:
 
     def _write_history(self) -> None:
         if self._events:
-            rows = ((event.time, event.kind, event.system, event.component, event.reason) for event in self._events)
+            rows = (
+                (event.time, event.kind, *map(database.storable, (event.system, event.component, event.reason)))
+                for event in self._events
+            )
             self._connection.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             self._connection.execute("DELETE FROM history WHERE id <= (SELECT max(id) FROM history) - ?", [MAX_HISTORY])
 
@@ -167,27 +199,3 @@ def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """Returns each record that is new or differs, and None for each that is gone."""
     changed = {name: record for name, record in new.items() if record is not old.get(name) and record != old.get(name)}
     return changed | dict.fromkeys(old.keys() - new.keys())
-
-
-def _lock(folder: Path) -> int:
-    """Locks the state folder, which it creates if need be, and returns the descriptor that holds the lock.
-
-    The kernel lets go of the lock however the process ends, so none is ever left behind.
-    """
-    try:
-        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise RejuvdError(f"Cannot use the state folder {folder}: {cause}; set daemon.state_dir to another.") from error
-    try:
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise RejuvdError(f"Cannot write to the state folder {folder}; set daemon.state_dir to another.")
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise RejuvdError(f"Another rejuvd is already running with the state folder {folder}.") from None
-    except BaseException:
-        os.close(descriptor)
-        raise
-    return descriptor
