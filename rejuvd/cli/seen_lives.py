@@ -14,6 +14,7 @@ from rejuvd.config.values import parse_unit
 from rejuvd.core.track.learning import courses_of
 from rejuvd.daemon import database
 from rejuvd.daemon.storage.lives import evidence
+from rejuvd.daemon.storage.write_ahead_log import open_checked
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.discovery.past_lives import past_lives
 from rejuvd.host.errors import HostError
@@ -38,7 +39,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
     path = settings.daemon.state_dir / DATABASE
     if plot:
         refuse_to_overwrite(plot, path)
-    with closing(database.open_existing(path)) as connection:
+    with closing(open_checked(path)) as connection:
         try:
             lives = list(evidence(connection, members))
         except sqlite3.Error as error:

@@ -98,7 +98,7 @@ def test_receivers_hear_in_order_and_a_dead_one_delays_nothing_and_leaks_nothing
         ("/hook?a=b", "Basic bWU6cHc=", hook, "web") for hook in ("before", "after", "before", "failure")
     ]
     assert "told of before" not in rig.diary()
-    assert "a notification was lost" in rig.log()
+    eventually(lambda: "a notification was lost" in rig.log())
     assert "s3cret" not in rig.log() + get(rig.port, "/metrics")[1] + json.dumps([rig.status(), rig.events()])
 
 

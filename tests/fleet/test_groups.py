@@ -247,7 +247,7 @@ def test_a_host_that_no_component_runs_on_says_so(hosts):
     hosts.with_etcd().configure("a", {"web": {"pidfile": "web.pid", "runs_on": "a.example.org"}})
     hosts.start("a")
     assert "No component runs on a." in hosts["a"].cli("status").stdout + hosts["a"].cli("status").stderr
-    assert "no component runs on it" in hosts["a"].log()
+    eventually(lambda: "no component runs on it" in hosts["a"].log())
     assert "web has no member on a" in hosts["a"].cli("rejuvenate", "web").stderr
 
 

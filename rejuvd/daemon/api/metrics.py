@@ -17,6 +17,7 @@ from rejuvd.core.report.mission_status import Prospects, place_of, prospects, re
 from rejuvd.core.report.status import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.logs import dropped_lines
 
 
 class _View(NamedTuple):
@@ -247,6 +248,7 @@ class _Collector(Collector):
             ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
             ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed),
             ("notification_failures_total", "Notifications that were lost.", engine.notifier.failures),
+            ("log_lines_dropped_total", "Lines of the log that could not be written in time.", dropped_lines()),
             ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
             ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
             ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
