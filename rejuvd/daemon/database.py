@@ -63,6 +63,7 @@ MIGRATIONS = (
     );
     """,
     "",  # 2: records can have the fleet's fields, which format 1's reader would take for damage
+    "",  # 3: a system can have the alert frozen
 )
 
 SMALLEST_FILE = 512  # bytes in SQLite's smallest page

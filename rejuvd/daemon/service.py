@@ -7,6 +7,7 @@ import stat
 import threading
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -25,6 +26,7 @@ from rejuvd.daemon.api.listener import Listener
 from rejuvd.daemon.api.status import full_status, headline
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage.store import Store
+from rejuvd.daemon.tasks.executor import renewals_at_once
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.clients.allocator import release_free_memory
@@ -76,7 +78,7 @@ class Service:
                 raise InputError(
                     f"Everyone may write to {self._path}, and it names commands to run; use chmod o-w on it."
                 )
-        settings = load(self._path)
+        settings = replace(load(self._path), capacity=renewals_at_once())
         if settings.fleet:
             ensure_its_extra()
             settings = settings.on_host(self._host or host_name(settings.fleet))

@@ -41,5 +41,5 @@ def hold_on(cycle: Cycle, name: str) -> Hold | None:
     if limit == cycle.settings.daemon.max_concurrent:
         why = f"max_concurrent allows {counted(limit, 'restart')} at a time"
     else:
-        why = f"rejuvd's limit of open files allows {counted(limit, 'restart')} at a time"
+        why = f"rejuvd has the open files and threads for {counted(limit, 'restart')} at a time"
     return Hold(f"{name} waits for its turn: {why}", in_line=True)

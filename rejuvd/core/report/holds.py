@@ -11,6 +11,7 @@ from rejuvd.core.schedule import start_times, targets
 from rejuvd.core.state import Rejuvenation
 
 _MOST = 20
+_FIRST_IN_LINE = 50  # members for which every guard is asked. Some guards look at all the other members
 
 
 def holds_on_system(cycle: Cycle, name: str) -> list[str]:
@@ -50,8 +51,8 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
     starts = [start for start in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if start]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
-    started = [member for member in members if guards.is_down(cycle, member)]  # those come first
-    for member in members:
+    started = {member for member in members if guards.is_down(cycle, member)}  # those come first
+    for member in members[:_FIRST_IN_LINE]:
         if member in cycle.settings.remote:
             yield hold.reason if (hold := guards.hold_on_remote(cycle, member, name, due)) else None
         else:
@@ -59,6 +60,8 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
             if member not in started and cycle.settings.cannot_be_promoted(member):
                 yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
             yield from _against_its_slots(cycle, member)
+    for member in members[_FIRST_IN_LINE:]:
+        yield from (hold.reason for hold in guards.limits(cycle, member))
 
 
 def _against_its_slots(cycle: Cycle, member: str) -> Iterator[str]:

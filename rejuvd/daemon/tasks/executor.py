@@ -1,6 +1,7 @@
 """Runs orders in the background, so that a slow step never delays a sample."""
 
 import logging
+import resource
 import threading
 from collections.abc import Callable, Collection
 from functools import partial
@@ -8,11 +9,20 @@ from weakref import WeakValueDictionary
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Result, StepOrder, StepOutcome
-from rejuvd.daemon.tasks.jobs import Jobs
+from rejuvd.daemon.tasks.jobs import POOLS, Jobs
 from rejuvd.daemon.tasks.mailbox import Mailbox
 from rejuvd.host.actions import Actions
 
 log = logging.getLogger("rejuvd")
+
+_DESCRIPTORS_FOR_A_STEP = 8  # a command's pipes while it is started, and a check's sockets
+_DESCRIPTORS_FOR_THE_REST = 400  # the database, clients, periodic checks and notifications
+
+
+def renewals_at_once() -> int:
+    """Returns how many renewals the daemon has the descriptors and the threads for."""
+    open_files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return min(max((open_files - _DESCRIPTORS_FOR_THE_REST) // _DESCRIPTORS_FOR_A_STEP, 1), POOLS["steps"])
 
 
 class Executor:
