@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from rejuvd.reliability.caution import has_failed, single_points
+from rejuvd.reliability.caution import failure_verdict, has_failed, may_give_up, single_points
 from rejuvd.reliability.gates import (
     AtLeast,
     Dependency,
@@ -17,13 +16,9 @@ from rejuvd.reliability.gates import (
     any_of,
     leaves,
     names,
-    ruled,
     spare_gates,
 )
-from rejuvd.reliability.memo import remembered
-
-if TYPE_CHECKING:
-    from rejuvd.reliability.dynamic.net import Net
+from rejuvd.reliability.replay import Replay
 
 __all__ = [
     "AtLeast",
@@ -36,8 +31,10 @@ __all__ = [
     "TreeError",
     "all_of",
     "any_of",
+    "failure_verdict",
     "has_failed",
     "leaves",
+    "may_give_up",
     "names",
     "single_points",
     "situation",
@@ -59,16 +56,11 @@ def situation(tree: Tree, down: Sequence[str]) -> Situation:
 
     A failure that breaks a sequence counts like any other.
     """
-    net = _net(tree)
-    state = net.after(down)
-    fallen = frozenset(name for name, node in net.events.items() if state[node])
-    idle = frozenset(name for name, node in net.events.items() if not state[net.size + node])
-    return Situation(bool(state[net.outputs[0]]), idle - fallen, fallen)
-
-
-@remembered()
-def _net(tree: Tree) -> "Net":
-    from rejuvd.reliability.dynamic.net import Net
-
-    root = ruled(tree)
-    return Net((root.tree,), root.dependencies, root.sequences)
+    replay = Replay(tree)
+    members = replay.graph.members
+    for name in down:
+        if name in members:
+            replay.fail(members[name])
+    fallen = frozenset(name for name, node in members.items() if node in replay.failed)
+    idle = frozenset(name for name, node in members.items() if node not in replay.active)
+    return Situation(replay.graph.top in replay.failed, idle - fallen, fallen)

@@ -14,13 +14,14 @@ Static gates never fall when an input rises, so the ends of the modules' interva
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from rejuvd.reliability import grouping
 from rejuvd.reliability.direct import MOST_CONDITIONING, Direct, recursions_of
 from rejuvd.reliability.dynamic.chain import Chain, chain_of, steps_of
 from rejuvd.reliability.dynamic.net import Net
@@ -37,8 +38,6 @@ _MOST_COMBINATIONS = 4_096
 _AT_FULL_EFFORT = 4  # clusters. More of them share the trials of that many
 _LEAST_TRIALS = 5_000
 _CELLS = 1 << 14  # combinations times times that are solved together
-
-_Item = TypeVar("_Item", bound=Hashable)
 
 
 class Part(NamedTuple):
@@ -75,7 +74,10 @@ class Splitter:
         ]
         ties = [*rules, *(names(node) for node in all_nodes if isinstance(node, str | Spare | InOrder))]
         self._cluster = {
-            name: cluster for cluster, group in enumerate(_groups(ties)) for index in group for name in ties[index]
+            name: cluster
+            for cluster, group in enumerate(grouping.groups(ties))
+            for index in group
+            for name in ties[index]
         }
         self._ruled = {self._cluster[rule[0]] for rule in rules}
         self._under: dict[Tree, frozenset[int]] = {}
@@ -108,7 +110,7 @@ class Splitter:
     def _apart(self, gate: AtLeast) -> Part | None:
         """Solves the gate from groups of children that share no cluster, or returns None if it does not fall apart."""
         children = _flattened(gate)
-        groups = [[children[index] for index in group] for group in _groups([*map(self._clusters, children)])]
+        groups = [[children[index] for index in group] for group in grouping.groups([*map(self._clusters, children)])]
         if len(groups) == len(children):
             count = len(children) if _needs_all(gate) else gate.count
         elif len(groups) > 1 and gate.count in (1, len(gate.children)):
@@ -160,25 +162,6 @@ class Splitter:
             ),
             tuple(sorted(members, key=lambda pair: "" if pair[1] is Certain.FAILED else pair[0])),
         )
-
-
-def _groups(sets: Sequence[Iterable[_Item]]) -> list[list[int]]:
-    """Returns the indices of the sets, grouped so that no item is in two groups."""
-    holders: dict[_Item, list[int]] = {}
-    for index, items in enumerate(sets):
-        for item in items:
-            holders.setdefault(item, []).append(index)
-    groups, seen = [], set()
-    for first in range(len(sets)):
-        if first not in seen:
-            seen.add(first)
-            group = [first]
-            for index in group:
-                linked = {other for item in sets[index] for other in holders.pop(item, ())} - seen
-                seen |= linked
-                group += linked
-            groups.append(sorted(group))
-    return groups
 
 
 def _flattened(gate: AtLeast) -> list[Tree]:
