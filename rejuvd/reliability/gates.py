@@ -45,7 +45,17 @@ class AtLeast:
         return self._hash
 
     def __reduce__(self) -> tuple[type["AtLeast"], tuple[int, tuple["Tree", ...]]]:
-        return AtLeast, (self.count, self.children)  # names hash differently in another process
+        return type(self), (self.count, self.children)  # names hash differently in another process
+
+
+class HeadStart(AtLeast):
+    """A gate of one child that marks a subtree of a sequence, whose members then need not wait for its turn.
+
+    Only a member whose failure would fail the subtree before its turn is held back, and it does not wear meanwhile.
+    A subtree that is just a member always waits, even if the subtree before it cannot fail without it.
+    """
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +84,7 @@ class Dependency:
 class Ruled:
     """A tree with its rules, which is only ever the root.
 
-    In a sequence, each subtree starts to wear once the one before it has failed.
+    In a sequence, each subtree starts to wear once the one before it has failed, unless it is a `HeadStart`.
     """
 
     tree: "Tree"
@@ -156,7 +166,10 @@ def predecessors(sequences: Sequence[Sequence[Tree]]) -> dict[str, list[Tree]]:
         earlier: set[str] = set()
         for before, after in pairwise(sequence):
             earlier.update(names(before))
-            for name in names(after):
-                if name not in earlier:
-                    waits_for.setdefault(name, []).append(before)
+            if isinstance(after, HeadStart):
+                waiting = [child for child in after.children if isinstance(child, str)]
+            else:
+                waiting = [name for name in names(after) if name not in earlier]
+            for name in waiting:
+                waits_for.setdefault(name, []).append(before)
     return waits_for

@@ -108,7 +108,7 @@ def test_layout_and_encoding_make_no_difference(written, text, encoding):
         ("G wsp A A", "each named once"),
         ("G and", "has no children"),
         ("G fdep A", "needs a trigger"),
-        ("G seq A H; H and A B", '"G" has "H", but'),
+        ("G seq A H; H and A Z; Z prob=0.5", '"G" may have to hold "Z" back'),
         ("A lambda=2", '"A" is already defined on line 2'),
         ('"G and A', "quotation mark is not closed"),
         ("param x", "parameters are not supported"),

@@ -1,6 +1,6 @@
 """Reads a dynamic fault tree in the Galileo format."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from rejuvd.offline.files.galileo_syntax import GATE, GalileoError, Token, shown
 from rejuvd.reliability.gates import (
     AtLeast,
     Dependency,
+    HeadStart,
     InOrder,
     Ruled,
     Spare,
@@ -22,7 +23,7 @@ from rejuvd.reliability.gates import (
     nodes,
     predecessors,
 )
-from rejuvd.reliability.lifetime import Member
+from rejuvd.reliability.lifetime import Chance, Member
 
 MAX_MIB = 1
 MAX_ELEMENTS = 5_000
@@ -127,8 +128,10 @@ class _Reader:
             self._build(name, ())
         if sum(self._built[name].size for name in self._gates if self._is_rule(name)) > MAX_WRITTEN_OUT:
             raise GalileoError(top.line, f"the rules are past the limit of {MAX_WRITTEN_OUT:,} names, written out")
-        sequences = tuple(self._sequence(gate) for gate in self._gates.values() if gate.kind == "seq")
         written = [self._dependency(gate) for gate in self._gates.values() if gate.kind == "fdep"]
+        sudden = {name for rule in written for dependent in rule.dependents for name in names(dependent)}
+        sudden.update(name for name, event in self.events.items() if isinstance(event, Chance))
+        sequences = tuple(self._sequence(gate, sudden) for gate in self._gates.values() if gate.kind == "seq")
         dependencies = list(_in_turn(written, sequences))
         tree = self._built[top.text].tree
         reached = nodes(Ruled(tree, tuple(dependencies), sequences))
@@ -171,14 +174,27 @@ class _Reader:
             raise gate.fault("needs a trigger that can fail, and then its dependents")
         return Dependency(trigger, tuple(dependents))
 
-    def _sequence(self, gate: _Gate) -> tuple[Tree, ...]:
-        inputs = self._inputs(gate)
-        for name in inputs[1:]:  # under any other gate, Storm lets some members fail early
-            if not all(_fails_with_any(node) for node in nodes(self._built[name].tree)):
-                raise gate.fault(
-                    f"has {shown(name)}, but after its first child a seq supports only events and or gates"
-                )
-        return tuple(self._built[name].tree for name in inputs)
+    def _sequence(self, gate: _Gate, sudden: Container[str]) -> tuple[Tree, ...]:
+        """Returns a seq's children. It forbids only the failure that would fail one of them before its turn.
+
+        Under `or` gates that is the failure of any event, so all of them wait. `sudden` has the events that can fail
+        at the same moment as others.
+        """
+        children: list[Tree] = []
+        earlier: set[str] = set()
+        for name in self._inputs(gate):
+            child = self._built[name].tree
+            events = names(child)
+            if children and not (all(map(_fails_with_any, nodes(child))) and earlier.isdisjoint(events)):
+                if event := next((event for event in events if event in sudden), None):
+                    raise gate.fault(
+                        f"may have to hold {shown(event)} back in {shown(name)}, which is not supported for an event "
+                        "that has prob or is the dependent of an fdep"
+                    )
+                child = HeadStart(1, (child,))
+            children.append(child)
+            earlier.update(events)
+        return tuple(children)
 
     def notes(self, tree: Ruled) -> Iterator[tuple[int, str]]:
         """Yields a line and a note for the attributes that have no effect, and for the events that the top ignores."""

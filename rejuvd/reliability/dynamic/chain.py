@@ -82,6 +82,9 @@ class _Search:
         self._staged = np.flatnonzero(self._phases > 1)
         self._ageless = [node for node, step in zip(self._events, steps, strict=True) if not any(step[1:])]
         self._hot = {node for node, step in zip(self._events, steps, strict=True) if step[1] == step[2]}
+        self._held_by = {node: list(before) for node, before in net.waits_for.items()}  # what decides if it may fail
+        for node, pairs in net.keeps_order.items():
+            self._held_by.setdefault(node, []).extend(subtree for pair in pairs for subtree in pair)
         self._twins = self._find_twins(steps)
         self._numbers: dict[bytes, int] = {}
         self._waiting: deque[tuple[int, Bits, NDArray[np.uint16], Floats]] = deque()
@@ -93,6 +96,7 @@ class _Search:
         uses = Counter(child for children in net.children for child in children)
         uses.update([*net.outputs, *net.waits_for, *(node for pair in net.forced for node in pair)])
         uses.update(node for before in net.waits_for.values() for node in before)
+        uses.update(before for pairs in net.keeps_order.values() for before, _ in pairs)
         parent = {child: gate for gate in net.gates for child in net.children[gate]}
         alike: dict[object, list[int]] = {}
         for index, (node, step) in enumerate(zip(self._events, steps, strict=True)):
@@ -169,9 +173,9 @@ class _Search:
                     matters[child] |= matters[gate] & open_[child]
             for trigger, node in net.forced:
                 matters[trigger] |= matters[node] & open_[trigger]
-            for node, predecessors in net.waits_for.items():
-                for predecessor in predecessors:
-                    matters[predecessor] |= matters[node] & open_[predecessor]
+            for node, holders in self._held_by.items():
+                for holder in holders:
+                    matters[holder] |= matters[node] & open_[holder]
             if net.uses_of:
                 self._add_spare_gates(state, matters)
         return matters
@@ -189,7 +193,7 @@ class _Search:
         net = self._net
         rows = [state[node] for node in net.outputs]
         rows += [state[net.size + node] & matters[node] for node in self._events if node not in self._hot]
-        rows += [state[predecessor] & matters[node] for node, before in net.waits_for.items() for predecessor in before]
+        rows += [state[holder] & matters[node] for node, holders in self._held_by.items() for holder in holders]
         for gate in net.gates:
             relevant, children = matters[gate], net.children[gate]
             rows += [relevant, state[net.size + gate] & relevant, *(state[child] & relevant for child in children)]

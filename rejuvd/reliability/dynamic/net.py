@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from rejuvd.reliability.gates import (
     AtLeast,
     Dependency,
+    HeadStart,
     InOrder,
     Spare,
     Tree,
@@ -60,6 +61,11 @@ class Net:
         ]
         waits = predecessors(sequences)
         self.waits_for = {number[name]: [number[before] for before in waits[name]] for name in waits}
+        # For each member under a head start, the pairs of nodes that its failure must leave in their order.
+        self.keeps_order: dict[int, list[tuple[int, int]]] = {}
+        for before, after in (pair for sequence in sequences for pair in pairwise(sequence)):
+            for name in names(after) if isinstance(after, HeadStart) else ():
+                self.keeps_order.setdefault(number[name], []).append((number[before], number[after]))
         self.height = 2 * self.size
         self.own_row: dict[int, int] = {}
         self.uses_of: dict[int, list[int]] = {}  # for each member of a spare gate, its "in use" row in each such gate
@@ -92,21 +98,25 @@ class Net:
         """Follows up the failures that were just entered in members' rows, changing `state` in place."""
         spreading = True
         while spreading:
-            for gate in self.gates:
-                node, failed = self.nodes[gate], [state[child] for child in self.children[gate]]
-                if isinstance(node, AtLeast):
-                    state[gate] = at_least(node.count, failed)
-                elif isinstance(node, InOrder):
-                    for before, after in pairwise(failed):
-                        state[self.own_row[gate]] |= after & ~before
-                    state[gate] = failed[-1] & ~state[self.own_row[gate]]
-                else:
-                    self._claim(state, gate)
+            self._spread(state)
             self._activate(state)
             falling = [(node, new) for trigger, node in self.forced if (new := state[trigger] & ~state[node])]
             for event, new in falling:
                 state[event] |= new
             spreading = bool(falling)
+
+    def _spread(self, state: State) -> None:
+        """Takes the failures in members' rows up through the gates."""
+        for gate in self.gates:
+            node, failed = self.nodes[gate], [state[child] for child in self.children[gate]]
+            if isinstance(node, AtLeast):
+                state[gate] = at_least(node.count, failed)
+            elif isinstance(node, InOrder):
+                for before, after in pairwise(failed):
+                    state[self.own_row[gate]] |= after & ~before
+                state[gate] = failed[-1] & ~state[self.own_row[gate]]
+            else:
+                self._claim(state, gate)
 
     def _claim(self, state: State, gate: int) -> None:
         """Moves a spare gate on from a failed member to the next that is free, and fails it where there is none."""
@@ -130,7 +140,14 @@ class Net:
 
     def released(self, state: State, event: int, everyone: int) -> int:
         """Returns the histories in which no sequence holds the member back. `everyone` has every history's bit set."""
-        return reduce(and_, (state[before] for before in self.waits_for.get(event, ())), everyone)
+        released = reduce(and_, (state[before] for before in self.waits_for.get(event, ())), everyone)
+        if event in self.keeps_order:
+            if_it_failed = state.copy()
+            if_it_failed[event] = everyone
+            self._spread(if_it_failed)
+            for before, after in self.keeps_order[event]:
+                released &= if_it_failed[before] | ~if_it_failed[after]
+        return released
 
     def safe(self, state: State, ageless: Collection[int], everyone: int) -> list[int]:
         """Returns, for each node, the histories in which it plainly can never fail.

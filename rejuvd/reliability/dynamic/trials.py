@@ -1,7 +1,7 @@
 """Plays a batch of lives of a module, one failure at a time.
 
 Each member is dealt the wear that it can gain before it fails, which is exponential with mean 1 whatever its laws.
-That fixes when it is due. It is due anew when a sequence releases it and when a gate wakes it, by time shifting.
+That fixes when it is due. It is due anew when a sequence holds or releases it, or a gate wakes it, by time shifting.
 """
 
 import math
@@ -60,10 +60,24 @@ class Clock:
             return np.exp(np.interp(np.log(np.maximum(draws, 1e-300)), *self._quantiles))
         return draws
 
-    def idled(self, elapsed: Floats) -> Floats:
-        """Returns the wear that the member gains by being dormant for `elapsed`."""
-        assert self.idle is not None
-        return wear_gained(self.idle.shape, self.idle.scale, self._wear, elapsed)
+    def worn(self, gained: Floats, since: Floats, now: Floats, modes: NDArray[np.int8]) -> Floats:
+        """Returns the wear gained by `now`, where the member had `gained` some by `since` and was then in `modes`."""
+        if self.idle and (idle := modes == _IDLE).any():
+            gained = gained + wear_gained(
+                self.idle.shape, self.idle.scale, self._wear + gained, np.where(idle, now - since, 0.0)
+            )
+        if (active := modes == _ACTIVE).any():
+            for (start, law), (end, _) in pairwise([*self._stretches, (math.inf, COLD)]):
+                elapsed = np.where(active, np.maximum(np.minimum(now, end) - np.maximum(since, start), 0), 0.0)
+                gained = gained + wear_gained(law.shape, law.scale, self._wear + gained, elapsed)
+        return gained
+
+    def due_in(self, modes: NDArray[np.int8], now: Floats, gained: Floats, allowance: Floats) -> Floats:
+        """Returns when the member is due in each trial, if it stays in the mode that it has there."""
+        due = self.due(now, gained, allowance, dormant=False)
+        if (idle := modes == _IDLE).any():
+            due[idle] = self.due(now[idle], gained[idle], allowance[idle], dormant=True)
+        return np.where(modes == _HELD, np.inf, due)
 
     def due(self, now: Floats, gained: Floats | float, allowance: Floats, *, dormant: bool) -> Floats:
         """Returns when the member will use up its allowance, having `gained` that much wear by `now`."""
@@ -119,13 +133,15 @@ class Trials:
         for index, (clock, mode) in enumerate(zip(self.clocks, first_modes, strict=True)):
             if mode != _HELD and not self._first[self._events[index]]:
                 due[index] = clock.due(now, 0.0, allowances[index], dormant=mode == _IDLE)
-        changing = np.flatnonzero(first_modes != _ACTIVE).tolist()
+        may_be_held = [node in net.keeps_order for node in self._events]
+        changing = np.flatnonzero((first_modes != _ACTIVE) | may_be_held).tolist()
         modes, since = first_modes[changing, None].repeat(count, axis=1), np.zeros((len(changing), count))
+        gains = np.zeros_like(since)  # the wear gained by `since`
         state, trial = [row * ((1 << count) - 1) for row in self._first], np.arange(count)
         result, going = np.full(count, np.inf), np.ones(count, np.bool_)
         while True:
             now = due.min(axis=0)
-            self.work += due.size + modes.size + _LOOKS_A_NODE * net.size
+            self.work += due.size + modes.size + _LOOKS_A_NODE * net.size * (1 + len(net.keeps_order))
             going &= now <= horizon
             if not going.any():
                 return result
@@ -146,10 +162,6 @@ class Trials:
                 moved = np.flatnonzero((modes[row] != before[row]) & going & ~failed[index])
                 if len(moved):
                     clock, lives, time = self.clocks[index], trial[moved], now[moved]
-                    gained = clock.idled((time - since[row, lives]) * before[row, moved]) if clock.idle else 0.0
-                    due[index, moved] = clock.due(time, gained, allowances[index][lives], dormant=False)
-                    if (idle := modes[row, moved] == _IDLE).any():
-                        due[index, moved[idle]] = clock.due(
-                            time[idle], 0.0, allowances[index][lives[idle]], dormant=True
-                        )
-                    since[row, lives] = time
+                    gained = clock.worn(gains[row, lives], since[row, lives], time, before[row, moved])
+                    due[index, moved] = clock.due_in(modes[row, moved], time, gained, allowances[index][lives])
+                    gains[row, lives], since[row, lives] = gained, time
