@@ -9,8 +9,9 @@ from rejuvd.config.paths import find_program
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
-from rejuvd.config.systems import Action, Order
+from rejuvd.config.systems import Action, Order, System
 from rejuvd.config.tls import UrlSection
+from rejuvd.reliability.tree import may_give_up
 
 _SHELL_WORDS = ("&&", "||", "|", ";", "&", ">", ">>")
 
@@ -34,14 +35,23 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
     for name, system in settings.systems.items():
         key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
         yield from ((key, message) for message in _system_warnings(settings, name, periods[name]))
-        for index, blocker in enumerate(system.blocked_by):
-            yield from _ca_warnings((*key, "blocked_by", index), blocker)
-            yield from _command_warnings(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
-        for index, receiver in enumerate(system.notify):
-            yield from _ca_warnings((*key, "notify", index), receiver)
-            yield from _command_warnings(settings, (*key, "notify", index, "command"), receiver.command or ())
+        yield from _list_warnings(settings, key, system)
     for name, mission in settings.missions.items():
         yield from _command_warnings(settings, ("missions", name, "apply"), mission.apply)
+
+
+def _list_warnings(settings: Settings, key: Key, system: System) -> Iterator[Problem]:
+    """Yields the warnings about a system's windows, blockers and receivers."""
+    if "windows" in system.model_fields_set and not system.windows:
+        yield (*key, "windows"), "is empty, which means at any time. To stop restarts, use `rejuvd pause`."
+    for index, blocker in enumerate(system.blocked_by):
+        yield from _ca_warnings((*key, "blocked_by", index), blocker)
+        yield from _command_warnings(settings, (*key, "blocked_by", index, "command"), blocker.command or ())
+    for index, receiver in enumerate(system.notify):
+        yield from _ca_warnings((*key, "notify", index), receiver)
+        yield from _command_warnings(settings, (*key, "notify", index, "command"), receiver.command or ())
+        if not receiver.on:
+            yield (*key, "notify", index, "on"), "is empty, so this receiver is never told of a rejuvenation."
 
 
 def _fleet_warnings(settings: Settings, host: str) -> Iterator[Problem]:
@@ -105,8 +115,15 @@ def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> I
 
 def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
-    if not system.windows and any(settings.components[member].restartable for member in system.members):
+    if "windows" not in system.model_fields_set and any(
+        settings.components[member].restartable for member in system.members
+    ):
         yield "has no windows, so it can be rejuvenated at any hour."
+    if may_give_up(system.fails_when):
+        yield (
+            "shares spares in so many ways that, with many members down, rejuvd may be unable to tell whether it can "
+            "do without one more. It then holds that restart back."
+        )
     if system.policy.overhead and not system.policy.restart_takes:
         yield "has no restart_takes, so until one is measured a restart is taken to last its restart_timeout."
     if period and system.order is Order.STAGGERED:

@@ -56,6 +56,8 @@ class Document:
         """Returns a fault on the line of this key or, if the file does not have it, of the nearest key above."""
         line, node = self._root.line, self._root
         for part in key:
+            if part == 0 and isinstance(node.value, dict):  # a list of one may be written without its brackets
+                continue
             if part not in node.places:
                 break
             line, node = node.places[part]
