@@ -8,7 +8,7 @@ import click
 from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json, quantity
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.config.quantities import MINUTE, parse_duration
+from rejuvd.config.quantities import MINUTE, format_number, parse_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.fit import Fits
@@ -72,6 +72,9 @@ def command(
 
     if [file, history, journal].count(None) != 2:
         raise click.UsageError("Give one of FILE, --history and --journal.")
+    for flag, given in (("--history", history), ("--journal", journal)):
+        if given is not None and not given.strip():
+            raise click.UsageError(f"{flag} needs a name, and was given an empty one.")
     if startup is not None and journal is None:
         raise click.UsageError("--startup goes with --journal. For --history, it is a component's own `startup`.")
     if file:
@@ -112,11 +115,7 @@ def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
             rows.append([key, fit.lives, fit.failures, None, None, verdict(fit)])
         else:
             pairs = ((fit.shape, fit.shape_interval), (fit.scale, fit.scale_interval))
-            figures = [f"{_figure(value)} ({_figure(low)} to {_figure(high)})" for value, (low, high) in pairs]
+            figures = ["{} ({} to {})".format(*map(format_number, (value, *ends))) for value, ends in pairs]
             rows.append([key, fit.lives, fit.failures, *figures, verdict(fit)])
     print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
     click.echo(f"\n{block or why_no_model(fits).capitalize() + '.'}")
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e9 else f"{value:.3g}"

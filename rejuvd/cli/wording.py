@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from rejuvd.config.quantities import YEAR, format_duration
+from rejuvd.config.quantities import YEAR, format_duration, format_number
 
 _LONGEST_RUN = 3  # up to this many equal clusters are written out one by one
 
 
 def any_duration(seconds: float) -> str:
-    """Formats a duration as `format_duration` does, but in three digits where the years are too many to spell out."""
-    return format_duration(seconds) if seconds < 1000 * YEAR else f"{seconds / YEAR:.3g}y"
+    """Formats a duration as `format_duration` does, but in years alone where there are a thousand or more."""
+    return format_duration(seconds) if seconds < 1000 * YEAR else f"{format_number(seconds / YEAR)}y"
 
 
 def figure(value: float) -> str:
     """Formats a number in six digits, or in as many as show how far it is from 1."""
     digits = 12 if 0.9999999 < value < 1 else 9 if 0.999 < value < 1 else 6
-    return f"{value:.{digits}g}"
+    return format_number(value, digits)
 
 
 def clusters_in_short(sizes: Sequence[int]) -> str | None:

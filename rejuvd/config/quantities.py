@@ -11,6 +11,7 @@ _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _AMOUNT = re.compile(rf"({_NUMBER})\s*([A-Za-z%]*)\s*")
 _PER = re.compile(r"(.*?)(?:/|\bper\b)\s*(.+)", re.IGNORECASE)
 _LONGEST = 100  # characters; no quantity needs more, and the patterns above are not linear
+_MOST_WRITTEN_OUT = 1e15
 
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 SECONDS_IN = {
@@ -42,7 +43,7 @@ def _amount(text: str, units: Mapping[str, float], accepted: str) -> float:
     value = float(match[1]) * units[match[2].lower()]
     if not math.isfinite(value):
         raise ValueError(accepted)
-    return value
+    return value or 0.0  # never -0.0
 
 
 def parse_number(text: str) -> float:
@@ -106,10 +107,16 @@ def parse_time(text: str) -> float:
         raise ValueError("a date and time such as 2027-01-04T02:00:00Z") from None
 
 
+def format_number(value: float, digits: int = 3) -> str:
+    """Returns a number to this many significant digits. A whole part with more is written out, as `1,200`."""
+    text = f"{value:z.{digits}g}"
+    return f"{value:,.0f}" if "e+" in text and abs(value) < _MOST_WRITTEN_OUT else text
+
+
 def format_duration(seconds: float) -> str:
     """Returns a duration in its two largest units, such as `43d 7h`."""
     if seconds < 10:
-        return f"{seconds:.2g}s"
+        return f"{format_number(seconds, 2)}s"
     for large, small, names in ((YEAR, DAY, "yd"), (DAY, HOUR, "dh"), (HOUR, MINUTE, "hm"), (MINUTE, 1.0, "ms")):
         whole, rest = divmod(round(seconds / small), round(large / small))
         if seconds >= large - 0.5 and whole:
@@ -119,10 +126,10 @@ def format_duration(seconds: float) -> str:
 
 def format_size(size: float) -> str:
     for unit in ("B", "KiB", "MiB", "GiB"):
-        if abs(size) < 1000:
-            return f"{size:.3g} {unit}"
+        if abs(size) < 999.5:
+            return f"{format_number(size)} {unit}"
         size /= 1024
-    return f"{size:.3g} TiB"
+    return f"{format_number(size)} TiB"
 
 
 def format_time(timestamp: float, precision: str = "milliseconds") -> str:

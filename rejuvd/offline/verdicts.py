@@ -3,7 +3,7 @@
 import json
 import re
 
-from rejuvd.config.quantities import counted
+from rejuvd.config.quantities import counted, format_number
 from rejuvd.offline.fit import POOLED, Fits
 from rejuvd.reliability.fitting import FAILURES_TO_JUDGE, Fit
 from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
@@ -65,7 +65,8 @@ def models_block(fits: Fits, name: str) -> str | None:
 
 
 def _law(fit: Fit, unit: str) -> str:
-    law = f"{{shape: {min(fit.shape, MAX_SHAPE):.4g}, scale: {fit.scale:.5g}{unit}}}"
+    scale = format_number(fit.scale, 5).replace(",", "")
+    law = f"{{shape: {min(fit.shape, MAX_SHAPE):.4g}, scale: {scale}{unit}}}"
     if fit.shape > MAX_SHAPE:
         return f"{law}  # the steepest shape that a model may have"
     return law if fit.ages else f"{law}  # no sign of ageing"

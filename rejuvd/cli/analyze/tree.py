@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ import click
 from rejuvd.cli.files import print_notes
 from rejuvd.cli.options import DURATION, json_option, print_json, quantity
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import format_duration, format_number
 
 if TYPE_CHECKING:
     from rejuvd.offline.tree import Analysis, Subject
@@ -82,7 +83,7 @@ def command(
     if as_json:
         print_json(_as_json(subject, times, analysis, "seconds" if in_seconds else None))
     else:
-        _print(times, analysis, format_duration if in_seconds else "{:.6g}".format)
+        _print(times, analysis, format_duration if in_seconds else partial(format_number, digits=6))
     if plot:
         from rejuvd.cli.plots.tree import draw
 

@@ -4,7 +4,7 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
-from rejuvd.config.quantities import DAY, HOUR, format_size
+from rejuvd.config.quantities import DAY, HOUR, format_number, format_size
 from rejuvd.core.measure import time_series
 from rejuvd.core.measure.time_series import HOURLY, NO_TIERS, WIDTHS, Tier
 from rejuvd.core.measure.trends import SPANS, Trend, trend_in
@@ -40,7 +40,7 @@ class Resource(StrEnum):
         """Returns an amount of this resource as text, with its unit if it has one."""
         if self in (Resource.MEMORY, Resource.DISK_SPACE):
             return format_size(value)
-        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        return format_number(value)
 
 
 class Leak(NamedTuple):

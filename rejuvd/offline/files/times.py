@@ -153,9 +153,13 @@ def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
     hour = int(hours) % 12 if half else int(hours)
     if half == "p":
         hour += 12
-    if int(hours) > (12 if half else 24) or int(minutes) > 59:
+    second = float((seconds or "0").replace(",", "."))
+    time = timedelta(hours=hour, minutes=int(minutes), seconds=second)
+    # A leap second is 60, and so is 59.9996 when rounded. 24:00 is the end of the day.
+    if (half and int(hours) > 12) or int(minutes) > 59 or second >= 61 or (hour > 23 and time > timedelta(days=1)):
         raise ValueError
-    time = timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
+    if int(zone_hours or 0) > 14 or int(zone_minutes or 0) > 59:
+        raise ValueError
     if sign:
         offset = (int(zone_hours) + int(zone_minutes or 0) / 60) * (1 if sign == "+" else -1)
     elif name and name not in _ZONES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from rejuvd.config.quantities import format_number
 from rejuvd.core.forecast.members import Members
 from rejuvd.core.forecast.policies.base import ForecastInputs, solve_to_risk, why_it_does_not_age
 from rejuvd.core.forecast.policies.by_models import LEAST_GAIN, ModelPolicy
@@ -53,7 +54,7 @@ class FailureCostsPolicy(ModelPolicy):
         return why_it_does_not_age(inputs) or "a restart cannot help: waiting for a failure costs less"
 
     def aim(self) -> str:
-        return f"Its policy is the least cost, where one failure costs {self._ratio:g} rejuvenations."
+        return f"Its policy is the least cost, where one failure costs {format_number(self._ratio, 6)} rejuvenations."
 
 
 @remembered()

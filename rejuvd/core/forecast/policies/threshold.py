@@ -34,7 +34,7 @@ class ThresholdPolicy(ModelPolicy):
         return crossing < turn
 
     def why_never_due(self, inputs: ForecastInputs) -> str:
-        return f"its reliability stays above {self.config.threshold:g} for 100 years"
+        return f"its reliability stays above {self.config.threshold:.12g} for 100 years"
 
     def aim(self) -> str:
         return f"Its policy is to keep its reliability above {self.config.threshold:.12g}."
