@@ -104,10 +104,10 @@ def test_an_event_that_is_held_back_keeps_its_wear_and_gains_none(read):
     assert unreliability(galileo.tree, galileo.members, 1.5) == pytest.approx(expected, abs=0.01)
 
 
-def test_an_event_still_matters_once_it_can_only_release_the_next_in_its_seq(read):
-    """Storm gets this one wrong unless it is told that every event is relevant."""
-    galileo = read(f"T or P C; P pand A B; Q seq D A C; D lambda=1; {EVENTS}")
-    assert unreliability(galileo.tree, galileo.members, 1) == pytest.approx(by_forbidding_orders(galileo), rel=1e-6)
+def test_the_first_event_of_a_seq_fails_the_top_whatever_became_of_a_pand(read):
+    """The top fails just when C does. Storm gives 0.432 unless it is told that every event is relevant."""
+    galileo = read(f"T or P C D; P pand A B; Q seq C D A; D lambda=1; {EVENTS}")
+    assert unreliability(galileo.tree, galileo.members, 1) == pytest.approx(1 - np.exp(-1), rel=1e-6)
 
 
 @pytest.mark.parametrize("rest", ["D prob=0.5", "D lambda=1; F fdep C D"])

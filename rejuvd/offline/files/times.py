@@ -65,7 +65,7 @@ def times_of_day(column: Column, spelling: Spelling) -> Floats:
         return durations_in(column, "s", 1.0, spelling.decimal)
     day = table.first_day or _A_MONDAY
     dated = Column(table, column.name, [cell if cell.lower() in MISSING else f"{day} {cell}" for cell in column.cells])
-    moments, days, latest = _moments(dated, spelling), 0, None
+    moments, days, latest = _moments(dated, spelling, has_dates=False), 0, None
     for row, moment in enumerate(moments):
         if moment is None:
             continue
@@ -117,7 +117,7 @@ def _from_text(column: Column, spelling: Spelling) -> Floats:
     return _placed(_moments(column, spelling), column, spelling)
 
 
-def _moments(column: Column, spelling: Spelling) -> list[datetime | None]:
+def _moments(column: Column, spelling: Spelling, *, has_dates: bool = True) -> list[datetime | None]:
     """Returns each cell's date and time, with its zone if it names one, or None where the cell is empty."""
     days, clocks = [], []
     for cell in column.cells:
@@ -132,7 +132,7 @@ def _moments(column: Column, spelling: Spelling) -> list[datetime | None]:
     for row, (day, clock) in enumerate(zip(days, clocks, strict=True)):
         try:
             if clock:
-                moments.append(_at(day_of(day), *clock_of(clock)))
+                moments.append(_at(day_of(day), *clock_of(clock, has_date=has_dates)))
             else:
                 moments.append(None if day in MISSING else day_of(day))
         except (ValueError, OverflowError) as error:
@@ -145,7 +145,7 @@ def _at(day: datetime, time: timedelta, zone: tzinfo | None) -> datetime:
     return (day + time).replace(tzinfo=zone) if zone else day + time
 
 
-def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
+def _clock(text: str, *, has_date: bool) -> tuple[timedelta, tzinfo | None]:
     """Returns a time of day as the time since midnight, and its zone if it names one."""
     match = _CLOCK.match(text.lstrip("t:"))
     assert match
@@ -155,8 +155,9 @@ def _clock(text: str) -> tuple[timedelta, tzinfo | None]:
         hour += 12
     second = float((seconds or "0").replace(",", "."))
     time = timedelta(hours=hour, minutes=int(minutes), seconds=second)
-    # A leap second is 60, and so is 59.9996 when rounded. 24:00 is the end of the day.
-    if (half and int(hours) > 12) or int(minutes) > 59 or second >= 61 or (hour > 23 and time > timedelta(days=1)):
+    if int(hours) > (12 if half else 24) or int(minutes) > 59 or second >= 61:  # a leap second is 60
+        raise ValueError
+    if time > timedelta(days=1) and hour == 24 and (has_date or not seconds):  # a bare 24:01:00 is a stopwatch's
         raise ValueError
     if int(zone_hours or 0) > 14 or int(zone_minutes or 0) > 59:
         raise ValueError
