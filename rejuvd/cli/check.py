@@ -1,5 +1,6 @@
 from collections import Counter
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -23,6 +24,7 @@ def command(config: Path, as_json: bool) -> None:
     from rejuvd.config.fleet import ensure_its_extra
     from rejuvd.config.loading import settings_from
     from rejuvd.config.quantities import format_duration
+    from rejuvd.config.slips import slips_in
     from rejuvd.offline.plan import fresh_periods
 
     try:
@@ -38,6 +40,7 @@ def command(config: Path, as_json: bool) -> None:
         raise
     periods = fresh_periods(settings)
     advice = warnings_about(settings, {name: period for name, (period, _) in periods.items()})
+    advice = chain(advice, slips_in(document.value))
     warnings = sorted({document.fault(key, message) for key, message in (*advice, *warnings_about_units(settings))})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}

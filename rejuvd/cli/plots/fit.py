@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 from rejuvd.cli.plots.scales import logarithmic, number
 from rejuvd.cli.plots.sheet import BLUE, LEVEL_COLOURS, Sheet, heading, say, sheet_for, short
 from rejuvd.cli.plots.units import time_unit
-from rejuvd.config.quantities import parse_duration
+from rejuvd.config.quantities import format_number, parse_duration
 from rejuvd.offline.fit import POOLED, Fits
 from rejuvd.offline.verdicts import is_judged, verdict
 from rejuvd.reliability.fitting import Fit
@@ -108,7 +108,8 @@ def _draw_model(sheet: Sheet, plain: Axes, paper: Axes, key: str, fit: Fit, unit
     with np.errstate(over="ignore"):
         wears = np.clip((ages / fit.scale) ** fit.shape, 1e-100, 1e100)
     style = {"color": LEVEL_COLOURS.get(key, BLUE), "linestyle": "-" if is_judged(fit) else ":"}
-    label = f"{key}: shape {fit.shape:.3g}, scale {fit.scale:,.5g}{unit}; {fit.failures:,} of {fit.lives:,} failed"
+    scale = format_number(fit.scale, 5)
+    label = f"{key}: shape {fit.shape:.3g}, scale {scale}{unit}; {fit.failures:,} of {fit.lives:,} failed"
     sheet.line(plain, label, ages, np.exp(-wears), linewidth=2, **style)
     sheet.line(paper, label, ages[1:], wears[1:], linewidth=1.2, **style)
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rejuvd.cli.plots.scales import number, time_axis
 from rejuvd.cli.plots.sheet import RED, Sheet, heading, sheet_for, short
 from rejuvd.cli.wording import clusters_in_short
-from rejuvd.config.quantities import HOUR
+from rejuvd.config.quantities import HOUR, format_number
 from rejuvd.offline.mission import Event, Step, stretches
 from rejuvd.reliability.missions.passive import Passive
 from rejuvd.reliability.missions.strategy import Strategy
@@ -45,7 +45,7 @@ def draw(path: Path, strategy: Strategy, passive: Passive, steps: Sequence[Step]
 
 
 def _outcome(reward: float, survival: float) -> str:
-    return f"earns {reward:,.6g} and survives with a chance of {survival:.4g}"
+    return f"earns {format_number(reward, 6)} and survives with a chance of {survival:.4g}"
 
 
 def _draw_strategy(sheet: Sheet, axes: Axes, strategy: Strategy, *, labelled: bool) -> None:

@@ -18,9 +18,9 @@ from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies, freezes
 from rejuvd.reliability.memo import remembered
-from rejuvd.reliability.tree import has_failed
+from rejuvd.reliability.tree import failure_verdict
 
-_has_failed = remembered()(has_failed)  # with shared spares it is a search, and is asked at every tick
+_verdict = remembered()(failure_verdict)  # with shared spares it is a search, and is asked at every tick
 
 
 def is_down(cycle: Cycle, name: str) -> bool:
@@ -38,8 +38,9 @@ def can_be_spared(cycle: Cycle, name: str) -> bool:
     group_status = cycle.fleet_view and cycle.fleet_view.group_statuses.get(cycle.settings.components[name].group or "")
     if group_status and group_status.size > 1:
         systems = [system for system in systems if name not in system.single_points]
-    return not any(
-        _has_failed(system.fails_when, frozenset({name, *_members_out(cycle, system, name, {})})) for system in systems
+    return all(
+        _verdict(system.fails_when, frozenset({name, *_members_out(cycle, system, name, {})})) is False
+        for system in systems
     )
 
 
@@ -254,10 +255,11 @@ def _redundancy(
             for member, why in _members_out(cycle, system, name, out_of_service).items()
             if member not in started
         }
-        if _has_failed(system.fails_when, frozenset({name, *down})):
+        if (verdict := _verdict(system.fails_when, frozenset({name, *down}))) is not False:
             causes = "; ".join(f"{member} {why}" for member, why in down.items())
             passing = any(_is_being_renewed(cycle, member) for member in down)
-            yield Hold(f"{key} cannot do without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+            needs = "cannot do" if verdict else "shares spares in too many ways to tell if it can do"
+            yield Hold(f"{key} {needs} without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
 
 
 def _redundancy_over_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
@@ -274,7 +276,7 @@ def _redundancy_for(
         system = cycle.settings.systems[key]
         out = _members_out(cycle, system, "", out_of_service)
         down = {member: why for member, why in out.items() if member not in lost}
-        if not _has_failed(system.fails_when, lost) and _has_failed(system.fails_when, lost.union(down)):
+        if not _verdict(system.fails_when, lost) and _verdict(system.fails_when, lost.union(down)) is not False:
             causes = "; ".join(f"{member} {why}" for member, why in down.items())
             yield Hold(f"{key} cannot do without {what}: {causes}", alert=Alert.NO_REDUNDANCY)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rejuvd.config.quantities import MINUTE, format_time
+from rejuvd.config.quantities import MINUTE, format_number, format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
@@ -105,9 +105,10 @@ def _prospects(cycle: Cycle, name: str, strategy: "Strategy") -> str:
     mission, end = strategy.mission, end_of(cycle.settings, name, cycle.missions[name], cycle.skew)
     reward = strategy.expected_reward(mission.modules, mission.lasts)
     survival = strategy.survival(mission.modules, mission.lasts)
-    text = f"it ends at {cycle.date(end)}; from its start it should earn {reward:.4g}, and survives with {survival:.4g}"
+    earns = format_number(reward, 4)
+    text = f"it ends at {cycle.date(end)}; from its start it should earn {earns}, and survives with {survival:.4g}"
     if strategy.threshold_met is False:
-        text += f"; its threshold of {mission.threshold:g} is out of reach, so it takes the safest strategy"
+        text += f"; its threshold of {mission.threshold:.12g} is out of reach, so it takes the safest strategy"
     return text
 
 

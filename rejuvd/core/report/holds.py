@@ -48,6 +48,8 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     elif cycle.systems[name].deadline is not None:
         restarted, in_place, _ = targets.at_the_deadline(cycle, name)
         members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
+        if not members:
+            yield "no member that is running has both a model and a way to restart it"
     members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
     starts = [start for start in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if start]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)

@@ -166,7 +166,7 @@ def reason(settings: Settings, state: State, name: str) -> str:
     elif schedule.forecast.rule or threshold is None:
         sentence = f"{schedule.forecast.rule or 'it is due'} at {when}"
     else:
-        sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:g} at {when}"
+        sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:.12g} at {when}"
     if schedule.start is not None and schedule.start > system.deadline + 1:
         sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
     return paused + sentence

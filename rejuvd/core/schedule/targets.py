@@ -15,6 +15,8 @@ from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
 
+_ONE_BY_ONE = 4  # further members. Past these their number doubles, since each choice is solved within the tick
+
 
 class Targets(NamedTuple):
     """The members that a rejuvenation restarts, and those that it renews in place."""
@@ -28,7 +30,7 @@ def at_the_deadline(cycle: Cycle, name: str) -> Targets:
     """Returns the members to renew for the system's deadline, by its order and its action."""
     system = cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not system.policy.is_fixed)
-    if system.renews_all:
+    if system.renews_all or not members:
         return Targets(members)
     down = tuple(member for member in members if guards.is_down(cycle, member))
     running = [member for member in system.members if member in members and member not in down]
@@ -78,7 +80,7 @@ def _by_wear(cycle: Cycle, names: list[str]) -> list[str]:
 
 
 def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
-    """Returns the choices for a failover, the smallest first: the members that serve, then one more at a time.
+    """Returns the choices for a failover, the smallest first: the members that serve, then more and more of the rest.
 
     With no forecast to go by, every choice also has the members that have no spare.
     """
@@ -89,7 +91,10 @@ def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str
         if spares.is_active(cycle, member) or (fixed and member not in cycle.settings.failover_gate_of)
     ]
     further = _by_wear(cycle, [member for member in running if member not in chosen])
-    return (Targets((*down, *chosen, *further[:count])) for count in range(0 if chosen else 1, len(further)))
+    counts = (
+        count for count in range(0 if chosen else 1, len(further)) if count <= _ONE_BY_ONE or count.bit_count() == 1
+    )
+    return (Targets((*down, *chosen, *further[:count])) for count in counts)
 
 
 def _in_place(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:

@@ -23,7 +23,7 @@ def due_now(
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     if start and system.deadline is not None and cycle.now >= start.start and not deadlines.is_in_doubt(cycle, name):
         threshold = definition.policy.threshold
-        rule = forecast.rule or (f"its reliability would fall below {threshold:g}" if threshold else "it is due")
+        rule = forecast.rule or (f"its reliability would fall below {threshold:.12g}" if threshold else "it is due")
         reason = f"{rule} at {cycle.date(system.deadline)}"
         if system.deadline == system.cap:
             reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"

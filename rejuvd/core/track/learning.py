@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 
 from rejuvd.config.models import Level, Model
-from rejuvd.config.quantities import counted, format_duration
+from rejuvd.config.quantities import counted, format_duration, format_number
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
@@ -127,4 +127,4 @@ def _describe(fit: ModelFit, old: Model | None, new: Model | None) -> str:
     else:
         scale = ", ".join(f"{format_duration(new[level].scale)} at {level}" for level in Level)
     verb = "moved its model to" if old or fit.prior else "show that it ages, with"
-    return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {high:.3g}) and scale {scale}"
+    return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {format_number(high)}) and scale {scale}"
