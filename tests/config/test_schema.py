@@ -202,7 +202,8 @@ def test_defaults_and_examples_are_values_that_it_accepts():
         for value in [*schema.get("examples", ()), *([schema["default"]] if "default" in schema else ())]:
             assert Draft7Validator(schema).is_valid(value), schema
     daemon = SCHEMA["properties"]["daemon"]["then"]["properties"]
-    assert [setting["default"] for setting in daemon.values()] == ["127.0.0.1:10473", "/var/lib/rejuvd", "15s", False]
+    defaults = [setting.get("default") for setting in daemon.values()]
+    assert defaults == ["127.0.0.1:10473", "/var/lib/rejuvd", "15s", False, None]
 
 
 def test_patterns_have_nothing_that_only_python_reads():
