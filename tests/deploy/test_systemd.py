@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import sqlite3
 from contextlib import closing
 
@@ -14,6 +15,33 @@ pytestmark = [ONE_AT_A_TIME, pytest.mark.timeout(600)]
 
 FETCH_THE_PAGE = "from urllib.request import urlopen; print(urlopen('http://127.0.0.1:10473/').read())"
 STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"
+AT_WILL = {"min_interval": "0s"}
+# Runs one command as the daemon does, and prints how that went.
+RUN_A_COMMAND = """
+import os, sys
+from pathlib import Path
+from rejuvd.host.clients.commands import Call, Runner
+os.environ["PATH"] = sys.argv[1]
+runner = Runner(Path("/srv"), Path("/srv/notes"), through_systemd=True)
+try:
+    runner.run(sys.argv[3:], Call(float(sys.argv[2]), input=b"in"))
+    print("done")
+except Exception as error:
+    print(f"{type(error).__name__}: {error}")
+"""
+# Refuses what is not among these options and properties of systemd 239, and hands the rest to the real program.
+SYSTEMD_RUN_239 = """
+for word; do
+    case ${word#--property=} in
+        --) break ;;
+        --quiet | --collect | --no-ask-password | --service-type=oneshot | --unit=* | --description=* | --setenv=*) ;;
+        WorkingDirectory=/* | KillMode=* | KillSignal=* | DefaultDependencies=* | LogLevelMax=* | SyslogLevel=*) ;;
+        TimeoutStartSec=* | TimeoutStopSec=* | StandardInput=data | StandardInputData=*) ;;
+        *) echo "systemd-run: unrecognized option '$word'" >&2; exit 1 ;;
+    esac
+done
+exec /usr/bin/systemd-run "$@"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +67,22 @@ def endings(box, name):
         return [
             row[0] for row in connection.execute("SELECT ending FROM lives WHERE component = ? ORDER BY id", [name])
         ]
+
+
+def script(box, path, text, first_line="#!/bin/sh"):
+    box.path(path).parent.mkdir(exist_ok=True)
+    box.path(path).write_text(f"{first_line}\n{text}\n")
+    box.path(path).chmod(0o755)
+    return [path]
+
+
+def outcome(box, command, path="/usr/bin", timeout=60):
+    box.path("/srv/run.py").write_text(RUN_A_COMMAND)
+    return box.sh(f"/opt/rejuvd/current/bin/python /srv/run.py {path} {timeout} {shlex.join(command)}")
+
+
+def lines_of(box, path):
+    return box.path(path).read_text().splitlines() if box.path(path).exists() else []
 
 
 def test_it_is_installed_as_a_sandboxed_dry_run(box):
@@ -196,7 +240,105 @@ def test_r9_a_command_that_fails_or_hangs_is_reported_and_ended(box):
     box.configure({name: box.unit(name) | more[name] for name in commands})
     assert re.search("no way.*status=3", box.rejuvd("rejuvenate fails --wait", check=False))
     assert "did not finish within 3s" in box.rejuvd("rejuvenate hangs --wait", check=False)
-    eventually(lambda: not box.sh("grep -l 'sleep.90[1]' /proc/*/cmdline 2>/dev/null", check=False))
+    eventually(lambda: not box.sh("grep -al 'sleep.90[1]' /proc/*/cmdline 2>/dev/null", check=False))
+
+
+def test_a_process_that_a_command_leaves_behind_lives_on_and_keeps_no_later_command_from_running(box):
+    hook = script(box, "/srv/leaves", 'sleep 902 & echo $! >>/srv/left; echo "$1" >>/srv/hooks')
+    drain = {"command": [*hook, "drain"], "undo": [*hook, "undo"]}
+    box.configure({"littered": box.unit("littered") | {"drain": drain}}, {"it": {"fails_when": "littered"} | AT_WILL})
+    for _ in range(2):
+        box.rejuvd("rejuvenate it --wait")
+    assert lines_of(box, "/srv/hooks") == ["drain", "undo", "drain", "undo"]
+    box.sh("kill $(cat /srv/left)")  # which fails if one has gone
+
+
+def test_an_undo_waits_for_the_drain_that_a_killed_daemon_left_running(box):
+    slow = "echo began >>/srv/order; while [ -e /srv/hold ]; do sleep 0.1; done; echo drained >>/srv/order"
+    drain = {"command": ["sh", "-c", slow], "undo": ["sh", "-c", "echo undone >>/srv/order"], "timeout": "5m"}
+    box.configure({"held": box.unit("held") | {"drain": drain}})
+    box.sh(f"touch /srv/hold; {REJUVD} rejuvenate held")
+    eventually(lambda: lines_of(box, "/srv/order"))
+    box.sh("systemctl kill --signal=KILL rejuvd; systemctl restart rejuvd")
+    box.ticks(3)
+    box.sh("rm /srv/hold")
+    eventually(lambda: "undone" in lines_of(box, "/srv/order"))
+    assert lines_of(box, "/srv/order")[:3] == ["began", "drained", "undone"]
+
+
+def test_commands_need_no_more_than_systemd_239_and_have_a_home_a_folder_and_their_input(box):
+    script(box, "/srv/239/systemd-run", SYSTEMD_RUN_239)
+    assert outcome(box, ["sh", "-c", 'echo "$HOME $(pwd) $(cat)" >/srv/place'], "/srv/239:/usr/bin") == "done"
+    assert lines_of(box, "/srv/place") == ["/root /srv in"]
+
+
+def test_a_command_that_systemd_cannot_start_is_told_from_one_that_fails(box):
+    bare, lost = script(box, "/srv/bare", "true", ""), script(box, "/srv/lost", "true", "#!/absent")
+    script(box, "/srv/refusing/systemd-run", "echo Failed to connect to bus >&2; exit 1")
+    script(box, "/srv/silent/systemd-run", "exec sleep 900")
+    script(box, "/srv/unlogged/journalctl", "exit 1")
+    assert re.match("CannotRunError: cannot run bare: .*#!/bin/sh", outcome(box, bare))
+    assert re.match("CannotRunError: cannot run lost: .*/absent", outcome(box, lost))
+    assert re.match("CannotRunError: .*systemd-run: No such file", outcome(box, ["/bin/true"], "/absent"))
+    assert re.match("CannotRunError: .*connect to bus", outcome(box, ["true"], "/srv/refusing:/usr/bin"))
+    assert re.match("CannotRunError: .*did not start it", outcome(box, ["true"], "/srv/silent:/usr/bin", 0.2))
+    assert re.match("CannotRunError: .*#!/bin/sh", outcome(box, bare, "/srv/unlogged:/usr/bin"))
+    assert re.match("HostError: false failed", outcome(box, ["false"], "/srv/unlogged:/usr/bin"))
+    assert re.match("HostError: sh failed: .*status=244", outcome(box, ["sh", "-c", "exit 244"]))
+
+
+def test_a_health_command_that_cannot_be_run_is_no_hung_service(box):
+    health = {"command": script(box, "/srv/broken", "true", ""), "every": "1s", "failures": 1, "timeout": "1s"}
+    box.configure({"sound": box.unit("sound") | {"health": health, "revive": True}})
+    eventually(lambda: "health check cannot be made" in json.dumps(box.component("sound")))
+    assert (box.component("sound")["failures"], endings(box, "sound")) == (0, [None])
+
+
+def test_children_of_health_commands_do_not_pile_up(box):
+    check = script(box, "/srv/check", "(trap '' TERM; exec setsid sleep 903) & echo $! >>/srv/children")
+    box.configure({"checked": box.unit("checked") | {"health": {"command": check, "every": "1s", "failures": 1}}})
+    eventually(lambda: len(lines_of(box, "/srv/children")) >= 3)
+    assert box.component("checked")["failures"] == 0
+    box.configure({"checked": {"unit": "checked"}})
+    eventually(lambda: not box.sh("grep -al 'sleep.90[3]' /proc/*/cmdline 2>/dev/null", check=False))
+    eventually(lambda: "/srv/check" not in box.sh("systemctl show -p ExecStart 'rejuvd-command-*'"))
+
+
+def test_match_does_not_take_the_restart_command_for_the_service(box):
+    start = "setsid sh -c 'sleep 900; :' shop-server >/dev/null 2>&1 &"
+    slow = f'kill "$REJUVD_PID"; touch /srv/between; while [ -e /srv/between ]; do sleep 0.1; done; {start}'
+    box.sh(start)
+    box.configure({"shop": {"match": "shop-", "restart": script(box, "/srv/shop-restart", slow)}})
+    eventually(lambda: box.component("shop")["state"] == "up")
+    box.sh(f"{REJUVD} rejuvenate shop")
+    eventually(lambda: box.path("/srv/between").exists() and endings(box, "shop")[0])
+    box.ticks(3)
+    assert endings(box, "shop") == ["rejuvenation"]
+    box.sh("rm /srv/between")
+    eventually(lambda: box.events("--kind rejuvenation --system shop"))
+    assert endings(box, "shop") == ["rejuvenation", None]
+
+
+def test_a_pattern_that_never_ends_is_cut_off_inside_the_sandbox(box):
+    box.unit("wordy", command=f"/bin/sh -c 'sleep 900; :' app{'x' * 60}")
+    box.configure({"endless": {"match": r"app( ?\w+)+ --serve"}, "found": {"match": "appx+$"}})
+    eventually(lambda: "takes more than" in json.dumps(box.component("endless")))
+    eventually(lambda: box.component("found")["state"] == "up")
+    box.sh("systemctl stop wordy")
+
+
+def test_a_failover_promotes_the_spare_before_the_primary_is_restarted(box):
+    promote = script(box, "/srv/promote", 'echo "$REJUVD_COMPONENT for $REJUVD_PREVIOUS" >>/srv/roles; sleep 60 &')
+    started = "ExecStartPre=/bin/sh -c 'echo %N starts >>/srv/roles'"
+    units = {name: box.unit(name, started) | {"promote": promote, "model": "slow"} for name in ("blue", "green")}
+    box.configure(units, {"db": {"fails_when": {"spare": list(units)}, "action": "failover"} | AT_WILL})
+    box.path("/srv/roles").unlink()
+    for _ in range(3):
+        box.rejuvd("rejuvenate db --wait")
+    there = ["green starts", "green for blue", "blue starts"]  # an operator's request renews the spare too
+    back = ["blue starts", "blue for green", "green starts"]
+    assert lines_of(box, "/srv/roles") == there + back + there
+    assert (endings(box, "blue"), endings(box, "green")) == (["rejuvenation"] * 3 + [None],) * 2
 
 
 def test_r3_a_restart_outlasts_a_killed_daemon(box):

@@ -1,6 +1,5 @@
 """Runs the operator's commands: without a shell, with a time-out, and with bounded output."""
 
-import base64
 import errno
 import hashlib
 import os
@@ -10,17 +9,19 @@ import subprocess
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Event
+from typing import NamedTuple
 
 from rejuvd.config.faults import without_urls
 from rejuvd.config.paths import find_program
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
-from rejuvd.host.clients import systemd
+from rejuvd.host.clients import transient_units
 from rejuvd.host.clients.procfs import Process, is_alive, look_up
+from rejuvd.host.clients.transient_units import TransientUnit
 from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
 
 _KEPT_BYTES = 4096  # from the end of a command's output
@@ -28,6 +29,7 @@ _SHOWN_CHARACTERS = 300
 _POLL = 0.02
 _FLOOD_REST = 0.001  # seconds after each read, which holds a flood to some 60 MB/s and lets the tick run
 _TIME_TO_DIE = 1.0  # seconds that a command is given after SIGTERM, and again after SIGKILL
+_NEEDS_A_FIRST_LINE = "a script needs a first line such as #!/bin/sh"
 # Waits until rejuvd lets go of the command's output, or dies, and from then on discards it. Without a reader, the
 # command and any service that it started would be killed by SIGPIPE.
 _STAND_IN_READER = "exec 3<&0 4<&1 >/dev/null; (read -r _ <&4; exec cat <&3) &"
@@ -42,6 +44,18 @@ class Call:
     cancelled: Event = field(default_factory=Event)
     token: str | None = None  # a name under which a later rejuvd can `rejoin` the command
     input: bytes = b""
+    ends_children: bool = False  # whether what the command leaves running is killed when it exits
+
+
+class _Exit(NamedTuple):
+    """How a child of rejuvd ended."""
+
+    status: int  # negative for a signal
+    last_line: str
+
+    def describe(self, name: str) -> str:
+        how = f"exited with {self.status}" if self.status > 0 else f"died of signal {-self.status}"
+        return f"{name} {how}{f': {self.last_line}' if self.last_line else ''}"
 
 
 def variables(component: str | None, system: str | None, reason: str) -> dict[str, str]:
@@ -61,10 +75,11 @@ class Runner:
         self._notes = notes
         self._through_systemd = through_systemd
         self._running: set[int] = set()
+        self._units: set[str] = set()  # the transient units of the commands that are running now
 
     def running(self) -> tuple[int, ...]:
         """Returns the PIDs of the commands that are running now."""
-        return tuple(self._running)
+        return (*self._running.copy(), *(pid for unit in self._units.copy() for pid in transient_units.pids(unit)))
 
     def locate(self, command: Sequence[str]) -> str:
         """Returns the path of the command's program. Raises `CannotRunError` if there is no such executable."""
@@ -73,57 +88,70 @@ class Runner:
         return program
 
     def run(self, command: Sequence[str], call: Call) -> None:
-        """Runs a command to its end, and raises `HostError` unless it exits with 0."""
-        program = self.locate(command)
-        name = os.path.basename(program)
-        if not self._through_systemd:
-            self.run_here([program, *command[1:]], call, lasting=call.token is not None)
-            return
-        unit = _label(call.token or uuid.uuid4().hex)
-        try:
-            self.run_here(self._as_transient_unit(unit, [program, *command[1:]], call), call, name=name)
-        except (TimedOutError, CancelledError):
-            with suppress(HostError):
-                systemd.ask("systemctl", "kill", "--signal=KILL", unit)
-            raise
-        except HostError as error:
-            last_words = _last_words(unit)
-            raise HostError(f"{name} failed: {last_words}" if last_words else str(error)) from None
+        """Runs a command to its end, and raises `HostError` unless it exits with 0.
+
+        The error is a `CannotRunError` if the command could not be started.
+        """
+        located = [self.locate(command), *command[1:]]
+        call = replace(call, variables={"HOME": _home(), **call.variables})
+        if self._through_systemd:
+            self._run_as_unit(located, call)
+        else:
+            self.run_here(located, call, lasting=call.token is not None)
+
+    def check(self, command: Sequence[str], call: Call) -> None:
+        """Runs a command that only answers a question. It is run again and again, so its children end with it."""
+        self.run(command, replace(call, ends_children=True))
 
     def run_after_leftover(self, token: str, command: Sequence[str], call: Call) -> None:
         """Runs a command once any that an earlier rejuvd left running under this token has ended."""
         self.rejoin(token, call.timeout)
         self.run(command, replace(call, token=token))
 
-    def _as_transient_unit(self, unit: str, command: Sequence[str], call: Call) -> list[str]:
-        """Returns the `systemd-run` command line that runs the command as a transient unit."""
-        return [
-            *("systemd-run", "--quiet", "--collect", "--no-ask-password", "--service-type=oneshot", f"--unit={unit}"),
-            f"--description=A command of rejuvd for {call.variables.get('REJUVD_COMPONENT') or 'a system'}",
-            f"--working-directory={self._folder}",
-            "--property=KillMode=process",  # a service that it starts lives on
-            "--property=DefaultDependencies=no",  # so that it may ask for a reboot, and undo a drain during one
-            "--property=LogLevelMax=notice",
-            "--property=SyslogLevel=notice",
-            f"--property=TimeoutStartSec={call.timeout + 5:.0f}",  # in case rejuvd dies meanwhile
-            *([f"--property=StandardInputData={base64.b64encode(call.input).decode()}"] if call.input else []),
-            *(f"--setenv={key}={value}" for key, value in call.variables.items()),
-            "--",
-            command[0],
-            *(word.replace("$", "$$") for word in command[1:]),
-        ]
+    def _run_as_unit(self, command: Sequence[str], call: Call) -> None:
+        """Runs a command as a transient unit, and tells a failure of the command from a failure to start it."""
+        name, unit = os.path.basename(command[0]), TransientUnit(_label(call.token or uuid.uuid4().hex))
+        systemd_run = unit.command_line(
+            command,
+            self._folder,
+            call.variables,
+            timeout=call.timeout,
+            stdin=call.input,
+            ends_children=call.ends_children,
+        )
+        self._units.add(unit.name)
+        try:
+            ended = self._run_child(systemd_run, call, name, lasting=False)
+        except (TimedOutError, CancelledError) as error:
+            never_began = isinstance(error, TimedOutError) and not unit.is_running()
+            with suppress(HostError):
+                transient_units.kill(unit.name)
+            if never_began:
+                waited = format_duration(call.timeout)
+                raise CannotRunError(f"cannot run {name}: systemd did not start it within {waited}") from None
+            raise
+        finally:
+            self._units.discard(unit.name)
+        if ended.status:
+            raise _failure_of(unit, command[0], ended)
 
-    def run_here(self, command: Sequence[str], call: Call, *, name: str = "", lasting: bool = False) -> None:
+    def run_here(self, command: Sequence[str], call: Call, *, lasting: bool = False) -> None:
         """Runs a command as a child of rejuvd, and raises `HostError` unless it exits with 0.
 
         A `lasting` command, and whatever it starts, can go on writing output after rejuvd has gone.
         """
-        name = name or os.path.basename(command[0])
-        with _output_pipe(lasting) as (reader, writer), _input_file(call.input) as stdin:
+        name = os.path.basename(command[0])
+        if (ended := self._run_child(command, call, name, lasting=lasting)).status:
+            raise HostError(ended.describe(name))
+
+    def _run_child(self, command: Sequence[str], call: Call, name: str, *, lasting: bool) -> _Exit:
+        """Runs a child of rejuvd to its end. `name` is what a time-out says did not finish."""
+        with ExitStack() as files:
             try:
+                reader, writer = files.enter_context(_output_pipe(lasting))
                 child = subprocess.Popen(
                     command,
-                    stdin=stdin,
+                    stdin=files.enter_context(_input_file(call.input)),
                     stdout=writer,
                     stderr=writer,
                     cwd=self._folder,
@@ -131,23 +159,23 @@ class Runner:
                     start_new_session=True,
                 )
             except (OSError, ValueError) as error:
-                unknown_format = getattr(error, "errno", 0) == errno.ENOEXEC
-                hint = "; a script needs a first line such as #!/bin/sh" if unknown_format else ""
-                raise CannotRunError(f"cannot run {name}: {cause_of(error)}{hint}") from None
+                program = os.path.basename(command[0])
+                unusable = getattr(error, "errno", 0) in (errno.ENOEXEC, errno.ENOENT)
+                cause = (unusable and _why_not_executable(command[0])) or cause_of(error)
+                raise CannotRunError(f"cannot run {program}: {cause}") from None
             with self._noted(child, call.token):
                 output = _supervise(child, reader, call, name)
-        if child.returncode:
-            how = f"exited with {child.returncode}" if child.returncode > 0 else f"died of signal {-child.returncode}"
-            last_line = _tidy(output.decode(errors="replace"), 1)
-            raise HostError(f"{name} {how}{f': {last_line}' if last_line else ''}")
+        if call.ends_children:
+            _signal_group(child.pid, signal.SIGKILL)
+        return _Exit(child.returncode, _tidy(output.decode(errors="replace"), 1))
 
     @contextmanager
     def _noted(self, child: "subprocess.Popen[bytes]", token: str | None) -> Iterator[None]:
         """Lists the child as running during the block. With a token, it also leaves a file for `rejoin`."""
         self._running.add(child.pid)
         note = self._notes / _label(token) if token else None
-        if note and (entry := look_up(child.pid)):
-            with suppress(OSError):
+        with suppress(OSError):
+            if note and (entry := look_up(child.pid)):
                 self._notes.mkdir(exist_ok=True)
                 note.write_text(entry.process.identity(""))
         try:
@@ -160,40 +188,87 @@ class Runner:
     def rejoin(self, token: str, timeout: float) -> None:
         """Waits for a command that an earlier rejuvd left running, and ends it at the time-out."""
         label, deadline = _label(token), time.monotonic() + timeout
+        try:
+            ended = (self._rejoin_units if self._through_systemd else self._rejoin_child)(label, deadline)
+        finally:
+            with suppress(OSError):
+                (self._notes / label).unlink()
+        if not ended:
+            raise TimedOutError(f"its command was still running after another {format_duration(timeout)}")
+
+    def _rejoin_units(self, label: str, deadline: float) -> bool:
+        """Says whether the units with this label finish by the deadline, and kills them if they do not."""
+        found = left = transient_units.unfinished(label)
+        self._units.update(found)
+        try:
+            while left and time.monotonic() < deadline:
+                time.sleep(5 * _POLL)
+                left = transient_units.unfinished(label)
+        finally:
+            self._units.difference_update(found)
+        if left:
+            transient_units.kill(*left)
+        return not left
+
+    def _rejoin_child(self, label: str, deadline: float) -> bool:
+        """Says whether the process noted under this label ends by the deadline, and kills it if it does not."""
         process = None
         with suppress(OSError, ValueError):
             process = Process.from_identity((self._notes / label).read_text(), "")
-        self._running.update([process.pid] if process else [])
-        while self._is_still_running(label, process) and time.monotonic() < deadline:
-            time.sleep(5 * _POLL)
-        self._running.difference_update([process.pid] if process else [])
-        (self._notes / label).unlink(missing_ok=True)
-        if self._is_still_running(label, process):
-            if self._through_systemd:
-                systemd.ask("systemctl", "kill", "--signal=KILL", label)
-            elif process:
-                _signal_group(process.pid, signal.SIGKILL)
-            raise TimedOutError(f"its command was still running after another {format_duration(timeout)}")
-
-    def _is_still_running(self, label: str, process: Process | None) -> bool:
-        if self._through_systemd:
-            return systemd.show([label + ".service"])[label + ".service"].active == "activating"
-        return is_alive(process)
+        if process is None:
+            return True
+        self._running.add(process.pid)
+        try:
+            while (alive := is_alive(process)) and time.monotonic() < deadline:
+                time.sleep(5 * _POLL)
+        finally:
+            self._running.discard(process.pid)
+        if alive:
+            _signal_group(process.pid, signal.SIGKILL)
+        return not alive
 
 
-def _last_words(unit: str) -> str:
-    """Returns the last line that a transient unit wrote and how it exited, or "" if the journal cannot be read."""
-    try:
-        systemd.ask("journalctl", "--sync")
-        lines = systemd.ask("journalctl", "--quiet", "--output=cat", "--lines=4", f"--unit={unit}").splitlines()
-    except HostError:
+def _failure_of(unit: TransientUnit, program: str, systemd_run: _Exit) -> HostError:
+    """Returns the error for a command whose `systemd-run` has failed. That is silent if the unit itself has failed."""
+    name = os.path.basename(program)
+    if systemd_run.last_line or systemd_run.status < 0:
+        return CannotRunError(f"cannot run {name}: {systemd_run.describe('systemd-run')}")
+    ending = unit.ending()
+    last_words = _tidy("\n".join(ending.lines), 2)
+    if (ending.systemd_failed or not ending.lines) and (flaw := _why_not_executable(program)):
+        return CannotRunError(f"cannot run {name}: {flaw}")
+    if ending.systemd_failed:
+        return CannotRunError(f"cannot run {name}: {last_words or 'systemd failed to run it'}")
+    return HostError(
+        f"{name} failed: {last_words}" if last_words else f"{name} failed, and the journal does not say how"
+    )
+
+
+def _why_not_executable(program: str) -> str:
+    """Returns what is wrong with the first line of a program's file, or "" if nothing is seen to be."""
+    if not os.path.dirname(program):
         return ""
-    kept = [line for line in lines if not line.startswith((f"{unit}.service: Failed with", "Failed to start"))]
-    return _tidy("\n".join(line.removeprefix(f"{unit}.service: ") for line in kept), 2)
+    try:
+        with open(program, "rb") as file:
+            start = file.readline(256)
+    except OSError:
+        return ""
+    if start.startswith(b"\x7fELF"):
+        return ""
+    interpreter = os.fsdecode(start[2:].rstrip(b"\n").replace(b"\t", b" ").strip(b" ").partition(b" ")[0])
+    if not start.startswith(b"#!") or not interpreter:
+        return f"{os.strerror(errno.ENOEXEC)}; {_NEEDS_A_FIRST_LINE}"
+    return "" if os.path.exists(interpreter) else f"its first line names {interpreter!r}, and there is no such file"
+
+
+def _home() -> str:
+    """Returns the home folder of rejuvd's user. systemd gives none to a unit that runs as root."""
+    home = os.path.expanduser("~")
+    return home if os.path.isabs(home) else "/"
 
 
 def _label(token: str) -> str:
-    """Returns the name of the transient unit, and of the note, of the command that has this token."""
+    """Returns the name of the note of the command that has this token, with which its unit's name begins."""
     return "rejuvd-command-" + hashlib.sha256(token.encode()).hexdigest()[:16]
 
 
@@ -212,9 +287,10 @@ def _input_file(content: bytes) -> Iterator[int]:
 @contextmanager
 def _output_pipe(lasting: bool) -> Iterator[tuple[int, int]]:
     """Yields both ends of the pipe for a command's output. A `lasting` pipe gets a reader that outlives rejuvd."""
-    descriptors = [*os.pipe(), *os.pipe()]
-    reader, writer, release, _ = descriptors
+    descriptors = [*os.pipe()]
     try:
+        descriptors += os.pipe()
+        reader, writer, release, _ = descriptors
         if lasting:
             with suppress(OSError):
                 stand_in = ["/bin/sh", "-c", _STAND_IN_READER]
