@@ -10,8 +10,10 @@ import psutil
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition
+from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.base import Driver
+from rejuvd.host.drivers.match import first_few
 from rejuvd.host.drivers.registry import driver_for
 from rejuvd.host.errors import HostError, cause_of
 from rejuvd.host.scan import HostScan, Polls, Workload
@@ -33,6 +35,7 @@ class Sampler:
         """
         self._clock = clock
         self._hooks = hooks
+        self._searches = PatternSearches()
         self._drivers: dict[str, Driver] = {}
         self._drivers_by_kind: dict[type[Driver], list[Driver]] = {}
         self._sources: dict[str, dict[str, SignalSource]] = {}  # by component and kind
@@ -57,7 +60,9 @@ class Sampler:
         self, known_lives: Mapping[str, str], *, sample: bool, restarted: Collection[str] = (), polls: Polls = _NO_POLLS
     ) -> dict[str, ComponentStatus]:
         """Returns each component's status, with its usage only for a `sample`. `HostScan` describes the arguments."""
-        scan = HostScan(self._clock, sample, known_lives, restarted, polls, self._hooks(), len(self._drivers))
+        scan = HostScan(
+            self._clock, sample, known_lives, restarted, polls, self._hooks, len(self._drivers), self._searches
+        )
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
         statuses, names_by_pid = {}, defaultdict(list)
@@ -84,10 +89,9 @@ class Sampler:
 
         A restart of it would otherwise hit that process.
         """
-        mistaken = {}
+        mistaken: dict[str, ComponentStatus] = {}
         for pid, names in names_by_pid.items():
-            for name in names:
-                if len(names) > 1 and self._drivers[name].can_be_mistaken:
-                    detail = f"{' and '.join(names)} find the same process, {pid}; narrow its match"
-                    mistaken[name] = ComponentStatus(Condition.UNKNOWN, detail=detail)
+            if len(names) > 1 and (doubtful := [name for name in names if self._drivers[name].can_be_mistaken]):
+                detail = f"{first_few(names)} find the same process, {pid}; narrow its match"
+                mistaken |= dict.fromkeys(doubtful, ComponentStatus(Condition.UNKNOWN, detail=detail))
         return mistaken

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -12,6 +12,7 @@ import psutil
 from rejuvd.host.clients import promql
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.command_lines import CommandLines
+from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
 from rejuvd.host.clock import Clock
 
@@ -44,8 +45,9 @@ class HostScan:
     known_lives: Mapping[str, str]  # the life in which each component was last seen
     restarted: Collection[str]  # the components of which a new life is awaited
     polls: Polls
-    hooks: Collection[int]  # the PIDs of the commands that rejuvd is running
+    hooks: Callable[[], Collection[int]]  # gives the PIDs of the commands that rejuvd is running
     components: int  # how many there are, since they share the allowance for costly readings
+    searches: PatternSearches  # kept from one look to the next
     table: ProcessTable = field(default_factory=ProcessTable)
     cgroups: CgroupTable = field(default_factory=CgroupTable)
     monotonic: float = field(default_factory=time.monotonic)

@@ -219,3 +219,24 @@ def test_cgroup_memory_leaves_out_the_page_cache(tmp_path):
     (tmp_path / "memory.stat").write_text("anon 1000\nfile 900000\nkernel 5\nshmem 200\n")
     (tmp_path / "memory.swap.current").write_text("30\n")
     assert cgroup_memory(tmp_path) == 1230
+
+
+@pytest.mark.parametrize("locator", ["pidfile", "match"])
+def test_a_process_whose_main_thread_has_ended_is_found_and_measured(run, tmp_path, locator):
+    mark = uuid.uuid4().hex
+    child = run(
+        "import ctypes, threading\n"
+        "def work():\n"
+        "    kept = [bytearray(b'x') * 50_000_000, *(os.dup(0) for _ in range(20))]; done()\n"
+        "    kept.append(bytearray(b'x') * 50_000_000); done()\n"
+        "threading.Thread(target=work).start(); ctypes.CDLL(None).pthread_exit(0)",
+        mark,
+    )
+    eventually(lambda: psutil.Process(child.pid).status() == psutil.STATUS_ZOMBIE)
+    eye = Eye(it={locator: mark if locator == "match" else str(tmp_path / "pid")})
+    status = eye.look()
+    assert (status.condition, status.pid, status.usage.descriptors) == (Condition.UP, child.pid, 23)
+    assert 50 * MB < status.usage.memory < 70 * MB
+    child.go()
+    usage = eye.look().usage
+    assert (100 * MB < usage.memory < 120 * MB, None in (usage.cpu, usage.disk)) == (True, False)

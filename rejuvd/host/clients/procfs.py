@@ -60,6 +60,20 @@ class Entry(NamedTuple):
     def threads(self) -> int:
         return int(self.fields[17])
 
+    @property
+    def live_thread(self) -> int:
+        """Returns the number under which /proc shows the process's memory, descriptors and command line.
+
+        That is its PID, unless its main thread has ended. They are then shown only for the threads that run on.
+        """
+        pid = self.process.pid
+        if self.fields[0] not in b"ZX":
+            return pid
+        try:
+            return next((thread for thread in map(int, os.listdir(f"/proc/{pid}/task")) if thread != pid), pid)
+        except OSError:
+            return pid
+
 
 def read(pid: int, name: str) -> bytes:
     """Returns the first 4 KiB of /proc/PID/NAME, which is meant for a process's small files."""

@@ -23,7 +23,6 @@ class ProcessDriver(Driver):
         super().__init__(name, component)
         self._followed = FollowedProcesses()
         self._main: Process | None = None
-        self._remark = ""
 
     @abstractmethod
     def find(self, known: Process | None, scan: HostScan) -> Process | Missing:
@@ -36,7 +35,7 @@ class ProcessDriver(Driver):
             return ComponentStatus(main.condition, detail=main.detail)
         self._main, life = main, main.identity(boot)
         self._followed.follow(life)
-        return ComponentStatus(Condition.UP, life, scan.clock.offset + main.started, detail=self._remark, pid=main.pid)
+        return ComponentStatus(Condition.UP, life, scan.clock.offset + main.started, pid=main.pid)
 
     def workload(self, scan: HostScan) -> Workload:
         assert self._main

@@ -24,6 +24,7 @@ class _Reading(NamedTuple):
     all_cpu: float  # including that of the children that it has reaped
     disk: float | None  # bytes read and written, likewise including those children's
     anonymous: int  # resident bytes that are not shared with a file
+    thread: int = 0  # the number under which /proc shows the process
 
 
 _UNBORN = _Reading(0, 0, 0, 0)  # stands for the previous reading of a process that has just started
@@ -79,11 +80,11 @@ class TreeMeter:
         Each process has a limit of its own, so that one stands for them all.
         """
         now, fullest, limits = since_boot(), None, {}
-        for process in self._last:
+        for process, reading in self._last.items():
             try:
                 kept = self._limits.get(process)
                 limits[process] = kept if kept and kept[1] > now else (_descriptor_limit(process), now + _LIMIT_LASTS)
-                count, limit = _descriptors(process), limits[process][0]
+                count, limit = _descriptors(reading.thread), limits[process][0]
             except OSError:
                 continue
             if fullest is None or count / limit > fullest[0] / fullest[1]:
@@ -116,7 +117,7 @@ class TreeMeter:
         survey = self._survey
         if survey is None or now - survey.time >= _rest(survey, readings.keys(), among):
             began = time.thread_time()
-            total = sum(_proportional(process, reading.anonymous) for process, reading in readings.items())
+            total = sum(_proportional(reading.thread, reading.anonymous) for reading in readings.values())
             anonymous = {process: reading.anonymous for process, reading in readings.items()}
             survey = self._survey = _Survey(now, time.thread_time() - began, total, anonymous)
         growth = sum(
@@ -128,26 +129,26 @@ class TreeMeter:
 
 def _read(entry: Entry) -> _Reading | None:
     """Returns a process's counters, or None if it has ended or is exiting."""
-    pid = entry.process.pid
+    thread = entry.live_thread
     try:
-        counters = _DISK.search(read(pid, "io"))
+        counters = _DISK.search(read(thread, "io"))
     except (PermissionError, FileNotFoundError):  # a kernel without I/O accounting has no such file
         counters = None
     except ProcessLookupError:
         return None
     try:
-        size, resident, shared, _ = read(pid, "statm").split(None, 3)
+        size, resident, shared, _ = read(thread, "statm").split(None, 3)
     except (FileNotFoundError, ProcessLookupError):
         return None
     if size == b"0":  # it is exiting, and its files have just become root's
         return None
     disk = int(counters[1]) + int(counters[2]) if counters else None
-    return _Reading(*entry.cpu, disk, (int(resident) - int(shared)) * _PAGE)
+    return _Reading(*entry.cpu, disk, (int(resident) - int(shared)) * _PAGE, thread)
 
 
-def _descriptors(process: Process) -> int:
+def _descriptors(thread: int) -> int:
     """Counts a process's open descriptors. Since Linux 6.2 that is the size of their folder, which spares a listing."""
-    folder = f"/proc/{process.pid}/fd"
+    folder = f"/proc/{thread}/fd"
     return os.stat(folder).st_size or len(os.listdir(folder))
 
 
@@ -174,13 +175,13 @@ def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
     return max(alone, _LONG_REST if len(processes) == 1 else min(alone * among, _LONG_REST))
 
 
-def _proportional(process: Process, fallback: int) -> int:
+def _proportional(thread: int, fallback: int) -> int:
     """Returns a process's proportional share of anonymous, shared and swapped memory in bytes, or else `fallback`.
 
     psutil's PSS has mapped files in it, so this reads the parts itself.
     """
     try:
-        lines = read(process.pid, "smaps_rollup").splitlines()
+        lines = read(thread, "smaps_rollup").splitlines()
     except OSError:
         return fallback
     sizes = [int(line.split()[1]) for line in lines if line.startswith((b"Pss_Anon:", b"Pss_Shmem:", b"SwapPss:"))]
