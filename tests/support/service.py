@@ -5,6 +5,8 @@ Files in FOLDER steer it:
     NAME.spin    it uses a core                NAME.broken  restart stops it, and does not start it
     NAME.hold    /hold does not answer         NAME.slow    restart waits between the stop and the start
     NAME.leak    it leaks 20 MB a second       NAME.open    it leaks 20 descriptors a second
+    NAME.spawn   it leaks 10 threads a second  NAME.fill    it leaks 400 kB a second into the file NAME.disk/spool
+    NAME.keep    that file is not deleted, and so outlasts it
     NAME.ahead   its PID file is dated far ahead, for a daemon whose clock is
     alive        without this it exits
 It dies at once on SIGTERM, with whatever requests it has.
@@ -61,6 +63,14 @@ def stop(*_):
     os._exit(0)
 
 
+def open_spool():
+    path = folder / f"{name}.disk/spool"
+    spool = path.open("ab", buffering=0)
+    if not told("keep"):
+        path.unlink()
+    return spool
+
+
 def serve():
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=Server(("127.0.0.1", port), Handler).serve_forever, daemon=True).start()
@@ -71,7 +81,17 @@ def serve():
         os.utime(draft, (4e9, 4e9))
     draft.rename(pidfile)
     end, leaked = time.monotonic() + 600, []
+    spool, rounds = open_spool() if told("disk") else None, 0
     while alive() and time.monotonic() < end:
+        rounds += 1
+        if told("spawn") and rounds % 2 and threading.active_count() < 300:
+            threading.Thread(target=time.sleep, args=[600], daemon=True).start()
+        if told("fill") and spool.tell() < 10_000_000:
+            try:
+                spool.write(bytes(20_000))
+            except OSError:
+                note("full")
+                (folder / f"{name}.fill").unlink(missing_ok=True)
         if told("leak") and len(leaked) < 500:
             leaked.append(b"x" * 1_000_000)
         if told("open") and len(leaked) < 900:
