@@ -35,8 +35,8 @@ for word; do
     case ${word#--property=} in
         --) break ;;
         --quiet | --collect | --no-ask-password | --service-type=oneshot | --unit=* | --description=* | --setenv=*) ;;
-        WorkingDirectory=/* | KillMode=* | KillSignal=* | DefaultDependencies=* | LogLevelMax=* | SyslogLevel=*) ;;
-        TimeoutStartSec=* | TimeoutStopSec=* | StandardInput=data | StandardInputData=*) ;;
+        WorkingDirectory=/* | KillMode=* | DefaultDependencies=* | LogLevelMax=* | SyslogLevel=*) ;;
+        TimeoutStartSec=* | StandardInput=data | StandardInputData=*) ;;
         *) echo "systemd-run: unrecognized option '$word'" >&2; exit 1 ;;
     esac
 done
@@ -302,6 +302,17 @@ def test_children_of_health_commands_do_not_pile_up(box):
     box.configure({"checked": {"unit": "checked"}})
     eventually(lambda: not box.sh("grep -al 'sleep.90[3]' /proc/*/cmdline 2>/dev/null", check=False))
     eventually(lambda: "/srv/check" not in box.sh("systemctl show -p ExecStart 'rejuvd-command-*'"))
+
+
+def test_a_check_that_leaves_children_passes_every_time(box):
+    box.path("/srv/checks.py").write_text(
+        "from pathlib import Path\n"
+        "from rejuvd.host.clients.commands import Call, Runner\n"
+        "runner = Runner(Path('/srv'), Path('/srv/notes'), through_systemd=True)\n"
+        "for _ in range(10): runner.check(['sh', '-c', 'sleep 904 &'], Call(60))\n"
+    )
+    box.sh("/opt/rejuvd/current/bin/python /srv/checks.py")
+    eventually(lambda: not box.sh("grep -al 'sleep.90[4]' /proc/*/cmdline 2>/dev/null", check=False))
 
 
 def test_match_does_not_take_the_restart_command_for_the_service(box):

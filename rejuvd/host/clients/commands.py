@@ -117,7 +117,6 @@ class Runner:
             call.variables,
             timeout=call.timeout,
             stdin=call.input,
-            ends_children=call.ends_children,
         )
         self._units.add(unit.name)
         try:
@@ -131,6 +130,8 @@ class Runner:
                 raise CannotRunError(f"cannot run {name}: systemd did not start it within {waited}") from None
             raise
         finally:
+            if call.ends_children:
+                unit.end_children()
             self._units.discard(unit.name)
         if ended.status:
             raise _failure_of(unit, command[0], ended)

@@ -4,6 +4,8 @@ import base64
 import math
 import os
 import re
+import signal
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,8 +16,8 @@ from rejuvd.host.errors import HostError
 
 _JOURNAL_LINES = 20
 _GRACE = 5.0  # seconds after its time-out at which systemd ends a command, in case rejuvd has died meanwhile
-_KEEP_CHILDREN = ("KillMode=process",)
-_END_CHILDREN = ("KillMode=control-group", "KillSignal=SIGKILL", "TimeoutStopSec=1")
+_KILL_ROUNDS = 20
+_KILL_REST = 0.02
 # What the journal says where systemd failed, and not the command. The statuses are those of the steps before `execve`.
 _SYSTEMD_FAILED = re.compile(
     r"Failed at step |Main process exited, code=exited, status=(200|202|203|204|208|209|219)/"
@@ -48,12 +50,11 @@ class TransientUnit:
         *,
         timeout: float,
         stdin: bytes,
-        ends_children: bool,
     ) -> list[str]:
         """Returns the `systemd-run` command line that runs the command in this unit, and waits for it."""
         properties = [
             f"WorkingDirectory={folder.resolve()}",
-            *(_END_CHILDREN if ends_children else _KEEP_CHILDREN),
+            "KillMode=process",  # a service that it starts lives on
             "DefaultDependencies=no",  # so that it may ask for a reboot, and undo a drain during one
             "LogLevelMax=notice",
             "SyslogLevel=notice",
@@ -76,6 +77,26 @@ class TransientUnit:
         with suppress(HostError):
             return bool(unfinished(self.name.removesuffix(".service")))
         return False
+
+    def end_children(self) -> None:
+        """Kills whatever the finished command has left in the unit.
+
+        `KillMode=control-group` is no way to do that. In a container on cgroup v1, systemd misses the end of what it
+        has killed, waits for its time-out, and then fails a command that has succeeded.
+        """
+        if not pids(self.name):
+            return
+        with suppress(HostError):
+            kill(self.name)  # which reaches other users' processes too, unlike a signal from inside the sandbox
+        for _ in range(_KILL_ROUNDS):
+            if not (left := pids(self.name)):
+                break
+            for pid in filter(None, left):  # a process of another PID namespace is listed as 0
+                with suppress(OSError):
+                    os.kill(pid, signal.SIGKILL)
+            time.sleep(_KILL_REST)
+        with suppress(HostError):
+            systemd.ask("systemctl", "stop", self.name)  # so that a systemd that has missed their end unloads the unit
 
     def ending(self) -> Ending:
         """Returns what the journal says of the failed command, which is nothing if the journal cannot be read."""
