@@ -7,4 +7,4 @@ from rejuvd.host.clients.commands import Call, Runner
 def ensure_clear(blocker: BlockerConfig, runner: Runner, call: Call) -> None:
     """Runs the blocker's command, and raises `HostError` unless it exits with 0."""
     assert blocker.command
-    runner.run(blocker.command, call)
+    runner.check(blocker.command, call)

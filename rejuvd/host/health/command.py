@@ -6,4 +6,4 @@ from rejuvd.host.clients.commands import Call, Runner
 
 def probe(health: Health, runner: Runner, call: Call) -> None:
     assert health.command
-    runner.run(health.command, call)
+    runner.check(health.command, call)
