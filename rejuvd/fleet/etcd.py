@@ -64,7 +64,7 @@ class Range(NamedTuple):
     start: str
     end: str | None = None  # None for one key
     limit: int = 0  # the most entries to return, or 0 for all
-    only: str = ""  # "keys" leaves out the values, and "count" leaves out the entries
+    only: str = ""  # "keys" leaves out the values and the leases, and "count" leaves out the entries
 
     def request(self) -> dict[str, Any]:
         """Returns the range as the gateway takes it."""
@@ -163,7 +163,7 @@ class Etcd:
             answer = self._post("kv/txn", {"success": operations})
             header = header or answer["header"]
             for key_range, response in zip(part, answer["responses"], strict=True):
-                found[key_range] = _found(response["response_range"])
+                found[key_range] = _found(response["response_range"], key_range)
         return Snapshot(found, int(header["revision"]), int(header["raft_term"]))
 
     def write(self, operations: Sequence[dict[str, Any]], provided: Sequence[dict[str, Any]] = ()) -> int | None:
@@ -264,13 +264,17 @@ def _refusal(text: str) -> _RefusedError:
         return _RefusedError(next(known, unknown))
 
 
-def _found(answer: dict[str, Any]) -> Found:
+def _found(answer: dict[str, Any], asked: Range) -> Found:
+    """Returns what etcd found in a range.
+
+    etcd 3.7 gives no leases where only keys are asked for. They are dropped there, so that all versions read alike.
+    """
     entries = [
         Entry(
             base64.b64decode(pair["key"]).decode(errors="surrogateescape"),
             base64.b64decode(pair.get("value", "")),
             int(pair["mod_revision"]),
-            int(pair.get("lease", 0)),
+            0 if asked.only else int(pair.get("lease", 0)),
         )
         for pair in answer.get("kvs", ())
     ]

@@ -84,8 +84,8 @@ class Reader:
         return holders
 
     def queue_range(self, group: str, before: str) -> Range:
-        """Returns the range that counts a group's queue up to the key `before`, and fetches only its first key."""
-        return Range(self._keys.under(Area.QUEUE, group), before, 1, "keys")
+        """Returns the range that counts a group's queue up to the key `before`, and fetches only its first entry."""
+        return Range(self._keys.under(Area.QUEUE, group), before, 1)
 
     def ahead(self, snapshot: Snapshot, group: str, before: str) -> tuple[int, str | None]:
         """Returns how many wait before that key, and a fault if the first is a key that would never go away."""

@@ -33,7 +33,7 @@ def clear(etcd: Etcd, keys: Keys, group: str) -> str:
 
     Returns a message for the operator.
     """
-    reader, queue = Reader(keys), under(keys.under(Area.QUEUE, group), only="keys")
+    reader, queue = Reader(keys), under(keys.under(Area.QUEUE, group))
     snapshot = etcd.read([*reader.group_ranges(group, MOST_OPERATIONS), queue])
     group_status = reader.group_status(snapshot, group, MOST_OPERATIONS)
     junk = [key for key, error in reader.faults.items() if not error.newer]
