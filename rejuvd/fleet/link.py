@@ -8,17 +8,20 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.fleet import FleetUpdate, FleetView
+from rejuvd.core.messages.fleet import FleetUpdate, FleetView, Peer
 from rejuvd.core.messages.fleet_slots import ComponentRef, GroupStatus, refusal
 from rejuvd.fleet import publication
 from rejuvd.fleet.clock import FleetClock
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, Snapshot, delete, nothing_put_since, put
 from rejuvd.fleet.lives import LifePools
 from rejuvd.fleet.reading import Reader
-from rejuvd.fleet.records import Area, Keys, Mark, Note, Pace, encode
+from rejuvd.fleet.records import ALL, Area, Keys, Mark, Note, Pace, encode
+from rejuvd.fleet.roster import Roster
+from rejuvd.fleet.roster_file import RosterFile
 from rejuvd.fleet.session import RENEWALS_IN_A_LEASE, Session, Value
 from rejuvd.fleet.slots import Slots
 from rejuvd.fleet.survey import Survey
@@ -42,11 +45,13 @@ class Link:
         skew: Callable[[], float],
         on_view: Callable[[], None],
         on_lives: Callable[[str], None] = lambda _: None,
+        folder: Path | None = None,
     ) -> None:
         """Sets the link up, without asking etcd anything yet.
 
         `now` reads this host's timeline, and `skew` its wall clock less that. The link calls `on_view` when the fleet's
         view has changed, and `on_lives` with a model's name when it has read the other hosts' lives under that model.
+        It remembers the fleet's hosts in `folder`.
         """
         assert settings.fleet
         assert settings.host
@@ -55,7 +60,9 @@ class Link:
         self.clock = FleetClock(self.etcd, self.keys, fleet.lease, now, skew)
         self.lives = LifePools(self.etcd, self.keys, host, now)
         self.host = host
-        self._session = Session(self.etcd, self.keys, host, instance, fleet.lease, now)
+        self._file = RosterFile(folder, fleet.name, host)
+        self._session = Session(self.etcd, self.keys, host, instance, fleet.lease, now, self._file.revision)
+        self._roster = Roster(self.etcd, self.keys, self._session, self._file, fleet.lease, now)
         self._slots = Slots(self.keys, host)
         self._idle = fleet.lease / RENEWALS_IN_A_LEASE  # the seconds between two polls of an idle host
         self._now, self._skew, self._on_view, self._on_lives = now, skew, on_view, on_lives
@@ -159,7 +166,7 @@ class Link:
             for group, claim in request.slot_request.claims.items():
                 if why := refusal(group, group_statuses[group], ComponentRef(self.host, name), claim):
                     raise FleetError(why.reason)
-        if request.away:
+        if request.away and not (progress.long_lease and self.etcd.keep_alive(progress.long_lease)):
             progress.long_lease = self.etcd.grant(request.away + self._idle * RENEWALS_IN_A_LEASE)
         # `_write` takes the mark from `progress`. It is kept only if it was written, now or earlier.
         begun, progress.begun = progress.begun, True
@@ -185,6 +192,8 @@ class Link:
                 self._publish(replace(self._view, trouble="the link to etcd met an internal error"))
                 rest = self._idle
             if last:
+                with self._lock:
+                    self._roster.close()
                 return
             self._wake.wait(rest)
 
@@ -213,6 +222,8 @@ class Link:
         rests = [self._idle, *(short_rest + self._wait_at_least(name) for name in self._slots.waiting())]
         if update.systems:
             rests.append(max(settings.daemon.sample_interval, _QUICKEST))
+        if self._roster.is_in_doubt:
+            rests.append(self._idle / 4)
         if not self.clock.epoch or any(shared.round or shared.yields_to for shared in update.systems.values()):
             rests.append(short_rest)
         return min(rests)
@@ -231,31 +242,51 @@ class Link:
             groups = request.slot_request.claims.keys() & settings.groups.keys()
             self._note_the_pace(update.last_renewal_took.get(name), groups)
         if self._lease != self._session.lease:
-            self._lease = self._session.lease
-            self._slots.after_a_new_lease(self._session.own())
+            self._follow_a_new_lease()
         if not self._write():
             return None
+        while self._slots.spent_leases:  # their keys have just been deleted
+            self.etcd.revoke(self._slots.spent_leases.pop())
+        self._roster.call_the_roll()
         reader = Reader(self.keys)
         survey = Survey(reader, settings, update, self._view)
-        always = [Range(self._session.key), Range(self.clock.key), reader.pause_range(), *self.lives.ranges()]
-        snapshot = self.etcd.read([*always, *survey.ranges(), *self._slots.queue_ranges(reader)])
-        if not self._session.is_intact_in(snapshot):
+        stamps = [*self.lives.ranges(), *self._roster.ranges(survey.groups)]
+        always = [Range(self.clock.key), reader.pause_range(), *stamps]
+        if (snapshot := self._session.read([*always, *survey.ranges(), *self._slots.queue_ranges(reader)])) is None:
             return None
         self.clock.follow(snapshot)
-        self._take_in(snapshot, reader, survey)
+        group_statuses, peers = survey.findings(snapshot)
+        if not self._roster.follow(snapshot, group_statuses, peers):
+            return None
+        self._take_in(snapshot, reader, group_statuses, peers)
         return snapshot
 
-    def _take_in(self, snapshot: Snapshot, reader: Reader, survey: Survey) -> None:
-        """Builds the fleet's view from a snapshot, and publishes it."""
-        group_statuses, peers = survey.findings(snapshot)
+    def _follow_a_new_lease(self) -> None:
+        """Takes back this host's grants, and takes note of what etcd has lost, if that is why the lease is new."""
+        if self._session.loss:
+            self._roster.note(self._session.loss)
+            self._session.loss = None
+        self._slots.after_a_new_lease(self._session.own(), marks_are_lost=self._roster.is_in_doubt)
+        for progress in (self._slots[name] for name in self._slots.requests):
+            if progress.long_lease and self.etcd.age_of(progress.long_lease) is None:
+                progress.long_lease = 0  # etcd would refuse every write that names it
+        self._lease = self._session.lease
+
+    def _take_in(
+        self,
+        snapshot: Snapshot,
+        reader: Reader,
+        group_statuses: Mapping[str, GroupStatus],
+        peers: Mapping[str, Mapping[str, Peer]],
+    ) -> None:
+        """Builds the fleet's view from a snapshot and what was found in it, and publishes it."""
         pauses, faults = reader.pauses(snapshot), reader.faults | self.lives.faults() | self.clock.faults
         self._session.doubt([key for key in faults if key in self._session.own()])
         self._drop_what_was_cleared(group_statuses)
-        trouble = None if self.clock.epoch else "the fleet's clock is not known yet"
-        if self._now() < self._session.wary_until:
-            trouble = "etcd has lost this host's records, and the others have a lease's time to write theirs again"
+        self._drop_marks_by_others(group_statuses)
+        trouble = self._roster.trouble() or (None if self.clock.epoch else "the fleet's clock is not known yet")
         granted, refusals = self._slots.granted(), self._slots.refusals()
-        messages = tuple(sorted(map(str, faults.values())))
+        messages = tuple(sorted(filter(None, (*map(str, faults.values()), self._file.fault))))
         offset, epoch = self.clock.offset, self.clock.epoch
         self._publish(FleetView(trouble, offset, epoch, granted, refusals, group_statuses, pauses, peers, messages))
 
@@ -269,6 +300,16 @@ class Link:
                     key = self._slots.key(group, name, Mark.CLEARED)
                     self._extra[key] = delete(key)
                     self._wake.set()
+
+    def _drop_marks_by_others(self, group_statuses: Mapping[str, GroupStatus]) -> None:
+        """Has the next write delete the halts that another host set for this one just as it came back."""
+        marks = (
+            self._slots.key(group, name, Mark.BEGUN)
+            for group, group_status in group_statuses.items()
+            for (host, name), holder in group_status.holders.items()
+            if host == self.host and holder.begun
+        )
+        self._session.doubt([key for key in marks if key not in self._session.own()])
 
     def _note_the_pace(self, took: float | None, groups: Iterable[str]) -> None:
         """Has the next write move each group's pace towards the seconds that a renewal took, if it was timed."""
@@ -309,6 +350,12 @@ class Link:
         lease, ahead = self._session.lease, round(self._skew() - self.clock.offset) if self.clock.epoch else 0
         wanted: dict[str, Value | None] = dict(publication.values(self.keys, settings, update, lease, ahead))
         wanted |= self._slots.values(lease)
+        host_key = self.keys.of(Area.HOST, ALL, self.host)
+        wanted[host_key] = wanted.pop(host_key)  # it comes last, since it says that this host has been heard in full
+        for group, names in settings.groups.items():
+            if any(self.keys.of(Area.MEMBER, group, self.host, name) not in self._session.own() for name in names):
+                stamp = self.keys.of(Area.JOINED, group)
+                self._extra[stamp] = put(stamp, encode(Note()))
         lives = dict(self.lives.values())
         for key in (key for key, value in lives.items() if value and value != self._lives_told.get(key)):
             self._extra[self.keys.stamp_of(key)] = put(self.keys.stamp_of(key), encode(Note()))

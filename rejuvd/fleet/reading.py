@@ -6,7 +6,7 @@ from dataclasses import replace
 from rejuvd.core.messages.fleet import Peer, SharedSystem
 from rejuvd.core.messages.fleet_slots import Claim, ComponentRef, GroupStatus, Holder
 from rejuvd.fleet.etcd import Entry, Range, Snapshot, under
-from rejuvd.fleet.records import ALL, Area, Keys, MalformedError, Mark, Pace, Pause, SlotRecord, decode
+from rejuvd.fleet.records import ALL, Area, Forgotten, Keys, MalformedError, Mark, Pace, Pause, SlotRecord, decode
 
 _SPARE_ROOM = 16  # members that are down are read up to the limit and this many more; the rest are only counted
 
@@ -111,6 +111,13 @@ class Reader:
             except MalformedError as error:
                 ends[system], self.faults[entry.key] = None, error
         return ends
+
+    def forgotten(self, snapshot: Snapshot) -> tuple[str, ...]:
+        """Returns the hosts that were forgotten, oldest first. A record that cannot be read names none."""
+        try:
+            return decode(Forgotten, entry).hosts if (entry := snapshot.one(self._keys.of(Area.FORGOTTEN))) else ()
+        except MalformedError:
+            return ()
 
     def system_ranges(self, system: str, hosts: Iterable[str]) -> Iterator[Range]:
         """Yields the ranges of a spanning system: what its hosts have shared, its slot, and each host's `alive` key."""

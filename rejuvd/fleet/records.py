@@ -48,6 +48,8 @@ class Area(StrEnum):
     STAMP = "stamp"
     PAUSE = "pause"
     CLOCK = "clock"
+    JOINED = "joined"
+    FORGOTTEN = "forgotten"
 
 
 # The areas whose keys belong to one host, and that `rejuvd forget --host` removes.
@@ -111,6 +113,13 @@ class Pause:
 
 
 @dataclass(frozen=True, slots=True)
+class Forgotten:
+    """The hosts that an operator has most lately forgotten. They are not awaited after etcd has lost records."""
+
+    hosts: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Beacon:
     """The fleet's time when this key's lease was granted, and the term of etcd's leader then. See `clock`."""
 
@@ -146,6 +155,7 @@ _RECORDS = RecordFormat(
     Layout(SlotRecord, "members", "limit", Field("failure", if_missing=None)),
     Layout(Pace, "seconds"),
     Layout(Pause, "until", Field("by", if_missing="")),
+    Layout(Forgotten, "hosts"),
     Layout(Beacon, "epoch", "time", "term"),
     Layout(Lives, "courses"),
     Layout(

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from rejuvd.config.quantities import counted
 from rejuvd.fleet.etcd import MOST_OPERATIONS, Etcd, FleetError, Range, changed_at, delete, put, under
 from rejuvd.fleet.reading import Reader
-from rejuvd.fleet.records import ALL, Area, Keys, Mark, Note, Pause, SlotRecord, encode
+from rejuvd.fleet.records import ALL, Area, Forgotten, Keys, Mark, Note, Pause, SlotRecord, encode
 from rejuvd.fleet.session import keys_of
+
+_MOST_FORGOTTEN = 1000  # hosts whose names are kept
 
 
 def pause(etcd: Etcd, keys: Keys, system: str | None, until: float | None, by: str) -> None:
@@ -68,6 +70,7 @@ def forget(etcd: Etcd, keys: Keys, host: str) -> str:
         raise FleetError(f"{host} is not silent; stop its daemon, and wait for its lease to end")
     if not host_keys:
         raise FleetError(f"the fleet has no host {host!r}; `rejuvd status --fleet` lists them")
+    _note_as_forgotten(etcd, keys, host)
     for start in range(0, len(host_keys), MOST_OPERATIONS):
         part = host_keys[start : start + MOST_OPERATIONS]
         if etcd.write(list(map(delete, part)), [changed_at(alive, entry.revision if entry else 0)]) is None:
@@ -76,6 +79,17 @@ def forget(etcd: Etcd, keys: Keys, host: str) -> str:
         if key.startswith(keys.under(Area.LIVES)):
             etcd.write([put(keys.stamp_of(key), encode(Note()))])
     return f"Forgot {host}, with its slots, its halts and its lives."
+
+
+def _note_as_forgotten(etcd: Etcd, keys: Keys, host: str) -> None:
+    """Adds a host to the forgotten ones, so that no host which still remembers it takes its records for lost."""
+    key = keys.of(Area.FORGOTTEN)
+    while True:
+        snapshot = etcd.read([Range(key)])
+        hosts = (*(other for other in Reader(keys).forgotten(snapshot) if other != host), host)
+        unchanged = changed_at(key, entry.revision if (entry := snapshot.one(key)) else 0)
+        if etcd.write([put(key, encode(Forgotten(hosts[-_MOST_FORGOTTEN:])))], [unchanged]):
+            return
 
 
 def _delete(etcd: Etcd, keys: Sequence[str]) -> None:

@@ -6,12 +6,20 @@ write does nothing once the lease has ended or another daemon has the name, nor 
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, Snapshot, changed_at, delete, put, under
 from rejuvd.fleet.records import ALL, OWNED, Area, Keys, MalformedError, Mark, Presence, decode, encode
 
 RENEWALS_IN_A_LEASE = 3
+
+
+class Loss(StrEnum):
+    """How etcd has lost records. The values are stored."""
+
+    WIPED = "wiped"  # it has none of this host's
+    ROLLED_BACK = "rolled_back"  # it has earlier ones, as from a backup
 
 
 class Value(NamedTuple):
@@ -31,16 +39,17 @@ class Session:
     """Holds one host's name and lease in etcd, and writes the keys that are its own."""
 
     def __init__(
-        self, etcd: Etcd, keys: Keys, host: str, instance: str, length: float, now: Callable[[], float]
+        self, etcd: Etcd, keys: Keys, host: str, instance: str, length: float, now: Callable[[], float], revision: int
     ) -> None:
         """Sets the session up, for a lease of `length` seconds.
 
-        `instance` is the same for a daemon that has been restarted within one boot, and for no other.
+        `instance` is the same for a daemon that has been restarted within one boot, and for no other. `revision` is one
+        that etcd had reached with this host's keys in it, or 0 if the host has never joined.
         """
         self.lease = 0
         self.valid_until = 0.0  # the lease lasts at least until this time
-        # After etcd has lost this host's keys, and so perhaps those of other hosts, it is not trusted until this time.
-        self.wary_until = 0.0
+        self.latest_revision = revision  # the latest that etcd has told of
+        self.loss: Loss | None = None  # set with a new lease if etcd has lost records, for the caller to take
         self._etcd = etcd
         self._keys = keys
         self._host = host
@@ -52,7 +61,9 @@ class Session:
         self._written: dict[str, Value | None] = {}  # None for a key that may or may not be there
         self._predecessor = 0  # an earlier lease, to be revoked once the keys are written under the new one
         self._owes_a_write = False  # the `alive` key must be written, even if nothing else has changed
-        self._has_written = False
+        self._has_written = revision > 0
+        self._last_write = 0  # the revision of the last write that is known to have been made
+        self._went_back = False  # etcd is at an earlier state than it was, and no lease has been taken since
 
     def keep(self) -> None:
         """Renews the lease if that is due, or takes a new one."""
@@ -62,14 +73,14 @@ class Session:
             self.lease = self.lease if self._etcd.keep_alive(self.lease) else 0
             self.valid_until = began + self._length if self.lease else 0.0
         if not self.lease or self._revision is None:
-            self._take_the_name(self._etcd.read([Range(self.key)]).one(self.key))
+            self._take_the_name(self._read([]).one(self.key))
 
     def _take_the_name(self, entry: Entry | None) -> None:
         """Claims the host's name, with a new lease unless `entry`, its `alive` key, is under the present one.
 
         Raises `FleetError` if another daemon has the name.
         """
-        if entry is None or not self.lease or entry.lease != self.lease:
+        if entry is None or not self.lease or entry.lease != self.lease or self._went_back:
             self._predecessor, self.lease = (entry.lease if entry else 0) or self.lease, 0
             if entry and entry.lease and not self._is_ours(entry):
                 raise FleetError(
@@ -78,11 +89,14 @@ class Session:
                 )
             own = keys_of(self._etcd, self._keys, self._host)
             if self._has_written and self._keys.of(Area.HOST, ALL, self._host) not in own:
-                self.wary_until = self._now() + self._length
+                self.loss = Loss.WIPED
+            elif self._went_back:
+                self.loss = Loss.ROLLED_BACK
             slots, cleared = self._keys.under(Area.SLOT), f"/{Mark.CLEARED}"
             self._written = dict.fromkeys(key for key in own if not (key.startswith(slots) and key.endswith(cleared)))
             began = self._now()
             self.lease, self.valid_until = self._etcd.grant(self._length), began + self._length
+            self._went_back, self._last_write = False, 0
         self._revision, self._owes_a_write = entry.revision if entry else 0, True
 
     def _is_ours(self, entry: Entry) -> bool:
@@ -90,15 +104,29 @@ class Session:
             return decode(Presence, entry) == self._presence
         return False
 
-    def is_intact_in(self, snapshot: Snapshot) -> bool:
-        """Says whether the `alive` key in the snapshot is as this session left it.
+    def read(self, ranges: Sequence[Range]) -> Snapshot | None:
+        """Reads these ranges, or returns None if the `alive` key is not as this session left it.
 
         If it was deleted, or etcd was restored from a backup, the next `keep` has everything written again.
         """
+        snapshot = self._read(ranges)
         entry = snapshot.one(self.key)
-        if entry is None or entry.revision != self._revision:
+        if entry is None or entry.revision != self._revision or self._went_back:
             self._revision = None
-        return self._revision is not None
+        return None if self._revision is None else snapshot
+
+    def _read(self, ranges: Sequence[Range]) -> Snapshot:
+        """Reads these ranges with the `alive` key, and notes whether etcd has gone back to an earlier state."""
+        snapshot = self._etcd.read([Range(self.key), *ranges])
+        entry = snapshot.one(self.key)
+        if snapshot.revision < self.latest_revision or (entry and entry.revision < self._last_write):
+            self._went_back = True
+        self.latest_revision = snapshot.revision
+        return snapshot
+
+    def has_an_untold_loss(self) -> bool:
+        """Says whether etcd was seen to have lost records, and the caller has not taken that from `loss` yet."""
+        return self._went_back or self.loss is not None
 
     def own(self) -> Collection[str]:
         """Returns this host's keys that are, or may be, in etcd."""
@@ -151,6 +179,8 @@ class Session:
             self._revision = self._etcd.write(operations, [changed_at(self.key, before), *provided])
         if self._revision is None:  # the write may even have been made, through another endpoint
             return False
+        self._went_back |= self._revision <= self.latest_revision
+        self._last_write = self.latest_revision = self._revision
         for key, value in changes:
             if value:
                 self._written[key] = value

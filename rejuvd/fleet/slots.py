@@ -35,6 +35,7 @@ class Slots:
     host: str
     requests: Mapping[str, SlotRequestStatus] = field(default_factory=dict)  # by component
     _progress: dict[str, SlotProgress] = field(default_factory=dict)  # by the request's number
+    spent_leases: set[int] = field(default_factory=set)  # the long leases of requests that have ended
 
     def follow(self, requests: Mapping[str, SlotRequestStatus], offset: float) -> dict[str, SlotRequestStatus]:
         """Takes over the core's latest requests, and returns the earlier ones that were begun and have now ended.
@@ -52,6 +53,9 @@ class Slots:
         for request in requests.values():
             number, deadline = request.slot_request.number, request.slot_request.deadline
             progress[number] = self._progress.get(number) or SlotProgress(f"{max(deadline + offset, 0):016.3f}")
+        self.spent_leases |= {
+            old.long_lease for number, old in self._progress.items() if old.long_lease and number not in numbers
+        }
         self._progress = progress
         return ended
 
@@ -111,13 +115,15 @@ class Slots:
         is_new = not (request.down or request.failure or self[name].begun)
         return [self.key(group, name, Mark.CLEARED) for group in request.slot_request.claims if is_new]
 
-    def after_a_new_lease(self, existing: Collection[str]) -> None:
+    def after_a_new_lease(self, existing: Collection[str], *, marks_are_lost: bool) -> None:
         """Takes back every grant, since none outlives its lease.
 
-        What was begun stays so, also over a restart of rejuvd, by its mark among the `existing` keys.
+        What was begun stays so, also over a restart of rejuvd, by its mark among the `existing` keys. Where etcd
+        has lost the marks, every renewal that is past its wait for slots counts as begun.
         """
         for name, request in self.requests.items():
             self[name].granted = False
+            self[name].begun |= marks_are_lost and not request.waiting
             self[name].begun |= any(
                 self.key(group, name, Mark.BEGUN) in existing for group in request.slot_request.claims
             )

@@ -1,6 +1,6 @@
 """What a host reads of its groups and systems at each poll. The size of that reading does not depend on the fleet's."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from rejuvd.config.settings import Settings
@@ -31,6 +31,10 @@ class Survey:
             for name in self._limits
             if name in groups and groups[name].silent_is_down
         }
+
+    @property
+    def groups(self) -> Collection[str]:
+        return self._limits.keys()
 
     def ranges(self) -> Iterator[Range]:
         for group, limit in self._limits.items():

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import shutil
 import subprocess
 import urllib.request
 from contextlib import suppress
@@ -43,6 +44,15 @@ class Cluster:
     def kill(self, index):
         self.members[index].kill()
         self.members[index].wait()
+
+    def replace_data(self, backup=None):
+        """Starts a cluster of one again, with no data or from a copy of its folder."""
+        self.kill(0)
+        shutil.rmtree(self.folder / "etcd0")
+        if backup:
+            shutil.copytree(backup, self.folder / "etcd0")
+        self.start(0)
+        eventually(self.works)
 
     def call(self, path, index=0, **body):
         with _DIRECT.open(f"{self.urls[index]}/v3/{path}", json.dumps(body).encode(), timeout=10) as answer:

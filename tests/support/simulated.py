@@ -15,7 +15,20 @@ _TOUCHING = (Step.DRAIN, Step.RESTART)
 class SimulatedHost(World):
     """It runs in real time, in a thread of its own. `diary` gets (time, step, host) for each step that it takes."""
 
-    def __init__(self, host, fleet, components, systems=None, *, diary=None, ahead=0.0, takes=0.0, stored=None, **more):
+    def __init__(
+        self,
+        host,
+        fleet,
+        components,
+        systems=None,
+        *,
+        diary=None,
+        ahead=0.0,
+        takes=0.0,
+        stored=None,
+        folder=None,
+        **more,
+    ):
         self.link, self.diary, self._takes = None, [] if diary is None else diary, takes
         self._began, self._news, self._lock, self._closed = (
             time.monotonic(),
@@ -37,7 +50,7 @@ class SimulatedHost(World):
             self._began, self.skew, self.state, self.boot = stored._began, stored.skew, stored.state, "two"
             self.statuses = {name: status._replace(life=f"{name} anew") for name, status in self.statuses.items()}
             self.kill_rejuvd()
-        self.link = Link(self.settings, host, self.clock, lambda: self.skew, self._news.set)
+        self.link = Link(self.settings, host, self.clock, lambda: self.skew, self._news.set, folder=folder)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

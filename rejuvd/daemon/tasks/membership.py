@@ -25,6 +25,7 @@ class Membership:
     def __init__(self, folder: Path, clock: Clock, wake: Callable[[], None], on_lives: Callable[[str], None]) -> None:
         self.link: Link | None = None
         self._instance = hashlib.sha256(f"{clock.boot} {folder.resolve()}".encode(errors="replace")).hexdigest()[:16]
+        self._folder = folder
         self._clock = clock
         self._wake = wake
         self._on_lives = on_lives
@@ -51,7 +52,8 @@ class Membership:
         if fleet:
             from rejuvd.fleet.link import Link
 
-            self.link = Link(settings, self._instance, self._clock.now, self._clock.skew, self._wake, self._on_lives)
+            clock = self._clock
+            self.link = Link(settings, self._instance, clock.now, clock.skew, self._wake, self._on_lives, self._folder)
 
     def fleet_view(self) -> FleetView | None:
         return self.link.fleet_view() if self.link else None
