@@ -1,8 +1,9 @@
 # Every target makes the virtual environment that it needs.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 
-.PHONY: demo quick test lint bench clean
+.PHONY: demo quick test lowest lint bench clean
 
 demo: .venv/.run
 	@$(BIN)/rejuvd demo
@@ -14,6 +15,19 @@ quick: .venv/.dev
 test: .venv/.dev
 	$(BIN)/python -m compileall -q rejuvd
 	$(BIN)/pytest -n 3 --dist loadgroup
+
+# Runs the tests that lean on libraries, with each at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+	extras = project["optional-dependencies"]; needs = project["dependencies"] + extras["fleet"] + extras["plot"]; \
+	print("\n".join(needs).replace(">=", "=="))' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable . \
+		jsonschema pytest pytest-timeout pytest-xdist selenium
+	$(LOWEST)/bin/python -m compileall -q rejuvd
+	$(LOWEST)/bin/pytest -q -m 'not slow'
+	$(LOWEST)/bin/pytest -q -m slow tests/fleet/test_link.py tests/daemon/test_hooks.py tests/daemon/storage tests/host \
+		tests/cli/plots
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
