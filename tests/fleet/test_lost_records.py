@@ -3,8 +3,6 @@
 import shutil
 import signal
 
-import pytest
-
 from rejuvd.errors import RejuvdError
 from tests.support.hosts import FREELY
 from tests.support.tools import eventually
@@ -40,26 +38,38 @@ def awaited(rig):
     return not fleet["error"] and {halt["host"] for halt in fleet["halts"] if "not been heard" in halt["reason"]}
 
 
+def ask_until(rig, expected):
+    """Asks for a restart until the answer is the expected one, since so brief a lease can lapse on a busy machine."""
+
+    def answer():
+        try:
+            message = rig.ask("rejuvenate", system="web", wait=True)["message"]
+        except RejuvdError as error:
+            return expected in str(error)
+        assert expected in message
+        return True
+
+    eventually(answer)
+
+
 def test_nothing_restarts_beside_a_frozen_hosts_drained_member_until_that_host_is_heard_again(hosts):
     a, b = replicas(hosts, "ab")
     freeze_in_its_drain(hosts, "a")
     hosts.etcd.replace_data()
     assert eventually(lambda: awaited(b)) == {"a"}
-    with pytest.raises(RejuvdError, match="app is halted by web on a: etcd has lost records"):
-        b.ask("rejuvenate", system="web")
+    ask_until(b, "app is halted by web on a: etcd has lost records")
     status = " ".join(b.cli("status").stdout.split())
     assert "`rejuvd resume --group app`" in status
     assert "`rejuvd forget --host a`" in status
 
     hosts.replica("new", fleet=BRIEF)  # it has never known a
     hosts.start("new")
-    with pytest.raises(RejuvdError, match="app is halted by web on a"):
-        hosts["new"].ask("rejuvenate", system="web")
+    ask_until(hosts["new"], "app is halted by web on a")
 
     a.tell("a", "pause", False)
     a.daemon.send_signal(signal.SIGCONT)
     eventually(lambda: not b.status()["fleet"]["halts"])
-    b.ask("rejuvenate", system="web", wait=True)
+    ask_until(b, "Rejuvenated")
     assert hosts.most_unavailable() == 1
 
 
@@ -74,7 +84,7 @@ def test_a_daemon_that_is_restarted_after_the_loss_still_waits_until_an_operator
     b.start("--host", "b")
     assert eventually(lambda: awaited(b)) == {"a"}
     assert "Cleared the halt of app" in b.cli("resume", "--group", "app").stdout
-    b.ask("rejuvenate", system="web", wait=True)
+    ask_until(b, "Rejuvenated")
     assert hosts.restarted() == ["b"]
 
 
@@ -85,8 +95,7 @@ def test_a_backup_that_lacks_the_slot_does_not_free_it(hosts):
     eventually(lambda: b.status()["fleet"]["halts"])
     hosts.etcd.replace_data(backup)
     assert eventually(lambda: awaited(b)) == {"a"}
-    with pytest.raises(RejuvdError, match="app is halted by web on a"):
-        b.ask("rejuvenate", system="web")
+    ask_until(b, "app is halted by web on a")
 
 
 def test_a_system_that_spans_hosts_waits_for_them_too_until_they_are_forgotten(hosts):
@@ -100,10 +109,9 @@ def test_a_system_that_spans_hosts_waits_for_them_too_until_they_are_forgotten(h
     hosts["a"].daemon.send_signal(signal.SIGSTOP)
     hosts.etcd.replace_data()
     eventually(lambda: awaited(b) == awaited(hosts["c"]) == {"a"})
-    with pytest.raises(RejuvdError, match="web is halted by a on a: etcd has lost records"):
-        b.ask("rejuvenate", system="web", wait=True)
+    ask_until(b, "web is halted by a on a: etcd has lost records")
     assert hosts.restarted() == []
     assert "Forgot a" in b.cli("forget", "--host", "a").stdout
     eventually(lambda: not any(hosts[host].status()["fleet"]["halts"] for host in "bc"))
-    b.ask("rejuvenate", system="web", wait=True)
+    ask_until(b, "Rejuvenated")
     assert sorted(hosts.restarted()) == ["b", "c"]

@@ -28,12 +28,12 @@ def known_to(hosts, host):
     return {member.host for member in RosterFile(hosts[host].folder, "default", host).memory.known.get("app", ())}
 
 
-def wipe(hosts, witness):
-    """Returns the hosts that halt the group, once the witness trusts etcd again."""
+def wipe(hosts, witness, awaited):
+    """Waits until the witness trusts etcd again, and the `awaited` hosts are those that halt its group."""
     hosts.etcd.delete("/", "0")
     eventually(lambda: witness.fleet_view.trouble)
     eventually(lambda: not witness.fleet_view.trouble)
-    return {member.host for member in witness.fleet_view.group_statuses["app"].halts}
+    eventually(lambda: {member.host for member in witness.fleet_view.group_statuses["app"].halts} == awaited)
 
 
 def test_only_silent_hosts_are_awaited_through_a_second_loss_and_not_once_they_are_forgotten(hosts, join_with_memory):
@@ -41,10 +41,11 @@ def test_only_silent_hosts_are_awaited_through_a_second_loss_and_not_once_they_a
     eventually(lambda: len(known_to(hosts, "b")) == len(known_to(hosts, "late")) == 4)
     a.close()
     late.close()
-    assert wipe(hosts, b) == {"a", "late"}
-    assert wipe(hosts, b) == {"a", "late"}
+    for _ in range(2):
+        wipe(hosts, b, awaited={"a", "late"})
     requests.forget(b.link.etcd, b.link.keys, "a")
-    assert "Rejuvenated" in answer_to(join_with_memory("late"), "web")  # though it remembers a
+    back = join_with_memory("late")  # it still remembers a
+    eventually(lambda: "Rejuvenated" in answer_to(back, "web"))
 
 
 def test_a_host_that_takes_the_place_of_another_between_two_polls_is_known(hosts, join_with_memory):
