@@ -23,7 +23,9 @@ def add_suggestions(command: click.Command) -> None:
 
 
 class _Name(click.types.StringParamType):
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem[str]]:
+    def shell_complete(
+        self, ctx: click.Context, param: click.Parameter, incomplete: str
+    ) -> "list[CompletionItem[str]]":  # in quotes, since the class is not generic in click 8.2
         file = _configuration(ctx)
         names = _section(file, "components") if param.name == "component" else _systems(file)
         for_bash = os.environ.get("_REJUVD_COMPLETE", "").startswith("bash")  # bash inserts a word unquoted

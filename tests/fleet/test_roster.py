@@ -43,6 +43,7 @@ def test_only_silent_hosts_are_awaited_through_a_second_loss_and_not_once_they_a
     late.close()
     for _ in range(2):
         wipe(hosts, b, awaited={"a", "late"})
+    eventually(lambda: "It is also halted by web on late" in answer_to(b, "web"))
     requests.forget(b.link.etcd, b.link.keys, "a")
     back = join_with_memory("late")  # it still remembers a
     eventually(lambda: "Rejuvenated" in answer_to(back, "web"))

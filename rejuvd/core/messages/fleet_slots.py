@@ -97,7 +97,15 @@ def why_halted(group: str, group_status: GroupStatus, asker: ComponentRef | None
     """
     if group_status.fault:
         return f"{group} has a record that cannot be read: {group_status.fault}"
-    return next((f"{group} is halted by {ref}: {why}" for ref, why in group_status.halts.items() if ref != asker), None)
+    halts = [(ref, why) for ref, why in group_status.halts.items() if ref != asker]
+    if not halts:
+        return None
+    (first, why), *others = halts
+    shown = [str(ref) for ref, _ in others[:_MOST_NAMED]]
+    if more := len(others[_MOST_NAMED:]):
+        shown.append(f"{more} more")
+    also = f". It is also halted by {', '.join(shown)}" if shown else ""
+    return f"{group} is halted by {first}: {why}{also}"
 
 
 def refusal(group: str, group_status: GroupStatus, asker: ComponentRef, claim: Claim, ahead: int = 0) -> Refusal | None:
