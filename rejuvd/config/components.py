@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Generic, TypeVar
 
+from pydantic import Field
+
 from rejuvd.config import spellings
 from rejuvd.config.checks import Drain, Health
-from rejuvd.config.faults import Key
+from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
 from rejuvd.config.section import Problem, Section, requiring
+from rejuvd.config.signals import BUILT_IN, MAX_SIGNALS, Rule, Signal, SignalName, Unit
 from rejuvd.config.values import (
     Command,
     ComponentName,
@@ -137,7 +140,7 @@ class Component(Section):
     levels: Levels | None = None
     """The usage at which it is at med and at high. Once this is given, resources left out are ignored."""
     memory_limit: Size | None = None
-    """The memory that it can have. Default: the unit's MemoryMax, else what the host can give."""
+    """The memory that it can have. A nearer ceiling that rejuvd finds counts in its place."""
     revive: Flag = False
     """Start it again when it has failed and stayed down."""
     freeze_grace: Delay = 10 * MINUTE
@@ -148,6 +151,10 @@ class Component(Section):
     """How to take it out of service before a restart."""
     leaks: Annotated[Leaks, spellings.FLAG] = Leaks()
     """What is followed for leaks, or off."""
+    signals: dict[SignalName, Signal] = Field(default_factory=dict)
+    """Figures of its own to follow, by name."""
+    restart_when: Many[Rule] = ()
+    """Plain rules: restart it when a signal stays above a figure."""
     learn: Flag | None = None
     """Whether it takes what is learned from failures. Default: as its model says, and true without one."""
     startup: Delay | None = None
@@ -195,6 +202,33 @@ class Component(Section):
         memory, limit = self.levels and self.levels.memory, self.memory_limit
         if memory and limit and memory.med and memory.high and memory.med.size(limit) >= memory.high.size(limit):
             yield ("levels", "memory"), "med must be below high, as shares of this memory_limit."
+        if len(self.signals) > MAX_SIGNALS:
+            yield ("signals",), f"has {len(self.signals)}, past the limit of {MAX_SIGNALS}."
+        for index, rule in enumerate(self.restart_when):
+            yield from ((("restart_when", index, key), message) for key, message in self._problems_with(rule))
+
+    def _problems_with(self, rule: Rule) -> Iterator[tuple[str, str]]:
+        """Yields why a rule could never hold, with the key at fault."""
+        signal, given, unit = self.signals.get(rule.signal), rule.above.unit, self.unit_of(rule.signal)
+        if not signal and rule.signal not in BUILT_IN:
+            yield (
+                "signal",
+                f"no signal is named {quoted(rule.signal)}.{choices(rule.signal, [*BUILT_IN, *self.signals])}",
+            )
+        elif rule.signal == "disk_space" and not self.leaks.disk_space:
+            yield "signal", "needs leaks: {disk_space: PATH}, which says which file system to measure."
+        elif given is Unit.PERCENT and unit is not Unit.PERCENT:
+            if (signal and not signal.limit) or (rule.signal == "threads" and not self.leaks.threads):
+                yield "above", f"is a percentage of the limit of {rule.signal}, which has none."
+        elif given is not unit and not (signal and Unit.NUMBER in (given, unit) and not signal.http):
+            yield "above", f"must be {unit}{'' if unit is Unit.PERCENT else ', or a percentage'}, for {rule.signal}."
+
+    def unit_of(self, signal: str) -> Unit:
+        """Returns what one of the component's signals is measured in."""
+        return self.signals[signal].unit if signal in self.signals else BUILT_IN.get(signal, Unit.NUMBER)
+
+    def has_rule_on(self, signal: str) -> bool:
+        return any(rule.signal == signal for rule in self.restart_when)
 
     @property
     def kind(self) -> str:
@@ -216,13 +250,11 @@ class Component(Section):
     def signal_sources(self) -> list[str]:
         """Returns the kinds of source that measure the component. Where two give one figure, the later counts."""
         if self.kind == "promql":
-            return ["prometheus"]
-        kinds = ["machine"] if self.host else ["process_tree", "freeze"]
-        if self.leaks.disk_space:
-            kinds.append("disk_space")
-        if self.promql:
-            kinds.append("prometheus")
-        return kinds
+            kinds = []
+        else:
+            kinds = ["machine"] if self.host else ["process_tree", "cgroup", "runtime", "freeze"]
+            kinds += ["disk_space"] if self.leaks.disk_space else []
+        return kinds + (["prometheus"] if self.promql else []) + (["signals"] if self.signals else [])
 
     @property
     def restartable(self) -> bool:
@@ -256,6 +288,7 @@ class Component(Section):
             ("drain", "command"): self.drain.command if self.drain else None,
             ("drain", "undo"): self.drain.undo if self.drain else None,
         }
+        given |= {("signals", name, "command"): signal.command for name, signal in self.signals.items()}
         return {key: command for key, command in given.items() if command}
 
     @property

@@ -36,7 +36,7 @@ def json_schema() -> Schema:
 
 def _section(section: type[Section]) -> Schema:
     fields, descriptions = section.model_fields, _descriptions(section)
-    properties = {key: _described(_field(field), descriptions.get(key)) for key, field in fields.items()}
+    properties = {field.alias or key: _described(_field(field), descriptions.get(key)) for key, field in fields.items()}
     schema: Schema = {"type": "object", "properties": properties, "additionalProperties": False}
     pairs = [*section.together, *(pair[::-1] for pair in section.together)]
     rules = {

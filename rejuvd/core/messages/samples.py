@@ -1,5 +1,6 @@
 """What the host finds when it looks at a component."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -17,6 +18,25 @@ class Condition(StrEnum):
     GONE = "gone"  # only in a `ComponentStatus`: not running, with no sign of why
 
 
+class CeilingSource(StrEnum):
+    """What sets the ceiling of a component's memory."""
+
+    CONFIG = "config"
+    CGROUP = "cgroup"
+    RUNTIME = "runtime"
+    DEATHS = "deaths"
+    HOST = "host"
+
+
+class Gauge(NamedTuple):
+    """One reading of a signal that only some components have."""
+
+    value: float | None  # None if it cannot be read, or has not been yet
+    limit: float | None = None
+    error: str = ""  # why it cannot be read
+    read_at: float | None = None  # set by a source that may give one reading at several samples
+
+
 class Usage(NamedTuple):
     """One sample of what a component uses, and of its limits. A value that could not be measured is None."""
 
@@ -31,6 +51,30 @@ class Usage(NamedTuple):
     disk_space_limit: float | None = None
     signal: float | None = None  # a measure of a leak, from a query
     signal_limit: float | None = None
+    memory_limit_source: CeilingSource = CeilingSource.CONFIG
+    memory_limit_reason: str = "its memory_limit"  # a noun phrase, such as "the MemoryMax of app.slice"
+    memory_plateau: float | None = None  # its runtime may take this much by design, so growth below it is expected
+    memory_shared: float | None = None  # the part of `memory` that is in tmpfs or shared memory, where that is known
+    heap_size: float | None = None  # a JVM's largest heap. The limit of the gauge jvm_heap is what can be used of it
+    gauges: Mapping[str, Gauge] = {}  # by name: jvm_heap, address_space, and those under the component's `signals`
+
+    def with_ceiling(self, size: float, source: CeilingSource, reason: str) -> "Usage":
+        """Returns the sample with this ceiling on `memory`, unless it has a nearer one."""
+        if self.memory_limit is not None and self.memory_limit <= size:
+            return self
+        return self._replace(memory_limit=size, memory_limit_source=source, memory_limit_reason=reason)
+
+    def with_gauges(self, gauges: Mapping[str, Gauge]) -> "Usage":
+        return self._replace(gauges={**self.gauges, **gauges})
+
+
+class Exit(NamedTuple):
+    """How a main process ended, as far as the host knows."""
+
+    status: int | None = None
+    signal: str | None = None  # such as SIGABRT
+    out_of_memory: bool = False  # the kernel killed it, or one of its children, for memory
+    time: float | None = None  # on the timeline
 
 
 class Freeze(NamedTuple):
@@ -58,6 +102,8 @@ class ComponentStatus(NamedTuple):
     unproven: str = ""  # why other hosts cannot count on it, though it is up
     takes_down: tuple[str, ...] = ()  # the other components that its supervisor would restart with it
     frozen: Freeze | None = None
+    exit: Exit | None = None  # of the life that was known at the last look, in the first status after it
+    oom_kills: int = 0  # processes of this life that the kernel has killed for memory since the last look
 
 
 class SpareState(StrEnum):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import psutil
 
 from rejuvd.config.components import Component
-from rejuvd.core.messages.samples import ComponentStatus, Usage
+from rejuvd.core.messages.samples import CeilingSource, ComponentStatus, Usage
 from rejuvd.host.clock import since_boot
 from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import SignalSource
@@ -42,8 +42,10 @@ class MachineSource(SignalSource):
         self._last = _Counters(now, busy, total, moved)
         files, _, file_limit = map(int, Path("/proc/sys/fs/file-nr").read_text().split())
         threads = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
-        memory_limit = self.component.memory_limit or memory.total
-        usage = Usage(None, memory.total - memory.available, None, memory_limit, files, file_limit, threads)
+        usage = Usage(
+            None, memory.total - memory.available, None, self.component.memory_limit, files, file_limit, threads
+        )
+        usage = usage.with_ceiling(memory.total, CeilingSource.HOST, "the host's memory")
         if last is None or total <= last.total_cpu:
             return usage
         cpu = min(max((busy - last.busy_cpu) / (total - last.total_cpu), 0.0), 1.0)

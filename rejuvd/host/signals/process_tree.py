@@ -1,7 +1,7 @@
 """Measures the CPU, memory, disk I/O, descriptors and threads of a component's processes."""
 
 from rejuvd.config.components import Component
-from rejuvd.core.messages.samples import ComponentStatus, Usage
+from rejuvd.core.messages.samples import CeilingSource, ComponentStatus, Usage
 from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import SignalSource
 from rejuvd.host.signals.tree_meter import TreeMeter
@@ -22,7 +22,9 @@ class ProcessTreeSource(SignalSource):
     def _measure(self, workload: Workload, scan: HostScan) -> Usage:
         meter, followed, processes = self._meter, self.component.leaks, workload.processes
         cpu, memory, disk = meter.measure(processes, scan.table.time, workload.memory, among=scan.components)
-        limit = self.component.memory_limit or workload.memory_limit or (memory or 0) + scan.available_memory
-        descriptors = meter.descriptors() if followed.descriptors or followed.threads else (None, None)
-        threads = sum(entry.threads for entry in processes.values()) if followed.threads else 0
-        return Usage(cpu, memory, disk, limit, *descriptors, threads or None)
+        wants_descriptors = followed.descriptors or followed.threads or self.component.has_rule_on("descriptors")
+        descriptors = meter.descriptors() if wants_descriptors else (None, None)
+        wants_threads = followed.threads or self.component.has_rule_on("threads")
+        threads = sum(entry.threads for entry in processes.values()) if wants_threads else 0
+        usage = Usage(cpu, memory, disk, self.component.memory_limit, *descriptors, threads or None)
+        return usage.with_ceiling((memory or 0) + scan.available_memory, CeilingSource.HOST, "what the host can give")

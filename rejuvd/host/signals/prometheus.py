@@ -1,5 +1,7 @@
 """`promql:` takes figures from Prometheus, for a component that this host cannot see, or cannot see all of."""
 
+from typing import Any
+
 from rejuvd.config.components import Component
 from rejuvd.config.queries import ASKED, Queries
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
@@ -57,5 +59,5 @@ class PrometheusSource(PolledSource):
         answers = dict(poll.answers) if poll.asked >= status.started else {}
         if "leak_limit" not in answers:  # a sample without a limit would take away the leak's deadline
             answers.pop("leak", None)
-        values = {_FIELDS[key]: answers[key].value if key in answers else None for key in asked}
+        values: dict[str, Any] = {_FIELDS[key]: answers[key].value if key in answers else None for key in asked}
         return (status.usage or Usage(memory_limit=self.component.memory_limit))._replace(**values)

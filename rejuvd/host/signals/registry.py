@@ -4,18 +4,24 @@ from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus
 from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import PolledSource, SignalSource
+from rejuvd.host.signals.cgroup import CgroupSource
+from rejuvd.host.signals.configured import ConfiguredSource
 from rejuvd.host.signals.disk_space import DiskSpaceSource
 from rejuvd.host.signals.freeze import FreezeSource
 from rejuvd.host.signals.machine import MachineSource
 from rejuvd.host.signals.process_tree import ProcessTreeSource
 from rejuvd.host.signals.prometheus import PrometheusSource
+from rejuvd.host.signals.runtime import RuntimeSource
 
 SIGNAL_SOURCES: dict[str, type[SignalSource]] = {
     "process_tree": ProcessTreeSource,
+    "cgroup": CgroupSource,
+    "runtime": RuntimeSource,
     "freeze": FreezeSource,
     "machine": MachineSource,
     "disk_space": DiskSpaceSource,
     "prometheus": PrometheusSource,
+    "signals": ConfiguredSource,
 }
 
 
