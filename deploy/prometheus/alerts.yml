@@ -48,6 +48,23 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A member of {{ $labels.system }} is held by a debugger, a frozen cgroup or SIGSTOP."
+      - alert: RejuvdUncured
+        expr: rejuvd_system_uncured == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A restart in {{ $labels.system }} did not mend what it was made for, and is not repeated."
+      - alert: RejuvdAtRisk
+        expr: rejuvd_component_protection{state="at_risk"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.component }} is at risk. `rejuvd status` says why, and what to do."
+      - alert: RejuvdBlind
+        expr: rejuvd_component_protection{state="blind"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.component }} cannot be measured, so it is not protected. `rejuvd status` says why."
       - alert: RejuvdRestartLimit
         expr: rejuvd_system_restart_limit == 1
         labels: {severity: warning}

@@ -171,6 +171,34 @@ tests:
               summary: "A member of web is held by a debugger, a frozen cgroup or SIGSTOP."
   - interval: 1m
     input_series:
+      - {series: 'rejuvd_system_uncured{system="web"}', values: 0+0x9 1+0x40}
+      - {series: 'rejuvd_component_protection{component="web", state="at_risk"}', values: 0+0x9 1+0x40}
+      - {series: 'rejuvd_component_protection{component="db", state="blind"}', values: 0+0x9 1+0x40}
+      - {series: 'rejuvd_component_protection{component="api", state="protected"}', values: 1+0x50}
+    alert_rule_test:
+      - {alertname: RejuvdUncured, eval_time: 9m, exp_alerts: []}
+      - alertname: RejuvdUncured
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {system: web, severity: warning}
+            exp_annotations:
+              summary: "A restart in web did not mend what it was made for, and is not repeated."
+      - {alertname: RejuvdAtRisk, eval_time: 14m, exp_alerts: []}
+      - alertname: RejuvdAtRisk
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {component: web, state: at_risk, severity: warning}
+            exp_annotations:
+              summary: "web is at risk. `rejuvd status` says why, and what to do."
+      - {alertname: RejuvdBlind, eval_time: 24m, exp_alerts: []}
+      - alertname: RejuvdBlind
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {component: db, state: blind, severity: warning}
+            exp_annotations:
+              summary: "db cannot be measured, so it is not protected. `rejuvd status` says why."
+  - interval: 1m
+    input_series:
       - {series: 'rejuvd_fleet_halts{job="rejuvd"}', values: 0+0x9 1+0x40}
     alert_rule_test:
       - {alertname: RejuvdGroupHalted, eval_time: 24m, exp_alerts: []}

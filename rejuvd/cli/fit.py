@@ -8,12 +8,11 @@ import click
 from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json, quantity
 from rejuvd.cli.plots.option import plot_option
-from rejuvd.config.quantities import MINUTE, format_number, parse_duration
+from rejuvd.config.quantities import format_number, parse_duration
 
 if TYPE_CHECKING:
     from rejuvd.offline.fit import Fits
 
-_STARTUP = 5 * MINUTE
 _EXAMPLE = """\b
 Example: rejuvd fit lives.csv --unit h
 where lives.csv holds:
@@ -84,7 +83,6 @@ def command(
         from rejuvd.cli.seen_lives import from_history, from_journal
 
         name = history or str(journal).removesuffix(".service")
-        startup = _STARTUP if startup is None else startup
         courses, notes = from_history(config, name, plot) if history else from_journal(name, startup)
         fits = fit_courses(courses, unit or DEFAULT_UNIT)
     print_notes(notes)
@@ -97,7 +95,7 @@ def command(
 
 def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
     from rejuvd.cli.tables import print_table
-    from rejuvd.offline.verdicts import is_judged, models_block, verdict, why_no_model
+    from rejuvd.offline.verdicts import in_place_of_a_model, is_judged, models_block, verdict
 
     block = models_block(fits, name)
     if as_json:
@@ -118,4 +116,4 @@ def _print(fits: "Fits", name: str, notes: list[str], as_json: bool) -> None:
             figures = ["{} ({} to {})".format(*map(format_number, (value, *ends))) for value, ends in pairs]
             rows.append([key, fit.lives, fit.failures, *figures, verdict(fit)])
     print_table(["LEVEL", "LIVES", "FAILURES", "SHAPE (95%)", f"SCALE IN {fits.unit} (95%)", "VERDICT"], rows)
-    click.echo(f"\n{block or why_no_model(fits).capitalize() + '.'}")
+    click.echo(f"\n{block or in_place_of_a_model(fits)}")

@@ -9,8 +9,10 @@ from rejuvd.config.faults import choices
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
-from rejuvd.config.quantities import counted, format_duration
+from rejuvd.config.quantities import MINUTE, counted, format_duration
 from rejuvd.config.values import parse_unit
+from rejuvd.core.measure.deaths import MOST_DEATHS, Death, fatal_age
+from rejuvd.core.measure.lives import Ending
 from rejuvd.core.track.learning import courses_of
 from rejuvd.daemon import database
 from rejuvd.daemon.storage.lives import evidence
@@ -19,6 +21,9 @@ from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.discovery.past_lives import past_lives
 from rejuvd.host.errors import HostError
 from rejuvd.reliability.pooling import Course
+
+_STARTUP = 5 * MINUTE
+_SHORTEST_CLOCKWORK = 10.0  # seconds. Earlier failures at one age are more likely a start that fails
 
 
 def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Course], list[str]]:
@@ -44,13 +49,18 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
             lives = list(evidence(connection, members))
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error
-    courses = list(courses_of(lives, {member: settings.startup_of(member) for member in members}))
+    failed_at = [life.ended - life.life.started for life in lives if life.ending is Ending.FAILURE]
+    startups = {
+        member: _before_any_clockwork(settings.startup_of(member), failed_at, settings.components[member].startup)
+        for member in members
+    }
+    courses = list(courses_of(lives, startups))
     notes = [f"pooled the lives of {', '.join(members)}"] if len(members) > 1 else []
     return courses, notes + _left_out(len(lives) - len(courses), "not seen past start-up")
 
 
-def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
-    """Returns a systemd service's past lives that outlasted `startup` seconds, and notes for the user."""
+def from_journal(name: str, given_startup: float | None) -> tuple[list[Course], list[str]]:
+    """Returns a systemd service's past lives that outlasted its start-up, and notes for the user."""
     try:
         lives, broken = past_lives(parse_unit(name))
     except ValueError as error:
@@ -61,9 +71,19 @@ def from_journal(name: str, startup: float) -> tuple[list[Course], list[str]]:
         raise RejuvdError(
             f"The journal has nothing on {name}. Check its name, and that you may read the system's journal."
         )
+    startup = _before_any_clockwork(_STARTUP, [life.duration for life in lives if life.failed], given_startup)
     courses = [Course([(life.duration, Level.MED)], startup, life.failed) for life in lives if life.duration > startup]
     notes = _left_out(broken, "whose start or end is not in the journal")
     return courses, notes + _left_out(len(lives) - len(courses), f"shorter than {format_duration(startup)}")
+
+
+def _before_any_clockwork(default: float, failed_at: list[float], given: float | None) -> float:
+    """Returns the start-up time. The default gives way where the service keeps dying at one age within it."""
+    if given is not None:
+        return given
+    deaths = [Death(0.0, "", age, age) for age in failed_at[-MOST_DEATHS:]]
+    lesson = fatal_age(deaths, _SHORTEST_CLOCKWORK)
+    return min(default, lesson.least / 2) if lesson else default
 
 
 def _left_out(count: int, which: str) -> list[str]:

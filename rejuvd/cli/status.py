@@ -1,5 +1,6 @@
 import json
 import sys
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,12 @@ import click
 
 from rejuvd.cli.options import config_option, fleet_option, json_option, print_json
 from rejuvd.config.paths import find_state_dir
+from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration, format_size
 from rejuvd.daemon.client import ask
 
+_MOST_IN_NEED = 10
+_WIDTH = 100
 _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe or a file is not indented
 
 
@@ -34,7 +38,7 @@ def command(fleet: bool, config: Path, as_json: bool) -> None:
 
 
 def _print(status: dict[str, Any]) -> None:
-    from rejuvd.cli.tables import leak_row, print_table, probability, seconds_between
+    from rejuvd.cli.tables import print_table, probability, seconds_between
 
     daemon = status["daemon"]
     if daemon["dry_run"]:
@@ -45,6 +49,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
     for warning in _fleet_warnings(status.get("fleet")):
         click.echo(f"{warning}.\n")
+    _print_those_in_need(status["components"])
 
     def when(time: str | None) -> str | None:
         if time is None:
@@ -67,20 +72,13 @@ def _print(status: dict[str, Any]) -> None:
     )
     click.echo()
     print_table(
-        ["COMPONENT", "STATE", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "NOTE"],
+        ["COMPONENT", "STATE", "PROTECTION", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "CEILING", "NOTE"],
         [
             _component_row(name, component, (status.get("fleet") or {}).get("host"))
             for name, component in status["components"].items()
         ],
     )
-    leaks = [
-        (name, resource, leak)
-        for name, component in status["components"].items()
-        for resource, leak in component["leaks"].items()
-    ]
-    if leaks:
-        click.echo()
-        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*leak) for leak in leaks])
+    _print_signals(status["components"])
     for name, mission in status["missions"].items():
         click.echo()
         figures = (
@@ -93,6 +91,55 @@ def _print(status: dict[str, Any]) -> None:
         print_table(["MISSION", "LIVE", "SURVIVAL", "SWITCHES", "ENDS", "WHY"], [(name, *figures, why)])
         if mission["clusters"]:
             print_table(["CLASS", "CLUSTERS"], _cluster_rows(mission))
+
+
+def _print_those_in_need(components: dict[str, Any]) -> None:
+    """Prints why each component is blind or at risk, and what to do. An older daemon gives no verdict."""
+    in_need = [
+        (name, protection)
+        for state in ("blind", "at_risk")
+        for name, component in components.items()
+        if (protection := component.get("protection")) and protection["state"] == state
+    ]
+    for name, protection in in_need[:_MOST_IN_NEED]:
+        lines = (
+            f"{name} is {protection['state'].replace('_', ' ').upper()}. {protection['why']}",
+            f"Next: {protection['next_step']}",
+        )
+        click.echo(
+            "\n".join(
+                textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+            )
+            + "\n"
+        )
+    if more := len(in_need[_MOST_IN_NEED:]):
+        click.echo(f"{more:,} more are blind or at risk; --json has why.\n")
+
+
+def _print_signals(components: dict[str, Any]) -> None:
+    """Prints the signals that only some components have, and then all that grows."""
+    from rejuvd.cli.tables import leak_row, print_table
+
+    if signals := list(_signal_rows(components)):
+        click.echo()
+        print_table(["COMPONENT", "SIGNAL", "VALUE", "LIMIT", "NOTE"], signals)
+    leaks = [
+        (name, resource, leak)
+        for name, component in components.items()
+        for resource, leak in component["leaks"].items()
+    ]
+    if leaks:
+        click.echo()
+        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*leak) for leak in leaks])
+
+
+def _signal_rows(components: dict[str, Any]) -> Iterator[list[object]]:
+    from rejuvd.cli.tables import in_unit
+
+    for name, component in components.items():
+        for signal, gauge in component.get("signals", {}).items():
+            figures = (None if gauge[key] is None else in_unit(gauge[key], gauge["unit"]) for key in ("value", "limit"))
+            yield [name, signal, *figures, gauge["error"] or ""]
 
 
 def _cluster_rows(mission: dict[str, Any]) -> list[tuple[str, str | None]]:
@@ -121,6 +168,15 @@ def _why(system: dict[str, Any]) -> str:
     return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
 
 
+def _ceiling(component: dict[str, Any]) -> str | None:
+    size, source = component["memory_limit_bytes"], component.get("memory_limit_source")
+    if size is None:
+        return None
+    if source == "runtime" and "jvm_heap" in component["signals"]:
+        source = "JVM heap"
+    return f"{format_size(size)} ({source})" if source else format_size(size)
+
+
 def _component_row(name: str, component: dict[str, Any], this_host: str | None) -> list[object]:
     age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
     notes = [
@@ -133,10 +189,12 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
     return [
         name,
         component["state"],
+        component["protection"]["state"].replace("_", " ") if "protection" in component else None,
         component["pid"],
         component["level"],
         None if age is None else format_duration(age),
         None if cpu is None else f"{cpu:.0%}",
         None if memory is None else format_size(memory),
+        _ceiling(component),
         "; ".join(note for note in notes if note),
     ]

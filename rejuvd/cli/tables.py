@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rejuvd.cli import terminal
-from rejuvd.config.quantities import HOUR, format_duration, format_size
+from rejuvd.config.quantities import HOUR, format_duration, format_number, format_size
 
 _LEAST_ROOM = 40  # characters that the last column needs to wrap beside the others
 _INDENT = "    "
@@ -62,11 +62,20 @@ def probability(value: float | None) -> str | None:
     return f"{value:.{digits}f}"
 
 
+def in_unit(value: float, unit: str | None) -> str:
+    """Returns a signal's figure as text. `unit` is as the status gives it."""
+    if unit == "bytes":
+        return format_size(value)
+    if unit == "seconds":
+        return f"{format_number(1000 * value)}ms" if value < 1 else format_duration(value)
+    return f"{format_number(100 * value)}%" if unit == "ratio" else format_number(value)
+
+
 def leak_row(name: str, resource: str, leak: Mapping[str, Any]) -> list[object]:
     """Returns a leak's cells: the component, the resource, its growth in an hour, its limit and the time left."""
 
     def amount(value: float) -> str:
-        return format_size(value) if resource in ("memory", "disk_space") else f"{value:,.{0 if value >= 10 else 2}f}"
+        return in_unit(value, leak.get("unit", "bytes" if resource in ("memory", "disk_space") else None))
 
     time_left = None
     if leak["seconds_left"] == 0:

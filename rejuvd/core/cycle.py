@@ -64,6 +64,7 @@ class Cycle:
         self.statuses = dict(state.statuses)
         self.usage = dict(state.usage)
         self.recent = dict(state.recent)
+        self.breaches = dict(state.breaches)
         self.schedules = dict(state.schedules)
         self.learned = dict(state.learned)
         self.resource_series = dict(state.resource_series)
@@ -160,6 +161,7 @@ class Cycle:
             statuses=self.statuses,
             usage=self.usage,
             recent=self.recent,
+            breaches=self.breaches,
             schedules=self.schedules,
             learned=self.learned,
             resource_series=self.resource_series,

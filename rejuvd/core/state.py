@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
-from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
+from rejuvd.config.signals import Rule
+from rejuvd.core.forecast.exhaustion import ResourceSeries
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import ForecastJob
+from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.levels import Recent
 from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.fleet import FleetView
@@ -39,6 +41,34 @@ class RemoteState:
 
 
 @dataclass(frozen=True, slots=True)
+class BeforeRestart:
+    """How a leaking signal stood when rejuvd restarted its component, by which that restart is judged."""
+
+    signal: str
+    value: float
+    room: float | None  # below its limit. Set only for shared memory, which can outlive the run and still take room
+    least_freed: float
+    wait: float  # the age from which the new run is judged
+    is_futile: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Breach:
+    """A signal that stands above a rule's figure or, without a rule, past its limit."""
+
+    signal: str
+    rule: Rule | None
+    figure: float
+    value: float
+    since: float
+    read_at: float
+    readings: int = 1
+    rises: int = 0  # how many of those in a row, up to the last, were clearly above the one before
+    has_lasted: bool = False  # for long enough to act on
+    is_fatal: bool = False  # its figure is just under a size at which the component has died
+
+
+@dataclass(frozen=True, slots=True)
 class ComponentState:
     """What the core remembers of one component."""
 
@@ -59,11 +89,15 @@ class ComponentState:
     restarts: tuple[float, ...] = ()  # when rejuvd restarted it, as far back as a limit looks
     failures: int = 0
     last_renewal_took: float = 0.0  # in seconds; 0 until a renewal has been timed
-    leaking: Resource | None = None  # the resource that the history last said will run out
-    leaked: Resource | None = None  # what `leaking` was when its last life ended
+    leaking: str | None = None  # the signal that the history last said will run out
+    leaked: str | None = None  # what `leaking` was when its last life ended
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
     remote: RemoteState | None = None  # set only for a component on another host
+    deaths: tuple[Death, ...] = ()  # its latest failures, oldest first
+    before_restart: BeforeRestart | None = None  # kept until a new run shows that the restart freed something
+    treated: tuple[str, ...] = ()  # the keys of the breaches that rejuvd has restarted it for
+    uncured: tuple[str, ...] = ()  # those of them that came back at once
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,6 +182,7 @@ class Alert(StrEnum):
     GROUP_HALTED = "group_halted"
     DISAGREEMENT = "disagreement"
     FROZEN = "frozen"
+    UNCURED = "uncured"
 
 
 @dataclass(frozen=True, slots=True)
@@ -231,7 +266,7 @@ class SystemSchedule:
     wake: float = -math.inf  # when time alone next changes something
     is_busy: bool = True  # something is wanted or under way, so any change may matter
     would_restart: tuple[str, ...] = ()  # the members that only a dry run keeps from being restarted
-    leak: str | None = None  # the leak in words, if a leak and not the policy is what comes next
+    threat: str | None = None  # a threat to one member in words, if that and not the policy is what comes next
     yields_to: str | None = None  # the member on another host whose turn it is
 
 
@@ -248,7 +283,7 @@ class State:
     skew: float = 0.0
     learned: Mapping[str, Learned] = field(default_factory=dict)
     # Of each series, the tiers and the leak are stored.
-    resource_series: Mapping[str, Mapping[Resource, ResourceSeries]] = field(default_factory=dict)
+    resource_series: Mapping[str, Mapping[str, ResourceSeries]] = field(default_factory=dict)
     missions: Mapping[str, MissionState] = field(default_factory=dict)
     fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as etcd last showed them
 
@@ -258,6 +293,7 @@ class State:
     statuses: Mapping[str, ComponentStatus] = field(default_factory=dict)
     usage: Mapping[str, Usage] = field(default_factory=dict)
     recent: Mapping[str, Recent] = field(default_factory=dict)
+    breaches: Mapping[str, Mapping[str, Breach]] = field(default_factory=dict)  # by component and key
     schedules: Mapping[str, SystemSchedule] = field(default_factory=dict)
     strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
     forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too slow for a tick

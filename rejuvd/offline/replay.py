@@ -149,7 +149,7 @@ class _Run:
         self._seen = len(result.events)
 
     def _leaks(self, time: float) -> dict[str, Any]:
-        return dict(status.component_report(self._preview.settings, self._preview.state, self._name, time)["leaks"])
+        return status.leaks_report(self._preview.settings, self._preview.state, self._name, time)
 
 
 def _listed(trace: Trace, kind: str) -> list[float | None]:

@@ -9,6 +9,7 @@ from rejuvd.reliability.fitting import FAILURES_TO_JUDGE, Fit
 from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
 
 _STEEP, _FAILURES_IF_STEEP = 10.0, 20  # a few failures at one age do not show that the next will come then too
+_OF_THE_SCALE = 0.7  # with a shape above _STEEP, under 3% of lives end sooner
 _WIDEST_SCALE = 100.0  # between the ends of its interval
 _LARGEST_SCALE = 1e22
 
@@ -18,10 +19,19 @@ def is_judged(fit: Fit) -> bool:
     return fit.failures >= FAILURES_TO_JUDGE
 
 
+def is_clockwork(fit: Fit | str) -> bool:
+    """Says whether the lives show ageing, and are so alike that so few of them give no model to rely on."""
+    return isinstance(fit, Fit) and fit.ages and fit.shape > _STEEP and fit.failures < _FAILURES_IF_STEEP
+
+
 def verdict(fit: Fit | str) -> str:
     """Returns what the fit says about ageing, in words. A string in place of a fit says why there is none."""
     if isinstance(fit, str) or not is_judged(fit):
         return f"not enough evidence: {_doubt(fit)}"
+    if is_clockwork(fit):
+        return "it ages: it fails at nearly the same age each time"
+    if fit.ages and (doubt := _doubt(fit)):
+        return f"not enough evidence: {doubt}"
     if fit.ages:
         return "it ages: the shape is above 1"
     if fit.fails_early:
@@ -43,8 +53,13 @@ def _doubt(fit: Fit | str) -> str | None:
     return None
 
 
-def why_no_model(fits: Fits) -> str:
-    return f"not enough evidence for a model: {_doubt(fits.found[POOLED])}"
+def in_place_of_a_model(fits: Fits) -> str:
+    """Returns what to tell the operator where there is no block to paste. It never contradicts the verdict."""
+    fit = fits.found[POOLED]
+    if isinstance(fit, Fit) and is_clockwork(fit):
+        period = format_number(_OF_THE_SCALE * fit.scale).replace(",", "")
+        return f"A period suits such a service better than a model. Give its system:\n  policy: {{every: {period}{fits.unit}}}"
+    return f"No model can be given: {_doubt(fit)}."
 
 
 def models_block(fits: Fits, name: str) -> str | None:

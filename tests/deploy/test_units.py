@@ -62,7 +62,7 @@ def test_check_warns_of_a_unit_that_systemd_does_not_know(box):
 
 
 def test_a_quiet_unit_that_an_operator_stops_stays_stopped_and_one_that_crashes_is_revived(box):
-    quiet = box.unit("quiet", "LogLevelMax=notice", "StartLimitIntervalSec=0", EXITS_WITH_143)
+    quiet = box.unit("quiet", "LogLevelMax=notice\nKillMode=process", "StartLimitIntervalSec=0", EXITS_WITH_143)
     box.configure({"quiet": quiet | {"revive": True}})
     eventually(lambda: box.component("quiet")["state"] == "up")
     box.sh("systemctl restart quiet")

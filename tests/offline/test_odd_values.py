@@ -6,14 +6,14 @@ import pytest
 
 from rejuvd.cli.wording import any_duration, figure
 from rejuvd.config.quantities import YEAR, format_duration, format_number, format_size, parse_probability
-from rejuvd.core.forecast.exhaustion import Resource
+from rejuvd.config.signals import Unit
 
 
 def test_a_large_number_is_never_shown_with_an_exponent():
     assert [format_size(mib * 2**20) for mib in (999.4, 999.7, 2**20 * 1234)] == ["999 MiB", "0.976 GiB", "1,234 TiB"]
     assert [format_number(value) for value in (999.7, -1234.5, 12.34, -0.0)] == ["1,000", "-1,234", "12.3", "0"]
     assert (any_duration(1000 * YEAR), format_duration(-500)) == ("1,000y", "-500s")
-    assert (figure(2e6), Resource.SIGNAL.amount(-2000)) == ("2,000,000", "-2,000")
+    assert (figure(2e6), Unit.NUMBER.spell(-2000)) == ("2,000,000", "-2,000")
     assert format_number(1e30) == "1e+30"
 
 

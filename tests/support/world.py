@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rejuvd.config.loading import load
 from rejuvd.config.quantities import DAY, parse_time
+from rejuvd.core.cycle import view_of
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.requests import Request, RequestKind
@@ -230,4 +231,4 @@ class World:
         return [order for _, order in self.done if order.step is step]
 
     def component(self, name):
-        return status.component_report(self.settings, self.state, name, self.now)
+        return status.component_report(view_of(self.state, self.now), name)

@@ -23,7 +23,8 @@ from rejuvd.config.schema import json_schema
 from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.messages.samples import CeilingSource, Condition
+from rejuvd.core.report.protection import ProtectionState
 from rejuvd.core.state import Alert
 from tests.support.command_line import commands_below
 from tests.support.etcd import Cluster
@@ -116,6 +117,7 @@ def test_the_python_interface():
 
 def test_the_words_that_json_fields_take():
     kinds = {"event": EventKind, "alert": Alert, "step": Step, "state": Condition, "resource": Resource, "level": Level}
+    kinds |= {"protection": ProtectionState, "ceiling": CeilingSource}
     assert_listed("words", {f"{name} {word!s}" for name, words in kinds.items() for word in words})
 
 

@@ -1,16 +1,19 @@
 """Follows one resource of one life against its limit, and says when its peaks will get there."""
 
 import math
+import struct
 from enum import StrEnum
 from typing import NamedTuple
 
-from rejuvd.config.quantities import DAY, HOUR, format_number, format_size
+from rejuvd.config.quantities import DAY, HOUR
+from rejuvd.core.forecast.rush import rush_in
 from rejuvd.core.measure import time_series
 from rejuvd.core.measure.time_series import HOURLY, NO_TIERS, WIDTHS, Tier
 from rejuvd.core.measure.trends import SPANS, Trend, trend_in
 
 _MARGIN = 0.02  # of the limit, kept in hand
 _LEAST_SHOWN = 0.01  # growth, as a share of the level
+_LEAST_OF_THE_LIMIT = 0.001  # growth of a figure near 0 whose limit is small, such as a latency
 _LEAST_ACTED_ON = 0.02, 0.5  # growth, as a share of the limit or of the headroom
 _LIMIT_SETTLES = 12 * HOUR
 # Growth that has lasted this long is trusted this many times as far ahead. A warm-up or one tooth is short.
@@ -21,26 +24,19 @@ _DOUBT, _LONGEST_DOUBT = 1 / 8, 3 * HOUR  # the first as a share of a trend's sp
 _FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
 _BY_THE_DAY = 32 * HOUR
+_SAMPLE = struct.Struct("dd")  # a time and a value
+_LATEST_SAMPLES = 8
+_YOUNG = 2 * SPANS[0]  # buckets. A longer series has trends to go by
 
 
 class Resource(StrEnum):
-    """Something that a component can run out of."""
+    """Something that any component can run out of. A series of one of its other signals goes by that signal's name."""
 
     MEMORY = "memory"
     DESCRIPTORS = "descriptors"
     THREADS = "threads"
     DISK_SPACE = "disk_space"
     SIGNAL = "signal"
-
-    @property
-    def in_words(self) -> str:
-        return "its leak signal" if self is Resource.SIGNAL else f"its use of {self.replace('_', ' ')}"
-
-    def amount(self, value: float) -> str:
-        """Returns an amount of this resource as text, with its unit if it has one."""
-        if self in (Resource.MEMORY, Resource.DISK_SPACE):
-            return format_size(value)
-        return format_number(value)
 
 
 class Leak(NamedTuple):
@@ -65,18 +61,59 @@ class ResourceSeries(NamedTuple):
     leak: Leak | None = None
     leaked_before: bool = False  # its last life ended on the way to the limit
     usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
+    latest: bytes = b""  # the last few samples as they were, packed
+    is_rushing: bool = False  # `leak` comes from those, and not from the trends
+
+    @property
+    def samples(self) -> list[tuple[float, float]]:
+        """Returns the last few samples, each a time and a value, oldest first."""
+        return list(_SAMPLE.iter_unpack(self.latest))
+
+    def value_at(self, time: float) -> float | None:
+        """Returns about what the value was at this time, or None if the series does not tell."""
+        if earlier := [value for taken, value in self.samples if taken <= time]:
+            return earlier[-1]
+        for tier, width in zip(self.tiers, WIDTHS, strict=True):
+            middles, back = tier.values[::2], tier.last - int(time // width)
+            if 0 <= back < len(middles) and not math.isnan(middles[-1 - back]):
+                return middles[-1 - back]
+        return None
 
 
 def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, finest: int) -> ResourceSeries:
-    """Returns the series with one more sample. Its forecast changes only when a bucket closes."""
+    """Returns the series with one more sample. But for a rush, its forecast changes only when a bucket closes."""
+    if series.is_rushing:
+        series = series._replace(leak=None, trends=None, is_rushing=False)
+    latest = series.latest[-(_LATEST_SAMPLES - 1) * _SAMPLE.size :] + _SAMPLE.pack(now, value)
+    series = _in_its_bucket(series, value, limit, now, finest, latest)
+    if limit and value > limit / 3 and (series.leaked_before or len(series.tiers[finest].values) < 2 * _YOUNG):
+        return _with_any_rush(series, limit, now)
+    return series
+
+
+def _with_any_rush(series: ResourceSeries, limit: float, now: float) -> ResourceSeries:
+    """Returns the series with the leak that its last few samples show, if that is the more pressing one."""
+    brink = (1 - _MARGIN) * limit
+    if not (trend := rush_in(series.samples, brink, is_known=series.leaked_before)):
+        return series
+    room = max(limit - trend.level, 0.0)
+    deadline = now + max(brink - trend.level, 0.0) / trend.high
+    leak = Leak(trend, limit, now + room / trend.rate, now + room / trend.high, now + room / trend.low, deadline, now)
+    return series._replace(leak=leak, is_rushing=True) if not series.leak or _sooner(leak, series.leak) else series
+
+
+def _in_its_bucket(
+    series: ResourceSeries, value: float, limit: float | None, now: float, finest: int, latest: bytes
+) -> ResourceSeries:
+    """Returns the series with the value in the open bucket, or in a new one, and with these `latest` samples."""
     width = WIDTHS[finest]
     if not series.values or now // width == series.opened // width:
         opened = series.opened if series.values else now
-        series = ResourceSeries(opened, time_series.with_value(series.values, value), *series[2:])
+        series = ResourceSeries(opened, time_series.with_value(series.values, value), *series[2:7], latest)
         return series if series.trends is not None else _reviewed(series, range(0), limit, now, finest)
     tiers, grown = time_series.closed(series.tiers, finest, series.opened, series.values, now)
     usual = (limit or 0) + max(series.usual_limit - (limit or 0), 0) * math.exp((series.opened - now) / _LIMIT_SETTLES)
-    reopened = ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual)
+    reopened = ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual, latest)
     return _reviewed(reopened, grown, limit, now, finest)
 
 
@@ -142,7 +179,7 @@ def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> f
     Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent.
     """
     level, peak = tiers[index].values[-2:]
-    shown = max(_LEAST_SHOWN * level, 1.0)
+    shown = max(_LEAST_SHOWN * level, min(_LEAST_OF_THE_LIMIT * limit, 1.0) if limit else 1.0)
     if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
         return shown
     return max(shown, _URGENT * (limit - peak)) if limit else math.inf

@@ -13,6 +13,8 @@ class Cause(StrEnum):
     ABNORMAL = "abnormal"
     REVIVE = "revive"
     LEAK = "leak"
+    RULE = "rule"
+    CLOCKWORK = "clockwork"  # it keeps dying at one age
 
     @property
     def whole(self) -> bool:

@@ -16,7 +16,7 @@ from rejuvd.core.rejuvenate import collateral, missions
 from rejuvd.core.rejuvenate.remedies.registry import remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
-from rejuvd.core.track import dependencies, freezes
+from rejuvd.core.track import dependencies, failures, freezes
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import failure_verdict
 
@@ -182,7 +182,8 @@ def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenatio
             late = rejuvenation.cause is Cause.DEADLINE and deadline is not None and cycle.now >= deadline
             excused = rejuvenation.outside_windows or (system.outside_windows and late)
         else:
-            excused = system.outside_windows or (rejuvenation.cause is Cause.OPERATOR and rejuvenation.outside_windows)
+            is_ordered = rejuvenation.cause in (Cause.OPERATOR, Cause.RULE)
+            excused = system.outside_windows or (is_ordered and rejuvenation.outside_windows)
         if system.windows and not excused and (opens := window_at(system, cycle.now + skew).opens - skew) > cycle.now:
             yield Hold(f"the next window of {key} opens at {cycle.date(opens)}", opens)
 
@@ -192,7 +193,7 @@ def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
     restarts = cycle.components[name].restarts
     systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
     most = min(system.max_per_day for system in systems)
-    interval = max(system.min_interval for system in systems)
+    interval = max(_min_interval(cycle, name, system) for system in systems)
     if len(restarts) >= most and cycle.now < (until := restarts[-most] + DAY):
         had = f"{name} has had its max_per_day of {counted(most, 'restart')}"
         reason = f"{had}; the next is allowed at {cycle.date(until)}"
@@ -203,6 +204,12 @@ def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
     went_wrong = (renewal and renewal.suspect) or old_life_goes_on
     if restarts and not went_wrong and cycle.now < (until := restarts[-1] + interval):
         yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
+
+
+def _min_interval(cycle: Cycle, name: str, system: System) -> float:
+    """Returns the system's `min_interval`. Its default does not hold back a component that cannot live that long."""
+    is_default = "min_interval" not in system.model_fields_set
+    return 0.0 if is_default and failures.dies_within(cycle, name, system.min_interval) else system.min_interval
 
 
 def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
@@ -281,6 +288,13 @@ def _redundancy_for(
             yield Hold(f"{key} cannot do without {what}: {causes}", alert=Alert.NO_REDUNDANCY)
 
 
+def lasting_objection(cycle: Cycle, name: str) -> Iterator[Hold]:
+    """Yields a hold if the component cannot be restarted for as long as systemd would restart others with it."""
+    others = collateral.restarted_with(cycle, name)
+    if others and (why := collateral.objection(cycle.settings, name, others)):
+        yield Hold(why, alert=Alert.NO_REDUNDANCY)
+
+
 def _collateral(
     cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str]
 ) -> Iterator[Hold]:
@@ -288,8 +302,7 @@ def _collateral(
     others = collateral.restarted_with(cycle, name)
     if not others or (name in rejuvenation.in_place and not is_down(cycle, name)):
         return
-    if why := collateral.objection(cycle.settings, name, others):
-        yield Hold(why, alert=Alert.NO_REDUNDANCY)
+    yield from lasting_objection(cycle, name)
     for other in others:
         for hold in chain(pauses_on(cycle, other), _doubts(cycle, other), _windows(cycle, other, system, rejuvenation)):
             yield replace(hold, reason=f"systemd would restart {other} with {name}, and {hold.reason}")

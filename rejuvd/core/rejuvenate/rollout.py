@@ -14,6 +14,7 @@ from rejuvd.core.rejuvenate import backoff, concurrency, guards, prepare, steps
 from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
+from rejuvd.core.track.threats import threats_to
 
 
 def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
@@ -178,7 +179,7 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
         return True
     if cause is Cause.ABNORMAL:
         return component.spare_state is SpareState.ABNORMAL
-    return cause is Cause.LEAK and bool(component.leaking)
+    return any(threat.cause is cause for threat in threats_to(cycle, name))
 
 
 def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:

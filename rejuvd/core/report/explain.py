@@ -8,6 +8,7 @@ from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.report.holds import holds_on_system
 from rejuvd.core.report.reasons import listed, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
@@ -51,7 +52,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
 
 
 def _member(cycle: Cycle, name: str) -> dict[str, Any]:
-    status = component_report(cycle.settings, cycle.before, name, cycle.now)
+    status = component_report(cycle, name)
     return {key: status[key] for key in _AS_IN_STATUS}
 
 
@@ -67,9 +68,9 @@ def _about_the_risk(cycle: Cycle, name: str, risk: Risk | str) -> str:
 
 def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None:
     """Returns the event that last moved the system's deadline or, where a leak comes next, that found that leak."""
-    leaks = start_times.leak_starts(cycle, name) if cycle.schedules[name].leak else []
-    next_leak = min(leaks, key=lambda leak: leak.start_time.start if leak.start_time else math.inf, default=None)
-    leaker = next_leak.member if next_leak else None
+    starts = start_times.member_starts(cycle, name) if cycle.schedules[name].threat else []
+    first = min(starts, key=lambda own: own.start_time.start if own.start_time else math.inf, default=None)
+    leaker = first.member if first and first.threat.cause is Cause.LEAK else None
     moves = [event for event in events if event.kind is EventKind.DEADLINE and event.system == name]
     moves += [event for event in events if event.kind is EventKind.LEAK and leaker and event.component == leaker]
     return moves[-1] if moves else None

@@ -41,7 +41,7 @@ def _all_holds(cycle: Cycle, name: str) -> Iterator[str | None]:
 
 def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     """Yields what would hold each member, if the system's next rejuvenation were due now."""
-    leaks = start_times.leak_starts(cycle, name)
+    own_starts = start_times.member_starts(cycle, name)
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
         yield "rejuvd has no member that it may restart"
@@ -50,8 +50,10 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
         members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
         if not members:
             yield "no member that is running has both a model and a way to restart it"
-    members = tuple(dict.fromkeys([*members, *(leak.member for leak in leaks if leak.start_time)]))
-    starts = [start for start in (start_times.policy_start(cycle, name), *(leak.start_time for leak in leaks)) if start]
+    members = tuple(dict.fromkeys([*members, *(own.member for own in own_starts if own.start_time)]))
+    starts = [
+        start for start in (start_times.policy_start(cycle, name), *(own.start_time for own in own_starts)) if start
+    ]
     due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
     started = {member for member in members if guards.is_down(cycle, member)}  # those come first
     for member in members[:_FIRST_IN_LINE]:

@@ -7,11 +7,13 @@ from rejuvd.config.systems import Action, Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
-from rejuvd.core.track import resources, spares
+from rejuvd.core.track import resources, spares, troubles
+from rejuvd.core.track.threats import Threat
 
 _MOST_NAMED = 8
 _SAME_TIME = 1.0
@@ -20,7 +22,7 @@ _NEARLY_SURE = 0.999999
 
 def reasons_for_deadline(cycle: Cycle, name: str) -> list[str]:
     """Returns the sentences in which `explain` says why the system's deadline and next start are where they are."""
-    steps = (_policy, _origin, _members, _deadline, _start, _leaks, _hosts)
+    steps = (_policy, _origin, _members, _deadline, _start, _threats, _growth, _rules, _hosts)
     return [sentence for step in steps for sentence in step(cycle, name)]
 
 
@@ -167,26 +169,61 @@ def _targets(cycle: Cycle, system: System) -> str | None:
     return None
 
 
-def _leaks(cycle: Cycle, name: str) -> Iterator[str]:
-    system, starts = cycle.settings.systems[name], start_times.leak_starts(cycle, name)
-    for leak in starts[:_MOST_NAMED]:
-        yield f"{leak.reason}, which gives it a deadline of its own, {moment(cycle, leak.deadline)}."
-        if leak.start_time is None:
-            yield f"rejuvd will not restart {leak.member} for that: {leak.trouble}."
-        elif leak.member not in cycle.renewals:
-            yield f"A restart of {leak.member} alone {_timed(cycle, system, leak.start_time, leak.deadline)}."
-    if rest := [leak.member for leak in starts[_MOST_NAMED:]]:
-        yield f"Later deadlines come from the leaks of {listed(rest)}."
-    pressing = {leak.member for leak in starts}
+def _threats(cycle: Cycle, name: str) -> Iterator[str]:
+    system, starts = cycle.settings.systems[name], start_times.member_starts(cycle, name)
+    for member, threat, start_time, trouble in starts[:_MOST_NAMED]:
+        if threat.cause is Cause.RULE:
+            yield f"{threat.reason}."
+        else:
+            yield f"{threat.reason}, which gives it a deadline of its own, {moment(cycle, threat.deadline)}."
+        if start_time is None:
+            yield f"rejuvd will not restart {member} for that: {trouble}."
+        elif member not in cycle.renewals:
+            timed = _by_rule(cycle, threat, start_time) or _timed(cycle, system, start_time, threat.deadline)
+            yield f"A restart of {member} alone {timed}."
+    if rest := [own.member for own in starts[_MOST_NAMED:]]:
+        yield f"Later deadlines come from {listed(rest)}."
+
+
+def _by_rule(cycle: Cycle, threat: Threat, start_time: StartTime) -> str | None:
+    """Returns the clause that says when a restart for a rule starts, or None for any other threat."""
+    if threat.cause is not Cause.RULE:
+        return None
+    if start_time.start > cycle.now:
+        return f"waits for the next window, at {moment(cycle, start_time.start)}"
+    return "is due now, since the rule is urgent" if threat.is_urgent else "is due now"
+
+
+def _rules(cycle: Cycle, name: str) -> Iterator[str]:
+    """Yields how each rule stands that is not due, and what is wrong that no restart is made for."""
+    members = [member for member in cycle.settings.systems[name].members if member in cycle.usage]
+    sentences = []
+    for member in members:
+        for rule in cycle.settings.components[member].restart_when:
+            breach = cycle.breaches.get(member, {}).get(rule.key)
+            if breach is None or not breach.has_lasted:
+                how_long = f" for {format_duration(rule.lasting)}" if rule.lasting else ""
+                stands = f"It has been above since {moment(cycle, breach.since)}" if breach else "It is not above now"
+                sentences.append(
+                    f"A rule restarts {member} once {rule.signal} is above {rule.above}{how_long}. {stands}."
+                )
+        found = (troubles.past_its_ceiling(cycle, member), troubles.not_cured(cycle, member))
+        sentences += [f"For {member}, {trouble}." for trouble in found if trouble]
+    yield from sentences[:_MOST_NAMED]
+
+
+def _growth(cycle: Cycle, name: str) -> Iterator[str]:
+    system = cycle.settings.systems[name]
     growing = [
         (member, resource, series.leak)
         for member in system.members
         for resource, series in cycle.resource_series.get(member, {}).items()
-        if series.leak and series.leak.deadline is None and member not in pressing
+        if series.leak and series.leak.deadline is None and not cycle.components[member].leaking
     ]
     for member, resource, growth in growing[:_MOST_NAMED]:
         why = "the evidence does not yet carry that far" if growth.limit else "it has no limit"
-        yield f"For {member}, {resources.describe(resource, growth)}. That sets no deadline, since {why}."
+        what = resources.describe(cycle.settings.components[member], resource, growth)
+        yield f"For {member}, {what}. That sets no deadline, since {why}."
 
 
 def _hosts(cycle: Cycle, name: str) -> Iterator[str]:

@@ -2,12 +2,18 @@
 
 from typing import Any
 
+from rejuvd.config.components import Component
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
+from rejuvd.config.signals import Unit
+from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.measure import signals
+from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition, Usage
+from rejuvd.core.messages.samples import Condition, Gauge, Usage
+from rejuvd.core.report.protection import protection_of
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 from rejuvd.core.track.spares import present_order
 
@@ -27,10 +33,12 @@ _DOING = {
 }
 
 
-def component_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
+def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
+    settings, state, now = cycle.settings, cycle.before, cycle.now
     component, renewal = state.components[name], state.renewals.get(name)
     life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
     usage = state.usage.get(name, Usage())
+    ceiling = signals.ceiling_of(usage)
     step = renewal.step if renewal else component.remote.step if component.remote else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
@@ -42,6 +50,7 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
     return {
         "state": shown,
         "detail": detail or None,
+        "protection": protection_of(cycle, name)._asdict(),
         "level": str(component.level),
         "pid": status.pid if status else None,
         "standby": component.spare_state is not None,
@@ -53,17 +62,57 @@ def component_report(settings: Settings, state: State, name: str, now: float) ->
         "wear": life.wear_at(now, model) if life and model else None,
         "cpu_ratio": usage.cpu,
         "memory_bytes": None if usage.memory is None else round(usage.memory),
-        "memory_limit_bytes": None if usage.memory_limit is None else round(usage.memory_limit),
+        "memory_limit_bytes": round(ceiling.size) if ceiling else None,
+        "memory_limit_source": ceiling.source if ceiling else None,
+        "memory_limit_reason": ceiling.reason if ceiling else None,
+        "memory_held_bytes": round(ceiling.used) if ceiling and ceiling.used is not None else None,
         "disk_bytes_per_second": usage.disk,
         "descriptors": usage.descriptors,
         "descriptor_limit": usage.descriptor_limit,
         "failures": component.failures,
-        "leaks": {
-            str(resource): leak_report(state, series.leak, now)
-            for resource, series in state.resource_series.get(name, {}).items()
-            if series.leak
-        },
+        "recent_failures": [_death_report(state, death) for death in component.deaths],
+        "signals": _signals_report(settings.components[name], usage),
+        "leaks": leaks_report(settings, state, name, now),
         "model": _model_report(settings, state, name),
+    }
+
+
+def _death_report(state: State, death: Death) -> dict[str, Any]:
+    return {
+        "time": date_of(state, death.time),
+        "cause": death.cause,
+        "age_seconds": death.age,
+        "exit_status": death.exit_status,
+        "exit_signal": death.exit_signal,
+        "out_of_memory": death.out_of_memory,
+        "signals": dict(death.signals),
+    }
+
+
+def _signals_report(component: Component, usage: Usage) -> dict[str, Any]:
+    """Returns the last reading of each signal that is configured, or that rejuvd has found by itself."""
+    gauges = dict.fromkeys(component.signals, Gauge(None)) | dict(usage.gauges)
+    return {
+        signal: {
+            "value": gauge.value,
+            "limit": gauge.limit,
+            "error": gauge.error or None,
+            "unit": _unit(component, signal),
+        }
+        for signal, gauge in gauges.items()
+    }
+
+
+def _unit(component: Component, signal: str) -> str | None:
+    return {Unit.SIZE: "bytes", Unit.DURATION: "seconds", Unit.PERCENT: "ratio"}.get(component.unit_of(signal))
+
+
+def leaks_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
+    """Returns the growth of each of the component's signals that has any."""
+    return {
+        str(signal): leak_report(state, series.leak, now) | {"unit": _unit(settings.components[name], signal)}
+        for signal, series in state.resource_series.get(name, {}).items()
+        if series.leak
     }
 
 
@@ -154,9 +203,9 @@ def reason(settings: Settings, state: State, name: str) -> str:
     if doing and system.rejuvenation:
         return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
     paused = "paused; " if is_paused(state, name) else ""
-    if schedule.leak:
+    if schedule.threat:
         warning = ", and may run out before it can be restarted" if Alert.EXHAUSTION in system.alerts else ""
-        return paused + schedule.leak + warning
+        return paused + schedule.threat + warning
     if system.deadline is None:
         return f"{paused}nothing is scheduled: {schedule.forecast.why_not}"
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline

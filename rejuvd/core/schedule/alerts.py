@@ -6,18 +6,19 @@ from dataclasses import replace
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components
 from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.schedule import deadlines
-from rejuvd.core.schedule.start_times import LeakStart
+from rejuvd.core.schedule.start_times import MemberStart
 from rejuvd.core.state import Alert, Hold
-from rejuvd.core.track import freezes
+from rejuvd.core.track import freezes, troubles
 
 
-def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, leaks: Sequence[LeakStart]) -> None:
+def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, starts: Sequence[MemberStart]) -> None:
     """Sets the system's alerts to those that apply now, and records each that is new."""
-    alerts = _alerts(cycle, name, hold, leaks)
+    alerts = _alerts(cycle, name, hold, starts)
     if why := deadlines.lacks_a_forecast(cycle, name, forecast):
         alerts[Alert.NO_FORECAST] = why
     if name in cycle.settings.spanning and (why := remote_components.disagreement(cycle, name)):
@@ -28,7 +29,7 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
     cycle.put_system(name, replace(cycle.systems[name], alerts=tuple(alerts)))
 
 
-def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStart]) -> dict[Alert, str]:
+def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberStart]) -> dict[Alert, str]:
     system = cycle.systems[name]
     alerts: dict[Alert, str] = {}
     if hold and hold.alert:
@@ -45,9 +46,12 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, leaks: Sequence[LeakStar
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
     alerts |= _about_members(cycle, name)
-    for leak in reversed(leaks):
-        if trouble := leak.trouble or (system.waiting if cycle.now >= leak.deadline else None):
-            alerts[Alert.EXHAUSTION] = f"{leak.reason}, and may run out at {cycle.date(leak.deadline)}: {trouble}"
+    for _, threat, _, trouble in reversed(starts):
+        if threat.cause is Cause.RULE:  # it has no deadline, so to wait is no cause for alarm
+            continue
+        if why := trouble or (system.waiting if cycle.now >= threat.deadline else None):
+            fate = "run out" if threat.cause is Cause.LEAK else "fail"
+            alerts[Alert.EXHAUSTION] = f"{threat.reason}, and may {fate} at {cycle.date(threat.deadline)}: {why}"
     return alerts
 
 
@@ -58,6 +62,10 @@ def _about_members(cycle: Cycle, name: str) -> dict[Alert, str]:
             alerts[Alert.ABNORMAL_SPARE] = f"{member} is abnormal on standby, and a restart did not cure it"
         if why := freezes.why_frozen(cycle, member):
             alerts[Alert.FROZEN] = f"{why}, so rejuvd leaves it alone"
+        if why := troubles.past_its_ceiling(cycle, member):
+            alerts[Alert.EXHAUSTION] = f"{member}: {why}"
+        if why := troubles.not_cured(cycle, member):
+            alerts[Alert.UNCURED] = f"{member}: {why}"
     return alerts
 
 

@@ -11,7 +11,7 @@ from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import transitions
 from rejuvd.core.rejuvenate.windows import window_at
-from rejuvd.core.track import resources
+from rejuvd.core.track.threats import threats_to
 
 _IN_HAND = 1.5  # times what a renewal took last time
 
@@ -22,7 +22,7 @@ def urgency(cycle: Cycle, name: str) -> float:
     is_asked_for = rejuvenation is not None and rejuvenation.cause is Cause.OPERATOR
     if is_asked_for or any(cycle.components[member].condition is Condition.FAILED for member in members):
         return -math.inf
-    deadlines = (cycle.systems[name].deadline, *(_leak_deadline(cycle, member) for member in members))
+    deadlines = (cycle.systems[name].deadline, *(_own_deadline(cycle, member) for member in members))
     return min((deadline for deadline in deadlines if deadline is not None), default=math.inf)
 
 
@@ -51,12 +51,11 @@ def _ahead_for(cycle: Cycle, name: str) -> Iterator[RestartAhead]:
         if system.rejuvenation:
             times = [cycle.now if member in system.rejuvenation.waiting else None]
         else:
-            times = [system.deadline, _leak_deadline(cycle, member)]
+            times = [system.deadline, _own_deadline(cycle, member)]
         if (due := min((time for time in times if time is not None), default=None)) is not None:
             takes = _IN_HAND * cycle.components[member].last_renewal_took or transitions.renewal_timeout(cycle, member)
             yield RestartAhead(name, due, takes)
 
 
-def _leak_deadline(cycle: Cycle, member: str) -> float | None:
-    pressing = resources.most_pressing(cycle.resource_series.get(member, {}))
-    return pressing[2] if pressing else None
+def _own_deadline(cycle: Cycle, member: str) -> float | None:
+    return next((threat.deadline for threat in threats_to(cycle, member) if not threat.trouble), None)

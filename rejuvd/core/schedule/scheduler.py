@@ -59,29 +59,29 @@ def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecas
     ):
         cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
     forecast = forecast or _current_forecast(cycle, name, finished)
-    start, leaks = start_times.policy_start(cycle, name), start_times.leak_starts(cycle, name)
-    wanted = [] if cycle.rejuvenation(name) else list(triggers.due_now(cycle, name, forecast, start, leaks))
+    start, own_starts = start_times.policy_start(cycle, name), start_times.member_starts(cycle, name)
+    wanted = [] if cycle.rejuvenation(name) else list(triggers.due_now(cycle, name, forecast, start, own_starts))
     hold_on_wanted = dry_run.open_or_announce(cycle, name, wanted)
     if wanted:
         hold = hold_on_wanted
     _note_waiting(cycle, name, hold, idle=not wanted and not cycle.rejuvenation(name))
-    raise_alerts(cycle, name, forecast, hold, leaks)
+    raise_alerts(cycle, name, forecast, hold, own_starts)
 
     system, held_until = cycle.systems[name], hold.until if hold else None
     starts: list[tuple[float, str | None]] = [(start.start, None)] if start else []
-    starts += [(leak.start_time.start, leak.reason) for leak in leaks if leak.start_time]
+    starts += [(own.start_time.start, own.threat.reason) for own in own_starts if own.start_time]
     if system.rejuvenation and held_until:
         starts.append((held_until, None))
     first = min(starts, key=lambda candidate: candidate[0], default=None)
     times = [forecast.stale_at, system.deadline, held_until, *triggers.revival_times(cycle, name).values()]
-    times += [*(time for time, _ in starts), *(leak.deadline for leak in leaks)]
+    times += [*(time for time, _ in starts), *(own.threat.deadline for own in own_starts)]
     cycle.schedules[name] = SystemSchedule(
         forecast,
         start=max(first[0], held_until or -math.inf) if first else None,
         wake=min((time for time in times if time is not None and time > cycle.now), default=math.inf),
         is_busy=bool(wanted or system.rejuvenation),
         would_restart=dry_run.would_restart(cycle, wanted),
-        leak=first[1] if first else leaks[0].reason if leaks else None,
+        threat=first[1] if first else own_starts[0].threat.reason if own_starts else None,
         yields_to=hold.yields_to if hold else None,
     )
 

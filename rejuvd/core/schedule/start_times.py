@@ -1,58 +1,57 @@
-"""When a system's next rejuvenation is to start: for its policy, and for each member that leaks."""
+"""When a system's next rejuvenation is to start: for its policy, and for each threat to one member."""
 
+import math
 from typing import NamedTuple
 
 from rejuvd.config.systems import Order
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import NEVER
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions
+from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.schedule import queue
 from rejuvd.core.schedule.window_fit import StartTime, start_time, with_room
-from rejuvd.core.track import resources
+from rejuvd.core.track.threats import Threat, threats_to
 
 
-class LeakStart(NamedTuple):
-    """A member's most pressing leak, and when a restart for it is to start."""
+class MemberStart(NamedTuple):
+    """A threat to one member, and when a restart for it is to start."""
 
     member: str
-    reason: str
-    deadline: float
+    threat: Threat
     start_time: StartTime | None  # None where rejuvd will not restart it
-    trouble: str | None  # why the resource will run out all the same
+    trouble: str | None  # why it will not be restarted in time
 
 
-def leak_starts(cycle: Cycle, name: str) -> list[LeakStart]:
-    """Returns when to restart each member that leaks, the most pressing first.
+def member_starts(cycle: Cycle, name: str) -> list[MemberStart]:
+    """Returns when to restart each member for each threat to it, the most pressing first."""
+    threats = {member: found for member in cycle.settings.systems[name].members if (found := threats_to(cycle, member))}
+    starts = [
+        start_for(cycle, name, member, threat, tuple(threats)) for member in threats for threat in threats[member]
+    ]
+    return sorted(starts, key=lambda start: start.threat.deadline)
 
-    Members that leak together need time for one after the other.
-    """
-    members = (
-        member for member in cycle.settings.systems[name].members if cycle.components[member].condition is Condition.UP
+
+def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: tuple[str, ...]) -> MemberStart:
+    """Returns when to restart a member. Those that are `threatened` together need time for one after the other."""
+    life, system, deadline = cycle.components[member].life, cycle.settings.systems[name], threat.deadline
+    assert life
+    if threat.trouble:
+        return MemberStart(member, threat, None, threat.trouble)
+    if threat.cause is Cause.RULE:
+        waits = system.windows and not threat.is_urgent
+        opens = window_at(system, cycle.now + cycle.skew).opens - cycle.skew if waits else -math.inf
+        return MemberStart(member, threat, StartTime(max(opens, min(deadline, cycle.now)), threat.is_urgent), None)
+    age = max(deadline, cycle.now) - life.started
+    lead = _lead(cycle, name, threatened, min(age, threat.evidence))
+    if threat.cause is Cause.LEAK:
+        lead += cycle.settings.daemon.sample_interval  # it may have sped up since the last sample
+    start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
+    start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
+    return MemberStart(
+        member, threat, start, "no window opens in time" if start.start > max(deadline, cycle.now) else None
     )
-    leaking = {
-        member: pressing
-        for member in members
-        if (pressing := resources.most_pressing(cycle.resource_series.get(member, {})))
-    }
-    starts = []
-    for member, (resource, leak, deadline) in leaking.items():
-        life, start, trouble = cycle.components[member].life, None, None
-        assert life
-        if not cycle.settings.components[member].restartable:
-            trouble = "it has no restart command"
-        elif resources.is_futile(cycle, member, resource):
-            trouble = "its last restart freed none"
-        else:
-            age = max(deadline, cycle.now) - life.started
-            lead = _lead(cycle, name, tuple(leaking), min(age, leak.trend.span)) + cycle.settings.daemon.sample_interval
-            start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
-            start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
-            trouble = "no window opens in time" if start.start > max(deadline, cycle.now) else None
-        reason = f"{member} leaks: {resources.describe(resource, leak)}"
-        starts.append(LeakStart(member, reason, deadline, start, trouble))
-    return sorted(starts, key=lambda leak_start: leak_start.deadline)
 
 
 def policy_start(cycle: Cycle, name: str) -> StartTime | None:

@@ -1,4 +1,4 @@
-"""What makes a rejuvenation due: a deadline, a leak, a member that stays down, or a spare that is not at rest."""
+"""What makes a rejuvenation due: a deadline, a threat to a member, one that stays down, or a spare not at rest."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import rollout
 from rejuvd.core.schedule import deadlines, targets
-from rejuvd.core.schedule.start_times import LeakStart
+from rejuvd.core.schedule.start_times import MemberStart
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.state import Rejuvenation
 from rejuvd.core.track import dependencies
@@ -17,7 +17,7 @@ _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own s
 
 
 def due_now(
-    cycle: Cycle, name: str, forecast: Forecast, start: StartTime | None, leaks: list[LeakStart]
+    cycle: Cycle, name: str, forecast: Forecast, start: StartTime | None, member_starts: list[MemberStart]
 ) -> Iterator[Rejuvenation]:
     """Yields each rejuvenation that is due now, the most pressing first."""
     system, definition = cycle.systems[name], cycle.settings.systems[name]
@@ -37,9 +37,9 @@ def due_now(
             last_turn_due=last_turn_due,
             outside_windows=start.outside_windows,
         )
-    for leak in leaks:
-        if leak.start_time and cycle.now >= leak.start_time.start and _looks_after(cycle, name, leak.member):
-            yield Rejuvenation(Cause.LEAK, leak.reason, (leak.member,), outside_windows=leak.start_time.outside_windows)
+    for member, threat, start_time, _ in member_starts:
+        if start_time and cycle.now >= start_time.start and _looks_after(cycle, name, member):
+            yield Rejuvenation(threat.cause, threat.reason, (member,), outside_windows=start_time.outside_windows)
     for member, time in revival_times(cycle, name).items():
         if cycle.now >= time:
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))

@@ -77,11 +77,21 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
 
 
 def forget(cycle: Cycle, name: str) -> None:
-    """Sets aside a component's past lives and its evidence of leaks, and drops what its pool has learned."""
-    cycle.put_component(
-        name, replace(cycle.components[name], forgotten=cycle.now, leaking=None, leaked=None, space_before_restart=None)
+    """Sets aside a component's past lives, deaths and evidence of leaks, and drops what its pool has learned."""
+    afresh = replace(
+        cycle.components[name],
+        forgotten=cycle.now,
+        leaking=None,
+        leaked=None,
+        space_before_restart=None,
+        before_restart=None,
+        deaths=(),
+        treated=(),
+        uncured=(),
     )
+    cycle.put_component(name, afresh)
     cycle.resource_series.pop(name, None)
+    cycle.breaches.pop(name, None)
     cycle.reschedule(name)
     cycle.record(EventKind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
     pool = cycle.settings.pool_of(name)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.core.track import dependencies, freezes, origins, resources
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
+from rejuvd.core.track import breaches, dependencies, failures, freezes, futility, origins, resources
 
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
@@ -28,6 +29,8 @@ def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     if status.condition is Condition.UP and status.life == identity:
         if status.hung or component.condition is not Condition.UP:
             _same_life(cycle, name, status)
+        if status.oom_kills:
+            _lose_children(cycle, name, status.oom_kills)
     elif status.condition is Condition.UNKNOWN:
         _unknown(cycle, name, status)
     else:
@@ -48,6 +51,8 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
     if component.life and not component.remote:
         ended = max(time, component.life.spans[-1].start)
         cycle.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
+        futility.note_end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
+        breaches.end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         cycle.put_component(name, replace(cycle.components[name], life=None))
         cycle.usage.pop(name, None)
         resources.end_of_life(cycle, name)
@@ -65,15 +70,20 @@ def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
         cycle.put_component(name, replace(component, known=condition, down_at=down_at))
 
 
-def _fail(cycle: Cycle, name: str, cause: str) -> None:
+def _fail(cycle: Cycle, name: str, cause: str, death: Death | None) -> None:
     """Records a failure, and counts it against the component unless it went down with something that it depends on."""
     if trigger := dependencies.taken_down_by(cycle, name):
         cycle.record(EventKind.FAILURE, f"it went down with {trigger}: {cause}", component=name)
         dependencies.note_fall(cycle, name, trigger)
-        return
-    cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
-    cycle.record(EventKind.FAILURE, cause, component=name)
-    cycle.crashed.add(name)
+    else:
+        failures.record(cycle, name, (death or Death(cycle.now, cause))._replace(cause=cause))
+
+
+def _lose_children(cycle: Cycle, name: str, count: int) -> None:
+    """Records as one failure that the kernel has killed some of a running component's processes for memory."""
+    death = failures.death_of(cycle, name, cycle.now, Exit(out_of_memory=True))
+    cause = f"the kernel killed {'one' if count == 1 else count} of its processes"
+    failures.record(cycle, name, death._replace(cause=cause, is_outlived=True))
 
 
 def _unknown(cycle: Cycle, name: str, status: ComponentStatus) -> None:
@@ -85,6 +95,7 @@ def _unknown(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     _enter(cycle, name, Condition.UNKNOWN, status.detail)
     cycle.recent.pop(name, None)
     cycle.usage.pop(name, None)
+    cycle.breaches.pop(name, None)
 
 
 def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
@@ -97,7 +108,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     was = cycle.components[name].condition
     if status.hung and was is Condition.UP and name not in cycle.renewals:
         _enter(cycle, name, Condition.FAILED, status.hung)
-        _fail(cycle, name, status.hung)
+        _fail(cycle, name, status.hung, failures.death_of(cycle, name, cycle.now, Exit()))
         origins.critical_event(cycle, name, f"{name} failed")
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
@@ -125,15 +136,13 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
     first_look = component.known is None
     by_rejuvd = is_restarting(cycle, name)
     ending = _ending(cycle, name, status, condition) if component.life else None
-    if ending:
-        excused = ending is Ending.FAILURE and dependencies.taken_down_by(cycle, name)
-        end_life(cycle, name, Ending.DEPENDENCY if excused else ending, _time_of_ending(cycle, name, status, ending))
+    death = _end_life_by(cycle, name, status, ending) if ending else None
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
     crashes = () if by_rejuvd else status.crashes
     if not crashes and ending is Ending.FAILURE and component.known is not Condition.FAILED:
         crashes = (status.detail or "its process is gone",)
-    for cause in crashes:
-        _fail(cycle, name, cause)
+    for number, cause in enumerate(crashes):
+        _fail(cycle, name, cause, None if number else death)  # the others are of runs between two looks
 
     _enter(cycle, name, condition, status.detail)
     if condition is Condition.UP:
@@ -149,6 +158,15 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
     else:
         verb = str(condition) if condition in (Condition.FAILED, Condition.STOPPED) else "restarted"
         origins.critical_event(cycle, name, f"{name} {verb}")
+
+
+def _end_life_by(cycle: Cycle, name: str, status: ComponentStatus, ending: Ending) -> Death | None:
+    """Ends the component's life and, if that was by a failure, returns what is known of it."""
+    time = _time_of_ending(cycle, name, status, ending)
+    has_failed = ending is Ending.FAILURE
+    death = failures.death_of(cycle, name, time, status.exit or Exit()) if has_failed else None
+    end_life(cycle, name, Ending.DEPENDENCY if has_failed and dependencies.taken_down_by(cycle, name) else ending, time)
+    return death
 
 
 def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:

@@ -6,10 +6,10 @@ from rejuvd.config.components import DEFAULT_LEVELS
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.measure import levels
+from rejuvd.core.measure import levels, signals
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
-from rejuvd.core.track import resources, spares
+from rejuvd.core.track import breaches, failures, futility, resources, spares
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
 
@@ -70,11 +70,11 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _confirm(cycle, name, status.level, cycle.now, "as given")
     if status.usage is None:
         return
-    cycle.usage[name] = status.usage
-    resources.take_sample(cycle, name, status.usage)
+    usage = cycle.usage[name] = failures.with_lessons(cycle, name, status.usage)
+    _follow_signals(cycle, name, usage)
     bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
-    level = levels.level_of(status.usage, bounds)
-    if level is not None and level < component.level and _lacks_a_query(cycle, name, status.usage):
+    level = levels.level_of(usage, bounds)
+    if level is not None and level < component.level and _lacks_a_query(cycle, name, usage):
         return
     recent = cycle.recent.get(name, ())
     assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
@@ -91,6 +91,16 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _confirm(cycle, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
     elif not assumed and all(run.level == component.level for run in recent):
         del cycle.recent[name]
+
+
+def _follow_signals(cycle: Cycle, name: str, usage: Usage) -> None:
+    """Hands the signals that are followed to all that watches them."""
+    component = cycle.settings.components[name]
+    gauges = signals.signals_in(usage, component)
+    followed = {signal: gauge for signal, gauge in gauges.items() if signals.is_followed(component, signal)}
+    resources.take_sample(cycle, name, usage, followed)
+    futility.judge(cycle, name, followed)
+    breaches.take_sample(cycle, name, usage, followed)
 
 
 def _lacks_a_query(cycle: Cycle, name: str, usage: Usage) -> bool:

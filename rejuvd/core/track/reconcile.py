@@ -8,6 +8,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, RemoteState, SystemState
+from rejuvd.core.track import breaches, futility
 from rejuvd.core.track.lifecycle import end_life
 from rejuvd.core.track.resources import followed_by
 from rejuvd.core.track.spares import Roles
@@ -57,6 +58,8 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
             cycle.put_component(name, replace(cycle.components[name], life=state.life.under(cycle.model_of(name))))
         if name in cycle.resource_series:
             cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
+        breaches.reconcile(cycle, name)
+        futility.reconcile(cycle, name)
         _keep_place_in_gate(cycle, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             cycle.recent.pop(name, None)

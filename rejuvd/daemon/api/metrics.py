@@ -8,12 +8,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
+from rejuvd.core.cycle import Cycle, view_of
 from rejuvd.core.forecast.exhaustion import Leak, Resource
+from rejuvd.core.measure.signals import ceiling_of
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.rejuvenate.missions import end_of, live_modules
 from rejuvd.core.report.mission_status import Prospects, place_of, prospects, reward_rate
+from rejuvd.core.report.protection import ProtectionState, protection_of
 from rejuvd.core.report.status import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.daemon.engine import Engine
@@ -45,7 +48,7 @@ class _View(NamedTuple):
     def prospects(self, name: str) -> Prospects:
         return prospects(self.settings, self.state, name, self.now)
 
-    def leaks(self, name: str) -> dict[Resource, Leak]:
+    def leaks(self, name: str) -> dict[str, Leak]:
         resource_series = self.state.resource_series.get(name, {})
         return {resource: series.leak for resource, series in resource_series.items() if series.leak}
 
@@ -119,9 +122,10 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     "system_no_redundancy": ("1 while a member waits because others are down.", _alert(Alert.NO_REDUNDANCY)),
     "system_restart_limit": ("1 while a member waits because of max_per_day.", _alert(Alert.RESTART_LIMIT)),
     "system_abnormal_spare": ("1 while a restart has not cured an abnormal spare.", _alert(Alert.ABNORMAL_SPARE)),
-    "system_exhaustion": ("1 while a leak may run out before its member can be restarted.", _alert(Alert.EXHAUSTION)),
+    "system_exhaustion": ("1 while a member is past a limit, or may get there too soon.", _alert(Alert.EXHAUSTION)),
     "system_no_forecast": ("1 while its tree cannot be solved, or takes too long.", _alert(Alert.NO_FORECAST)),
     "system_frozen": ("1 while a debugger, a freezer or a signal holds a member still.", _alert(Alert.FROZEN)),
+    "system_uncured": ("1 while a restart has not mended what it was made for.", _alert(Alert.UNCURED)),
     "system_group_halted": ("1 while it waits because its group is halted.", _alert(Alert.GROUP_HALTED)),
     "system_disagreement": ("1 while another host defines it differently.", _alert(Alert.DISAGREEMENT)),
     "rejuvenations_total": ("Rejuvenations completed.", lambda view, name: view.state.systems[name].rejuvenations),
@@ -140,7 +144,14 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
         lambda view, name: view.usage(name).cpu,
     ),
     "component_memory_bytes": ("Memory used, without the page cache.", lambda view, name: view.usage(name).memory),
-    "component_memory_limit_bytes": ("Memory that it can have.", lambda view, name: view.usage(name).memory_limit),
+    "component_memory_limit_bytes": (
+        "The ceiling on its memory that is in force.",
+        lambda view, name: ceiling.size if (ceiling := ceiling_of(view.usage(name))) else None,
+    ),
+    "component_memory_held_bytes": (
+        "What is held against that ceiling: its memory, or a JVM's live heap.",
+        lambda view, name: ceiling.used if (ceiling := ceiling_of(view.usage(name))) else None,
+    ),
     "component_disk_bytes_per_second": ("Disk reads and writes.", lambda view, name: view.usage(name).disk),
     "component_descriptors": (
         "Open files of the process nearest to its limit.",
@@ -242,6 +253,7 @@ class _Collector(Collector):
                     if (value := value_of(view, name)) is not None:
                         family.add_metric([name], float(value))
                 yield family
+        yield from _with_a_second_label(view_of(state, view.now, engine.store_error))
         for metric, description, figure in (
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
@@ -257,6 +269,22 @@ class _Collector(Collector):
         if fleet_view := state.fleet_view:
             for metric, (description, figure_of) in FLEET.items():
                 yield _family(metric, description, value=float(figure_of(fleet_view)))
+
+
+def _with_a_second_label(cycle: Cycle) -> Iterator[Metric]:
+    """Yields the families that have several series for a component: its protection, and its signals."""
+    protection = _family("component_protection", "1 for its state of protection.", labels=["component", "state"])
+    values = _family("component_signal", "The last reading of a signal.", labels=["component", "signal"])
+    limits = _family("component_signal_limit", "That signal's limit.", labels=["component", "signal"])
+    for name in cycle.settings.local:
+        present = protection_of(cycle, name).state
+        for state in ProtectionState:
+            protection.add_metric([name, state], float(state is present))
+        for signal, gauge in cycle.usage.get(name, Usage()).gauges.items():
+            for family, figure in ((values, gauge.value), (limits, gauge.limit)):
+                if figure is not None:
+                    family.add_metric([name, signal], figure)
+    yield from (protection, values, limits)
 
 
 def _family(

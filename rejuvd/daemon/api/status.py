@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from rejuvd.config.quantities import format_time
+from rejuvd.core.cycle import view_of
 from rejuvd.core.report import status
 from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.state import State
@@ -15,6 +16,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
     state, now = engine.state, engine.clock.now()
     settings = state.settings
     assert settings
+    cycle = view_of(state, now, engine.store_error)
     return {
         "daemon": {
             "pid": os.getpid(),
@@ -26,7 +28,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
         },
         "fleet": status.fleet_report(settings, state),
         "systems": {name: status.system_report(settings, state, name, now) for name in settings.systems},
-        "components": {name: status.component_report(settings, state, name, now) for name in settings.components},
+        "components": {name: status.component_report(cycle, name) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }
 

@@ -14,11 +14,13 @@ from pydantic_core import to_json
 
 from rejuvd.config.models import Model
 from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import LevelSpan, Life
 from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.state import (
     Assignment,
+    BeforeRestart,
     ComponentState,
     Hold,
     Learned,
@@ -71,7 +73,26 @@ _FORMAT = RecordFormat(
         "space_before_restart",
         "forgotten",
         Field("mirror", "remote", if_missing=None),
+        Field("deaths", if_missing=()),
+        Field("before_restart", if_missing=None),
+        Field("treated", if_missing=()),
+        Field("uncured", if_missing=()),
     ),
+    Layout(
+        Death,
+        "time",
+        "cause",
+        "age",
+        "least_age",
+        "exit_status",
+        "exit_signal",
+        "out_of_memory",
+        "signals",
+        "size",
+        "size_step",
+        "is_outlived",
+    ),
+    Layout(BeforeRestart, "signal", "value", "room", "least_freed", "wait", "is_futile"),
     Layout(RemoteState, "model", "spare", "restartable", "step", "drained", "silent", "heard"),
     Layout(Life, "identity", "seen_from", Field("stretches", "spans")),
     Layout(LevelSpan, "start", "level", "wear", "kept", by_position=True),

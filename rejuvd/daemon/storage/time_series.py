@@ -4,21 +4,21 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
+from rejuvd.core.forecast.exhaustion import Leak, ResourceSeries
 from rejuvd.core.measure.time_series import NO_TIERS, Tier
 from rejuvd.daemon.storage import records
 
-SeriesByComponent: TypeAlias = Mapping[str, Mapping[Resource, ResourceSeries]]
+SeriesByComponent: TypeAlias = Mapping[str, Mapping[str, ResourceSeries]]
 
 
 def load(connection: sqlite3.Connection) -> SeriesByComponent:
     """Returns the stored series of each component's resources, with their leaks."""
-    tiers: dict[str, dict[Resource, list[Tier]]] = {}
+    tiers: dict[str, dict[str, list[Tier]]] = {}
     rows = connection.execute("SELECT component, resource, tier, last, data FROM tiers")
     for name, resource, index, last, data in rows:
         if not isinstance(data, bytes) or len(data) % 8:
             raise ValueError(name)
-        tiers.setdefault(name, {}).setdefault(Resource(resource), list(NO_TIERS))[index] = Tier(last, data)
+        tiers.setdefault(name, {}).setdefault(resource, list(NO_TIERS))[index] = Tier(last, data)
     rows = connection.execute("SELECT component, resource, state FROM leaks")
     leaks = {(name, resource): records.decode(Leak, text, f"leaks: {name}") for name, resource, text in rows}
     return {
@@ -33,8 +33,8 @@ def load(connection: sqlite3.Connection) -> SeriesByComponent:
 def write(
     connection: sqlite3.Connection,
     name: str,
-    old: Mapping[Resource, ResourceSeries],
-    new: Mapping[Resource, ResourceSeries],
+    old: Mapping[str, ResourceSeries],
+    new: Mapping[str, ResourceSeries],
 ) -> None:
     """Writes what differs between the `old` and the `new` series of one component."""
     for resource in old.keys() | new.keys():

@@ -55,7 +55,7 @@ class Service:
         return [event.reason for _, event in self.events if event.kind == kind]
 
     def leaks(self):
-        return status.component_report(self.core.settings, self.core.state, "web", self.core.now)["leaks"]
+        return status.leaks_report(self.core.settings, self.core.state, "web", self.core.now)
 
 
 def steady(days, base=0.3):

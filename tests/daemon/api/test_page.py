@@ -172,6 +172,6 @@ def test_its_routes_take_any_query_serve_no_other_file_and_wait_for_no_writer(ri
     assert {get(rig.port, path)[0] for path in ("/page/", "/page/data.py", "/page/../web.py")} == {404}
     with closing(sqlite3.connect(rig.state / "state.db")) as writer:
         writer.execute("BEGIN IMMEDIATE")
-        rig.ask("pause")
+        assert "not stored" in rig.cli("pause").stderr
         data = json.loads(get(rig.port, "/page/data")[1])
     assert ("cannot be recorded" in data["state_error"], bool(data["history"]["events"])) == (True, True)

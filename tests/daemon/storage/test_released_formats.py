@@ -10,6 +10,7 @@ import pytest
 
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
+from rejuvd.core.cycle import view_of
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step
@@ -69,7 +70,7 @@ def test_format_1_opens_whole_and_the_daemon_goes_on_from_it(tmp_path):
     state = decision.state
     assert not decision.ended
     assert (state.components["PA"].level, state.components["old"].failures) == (Level.HIGH, 1)
-    assert component_report(settings, state, "PA", state.now)["wear"] == pytest.approx(2.4973708515e-4)
+    assert component_report(view_of(state, state.now), "PA")["wear"] == pytest.approx(2.4973708515e-4)
     assert state.systems["ehr"].deadline == pytest.approx(1256198.279)
     assert (state.renewals["HA"].step, state.renewals["HA"].undo) == (Step.HALTED, "note")
     assert state.resource_series["leaky"]["memory"].leak.trend.rate == pytest.approx(1.4e6 / 60)
@@ -98,7 +99,9 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
         new.save(old.saved, old.offset, [], [], always=True)
     assert all(before.values())
     assert records(released) == before
-    assert records(new.path) == before
+    since_then = {"deaths": [], "before_restart": None, "treated": [], "uncured": []}
+    components = [(name, record | since_then) for name, record in before["components"]]
+    assert records(new.path) == before | {"components": components}
 
 
 def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
@@ -116,7 +119,7 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
 
     status = {
         "systems": {name: system_report(settings, state, name, state.now) for name in settings.systems},
-        "components": {name: component_report(settings, state, name, state.now) for name in settings.components},
+        "components": {name: component_report(view_of(state, state.now), name) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, state.now) for name in settings.missions},
     }
     found = flattened(json.loads(json.dumps(status)))

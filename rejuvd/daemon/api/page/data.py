@@ -10,6 +10,7 @@ from rejuvd.core.cycle import Cycle, view_of
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.report.mission_status import mission_report
+from rejuvd.core.report.protection import ProtectionState, protection_of
 from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
 from rejuvd.core.state import EVERY_SYSTEM
 from rejuvd.daemon.api.page import selection
@@ -23,6 +24,7 @@ from rejuvd.errors import RejuvdError
 
 _EVENTS = 20
 _MISSIONS = 12
+_IN_NEED = 4
 # The page refreshes once in each sample interval, but within these limits in seconds.
 _SHORTEST_REFRESH = 1.0
 _LONGEST_REFRESH = 5.0
@@ -62,6 +64,7 @@ class PageData:
                 if EVERY_SYSTEM in ends
             ],
             "totals": _totals(cycle),
+            "in_need": _in_need(cycle),
         }
 
     def _lists(self, cycle: Cycle, query: PageQuery) -> dict[str, Any]:
@@ -112,6 +115,17 @@ class PageData:
             return {"events": [], "error": str(error)}
 
 
+def _in_need(cycle: Cycle) -> dict[str, Any]:
+    """Returns the verdicts on the first few components that are blind or at risk, and how many more there are."""
+    verdicts = ((name, protection_of(cycle, name)) for name in cycle.settings.local)
+    in_need = [
+        {"name": name} | protection._asdict()
+        for name, protection in verdicts
+        if protection.state in (ProtectionState.BLIND, ProtectionState.AT_RISK)
+    ]
+    return {"items": in_need[:_IN_NEED], "more": len(in_need[_IN_NEED:])}
+
+
 def _totals(cycle: Cycle) -> dict[str, Any]:
     """Returns the counts that sum up the whole host, and the next rejuvenation."""
     busy = {renewal.system for renewal in cycle.renewals.values()}
@@ -135,7 +149,7 @@ def _totals(cycle: Cycle) -> dict[str, Any]:
 
 
 def _component(cycle: Cycle, name: str) -> dict[str, Any]:
-    status = component_report(cycle.settings, cycle.before, name, cycle.now)
+    status = component_report(cycle, name)
     return status | {"name": name, "systems": cycle.settings.systems_of[name], "chart": memory_chart(cycle, name)}
 
 

@@ -8,6 +8,7 @@ import { DAY, HOUR, MINUTE, count, duration, exactPercent, moment, percent, seco
 const STATE_TONES = {
   up: "good", failed: "bad", unknown: "bad", frozen: "warn", stopped: "", starting: "info", restarting: "info",
 };
+const PROTECTION_TONES = { protected: "good", watching: "", at_risk: "bad", blind: "bad" };
 const KIND_TONES = {
   rejuvenation: "good", recovery: "good", failure: "bad", alert: "bad", rejuvenation_failed: "bad", unknown: "bad",
   leak: "warn", waiting: "warn", pause: "warn", would_rejuvenate: "info", rejuvenation_started: "info", restart: "info",
@@ -40,6 +41,9 @@ function notices({ now, fleet, ...data }) {
     data.dry_run && ["info", "Dry run.", "rejuvd decides and records, and restarts nothing."],
     ...data.pauses.map((each) => ["warn", each.fleet ? "The fleet is paused." : "Paused.",
       `Nothing is restarted until ${each.until ? moment(seconds(each.until), now) : "an operator resumes it"}.`]),
+    ...data.in_need.items.map(({ name, state, why, next_step: nextStep }) =>
+      ["bad", `${name} is ${spaced(state)}.`, `${why} ${nextStep}`]),
+    data.in_need.more > 0 && ["bad", `${data.in_need.more} more are blind or at risk.`, "The filter finds each."],
   ];
   return html("div", { id: "notices", "data-key": "notices" }, found.filter(Boolean).map(([tone, lead, rest]) =>
     html("p", { class: `notice ${tone}` }, html("b", {}, lead), " ", sentence(rest, now))));
@@ -146,23 +150,42 @@ function component(each, here) {
   const notes = [systems.length > 0 && `in ${systems.slice(0, MOST_SYSTEMS_NAMED).join(", ")}${more}`,
     each.host !== here && `on ${each.host}`, each.step && `step: ${each.step}`,
     each.model.source === "learned" && "learned model", each.detail];
+  const { state: protection, why, next_step: nextStep } = each.protection;
   const standby = each.standby && each.state === "up";
   return html("tr", { "data-key": each.name },
-    html("th", { scope: "row" }, nameOf(each.name), faint(notes.filter(Boolean).join(" · "))),
-    cell("state", null, badge(standby ? "" : STATE_TONES[each.state] ?? "", standby ? "standby" : each.state)),
+    html("th", { scope: "row" }, nameOf(each.name), faint(notes.filter(Boolean).join(" · ")),
+      faint(Object.entries(each.signals).map(signal).join(" · "))),
+    cell("state", null, badge(standby ? "" : STATE_TONES[each.state] ?? "", standby ? "standby" : each.state), " ",
+      html("span", { title: `${why} ${nextStep}` }, badge(PROTECTION_TONES[protection], spaced(protection)))),
     cell("level", "Level", html("span", { class: `meter ${each.level}` }, html("i"), html("i"), html("i")), each.level),
     cell("age", "Age", measured(each.age_seconds, duration)),
     cell("cpu", "CPU", measured(each.cpu_ratio, (ratio) => `${Math.round(100 * ratio)}%`)),
     cell("disk", "Disk", measured(each.disk_bytes_per_second, (rate) => `${size(Math.round(rate))}/s`)),
     cell("memory", "Memory", measured(each.memory_bytes, size),
-      each.memory_limit_bytes > 0 && faint(`of ${size(each.memory_limit_bytes)}`)),
+      each.memory_limit_bytes > 0 && faint(ceiling(each))),
     cell("trend", null, each.chart && memoryChart(each)),
     cell("leak", null, Object.entries(each.leaks).map(leak), !Object.keys(each.leaks).length &&
       html("span", { class: "faint none" }, each.chart ? "no leak seen" : NOTHING)));
 }
 
+function ceiling({ memory_limit_bytes: limit, memory_limit_source: source, signals }) {
+  return source === "runtime" && signals.jvm_heap ? `heap of ${size(limit)}` : `of ${size(limit)} (${source})`;
+}
+
+function inUnit(value, unit) {
+  const number = (figure) => (+figure.toPrecision(3)).toLocaleString("en", { maximumSignificantDigits: 3 });
+  if (unit === "bytes") return size(value);
+  if (unit === "seconds") return value < 1 ? `${number(1000 * value)}ms` : `${number(value)}s`;
+  return unit === "ratio" ? `${number(100 * value)}%` : number(value);
+}
+
+function signal([name, { value, limit, unit, error }]) {
+  const reading = value == null ? (error ? "unreadable" : NOTHING) : inUnit(value, unit);
+  return `${spaced(name)} ${reading}${limit ? ` of ${inUnit(limit, unit)}` : ""}`;
+}
+
 function leak([resource, found]) {
-  const amount = ["memory", "disk_space"].includes(resource) ? size : (value) => (+value.toPrecision(3)).toLocaleString("en");
+  const amount = (value) => inUnit(value, found.unit);
   const [unit, words] = [[DAY, "a day"], [HOUR, "an hour"], [MINUTE, "a minute"]]
     .find(([least]) => found.evidence_seconds >= least) ?? [1, "a second"];
   const growth = `${spaced(resource)} +${amount(found.rate_per_second * unit)} ${words}`;

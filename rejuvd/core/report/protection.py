@@ -1,0 +1,235 @@
+"""The verdict on one component: whether rejuvd protects it, why, and what its operator should do next.
+
+It never says "protected" without grounds. The checks are made worst first, and the first that finds something counts.
+"""
+
+import shlex
+from collections.abc import Iterator
+from enum import StrEnum
+from itertools import chain
+from typing import NamedTuple
+
+from rejuvd.config.quantities import DAY, counted, format_duration, format_size
+from rejuvd.core.cycle import Cycle
+from rejuvd.core.measure import signals
+from rejuvd.core.measure.deaths import Death
+from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.samples import CeilingSource, Condition
+from rejuvd.core.rejuvenate import dry_run, guards
+from rejuvd.core.schedule import start_times
+from rejuvd.core.state import Alert
+from rejuvd.core.track import failures, freezes, troubles
+from rejuvd.core.track.threats import Threat, threats_to
+
+_FAILURES_COUNT_FOR = 7 * DAY
+_NOTHING = "Nothing needs doing."
+
+
+class ProtectionState(StrEnum):
+    PROTECTED = "protected"  # rejuvd measures it, knows a ceiling, and may act in time
+    WATCHING = "watching"  # it measures, but will not act
+    AT_RISK = "at_risk"  # it is in trouble, or heading for a failure that rejuvd will not prevent
+    BLIND = "blind"  # it cannot be measured
+
+
+class Protection(NamedTuple):
+    state: ProtectionState
+    why: str
+    next_step: str
+
+
+class _Finding(NamedTuple):
+    why: str  # a clause
+    next_step: str  # a sentence
+
+
+def protection_of(cycle: Cycle, name: str) -> Protection:
+    """Returns the verdict on a component, in whole sentences."""
+    if host := cycle.settings.remote.get(name):
+        return Protection(ProtectionState.WATCHING, f"It runs on {host}, which looks after it.", "Ask on that host.")
+    checks = (
+        (ProtectionState.BLIND, _unmeasured(cycle, name)),
+        (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name), _unforeseen(cycle, name))),
+        (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
+    )
+    for state, findings in checks:
+        if finding := next(findings, None):
+            return Protection(state, _sentence(cycle, finding.why), finding.next_step)
+    return Protection(ProtectionState.PROTECTED, _sentence(cycle, _grounds(cycle, name)), _NOTHING)
+
+
+def _sentence(cycle: Cycle, clause: str) -> str:
+    """Returns the clause as a sentence. A name at its start keeps its letter case."""
+    first = clause.partition(" ")[0]
+    is_name = first == "rejuvd" or first in cycle.components or first in cycle.systems
+    return f"{clause if is_name else clause[0].upper() + clause[1:]}."
+
+
+def _command(cycle: Cycle, verb: str, name: str) -> str:
+    return f"`rejuvd {verb} {shlex.quote(cycle.settings.systems_of[name][0])}`"
+
+
+def _unmeasured(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields why the component, or a signal that its protection rests on, cannot be read."""
+    state, component, usage = cycle.components[name], cycle.settings.components[name], cycle.usage.get(name)
+    if state.condition is Condition.UNKNOWN:
+        yield _Finding(f"it cannot be read: {state.detail}", "Mend that, or the way that the configuration names it.")
+    if usage is None or name in cycle.renewals:
+        return
+    wants_memory = component.leaks.memory and (
+        component.kind != "promql" or (component.promql and component.promql.memory)
+    )
+    wants_signal = signals.is_followed(component, "signal")
+    if (wants_memory and usage.memory is None) or (wants_signal and usage.signal is None):
+        cause = cycle.statuses[name].detail or "no figure has come yet"
+        what = "memory" if wants_memory and usage.memory is None else "leak signal"
+        yield _Finding(
+            f"its {what} cannot be measured: {cause}", "Mend that source, or give rejuvd the right to read it."
+        )
+    for signal, gauge in usage.gauges.items():
+        if gauge.error and (signals.is_followed(component, signal) or component.has_rule_on(signal)):
+            why = f"{signals.in_words(component, signal)} cannot be read: {gauge.error}"
+            yield _Finding(why, "Mend that. Its other signals are still followed.")
+
+
+def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields what is wrong with the component now."""
+    state, renewal = cycle.components[name], cycle.renewals.get(name)
+    if renewal and renewal.step is Step.HALTED:
+        halt = cycle.systems[renewal.system].halt if renewal.system in cycle.systems else None
+        step = f"Look at its log, mend it, and run {_command(cycle, 'resume', name)}."
+        yield _Finding(halt or "it has not come back healthy from its restart", step)
+    if state.condition is Condition.FAILED and not renewal:
+        is_revived = cycle.settings.components[name].revive and not any(_not_acted_on(cycle, name))
+        step = "rejuvd will start it again." if is_revived else "Start it again. With revive: true, rejuvd would."
+        yield _Finding(f"it has failed: {state.detail}", f"Look at its log for the cause. {step}")
+    if why := troubles.not_cured(cycle, name):
+        yield _Finding(
+            why, f"Find the cause, or raise the figure. `rejuvd forget {shlex.quote(name)}` allows another try."
+        )
+    if (why := troubles.past_its_ceiling(cycle, name)) and not threats_to(cycle, name):
+        yield _Finding(why, "Raise that limit, or add a rule under restart_when, such as {signal: memory, above: 95%}.")
+
+
+def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields each failure that is foreseen, and that rejuvd will not be in time for."""
+    if name in cycle.renewals:
+        return
+    for threat in threats_to(cycle, name):
+        if obstacle := next(_obstacles(cycle, name, threat), None):
+            yield _Finding(f"{threat.reason}, and {obstacle.why}", obstacle.next_step)
+    for key in cycle.settings.systems_of[name]:
+        system = cycle.systems[key]
+        if Alert.OVERDUE in system.alerts and name not in cycle.settings.systems[key].outsiders:
+            why = f"the restart of {key} is overdue: {system.waiting or 'no window was open in time'}"
+            yield _Finding(why, f"Run {_command(cycle, 'explain', name)} to see all that holds it back.")
+
+
+def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
+    """Yields what keeps rejuvd from restarting the component for this threat before its deadline."""
+    key = cycle.settings.systems_of[name][0]
+    yield from _not_acted_on(cycle, name, until=threat.deadline)
+    if threat.trouble:
+        yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
+    for hold in guards.limits(cycle, name):
+        if hold.until and hold.until > threat.deadline:
+            yield _Finding(
+                hold.reason, f"Lower min_interval or raise max_per_day for the system {key}, or mend the cause."
+            )
+    if threat.cause is Cause.RULE:
+        return
+    if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
+        yield _Finding(trouble, f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows.")
+    system = cycle.systems[key]
+    needs_an_operator = Alert.NO_REDUNDANCY in system.alerts or Alert.HALTED in system.alerts
+    if system.waiting and (needs_an_operator or cycle.now >= threat.deadline):
+        yield _Finding(f"its restart waits: {system.waiting}", f"Run {_command(cycle, 'explain', name)} to see why.")
+
+
+def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields a finding if the component keeps failing, counting from the last failure that taught rejuvd something."""
+    deaths = cycle.components[name].deaths
+    if len(deaths) < 2:
+        return
+    lessons = filter(None, (failures.fatal_size(cycle, name), failures.fatal_age(cycle, name)))
+    since = max([cycle.now - _FAILURES_COUNT_FOR, *(death.time for lesson in lessons for death in lesson.deaths)])
+    unforeseen = [death for death in deaths if death.time > since]
+    if len(unforeseen) > 1:
+        how_often = f"{counted(len(unforeseen), 'time')} in {format_duration(cycle.now - unforeseen[0].time)}"
+        step = f"{_what_to_try(cycle, name, unforeseen)} Once it is mended, run `rejuvd forget {shlex.quote(name)}`."
+        yield _Finding(f"it has failed {how_often}, for a cause that rejuvd does not see", step)
+
+
+def _what_to_try(cycle: Cycle, name: str, deaths: list[Death]) -> str:
+    if any(death.out_of_memory for death in deaths):
+        return "It was killed for memory with no growth before, so raise its limit or shorten sample_interval."
+    if all((death.age or 0) < cycle.settings.startup_of(name) for death in deaths):
+        return "It fails soon after it starts, so look at its log. If it fills up that fast, shorten sample_interval."
+    return (
+        "Look at its log and at `rejuvd history --kind failure`. If a heap, a queue or a latency gives warning, "
+        "add it under signals; if it fails with age, give it a policy with every."
+    )
+
+
+def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Finding]:
+    """Yields why rejuvd would not restart the component, leaving out any pause that ends before `until`."""
+    if not cycle.settings.components[name].restartable:
+        yield _Finding("it has no restart command", "Give it one under restart, if rejuvd is to restart it.")
+    if dry_run.is_on(cycle.settings):
+        yield _Finding(
+            "this is a dry run, so nothing is restarted", "Remove dry_run once `rejuvd history` looks right."
+        )
+    if cycle.unable:
+        yield _Finding(cycle.unable, "Mend that. Nothing is restarted until then.")
+    for hold in guards.pauses_on(cycle, name):
+        if hold.until is None or hold.until > until:
+            yield _Finding(hold.reason, "Run `rejuvd resume` when it may be restarted again.")
+    if cycle.components[name].condition is Condition.STOPPED:
+        yield _Finding("it is stopped, and rejuvd starts nothing that is", "Start it when it is wanted.")
+    if why := freezes.why_frozen(cycle, name):
+        yield _Finding(why, "Let it run again when you are done.")
+    for hold in guards.lasting_objection(cycle, name):
+        yield _Finding(hold.reason, "Change the units or the configuration as that says.")
+
+
+def _nothing_to_go_by(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    if cycle.components[name].condition is Condition.UP and name in cycle.usage and not any(_safeguards(cycle, name)):
+        why = "no signal of it is followed against a limit, and it has no rule and no schedule"
+        yield _Finding(
+            why, "Give it a memory_limit with leaks on, a signal with a limit, or a rule under restart_when."
+        )
+
+
+def _grounds(cycle: Cycle, name: str) -> str:
+    """Returns a clause on what protects the component, or on the restart that is coming."""
+    if name in cycle.renewals:
+        return f"it is being restarted: {cycle.renewals[name].reason}"
+    if threats := threats_to(cycle, name):
+        return f"{threats[0].reason}, and rejuvd will restart it"
+    if name not in cycle.usage:
+        return "it has just started, and is measured from the next sample on"
+    return f"rejuvd restarts it {'; and '.join(_safeguards(cycle, name))}"
+
+
+def _safeguards(cycle: Cycle, name: str) -> Iterator[str]:
+    """Yields each thing that would have rejuvd restart the component, as the end of "rejuvd restarts it"."""
+    component, usage = cycle.settings.components[name], cycle.usage[name]
+    ceiling = signals.ceiling_of(usage) if component.leaks.memory and usage.memory is not None else None
+    if ceiling:
+        doubt = (
+            ", since no nearer ceiling is known" if ceiling.source is CeilingSource.HOST and not component.host else ""
+        )
+        yield f"before its memory reaches {format_size(ceiling.size)}, which is {ceiling.reason}{doubt}"
+    limited = [
+        signal
+        for signal, gauge in signals.signals_in(usage, component).items()
+        if gauge.limit
+        and signals.is_followed(component, signal)
+        and (signal in component.signals or signal == "signal")
+    ]
+    if limited:
+        yield f"before {' or '.join(signals.in_words(component, signal) for signal in limited)} reaches its limit"
+    if component.restart_when:
+        yield f"by {counted(len(component.restart_when), 'rule')}"
+    if any(cycle.systems[key].deadline is not None for key in cycle.settings.systems_of[name]):
+        yield "on its system's schedule"

@@ -1,0 +1,160 @@
+"""Records each failure with what led up to it, and keeps what the failures teach in force."""
+
+from dataclasses import replace
+
+from rejuvd.config.quantities import counted, format_duration, format_size
+from rejuvd.core.cycle import Cycle
+from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
+from rejuvd.core.measure import deaths, signals
+from rejuvd.core.measure.deaths import MOST_DEATHS, Death, Lesson
+from rejuvd.core.measure.lives import Life
+from rejuvd.core.messages.events import EventKind
+from rejuvd.core.messages.samples import CeilingSource, Exit, Usage
+
+_YOUNGEST_IN_SAMPLES = 3  # rejuvd could not be in time for a younger death
+_GROWTH_IN_THE_LAST_HALF = 0.05  # of its size
+_GROWTH_IN_THE_LAST_QUARTER = 0.015
+_NEAR_ITS_PEAK = 0.9
+
+
+def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
+    """Returns what is known of a failure of the component's present life, which came at `ended` or a little before."""
+    life, usage = cycle.components[name].life, cycle.usage.get(name, Usage())
+    assert life
+    latest = min(ended if how.time is None else how.time, cycle.now)
+    earliest = min(cycle.before.now, latest) if how.time is None else latest
+    gauges = signals.signals_in(usage, cycle.settings.components[name])
+    series = cycle.resource_series.get(name, {}).get(Resource.MEMORY)
+    # A runtime fills its heap with or without a leak, so such a size is no cause of death unless the kernel says so.
+    may_be_the_cause = how.out_of_memory or (usage.memory or 0) > (usage.memory_plateau or 0)
+    size, step = _size_after_growth(series, life) if series and may_be_the_cause else (None, 0.0)
+    return Death(
+        latest,
+        "",
+        age=max(latest - life.started, 0.0),
+        least_age=max(earliest - life.started, 0.0),
+        exit_status=how.status,
+        exit_signal=how.signal,
+        out_of_memory=how.out_of_memory,
+        signals={signal: gauge.value for signal, gauge in gauges.items() if gauge.value is not None},
+        size=size,
+        size_step=step,
+    )
+
+
+def _size_after_growth(series: ResourceSeries, life: Life) -> tuple[float | None, float]:
+    """Returns the last size and its growth in one sample, or no size unless memory was still growing to new heights."""
+    samples = series.samples
+    if len(samples) < 2:
+        return None, 0.0
+    last_time, last = samples[-1]
+    size, watched = max(value for _, value in samples[-3:]), last_time - life.seen_from
+    halfway, lately = (series.value_at(last_time - share * watched) or samples[0][1] for share in (0.5, 0.25))
+    peaks = (middle for tier in series.tiers for middle in tier.values[::2] if middle > size)
+    has_grown = (
+        size - halfway >= _GROWTH_IN_THE_LAST_HALF * size and size - lately >= _GROWTH_IN_THE_LAST_QUARTER * size
+    )
+    if not has_grown or size < _NEAR_ITS_PEAK * max(peaks, default=size):
+        return None, 0.0
+    later_half = samples[(len(samples) - 1) // 2 :]
+    return size, max(last - later_half[0][1], 0.0) / (len(later_half) - 1)
+
+
+def record(cycle: Cycle, name: str, death: Death) -> None:
+    """Counts a failure against the component, and puts it in the history with any lesson that it completes."""
+    component = cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
+    cycle.record(EventKind.FAILURE, _describe(cycle, name, death), component=name)
+    cycle.crashed.add(name)
+    began = death.time - (death.age or 0)
+    earlier = [
+        deaths.unlearned(
+            other._replace(is_outlived=other.is_outlived or other.time > began), death.least_age or 0, None
+        )
+        for other in component.deaths
+    ]
+    _put_deaths(cycle, name, (*earlier, death)[-MOST_DEATHS:])
+
+
+def _describe(cycle: Cycle, name: str, death: Death) -> str:
+    """Returns the failure's cause, followed by what else is known of it."""
+    unit_of = cycle.settings.components[name].unit_of
+    last = ", ".join(
+        f"{signal.replace('_', ' ')} {unit_of(signal).spell(value)}" for signal, value in death.signals.items()
+    )
+    facts = (
+        death.age is not None and f"after {format_duration(death.age)}",
+        death.exit_status is not None and f"exit status {death.exit_status}",
+        death.exit_signal,
+        death.out_of_memory and "killed for lack of memory",
+        last and f"last seen with {last}",
+    )
+    known = "; ".join(fact for fact in facts if fact)
+    return f"{death.cause} ({known})" if known else death.cause
+
+
+def with_lessons(cycle: Cycle, name: str, usage: Usage) -> Usage:
+    """Unlearns what this run has disproved, and returns its sample with the ceiling that its deaths have shown.
+
+    That is left out where a known ceiling accounts for them, since it is the more exact.
+    """
+    component = cycle.components[name]
+    if not component.deaths or component.life is None:
+        return usage
+    age = cycle.now - component.life.started
+    _put_deaths(cycle, name, tuple(deaths.unlearned(death, age, usage.memory) for death in component.deaths))
+    lesson = fatal_size(cycle, name)
+    if lesson is None or (usage.memory_limit and lesson.most >= 0.98 * usage.memory_limit):
+        return usage
+    return usage.with_ceiling(lesson.least, CeilingSource.DEATHS, "the size at which it has died before")
+
+
+def _put_deaths(cycle: Cycle, name: str, remembered: tuple[Death, ...]) -> None:
+    """Sets the component's deaths, and records each lesson that is learned or unlearned by that."""
+    if remembered == cycle.components[name].deaths:
+        return
+    had_size, had_age = fatal_size(cycle, name), fatal_age(cycle, name)
+    cycle.put_component(name, replace(cycle.components[name], deaths=remembered))
+    cycle.reschedule(name)
+    size, age = fatal_size(cycle, name), fatal_age(cycle, name)
+    changes = (
+        size and not had_size and f"{size_in_words(size)}, which is now taken as its ceiling",
+        had_size and not size and f"{format_size(had_size.least)} is no longer taken as a size at which it dies",
+        age and not had_age and f"{age_in_words(age)}, so it is to be restarted before that",
+        had_age and not age and f"{format_duration(had_age.least)} is no longer taken as an age at which it dies",
+    )
+    for change in filter(None, changes):
+        cycle.record(EventKind.MODEL, str(change), component=name)
+
+
+def fatal_size(cycle: Cycle, name: str) -> Lesson | None:
+    """Returns the size at which the component is known to die, unless it is not to learn or to be followed for that."""
+    remembered, component = cycle.components[name].deaths, cycle.settings.components.get(name)
+    if remembered and component and component.learn is not False and component.leaks.memory:
+        return deaths.fatal_size(remembered)
+    return None
+
+
+def fatal_age(cycle: Cycle, name: str) -> Lesson | None:
+    """Returns the age at which the component dies like clockwork, if it does and is to learn."""
+    remembered, settings = cycle.components[name].deaths, cycle.settings
+    if not remembered or name not in settings.components or not settings.learns(name):
+        return None
+    youngest = max(settings.components[name].startup or 0, _YOUNGEST_IN_SAMPLES * settings.daemon.sample_interval)
+    return deaths.fatal_age(remembered, youngest)
+
+
+def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
+    """Says whether the component has died of growth, or like clockwork, so young, and has not outlived that since."""
+    clockwork = lesson.deaths if (lesson := fatal_age(cycle, name)) else ()
+    return any(
+        death.age is not None and death.age < seconds and not death.is_outlived and (death.size or death in clockwork)
+        for death in cycle.components[name].deaths
+    )
+
+
+def size_in_words(lesson: Lesson) -> str:
+    return f"it has died {counted(len(lesson.deaths), 'time')} on growing to about {format_size(lesson.least)}"
+
+
+def age_in_words(lesson: Lesson) -> str:
+    return f"it has died {counted(len(lesson.deaths), 'time')} after running for about {format_duration(lesson.least)}"

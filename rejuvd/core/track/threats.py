@@ -1,0 +1,65 @@
+"""All that makes one component due by itself: a leak, a signal past its limit, a rule, or what its deaths teach."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rejuvd.core.cycle import Cycle
+from rejuvd.core.messages.orders import Cause
+from rejuvd.core.messages.samples import Condition
+from rejuvd.core.track import breaches, failures, futility, resources
+
+_BEFORE_THE_FATAL_AGE = 0.95
+
+
+class Threat(NamedTuple):
+    """One reason to restart a component, and the time by which that should be done."""
+
+    cause: Cause
+    reason: str
+    deadline: float
+    evidence: float  # how many seconds of this run it rests on
+    is_urgent: bool = False  # it does not wait for a window
+    trouble: str | None = None  # why a restart is not to be made for it
+
+
+def threats_to(cycle: Cycle, name: str) -> list[Threat]:
+    """Returns the threats to a running component, the most pressing first."""
+    component = cycle.components[name]
+    is_quiet = not (component.leaking or component.deaths or name in cycle.breaches)
+    if is_quiet or component.condition is not Condition.UP:
+        return []
+    threats = [*_leak(cycle, name), *_lessons(cycle, name), *_breaches(cycle, name)]
+    if not cycle.settings.components[name].restartable:
+        threats = [threat._replace(trouble="it has no restart command") for threat in threats]
+    return sorted(threats, key=lambda threat: threat.deadline)
+
+
+def _leak(cycle: Cycle, name: str) -> Iterator[Threat]:
+    if pressing := resources.most_pressing(cycle.resource_series.get(name, {})):
+        signal, leak, deadline = pressing
+        reason = f"{name} leaks: {resources.describe(cycle.settings.components[name], signal, leak)}"
+        yield Threat(Cause.LEAK, reason, deadline, leak.trend.span, trouble=_if_futile(cycle, name, signal))
+
+
+def _lessons(cycle: Cycle, name: str) -> Iterator[Threat]:
+    life = cycle.components[name].life
+    if life and (lesson := failures.fatal_age(cycle, name)):
+        deadline = life.started + _BEFORE_THE_FATAL_AGE * lesson.least
+        yield Threat(
+            Cause.CLOCKWORK, f"{name} is expected to fail: {failures.age_in_words(lesson)}", deadline, lesson.least
+        )
+
+
+def _breaches(cycle: Cycle, name: str) -> Iterator[Threat]:
+    """Yields a threat for each breach that calls for a restart, unless a restart has failed to cure it."""
+    for key, breach in breaches.lasting(cycle, name).items():
+        if breaches.calls_for_a_restart(breach) and key not in cycle.components[name].uncured:
+            reason = f"{name} is due: {breaches.describe(cycle, name, breach)}"
+            if rule := breach.rule:
+                yield Threat(Cause.RULE, reason, breach.since + rule.lasting, rule.lasting, rule.urgent)
+            else:
+                yield Threat(Cause.LEAK, reason, breach.since, 0.0, trouble=_if_futile(cycle, name, breach.signal))
+
+
+def _if_futile(cycle: Cycle, name: str, signal: str) -> str | None:
+    return "its last restart freed none" if futility.is_futile(cycle, name, signal) else None
