@@ -58,8 +58,9 @@ def in_place_of_a_model(fits: Fits) -> str:
     fit = fits.found[POOLED]
     if isinstance(fit, Fit) and is_clockwork(fit):
         period = format_number(_OF_THE_SCALE * fit.scale).replace(",", "")
-        return f"A period suits such a service better than a model. Give its system:\n  policy: {{every: {period}{fits.unit}}}"
-    return f"No model can be given: {_doubt(fit)}."
+        policy = f"policy: {{every: {period}{fits.unit}}}"
+        return f"A period suits such a service better than a model. Give its system:\n  {policy}"
+    return f"Not enough evidence for a model: {_doubt(fit)}."
 
 
 def models_block(fits: Fits, name: str) -> str | None:
