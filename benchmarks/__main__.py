@@ -6,7 +6,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAMES = (
-    *("weight", "ageing", "requests", "leaks", "fleet"),
+    *("services", "weight", "ageing", "requests", "leaks", "fleet"),
     *("forecasts", "fitting", "replay", "missions", "trees", "resilience"),
 )
 

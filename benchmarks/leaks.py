@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.services import HEALTHY, LEAKING, Service
+from benchmarks.synthetic import HEALTHY, LEAKING, Service
 from benchmarks.timing import verdict
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.samples import Usage

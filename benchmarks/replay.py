@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.services import Service
+from benchmarks.synthetic import Service
 from benchmarks.timing import verdict
 
 CONFIG = """

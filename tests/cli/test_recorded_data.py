@@ -21,11 +21,12 @@ def test_fit_prints_a_block_that_can_be_pasted(tmp_path):
     assert (fitted["med"], fitted["all"]["lives"]) == (None, 401)
 
 
-@pytest.mark.parametrize("lives", ["10\n10.1", "10\n10.1\n10.2\n10.3\n10.4"])
-def test_fit_makes_no_model_of_a_few_failures_at_one_age(tmp_path, lives):
+@pytest.mark.parametrize(("lives", "ages"), [("10\n10.1", False), ("10\n10.1\n10.2\n10.3\n10.4", True)])
+def test_fit_makes_no_model_of_a_few_failures_at_one_age_and_gives_one_verdict(tmp_path, lives, ages):
     (tmp_path / "web.csv").write_text(f"duration\n{lives}\n")
     text = rejuvd("fit", tmp_path / "web.csv").stdout
-    assert ("models:" in text, "Not enough evidence for a model" in text) == (False, True)
+    assert ("models:" in text, "enough evidence" in text) == (False, not ages)
+    assert ("it ages" in text, "policy: {every: 7.19d}" in text) == (ages, ages)
 
 
 def test_a_level_with_two_lives_keeps_its_estimate_but_stays_out_of_the_block(tmp_path):

@@ -7,6 +7,7 @@ from rejuvd.core.measure.trends import Trend
 
 _LEAST_GROWTH = 0.15  # of the limit, over the samples
 _LEAST_KEPT_UP = 0.5  # of the pace of the earlier samples, in the later ones
+_A_STEP = 3.0  # times the usual rise from one sample to the next
 _DOUBT = 0.15  # of the rate, either way
 
 
@@ -20,8 +21,11 @@ def rush_in(samples: Sequence[tuple[float, float]], limit: float, *, is_known: b
     if len(samples) < least_samples:
         return None
     (began, first), (halfway, middle), (ended, last) = samples[0], samples[len(samples) // 2], samples[-1]
-    rises = sum(later > earlier for (_, earlier), (_, later) in pairwise(samples))
-    if last - first < _LEAST_GROWTH * limit or 4 * rises < 3 * (len(samples) - 1) or not began < halfway < ended:
+    rises = [later - earlier for (_, earlier), (_, later) in pairwise(samples)]
+    is_steady = 4 * sum(rise > 0 for rise in rises) >= 3 * len(rises) and max(rises) <= _A_STEP * sum(rises) / len(
+        rises
+    )
+    if last - first < _LEAST_GROWTH * limit or not is_steady or not began < halfway < ended:
         return None
     early, late = (middle - first) / (halfway - began), (last - middle) / (ended - halfway)
     rate, interval = (last - first) / (ended - began), (ended - began) / (len(samples) - 1)

@@ -22,6 +22,7 @@ from rejuvd.core.track import failures, freezes, troubles
 from rejuvd.core.track.threats import Threat, threats_to
 
 _FAILURES_COUNT_FOR = 7 * DAY
+_REPLACEMENTS_IN_A_DAY = 4
 _NOTHING = "Nothing needs doing."
 
 
@@ -49,7 +50,8 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
         return Protection(ProtectionState.WATCHING, f"It runs on {host}, which looks after it.", "Ask on that host.")
     checks = (
         (ProtectionState.BLIND, _unmeasured(cycle, name)),
-        (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name), _unforeseen(cycle, name))),
+        (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name))),
+        (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
     )
     for state, findings in checks:
@@ -158,6 +160,16 @@ def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
         how_often = f"{counted(len(unforeseen), 'time')} in {format_duration(cycle.now - unforeseen[0].time)}"
         step = f"{_what_to_try(cycle, name, unforeseen)} Once it is mended, run `rejuvd forget {shlex.quote(name)}`."
         yield _Finding(f"it has failed {how_often}, for a cause that rejuvd does not see", step)
+
+
+def _unexplained(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields a finding if the component's process is replaced so often that it is probably crashing."""
+    times = [time for time in cycle.components[name].replaced if cycle.now - time < DAY]
+    if len(times) >= _REPLACEMENTS_IN_A_DAY:
+        how_often = f"{counted(len(times), 'time')} in {format_duration(cycle.now - times[0])}"
+        why = f"its process has been replaced {how_often}, and rejuvd cannot tell whether it crashed"
+        step = "Look at its supervisor's log. Name it by unit if it has one, or leave starting it to revive: true."
+        yield _Finding(why, step)
 
 
 def _what_to_try(cycle: Cycle, name: str, deaths: list[Death]) -> str:

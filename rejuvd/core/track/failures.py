@@ -75,6 +75,16 @@ def record(cycle: Cycle, name: str, death: Death) -> None:
     _put_deaths(cycle, name, (*earlier, death)[-MOST_DEATHS:])
 
 
+def note_replacement(cycle: Cycle, name: str) -> None:
+    """Notes that another process has taken the place of the component's, where nothing tells whether that crashed.
+
+    It teaches nothing, since it may have been a deployment or cron.
+    """
+    component = cycle.components[name]
+    if cycle.settings.components[name].kind in ("pidfile", "match") and not component.remote:
+        cycle.put_component(name, replace(component, replaced=(*component.replaced, cycle.now)[-MOST_DEATHS:]))
+
+
 def _describe(cycle: Cycle, name: str, death: Death) -> str:
     """Returns the failure's cause, followed by what else is known of it."""
     unit_of = cycle.settings.components[name].unit_of

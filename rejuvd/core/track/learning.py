@@ -86,6 +86,7 @@ def forget(cycle: Cycle, name: str) -> None:
         space_before_restart=None,
         before_restart=None,
         deaths=(),
+        replaced=(),
         treated=(),
         uncured=(),
     )

@@ -164,6 +164,8 @@ def _end_life_by(cycle: Cycle, name: str, status: ComponentStatus, ending: Endin
     """Ends the component's life and, if that was by a failure, returns what is known of it."""
     time = _time_of_ending(cycle, name, status, ending)
     has_failed = ending is Ending.FAILURE
+    if ending is Ending.RESTART:
+        failures.note_replacement(cycle, name)
     death = failures.death_of(cycle, name, time, status.exit or Exit()) if has_failed else None
     end_life(cycle, name, Ending.DEPENDENCY if has_failed and dependencies.taken_down_by(cycle, name) else ending, time)
     return death

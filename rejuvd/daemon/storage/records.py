@@ -74,6 +74,7 @@ _FORMAT = RecordFormat(
         "forgotten",
         Field("mirror", "remote", if_missing=None),
         Field("deaths", if_missing=()),
+        Field("replaced", if_missing=()),
         Field("before_restart", if_missing=None),
         Field("treated", if_missing=()),
         Field("uncured", if_missing=()),

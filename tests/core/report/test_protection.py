@@ -93,3 +93,12 @@ def test_one_that_is_unhealthy_after_its_restart_is_at_risk_though_it_runs():
     world.sick.add("web")
     world.run_to("web", Step.HALTED)
     assert (verdict(world)[0], "`rejuvd resume web`" in verdict(world)[1]) == ("at_risk", True)
+
+
+@pytest.mark.parametrize(("component", "state"), [({"match": "web"}, "at_risk"), ({"unit": "web"}, "protected")])
+def test_a_process_that_is_replaced_again_and_again_may_be_crashing_unless_systemd_says_not(component, state):
+    world = World({"web": component | {"restart": ["restart"]}})
+    for _ in range(4):
+        world.run(HOUR)
+        world.start("web")
+    assert (verdict(world)[0], world.restarted()) == (state, [])

@@ -99,7 +99,7 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
         new.save(old.saved, old.offset, [], [], always=True)
     assert all(before.values())
     assert records(released) == before
-    since_then = {"deaths": [], "before_restart": None, "treated": [], "uncured": []}
+    since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     components = [(name, record | since_then) for name, record in before["components"]]
     assert records(new.path) == before | {"components": components}
 

@@ -1,0 +1,62 @@
+"""Real services that die for reasons which nothing outside them shows, and rules on real memory."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.tools import eventually
+
+MORTAL = Path(__file__).parents[1] / "support/programs/mortal.py"
+RESTART = 'kill $REJUVD_PID 2>/dev/null; setsid "$@" >/dev/null 2>&1 &'
+
+
+def mortal(rig, name, **options):
+    """Starts one, and returns its part of the configuration."""
+    words = [f"{key}={value}" for key, value in options.items()]
+    command = [
+        "sh",
+        "-c",
+        RESTART,
+        "sh",
+        sys.executable,
+        "-IS",
+        str(MORTAL),
+        f"pidfile={rig.folder}/{name}.pid",
+        *words,
+    ]
+    rig.spawn(command).wait()
+    eventually((rig.folder / f"{name}.pid").exists)
+    return {"pidfile": f"{name}.pid", "restart": command, "revive": True}
+
+
+def ends(rig, name):
+    return [word for word in (rig.folder / f"{name}.pid.diary").read_text().split() if word != "started"]
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(300)
+def test_a_size_is_learned_from_two_deaths_and_an_age_from_three(rig):
+    components = {"fat": mortal(rig, "fat", leak=12, exit_at=120), "timed": mortal(rig, "timed", exit_after=10)}
+    rig.configure(components, {"timed": {"fails_when": "timed", "min_interval": "0s"}}, sample_interval="0.25s")
+    rig.start()
+    eventually(lambda: min(len(ends(rig, name)) for name in components) >= 5, 200)
+    assert ends(rig, "fat")[:5] == ["died"] * 2 + ["stopped"] * 3
+    assert ends(rig, "timed")[:5] == ["died"] * 3 + ["stopped"] * 2
+    rig.stop()
+    rig.start()
+    eventually(lambda: rig.component("fat")["memory_limit_source"] == "deaths")
+    assert 100 < rig.metrics()["rejuvd_component_memory_limit_bytes fat"] / 2**20 < 135
+    assert "last seen with memory" in rig.events("failure", "fat")[0]["reason"]
+
+
+def test_a_rule_that_a_restart_does_not_cure_restarts_once_and_status_says_what_to_do(rig):
+    rule = {"signal": "memory", "above": "40MiB", "for": "0.5s"}
+    rig.configure({"web": mortal(rig, "web", holds=60) | {"restart_when": rule}})
+    rig.start()
+    eventually(lambda: rig.system("web")["alerts"] == ["uncured"])
+    assert ends(rig, "web") == ["stopped"]
+    assert rig.metrics()["rejuvd_component_protection web at_risk"] == 1
+    said = " ".join(rig.cli("status").stdout.split())
+    assert said.startswith("web is AT RISK. Its use of memory has been above 40 MiB for 0.5s")
+    assert "Next: Find the cause" in said
