@@ -12,6 +12,7 @@ from rejuvd.config.checks import Drain, Health
 from rejuvd.config.components import LOCATORS, Component
 from rejuvd.config.hooks import BlockerConfig
 from rejuvd.config.quantities import DAY
+from rejuvd.config.signals import Signal
 from rejuvd.config.systems import Action, PolicyConfig, System
 from rejuvd.core.forecast.policies.registry import POLICIES
 from rejuvd.core.messages.orders import Result, Step, StepOrder
@@ -22,8 +23,10 @@ from rejuvd.host.blockers.registry import BLOCKERS
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.registry import DRIVERS
+from rejuvd.host.errors import HostError
 from rejuvd.host.health.registry import HEALTH_CHECKS
 from rejuvd.host.sampler import Sampler
+from rejuvd.host.signals.configured.registry import READERS, readers_for
 from rejuvd.host.signals.registry import SIGNAL_SOURCES
 from rejuvd.host.traffic.registry import DRAINERS, SWITCHES
 from tests.support.world import World, settings_of, units
@@ -32,6 +35,7 @@ from tests.support.world import World, settings_of, units
 def test_each_registry_has_just_the_kinds_that_the_settings_accept():
     assert set(DRIVERS) == {*LOCATORS, "promql"}
     assert set(HEALTH_CHECKS) == set(Health.exactly_one_of)
+    assert set(READERS) == set(Signal.exactly_one_of)
     assert set(BLOCKERS) == set(BlockerConfig.exactly_one_of)
     assert set(DRAINERS) == set(SWITCHES) == set(Drain.exactly_one_of)
     assert set(POLICIES) == set(PolicyConfig.exactly_one_of)
@@ -71,6 +75,11 @@ class NewBlocker(BlockerConfig):
 
 class NewPolicy(PolicyConfig):
     exactly_one_of = (*PolicyConfig.exactly_one_of, "novel")
+    novel: bool = True
+
+
+class NewSignal(Signal):
+    exactly_one_of = (*Signal.exactly_one_of, "novel")
     novel: bool = True
 
 
@@ -123,6 +132,12 @@ def test_an_unknown_signal_source_gives_no_value():
     sampler.watch({"box": NewlyMeasured.model_construct(host=True)})
     status = sampler.look({}, sample=True)["box"]
     assert (status.condition, status.usage, "no signal source" in status.detail) == (Condition.UP, None, True)
+
+
+def test_a_signal_of_an_unknown_kind_is_an_error_and_no_figure():
+    (reader,) = readers_for({"odd": NewSignal.model_construct()})
+    with pytest.raises(HostError, match="of the kind novel"):
+        reader.read(None, None)
 
 
 @pytest.mark.parametrize("step", [Step.HEALTH, Step.HALTED])

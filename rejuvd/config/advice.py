@@ -9,6 +9,7 @@ from rejuvd.config.paths import find_program
 from rejuvd.config.quantities import DAY, format_duration
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
+from rejuvd.config.signal_advice import warnings_about_signals
 from rejuvd.config.systems import Action, Order, System
 from rejuvd.config.tls import UrlSection
 from rejuvd.reliability.tree import may_give_up
@@ -27,7 +28,11 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
         yield from ((key, message) for message in _component_warnings(settings, name, first_with))
         if component.kind == "promql" and component.promql and component.promql.memory and not component.memory_limit:
             yield key, "has a memory query and no memory_limit, so a leak of its memory has no deadline."
+        for below, message in warnings_about_signals(component, settings.daemon.sample_interval):
+            yield (*key, *below), message
         if component.runs_on in (None, host):
+            for signal_name, signal in component.signals.items():
+                yield from _ca_warnings((*key, "signals", signal_name), signal)
             yield from _ca_warnings((*key, "health"), component.health)
             yield from _ca_warnings((*key, "promql"), component.promql)
             for below, command in component.commands.items():

@@ -151,7 +151,9 @@ class Component(Section):
     """How to take it out of service before a restart."""
     leaks: Annotated[Leaks, spellings.FLAG] = Leaks()
     """What is followed for leaks, or off."""
-    signals: dict[SignalName, Signal] = Field(default_factory=dict)
+    signals: Annotated[dict[SignalName, Signal], spellings.Spelling({"maxProperties": MAX_SIGNALS})] = Field(
+        default_factory=dict
+    )
     """Figures of its own to follow, by name."""
     restart_when: Many[Rule] = ()
     """Plain rules: restart it when a signal stays above a figure."""
@@ -203,7 +205,7 @@ class Component(Section):
         if memory and limit and memory.med and memory.high and memory.med.size(limit) >= memory.high.size(limit):
             yield ("levels", "memory"), "med must be below high, as shares of this memory_limit."
         if len(self.signals) > MAX_SIGNALS:
-            yield ("signals",), f"has {len(self.signals)}, past the limit of {MAX_SIGNALS}."
+            yield ("signals",), f"has {len(self.signals)} signals, past the limit of {MAX_SIGNALS}."
         for index, rule in enumerate(self.restart_when):
             yield from ((("restart_when", index, key), message) for key, message in self._problems_with(rule))
 
@@ -221,7 +223,8 @@ class Component(Section):
             if (signal and not signal.limit) or (rule.signal == "threads" and not self.leaks.threads):
                 yield "above", f"is a percentage of the limit of {rule.signal}, which has none."
         elif given is not unit and not (signal and Unit.NUMBER in (given, unit) and not signal.http):
-            yield "above", f"must be {unit}{'' if unit is Unit.PERCENT else ', or a percentage'}, for {rule.signal}."
+            wanted = unit if unit is Unit.PERCENT else f"{unit}, or a percentage"
+            yield "above", f"must be {wanted}, for {rule.signal}.{rule.above.misreading_as(unit)}"
 
     def unit_of(self, signal: str) -> Unit:
         """Returns what one of the component's signals is measured in."""
@@ -254,7 +257,7 @@ class Component(Section):
         else:
             kinds = ["machine"] if self.host else ["process_tree", "cgroup", "runtime", "freeze"]
             kinds += ["disk_space"] if self.leaks.disk_space else []
-        return kinds + (["prometheus"] if self.promql else []) + (["signals"] if self.signals else [])
+        return kinds + (["prometheus"] if self.promql else [])
 
     @property
     def restartable(self) -> bool:

@@ -94,7 +94,9 @@ def _value(annotation: Any, *marks: Any) -> Schema:
         (given,) = (argument for argument in arguments if argument is not NoneType)
         return _value(given)
     if origin is dict:
-        return {"type": "object", "additionalProperties": _value(arguments[1])}
+        names = _spelling(get_args(arguments[0]))
+        mapping = {"type": "object", "additionalProperties": _value(arguments[1])} | _spelling(marks)
+        return mapping | {"propertyNames": names} if names else mapping
     if origin is tuple:
         item = _value(arguments[0])
         many = {"type": "array", "items": item}

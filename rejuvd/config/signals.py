@@ -8,13 +8,15 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from rejuvd.config import quantities
+from rejuvd.config import quantities, spellings
 from rejuvd.config.section import Problem, Section
 from rejuvd.config.selectors import Selector, parse_selector
+from rejuvd.config.spellings import Spelling
 from rejuvd.config.tls import UrlSection, only_beside
 from rejuvd.config.values import Command, Delay, Flag, Interval, Name, UrlValue, reads
 
 MAX_SIGNALS = 16
+LARGEST = 1e30  # no real figure is larger, and the squares of a larger one could overflow in a trend
 
 
 class Unit(StrEnum):
@@ -45,6 +47,7 @@ BUILT_IN = {
     "jvm_heap": Unit.SIZE,
     "address_space": Unit.SIZE,
 }
+_TAKEN = (*BUILT_IN, "signal")  # the last is the figure of promql.leak
 
 
 class Quantity(NamedTuple):
@@ -55,6 +58,12 @@ class Quantity(NamedTuple):
 
     def __str__(self) -> str:
         return self.unit.spell(self.value)
+
+    def misreading_as(self, wanted: Unit) -> str:
+        """Returns the end of a message about a figure of the wrong unit, if the case of an m may be the cause."""
+        if {self.unit, wanted} == {Unit.SIZE, Unit.DURATION}:
+            return f" This is read as {self}: a small m means minutes, and M means MiB."
+        return ""
 
 
 def parse_quantity(text: str) -> Quantity:
@@ -67,13 +76,15 @@ def parse_quantity(text: str) -> Quantity:
     }
     for unit, parse in parsers.items():
         with suppress(ValueError):
-            if (value := parse(text)) >= 0:
+            if 0 <= (value := parse(text)) <= LARGEST:
                 return Quantity(value, unit)
-    raise ValueError("a number, a size, a duration or a percentage, such as 10000, 2GiB, 500ms or 95%")
+    raise ValueError(
+        "a number, a size, a duration or a percentage that is not negative, such as 10000, 2GiB, 500ms or 95%"
+    )
 
 
 def _limit(text: str) -> Quantity | Selector:
-    if re.match(r"\s*[A-Za-z_:]", text):
+    if re.match(r"\s*[A-Za-z_:{]", text):
         return parse_selector(text)
     if not (quantity := parse_quantity(text)).value:
         raise ValueError("a limit above 0")
@@ -81,14 +92,14 @@ def _limit(text: str) -> Quantity | Selector:
 
 
 def _signal_name(text: str) -> str:
-    if text in (*BUILT_IN, "signal"):
+    if text in _TAKEN:
         raise ValueError(f"another name, since rejuvd has a signal of its own that is called {text}")
     if not re.fullmatch(r"\w[\w.-]{0,59}", text):
         raise ValueError("a name of up to 60 letters, digits, dots, dashes and underscores")
     return text
 
 
-SignalName = Annotated[str, reads(_signal_name)]
+SignalName = Annotated[str, reads(_signal_name), spellings.SIGNAL_NAME, Spelling({"not": {"enum": list(_TAKEN)}})]
 
 
 class Signal(UrlSection):
@@ -100,13 +111,13 @@ class Signal(UrlSection):
 
     metrics: UrlValue | None = None
     """The URL of the service's own metrics, in Prometheus's text format."""
-    name: Annotated[Selector, reads(parse_selector)] | None = None
+    name: Annotated[Selector, reads(parse_selector), spellings.SELECTOR] | None = None
     """The metric to take from there, with any labels. Where several series match, they are added up."""
     command: Command | None = None
     """A list of arguments that prints one number."""
     http: UrlValue | None = None
     """A URL whose time to answer is the figure."""
-    limit: Annotated[Quantity | Selector, reads(_limit)] | None = None
+    limit: Annotated[Quantity | Selector, reads(_limit), spellings.QUANTITY_OR_SELECTOR] | None = None
     """Where the figure cripples the service: a quantity or, with metrics, another metric. Default: it is only shown."""
     timeout: Interval = 10.0
     """How long one reading may take."""
@@ -118,7 +129,16 @@ class Signal(UrlSection):
             if self.limit.unit is not Unit.DURATION:
                 yield ("limit",), f"is a time to answer, so it must be {Unit.DURATION}."
             elif self.limit.value >= self.timeout:
-                yield ("limit",), "must be below timeout, which is the longest time that can be measured."
+                yield ("limit",), f"must be below timeout, {Unit.DURATION.spell(self.timeout)}; no reading is longer."
+        elif isinstance(self.limit, Quantity) and self.name:
+            named, given = self._unit_by_name, self.limit.unit
+            if named is not Unit.NUMBER and given not in (named, Unit.NUMBER):
+                yield ("limit",), f"must be {named}, for {self.name.metric}.{self.limit.misreading_as(named)}"
+
+    @property
+    def fixed_limit(self) -> float | None:
+        """Returns the limit, unless there is none or it is read from another metric."""
+        return self.limit.value if isinstance(self.limit, Quantity) else None
 
     @property
     def unit(self) -> Unit:
@@ -127,6 +147,10 @@ class Signal(UrlSection):
             return Unit.DURATION
         if isinstance(self.limit, Quantity) and self.limit.unit is not Unit.NUMBER:
             return self.limit.unit
+        return self._unit_by_name
+
+    @property
+    def _unit_by_name(self) -> Unit:
         suffix = self.name.metric.rpartition("_")[2] if self.name else ""
         return {"bytes": Unit.SIZE, "seconds": Unit.DURATION}.get(suffix, Unit.NUMBER)
 
@@ -135,8 +159,8 @@ class Rule(Section):
     """An entry of `restart_when:`."""
 
     signal: Name
-    """memory, cpu, descriptors, threads, disk_space, or a name under signals."""
-    above: Annotated[Quantity, reads(parse_quantity)]
+    """memory, cpu, descriptors, threads, disk_space, jvm_heap, address_space, or a name under signals."""
+    above: Annotated[Quantity, reads(parse_quantity), spellings.QUANTITY]
     """The figure, or a percentage of the signal's limit. For cpu, 100% is one core."""
     lasting: Delay = Field(0.0, alias="for")
     """How long the signal must stay above it."""

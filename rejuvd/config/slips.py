@@ -10,6 +10,7 @@ from rejuvd.config.section import Problem
 
 _SMALL_M = re.compile(r"\s*([+\d.eE-]+)\s*m\s*(?:/.*|(?i:per)\b.*)?")
 _SMALL_B = re.compile(r"\s*[+\d.eE-]+\s*[kmgt]?i?b\s*(?:/|(?i:per)\b).*")
+_LONE_LETTER = re.compile(r"\s*([+\d.eE-]+)\s*([mkKMgG])\s*")
 _TWICE_UNDER = {
     "of": "so its failure counts twice towards at_least",
     "all": "which gives no redundancy: both fail as one",
@@ -21,6 +22,7 @@ def slips_in(file: dict[str, Any]) -> Iterator[Problem]:
     """Yields every such warning, with its key. `file` is the content of a document that has loaded without a fault."""
     for key, component in _within(file, (), "components", "*"):
         yield from _sizes(component, key)
+        yield from _figures_of_signals(component, key)
         for listed in (*_within(component, key, "depends_on"), *_within(component, key, "drain", "haproxy")):
             yield from _repeats(*listed)
     for key, endpoints in _within(file, (), "fleet", "etcd"):
@@ -46,6 +48,24 @@ def _sizes(component: dict[str, Any], key: Key) -> Iterator[Problem]:
             yield place, f"{reading} Write {match[1]}MiB if that is meant."
         elif "disk" in place[len(key) :] and _SMALL_B.fullmatch(text):
             yield place, f"{quoted(text)} is read as bytes, though a small b could mean bits. Write it as in 10MB/s."
+
+
+def _figures_of_signals(component: dict[str, Any], key: Key) -> Iterator[Problem]:
+    """Yields a warning for each figure such as `500m` or `10k`, where nothing else says what the signal measures."""
+    signals, rules = component.get("signals", {}), component.get("restart_when", [])
+    figures = [(("signals", name, "limit"), signal.get("limit", ""), signal) for name, signal in signals.items()]
+    for index, rule in enumerate(rules if isinstance(rules, list) else [rules]):
+        if rule["signal"] in signals:
+            figures.append((("restart_when", index, "above"), rule["above"], signals[rule["signal"]]))
+    for below, text, signal in figures:
+        has_a_unit = "http" in signal or re.match(r"\s*[\w:]*_(bytes|seconds)\b", signal.get("name", ""))
+        if has_a_unit or not (match := _LONE_LETTER.fullmatch(text)) or not (size := _size(text)):
+            continue
+        if match[2] == "m":
+            advice = f"is read as {match[1]} minutes. Write {match[1]}MiB for a size, or {match[1]}min."
+        else:
+            advice = f"is read as a size of {size}. Write a count out in full, or a size with its unit, as in 2GiB."
+        yield (*key, *below), f"{quoted(text)} {advice}"
 
 
 def _size(text: str) -> str | None:

@@ -39,6 +39,10 @@ _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TIME_UNIT = rf"(?!M(?![A-Za-z])){any_case(SECONDS_IN)}"  # M could be minutes or months
 _SIZE = rf"{_NUMBER}\s*{any_case(BYTES_IN)}"
 _PERCENT = rf"{_NUMBER}\s*%"
+_DURATION = rf"(?:{_NUMBER}\s*{_TIME_UNIT}\s*)+"
+_QUANTITY = f"{_NUMBER}|{_PERCENT}|{_SIZE}|{_DURATION}"
+_SELECTOR = r"[A-Za-z_:][A-Za-z0-9_:]*\s*(?:\{[\s\S]*\})?"
+_NOT_IN_A_NAME = r"\s!-,/:-@\[-^`{-~"  # all of ASCII's marks but the dot, the dash and the underscore
 _PER = rf"\s*(?:/|{any_case(['per'])})\s*{_TIME_UNIT}"
 _OFF = any_case(word for word, is_on in FLAGS.items() if not is_on)
 _ADDRESS = r"(?:[A-Za-z0-9_.-]+|\[[^\]]+\]):\s*\+?[0-9_]+"
@@ -55,9 +59,19 @@ PROBABILITY = matching(f"{_NUMBER}|{_PERCENT}", "0.99", "99%", types=_NUMERIC, m
 PERCENT = matching(_PERCENT, "75%")
 SIZE = matching(_SIZE, "512MiB", "2GB")
 SIZE_OR_PERCENT = matching(f"{_SIZE}|{_PERCENT}", "1GiB", "80%")
-DURATION = matching(
-    rf"0|(?:{_NUMBER}\s*{_TIME_UNIT}\s*)+", "90s", "1h30m", types=_NUMERIC, more={"minimum": 0, "maximum": 0}
+DURATION = matching(f"0|{_DURATION}", "90s", "1h30m", types=_NUMERIC, more={"minimum": 0, "maximum": 0})
+QUANTITY = matching(_QUANTITY, "10000", "1.5GiB", "500ms", "95%", types=_NUMERIC, more={"minimum": 0})
+SELECTOR = matching(_SELECTOR, 'jvm_memory_used_bytes{area="heap"}')
+QUANTITY_OR_SELECTOR = matching(
+    f"{_QUANTITY}|{_SELECTOR}",
+    "10000",
+    "2GiB",
+    "500ms",
+    "process_max_fds",
+    types=_NUMERIC,
+    more={"exclusiveMinimum": 0},
 )
+SIGNAL_NAME = Spelling({"pattern": f"^[^{_NOT_IN_A_NAME}.-][^{_NOT_IN_A_NAME}]{{0,59}}$"})
 RATE = matching(_NUMBER + _PER, "0.002/d")
 THROUGHPUT = matching(_SIZE + _PER, "10MB/s")
 ADDRESS = matching(_ADDRESS, "127.0.0.1:8080")

@@ -21,6 +21,7 @@ from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks import subprocesses
 from rejuvd.daemon.tasks.executor import Executor
 from rejuvd.daemon.tasks.forecasts import Forecaster
+from rejuvd.daemon.tasks.gauge_poller import GaugePoller
 from rejuvd.daemon.tasks.health_poller import HealthPoller
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.membership import Membership
@@ -91,6 +92,7 @@ class Engine:
         self.membership = Membership(store.path.parent, self.clock, wake, self._review_model)
         self._executor = Executor(actions, jobs, wake, self.membership.objection_to)
         self._signal_poller = SignalPoller(jobs, self.clock, wake)
+        self._gauge_poller = GaugePoller(runner, jobs, self.clock)
         self._traffic_sync = TrafficSync(jobs, lambda: self.state, actions.switches)
         self._mission_solver = MissionSolver(jobs, wake)
         self._model_fitter = ModelFitter(store.path, jobs, lambda: self.state, wake, self.membership.lives_of_others)
@@ -116,6 +118,7 @@ class Engine:
             self._settings = settings
             self._sampler.watch(settings.local)
             self._signal_poller.watch(settings)
+            self._gauge_poller.watch(settings)
             self._health_poller.watch(settings)
             self.step(sample=before.settings is None, note=(kind, reason))
             self._model_fitter.review_all()
@@ -149,9 +152,10 @@ class Engine:
         statuses = self._sampler.look(self._known_lives(), sample=sample, restarted=restarted, polls=polls)
         for name in self._unrecorded_crashes.keys() & statuses.keys():
             statuses[name] = statuses[name]._replace(crashes=self._unrecorded_crashes[name] + statuses[name].crashes)
+        with_gauges = self._gauge_poller.added_to(statuses, sample=sample)
         observation = Observation(
             now=self.clock.now(),
-            statuses=self._health_poller.added_to(statuses, outcomes, sample=sample),
+            statuses=self._health_poller.added_to(with_gauges, outcomes, sample=sample),
             skew=self.clock.skew(),
             boot=self.clock.boot,
             outcomes=outcomes,
@@ -205,6 +209,7 @@ class Engine:
         self._executor.keep_only(())
         self._save(Decision(self.state, [], [], [], [], 0.0), [event], always=True)
         self.membership.close()
+        self._gauge_poller.stop()
 
     def _review_model(self, model: str) -> None:
         self._model_fitter.review([f"model {model}"])

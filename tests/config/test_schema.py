@@ -61,6 +61,13 @@ ACCEPTED = {
         "drain: {command: [a], undo: [b]}",
         *("health: {http: 'https://a', ca: ca.pem}", "promql: {url: 'https://a', cpu: b, verify: no}"),
         *(f"promql: {{url: {URL}, leak: heap, leak_limit: {limit}}}" for limit in ("1GiB", "100", "'max(heap)'")),
+        *(
+            f"signals: {{s: {{metrics: {URL}, name: 'a:b {{c=~\"d|e\",}}', limit: {limit}}}}}"
+            for limit in ("0.5", "1e4", "2 GiB", "1m30s", "90%", "most", """'most{a="b"}'""")
+        ),
+        "signals: {größe.1-a: {command: [a], timeout: 1s}, 95: {http: 'https://a', limit: 500ms, verify: no}}",
+        *("restart_when: {signal: memory, above: 95%, for: 30s, urgent: yes}", "signals: {}", "restart_when: []"),
+        "restart_when: [{signal: threads, above: 500, for: 0}, {signal: jvm_heap, above: 1.5g}]",
     ],
     "tree": [
         *("a", "{any: [a, {all: [a, b]}]}", "{spare: [a, b]}", "{at_least: '1', of: [a, b]}"),
@@ -105,6 +112,16 @@ REFUSED = {
         ),
         *("drain: {command: [a]}", "drain: {haproxy: /a}", "drain: {haproxy: /a, server: web}", "reload: {}"),
         *(f"promql: {{url: {URL}{more_keys}}}" for more_keys in ("", ", leak: a", ", up: a", ", started: a")),
+        *(f"signals: {{{name}: {{command: [a]}}}}" for name in ("memory", "a b", "a/b", "-a", "a" * 61)),
+        *(f"signals: {{s: {{command: [a], {more}}}}}" for more in ("limit: 0", "limit: 2GG", "name: a", "ca: a")),
+        *(f"signals: {{s: {{metrics: {URL}{more}}}}}" for more in ("", ", name: sum(a)", f", name: a, http: {URL}")),
+        *(
+            "signals: [a]",
+            "signals: {s: {}}",
+            f"signals: {{{', '.join(f's{n}: {{command: [a]}}' for n in range(17))}}}",
+        ),
+        *(f"restart_when: {{signal: threads{more}}}" for more in ("", ", above: -1", ", above: many")),
+        *(f"restart_when: {{signal: threads, above: 9, {more}}}" for more in ("for: 10", "lasting: 1m")),
     ],
     "tree": ["[a, b]", "{any: []}", "{any: a}", "{or: [a, b]}", "{at_least: 1}", "{any: [a], all: [b]}", "{any: [{}]}"],
     "system": [

@@ -18,6 +18,7 @@ POOLS = {
     "steps": 256,
     "probes": 32,
     "queries": 16,
+    "gauges": 1,  # it only hands readings to threads of their own
     "notices": 8,
     "learning": 1,
     "missions": 1,
@@ -52,17 +53,27 @@ class Jobs:
         )
         self._scheduler.add_listener(_report, EVENT_JOB_ERROR)
         self._repeated: dict[str, float] = {}
+        self._delays: dict[str, float] = {}  # of the first run of each job that is spread
         self._scheduler.start()
 
-    def repeat(self, pool: str, jobs: dict[str, tuple[float, Callable[[], None]]]) -> None:
-        """Makes these the pool's only repeated jobs. Each has a name, an interval in seconds and a function."""
+    def repeat(self, pool: str, jobs: dict[str, tuple[float, Callable[[], None]]], *, spread: bool = False) -> None:
+        """Makes these the pool's only repeated jobs. Each has a name, an interval in seconds and a function.
+
+        A new job first runs after its interval or, with `spread`, at a moment of its own within that.
+        """
         wanted = {f"{pool} {name}": job for name, job in jobs.items()}
         for key in [key for key in self._repeated if key.startswith(f"{pool} ") and key not in wanted]:
             self._scheduler.remove_job(key)
             del self._repeated[key]
-        for key, (interval, function) in wanted.items():
+            self._delays.pop(key, None)
+        for place, (key, (interval, function)) in enumerate(wanted.items()):
             if self._repeated.get(key) != interval:
-                self._scheduler.add_job(function, _Every(interval), id=key, executor=pool, replace_existing=True)
+                if spread:
+                    self._delays[key] = interval * (place + 0.5) / len(wanted)
+                first = datetime.now(UTC) + timedelta(seconds=self._delays.get(key, interval))
+                self._scheduler.add_job(
+                    function, _Every(interval), id=key, executor=pool, replace_existing=True, next_run_time=first
+                )
                 self._repeated[key] = interval
 
     def once(self, pool: str, function: Callable[[], None]) -> None:
@@ -73,9 +84,11 @@ class Jobs:
         self._scheduler.add_job(function, "date", run_date=datetime(2000, 1, 1, tzinfo=UTC), executor=pool)
 
     def after_clock_step(self) -> None:
-        """Makes every repeated job due now. After a step back, APScheduler would wait for the clock to catch up."""
+        """Makes every repeated job due now, or as it was spread. After a step back, APScheduler would wait."""
         for key in self._repeated:
-            self._scheduler.modify_job(key, next_run_time=datetime.now(UTC))
+            self._scheduler.modify_job(
+                key, next_run_time=datetime.now(UTC) + timedelta(seconds=self._delays.get(key, 0))
+            )
 
     def stop(self) -> None:
         """Stops the scheduler, without waiting for the jobs that are running.

@@ -17,6 +17,7 @@ _OWN_ALERTS = "rejuvd"  # an alert that a rejuvenation is overdue must not be wh
 _MOST_BYTES = 16 << 20
 _MOST_NAMED = 5
 _LONGEST_SHOWN = 100
+_LONGEST_TESTED = 256  # characters of a name. A pattern's work can grow much faster than the name
 
 
 class Alert(NamedTuple):
@@ -46,7 +47,8 @@ def ensure_none_counts(program: str, alerts: Iterable[Alert], blocker: BlockerCo
 
 
 def _counts(name: str, blocker: BlockerConfig) -> bool:
-    if not name:
+    """Says whether an alert of this name blocks. No filter can rule out one whose name is missing or too long."""
+    if not name or len(name) > _LONGEST_TESTED:
         return True
     if name.lower().startswith(_OWN_ALERTS) or (blocker.ignore and blocker.ignore.fullmatch(name)):
         return False

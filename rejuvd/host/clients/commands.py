@@ -4,6 +4,7 @@ import errno
 import hashlib
 import os
 import select
+import shutil
 import signal
 import subprocess
 import time
@@ -15,11 +16,12 @@ from pathlib import Path
 from threading import Event
 from typing import NamedTuple
 
-from rejuvd.config.faults import without_urls
+from rejuvd.config.faults import quoted, without_urls
 from rejuvd.config.paths import find_program
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
-from rejuvd.host.clients import transient_units
+from rejuvd.host.clients import command_output, transient_units
+from rejuvd.host.clients.command_output import Output
 from rejuvd.host.clients.procfs import Process, is_alive, look_up
 from rejuvd.host.clients.transient_units import TransientUnit
 from rejuvd.host.errors import CancelledError, CannotRunError, HostError, TimedOutError, cause_of
@@ -45,6 +47,7 @@ class Call:
     token: str | None = None  # a name under which a later rejuvd can `rejoin` the command
     input: bytes = b""
     ends_children: bool = False  # whether what the command leaves running is killed when it exits
+    output: Output | None = None  # takes its standard output, apart from its errors
 
 
 class _Exit(NamedTuple):
@@ -76,6 +79,8 @@ class Runner:
         self._through_systemd = through_systemd
         self._running: set[int] = set()
         self._units: set[str] = set()  # the transient units of the commands that are running now
+        self._pipes = notes / "output"
+        shutil.rmtree(self._pipes, ignore_errors=True)  # any that a killed rejuvd has left
 
     def running(self) -> tuple[int, ...]:
         """Returns the PIDs of the commands that are running now."""
@@ -103,6 +108,18 @@ class Runner:
         """Runs a command that only answers a question. It is run again and again, so its children end with it."""
         self.run(command, replace(call, ends_children=True))
 
+    def output_of(self, command: Sequence[str], call: Call) -> bytes:
+        """Runs a command as `check` does, and returns its standard output. Raises `HostError` unless that is short."""
+        with command_output.caught(self._pipes if self._through_systemd else None) as output:
+            try:
+                self.check(command, replace(call, output=output))
+            except TimedOutError:  # a command that has filled the pipe waits until then
+                _ensure_short(command, output.read())
+                raise
+            printed = output.read()
+        _ensure_short(command, printed)
+        return printed
+
     def run_after_leftover(self, token: str, command: Sequence[str], call: Call) -> None:
         """Runs a command once any that an earlier rejuvd left running under this token has ended."""
         self.rejoin(token, call.timeout)
@@ -117,6 +134,7 @@ class Runner:
             call.variables,
             timeout=call.timeout,
             stdin=call.input,
+            stdout=call.output.path if call.output else None,
         )
         self._units.add(unit.name)
         try:
@@ -153,7 +171,7 @@ class Runner:
                 child = subprocess.Popen(
                     command,
                     stdin=files.enter_context(_input_file(call.input)),
-                    stdout=writer,
+                    stdout=writer if call.output is None or call.output.writer is None else call.output.writer,
                     stderr=writer,
                     cwd=self._folder,
                     env=os.environ | dict(call.variables),
@@ -229,6 +247,12 @@ class Runner:
         return not alive
 
 
+def _ensure_short(command: Sequence[str], printed: bytes) -> None:
+    if len(printed) > command_output.MOST_BYTES:
+        name, start = os.path.basename(command[0]), quoted(printed.decode(errors="replace"))
+        raise HostError(f"{name} printed more than the limit of {command_output.MOST_BYTES:,} bytes: {start}")
+
+
 def _failure_of(unit: TransientUnit, program: str, systemd_run: _Exit) -> HostError:
     """Returns the error for a command whose `systemd-run` has failed. That is silent if the unit itself has failed."""
     name = os.path.basename(program)
@@ -290,9 +314,10 @@ def _output_pipe(lasting: bool) -> Iterator[tuple[int, int]]:
     """Yields both ends of the pipe for a command's output. A `lasting` pipe gets a reader that outlives rejuvd."""
     descriptors = [*os.pipe()]
     try:
-        descriptors += os.pipe()
-        reader, writer, release, _ = descriptors
+        reader, writer = descriptors
         if lasting:
+            descriptors += os.pipe()
+            release = descriptors[2]
             with suppress(OSError):
                 stand_in = ["/bin/sh", "-c", _STAND_IN_READER]
                 subprocess.call(

@@ -19,10 +19,39 @@ from rejuvd.host.errors import CannotRunError, HostError, TimedOutError
 _UNQUOTED = "%/:=&?~+!$,;'@()*[]"
 _JSON, _FORM = "application/json", "application/x-www-form-urlencoded"
 _USUAL_TRUST = Trust()
+_PIECE = 1 << 16  # bytes
 
 
 class TooLongError(HostError):
     """The body of the response is longer than the caller allows."""
+
+
+class NotListeningError(HostError):
+    """The connection was refused, or dropped without an answer, as it is before a service has finished starting."""
+
+
+class Response:
+    """A response whose body has not been read yet."""
+
+    def __init__(self, response: http.client.HTTPResponse, asked: float) -> None:
+        self.status = response.status
+        self.asked = asked  # when the connection was begun, by the monotonic clock
+        self.received = 0  # bytes of the body
+        self._response = response
+
+    def pieces(self, most: int) -> Iterator[bytes]:
+        """Yields the body in pieces, and stops once it has gone past `most` bytes."""
+        piece = bytearray()
+        # Unlike `read`, `read1` keeps to its bound whatever size the server gives a chunk.
+        while self.received <= most and (more := self._response.read1(min(_PIECE, most + 1 - self.received))):
+            self.received += len(more)
+            piece += more
+            if len(piece) >= _PIECE:
+                yield bytes(piece)
+                piece.clear()
+        if self.received <= most and self._response.length:
+            raise http.client.IncompleteRead(b"")
+        yield bytes(piece)
 
 
 def request(
@@ -35,11 +64,33 @@ def request(
     form: bytes | None = None,
     most: int = 0,
 ) -> tuple[int, bytes]:
-    """Returns the status of the response, and a body of up to `most` bytes.
+    """Returns the status of the response, and a body of up to `most` bytes. `opened` describes the rest."""
+    with opened(url, timeout, trust, below=below, json=json, form=form) as response:
+        body = b"".join(response.pieces(most)) if most else b""
+    if len(body) > most:
+        raise TooLongError(f"{url} answered with more than the limit of {most:,} bytes")
+    return response.status, body
+
+
+@contextmanager
+def opened(
+    url: Url,
+    timeout: float,
+    trust: Trust = _USUAL_TRUST,
+    *,
+    below: str = "",
+    json: bytes | None = None,
+    form: bytes | None = None,
+    accept: str = "",
+) -> Iterator[Response]:
+    """Yields the response. The time-out covers the whole block.
 
     `below` is added to the URL's path. With `json` or `form` the request is a POST, and otherwise a GET. It raises
     `CannotRunError` for a fault that says nothing about the server, whose time begins once its name is resolved.
     """
+    headers = {"Content-Type": _JSON if json else _FORM} if json or form else {}
+    headers |= {"Accept": accept} if accept else {}
+    response = None
     parts = urlsplit(url.secret)
     context = connections.tls_context(trust) if parts.scheme == "https" else None
     host = parts.hostname or ""
@@ -59,9 +110,9 @@ def request(
                 connection.sock.settimeout(_left(deadline))
                 connection.sock = context.wrap_socket(connection.sock, server_hostname=host)
             with _cut_at(deadline, connection.sock):
-                _send(connection, parts, below, json or form, _JSON if json else _FORM)
+                _send(connection, parts, below, json or form, headers)
                 with connection.getresponse() as response:
-                    status, body = response.status, response.read(most + 1) if most else b""
+                    yield Response(response, deadline - timeout)
     except (OSError, http.client.HTTPException) as error:
         if isinstance(error, OSError) and connections.is_own_fault(error):
             raise CannotRunError(f"cannot ask {url}: {connections.explain(error)}") from None
@@ -69,12 +120,10 @@ def request(
             raise too_slow from None
         # The text of an `HTTPException` may quote the URL, so only its type is named.
         cause = connections.explain(error) if isinstance(error, OSError) else type(error).__name__
-        raise HostError(f"cannot get an answer from {url}: {cause}") from None
+        kind = NotListeningError if isinstance(error, ConnectionError) and response is None else HostError
+        raise kind(f"cannot get an answer from {url}: {cause}") from None
     if time.monotonic() >= deadline:
         raise too_slow
-    if len(body) > most:
-        raise TooLongError(f"{url} answered with more than the limit of {most:,} bytes")
-    return status, body
 
 
 def _left(deadline: float) -> float:
@@ -82,11 +131,15 @@ def _left(deadline: float) -> float:
 
 
 def _send(
-    connection: http.client.HTTPConnection, parts: SplitResult, below: str, body: bytes | None, content_type: str
+    connection: http.client.HTTPConnection,
+    parts: SplitResult,
+    below: str,
+    body: bytes | None,
+    more_headers: dict[str, str],
 ) -> None:
     path = (parts.path.rstrip("/") + below if below else parts.path) or "/"
     target = quote(f"{path}?{parts.query}" if parts.query else path, _UNQUOTED)
-    headers = {"User-Agent": "rejuvd", "Connection": "close"} | ({"Content-Type": content_type} if body else {})
+    headers = {"User-Agent": "rejuvd", "Connection": "close"} | more_headers
     if parts.username is not None:
         credentials = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
         headers["Authorization"] = "Basic " + base64.b64encode(credentials.encode()).decode()

@@ -5,7 +5,6 @@ from rejuvd.core.messages.samples import ComponentStatus
 from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import PolledSource, SignalSource
 from rejuvd.host.signals.cgroup import CgroupSource
-from rejuvd.host.signals.configured import ConfiguredSource
 from rejuvd.host.signals.disk_space import DiskSpaceSource
 from rejuvd.host.signals.freeze import FreezeSource
 from rejuvd.host.signals.machine import MachineSource
@@ -21,7 +20,6 @@ SIGNAL_SOURCES: dict[str, type[SignalSource]] = {
     "machine": MachineSource,
     "disk_space": DiskSpaceSource,
     "prometheus": PrometheusSource,
-    "signals": ConfiguredSource,
 }
 
 
