@@ -17,6 +17,10 @@ class _Handler(BaseHTTPRequestHandler):
                 self.end_headers()
                 self.wfile.write(b"" if isinstance(reply, int) else reply.encode() if isinstance(reply, str) else reply)
 
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.do_GET()
+
 
 class _Server(ThreadingHTTPServer):
     request_queue_size = 512

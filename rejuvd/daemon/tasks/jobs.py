@@ -18,7 +18,7 @@ POOLS = {
     "steps": 256,
     "probes": 32,
     "queries": 16,
-    "gauges": 1,  # it only hands readings to threads of their own
+    "gauges": 4,  # these only hand readings to threads of their own
     "notices": 8,
     "learning": 1,
     "missions": 1,

@@ -42,18 +42,27 @@ class Lanes:
 
     def start_waiting(self) -> None:
         """Starts all that has room. What gets no thread goes on waiting, for the next call."""
-        with self._changed:
-            for hangs, waiting in self._waiting.items():
-                while waiting and self._has_room_for(waiting[0]):
-                    try:
-                        threading.Thread(target=self._run, args=[waiting[0]], name="reading", daemon=True).start()
-                    except RuntimeError:
-                        return
-                    self._held[hangs] += waiting.popleft().descriptors
+        while work := self._take():
+            try:  # outside the lock, since on a busy host a thread takes long to start
+                threading.Thread(target=self._run, args=[work], name="reading", daemon=True).start()
+            except RuntimeError:
+                with self._changed:
+                    self._held[work.hangs] -= work.descriptors
+                    self._waiting[work.hangs].appendleft(work)
+                return
 
     def wait_until_idle(self, timeout: float) -> None:
         with self._changed:
             self._changed.wait_for(lambda: not any(self._held.values()), timeout)
+
+    def _take(self) -> Work | None:
+        """Returns the next work that has room, and counts its descriptors as held."""
+        with self._changed:
+            for hangs, waiting in self._waiting.items():
+                if waiting and self._has_room_for(waiting[0]):
+                    self._held[hangs] += waiting[0].descriptors
+                    return waiting.popleft()
+        return None
 
     def _has_room_for(self, work: Work) -> bool:
         fits_its_lane = not work.hangs or self._held[True] + work.descriptors <= self._descriptors // 2
