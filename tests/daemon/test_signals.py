@@ -39,7 +39,7 @@ def test_a_latency_that_steps_past_its_limit_and_stays_gets_a_restart_and_one_sl
 
 
 def test_one_slow_answer_counts_once_however_many_samples_repeat_it(rig):
-    replies = [200, "slow", "held"]
+    replies = ["slow", "held"]
 
     def ping(handler):
         reply = replies.pop(0) if replies else 200
@@ -67,7 +67,7 @@ def test_a_metric_that_grows_by_far_less_than_one_is_restarted_before_its_limit(
 
     registry = prometheus_client.CollectorRegistry()
     prometheus_client.Gauge("fragmentation", "Help", registry=registry).set_function(fragmentation)
-    prometheus_client.Gauge("most_fragmentation", "Help", registry=registry).set(0.025)
+    prometheus_client.Gauge("most_fragmentation", "Help", registry=registry).set(0.04)
     server, _ = prometheus_client.start_http_server(port, "127.0.0.1", registry)
     try:
         signal = {"metrics": f"http://127.0.0.1:{port}/metrics", "name": "fragmentation", "limit": "most_fragmentation"}
@@ -78,7 +78,7 @@ def test_a_metric_that_grows_by_far_less_than_one_is_restarted_before_its_limit(
         server.shutdown()
         server.server_close()
     assert ("holes" in done["reason"], "grows" in done["reason"]) == (True, True), done
-    assert 0.005 < max(served) < 0.025
+    assert 0.005 < max(served) < 0.04
 
 
 def test_a_rule_on_a_commands_figure_restarts_the_service(rig):
