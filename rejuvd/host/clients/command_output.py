@@ -23,6 +23,10 @@ class Output(NamedTuple):
     writer: int | None = None  # for a child of rejuvd
     path: Path | None = None  # for a transient unit
 
+    @property
+    def options_of_systemd_run(self) -> list[str]:
+        return [f"--property=StandardOutput=file:{self.path}", "--property=StandardError=journal"]
+
     def read(self) -> bytes:
         """Returns what has been printed, up to one byte past `MOST_BYTES`."""
         with suppress(BlockingIOError):

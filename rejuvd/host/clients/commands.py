@@ -134,8 +134,9 @@ class Runner:
             call.variables,
             timeout=call.timeout,
             stdin=call.input,
-            stdout=call.output.path if call.output else None,
         )
+        if call.output:
+            systemd_run[1:1] = call.output.options_of_systemd_run
         self._units.add(unit.name)
         try:
             ended = self._run_child(systemd_run, call, name, lasting=False)

@@ -50,7 +50,6 @@ class TransientUnit:
         *,
         timeout: float,
         stdin: bytes,
-        stdout: Path | None = None,
     ) -> list[str]:
         """Returns the `systemd-run` command line that runs the command in this unit, and waits for it."""
         properties = [
@@ -61,7 +60,6 @@ class TransientUnit:
             "SyslogLevel=notice",
             f"TimeoutStartSec={math.ceil(timeout + _GRACE) if math.isfinite(timeout) else 'infinity'}",
             *(["StandardInput=data", f"StandardInputData={base64.b64encode(stdin).decode()}"] if stdin else []),
-            *([f"StandardOutput=file:{stdout}", "StandardError=journal"] if stdout else []),
         ]
         return [
             *("systemd-run", "--quiet", "--collect", "--no-ask-password", "--service-type=oneshot"),
