@@ -62,6 +62,25 @@ def box(container):
     assert "internal error" not in journal.lower()
 
 
+def test_a_signals_command_runs_outside_the_sandbox_and_only_its_standard_output_is_read(box):
+    scripts = {
+        "depth": "touch /srv/outside && echo a warning >&2 && echo 42",
+        "broken": "echo 1; echo no socket >&2; exit 3",
+        "flood": "yes",
+    }
+    signals = {name: {"command": ["sh", "-c", script], "timeout": "5s"} for name, script in scripts.items()}
+    box.configure({"queue": box.unit("queue") | {"signals": signals}}, sample_interval="1s")
+
+    def shown(name, field):
+        return box.component("queue")["signals"].get(name, {}).get(field) or ""
+
+    eventually(lambda: shown("depth", "value") == 42)
+    eventually(lambda: "no socket" in shown("broken", "error"))
+    eventually(lambda: "the limit of 1,024 bytes" in shown("flood", "error"))
+    box.configure({"queue": {"unit": "queue"}})
+    eventually(lambda: not box.sh("ls /var/lib/rejuvd/commands/output"))
+
+
 def endings(box, name):
     with closing(sqlite3.connect(box.path("/var/lib/rejuvd/state.db"))) as connection:
         return [

@@ -10,7 +10,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from rejuvd.cli.main import rejuvd
-from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, systems
+from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, signals, systems
 from rejuvd.config.document import parse_document
 from rejuvd.config.section import Context
 from rejuvd.core.messages.events import EventKind
@@ -24,6 +24,8 @@ TABLES = {
     "daemon": settings.Daemon,
     "components": components.Component,
     "leaks": components.Leaks,
+    "signals": signals.Signal,
+    "restart_when": signals.Rule,
     "health": checks.Health,
     "drain": checks.Drain,
     "promql": queries.Queries,

@@ -48,4 +48,4 @@ def _is_rejuvd(words: list[str]) -> bool:
     """Says whether a command line is rejuvd's, such as `rejuvd status -c web.yaml`, whose arguments may well match."""
     names = [os.path.basename(word) for word in words[:3]]
     by_python = names[0].startswith("python") and (names[1:2] == ["rejuvd"] or names[1:] == ["-m", "rejuvd"])
-    return names[0] == "rejuvd" or by_python
+    return names[0] == "rejuvd" or by_python or words[-1].endswith("/rejuvd/host/clients/pattern_worker.py")
