@@ -74,7 +74,7 @@ def command(
     from rejuvd.config.loading import load
     from rejuvd.offline.files.times import Spelling
     from rejuvd.offline.files.trace import Choice, read_trace
-    from rejuvd.offline.replay import component_for, limit_notes, replay
+    from rejuvd.offline.replay import component_for, limit_notes, replay, rule_notes
 
     settings = load(config)
     name = component_for(settings, component)
@@ -82,7 +82,7 @@ def command(
     zone = timezone or (system.zone if system.windows else system.timezone)
     choice = Choice(time, {kind: column for kind, column in columns.items() if column}, where, highest_of_repeats)
     trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
-    print_notes([*trace.notes, *limit_notes(settings, name, trace)])
+    print_notes([*trace.notes, *limit_notes(settings, name, trace), *rule_notes(settings, name, trace)])
     with progress("replaying") as show:
         result = replay(settings, name, trace, at, show)
     start, length = float(trace.times[0]), float(trace.times[-1] - trace.times[0])

@@ -13,6 +13,7 @@ from rejuvd.config.faults import choices
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_size
 from rejuvd.config.settings import Settings
+from rejuvd.config.signals import Unit
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.report import status
@@ -68,6 +69,18 @@ def limit_notes(settings: Settings, name: str, trace: Trace) -> list[str]:
         )
         return [note]
     return []
+
+
+def rule_notes(settings: Settings, name: str, trace: Trace) -> list[str]:
+    """Returns a note for each signal whose rules the trace cannot try."""
+    component = settings.components[name]
+    notes = []
+    for rule in component.restart_when:
+        if rule.signal not in ("memory", "cpu") or rule.signal not in trace.values:
+            notes.append(f"the trace has no {rule.signal}, so the rules on that are not tried")
+        elif rule.signal == "memory" and rule.above.unit is Unit.PERCENT and not component.memory_limit:
+            notes.append(f"{name} has no memory_limit, so the rules on a share of it are not tried")
+    return list(dict.fromkeys(notes))
 
 
 def replay(

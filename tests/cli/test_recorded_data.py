@@ -55,3 +55,13 @@ def test_simulate_gives_the_papers_case():
     policies = json.loads(rejuvd(*arguments, "--json").stdout)["systems"]["ehr"]["policies"]
     assert policies["configured"]["failure_free_share"] == pytest.approx(0.9703, abs=0.004)
     assert "every 7d" in rejuvd(*arguments).stdout
+
+
+def test_replay_tries_the_rules_that_its_trace_can_and_names_the_others(tmp_path):
+    rules = [{"signal": "memory", "above": "100MiB", "for": "10m"}, {"signal": "descriptors", "above": "900"}]
+    (tmp_path / "web.yaml").write_text(json.dumps({"components": {"web": {"unit": "web", "restart_when": rules}}}))
+    rows = (f"{1_800_000_000 + 60 * minute},{50 if minute < 120 else 150}" for minute in range(240))
+    (tmp_path / "web.csv").write_text("\n".join(["time,rss", *rows]))
+    done = rejuvd("replay", tmp_path / "web.csv", "-c", tmp_path / "web.yaml", "--memory", "rss:MiB", "--json")
+    assert json.loads(done.stdout)["systems"]["web"]["rejuvenations_seconds"] == [130 * 60]
+    assert "the trace has no descriptors" in done.stderr
