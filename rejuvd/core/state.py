@@ -268,6 +268,7 @@ class SystemSchedule:
     is_busy: bool = True  # something is wanted or under way, so any change may matter
     would_restart: tuple[str, ...] = ()  # the members that only a dry run keeps from being restarted
     threat: str | None = None  # a threat to one member in words, if that and not the policy is what comes next
+    trouble: str | None = None  # what is wrong with a member that no restart is made for
     yields_to: str | None = None  # the member on another host whose turn it is
 
 

@@ -207,7 +207,7 @@ def reason(settings: Settings, state: State, name: str) -> str:
         warning = ", and may run out before it can be restarted" if Alert.EXHAUSTION in system.alerts else ""
         return paused + schedule.threat + warning
     if system.deadline is None:
-        return f"{paused}nothing is scheduled: {schedule.forecast.why_not}"
+        return paused + (schedule.trouble or f"nothing is scheduled: {schedule.forecast.why_not}")
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
     threshold = settings.systems[name].policy.threshold
     if system.deadline == system.cap:

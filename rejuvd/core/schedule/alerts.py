@@ -45,7 +45,7 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberS
     in_line = hold and hold.in_line and cycle.settings.systems[name].policy.is_fixed  # which begins at its deadline
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
         alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
-    alerts |= _about_members(cycle, name)
+    alerts |= about_members(cycle, name)
     for _, threat, _, trouble in reversed(starts):
         if threat.cause is Cause.RULE:  # it has no deadline, so to wait is no cause for alarm
             continue
@@ -55,7 +55,8 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberS
     return alerts
 
 
-def _about_members(cycle: Cycle, name: str) -> dict[Alert, str]:
+def about_members(cycle: Cycle, name: str) -> dict[Alert, str]:
+    """Returns the alerts about what is wrong with the system's members that no restart is made for."""
     alerts = {}
     for member in cycle.settings.systems[name].members:
         if cycle.components[member].spare_state is SpareState.INCURABLE:

@@ -9,7 +9,7 @@ from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.rejuvenate import concurrency, dry_run, rollout
 from rejuvd.core.schedule import deadlines, queue, start_times, triggers
-from rejuvd.core.schedule.alerts import raise_alerts
+from rejuvd.core.schedule.alerts import about_members, raise_alerts
 from rejuvd.core.state import Hold, SystemSchedule
 
 
@@ -82,6 +82,7 @@ def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecas
         is_busy=bool(wanted or system.rejuvenation),
         would_restart=dry_run.would_restart(cycle, wanted),
         threat=first[1] if first else own_starts[0].threat.reason if own_starts else None,
+        trouble=next(iter(about_members(cycle, name).values()), None) if system.alerts else None,
         yields_to=hold.yields_to if hold else None,
     )
 

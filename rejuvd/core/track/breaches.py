@@ -153,7 +153,7 @@ def describe(cycle: Cycle, name: str, breach: Breach) -> str:
         is_share = rule.above.unit is Unit.PERCENT and component.unit_of(rule.signal) is not Unit.PERCENT
         figure = f"{rule.above} of its limit" if is_share else spell(rule.above.value)
         how_long = f" for {format_duration(rule.lasting)}" if rule.lasting else ""
-        return f"{subject} has been above {figure}{how_long}, which a rule forbids"
+        return f"{subject} has been above {figure}{how_long} (restart_when)"
     if breach.is_fatal:
         return f"{subject} is close to {spell(breach.figure / _NEAR_A_FATAL_SIZE)}, at which it has died before"
     return f"{subject} is past its limit of {spell(breach.figure)}"

@@ -78,6 +78,7 @@ def test_a_rule_that_a_restart_does_not_cure_stops_with_an_alert(lasting, warm_u
     service.live(6 * HOUR)
     assert (len(service.restarts), service.alerts(), service.protection()["state"]) == (1, ["uncured"], "at_risk")
     assert "a restart did not cure that" in why(service)
+    assert "a restart did not cure that" in service.system("web")["reason"]
 
 
 def test_it_counts_again_once_the_signal_has_come_down():

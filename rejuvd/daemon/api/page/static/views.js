@@ -180,8 +180,8 @@ function inUnit(value, unit) {
 }
 
 function signal([name, { value, limit, unit, error }]) {
-  const reading = value == null ? (error ? "unreadable" : NOTHING) : inUnit(value, unit);
-  return `${spaced(name)} ${reading}${limit ? ` of ${inUnit(limit, unit)}` : ""}`;
+  if (error) return `${spaced(name)} cannot be read`;
+  return `${spaced(name)} ${value == null ? NOTHING : inUnit(value, unit)}${limit ? ` of ${inUnit(limit, unit)}` : ""}`;
 }
 
 function leak([resource, found]) {
