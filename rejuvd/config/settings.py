@@ -212,6 +212,14 @@ class Settings:
                         systems[member] += (name,)
         return systems
 
+    def system_in_charge_of(self, component: str) -> str:
+        """Returns the system that restarts the component when it is due by itself: the first with windows, if any."""
+        keys = self.systems_of[component]
+        with_windows = (
+            key for key in keys if self.systems[key].windows and component not in self.systems[key].outsiders
+        )
+        return next(with_windows, keys[0])
+
     def neighbours_of(self, component: str) -> list[str]:
         """Returns the other members of every system that the component is in."""
         members = (member for name in self.systems_of[component] for member in self.systems[name].members)

@@ -95,6 +95,8 @@ class ComponentState:
     forgotten: float | None = None  # lives that had ended by then are no evidence
     remote: RemoteState | None = None  # set only for a component on another host
     deaths: tuple[Death, ...] = ()  # its latest failures, oldest first
+    longest_run: float = 0.0  # the greatest age, and the greatest size, at which any of its runs has ended
+    largest_run: float = 0.0
     replaced: tuple[float, ...] = ()  # the last few times that its process was replaced, with no sign of why
     before_restart: BeforeRestart | None = None  # kept until a new run shows that the restart freed something
     treated: tuple[str, ...] = ()  # the keys of the breaches that rejuvd has restarted it for

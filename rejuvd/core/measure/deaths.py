@@ -29,6 +29,7 @@ class Death(NamedTuple):
     size: float | None = None  # its last memory, if that was still growing, and no later run has gone well past it
     size_step: float = 0.0  # how much more it may have gained before it died
     is_outlived: bool = False  # its age says nothing, since this or a later run has gone well past it
+    despite_a_lesson: bool = False  # earlier deaths had already taught a size or an age
 
 
 class Lesson(NamedTuple):
@@ -56,18 +57,22 @@ def fatal_age(deaths: Sequence[Death], youngest: float) -> Lesson | None:
     Three deaths in a row are enough. If another came shortly before them, they may just be the closest three of many,
     so it takes two more.
     """
-    aged = [death for death in deaths if (death.age or 0) >= youngest]
-    for count in range(len(aged), min(_SAME_AGE) - 1, -1):
-        for first in reversed(range(len(aged) - count + 1)):
-            row = aged[first : first + count]
+    for count in range(len(deaths), min(_SAME_AGE) - 1, -1):
+        for first in reversed(range(len(deaths) - count + 1)):
+            row = deaths[first : first + count]
             lows, highs = [death.least_age or 0.0 for death in row], [death.age or 0.0 for death in row]
+            if (
+                min(highs) < youngest
+                or min(lows) < _LEAST_KNOWN * max(highs)
+                or any(death.is_outlived for death in row)
+            ):
+                continue
             if first:
-                follows_another = row[0].time - aged[first - 1].time < _SHORTLY * max(highs)
+                follows_another = row[0].time - deaths[first - 1].time < _SHORTLY * max(highs)
             else:
                 follows_another = len(deaths) >= MOST_DEATHS  # one that is no longer remembered
             spread = _SAME_AGE.get(min(count - 2 if follows_another else count, max(_SAME_AGE)))
-            is_close = spread and max(lows) <= (1 + spread) * min(highs) and min(lows) >= _LEAST_KNOWN * max(highs)
-            if is_close and not any(death.is_outlived for death in row):
+            if spread and max(lows) <= (1 + spread) * min(highs):
                 return Lesson(min(lows), max(highs), tuple(row))
     return None
 

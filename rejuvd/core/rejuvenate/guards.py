@@ -299,9 +299,13 @@ def _collateral(
     cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation, out_of_service: Mapping[str, str]
 ) -> Iterator[Hold]:
     """Yields what stands against the restart of the other components that systemd would restart with this one."""
-    others = collateral.restarted_with(cycle, name)
-    if not others or (name in rejuvenation.in_place and not is_down(cycle, name)):
+    status = cycle.statuses.get(name)
+    if status is None or not status.takes_down or (name in rejuvenation.in_place and not is_down(cycle, name)):
         return
+    others = collateral.restarted_with(cycle, name)
+    for other in status.takes_down:
+        if other not in others and (why := freezes.why_frozen(cycle, other)):
+            yield Hold(f"systemd would restart {other} with {name}, and {why}")
     yield from lasting_objection(cycle, name)
     for other in others:
         for hold in chain(pauses_on(cycle, other), _doubts(cycle, other), _windows(cycle, other, system, rejuvenation)):

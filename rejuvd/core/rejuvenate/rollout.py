@@ -179,6 +179,8 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
         return True
     if cause is Cause.ABNORMAL:
         return component.spare_state is SpareState.ABNORMAL
+    if renewal and renewal.system == system and renewal.leaving and cause is not Cause.REVIVE:
+        return True  # a drain lowers the very CPU or latency that it was begun for
     return any(threat.cause is cause for threat in threats_to(cycle, name))
 
 

@@ -13,7 +13,7 @@ from rejuvd.config.quantities import DAY, counted, format_duration, format_size
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
-from rejuvd.core.messages.orders import Cause, Step
+from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import CeilingSource, Condition
 from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.schedule import start_times
@@ -49,7 +49,7 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
     if host := cycle.settings.remote.get(name):
         return Protection(ProtectionState.WATCHING, f"It runs on {host}, which looks after it.", "Ask on that host.")
     checks = (
-        (ProtectionState.BLIND, _unmeasured(cycle, name)),
+        (ProtectionState.BLIND, chain(_unmeasured(cycle, name), _rules_without_readings(cycle, name))),
         (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name))),
         (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
@@ -68,7 +68,7 @@ def _sentence(cycle: Cycle, clause: str) -> str:
 
 
 def _command(cycle: Cycle, verb: str, name: str) -> str:
-    return f"`rejuvd {verb} {shlex.quote(cycle.settings.systems_of[name][0])}`"
+    return f"`rejuvd {verb} {shlex.quote(cycle.settings.system_in_charge_of(name))}`"
 
 
 def _unmeasured(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -94,10 +94,22 @@ def _unmeasured(cycle: Cycle, name: str) -> Iterator[_Finding]:
             yield _Finding(why, "Mend that. Its other signals are still followed.")
 
 
+def _rules_without_readings(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields each rule whose signal the component does not have, once it has had the time to show one."""
+    component, life, usage = cycle.settings.components[name], cycle.components[name].life, cycle.usage.get(name)
+    if component.restart_when and usage and life and cycle.now - life.seen_from > cycle.settings.startup_of(name):
+        gauges = signals.signals_in(usage, component)
+        for rule in component.restart_when:
+            if rule.signal not in gauges:
+                yield _Finding(
+                    f"it has a rule on {rule.signal}, which gives no reading", "Mend that, or remove the rule."
+                )
+
+
 def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
     """Yields what is wrong with the component now."""
     state, renewal = cycle.components[name], cycle.renewals.get(name)
-    if renewal and renewal.step is Step.HALTED:
+    if renewal and (renewal.step is Step.HALTED or renewal.stuck):
         halt = cycle.systems[renewal.system].halt if renewal.system in cycle.systems else None
         step = f"Look at its log, mend it, and run {_command(cycle, 'resume', name)}."
         yield _Finding(halt or "it has not come back healthy from its restart", step)
@@ -105,12 +117,18 @@ def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
         is_revived = cycle.settings.components[name].revive and not any(_not_acted_on(cycle, name))
         step = "rejuvd will start it again." if is_revived else "Start it again. With revive: true, rejuvd would."
         yield _Finding(f"it has failed: {state.detail}", f"Look at its log for the cause. {step}")
+    if (
+        state.condition is Condition.STARTING
+        and cycle.now - state.since > cycle.settings.components[name].restart_timeout
+    ):
+        yield _Finding(f"it has been starting for {format_duration(cycle.now - state.since)}", "Look at its log.")
     if why := troubles.not_cured(cycle, name):
         yield _Finding(
             why, f"Find the cause, or raise the figure. `rejuvd forget {shlex.quote(name)}` allows another try."
         )
-    if (why := troubles.past_its_ceiling(cycle, name)) and not threats_to(cycle, name):
-        yield _Finding(why, "Raise that limit, or add a rule under restart_when, such as {signal: memory, above: 95%}.")
+    if (why := troubles.past_its_ceiling(cycle, name)) and name not in cycle.renewals:
+        rule = "{signal: memory, above: 95%, urgent: true}"
+        yield _Finding(why, f"Restart it, raise that limit, or add a rule under restart_when, such as {rule}.")
 
 
 def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -129,7 +147,7 @@ def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
 
 def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
     """Yields what keeps rejuvd from restarting the component for this threat before its deadline."""
-    key = cycle.settings.systems_of[name][0]
+    key = cycle.settings.system_in_charge_of(name)
     yield from _not_acted_on(cycle, name, until=threat.deadline)
     if threat.trouble:
         yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
@@ -138,8 +156,6 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
             yield _Finding(
                 hold.reason, f"Lower min_interval or raise max_per_day for the system {key}, or mend the cause."
             )
-    if threat.cause is Cause.RULE:
-        return
     if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
         yield _Finding(trouble, f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows.")
     system = cycle.systems[key]
@@ -156,6 +172,11 @@ def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
     lessons = filter(None, (failures.fatal_size(cycle, name), failures.fatal_age(cycle, name)))
     since = max([cycle.now - _FAILURES_COUNT_FOR, *(death.time for lesson in lessons for death in lesson.deaths)])
     unforeseen = [death for death in deaths if death.time > since]
+    missed = [death for death in deaths if death.despite_a_lesson and cycle.now - death.time < _FAILURES_COUNT_FOR]
+    restarts = cycle.components[name].restarts
+    if len(unforeseen) < 2 and missed and not (restarts and restarts[-1] > missed[-1].time):
+        why = f"it failed {format_duration(cycle.now - missed[-1].time)} ago, though rejuvd had learned to expect that"
+        yield _Finding(why, "See what held its restart back, with `rejuvd history --kind waiting`.")
     if len(unforeseen) > 1:
         how_often = f"{counted(len(unforeseen), 'time')} in {format_duration(cycle.now - unforeseen[0].time)}"
         step = f"{_what_to_try(cycle, name, unforeseen)} Once it is mended, run `rejuvd forget {shlex.quote(name)}`."

@@ -17,7 +17,12 @@ _IN_HAND = 1.5  # times what a renewal took last time
 
 
 def urgency(cycle: Cycle, name: str) -> float:
-    """Returns the time by which the system must be renewed. A failed member or an operator's request comes first."""
+    """Returns the time by which the system must be renewed. A failed member or an operator's request comes first.
+
+    One that was blocked at its last try comes last, or a few slow blockers could take every turn between them.
+    """
+    if cycle.systems[name].retry and not cycle.systems[name].halt:
+        return math.inf
     rejuvenation, members = cycle.rejuvenation(name), cycle.settings.systems[name].members
     is_asked_for = rejuvenation is not None and rejuvenation.cause is Cause.OPERATOR
     if is_asked_for or any(cycle.components[member].condition is Condition.FAILED for member in members):

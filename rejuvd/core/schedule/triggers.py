@@ -65,8 +65,8 @@ def revival_times(cycle: Cycle, name: str) -> dict[str, float]:
 def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
     """Says whether it falls to this system to restart this member alone, and it can do so now.
 
-    What concerns a shared component alone falls to the first of its systems.
+    What concerns a shared component alone falls to one of its systems.
     """
-    responsible = cycle.settings.systems_of[member][0] == system and member not in cycle.settings.remote
+    responsible = cycle.settings.system_in_charge_of(member) == system and member not in cycle.settings.remote
     able = cycle.settings.components[member].restartable and not dependencies.down_dependency(cycle, member)
     return responsible and able and member not in cycle.renewals

@@ -30,7 +30,7 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Ga
         is_above = reading.value > reading.figure if reading.rule else reading.value >= reading.figure
         if is_above or (old and not reading.rule and reading.value > _BACK_UNDER_A_LIMIT * reading.figure):
             after[key] = _judged(cycle, name, key, _extended(old, reading) if old else reading)
-        elif key in cycle.components[name].uncured and reading.value < _CURED * reading.figure:
+        elif key in cycle.components[name].treated and reading.value < _CURED * reading.figure:
             _note_cure(cycle, name, key)
     if _lasting(before).keys() != _lasting(after).keys():
         cycle.reschedule(name)
@@ -44,7 +44,7 @@ def _readings(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gaug
     """Yields, by its key, the breach that each reading would begin. One that is far under its limit is left out."""
     component, now = cycle.settings.components[name], cycle.now
     for signal, (value, limit, _, read_at) in followed.items():
-        if value is not None and limit and (2 * value > limit or cycle.components[name].uncured):
+        if value is not None and limit and (2 * value > limit or cycle.components[name].treated):
             yield f"{signal} past its limit", Breach(signal, None, limit, value, now, read_at or now)
     if usage.memory_limit_source is CeilingSource.DEATHS and usage.memory is not None and usage.memory_limit:
         figure = _NEAR_A_FATAL_SIZE * usage.memory_limit
@@ -104,12 +104,13 @@ def _is_soon_after_the_start(cycle: Cycle, name: str, time: float) -> bool:
 
 
 def _note_cure(cycle: Cycle, name: str, key: str) -> None:
-    """Lets a breach count again once its signal has come well down, other than in a start."""
-    if not _is_soon_after_the_start(cycle, name, cycle.now):
-        component = cycle.components[name]
-        cycle.put_component(
-            name, replace(component, uncured=tuple(other for other in component.uncured if other != key))
+    """Lets a breach count as a new one once its signal has been well down, other than in a start."""
+    component = cycle.components[name]
+    if component.life and cycle.now - component.life.started > cycle.settings.startup_of(name):
+        treated, uncured = (
+            tuple(other for other in keys if other != key) for keys in (component.treated, component.uncured)
         )
+        cycle.put_component(name, replace(component, treated=treated, uncured=uncured))
 
 
 def end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:

@@ -6,7 +6,7 @@ from rejuvd.config.quantities import counted, format_duration, format_size
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
 from rejuvd.core.measure import deaths, signals
-from rejuvd.core.measure.deaths import MOST_DEATHS, Death, Lesson
+from rejuvd.core.measure.deaths import MOST_DEATHS, WELL_PAST, Death, Lesson
 from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import CeilingSource, Exit, Usage
@@ -25,8 +25,10 @@ def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
     earliest = min(cycle.before.now, latest) if how.time is None else latest
     gauges = signals.signals_in(usage, cycle.settings.components[name])
     series = cycle.resource_series.get(name, {}).get(Resource.MEMORY)
-    # A runtime fills its heap with or without a leak, so such a size is no cause of death unless the kernel says so.
-    may_be_the_cause = how.out_of_memory or (usage.memory or 0) > (usage.memory_plateau or 0)
+    # A start and a runtime's heap grow with or without a leak, so such a size is no cause unless the kernel says so.
+    is_past_its_plateau = (usage.memory or 0) > (usage.memory_plateau or 0)
+    has_started = latest - life.started >= (cycle.settings.components[name].startup or 0)
+    may_be_the_cause = how.out_of_memory or (is_past_its_plateau and has_started)
     size, step = _size_after_growth(series, life) if series and may_be_the_cause else (None, 0.0)
     return Death(
         latest,
@@ -65,14 +67,24 @@ def record(cycle: Cycle, name: str, death: Death) -> None:
     component = cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
     cycle.record(EventKind.FAILURE, _describe(cycle, name, death), component=name)
     cycle.crashed.add(name)
-    began = death.time - (death.age or 0)
-    earlier = [
-        deaths.unlearned(
-            other._replace(is_outlived=other.is_outlived or other.time > began), death.least_age or 0, None
-        )
-        for other in component.deaths
-    ]
+    if fatal_size(cycle, name) or fatal_age(cycle, name):
+        death = death._replace(despite_a_lesson=True)
+    earlier = [deaths.unlearned(other, death.least_age or 0, None) for other in component.deaths]
     _put_deaths(cycle, name, (*earlier, death)[-MOST_DEATHS:])
+
+
+def note_end_of_life(cycle: Cycle, name: str, ended: float) -> None:
+    """Keeps the greatest age and size that a run of the component has reached."""
+    component, size = cycle.components[name], cycle.usage.get(name, Usage()).memory or 0.0
+    assert component.life
+    longest, largest = max(component.longest_run, ended - component.life.started), max(component.largest_run, size)
+    cycle.put_component(name, replace(component, longest_run=longest, largest_run=largest))
+
+
+def note_recovery(cycle: Cycle, name: str) -> None:
+    """Takes back what the component's last failure might teach, since that was a hang from which it has recovered."""
+    if remembered := cycle.components[name].deaths:
+        _put_deaths(cycle, name, (*remembered[:-1], remembered[-1]._replace(size=None, is_outlived=True)))
 
 
 def note_replacement(cycle: Cycle, name: str) -> None:
@@ -154,11 +166,18 @@ def fatal_age(cycle: Cycle, name: str) -> Lesson | None:
 
 
 def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
-    """Says whether the component has died of growth, or like clockwork, so young, and has not outlived that since."""
-    clockwork = lesson.deaths if (lesson := fatal_age(cycle, name)) else ()
+    """Says whether the component has died about so young, of growth or like clockwork, and no run has ever done better.
+
+    One that has run well before may only be failing to start, as when its database is down.
+    """
+    component = cycle.components[name]
+    lesson = fatal_age(cycle, name)
+    if lesson and lesson.least < WELL_PAST * seconds and component.longest_run <= WELL_PAST * lesson.most:
+        return True
     return any(
-        death.age is not None and death.age < seconds and not death.is_outlived and (death.size or death in clockwork)
-        for death in cycle.components[name].deaths
+        death.out_of_memory or component.largest_run <= WELL_PAST * (death.size + death.size_step)
+        for death in component.deaths
+        if death.size and death.age and death.age < WELL_PAST * seconds
     )
 
 

@@ -19,16 +19,17 @@ _SAMPLES_TO_START = 2
 
 
 def note_end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
-    """Keeps how the component's most pressing leak stood at the end of its life."""
+    """Keeps how the leak stood that the life ended with. A verdict that a restart is futile stands through it."""
     component, resource_series = cycle.components[name], cycle.resource_series.get(name, {})
-    space, before = None, component.before_restart
-    before = before if before and before.is_futile else None
-    if (pressing := resources.most_pressing(resource_series)) and resource_series[pressing[0]].values:
+    before = component.before_restart if component.before_restart and component.before_restart.is_futile else None
+    space = component.space_before_restart
+    treatable = {signal: series for signal, series in resource_series.items() if not is_futile(cycle, name, signal)}
+    if (pressing := resources.most_pressing(treatable)) and resource_series[pressing[0]].values:
         signal, leak, _ = pressing
         value, growth = resource_series[signal].values[-1], leak.trend.rate * leak.trend.span
         if signal == Resource.DISK_SPACE:
             space = value
-        elif by_rejuvd and component.life:
+        elif by_rejuvd and component.life and before is None:
             usage = cycle.usage.get(name)
             is_shared = signal == Resource.MEMORY and usage and (usage.memory_shared or 0) > growth / 2
             room = leak.limit - value if is_shared and leak.limit else None
@@ -46,7 +47,7 @@ def judge(cycle: Cycle, name: str, gauges: Mapping[str, Gauge]) -> None:
         space = gauges.get(Resource.DISK_SPACE)
         if space and space.value is not None and space.value < _NOT_FREED * component.space_before_restart:
             component = cycle.put_component(name, replace(component, space_before_restart=None))
-            cycle.reschedule(name)
+        cycle.reschedule(name)
     before, life = component.before_restart, component.life
     if before is None or life is None or cycle.now - life.started < before.wait:
         return
@@ -65,6 +66,8 @@ def judge(cycle: Cycle, name: str, gauges: Mapping[str, Gauge]) -> None:
 def reconcile(cycle: Cycle, name: str) -> None:
     """Drops the verdict on a restart for a signal that new settings no longer follow."""
     component = cycle.components[name]
+    if not cycle.settings.components[name].leaks.disk_space:
+        component = cycle.put_component(name, replace(component, space_before_restart=None))
     if (before := component.before_restart) and not signals.is_followed(cycle.settings.components[name], before.signal):
         cycle.put_component(name, replace(component, before_restart=None))
 

@@ -86,6 +86,8 @@ def forget(cycle: Cycle, name: str) -> None:
         space_before_restart=None,
         before_restart=None,
         deaths=(),
+        longest_run=0.0,
+        largest_run=0.0,
         replaced=(),
         treated=(),
         uncured=(),

@@ -51,6 +51,7 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
     if component.life and not component.remote:
         ended = max(time, component.life.spans[-1].start)
         cycle.ended.append(EndedLife(name, component.locator, component.life, ended, ending))
+        failures.note_end_of_life(cycle, name, ended)
         futility.note_end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         breaches.end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         cycle.put_component(name, replace(cycle.components[name], life=None))
@@ -115,6 +116,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         cycle.put_component(name, replace(cycle.components[name], taken_down=False))
         how = "it passes its health check again" if cycle.settings.components[name].health else "it runs again"
         cycle.record(EventKind.RECOVERY, how, component=name)
+        failures.note_recovery(cycle, name)
         origins.critical_event(cycle, name, f"{name} recovered")
 
 

@@ -28,17 +28,17 @@ def threats_to(cycle: Cycle, name: str) -> list[Threat]:
     is_quiet = not (component.leaking or component.deaths or name in cycle.breaches)
     if is_quiet or component.condition is not Condition.UP:
         return []
-    threats = [*_leak(cycle, name), *_lessons(cycle, name), *_breaches(cycle, name)]
+    threats = [*_leaks(cycle, name), *_lessons(cycle, name), *_breaches(cycle, name)]
     if not cycle.settings.components[name].restartable:
         threats = [threat._replace(trouble="it has no restart command") for threat in threats]
     return sorted(threats, key=lambda threat: threat.deadline)
 
 
-def _leak(cycle: Cycle, name: str) -> Iterator[Threat]:
-    if pressing := resources.most_pressing(cycle.resource_series.get(name, {})):
-        signal, leak, deadline = pressing
-        reason = f"{name} leaks: {resources.describe(cycle.settings.components[name], signal, leak)}"
-        yield Threat(Cause.LEAK, reason, deadline, leak.trend.span, trouble=_if_futile(cycle, name, signal))
+def _leaks(cycle: Cycle, name: str) -> Iterator[Threat]:
+    for signal, series in cycle.resource_series.get(name, {}).items():
+        if (leak := series.leak) and leak.deadline:
+            reason = f"{name} leaks: {resources.describe(cycle.settings.components[name], signal, leak)}"
+            yield Threat(Cause.LEAK, reason, leak.deadline, leak.trend.span, trouble=_if_futile(cycle, name, signal))
 
 
 def _lessons(cycle: Cycle, name: str) -> Iterator[Threat]:

@@ -26,4 +26,6 @@ def not_cured(cycle: Cycle, name: str) -> str | None:
         subject = signals.in_words(cycle.settings.components[name], before.signal)
         cause = "; files in /dev/shm or another tmpfs outlive a restart" if before.room is not None else ""
         return f"a restart gave back none of {subject}, so none is made for it again{cause}"
+    if component.space_before_restart is not None and name in cycle.usage:
+        return "a restart gave back no disk space, so none is made for it again"
     return None

@@ -4,7 +4,7 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.messages.samples import Condition, Freeze
 from tests.support.world import PERIOD, SAFE, World, units
 
 WEB = {"web": {"fails_when": {"all": ["a", "b"]}}}
@@ -71,3 +71,10 @@ def test_a_reload_takes_nothing_down():
     world = linked(("a", "b"), units("a b", model=None) | units("db", reload={"removes": "90%"}), systems)
     world.run(1.5 * PERIOD)
     assert (len(world.orders(Step.RELOAD)), world.restarted()) == (1, [])
+
+
+def test_depends_on_does_not_accept_the_restart_of_a_frozen_one():
+    world = linked(("a",), units("a", model=None, depends_on=["db"]))
+    world.mark("a", frozen=Freeze("a debugger holds it", 0.0))
+    world.ask("rejuvenate", "db")
+    assert "a is frozen" in world.replies[-1].message

@@ -1,7 +1,7 @@
 import pytest
 
 from rejuvd.config.quantities import HOUR, MINUTE
-from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import Condition, Gauge
 from tests.support.ageing import HOST, MIB, Service, memory
 from tests.support.world import SAFE, World
@@ -102,3 +102,30 @@ def test_a_process_that_is_replaced_again_and_again_may_be_crashing_unless_syste
         world.run(HOUR)
         world.start("web")
     assert (verdict(world)[0], world.restarted()) == (state, [])
+
+
+def test_one_that_cannot_be_put_back_in_service_is_at_risk():
+    world = World({"web": {"unit": "web", "model": "m"} | SAFE})
+    world.results["web", Step.RESTORE] = Result.FAILED
+    world.run_to("web", Step.RESTORE)
+    world.run(MINUTE)
+    assert verdict(world)[0] == "at_risk"
+
+
+def test_a_rule_that_is_held_back_or_has_no_reading_protects_nothing():
+    held = Service(FLAT, component={"restart_when": {"signal": "memory", "above": "1MiB"}})
+    held.results["web", Step.CHECK] = Result.BLOCKED
+    unread = Service(FLAT, component={"restart_when": {"signal": "jvm_heap", "above": "90%"}})
+    for service in (held, unread):
+        service.live(10 * MINUTE)
+    held.run(MINUTE, until=lambda: not held.state.renewals)
+    assert (verdict(held)[0], verdict(unread)[0]) == ("at_risk", "blind")
+
+
+def test_a_shared_component_is_restarted_in_the_windows_of_whichever_system_has_them():
+    service = Service(lambda age: leaking(age / 8))
+    night = {"fails_when": "web", "windows": "02:00-04:00", "timezone": "UTC"}
+    service.configure({"web": {"unit": "web"}}, {"first": {"fails_when": "web"}, "second": night}, sample_interval="5m")
+    service.every = 5 * MINUTE
+    service.live(80 * HOUR)
+    assert [time // HOUR % 24 for time, _ in service.restarts] == [2]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
-from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.offline.plan import plan
 from tests.support.world import MONDAY, PERIOD, SAFE, World, units
@@ -85,3 +85,12 @@ def test_the_daemons_own_capacity_limits_it_too():
     world = World(units(NAMES), max_concurrent=4)
     world.settings = replace(world.settings, capacity=2)
     assert (most_at_once(world, PERIOD), len(world.restarts)) == (2, 5)
+
+
+def test_slow_blockers_do_not_take_every_turn():
+    systems = {name: {"fails_when": name, "policy": {"every": "2h" if name == "e" else "1h"}} for name in NAMES.split()}
+    world = World(units(NAMES), systems, max_concurrent=1)
+    world.delay = 10
+    world.results |= {(name, Step.CHECK): Result.BLOCKED for name in "abcd"}
+    world.run(2.1 * HOUR)
+    assert world.restarted() == ["e"]

@@ -10,6 +10,7 @@ from rejuvd.core.cycle import view_of
 from rejuvd.core.messages.samples import CeilingSource, Gauge
 from rejuvd.core.report.explain import explain
 from tests.support.ageing import HOST, MIB, Service, memory
+from tests.support.world import SAFE
 
 ABOVE_100 = {"signal": "memory", "above": "100MiB", "for": "10m"}
 NIGHT = {"windows": "02:00-04:00", "timezone": "UTC"}
@@ -234,3 +235,31 @@ def test_a_quick_warm_up_that_stops_short_of_the_limit_is_left_alone(seconds):
     )
     service.live(HOUR)
     assert service.restarts == []
+
+
+def test_a_drain_that_lowers_the_signal_does_not_call_the_restart_off():
+    def usage(age):
+        return HOST._replace(memory=MIB, cpu=0.0 if service.drained or service.restarts else 0.95)
+
+    service = Service(usage, component=SAFE | {"restart_when": {"signal": "cpu", "above": "90%", "for": "1m"}})
+    service.delay = 20
+    service.live(HOUR)
+    assert (service.reasons("step").count("draining it"), len(service.restarts)) == (1, 1)
+
+
+def test_a_signal_that_no_restart_frees_hides_no_other_leak():
+    def usage(age):
+        queue = {"queue": Gauge(service.now / HOUR, 4.0)}
+        return HOST._replace(memory=(20 + 100 * age / (6 * HOUR)) * MIB, memory_limit=120 * MIB, gauges=queue)
+
+    component = {"signals": {"queue": {"command": ["queue"], "limit": "4"}}, "learn": False}
+    service = Service(usage, lambda: 6 * HOUR, component, every=60)
+    service.live(DAY)
+    assert (service.deaths, len(service.restarts)) == ([], 4)
+
+
+def test_a_rule_that_a_restart_cured_for_a_while_holds_again():
+    component = {"restart_when": ABOVE_100 | {"for": "0s"}}
+    service = Service(memory(lambda age: 150 if age > 8 * MINUTE else 50), component=component)
+    service.live(HOUR)
+    assert (len(service.restarts), service.reasons("alert")) == (6, [])

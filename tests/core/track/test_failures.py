@@ -7,6 +7,7 @@ import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.measure.deaths import MOST_DEATHS, Death, fatal_age, unlearned
+from rejuvd.core.messages.orders import Result, Step
 from tests.support.ageing import MIB, Service, memory
 
 FLAT = memory(lambda age: 50)
@@ -173,3 +174,41 @@ def test_with_learn_false_nothing_is_learned():
     service = Service(to_120_mib_in(HOUR), lambda: HOUR, {"learn": False})
     service.live(6.5 * HOUR)
     assert (len(service.deaths), service.restarts) == (6, [])
+
+
+def test_a_hang_from_which_it_recovers_teaches_nothing():
+    service = Service(to_120_mib_in(HOUR))
+    for _ in range(2):
+        service.live(20 * MINUTE if not service.reasons("failure") else MINUTE)
+        service.mark("web", hung="no answer")
+        service.mark("web", hung="")
+    service.live(HOUR)
+    assert (len(service.reasons("failure")), service.reasons("model"), service.restarts) == (2, [], [])
+
+
+@pytest.mark.parametrize(("component", "restarts"), [({}, 1), ({"startup": "5m"}, 0)])
+def test_starts_that_fail_for_a_while_do_not_keep_a_sound_service_from_coming_back(component, restarts):
+    lifetimes = iter([HOUR, 60, 60, 60, 60, 60])
+    warming_up = memory(lambda age: 20 + 1000 * min(age / 300, 1))
+    service = Service(warming_up, lambda: next(lifetimes, math.inf), component, how={"status": 1})
+    service.live(3 * HOUR)
+    assert len(service.restarts) == restarts
+
+
+def test_a_pace_that_varies_around_min_interval_costs_no_further_death():
+    rng, paces = random.Random(5), [10 * MINUTE]
+
+    def lifetime():
+        paces.append(rng.uniform(5, 12) * MINUTE)
+        return paces[-1]
+
+    service = Service(memory(lambda age: 20 + 100 * age / paces[-1]), lifetime, system=OFTEN)
+    service.live(4 * HOUR)
+    assert len(service.deaths) == 2
+
+
+def test_it_is_at_risk_while_it_goes_on_dying_of_what_rejuvd_has_learned():
+    service = Service(FLAT, lambda: HOUR, how={"status": 1})
+    service.results["web", Step.CHECK] = Result.BLOCKED
+    service.live(4.2 * HOUR)
+    assert service.protection()["state"] == "at_risk"
