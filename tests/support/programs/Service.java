@@ -1,0 +1,45 @@
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.Map;
+
+/** A service that leaks, or only makes garbage. launcher.py describes the arguments. */
+public class Service {
+    /** A link of the chain that leaks. With its data it takes about 1 KiB. */
+    private static class Link {
+        final byte[] data = new byte[984];
+        Link next;
+    }
+
+    private static Link leakedChain;
+
+    public static void main(String[] arguments) throws Exception {
+        Map<String, String> options = new HashMap<>();
+        for (String argument : arguments) {
+            String[] parts = argument.split("=", 2);
+            options.put(parts[0], parts[1]);
+        }
+        double leak = Double.parseDouble(options.getOrDefault("leak", "0"));
+        double garbage = Double.parseDouble(options.getOrDefault("garbage", "0"));
+        double workingSize = Double.parseDouble(options.getOrDefault("working", "8"));
+        double seconds = Double.parseDouble(options.getOrDefault("seconds", "60"));
+        if (options.containsKey("pidfile")) {
+            Files.writeString(Path.of(options.get("pidfile")), ProcessHandle.current().pid() + "\n");
+        }
+
+        // Garbage stays in the working set until newer garbage replaces it, so some of it reaches the old generation.
+        byte[][] working = new byte[Math.max((int) (workingSize * 1024), 1)][];
+        long leaked = 0, discarded = 0, began = System.nanoTime();
+        for (double age = 0; age < seconds; age = (System.nanoTime() - began) / 1e9) {
+            for (; leaked < leak * 1024 * age; leaked++) {
+                Link link = new Link();
+                link.next = leakedChain;
+                leakedChain = link;
+            }
+            for (; discarded < garbage * 1024 * age; discarded++) {
+                working[(int) (discarded % working.length)] = new byte[1008];
+            }
+            Thread.sleep(20);
+        }
+    }
+}

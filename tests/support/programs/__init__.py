@@ -1,0 +1,1 @@
+"""Small real services that leak, and their healthy twins."""

@@ -1,0 +1,45 @@
+// A service that leaks, or only makes garbage. launcher.py describes the arguments.
+"use strict";
+const fs = require("fs");
+
+const options = { leak: 0, garbage: 0, working: 8, seconds: 60, kind: "objects", pidfile: "", title: "" };
+for (const argument of process.argv.slice(2)) {
+  const [name, value] = argument.split("=");
+  options[name] = typeof options[name] === "number" ? Number(value) : value;
+}
+
+// Each maker returns about 1 KiB.
+let serial = 0;
+const record = () => ({ id: serial++, time: serial + 0.5, tags: [serial, serial], next: null });
+const makers = {
+  objects: () => Array.from({ length: 7 }, record),
+  strings: () => Buffer.alloc(1000, 97 + (serial++ % 26)).toString("latin1"),
+  closures: () => {
+    const held = new Array(110).fill(serial++);
+    return () => held.length;
+  },
+  buffers: () => Buffer.alloc(1024, 1),
+};
+const list = [];
+const map = new Map();
+const leaks = {
+  map: () => { for (let n = 0; n < 6; n++) map.set(serial, record()); },
+  array: () => { for (let n = 0; n < 128; n++) list.push(serial++); },
+  buffers: () => { if (serial++ % 64 === 0) list.push(Buffer.alloc(65536, 1)); },
+};
+const leak = leaks[options.kind] || (() => list.push(makers[options.kind]()));
+
+// Garbage stays in the working set until newer garbage replaces it, so some of it reaches the old generation.
+const working = new Array(Math.max(Math.round(options.working * 1024), 1)).fill(null);
+let leaked = 0;
+let discarded = 0;
+const began = process.uptime();
+setInterval(() => {
+  const age = process.uptime() - began;
+  if (age > options.seconds) process.exit(0);
+  for (; leaked < options.leak * 1024 * age; leaked++) leak();
+  for (; discarded < options.garbage * 1024 * age; discarded++) working[discarded % working.length] = makers.closures();
+}, 20);
+
+if (options.title) process.title = options.title;
+if (options.pidfile) fs.writeFileSync(options.pidfile, `${process.pid}\n`);
