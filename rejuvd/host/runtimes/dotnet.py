@@ -15,7 +15,7 @@ _HEXADECIMAL = re.compile(r"\s*(?:0[xX])?([0-9a-fA-F]{1,16})\s*")
 _SETTING = re.compile(rb'"System\.GC\.(HeapHardLimit(?:Percent)?)"\s*:\s*"?(?:0[xX]([0-9a-fA-F]{1,16})|([0-9]{1,19}))')
 _MOST_CONFIG = 64 << 10
 _SHARE_OF_CGROUP, _LEAST_DEFAULT = 0.75, 20 * MIB
-_LEAST_SHARE = 0.95  # of the limit, which the collector's own tables count against
+_LEAST_SHARE = 0.98  # of the limit. Leaking services die at an anonymous size a few MiB over it
 _OUTSIDE_THE_HEAP = 192 * MIB  # code, types and stacks
 
 

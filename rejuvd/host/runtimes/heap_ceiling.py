@@ -1,32 +1,26 @@
 """Estimates the size at which a process reaches a heap limit, where only the size of the whole process can be seen.
 
-The first estimate is the least size at which such a process dies. It may also hold memory that the limit does not
-count, such as a young generation, so an estimate that it has lived past is raised by a step. Once it has lived past all
-that the runtime can explain, its memory is not in the heap, and there is no estimate for the rest of its life.
+The estimate is a little under the size at which such a process dies. One that lives well past it keeps its memory
+outside the heap, in buffers or in native code, so it has no estimate for the rest of its life.
 """
 
-from collections import deque
+from rejuvd.host.runtimes.base import Room
 
-from rejuvd.host.runtimes.base import MIB, Room
-
-_STEP = 32 * MIB
-_SAMPLES = 3  # for which a process must stay past an estimate. A spike refutes nothing
+_SAMPLES_TO_REFUTE = 3  # in a row. A spike refutes nothing
 
 
 class HeapCeiling:
-    def __init__(self, least: float, most: float, reason: str) -> None:
-        """Begins at `least`. `most` is the largest size that a full heap explains."""
-        self._least = least
+    def __init__(self, estimate: float, most: float, reason: str) -> None:
+        """`most` is the largest size that a full heap explains."""
+        self._estimate = estimate
         self._most = most
         self._reason = reason
-        self._recent: deque[int] = deque(maxlen=_SAMPLES)
-        self._lived_at = 0
+        self._samples_past: int | None = None
 
     def room(self, size: int) -> Room | None:
         """Takes in the process's anonymous size, and returns its room, or None once the estimate is refuted."""
-        self._recent.append(size)
-        self._lived_at = max(self._lived_at, min(self._recent))
-        if self._lived_at > self._most:
-            return None
-        steps = max((self._lived_at - self._least) // _STEP + 1, 0)
-        return Room(self._least + steps * _STEP - size, self._reason)
+        if self._samples_past is None:  # one that is past it when first seen has lived there for long enough
+            self._samples_past = _SAMPLES_TO_REFUTE - 1
+        if self._samples_past < _SAMPLES_TO_REFUTE:
+            self._samples_past = self._samples_past + 1 if size > self._most else 0
+        return Room(self._estimate - size, self._reason) if self._samples_past < _SAMPLES_TO_REFUTE else None
