@@ -35,7 +35,7 @@ class Services:
         return eventually(lambda: self.diary(name)[1:2], PATIENCE)[0]
 
     def reason(self, name):
-        return eventually(lambda: self.rig.events("restart", name))[0]["reason"]
+        return eventually(lambda: self.rig.events("rejuvenation_started", name))[0]["reason"]
 
 
 @pytest.fixture

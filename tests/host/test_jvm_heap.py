@@ -3,6 +3,7 @@
 import os
 import random
 import struct
+import sys
 from contextlib import suppress
 
 import pytest
@@ -75,6 +76,16 @@ def test_damaged_counters_give_an_error_or_a_figure_and_nothing_worse(tmp_path):
             with suppress(HostError):
                 if (counters := file.read()) and (heap := heap_in(counters)):
                     assert (live.measure(heap) or 0) >= 0
+
+
+def test_a_sample_in_the_middle_of_a_full_collection_does_not_hide_its_result(tmp_path):
+    live, full = LiveHeap(), {"collector.1.invocations": 1, "collector.1.lastEntryTime": 50}
+    serial = {"policy.name": int.from_bytes(b":MSC\0\0\0\0", sys.byteorder), "generation.1.maxCapacity": 170 * MIB}
+    for used, exit_time in ((120 * MIB, 0), (170 * MIB, 60)):
+        now = {"generation.1.space.0.used": used, "collector.1.lastExitTime": exit_time}
+        (tmp_path / "counters").write_bytes(perf_file(serial | full | now))
+        figure = live.measure(heap_in(PerfData(os.getpid(), str(tmp_path / "counters")).read()))
+    assert figure == 170 * MIB
 
 
 def measured(samples, pauses_in_a_cycle=1):

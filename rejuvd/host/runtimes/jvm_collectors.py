@@ -29,7 +29,7 @@ def heap_in(counters: Counters) -> Heap | None:
     if old_size < MIB:
         return None
     used = counters.number("generation.1.space.0.used")
-    pauses = counters.number("collector.1.invocations") + counters.number("collector.2.invocations")
+    pauses = _pauses_ended(counters, "collector.1") + _pauses_ended(counters, "collector.2")
     policy = counters.text("policy.name")
     if policy.endswith(":MSC"):  # Serial and Parallel
         usable = _USABLE_OF_OLD * old_size
@@ -41,6 +41,13 @@ def heap_in(counters: Counters) -> Heap | None:
         return Heap(size, _USABLE_OF_HEAP * size, used, pauses, _PAUSES_OF_MARKING, _last_was_full(counters))
     used += counters.number("generation.0.space.0.used")  # ZGC and Shenandoah
     return Heap(size, _USABLE_OF_HEAP * size, used, pauses, _PAUSES_OF_CONCURRENT)
+
+
+def _pauses_ended(counters: Counters, collector: str) -> int:
+    """Returns how many of a collector's pauses are over. It counts one as it begins, before anything has moved."""
+    begun = counters.number(f"{collector}.invocations")
+    is_in_one = counters.number(f"{collector}.lastEntryTime") > counters.number(f"{collector}.lastExitTime")
+    return begun - 1 if is_in_one else begun
 
 
 def _last_was_full(counters: Counters) -> bool:
