@@ -1,5 +1,6 @@
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
 import java.util.HashMap;
 import java.util.Map;
 
@@ -24,7 +25,9 @@ public class Service {
         double workingSize = Double.parseDouble(options.getOrDefault("working", "8"));
         double seconds = Double.parseDouble(options.getOrDefault("seconds", "60"));
         if (options.containsKey("pidfile")) {
-            Files.writeString(Path.of(options.get("pidfile")), ProcessHandle.current().pid() + "\n");
+            Path draft = Path.of(options.get("pidfile") + ".new");
+            Files.writeString(draft, ProcessHandle.current().pid() + "\n");
+            Files.move(draft, Path.of(options.get("pidfile")), StandardCopyOption.ATOMIC_MOVE);
         }
 
         // Garbage stays in the working set until newer garbage replaces it, so some of it reaches the old generation.

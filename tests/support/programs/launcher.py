@@ -17,6 +17,7 @@ The diary, PATH.diary, gets "started" and then "stopped" (by SIGTERM), "ended" (
 returns once the service has written its PID file, so it serves as a `restart` command.
 """
 
+import fcntl
 import os
 import resource
 import select
@@ -72,6 +73,7 @@ def keep(words, pidfile):
     with open(f"{pidfile}.log", "ab") as log, open(f"{pidfile}.diary", "a", buffering=1) as notes:
         for descriptor in (1, 2):
             os.dup2(log.fileno(), descriptor)
+        fcntl.flock(notes, fcntl.LOCK_EX)  # until the last run's ending is written down
         print("started", file=notes)
         status = subprocess.call(words, stdin=subprocess.DEVNULL, env=os.environ | {"SERVICE": f"pidfile={pidfile}"})
         print({0: "ended", -signal.SIGTERM: "stopped", 128 + signal.SIGTERM: "stopped"}.get(status, "died"), file=notes)

@@ -42,4 +42,7 @@ setInterval(() => {
 }, 20);
 
 if (options.title) process.title = options.title;
-if (options.pidfile) fs.writeFileSync(options.pidfile, `${process.pid}\n`);
+if (options.pidfile) {
+  fs.writeFileSync(`${options.pidfile}.new`, `${process.pid}\n`);
+  fs.renameSync(`${options.pidfile}.new`, options.pidfile);
+}

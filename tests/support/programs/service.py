@@ -19,7 +19,9 @@ def main():
         limit = int(float(options["heap"]) * MIB)
         resource.setrlimit(getattr(resource, f"RLIMIT_{options.get('rlimit', 'AS')}"), (limit, limit))
     if "pidfile" in options:
-        Path(options["pidfile"]).write_text(f"{os.getpid()}\n")
+        draft = Path(f"{options['pidfile']}.new")
+        draft.write_text(f"{os.getpid()}\n")
+        draft.replace(options["pidfile"])
 
     is_touched = options.get("kind") != "mappings"
     working = deque(maxlen=int(float(options.get("working", 8)) * MIB / BLOCK))
