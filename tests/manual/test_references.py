@@ -37,7 +37,16 @@ TABLES = {
 }
 COMMANDS = commands_below(rejuvd)
 EVERYTHING = "\n".join(TEXT.values())
-FLAGS_OF_OTHERS = {"--uninstall", "--purge", "--auto-compaction-retention", "--strict"}
+FLAGS_OF_OTHERS = {
+    "--max-old-space-size",
+    "--max-old-space-size-percentage",
+    "--max-heap-size",
+    "--max-semi-space-size",
+    "--uninstall",
+    "--purge",
+    "--auto-compaction-retention",
+    "--strict",
+}
 
 
 def fields_of(section):
