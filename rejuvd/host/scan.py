@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import psutil
 
 from rejuvd.host.clients import promql
+from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.command_lines import CommandLines
 from rejuvd.host.clients.pattern_searches import PatternSearches
@@ -28,12 +29,22 @@ class Poll(NamedTuple):
 Polls: TypeAlias = Mapping[tuple[str, str], Poll]  # by component and kind of source
 
 
+class Placement(NamedTuple):
+    """Where a component stands among the memory cgroups. One that cannot be seen from here is None."""
+
+    largest: Entry | None = None  # of its processes
+    group: Group | None = None  # in which that process runs
+    unit: Group | None = None  # which its supervisor has made for it
+    own: tuple[Group, ...] = ()  # those of the two that it shares with nobody, without one that is inside the other
+
+
 class Workload(NamedTuple):
     """What a driver says belongs to its component, for the signal sources to measure."""
 
     processes: Mapping[Process, Entry] = {}
-    memory: float | None = None  # in use, where a cgroup counts it
+    memory: float | None = None  # in use, where a cgroup counts all of it
     memory_limit: float | None = None  # where its supervisor sets one
+    placement: Placement = Placement()
 
 
 @dataclass
@@ -55,6 +66,10 @@ class HostScan:
     @cached_property
     def command_lines(self) -> CommandLines:
         return CommandLines(self.table, self.hooks)
+
+    @cached_property
+    def cgroup_memory(self) -> CgroupMemory:
+        return CgroupMemory(self.cgroups)
 
     @cached_property
     def own_process(self) -> Process | None:

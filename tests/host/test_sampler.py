@@ -7,32 +7,18 @@ import uuid
 import psutil
 import pytest
 
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.messages.samples import Condition, Exit
+from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
+from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.procfs import look_up
-from rejuvd.host.clients.systemd import cgroup_memory
 from rejuvd.host.clock import Clock
-from rejuvd.host.sampler import Sampler
-from tests.support.tools import eventually
-from tests.support.world import settings_of
+from tests.support.eye import Eye
+from tests.support.tools import eventually, need
 
 pytestmark = pytest.mark.slow
 
 MB = 1e6
 PRELUDE = "import os, sys, time\ndef done(): print(flush=True); sys.stdin.readline()\n"
-
-
-class Eye:
-    """Looks as the daemon does, remembering the life that it last saw."""
-
-    def __init__(self, **components):
-        self.known = {}
-        self.sampler = Sampler(Clock())
-        self.sampler.watch(settings_of({"components": components}).components)
-
-    def look(self, name="it"):
-        statuses = self.sampler.look(self.known, sample=True)
-        self.known = {component: status.life for component, status in statuses.items() if status.life}
-        return statuses[name]
 
 
 @pytest.fixture
@@ -204,6 +190,34 @@ def test_a_pidfile_left_behind_is_a_failure_and_one_removed_is_a_stop(run, eye, 
     assert eye.look().condition is Condition.STOPPED
 
 
+@pytest.mark.parametrize(
+    ("ending", "expected"),
+    [("os._exit(0)", Exit(0)), ("os._exit(3)", Exit(3)), ("os.kill(os.getpid(), 15)", Exit(signal="SIGTERM"))],
+)
+def test_a_zombie_tells_once_how_it_ended(run, eye, ending, expected):
+    if expected == Exit(0):
+        need("root, to tell a zombie's status 0 from one that is withheld", os.geteuid() == 0)
+    child = run(f"done(); {ending}")
+    assert eye.look().exit is None
+    child.go()
+    eventually(lambda: psutil.Process(child.pid).status() == psutil.STATUS_ZOMBIE)
+    assert (eye.look().exit, eye.look().exit) == (expected, None)
+
+
+def test_nothing_is_made_up_of_a_process_that_has_been_reaped(run, eye):
+    child = run("done()")
+    eye.look()
+    child.kill()
+    child.wait()
+    assert eye.look().exit is None
+
+
+def test_shared_memory_is_told_from_the_rest(run, eye):
+    run("import mmap; shared = mmap.mmap(-1, 30_000_000); shared.write(bytes(30_000_000)); done()")
+    usage = eye.look().usage
+    assert 29 * MB < usage.memory_shared < 31 * MB < usage.memory
+
+
 def test_the_host_is_as_old_as_its_boot():
     eye = Eye(it={"host": "true"})
     status = eye.look()
@@ -215,10 +229,11 @@ def test_the_host_is_as_old_as_its_boot():
 
 
 def test_cgroup_memory_leaves_out_the_page_cache(tmp_path):
-    assert cgroup_memory(tmp_path) is None
+    group = Group(str(tmp_path), "", is_v1=False)
+    assert CgroupMemory(CgroupTable()).charge(group) is None
     (tmp_path / "memory.stat").write_text("anon 1000\nfile 900000\nkernel 5\nshmem 200\n")
     (tmp_path / "memory.swap.current").write_text("30\n")
-    assert cgroup_memory(tmp_path) == 1230
+    assert CgroupMemory(CgroupTable()).charge(group).total == 1235
 
 
 @pytest.mark.parametrize("locator", ["pidfile", "match"])

@@ -42,10 +42,21 @@ def _folders_in(membership: bytes) -> Mapping[str, str]:
     for line in membership.decode(errors="surrogateescape").splitlines():
         _, controllers, path = line.split(":", 2)
         for controller in controllers.split(","):
-            mount = _mounts().get(controller)
-            if mount and f"{path}/".startswith(f"{mount.root}/") and "/../" not in f"{path}/":
-                folders[controller] = mount.point + path.removeprefix(mount.root).rstrip("/")
+            if folder := folder_at(controller, path):
+                folders[controller] = folder
     return folders
+
+
+def folder_at(controller: str, path: str) -> str | None:
+    """Returns the folder of the cgroup that has this path, or None if it cannot be seen from here."""
+    mount = _mounts().get(controller)
+    if mount and f"{path}/".startswith(f"{mount.root}/") and "/../" not in f"{path}/":
+        return mount.point + path.removeprefix(mount.root).rstrip("/")
+    return None
+
+
+def mount_point(controller: str) -> str | None:
+    return mount.point if (mount := _mounts().get(controller)) else None
 
 
 def read(folder: str, name: str) -> str:
@@ -62,6 +73,12 @@ class CgroupTable:
 
     def __init__(self) -> None:
         self._files: dict[tuple[str, str], str] = {}
+        self._folders: dict[int, Mapping[str, str]] = {}
+
+    def folders_of(self, pid: int) -> Mapping[str, str]:
+        if (folders := self._folders.get(pid)) is None:
+            folders = self._folders[pid] = folders_of(pid)
+        return folders
 
     def read(self, folder: str, name: str) -> str:
         if (text := self._files.get((folder, name))) is None:
@@ -70,7 +87,7 @@ class CgroupTable:
 
     def is_frozen(self, pid: int) -> bool:
         """Says whether the process is in a cgroup that is frozen, itself or through an ancestor."""
-        folders = folders_of(pid)
+        folders = self.folders_of(pid)
         return any(
             sign in self.read(folders[controller], name)
             for controller, name, signs in _FREEZERS

@@ -12,6 +12,9 @@ from typing import NamedTuple
 from rejuvd.host.clock import since_boot
 
 _TICKS_IN_A_SECOND = os.sysconf("SC_CLK_TCK")
+_PAGE = os.sysconf("SC_PAGE_SIZE")
+_EXITING = 0x4  # the kernel's PF_EXITING, among a process's flags
+_SIGKILL = 1 << 8  # among its pending signals
 
 
 class Process(NamedTuple):
@@ -61,6 +64,11 @@ class Entry(NamedTuple):
         return int(self.fields[17])
 
     @property
+    def resident(self) -> int:
+        """Returns the bytes that the process has in memory, mapped files included, by which the OOM killer chooses."""
+        return int(self.fields[20].split(None, 2)[1]) * _PAGE
+
+    @property
     def live_thread(self) -> int:
         """Returns the number under which /proc shows the process's memory, descriptors and command line.
 
@@ -98,6 +106,28 @@ def look_up(pid: int) -> Entry | None:
 def is_alive(process: Process | None) -> bool:
     entry = look_up(process.pid) if process else None
     return entry is not None and entry.process == process
+
+
+def is_running(process: Process) -> bool:
+    """Says whether the process is alive and not on its way out, which takes a large one some time."""
+    entry = look_up(process.pid)
+    if entry is None or entry.process != process:
+        return False
+    thread = entry if entry.live_thread == process.pid else look_up(entry.live_thread)
+    return thread is not None and not (int(thread.fields[6]) & _EXITING or int(thread.fields[20].split()[8]) & _SIGKILL)
+
+
+def wait_status(process: Process) -> int | None:
+    """Returns the status that its parent will get from `wait`, if the process is a zombie and that may be read."""
+    try:
+        fields = read(process.pid, "stat").rpartition(b") ")[2].split()
+        if len(fields) < 50 or fields[0] != b"Z" or int(fields[19]) != process.start_ticks:
+            return None
+        if fields[49] == b"0":  # which is also what the kernel shows to someone who may not know
+            read(process.pid, "io")
+    except OSError:
+        return None
+    return int(fields[49])
 
 
 def is_hidden(pid: int) -> bool:

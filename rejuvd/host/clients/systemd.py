@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -18,7 +19,8 @@ _FOLLOWERS = ("RequiredBy", "RequisiteOf", "BoundBy", "ConsistsOf", "PropagatesS
 _PROPERTIES = (
     "Id,LoadState,ActiveState,SubState,InvocationID,MainPID,ControlGroup,Job,Result,MemoryMax,NRestarts,"
     "ActiveEnterTimestampMonotonic,ActiveExitTimestampMonotonic,ExecMainStartTimestampMonotonic,"
-    f"ExecMainExitTimestampMonotonic,StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS)}"
+    "ExecMainExitTimestampMonotonic,ExecMainCode,ExecMainStatus,OOMPolicy,"
+    f"StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS)}"
 )
 _MESSAGES = {
     "7d4958e842da4a758f6c1cdc7b36dcc5": "start",  # "Starting"
@@ -27,7 +29,18 @@ _MESSAGES = {
     "d9b373ed55a64feb8242e02dbe79a49c": "failure",
     "7ad2d189f7e94e70a38c781354912448": "exit",  # a clean one
 }
+_CAUSES = {
+    "98e322203f7a4ed290d09fe03c09fe15": "process",  # one has ended, other than cleanly
+    "fe6faa94e7774663a0da52717891d8ef": "oom",  # the kernel has killed one for memory
+}
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd")
+
+
+class End(NamedTuple):
+    """How a process ended."""
+
+    number: int  # its exit status, or the signal's
+    by_signal: bool
 
 
 class Unit(NamedTuple):
@@ -51,6 +64,8 @@ class Unit(NamedTuple):
     left: float = 0.0  # when it last ceased to be active
     main_started: float = 0.0
     main_ended: float = 0.0
+    main_end: End | None = None
+    oom_policy: str = ""
 
     @property
     def is_down(self) -> bool:
@@ -63,9 +78,10 @@ class Record(NamedTuple):
 
     unit: str
     invocation: str
-    what: str  # start, stop, failure or exit
+    what: str  # start, stop, failure or exit; or, among the causes, process or oom
     time: float  # by the monotonic clock
     result: str
+    main_end: End | None = None
 
 
 def ask(*command: str, timeout: float = _TIMEOUT) -> str:
@@ -98,6 +114,7 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
     def number(key: str) -> int:
         return int(values[key]) if values.get(key, "").isdigit() else 0
 
+    code = number("ExecMainCode")
     try:
         interval = parse_duration(values.get("StartLimitIntervalUSec", "0"))
     except ValueError:
@@ -121,6 +138,8 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
         left=number("ActiveExitTimestampMonotonic") / 1e6,
         main_started=number("ExecMainStartTimestampMonotonic") / 1e6,
         main_ended=number("ExecMainExitTimestampMonotonic") / 1e6,
+        main_end=End(number("ExecMainStatus"), code != os.CLD_EXITED) if code else None,
+        oom_policy=values.get("OOMPolicy", ""),
     )
 
 
@@ -150,10 +169,16 @@ def service_names() -> list[str]:
     return sorted({word for line in listing.splitlines() for word in line.split()[:2] if word.endswith(".service")})
 
 
-def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeout: float = _TIMEOUT) -> list[Record]:
-    """Returns the latest `most` starts and ends of these units, oldest first. Only what PID 1 logged is believed."""
-    matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={message_id}" for message_id in _MESSAGES)]
-    fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT"
+def journal(
+    units: Sequence[str], most: int, *, every_boot: bool = False, causes: bool = False, timeout: float = _TIMEOUT
+) -> list[Record]:
+    """Returns the latest `most` starts and ends of these units, oldest first. Only what PID 1 logged is believed.
+
+    With `causes`, the ends of their processes and the kills for memory are among them.
+    """
+    messages = _MESSAGES | _CAUSES if causes else _MESSAGES
+    matches = ["_PID=1", *(f"UNIT={unit}" for unit in units), *(f"MESSAGE_ID={message_id}" for message_id in messages)]
+    fields = "--output-fields=UNIT,INVOCATION_ID,MESSAGE_ID,UNIT_RESULT,COMMAND,EXIT_CODE,EXIT_STATUS"
     boot = [] if every_boot else [f"--boot={boot_id().replace('-', '')}"]
     command = ["journalctl", "--quiet", *boot, "--output=json", fields, f"--lines={most}", *matches]
     lines = ask(*command, timeout=timeout).splitlines()
@@ -162,14 +187,21 @@ def journal(units: Sequence[str], most: int, *, every_boot: bool = False, timeou
             Record(
                 unit=entry["UNIT"],
                 invocation=entry.get("INVOCATION_ID", ""),
-                what=_MESSAGES[entry["MESSAGE_ID"]],
+                what=messages[entry["MESSAGE_ID"]],
                 time=int(entry["__MONOTONIC_TIMESTAMP"]) / 1e6,
                 result=entry.get("UNIT_RESULT", ""),
+                main_end=_main_end(entry),
             )
             for entry in map(json.loads, lines)
         ]
     except (ValueError, KeyError, TypeError) as error:
         raise HostError(f"journalctl's answer makes no sense: {error!r}") from None
+
+
+def _main_end(entry: Mapping[str, str]) -> End | None:
+    if entry.get("COMMAND") != "ExecStart" or not entry.get("EXIT_STATUS", "").isdigit():
+        return None
+    return End(int(entry["EXIT_STATUS"]), entry.get("EXIT_CODE") != "exited")
 
 
 def cgroup_pids(cgroup: str) -> Iterator[int]:
@@ -183,16 +215,3 @@ def cgroup_pids(cgroup: str) -> Iterator[int]:
             yield from map(int, file.read_bytes().split())
     except OSError:  # the cgroup has just been removed
         return
-
-
-def cgroup_memory(folder: Path) -> float | None:
-    """Returns a cgroup's anonymous, shared and swapped memory in bytes, or None if it cannot be read.
-
-    It needs cgroup v2. systemd's `MemoryCurrent` would count the page cache too.
-    """
-    try:
-        sizes = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-        swap = folder / "memory.swap.current"
-        return int(sizes["anon"]) + int(sizes["shmem"]) + (int(swap.read_text()) if swap.exists() else 0)
-    except (OSError, KeyError):
-        return None

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.host.clients.procfs import Process
+from rejuvd.host.clients.procfs import Process, is_alive
+from rejuvd.host.drivers import exits
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.followed import FollowedProcesses
 from rejuvd.host.scan import HostScan, Workload
@@ -30,13 +31,17 @@ class ProcessDriver(Driver):
 
     def observe(self, scan: HostScan) -> ComponentStatus:
         boot = scan.clock.boot
-        main = self.find(Process.from_identity(scan.known_lives.get(self.name), boot), scan)
+        known = Process.from_identity(scan.known_lives.get(self.name), boot)
+        main, end = self.find(known, scan), None
+        if known and main != known and not is_alive(known):
+            end = self._followed.exit_of(known.identity(boot), exits.of_zombie(known), scan)
         if isinstance(main, Missing):
-            return ComponentStatus(main.condition, detail=main.detail)
+            return ComponentStatus(main.condition, detail=main.detail, exit=end)
         self._main, life = main, main.identity(boot)
         self._followed.follow(life)
-        return ComponentStatus(Condition.UP, life, scan.clock.offset + main.started, pid=main.pid)
+        started, kills = scan.clock.offset + main.started, self._followed.oom_kills(main, scan)
+        return ComponentStatus(Condition.UP, life, started, pid=main.pid, exit=end, oom_kills=kills)
 
     def workload(self, scan: HostScan) -> Workload:
         assert self._main
-        return Workload(self._followed.below([self._main], scan))
+        return self._followed.workload([self._main], None, scan)

@@ -3,15 +3,16 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Self
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.orders import StepOrder
-from rejuvd.core.messages.samples import ComponentStatus, Condition
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
 from rejuvd.host.clients import systemd
 from rejuvd.host.clients.commands import Call, Runner
+from rejuvd.host.clients.procfs import Process, is_running
 from rejuvd.host.clients.unit_links import components_restarted_with
+from rejuvd.host.drivers import exits
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.followed import FollowedProcesses
 from rejuvd.host.drivers.unit_history import UnitHistory
@@ -30,6 +31,9 @@ class UnitDriver(Driver):
         self._history = UnitHistory()
         self._followed = FollowedProcesses()
         self._unit: systemd.Unit | None = None  # as systemd has just shown it
+        self._before: systemd.Unit | None = None  # as it was when it was last seen to be up
+        self._main: Process | None = None  # at the last sample
+        self._ends_at_a_kill = False  # whether systemd stops it when the kernel kills any process of it
         self._error = ""  # why systemd could not be asked
         self._records: Sequence[systemd.Record] = ()
         self._takes_down: tuple[str, ...] = ()
@@ -55,19 +59,40 @@ class UnitDriver(Driver):
     def observe(self, scan: HostScan) -> ComponentStatus:
         if (unit := self._unit) is None:
             return ComponentStatus(Condition.UNKNOWN, detail=self._error)
-        status = self._history.status(unit, scan.known_lives.get(self.name), self._records, scan.monotonic)
+        known = scan.known_lives.get(self.name)
+        status = self._history.status(unit, known, self._records, scan.monotonic)
+        if known and status.life != known:
+            status = status._replace(exit=self._exit_of(known, unit, scan))
         self._followed.follow(status.life)
         if status.condition is not Condition.UP:
             return status
-        started = scan.clock.from_monotonic(unit.entered)
-        return status._replace(started=started, pid=unit.main_pid or None, takes_down=self._takes_down)
+        self._before = unit
+        lives_on = unit.active != "deactivating" and not self._ends_at_a_kill
+        return status._replace(
+            started=scan.clock.from_monotonic(unit.entered),
+            pid=unit.main_pid or None,
+            takes_down=self._takes_down,
+            oom_kills=self._followed.oom_kills(self._main, scan) if lives_on else 0,
+        )
+
+    def _exit_of(self, life: str, unit: systemd.Unit, scan: HostScan) -> Exit | None:
+        end = exits.of_invocation(life, unit, self._before, self._records)
+        if end.time is not None:
+            end = end._replace(time=scan.clock.from_monotonic(end.time))
+        return self._followed.exit_of(life, end, scan)
 
     def workload(self, scan: HostScan) -> Workload:
+        """Takes the memory from the unit's cgroup, unless a process has left that, as `PAMName=` and `su` make it."""
         unit = self._unit
         assert unit
-        roots = scan.table.by_pid([unit.main_pid, *systemd.cgroup_pids(unit.cgroup)])
-        memory = systemd.cgroup_memory(Path("/sys/fs/cgroup" + unit.cgroup)) if unit.cgroup else None
-        return Workload(self._followed.below(roots, scan), memory, unit.memory_max)
+        inside, group = set(systemd.cgroup_pids(unit.cgroup)), scan.cgroup_memory.group_named(unit.cgroup)
+        workload = self._followed.workload(scan.table.by_pid([unit.main_pid, *inside]), group, scan)
+        self._main = next(iter(scan.table.by_pid([unit.main_pid])), None)
+        has_strays = any(process.pid not in inside and is_running(process) for process in workload.processes)
+        charge = scan.cgroup_memory.charge(group) if group and workload.processes and not has_strays else None
+        is_watched_by_systemd = group is not None and not group.is_v1 and len(workload.placement.own) == 1
+        self._ends_at_a_kill = is_watched_by_systemd and unit.oom_policy in ("stop", "kill")
+        return workload._replace(memory=charge.total if charge else None, memory_limit=unit.memory_max)
 
     def restart(self, order: StepOrder, runner: Runner, call: Call) -> None:
         """Restarts the unit with `try-restart`, which leaves it stopped if someone has stopped it meanwhile.
@@ -90,6 +115,7 @@ def _journal_of(units: Collection[str]) -> dict[str, list[systemd.Record]]:
     records: dict[str, list[systemd.Record]] = {}
     if units:
         with suppress(HostError):
-            for record in systemd.journal(sorted(units), min(_RECORDS_FOR_A_UNIT * len(units), _MOST_RECORDS)):
+            most = min(_RECORDS_FOR_A_UNIT * len(units), _MOST_RECORDS)
+            for record in systemd.journal(sorted(units), most, causes=True):
                 records.setdefault(record.unit, []).append(record)
     return records

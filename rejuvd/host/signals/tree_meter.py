@@ -36,6 +36,7 @@ class _Survey(NamedTuple):
     time: float
     cost: float  # the CPU seconds that it took
     total: float
+    shared: float | None  # the part of it that is in tmpfs or shared memory
     anonymous: Mapping[Process, int]  # each process's anonymous resident size at the time
 
 
@@ -49,6 +50,7 @@ class TreeMeter:
 
     def __init__(self) -> None:
         self.note = ""  # what could not be read at the last sample
+        self.shared: float | None = None  # the part of its memory that is in tmpfs or shared memory, if it was surveyed
         self._last: dict[Process, _Reading] = {}
         self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
@@ -67,7 +69,7 @@ class TreeMeter:
         denied = None in [reading.disk for reading in readings.values()]
         self.note = "no permission to read its disk I/O, or to tell which pages its processes share" if denied else ""
         cpu, disk = self._rates(readings, read_at, now)
-        self._last, self._times = readings, (read_at, now)
+        self._last, self._times, self.shared = readings, (read_at, now), None
         if not readings:
             return None, memory, None
         if memory is None:
@@ -117,9 +119,14 @@ class TreeMeter:
         survey = self._survey
         if survey is None or now - survey.time >= _rest(survey, readings.keys(), among):
             began = time.thread_time()
-            total = sum(_proportional(reading.thread, reading.anonymous) for reading in readings.values())
+            shares = [_proportional(reading.thread, reading.anonymous) for reading in readings.values()]
+            total = sum(size for size, _ in shares)
+            known = [shared for _, shared in shares if shared is not None]
             anonymous = {process: reading.anonymous for process, reading in readings.items()}
-            survey = self._survey = _Survey(now, time.thread_time() - began, total, anonymous)
+            survey = self._survey = _Survey(
+                now, time.thread_time() - began, total, sum(known) if known else None, anonymous
+            )
+        self.shared = survey.shared
         growth = sum(
             reading.anonymous - survey.anonymous.get(process, reading.anonymous)
             for process, reading in readings.items()
@@ -175,14 +182,16 @@ def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
     return max(alone, _LONG_REST if len(processes) == 1 else min(alone * among, _LONG_REST))
 
 
-def _proportional(thread: int, fallback: int) -> int:
+def _proportional(thread: int, fallback: int) -> tuple[int, int | None]:
     """Returns a process's proportional share of anonymous, shared and swapped memory in bytes, or else `fallback`.
 
-    psutil's PSS has mapped files in it, so this reads the parts itself.
+    With it comes the shared part, if known. psutil's PSS has mapped files in it, so this reads the parts itself.
     """
     try:
         lines = read(thread, "smaps_rollup").splitlines()
     except OSError:
-        return fallback
+        return fallback, None
     sizes = [int(line.split()[1]) for line in lines if line.startswith((b"Pss_Anon:", b"Pss_Shmem:", b"SwapPss:"))]
-    return 1024 * sum(sizes) if len(sizes) == 3 else fallback  # kernels before 5.3 give no parts
+    if len(sizes) != 3:  # kernels before 5.3 give no parts
+        return fallback, None
+    return 1024 * sum(sizes), 1024 * sizes[1]
