@@ -13,6 +13,16 @@ pytestmark = [pytest.mark.xdist_group("guest"), pytest.mark.timeout(600)]
 
 MIB = 1 << 20
 HOG = f"{sys.executable} -IS {ROOT}/tests/support/hog.py"
+# Lowers a unit's limit until the kernel has killed its worker, while the daemon cannot see why.
+SQUEEZE_UNSEEN = """
+cd /sys/fs/cgroup/system.slice/t-with_a_worker.service
+daemon=$(systemctl show --value -p MainPID rejuvd)
+kill -STOP $daemon
+echo $(($(cat memory.current) + 300000)) >memory.max
+until grep -q 'oom_kill [1-9]' memory.events; do sleep 0.2; done
+echo 200M >memory.max
+kill -CONT $daemon
+"""
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +34,8 @@ def booted(tmp_path_factory):
 @pytest.fixture
 def guest(booted):
     yield booted
-    booted.sh("systemctl stop 't-*.service'; swapoff -a; rm -f /dev/shm/t-*")
+    print(booted.sh("journalctl -o short-monotonic -u rejuvd"))
+    booted.sh("systemctl stop 'rejuvd.*'; systemctl stop 't-*.service'; rm -f /dev/shm/t-*; swapoff -a")
 
 
 def start(guest, name, command, *properties):
@@ -108,9 +119,8 @@ def test_swap_is_memory_but_counts_against_a_limit_of_its_own(guest):
 
 def test_a_unit_whose_processes_have_moved_to_a_session_is_measured(guest):
     guest.write("/etc/pam.d/t-session", "account required pam_permit.so\nsession required pam_systemd.so\n")
-    guest.sh("systemctl mask user@0.service")
     limit(guest, "user.slice", "MemoryMax=300M")
-    guest.sh("systemctl daemon-reload")
+    guest.sh("systemctl start systemd-logind")
     guest.watch(it=start(guest, "session", f"{HOG} heap 10", "User=root", "PAMName=t-session", "MemoryMax=30M"))
     await_full(guest)
     status = guest.look()
@@ -183,3 +193,40 @@ def test_a_process_is_known_to_be_killed_for_memory_though_its_cgroup_has_gone(g
     guest.sh(f"echo 1M >{folder}/memory.max")
     eventually(lambda: not guest.sh(f"ls -d {folder}", check=False))
     assert guest.look().exit.out_of_memory
+
+
+def test_a_daemon_with_nothing_but_the_units_names_protects_them(guest):
+    """One run serves all the promises, since the daemon is slow to start in the guest and each leak takes a minute."""
+    guest.sh("mkswap -q /dev/ubda; swapon /dev/ubda")
+    limit(guest, "shop.slice", "MemoryMax=40M\nMemorySwapMax=0")
+    limit(guest, "files.slice", "MemoryHigh=20M\nMemorySwapMax=0")
+    leaks = {
+        "in_a_slice": ("heap 99 0.3", "Slice=shop.slice"),
+        "throttled": ("heap 99 0.3", "MemoryHigh=24M", "MemoryMax=200M", "MemorySwapMax=0"),
+        "with_pipes": ("pipes 99 0.3", "MemoryMax=24M", "MemorySwapMax=0"),
+        "with_sockets": ("sockets 99 0.3", "MemoryMax=24M", "MemorySwapMax=0"),
+        "swapping": ("heap 99 0.3", "MemoryMax=12M", "MemorySwapMax=12M"),
+    }
+    others = {
+        "twin": ("heap 10", "Slice=shop.slice"),
+        "in_tmpfs": ("files 99 0.25", "Slice=files.slice", "Environment=HOG_FILE=/dev/shm/t-leak"),
+        "with_a_worker": ("heap 99 0.3 worker", "MemoryMax=200M", "MemorySwapMax=0", "OOMPolicy=continue"),
+    }
+    guest.start_rejuvd({name: {"unit": f"t-{name}.service"} for name in leaks | others}, sample_interval="1s")
+    for name, (arguments, *properties) in (others | leaks).items():
+        start(guest, name, f"{HOG} {arguments}", *properties)
+
+    eventually(lambda: (guest.components()["with_a_worker"]["memory_bytes"] or 0) > 14 * MIB, patience=200)
+    guest.sh(SQUEEZE_UNSEEN)
+    eventually(lambda: guest.components()["with_a_worker"]["memory_limit_source"] == "deaths")
+    assert "the kernel killed one of its processes" in guest.events("with_a_worker", "failure")[0]["reason"]
+
+    eventually(lambda: any("tmpfs outlive" in event["reason"] for event in guest.events("in_tmpfs")), patience=200)
+    for name in leaks:
+        eventually(lambda name=name: guest.events(name, "rejuvenation", "failure"), patience=200)
+        assert (name, guest.events(name, "failure")) == (name, [])
+        assert guest.components()[name]["memory_limit_source"] in ("cgroup", None)
+    assert len(guest.events("in_tmpfs", "rejuvenation_started")) == 1
+    assert guest.components()["in_tmpfs"]["protection"]["state"] == "at_risk"
+    assert guest.events("twin", "rejuvenation", "failure") == []
+    assert "internal error" not in guest.sh("journalctl -o cat -u rejuvd").lower()

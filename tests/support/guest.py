@@ -30,6 +30,7 @@ FROM_THE_CHECKOUT = f"""
 Environment=PYTHONPATH={ROOT}
 ExecStart=
 ExecStart={sys.executable} -m rejuvd run
+KillSignal=SIGKILL
 """
 SWAP = 512 << 20
 
@@ -90,15 +91,15 @@ class Guest:
         return self._call("now")
 
     def start_rejuvd(self, components, sample_interval):
-        """Starts the daemon afresh, in the sandbox of its own unit."""
+        """Starts the daemon, in the sandbox of its own unit."""
         self.write("/etc/systemd/system/rejuvd.service", (ROOT / "systemd/rejuvd.service").read_text())
         self.write("/etc/systemd/system/rejuvd.service.d/checkout.conf", FROM_THE_CHECKOUT)
         settings = {"daemon": {"sample_interval": sample_interval}, "components": components}
         self.write("/etc/rejuvd/rejuvd.yaml", json.dumps(settings))
-        self.sh("systemctl daemon-reload; systemctl stop rejuvd; rm -rf /var/lib/rejuvd; systemctl start rejuvd")
+        self.sh("systemctl start rejuvd")
 
-    def component(self, name):
-        return self._call("status")["components"][name]
+    def components(self):
+        return self._call("status")["components"]
 
     def events(self, component, *kinds):
         return self._call("events", component, kinds)

@@ -12,9 +12,10 @@ mount -t hostfs -o "$folder/mail" none "$new/run/mail"
 cd "$new"
 # Nothing that this machine has enabled may start, and nothing may clean /tmp.
 rm -rf .dockerenv etc/fstab etc/rc?.d etc/rejuvd etc/systemd/system var/lib/rejuvd var/log/journal
-rm -rf lib/systemd/system/*.target.wants
+rm -rf lib/systemd/system/*.target.wants lib/systemd/system-generators
 mkdir -p etc/systemd/system
 cp "$folder/agent.service" etc/systemd/system
+ln -s /dev/null etc/systemd/system/user@.service
 pivot_root . run/old
 mount -t proc none /proc
 umount -l /run/old
