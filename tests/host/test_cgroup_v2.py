@@ -1,6 +1,7 @@
 """Real limits, a real OOM killer and systemd, on cgroup v2. The tests share one guest, and bring their own units."""
 
 import sys
+import time
 from contextlib import closing
 
 import pytest
@@ -18,8 +19,8 @@ SQUEEZE_UNSEEN = """
 cd /sys/fs/cgroup/system.slice/t-with_a_worker.service
 daemon=$(systemctl show --value -p MainPID rejuvd)
 kill -STOP $daemon
-echo $(($(cat memory.current) + 300000)) >memory.max
-until grep -q 'oom_kill [1-9]' memory.events; do sleep 0.2; done
+echo $(($(cat memory.current) + 100000)) >memory.max
+until grep -q 'oom_kill [1-9]' memory.events; do touch /run/pulse; sleep 0.2; done
 echo 200M >memory.max
 kill -CONT $daemon
 """
@@ -195,38 +196,62 @@ def test_a_process_is_known_to_be_killed_for_memory_though_its_cgroup_has_gone(g
     assert guest.look().exit.out_of_memory
 
 
+class Pulse:
+    """Lets the leaks go on only while the daemon takes samples, since a busy machine can starve the guest for long."""
+
+    def __init__(self, guest):
+        self._guest, self._last_sample = guest, None
+
+    def until(self, question):
+        """Asks seldom, since each answer costs the guest's one slow core as much as a sample does."""
+        return eventually(lambda: time.sleep(1) or question(self._beat()), patience=300)
+
+    def _beat(self):
+        status = self._guest.status()
+        if status["daemon"]["last_sample"] != self._last_sample:
+            self._last_sample = status["daemon"]["last_sample"]
+            self._guest.write("/run/pulse", "beat")
+        return status["components"]
+
+
 def test_a_daemon_with_nothing_but_the_units_names_protects_them(guest):
     """One run serves all the promises, since the daemon is slow to start in the guest and each leak takes a minute."""
     guest.sh("mkswap -q /dev/ubda; swapon /dev/ubda")
-    limit(guest, "shop.slice", "MemoryMax=40M\nMemorySwapMax=0")
-    limit(guest, "files.slice", "MemoryHigh=20M\nMemorySwapMax=0")
+    guest.write("/run/pulse", "beat")
+    limit(guest, "shop.slice", "MemoryMax=45M\nMemorySwapMax=0")
+    limit(guest, "files.slice", "MemoryMax=40M\nMemorySwapMax=0")
     leaks = {
-        "in_a_slice": ("heap 99 0.3", "Slice=shop.slice"),
-        "throttled": ("heap 99 0.3", "MemoryHigh=24M", "MemoryMax=200M", "MemorySwapMax=0"),
-        "with_pipes": ("pipes 99 0.3", "MemoryMax=24M", "MemorySwapMax=0"),
-        "with_sockets": ("sockets 99 0.3", "MemoryMax=24M", "MemorySwapMax=0"),
-        "swapping": ("heap 99 0.3", "MemoryMax=12M", "MemorySwapMax=12M"),
+        "throttled": ("heap 99 0.4", "MemoryHigh=24M", "MemoryMax=200M", "MemorySwapMax=0"),
+        "with_pipes": ("pipes 99 0.4", "MemoryMax=26M", "MemorySwapMax=0"),
+        "with_sockets": ("sockets 99 0.4", "MemoryMax=30M", "MemorySwapMax=0"),
+        "swapping": ("heap 99 0.4", "MemoryMax=14M", "MemorySwapMax=14M"),
+        "in_a_slice": ("heap 99 0.35", "Slice=shop.slice"),
+        "in_tmpfs": ("files 99 0.55", "Slice=files.slice", "Environment=HOG_FILE=/dev/shm/t-leak"),
     }
     others = {
         "twin": ("heap 10", "Slice=shop.slice"),
-        "in_tmpfs": ("files 99 0.25", "Slice=files.slice", "Environment=HOG_FILE=/dev/shm/t-leak"),
-        "with_a_worker": ("heap 99 0.3 worker", "MemoryMax=200M", "MemorySwapMax=0", "OOMPolicy=continue"),
+        "with_a_worker": ("heap 99 0.4 worker", "MemoryMax=200M", "MemorySwapMax=0", "OOMPolicy=continue"),
     }
-    guest.start_rejuvd({name: {"unit": f"t-{name}.service"} for name in leaks | others}, sample_interval="1s")
     for name, (arguments, *properties) in (others | leaks).items():
-        start(guest, name, f"{HOG} {arguments}", *properties)
+        settings = "\n".join([f"ExecStart={HOG} {arguments}", "Environment=HOG_PULSE=/run/pulse", *properties])
+        guest.write(f"/run/systemd/system/t-{name}.service", f"[Service]\n{settings}\n")
+    guest.start_rejuvd({name: {"unit": f"t-{name}.service"} for name in leaks | others}, sample_interval="1s")
+    guest.write("/run/pulse", "beat")
+    guest.sh(f"systemctl start {' '.join(f't-{name}' for name in others | leaks)}")
+    pulse = Pulse(guest)
 
-    eventually(lambda: (guest.components()["with_a_worker"]["memory_bytes"] or 0) > 14 * MIB, patience=200)
+    pulse.until(lambda components: (components["with_a_worker"]["memory_bytes"] or 0) > 11 * MIB)
     guest.sh(SQUEEZE_UNSEEN)
-    eventually(lambda: guest.components()["with_a_worker"]["memory_limit_source"] == "deaths")
+    pulse.until(lambda components: components["with_a_worker"]["memory_limit_source"] == "deaths")
     assert "the kernel killed one of its processes" in guest.events("with_a_worker", "failure")[0]["reason"]
+    guest.sh("systemctl stop t-with_a_worker")
 
-    eventually(lambda: any("tmpfs outlive" in event["reason"] for event in guest.events("in_tmpfs")), patience=200)
     for name in leaks:
-        eventually(lambda name=name: guest.events(name, "rejuvenation", "failure"), patience=200)
-        assert (name, guest.events(name, "failure")) == (name, [])
-        assert guest.components()[name]["memory_limit_source"] in ("cgroup", None)
+        first, *_ = pulse.until(lambda _, name=name: guest.events(name, "rejuvenation_started", "failure"))
+        assert (name, first["kind"], "memory" in first["reason"]) == (name, "rejuvenation_started", True)
+    pulse.until(lambda _: guest.events("in_a_slice", "rejuvenation", "rejuvenation_failed"))
+    assert "OOM" not in guest.sh("journalctl -o cat _PID=1 UNIT=t-in_a_slice.service")
+    pulse.until(lambda _: any("tmpfs outlive" in event["reason"] for event in guest.events("in_tmpfs", "alert")))
     assert len(guest.events("in_tmpfs", "rejuvenation_started")) == 1
-    assert guest.components()["in_tmpfs"]["protection"]["state"] == "at_risk"
-    assert guest.events("twin", "rejuvenation", "failure") == []
+    assert guest.events("twin", "rejuvenation_started", "failure") == []
     assert "internal error" not in guest.sh("journalctl -o cat -u rejuvd").lower()

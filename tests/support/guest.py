@@ -98,8 +98,8 @@ class Guest:
         self.write("/etc/rejuvd/rejuvd.yaml", json.dumps(settings))
         self.sh("systemctl start rejuvd")
 
-    def components(self):
-        return self._call("status")["components"]
+    def status(self):
+        return self._call("status")
 
     def events(self, component, *kinds):
         return self._call("events", component, kinds)

@@ -45,7 +45,7 @@ def main():
     agent = Agent()
     for number in itertools.count():
         while not (MAIL / f"{number}.call").exists():
-            time.sleep(0.02)
+            time.sleep(0.05)
         name, arguments = pickle.loads((MAIL / f"{number}.call").read_bytes())
         try:
             reply = getattr(agent, name)(*arguments), ""

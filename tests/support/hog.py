@@ -1,6 +1,9 @@
 """hog.py KIND MIB [MIB_A_SECOND] [worker]: takes that much memory of one kind, holds it, and ends within ten minutes.
 
 Once it has it all, it renames itself to `full`. With `worker`, a child does that, and is replaced whenever it ends.
+
+HOG_FILE     names the file to which the kind `files` writes. If it is there already, nothing more is taken
+HOG_PULSE    names a file that must have been touched in the last few seconds for it to go on
 """
 
 import os
@@ -11,6 +14,7 @@ import time
 from contextlib import suppress
 
 STEP = 1 << 16
+PULSE_LASTS = 4.0
 KEPT = []
 
 
@@ -39,10 +43,15 @@ def files():
         return file.write(bytes(STEP))
 
 
-def take(kind, size, rate):
+def take(kind, size, rate, end):
     began, taken = time.monotonic(), 0
     while taken < size * 2**20:
         taken += {"heap": heap, "pipes": pipes, "sockets": sockets, "files": files}[kind]()
+        while "HOG_PULSE" in os.environ and time.time() - os.stat(os.environ["HOG_PULSE"]).st_mtime > PULSE_LASTS:
+            if time.monotonic() > end:
+                return
+            time.sleep(0.3)
+            began = time.monotonic() - taken / 2**20 / rate
         time.sleep(max(began + taken / 2**20 / rate - time.monotonic(), 0))
     with open("/proc/self/comm", "w") as name:
         name.write("full")
@@ -53,7 +62,8 @@ def main(kind, size, rate="inf", role="main"):
     end = time.monotonic() + 600
     while role == "worker" and time.monotonic() < end and os.fork():
         os.wait()
-    take(kind, float(size), float(rate))
+    is_done = kind == "files" and os.path.exists(os.environ["HOG_FILE"])
+    take(kind, 0 if is_done else float(size), float(rate), end)
     time.sleep(max(end - time.monotonic(), 0))
 
 
