@@ -48,6 +48,8 @@ class Guest:
         with (folder / "swap").open("wb") as swap:
             swap.truncate(SWAP)
         command = [
+            # Each system call in it is a switch between processes, which is quick only on one core and with no queue.
+            *("taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "nice", "-n", "-10"),
             *(unshare, "--net", "--pid", "--fork", "--kill-child"),  # so that all its processes end with it
             *(kernel, "mem=1G", "rootfstype=hostfs", "rootflags=/", "ro", f"ubda={folder}/swap", f"uml_dir={folder}"),
             *("con=null", "con0=null,fd:1", "ssl=null", f"init={Path(__file__).with_name('guest_init.sh')}", folder),
@@ -58,7 +60,7 @@ class Guest:
                 stdin=subprocess.DEVNULL,
                 stdout=console,
                 stderr=console,
-                env={"TMPDIR": "/dev/shm"},  # where it keeps its memory
+                env={"PATH": os.defpath, "TMPDIR": "/dev/shm"},  # the second is where it keeps its memory
                 start_new_session=True,
             )
 

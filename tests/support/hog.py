@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 
 STEP = 1 << 16
-PULSE_LASTS = 4.0
+PULSE_LASTS = 3.0
 KEPT = []
 
 
