@@ -82,7 +82,7 @@ class Sampler:
         for source in self._sources[driver.name].values():
             if status.condition is Condition.UP:
                 status = source.add_to(status, workload, scan)
-        return status
+        return status._replace(usage=None) if workload.is_ending else status
 
     def _mistaken(self, names_by_pid: Mapping[int, Sequence[str]]) -> dict[str, ComponentStatus]:
         """Returns an unknown status for each component whose pattern finds another component's process.

@@ -45,6 +45,7 @@ class Workload(NamedTuple):
     memory: float | None = None  # in use, where a cgroup counts all of it
     memory_limit: float | None = None  # where its supervisor sets one
     placement: Placement = Placement()
+    is_ending: bool = False  # its figures would be those of its shutdown or of its successor, and are no sample
 
 
 @dataclass

@@ -135,6 +135,15 @@ def test_a_unit_with_no_process_has_no_figure_for_memory(guest):
     assert next_status(guest, lambda status: status.usage).usage.memory is None
 
 
+def test_a_unit_that_is_stopping_gives_no_sample(guest):
+    guest.watch(it=start(guest, "lingers", "sleep 600", "'ExecStop=/bin/sleep 600'"))
+    assert guest.look().usage
+    guest.sh("systemctl stop --no-block t-lingers")
+    status = next_status(guest, lambda status: status.busy == "it is stopping")
+    guest.sh("systemctl kill --signal=KILL t-lingers")
+    assert (status.condition, status.usage) == (Condition.UP, None)
+
+
 @pytest.mark.parametrize("restart", ["no", "always"])
 def test_a_units_end_is_known_even_if_it_is_quiet_and_has_come_back(guest, restart):
     settings = (f"Restart={restart}", "RestartSec=0", "LogLevelMax=notice", "MemoryMax=8M")
@@ -204,7 +213,7 @@ class Pulse:
 
     def until(self, question):
         """Asks seldom, since each answer costs the guest's one slow core as much as a sample does."""
-        return eventually(lambda: time.sleep(1) or question(self._beat()), patience=300)
+        return eventually(lambda: time.sleep(1) or question(self._beat()), patience=200)
 
     def _beat(self):
         status = self._guest.status()
@@ -251,7 +260,8 @@ def test_a_daemon_with_nothing_but_the_units_names_protects_them(guest):
         assert (name, first["kind"], "memory" in first["reason"]) == (name, "rejuvenation_started", True)
     pulse.until(lambda _: guest.events("in_a_slice", "rejuvenation", "rejuvenation_failed"))
     assert "OOM" not in guest.sh("journalctl -o cat _PID=1 UNIT=t-in_a_slice.service")
-    pulse.until(lambda _: any("tmpfs outlive" in event["reason"] for event in guest.events("in_tmpfs", "alert")))
+    pulse.until(lambda components: "tmpfs outlive" in components["in_tmpfs"]["protection"]["why"])
+    assert "gave back none" not in guest.status()["components"]["in_a_slice"]["protection"]["why"]
     assert len(guest.events("in_tmpfs", "rejuvenation_started")) == 1
     assert guest.events("twin", "rejuvenation_started", "failure") == []
     assert "internal error" not in guest.sh("journalctl -o cat -u rejuvd").lower()

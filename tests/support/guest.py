@@ -50,6 +50,7 @@ class Guest:
         command = [
             # Each system call in it is a switch between processes, which is quick only on one core and with no queue.
             *("taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "nice", "-n", "-10"),
+            *("setpriv", "--pdeathsig", "KILL"),  # so that it ends with the tests, however they end
             *(unshare, "--net", "--pid", "--fork", "--kill-child"),  # so that all its processes end with it
             *(kernel, "mem=1G", "rootfstype=hostfs", "rootflags=/", "ro", f"ubda={folder}/swap", f"uml_dir={folder}"),
             *("con=null", "con0=null,fd:1", "ssl=null", f"init={Path(__file__).with_name('guest_init.sh')}", folder),

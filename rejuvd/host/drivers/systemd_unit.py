@@ -10,7 +10,7 @@ from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
 from rejuvd.host.clients import systemd
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.clients.procfs import Process, is_running
+from rejuvd.host.clients.procfs import Process, is_hidden, is_running
 from rejuvd.host.clients.unit_links import components_restarted_with
 from rejuvd.host.drivers import exits
 from rejuvd.host.drivers.base import Driver
@@ -89,10 +89,14 @@ class UnitDriver(Driver):
         workload = self._followed.workload(scan.table.by_pid([unit.main_pid, *inside]), group, scan)
         self._main = next(iter(scan.table.by_pid([unit.main_pid])), None)
         has_strays = any(process.pid not in inside and is_running(process) for process in workload.processes)
-        charge = scan.cgroup_memory.charge(group) if group and workload.processes and not has_strays else None
+        charge = (
+            scan.cgroup_memory.charge(group) if group and (inside or workload.processes) and not has_strays else None
+        )
         is_watched_by_systemd = group is not None and not group.is_v1 and len(workload.placement.own) == 1
         self._ends_at_a_kill = is_watched_by_systemd and unit.oom_policy in ("stop", "kill")
-        return workload._replace(memory=charge.total if charge else None, memory_limit=unit.memory_max)
+        return workload._replace(
+            memory=charge.total if charge else None, memory_limit=unit.memory_max, is_ending=_is_ending(unit, scan)
+        )
 
     def restart(self, order: StepOrder, runner: Runner, call: Call) -> None:
         """Restarts the unit with `try-restart`, which leaves it stopped if someone has stopped it meanwhile.
@@ -108,6 +112,15 @@ class UnitDriver(Driver):
         """Runs `systemctl` on the unit. It fails rather than replace a job that someone has just queued."""
         command = ["systemctl", verb, "--job-mode=fail", "--no-ask-password", "--", self._unit_name]
         runner.run_here(command, replace(call, token=None))
+
+
+def _is_ending(unit: systemd.Unit, scan: HostScan) -> bool:
+    """Says whether the unit is stopping, or its main process has ended since systemd was asked."""
+    if unit.active == "deactivating":
+        return True
+    if main := scan.table.look_up(unit.main_pid):
+        return not is_running(main.process)
+    return unit.main_pid > 0 and not is_hidden(unit.main_pid)
 
 
 def _journal_of(units: Collection[str]) -> dict[str, list[systemd.Record]]:
