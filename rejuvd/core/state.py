@@ -46,7 +46,7 @@ class BeforeRestart:
 
     signal: str
     value: float
-    room: float | None  # below its limit. Set only for shared memory, which can outlive the run and still take room
+    room: float | None  # its limit less its shared memory, which is the next run's limit if that memory outlives it
     least_freed: float
     wait: float  # the age from which the new run is judged
     is_futile: bool = False

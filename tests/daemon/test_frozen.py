@@ -82,7 +82,7 @@ def test_under_sigstop_it_is_hung_once_its_grace_is_over(rig):
     os.kill(rig.pid("web"), signal.SIGSTOP)
     eventually(lambda: rig.events("rejuvenation"))
     assert "is frozen" in rig.events("alert")[0]["reason"]
-    assert rig.events("failure")[0]["reason"] == "a signal has stopped it for more than 1s"
+    assert rig.events("failure")[0]["reason"].startswith("a signal has stopped it for more than 1s")
 
 
 def test_a_process_that_strace_lets_run_is_not_frozen(rig):

@@ -26,6 +26,9 @@ _STEADY = 0.02  # a deadline stays put until it is off by this share of the time
 _BY_THE_DAY = 32 * HOUR
 _SAMPLE = struct.Struct("dd")  # a time and a value
 _LATEST_SAMPLES = 8
+_LEAST_BUCKETS = 4
+_SHORTEST_RUSH = 5.0  # seconds. Any program may climb for that long as it starts
+_AHEAD_OF_A_RUSH = 0.1  # of how long it has lasted
 _YOUNG = 2 * SPANS[0]  # buckets. A longer series has trends to go by
 
 
@@ -87,19 +90,41 @@ def with_sample(series: ResourceSeries, value: float, limit: float | None, now: 
     latest = series.latest[-(_LATEST_SAMPLES - 1) * _SAMPLE.size :] + _SAMPLE.pack(now, value)
     series = _in_its_bucket(series, value, limit, now, finest, latest)
     if limit and value > limit / 3 and (series.leaked_before or len(series.tiers[finest].values) < 2 * _YOUNG):
-        return _with_any_rush(series, limit, now)
+        return _with_any_rush(series, limit, now, finest)
     return series
 
 
-def _with_any_rush(series: ResourceSeries, limit: float, now: float) -> ResourceSeries:
-    """Returns the series with the leak that its last few samples show, if that is the more pressing one."""
+def _with_any_rush(series: ResourceSeries, limit: float, now: float, finest: int) -> ResourceSeries:
+    """Returns the series with the leak that a rush shows, if that is the more pressing one."""
     brink = (1 - _MARGIN) * limit
-    if not (trend := rush_in(series.samples, brink, is_known=series.leaked_before)):
+    trend = _rush(series, brink, finest)
+    if trend is None:
         return series
     room = max(limit - trend.level, 0.0)
     deadline = now + max(brink - trend.level, 0.0) / trend.high
     leak = Leak(trend, limit, now + room / trend.rate, now + room / trend.high, now + room / trend.low, deadline, now)
     return series._replace(leak=leak, is_rushing=True) if not series.leak or _sooner(leak, series.leak) else series
+
+
+def _rush(series: ResourceSeries, limit: float, finest: int) -> Trend | None:
+    """Returns a rush in the last few samples or, where growth comes in fits, in the buckets that there are so far.
+
+    It takes fewer samples, and looks further ahead, where an earlier run has gone the same way.
+    """
+    samples, tier, width = series.samples, series.tiers[finest], WIDTHS[finest]
+    least, ahead = (3, 3) if series.leaked_before else (4, 2)
+    if len(samples) < least:
+        return None
+    within = ahead * (samples[-1][0] - samples[0][0]) / (len(samples) - 1)
+    shortest = 0.0 if series.leaked_before else _SHORTEST_RUSH
+    if (trend := rush_in(samples, limit, within)) and trend.span >= shortest:
+        return trend
+    middles = tier.values[::2][-_YOUNG:]
+    times = ((tier.last - back + 0.5) * width for back in reversed(range(len(middles))))
+    buckets = [(time, middle) for time, middle in zip(times, middles, strict=True) if not math.isnan(middle)]
+    if len(buckets) < _LEAST_BUCKETS or samples[-1][0] - buckets[0][0] < shortest:
+        return None
+    return rush_in([*buckets, samples[-1]], limit, max(within, _AHEAD_OF_A_RUSH * (samples[-1][0] - buckets[0][0])))
 
 
 def _in_its_bucket(

@@ -85,11 +85,7 @@ def _judged(cycle: Cycle, name: str, key: str, breach: Breach) -> Breach:
     else:
         has_lasted = breach.readings >= (_READINGS_PAST_A_LIMIT if calls_for_a_restart(breach) else _READINGS_TO_ALERT)
     component = cycle.components[name]
-    if (
-        key in component.treated
-        and key not in component.uncured
-        and _is_soon_after_the_start(cycle, name, breach.since)
-    ):
+    if key in component.treated and key not in component.uncured and _is_soon_after_the_start(cycle, name, breach):
         has_lasted &= breach.readings >= _READINGS_TO_JUDGE
         if has_lasted and breach.rises < _READINGS_TO_JUDGE - 1:
             cycle.put_component(name, replace(component, uncured=(*component.uncured, key)))
@@ -97,10 +93,15 @@ def _judged(cycle: Cycle, name: str, key: str, breach: Breach) -> Breach:
     return replace(breach, has_lasted=has_lasted)
 
 
-def _is_soon_after_the_start(cycle: Cycle, name: str, time: float) -> bool:
+def _is_soon_after_the_start(cycle: Cycle, name: str, breach: Breach) -> bool:
+    """Says whether the breach began so soon after the start that the restart bought nothing.
+
+    A JVM's live heap shows only after a collection, so its climb may be hidden, and not to restart it is to let it die.
+    """
     life, settings = cycle.components[name].life, cycle.settings
-    soon = max(settings.startup_of(name), *(settings.systems[key].min_interval for key in settings.systems_of[name]))
-    return life is not None and time - life.started <= soon
+    intervals = (settings.systems[key].min_interval for key in settings.systems_of[name])
+    soon = max(settings.startup_of(name), 0.0 if breach.signal == signals.JVM_HEAP else max(intervals))
+    return life is not None and breach.since - life.started <= soon
 
 
 def _note_cure(cycle: Cycle, name: str, key: str) -> None:

@@ -11,6 +11,7 @@ from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import CeilingSource, Exit, Usage
 
+_EXACT = (CeilingSource.CGROUP, CeilingSource.HOST)  # ceilings that are measured, and that move with the neighbours
 _YOUNGEST_IN_SAMPLES = 3  # rejuvd could not be in time for a younger death
 _GROWTH_IN_THE_LAST_HALF = 0.05  # of its size
 _GROWTH_IN_THE_LAST_QUARTER = 0.015
@@ -24,9 +25,12 @@ def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
     latest = min(ended if how.time is None else how.time, cycle.now)
     earliest = min(cycle.before.now, latest) if how.time is None else latest
     gauges = signals.signals_in(usage, cycle.settings.components[name])
-    series = cycle.resource_series.get(name, {}).get(Resource.MEMORY)
+    resource_series = cycle.resource_series.get(name, {})
+    # The last sample may have caught it exiting, with little left to measure.
+    followed = {str(signal): series.samples[-1][1] for signal, series in resource_series.items() if series.latest}
+    series = resource_series.get(Resource.MEMORY)
     # A start and a runtime's heap grow with or without a leak, so such a size is no cause unless the kernel says so.
-    is_past_its_plateau = (usage.memory or 0) > (usage.memory_plateau or 0)
+    is_past_its_plateau = followed.get(Resource.MEMORY, 0) > (usage.memory_plateau or 0)
     has_started = latest - life.started >= (cycle.settings.components[name].startup or 0)
     may_be_the_cause = how.out_of_memory or (is_past_its_plateau and has_started)
     size, step = _size_after_growth(series, life) if series and may_be_the_cause else (None, 0.0)
@@ -38,9 +42,12 @@ def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
         exit_status=how.status,
         exit_signal=how.signal,
         out_of_memory=how.out_of_memory,
-        signals={signal: gauge.value for signal, gauge in gauges.items() if gauge.value is not None},
+        signals=followed | {signal: gauge.value for signal, gauge in gauges.items() if gauge.value is not None},
         size=size,
         size_step=step,
+        at_a_ceiling=bool(
+            size and usage.memory_limit_source in _EXACT and size + step >= 0.98 * (usage.memory_limit or 0)
+        ),
     )
 
 

@@ -31,12 +31,12 @@ def note_end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
             space = value
         elif by_rejuvd and component.life and before is None:
             usage = cycle.usage.get(name)
-            is_shared = signal == Resource.MEMORY and usage and (usage.memory_shared or 0) > growth / 2
-            room = leak.limit - value if is_shared and leak.limit else None
+            shared = (usage.memory_shared or 0) if usage and signal == Resource.MEMORY else 0
+            room = leak.limit - shared if shared > growth / 2 and leak.limit else None
             wait = min(
                 _SAMPLES_TO_START * cycle.settings.daemon.sample_interval, (cycle.now - component.life.started) / 10
             )
-            before = BeforeRestart(signal, value, room, _LEAST_FREED * growth, wait)
+            before = BeforeRestart(signal, max(value, leak.trend.level), room, _LEAST_FREED * growth, wait)
     cycle.put_component(name, replace(component, space_before_restart=space, before_restart=before))
 
 
@@ -47,7 +47,8 @@ def judge(cycle: Cycle, name: str, gauges: Mapping[str, Gauge]) -> None:
         space = gauges.get(Resource.DISK_SPACE)
         if space and space.value is not None and space.value < _NOT_FREED * component.space_before_restart:
             component = cycle.put_component(name, replace(component, space_before_restart=None))
-        cycle.reschedule(name)
+        if component.space_before_restart is None or name not in cycle.before.usage:  # freed, or the run's first sample
+            cycle.reschedule(name)
     before, life = component.before_restart, component.life
     if before is None or life is None or cycle.now - life.started < before.wait:
         return
@@ -56,7 +57,7 @@ def judge(cycle: Cycle, name: str, gauges: Mapping[str, Gauge]) -> None:
         return
     freed = before.value - gauge.value
     if before.room is not None and gauge.limit:
-        freed = min(freed, gauge.limit - gauge.value - before.room)
+        freed = min(freed, gauge.limit - before.room if gauge.limit > gauge.value else 0)
     judged = None if freed >= before.least_freed else replace(before, is_futile=True)
     if judged != before:
         cycle.put_component(name, replace(component, before_restart=judged))

@@ -93,6 +93,7 @@ _FORMAT = RecordFormat(
         "signals",
         "size",
         "size_step",
+        "at_a_ceiling",
         "is_outlived",
         "despite_a_lesson",
     ),

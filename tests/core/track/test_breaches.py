@@ -218,7 +218,7 @@ def test_a_healthy_jvm_that_fills_its_heap_is_left_alone_even_close_to_a_limit()
     assert (service.restarts, service.reasons("leak"), service.protection()["state"]) == ([], [], "protected")
 
 
-@pytest.mark.parametrize("seconds", [100, 200, 400, 800])
+@pytest.mark.parametrize("seconds", [100, 200, 400, 600, 800])
 def test_a_leak_too_quick_for_a_trend_is_caught_in_its_first_run(seconds):
     def usage(age):
         return HOST._replace(memory=(30 + 170 * age / seconds) * MIB, memory_limit=200 * MIB)

@@ -8,6 +8,7 @@ import pytest
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.measure.deaths import MOST_DEATHS, Death, fatal_age, unlearned
 from rejuvd.core.messages.orders import Result, Step
+from rejuvd.core.messages.samples import CeilingSource
 from tests.support.ageing import MIB, Service, memory
 
 FLAT = memory(lambda age: 50)
@@ -212,3 +213,14 @@ def test_it_is_at_risk_while_it_goes_on_dying_of_what_rejuvd_has_learned():
     service.results["web", Step.CHECK] = Result.BLOCKED
     service.live(4.2 * HOUR)
     assert service.protection()["state"] == "at_risk"
+
+
+def test_a_kill_for_which_a_neighbour_left_no_room_teaches_no_size():
+    def usage(age):
+        limit = 16_000 if service.deaths else 40
+        return to_120_mib_in(HOUR)(age)._replace(memory_limit=limit * MIB, memory_limit_source=CeilingSource.CGROUP)
+
+    service = Service(usage, lambda: math.inf if service.deaths else 12 * MINUTE, how={"out_of_memory": True})
+    service.ask("pause")
+    service.live(20 * MINUTE)
+    assert (len(service.deaths), ceiling(service)) == (1, ("cgroup", 16_000))
