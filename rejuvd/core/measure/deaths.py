@@ -28,7 +28,7 @@ class Death(NamedTuple):
     signals: Mapping[str, float] = {}  # at its last sample
     size: float | None = None  # its last memory, if that was still growing, and no later run has gone well past it
     size_step: float = 0.0  # how much more it may have gained before it died
-    at_a_ceiling: bool = False  # the room that its cgroup or the host had left just then accounts for that size
+    ran_out: str | None = None  # a signal that had come to a measured limit, which accounts for it
     is_outlived: bool = False  # its age says nothing, since this or a later run has gone well past it
     despite_a_lesson: bool = False  # earlier deaths had already taught a size or an age
 
@@ -44,7 +44,9 @@ class Lesson(NamedTuple):
 def fatal_size(deaths: Sequence[Death]) -> Lesson | None:
     """Returns the size at which it has died twice after growth, or been killed once for memory. The latest counts."""
     grown = [
-        (death.size, death.size + death.size_step, death) for death in deaths if death.size and not death.at_a_ceiling
+        (death.size, death.size + death.size_step, death)
+        for death in deaths
+        if death.size and death.ran_out != "memory"
     ]
     for least, most, death in reversed(grown):
         alike = [other for other in grown if max(least, other[0]) <= (1 + _SAME_SIZE) * min(most, other[1])]

@@ -51,7 +51,7 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
     checks = (
         (ProtectionState.BLIND, chain(_unmeasured(cycle, name), _rules_without_readings(cycle, name))),
         (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name))),
-        (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _unexplained(cycle, name))),
+        (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _too_late(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
     )
     for state, findings in checks:
@@ -164,6 +164,22 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
         yield _Finding(f"its restart waits: {system.waiting}", f"Run {_command(cycle, 'explain', name)} to see why.")
 
 
+def _too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields a finding if the component has died of what rejuvd follows, with no restart in time since."""
+    component = cycle.components[name]
+    since = max([cycle.now - _FAILURES_COUNT_FOR, *component.restarts])
+    if missed := [
+        death for death in component.deaths if death.time > since and (death.ran_out or death.despite_a_lesson)
+    ]:
+        death = missed[-1]
+        subject = signals.in_words(cycle.settings.components[name], death.ran_out) if death.ran_out else None
+        cause = f"when {subject} reached its limit" if subject else "though rejuvd had learned to expect a failure"
+        step = (
+            "See whether `rejuvd history --kind waiting` names what held its restart. If not, shorten sample_interval."
+        )
+        yield _Finding(f"it failed {format_duration(cycle.now - death.time)} ago, {cause}", step)
+
+
 def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
     """Yields a finding if the component keeps failing, counting from the last failure that taught rejuvd something."""
     deaths = cycle.components[name].deaths
@@ -171,12 +187,7 @@ def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
         return
     lessons = filter(None, (failures.fatal_size(cycle, name), failures.fatal_age(cycle, name)))
     since = max([cycle.now - _FAILURES_COUNT_FOR, *(death.time for lesson in lessons for death in lesson.deaths)])
-    unforeseen = [death for death in deaths if death.time > since]
-    missed = [death for death in deaths if death.despite_a_lesson and cycle.now - death.time < _FAILURES_COUNT_FOR]
-    restarts = cycle.components[name].restarts
-    if len(unforeseen) < 2 and missed and not (restarts and restarts[-1] > missed[-1].time):
-        why = f"it failed {format_duration(cycle.now - missed[-1].time)} ago, though rejuvd had learned to expect that"
-        yield _Finding(why, "See what held its restart back, with `rejuvd history --kind waiting`.")
+    unforeseen = [death for death in deaths if death.time > since and not death.ran_out]
     if len(unforeseen) > 1:
         how_often = f"{counted(len(unforeseen), 'time')} in {format_duration(cycle.now - unforeseen[0].time)}"
         step = f"{_what_to_try(cycle, name, unforeseen)} Once it is mended, run `rejuvd forget {shlex.quote(name)}`."

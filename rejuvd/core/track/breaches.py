@@ -83,7 +83,7 @@ def _judged(cycle: Cycle, name: str, key: str, breach: Breach) -> Breach:
     elif breach.is_fatal:
         has_lasted = True
     else:
-        has_lasted = breach.readings >= (_READINGS_PAST_A_LIMIT if calls_for_a_restart(breach) else _READINGS_TO_ALERT)
+        has_lasted = breach.readings >= _readings_needed(cycle, name, breach)
     component = cycle.components[name]
     if key in component.treated and key not in component.uncured and _is_soon_after_the_start(cycle, name, breach):
         has_lasted &= breach.readings >= _READINGS_TO_JUDGE
@@ -91,6 +91,13 @@ def _judged(cycle: Cycle, name: str, key: str, breach: Breach) -> Breach:
             cycle.put_component(name, replace(component, uncured=(*component.uncured, key)))
             cycle.reschedule(name)
     return replace(breach, has_lasted=has_lasted)
+
+
+def _readings_needed(cycle: Cycle, name: str, breach: Breach) -> int:
+    """Returns how many readings past a limit count. A JVM's live heap is the least of several already."""
+    if breach.signal == signals.JVM_HEAP:
+        return 1 if any(death.ran_out == breach.signal for death in cycle.components[name].deaths) else 2
+    return _READINGS_PAST_A_LIMIT if calls_for_a_restart(breach) else _READINGS_TO_ALERT
 
 
 def _is_soon_after_the_start(cycle: Cycle, name: str, breach: Breach) -> bool:

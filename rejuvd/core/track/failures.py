@@ -16,6 +16,7 @@ _YOUNGEST_IN_SAMPLES = 3  # rejuvd could not be in time for a younger death
 _GROWTH_IN_THE_LAST_HALF = 0.05  # of its size
 _GROWTH_IN_THE_LAST_QUARTER = 0.015
 _NEAR_ITS_PEAK = 0.9
+_AT_ITS_LIMIT = 0.85  # at the last sample before a death
 
 
 def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
@@ -45,10 +46,20 @@ def death_of(cycle: Cycle, name: str, ended: float, how: Exit) -> Death:
         signals=followed | {signal: gauge.value for signal, gauge in gauges.items() if gauge.value is not None},
         size=size,
         size_step=step,
-        at_a_ceiling=bool(
-            size and usage.memory_limit_source in _EXACT and size + step >= 0.98 * (usage.memory_limit or 0)
-        ),
+        ran_out=_ran_out(cycle, name, size + step if size else None),
     )
+
+
+def _ran_out(cycle: Cycle, name: str, size: float | None) -> str | None:
+    """Returns a signal that was at its limit when the component failed. `size` is its memory, if that had grown."""
+    usage, component = cycle.usage.get(name, Usage()), cycle.settings.components[name]
+    if size and usage.memory_limit and usage.memory_limit_source in _EXACT and size >= 0.98 * usage.memory_limit:
+        return Resource.MEMORY
+    for signal, (value, limit, *_) in signals.signals_in(usage, component).items():
+        is_at_its_limit = value and limit and value >= _AT_ITS_LIMIT * limit
+        if is_at_its_limit and signal != Resource.MEMORY and signals.is_followed(component, signal):
+            return signal
+    return None
 
 
 def _size_after_growth(series: ResourceSeries, life: Life) -> tuple[float | None, float]:
@@ -182,9 +193,10 @@ def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
     if lesson and lesson.least < WELL_PAST * seconds and component.longest_run <= WELL_PAST * lesson.most:
         return True
     return any(
-        death.out_of_memory or component.largest_run <= WELL_PAST * (death.size + death.size_step)
+        death.ran_out
+        or (death.size and (death.out_of_memory or component.largest_run <= WELL_PAST * (death.size + death.size_step)))
         for death in component.deaths
-        if death.size and death.age and death.age < WELL_PAST * seconds
+        if death.age and death.age < WELL_PAST * seconds
     )
 
 

@@ -40,7 +40,9 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Ga
 def _has_leaked(cycle: Cycle, name: str, signal: str) -> bool:
     """Says whether an earlier run ended on this signal's way to its limit."""
     component = cycle.components[name]
-    return component.leaked == signal or (signal == Resource.MEMORY and any(death.size for death in component.deaths))
+    return component.leaked == signal or any(
+        death.ran_out == signal or (signal == Resource.MEMORY and death.size) for death in component.deaths
+    )
 
 
 def _is_below_its_plateau(usage: Usage) -> bool:

@@ -93,7 +93,7 @@ _FORMAT = RecordFormat(
         "signals",
         "size",
         "size_step",
-        "at_a_ceiling",
+        "ran_out",
         "is_outlived",
         "despite_a_lesson",
     ),

@@ -263,3 +263,16 @@ def test_a_rule_that_a_restart_cured_for_a_while_holds_again():
     service = Service(memory(lambda age: 150 if age > 8 * MINUTE else 50), component=component)
     service.live(HOUR)
     assert (len(service.restarts), service.reasons("alert")) == (6, [])
+
+
+@pytest.mark.parametrize("signal", ["jvm_heap", "descriptors"])
+def test_after_one_death_at_a_limit_a_leak_that_outruns_min_interval_is_restarted_in_time(signal):
+    def descriptors(age):
+        return HOST._replace(memory=MIB, descriptors=1024 * age / 300, descriptor_limit=1024)
+
+    usage = jvm(lambda age: 20 + 230 * age / 300) if signal == "jvm_heap" else descriptors
+    service = Service(usage, lambda: 300)
+    service.live(12 * MINUTE)
+    assert (len(service.deaths), "reached its limit" in service.protection()["why"]) == (1, True)
+    service.live(30 * MINUTE)
+    assert (len(service.deaths), service.protection()["state"]) == (1, "protected")
