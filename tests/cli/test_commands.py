@@ -67,7 +67,8 @@ def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
     assert done.returncode == 0, done.stderr
     for words in (
         "spike was ignored",
-        "earlier): primary went from low to high",
+        "earlier): primary went from",
+        "to high: its usage has been high",  # on a busy machine, by way of med
         "spare-2 failure",
         "renewed spare-2, spare-1, primary",
         "renewed cache",

@@ -60,7 +60,7 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     for part in ("path.past", "path.forecast", "line.threshold", "rect.window", "line.next"):
         assert browser.texts(f"{card('db')} {part}"), part
     assert "its reliability crosses 0.99 at" in browser.text(".why")
-    assert browser.texts("td.state") == ["up", "standby"]
+    assert browser.texts("td.state") == ["up protected", "standby protected"]
     assert (browser.text(f"{row('main')} .level"), "MiB" in browser.text(f"{row('main')} .memory")) == ("med", True)
     assert browser.height_at("path.forecast", "line.next") == pytest.approx(browser.top_of("line.threshold"), abs=3)
 
@@ -72,7 +72,7 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     eventually(lambda: rig.events("rejuvenation"))
     rig.ask("pause")
     os.kill(rig.pid("main"), signal.SIGKILL)
-    eventually(lambda: browser.text(f"{row('main')} .state") == "failed" and browser.texts("circle.critical"))
+    eventually(lambda: browser.text(f"{row('main')} .state") == "failed at risk" and browser.texts("circle.critical"))
     assert (len(browser.texts("circle.rejuvenation")), "Paused." in browser.text("#notices")) == (1, True)
     assert {"rejuvenation", "pause", "failure"} <= set(browser.texts("#history .kind"))
 
