@@ -5,8 +5,6 @@ as often, and has the rule that an operator would write from the limits that the
 """
 
 import json
-import shutil
-import subprocess
 import tempfile
 import time
 from contextlib import closing
@@ -16,7 +14,7 @@ from typing import NamedTuple
 from benchmarks.timing import verdict
 from tests.support.checkout import REJUVD, WithLibraries
 from tests.support.container import PYTHON
-from tests.support.tools import ROOT, program
+from tests.support.tools import program
 
 MINUTES = 25
 PROGRAMS = "/checkout/tests/support/programs"
@@ -105,12 +103,7 @@ def report(box):
 def main():
     print(f"services: {len(SERVICES)} real ones for {MINUTES} minutes, with a look every 15 s")
     with tempfile.TemporaryDirectory() as folder, closing(WithLibraries(Path(folder))) as box:
-        for settings in Path("/etc").glob("java-*"):  # Debian's JVM keeps its settings there, behind links
-            shutil.copytree(settings, box.path(str(settings)))
-        shutil.copytree("/etc/alternatives", box.path("/etc/alternatives"), symlinks=True)
-        subprocess.run(
-            [program("javac"), "-d", box.path("/srv"), ROOT / "tests/support/programs/Service.java"], check=True
-        )
+        box.stock_java()
         start_services(box, "rejuvd")
         start_rejuvd(box)
         start_services(box, "monit")

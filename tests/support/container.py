@@ -87,6 +87,15 @@ class Container:
         """All that the installer's pip needs, since the container has no network."""
         shutil.copytree(_wheels().name, self.path("/srv/wheels"))
 
+    def stock_java(self):
+        """Debian's JVM keeps its settings in /etc, behind links. The test service is compiled into /srv."""
+        for settings in Path("/etc").glob("java-*"):
+            shutil.copytree(settings, self.path(settings))
+        shutil.copytree("/etc/alternatives", self.path("/etc/alternatives"), symlinks=True)
+        subprocess.run(
+            [program("javac"), "-d", self.path("/srv"), ROOT / "tests/support/programs/Service.java"], check=True
+        )
+
     def path(self, name):
         return self.root / Path(name).relative_to("/")
 
