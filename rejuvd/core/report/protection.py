@@ -263,7 +263,8 @@ def _safeguards(cycle: Cycle, name: str) -> Iterator[str]:
         doubt = (
             ", since no nearer ceiling is known" if ceiling.source is CeilingSource.HOST and not component.host else ""
         )
-        yield f"before its memory reaches {format_size(ceiling.size)}, which is {ceiling.reason}{doubt}"
+        what = "live heap" if ceiling.size == usage.heap_size else "memory"
+        yield f"before its {what} reaches {format_size(ceiling.size)}, going by {ceiling.reason}{doubt}"
     limited = [
         signal
         for signal, gauge in signals.signals_in(usage, component).items()

@@ -23,7 +23,7 @@ def test_it_says_which_ceiling_it_goes_by_and_that_the_hosts_is_a_last_resort():
     service = Service(FLAT)
     service.live(MINUTE)
     state, words = verdict(service)
-    assert (state, "reaches 15.6 GiB, which is the host's, since no nearer ceiling is known" in words) == (
+    assert (state, "reaches 15.6 GiB, going by the host's, since no nearer ceiling is known" in words) == (
         "protected",
         True,
     )
