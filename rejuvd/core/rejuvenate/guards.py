@@ -17,6 +17,7 @@ from rejuvd.core.rejuvenate.remedies.registry import remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies, failures, freezes
+from rejuvd.core.track.threats import threats_to
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import failure_verdict
 
@@ -193,7 +194,6 @@ def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
     restarts = cycle.components[name].restarts
     systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
     most = min(system.max_per_day for system in systems)
-    interval = max(_min_interval(cycle, name, system) for system in systems)
     if len(restarts) >= most and cycle.now < (until := restarts[-most] + DAY):
         had = f"{name} has had its max_per_day of {counted(most, 'restart')}"
         reason = f"{had}; the next is allowed at {cycle.date(until)}"
@@ -202,14 +202,26 @@ def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
     life, renewal = cycle.components[name].life, cycle.renewals.get(name)
     old_life_goes_on = restarts and life and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
     went_wrong = (renewal and renewal.suspect) or old_life_goes_on
-    if restarts and not went_wrong and cycle.now < (until := restarts[-1] + interval):
-        yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
+    if restarts and not went_wrong:
+        until, interval = max((_end_of_min_interval(cycle, name, system), system.min_interval) for system in systems)
+        if cycle.now < until:
+            yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
 
 
-def _min_interval(cycle: Cycle, name: str, system: System) -> float:
-    """Returns the system's `min_interval`. Its default does not hold back a component that cannot live that long."""
-    is_default = "min_interval" not in system.model_fields_set
-    return 0.0 if is_default and failures.dies_within(cycle, name, system.min_interval) else system.min_interval
+def _end_of_min_interval(cycle: Cycle, name: str, system: System) -> float:
+    """Returns when the system's `min_interval` lets the component be restarted again.
+
+    One that the operator wrote always stands. The default does not hold back a component that cannot live that long,
+    and lets go of one at the last moment before it would die. Until then a warm-up can still level off.
+    """
+    last = cycle.components[name].restarts[-1]
+    if "min_interval" in system.model_fields_set:
+        return last + system.min_interval
+    if failures.dies_within(cycle, name, system.min_interval):
+        return last
+    return min(
+        [last + system.min_interval, *(threat.deadline for threat in threats_to(cycle, name) if threat.is_fatal)]
+    )
 
 
 def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.orders import Cause
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.messages.samples import CeilingSource, Condition, Usage
 from rejuvd.core.track import breaches, failures, futility, resources
 
 _BEFORE_THE_FATAL_AGE = 0.95
+_FATAL_CEILINGS = (CeilingSource.CGROUP, CeilingSource.RUNTIME)
+_FATAL_LIMITS = ("jvm_heap", "address_space", "descriptors")
 
 
 class Threat(NamedTuple):
@@ -20,6 +22,7 @@ class Threat(NamedTuple):
     evidence: float  # how many seconds of this run it rests on
     is_urgent: bool = False  # it does not wait for a window
     trouble: str | None = None  # why a restart is not to be made for it
+    is_fatal: bool = False  # the limit is one at which it really dies, and not one that an operator chose
 
 
 def threats_to(cycle: Cycle, name: str) -> list[Threat]:
@@ -38,7 +41,7 @@ def _leaks(cycle: Cycle, name: str) -> Iterator[Threat]:
     for signal, series in cycle.resource_series.get(name, {}).items():
         if (leak := series.leak) and leak.deadline:
             reason = f"{name} leaks: {resources.describe(cycle.settings.components[name], signal, leak)}"
-            yield Threat(Cause.LEAK, reason, leak.deadline, leak.trend.span, trouble=_if_futile(cycle, name, signal))
+            yield _running_out(cycle, name, signal, reason, leak.deadline, leak.trend.span)
 
 
 def _lessons(cycle: Cycle, name: str) -> Iterator[Threat]:
@@ -58,8 +61,11 @@ def _breaches(cycle: Cycle, name: str) -> Iterator[Threat]:
             if rule := breach.rule:
                 yield Threat(Cause.RULE, reason, breach.since + rule.lasting, rule.lasting, rule.urgent)
             else:
-                yield Threat(Cause.LEAK, reason, breach.since, 0.0, trouble=_if_futile(cycle, name, breach.signal))
+                yield _running_out(cycle, name, breach.signal, reason, breach.since, 0.0)
 
 
-def _if_futile(cycle: Cycle, name: str, signal: str) -> str | None:
-    return "its last restart freed none" if futility.is_futile(cycle, name, signal) else None
+def _running_out(cycle: Cycle, name: str, signal: str, reason: str, deadline: float, evidence: float) -> Threat:
+    trouble = "its last restart freed none" if futility.is_futile(cycle, name, signal) else None
+    source = cycle.usage.get(name, Usage()).memory_limit_source
+    is_fatal = source in _FATAL_CEILINGS if signal == "memory" else signal in _FATAL_LIMITS
+    return Threat(Cause.LEAK, reason, deadline, evidence, trouble=trouble, is_fatal=is_fatal)

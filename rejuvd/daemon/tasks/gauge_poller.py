@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING
 
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.samples import ComponentStatus, Condition, Gauge, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Gauge
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.lanes import Lanes, Work, descriptors_for_readings
+from rejuvd.host.clients import procfs
 from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.clients.web import NotListeningError
 from rejuvd.host.clock import Clock
@@ -39,6 +40,15 @@ class _Life:
     last_heard: float  # when the last reading ended or, before that, when the life was first seen
     gauges: Mapping[str, Gauge] = field(default_factory=dict)
     has_listened: bool = False
+    pid: int | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        """Says whether its main process has gone since the last look. A probe might then start it through a socket."""
+        if self.pid is None:
+            return False
+        entry = procfs.look_up(self.pid)
+        return entry is None or not procfs.is_running(entry.process)
 
 
 @dataclass(slots=True)
@@ -102,9 +112,10 @@ class GaugePoller:
                 source.life = None
             elif source.life is None or source.life.identity != status.life:
                 source.life = _Life(status.life, status.started, now)
-            if sample and status and status.condition is Condition.UP:
-                usage = status.usage or Usage(memory_limit=self._settings.components[name].memory_limit)
-                changed[name] = status._replace(usage=usage.with_gauges(self._gauges_of(source, now)))
+            if status and source.life:
+                source.life.pid = status.pid
+            if sample and status and status.usage and status.condition is Condition.UP:
+                changed[name] = status._replace(usage=status.usage.with_gauges(self._gauges_of(source, now)))
         return {**statuses, **changed} if changed else statuses
 
     def stop(self) -> None:
@@ -132,7 +143,7 @@ class GaugePoller:
     def _read(self, name: str, source: _Source) -> None:
         try:
             life, settings, began = source.life, self._settings, self._clock.now()
-            if life and name in settings.components and not source.dropped.is_set():
+            if life and not life.has_ended and name in settings.components and not source.dropped.is_set():
                 gauges = self._reading(name, source, life, settings)
                 now = self._clock.now()
                 life.gauges = {signal: gauge._replace(read_at=now) for signal, gauge in gauges.items()}

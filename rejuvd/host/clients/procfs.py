@@ -132,11 +132,13 @@ def wait_status(process: Process) -> int | None:
 
 def is_hidden(pid: int) -> bool:
     """Says whether the process exists, though /proc is mounted so as not to show it."""
+    if os.access(f"/proc/{pid}/stat", os.R_OK):  # first, or a process that is reaped meanwhile would seem hidden
+        return False
     try:
         os.getpgid(pid)
     except OSError:
         return False
-    return not os.access(f"/proc/{pid}/stat", os.R_OK)
+    return True
 
 
 class ProcessTable:

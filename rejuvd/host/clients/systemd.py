@@ -16,10 +16,11 @@ _TIMEOUT = 5.0
 # The units that are stopped or restarted with one: the other ends of Requires=, Requisite=, BindsTo=, PartOf= and
 # StopPropagatedFrom=.
 _FOLLOWERS = ("RequiredBy", "RequisiteOf", "BoundBy", "ConsistsOf", "PropagatesStopTo")
+_QUIET_LEVELS = ("0", "1", "2", "3", "4", "5")  # up to notice. systemd logs a start and a stop at info
 _PROPERTIES = (
     "Id,LoadState,ActiveState,SubState,InvocationID,MainPID,ControlGroup,Job,Result,MemoryMax,NRestarts,"
     "ActiveEnterTimestampMonotonic,ActiveExitTimestampMonotonic,ExecMainStartTimestampMonotonic,"
-    "ExecMainExitTimestampMonotonic,ExecMainCode,ExecMainStatus,OOMPolicy,"
+    "ExecMainExitTimestampMonotonic,ExecMainCode,ExecMainStatus,OOMPolicy,LogLevelMax,"
     f"StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS)}"
 )
 _MESSAGES = {
@@ -64,6 +65,7 @@ class Unit(NamedTuple):
     left: float = 0.0  # when it last ceased to be active
     main_started: float = 0.0
     main_ended: float = 0.0
+    is_quiet: bool = False  # its LogLevelMax keeps its starts and stops out of the journal
     main_end: End | None = None
     oom_policy: str = ""
 
@@ -137,6 +139,7 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
         followers=tuple(name for key in _FOLLOWERS for name in unit_names(values.get(key, ""))),
         left=number("ActiveExitTimestampMonotonic") / 1e6,
         main_started=number("ExecMainStartTimestampMonotonic") / 1e6,
+        is_quiet=values.get("LogLevelMax") in _QUIET_LEVELS,
         main_ended=number("ExecMainExitTimestampMonotonic") / 1e6,
         main_end=End(number("ExecMainStatus"), code != os.CLD_EXITED) if code else None,
         oom_policy=values.get("OOMPolicy", ""),

@@ -62,7 +62,8 @@ class MatchDriver(ProcessDriver):
             return known
         if found.fault:
             return Missing(Condition.UNKNOWN, f"cannot search for its match: {found.fault}")
-        self._followed.follow(None)
+        if not is_alive(self._main):  # or else its look ended as unknown, and it is no leftover of an earlier life
+            self._followed.follow(None)
         if found.stuck_on is not None:
             culprit = _described(scan.command_lines.processes_by_line[found.stuck_on][0], found.stuck_on)
             detail = f"its match takes more than {PATTERN_LIMIT:g}s on the command line of process {culprit}"

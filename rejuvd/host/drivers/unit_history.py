@@ -38,7 +38,9 @@ class UnitHistory:
             if unit.load == "masked":
                 return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked")
             return ComponentStatus(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
-        crashes = self._crashes(unit, known, records)
+        crashes = self._crashes(
+            unit, known, records, lacks_a_journal=not records and self.needs_journal(unit, known, now)
+        )
         if unit.invocation and unit.active == "active":
             self._starts.setdefault(unit.invocation, unit.entered)
         self._last, self._looked = unit, now
@@ -69,7 +71,9 @@ class UnitHistory:
         stopping = "it is stopping" if unit.active == "deactivating" else ""
         return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is not running", busy=stopping)
 
-    def _crashes(self, unit: Unit, known: str | None, records: Sequence[Record]) -> tuple[str, ...]:
+    def _crashes(
+        self, unit: Unit, known: str | None, records: Sequence[Record], *, lacks_a_journal: bool
+    ) -> tuple[str, ...]:
         """Returns the cause of each failure that is not yet counted, other than those in a stop that was asked for."""
         failures: dict[str, str] = {}
         for record in records:
@@ -81,7 +85,8 @@ class UnitHistory:
                 record.invocation == known or (self._last and record.time > self._looked)
             ):
                 failures[record.invocation] = record.result
-        if _is_quiet(unit, records) and (stopped := _stopped_in_silence(unit, known)):
+        stopped = _stopped_in_silence(unit, known) if unit.is_quiet or lacks_a_journal else None
+        if stopped and stopped not in self._counted and failures.get(stopped) not in ("oom-kill", "watchdog"):
             self._asked_to_stop[stopped] = None
         if known and self._last and unit.restarts > self._last.restarts:  # the journal may be absent, or behind
             failures.setdefault(known, "")
@@ -102,11 +107,6 @@ class UnitHistory:
             span = "" if unit.start_interval == float("inf") else f" in {format_duration(unit.start_interval)}"
             return f"systemd's limit of {unit.start_burst} starts{span} is nearly used up"
         return ""
-
-
-def _is_quiet(unit: Unit, records: Sequence[Record]) -> bool:
-    """Says whether the journal lacks the unit's start, and so would lack its stop. `LogLevelMax=notice` drops both."""
-    return not any(record.what == "start" and record.invocation == unit.invocation for record in records)
 
 
 def _stopped_in_silence(unit: Unit, known: str | None) -> str | None:

@@ -18,6 +18,8 @@ _FLAG = re.compile(
 _TAKE_A_VALUE = frozenset(
     {"-r", "--require", "--import", "--loader", "--experimental-loader", "-e", "--eval", "-p", "--print", "-C"}
     | {"--conditions", "--env-file", "--title", "--inspect-port", "--max-old-space-size-percentage"}
+    | {"--dns-result-order", "--unhandled-rejections", "--max-http-header-size", "--disable-warning", "--watch-path"}
+    | {"--openssl-config", "--icu-data-dir", "--diagnostic-dir", "--heapsnapshot-signal", "--env-file-if-exists"}
 )
 # Leaking services of Node 18 to 24 abort at an anonymous size of no less than this share of the limit, plus the base.
 _LEAST_SHARE, _BASE = 0.97, 12 * MIB
@@ -44,6 +46,8 @@ class Node(Runtime):
         else:
             limit = default_limit(memory)
             doubt = " (its title hides any flags)" if is_retitled else ""
+            if any(option.startswith("--env-file") for option in options):
+                doubt = " (unless its --env-file sets another)"
             reason = f"Node's default heap limit of {format_size(limit)}{doubt}"
         semi_space = flags.get("semi-space-size", 0) * MIB or _default_semi_space(launch, memory)
         estimate = _BASE + max(_LEAST_SHARE * limit, _HEALTHY_SHARE * limit + _HEALTHY_SEMI_SPACES * semi_space)

@@ -27,10 +27,17 @@ class RuntimeSource(SignalSource):
         if status.life != self._life:
             self._life, self._census = status.life, Census()
         limited = self._census.limited(workload.processes, scan.table.time)
-        return status._replace(usage=_with_limits(status.usage, limited)) if limited else status
+        return (
+            status._replace(usage=_with_limits(status.usage, limited, len(workload.processes))) if limited else status
+        )
 
 
-def _with_limits(usage: Usage, limited: Sequence[tuple[Entry, Member]]) -> Usage:
+def _with_limits(usage: Usage, limited: Sequence[tuple[Entry, Member]], processes: int) -> Usage:
+    """Returns the sample with the limits of the `limited` among the component's `processes`.
+
+    One process's room counts in proportion to its share of the memory, so that the component is as full as its fullest
+    process. The others' growth takes none of that room.
+    """
     readings: list[Reading] = []
     rooms: list[Room] = []
     address_spaces: list[Gauge] = []
@@ -38,10 +45,12 @@ def _with_limits(usage: Usage, limited: Sequence[tuple[Entry, Member]]) -> Usage
         if sizes := sizes_of(entry):
             reading = member.runtime.read(sizes) if member.runtime else Reading()
             readings.append(reading)
-            rooms += [reading.room] if reading.room else []
+            own_rooms = [reading.room] if reading.room else []
             address_spaces += [rlimit.gauge(sizes) for rlimit in member.rlimits]
             if reading.plateau is None:  # or else it fills space that it has reserved, which takes none of the room
-                rooms += [rlimit.room(sizes) for rlimit in member.rlimits]
+                own_rooms += [rlimit.room(sizes) for rlimit in member.rlimits]
+            factor = max((usage.memory or 0) / max(sizes.anonymous, 1), 1.0) if processes > 1 else 1.0
+            rooms += [room._replace(size=factor * room.size) for room in own_rooms]
     if rooms and usage.memory is not None:
         room = min(rooms)
         usage = usage.with_ceiling(max(usage.memory + room.size, 1.0), CeilingSource.RUNTIME, room.reason)

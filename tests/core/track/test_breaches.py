@@ -266,13 +266,31 @@ def test_a_rule_that_a_restart_cured_for_a_while_holds_again():
 
 
 @pytest.mark.parametrize("signal", ["jvm_heap", "descriptors"])
-def test_after_one_death_at_a_limit_a_leak_that_outruns_min_interval_is_restarted_in_time(signal):
+def test_a_fatal_leak_that_outruns_the_default_min_interval_is_restarted_in_time(signal):
     def descriptors(age):
         return HOST._replace(memory=MIB, descriptors=1024 * age / 300, descriptor_limit=1024)
 
     usage = jvm(lambda age: 20 + 230 * age / 300) if signal == "jvm_heap" else descriptors
     service = Service(usage, lambda: 300)
-    service.live(12 * MINUTE)
-    assert (len(service.deaths), "reached its limit" in service.protection()["why"]) == (1, True)
-    service.live(30 * MINUTE)
+    service.live(40 * MINUTE)
+    assert (service.deaths, service.protection()["state"]) == ([], "protected")
+
+
+def test_a_death_at_a_limit_is_at_risk_until_a_restart_is_in_time():
+    service = Service(jvm(lambda age: 20 + 230 * age / 300), lambda: 300)
+    service.ask("pause", duration=310)
+    service.live(6 * MINUTE)
+    assert (len(service.deaths), "its live heap reached its limit" in service.protection()["why"]) == (1, True)
+    service.live(5 * MINUTE)
     assert (len(service.deaths), service.protection()["state"]) == (1, "protected")
+
+
+@pytest.mark.parametrize(("source", "plateau"), [(CeilingSource.CGROUP, 180), (CeilingSource.CONFIG, 220)])
+def test_a_warm_up_that_was_taken_for_a_leak_gets_to_finish_in_its_next_run(source, plateau):
+    def usage(age):
+        size = min(30 + age, plateau) * MIB
+        return HOST._replace(memory=size).with_ceiling(200 * MIB, source, "its limit")
+
+    service = Service(usage)
+    service.live(9 * MINUTE)
+    assert len(service.restarts) == 1
