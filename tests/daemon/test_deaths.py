@@ -52,7 +52,7 @@ def test_a_size_is_learned_from_two_deaths_and_an_age_from_three(rig):
 
 def test_a_rule_that_a_restart_does_not_cure_restarts_once_and_status_says_what_to_do(rig):
     rule = {"signal": "memory", "above": "40MiB", "for": "0.5s"}
-    rig.configure({"web": mortal(rig, "web", holds=60) | {"restart_when": rule}})
+    rig.configure({"web": mortal(rig, "web", holds=60) | {"restart_when": rule, "startup": "1m"}})
     rig.start()
     eventually(lambda: rig.system("web")["alerts"] == ["uncured"])
     assert ends(rig, "web") == ["stopped"]

@@ -8,6 +8,7 @@ from rejuvd.config.quantities import format_duration
 from rejuvd.config.signals import Rule, Unit
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import signals
+from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
 from rejuvd.core.state import Breach
 
@@ -20,10 +21,13 @@ _NEAR_A_FATAL_SIZE = 0.92
 _CURED = 0.9  # of the figure
 # A service that stands at one of these limits may be at ease there, so only growth or a rule has it restarted.
 _ONLY_ALERTED = ("memory", "descriptors", "threads", "disk_space", "address_space")
+_ENDING_A_RUN = (Step.DRAIN, Step.RECHECK, Step.RESTART, Step.REJOIN, Step.AWAIT)
 
 
 def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
     """Begins, extends and ends the component's breaches, and reschedules when one comes to count or ceases to."""
+    if _is_on_its_way_out(cycle, name):
+        return
     before, after = cycle.breaches.get(name, {}), {}
     for key, reading in _readings(cycle, name, usage, followed):
         old = before.get(key)
@@ -38,6 +42,12 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Ga
         cycle.breaches[name] = after
     elif before:
         del cycle.breaches[name]
+
+
+def _is_on_its_way_out(cycle: Cycle, name: str) -> bool:
+    """Says whether rejuvd is draining or ending this run. A signal that falls then has not been cured."""
+    renewal, life = cycle.renewals.get(name), cycle.components[name].life
+    return bool(renewal and life and renewal.old_life == life.identity and renewal.step in _ENDING_A_RUN)
 
 
 def _readings(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> Iterator[tuple[str, Breach]]:

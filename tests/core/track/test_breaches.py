@@ -294,3 +294,13 @@ def test_a_warm_up_that_was_taken_for_a_leak_gets_to_finish_in_its_next_run(sour
     service = Service(usage)
     service.live(9 * MINUTE)
     assert len(service.restarts) == 1
+
+
+def test_a_signal_that_a_drain_lowers_and_a_restart_does_not_is_restarted_for_once():
+    def usage(age):
+        return HOST._replace(memory=MIB, cpu=0.0 if service.drained else 0.95)
+
+    service = Service(usage, component=SAFE | {"restart_when": {"signal": "cpu", "above": "90%", "for": "1m"}})
+    service.delay = 20
+    service.live(HOUR)
+    assert (len(service.restarts), service.alerts()) == (1, ["uncured"])
