@@ -415,6 +415,24 @@ def test_a_reboot_of_the_container_is_finished_after_the_boot(box):
     assert (endings(box, "machine"), box.path("/srv/out").exists()) == (["rejuvenation", None], False)
 
 
+def test_from_its_sandbox_it_finds_the_heap_limits_of_another_users_node_and_jvm(box):
+    box.stock_java()
+    box.sh("cp /checkout/tests/support/programs/service.js /srv; chmod -R a+rX /srv")
+    hardened = "User=nobody\nPrivateTmp=yes\nEnvironment=NODE_OPTIONS=--max-old-space-size=128"
+    components = {
+        "jvm": box.unit("jvm", hardened, command="/usr/bin/java -Xmx256m -cp /srv Service seconds=120"),
+        "node": box.unit("node", hardened, command="/usr/bin/node /srv/service.js seconds=120"),
+    }
+    box.configure(components)
+    eventually(lambda: box.component("jvm")["signals"].get("jvm_heap", {}).get("limit"))
+    eventually(lambda: box.component("node")["memory_limit_source"] == "runtime")
+    jvm, node = (box.component(name) for name in components)
+    assert (jvm["memory_limit_bytes"], jvm["protection"]["state"]) == (256 * 2**20, "protected")
+    assert "Node's heap limit of 128 MiB" in node["protection"]["why"]
+    box.sh("systemctl stop jvm node")
+
+
+# This one removes rejuvd from the shared container, so it stays last.
 def test_an_upgrade_and_a_removal_keep_the_configuration_the_state_and_the_plots(box):
     box.configure({"lasting": box.unit("lasting") | {"model": "slow"}})
     before, configuration = box.status(), box.path("/etc/rejuvd/rejuvd.yaml").read_text()
@@ -433,20 +451,3 @@ def test_an_upgrade_and_a_removal_keep_the_configuration_the_state_and_the_plots
     assert (box.path("/etc/rejuvd/rejuvd.yaml").read_text(), endings(box, "lasting")) == (configuration, [None])
     box.sh("/checkout/deploy/install --uninstall --purge")
     assert not box.path("/var/lib/rejuvd").exists()
-
-
-def test_from_its_sandbox_it_finds_the_heap_limits_of_another_users_node_and_jvm(box):
-    box.stock_java()
-    box.sh("cp /checkout/tests/support/programs/service.js /srv; chmod -R a+rX /srv")
-    hardened = "User=nobody\nPrivateTmp=yes\nEnvironment=NODE_OPTIONS=--max-old-space-size=128"
-    components = {
-        "jvm": box.unit("jvm", hardened, command="/usr/bin/java -Xmx256m -cp /srv Service seconds=120"),
-        "node": box.unit("node", hardened, command="/usr/bin/node /srv/service.js seconds=120"),
-    }
-    box.configure(components)
-    eventually(lambda: box.component("jvm")["signals"].get("jvm_heap", {}).get("limit"))
-    eventually(lambda: box.component("node")["memory_limit_source"] == "runtime")
-    jvm, node = (box.component(name) for name in components)
-    assert (jvm["memory_limit_bytes"], jvm["protection"]["state"]) == (256 * 2**20, "protected")
-    assert "Node's heap limit of 128 MiB" in node["protection"]["why"]
-    box.sh("systemctl stop jvm node")

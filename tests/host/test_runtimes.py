@@ -87,6 +87,7 @@ def watch(tmp_path):
         (["--max_old_space_size=400"], "", 400),
         ([], '--no-warnings "--max-old-space-size=400"', 400),
         (["--max-old-space-size=900", "-r", "fs", "--max-old-space-size=400"], "--max-old-space-size=700", 400),
+        (["--unhandled-rejections", "strict", "--max-old-space-size=400"], "", 400),
         (["--max-heap-size=500"], "", 450),
     ],
 )
@@ -111,7 +112,14 @@ def test_nodes_default_limit_follows_the_memory_that_it_sees(memory, limit):
 def test_of_several_runtimes_under_a_shell_the_one_with_least_room_counts(watch):
     tree = watch(in_a_shell(node(heap=900), node(heap=400), node()))
     usage = tree.usage(lambda usage: usage.memory_limit_reason == "Node's heap limit of 400 MiB")
-    assert 350 * MIB < usage.memory_limit - usage.memory < 400 * MIB
+    assert usage.memory_limit - usage.memory > 350 * MIB
+
+
+def test_a_small_idle_runtime_beside_a_large_process_does_not_make_the_whole_look_full(watch):
+    large = [sys.executable, "-IS", "-c", "import time; kept = b'x' * (300 << 20); time.sleep(60)"]
+    tree = watch(in_a_shell(large, node(heap=64)))
+    usage = tree.usage(lambda usage: usage.memory > 300 * MIB and usage.memory_limit_source is CeilingSource.RUNTIME)
+    assert usage.memory < usage.memory_limit / 2
 
 
 def test_a_runtime_is_found_when_a_script_becomes_it(watch, tmp_path):

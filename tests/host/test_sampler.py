@@ -12,8 +12,10 @@ from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.procfs import look_up
 from rejuvd.host.clock import Clock
+from rejuvd.host.sampler import Sampler
 from tests.support.eye import Eye
 from tests.support.tools import eventually, need
+from tests.support.world import settings_of
 
 pytestmark = pytest.mark.slow
 
@@ -255,3 +257,18 @@ def test_a_process_whose_main_thread_has_ended_is_found_and_measured(run, tmp_pa
     child.go()
     usage = eye.look().usage
     assert (100 * MB < usage.memory < 120 * MB, None in (usage.cpu, usage.disk)) == (True, False)
+
+
+def test_a_process_that_two_patterns_found_is_not_lost_once_one_is_removed():
+    word = f"shared{os.getpid()}"
+    with subprocess.Popen([sys.executable, "-IS", "-c", "import time; time.sleep(60)", word]) as process:
+        both = settings_of({"components": {"one": {"match": word}, "other": {"match": word[1:]}}}).local
+        sampler = Sampler(Clock())
+        sampler.watch(both)
+        try:
+            eventually(lambda: "narrow its match" in sampler.look({}, sample=True)["one"].detail)
+            sampler.look({}, sample=True)
+            sampler.watch({"one": both["one"]})
+            assert sampler.look({}, sample=True)["one"].pid == process.pid
+        finally:
+            process.kill()

@@ -42,6 +42,7 @@ FLAGS_OF_OTHERS = {
     "--max-old-space-size-percentage",
     "--max-heap-size",
     "--max-semi-space-size",
+    "--env-file",
     "--uninstall",
     "--purge",
     "--auto-compaction-retention",

@@ -1,5 +1,6 @@
 """Which readings reach a sample, with real sources and a clock that the test moves."""
 
+import subprocess
 import threading
 from types import SimpleNamespace
 
@@ -65,10 +66,18 @@ def test_a_reading_is_given_at_every_sample_under_one_time_until_it_is_stale(ben
     assert bench.gauges() == {"depth": Gauge(None, error="no reading has ended for more than 45s")}
 
 
-def test_a_component_with_no_other_usage_gets_its_gauges(bench):
+def test_no_sample_is_made_up_for_a_component_that_is_ending(bench):
     bench.watch(depth={"command": ["echo", "5"]})
     bench.read()
-    assert bench.gauges(usage=None)["depth"].value == 5
+    assert bench.poller.added_to({"web": bench.status._replace(usage=None)}, sample=True)["web"].usage is None
+
+
+def test_a_process_that_has_gone_since_the_last_look_is_not_asked(bench):
+    with subprocess.Popen(["sleep", "60"]) as process:
+        bench.watch(depth={"command": ["echo", "5"]})
+        bench.gauges(pid=process.pid)
+        process.kill()
+    assert bench.read() == {"depth": Gauge(None)}
 
 
 def test_a_command_gets_the_usual_variables(bench):
