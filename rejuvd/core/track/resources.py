@@ -8,6 +8,7 @@ from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
 from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
+from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.measure import signals, time_series
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Gauge, Usage
@@ -68,6 +69,15 @@ def most_pressing(resource_series: Mapping[str, ResourceSeries]) -> tuple[str, L
         if series.leak and series.leak.deadline
     ]
     return min(candidates, key=lambda candidate: candidate[2], default=None)
+
+
+def odds_of(cycle: Cycle, name: str) -> dict[str, Odds]:
+    """Returns, for each of the component's signals that may reach its ceiling, when it will."""
+    return {
+        signal: Odds((leak.seen, leak.earliest + 1, leak.latest + 2), (0.0, 0.05, 0.95))
+        for signal, series in cycle.resource_series.get(name, {}).items()
+        if (leak := series.leak) and leak.deadline and leak.earliest and leak.latest
+    }
 
 
 def end_of_life(cycle: Cycle, name: str) -> None:
