@@ -101,9 +101,12 @@ def replay(
     run, asked = _Run(part, name, float(trace.times[0]), float(seconds[-1])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
     columns = (_listed(trace, kind) for kind in ("cpu", "memory", "disk"))
+    restarts = set(trace.restarts)
     for index, (time, *usage) in enumerate(zip(seconds.tolist(), *columns, strict=True)):
         while asked and asked[0] <= time:
             run.note_reliability(asked.popleft())
+        if index in restarts:
+            run.restart_as_recorded(time)
         run.sample(time, *usage)
         if not index % _PROGRESS_EVERY:
             progress(index / len(seconds))
@@ -125,6 +128,13 @@ class _Run:
         self._preview.go_to(time)
         for system, values in self.result.reliability.items():
             values[time] = self._preview.reliability(system)
+
+    def restart_as_recorded(self, time: float) -> None:
+        """Begins a new run where the recorded process began one. Its memory needs no correction for earlier ones."""
+        self._preview.go_to(time)
+        self._preview.restart(self._name)
+        self._catch_up()
+        self._memory, self._exhausted = ReplayedMemory(), False
 
     def sample(self, time: float, cpu: float | None, recorded: float | None, disk: float | None) -> None:
         self._preview.go_to(time)

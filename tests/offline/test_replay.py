@@ -10,11 +10,11 @@ TIMES = np.arange(0, 12 * DAY, 10 * MINUTE)
 NIGHTLY = {"web": {"fails_when": "web", "windows": "03:00-04:00", "timezone": "UTC"}}
 
 
-def replayed(model=None, systems=None, at=(), **values):
+def replayed(model=None, systems=None, at=(), restarts=(), **values):
     components = units("web", model, memory_limit="1GB")
     settings = settings_of({"models": MODELS, "components": components, "systems": systems or {}})
     count = len(next(iter(values.values())))
-    return replay(settings, "web", Trace(MONDAY + TIMES[:count], values, []), at)
+    return replay(settings, "web", Trace(MONDAY + TIMES[:count], values, [], restarts), at)
 
 
 def leak(days):
@@ -38,6 +38,18 @@ def test_after_a_rejuvenation_memory_goes_on_from_a_fresh_baseline():
 def test_a_restart_in_the_recording_is_followed():
     result = replayed(systems=NIGHTLY, memory=np.where(TIMES < 4 * DAY, leak(3.6), 3e8))
     assert result.rejuvenations["web"] == [3 * DAY + 3 * HOUR]
+
+
+def test_a_known_restart_in_the_recording_begins_a_new_run():
+    result = replayed("m", restarts=(144,), cpu=np.full(len(TIMES), 0.5))
+    assert result.rejuvenations["web"] == pytest.approx([DAY + PERIOD])
+
+
+def test_memory_is_as_recorded_after_a_known_restart():
+    memory = np.where(TIMES < 4 * DAY, leak(3.6), 8e8)
+    result = replayed(systems=NIGHTLY, restarts=(4 * 144,), memory=memory)
+    assert result.memory[4 * 144 - 1] < 6e8
+    assert set(result.memory[4 * 144 :]) == {8e8}
 
 
 def test_it_sees_only_the_past():

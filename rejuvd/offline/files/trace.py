@@ -45,6 +45,7 @@ class Trace:
     times: Floats
     values: Mapping[str, Floats]  # by cpu, memory and disk; NaN where a sample lacks one
     notes: list[str]
+    restarts: tuple[int, ...] = ()  # the samples that begin a new run of the recorded process, by index and in order
 
 
 def read_trace(path: Path, choice: Choice, spelling: Spelling) -> Trace:
