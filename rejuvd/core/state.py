@@ -101,6 +101,9 @@ class ComponentState:
     before_restart: BeforeRestart | None = None  # kept until a new run shows that the restart freed something
     treated: tuple[str, ...] = ()  # the keys of the breaches that rejuvd has restarted it for
     uncured: tuple[str, ...] = ()  # those of them that came back at once
+    version: str = ""  # the last known fingerprint of its program
+    version_read_in: str | None = None  # the identity of the life that had it
+    deployments: tuple[float, ...] = ()  # when the first run of each of its last few new versions began
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,6 +19,7 @@ from rejuvd.host.errors import HostError, cause_of
 from rejuvd.host.scan import HostScan, Polls, Workload
 from rejuvd.host.signals.base import SignalSource
 from rejuvd.host.signals.registry import source_for
+from rejuvd.host.versions import Versions
 
 _NO_WORKLOAD = Workload()
 _NO_POLLS: Polls = {}
@@ -36,6 +37,7 @@ class Sampler:
         self._clock = clock
         self._hooks = hooks
         self._searches = PatternSearches()
+        self._versions = Versions()
         self._drivers: dict[str, Driver] = {}
         self._drivers_by_kind: dict[type[Driver], list[Driver]] = {}
         self._sources: dict[str, dict[str, SignalSource]] = {}  # by component and kind
@@ -44,6 +46,7 @@ class Sampler:
         """Looks at these components from now on. What is known of one is kept if its locator has not changed."""
         drivers, sources = self._drivers, self._sources
         self._drivers, self._drivers_by_kind, self._sources = {}, {}, {}
+        self._versions.keep_only(set(components))
         for name, component in components.items():
             is_same = name in drivers and drivers[name].component.locator == component.locator
             driver = self._drivers[name] = drivers[name] if is_same else driver_for(name, component)
@@ -65,12 +68,14 @@ class Sampler:
         )
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
+        self._versions.begin_look()
         statuses, names_by_pid = {}, defaultdict(list)
         for name, driver in self._drivers.items():
             try:
                 status = driver.observe(scan)
                 if status.pid:
                     names_by_pid[status.pid].append(name)
+                    status = status._replace(version=self._versions.of(name, driver.component, status, scan))
                 statuses[name] = self._measured(driver, status, scan)
             except _READ_ERRORS as error:
                 statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=f"cannot measure it: {cause_of(error)}")

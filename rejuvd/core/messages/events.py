@@ -16,6 +16,7 @@ class EventKind(StrEnum):
     RECOVERY = "recovery"
     LEAK = "leak"
     MODEL = "model"
+    VERSION = "version"
     DEADLINE = "deadline"
     WAITING = "waiting"
     STARTED = "rejuvenation_started"

@@ -104,6 +104,7 @@ class ComponentStatus(NamedTuple):
     frozen: Freeze | None = None
     exit: Exit | None = None  # of the life that was known at the last look, in the first status after it
     oom_kills: int = 0  # processes of this life that the kernel has killed for memory since the last look
+    version: str = ""  # a fingerprint of the program that this life runs. Empty until that is known
 
 
 class SpareState(StrEnum):

@@ -20,6 +20,7 @@ _FAILURES_TO_ADOPT = 5
 _TO_ADOPT = 3.0  # standard errors. It is asked again after every life, so 95% would in time adopt a model for anything
 _TO_KEEP = 1.5  # standard errors
 _LEAST_MOVE = 0.05  # a smaller relative change of every shape and scale leaves the model as it is
+_MOST_DEPLOYMENTS = 8  # that are remembered
 
 
 def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Iterator[Course]:
@@ -74,6 +75,14 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
     cycle.learned[fit.pool] = Learned(fit.prior, new, fit.lives, fit.failures)
     if new != old:
         _put_in_force(cycle, fit.pool, _describe(fit, old, new))
+
+
+def note_new_version(cycle: Cycle, name: str) -> None:
+    """Makes what the component's earlier runs have shown count for less, since its present run is of a new version."""
+    component = cycle.components[name]
+    assert component.life
+    deployments = (*component.deployments, component.life.started)[-_MOST_DEPLOYMENTS:]
+    cycle.put_component(name, replace(component, deployments=deployments))
 
 
 def forget(cycle: Cycle, name: str) -> None:

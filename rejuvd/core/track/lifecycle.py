@@ -10,7 +10,7 @@ from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
-from rejuvd.core.track import breaches, dependencies, failures, freezes, futility, origins, resources
+from rejuvd.core.track import breaches, dependencies, failures, freezes, futility, learning, origins, resources
 
 _RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
 
@@ -35,6 +35,20 @@ def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _unknown(cycle, name, status)
     else:
         _other_life_or_none(cycle, name, status)
+    if status.version and status.life != component.version_read_in:
+        _take_version(cycle, name, status.version)
+
+
+def _take_version(cycle: Cycle, name: str, version: str) -> None:
+    """Notes the version of the present run. Only the first reading counts, since files can change under a run."""
+    component = cycle.components[name]
+    if component.life is None:
+        return
+    cycle.put_component(name, replace(component, version=version, version_read_in=component.life.identity))
+    if component.version and version != component.version:
+        reason = f"it runs a new version of its program: {version}, after {component.version}"
+        cycle.record(EventKind.VERSION, reason, component=name)
+        learning.note_new_version(cycle, name)
 
 
 def is_restarting(cycle: Cycle, name: str) -> bool:

@@ -80,6 +80,9 @@ _FORMAT = RecordFormat(
         Field("before_restart", if_missing=None),
         Field("treated", if_missing=()),
         Field("uncured", if_missing=()),
+        Field("version", if_missing=""),
+        Field("version_read_in", if_missing=None),
+        Field("deployments", if_missing=()),
     ),
     Layout(
         Death,

@@ -101,6 +101,7 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
     assert records(released) == before
     since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     since_then |= {"longest_run": 0, "largest_run": 0}
+    since_then |= {"version": "", "version_read_in": None, "deployments": []}
     components = [(name, record | since_then) for name, record in before["components"]]
     assert records(new.path) == before | {"components": components}
 
