@@ -39,6 +39,7 @@ class Lesson(NamedTuple):
     least: float
     most: float
     deaths: tuple[Death, ...]
+    may_have_more: bool = False  # deaths that are no longer remembered may have shown it too
 
 
 def fatal_size(deaths: Sequence[Death]) -> Lesson | None:
@@ -52,7 +53,7 @@ def fatal_size(deaths: Sequence[Death]) -> Lesson | None:
         alike = [other for other in grown if max(least, other[0]) <= (1 + _SAME_SIZE) * min(most, other[1])]
         if death.out_of_memory or len(alike) > 1:
             lows, highs, evidence = zip(*alike, strict=True)
-            return Lesson(min(lows), max(highs), evidence)
+            return Lesson(min(lows), max(highs), evidence, len(deaths) >= MOST_DEATHS)
     return None
 
 
@@ -78,7 +79,7 @@ def fatal_age(deaths: Sequence[Death], youngest: float) -> Lesson | None:
                 follows_another = len(deaths) >= MOST_DEATHS  # one that is no longer remembered
             spread = _SAME_AGE.get(min(count - 2 if follows_another else count, max(_SAME_AGE)))
             if spread and max(lows) <= (1 + spread) * min(highs):
-                return Lesson(min(lows), max(highs), tuple(row))
+                return Lesson(min(lows), max(highs), tuple(row), len(deaths) >= MOST_DEATHS)
     return None
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 
-from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Order, System
 from rejuvd.core.cycle import Cycle
@@ -12,12 +11,11 @@ from rejuvd.core.messages.fleet_slots import why_halted
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
-from rejuvd.core.rejuvenate import collateral, missions
+from rejuvd.core.rejuvenate import collateral, limits, missions
 from rejuvd.core.rejuvenate.remedies.registry import remedy_of
 from rejuvd.core.rejuvenate.windows import window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
-from rejuvd.core.track import dependencies, failures, freezes
-from rejuvd.core.track.threats import threats_to
+from rejuvd.core.track import dependencies, freezes
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import failure_verdict
 
@@ -86,7 +84,7 @@ def holds_on(
         lambda: _doubts(cycle, name),
         lambda: _doubts_before_a_reboot(cycle, name),
         lambda: _windows(cycle, name, system, rejuvenation),
-        lambda: limits(cycle, name),
+        lambda: limits.holds_on(cycle, name),
         lambda: _others_under_way(cycle, name, system),
         lambda: _redundancy(cycle, name, system, out_of_service or {}, started),
         lambda: _redundancy_over_a_reboot(cycle, name),
@@ -187,41 +185,6 @@ def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenatio
             excused = system.outside_windows or (is_ordered and rejuvenation.outside_windows)
         if system.windows and not excused and (opens := window_at(system, cycle.now + skew).opens - skew) > cycle.now:
             yield Hold(f"the next window of {key} opens at {cycle.date(opens)}", opens)
-
-
-def limits(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """Yields a hold for `max_per_day` and for `min_interval`, where reached. The strictest of its systems' apply."""
-    restarts = cycle.components[name].restarts
-    systems = [cycle.settings.systems[key] for key in cycle.settings.systems_of[name]]
-    most = min(system.max_per_day for system in systems)
-    if len(restarts) >= most and cycle.now < (until := restarts[-most] + DAY):
-        had = f"{name} has had its max_per_day of {counted(most, 'restart')}"
-        reason = f"{had}; the next is allowed at {cycle.date(until)}"
-        yield Hold(reason, until, Alert.RESTART_LIMIT)
-    # After a restart that went wrong it is the back-off that keeps this distance, and an operator can end that.
-    life, renewal = cycle.components[name].life, cycle.renewals.get(name)
-    old_life_goes_on = restarts and life and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
-    went_wrong = (renewal and renewal.suspect) or old_life_goes_on
-    if restarts and not went_wrong:
-        until, interval = max((_end_of_min_interval(cycle, name, system), system.min_interval) for system in systems)
-        if cycle.now < until:
-            yield Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
-
-
-def _end_of_min_interval(cycle: Cycle, name: str, system: System) -> float:
-    """Returns when the system's `min_interval` lets the component be restarted again.
-
-    One that the operator wrote always stands. The default does not hold back a component that cannot live that long,
-    and lets go of one at the last moment before it would die. Until then a warm-up can still level off.
-    """
-    last = cycle.components[name].restarts[-1]
-    if "min_interval" in system.model_fields_set:
-        return last + system.min_interval
-    if failures.dies_within(cycle, name, system.min_interval):
-        return last
-    return min(
-        [last + system.min_interval, *(threat.deadline for threat in threats_to(cycle, name) if threat.is_fatal)]
-    )
 
 
 def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:

@@ -10,7 +10,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
-from rejuvd.core.rejuvenate import backoff, concurrency, guards, prepare, steps
+from rejuvd.core.rejuvenate import backoff, concurrency, guards, limits, prepare, steps
 from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
@@ -76,8 +76,8 @@ def open_first_possible(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation
 def try_to_open(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold | None:
     """Opens the rejuvenation if it can begin now and no member's limit would stop it halfway, or returns the hold."""
     cycle.put_system(system, replace(cycle.systems[system], rejuvenation=rejuvenation))
-    limits = [hold for name in rejuvenation.waiting for hold in guards.limits(cycle, name)]
-    hold = max(limits, key=lambda hold: hold.until or 0) if limits else _begin_next(cycle, system, rejuvenation)
+    reached = [hold for name in rejuvenation.waiting for hold in limits.holds_on(cycle, name)]
+    hold = max(reached, key=lambda hold: hold.until or 0) if reached else _begin_next(cycle, system, rejuvenation)
     if hold and hold.yields_to and hold.in_line and rejuvenation.cause is Cause.OPERATOR:
         prepare.announce(cycle, system)  # the host whose turn it is knows of no request
         return None

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from rejuvd.config.quantities import DAY
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate import backoff, collateral, guards
+from rejuvd.core.rejuvenate import backoff, collateral, guards, limits
 from rejuvd.core.rejuvenate.remedies.base import Remedy
 from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import spares
@@ -28,15 +27,9 @@ def renewal_timeout(cycle: Cycle, name: str) -> float:
     return component.restart_timeout + health + (component.drain.timeout if component.drain else 0)
 
 
-def count_restart(cycle: Cycle, name: str) -> None:
-    """Counts a restart now against the component's limits, and forgets those that are a day old."""
-    recent = [time for time in cycle.components[name].restarts if time > cycle.now - DAY]
-    cycle.put_component(name, replace(cycle.components[name], restarts=(*recent, cycle.now)))
-
-
 def uncount_restart(cycle: Cycle, name: str) -> None:
     """Takes back the last restart that was counted, because it did not take place."""
-    cycle.put_component(name, replace(cycle.components[name], restarts=cycle.components[name].restarts[:-1]))
+    limits.uncount_restart(cycle, name)
 
 
 def _no_longer_in_place(cycle: Cycle, name: str) -> None:
@@ -49,7 +42,7 @@ def _no_longer_in_place(cycle: Cycle, name: str) -> None:
 
 def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
     """Counts the remedy against the component's limits, and orders it."""
-    count_restart(cycle, name)
+    limits.count_restart(cycle, name)
     if remedy.step is Step.RESTART:
         _no_longer_in_place(cycle, name)
         cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False)

@@ -6,7 +6,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.fleet_slots import ComponentRef, refusal
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
-from rejuvd.core.rejuvenate import dry_run, guards, rollout
+from rejuvd.core.rejuvenate import dry_run, guards, limits, rollout
 from rejuvd.core.schedule import start_times, targets
 from rejuvd.core.state import Rejuvenation
 
@@ -65,7 +65,7 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
                 yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
             yield from _against_its_slots(cycle, member)
     for member in members[_FIRST_IN_LINE:]:
-        yield from (hold.reason for hold in guards.limits(cycle, member))
+        yield from (hold.reason for hold in limits.holds_on(cycle, member))
 
 
 def _against_its_slots(cycle: Cycle, member: str) -> Iterator[str]:

@@ -15,7 +15,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import CeilingSource, Condition
-from rejuvd.core.rejuvenate import dry_run, guards
+from rejuvd.core.rejuvenate import dry_run, guards, limits
 from rejuvd.core.schedule import start_times
 from rejuvd.core.state import Alert
 from rejuvd.core.track import failures, freezes, troubles
@@ -57,7 +57,15 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
     for state, findings in checks:
         if finding := next(findings, None):
             return Protection(state, _sentence(cycle, finding.why), finding.next_step)
-    return Protection(ProtectionState.PROTECTED, _sentence(cycle, _grounds(cycle, name)), _NOTHING)
+    return Protection(ProtectionState.PROTECTED, _sentence(cycle, _grounds(cycle, name)), _while_protected(cycle, name))
+
+
+def _while_protected(cycle: Cycle, name: str) -> str:
+    """Returns the next step for a protected component, which is none unless it takes very many restarts."""
+    if limits.is_past_max_per_day(cycle, name):
+        forget = f"`rejuvd forget {shlex.quote(name)}`"
+        return f"It needs more restarts than the default max_per_day, so mend the cause, and then run {forget}."
+    return _NOTHING
 
 
 def _sentence(cycle: Cycle, clause: str) -> str:
@@ -116,19 +124,22 @@ def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
     if state.condition is Condition.FAILED and not renewal:
         is_revived = cycle.settings.components[name].revive and not any(_not_acted_on(cycle, name))
         step = "rejuvd will start it again." if is_revived else "Start it again. With revive: true, rejuvd would."
-        yield _Finding(f"it has failed: {state.detail}", f"Look at its log for the cause. {step}")
+        why = f"it has failed: {state.detail}"
+        if is_revived and (limit := next(_limits(cycle, name, past=cycle.now), None)):
+            why, step = f"{why}, and is not started yet since {limit.why}", limit.next_step
+        yield _Finding(why, f"Look at its log for the cause. {step}")
     if (
         state.condition is Condition.STARTING
         and cycle.now - state.since > cycle.settings.components[name].restart_timeout
     ):
         yield _Finding(f"it has been starting for {format_duration(cycle.now - state.since)}", "Look at its log.")
-    if why := troubles.not_cured(cycle, name):
+    if uncured := troubles.not_cured(cycle, name):
         yield _Finding(
-            why, f"Find the cause, or raise the figure. `rejuvd forget {shlex.quote(name)}` allows another try."
+            uncured, f"Find the cause, or raise the figure. `rejuvd forget {shlex.quote(name)}` allows another try."
         )
-    if (why := troubles.past_its_ceiling(cycle, name)) and name not in cycle.renewals:
+    if (excess := troubles.past_its_ceiling(cycle, name)) and name not in cycle.renewals:
         rule = "{signal: memory, above: 95%, urgent: true}"
-        yield _Finding(why, f"Restart it, raise that limit, or add a rule under restart_when, such as {rule}.")
+        yield _Finding(excess, f"Restart it, raise that limit, or add a rule under restart_when, such as {rule}.")
 
 
 def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -151,17 +162,25 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
     yield from _not_acted_on(cycle, name, until=threat.deadline)
     if threat.trouble:
         yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
-    for hold in guards.limits(cycle, name):
-        if hold.until and hold.until > threat.deadline:
-            yield _Finding(
-                hold.reason, f"Lower min_interval or raise max_per_day for the system {key}, or mend the cause."
-            )
+    yield from _limits(cycle, name, past=threat.deadline)
     if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
         yield _Finding(trouble, f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows.")
     system = cycle.systems[key]
     needs_an_operator = Alert.NO_REDUNDANCY in system.alerts or Alert.HALTED in system.alerts
     if system.waiting and (needs_an_operator or cycle.now >= threat.deadline):
         yield _Finding(f"its restart waits: {system.waiting}", f"Run {_command(cycle, 'explain', name)} to see why.")
+
+
+def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:
+    """Yields each limit that holds the component back beyond the time `past`, with whose limit that is."""
+    for limit in limits.reached(cycle, name):
+        if limit.until > past:
+            change = "raise" if limit.key == "max_per_day" else "lower"
+            if limit.is_written:
+                step = f"The {limit.key} that is written for the system {limit.system} always holds, so {change} it"
+            else:
+                step = f"Write a {limit.key} for the system {limit.system} to {change} the default"
+            yield _Finding(limit.hold.reason, f"{step}, or mend the cause.")
 
 
 def _too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -177,7 +196,10 @@ def _too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
         step = (
             "See whether `rejuvd history --kind waiting` names what held its restart. If not, shorten sample_interval."
         )
-        yield _Finding(f"it failed {format_duration(cycle.now - death.time)} ago, {cause}", step)
+        why = f"it failed {format_duration(cycle.now - death.time)} ago, {cause}"
+        if limit := next(_limits(cycle, name, past=death.time + (death.age or 0)), None):
+            why, step = f"{why}, and {limit.why}", limit.next_step
+        yield _Finding(why, step)
 
 
 def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -190,6 +212,8 @@ def _unforeseen(cycle: Cycle, name: str) -> Iterator[_Finding]:
     unforeseen = [death for death in deaths if death.time > since and not death.ran_out]
     if len(unforeseen) > 1:
         how_often = f"{counted(len(unforeseen), 'time')} in {format_duration(cycle.now - unforeseen[0].time)}"
+        if (in_all := cycle.components[name].failures) > len(deaths):
+            how_often += f" ({counted(in_all, 'time')} in all)"
         step = f"{_what_to_try(cycle, name, unforeseen)} Once it is mended, run `rejuvd forget {shlex.quote(name)}`."
         yield _Finding(f"it has failed {how_often}, for a cause that rejuvd does not see", step)
 

@@ -179,8 +179,24 @@ def fatal_age(cycle: Cycle, name: str) -> Lesson | None:
     remembered, settings = cycle.components[name].deaths, cycle.settings
     if not remembered or name not in settings.components or not settings.learns(name):
         return None
-    youngest = max(settings.components[name].startup or 0, _YOUNGEST_IN_SAMPLES * settings.daemon.sample_interval)
-    return deaths.fatal_age(remembered, youngest)
+    return deaths.fatal_age(remembered, _youngest(cycle, name))
+
+
+def _youngest(cycle: Cycle, name: str) -> float:
+    """Returns the age before which a death is a failure to start, which no restart could have prevented."""
+    settings = cycle.settings
+    return max(settings.components[name].startup or 0, _YOUNGEST_IN_SAMPLES * settings.daemon.sample_interval)
+
+
+def deaths_by_ageing(cycle: Cycle, name: str) -> list[Death]:
+    """Returns the remembered deaths that a restart would have prevented: of growth, at a limit, or like clockwork."""
+    lesson = fatal_age(cycle, name)
+    return [
+        death
+        for death in cycle.components[name].deaths
+        if (death.age or 0) >= _youngest(cycle, name)
+        and (death.ran_out or death.size or (lesson and death in lesson.deaths))
+    ]
 
 
 def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
@@ -201,8 +217,13 @@ def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
 
 
 def size_in_words(lesson: Lesson) -> str:
-    return f"it has died {counted(len(lesson.deaths), 'time')} on growing to about {format_size(lesson.least)}"
+    return f"it has died {_how_often(lesson)} on growing to about {format_size(lesson.least)}"
 
 
 def age_in_words(lesson: Lesson) -> str:
-    return f"it has died {counted(len(lesson.deaths), 'time')} after running for about {format_duration(lesson.least)}"
+    return f"it has died {_how_often(lesson)} after running for about {format_duration(lesson.least)}"
+
+
+def _how_often(lesson: Lesson) -> str:
+    times = counted(len(lesson.deaths), "time")
+    return f"at least {times}" if lesson.may_have_more else times

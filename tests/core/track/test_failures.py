@@ -6,13 +6,14 @@ import random
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
+from rejuvd.core.cycle import view_of
 from rejuvd.core.measure.deaths import MOST_DEATHS, Death, fatal_age, unlearned
 from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import CeilingSource
+from rejuvd.core.track import failures
 from tests.support.ageing import MIB, Service, memory
 
 FLAT = memory(lambda age: 50)
-OFTEN = {"max_per_day": 10_000}
 
 
 def to_120_mib_in(seconds):
@@ -27,10 +28,10 @@ def ceiling(service):
 @pytest.mark.parametrize("how", [None, {"status": 1}])
 @pytest.mark.parametrize(("lifetime", "every"), [(61, 15), (61, 1), (61, 0.2), (7, 0.2), (HOUR, 15), (DAY, 300)])
 def test_a_service_that_dies_at_one_size_dies_twice(lifetime, every, how):
-    service = Service(to_120_mib_in(lifetime), lambda: lifetime, system=OFTEN, every=every, how=how)
-    service.live(12 * lifetime)
+    service = Service(to_120_mib_in(lifetime), lambda: lifetime, every=every, how=how)
+    service.live(20 * lifetime)
     assert len(service.deaths) == 2
-    assert 10 <= len(service.restarts) <= 25
+    assert 18 <= len(service.restarts) <= 45
     assert ceiling(service) == ("deaths", pytest.approx(120, abs=3 + 100 * every / lifetime))
     assert service.protection()["state"] == "protected"
 
@@ -42,7 +43,7 @@ def test_the_size_is_learned_though_its_pace_varies_and_it_grows_in_steps():
         paces.append(rng.uniform(1, 5) * HOUR)
         return paces[-1]
 
-    service = Service(memory(lambda age: 20 + 5 * (20 * age // (paces or [HOUR])[-1])), lifetime, system=OFTEN)
+    service = Service(memory(lambda age: 20 + 5 * (20 * age // (paces or [HOUR])[-1])), lifetime)
     service.live(2 * DAY)
     assert len(service.deaths) == 2
 
@@ -116,7 +117,7 @@ def test_forget_removes_it_and_a_restart_of_rejuvd_does_not():
 @pytest.mark.parametrize(("lifetime", "every"), [(61, 15), (61, 1), (5, 0.2), (DAY, 300)])
 def test_one_that_dies_like_clockwork_with_flat_memory_dies_three_times(lifetime, every, how):
     rng = random.Random(3)
-    service = Service(FLAT, lambda: lifetime * rng.uniform(0.98, 1.02), system=OFTEN, every=every, how=how)
+    service = Service(FLAT, lambda: lifetime * rng.uniform(0.98, 1.02), every=every, how=how)
     service.live(15 * lifetime)
     assert len(service.deaths) == 3
     assert 12 <= len(service.restarts) <= 25
@@ -124,7 +125,7 @@ def test_one_that_dies_like_clockwork_with_flat_memory_dies_three_times(lifetime
 
 def test_a_looser_clockwork_takes_a_few_more_deaths():
     rng = random.Random(4)
-    service = Service(FLAT, lambda: HOUR * rng.uniform(0.88, 1.12), system=OFTEN, how={"status": 1})
+    service = Service(FLAT, lambda: HOUR * rng.uniform(0.88, 1.12), how={"status": 1})
     service.live(2 * DAY)
     assert len(service.deaths) <= 6
 
@@ -144,25 +145,24 @@ def test_random_failures_are_hardly_ever_taken_for_clockwork(lifetime):
     assert sum(is_ever_taken(random.Random(seed)) for seed in range(1000)) <= 10
 
 
+@pytest.mark.parametrize(("usage", "words"), [(FLAT, "after running"), (to_120_mib_in(HOUR), "on growing")])
+@pytest.mark.parametrize(("deaths", "times"), [(4, "4 times"), (11, "at least 8 times")])
+def test_it_does_not_pass_off_the_deaths_that_it_remembers_as_all(usage, words, deaths, times):
+    service = Service(usage, lambda: HOUR, how={"status": 1}, every=300)
+    service.ask("pause")
+    service.live((deaths + 0.1) * HOUR)
+    cycle = view_of(service.state, service.now)
+    size, age = failures.fatal_size(cycle, "web"), failures.fatal_age(cycle, "web")
+    assert f"died {times} {words}" in (failures.size_in_words(size) if size else failures.age_in_words(age))
+    assert f"died {times} after running" in service.protection()["why"]
+
+
 def test_a_crash_loop_is_no_clockwork():
     service = Service(FLAT, lambda: 20, how={"status": 1})
     service.live(10 * MINUTE)
     assert (service.restarts, service.protection()["state"]) == ([], "at_risk")
     assert "soon after it starts" in service.protection()["next_step"]
-
-
-def test_the_default_min_interval_gives_way_to_so_short_a_life_but_max_per_day_does_not():
-    service = Service(FLAT, lambda: 61, how={"status": 1})
-    service.live(HOUR)
-    assert (len(service.restarts), service.deaths[3] > service.restarts[-1][0]) == (12, True)
-    assert service.protection()["state"] == "at_risk"
-    assert "max_per_day" in service.protection()["next_step"]
-
-
-def test_a_min_interval_that_is_written_stands():
-    service = Service(FLAT, lambda: 61, system={"min_interval": "10m"}, how={"status": 1})
-    service.live(13 * MINUTE)
-    assert len(service.restarts) == 1
+    assert "failed 8 times in 2m 20s (30 times in all)" in service.protection()["why"]
 
 
 def test_a_run_that_outlives_the_clockwork_ends_it():
@@ -203,7 +203,7 @@ def test_a_pace_that_varies_around_min_interval_costs_no_further_death():
         paces.append(rng.uniform(5, 12) * MINUTE)
         return paces[-1]
 
-    service = Service(memory(lambda age: 20 + 100 * age / paces[-1]), lifetime, system=OFTEN)
+    service = Service(memory(lambda age: 20 + 100 * age / paces[-1]), lifetime)
     service.live(4 * HOUR)
     assert len(service.deaths) == 2
 
