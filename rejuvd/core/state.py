@@ -143,6 +143,7 @@ class Renewal:
     left_mission: bool = False  # its mission is reconfigured to do without the component
     leaving: bool = False  # its first check has passed, so a mission is to do without it
     slot_request: SlotRequest | None = None  # set once it has asked the fleet for slots
+    passed_on_to: tuple[str, ...] = ()  # the components that systemd was to restart with it, once that is ordered
 
     @property
     def reboots_host(self) -> bool:

@@ -10,6 +10,7 @@ from rejuvd.config.draft import few
 from rejuvd.config.settings import Settings
 from rejuvd.config.systems import Order
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.messages.samples import Condition
 from rejuvd.reliability.tree import has_failed
 
 
@@ -17,6 +18,24 @@ def restarted_with(cycle: Cycle, name: str) -> list[str]:
     """Returns the components that a restart of this one would now take down, and that lack `depends_on` for it."""
     status = cycle.statuses.get(name)
     return undeclared(cycle.settings, name, status.takes_down) if status and status.takes_down else []
+
+
+def going_down(cycle: Cycle, name: str) -> tuple[str, ...]:
+    """Returns the component with all that its renewal takes down, which is nothing more if that is made in place.
+
+    Once its restart is ordered, the renewal has them, since systemd no longer shows those that have stopped.
+    """
+    renewal = cycle.renewals.get(name)
+    if renewal and renewal.passed_on_to:
+        return (name, *(other for other in renewal.passed_on_to if other in cycle.settings.components))
+    others = restarted_with(cycle, name)
+    return (name,) if not others or _is_renewed_in_place(cycle, name) else (name, *others)
+
+
+def _is_renewed_in_place(cycle: Cycle, name: str) -> bool:
+    rejuvenations = filter(None, map(cycle.rejuvenation, cycle.settings.systems_of.get(name, ())))
+    ways = [name in rejuvenation.in_place for rejuvenation in rejuvenations if name in rejuvenation.waiting]
+    return bool(ways) and all(ways) and cycle.components[name].condition is not Condition.FAILED
 
 
 def undeclared(settings: Settings, name: str, others: Iterable[str]) -> list[str]:

@@ -194,7 +194,7 @@ def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
     """
     component = cycle.settings.components[name]
     parallel = cycle.settings.systems[system].order is Order.PARALLEL
-    going_down = (name, *collateral.restarted_with(cycle, name))
+    going_down = collateral.going_down(cycle, name)
     for other, renewal in cycle.renewals.items():
         if other == name:
             if renewal.system != system or renewal.locator != component.locator:
@@ -202,7 +202,7 @@ def _others_under_way(cycle: Cycle, name: str, system: str) -> Iterator[Hold]:
         elif other in cycle.settings.components and any(
             _take_turns(cycle.settings, ours, theirs)
             for ours in going_down
-            for theirs in (other, *collateral.restarted_with(cycle, other))
+            for theirs in collateral.going_down(cycle, other)
         ):
             if renewal.suspect and not is_down(cycle, name):
                 yield Hold(f"{other} has not come back healthy")
@@ -283,7 +283,9 @@ def _collateral(
             yield Hold(f"systemd would restart {other} with {name}, and {why}")
     yield from lasting_objection(cycle, name)
     for other in others:
-        for hold in chain(pauses_on(cycle, other), _doubts(cycle, other), _windows(cycle, other, system, rejuvenation)):
+        windows = _windows(cycle, other, system, rejuvenation)
+        reached = (limit.hold for limit in limits.reached(cycle, other, renewed=name))
+        for hold in chain(pauses_on(cycle, other), _doubts(cycle, other), windows, reached):
             yield replace(hold, reason=f"systemd would restart {other} with {name}, and {hold.reason}")
     what = f"the members that systemd would restart with {name}"
     yield from _redundancy_for(cycle, what, collateral.losses(cycle.settings, name, others), out_of_service)

@@ -34,16 +34,20 @@ class Limit(NamedTuple):
 
 
 def holds_on(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """Yields a hold for each limit that the component has reached."""
-    return (limit.hold for limit in reached(cycle, name))
+    """Yields a hold for each limit that stands against a restart of the component for its own sake."""
+    return (limit.hold for limit in reached(cycle, name, renewed=name))
 
 
-def reached(cycle: Cycle, name: str) -> Iterator[Limit]:
-    """Yields `max_per_day` and `min_interval`, where reached. Of its systems', the one that holds longest counts."""
+def reached(cycle: Cycle, name: str, *, renewed: str) -> Iterator[Limit]:
+    """Yields `max_per_day` and `min_interval`, where reached. Of its systems', the one that holds longest counts.
+
+    `renewed` is the component that needs the restart, to whose death a default gives way: this one, or one that systemd
+    would restart it with.
+    """
     if not cycle.components[name].restarts:
         return
     for limit_of in (_max_per_day, _min_interval):
-        of_each_system = (limit_of(cycle, name, system) for system in cycle.settings.systems_of[name])
+        of_each_system = (limit_of(cycle, name, system, renewed) for system in cycle.settings.systems_of[name])
         if limit := max(filter(None, of_each_system), key=lambda limit: limit.until, default=None):
             yield limit
 
@@ -66,12 +70,12 @@ def uncount_restart(cycle: Cycle, name: str) -> None:
     cycle.put_component(name, replace(cycle.components[name], restarts=cycle.components[name].restarts[:-1]))
 
 
-def _max_per_day(cycle: Cycle, name: str, system: str) -> Limit | None:
+def _max_per_day(cycle: Cycle, name: str, system: str, renewed: str) -> Limit | None:
     definition, restarts = cycle.settings.systems[system], cycle.components[name].restarts
     most, is_written = definition.max_per_day, "max_per_day" in definition.model_fields_set
     if len(restarts) < most or cycle.now >= (allowed := restarts[-most] + DAY):
         return None
-    until = allowed if is_written else min(allowed, _when_max_per_day_gives_way(cycle, name))
+    until = allowed if is_written else min(allowed, _when_max_per_day_gives_way(cycle, renewed))
     if cycle.now >= until:
         return None
     had = f"{name} has had its max_per_day of {counted(most, 'restart')}"
@@ -105,17 +109,17 @@ def _when_max_per_day_gives_way(cycle: Cycle, name: str) -> float:
     return component.life.started + _EARLIEST_SHARE * (min(deadlines) - component.life.started)
 
 
-def _min_interval(cycle: Cycle, name: str, system: str) -> Limit | None:
+def _min_interval(cycle: Cycle, name: str, system: str, renewed: str) -> Limit | None:
     definition = cycle.settings.systems[system]
     interval, is_written = definition.min_interval, "min_interval" in definition.model_fields_set
     until = cycle.components[name].restarts[-1] + interval
     if cycle.now >= until:
         return None
     # After a restart that went wrong, the back-off takes the place of the default, and an operator can end the wait.
-    if _went_wrong(cycle, name) and (not is_written or _is_resumed(cycle, name)):
+    if _went_wrong(cycle, renewed) and (not is_written or _is_resumed(cycle, renewed)):
         return None
     if not is_written:
-        until = min(until, _when_min_interval_gives_way(cycle, name, interval))
+        until = min(until, _when_min_interval_gives_way(cycle, renewed, interval))
     hold = Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
     return Limit("min_interval", system, is_written, until, hold) if cycle.now < until else None
 
@@ -138,8 +142,9 @@ def _is_suspect(cycle: Cycle, name: str) -> bool:
 
 def _went_wrong(cycle: Cycle, name: str) -> bool:
     """Says whether the component's last restart has left it unhealthy, or in its old life."""
-    life, last = cycle.components[name].life, cycle.components[name].restarts[-1]
-    return _is_suspect(cycle, name) or (life is not None and max([life.seen_from, *life.reloads]) < last - 1)
+    life, restarts = cycle.components[name].life, cycle.components[name].restarts
+    old_life_goes_on = life and restarts and max([life.seen_from, *life.reloads]) < restarts[-1] - 1
+    return bool(old_life_goes_on) or _is_suspect(cycle, name)
 
 
 def _is_resumed(cycle: Cycle, name: str) -> bool:

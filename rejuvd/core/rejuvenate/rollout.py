@@ -10,7 +10,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
-from rejuvd.core.rejuvenate import backoff, concurrency, guards, limits, prepare, steps
+from rejuvd.core.rejuvenate import backoff, collateral, concurrency, guards, limits, prepare, steps
 from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
 from rejuvd.core.state import Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies
@@ -189,9 +189,7 @@ def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
     retry = cycle.systems[system].retry
     if retry and retry.until and cycle.now < retry.until:
         return retry
-    queue = sorted(
-        in_order(cycle, system, rejuvenation.waiting), key=lambda name: guards.lacks_redundancy(cycle, name, system)
-    )
+    queue = _queue(cycle, system, rejuvenation)
     together = cycle.settings.systems[system].order is Order.PARALLEL and not guards.is_down(cycle, queue[0])
     passed_over: Hold | None = None
     begun = False
@@ -214,6 +212,21 @@ def _begin_next(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> Hold |
         elif not begun:
             return hold
     return None if begun else passed_over
+
+
+def _queue(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> list[str]:
+    """Returns the waiting members in order, but with those last that lack redundancy.
+
+    One that systemd restarts with another also comes late, since it then needs no restart of its own.
+    """
+    passed_on_to = {other for name in rejuvenation.waiting for other in collateral.going_down(cycle, name)[1:]}
+
+    def rank(name: str) -> tuple[bool, ...]:
+        follows = name in passed_on_to and not guards.is_down(cycle, name)
+        is_reboot = bool(passed_on_to and cycle.settings.components[name].host)
+        return guards.lacks_redundancy(cycle, name, system), is_reboot, follows
+
+    return sorted(in_order(cycle, system, rejuvenation.waiting), key=rank)
 
 
 def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: Hold) -> Hold | None:

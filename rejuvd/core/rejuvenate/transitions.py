@@ -29,7 +29,9 @@ def renewal_timeout(cycle: Cycle, name: str) -> float:
 
 def uncount_restart(cycle: Cycle, name: str) -> None:
     """Takes back the last restart that was counted, because it did not take place."""
-    limits.uncount_restart(cycle, name)
+    for member in collateral.going_down(cycle, name) if cycle.renewals[name].passed_on_to else (name,):
+        limits.uncount_restart(cycle, member)
+    cycle.renewals[name] = replace(cycle.renewals[name], passed_on_to=())
 
 
 def _no_longer_in_place(cycle: Cycle, name: str) -> None:
@@ -41,11 +43,14 @@ def _no_longer_in_place(cycle: Cycle, name: str) -> None:
 
 
 def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
-    """Counts the remedy against the component's limits, and orders it."""
+    """Counts the remedy against the limits of all that it takes down, and orders it."""
     limits.count_restart(cycle, name)
     if remedy.step is Step.RESTART:
         _no_longer_in_place(cycle, name)
-        cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False)
+        others = tuple(collateral.restarted_with(cycle, name))
+        for other in others:
+            limits.count_restart(cycle, other)
+        cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False, passed_on_to=others)
     doing = "starting" if remedy.step is Step.RESTART and not life_of(cycle, name) else remedy.doing
     cycle.record(EventKind.STEP, f"{doing} it", cycle.renewals[name].system, name)
     give_order(cycle, name, remedy.step, command=remedy.command(cycle.settings.components[name]))

@@ -15,7 +15,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import CeilingSource, Condition
-from rejuvd.core.rejuvenate import dry_run, guards, limits
+from rejuvd.core.rejuvenate import collateral, dry_run, guards, limits
 from rejuvd.core.schedule import start_times
 from rejuvd.core.state import Alert
 from rejuvd.core.track import failures, freezes, troubles
@@ -173,14 +173,15 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
 
 def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:
     """Yields each limit that holds the component back beyond the time `past`, with whose limit that is."""
-    for limit in limits.reached(cycle, name):
-        if limit.until > past:
+    for member in (name, *collateral.restarted_with(cycle, name)):
+        link = "" if member == name else f"systemd would restart {member} with it, and "
+        for limit in (limit for limit in limits.reached(cycle, member, renewed=name) if limit.until > past):
             change = "raise" if limit.key == "max_per_day" else "lower"
             if limit.is_written:
                 step = f"The {limit.key} that is written for the system {limit.system} always holds, so {change} it"
             else:
                 step = f"Write a {limit.key} for the system {limit.system} to {change} the default"
-            yield _Finding(limit.hold.reason, f"{step}, or mend the cause.")
+            yield _Finding(link + limit.hold.reason, f"{step}, or mend the cause.")
 
 
 def _too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:

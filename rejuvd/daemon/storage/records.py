@@ -164,6 +164,7 @@ _FORMAT = RecordFormat(
         Field("unassigned", "left_mission"),
         "leaving",
         Field("ticket", "slot_request", if_missing=None),
+        Field("passed_on_to", if_missing=()),
     ),
     Layout(SlotRequest, "number", "claims", "deadline"),
     Layout(Claim, "members", "limit", by_position=True),

@@ -93,6 +93,22 @@ def test_the_restarts_that_kept_it_alive_do_not_keep_it_down_but_a_crash_loop_do
     assert "is not started yet since web has had its max_per_day" in service.protection()["why"]
 
 
+class Linked(Service):
+    """systemd restarts `worker` with it."""
+
+    def _life(self, age=0.0):
+        return super()._life(age)._replace(takes_down=() if self._lives == 2 else ("worker",))
+
+
+@pytest.mark.parametrize(("limit", "state"), [({}, "protected"), ({"max_per_day": 12}, "at_risk")])
+def test_the_limits_of_a_unit_that_goes_down_with_it_give_way_likewise(limit, state):
+    service = Linked(FLAT, lambda: 61, how=EXIT)
+    service.configure(units("web worker", model=None), {"worker": {"fails_when": "worker"} | limit})
+    service.live(30 * MINUTE)
+    assert (service.protection()["state"], len(service.deaths) > 3) == (state, bool(limit))
+    assert ("systemd would restart worker with it" in service.protection()["why"]) is bool(limit)
+
+
 def after_a_failed_restart(systems):
     world = World(units("a"), {name: {"fails_when": "a"} | more for name, more in systems.items()})
     world.run(MINUTE)

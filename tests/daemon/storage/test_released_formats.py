@@ -99,6 +99,7 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
         new.save(old.saved, old.offset, [], [], always=True)
     assert all(before.values())
     assert records(released) == before
+    before["renewals"] = [(name, record | {"passed_on_to": []}) for name, record in before["renewals"]]
     since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     since_then |= {"longest_run": 0, "largest_run": 0}
     since_then |= {"version": "", "version_read_in": None, "deployments": []}
