@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAMES = (
     *("services", "weight", "ageing", "requests", "leaks", "fleet"),
-    *("forecasts", "fitting", "replay", "missions", "trees", "resilience"),
+    *("forecasts", "fitting", "learning", "replay", "missions", "trees", "resilience"),
 )
 
 chosen = sys.argv[1:] or NAMES

@@ -26,6 +26,9 @@ class ModelFit:
     lives: int
     failures: int
     estimate: Estimate | None  # None where there is not enough evidence
+    model: Model | None = None  # the estimate with its uncertainty averaged in
+    outdated: int = 0  # lives that count for less, as they were of an earlier version
+    contradicted: int = 0  # and as later lives differ from them
 
 
 @dataclass(frozen=True, slots=True)

@@ -114,6 +114,8 @@ class Learned:
     model: Model | None = None  # the learned one; None until the evidence is enough
     lives: int = 0
     failures: int = 0
+    outdated: int = 0  # lives that count for less, as they were of an earlier version
+    contradicted: int = 0  # and as later lives differ from them
 
 
 @dataclass(frozen=True, slots=True)

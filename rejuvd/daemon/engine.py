@@ -192,6 +192,7 @@ class Engine:
     def _start_background_work(self, decision: Decision, requests: Sequence[Request]) -> None:
         """Starts to fit the models whose evidence has changed, and to solve what the core lacks."""
         changed = {life.component for life in decision.ended} | {request.component for request in requests}
+        changed |= {event.component for event in decision.events if event.kind is EventKind.VERSION}
         self._model_fitter.review(
             self._settings.pool_of(name) for name in changed if name and name in self._settings.components
         )

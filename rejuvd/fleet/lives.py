@@ -58,8 +58,9 @@ class LifePools:
         lives = Lives(  # through lists, since CPython hoards the small tuples that generators make
             tuple(
                 (tuple([(round(time, 3), level) for time, level in spans]), round(watched_from, 3), failed)
-                for spans, watched_from, failed in latest
-            )
+                for spans, watched_from, failed, _, _ in latest
+            ),
+            tuple([(max(round(course.began), 0), course.versions_ago) for course in latest]),
         )
         if pool.own is None or _outline(lives) != _outline(pool.own) or self._now() - pool.told > _REFRESHED_AFTER:
             pool.own, pool.told = lives, self._now()
@@ -69,7 +70,7 @@ class LifePools:
         """Yields the key of this host's lives under each model, with its value, or None to leave the key as it is."""
         for model, pool in self._pools.items():
             ready = pool.own and pool.others is not None
-            lives = Lives(pool.own.courses[-share_of(pool.hosts) :]) if ready and pool.own else None
+            lives = _latest(pool.own, pool.hosts) if ready and pool.own else None
             yield self._keys.of(Area.LIVES, model, self._host), Value(lives) if lives else None
 
     def ranges(self) -> list[Range]:
@@ -102,7 +103,7 @@ class LifePools:
         pool.faults, others = {}, []
         for entry in from_others:
             try:
-                courses = [Course(*course) for course in decode(Lives, entry).courses[-share_of(pool.hosts) :]]
+                courses = _courses(_latest(decode(Lives, entry), pool.hosts))
             except MalformedError as error:
                 pool.faults[entry.key] = error
             else:
@@ -110,14 +111,27 @@ class LifePools:
         pool.others = others
 
 
+def _latest(lives: Lives, hosts: int) -> Lives:
+    """Returns as many of a host's lives as its share allows."""
+    return Lives(lives.courses[-share_of(hosts) :], lives.dates[-share_of(hosts) :])
+
+
+def _courses(lives: Lives) -> list[Course]:
+    """Returns a host's lives, with their dates if it has given one for each."""
+    if len(lives.dates) != len(lives.courses):
+        return [Course(*course) for course in lives.courses]
+    return [Course(*course, *date) for course, date in zip(lives.courses, lives.dates, strict=True)]
+
+
 def _length(course: Course) -> float:
     return sum(duration for duration, _ in course.stretches)
 
 
 def _outline(lives: Lives) -> tuple[object, ...]:
-    """Returns a summary that changes when a life begins, fails or is set aside, but not when one grows longer."""
+    """Returns a summary that changes when a life begins, fails, is outdated or set aside, but not as it goes on."""
     return (
         len(lives.courses),
         lives.courses[:1] if len(lives.courses) == MOST_HOSTS else (),
         *(failed for _, _, failed in lives.courses),
+        *(versions_ago for _, versions_ago in lives.dates),
     )

@@ -136,9 +136,11 @@ _Spans = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Lives:
-    """One host's latest lives under one model, each with the fields of a `Course`, by position."""
+    """One host's latest lives under one model, with the fields of a `Course` by position."""
 
     courses: tuple[tuple[_Spans, _Seconds, bool], ...]
+    # For each of those, `began` and `versions_ago`. A host with an earlier release gives none.
+    dates: tuple[tuple[_Seconds, Annotated[int, pydantic.Field(ge=0, le=1000)]], ...] = ()
 
 
 _RECORDS = RecordFormat(
@@ -157,7 +159,7 @@ _RECORDS = RecordFormat(
     Layout(Pause, "until", Field("by", if_missing="")),
     Layout(Forgotten, "hosts"),
     Layout(Beacon, "epoch", "time", "term"),
-    Layout(Lives, "courses"),
+    Layout(Lives, "courses", Field("dates", if_missing=())),
     Layout(
         SharedSystem,
         "definition",

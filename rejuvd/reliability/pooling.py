@@ -4,6 +4,9 @@ A life adds minus the wear that it gained while it was watched, by time shifting
 hazard at the end. Six free parameters would need far more failures than any service has, so the estimate moves a
 starting model by five: one factor on all shapes, one on all scales, and one more on each level's scale. Each has a
 normal prior on its logarithm, and the estimate is the posterior's mode.
+
+A life may have a weight, which multiplies its term. Lives from before a change have a sixth parameter, the pace at
+which they aged, so that they tell of the shape and hardly of the scale.
 """
 
 import math
@@ -13,6 +16,7 @@ from itertools import islice, product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, require_failures
 from rejuvd.reliability.weibull import MIN_SHAPE, Floats, Weibull
@@ -20,6 +24,7 @@ from rejuvd.reliability.weibull import MIN_SHAPE, Floats, Weibull
 _LEVELS = 3
 _AROUND_A_PRIOR = np.array([0.5, 1.0, 0.5, 0.5, 0.5])  # standard deviations of the five logarithms
 _WITHOUT_A_PRIOR = np.array([2.0, 5.0, 0.7, 0.7, 0.7])
+_PACE = 1.0  # the standard deviation of the sixth
 _STEEPEST = 20.0  # a few failures at one age do not show that all the next will come at exactly that age
 _PARTS = 4  # a life with many stretches is summed by level within this many parts
 _BATCH = 100  # lives that are worked on at once. What the daemon needs at its peak, it tends to keep
@@ -27,6 +32,7 @@ _STEP = 1e-4
 _LEAST_EXPOSURE = 0.02  # of all the time, for a level to have a scale of its own where there is no prior
 
 _Row: TypeAlias = list[tuple[float, int, bool]]  # durations, each with its level and whether it was watched
+Flags: TypeAlias = NDArray[np.bool_]
 
 
 class Course(NamedTuple):
@@ -35,6 +41,15 @@ class Course(NamedTuple):
     stretches: Sequence[tuple[float, int]]
     watched_from: float  # the age before which a failure would not have been counted
     failed: bool
+    began: float = 0.0  # by the wall clock. A life whose date is not known counts among the oldest
+    versions_ago: int = 0  # how often its program has changed since
+
+
+class Weighing(NamedTuple):
+    """How much each life counts, and whether it is from before a change."""
+
+    weights: Floats
+    is_former: Flags
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +59,7 @@ class Estimate:
     laws: tuple[Weibull, ...]
     shape_error: float  # the standard error of the shape's logarithm
     scale_errors: tuple[float, ...]  # the same for each level's scale
+    covariances: tuple[float, ...]  # of the shape's logarithm with that of each level's scale
     log_likelihood: float
 
     def ages(self, deviations: float) -> bool:
@@ -55,28 +71,50 @@ class PooledLives:
     """The lives that an estimate is made from. It reads them once, and keeps a few numbers of each."""
 
     def __init__(self, courses: Iterable[Course]) -> None:
-        rows = ((_row(course), course.failed) for course in courses)
+        rows = ((_row(course), (course.failed, course.began, course.versions_ago)) for course in courses)
         self._batches = [_Batch(batch) for batch in iter(lambda: list(islice(rows, _BATCH)), [])]
-        self.count = sum(len(batch.failed) for batch in self._batches)
-        self.failures = sum(int(batch.failed.sum()) for batch in self._batches)
+        failed, began, versions_ago = np.concatenate([np.empty((0, 3)), *(batch.facts for batch in self._batches)]).T
+        self.failed: Flags = failed > 0
+        self.began: Floats = began
+        self.versions_ago: Floats = versions_ago
+        self.lengths: Floats = np.concatenate([np.empty(0), *(batch.lengths for batch in self._batches)])
+        self.count, self.failures = len(failed), int(failed.sum())
         self.exposure: Floats = np.sum([batch.exposure for batch in self._batches], axis=0)
 
-    def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
-        """Returns the log-likelihood of all the lives for each row of parameters, which has a column for each level."""
-        return sum((batch.log_likelihood(shapes, scales) for batch in self._batches), np.zeros(len(shapes)))
+    def log_likelihood(self, shapes: Floats, scales: Floats, paces: Floats, weighing: Weighing) -> Floats:
+        """Returns the log-likelihood of all the lives for each row of parameters.
+
+        `shapes` and `scales` have a column for each level. `paces` has one column, for the lives from before a change.
+        """
+        total = np.zeros(len(shapes))
+        for first, batch in zip(range(0, self.count, _BATCH), self._batches, strict=True):
+            weights, is_former = (column[first : first + _BATCH] for column in weighing)
+            if weights.any():
+                wear, log_hazard = batch.follow(shapes, scales, np.where(is_former, paces, 1.0))
+                total += ((log_hazard - wear) * weights).sum(axis=1, where=weights > 0)
+        return total
+
+    def wear_under(self, laws: Sequence[Weibull]) -> Floats:
+        """Returns the wear that each life gained while it was watched, which is the failures to expect of it."""
+        shapes, scales = np.array([[(law.shape, law.scale) for law in laws]]).transpose(2, 0, 1)
+        return np.concatenate([batch.follow(shapes, scales, 1.0)[0][0] for batch in self._batches])
 
 
-def estimate(lives: PooledLives, prior: Sequence[Weibull] | None) -> Estimate:
+@np.errstate(all="ignore")
+def estimate(lives: PooledLives, prior: Sequence[Weibull] | None, weighing: Weighing | None = None) -> Estimate:
     """Returns a law for each level, from the lives and any `prior` model. Raises `NotEnoughEvidenceError`."""
     require_failures(lives.failures, lives.count)
     if not lives.exposure.sum() > 0:
         raise NotEnoughEvidenceError("no life was watched for any time")
     start = prior or [Weibull(1.0, lives.exposure.sum() / lives.failures)] * _LEVELS
     shapes, scales = np.array([(law.shape, law.scale) for law in start]).T
-    spread = _AROUND_A_PRIOR if prior else _WITHOUT_A_PRIOR
+    weighed = weighing or Weighing(np.ones(lives.count), np.zeros(lives.count, np.bool_))
+    spread = np.append(_AROUND_A_PRIOR if prior else _WITHOUT_A_PRIOR, [_PACE] if weighed.is_former.any() else [])
 
     def log_likelihood(points: Floats) -> Floats:
-        return lives.log_likelihood(shapes * np.exp(points[:, :1]), scales * np.exp(points[:, 1:2] + points[:, 2:]))
+        on_shapes, on_scales, on_levels, on_pace = np.split(np.exp(points), [1, 2, 2 + _LEVELS], axis=1)
+        paces = on_pace.prod(axis=1, keepdims=True)  # 1 where there is no such parameter
+        return lives.log_likelihood(shapes * on_shapes, scales * on_scales * on_levels, paces, weighed)
 
     def log_posterior(points: Floats) -> Floats:
         values: Floats = log_likelihood(points) - ((points / spread) ** 2).sum(axis=1) / 2
@@ -96,7 +134,8 @@ def estimate(lives: PooledLives, prior: Sequence[Weibull] | None) -> Estimate:
         for source in sources
     )
     errors = tuple(math.sqrt(covariance[np.ix_([1, 2 + source], [1, 2 + source])].sum()) for source in sources)
-    return Estimate(laws, math.sqrt(covariance[0, 0]), errors, float(log_likelihood(mode[None])[0]))
+    covariances = tuple(float(covariance[0, 1] + covariance[0, 2 + source]) for source in sources)
+    return Estimate(laws, math.sqrt(covariance[0, 0]), errors, covariances, float(log_likelihood(mode[None])[0]))
 
 
 def condensed(course: Course) -> Course:
@@ -108,28 +147,31 @@ def condensed(course: Course) -> Course:
 class _Batch:
     """Lives as rows of equal length, each ending in a stretch of no length at its last level."""
 
-    def __init__(self, lives: Sequence[tuple[_Row, bool]]) -> None:
+    def __init__(self, lives: Sequence[tuple[_Row, tuple[bool, float, int]]]) -> None:
         rows = [row for row, _ in lives]
         longest = max(map(len, rows))
         table = np.array([row + [(0.0, row[-1][1], True)] * (longest - len(row)) for row in rows], dtype=float)
         durations, levels, watched = table.T
         self._durations, self._levels, self._watched = durations.copy(), levels.astype(np.int8), watched > 0
-        self.failed = np.array([failed for _, failed in lives])
+        self.facts = np.array([facts for _, facts in lives], dtype=float)
+        self.lengths = durations.sum(axis=0)
         self.exposure = np.bincount(self._levels.ravel(), (self._durations * self._watched).ravel(), _LEVELS)
 
     @np.errstate(all="ignore")
-    def log_likelihood(self, shapes: Floats, scales: Floats) -> Floats:
-        """Returns the log-likelihood for each row of parameters. `age` is in scales, which makes it the wear's root."""
+    def follow(self, shapes: Floats, scales: Floats, paces: Floats | float) -> tuple[Floats, Floats]:
+        """Returns each life's watched wear, and the log of its last hazard if it failed, for each row of parameters.
+
+        `age` is in scales, which makes it the wear's root.
+        """
         shape = shapes[:, self._levels[0]]
-        age, total = np.zeros_like(shape), np.zeros_like(shape)
+        age, wear = np.zeros_like(shape), np.zeros_like(shape)
         for durations, levels, watched in zip(self._durations, self._levels, self._watched, strict=True):
             age, shape = age ** (shape / shapes[:, levels]), shapes[:, levels]
-            older = age + durations / scales[:, levels]
-            total -= np.where(watched, older**shape - age**shape, 0.0)
+            older = age + paces * durations / scales[:, levels]
+            wear += np.where(watched, older**shape - age**shape, 0.0)
             age = older
-        hazard = np.log(shape / scales[:, self._levels[-1]]) + (shape - 1) * np.log(age)
-        summed: Floats = (total + np.where(self.failed, hazard, 0.0)).sum(axis=1)
-        return summed
+        hazard = np.log(paces * shape / scales[:, self._levels[-1]]) + (shape - 1) * np.log(age)
+        return wear, np.where(self.facts[:, 0] > 0, hazard, 0.0)
 
 
 def _row(course: Course) -> _Row:

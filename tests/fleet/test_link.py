@@ -303,6 +303,21 @@ def test_pooled_lives_are_bounded_however_many_hosts_there_are(hosts, join):
     assert sum(time for time, _ in mine[0][0]) == pytest.approx(300_000)
 
 
+def test_lives_are_pooled_with_their_dates_and_those_of_an_earlier_release_without(hosts, join):
+    released = {"format": 1, "courses": [[[[100.0, 1]], 1.0, True]]}
+    theirs = {"new": released | {"dates": [[1.8e9, 2]]}, "old": released}
+    hosts.with_etcd()
+    for host, record in theirs.items():
+        hosts.etcd.put(f"{ROOT}/lives/learning/{host}", json.dumps(record))
+    a = join("a", units("web", "learning"), models={"learning": {"learn": True}})
+    undated = Course(((100.0, 1),), 1.0, True)
+    dated = undated._replace(began=1.8e9, versions_ago=2)
+    assert eventually(lambda: a.link.lives.exchange("learning", [dated._replace(versions_ago=1)])) == [dated, undated]
+    a.link.lives.exchange("learning", [dated])
+    a.link.hurry()
+    eventually(lambda: json.loads(hosts.etcd.all().get(f"{ROOT}/lives/learning/a", "{}")) == theirs["new"])
+
+
 def etcd_of(**fleet):
     return Etcd(settings_of({"components": {}, "fleet": fleet}).fleet)
 

@@ -14,6 +14,7 @@ from rejuvd.core.report.reasons import listed, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
 from rejuvd.core.report.status import component_report, date_of, system_report
 from rejuvd.core.schedule import start_times
+from rejuvd.core.track import learning
 from rejuvd.reliability import Weibull
 
 MOVING = (EventKind.DEADLINE, EventKind.LEAK)  # the kinds of event that an explanation needs
@@ -101,7 +102,8 @@ def _provenance(cycle: Cycle, member: str) -> str:
     if learned and learned.model:
         pooled = f" of all that use the model {label}" if label else ""
         prior = ", starting from its given laws" if given else ""
-        return f"learned from {evidence}{pooled}{prior}: {_laws(model)}"
+        clauses = learning.discounts(learned.outdated, learned.contradicted)
+        return "; ".join((f"learned from {evidence}{pooled}{prior}: {_laws(model)}, allowing for doubt", *clauses))
     unmoved = ""
     if settings.learns(member):
         unmoved = "; " + (no_lives or f"learning from {evidence} so far has not moved it")

@@ -143,6 +143,8 @@ def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]
         "levels": levels,
         "lives": learned.lives if learned else None,
         "failures": learned.failures if learned else None,
+        "outdated_lives": learned.outdated if learned else None,
+        "contradicted_lives": learned.contradicted if learned else None,
     }
 
 

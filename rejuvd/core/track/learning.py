@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 from rejuvd.config.models import Level, Model
 from rejuvd.config.quantities import counted, format_duration, format_number
@@ -12,9 +13,11 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.observation import ModelFit
-from rejuvd.core.state import Learned
+from rejuvd.core.state import Learned, State
+from rejuvd.reliability.drift import current_estimate
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
-from rejuvd.reliability.pooling import Course, PooledLives, estimate
+from rejuvd.reliability.pooling import Course, PooledLives
+from rejuvd.reliability.predictive import predictive_laws
 
 _FAILURES_TO_ADOPT = 5
 _TO_ADOPT = 3.0  # standard errors. It is asked again after every life, so 95% would in time adopt a model for anything
@@ -23,7 +26,23 @@ _LEAST_MOVE = 0.05  # a smaller relative change of every shape and scale leaves 
 _MOST_DEPLOYMENTS = 8  # that are remembered
 
 
-def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Iterator[Course]:
+class Dating(NamedTuple):
+    """What it takes to say when a life began by the wall clock, and how many versions ago that was."""
+
+    skew: float
+    deployments: Mapping[str, tuple[float, ...]]  # by component
+
+    @classmethod
+    def of(cls, state: State) -> "Dating":
+        return cls(state.skew, {name: component.deployments for name, component in state.components.items()})
+
+
+_UNDATED = Dating(0.0, {})
+
+
+def courses_of(
+    lives: Iterable[EndedLife], startups: Mapping[str, float], dating: Dating = _UNDATED
+) -> Iterator[Course]:
     """Yields the part of each life that is evidence of ageing.
 
     A life counts from when it had started up and was being watched. So neither a crash loop nor the luck of one that
@@ -36,26 +55,34 @@ def courses_of(lives: Iterable[EndedLife], startups: Mapping[str, float]) -> Ite
             counted_spans = [span for span in life.spans if span.start <= ended]
             ends = [*(span.start for span in counted_spans[1:]), ended]
             spans = [(end - span.start, int(span.level)) for span, end in zip(counted_spans, ends, strict=True)]
-            yield Course(spans, watched_from, ended_life.ending is Ending.FAILURE and not life.reloads)
+            failed = ended_life.ending is Ending.FAILURE and not life.reloads
+            later = [time for time in dating.deployments.get(ended_life.component, ()) if time > life.started]
+            yield Course(spans, watched_from, failed, life.started + dating.skew, len(later))
 
 
-def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife]) -> Iterator[Course]:
+def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife], dating: Dating) -> Iterator[Course]:
     """Returns the evidence in the lives that a pool's members have had on this host."""
-    return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]})
+    return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]}, dating)
 
 
 def fit_pool(
-    settings: Settings, pool: str, lives: Iterable[EndedLife], now: float, of_other_hosts: Iterable[Course] = ()
+    settings: Settings,
+    pool: str,
+    lives: Iterable[EndedLife],
+    now: float,
+    of_other_hosts: Iterable[Course] = (),
+    dating: Dating = _UNDATED,
 ) -> ModelFit:
     """Fits a model to a pool's lives on this host and on others."""
     members = settings.pools[pool]
-    pooled = PooledLives(chain(own_courses(settings, pool, lives), of_other_hosts))
+    pooled = PooledLives(chain(own_courses(settings, pool, lives, dating), of_other_hosts))
     prior = settings.model_of(members[0])
     try:
-        estimated = estimate(pooled, prior)
+        estimated, outdated, contradicted = current_estimate(pooled, prior)
     except NotEnoughEvidenceError:
-        estimated = None
-    return ModelFit(pool, now, prior, pooled.count, pooled.failures, estimated)
+        return ModelFit(pool, now, prior, pooled.count, pooled.failures, None)
+    model = Model(*predictive_laws(estimated))
+    return ModelFit(pool, now, prior, pooled.count, pooled.failures, estimated, model, outdated, contradicted)
 
 
 def take_fit(cycle: Cycle, fit: ModelFit) -> None:
@@ -72,7 +99,7 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
     new = _supported_model(fit, adopted=old is not None)
     if old and new and not _differ(old, new):
         new = old
-    cycle.learned[fit.pool] = Learned(fit.prior, new, fit.lives, fit.failures)
+    cycle.learned[fit.pool] = Learned(fit.prior, new, fit.lives, fit.failures, fit.outdated, fit.contradicted)
     if new != old:
         _put_in_force(cycle, fit.pool, _describe(fit, old, new))
 
@@ -117,7 +144,7 @@ def _supported_model(fit: ModelFit, *, adopted: bool) -> Model | None:
     if estimated is None:
         return None
     shows_ageing = fit.failures >= _FAILURES_TO_ADOPT and estimated.ages(_TO_KEEP if adopted else _TO_ADOPT)
-    return Model(*estimated.laws) if fit.prior or shows_ageing else None
+    return fit.model if fit.prior or shows_ageing else None
 
 
 def _differ(old: Model, new: Model) -> bool:
@@ -141,12 +168,30 @@ def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
 def _describe(fit: ModelFit, old: Model | None, new: Model | None) -> str:
     evidence = f"{counted(fit.failures, 'failure')} in {counted(fit.lives, 'life')}"
     if new is None or fit.estimate is None:
-        return f"the learned model is dropped: {evidence} are no longer enough evidence for it"
-    low, high = interval(new.med.shape, fit.estimate.shape_error)
-    scales = dict.fromkeys(format_duration(law.scale) for law in new)
-    if len(scales) == 1:
-        scale = next(iter(scales))
-    else:
-        scale = ", ".join(f"{format_duration(new[level].scale)} at {level}" for level in Level)
+        dropped = f"the learned model is dropped: {evidence} are no longer enough evidence for it"
+        return "; ".join((dropped, *discounts(fit.outdated, fit.contradicted)))
+    likeliest = Model(*fit.estimate.laws)
+    low, high = interval(likeliest.med.shape, fit.estimate.shape_error)
+    shape = f"shape {likeliest.med.shape:.3g} ({low:.3g} to {format_number(high)})"
     verb = "moved its model to" if old or fit.prior else "show that it ages, with"
-    return f"{evidence} {verb} shape {new.med.shape:.3g} ({low:.3g} to {format_number(high)}) and scale {scale}"
+    clauses = (
+        f"{evidence} {verb} {shape} and scale {_scales(likeliest)}",
+        f"allowing for that doubt, it is forecast with shape {new.med.shape:.3g} and scale {_scales(new)}",
+        *discounts(fit.outdated, fit.contradicted),
+    )
+    return "; ".join(clauses)
+
+
+def _scales(model: Model) -> str:
+    scales = dict.fromkeys(format_duration(law.scale) for law in model)
+    if len(scales) == 1:
+        return next(iter(scales))
+    return ", ".join(f"{format_duration(model[level].scale)} at {level}" for level in Level)
+
+
+def discounts(outdated: int, contradicted: int) -> Iterator[str]:
+    """Yields a clause on each kind of life that counts for less."""
+    if contradicted:
+        yield f"it has changed, so it goes less by its first {counted(contradicted, 'life')}"
+    if outdated:
+        yield f"half weight is given to {counted(outdated, 'life')} of earlier versions"

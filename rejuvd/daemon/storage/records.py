@@ -168,7 +168,15 @@ _FORMAT = RecordFormat(
     ),
     Layout(SlotRequest, "number", "claims", "deadline"),
     Layout(Claim, "members", "limit", by_position=True),
-    Layout(Learned, "prior", "model", "lives", "failures"),
+    Layout(
+        Learned,
+        "prior",
+        "model",
+        "lives",
+        "failures",
+        Field("outdated", if_missing=0),
+        Field("contradicted", if_missing=0),
+    ),
     Layout(Model, "low", "med", "high", by_position=True),
     Layout(Weibull, "shape", "scale"),
     Layout(

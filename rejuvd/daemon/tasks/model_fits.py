@@ -11,7 +11,7 @@ from pathlib import Path
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.observation import ModelFit
 from rejuvd.core.state import State
-from rejuvd.core.track.learning import fit_pool, own_courses
+from rejuvd.core.track.learning import Dating, fit_pool, own_courses
 from rejuvd.daemon import database
 from rejuvd.daemon.storage.lives import evidence
 from rejuvd.daemon.tasks.jobs import Jobs
@@ -61,7 +61,7 @@ class ModelFitter:
         with self._lock:
             pools, self._wanted = self._wanted, set()
         state = self._state()
-        settings = state.settings
+        settings, dating = state.settings, Dating.of(state)
         assert settings
         try:
             with closing(database.open_to_read(self._path)) as connection:
@@ -69,9 +69,9 @@ class ModelFitter:
                     locators = {name: settings.components[name].locator for name in settings.pools[pool]}
                     lives = partial(evidence, connection, locators, state.now)  # never all in memory
                     model = settings.components[settings.pools[pool][0]].model
-                    if (others := self._lives_of_others(model, own_courses(settings, pool, lives()))) is None:
+                    if (others := self._lives_of_others(model, own_courses(settings, pool, lives(), dating))) is None:
                         continue
-                    fit = fit_pool(settings, pool, lives(), state.now, others)
+                    fit = fit_pool(settings, pool, lives(), state.now, others, dating)
                     self.fits.put(fit)
         except (RejuvdError, sqlite3.Error) as error:
             log.warning("cannot read the lives to learn from: %s", error)

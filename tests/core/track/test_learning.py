@@ -6,7 +6,7 @@ import pytest
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.core.track.learning import fit_pool
+from rejuvd.core.track.learning import Dating, fit_pool
 from rejuvd.reliability import Weibull
 from tests.support.world import World, units
 
@@ -19,7 +19,7 @@ def review(world):
     for pool, members in world.settings.pools.items():
         lives = [life for life in world.ended if life.component in members]
         kept = [life for life in lives if life.ended > (world.state.components[life.component].forgotten or 0)]
-        model_fits.append(fit_pool(world.settings, pool, kept, world.now))
+        model_fits.append(fit_pool(world.settings, pool, kept, world.now, dating=Dating.of(world.state)))
     world.step(model_fits=tuple(model_fits))
 
 
@@ -129,3 +129,32 @@ def test_a_daemon_that_ends_most_lives_itself_converges_on_the_true_model():
     assert world.endings().count(("a", "rejuvenation")) > 0.8 * len(world.ended)
     assert law(world, "high") == pytest.approx((3, 15 * DAY), rel=0.15)
     assert law(world, "low") == pytest.approx((3, 40 * DAY), rel=0.25)
+
+
+def test_a_model_from_few_failures_restarts_sooner_than_its_estimate_would():
+    world = dry(units("a", learn=True), models={"m": {"shape": 3, "scale": "20d"}})
+    crash_after(world, lives(4))
+    likeliest = fit_pool(world.settings, "model m", world.ended, world.now).estimate.laws[Level.MED]
+    assert 0.4 < world.system("a")["fresh_period_seconds"] / (likeliest.scale * 0.01 ** (1 / likeliest.shape)) < 0.9
+    assert "allowing for that doubt" in world.reasons("model")[-1]
+
+
+def test_lives_count_for_less_from_a_new_version_on_and_the_model_stays():
+    world = dry(units("a", None))
+    world.mark("a", version="one")
+    crash_after(world, lives(12))
+    period = world.system("a")["fresh_period_seconds"]
+    world.mark("a", version="two")
+    review(world)
+    assert (model(world)["outdated_lives"], model(world)["contradicted_lives"]) == (12, 0)
+    assert 0.6 * period < world.system("a")["fresh_period_seconds"] <= period
+    crash_after(world, lives(2, seed=2))
+    assert (model(world)["lives"], model(world)["outdated_lives"]) == (14, 12)
+
+
+def test_a_model_follows_lives_that_have_become_shorter():
+    world = dry(units("a", None))
+    crash_after(world, lives(30) + lives(8, Weibull(3.0, 4 * DAY), seed=2))
+    assert law(world) == pytest.approx((3, 4 * DAY), rel=0.3)
+    assert model(world)["contradicted_lives"] == pytest.approx(30, abs=2)
+    assert "it has changed" in world.reasons("model")[-1]

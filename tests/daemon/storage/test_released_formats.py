@@ -104,7 +104,8 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
     since_then |= {"longest_run": 0, "largest_run": 0}
     since_then |= {"version": "", "version_read_in": None, "deployments": []}
     components = [(name, record | since_then) for name, record in before["components"]]
-    assert records(new.path) == before | {"components": components}
+    learned = [(name, record | {"outdated": 0, "contradicted": 0}) for name, record in before["learned"]]
+    assert records(new.path) == before | {"learned": learned, "components": components}
 
 
 def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
