@@ -42,6 +42,10 @@ def test_it_makes_the_folder_and_a_file_that_others_cannot_read(init, tmp_path):
     assert "is valid, and is a dry run" in CliRunner().invoke(rejuvd, ["check", "-c", str(path)]).stdout
 
 
+def test_what_it_writes_restarts_one_component_at_a_time(init):
+    assert settings_of(init("--print").stdout).daemon.max_concurrent == 1
+
+
 @pytest.mark.parametrize("kind", ["file", "folder", "link", "link to nothing", "pipe"])
 def test_it_overwrites_nothing(init, tmp_path, kind):
     path, other = tmp_path / "rejuvd.yaml", tmp_path / "other"

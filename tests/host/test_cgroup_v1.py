@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import uuid
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
@@ -13,6 +13,7 @@ import pytest
 from rejuvd.core.messages.samples import CeilingSource, Exit
 from rejuvd.host.clients import cgroups
 from tests.support.eye import Eye
+from tests.support.guest import Guest
 from tests.support.tools import ROOT, eventually
 
 pytestmark = pytest.mark.slow
@@ -130,3 +131,14 @@ def test_it_is_not_blamed_for_the_kill_of_a_visitor_to_its_own_cgroup(groups):
     groups.eye.look()
     assert groups.start("glutton", groups.inner, "heap", "200").wait() == -9
     assert groups.eye.look().oom_kills == 0
+
+
+@pytest.mark.xdist_group("guest")
+def test_the_ceiling_of_a_unit_is_its_memory_limit(tmp_path):
+    """A container's systemd gets no memory controller of version 1, so this takes a guest."""
+    with closing(Guest(tmp_path, cgroup_v1=True)) as guest:
+        guest.sh("systemd-run -q -u limited -p MemoryLimit=200M sleep 600")
+        guest.watch(it={"unit": "limited.service"})
+        usage = eventually(lambda: guest.look().usage)
+    assert (usage.memory_limit, usage.memory_limit_source) == (pytest.approx(200 * MIB, abs=MIB), CeilingSource.CGROUP)
+    assert usage.memory_limit_reason == "its unit's MemoryLimit"

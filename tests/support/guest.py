@@ -36,7 +36,7 @@ SWAP = 512 << 20
 
 
 class Guest:
-    def __init__(self, folder):
+    def __init__(self, folder, *, cgroup_v1=False):
         need("root, to boot a guest", os.geteuid() == 0)
         kernel, unshare = program("linux.uml"), program("unshare")
         for name in ("insmod", "dbus-daemon", "systemctl"):
@@ -53,6 +53,7 @@ class Guest:
             *("setpriv", "--pdeathsig", "KILL"),  # so that it ends with the tests, however they end
             *(unshare, "--net", "--pid", "--fork", "--kill-child"),  # so that all its processes end with it
             *(kernel, "mem=1G", "rootfstype=hostfs", "rootflags=/", "ro", f"ubda={folder}/swap", f"uml_dir={folder}"),
+            *(["systemd.unified_cgroup_hierarchy=0"] if cgroup_v1 else []),
             *("con=null", "con0=null,fd:1", "ssl=null", f"init={Path(__file__).with_name('guest_init.sh')}", folder),
         ]
         with self._console.open("wb") as console:
