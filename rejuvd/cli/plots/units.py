@@ -13,5 +13,5 @@ def time_unit(longest: float) -> tuple[float, str]:
 
 def size_unit(largest: float) -> tuple[float, str]:
     """Returns the bytes in, and the name of, the unit that suits sizes of up to `largest` bytes."""
-    power = sum(largest >= 2 * 1024**exponent for exponent in range(1, len(_SIZES)))
+    power = max((power for power in range(len(_SIZES)) if largest >= 2 * 1024**power), default=0)
     return 1024.0**power, _SIZES[power]
