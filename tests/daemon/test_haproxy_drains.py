@@ -17,7 +17,7 @@ from rejuvd.core.messages.orders import Result, Step, StepOrder
 from rejuvd.host.actions import Actions
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.traffic import haproxy_drain
-from tests.support.balancer import CHECK, Balancer
+from tests.support.balancer import CHECK, Balancer, outcome_of, replicas
 from tests.support.rig import get
 from tests.support.tools import eventually, free_port, program
 from tests.support.world import settings_of
@@ -167,6 +167,54 @@ def held_once(self, order, *arguments):
     return carry_out(self, order, *arguments)
 
 Actions.carry_out = held_once
+main()
+"""
+
+
+def test_under_load_a_reload_at_the_last_look_before_each_restart_fails_no_request(rig):
+    balancer = replicas(rig, 2)
+    launcher = rig.folder / "hold.py"
+    launcher.write_text(HOLD_EACH_FIRST_LAST_LOOK)
+    with (rig.folder / "log").open("ab") as log:
+        rig.daemon = rig.spawn([sys.executable, launcher, "run", "-c", rig.config], stderr=log, cwd=rig.folder)
+    eventually(rig.answers)
+    load = balancer.load()
+    rig.ask("rejuvenate", system="web")
+    for name in rig.ports:
+        eventually((rig.folder / f"{name}.held").exists)
+        balancer.reload()
+        eventually(lambda name=name: balancer.server(name)["scur"] not in ("", "0"))  # it is back in service
+        (rig.folder / f"{name}.held").unlink()
+    eventually(lambda: rig.events("rejuvenation"))
+    requests, failed = outcome_of(load, by_servers_only=True)
+    drains = [event["component"] for event in rig.events("step") if event["reason"] == "draining it"]
+    assert (requests > 0, failed, [rig.restarts(name) for name in rig.ports]) == (True, 0, [1, 1])
+    assert all(drains.count(name) >= 2 for name in rig.ports)
+
+
+HOLD_EACH_FIRST_LAST_LOOK = """
+import pathlib, threading, time
+from rejuvd.cli.main import main
+from rejuvd.host.actions import Actions
+from rejuvd.host.traffic import haproxy_drain
+
+carry_out, scan = Actions.carry_out, haproxy_drain.connections_of_predecessors
+current, held = threading.local(), set()
+
+def noted(self, order, *arguments):
+    current.order = order
+    return carry_out(self, order, *arguments)
+
+def held_once(*arguments):
+    connections, order = scan(*arguments), current.order
+    if order.step == "restart" and order.component not in held:
+        held.add(order.component)
+        (flag := pathlib.Path(f"{order.component}.held")).touch()
+        while flag.exists():
+            time.sleep(0.02)
+    return connections
+
+Actions.carry_out, haproxy_drain.connections_of_predecessors = noted, held_once
 main()
 """
 
@@ -350,3 +398,13 @@ def test_a_master_socket_is_named_as_one(rig):
     finally:
         haproxy.terminate()  # which ends its worker too
         haproxy.wait()
+
+
+@pytest.mark.parametrize(("state", "left"), [("maint", "MAINT"), ("drain", "UP")])
+def test_of_what_an_operator_sets_during_its_own_drain_only_maintenance_can_be_told_and_stays(rig, state, left):
+    (balancer,) = balancers_of_web(rig)
+    host = Host(rig, balancer.socket)
+    host.passes(Step.CHECK, Step.DRAIN)
+    balancer.ask(f"set server app/web state {state}")
+    host.passes(Step.RESTORE)
+    assert state_in(balancer) == left

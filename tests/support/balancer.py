@@ -60,11 +60,14 @@ class Balancer:
         return self.rig.spawn(command, stdout=subprocess.PIPE, text=True)
 
 
-def outcome_of(load):
-    """Ends the load, and returns how many requests were made and how many failed."""
+def outcome_of(load, *, by_servers_only=False):
+    """Ends the load, and returns how many requests were made and how many failed.
+
+    HAProxy answers with an error for a server that has gone. Connections that its own reload breaks can be left out.
+    """
     load.send_signal(signal.SIGINT)
     report = load.communicate(timeout=60)[0]
-    errors = re.findall(r"(?:connect|read|write|timeout|responses:) (\d+)", report)
+    errors = re.findall(rf"(?:{'' if by_servers_only else 'connect|read|write|timeout|'}responses:) (\d+)", report)
     return int(re.search(r"(\d+) requests in", report)[1]), sum(map(int, errors))
 
 

@@ -77,6 +77,15 @@ def test_one_that_is_suspect_but_serves_is_tried_again_only_in_a_window():
     assert all(2 * HOUR <= time % DAY < 4 * HOUR for time, _ in world.restarts)
 
 
+def test_one_that_is_suspect_and_still_drained_is_tried_again_outside_the_window():
+    world = replicas("A B", **NIGHTS)
+    world.run_to("A", Step.RESTART)
+    world.sick.add("A")
+    world.delay = 120.0
+    world.run(6 * HOUR)
+    assert (set(world.restarted()), world.drained, world.restarts[-1][0] % DAY > 4 * HOUR) == ({"A"}, {"A"}, True)
+
+
 def test_leave_to_go_outside_windows_ends_with_a_failure():
     world = replicas(**NIGHTS)
     world.results["A", Step.DRAIN] = Result.FAILED
