@@ -63,7 +63,7 @@ def command(
 ) -> None:
     """Fit a model to lifetimes, and say whether they show ageing.
 
-    FILE is CSV with a column `duration`, or `start` and `end`, and optionally `failed` (1 or 0) and `level`.
+    FILE is CSV or JSON with a column `duration`, or `start` and `end`, and optionally `failed` (1 or 0) and `level`.
     """
     from rejuvd.offline.files.lifetimes import DEFAULT_UNIT, read_lifetimes
     from rejuvd.offline.files.times import Spelling

@@ -8,6 +8,7 @@ from rejuvd.cli.files import print_notes, spelling_options
 from rejuvd.cli.options import DURATION, config_option, json_option, print_json
 from rejuvd.cli.plots.option import plot_option
 from rejuvd.cli.progress import progress
+from rejuvd.cli.prometheus_options import history_asked_for, prometheus_options
 from rejuvd.config.quantities import counted, format_duration, format_time
 from rejuvd.core.messages.events import EventKind
 
@@ -39,7 +40,7 @@ and web.yaml holds:
 
 
 @click.command("replay", epilog=_EXAMPLE)
-@click.argument("file", metavar="TRACE", type=Path)
+@click.argument("file", metavar="TRACE", type=Path, required=False)
 @config_option
 @click.option("--component", help="The one that the trace is of, where the configuration has several.")
 @click.option("--time", metavar="COL", help="The column with the time.")
@@ -48,40 +49,54 @@ and web.yaml holds:
 @click.option("--disk", metavar="COL[:UNIT]", help="In bytes a second, unless a unit is given.")
 @click.option("--where", multiple=True, metavar="COL=VALUE", help="Use only these rows.")
 @click.option("--highest-of-repeats", is_flag=True, help="Where many times repeat, take the highest value of each.")
+@click.option("--interval", type=DURATION, help="The time between samples, where the file has no times.")
+@prometheus_options
 @click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
 @spelling_options
 @plot_option
 @json_option
 def command(
-    file: Path,
+    file: Path | None,
     config: Path,
     component: str | None,
     time: str | None,
     where: tuple[str, ...],
     highest_of_repeats: bool,
+    interval: float | None,
     at: tuple[float, ...],
     timezone: tzinfo | None,
     day_first: bool | None,
     decimal: str | None,
     plot: Path | None,
     as_json: bool,
-    **columns: str | None,
+    **others: Any,
 ) -> None:
     """Show what rejuvd would have done with a recorded trace.
 
-    TRACE is CSV, or the reply to a Prometheus range query. Obvious columns are found where none is named.
+    TRACE is CSV, JSON, or the output of a tool such as top, ps, sar or docker stats. Obvious columns are found where
+    none is named. With --prometheus, the trace is fetched instead.
     """
     from rejuvd.config.loading import load
     from rejuvd.offline.files.times import Spelling
     from rejuvd.offline.files.trace import Choice, read_trace
     from rejuvd.offline.replay import component_for, limit_notes, replay, rule_notes
 
+    columns = {kind: column for kind in ("cpu", "memory", "disk") if (column := others.pop(kind))}
+    history = history_asked_for(file, **others)
+    if interval == 0:
+        raise click.UsageError("--interval must be longer than 0s.")
     settings = load(config)
     name = component_for(settings, component)
     system = settings.systems[settings.systems_of[name][0]]
     zone = timezone or (system.zone if system.windows else system.timezone)
-    choice = Choice(time, {kind: column for kind, column in columns.items() if column}, where, highest_of_repeats)
-    trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
+    choice = Choice(time, columns, where, highest_of_repeats, interval)
+    if history:
+        from rejuvd.cli.prometheus_history import fetch_trace
+
+        trace = fetch_trace(history, choice, settings.daemon.sample_interval)
+    else:
+        assert file
+        trace = read_trace(file, choice, Spelling(zone, day_first, decimal))
     print_notes([*trace.notes, *limit_notes(settings, name, trace), *rule_notes(settings, name, trace)])
     with progress("replaying") as show:
         result = replay(settings, name, trace, at, show)

@@ -128,7 +128,7 @@ def test_a_trace_reads_as_the_clean_one_does(tmp_path, form):
         ("time,PID,rss\n" + "".join(f"{n},{70 + n % 3},5\n" for n in range(9)), "--where PID=70"),
         ("time,CPU,%user\n1,0,90\n", "Name the columns"),
         ("time,cpu_idle,cpuCount,disk (GB),disk_bytes\n1,97,4,50,5\n", "Name the columns"),
-        ("10:00:00 %usr %CPU\n10:01:00 1 2\n10:01:00 VSZ RSS\n10:02:00 1 2\n", ":3: a table with other columns"),
+        ("10:00:00 %usr %CPU\n10:01:00 1 2\n10:02:00 1\n", ":3: has 2 values, and the header names 3"),
         (b"PK\x03\x04\x00\x00binary", "text"),
         ('{"status": "error", "error": "bad query"}', "bad query"),
         ('{"data": {"result": []}}', "matched nothing"),
@@ -217,6 +217,21 @@ def test_restarts_and_other_measures_are_not_several_series(tmp_path):
     assert len(trace(tmp_path, "time,pid,process_threads,rss\n" + rows).times) == 20
 
 
+@pytest.mark.parametrize("odd", ["", "# a remark\n", "time,rss\n", "\n", ",\n", '2000,"2000"\n', "2000\n"])
+def test_a_long_file_keeps_its_values_and_its_lines(tmp_path, odd):
+    before, after = ("".join(f"{n}, {n}\n" for n in part) for part in (range(700), range(700, 900)))
+    content = f"Title\ntime,rss\n{before}{odd}{after}"
+    assert trace(tmp_path, content).values["memory"][:900].tolist() == list(range(900))
+    with pytest.raises(InputError, match=f":{content.count(chr(10)) + 1}: rss is 'x'"):
+        trace(tmp_path, content + "901,x\n")
+
+
+def test_a_failure_at_age_0_is_noted_and_a_bare_list_is_of_durations(tmp_path):
+    lives = read_lifetimes(saved(tmp_path, "[3, 0, 4.5]"), "d", Spelling())
+    assert lives.durations.tolist() == [3, 4.5]
+    assert "failures to start and fit no lifetime (line 2)" in " ".join(lives.notes)
+
+
 def test_the_hour_that_comes_twice_is_two_hours(tmp_path):
     content = "time,cpu\n" + "".join(f"2027-10-31 {time},5\n" for time in ("02:00", "02:30", "02:00", "02:30", "03:00"))
     times = trace(tmp_path, content, zone=ZoneInfo("Europe/Berlin")).times
@@ -237,6 +252,12 @@ def test_the_hour_that_comes_twice_is_two_hours(tmp_path):
         "start,duration_h,failed\n2027-01-01,36,1\n2027-01-03,48,0\n2027-01-05,96,1\n",
         "duration,failed\nh,1/0\n36,1\n48,0\n96,1\nTotal,2\n",
         "start,end\n2027-01-01,2027-01-02 12:00\n2027-01-07,\n2027-01-05,2027-01-09\n",
+        "duration,failed\n1.5,1\n0,1\n2,0\n4,1\n",
+        '[{"duration": 1.5, "failed": true}, {"duration": 2, "failed": false}, {"duration": "4d", "failed": true}]',
+        '{"duration": 1.5, "failed": 1}\n{"failed": 0, "duration": 2}\n{"duration": 4, "failed": 1}\n',
+        '{"of": "web", "lives": [{"hours": 36, "failed": 1}, {"hours": 48, "failed": 0}, {"hours": 96, "failed": 1}]}',
+        '{"duration": [1.5, 2, 4], "censored": [false, true, false]}',
+        '{"start": 0, "end": 129600}\n{"start": 172800, "end": null}\n{"start": 0, "end": 345600}',
         "start,end\n,-\n2027-01-01,2027-01-02 12:00\n2027-01-07,\n2027-01-05,2027-01-09\n",
     ],
 )
@@ -249,7 +270,6 @@ def test_lifetimes_read_as_the_clean_ones_do(tmp_path, content):
     ("content", "words"),
     [
         ("duration,failed\n1,1\n-2,0\n", ":3: .*before it begins"),
-        ("duration,failed\n0,1\n", ":2: .*age 0"),
         ("duration,failed\n1,maybe\n", ":2: failed is 'maybe'"),
         ("duration,failed\n1,\n2,1\n", ":2: failed"),
         ("duration,level\n1,severe\n", ":2: .*low, med or high"),

@@ -10,6 +10,25 @@ from dateutil import parser
 from rejuvd.offline.files.table import Column
 
 _NUMERIC = re.compile(r"(?<![\d./-])(\d\d?)([./-] ?| )(\d\d?)\2(\d{4}|\d\d)(?![\d/-])")
+_YEAR_FIRST = re.compile(r"(\d{4})[年년.] ?(\d\d?)[月월.] ?(\d\d?)[日일.](?: ?\(?[^\W\d]+\)?)?")
+# How each month's name begins in English, German, French, Spanish, Italian, Portuguese, Dutch, the Nordic languages,
+# Polish and Russian.
+_MONTHS = (
+    "jan|jän|ene|gen|sty|янв",
+    "feb|f[ée]v|lut|фев",
+    "m[aä]r|mrz|mrt|maa|мар",
+    "a[pvb]r|kwi|апр",
+    "ma[yijg]|mei|ма[йя]",
+    "jun|juin|giu|cze|июн",
+    "jul|juil|lug|lip|июл",
+    "aug|ao[ûu]|ago|sie|авг",
+    "se[pt]|wrz|сен",
+    "o[ckut]t|paź|окт",
+    "nov|lis|ноя",
+    "d[eé][czs]|dic|gru|дек",
+)
+_WORD = r"[^\W\d]+"
+_NAMED = re.compile(rf"(?:{_WORD}[., ]+)??(?:(\d\d?)\.? (?:de )?({_WORD})|({_WORD})\.? (\d\d?))[., ]+(?:de )?(\d{{4}})")
 
 
 class UnclearError(ValueError):
@@ -64,6 +83,8 @@ def _day_comes_first(column: Column, dates: Mapping[int, re.Match[str]]) -> bool
 
 def _day(text: str, day_first: bool | None) -> datetime:
     text = re.sub(r"\bat\b|@", " ", text).strip(" ,")
+    if named := _day_in_words(text):
+        return named
     if match := _NUMERIC.search(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
         year = int(match[4]) + 2000 if len(match[4]) == 2 else int(match[4])
@@ -81,3 +102,14 @@ def _day(text: str, day_first: bool | None) -> datetime:
     if parsed != other:
         raise UnclearError("expected a whole date, with its year")
     return parsed
+
+
+def _day_in_words(text: str) -> datetime | None:
+    """Returns a date as `date` writes it in one of the known languages, or None. Its weekday is not read."""
+    if match := _YEAR_FIRST.fullmatch(text):
+        return datetime(int(match[1]), int(match[2]), int(match[3]))  # noqa: DTZ001
+    if match := _NAMED.fullmatch(text):
+        for month, beginnings in enumerate(_MONTHS, start=1):
+            if re.match(beginnings, match[2] or match[3]):
+                return datetime(int(match[5]), month, int(match[1] or match[4]))  # noqa: DTZ001
+    return None

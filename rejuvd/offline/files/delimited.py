@@ -5,16 +5,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
-from rejuvd.config.text import read_text
 from rejuvd.errors import InputError
-from rejuvd.offline.files import sysstat
 from rejuvd.offline.files.layout import SNIFFED_ROWS, Row, is_data, is_value, table_of
 from rejuvd.offline.files.table import Table
-
-MAX_MIB = 512
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SNIFFED_CHARACTERS = 1 << 20
@@ -26,16 +22,39 @@ class _QuotationError(Exception):
     """A line whose quoting cannot be read. Its arguments are the line's number and the cause."""
 
 
-def read_table(path: Path, text: str | None = None) -> Table:
-    """Reads a delimited file or a sysstat report as a table. `text` is the file's content, if it has been read."""
-    text = read_text(path, MAX_MIB) if text is None else text
-    if "\0" in text[:_SNIFFED_CHARACTERS]:
-        raise InputError(f"{path} is not text. If it is a spreadsheet or is compressed, save it as CSV.")
-    if sysstat.is_report(text):
-        return sysstat.table_of_report(path, text)
+def table_of_text(path: Path, text: str) -> Table:
+    """Returns the table in a file of delimited text."""
     declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else max(_SEPARATORS, key=lambda candidate: _fitness(text, candidate))
+    return _table_of_even_rows(path, text, separator) or _table_row_by_row(path, text, separator)
+
+
+def _table_of_even_rows(path: Path, text: str, separator: str) -> Table | None:
+    """Returns the table of a long file whose later rows need no care, split all at once. Otherwise returns None.
+
+    Such rows begin with a digit, have no quotation marks, and are as wide as the header.
+    """
+    *head, rest = text.split("\n", 2 * SNIFFED_ROWS)
+    rest = rest.rstrip("\n")
+    if separator == " " or '"' in text or not rest[:1].isdigit() or re.search(r"\n\D", rest):
+        return None
+    if sum(line[:1].isdigit() for line in head) <= SNIFFED_ROWS or not head[-1][:1].isdigit():
+        return None
+    table, lines = _table_row_by_row(path, "\n".join(head), separator), rest.split("\n")
+    width = len(table.names)
+    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return None
+    if table.names[0][:1].isdigit():  # a repeat of such a header would pass for a row
+        return None
+    cells = rest.replace("\n", separator).split(separator)
+    for index, column in enumerate(table.columns):
+        column.extend(cells[index::width])
+    table.lines += range(len(head) + 1, len(head) + 1 + len(lines))
+    return table
+
+
+def _table_row_by_row(path: Path, text: str, separator: str) -> Table:
     try:
         numbered = list(_rows(text, separator))
     except _QuotationError as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rejuvd.config.quantities import counted
 from rejuvd.errors import InputError
-from rejuvd.offline.files.table import MISSING, Table, plain, without_unit
+from rejuvd.offline.files.table import MISSING, Table, columns_of, plain, without_unit
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
@@ -58,7 +58,7 @@ def table_of(path: Path, numbered: list[Row], separator: str) -> Table:
 
 def fill(table: Table, body: list[Row], header: list[str]) -> None:
     """Adds the rows to the table, skipping comments and repeats of the header, and padding short rows."""
-    width, skipped, short = len(table.names), [], []
+    width, rows, skipped, short = len(table.names), [], [], []
     for line, row in body:
         if (row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])) or row == header:
             skipped.append(line)
@@ -67,12 +67,13 @@ def fill(table: Table, body: list[Row], header: list[str]) -> None:
             _refuse_misfit(table, line, row)
             if _filled(header[len(row) : width]):
                 short.append(line)
-        table.rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
+        rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
         table.lines.append(line)
     table.note("skipped comments and repeats of the header", skipped)
     table.note("took the last cells to be empty in rows shorter than the header", sorted(set(short)))
-    if not table.rows:
+    if not rows:
         raise InputError(f"{table.path} has no rows of values.")
+    table.columns = columns_of(rows, width)
 
 
 def _refuse_misfit(table: Table, line: int, row: list[str]) -> None:

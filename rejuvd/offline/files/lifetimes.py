@@ -10,8 +10,8 @@ import numpy as np
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import parse_duration
 from rejuvd.errors import InputError
-from rejuvd.offline.files.delimited import read_table
 from rejuvd.offline.files.durations import durations_in
+from rejuvd.offline.files.formats.recognition import read_table
 from rejuvd.offline.files.numbers import has_bare_numbers, numbers_in
 from rejuvd.offline.files.table import MISSING, Column, Table, plain, unit_in
 from rejuvd.offline.files.times import Spelling, times_in
@@ -66,23 +66,18 @@ def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetime
         durations /= parse_duration(f"1{unit}")
     failed = _failed(columns, running, np.isnan(durations))
     levels, counts = _levels(columns.find(("level",))), _counts(columns.find(("count", "quantity", "qty")), spelling)
-    for bad, message in (
-        (durations < 0, "a life cannot end before it begins."),
-        ((durations == 0) & (failed > 0), _AT_ZERO),
-    ):
-        if bad.any():
-            raise duration.fault(int(bad.argmax()), message)
+    if (negative := durations < 0).any():
+        raise duration.fault(int(negative.argmax()), "a life cannot end before it begins.")
     lines, kept = np.array(table.lines), (durations > 0) & (counts > 0 if counts is not None else True)
-    table.note("skipped lives of no length, or with none given", lines[~kept].tolist())
+    at_once = (durations == 0) & (failed > 0)
+    table.note("skipped failures at age 0, which are failures to start and fit no lifetime", lines[at_once].tolist())
+    table.note("skipped lives of no length, or with none given", lines[~kept & ~at_once].tolist())
     if unused := [
         name for index, name in enumerate(table.names) if index not in columns.used and any(table.column(index).cells)
     ]:
         table.notes.append(f"did not use the {'columns' if len(unused) > 1 else 'column'} {', '.join(unused)}")
     counts, levels = (None if values is None else values[kept] for values in (counts, levels))
     return Lifetimes(unit, durations[kept], failed[kept], counts, levels, table.notes)
-
-
-_AT_ZERO = "a failure at age 0 is a failure to start, and fits no lifetime. Remove the line."
 
 
 class _Columns:
@@ -145,7 +140,7 @@ def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np
     if not (start and end):
         raise InputError(f"{table.path} needs a column named duration, or two named start and end. {table.listing()}")
     # Read as one column, so that a date in either settles how both are spelt.
-    twice = Table(table.path, table.names, table.rows, table.lines * 2, table.separator, table.notes)
+    twice = Table(table.path, table.names, table.columns, table.lines * 2, table.separator, table.notes)
     starts, ends = np.split(
         times_in(Column(twice, f"{start.name} or {end.name}", start.cells + end.cells), spelling), 2
     )

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
-from itertools import islice
 
 import numpy as np
 
@@ -94,7 +93,7 @@ def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
 
 def _marks_in(table: Table) -> set[str]:
     """Returns the decimal marks that the table's columns show."""
-    columns = zip(*islice(table.rows, _SNIFFED_ROWS), strict=False)
+    columns = (cells[:_SNIFFED_ROWS] for cells in table.columns)
     numbers = ((_CELL.fullmatch(_tidy(cell)) for cell in cells if not _ADDRESS.fullmatch(cell)) for cells in columns)
     return {mark for matches in numbers if (mark := _mark_shown_by(match[1] for match in matches if match))}
 

@@ -27,28 +27,38 @@ class Column:
 class Table:
     """A file's cells as text, with the line of each row, and notes on what was skipped or assumed."""
 
-    path: Path
+    path: Path | str  # or what else the cells came from
     names: list[str]
-    rows: list[list[str]]
+    columns: list[list[str]]
     lines: list[int]
     separator: str = ","
     notes: list[str] = field(default_factory=list)
     units: Mapping[str, str] = field(default_factory=dict)  # by column, where the format fixes them
     first_day: str = ""  # where a title gives the date and the rows only the time of day
+    usual: Mapping[str, str] = field(default_factory=dict)  # the column for cpu or memory, where the format fixes it
+    aliases: Mapping[str, int] = field(default_factory=dict)  # other names for columns, with their indices
+    time_words: int = 0  # how many words of each line the time takes, where it has become the one first column
+    of_series: bool = False  # whether each column after the time is a series, which a part of its name can choose
+    runs: Sequence[float] = ()  # a number for each row, which changes where the format shows a break
 
     def column(self, index: int) -> Column:
-        return Column(self, self.names[index], [row[index].strip() for row in self.rows])
+        return Column(self, self.names[index], list(map(str.strip, self.columns[index])))
+
+    def first_cell(self, index: int) -> str:
+        """Returns a column's first cell that has a value, or an empty string."""
+        return next((cell for cell in map(str.strip, self.columns[index]) if cell.lower() not in MISSING), "")
 
     def named(self, wanted: str) -> list[int]:
         """Returns the indices of the columns with this name.
 
-        The name is matched exactly, or else whatever the letter case and the spacing, or else without its unit.
+        The name is matched exactly, or else whatever the letter case and the spacing, or else without its unit, or
+        else as an alias.
         """
         tests = (str, plain, lambda name: plain(without_unit(name)))
         matches = (
             [index for index, name in enumerate(self.names) if test(name) in (wanted, plain(wanted))] for test in tests
         )
-        return next(filter(None, matches), [])
+        return next(filter(None, matches), [self.aliases[wanted]] if wanted in self.aliases else [])
 
     def require(self, wanted: str, option: str) -> Column:
         """Returns the one column that has this name or number. Otherwise raises an `InputError` that names `option`."""
@@ -68,13 +78,40 @@ class Table:
     def keep(self, rows: Iterable[int]) -> None:
         """Drops every row but those at these indices."""
         kept = list(rows)
-        self.rows, self.lines = [self.rows[index] for index in kept], [self.lines[index] for index in kept]
+        self.columns = [[cells[index] for index in kept] for cells in self.columns]
+        self.lines = [self.lines[index] for index in kept]
+        self.runs = [self.runs[index] for index in kept] if self.runs else []
 
     def note(self, what: str, lines: Sequence[int]) -> None:
         """Adds a note that says `what` was done on these lines, unless there are none."""
-        if lines:
-            where = f"line {lines[0]}" if len(lines) == 1 else f"{len(lines):,} lines, from line {lines[0]} on"
-            self.notes.append(f"{what} ({where})")
+        self.notes += note_on(what, lines)
+
+
+def note_on(what: str, lines: Sequence[int]) -> list[str]:
+    """Returns a note that says `what` was done on these lines, or no note if there are none."""
+    if not lines:
+        return []
+    where = f"line {lines[0]}" if len(lines) == 1 else f"{len(lines):,} lines, from line {lines[0]} on"
+    return [f"{what} ({where})"]
+
+
+def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[list[str]]:
+    """Returns the first `width` columns of rows that are at least so wide."""
+    return [[row[index] for row in rows] for index in range(width)]
+
+
+def table_of_records(path: Path | str, records: Sequence[tuple[int, Mapping[str, str]]]) -> Table:
+    """Returns a table with a column for each key of the records, each of which comes after its line's number."""
+    if not records:
+        raise InputError(f"{path} has no rows of values.")
+    names = list(dict.fromkeys(name for _, record in records for name in record))
+    columns = [[record.get(name, "") for _, record in records] for name in names]
+    return Table(path, names, columns, [line for line, _ in records])
+
+
+def is_nameless(name: str) -> bool:
+    """Says whether the name is one that a column was given for want of a header."""
+    return bool(re.fullmatch(r"column \d+", name))
 
 
 def plain(name: str) -> str:

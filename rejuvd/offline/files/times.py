@@ -1,9 +1,10 @@
 """A column of times, however they are spelt, to seconds since the epoch."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,16 +16,18 @@ from rejuvd.offline.files.table import MISSING, Column, unit_in
 from rejuvd.reliability.weibull import Floats
 
 # CST, IST and BST each name several zones, and are left out.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9}
-_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9}
+ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
+ZONES |= {"mez": 1, "mesz": 2, "sast": 2, "wib": 7, "hkt": 8, "awst": 8, "kst": 9, "nzst": 12, "nzdt": 13, "hst": -10}
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|(?<=\d{4}):|(?<![\d:+]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)?"
-    r" ?(?:(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?(?!\d))? ?\(?([a-z]{1,4}\b)?\)?"
+    r" ?(?:(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?(?!\d))?(?:,(?= [a-z]{3,4}$))? ?\(?([a-z]{1,4}\b)?\)?"
 )
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d*(?:[eE][-+]?\d+)?|[-+]?\d{1,3}(?:[. ]\d{3})+(?:,\d*)?")
 _PAST_A_DAY = re.compile(r"(2[5-9]|[3-9]\d|\d{3,}):\d\d:[\d.,]+")
 _A_MONDAY = "2001-01-01"
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001  its days are by the local calendar
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001  likewise
 _LATEST = 7e9  # the year 2191
 
 
@@ -111,7 +114,7 @@ def _from_numbers(column: Column, spelling: Spelling) -> Floats:
 
 def _from_text(column: Column, spelling: Spelling) -> Floats:
     try:
-        return _placed([datetime.fromisoformat(cell) for cell in column.cells], column, spelling)
+        return _placed(list(map(datetime.fromisoformat, column.cells)), column, spelling)
     except ValueError:
         pass
     return _placed(_moments(column, spelling), column, spelling)
@@ -127,7 +130,10 @@ def _moments(column: Column, spelling: Spelling, *, has_dates: bool = True) -> l
     first_rows: dict[str, int] = {}
     for row, day in enumerate(days):
         first_rows.setdefault(day, row)
-    day_of, clock_of = date_reader(column, first_rows, spelling.day_first), cache(_clock)
+    day_of, clock_of = (
+        date_reader(column, first_rows, spelling.day_first),
+        cache(partial(_clock, local=_names_of(spelling.zone))),
+    )
     moments: list[datetime | None] = []
     for row, (day, clock) in enumerate(zip(days, clocks, strict=True)):
         try:
@@ -145,8 +151,17 @@ def _at(day: datetime, time: timedelta, zone: tzinfo | None) -> datetime:
     return (day + time).replace(tzinfo=zone) if zone else day + time
 
 
-def _clock(text: str, *, has_date: bool) -> tuple[timedelta, tzinfo | None]:
-    """Returns a time of day as the time since midnight, and its zone if it names one."""
+def _names_of(zone: tzinfo | None) -> dict[str, float]:
+    """Returns the abbreviations that a zone goes by in winter and in summer, with their offsets in hours."""
+    seasons = [datetime(2025, month, 1, tzinfo=zone) for month in (1, 7)] if zone else []
+    return {str(day.tzname()).lower(): (day.utcoffset() or timedelta()).total_seconds() / HOUR for day in seasons}
+
+
+def _clock(text: str, *, has_date: bool, local: Mapping[str, float]) -> tuple[timedelta, tzinfo | None]:
+    """Returns a time of day as the time since midnight, and its zone if it names one.
+
+    `local` has the abbreviations of the operator's own zone, which settle those that several zones share.
+    """
     match = _CLOCK.match(text.lstrip("t:"))
     assert match
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes, name = match.groups()
@@ -163,12 +178,14 @@ def _clock(text: str, *, has_date: bool) -> tuple[timedelta, tzinfo | None]:
         raise ValueError
     if sign:
         offset = (int(zone_hours) + int(zone_minutes or 0) / 60) * (1 if sign == "+" else -1)
-    elif name and name not in _ZONES:
-        raise UnclearError(
-            f"{name.upper()} names no one time zone; use an offset such as +01:00, or none and --timezone"
-        )
+    elif name in ZONES:
+        offset = ZONES[name]
+    elif name in local:
+        offset = local[name]
     elif name:
-        offset = _ZONES[name]
+        raise UnclearError(
+            f"{name.upper()} names no one time zone; say which it is with --timezone, or use an offset such as +01:00"
+        )
     else:
         return time, None
     return time, timezone(timedelta(seconds=offset * HOUR))
@@ -184,7 +201,9 @@ def _placed(moments: "list[datetime | None] | list[datetime]", column: Column, s
         if moment is None or moment.tzinfo:
             times.append(moment.timestamp() if moment else np.nan)
             continue
-        time = moment.replace(tzinfo=zone).timestamp()
+        local = (moment - _EPOCH).total_seconds()
+        offset = zone.utcoffset(moment)
+        time = local - offset.total_seconds() if offset else local
         if time <= latest < time + 2 * HOUR:
             time = max(time, moment.replace(tzinfo=zone, fold=1).timestamp())
         times.append(latest := time)

@@ -8,8 +8,9 @@ import numpy as np
 
 from rejuvd.config.quantities import parse_size
 from rejuvd.errors import InputError
+from rejuvd.offline.files.formats.series import joined_in_turn
 from rejuvd.offline.files.numbers import has_bare_numbers, numbers_in
-from rejuvd.offline.files.table import Column, Table, plain, unit_in, without_unit, words_of
+from rejuvd.offline.files.table import Column, Table, is_nameless, plain, unit_in, without_unit, words_of
 from rejuvd.reliability.weibull import Floats
 
 Chosen = tuple[Column, str | None]  # with the unit that the operator gave
@@ -22,9 +23,13 @@ _RATE = re.compile(r"/ ?s|(^|_)(rate|throughput|per_s\w*|[kmg]?i?_?b_?p?s)(_|$)"
 _NOT_USAGE = re.compile(
     "limit|request|free|avail|swap|cached|buffer|capacity|total_?mem|mem(ory)?_?total|seconds_total|throttl|quota"
     "|(^|_)(idle|count|num|number|id|index|ncpus?|v?cpus|steal|iowait|wait|temp|temperature|freq|frequency|[mg]_?hz"
-    "|shares|model|time|seconds|ticks|faults|pressure|ops|members?)(_|$)"
+    "|shares|model|time|seconds|ticks|faults|pressure|ops|members?|net|network|block_?io)(_|$)"
 )
+_VIRTUAL = re.compile(r"virtual|(^|_)(virt|v_?mem|v_?memory|vsz|vsize|vss|vms|vm_?size|vm_?peak)(_|$|[kmg]i?b)")
+_ALSO_RESIDENT = re.compile(r"(res|rsz|real)(_?[kmg]i?_?b|_bytes|_size)?|.*working_?set.*")
 _USED_OF_LIMIT = re.compile(r"(.+?) ?/ ?(?:\d.*|--)")  # as docker stats writes memory
+_DOCKERS_MEMORY = re.compile(r"[\d.]+[KMGT]iB / [\d.]+[KMGT]iB")  # its other pairs are in powers of ten
+_MOST_LISTED = 20
 
 
 def _cpu_size(unit: str) -> float:
@@ -68,37 +73,96 @@ def named(table: Table, kind: str, wanted: str) -> Chosen:
         _KINDS[kind].size_of(unit)
     except ValueError as error:
         raise InputError(f"--{kind} {wanted!r}: expected after the colon the unit of {error}.") from None
-    series = [index for index, heading in enumerate(table.names) if heading.endswith("}") and name in heading]
-    if not table.named(name) and len(table.names) == 2 and name == "value":
-        series = [1]
-    if not table.named(name) and len(series) == 1:  # a part of a series's labels will do
-        return table.column(series[0]), unit or None
+    if not table.named(name) and (series := _series_named(table, name)):
+        return _only(table, kind, series), unit or None
     return table.require(name, f"--{kind}"), unit or None
+
+
+def _series_named(table: Table, name: str) -> list[int]:
+    """Returns the indices of the series that have this in their names or labels. Any series is also `value`."""
+    if name == "value" and (table.of_series or len(table.names) == 2):
+        return list(range(1, len(table.names)))
+    series = {index: each for index, each in enumerate(table.names) if each[-1] == "}" or (table.of_series and index)}
+    return [] if name.isdigit() and int(name) <= len(table.names) else [at for at in series if name in series[at]]
+
+
+def _only(table: Table, kind: str, indices: list[int]) -> Column:
+    """Returns the one column at these indices, or the series there as one if they follow each other in time."""
+    if len(indices) == 1:
+        return table.column(indices[0])
+    if table.of_series and (joined := joined_in_turn(table, indices)):
+        return joined
+    names = ", ".join(table.names[index] for index in indices[:_MOST_LISTED])
+    if table.of_series:
+        label = ", or with --where LABEL=VALUE" if "{" in names else ""
+        raise InputError(
+            f"{table.path} has several series that could be {kind}: {names}. "
+            f"Choose one with --{kind} and a part of its name{label}."
+        )
+    raise InputError(f"{table.path} has several columns that could be {kind}: {names}. Name one with --{kind}.")
 
 
 def obvious(table: Table, clock: Column) -> dict[str, Chosen]:
     """Returns the column for each resource that a name makes obvious. Raises `InputError` if none does, or several."""
     chosen: dict[str, Chosen] = {}
+    causes = []
     for kind, resource in _KINDS.items():
         alike = [
             index
             for index, name in enumerate(table.names)
-            if name != clock.name and re.search(resource.words, plain(without_unit(name).partition("{")[0]))
+            if name != clock.name
+            and (re.search(resource.words, plain(_metric(name))) or (kind == "memory" and _is_virtual(name)))
         ]
-        usable = [index for index in alike if _is_usage(kind, table.names[index], table)]
-        candidates = ", ".join(table.names[index] for index in usable or alike)
-        if len(usable) > 1:
-            raise InputError(
-                f"{table.path} has several columns that could be {kind}: {candidates}. Name one with --{kind}."
-            )
-        if usable:
-            chosen[kind] = table.column(usable[0]), None
-            table.notes.append(f"took {candidates} for {kind}")
+        if usable := _usable(table, kind, alike):
+            chosen[kind] = (column := _only(table, kind, usable)), None
+            table.notes.append(f"took {column.name} for {kind}")
         elif alike:
-            table.notes.append(f"did not take {candidates} for {kind}; --{kind} names a column")
+            names = [table.names[index] for index in alike]
+            table.notes.append(f"did not take {', '.join(names)} for {kind}; --{kind} names a column")
+            causes += [_why_not_memory(name) for name in names if kind == "memory"]
     if not chosen:
-        raise InputError(f"Name the columns of {table.path} to use, with --cpu, --memory or --disk. {table.listing()}")
+        raise InputError(
+            f"{''.join(causes[:3])}Name the columns of {table.path} to use, with --cpu, --memory or --disk. "
+            f"{table.listing()}"
+        )
     return chosen
+
+
+def _usable(table: Table, kind: str, alike: list[int]) -> list[int]:
+    """Returns the indices of the columns that could hold the use of a resource, given those that its words match."""
+    if kind in table.usual:
+        return [table.names.index(table.usual[kind])]
+    usable = [index for index in alike if _is_usage(kind, table.names[index], table)]
+    if usable or kind != "memory":
+        return usable
+    return [
+        index
+        for index, name in enumerate(table.names)
+        if (_ALSO_RESIDENT.fullmatch(words_of(_metric(name))) and _is_usage(kind, name, table) and _is_size(name))
+        or (is_nameless(name) and _DOCKERS_MEMORY.fullmatch(table.first_cell(index)))
+    ]
+
+
+def _is_size(name: str) -> bool:
+    """Says whether a name may be that of a size. A bare `real` is as likely to be a time."""
+    return plain(without_unit(name)) != "real" or bool(_sizes_in(name))
+
+
+def _metric(name: str) -> str:
+    """Returns a column's name without its unit and its labels."""
+    return without_unit(name.partition("{")[0])
+
+
+def _is_virtual(name: str) -> bool:
+    words = words_of(_metric(name))
+    return bool(_VIRTUAL.search(words)) and not re.search("rss|resident|machine", words)
+
+
+def _why_not_memory(name: str) -> str:
+    """Returns a sentence on why a column that looks like memory will not do, or an empty string if that is plain."""
+    if _is_virtual(name):
+        return f"{name} is virtual memory, and a limit is on resident memory. "
+    return f"{name} is a percentage, and memory must be an amount. " if _is_a_percentage(name) else ""
 
 
 def _is_usage(kind: str, name: str, table: Table) -> bool:
@@ -109,9 +173,14 @@ def _is_usage(kind: str, name: str, table: Table) -> bool:
     if kind == "cpu":  # beside shares of CPU time, as sysstat writes them, a bare CPU numbers the processor
         shares = any(heading.lower() in ("%cpu", "%user", "%usr", "%idle") for heading in table.names)
         return not (shares and name.lower() == "cpu") and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
-    if _is_a_percentage(name):
+    if _is_a_percentage(name) or _is_virtual(name):
         return False
-    return kind == "memory" or not _sizes_in(name) or bool(_RATE.search(name) or _RATE.search(words_of(name)))
+    return kind == "memory" or not _sizes_in(name) or is_a_rate(name)
+
+
+def is_a_rate(name: str) -> bool:
+    """Says whether a column's name, or a unit, is that of an amount a second."""
+    return bool(_RATE.search(name) or _RATE.search(words_of(name)))
 
 
 def _is_a_percentage(name: str) -> bool:
@@ -156,10 +225,12 @@ def values_of(kind: str, column: Column, unit: str | None, decimal: str | None) 
     """Returns the column's values in cores, bytes or bytes a second, and notes any unit that was assumed."""
     resource, table = _KINDS[kind], column.table
     if kind == "memory" and "/" in "".join(column.cells):
-        cells = [match[1] if (match := _USED_OF_LIMIT.fullmatch(cell)) else cell for cell in column.cells]
+        cells = [_before_the_slash(cell) for cell in column.cells]
         if cells != column.cells:
             table.notes.append(f"took the part of {column.name} before the slash")
         column = Column(table, column.name, cells)
+    if kind == "memory" and _is_virtual(column.name):
+        table.notes.append(f"{column.name} is virtual memory, which is far more than what counts against a limit")
     stated = unit or table.units.get(column.name) or _unit_in_name(kind, column)
     values = numbers_in(column, stated, resource.size_of, decimal)
     if len(negative := np.flatnonzero(values < 0)):
@@ -171,3 +242,9 @@ def values_of(kind: str, column: Column, unit: str | None, decimal: str | None) 
             f"--{kind} COLUMN:{'UNIT' if stated else resource.other} says otherwise"
         )
     return values
+
+
+def _before_the_slash(cell: str) -> str:
+    """Returns the use in a cell such as `500MiB / 4GiB`. A stopped container has `0B / 0B`, which is no value."""
+    match = _USED_OF_LIMIT.fullmatch(cell)
+    return "" if cell == "0B / 0B" else match[1] if match else cell

@@ -1,0 +1,75 @@
+"""The JSON values in a file: one, or many that a loop appended, with or without a time before each."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rejuvd.errors import InputError
+from rejuvd.offline.files.formats.stamps import time_in, without_escapes
+from rejuvd.offline.files.table import note_on
+
+_OPENING = r'\{\s*["}]|\[\s*(?:\{\s*["}]|\[\s*["\d])'
+_NEXT = re.compile(rf"(?:\A|\n)([^\n{{]{{0,60}}?)(?={_OPENING})")
+_ADJOINING = re.compile(rf"[\s,]*(?={_OPENING})")
+_NUMBERS = re.compile(r"\s*\[[-+\d\s.,eE]*\]\s*")
+_SNIFFED_CHARACTERS = 4096
+
+
+class Document(NamedTuple):
+    """A JSON value, with the line that it begins on and any time that stands before it."""
+
+    line: int
+    time: str
+    value: Any
+
+
+def documents_in(path: Path, text: str, notes: list[str]) -> list[Document]:
+    """Returns the values in the text, or none if it is not JSON. Adds to `notes` what it skipped between them."""
+    head = without_escapes(text[:_SNIFFED_CHARACTERS])
+    is_a_list = bool(_NUMBERS.fullmatch(text))
+    if not is_a_list and _next_opening(head, 0) is None:
+        return []
+    text = without_escapes(text)
+    documents: list[Document] = []
+    skipped: list[int] = []
+    end, line, time = 0, 1, ""
+    start = text.index("[") if is_a_list else _next_opening(text, 0)
+    while start is not None:
+        time = _time_between(text[end:start], line, skipped) or time
+        line += text.count("\n", end, start)
+        try:
+            value, end = json.JSONDecoder().raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            if not documents or "\n" in text[start:].strip():
+                raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}.") from None
+            notes += note_on("skipped the last line, which is cut short", [line])
+            end = len(text)
+            break
+        except (RecursionError, ValueError):
+            raise InputError(f"{path}:{line}: this JSON is nested too deeply, or has too long a number.") from None
+        documents.append(Document(line, time, value))
+        line += text.count("\n", start, end)
+        start = _next_opening(text, end)
+    _time_between(text[end:], line, skipped)
+    notes += note_on("skipped what is not JSON", skipped)
+    return documents
+
+
+def _next_opening(text: str, start: int) -> int | None:
+    """Returns where the next value begins: right after the last, or on a later line with at most a time before it."""
+    if adjoining := _ADJOINING.match(text, start):
+        return adjoining.end()
+    found = (match for match in _NEXT.finditer(text, start) if not match[1].strip() or time_in(match[1].rstrip(", \t")))
+    return next((match.end() for match in found), None)
+
+
+def _time_between(text: str, first_line: int, skipped: list[int]) -> str:
+    """Returns the last time in the text between two values, and adds the numbers of its other lines to `skipped`."""
+    time = ""
+    for number, line in enumerate(text.split("\n"), start=first_line):
+        if content := line.strip(", \t"):
+            found = time_in(content)
+            skipped += [] if found else [number]
+            time = found or time
+    return time

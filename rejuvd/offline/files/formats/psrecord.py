@@ -1,0 +1,39 @@
+"""The log of psrecord, plain or as CSV. What it calls MB is MiB, and its CSV names no unit at all."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+
+from rejuvd.errors import InputError
+from rejuvd.offline.files.delimited import table_of_text
+from rejuvd.offline.files.table import Table
+
+_PLAIN = re.compile(r"^#? *Elapsed time +CPU \(%\) +Real \(MB\).*", re.MULTILINE)
+_NAME = re.compile(r"Elapsed time|(?:Read|Write) (?:count|bytes)|\w+(?: \(\S+\))?")
+_SIGNATURE = re.compile(r"Elapsed time\W+CPU \(%\)\W+Real \(MB\)|elapsed_time\W+nproc\W+cpu\W+mem_real", re.IGNORECASE)
+_AT_THE_START = re.compile(r"0[.,]0\d*|[\d.]+e-\d+")
+_SNIFFED_CHARACTERS = 4096
+
+
+def table_of_log(path: Path, text: str) -> Table | None:
+    """Returns the log as a table, or None if the text is not psrecord's."""
+    if not _SIGNATURE.search(text, 0, _SNIFFED_CHARACTERS):
+        return None
+    if _PLAIN.search(text, 0, _SNIFFED_CHARACTERS):
+        text = _PLAIN.sub(lambda header: " ".join(f'"{name}"' for name in _NAME.findall(header[0])), text)
+    table = table_of_text(path, text)
+    sizes = [name for name in table.names if re.match(r"(mem_)?(real|virtual)", name, re.IGNORECASE)]
+    table.units = dict.fromkeys(sizes, "MiB")
+    table.usual = {"memory": sizes[0]} if sizes else {}
+    _refuse_a_second_log(table)
+    return table
+
+
+def _refuse_a_second_log(table: Table) -> None:
+    """Raises `InputError` if the elapsed time starts again with other values, since nothing says how much later."""
+    starts = [row for row, cell in enumerate(table.columns[0]) if _AT_THE_START.fullmatch(cell.strip())]
+    for before, row in pairwise(starts):
+        if row > before + 1 and any(cells[row] != cells[starts[0]] for cells in table.columns):
+            raise InputError(
+                f"{table.path}:{table.lines[row]}: the elapsed time starts again here. Replay one log at a time."
+            )

@@ -1,0 +1,96 @@
+"""Notices a table whose rows belong to several series, such as two processes, and names what tells them apart."""
+
+import re
+import shlex
+from collections.abc import Collection, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from rejuvd.errors import InputError
+from rejuvd.offline.files.table import MISSING, Table, words_of
+from rejuvd.reliability.weibull import Floats
+
+_SERIES = re.compile(
+    r"name$|(^|_)(container|pod|p?id|tid|tgid|host|instance|node|server|service|process|proc|command|comm|cmd|unit|job"
+    r"|app|component|worker|replica|device|dev|series|metric|label|item|(item|host|proc|process|container)id)(_|$)"
+)
+_NUMBERED = re.compile(r"(^|_)((p|t|tg|item|host|proc|process|container)?id|name|worker|replica|instance|node|item)$")
+_LEAST_RETURNS = 3  # to a name seen before. A restart or a failover changes a name too, but not back and forth
+_MOST_LISTED = 20
+_MOST_IN_TURN = 32
+_SNIFFED_ROWS = 2000
+_LEAST_REGULARITY = 0.8
+_LEAST_CONTRAST = 3.0
+
+
+def refuse_several_series(
+    table: Table, used: Collection[str], rows: "np.ndarray", values: Sequence[Floats], otherwise: str
+) -> None:
+    """Raises `InputError` if a column shows that the rows, which are in order of time, belong to several series.
+
+    A column shows it by names that go back and forth. One that is not known to hold names must go round in a fixed
+    order, and the values with it. `otherwise` tells the operator what to do if the rows are one series after all.
+    """
+    unused = [index for index, name in enumerate(table.names) if name not in used]
+    found = {
+        index: names for index in unused if _holds_names(table, index) and (names := _returning(table, index, rows))
+    }
+    head = rows[:_SNIFFED_ROWS]
+    found = found or {index: names for index in unused if (names := _going_round(table, index, head, values))}
+    if not found:
+        return
+    # What names a process without being its number makes the better choice, since it outlasts a restart.
+    clearest = sorted(found, key=lambda index: (-len(found[index]), _is_a_number(table.names[index])))[:3]
+    signs = "; ".join(
+        f"{table.names[index]} goes back and forth between {', '.join(found[index][:_MOST_LISTED])}"
+        for index in clearest
+    )
+    example = shlex.quote(f"{table.names[clearest[0]]}={found[clearest[0]][0]}")
+    raise InputError(
+        f"{table.path} seems to hold several series: {signs}. Choose one with --where {example}, or {otherwise}."
+    )
+
+
+def _is_a_number(name: str) -> bool:
+    return words_of(name).endswith("id")
+
+
+def _holds_names(table: Table, index: int) -> bool:
+    """Says whether a column holds names, and not measurements.
+
+    Numbers name a series under `pid`, and measure something under `process_threads`.
+    """
+    words, cell = words_of(table.names[index]), table.first_cell(index)
+    is_text = not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?[A-Za-z%/]{0,5}", cell) or cell.count(".") == 3
+    return bool(_SERIES.search(words) and (is_text or _NUMBERED.search(words)))
+
+
+def _returning(table: Table, index: int, rows: "np.ndarray") -> list[str]:
+    """Returns the names in a column if it goes back and forth between them, and otherwise none."""
+    if len(set(cells := table.columns[index])) == 1:
+        return []
+    in_order = (cell.strip() for cell, _ in groupby(map(cells.__getitem__, rows.tolist())))
+    runs = [cell for cell, _ in groupby(cell for cell in in_order if cell.lower() not in MISSING)]
+    names = list(dict.fromkeys(runs))
+    returns = len(names) <= len(rows) / 2 and len(runs) - len(names) >= min(_LEAST_RETURNS, len(rows) / 2)
+    return names if returns else []
+
+
+def _going_round(table: Table, index: int, rows: "np.ndarray", values: Sequence[Floats]) -> list[str]:
+    """Returns the cells of a column if they come round in turn and the values do so too, and otherwise none."""
+    cells = [table.columns[index][row].strip() for row in rows.tolist()]
+    numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+    codes = np.array([numbers[cell] for cell in cells])
+    if len(codes) < 2 * _LEAST_RETURNS or np.mean(codes[1:] != codes[:-1]) < _LEAST_REGULARITY:
+        return []
+    for period in range(2, min(_MOST_IN_TURN, len(codes) // _LEAST_RETURNS) + 1):
+        if np.mean(codes[period:] == codes[:-period]) >= _LEAST_REGULARITY:
+            apart = any(_step(each[rows], 1) > _LEAST_CONTRAST * _step(each[rows], period) for each in values)
+            return list(numbers) if apart else []
+    return []
+
+
+def _step(values: Floats, distance: int) -> float:
+    """Returns the usual difference between values that are so many rows apart."""
+    return float(np.median(np.nan_to_num(np.abs(values[distance:] - values[:-distance]))))
