@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from rejuvd.config.quantities import parse_time
+from tests.support.pacer import Pacer
 from tests.support.tools import eventually
 
 MORTAL = Path(__file__).parents[1] / "support/programs/mortal.py"
@@ -37,16 +39,30 @@ def ends(rig, name):
 @pytest.mark.slow
 @pytest.mark.timeout(300)
 def test_a_size_is_learned_from_two_deaths_and_an_age_from_three(rig):
-    components = {"fat": mortal(rig, "fat", leak=12, exit_at=120), "timed": mortal(rig, "timed", exit_after=10)}
+    """An age cannot be paced. So `timed` dies only three times, and is judged by when its restarts are planned."""
+    pacer, planned_ages = Pacer(rig), set()
+    components = {
+        "fat": mortal(rig, "fat", leak=12, exit_at=120, pace=pacer.file("fat"), seconds=200),
+        "timed": mortal(rig, "timed", exit_after=10, deaths=3),
+    }
+
+    def both_have_had_five_runs():
+        timed, planned = pacer.status["components"]["timed"], pacer.status["systems"]["timed"]["next_rejuvenation"]
+        if planned and timed["state"] == "up" and timed["step"] is None:
+            planned_ages.add(parse_time(planned) - parse_time(timed["started"]))
+        pacer.held = {name for name in components if len(ends(rig, name)) >= 5}
+        return len(pacer.held) == 2
+
     rig.configure(components, {"timed": {"fails_when": "timed", "min_interval": "0s"}}, sample_interval="0.25s")
     rig.start()
-    eventually(lambda: min(len(ends(rig, name)) for name in components) >= 5, 200)
+    pacer.until(both_have_had_five_runs, 200)
     assert ends(rig, "fat")[:5] == ["died"] * 2 + ["stopped"] * 3
     assert ends(rig, "timed")[:5] == ["died"] * 3 + ["stopped"] * 2
+    assert max(planned_ages) < 10
     rig.stop()
     rig.start()
     eventually(lambda: rig.component("fat")["memory_limit_source"] == "deaths")
-    assert 100 < rig.metrics()["rejuvd_component_memory_limit_bytes fat"] / 2**20 < 135
+    assert 100 < eventually(lambda: rig.metrics().get("rejuvd_component_memory_limit_bytes fat")) / 2**20 < 135
     assert "last seen with memory" in rig.events("failure", "fat")[0]["reason"]
 
 

@@ -7,9 +7,11 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 from rejuvd.host.clients import cgroups
+from tests.support.eye import Eye
 from tests.support.tools import eventually, need, program
 
 CHECK = {"every": "0.1s", "probe_timeout": "0.5s", "failures": 4, "timeout": "10s"}
@@ -90,7 +92,12 @@ def test_a_process_that_strace_lets_run_is_not_frozen(rig):
     traced = rig.spawn([sys.executable, "-IS", "-c", code])
     (rig.folder / "busy.pid").write_text(str(traced.pid))
     rig.spawn([program("strace"), "-qq", "-o", os.devnull, "-p", traced.pid])
-    rig.configure({"busy": {"pidfile": "busy.pid"}}, sample_interval="0.3s")
-    rig.start()
-    rig.ticks(15)
-    assert len(rig.events("alert")) <= 1  # the first look cannot tell
+    eventually(lambda: "TracerPid:\t0\n" not in Path(f"/proc/{traced.pid}/status").read_text())
+    eye, switches = Eye(it={"pidfile": str(rig.folder / "busy.pid")}), psutil.Process(traced.pid).num_ctx_switches
+
+    def look_and_let_it_run():
+        frozen, before = eye.look().frozen, switches()
+        eventually(lambda: switches() != before)
+        return frozen
+
+    assert sum(look_and_let_it_run() is not None for _ in range(30)) <= 1  # the first look cannot tell

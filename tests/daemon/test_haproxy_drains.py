@@ -183,7 +183,6 @@ def test_under_load_a_reload_at_the_last_look_before_each_restart_fails_no_reque
     for name in rig.ports:
         eventually((rig.folder / f"{name}.held").exists)
         balancer.reload()
-        eventually(lambda name=name: balancer.server(name)["scur"] not in ("", "0"))  # it is back in service
         (rig.folder / f"{name}.held").unlink()
     eventually(lambda: rig.events("rejuvenation"))
     requests, failed = outcome_of(load, by_servers_only=True)

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from tests.support.pacer import Pacer
 from tests.support.programs import launcher
 from tests.support.tools import eventually, program
 
@@ -14,25 +15,27 @@ PATIENCE = 150
 class Services:
     def __init__(self, rig):
         self.rig = rig
+        self.pacer = Pacer(rig)
         self.components = {}
 
     def add(self, name, runtime, *flags, **options):
         pidfile = self.rig.folder / f"{name}.pid"
-        restart = launcher.restart_command(runtime, *flags, pidfile=pidfile, seconds=2 * PATIENCE, **options)
+        options |= {"pidfile": pidfile, "pace": self.pacer.file(name), "seconds": 2 * PATIENCE}
+        restart = launcher.restart_command(runtime, *flags, **options)
         self.components[name] = {"pidfile": str(pidfile), "restart": restart}
 
     def start(self):
-        """The daemon comes first, so that it sees each run from its start however slow this machine is."""
-        self.rig.configure(self.components, sample_interval="0.1s")
-        self.rig.start()
+        """They do not age until the daemon looks at them, so it sees all of each run however slow this machine is."""
         for component in self.components.values():
             subprocess.run(component["restart"], check=True)
+        self.rig.configure(self.components, sample_interval="0.1s")
+        self.rig.start()
 
     def diary(self, name):
         return launcher.diary(self.components[name]["pidfile"])
 
     def first_ending(self, name):
-        return eventually(lambda: self.diary(name)[1:2], PATIENCE)[0]
+        return self.pacer.until(lambda: self.diary(name)[1:2], PATIENCE)[0]
 
     def reason(self, name):
         return eventually(lambda: self.rig.events("rejuvenation_started", name))[0]["reason"]

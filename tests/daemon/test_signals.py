@@ -3,11 +3,11 @@
 import json
 import os
 import time
-from contextlib import suppress
 
 import prometheus_client
 import psutil
 
+from tests.support.pacer import Pacer
 from tests.support.signal_server import answering, hang
 from tests.support.tools import eventually, free_port
 
@@ -17,25 +17,28 @@ def shown(rig, component, signal):
 
 
 def test_a_latency_that_steps_past_its_limit_and_stays_gets_a_restart_and_one_slow_answer_does_not(rig):
+    """The limit is far above what a busy machine adds to a quick answer."""
     web = rig.service("web", model=None)
     slow_once, aged = [], []
 
     def ping(_):
-        time.sleep(slow_once.pop() if slow_once else 0.2 if aged and not rig.restarts("web") else 0.02)
+        time.sleep(slow_once.pop() if slow_once else 1.1 if aged and not rig.restarts("web") else 0.02)
         return 200
 
     with answering({"/": ping}) as server:
-        signals = {"latency": {"http": server.url, "limit": "100ms"}}
+        signals = {"latency": {"http": server.url, "limit": "1s", "timeout": "30s"}}
         rig.configure({"web": web | {"signals": signals}}, sample_interval="0.25s")
         rig.start()
         eventually(lambda: len(server.asked) > 10)
-        slow_once.append(0.2)
-        eventually(lambda: len(server.asked) > 40)
-        assert (slow_once, rig.events("rejuvenation_started")) == ([], [])
+        slow_once.append(1.1)
+        eventually(lambda: not slow_once)
+        asked = len(server.asked)
+        eventually(lambda: len(server.asked) > asked + 12)
+        assert rig.events("rejuvenation_started") == []
         aged.append(True)
         (done,) = eventually(lambda: rig.events("rejuvenation"))
         assert "latency" in done["reason"]
-        eventually(lambda: (shown(rig, "web", "latency").get("value") or 1) < 0.1)
+        eventually(lambda: (shown(rig, "web", "latency").get("value") or 1) < 1)
 
 
 def test_one_slow_answer_counts_once_however_many_samples_repeat_it(rig):
@@ -58,12 +61,10 @@ def test_one_slow_answer_counts_once_however_many_samples_repeat_it(rig):
 
 
 def test_a_metric_that_grows_by_far_less_than_one_is_restarted_before_its_limit(rig):
-    web, port, lives, served = rig.service("web", model=None), free_port(), {}, [0.0]
+    web, port, pacer = rig.service("web", model=None), free_port(), Pacer(rig)
 
     def fragmentation():
-        with suppress(OSError):
-            served.append(0.001 * (time.monotonic() - lives.setdefault(rig.pid("web"), time.monotonic())))
-        return served[-1]
+        return 0.0 if rig.restarts("web") else 0.001 * pacer.ages.get("web", 0.0)
 
     registry = prometheus_client.CollectorRegistry()
     prometheus_client.Gauge("fragmentation", "Help", registry=registry).set_function(fragmentation)
@@ -73,12 +74,12 @@ def test_a_metric_that_grows_by_far_less_than_one_is_restarted_before_its_limit(
         signal = {"metrics": f"http://127.0.0.1:{port}/metrics", "name": "fragmentation", "limit": "most_fragmentation"}
         rig.configure({"web": web | {"signals": {"holes": signal}}})
         rig.start()
-        (done,) = eventually(lambda: rig.events("rejuvenation"))
+        (done,) = pacer.until(lambda: rig.events("rejuvenation"), 200)
     finally:
         server.shutdown()
         server.server_close()
     assert ("holes" in done["reason"], "grows" in done["reason"]) == (True, True), done
-    assert 0.005 < max(served) < 0.04
+    assert 0.005 < 0.001 * pacer.ages["web"] < 0.04
 
 
 def test_a_rule_on_a_commands_figure_restarts_the_service(rig):

@@ -190,9 +190,10 @@ def test_a_search_that_cannot_be_made_is_not_taken_for_a_process_that_is_gone(se
     assert eye.look().pid == service.pid
 
 
-def test_the_reason_stays_short_however_many_patterns_find_one_process(serve, mark):
+def test_the_reason_stays_short_however_many_patterns_find_one_process(serve, mark, workers):
+    """These patterns cannot run away, so no worker searches for them, and no time limit applies."""
     serve(mark)
     eye = Eye(**{f"component{number}": {"match": f"{mark}|{mark}-{number}"} for number in range(3000)})
     statuses = eye.sampler.look({}, sample=False).values()
-    assert {status.condition for status in statuses} == {Condition.UNKNOWN}
+    assert ({status.condition for status in statuses}, workers) == ({Condition.UNKNOWN}, [])
     assert all(len(status.detail) < 200 and "2,996 more" in status.detail for status in statuses)

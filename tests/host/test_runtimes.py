@@ -19,6 +19,7 @@ from rejuvd.host.runtimes.launch import Launch
 from rejuvd.host.runtimes.node import default_limit
 from rejuvd.host.scan import Poll
 from tests.host.test_sampler import Eye
+from tests.support.pacer import beat
 from tests.support.programs.launcher import command
 from tests.support.tools import ROOT, eventually, need, program
 
@@ -144,10 +145,13 @@ def test_node_is_found_under_a_title_of_its_own(watch, tmp_path, wrap, environme
     assert tree.ceiling().memory_limit_reason.endswith(reason)
 
 
-def test_a_process_that_lives_well_past_the_estimate_refutes_it(watch):
-    tree = watch(node("--max-semi-space-size=4", heap=32, kind="buffers", leak=30, seconds=20))
+def test_a_process_that_lives_well_past_the_estimate_refutes_it(watch, tmp_path):
+    """It grows only once the estimate has been seen, and then only from one look to the next."""
+    pace = tmp_path / "pace"
+    tree = watch(node("--max-semi-space-size=4", heap=32, kind="buffers", leak=30, pace=pace))
     tree.ceiling()
-    assert tree.usage(lambda usage: usage.memory_limit_source is not CeilingSource.RUNTIME).memory > 100 * MIB
+    refuted = tree.usage(lambda usage: beat(pace) or usage.memory_limit_source is not CeilingSource.RUNTIME)
+    assert refuted.memory > 100 * MIB
 
 
 def test_a_memory_query_leaves_the_sample_without_a_runtimes_ceiling(watch, tmp_path):

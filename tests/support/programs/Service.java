@@ -1,3 +1,4 @@
+import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
@@ -32,8 +33,15 @@ public class Service {
 
         // Garbage stays in the working set until newer garbage replaces it, so some of it reaches the old generation.
         byte[][] working = new byte[Math.max((int) (workingSize * 1024), 1)][];
-        long leaked = 0, discarded = 0, began = System.nanoTime();
-        for (double age = 0; age < seconds; age = (System.nanoTime() - began) / 1e9) {
+        long leaked = 0, discarded = 0, beats = 0, began = System.nanoTime();
+        File pace = options.containsKey("pace") ? new File(options.get("pace")) : null;
+        double age = 0, last = 0, allowed = pace == null ? Double.POSITIVE_INFINITY : 0;
+        for (double now = 0; now < seconds; last = now, now = (System.nanoTime() - began) / 1e9) {
+            if (pace != null && pace.length() != beats) {
+                beats = pace.length();
+                allowed = age + 0.3;
+            }
+            age = Math.min(age + now - last, allowed);
             for (; leaked < leak * 1024 * age; leaked++) {
                 Link link = new Link();
                 link.next = leakedChain;

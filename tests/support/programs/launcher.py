@@ -10,6 +10,7 @@ seconds   after which it ends by itself, by default 60
 kind      what it leaks. Node: objects, strings, closures, map, array or buffers. Python: bytes, or untouched mappings
 rlimit    for Python: AS or DATA
 title     for Node: a title to put over its command line
+pace      a file. It then ages by at most 0.3 s after each time that the file grows, as tests/support/pacer.py has it
 program   the node or java to run, by default the one on PATH
 -FLAG     goes to the runtime
 

@@ -2,7 +2,7 @@
 "use strict";
 const fs = require("fs");
 
-const options = { leak: 0, garbage: 0, working: 8, seconds: 60, kind: "objects", pidfile: "", title: "" };
+const options = { leak: 0, garbage: 0, working: 8, seconds: 60, kind: "objects", pidfile: "", title: "", pace: "" };
 for (const argument of process.argv.slice(2)) {
   const [name, value] = argument.split("=");
   options[name] = typeof options[name] === "number" ? Number(value) : value;
@@ -34,9 +34,13 @@ const working = new Array(Math.max(Math.round(options.working * 1024), 1)).fill(
 let leaked = 0;
 let discarded = 0;
 const began = process.uptime();
+let [age, last, beats, allowed] = [0, began, 0, options.pace ? 0 : Infinity];
 setInterval(() => {
-  const age = process.uptime() - began;
-  if (age > options.seconds) process.exit(0);
+  const now = process.uptime();
+  if (now - began > options.seconds) process.exit(0);
+  const size = options.pace && fs.existsSync(options.pace) ? fs.statSync(options.pace).size : 0;
+  if (size !== beats) [beats, allowed] = [size, age + 0.3];
+  [age, last] = [Math.min(age + now - last, allowed), now];
   for (; leaked < options.leak * 1024 * age; leaked++) leak();
   for (; discarded < options.garbage * 1024 * age; discarded++) working[discarded % working.length] = makers.closures();
 }, 20);
