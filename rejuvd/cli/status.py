@@ -10,11 +10,12 @@ import click
 from rejuvd.cli.options import config_option, fleet_option, json_option, print_json
 from rejuvd.config.paths import find_state_dir
 from rejuvd.config.printable import printable
-from rejuvd.config.quantities import format_duration, format_size
+from rejuvd.config.quantities import format_chance, format_duration, format_size
 from rejuvd.daemon.client import ask
 
 _MOST_IN_NEED = 10
 _WIDTH = 100
+_LEAST_RISK = 1e-4  # that is shown as a figure
 _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe or a file is not indented
 
 
@@ -58,12 +59,13 @@ def _print(status: dict[str, Any]) -> None:
         return f"in {format_duration(left)}" if left > 0 else "due"
 
     print_table(
-        ["SYSTEM", "RELIABILITY", "THRESHOLD", "NEXT", "WHY"],
+        ["SYSTEM", "RELIABILITY", "THRESHOLD", "RISK", "NEXT", "WHY"],
         [
             (
                 name,
                 probability(system["reliability"]),
                 system["threshold"] and f"{system['threshold']:.12g}",
+                _risk(system),
                 when(system["next_rejuvenation"]),
                 _why(system),
             )
@@ -72,7 +74,7 @@ def _print(status: dict[str, Any]) -> None:
     )
     click.echo()
     print_table(
-        ["COMPONENT", "STATE", "PROTECTION", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "CEILING", "NOTE"],
+        ["COMPONENT", "STATE", "PROTECTION", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "CEILING", "RISK", "NOTE"],
         [
             _component_row(name, component, (status.get("fleet") or {}).get("host"))
             for name, component in status["components"].items()
@@ -168,6 +170,12 @@ def _why(system: dict[str, Any]) -> str:
     return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
 
 
+def _risk(subject: dict[str, Any]) -> str | None:
+    """Returns a system's or a component's risk as text. An older daemon gives none."""
+    risk = subject.get("failure_risk")
+    return None if risk is None else format_chance(risk) if risk >= _LEAST_RISK else f"<{format_chance(_LEAST_RISK)}"
+
+
 def _ceiling(component: dict[str, Any]) -> str | None:
     size, source = component["memory_limit_bytes"], component.get("memory_limit_source")
     if size is None:
@@ -196,5 +204,6 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
         None if cpu is None else f"{cpu:.0%}",
         None if memory is None else format_size(memory),
         _ceiling(component),
+        _risk(component),
         "; ".join(note for note in notes if note),
     ]

@@ -124,6 +124,11 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.0f}s"
 
 
+def format_chance(chance: float) -> str:
+    """Returns a chance as a percentage with three digits."""
+    return f"{100 * chance:.3g}%"
+
+
 def format_size(size: float) -> str:
     for unit in ("B", "KiB", "MiB", "GiB"):
         if abs(size) < 999.5:

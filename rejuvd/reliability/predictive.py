@@ -4,8 +4,8 @@
 
 Here `k` is the shape, and `u` the log of the wear at the age that the lives tell most about. `log k` and `u` are
 uncorrelated there, and taken as normal. The logs of the shape and the scale would not do: where most lives are cut
-short, their posterior is a long, bent ridge. That of `log k` leans to the left, so its mean is taken to lie one variance
-below its mode.
+short, their posterior is a long, bent ridge. That of `log k` leans to the left, so its mean is taken to lie one
+variance below its mode.
 
 `F` is no Weibull law. It is replaced by the one that reaches 1% and 63% at the same ages, so that it can be used
 wherever a given model can.

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import signal
 import socket
@@ -14,6 +15,17 @@ from tests.support.tools import eventually, free_port
 
 def alone(**system):
     return {"web": {"fails_when": "web"} | system}
+
+
+def test_the_table_the_json_and_the_metrics_give_one_risk(rig):
+    """A constant hazard gives the same risk at any age."""
+    model = {"shape": 1, "rate": "0.1/d"}
+    rig.configure({"web": rig.service("web", model="steady")}, models={"steady": model}, dry_run=True)
+    rig.start()
+    metrics, expected = rig.metrics(), -math.expm1(-0.1)
+    risks = [metrics[f"rejuvd_{kind}_failure_risk_ratio web"] for kind in ("component", "system")]
+    assert [*risks, rig.component("web")["failure_risk"]] == pytest.approx([expected] * 3, abs=1e-3)
+    assert rig.cli("status").stdout.count(" 9.52%") == 2
 
 
 def test_it_rejuvenates_a_real_process_and_says_why(rig):

@@ -222,7 +222,7 @@ class World:
         return self.state.systems[system].deadline
 
     def system(self, name):
-        return status.system_report(self.settings, self.state, name, self.now)
+        return status.system_report(view_of(self.state, self.now), name)
 
     def mission(self, name):
         return mission_report(self.settings, self.state, name, self.now)

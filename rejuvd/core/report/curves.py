@@ -1,7 +1,7 @@
 """A system's reliability over time, as points to draw: before its origin, and from there on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import as_it_is
 from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER, Sampled
+from rejuvd.core.report.failure_risks import Foreseen, members_with
 from rejuvd.core.report.past_states import PastPeriod
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
@@ -21,6 +22,8 @@ from rejuvd.reliability.weibull import Floats
 PERIODS_BACK = 2.5
 _PAST_THE_DEADLINE = 0.2  # of a period
 _POINTS = 25  # in one piece
+_POINTS_WITH_LEAKS = 97  # since such a curve can fall steeply
+_LEAST_SHOWN = 0.02  # of the risk by wear, that other causes must add to get a curve
 _MOST_PIECES = 24
 _MOST_WORK = 240  # pieces times members
 
@@ -64,7 +67,7 @@ def before_the_origin(cycle: Cycle, name: str, past_periods: Iterable[PastPeriod
 
 
 def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece | None:
-    """Returns the curve from the origin on, by the forecast in force and as far as that reaches."""
+    """Returns the curve from the origin on, by wear alone and as far as that reaches."""
     system, forecast = cycle.settings.systems[name], cycle.schedules[name].forecast
     start, solution = max(start, forecast.origin), forecast.solution
     if solution is None:
@@ -82,3 +85,22 @@ def from_the_origin(cycle: Cycle, name: str, start: float, end: float) -> Piece 
     ages = np.clip(times - forecast.origin, 0.0, solution.horizon)
     failed = np.array([*map(solution.at, ages)]) if isinstance(solution, Sampled) else solution(ages)
     return Piece(times, 1 - failed)
+
+
+def with_all_causes(cycle: Cycle, name: str, foreseen: Mapping[str, Foreseen], worn: Piece) -> Piece | None:
+    """Returns the curve from now on, which is `worn` by wear alone, with what is foreseen for the members as well.
+
+    It is None where that adds nothing to be seen, or the tree needs a worker.
+    """
+    system, forecast = cycle.settings.systems[name], cycle.schedules[name].forecast
+    start, end = worn.times[[0, -1]].tolist()
+    if not (foreseen and system.is_direct and forecast.solution and end > start):
+        return None
+    members = members_with(cycle, name, foreseen, forecast.origin, end)
+    tree, times = spares.tree_of(cycle, system.fails_when), np.linspace(start, end, _POINTS_WITH_LEAKS)
+    solution = Solution(tree, members, end - forecast.origin, policy_of(system).risk, held=False)
+    # A leaking spare is solved as if nobody could have called it so far, so the curve may start a little high.
+    by_wear = np.interp(times, *worn)
+    reliabilities = np.minimum(1 - solution(times - forecast.origin), by_wear)
+    is_visible = (by_wear - reliabilities).max() > _LEAST_SHOWN * (1 - by_wear[-1])
+    return Piece(times, reliabilities) if is_visible else None

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from rejuvd.config.models import Level, Model
-from rejuvd.config.quantities import counted, format_duration, format_time
+from rejuvd.config.quantities import counted, format_chance, format_duration, format_time
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.report.holds import holds_on_system
-from rejuvd.core.report.reasons import listed, reasons_for_deadline
+from rejuvd.core.report.reasons import listed, moment, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
 from rejuvd.core.report.status import component_report, date_of, system_report
 from rejuvd.core.schedule import start_times
@@ -18,7 +18,7 @@ from rejuvd.core.track import learning
 from rejuvd.reliability import Weibull
 
 MOVING = (EventKind.DEADLINE, EventKind.LEAK)  # the kinds of event that an explanation needs
-_AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model")
+_AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model", "failure_risk", "leak_risk")
 
 
 def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
     `risk` is the result of the job from `risk_shares.risk_job_for`, or why there is none. `events` has the latest
     events of the system and of its members.
     """
-    status = system_report(cycle.settings, cycle.before, name, cycle.now)
+    status = system_report(cycle, name)
     known = risk if isinstance(risk, Risk) else None
     shares, without = (known.shares, known.without) if known else ({}, {})
     members = sorted(cycle.settings.systems[name].members, key=lambda member: -shares.get(member, 0.0))
@@ -40,6 +40,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
         "risk": {
             "until": date_of(cycle.before, known and known.until),
             "chance": known and known.chance,
+            "leak_share": known and known.leak_share,
             "reason": _about_the_risk(cycle, name, risk),
         },
         "components": {
@@ -61,10 +62,18 @@ def _about_the_risk(cycle: Cycle, name: str, risk: Risk | str) -> str:
     if isinstance(risk, str):
         return f"There are no shares: {risk}."
     deadline = cycle.systems[name].deadline
-    end = "a day from now" if deadline is None else "the deadline" if deadline >= cycle.now else "now"
+    end = moment(cycle, risk.until) if deadline is None else "the deadline" if deadline >= cycle.now else "now"
     if not risk.chance:
         return f"By its models it cannot fail between its origin and {end}."
-    return f"The chance that it fails between its origin and {end} is {risk.chance * 100:.3g}%."
+    whole = f"that it fails between its origin and {end} is {format_chance(risk.chance)}"
+    if not risk.leak_share:
+        return f"The chance {whole}."
+    if not risk.without_leaks:
+        return f"If it is left alone, the chance {whole}. All of that would go if nothing leaked."
+    shares = f"Leaks make {risk.leak_share:.1%} of that, and wear {1 - risk.leak_share:.1%}"
+    return (
+        f"If it is left alone, the chance {whole}. {shares}: without leaks it is {format_chance(risk.without_leaks)}."
+    )
 
 
 def _last_move(cycle: Cycle, name: str, events: Sequence[Event]) -> Event | None:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from rejuvd.config.quantities import format_duration
+from rejuvd.config.quantities import format_chance, format_duration
 from rejuvd.config.systems import Action, Order, System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER
+from rejuvd.core.measure import signals
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run
+from rejuvd.core.report import failure_risks
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.track import resources, spares, troubles
@@ -22,7 +24,7 @@ _NEARLY_SURE = 0.999999
 
 def reasons_for_deadline(cycle: Cycle, name: str) -> list[str]:
     """Returns the sentences in which `explain` says why the system's deadline and next start are where they are."""
-    steps = (_policy, _origin, _members, _deadline, _start, _threats, _growth, _rules, _hosts)
+    steps = (_policy, _origin, _members, _deadline, _start, _threats, _growth, _risks, _rules, _hosts)
     return [sentence for step in steps for sentence in step(cycle, name)]
 
 
@@ -218,12 +220,29 @@ def _growth(cycle: Cycle, name: str) -> Iterator[str]:
         (member, resource, series.leak)
         for member in system.members
         for resource, series in cycle.resource_series.get(member, {}).items()
-        if series.leak and series.leak.deadline is None and not cycle.components[member].leaking
+        if series.leak and series.leak.deadline is None and not resources.most_pressing(cycle.resource_series[member])
     ]
     for member, resource, growth in growing[:_MOST_NAMED]:
         why = "the evidence does not yet carry that far" if growth.limit else "it has no limit"
         what = resources.describe(cycle.settings.components[member], resource, growth)
         yield f"For {member}, {what}. That sets no deadline, since {why}."
+
+
+def _risks(cycle: Cycle, name: str) -> Iterator[str]:
+    """Yields what makes up the risk of each member that may run out, and that the system's deadline leaves that out."""
+    foreseen = failure_risks.foreseen_in(cycle, name)
+    leaking = [member for member, each in foreseen.items() if each.leaks]
+    risks = {member: risk for member in leaking if (risk := failure_risks.component_risk(cycle, member))}
+    for member, risk in sorted(risks.items(), key=lambda pair: -pair[1].chance)[:_MOST_NAMED]:
+        component = cycle.settings.components[member]
+        causes = {signals.in_words(component, signal): chance for signal, chance in risk.of_signals.items()}
+        parts = [f"{format_chance(chance)} from {cause}" for cause, chance in causes.items() if chance]
+        if parts:
+            parts += [f"{format_chance(risk.of_age)} from wear"] if risk.of_age else []
+            whole = f"{member} fails by {moment(cycle, risk.until)} with a chance of {format_chance(risk.chance)}"
+            yield f"If it is left alone, {whole}: {listed(parts)}."
+    if leaking and cycle.systems[name].deadline is not None and not cycle.settings.systems[name].policy.is_fixed:
+        yield "The system's deadline goes by wear alone, since a leak that matters gets a deadline of its own."
 
 
 def _hosts(cycle: Cycle, name: str) -> Iterator[str]:

@@ -1,23 +1,21 @@
 """Each member's share of the risk that a system runs from its origin to its deadline.
 
 A member counts by how much of that risk would go if it never failed. Scaled to add up to 1, those are the shares.
+The share of the leaks is how much of the risk would go if nothing leaked.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rejuvd.config.quantities import DAY
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.members import as_it_is
-from rejuvd.core.schedule import deadlines
+from rejuvd.core.report.failure_risks import Foreseen, foreseen_in, horizon_of, members_with
 from rejuvd.core.track import spares
 from rejuvd.reliability.importance import unreliability_without
 from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.tree import Tree, TreeError
 
 MOST_MEMBERS = 1_000  # the work grows with the square of this
-_WITHOUT_A_DEADLINE = DAY  # how far ahead the risk is taken
 
 
 class Risk(NamedTuple):
@@ -26,6 +24,11 @@ class Risk(NamedTuple):
     until: float
     chance: float
     without: Mapping[str, float]  # for each member that can yet fail, the chance if it never did
+    without_leaks: float
+
+    @property
+    def leak_share(self) -> float:
+        return max(1 - self.without_leaks / self.chance, 0.0) if self.chance else 0.0
 
     @property
     def shares(self) -> dict[str, float]:
@@ -44,19 +47,27 @@ class RiskJob:
     origin: float
     until: float
     is_hard: bool
+    without_leaks: Mapping[str, Member] | None = None  # the members if nothing leaked, where something does
 
     def run(self) -> Risk | str:
         """Returns the risk, or why it is not known."""
         names = [name for name, member in self.members.items() if not isinstance(member, Certain)]
+        time = self.until - self.origin
         try:
-            chance, without = unreliability_without(self.tree, self.members, self.until - self.origin, names)
+            chance, without = unreliability_without(self.tree, self.members, time, names)
+            of_age = unreliability_without(self.tree, self.without_leaks, time, ())[0] if self.without_leaks else chance
         except TreeError as error:
             return f"its tree cannot be solved: {error}"
-        return Risk(self.until, chance, dict(zip(names, without, strict=True)))
+        return Risk(self.until, chance, dict(zip(names, without, strict=True)), of_age)
 
 
 def risk_job_for(cycle: Cycle, name: str) -> RiskJob | str:
     """Returns the job that works out the system's risk, or why there is none to run."""
+    return risk_job_with(cycle, name, foreseen_in(cycle, name))
+
+
+def risk_job_with(cycle: Cycle, name: str, foreseen: Mapping[str, Foreseen]) -> RiskJob | str:
+    """Returns what `risk_job_for` does, where this is foreseen for the members."""
     system, state = cycle.settings.systems[name], cycle.systems[name]
     if unread := next((member for member in system.members if cycle.components[member].known is None), None):
         return f"{unread} has never been read"
@@ -64,11 +75,11 @@ def risk_job_for(cycle: Cycle, name: str) -> RiskJob | str:
         return "the system is down"
     if len(system.members) > MOST_MEMBERS:
         return f"the system is past their limit of {MOST_MEMBERS:,} members"
-    members = {
-        member: as_it_is(member_input, state.origin)
-        for member, member_input in deadlines.inputs_of(cycle, name).items()
-    }
+    until = horizon_of(cycle, name) if state.deadline is None else max(state.deadline, cycle.now)
+    members = members_with(cycle, name, foreseen, state.origin, until)
     if all(isinstance(member, Certain) for member in members.values()):
-        return "no member that is running has a model"
-    until = cycle.now + _WITHOUT_A_DEADLINE if state.deadline is None else max(state.deadline, cycle.now)
-    return RiskJob(spares.tree_of(cycle, system.fails_when), members, state.origin, until, not system.is_direct)
+        return "no member that is running has a model, or may run out in that time"
+    of_age = {member: each._replace(leaks={}) for member, each in foreseen.items()}
+    without_leaks = members_with(cycle, name, of_age, state.origin, until) if of_age != foreseen else None
+    tree = spares.tree_of(cycle, system.fails_when)
+    return RiskJob(tree, members, state.origin, until, not system.is_direct, without_leaks)

@@ -13,6 +13,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Gauge, Usage
+from rejuvd.core.report import failure_risks
 from rejuvd.core.report.protection import protection_of
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
 from rejuvd.core.track.spares import present_order
@@ -38,7 +39,7 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
     component, renewal = state.components[name], state.renewals.get(name)
     life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
     usage = state.usage.get(name, Usage())
-    ceiling = signals.ceiling_of(usage)
+    ceiling, risk = signals.ceiling_of(usage), failure_risks.component_risk(cycle, name)
     step = renewal.step if renewal else component.remote.step if component.remote else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
@@ -51,6 +52,9 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "state": shown,
         "detail": detail or None,
         "protection": protection_of(cycle, name)._asdict(),
+        "failure_risk": risk.chance if risk else None,
+        "leak_risk": risk.of_leaks if risk else None,
+        "risk_until": date_of(state, risk.until if risk else None),
         "level": str(component.level),
         "pid": status.pid if status else None,
         "standby": component.spare_state is not None,
@@ -148,10 +152,14 @@ def _model_report(settings: Settings, state: State, name: str) -> dict[str, Any]
     }
 
 
-def system_report(settings: Settings, state: State, name: str, now: float) -> dict[str, Any]:
+def system_report(cycle: Cycle, name: str) -> dict[str, Any]:
+    settings, state = cycle.settings, cycle.before
     system, schedule = state.systems[name], state.schedules[name]
+    risk = failure_risks.system_risk(cycle, name, failure_risks.foreseen_in(cycle, name))
     return {
-        "reliability": schedule.forecast.reliability(now),
+        "reliability": schedule.forecast.reliability(cycle.now),
+        "failure_risk": risk,
+        "risk_until": None if risk is None else date_of(state, failure_risks.horizon_of(cycle, name)),
         "threshold": settings.systems[name].policy.threshold,
         "spare_order": [list(present_order(settings, state.components, gate)) for gate in settings.systems[name].gates],
         "method": solution.method if (solution := schedule.forecast.solution) else None,

@@ -15,6 +15,7 @@ from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.rejuvenate.missions import end_of, live_modules
+from rejuvd.core.report import failure_risks
 from rejuvd.core.report.mission_status import Prospects, place_of, prospects, reward_rate
 from rejuvd.core.report.protection import ProtectionState, protection_of
 from rejuvd.core.report.status import is_paused
@@ -29,6 +30,7 @@ class _View(NamedTuple):
     settings: Settings
     state: State
     now: float
+    cycle: Cycle
 
     def wall(self, time: float | None) -> float | None:
         """Converts a time on the timeline to the wall clock. None stays None."""
@@ -44,6 +46,12 @@ class _View(NamedTuple):
     def wear(self, name: str) -> float | None:
         life, model = self.state.components[name].life, model_in_force(self.settings, self.state, name)
         return life.wear_at(self.now, model) if life and model else None
+
+    def system_risk(self, name: str) -> float | None:
+        return failure_risks.system_risk(self.cycle, name, failure_risks.foreseen_in(self.cycle, name))
+
+    def component_risk(self, name: str) -> float | None:
+        return risk.chance if (risk := failure_risks.component_risk(self.cycle, name)) else None
 
     def prospects(self, name: str) -> Prospects:
         return prospects(self.settings, self.state, name, self.now)
@@ -100,6 +108,10 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
         "Chance that the system has not failed since its origin.",
         lambda view, name: view.state.schedules[name].forecast.reliability(view.now),
     ),
+    "system_failure_risk_ratio": (
+        "Chance that it fails, if left alone, before its next window but one, or within a day.",
+        _View.system_risk,
+    ),
     "system_threshold_ratio": (
         "Reliability below which the system must not fall.",
         lambda view, name: view.settings.systems[name].policy.threshold,
@@ -139,6 +151,10 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     ),
     "component_level": ("Confirmed usage: 0 low, 1 med, 2 high.", lambda view, name: view.state.components[name].level),
     "component_wear": ("Cumulative hazard of the present life.", _View.wear),
+    "component_failure_risk_ratio": (
+        "Chance that it fails, if left alone, before its next window but one, or within a day.",
+        _View.component_risk,
+    ),
     "component_cpu_ratio": (
         "CPU used, where 1 is one core or the whole host.",
         lambda view, name: view.usage(name).cpu,
@@ -241,7 +257,8 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Metric]:
         engine, state = self._engine, self._engine.state
         assert state.settings
-        view = _View(state.settings, state, engine.clock.now())
+        now = engine.clock.now()
+        view = _View(state.settings, state, now, view_of(state, now, engine.store_error))
         for label, names, table in (
             ("system", state.systems, SYSTEMS),
             ("component", state.settings.local, COMPONENTS),
@@ -253,7 +270,7 @@ class _Collector(Collector):
                     if (value := value_of(view, name)) is not None:
                         family.add_metric([name], float(value))
                 yield family
-        yield from _with_a_second_label(view_of(state, view.now, engine.store_error))
+        yield from _with_a_second_label(view.cycle)
         for metric, description, figure in (
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),

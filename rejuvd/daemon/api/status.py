@@ -27,7 +27,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
             "reload_error": reload_error or None,
         },
         "fleet": status.fleet_report(settings, state),
-        "systems": {name: status.system_report(settings, state, name, now) for name in settings.systems},
+        "systems": {name: status.system_report(cycle, name) for name in settings.systems},
         "components": {name: status.component_report(cycle, name) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }

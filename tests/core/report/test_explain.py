@@ -92,7 +92,7 @@ def test_a_leak_is_the_ground_where_there_is_no_model():
         world.usage["a"] = Usage(memory=3e8 + 1e6 * count, memory_limit=1e9)
         world.sample(1, 10 * MINUTE)
     found = explained(world)
-    assert (found["deadline"], found["last_move"]["component"], found["components"]["a"]["share"]) == (None, "a", None)
+    assert (found["deadline"], found["last_move"]["component"]) == (None, "a")
     assert "a leaks: its use of memory grows by 137 MiB a day" in why(world)
     assert f"A restart of a alone is to start at {found['next_rejuvenation'][:19]}Z" in why(world)
 

@@ -22,6 +22,14 @@ HOSTILE = [
     "#a&filter=%zz+ 名前",
     "W" * 200,
 ]
+# Draws the daemon's data with a curve of all causes added, and gives the tags that show it.
+WITH_ALL_CAUSES = """
+    const [{ page }, answer] = await Promise.all([import("./page/views.js"), fetch("page/data")]);
+    const data = await answer.json(), { chart } = data.systems.items[0];
+    chart.all_causes = [chart.forecast[0], [1, 0.9, 0.2]];
+    const shown = page(data).filter(Boolean).flatMap((part) => [...part.querySelectorAll(".causes")]);
+    arguments[0](shown.map((each) => each.tagName));
+"""
 SIDEWAYS = "document.documentElement.scrollWidth > document.documentElement.clientWidth"
 
 
@@ -63,6 +71,9 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     assert browser.texts("td.state") == ["up protected", "standby protected"]
     assert (browser.text(f"{row('main')} .level"), "MiB" in browser.text(f"{row('main')} .memory")) == ("med", True)
     assert browser.height_at("path.forecast", "line.next") == pytest.approx(browser.top_of("line.threshold"), abs=3)
+    assert browser.text(f"{row('main')} .risk").endswith("% risk within 1d")
+    assert "Risk if left alone" in browser.text(f"{card('db')} .figures")
+    assert (browser.texts(".causes"), browser.execute_async_script(WITH_ALL_CAUSES)) == ([], ["LI", "path"])
 
     rig.tell("spare", "slow")
     rig.ask("rejuvenate", system="db", outside_windows=True)

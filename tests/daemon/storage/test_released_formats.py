@@ -99,10 +99,11 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
         new.save(old.saved, old.offset, [], [], always=True)
     assert all(before.values())
     assert records(released) == before
+    before["leaks"] = [(name, signal, [*record, None]) for name, signal, record in before["leaks"]]
     before["renewals"] = [(name, record | {"passed_on_to": []}) for name, record in before["renewals"]]
     since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     since_then |= {"longest_run": 0, "largest_run": 0}
-    since_then |= {"version": "", "version_read_in": None, "deployments": []}
+    since_then |= {"version": "", "version_read_in": None, "deployments": [], "past_runs": {}}
     components = [(name, record | since_then) for name, record in before["components"]]
     learned = [(name, record | {"outdated": 0, "contradicted": 0}) for name, record in before["learned"]]
     assert records(new.path) == before | {"learned": learned, "components": components}
@@ -122,7 +123,7 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
     assert (orders, decision.ended) == ([("sick", Step.HALTED, None), ("web", Step.RESTORE, "note")], [])
 
     status = {
-        "systems": {name: system_report(settings, state, name, state.now) for name in settings.systems},
+        "systems": {name: system_report(view_of(state, state.now), name) for name in settings.systems},
         "components": {name: component_report(view_of(state, state.now), name) for name in settings.components},
         "missions": {name: mission_report(settings, state, name, state.now) for name in settings.missions},
     }

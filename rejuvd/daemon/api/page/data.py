@@ -92,7 +92,7 @@ class PageData:
 
     def _system(self, cycle: Cycle, name: str) -> dict[str, Any]:
         members, chart = cycle.settings.systems[name].members, self._charts.chart(cycle, name)
-        return system_report(cycle.settings, cycle.before, name, cycle.now) | {
+        return system_report(cycle, name) | {
             "name": name,
             "members": len(members),
             "up": sum(cycle.components[member].condition is Condition.UP for member in members),

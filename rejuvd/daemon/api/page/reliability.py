@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.report import curves, past_states
+from rejuvd.core.report import curves, failure_risks, past_states
 from rejuvd.core.report.curves import Piece
 from rejuvd.daemon.api.page.windows import windows_between
 from rejuvd.daemon.storage import queries
@@ -49,12 +49,15 @@ class ReliabilityCharts:
         oldest = min([origin, *(piece.times[0] for piece in pieces[:1]), *rejuvenations, *critical_events])
         start = max(earliest, oldest)
         present = curves.from_the_origin(cycle, name, start, cycle.now)
-        ahead = curves.from_the_origin(cycle, name, cycle.now, end)
+        worn, foreseen = curves.from_the_origin(cycle, name, cycle.now, end), failure_risks.foreseen_in(cycle, name)
+        all_causes = worn and curves.with_all_causes(cycle, name, foreseen, worn)
         return {
             "start": start - cycle.now,
             "end": end - cycle.now,
             "past": [_points(piece, cycle.now) for piece in (*pieces, present) if piece],
-            "forecast": ahead and _points(ahead, cycle.now),
+            "forecast": worn and _points(worn, cycle.now),
+            "all_causes": all_causes and _points(all_causes, cycle.now),
+            "lacks_causes": bool(foreseen) and not system.is_direct,
             "windows": windows_between(cycle, name, start - cycle.now, end - cycle.now),
             "rejuvenations": [round(time - cycle.now, 3) for time in rejuvenations],
             "critical_events": [round(time - cycle.now, 3) for time in critical_events],

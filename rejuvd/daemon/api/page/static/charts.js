@@ -100,6 +100,7 @@ export function reliabilityChart(system, now) {
     threshold && level("threshold", y(threshold)),
     svg("svg", { y: "-2%", height: "103%", viewBox: "0 -2 100 103", preserveAspectRatio: "none" },  // room for strokes
       forecast.length > 0 && svg("path", { class: "forecast", d: path(placed(forecast)) }),
+      chart.all_causes && svg("path", { class: "causes", d: path(placed(spread(chart.all_causes))) }),
       lines.map((line) => svg("path", { class: "past", d: path(line) }))),
     marks("critical", "Critical event", chart.critical_events),
     marks("rejuvenation", "Rejuvenation", chart.rejuvenations),

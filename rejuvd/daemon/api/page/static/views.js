@@ -2,8 +2,8 @@
 
 import { leakChart, memoryChart, reliabilityChart } from "./charts.js";
 import { html } from "./dom.js";
-import { DAY, HOUR, MINUTE, count, duration, exactPercent, moment, percent, seconds, sentence, size, spaced, until }
-  from "./words.js";
+import { DAY, HOUR, MINUTE, count, duration, exactPercent, moment, percent, risk, seconds, sentence, size, spaced,
+  until } from "./words.js";
 
 const STATE_TONES = {
   up: "good", failed: "bad", unknown: "bad", frozen: "warn", stopped: "", starting: "info", restarting: "info",
@@ -23,6 +23,7 @@ const NOTHING = "–";
 const badge = (tone, text) => html("span", { class: `badge ${tone}` }, text);
 const faint = (...text) => html("span", { class: "faint" }, text);
 const nameOf = (name) => html("button", { class: "name", "data-filter": name, title: `Show only ${name}` }, name);
+const within = ({ risk_until: end }, now) => `within ${duration(seconds(end) - now)}`;
 const figure = (label, value, note, tone = "") =>
   html("div", { class: tone }, html("dt", {}, label), html("dd", {}, html("b", {}, value), note && faint(note)));
 
@@ -77,7 +78,8 @@ const empty = (text) => html("p", { class: "card empty" }, text);
 
 function systems({ systems, now, dry_run }) {
   const legend = systems.items.some((each) => each.chart || each.leaker) && html("ul", { class: "legend" },
-    Object.entries(LEGEND).map(([kind, words]) => html("li", { class: kind }, words)));
+    Object.entries(LEGEND).map(([kind, words]) => html("li", { class: kind }, words)),
+    systems.items.some((each) => each.chart?.all_causes) && html("li", { class: "causes" }, "forecast by all causes, not only wear"));
   return section("systems", "Systems", [legend, pager("systems", systems)],
     systems.items.length
       ? html("div", { class: "cards" }, systems.items.map((each) => system(each, now, dry_run)))
@@ -91,9 +93,12 @@ function system(each, now, dryRun) {
       each.alerts.map((alert) => badge("bad", spaced(alert))),
       each.paused && badge("warn", "paused"),
       each.method === "simulation" && badge("", "simulated"),
+      each.chart?.lacks_causes && badge("warn", "curve of wear alone"),
       html("span", { class: `members ${each.up < each.members ? "warn" : "faint"}` }, `${each.up} of ${each.members} up`)),
     html("dl", { class: "figures" },
       each.leaker ? memoryFigure(each.leaker, each.members) : reliabilityFigure(each),
+      each.failure_risk != null &&
+        figure("Risk if left alone", risk(each.failure_risk), within(each, now)),
       each.under_way ? figure("Rejuvenation", "under way")
         : figure(dryRun ? "Would rejuvenate" : "Next rejuvenation", next ? until(next, now) : "none", next && moment(next, now))),
     each.chart ? reliabilityChart(each, now) : each.leaker && leakChart(each, now),
@@ -132,17 +137,17 @@ function mission(each, now) {
     html("p", { class: "why" }, html("b", {}, "Why"), " ", sentence(each.reason, now)));
 }
 
-function components({ components, fleet }) {
-  const headings = ["Component", "State", "Level", "Age", "CPU", "Disk", "Memory", "Memory trend", "Leak forecast"];
+function components({ components, fleet, now }) {
+  const headings = ["Component", "State", "Level", "Age", "CPU", "Disk", "Memory", "Memory trend", "Risk and leaks"];
   return section("components", "Components", pager("components", components),
     components.items.length
       ? html("div", { class: "card" }, html("table", {},
         html("thead", {}, html("tr", {}, headings.map((each) => html("th", { scope: "col" }, each)))),
-        html("tbody", {}, components.items.map((each) => component(each, fleet?.host ?? null)))))
+        html("tbody", {}, components.items.map((each) => component(each, fleet?.host ?? null, now)))))
       : empty("No component matches."));
 }
 
-function component(each, here) {
+function component(each, here, now) {
   const cell = (kind, label, ...content) => html("td", { class: kind, "data-label": label }, content);
   const measured = (value, words) => (value == null ? faint(NOTHING) : words(value));
   const systems = each.systems.filter((name) => name !== each.name);
@@ -164,7 +169,9 @@ function component(each, here) {
     cell("memory", "Memory", measured(each.memory_bytes, size),
       each.memory_limit_bytes > 0 && faint(ceiling(each))),
     cell("trend", null, each.chart && memoryChart(each)),
-    cell("leak", null, Object.entries(each.leaks).map(leak), !Object.keys(each.leaks).length &&
+    cell("leak", null, each.failure_risk != null &&
+      html("div", { class: "risk" }, `${risk(each.failure_risk)} risk ${within(each, now)}`),
+      Object.entries(each.leaks).map(leak), !Object.keys(each.leaks).length &&
       html("span", { class: "faint none" }, each.chart ? "no leak seen" : NOTHING)));
 }
 

@@ -28,6 +28,7 @@ export function percent(chance) {
   return `${(Math.floor(chance * 100 * 10 ** digits + 1e-6) / 10 ** digits).toFixed(digits)}%`;
 }
 
+export const risk = (chance) => (chance < 1e-4 ? "<0.01%" : `${+(chance * 100).toPrecision(3)}%`);
 export const exactPercent = (chance) => `${+(chance * 100).toPrecision(12)}%`;
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const seconds = (iso) => Date.parse(iso) / 1000;
