@@ -74,6 +74,14 @@ OBVIOUS = {
     "ps cut short": each(DATE + "\nPID RSS\n71 {kib}\n") + "Thu Jan 14 00:25:00 UTC 2027\nPID RSS\n",
     "ps with a time on each line": each("[{t:%F %T}] PID RSS\n[{t:%F %T}] 71 {kib}\n"),
     "ps beside uptime": each(DATE + "\n {t:%T} up 3 days, 1 user, load average: 0.1, 0.2, 0.3\n" + AUX + AUX_ROW),
+    "ps after a header of its own": "WHEN PID RSS\n" + each("{t:%F %T} 71 {kib}\n"),
+    "ps after echo": each(DATE + "   PID RSS\n71 {kib}\n"),
+    "ps folded by echo": each(DATE + " PID RSS 71 {kib}\n"),
+    "ps pasted with other spaces": each(DATE + "\nPID RSS\n71 {kib}\n").replace(" ", "\u00a0"),
+    "a header that is a comment": "# date time rss_kb\n" + each("{t:%F %T} {kib}\n"),
+    "capitals that are not from ps": "RSS TIME\n" + each("{bytes} {epoch}\n"),
+    "capitals and tabs": "TIME\tPID\tRSS\n" + each("{t:%F %T}\t71\t{bytes}\n"),
+    "a cell of JSON": "time\ttags\trss\n" + each(ISO + '\t{{"a": 1}}\t{bytes}\n'),
     "a time of two words": "time pid rss_kb\n" + each("{t:%F %T} 71 {kib}\n"),
     "the status in /proc": each(DATE + "\nVmSize:\t 2900000 kB\nVmRSS:\t {kib} kB\nRssAnon:\t 5 kB\n"),
     "labelled values": each(ISO + " pid=71 rss_kb={kib} vsz_kb=2900000\n"),
@@ -82,6 +90,7 @@ OBVIOUS = {
     "top in Polish": each(
         ISO + "\n" + TOP.replace("RES", "REZ").replace("COMMAND", "KOMENDA") + TOP_ROW.replace("{kib}", "{mib},0m")
     ).replace("9.0", "9,0"),
+    "top in Chinese": each(ISO + "\n" + TOP.replace("PID", "进程").replace("SHR S", "SHR") + TOP_ROW),
     "top through grep": each(DATE + "\n" + TOP_ROW),
     "top with other fields": each(ISO + "\n" + TOP.partition("  PID")[0] + "PID COMMAND RES\n71 node {kib}\n"),
     "free -m": each(DATE + "\n" + FREE),
@@ -107,10 +116,12 @@ OBVIOUS = {
     "sadf -j": '{"sysstat": {"hosts": [{"nodename": "web", "statistics": '
     + listed('{{"timestamp": {{"date": "{t:%F}", "time": "{t:%T}", "utc": 1}}, "memory": {{"memused": {kib}}}}}')
     + "}]}}",
-    "sar of two activities": "Linux 6.1.0 (web) \t01/13/27 \t_x86_64_\t(2 CPU)\n\n23:40:00 CPU %user\n"
+    "sar of several activities": "Linux 6.1.0 (web) \t01/13/27 \t_x86_64_\t(2 CPU)\n\n23:40:00 CPU %user\n"
     + each("{t:%T} all 9.13\n")
     + "Average: all 9.13\n\n23:40:00 kbmemfree kbmemused\n"
-    + each("{t:%T} 5 {kib}\n"),
+    + each("{t:%T} 5 {kib}\n")
+    + "23:40:00 IFACE rxpck/s\n"
+    + each("{t:%T} lo 1.00\n{t:%T} eth0 2.00\n"),
     "Zabbix": "web: Memory used\n" + each(ZABBIX + "\n", SAMPLES[::-1]),
     "Zabbix with CPU": "web: 2 items\n" + each(ZABBIX + ' "web: Memory used"\n{t:%F %T} {epoch} 9.1 "web: CPU"\n'),
     "CloudWatch's statistics": statistics(),
@@ -137,6 +148,7 @@ CHOSEN = {
     "bytes that look like the epoch": (each("{epoch}\n{bytes}\n"), "2", ()),
     "a date and a value, by columns": (each(DATE + " {kib}\n"), "2:KiB", ()),
     "a date and a value, by words": (each(DATE + " {kib}\n"), "7:KiB", ()),
+    "a size with the digits of a clock": (each("{t:%F %T} 1234567891 {kib}\n"), "4:KiB", ()),
     "a date, a time and a value": (each("{t:%F,%T},{kib}\n"), "3:KiB", ()),
     "one of two in top": (each(ISO + "\n" + TOP + TOP_ROW + TOP_ROW.replace("71", "72")), "RES", ("PID=72",)),
     "one of two without a header": (each("{epoch} 71 {kib}\n{epoch} 72 5\n"), "3:KiB", ("2=71",)),
@@ -151,6 +163,7 @@ CHOSEN = {
         "value",
         (),
     ),
+    "Zabbix's item with its host": ("web: Memory\n" + each(ZABBIX + "\n"), "web: Memory", ()),
     "a statistic of CloudWatch": (statistics(), "Average", ()),
     "a query of CloudWatch": (metric_data(labels=("rss", "rss")), "m1", ()),
     "a label of Prometheus": (reply(series(job="web"), series(SAMPLES[:3], job="db")), "value", ("job=web",)),
@@ -179,8 +192,12 @@ def test_an_operator_chooses_what_is_not_obvious(tmp_path, form):
         "elapsed_time,nproc,cpu,mem_real,mem_virtual\n"
         + "".join(f"{300 * n}.0,1,9.0,{mib}.0,2900.125\n" for n, (_, mib) in enumerate(SAMPLES)),
         each(TOP + TOP_ROW),
+        "".join(
+            f"ELAPSED %CPU RSS\n{age} 9.0 {mib << 10}\n"
+            for age, (_, mib) in zip(["50:00", "55:00", *(f"01:{5 * n:02}:00" for n in range(6))], SAMPLES, strict=True)
+        ),
     ],
-    ids=["psrecord", "psrecord's CSV", "top"],
+    ids=["psrecord", "psrecord's CSV", "top", "ps with the age of the process"],
 )
 def test_a_recording_without_dates_keeps_its_pace(tmp_path, content):
     found = trace(tmp_path, content)
@@ -194,6 +211,18 @@ def test_samples_without_times_need_an_interval(tmp_path, template):
         trace(tmp_path, each(template))
     found = trace(tmp_path, each(template), Choice(interval=60))
     assert (found.times.tolist(), found.values["memory"].tolist()) == (list(range(0, 480, 60)), MEMORY)
+
+
+def test_two_processes_without_a_header_need_not_take_turns(tmp_path):
+    pids = "112122212111221221121222"
+    content = "".join(f"{60 * n} 7{pid} {1000 * int(pid) + n}\n" for n, pid in enumerate(pids))
+    with pytest.raises(InputError, match="--where 'column 2=71'"):
+        trace(tmp_path, content, Choice(columns={"memory": "3"}))
+
+
+def test_the_time_is_not_taken_for_memory(tmp_path):
+    with pytest.raises(InputError, match="names time, which has the times"):
+        trace(tmp_path, each("{epoch}\n{kib}\n"), Choice(columns={"memory": "1"}))
 
 
 def test_an_interval_counts_from_the_one_date_and_overrules_no_others(tmp_path):
@@ -243,6 +272,8 @@ def test_the_output_of_date_is_read_in_many_languages(tmp_path, date):
         (reply(series(job="web"), series(job="db")), "job=web.*job=db.*--where LABEL=VALUE"),
         (each(DATE + "\nPID VSZ\n71 {kib}\n"), "VSZ is virtual memory"),
         (statistics(label="MemoryUtilization", unit="Percent"), "is a percentage"),
+        ("ELAPSED RSS\n10:00 5\n11:00 6\n00:10 2\n", ":4: ELAPSED .*cannot stand in for the time"),
+        (each(ISO + " " + DOCKER_JSON)[:-2] + ",}}", ":8: not valid JSON"),
         (statistics([]), "no datapoints"),
         (each(TOP), "no row of a process"),
         (each(DATE + "\nPID RSS\n71 5\n") + each(DATE + "\nRSS PID\n5 71\n"), ":26: a table with other columns"),

@@ -1,5 +1,6 @@
 """A column of durations: bare numbers, `36h`, `1d 12h`, or a stopwatch's `36:10:00`."""
 
+import math
 import re
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, parse_duration
@@ -9,6 +10,7 @@ from rejuvd.reliability.weibull import Floats
 
 # Days may stand before it, as ps, uptime and Python write them.
 _STOPWATCH = re.compile(r"(?:(\d{1,9})(?:-| ?d(?:ays?)?,? +))?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_OF_A_PROCESS = re.compile(r"(?:(?:(?:(\d+)-)?(\d+):)?(\d+):)?(\d+(?:\.\d+)?)")
 _IN_PARTS = re.compile(r":|[A-DF-Za-df-z],? *\d")
 
 
@@ -36,3 +38,11 @@ def _seconds(column: Column, row: int) -> float:
         return parse_duration(cell.replace(", ", " "))
     except ValueError as error:
         raise column.fault(row, f"expected {error}.") from None
+
+
+def seconds_in(cell: str) -> float:
+    """Returns the seconds in a time as ps and top write it, where two parts are minutes and seconds, or else NaN."""
+    if not (match := _OF_A_PROCESS.fullmatch(cell)):
+        return math.nan
+    days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
+    return days * DAY + hours * HOUR + minutes * MINUTE + seconds

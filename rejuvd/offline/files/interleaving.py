@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from rejuvd.errors import InputError
-from rejuvd.offline.files.table import MISSING, Table, words_of
+from rejuvd.offline.files.table import MISSING, Table, is_nameless, words_of
 from rejuvd.reliability.weibull import Floats
 
 _SERIES = re.compile(
@@ -22,6 +22,8 @@ _MOST_IN_TURN = 32
 _SNIFFED_ROWS = 2000
 _LEAST_REGULARITY = 0.8
 _LEAST_CONTRAST = 3.0
+_LEAST_CHANGES = 0.2  # of the rows
+_LEAST_LEAP = 0.1  # of the usual value
 
 
 def refuse_several_series(
@@ -29,15 +31,15 @@ def refuse_several_series(
 ) -> None:
     """Raises `InputError` if a column shows that the rows, which are in order of time, belong to several series.
 
-    A column shows it by names that go back and forth. One that is not known to hold names must go round in a fixed
-    order, and the values with it. `otherwise` tells the operator what to do if the rows are one series after all.
+    A column shows it by names that go back and forth. One that is not known to hold names must also part the
+    values. `otherwise` tells the operator what to do if the rows are one series after all.
     """
     unused = [index for index, name in enumerate(table.names) if name not in used]
     found = {
         index: names for index in unused if _holds_names(table, index) and (names := _returning(table, index, rows))
     }
     head = rows[:_SNIFFED_ROWS]
-    found = found or {index: names for index in unused if (names := _going_round(table, index, head, values))}
+    found = found or {index: names for index in unused if (names := _parting(table, index, head, values))}
     if not found:
         return
     # What names a process without being its number makes the better choice, since it outlasts a restart.
@@ -77,18 +79,36 @@ def _returning(table: Table, index: int, rows: "np.ndarray") -> list[str]:
     return names if returns else []
 
 
-def _going_round(table: Table, index: int, rows: "np.ndarray", values: Sequence[Floats]) -> list[str]:
-    """Returns the cells of a column if they come round in turn and the values do so too, and otherwise none."""
+def _parting(table: Table, index: int, rows: "np.ndarray", values: Sequence[Floats]) -> list[str]:
+    """Returns the cells of a column if it parts the values into several series, and otherwise none."""
     cells = [table.columns[index][row].strip() for row in rows.tolist()]
     numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
     codes = np.array([numbers[cell] for cell in cells])
-    if len(codes) < 2 * _LEAST_RETURNS or np.mean(codes[1:] != codes[:-1]) < _LEAST_REGULARITY:
+    if len(codes) < 2 * _LEAST_RETURNS:
         return []
+    is_unknown = is_nameless(table.names[index]) and len(numbers) <= _MOST_LISTED
+    tests = (_go_round, _lie_apart) if is_unknown else (_go_round,)
+    return list(numbers) if any(test(codes, each[rows]) for test in tests for each in values) else []
+
+
+def _go_round(codes: "np.ndarray", values: Floats) -> bool:
+    """Says whether the codes come round in turn, and each value is near that of the round before."""
+    if np.mean(codes[1:] != codes[:-1]) < _LEAST_REGULARITY:
+        return False
     for period in range(2, min(_MOST_IN_TURN, len(codes) // _LEAST_RETURNS) + 1):
         if np.mean(codes[period:] == codes[:-period]) >= _LEAST_REGULARITY:
-            apart = any(_step(each[rows], 1) > _LEAST_CONTRAST * _step(each[rows], period) for each in values)
-            return list(numbers) if apart else []
-    return []
+            return _step(values, 1) > _LEAST_CONTRAST * _step(values, period)
+    return False
+
+
+def _lie_apart(codes: "np.ndarray", values: Floats) -> bool:
+    """Says whether the codes change often, and the values leap at each change but creep under any one code."""
+    changes = codes[1:] != codes[:-1]
+    if np.mean(changes) < _LEAST_CHANGES or np.isnan(values).any():
+        return False
+    leap = np.median(np.abs(np.diff(values))[changes])
+    creep = _step(values[np.argsort(codes, kind="stable")], 1)
+    return bool(leap > _LEAST_LEAP * np.median(values) and 0 < creep < leap / _LEAST_CONTRAST**2)
 
 
 def _step(values: Floats, distance: int) -> float:

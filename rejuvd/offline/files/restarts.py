@@ -8,8 +8,10 @@ import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rejuvd.config.quantities import DAY, HOUR, MINUTE, parse_duration, parse_size
+from rejuvd.config.quantities import DAY, MINUTE, parse_duration, parse_size
+from rejuvd.offline.files.durations import seconds_in
 from rejuvd.offline.files.table import MISSING, Table, is_nameless, without_unit, words_of
 from rejuvd.reliability.weibull import Floats
 
@@ -23,7 +25,7 @@ _LEAST_RUN = 3  # samples on average. What changes more often numbers the rows, 
 _LEAST_FALL_ALONE = 0.2
 _PUNCTUALITY = 10 * MINUTE
 
-Rows = np.typing.NDArray[np.intp]
+Rows = NDArray[np.intp]
 
 
 def restarts_in(
@@ -81,9 +83,9 @@ def _falls(memory: Floats, share: float = _LEAST_FALL) -> Rows:
 def _changes(cells: list[str], rows: Rows) -> Rows:
     """Returns the samples at which a column takes a value that it has not had, unless it does so all the time."""
     firsts: dict[str, int] = {}
-    if len(set(cells)) > 1:
-        for sample, row in enumerate(rows.tolist()):
-            firsts.setdefault(cells[row].strip(), sample)
+    in_order = np.array(cells, dtype=object)[rows]
+    for sample in [0, *(np.flatnonzero(in_order[1:] != in_order[:-1]) + 1).tolist()]:
+        firsts.setdefault(in_order[sample].strip(), sample)
     changes = [sample for cell, sample in firsts.items() if cell.lower() not in MISSING and cell != "0"][1:]
     return np.array(changes if _LEAST_RUN * len(changes) < len(rows) else [], dtype=np.intp)
 
@@ -103,9 +105,8 @@ def _mostly_rises(cells: list[str], rows: Rows) -> bool:
 def _amount(cell: str) -> float:
     """Returns a number, a duration or a size as a figure that is fit to compare with its like, or else NaN."""
     text = cell.partition("/")[0].strip()
-    if clock := re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)", text):
-        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return days * DAY + hours * HOUR + minutes * MINUTE + seconds
+    if ":" in text:
+        return seconds_in(text)
     for parse in (float, parse_duration, parse_size):
         try:
             return parse(text)

@@ -53,6 +53,9 @@ def trace_of(table: Table, choice: Choice, spelling: Spelling) -> Trace:
         _filter(table, condition)
     clock, read_times = clock_of(table, choice.time, choice.interval)
     chosen = {kind: named(table, kind, wanted) for kind, wanted in choice.columns.items()} or obvious(table, clock)
+    for kind, (column, _) in chosen.items():
+        if column.name == clock.name and table.names.count(clock.name) == 1:
+            raise InputError(f"--{kind} names {clock.name}, which has the times. {table.listing()}")
     times = read_times(clock, spelling)
     values = {kind: usage_in(kind, column, unit, spelling.decimal) for kind, (column, unit) in chosen.items()}
     columns = [column for column, _ in chosen.values()]

@@ -23,7 +23,7 @@ _RATE = re.compile(r"/ ?s|(^|_)(rate|throughput|per_s\w*|[kmg]?i?_?b_?p?s)(_|$)"
 _NOT_USAGE = re.compile(
     "limit|request|free|avail|swap|cached|buffer|capacity|total_?mem|mem(ory)?_?total|seconds_total|throttl|quota"
     "|(^|_)(idle|count|num|number|id|index|ncpus?|v?cpus|steal|iowait|wait|temp|temperature|freq|frequency|[mg]_?hz"
-    "|shares|model|time|seconds|ticks|faults|pressure|ops|members?|net|network|block_?io)(_|$)"
+    "|shares|model|time|seconds|ticks|faults|pressure|ops|members?|scpu)(_|$)"
 )
 _VIRTUAL = re.compile(r"virtual|(^|_)(virt|v_?mem|v_?memory|vsz|vsize|vss|vms|vm_?size|vm_?peak)(_|$|[kmg]i?b)")
 _ALSO_RESIDENT = re.compile(r"(res|rsz|real)(_?[kmg]i?_?b|_bytes|_size)?|.*working_?set.*")
@@ -175,7 +175,9 @@ def _is_usage(kind: str, name: str, table: Table) -> bool:
         return not (shares and name.lower() == "cpu") and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
     if _is_a_percentage(name) or _is_virtual(name):
         return False
-    return kind == "memory" or not _sizes_in(name) or is_a_rate(name)
+    if kind == "memory":
+        return True
+    return not words_of(name).startswith("net") and (not _sizes_in(name) or is_a_rate(name))
 
 
 def is_a_rate(name: str) -> bool:

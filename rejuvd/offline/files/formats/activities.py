@@ -3,25 +3,34 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from rejuvd.config.quantities import counted
 from rejuvd.errors import InputError
 from rejuvd.offline.files.table import Table, table_of_records
 
 
+class _Moment(NamedTuple):
+    """The rows of one time, each after its line, and how often the machine had booted by then."""
+
+    boots: int
+    rows: dict[object, tuple[int, dict[str, str]]]
+
+
 @dataclass(slots=True)
 class Activities:
     """Gathers rows. An activity with several at a time, as for each processor, has its first beside the others'."""
 
-    _rows: dict[tuple[object, ...], tuple[int, int, dict[str, str]]] = field(default_factory=dict)
-    _seen: Counter[tuple[object, ...]] = field(default_factory=Counter)
+    _moments: dict[object, _Moment] = field(default_factory=dict)
+    _seen: Counter[object] = field(default_factory=Counter)
     _boots: int = 0
 
     def add(self, line: int, time: object, cells: dict[str, str]) -> None:
         """Takes in a row. `time` is anything that is equal for the rows of one moment, and for no others."""
-        subject = (time, *map(cells.get, ("hostname", "PID", "TGID", "TID")))
-        self._seen[place := (subject, tuple(cells))] += 1
-        _, _, row = self._rows.setdefault((subject, self._seen[place]), (line, self._boots, {}))
+        subject = tuple(map(cells.get, ("hostname", "PID", "TGID", "TID")))
+        self._seen[place := (time, subject, tuple(cells))] += 1
+        rows = self._moments.setdefault(time, _Moment(self._boots, {})).rows
+        _, row = rows.setdefault((subject, self._seen[place]), (line, {}))
         for name, cell in cells.items():
             row.setdefault(name, cell)
 
@@ -30,8 +39,9 @@ class Activities:
         self._boots += 1
 
     def table(self, path: Path) -> Table:
-        table = table_of_records(path, [(line, cells) for line, _, cells in self._rows.values()])
-        table.runs = [boots for _, boots, _ in self._rows.values()]
+        moments = self._moments.values()
+        table = table_of_records(path, [row for moment in moments for row in moment.rows.values()])
+        table.runs = [moment.boots for moment in moments for _ in moment.rows]
         return table
 
 

@@ -71,7 +71,8 @@ def _table_of_statistics(path: Path, replies: Sequence[Any]) -> Table:
     metrics: dict[tuple[str, str], _Series] = {}
     for reply in replies:
         for point in reply["Datapoints"]:
-            statistics = metrics.setdefault((reply.get("Label", ""), _UNITS.get(point.get("Unit"), "")), {})
+            unit = _UNITS.get(str(point.get("Unit")).strip().title(), "")
+            statistics = metrics.setdefault((reply.get("Label", ""), unit), {})
             for name, value in (point | point.get("ExtendedStatistics", {})).items():
                 if name not in ("Timestamp", "Unit", "SampleCount", "ExtendedStatistics"):
                     statistics.setdefault(name, []).append((str(point["Timestamp"]), str(value)))

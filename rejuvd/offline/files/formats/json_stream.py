@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rejuvd.errors import InputError
-from rejuvd.offline.files.formats.stamps import time_in, without_escapes
+from rejuvd.offline.files.formats.stamps import normalised, time_in
 from rejuvd.offline.files.table import note_on
 
 _OPENING = r'\{\s*["}]|\[\s*(?:\{\s*["}]|\[\s*["\d])'
@@ -26,11 +26,11 @@ class Document(NamedTuple):
 
 def documents_in(path: Path, text: str, notes: list[str]) -> list[Document]:
     """Returns the values in the text, or none if it is not JSON. Adds to `notes` what it skipped between them."""
-    head = without_escapes(text[:_SNIFFED_CHARACTERS])
+    head = normalised(text[:_SNIFFED_CHARACTERS])
     is_a_list = bool(_NUMBERS.fullmatch(text))
-    if not is_a_list and _next_opening(head, 0) is None:
+    if not is_a_list and not _begins_as_json(head):
         return []
-    text = without_escapes(text)
+    text = normalised(text)
     documents: list[Document] = []
     skipped: list[int] = []
     end, line, time = 0, 1, ""
@@ -41,9 +41,10 @@ def documents_in(path: Path, text: str, notes: list[str]) -> list[Document]:
         try:
             value, end = json.JSONDecoder().raw_decode(text, start)
         except json.JSONDecodeError as error:
-            if not documents or "\n" in text[start:].strip():
+            is_cut_short = not text[error.pos :].strip() or error.msg.startswith("Unterminated")
+            if not (documents and is_cut_short):
                 raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}.") from None
-            notes += note_on("skipped the last line, which is cut short", [line])
+            notes += note_on("skipped the last value, which is cut short", [line])
             end = len(text)
             break
         except (RecursionError, ValueError):
@@ -54,6 +55,14 @@ def documents_in(path: Path, text: str, notes: list[str]) -> list[Document]:
     _time_between(text[end:], line, skipped)
     notes += note_on("skipped what is not JSON", skipped)
     return documents
+
+
+def _begins_as_json(head: str) -> bool:
+    """Says whether a value begins in the text, and is not one cell among others in a row that begins with a time."""
+    if (start := _next_opening(head, 0)) is None:
+        return False
+    before, (rest, line_end, _) = head[:start].rpartition("\n")[2], head[start:].partition("\n")
+    return not before.strip() or not line_end or rest.rstrip().endswith(("}", "]", "{", "["))
 
 
 def _next_opening(text: str, start: int) -> int | None:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from rejuvd.errors import InputError
+from rejuvd.offline.files.durations import seconds_in
 from rejuvd.offline.files.formats.loop_table import Sample, table_of_samples
 from rejuvd.offline.files.formats.stamps import Line
 from rejuvd.offline.files.layout import is_value
@@ -31,6 +32,7 @@ _HEADERLESS = {
         *("CONTAINER ID", "NAME", "CPU %", _DOCKERS_MEMORY, "MEM %", "NET I/O", "BLOCK I/O", "PIDS"),
     ),
 }
+_FOLDED = re.compile(r"((?:[A-Z%]+ )+)([^A-Z].*)")
 _MEMORY = (_DOCKERS_MEMORY, "MEM USAGE", "RSS", "RES", "RSZ")
 _CPU = ("CPU %", "%CPU")
 _IN_KIB = ("RSS", "RES", "RSZ", "PSS", "USS", "VSZ", "VIRT", "SHR", "SIZE", "DATA", "SWAP", "USED", "DRS", "TRS")
@@ -46,12 +48,14 @@ def cells_in(text: str) -> list[str]:
 
 def is_known(lines: Sequence[Line]) -> bool:
     """Says whether the lines have a header or the usual rows of ps, top or docker stats."""
-    return any(_is_known_header(cells_in(line.text)) or _names_by_shape(line.text) for line in lines[:20])
+    texts = (_unfolded(line)[0].text for line in lines[:20])
+    return any(_is_known_header(cells_in(text)) or _names_by_shape(text) for text in texts)
 
 
 def table_of_output(path: Path, lines: Sequence[Line]) -> Table:
     """Returns the rows as a table, without the repeats of their header and whatever else the loop wrote."""
-    rows = [cells_in(line.text) for line in lines]
+    lines = [part for line in lines for part in _unfolded(line)]
+    rows = [cells_in(line.text.removeprefix("#")) for line in lines]
     header = _header(rows[:_SNIFFED_LINES])
     names = _names(header, lines[:_SNIFFED_LINES], rows[:_SNIFFED_LINES])
     samples: list[Sample] = []
@@ -72,10 +76,32 @@ def table_of_output(path: Path, lines: Sequence[Line]) -> Table:
             "Record the header too, or one kind of line alone."
         )
     table = table_of_samples(path, samples, skipped)
+    if "ELAPSED" in names and not any(table.columns[0]):
+        _time_by_age(table)
     table.units = dict.fromkeys(_IN_KIB, "KiB")
     known = {"memory": _MEMORY, "cpu": _CPU}
     table.usual = {kind: name for kind in known for name in reversed(known[kind]) if name in names}
     return table
+
+
+def _unfolded(line: Line) -> list[Line]:
+    """Returns a header and a row apart if `echo` has put them on one line, as in `PID RSS 71 1816`."""
+    match = _FOLDED.fullmatch(line.text)
+    if not (
+        match and line.prefixed and _is_known_header(names := match[1].split()) and len(match[2].split()) >= len(names)
+    ):
+        return [line]
+    return [line._replace(text=text) for text in match.groups()]
+
+
+def _time_by_age(table: Table) -> None:
+    """Makes the age of the process the time, in a table that has no other."""
+    ages = table.require("ELAPSED", "--time")
+    seconds = [seconds_in(cell) for cell in ages.cells]
+    for row, (before, age) in enumerate(pairwise([0.0, *seconds])):
+        if not age >= before:
+            raise ages.fault(row, "it cannot stand in for the time. Record the output of date with each sample.")
+    table.columns[0] = list(map(str, seconds))
 
 
 def _is_known_header(row: list[str]) -> bool:

@@ -25,6 +25,8 @@ def table_of_samples(path: Path, samples: Sequence[Sample], skipped: Sequence[in
     table.runs = list(accumulate((max(turn - before - 1, 0) for before, turn in turns), initial=0))
     if timed[0][0].prefixed:
         _number_by_words(table, *timed[0])
+    elif not timed[0][0].time:  # the file has no such column, so it does not count
+        table.aliases = {str(index): index for index in range(1, len(table.names))}
     return table
 
 

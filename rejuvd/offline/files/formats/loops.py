@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rejuvd.offline.files.formats import free, labelled, listings, top
-from rejuvd.offline.files.formats.stamps import Line, stamped_lines
+from rejuvd.offline.files.formats.stamps import Line, stamped_lines, unstamped_lines
 from rejuvd.offline.files.layout import is_value
 from rejuvd.offline.files.table import Table
 
 _SNIFFED_CHARACTERS = 1 << 16
 _SNIFFED_LINES = 1500
 _SEPARATED = re.compile(r"[^\W\d][^,;|\t]*[,;|\t]+[^,;|\t]*[^\W\d].*")  # a header of delimited text
+_NAMES_A_TIME = re.compile(r"\w*(TIME|DATE)\w*(?<!STIME)|TS?|EPOCH|CLOCK")
 _OWN_TIME = re.compile(r"(?<![\w+])([Tt]ime|[Tt]imestamp|[Dd]ate|elapsed\w*|t|ts|epoch)(?![\w+])")
 
 
@@ -26,7 +27,9 @@ def table_of_loop(path: Path, text: str) -> Table | None:
         return free.table_of_output(path, stamped_lines(text))
     if labelled.is_output(head):
         return labelled.table_of_output(path, stamped_lines(text))
-    if _has_turns(head) or _has_times_in_front(head) or _is_a_listing_without_times(head):
+    if _is_a_listing_without_times(head):
+        return listings.table_of_output(path, unstamped_lines(text))
+    if _has_turns(head) or _has_times_in_front(head):
         return listings.table_of_output(path, stamped_lines(text))
     return None
 
@@ -52,22 +55,31 @@ def _are_prefixed(lines: Sequence[Line]) -> bool:
 
 def _has_times_in_front(lines: Sequence[Line]) -> bool:
     """Says whether the lines begin with times, and splitting them at spaces would not match them to a header."""
+    if sum(1 for line in lines[:50] if line.prefixed and listings.is_known([line])) > 1 and lines[0].prefixed:
+        return True
     if not _are_prefixed(lines):
         return False
     at = next(at for at, line in enumerate(lines) if line.prefixed)
-    first = lines[at]
-    if first.tabbed and not listings.is_known(lines):
-        return False
-    widths = {len(line.text.split()) for line in lines[:at]}
-    if len(first.time.split()) + len(first.text.split()) in widths:
+    first, above = lines[at], [line.text.lstrip("# ") for line in lines[:at]]
+    widths = {len(split(text)) for text in above for split in (str.split, listings.cells_in)}
+    if first.tabbed or len(first.time.split()) + len(first.text.split()) in widths:
         return False
     cells = listings.cells_in(first.text)
     if listings.is_known(lines) or any(" / " in cell for cell in cells):
         return True
-    titles = [line.text for line in lines[:at] if not line.text.startswith("#")]
-    return " " in first.time and (not titles or len(listings.cells_in(titles[-1])) == len(cells) + 1)
+    has_titles = any(not line.text.startswith("#") for line in lines[:at])
+    return " " in first.time and (not has_titles or len(cells) + 1 in widths)
 
 
 def _is_a_listing_without_times(lines: Sequence[Line]) -> bool:
-    """Says whether the lines are those of ps or docker stats, and nothing in them tells when they were written."""
-    return bool(lines) and not any(line.prefixed for line in lines) and listings.is_known(lines[:1])
+    """Says whether the lines are those of ps or docker stats, and no column in them tells when they were written."""
+    if not listings.is_known(lines[:1]):
+        return False
+    names = listings.cells_in(lines[0].text)
+    if any(line.turn or (line.time and names[0] != "ELAPSED") for line in lines):  # an age looks like a time of day
+        return False
+    has_cpu_time = names[0] != "TIME" and not {"COMMAND", "CMD", "CPU %"}.isdisjoint(names)
+    if any(_NAMES_A_TIME.fullmatch(name) for name in names if not (has_cpu_time and "TIME" in name.split())):
+        return False
+    is_repeated = any(line.text == lines[0].text for line in lines[1:])
+    return is_repeated or any(map(is_value, names)) or not {"PID", "ELAPSED", "MEM USAGE / LIMIT"}.isdisjoint(names)

@@ -43,7 +43,7 @@ def _one_value(path: Path, line: int, row: list[str]) -> dict[str, str]:
     """Returns the cells of a line with one value, whose name has that of its processor or device after it."""
     cells = cells_under(path, line, ["hostname", "interval", "timestamp", "of", "name", "value"], row)
     subject, name, value = map(cells.pop, ("of", "name", "value"))
-    return cells | {name if subject in ("-", "all") else f"{name} {subject}": value}
+    return cells | {name if subject in ("-", "all") else f"{name}{{{subject}}}": value}
 
 
 def table_of_json(path: Path, documents: Sequence[Document]) -> Table | None:

@@ -38,8 +38,9 @@ class Line(NamedTuple):
     tabbed: bool = False  # whether a tab followed the time there
 
 
-def without_escapes(text: str) -> str:
-    return _ESCAPE.sub("", text)
+def normalised(text: str) -> str:
+    """Returns the text without a terminal's escapes, and with plain spaces for those that do not break."""
+    return _ESCAPE.sub("", text).replace("\u00a0", " ").replace("\u202f", " ")
 
 
 def is_dated(text: str) -> bool:
@@ -59,26 +60,36 @@ def day_in(time: str) -> str:
 
 
 def stamped_lines(text: str) -> list[Line]:
-    """Returns the lines that hold more than a time, each with its own time or that of its turn of the loop."""
-    numbered = enumerate(map(str.strip, without_escapes(text).split("\n")), start=1)
-    filled = [(number, line) for number, line in numbered if line.strip("-=*# ")]
+    """Returns the lines that hold more than a time, each with its own time or else the last above it."""
+    filled = _filled(text)
     form = _form_of([line for _, line in filled[:_LINES_BEFORE_THE_FIRST]])
-    lines, times, follows_a_time = [], [""], False
+    lines, times, latest, follows_a_time = [], [""], "", False
     for number, line in filled:
         match = form.match(line) if form else None
         if match and match[2]:
             tabbed = "\t" in line[match.end(1) : match.start(2)]
-            lines.append(Line(number, match[1], match[2], len(times) - 1, prefixed=True, tabbed=tabbed))
-        elif match and not (follows_a_time and _is_a_measurement(match[1], times[-1])):
-            times.append(match[1])
+            lines.append(Line(number, latest := match[1], match[2], len(times) - 1, prefixed=True, tabbed=tabbed))
+        elif match and not (follows_a_time and _is_a_measurement(match[1], latest)):
+            times.append(latest := match[1])
             follows_a_time = True
             continue
         else:
-            lines.append(Line(number, times[-1], line, len(times) - 1))
+            lines.append(Line(number, latest, line, len(times) - 1))
         follows_a_time = False
     if follows_a_time and _begins_with_a_whole_turn(lines):  # the loop writes the time after the output
         return [line._replace(time=times[line.turn + 1], turn=line.turn + 1) for line in lines]
     return lines
+
+
+def unstamped_lines(text: str) -> list[Line]:
+    """Returns the lines as they are, for output in which what looks like a time is none."""
+    return [Line(number, "", line, 0) for number, line in _filled(text)]
+
+
+def _filled(text: str) -> list[tuple[int, str]]:
+    """Returns the lines that are neither blank nor a rule, each after its number."""
+    numbered = enumerate(map(str.strip, normalised(text).split("\n")), start=1)
+    return [(number, line) for number, line in numbered if line.strip("-=*# ")]
 
 
 def _form_of(lines: Sequence[str]) -> re.Pattern[str] | None:

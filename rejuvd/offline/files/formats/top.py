@@ -11,7 +11,7 @@ from rejuvd.offline.files.layout import is_value
 from rejuvd.offline.files.table import Table
 
 _FIRST_LINE = re.compile(r"top - (\d\d:\d\d:\d\d) ")
-_SUMMARY = re.compile(r"[^\W\d][^:]{0,20}:\s|%\S+ *:|Cpu\(s\):")
+_SUMMARY = re.compile(r"[^\W\d][^:\d]{0,20}:\D|%\S+ *:")
 
 
 def is_output(lines: Sequence[Line]) -> bool:
@@ -35,7 +35,8 @@ def table_of_output(path: Path, lines: Sequence[Line]) -> Table:
     table = listings.table_of_output(
         path, [line._replace(text=english) if line.text.split() == translated else line for line in rows]
     )
-    table.aliases = {**table.aliases, **{name: index for index, name in enumerate(translated, start=1)}}
+    if len(translated) == len(listings.TOP_NAMES):
+        table.aliases = {**table.aliases, **{name: index for index, name in enumerate(translated, start=1)}}
     table.first_day = day_in(times[0]) if own_clock else ""
     return table
 
@@ -43,6 +44,7 @@ def table_of_output(path: Path, lines: Sequence[Line]) -> Table:
 def _translated_header(rows: Sequence[Line]) -> list[str]:
     """Returns the names in the header if they are top's usual ones in another language, and otherwise nothing."""
     names = rows[0].text.split()
-    if len(names) != len(listings.TOP_NAMES) or {"PID", "COMMAND"} <= set(names) or any(map(is_value, names)):
+    is_as_wide = len(listings.TOP_NAMES) - len(names) in (0, 1)  # a name may be too wide for its column, and left out
+    if not is_as_wide or {"PID", "COMMAND"} <= set(names) or any(map(is_value, names)):
         return []
     return names if any(listings.TOP_ROW.fullmatch(" ".join(line.text.split())) for line in rows[:20]) else []
