@@ -28,7 +28,10 @@ class Field(NamedTuple):
 
 
 class Layout:
-    """The stored fields of one class: a JSON object or, `by_position`, a list in this order."""
+    """The stored fields of one class: a JSON object or, `by_position`, a list in this order.
+
+    In a list, only the last fields may be missing.
+    """
 
     def __init__(self, kind: type, *fields: Field | str, by_position: bool = False) -> None:
         self.kind = kind
@@ -96,9 +99,10 @@ class RecordFormat:
 
     def _by_name(self, layout: Layout, stored: Any) -> Mapping[str, Any]:
         if layout.by_position:
-            if not isinstance(stored, list) or len(stored) != len(layout.names):
+            least = sum(field.if_missing is _REQUIRED for field in layout.fields.values())
+            if not isinstance(stored, list) or not least <= len(stored) <= len(layout.names):
                 raise RecordError(f"expected a list of {len(layout.names)} values")
-            return dict(zip(layout.names, stored, strict=True))
+            return dict(zip(layout.names, stored, strict=False))
         if not isinstance(stored, dict):
             raise RecordError("expected an object")
         if not self._ignores_unknown_fields and (unknown := stored.keys() - layout.names):

@@ -178,6 +178,11 @@ class Settings:
             return component.learn
         return component.model is None or self.models[component.model].learn
 
+    @cached_property
+    def kept_to_windows(self) -> frozenset[str]:
+        """Returns the components that are in a system with windows."""
+        return frozenset(member for system in self.systems.values() if system.windows for member in system.members)
+
     def pool_of(self, component: str) -> str:
         """Returns the name of the pool that the component's lives go to. Components that share a model share a pool."""
         model = self.components[component].model

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
+from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.lives import EndedLife
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.fleet import FleetView
@@ -77,6 +78,7 @@ class Cycle:
         self.stale_forecasts: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
         self.rescheduled: set[str] = set()  # systems whose schedule is out of date, though their forecast stands
         self.restarts_ahead: list[RestartAhead] | None = None  # worked out when first needed
+        self.past_runs_by_pool: dict[tuple[str, str], PastRuns] | None = None  # by pool and signal, and likewise
 
         self.events: list[Event] = []
         self.orders: list[StepOrder] = []

@@ -11,6 +11,7 @@ from rejuvd.config.models import Level, Model
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Rule
 from rejuvd.core.forecast.exhaustion import ResourceSeries
+from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import ForecastJob
 from rejuvd.core.measure.deaths import Death
@@ -91,6 +92,7 @@ class ComponentState:
     last_renewal_took: float = 0.0  # in seconds; 0 until a renewal has been timed
     leaking: str | None = None  # the signal that the history last said will run out
     leaked: str | None = None  # what `leaking` was when its last life ended
+    past_runs: Mapping[str, PastRuns] = field(default_factory=dict)  # what its earlier runs have shown, by signal
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
     remote: RemoteState | None = None  # set only for a component on another host

@@ -12,6 +12,7 @@ from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
 from rejuvd.core.report import status
 from rejuvd.core.state import State
+from rejuvd.core.track import calm
 from rejuvd.errors import InputError
 from rejuvd.offline.sawtooth import Sawtooth
 from rejuvd.reliability.missions.strategy import Strategy, solve
@@ -72,6 +73,16 @@ class Preview:
     def sample(self, name: str, usage: Usage) -> None:
         seen = self.state.statuses[name]
         self._step({name: ComponentStatus(Condition.UP, seen.life, seen.started, usage)})
+
+    def calm_until(self, name: str) -> float:
+        """Returns the time before which `sample_calmly` may be tried on the component's samples."""
+        return min(self.wake, calm.calm_until(self.state, name))
+
+    def sample_calmly(self, name: str, stretch: calm.Stretch) -> int:
+        """Takes in the first samples of a stretch, as far as they change no decision, and returns how many."""
+        self.state, count = calm.take_calm_samples(self.state, name, stretch)
+        self.now = max(self.now, self.state.now)
+        return count
 
     def _new_life(self) -> ComponentStatus:
         self._lives += 1

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,7 @@ from rejuvd.config.signals import Unit
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.report import status
+from rejuvd.core.track.calm import Stretch
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview
@@ -25,6 +27,8 @@ from rejuvd.reliability.weibull import Floats
 
 _TINY_SHARE = 0.002  # of the limit. KiB that are read as bytes come to half of this, or less
 _PROGRESS_EVERY = 5_000
+_SHORTEST_STRETCH = 2  # samples that are worth taking in at once
+_KINDS = ("cpu", "memory", "disk")
 
 
 @dataclass(slots=True)
@@ -100,16 +104,23 @@ def replay(
     part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
     run, asked = _Run(part, name, float(trace.times[0]), float(seconds[-1])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
-    columns = (_listed(trace, kind) for kind in ("cpu", "memory", "disk"))
-    restarts = set(trace.restarts)
-    for index, (time, *usage) in enumerate(zip(seconds.tolist(), *columns, strict=True)):
-        while asked and asked[0] <= time:
+    times, columns = seconds.tolist(), [_listed(trace, kind) for kind in _KINDS]
+    restarts, stops = set(trace.restarts), _stops(trace)
+    index = reported = 0
+    while index < len(times):
+        while asked and asked[0] <= times[index]:
             run.note_reliability(asked.popleft())
         if index in restarts:
-            run.restart_as_recorded(time)
-        run.sample(time, *usage)
-        if not index % _PROGRESS_EVERY:
-            progress(index / len(seconds))
+            run.restart_as_recorded(times[index])
+        run.sample(times[index], *(column[index] for column in columns))
+        index += 1
+        until = min(run.calm_until(), asked[0] if asked else math.inf)
+        end = min(bisect_left(times, until, index), stops[bisect_left(stops, index)], index + _PROGRESS_EVERY)
+        if end - index >= _SHORTEST_STRETCH:
+            index += run.sample_calmly(times[index:end], *(column[index:end] for column in columns))
+        if index >= reported:
+            progress(index / len(times))
+            reported += _PROGRESS_EVERY
     return run.finish()
 
 
@@ -147,6 +158,21 @@ class _Run:
         self._preview.sample(self._name, Usage(cpu, used, disk, self._limit))
         self._catch_up()
 
+    def calm_until(self) -> float:
+        return self._preview.calm_until(self._name)
+
+    def sample_calmly(self, times: list[float], *columns: list[Any]) -> int:
+        """Takes in samples that all have the same kinds, as far as they change nothing, and returns how many."""
+        cpu, recorded, disk = (None if column[0] is None else column for column in columns)
+        used = recorded and self._memory.unchanged_through(times, recorded)
+        if recorded and (used is None or (self._limit and max(used) >= self._limit and not self._exhausted)):
+            return 0
+        count = self._preview.sample_calmly(self._name, Stretch(times, cpu, used, disk, self._limit))
+        self.result.memory.extend(used[:count] if used else [math.nan] * count)
+        if recorded:
+            self._memory.pass_over(times[:count], recorded[:count])
+        return count
+
     def finish(self) -> Replay:
         self.result.leaks = self._leaks(self._preview.now)
         self.result.reasons = {system: self._preview.reason(system) for system in self.result.rejuvenations}
@@ -179,4 +205,11 @@ def _listed(trace: Trace, kind: str) -> list[float | None]:
     """Returns the trace's values of one kind, with None for each sample that lacks it."""
     if kind not in trace.values:
         return [None] * len(trace.times)
-    return [None if math.isnan(value) else value for value in trace.values[kind].tolist()]
+    values = trace.values[kind]
+    return list(np.where(np.isnan(values), np.array(None), values).tolist())
+
+
+def _stops(trace: Trace) -> list[int]:
+    """Returns the samples that no calm stretch goes past: a restart, a change in what is recorded, and the end."""
+    gaps = [np.flatnonzero(np.diff(np.isnan(trace.values[kind]))) + 1 for kind in _KINDS if kind in trace.values]
+    return sorted({*trace.restarts, *(index for changes in gaps for index in changes.tolist()), len(trace.times)})

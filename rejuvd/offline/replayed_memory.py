@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.measure.time_series import median
@@ -42,3 +43,16 @@ class ReplayedMemory:
         if self._shed and median(self._recent) < self._baseline + self._shed / 2:  # the recorded process let go too
             self._shed = max(median(self._recent) - self._baseline, 0.0)
         return max(recorded - self._shed, min(recorded, self._baseline) / 2)
+
+    def unchanged_through(self, times: Sequence[float], recorded: list[float]) -> list[float] | None:
+        """Returns what `after` would for each sample, or None if one of them might change the correction."""
+        is_settling = len(self._first) < _SETTLING and times[0] <= self._settled_at
+        if is_settling or (self._shed and min(*recorded, *self._recent) < self._baseline + self._shed / 2):
+            return None
+        shed, least = self._shed, self._baseline / 2
+        return [used if (used := value - shed) > least else least for value in recorded] if shed else recorded
+
+    def pass_over(self, times: Sequence[float], recorded: list[float]) -> None:
+        """Takes in samples that `unchanged_through` has corrected."""
+        self._recent.extend(recorded[-_RECENT:])
+        self._times.extend(times[-_RECENT:])

@@ -1,35 +1,30 @@
-"""Follows one resource of one life against its limit, and says when its peaks will get there."""
+"""Follows one signal of one run against its limit, and keeps the forecast that its buckets give."""
 
 import math
 import struct
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from rejuvd.config.quantities import DAY, HOUR
-from rejuvd.core.forecast.rush import rush_in
+from rejuvd.config.quantities import HOUR
+from rejuvd.core.forecast.leak import Leak
+from rejuvd.core.forecast.outlook import Context, leak_in
+from rejuvd.core.forecast.past_runs import PastRuns
+from rejuvd.core.forecast.rush import LEAST_GROWTH, YOUNG, leak_in_a_rush
 from rejuvd.core.measure import time_series
-from rejuvd.core.measure.time_series import HOURLY, NO_TIERS, WIDTHS, Tier
-from rejuvd.core.measure.trends import SPANS, Trend, trend_in
+from rejuvd.core.measure.time_series import HOURLY, KEPT, NO_TIERS, WIDTHS, Tier
 
-_MARGIN = 0.02  # of the limit, kept in hand
-_LEAST_SHOWN = 0.01  # growth, as a share of the level
-_LEAST_OF_THE_LIMIT = 0.001  # growth of a figure near 0 whose limit is small, such as a latency
-_LEAST_ACTED_ON = 0.02, 0.5  # growth, as a share of the limit or of the headroom
 _LIMIT_SETTLES = 12 * HOUR
-# Growth that has lasted this long is trusted this many times as far ahead. A warm-up or one tooth is short.
-_REACH = ((DAY, 3.0), (8 * HOUR, 2.0), (0.0, 0.5))
-_URGENT = 1 / 8  # growth, as a share of the headroom
-_NIGHT = 14 * HOUR
-_DOUBT, _LONGEST_DOUBT = 1 / 8, 3 * HOUR  # the first as a share of a trend's span
-_FASTER = 2.0  # a shorter span overrules a longer one where its growth is this many times as fast
+_LIMIT_MOVED = 0.1  # of the room that was left
+_RECENT = 18  # buckets of a narrow tier, in which growth must be urgent
+_URGENT = 0.5, 0.02  # growth, as a share of the room that is left, and of the limit
+_FASTER = 2.0  # narrow buckets overrule wide ones where their growth is this many times as fast
+_REACHES_FURTHER = 1.25  # a wide tier is asked once it covers this many times what the one below it can
+_EVERY_FEW, _FAR_OFF = 4, 40  # buckets
+_FAR_ABOVE = 4.0  # times the growth so far
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
-_BY_THE_DAY = 32 * HOUR
 _SAMPLE = struct.Struct("dd")  # a time and a value
 _LATEST_SAMPLES = 8
-_LEAST_BUCKETS = 4
-_SHORTEST_RUSH = 5.0  # seconds. Any program may climb for that long as it starts
-_AHEAD_OF_A_RUSH = 0.1  # of how long it has lasted
-_YOUNG = 2 * SPANS[0]  # buckets. A longer series has trends to go by
 
 
 class Resource(StrEnum):
@@ -42,30 +37,18 @@ class Resource(StrEnum):
     SIGNAL = "signal"
 
 
-class Leak(NamedTuple):
-    """A resource's trend, projected to its limit."""
-
-    trend: Trend
-    limit: float | None
-    exhaustion: float | None = None  # when its peaks reach the limit
-    earliest: float | None = None  # `earliest` and `latest` bound that time
-    latest: float | None = None  # None where it may be never
-    deadline: float | None = None  # just before the earliest, if the evidence carries that far
-    seen: float = 0.0  # when the trend last showed
-
-
 class ResourceSeries(NamedTuple):
-    """The history of one resource in one life, with the trends and the leak that it shows."""
+    """The history of one resource in one life, with the leak that it shows."""
 
     opened: float = 0.0  # the time of the first sample in the open bucket
     values: tuple[float, ...] = ()  # the samples in the open bucket
     tiers: tuple[Tier, ...] = NO_TIERS
-    trends: tuple[Trend | None, ...] | None = None  # one for each tier; None until they have been worked out
+    leaks: tuple[Leak | None, ...] | None = None  # what each tier shows; None until that has been worked out
     leak: Leak | None = None
     leaked_before: bool = False  # its last life ended on the way to the limit
     usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
     latest: bytes = b""  # the last few samples as they were, packed
-    is_rushing: bool = False  # `leak` comes from those, and not from the trends
+    is_rushing: bool = False  # `leak` comes from those, and not from a tier
 
     @property
     def samples(self) -> list[tuple[float, float]]:
@@ -83,173 +66,169 @@ class ResourceSeries(NamedTuple):
         return None
 
 
-def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, finest: int) -> ResourceSeries:
+class Watch(NamedTuple):
+    """How a signal is watched, and what is known of it beforehand."""
+
+    sample_interval: float
+    has_windows: bool
+    past: Callable[[], PastRuns]  # asked only when a forecast is made
+
+
+def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
     """Returns the series with one more sample. But for a rush, its forecast changes only when a bucket closes."""
-    if series.is_rushing:
-        series = series._replace(leak=None, trends=None, is_rushing=False)
-    latest = series.latest[-(_LATEST_SAMPLES - 1) * _SAMPLE.size :] + _SAMPLE.pack(now, value)
-    series = _in_its_bucket(series, value, limit, now, finest, latest)
-    if limit and value > limit / 3 and (series.leaked_before or len(series.tiers[finest].values) < 2 * _YOUNG):
-        return _with_any_rush(series, limit, now, finest)
+    finest = time_series.finest_for(watch.sample_interval)
+    opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing = series
+    latest = latest[-(_LATEST_SAMPLES - 1) * _SAMPLE.size :] + _SAMPLE.pack(now, value)
+    grown, width = range(0), WIDTHS[finest]
+    if values and now // width != opened // width:
+        tiers, grown = time_series.closed(tiers, finest, opened, values, now)
+        if grown[-1] < HOURLY and tiers[grown[-1]].is_full and not series.tiers[grown[-1]].is_full:
+            grown = range(finest, grown.stop + 1)  # the next tier takes over, and has made no forecast yet
+        usual_limit = (limit or 0) + max(usual_limit - (limit or 0), 0) * math.exp((opened - now) / _LIMIT_SETTLES)
+        values = ()
+    opened, values = opened if values else now, time_series.with_value(values, value)
+    series = ResourceSeries(opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest)
+    if grown or leaks is None or is_rushing:
+        series = _reviewed(series, grown, limit, now, watch)
+    if limit and value > limit / 3 and (leaked_before or len(tiers[finest].values) < 2 * YOUNG):
+        rush = leak_in_a_rush(series.samples, tiers[finest], width, limit, leaked_before=leaked_before)
+        if rush and (not series.leak or _sooner(rush, series.leak)):
+            return series._replace(leak=rush, is_rushing=True)
     return series
 
 
-def _with_any_rush(series: ResourceSeries, limit: float, now: float, finest: int) -> ResourceSeries:
-    """Returns the series with the leak that a rush shows, if that is the more pressing one."""
-    brink = (1 - _MARGIN) * limit
-    trend = _rush(series, brink, finest)
-    if trend is None:
-        return series
-    room = max(limit - trend.level, 0.0)
-    deadline = now + max(brink - trend.level, 0.0) / trend.high
-    leak = Leak(trend, limit, now + room / trend.rate, now + room / trend.high, now + room / trend.low, deadline, now)
-    return series._replace(leak=leak, is_rushing=True) if not series.leak or _sooner(leak, series.leak) else series
+def next_forecast(series: ResourceSeries, sample_interval: float) -> float:
+    """Returns when the open bucket of the main tier ends."""
+    width = WIDTHS[main_tier(series.tiers, time_series.finest_for(sample_interval))]
+    return (series.opened // width + 1) * width
 
 
-def _rush(series: ResourceSeries, limit: float, finest: int) -> Trend | None:
-    """Returns a rush in the last few samples or, where growth comes in fits, in the buckets that there are so far.
+def with_calm_samples(
+    series: ResourceSeries, times: Sequence[float], values: Sequence[float], limit: float | None, watch: Watch
+) -> ResourceSeries | None:
+    """Returns what `with_sample` would for samples from before `next_forecast`, or None unless they are plainly calm.
 
-    It takes fewer samples, and looks further ahead, where an earlier run has gone the same way.
+    They are if they, and the recent buckets, lie too close together for growth to be urgent or a rush.
     """
-    samples, tier, width = series.samples, series.tiers[finest], WIDTHS[finest]
-    least, ahead = (3, 3) if series.leaked_before else (4, 2)
-    if len(samples) < least:
+    finest = time_series.finest_for(watch.sample_interval)
+    main = main_tier(series.tiers, finest)
+    if series.leaks is None or any(series.leaks[:main]) or series.is_rushing or series.usual_limit != (limit or 0):
         return None
-    within = ahead * (samples[-1][0] - samples[0][0]) / (len(samples) - 1)
-    shortest = 0.0 if series.leaked_before else _SHORTEST_RUSH
-    if (trend := rush_in(samples, limit, within)) and trend.span >= shortest:
-        return trend
-    middles = tier.values[::2][-_YOUNG:]
-    times = ((tier.last - back + 0.5) * width for back in reversed(range(len(middles))))
-    buckets = [(time, middle) for time, middle in zip(times, middles, strict=True) if not math.isnan(middle)]
-    if len(buckets) < _LEAST_BUCKETS or samples[-1][0] - buckets[0][0] < shortest:
-        return None
-    return rush_in([*buckets, samples[-1]], limit, max(within, _AHEAD_OF_A_RUSH * (samples[-1][0] - buckets[0][0])))
+    if limit:
+        seen = [*values, *series.values, *(value for _, value in series.samples)]
+        seen += series.tiers[finest].values[-2 * YOUNG :: 2]
+        for tier in series.tiers[finest:main]:
+            seen += tier.values[-2 * _RECENT :: 2]
+        high = max(seen)
+        if high - min(seen) >= min(_URGENT[0] * (limit - high), LEAST_GROWTH * limit):
+            return None
+    tiers, opened, in_bucket = time_series.with_samples(
+        series.tiers, finest, series.opened, series.values, times, values
+    )
+    packed = b"".join(map(_SAMPLE.pack, times[-_LATEST_SAMPLES:], values[-_LATEST_SAMPLES:]))
+    latest = (series.latest + packed)[-_LATEST_SAMPLES * _SAMPLE.size :]
+    return series._replace(opened=opened, values=in_bucket, tiers=tiers, latest=latest)
 
 
-def _in_its_bucket(
-    series: ResourceSeries, value: float, limit: float | None, now: float, finest: int, latest: bytes
-) -> ResourceSeries:
-    """Returns the series with the value in the open bucket, or in a new one, and with these `latest` samples."""
-    width = WIDTHS[finest]
-    if not series.values or now // width == series.opened // width:
-        opened = series.opened if series.values else now
-        series = ResourceSeries(opened, time_series.with_value(series.values, value), *series[2:7], latest)
-        return series if series.trends is not None else _reviewed(series, range(0), limit, now, finest)
-    tiers, grown = time_series.closed(series.tiers, finest, series.opened, series.values, now)
-    usual = (limit or 0) + max(series.usual_limit - (limit or 0), 0) * math.exp((series.opened - now) / _LIMIT_SETTLES)
-    reopened = ResourceSeries(now, (value,), tiers, series.trends, series.leak, series.leaked_before, usual, latest)
-    return _reviewed(reopened, grown, limit, now, finest)
+def main_tier(tiers: tuple[Tier, ...], finest: int) -> int:
+    """Returns the index of the narrowest tier that holds the whole run or, once none under an hour does, the hourly."""
+    index = finest
+    while index < HOURLY and tiers[index].is_full:
+        index += 1
+    return index
 
 
-def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: float, finest: int) -> ResourceSeries:
-    """Returns the series with new trends for the tiers that have grown, and with the leak that follows from them."""
-    tiers = series.tiers
-    trends = list(series.trends or [None] * len(WIDTHS))
-    for index in range(finest, len(WIDTHS)) if series.trends is None else grown:
-        fresh = tiers[index].data and now - (tiers[index].last + 1) * WIDTHS[index] < 4 * WIDTHS[index]
-        trends[index] = trend_in(tiers, index, _least_growth(tiers, index, limit)) if fresh else None
-    leak, old = None, series.leak
-    for trend in filter(None, reversed(trends[finest:])):  # the longest span first
-        projected = _projected(trend, series, limit, now, finest)
-        if leak is None or (trend.low > _FASTER * leak.trend.rate and _sooner(projected, leak)):
-            leak = projected
-    if old and _still_stands(old, leak, series.leaked_before, now):
-        held = _projected(_with_rest(old.trend, now - old.seen), series, limit, now, finest)
-        held = held._replace(trend=old.trend, seen=old.seen)
-        leak = held if leak is None or _sooner(held, leak) else leak
-    if (
-        old
-        and old.deadline
-        and leak
-        and leak.deadline
-        and abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now)
-    ):
-        leak = leak._replace(deadline=old.deadline)
-    return ResourceSeries(series.opened, series.values, tiers, tuple(trends), leak, *series[5:])
+def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
+    """Returns the series with new forecasts from the tiers that have grown, and with the one that counts.
+
+    That is the main tier's. A wider one is for growth that is too slow for that, and a narrower for what is urgent.
+    """
+    finest = time_series.finest_for(watch.sample_interval)
+    tiers, main = series.tiers, main_tier(series.tiers, finest)
+    leaks = list(series.leaks or [None] * len(WIDTHS))
+    is_outdated = series.leaks is None or _has_moved(limit, series.leak)
+    for index in range(finest, len(WIDTHS)) if is_outdated else grown:
+        if index < main and not _is_urgent(tiers[index], limit):
+            leaks[index] = None
+        elif index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now):
+            continue
+        elif index <= main or len(tiers[index].values) / 2 * WIDTHS[index] >= _reach_needed(index):
+            context = Context(now, limit, series.usual_limit, watch.has_windows, watch.past())
+            tier = _up_to_date(series, index, now, watch.sample_interval)
+            leaks[index] = leak_in(tier, WIDTHS[index], _earlier_high(tiers, index), context)
+    if not series.leak and series.leaks is not None and not any(leaks) and not any(series.leaks):
+        return series
+    return series._replace(leaks=tuple(leaks), leak=_steadied(_chosen(leaks, main), series.leak, now))
+
+
+def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:
+    """Says whether the limit is so far off that a new forecast at every few buckets will do."""
+    if width > HOUR or tier.last % _EVERY_FEW == 0 or len(tier.values) <= 2 * _RECENT + 2:
+        return False
+    if leak:
+        return leak.earliest is None or leak.earliest - now > _FAR_OFF * width
+    middles = tier.values[::2]
+    return not limit or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(middles[-1], *middles))
+
+
+def _reach_needed(index: int) -> float:
+    return _REACHES_FURTHER * KEPT * WIDTHS[index - 1]
+
+
+def _has_moved(limit: float | None, leak: Leak | None) -> bool:
+    """Says whether the limit is no longer the one that the leak was projected to."""
+    if leak is None or limit == leak.limit:
+        return False
+    return not limit or not leak.limit or abs(limit - leak.limit) > _LIMIT_MOVED * abs(leak.limit - leak.trend.level)
+
+
+def _is_urgent(tier: Tier, limit: float | None) -> bool:
+    """Says whether the tier's last buckets have risen so far that wider ones would tell too late."""
+    middles = tier.values[-2 * _RECENT :: 2]
+    if not limit or not middles:
+        return False
+    growth = middles[-1] - min(middles[-1], *middles)  # NaN, from a gap, is never the less
+    return growth >= _URGENT[0] * (limit - middles[-1]) and growth >= _URGENT[1] * limit
+
+
+def _up_to_date(series: ResourceSeries, index: int, now: float, sample_interval: float) -> Tier:
+    """Returns a tier with the latest sample as a bucket of its own, after a gap or where no other will join it."""
+    tier, number = series.tiers[index], int(now // WIDTHS[index])
+    if number > tier.last + 1 or sample_interval >= WIDTHS[index]:
+        return tier.with_bucket(number, series.values[-1], series.values[-1])
+    return tier
+
+
+def _earlier_high(tiers: tuple[Tier, ...], index: int) -> float:
+    """Returns the highest level that wider tiers have from before this tier's first bucket."""
+    began = (tiers[index].last + 1 - len(tiers[index].values) // 2) * WIDTHS[index]
+    highest = 0.0
+    for wider in range(index + 1, min(max(HOURLY, index + 1) + 1, len(WIDTHS))):
+        middles, later = tiers[wider].values[::2], tiers[wider].last + 1 - int(began // WIDTHS[wider])
+        highest = max([highest, *middles[: max(len(middles) - later, 0)]])  # NaN is never the greater
+    return highest
+
+
+def _chosen(leaks: list[Leak | None], main: int) -> Leak | None:
+    """Returns the forecast that counts, of those that the tiers give."""
+    shown = [leak for leak in leaks[main:] if leak]
+    chosen = next((leak for leak in shown if leak.deadline is not None), shown[0] if shown else None)
+    for urgent in filter(None, reversed(leaks[:main])):
+        is_faster = not chosen or chosen.deadline is None or urgent.trend.low > _FASTER * chosen.trend.rate
+        if urgent.deadline is not None and is_faster and (not chosen or _sooner(urgent, chosen)):
+            chosen = urgent
+    return chosen
+
+
+def _steadied(leak: Leak | None, old: Leak | None, now: float) -> Leak | None:
+    """Returns the leak with its old deadline, if the new one is hardly different or both have passed."""
+    if leak is None or leak.deadline is None or old is None or old.deadline is None:
+        return leak
+    if max(leak.deadline, old.deadline) <= now or abs(leak.deadline - old.deadline) <= _STEADY * (leak.deadline - now):
+        return leak._replace(deadline=old.deadline)
+    return leak
 
 
 def _sooner(leak: Leak, other: Leak) -> bool:
     """Says whether `leak` has a deadline, and `other` has a later one or none."""
     return leak.deadline is not None and (other.deadline is None or leak.deadline < other.deadline)
-
-
-def _still_stands(old: Leak, new: Leak | None, leaked_before: bool, now: float) -> bool:
-    """Says whether the old leak's deadline is kept, although the latest trends no longer show it.
-
-    A deadline outlasts a moment of doubt. A leak that follows the load rests at night, just when windows open, and
-    looks as if it had levelled off; so a deadline outlasts a night where the last life leaked too, or where its peaks
-    have come to the brink.
-    """
-    if old.deadline is None or (new and new.trend.span >= DAY):
-        return False
-    if new and new.deadline is not None and _FASTER * new.trend.rate > old.trend.rate:
-        return False
-    if leaked_before or old.deadline <= now:
-        return now - old.seen <= min(old.trend.span, _NIGHT)
-    return now - old.seen <= min(_DOUBT * old.trend.span, _LONGEST_DOUBT)
-
-
-def _with_rest(trend: Trend, rest: float) -> Trend:
-    """Returns the trend with the same growth spread over `rest` more seconds."""
-    share = trend.span / (trend.span + rest)
-    return trend._replace(
-        rate=trend.rate * share, low=trend.low * share, high=trend.high * share, span=trend.span + rest
-    )
-
-
-def _least_growth(tiers: tuple[Tier, ...], index: int, limit: float | None) -> float:
-    """Returns the least growth that counts as a trend in this tier.
-
-    Once there are wider buckets to judge by, narrow ones are searched only for growth that is urgent.
-    """
-    level, peak = tiers[index].values[-2:]
-    shown = max(_LEAST_SHOWN * level, min(_LEAST_OF_THE_LIMIT * limit, 1.0) if limit else 1.0)
-    if index >= HOURLY or len(tiers[index + 1].values) < 2 * SPANS[0]:
-        return shown
-    return max(shown, _URGENT * (limit - peak)) if limit else math.inf
-
-
-def _projected(trend: Trend, series: ResourceSeries, limit: float | None, now: float, finest: int) -> Leak:
-    """Returns when the trend takes the resource's peaks to the limit, with a deadline if the evidence is enough."""
-    if not limit:
-        return Leak(trend, None, seen=now)
-    width, recent = WIDTHS[finest], series.tiers[finest].values
-    middles = sorted(middle for middle in recent[-6::2] if not math.isnan(middle))
-    level = middles[len(middles) // 2] + trend.rate * width * len(middles) / 2
-    top = max(level + trend.excursion, recent[-1], *series.values)
-
-    def reached(height: float, rate: float) -> float:
-        if rate <= 0:
-            return math.inf
-        straight = now + max(height - top, 0.0) / rate
-        if trend.span >= _BY_THE_DAY:
-            return min(straight, _by_the_day(series.tiers[HOURLY], height, rate, now))
-        return straight
-
-    deadline, latest = reached((1 - _MARGIN) * limit, trend.high), reached(limit, trend.low)
-    reach = trend.span * next(times for least, times in _REACH if trend.span >= least)
-    usual = max(limit, series.usual_limit)
-    to_blame = trend.rate * trend.span >= min(_LEAST_ACTED_ON[0] * usual, _LEAST_ACTED_ON[1] * (usual - top))
-    carries = deadline - now <= reach and to_blame
-    if deadline <= now and series.leak and series.leak.deadline is not None:
-        deadline = min(deadline, series.leak.deadline)  # one that has passed does not move with the clock
-    return Leak(
-        trend,
-        limit,
-        exhaustion=reached(limit, trend.rate),
-        earliest=reached(limit, trend.high),
-        latest=latest if latest < math.inf else None,
-        deadline=deadline if carries else None,
-        seen=now,
-    )
-
-
-def _by_the_day(hourly: Tier, height: float, rate: float, now: float) -> float:
-    """Returns when the peaks reach `height`, if each coming day repeats the last one's, higher by a day's growth."""
-    times = [
-        (hourly.last - back) * HOUR + DAY * max(math.ceil((height - peak) / (rate * DAY)), 1)
-        for back, peak in enumerate(hourly.values[:-49:-2])
-        if not math.isnan(peak)
-    ]
-    return min((time for time in times if time + HOUR > now), default=math.inf)

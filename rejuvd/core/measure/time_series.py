@@ -2,8 +2,9 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from rejuvd.config.quantities import DAY, HOUR
@@ -27,6 +28,10 @@ class Tier(NamedTuple):
     def values(self) -> "memoryview[float]":
         return memoryview(self.data).cast("f")
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.data) == KEPT * _PAIR
+
     def with_bucket(self, number: int, middle: float, peak: float) -> "Tier":
         """Returns the tier with a bucket added after an empty one for each that was missed, and the oldest dropped."""
         gap = min(number - self.last - 1, KEPT) if self.data else 0
@@ -41,6 +46,8 @@ NO_TIERS = (Tier(),) * len(WIDTHS)
 @lru_cache(maxsize=8)
 def finest_for(sample_interval: float) -> int:
     """Returns the index of the tier that samples go into. Where they come often, it takes two or more to a bucket."""
+    if 4 * HOUR < sample_interval <= DAY / 2:  # gaps between narrower buckets lose less than days would
+        return WIDTHS.index(4 * HOUR)
     least = 2 * sample_interval if sample_interval <= 60 else 0.95 * sample_interval
     return next((index for index, width in enumerate(WIDTHS) if width >= least), len(WIDTHS) - 1)
 
@@ -53,6 +60,28 @@ def median(values: Iterable[float]) -> float:
 def with_value(values: tuple[float, ...], value: float) -> tuple[float, ...]:
     """Returns the open bucket's samples with one more. A full bucket is thinned, which keeps its median and peak."""
     return (*(values if len(values) < _MOST_OPEN else sorted(values)[1::2]), value)
+
+
+def with_samples(
+    tiers: tuple[Tier, ...],
+    finest: int,
+    opened: float,
+    in_bucket: tuple[float, ...],
+    times: Sequence[float],
+    values: Sequence[float],
+) -> tuple[tuple[Tier, ...], float, tuple[float, ...]]:
+    """Returns the tiers after more samples, with the time of the first sample in the open bucket, and its samples."""
+    width, first = WIDTHS[finest], 0
+    while True:
+        end = bisect_left(times, (opened // width + 1) * width, first)
+        if len(in_bucket) + end - first <= _MOST_OPEN:
+            in_bucket += tuple(values[first:end])
+        else:
+            in_bucket = reduce(with_value, values[first:end], in_bucket)
+        if end == len(times):
+            return tiers, opened, in_bucket
+        tiers, _ = closed(tiers, finest, opened, in_bucket, times[end])
+        opened, in_bucket, first = times[end], (), end
 
 
 def closed(

@@ -8,7 +8,7 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Unit
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step

@@ -1,5 +1,6 @@
 """What an operator should be told about a system. Each alert is recorded once, when it is raised."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -49,7 +50,9 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberS
     for _, threat, _, trouble in reversed(starts):
         if threat.cause is Cause.RULE:  # it has no deadline, so to wait is no cause for alarm
             continue
-        if why := trouble or (system.waiting if cycle.now >= threat.deadline else None):
+        if threat.likely_at < math.inf and (
+            why := trouble or (system.waiting if cycle.now >= threat.deadline else None)
+        ):
             fate = "run out" if threat.cause is Cause.LEAK else "fail"
             alerts[Alert.EXHAUSTION] = f"{threat.reason}, and may {fate} at {cycle.date(threat.deadline)}: {why}"
     return alerts

@@ -49,9 +49,8 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
         lead += cycle.settings.daemon.sample_interval  # it may have sped up since the last sample
     start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
     start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
-    return MemberStart(
-        member, threat, start, "no window opens in time" if start.start > max(deadline, cycle.now) else None
-    )
+    is_late = start.start > max(deadline, threat.likely_at, cycle.now)
+    return MemberStart(member, threat, start, "no window opens in time" if is_late else None)
 
 
 def policy_start(cycle: Cycle, name: str) -> StartTime | None:

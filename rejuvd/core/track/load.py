@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rejuvd.config.components import DEFAULT_LEVELS
+from rejuvd.config.components import DEFAULT_LEVELS, Levels
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
@@ -80,10 +80,7 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
     if level is None or (level == component.level and not recent and not assumed):
         return
-    longest_gap = max(bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval)
-    if recent and cycle.now - recent[-1].last > longest_gap:
-        recent = ()
-    recent = cycle.recent[name] = levels.with_sample(recent, level, cycle.now, bounds.confirm)
+    recent = cycle.recent[name] = with_level_sample(cycle, recent, level, cycle.now, bounds)
     new = levels.confirmed(recent, component.level, bounds.confirm)
     if new is None and assumed and levels.holds(recent, [Level.LOW], bounds.confirm):
         new = Level.LOW
@@ -91,6 +88,13 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _confirm(cycle, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
     elif not assumed and all(run.level == component.level for run in recent):
         del cycle.recent[name]
+
+
+def with_level_sample(cycle: Cycle, recent: levels.Recent, level: Level, time: float, bounds: Levels) -> levels.Recent:
+    """Returns the recent samples with one more or, after a long gap, with that one alone."""
+    longest_gap = max(bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval)
+    is_after_a_gap = recent and time - recent[-1].last > longest_gap
+    return levels.with_sample(() if is_after_a_gap else recent, level, time, bounds.confirm)
 
 
 def _follow_signals(cycle: Cycle, name: str, usage: Usage) -> None:

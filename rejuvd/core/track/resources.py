@@ -2,40 +2,76 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from rejuvd.config.components import Component
 from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
-from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
+from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries, Watch
+from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.forecast.odds import Odds
+from rejuvd.core.forecast.past_runs import PastRuns, after_a_run
 from rejuvd.core.measure import signals, time_series
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Gauge, Usage
 
 _UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
-_NO_SERIES = ResourceSeries()
+_NO_SERIES, _NO_PAST = ResourceSeries(), PastRuns()
 
 
 def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
-    """Adds a sample to the series of each signal that is followed, and reschedules if a leak's deadline moves."""
+    """Adds a sample to the series of each signal that is followed, and reschedules if a leak's forecast moves."""
     before = cycle.resource_series.get(name, {})
-    finest = time_series.finest_for(cycle.settings.daemon.sample_interval)
     resource_series = cycle.resource_series[name] = dict(before)
     moved = False
     for signal, (value, limit, *_) in followed.items():
         old = before.get(signal, _NO_SERIES)
         if value is None:
             continue
-        if old.trends is None:
+        if old.leaks is None:
             old = old._replace(leaked_before=_has_leaked(cycle, name, signal))
         is_expected = signal == Resource.MEMORY and _is_below_its_plateau(usage)
-        new = exhaustion.with_sample(old, value, None if is_expected else limit, cycle.now, finest)
+        watch = watch_on(cycle, name, signal)
+        new = exhaustion.with_sample(old, value, None if is_expected else limit, cycle.now, watch)
         new = resource_series[signal] = new._replace(leak=None) if is_expected else new
-        moved |= old.trends is None or (old.leak and old.leak.deadline) != (new.leak and new.leak.deadline)
+        moved |= old.leaks is None or _changes_the_schedule(old.leak, new.leak)
     if moved:
         _announce(cycle, name)
         cycle.reschedule(name)
+
+
+def _changes_the_schedule(old: Leak | None, new: Leak | None) -> bool:
+    """Says whether a signal's new forecast ends its growth, or has or takes away a deadline."""
+    return old != new and (new is None or any(leak and leak.deadline is not None for leak in (old, new)))
+
+
+def watch_on(cycle: Cycle, name: str, signal: str) -> Watch:
+    settings = cycle.settings
+    past = partial(_past_runs, cycle, name, signal)
+    return Watch(settings.daemon.sample_interval, name in settings.kept_to_windows, past)
+
+
+def _past_runs(cycle: Cycle, name: str, signal: str) -> PastRuns:
+    """Returns what the latest earlier runs have shown: the component's own, or those of one that shares its model."""
+    component = cycle.components[name]
+    past = component.past_runs.get(signal, _NO_PAST)
+    if cycle.settings.components[name].model is not None:
+        past = _latest_by_pool(cycle).get((cycle.settings.pool_of(name), signal), past)
+    if component.forgotten is not None and past.time <= component.forgotten:
+        return _NO_PAST
+    return past.for_version(component.version)
+
+
+def _latest_by_pool(cycle: Cycle) -> Mapping[tuple[str, str], PastRuns]:
+    if cycle.past_runs_by_pool is None:
+        latest = cycle.past_runs_by_pool = {}
+        for name in cycle.settings.components:
+            for signal, past in cycle.components[name].past_runs.items():
+                key = cycle.settings.pool_of(name), signal
+                if key not in latest or past.time > latest[key].time:
+                    latest[key] = past
+    return cycle.past_runs_by_pool
 
 
 def _has_leaked(cycle: Cycle, name: str, signal: str) -> bool:
@@ -53,9 +89,9 @@ def _is_below_its_plateau(usage: Usage) -> bool:
 
 
 def followed_by(component: Component, resource_series: Mapping[str, ResourceSeries]) -> dict[str, ResourceSeries]:
-    """Returns the series that new settings still follow. Their usual limits are reset, since limits may differ now."""
+    """Returns the series that new settings still follow. They are judged anew, since limits and windows may differ."""
     return {
-        signal: series._replace(usual_limit=0.0)
+        signal: series._replace(usual_limit=0.0, leaks=None)
         for signal, series in resource_series.items()
         if signals.is_followed(component, signal)
     }
@@ -74,17 +110,23 @@ def most_pressing(resource_series: Mapping[str, ResourceSeries]) -> tuple[str, L
 def odds_of(cycle: Cycle, name: str) -> dict[str, Odds]:
     """Returns, for each of the component's signals that may reach its ceiling, when it will."""
     return {
-        signal: Odds((leak.seen, leak.earliest + 1, leak.latest + 2), (0.0, 0.05, 0.95))
+        signal: series.leak.odds
         for signal, series in cycle.resource_series.get(name, {}).items()
-        if (leak := series.leak) and leak.deadline and leak.earliest and leak.latest
+        if series.leak and series.leak.odds
     }
 
 
-def end_of_life(cycle: Cycle, name: str) -> None:
-    """Drops the component's series, since a new life starts without evidence, and notes what was leaking."""
-    cycle.resource_series.pop(name, None)
-    component = cycle.components[name]
-    cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
+def end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
+    """Drops the component's series, since a new life has its own, and keeps what they have shown."""
+    component, finest = cycle.components[name], time_series.finest_for(cycle.settings.daemon.sample_interval)
+    past_runs = dict(component.past_runs)
+    for signal, series in cycle.resource_series.pop(name, {}).items():
+        main, before = exhaustion.main_tier(series.tiers, finest), _past_runs(cycle, name, signal)
+        past = after_a_run(before, series.tiers[main], time_series.WIDTHS[main], series.leak, by_rejuvd=by_rejuvd)
+        if past != before:
+            past_runs[str(signal)] = past._replace(time=cycle.now, version=component.version)
+    cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking, past_runs=past_runs))
+    cycle.past_runs_by_pool = None
 
 
 def _announce(cycle: Cycle, name: str) -> None:
@@ -102,6 +144,8 @@ def _announce(cycle: Cycle, name: str) -> None:
             when = "its peaks have reached"
         cycle.record(EventKind.LEAK, f"{describe(component, signal, leak)}, which {when}", component=name)
     elif announced and not pressing:
+        if cycle.resource_series[name].get(announced, _NO_SERIES).leak:
+            return  # it still grows, and its deadline may come and go for as long as that is far off
         reason = f"{signals.in_words(component, announced)} is no longer set to reach the limit soon"
         cycle.record(EventKind.LEAK, reason, component=name)
     cycle.put_component(name, replace(cycle.components[name], leaking=pressing[0] if pressing else None))

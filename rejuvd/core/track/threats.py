@@ -1,9 +1,11 @@
 """All that makes one component due by itself: a leak, a signal past its limit, a rule, or what its deaths teach."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.forecast.outlook import LIKELY
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import CeilingSource, Condition, Usage
 from rejuvd.core.track import breaches, failures, futility, resources
@@ -23,6 +25,7 @@ class Threat(NamedTuple):
     is_urgent: bool = False  # it does not wait for a window
     trouble: str | None = None  # why a restart is not to be made for it
     is_fatal: bool = False  # the limit is one at which it really dies, and not one that an operator chose
+    likely_at: float = -math.inf  # from when a failure is more likely than not. Only that is cause for an alert
 
 
 def threats_to(cycle: Cycle, name: str) -> list[Threat]:
@@ -41,7 +44,9 @@ def _leaks(cycle: Cycle, name: str) -> Iterator[Threat]:
     for signal, series in cycle.resource_series.get(name, {}).items():
         if (leak := series.leak) and leak.deadline:
             reason = f"{name} leaks: {resources.describe(cycle.settings.components[name], signal, leak)}"
-            yield _running_out(cycle, name, signal, reason, leak.deadline, leak.trend.span)
+            likely_at = leak.odds.time_of(LIKELY) if leak.odds else leak.deadline
+            threat = _running_out(cycle, name, signal, reason, leak.deadline, leak.trend.span)
+            yield threat._replace(likely_at=math.inf if likely_at is None else likely_at)
 
 
 def _lessons(cycle: Cycle, name: str) -> Iterator[Threat]:

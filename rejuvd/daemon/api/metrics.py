@@ -9,7 +9,8 @@ from prometheus_client.registry import Collector
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle, view_of
-from rejuvd.core.forecast.exhaustion import Leak, Resource
+from rejuvd.core.forecast.exhaustion import Resource
+from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure.signals import ceiling_of
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Step

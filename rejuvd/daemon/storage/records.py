@@ -13,10 +13,11 @@ from typing import TypeVar
 from pydantic_core import to_json
 
 from rejuvd.config.models import Model
-from rejuvd.core.forecast.exhaustion import Leak
+from rejuvd.core.forecast.leak import Leak, Trend
+from rejuvd.core.forecast.odds import Odds
+from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import LevelSpan, Life
-from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.state import (
     Assignment,
@@ -70,6 +71,7 @@ _FORMAT = RecordFormat(
         Field("took", "last_renewal_took"),
         "leaking",
         "leaked",
+        Field("past_runs", if_missing={}),
         "space_before_restart",
         "forgotten",
         Field("mirror", "remote", if_missing=None),
@@ -198,7 +200,20 @@ _FORMAT = RecordFormat(
         "failures",
     ),
     Layout(Assignment, "clusters", "lives", "live"),
-    Layout(Leak, "trend", "limit", "exhaustion", "earliest", "latest", "deadline", "seen", by_position=True),
+    Layout(
+        Leak,
+        "trend",
+        "limit",
+        "exhaustion",
+        "earliest",
+        "latest",
+        "deadline",
+        "seen",
+        Field("odds", if_missing=None),
+        by_position=True,
+    ),
+    Layout(Odds, "times", "chances"),
+    Layout(PastRuns, "time", "version", "rate", "rate_error", "lasted", "high", "burst", "is_in_doubt"),
     Layout(Trend, "rate", "low", "high", "span", "level", "excursion", by_position=True),
     ignores_unknown_fields=False,
     omits_implied_fields=False,

@@ -4,7 +4,8 @@ import sqlite3
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from rejuvd.core.forecast.exhaustion import Leak, ResourceSeries
+from rejuvd.core.forecast.exhaustion import ResourceSeries
+from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure.time_series import NO_TIERS, Tier
 from rejuvd.daemon.storage import records
 
@@ -39,7 +40,7 @@ def write(
     """Writes what differs between the `old` and the `new` series of one component."""
     for resource in old.keys() | new.keys():
         old_leak, leak = (series[resource].leak if resource in series else None for series in (old, new))
-        if leak and leak != old_leak:  # a leak that stands through a rest cannot be found again from the tiers
+        if leak and leak != old_leak:  # it stands from a start of rejuvd until the first sample
             connection.execute("REPLACE INTO leaks VALUES (?, ?, ?)", [name, resource, records.encode(leak)])
         elif leak != old_leak:
             connection.execute("DELETE FROM leaks WHERE component = ? AND resource = ?", [name, resource])

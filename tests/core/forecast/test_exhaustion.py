@@ -127,7 +127,7 @@ def test_the_time_left_comes_with_an_interval_that_holds_the_truth():
     leak = Service(steady(5)).run(2.5 * DAY).leaks()["memory"]
     early, late = leak["seconds_left_interval"]
     assert leak["rate_per_second"] == pytest.approx(0.7 * LIMIT / (5 * DAY), rel=0.03)
-    assert 2 * DAY < early < 2.5 * DAY < late < 3 * DAY
+    assert 2 * DAY < early < 2.5 * DAY < late < 3.3 * DAY
 
 
 def test_it_looks_no_further_ahead_than_the_evidence_carries():
@@ -142,7 +142,7 @@ def test_a_leak_that_no_window_can_stop_alerts_or_acts_where_allowed(allowed):
         assert (len(service.times("rejuvenation")), 0.9 < service.highest < 1) == (1, True)
     else:
         assert service.times("rejuvenation") == []
-        assert service.times("alert")[0] < 0.5 * DAY
+        assert service.times("alert")[0] < 0.8 * DAY - 4 * HOUR
         assert "no window opens in time" in service.reasons("alert")[0]
 
 

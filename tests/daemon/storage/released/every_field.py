@@ -3,10 +3,10 @@
 from array import array
 
 from rejuvd.config.models import Level, Model
-from rejuvd.core.forecast.exhaustion import Leak, Resource, ResourceSeries
+from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
+from rejuvd.core.forecast.leak import Leak, Trend
 from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.measure.time_series import Tier
-from rejuvd.core.measure.trends import Trend
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
