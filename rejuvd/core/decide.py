@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.cycle import Cycle, Decision
+from rejuvd.core.cycle import Cycle, Decision, view_of
 from rejuvd.core.messages.orders import StepOutcome
+from rejuvd.core.messages.requests import Request, RequestKind
 from rejuvd.core.observation import Observation
 from rejuvd.core.peers import sync
 from rejuvd.core.rejuvenate import dry_run, missions, steps
@@ -13,6 +15,8 @@ from rejuvd.core.schedule import mission_switches, operator_requests, scheduler
 from rejuvd.core.state import State
 from rejuvd.core.track import learning, lifecycle, load
 from rejuvd.core.track.reconcile import reconcile
+
+NEED_NO_LOOK = frozenset({RequestKind.PAUSE, RequestKind.RESUME})  # their answers rest on the state alone
 
 
 def decide(settings: Settings, state: State, observation: Observation) -> Decision:
@@ -43,6 +47,15 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
     scheduler.schedule_systems(cycle, observation.forecasts)
     mission_wakes = [mission_switches.advance_mission(cycle, name) for name in cycle.missions]
     return cycle.decision(min([_next_wake(cycle), *mission_wakes]))
+
+
+def decide_without_a_look(state: State, request: Request, now: float) -> Decision:
+    """Answers one of the requests that `NEED_NO_LOOK`, and gives no order. What follows from it is left to `decide`."""
+    cycle = view_of(state, now)
+    operator_requests.end_pauses(cycle)
+    operator_requests.handle(cycle, request)
+    decision = cycle.decision(now)
+    return replace(decision, state=replace(decision.state, now=state.now))
 
 
 def _track(cycle: Cycle, observation: Observation) -> None:

@@ -1,6 +1,5 @@
-"""From samples to levels, wear and trends. These are pure functions, whose results the state holds.
+"""From samples to levels, wear and histories. These are pure functions, whose results the state holds.
 
 `levels` turns usage into a confirmed level of low, med or high. `lives` adds up the wear of a life from the time that
-it spent at each level. `time_series` keeps a resource's history in bounded space, and `trends` finds lasting growth
-in it.
+it spent at each level. `time_series` keeps a resource's history in bounded space.
 """

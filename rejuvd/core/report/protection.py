@@ -13,7 +13,7 @@ from rejuvd.config.quantities import DAY, counted, format_duration, format_size
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
-from rejuvd.core.messages.orders import Step
+from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import CeilingSource, Condition
 from rejuvd.core.rejuvenate import collateral, dry_run, guards, limits
 from rejuvd.core.schedule import start_times
@@ -53,6 +53,7 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
         (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name))),
         (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _too_late(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
+        (ProtectionState.WATCHING, _perhaps_too_late(cycle, name)),
     )
     for state, findings in checks:
         if finding := next(findings, None):
@@ -164,11 +165,25 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
         yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
     yield from _limits(cycle, name, past=threat.deadline)
     if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
-        yield _Finding(trouble, f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows.")
+        yield _Finding(trouble, _outside_windows(cycle, name))
     system = cycle.systems[key]
     needs_an_operator = Alert.NO_REDUNDANCY in system.alerts or Alert.HALTED in system.alerts
     if system.waiting and (needs_an_operator or cycle.now >= threat.deadline):
         yield _Finding(f"its restart waits: {system.waiting}", f"Run {_command(cycle, 'explain', name)} to see why.")
+
+
+def _outside_windows(cycle: Cycle, name: str) -> str:
+    return f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows."
+
+
+def _perhaps_too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields each leak whose deadline comes before the next window, while it is still more likely to stop."""
+    system = cycle.settings.system_in_charge_of(name)
+    for threat in threats_to(cycle, name) if name not in cycle.renewals else ():
+        start = start_times.start_for(cycle, system, name, threat, (name,)).start_time
+        if threat.cause is Cause.LEAK and start and start.start > max(threat.deadline, cycle.now):
+            why = f"{threat.reason}. That may yet stop, but if it does not, no window opens in time"
+            yield _Finding(why, _outside_windows(cycle, name))
 
 
 def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:

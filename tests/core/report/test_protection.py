@@ -58,10 +58,12 @@ def test_a_leak_that_it_will_be_in_time_for_is_protected_and_so_is_one_after_a_s
     assert verdict(service)[0] == "watching"
 
 
-def test_a_leak_with_no_window_in_time_is_at_risk():
+@pytest.mark.parametrize(("hours", "state"), [(7, "watching"), (8.5, "at_risk")])
+def test_a_leak_with_no_window_in_time_is_not_protected_and_is_at_risk_once_a_failure_is_likely(hours, state):
     service = Service(leaking, system={"windows": "23:00-23:30", "timezone": "UTC"})
-    service.live(8 * HOUR)
-    assert (verdict(service)[0], "--outside-windows web" in verdict(service)[1]) == ("at_risk", True)
+    service.live(hours * HOUR)
+    assert (verdict(service)[0], "--outside-windows web" in verdict(service)[1]) == (state, True)
+    assert ("exhaustion" in service.state.systems["web"].alerts) == (state == "at_risk")
 
 
 def test_with_nothing_to_go_by_it_does_not_claim_to_protect():
