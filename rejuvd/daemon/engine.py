@@ -3,13 +3,14 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Decision
-from rejuvd.core.decide import decide
+from rejuvd.core.decide import NEED_NO_LOOK, decide, decide_without_a_look
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.observation import Observation
@@ -45,12 +46,18 @@ _SLOWEST_TICK = 10.0
 # After this many failed decisions in a row, one is made without the results of background work. They wait meanwhile,
 # and so one that the core cannot take does not stop the daemon.
 _TRIES_WITH_RESULTS = 2
+# After this many decisions in a row have been overtaken by requests, the next keeps requests waiting. So a stream of
+# them cannot stop the steps.
+_MOST_OVERTAKEN = 2
 
 
 class Engine:
     """Holds the state, and takes each step: it calls the core and carries out what that decides.
 
     Other threads may read `state` at any time: it is replaced whole, and never changed.
+
+    Steps are taken one at a time. A pause or its end may overtake a step that is still looking or deciding, which takes
+    seconds on a large host. A decision that did not know of it is never carried out, but made again.
     """
 
     def __init__(
@@ -83,7 +90,8 @@ class Engine:
         self._store = store
         self._jobs = jobs
         self._wake = wake
-        self._lock = threading.RLock()
+        self._step_lock = threading.RLock()  # held through a whole step, and taken before the other
+        self._state_lock = threading.RLock()  # held while the state is stored, replaced and acted on
         self._failed_decisions = 0  # in a row
         self._unrecorded_crashes: Mapping[str, tuple[str, ...]] = {}
         self._forecaster = Forecaster(jobs, wake)
@@ -111,7 +119,7 @@ class Engine:
 
     def apply(self, settings: Settings, kind: EventKind, reason: str) -> None:
         """Starts to work by these settings, and records an event with this kind and reason."""
-        with self._lock:
+        with self._step_lock:
             before = self.state
             memo.forget_all()
             self.membership.watch(settings)
@@ -125,6 +133,18 @@ class Engine:
             self._traffic_sync.watch(settings, before)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
 
+    def submit(self, request: Request) -> None:
+        """Hands an operator's request to the core, whose reply goes to `on_reply` now or at a later step."""
+        if request.kind not in NEED_NO_LOOK:
+            self.step(requests=[request])
+            return
+        with self._state_lock:
+            decision = decide_without_a_look(self.state, request, self.clock.now())
+            self._save(decision, decision.events)
+            self.state = decision.state
+            self._announce(decision.events, decision.replies)
+        self._wake()
+
     def step(
         self, *, sample: bool = False, requests: Sequence[Request] = (), note: tuple[EventKind, str] | None = None
     ) -> None:
@@ -132,12 +152,13 @@ class Engine:
 
         Only a `sample` measures usage. A `note` is the kind and reason of an event to record with the step.
         """
-        with self._lock:
+        with self._step_lock:
             observation = self._observe(sample, requests)
-            decision = self._decide(observation)
             now = observation.now
             events = [Event(now + observation.skew, note[0], None, None, note[1])] if note else []
-            self._store_and_act(decision, events + decision.events)
+            with self._current_decision(observation) as decision:
+                self._mark_as_taken(observation)
+                self._store_and_act(decision, events + decision.events)
             self._start_background_work(decision, requests)
             if sample:
                 self.last_sample = now
@@ -172,22 +193,37 @@ class Engine:
             forecasts=self._forecaster.finished.peek(),
         )
 
-    def _decide(self, observation: Observation) -> Decision:
+    @contextmanager
+    def _current_decision(self, observation: Observation) -> Iterator[Decision]:
+        """Yields a decision that rests on the present state, which nothing else replaces during the block."""
+        for _ in range(_MOST_OVERTAKEN):
+            state = self.state
+            decision = self._decide(state, observation)
+            with self._state_lock:
+                if self.state is state:
+                    yield decision
+                    return
+        with self._state_lock:
+            yield self._decide(self.state, observation)
+
+    def _decide(self, state: State, observation: Observation) -> Decision:
         """Calls the core. If it raises, all that would be reported only once is kept for the next step."""
         try:
-            decision = decide(self._settings, self.state, observation)
+            return decide(self._settings, state, observation)
         except Exception:
             self._failed_decisions += 1
             self._unrecorded_crashes = {
                 name: status.crashes for name, status in observation.statuses.items() if status.crashes
             }
             raise
+
+    def _mark_as_taken(self, observation: Observation) -> None:
+        """Lets go of all that waited for a decision, now that one has taken it in."""
         self._failed_decisions, self._unrecorded_crashes = 0, {}
         self._executor.outcomes.remove(len(observation.outcomes))
         self._model_fitter.fits.remove(len(observation.model_fits))
         self._forecaster.finished.remove(len(observation.forecasts))
         self._mission_solver.taken(observation.strategies)
-        return decision
 
     def _start_background_work(self, decision: Decision, requests: Sequence[Request]) -> None:
         """Starts to fit the models whose evidence has changed, and to solve what the core lacks."""
@@ -202,9 +238,10 @@ class Engine:
     def finish(self, reason: str) -> None:
         """Records the daemon's last event, calls off every order and leaves the fleet.
 
-        It keeps the lock, so no tick that was on its way does anything.
+        It keeps the locks, so no tick or request that was on its way does anything.
         """
-        self._lock.acquire()
+        self._step_lock.acquire()
+        self._state_lock.acquire()
         event = Event(self.clock.now() + self.clock.skew(), EventKind.DAEMON, None, None, reason)
         log_event(event)
         self._executor.keep_only(())
@@ -238,10 +275,13 @@ class Engine:
                 self._executor.refuse(order, self.store_error)
             else:
                 self._executor.start(order, self._settings)
+        self._announce(events, decision.replies)
+
+    def _announce(self, events: list[Event], replies: list[Reply]) -> None:
         for event in events:
             log_event(event)
         self.notifier.send(events, self._settings)
-        for reply in decision.replies:
+        for reply in replies:
             self.on_reply(reply)
 
     def _save(self, decision: Decision, events: list[Event], *, always: bool = False) -> None:

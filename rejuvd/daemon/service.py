@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import stat
+import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -42,6 +43,9 @@ STOP_GRACE = 20.0  # seconds for a restart that is under way. What is left is fi
 _NOTICE_GRACE = 2.0  # seconds for the last notifications to go out
 _WATCH = 1.0  # seconds between two looks at the wall clock
 _LOOK_FOR_A_NEW_LIFE = 0.2  # seconds between two steps while a renewal awaits one
+# A thread gives up the interpreter at each system call, and waits this many seconds to get it back from one that
+# computes. A look makes several calls for each component, so at Python's 5 ms a long report would stall the tick.
+_SWITCH_INTERVAL = 0.0002
 _WAKE = 0  # in the inbox, it asks for a step. No signal has this number
 
 
@@ -53,6 +57,7 @@ class Service:
         self._path = path
         self._dry_run = dry_run
         self._inbox: SimpleQueue[int] = SimpleQueue()  # safe to put to from a signal handler
+        self._step_wanted = False  # a `_WAKE` is in the inbox
         self._manager = ServiceManager()
         self._reloading = threading.Lock()
         self._reload_error = ""
@@ -62,6 +67,7 @@ class Service:
         """Runs the daemon, and returns after SIGTERM or SIGINT. SIGHUP reloads the configuration."""
         for handled in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(handled, lambda received, _: self._inbox.put(received))
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         settings = self._load()
         with ExitStack() as stack:
             self._start(settings, stack)
@@ -94,7 +100,7 @@ class Service:
         self._jobs = Jobs()
         stack.callback(self._jobs.stop)
         runner = Runner(settings.path.parent, folder / "commands", through_systemd=self._manager.can_run_commands)
-        engine = self._engine = Engine(settings, store, self._jobs, runner, lambda: self._inbox.put(_WAKE))
+        engine = self._engine = Engine(settings, store, self._jobs, runner, self._wake)
         self._skew = engine.clock.skew()
         self._routes = web.pages(self._metrics, self._status, lambda: engine.stalled, self._page_data)
         self._http = web.listen(settings.daemon.listen, self._routes) if settings.daemon.listen else None
@@ -109,6 +115,12 @@ class Service:
         control.start()
         if self._http:
             self._http.start()
+
+    def _wake(self) -> None:
+        """Asks for a step, from any thread. One step serves all that have asked before it begins."""
+        if not self._step_wanted:
+            self._step_wanted = True
+            self._inbox.put(_WAKE)
 
     def _status(self) -> dict[str, Any]:
         return full_status(self._engine, self._reload_error)
@@ -145,6 +157,8 @@ class Service:
         number: int | None = None
         with suppress(Empty):
             number = self._inbox.get(timeout=min(rest, max(engine.next_due - engine.clock.now(), 0.005)))
+        if number == _WAKE:
+            self._step_wanted = False
         if (skew := engine.clock.skew()) != self._skew:
             log.info("the wall clock moved by %+.1fs; ages and wear do not follow it", skew - self._skew)
             self._skew = skew

@@ -159,7 +159,7 @@ class Control:
         hung_up = select.poll()
         hung_up.register(connection, select.POLLHUP)
         try:
-            self._engine.step(requests=[request])
+            self._engine.submit(request)
             while not hung_up.poll(0):
                 try:
                     return replies.get(timeout=1.0)
