@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from pathlib import Path
 
 from rejuvd.errors import InputError
@@ -41,17 +41,24 @@ def _table_of_even_rows(path: Path, text: str, separator: str) -> Table | None:
         return None
     if sum(line[:1].isdigit() for line in head) <= SNIFFED_ROWS or not head[-1][:1].isdigit():
         return None
-    table, lines = _table_row_by_row(path, "\n".join(head), separator), rest.split("\n")
+    table = _table_row_by_row(path, "\n".join(head), separator)
     width = len(table.names)
-    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+    if not _are_as_wide(rest, separator, width):
         return None
     if table.names[0][:1].isdigit():  # a repeat of such a header would pass for a row
         return None
     cells = rest.replace("\n", separator).split(separator)
     for index, column in enumerate(table.columns):
         column.extend(cells[index::width])
-    table.lines += range(len(head) + 1, len(head) + 1 + len(lines))
+    table.lines += range(len(head) + 1, len(head) + 1 + len(cells) // width)
     return table
+
+
+def _are_as_wide(lines: str, separator: str, width: int) -> bool:
+    """Says whether each of the lines has `width` cells, by what is left of them without the cells' content."""
+    content = bytes(set(range(256)) - set(f"{separator}\n".encode()))
+    frame = f"{lines}\n".encode(errors="replace").translate(None, content)
+    return frame == f"{separator * (width - 1)}\n".encode() * frame.count(b"\n")
 
 
 def _table_row_by_row(path: Path, text: str, separator: str) -> Table:
@@ -64,9 +71,10 @@ def _table_row_by_row(path: Path, text: str, separator: str) -> Table:
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
     """Yields the rows that are not blank, each with the line that it begins on."""
+    source: Iterator[str] = io.StringIO(text)
     if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text)
-    reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
+        source = (line.strip(" \n") + "\n" for line in source)
+    reader = csv.reader(chain(source, [_END]), delimiter=separator, skipinitialspace=True)
     lines: list[str] = []
     last = width = 0
     try:

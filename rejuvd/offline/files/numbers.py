@@ -14,6 +14,7 @@ _CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z%][A-Za-z/ 
 _SPACING = re.compile("(?<=\\d)[ '_\u2019](?=\\d{3}(?!\\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _ADDRESS = re.compile(r"\s*\d+(\.\d+){3}\s*")
+_AS_NAN = {spelt: "nan" for word in MISSING for spelt in (word, word.upper(), word.title())}
 _SNIFFED_ROWS = 1000
 _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}(?:\{mark}\d*)?")
@@ -27,8 +28,8 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
     A cell's own unit overrules `unit`. `size_of` gives a unit's size, and raises `ValueError` for a bad one.
     """
     with suppress(ValueError):
-        values: Floats = np.array(column.cells, dtype=float)
-        if np.isfinite(values).all() and (_is_plain(column, decimal) or not any(map(_EITHER.fullmatch, column.cells))):
+        values = _floats(column.cells)
+        if not np.isinf(values).any() and (_is_plain(column, decimal) or not any(map(_EITHER.fullmatch, column.cells))):
             return values * size_of(unit)
     parts = [_split(column, row) for row in range(len(column.cells))]
     mark = decimal or _decimal_mark(column, parts)
@@ -46,6 +47,14 @@ def numbers_in(column: Column, unit: str, size_of: Callable[[str], float], decim
         if np.isinf(values[row]):
             raise column.fault(row, "that is too large.")
     return values
+
+
+def _floats(cells: list[str]) -> Floats:
+    """Returns the cells as Python reads numbers, with NaN for those that are missing. Raises `ValueError`."""
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), float, len(cells))
 
 
 def has_bare_numbers(column: Column) -> bool:
@@ -93,7 +102,7 @@ def _decimal_mark(column: Column, parts: list[tuple[str, str]]) -> str:
 
 def _marks_in(table: Table) -> set[str]:
     """Returns the decimal marks that the table's columns show."""
-    columns = (cells[:_SNIFFED_ROWS] for cells in table.columns)
+    columns = ([cell for cell in cells[:_SNIFFED_ROWS] if "." in cell or "," in cell] for cells in table.columns)
     numbers = ((_CELL.fullmatch(_tidy(cell)) for cell in cells if not _ADDRESS.fullmatch(cell)) for cells in columns)
     return {mark for matches in numbers if (mark := _mark_shown_by(match[1] for match in matches if match))}
 

@@ -11,6 +11,7 @@ import numpy as np
 from rejuvd.config.quantities import DAY, HOUR, parse_duration
 from rejuvd.offline.files.dates import UnclearError, date_reader
 from rejuvd.offline.files.durations import durations_in
+from rejuvd.offline.files.even_times import even_times
 from rejuvd.offline.files.numbers import numbers_in
 from rejuvd.offline.files.table import MISSING, Column, unit_in
 from rejuvd.reliability.weibull import Floats
@@ -113,6 +114,10 @@ def _from_numbers(column: Column, spelling: Spelling) -> Floats:
 
 
 def _from_text(column: Column, spelling: Spelling) -> Floats:
+    if even := even_times(column.cells, spelling.zone or UTC):
+        if not even.have_zones:
+            _note_the_zone(column, spelling.zone or UTC)
+        return even.seconds
     try:
         return _placed(list(map(datetime.fromisoformat, column.cells)), column, spelling)
     except ValueError:
@@ -208,5 +213,9 @@ def _placed(moments: "list[datetime | None] | list[datetime]", column: Column, s
             time = max(time, moment.replace(tzinfo=zone, fold=1).timestamp())
         times.append(latest := time)
     if latest:
-        column.table.notes.append(f"took the times in {column.name} to be in {zone}; --timezone names another")
+        _note_the_zone(column, zone)
     return np.array(times)
+
+
+def _note_the_zone(column: Column, zone: tzinfo) -> None:
+    column.table.notes.append(f"took the times in {column.name} to be in {zone}; --timezone names another")
