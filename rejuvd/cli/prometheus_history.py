@@ -52,7 +52,7 @@ def fetch_trace(history: History, choice: Choice, sample_interval: float) -> Tra
             f"The query gives nothing from {format_time(times[0], 'seconds')} to {format_time(end, 'seconds')}. "
             "Check its metric and its labels, and how long Prometheus keeps its samples."
         )
-    table = table_of_results("the answer of Prometheus", results)
+    table = table_of_results("Prometheus's answer", results)
     choice = replace(choice, columns=choice.columns or {"memory": "value"}, where=_narrowed(table, choice.where))
     _refuse_several(table, choice)
     table.notes.append(f"fetched a sample for each {format_duration(step)} from {history.url}")
@@ -99,7 +99,7 @@ def _mark_restarts(table: Table, history: History, series: list[dict[str, str]],
         if started.get(at, 0) > latest + _WAVERING:
             latest = started[at]
         runs[at] = latest
-    table.runs = [runs[at] for at in table.columns[0]]
+    table.runs, table.break_sign = [runs[at] for at in table.columns[0]], _STARTED
 
 
 def _pages(history: History, query: str, times: range) -> Iterator[Any]:

@@ -40,7 +40,7 @@ and web.yaml holds:
 
 
 @click.command("replay", epilog=_EXAMPLE)
-@click.argument("file", metavar="TRACE", type=Path, required=False)
+@click.argument("file", metavar="[TRACE]", type=Path, required=False)
 @config_option
 @click.option("--component", help="The one that the trace is of, where the configuration has several.")
 @click.option("--time", metavar="COL", help="The column with the time.")

@@ -76,6 +76,7 @@ class TestWithPrometheus:
         assert found.times.tolist() == list(seconds)
         assert found.values["memory"].tolist() == [memory_at(time - time % 60) for time in seconds]
         assert found.restarts == (RESTART - TIMES[0],)
+        assert f"process_start_time_seconds (1 time, from {format_time(RESTART, 'seconds')} on)" in found.notes[-1]
 
     def test_pods_that_follow_each_other_are_one_trace(self, prometheus):
         found = fetch_trace(History(Url(prometheus), "working_set", DAY, END, None, None, True), Choice(), 60)

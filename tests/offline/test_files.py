@@ -226,10 +226,25 @@ def test_a_long_file_keeps_its_values_and_its_lines(tmp_path, odd):
         trace(tmp_path, content + "901,x\n")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"unit": "h", "lives": [{"duration": 24}, {"duration": 36}]}',
+        '{"unit": "hours", "durations": [24, 36]}',
+        '[{"duration": 24, "unit": "h"}, {"duration": 1.5, "unit": "d"}]',
+        '[{"uptimeSeconds": 86400}, {"uptimeSeconds": 129600}]',
+        '[{"startedAt": 0, "finishedAt": 86400}, {"startedAt": 86400, "finishedAt": 216000}]',
+        "unit,duration\nweb.service,1\nweb.service,1.5\n",
+    ],
+)
+def test_lives_are_read_in_the_unit_that_the_file_gives(tmp_path, content):
+    assert read_lifetimes(saved(tmp_path, content), "d", Spelling()).durations.tolist() == pytest.approx([1, 1.5])
+
+
 def test_a_failure_at_age_0_is_noted_and_a_bare_list_is_of_durations(tmp_path):
     lives = read_lifetimes(saved(tmp_path, "[3, 0, 4.5]"), "d", Spelling())
     assert lives.durations.tolist() == [3, 4.5]
-    assert "failures to start and fit no lifetime (line 2)" in " ".join(lives.notes)
+    assert "failures to start and fit no lifetime (record 2)" in " ".join(lives.notes)
 
 
 def test_the_hour_that_comes_twice_is_two_hours(tmp_path):

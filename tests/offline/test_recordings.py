@@ -30,6 +30,7 @@ DOCKER = "CONTAINER ID   NAME   CPU %   MEM USAGE / LIMIT   MEM %   NET I/O   BL
 DOCKER_ROW = "0a1b2c3d4e5f   web   9.00%   {mib}MiB / 2GiB   7.21%   1.3MB / 4MB   21MB / {mib}MB   17\n"
 DOCKER_JSON = '{{"BlockIO":"1MB / 2MB","CPUPerc":"9%","MemPerc":"7%","MemUsage":"{mib}MiB / 2GiB","Name":"web"}}\n'
 SADF = "# hostname;interval;timestamp;"
+BANNER = "Linux 6.1.0 (web) \t01/13/27 \t_x86_64_\t(2 CPU)\n\n"
 ZABBIX = "{t:%F %T} {epoch} {bytes}"
 
 
@@ -70,6 +71,7 @@ OBVIOUS = {
     "ps with its command first": each(ISO + "\nCMD STARTED RSS\njava -jar a Fri Jan  8 04:40:57 2027 {kib}\n"),
     "ps under a ruled time": each("=== {t:%F %T} ===\nPID VSZ RSS\n71 2900000 {kib}\n-----\n"),
     "ps under the epoch": each("{epoch}\nPID RSS\n71 {kib}\n"),
+    "ps under a compact time": each("{t:%Y%m%d-%H%M%S}\nPID RSS\n71 {kib}\n"),
     "ps before its time": each("PID RSS\n71 {kib}\n" + DATE + "\n"),
     "ps cut short": each(DATE + "\nPID RSS\n71 {kib}\n") + "Thu Jan 14 00:25:00 UTC 2027\nPID RSS\n",
     "ps with a time on each line": each("[{t:%F %T}] PID RSS\n[{t:%F %T}] 71 {kib}\n"),
@@ -103,6 +105,8 @@ OBVIOUS = {
     "docker stats in a format": each(DATE + "\nweb 9.00% {mib}MiB / 2GiB\n"),
     "docker stats with tabs": each(DATE + "\nNAME\tMEM USAGE / LIMIT\nweb\t{mib}MiB / 2GiB\n"),
     "docker stats with commas": each(ISO + ",web,9.00%,{mib}MiB / 2GiB\n"),
+    "docker stats with commas under a date": each(DATE + "\nweb,9.00%,{mib}MiB / 2GiB\n"),
+    "docker's JSON above a date": each(DOCKER_JSON + DATE + "\n"),
     "docker's JSON under a date": each(DATE + "\n" + DOCKER_JSON),
     "docker's JSON after a date": each("[{t:%F %T}] " + DOCKER_JSON) + '[2027-01-14 00:25:00] {"BlockIO":"1M',
     "docker's JSON among errors": each("{epoch} " + DOCKER_JSON + "Error response from daemon\n"),
@@ -112,11 +116,21 @@ OBVIOUS = {
     + f"{SADF}kbmemfree;kbmemused;%memused\n"
     + each("web;300;{t:%F %T} UTC;5;{kib};41,97\n"),
     "sadf -dh -U": f"{SADF}CPU;%idle[...];kbmemused\n" + each("web;300;{epoch};-1;90.00;{kib}\n"),
+    "sadf -dh of each processor": f"{SADF}CPU;%idle[...];kbmemused\n" + each("web;300;{epoch};-1;90;0;80;1;99;{kib}\n"),
+    "sadf -d with interrupts": f"{SADF}INTR;CPU*\n"
+    + each("web;300;{epoch};sum;7.00;3.00;4.00\n")
+    + f"{SADF}kbmemused\n"
+    + each("web;300;{epoch};{kib}\n"),
+    "sar in French with interrupts": f"{BANNER}23:40:00 INTR CPU0 CPU1\n"
+    + each("{t:%T} sum 3,00 4,00\n")
+    + "Moyenne\u00a0: sum 3,00 4,00\n23:40:00 CPU %user kbmemused\n"
+    + each("{t:%T} all 9,13 {kib}\n"),
+    "pidstat -H": f"{BANNER}1799883600 UID PID VSZ RSS Command\n" + each("{epoch} 0 71 2900000 {kib} node app.js\n"),
     "sadf -p": each("web\t300\t{t:%F %T} UTC\t-\tkbmemfree\t5\nweb\t300\t{t:%F %T} UTC\t-\tkbmemused\t{kib}\n"),
     "sadf -j": '{"sysstat": {"hosts": [{"nodename": "web", "statistics": '
     + listed('{{"timestamp": {{"date": "{t:%F}", "time": "{t:%T}", "utc": 1}}, "memory": {{"memused": {kib}}}}}')
     + "}]}}",
-    "sar of several activities": "Linux 6.1.0 (web) \t01/13/27 \t_x86_64_\t(2 CPU)\n\n23:40:00 CPU %user\n"
+    "sar of several activities": f"{BANNER}23:40:00 CPU %user\n"
     + each("{t:%T} all 9.13\n")
     + "Average: all 9.13\n\n23:40:00 kbmemfree kbmemused\n"
     + each("{t:%T} 5 {kib}\n")
@@ -141,6 +155,8 @@ OBVIOUS = {
     "records in an object": '{"host": "web", "samples": ' + listed('{{"at": "' + ISO + '", "rss": {bytes}}}') + "}",
     "lists as columns": json.dumps({"time": TIMES, "rss": MEMORY}),
     "virtual beside resident": "time,vmem_kb,res_kb\n" + each(ISO + ",2900000,{kib}\n"),
+    "virtual by its label": reply(series(memtype="resident"), series(SAMPLES[:3], memtype="virtual")),
+    "what is shared or reserved": "time,Shmem,MemoryReserved,res_kb\n" + each(ISO + ",5,9000,{kib}\n"),
     "virtual beside a working set": "time,VirtualMemorySize,WorkingSet\n" + each(ISO + ",9000000000,{bytes}\n"),
 }
 CHOSEN = {
@@ -191,13 +207,14 @@ def test_an_operator_chooses_what_is_not_obvious(tmp_path, form):
         + "".join(f"  {300 * n}.000  9.000  {mib}.000  2900.125  10  0\n" for n, (_, mib) in enumerate(SAMPLES)),
         "elapsed_time,nproc,cpu,mem_real,mem_virtual\n"
         + "".join(f"{300 * n}.0,1,9.0,{mib}.0,2900.125\n" for n, (_, mib) in enumerate(SAMPLES)),
+        "elapsed_time,nproc,cpu,mem_real\n" + "".join(f"{300 * n},1,9,{mib}\n" for n, (_, mib) in enumerate(SAMPLES)),
         each(TOP + TOP_ROW),
         "".join(
             f"ELAPSED %CPU RSS\n{age} 9.0 {mib << 10}\n"
             for age, (_, mib) in zip(["50:00", "55:00", *(f"01:{5 * n:02}:00" for n in range(6))], SAMPLES, strict=True)
         ),
     ],
-    ids=["psrecord", "psrecord's CSV", "top", "ps with the age of the process"],
+    ids=["psrecord", "psrecord's CSV", "psrecord's CSV cut to size", "top", "ps with the age of the process"],
 )
 def test_a_recording_without_dates_keeps_its_pace(tmp_path, content):
     found = trace(tmp_path, content)
@@ -218,6 +235,19 @@ def test_two_processes_without_a_header_need_not_take_turns(tmp_path):
     content = "".join(f"{60 * n} 7{pid} {1000 * int(pid) + n}\n" for n, pid in enumerate(pids))
     with pytest.raises(InputError, match="--where 'column 2=71'"):
         trace(tmp_path, content, Choice(columns={"memory": "3"}))
+
+
+def test_two_processes_need_not_be_sampled_equally_often(tmp_path):
+    often = (f"{60 * n},web,{9000 + n}\n" for n in range(60))
+    seldom = (f"{300 * n + 1},db,{500 + n}\n" for n in range(12))
+    with pytest.raises(InputError, match="--where who=web"):
+        trace(tmp_path, "".join(["time,who,rss\n", *often, *seldom]))
+
+
+def test_memory_that_swings_at_an_even_pace_is_one_series(tmp_path):
+    memory = [9000 + n if n % 2 else 500 + n for n in range(40)]
+    content = "time,rss\n" + "".join(f"{60 * n},{size}\n" for n, size in enumerate(memory))
+    assert trace(tmp_path, content).values["memory"].tolist() == memory
 
 
 def test_the_time_is_not_taken_for_memory(tmp_path):
@@ -274,6 +304,12 @@ def test_the_output_of_date_is_read_in_many_languages(tmp_path, date):
         (statistics(label="MemoryUtilization", unit="Percent"), "is a percentage"),
         ("ELAPSED RSS\n10:00 5\n11:00 6\n00:10 2\n", ":4: ELAPSED .*cannot stand in for the time"),
         (each(ISO + " " + DOCKER_JSON)[:-2] + ",}}", ":8: not valid JSON"),
+        (metric_data([(t, 0) for t, _ in SAMPLES], ["MemoryUtilization"]), "seems to be a percentage"),
+        ("web: proc.mem[java,,,,vsize]\n" + each(ZABBIX + "\n"), "is virtual memory"),
+        ("time,rss\n" + each("{epoch},{bytes}\n{epoch}.5,5\n"), ":2: .*2 series that take turns"),
+        ("time,role,rss\n" + each("{epoch},a,{bytes}\n{epoch}.5,b,{bytes}\n"), "--where role=a"),
+        ('<?xml version="1.0"?>\n<sysstat/>', "is XML"),
+        ('[{"time": 0, "rss": 5}, {"time": 60, "rss": "?"}]', ", record 2: rss is"),
         (statistics([]), "no datapoints"),
         (each(TOP), "no row of a process"),
         (each(DATE + "\nPID RSS\n71 5\n") + each(DATE + "\nRSS PID\n5 71\n"), ":26: a table with other columns"),
@@ -306,6 +342,8 @@ def rows(header, row, memory=(5, 6, 7, 8, 9, 2, 3, 4, 5, 6)):
         (rows("time,pid,rss", "{time},{time},{mib}"), ()),
         (rows("time,threads,rss", "{time},{run},{mib}"), ()),
         (rows("time,rss", "{time},{mib}"), ()),
+        (rows("time,rss", "{time},{mib}", (5, 6, 7, 0, 0, 2, 3)), (5,)),
+        (rows("time,rss", "{time},{mib}", (0, 6, 7, 0, 8, 2, 3)), ()),
         (
             each(DATE + "\nRSS\n{kib}\n", SAMPLES[:3])
             + each(DATE + "\nRSS\n", SAMPLES[3:4])
@@ -354,6 +392,12 @@ def test_a_counter_of_disk_traffic_becomes_a_rate(tmp_path, column, cell, rates)
     assert found.tolist() == pytest.approx([float("nan") if rate is None else rate for rate in rates], nan_ok=True)
 
 
-def test_a_counter_of_cpu_seconds_becomes_cores(tmp_path):
-    content = "time,process_cpu_seconds_total\n0,100\n60,130\n120,190\n"
-    assert trace(tmp_path, content, Choice(columns={"cpu": "2"})).values["cpu"][1:].tolist() == [0.5, 1]
+@pytest.mark.parametrize(
+    ("name", "in_a_second"),
+    [("process_cpu_seconds_total", 1), ("cpu_seconds", 1), ("cpu_usage_usec", 10**6), ("CPUUsageNSec", 10**9)],
+)
+def test_a_counter_of_cpu_time_becomes_cores_and_is_no_memory(tmp_path, name, in_a_second):
+    content = f"time,{name}\n0,{100 * in_a_second}\n60,{130 * in_a_second}\n120,{190 * in_a_second}\n"
+    assert trace(tmp_path, content, Choice(columns={"cpu": "2"})).values["cpu"][1:].tolist() == pytest.approx([0.5, 1])
+    with pytest.raises(InputError, match="is CPU time"):
+        trace(tmp_path, content, Choice(columns={"memory": "2"}))

@@ -4,20 +4,24 @@ import re
 
 import numpy as np
 
-from rejuvd.offline.files.table import Column, words_of
+from rejuvd.errors import InputError
+from rejuvd.offline.files.table import Column, plain, words_of
 from rejuvd.offline.files.usage import is_a_rate, values_of
 from rejuvd.reliability.weibull import Floats
 
 _COUNTER = re.compile(r"(^|_)(total|cumulative|counter|cum|[rw]char|(read|write|written)_bytes|block_?i_?o)(_|$)")
-_CPU_SECONDS = re.compile(r"cpu.*seconds|seconds.*cpu")
+_CPU_TIME = re.compile(r"(?=.*cpu).*?(?:(seconds)(?:_\w+)?_total|(seconds|usec|nsec))")
+_IN_SECONDS = {"seconds": 1.0, "usec": 1e-6, "nsec": 1e-9}
 _READ_AND_WRITTEN = re.compile(r"(.+) / (.+)")  # as docker stats writes them
 _LEAST_RISES = 8  # for each fall, and in all where the name does not say that it is a counter
 
 
 def usage_in(kind: str, column: Column, unit: str | None, decimal: str | None) -> Floats:
     """Returns a column's values as `values_of` does, with reads and writes added up where a cell has both."""
-    if kind == "cpu" and unit is None and _counts_cpu_seconds(column):
-        return values_of(kind, column, "cores", decimal)
+    if kind != "disk" and unit is None and (seconds := _unit_of_cpu_time(column)):
+        if kind == "memory":
+            raise InputError(f"{column.name} is CPU time, and not memory. Choose it with --cpu, or choose another.")
+        return values_of(kind, column, "cores", decimal) * seconds
     if kind != "disk" or not any(" / " in cell for cell in column.cells):
         return values_of(kind, column, unit, decimal)
     pairs = [match.groups() if (match := _READ_AND_WRITTEN.fullmatch(cell)) else (cell, "0B") for cell in column.cells]
@@ -41,15 +45,16 @@ def as_rates(kind: str, column: Column, unit: str | None, times: Floats, values:
     return rates
 
 
-def _counts_cpu_seconds(column: Column) -> bool:
-    name = column.name.partition("{")[0]
-    return bool(_CPU_SECONDS.search(words_of(name))) and name.endswith("total")
+def _unit_of_cpu_time(column: Column) -> float | None:
+    """Returns the seconds in a column's unit if its name is that of CPU time used, such as `CPUUsageNSec`."""
+    match = _CPU_TIME.fullmatch(plain(column.name.partition("{")[0]))
+    return _IN_SECONDS[match[1] or match[2]] if match else None
 
 
 def _is_a_counter(kind: str, column: Column, unit: str | None, values: Floats) -> bool:
     """Says whether nothing calls the values a rate, and they rise but for a few times that they start again."""
     if kind == "cpu":
-        return unit is None and _counts_cpu_seconds(column)
+        return unit is None and bool(_unit_of_cpu_time(column))
     name = column.name.partition("{")[0]
     if is_a_rate(name) or is_a_rate(unit or "") or any(is_a_rate(cell) for cell in column.cells[:1] if "/s" in cell):
         return False

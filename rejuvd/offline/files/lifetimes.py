@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from rejuvd.errors import InputError
 from rejuvd.offline.files.durations import durations_in
 from rejuvd.offline.files.formats.recognition import read_table
 from rejuvd.offline.files.numbers import has_bare_numbers, numbers_in
-from rejuvd.offline.files.table import MISSING, Column, Table, plain, unit_in
+from rejuvd.offline.files.table import MISSING, Column, Table, unit_in, words_of
 from rejuvd.offline.files.times import Spelling, times_in
 from rejuvd.reliability.weibull import Floats
 
@@ -29,13 +29,20 @@ _DURATION = (
     "hours",
     "days",
     "seconds",
+    "durations",
+    "lifetimes",
+    "lives",
 )
 _START = ("start", "started", "start_time", "started_at", "start_date", "begin", "from")
-_END = ("end", "ended", "end_time", "ended_at", "end_date", "stop", "stopped", "stop_time", "to", "until")
+_END = (
+    *("end", "ended", "end_time", "ended_at", "end_date", "stop", "stopped", "stop_time", "to", "until"),
+    *("stopped_at", "finished", "finished_at"),
+)
 _FAILED = ("failed", "failure", "crashed", "event", "status", "ending", "outcome")
 _YES, _NO = ("1", "true", "t", "yes", "y", "x", "wahr", "vrai"), ("0", "false", "no", "n", "falsch", "faux")
 _ENDINGS = dict.fromkeys(("failed", "failure", "fail", "crash", "crashed"), True)
 _ENDINGS |= dict.fromkeys(("censored", "suspended", "running", "ok", "restart", "restarted", "stop", "stopped"), False)
+_BARE = re.compile(r"[\d.,eE+-]*\d")
 DEFAULT_UNIT = "d"
 
 
@@ -58,7 +65,7 @@ def read_lifetimes(path: Path, unit: str | None, spelling: Spelling) -> Lifetime
     duration = columns.find(_DURATION[:1]) or (None if timed else columns.find(_DURATION, with_unit=True))
     duration = duration or (columns.take(0) if len(table.names) == 1 else None)
     if duration:
-        unit, durations = _durations(duration, unit, spelling)
+        unit, durations = _durations(duration, _units(columns), unit, spelling)
         running = np.zeros(len(durations), dtype=bool)
     else:
         unit = unit or DEFAULT_UNIT
@@ -88,7 +95,7 @@ class _Columns:
         self.used: set[int] = set()
 
     def has(self, names: Sequence[str]) -> bool:
-        return any(map(self.table.named, names))
+        return any(map(self._named, names))
 
     def take(self, index: int) -> Column:
         self.used.add(index)
@@ -100,12 +107,12 @@ class _Columns:
         If `with_unit`, a name may have a unit after it, as in `uptime_hours`.
         """
         for name in names:
-            indices = self.table.named(name)
+            indices = self._named(name)
             if with_unit and not indices:
                 indices = [
                     index
                     for index, heading in enumerate(self.table.names)
-                    if plain(heading).startswith(f"{name}_") and _unit_of(heading)
+                    if words_of(heading).startswith(f"{name}_") and _unit_of(heading)
                 ]
             if len(indices) > 1:
                 raise InputError(f"{self.table.path} has several columns named {name}. Keep one.")
@@ -113,21 +120,44 @@ class _Columns:
                 return self.take(indices[0])
         return None
 
+    def _named(self, name: str) -> list[int]:
+        """Returns the indices of the columns with this name, which may also be spelt as in `startedAt`."""
+        return self.table.named(name) or [
+            at for at, heading in enumerate(self.table.names) if words_of(heading) == name
+        ]
+
 
 def _unit_of(name: str) -> str | None:
     """Returns the unit of time that a column's name ends in or is, or None."""
-    for word in (unit_in(name), name):
-        try:
-            parse_duration(f"1{word.lower()}")
-        except ValueError:
-            continue
-        return word.lower()
-    return None
+    words = (unit_in(name), name, unit_in(words_of(name)))
+    return next((word.lower() for word in words if _is_a_unit(word)), None)
 
 
-def _durations(column: Column, unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
-    """Returns the unit of the result, and the column's durations in that unit."""
+def _is_a_unit(word: str) -> bool:
+    try:
+        parse_duration(f"1{word.lower()}")
+    except ValueError:
+        return False
+    return True
+
+
+def _units(columns: _Columns) -> list[str]:
+    """Returns each life's unit of time, if a column named `unit` has them and not, say, the names of services."""
+    for index in columns.table.named("unit"):
+        cells = [cell.lower() for cell in columns.table.column(index).cells]
+        if all(cell.isalpha() and _is_a_unit(cell) for cell in set(cells)):
+            columns.take(index)
+            return cells
+    return []
+
+
+def _durations(column: Column, units: list[str], unit: str | None, spelling: Spelling) -> tuple[str, Floats]:
+    """Returns the unit of the result, and the column's durations in that unit. `units` may have one for each row."""
     named = _unit_of(column.name)
+    if units and not named:
+        cells = zip(column.cells, units, strict=True)
+        column = replace(column, cells=[cell + own if _BARE.fullmatch(cell) else cell for cell, own in cells])
+        named = units[0]
     result = unit or named or DEFAULT_UNIT
     if not (unit or named) and has_bare_numbers(column):
         column.table.notes.append("took the durations to be days for the models block; --unit says otherwise")
@@ -140,7 +170,7 @@ def _between(columns: _Columns, spelling: Spelling) -> tuple[Column, Floats, "np
     if not (start and end):
         raise InputError(f"{table.path} needs a column named duration, or two named start and end. {table.listing()}")
     # Read as one column, so that a date in either settles how both are spelt.
-    twice = Table(table.path, table.names, table.columns, table.lines * 2, table.separator, table.notes)
+    twice = replace(table, lines=table.lines * 2)
     starts, ends = np.split(
         times_in(Column(twice, f"{start.name} or {end.name}", start.cells + end.cells), spelling), 2
     )

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rejuvd.config.quantities import DAY, MINUTE, parse_duration, parse_size
+from rejuvd.config.quantities import DAY, MINUTE, counted, format_time, parse_duration, parse_size
 from rejuvd.offline.files.durations import seconds_in
 from rejuvd.offline.files.table import MISSING, Table, is_nameless, without_unit, words_of
 from rejuvd.reliability.weibull import Floats
@@ -39,10 +39,19 @@ def restarts_in(
     signs = {name: found for name, found in _signs(table, used, rows, falls) if len(found)}
     named = any(_IDENTITY.fullmatch(_words(name)) or _UPTIME.fullmatch(_words(name)) for name in table.names)
     if not signs and not named and memory and _RESIDENT.search(words_of(memory[0].partition("{")[0])):
-        signs = {"a fall of resident memory to its first level at one time of day": _daily_falls(times, memory[1])}
+        guesses = {
+            "resident memory of 0": _after_zeros(memory[1]),
+            "a fall of resident memory to its first level at one time of day": _daily_falls(times, memory[1]),
+        }
+        signs = {name: found for name, found in guesses.items() if len(found)}
     restarts = sorted({int(sample) for found in signs.values() for sample in found})
-    lines = [table.lines[rows[sample]] for sample in restarts]
-    table.note(f"took the process to have restarted, as shown by {' and '.join(list(signs)[:2])}", lines)
+    what = f"took the process to have restarted, as shown by {' and '.join(list(signs)[:2])}"
+    if restarts and table.of_series:  # its rows are no lines of a file
+        table.notes.append(
+            f"{what} ({counted(len(restarts), 'time')}, from {format_time(times[restarts[0]], 'seconds')} on)"
+        )
+    else:
+        table.note(what, [table.lines[rows[sample]] for sample in restarts])
     return tuple(restarts)
 
 
@@ -50,7 +59,7 @@ def _signs(table: Table, used: Collection[str], rows: Rows, falls: Rows | None) 
     """Yields each sign of restarts, with the samples at which it shows one. `falls` is None without memory."""
     if table.runs:
         breaks = np.flatnonzero(np.diff(np.array(table.runs)[rows])) + 1
-        yield "a break in the recording", breaks if falls is None else np.intersect1d(breaks, falls)
+        yield table.break_sign, breaks if falls is None else np.intersect1d(breaks, falls)
     for index, name in enumerate(table.names):
         words, cells = _words(name), table.columns[index]
         if name in used:
@@ -82,6 +91,8 @@ def _falls(memory: Floats, share: float = _LEAST_FALL) -> Rows:
 
 def _changes(cells: list[str], rows: Rows) -> Rows:
     """Returns the samples at which a column takes a value that it has not had, unless it does so all the time."""
+    if cells.count(cells[0]) == len(cells):
+        return rows[:0]
     firsts: dict[str, int] = {}
     in_order = np.array(cells, dtype=object)[rows]
     for sample in [0, *(np.flatnonzero(in_order[1:] != in_order[:-1]) + 1).tolist()]:
@@ -113,6 +124,14 @@ def _amount(cell: str) -> float:
         except ValueError:
             continue
     return np.nan
+
+
+def _after_zeros(memory: Floats) -> Rows:
+    """Returns the samples at which memory comes back from 0, as a script records a missing process, and has fallen."""
+    running = np.flatnonzero(memory > 0)
+    was_down = np.diff(np.cumsum(memory == 0)[running]) > 0
+    found: Rows = np.intersect1d(running[1:][was_down], running[_falls(memory[running])])
+    return found
 
 
 def _daily_falls(times: Floats, memory: Floats) -> Rows:

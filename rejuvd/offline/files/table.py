@@ -19,8 +19,7 @@ class Column:
 
     def fault(self, row: int, message: str) -> InputError:
         """Returns an error, for the caller to raise, that names the cell's file, line, column and content."""
-        place = f"{self.table.path}:{self.table.lines[row]}"
-        return InputError(f"{place}: {self.name} is {quoted(self.cells[row] or None)}; {message}")
+        return InputError(f"{self.table.place(row)}: {self.name} is {quoted(self.cells[row] or None)}; {message}")
 
 
 @dataclass(slots=True)
@@ -40,9 +39,16 @@ class Table:
     time_words: int = 0  # how many words of each line the time takes, where it has become the one first column
     of_series: bool = False  # whether each column after the time is a series, which a part of its name can choose
     runs: Sequence[float] = ()  # a number for each row, which changes where the format shows a break
+    counts: str = "line"  # what `lines` counts: records, where one value of JSON holds them all
+    break_sign: str = "a break in the recording"  # what shows those breaks, for a note
 
     def column(self, index: int) -> Column:
         return Column(self, self.names[index], list(map(str.strip, self.columns[index])))
+
+    def place(self, row: int) -> str:
+        """Returns the file and the place of a row in it, to begin an error message with."""
+        number = self.lines[row]
+        return f"{self.path}:{number}" if self.counts == "line" else f"{self.path}, {self.counts} {number}"
 
     def first_cell(self, index: int) -> str:
         """Returns a column's first cell that has a value, or an empty string."""
@@ -84,14 +90,14 @@ class Table:
 
     def note(self, what: str, lines: Sequence[int]) -> None:
         """Adds a note that says `what` was done on these lines, unless there are none."""
-        self.notes += note_on(what, lines)
+        self.notes += note_on(what, lines, self.counts)
 
 
-def note_on(what: str, lines: Sequence[int]) -> list[str]:
+def note_on(what: str, lines: Sequence[int], counts: str = "line") -> list[str]:
     """Returns a note that says `what` was done on these lines, or no note if there are none."""
     if not lines:
         return []
-    where = f"line {lines[0]}" if len(lines) == 1 else f"{len(lines):,} lines, from line {lines[0]} on"
+    where = f"{counts} {lines[0]}" if len(lines) == 1 else f"{len(lines):,} {counts}s, from {counts} {lines[0]} on"
     return [f"{what} ({where})"]
 
 

@@ -10,7 +10,7 @@ from rejuvd.errors import InputError
 from rejuvd.offline.files.counters import as_rates, usage_in
 from rejuvd.offline.files.formats.recognition import read_recording
 from rejuvd.offline.files.formats.series import keep_labelled
-from rejuvd.offline.files.interleaving import refuse_several_series
+from rejuvd.offline.files.interleaving import refuse_several_series, refuse_unnamed_series
 from rejuvd.offline.files.restarts import restarts_in
 from rejuvd.offline.files.table import Column, Table
 from rejuvd.offline.files.time_column import clock_of
@@ -64,7 +64,9 @@ def trace_of(table: Table, choice: Choice, spelling: Spelling) -> Trace:
     firsts = _first_of_each_time(clock, used, times, list(values.values()), rows, choice)
     merged = choice.highest_of_repeats and len(firsts) < 0.75 * len(rows)
     if not merged:
-        refuse_several_series(table, used, rows[firsts], list(values.values()), "remove that column if they are one")
+        kept = rows[firsts], times, list(values.values())
+        refuse_several_series(table, used, *kept, "remove that column if they are one")
+        refuse_unnamed_series(table, *kept)
     times = times[rows][firsts]
     samples = {
         kind: as_rates(kind, *chosen[kind], times, np.fmax.reduceat(each[rows], firsts))
@@ -115,13 +117,13 @@ def _first_of_each_time(
     table, repeats = clock.table, np.diff(times[rows]) == 0
     clashes = repeats & np.any([np.abs(np.diff(samples[rows])) > 0 for samples in values], axis=0)
     if clashes.sum() > _MOST_CLASHES * len(rows) and not choice.highest_of_repeats:
-        refuse_several_series(table, used, rows, values, "give --highest-of-repeats")
+        refuse_several_series(table, used, rows, times, values, "give --highest-of-repeats")
         at = int(clashes.argmax())
         otherwise = "--interval for the time between samples" if repeats.all() else "--highest-of-repeats"
         raise clock.fault(
             int(rows[at + 1]),
-            f"line {table.lines[rows[at]]} has that time too, with other values. If the file holds several series, "
-            f"choose one with --where COLUMN=VALUE; otherwise give {otherwise}.",
+            f"{table.counts} {table.lines[rows[at]]} has that time too, with other values. If the file holds several "
+            f"series, choose one with --where COLUMN=VALUE; otherwise give {otherwise}.",
         )
     table.note("took repeated samples once", _lines(table, rows[1:][repeats & ~clashes]))
     table.note("took the highest where a time repeats with other values", _lines(table, rows[1:][clashes]))

@@ -16,16 +16,19 @@ from rejuvd.reliability.weibull import Floats
 Chosen = tuple[Column, str | None]  # with the unit that the operator gave
 
 _PERCENT = re.compile(r"%|percent|pct|(^|_)(perc|pmem)(_|$)")
+_UTILISATION = re.compile("utili[sz]ation", re.IGNORECASE)
 _SIZE_IN_A_NAME = re.compile(
     r"(?:^[rw]?|_|mem|memory|rss|heap|used)([kmgt]i?_?b|(?:[kmgt]|kilo|mega|giga|tera)?_?bytes)(?:ps)?(?=_|$)|^(kb)"
 )
 _RATE = re.compile(r"/ ?s|(^|_)(rate|throughput|per_s\w*|[kmg]?i?_?b_?p?s)(_|$)")
 _NOT_USAGE = re.compile(
     "limit|request|free|avail|swap|cached|buffer|capacity|total_?mem|mem(ory)?_?total|seconds_total|throttl|quota"
+    "|percpu|shmem|shared_?mem|mem(ory)?_?shared|reserv(ed|ation)|alloc_bytes_total|[un]sec$"
     "|(^|_)(idle|count|num|number|id|index|ncpus?|v?cpus|steal|iowait|wait|temp|temperature|freq|frequency|[mg]_?hz"
     "|shares|model|time|seconds|ticks|faults|pressure|ops|members?|scpu)(_|$)"
 )
 _VIRTUAL = re.compile(r"virtual|(^|_)(virt|v_?mem|v_?memory|vsz|vsize|vss|vms|vm_?size|vm_?peak)(_|$|[kmg]i?b)")
+_QUALIFIED_AS_VIRTUAL = re.compile(r"(?i)mem.*(type=virtual[,}]|[(\[,] ?(virtual|vsize|vsz)[)\]])")
 _ALSO_RESIDENT = re.compile(r"(res|rsz|real)(_?[kmg]i?_?b|_bytes|_size)?|.*working_?set.*")
 _USED_OF_LIMIT = re.compile(r"(.+?) ?/ ?(?:\d.*|--)")  # as docker stats writes memory
 _DOCKERS_MEMORY = re.compile(r"[\d.]+[KMGT]iB / [\d.]+[KMGT]iB")  # its other pairs are in powers of ten
@@ -155,7 +158,8 @@ def _metric(name: str) -> str:
 
 def _is_virtual(name: str) -> bool:
     words = words_of(_metric(name))
-    return bool(_VIRTUAL.search(words)) and not re.search("rss|resident|machine", words)
+    is_named_so = _VIRTUAL.search(words) and not re.search("rss|resident|machine", words)
+    return bool(is_named_so or _QUALIFIED_AS_VIRTUAL.search(name))
 
 
 def _why_not_memory(name: str) -> str:
@@ -167,13 +171,14 @@ def _why_not_memory(name: str) -> str:
 
 def _is_usage(kind: str, name: str, table: Table) -> bool:
     """Says whether a column so named holds the use of the resource, and not a limit, a count or the like."""
-    name = name.partition("{")[0]
+    is_virtual, name = _is_virtual(name), name.partition("{")[0]
     if any(_NOT_USAGE.search(spelt(without_unit(name))) for spelt in (plain, words_of)):
         return False
     if kind == "cpu":  # beside shares of CPU time, as sysstat writes them, a bare CPU numbers the processor
         shares = any(heading.lower() in ("%cpu", "%user", "%usr", "%idle") for heading in table.names)
-        return not (shares and name.lower() == "cpu") and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
-    if _is_a_percentage(name) or _is_virtual(name):
+        is_a_processor = shares and re.fullmatch(r"cpu[\d*]*", name.lower())
+        return not is_a_processor and not re.search(r"[(\[](\wHz|s|ms|count)[)\]]", name)
+    if _is_a_percentage(name) or is_virtual:
         return False
     if kind == "memory":
         return True
@@ -238,6 +243,11 @@ def values_of(kind: str, column: Column, unit: str | None, decimal: str | None) 
     if len(negative := np.flatnonzero(values < 0)):
         raise column.fault(int(negative[0]), "expected 0 or more. Leave the cell empty if it was not measured.")
     if unit is None and has_bare_numbers(column):
+        if kind == "memory" and not stated and _UTILISATION.search(column.name) and np.fmax.reduce(values) <= 100:
+            raise InputError(
+                f"{column.name} seems to be a percentage, and memory must be an amount. "
+                "If it is one, give its unit with --memory COLUMN:UNIT."
+            )
         tiny = not stated and 0 < np.fmax.reduce(values) < {"cpu": 0.02, "memory": 1e6}.get(kind, 0)
         table.notes.append(
             f"took {column.name} to be in {stated or resource.usual}{', which makes it tiny' if tiny else ''}; "

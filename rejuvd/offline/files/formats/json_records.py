@@ -25,6 +25,7 @@ def table_of_documents(path: Path, documents: Sequence[Document]) -> Table:
             stamp = {"time": time} if time and not has_time and len(documents) > 1 else {}
             records.append((line if len(documents) > 1 else place, stamp | cells))
     table = table_of_records(path, records)
+    table.counts = "line" if len(documents) > 1 else "record"
     if "avg_cpu" in table.names:
         table.usual = {kind: name for kind, name in _OF_PODMAN.items() if name in table.names}
     return table
@@ -42,11 +43,12 @@ def _items(path: Path, value: Any, *, alone: bool) -> list[Any]:
     tables = [name for name, items in lists.items() if isinstance(items[0], dict | list)]
     if len(tables) > 1:
         raise InputError(f"{path} has several lists of records: {', '.join(tables)}. Keep one.")
+    unit = {"unit": value["unit"]} if isinstance(value.get("unit"), str) else {}  # which holds for every record
     if tables:
-        return lists[tables[0]]
+        return [unit | item if isinstance(item, dict) else item for item in lists[tables[0]]]
     if len(set(map(len, lists.values()))) > 1:
         raise InputError(f"{path} has lists of different lengths: {', '.join(lists)}. Each needs a value for each row.")
-    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)] or [value]
+    return [unit | dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)] or [value]
 
 
 def _lists(value: dict[str, Any], depth: int = 0) -> Iterator[tuple[str, list[Any]]]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,9 +53,15 @@ def documents_in(path: Path, text: str, notes: list[str]) -> list[Document]:
         documents.append(Document(line, time, value))
         line += text.count("\n", start, end)
         start = _next_opening(text, end)
-    _time_between(text[end:], line, skipped)
+    last = _time_between(text[end:], line, skipped)
     notes += note_on("skipped what is not JSON", skipped)
-    return documents
+    return _timed_from_below(documents, last) if last and documents and not documents[0].time else documents
+
+
+def _timed_from_below(documents: list[Document], last: str) -> list[Document]:
+    """Gives each value the time that follows it, for a loop that writes the time after the output."""
+    following = dict(pairwise([*dict.fromkeys(document.time for document in documents), last]))
+    return [document._replace(time=following[document.time]) for document in documents]
 
 
 def _begins_as_json(head: str) -> bool:

@@ -42,8 +42,11 @@ _MOST_SKIPPED = 0.2  # of the rows, where no header shows what a row looks like
 
 
 def cells_in(text: str) -> list[str]:
-    """Returns a line's cells. Spaces separate them, except within the few names and values that are known."""
-    return _CELL.findall(text)
+    """Returns a line's cells. Spaces separate them, except within the few names and values that are known.
+
+    A format given to docker stats may have other separators, and none of them is a decimal mark there.
+    """
+    return _CELL.findall(re.sub("[,;|]", " ", text) if "iB / " in text else text)
 
 
 def is_known(lines: Sequence[Line]) -> bool:

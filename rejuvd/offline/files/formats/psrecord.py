@@ -12,7 +12,8 @@ from rejuvd.offline.files.table import Table
 _PLAIN = re.compile(r"^#? *Elapsed time +CPU \(%\) +Real \(MB\).*", re.MULTILINE)
 _NAME = re.compile(r"Elapsed time|(?:Read|Write) (?:count|bytes)|\w+(?: \(\S+\))?")
 _SIGNATURE = re.compile(
-    r"^(?=.*elapsed.time)(?:(?=.*real \(MB\))|(?=.*mem.real)(?=.*mem.virtual))", re.IGNORECASE | re.MULTILINE
+    r"^(?=.*elapsed.time)(?:(?=.*real \(MB\))|(?=.*mem.real)(?=.*(?:mem.virtual|nproc)))",
+    re.IGNORECASE | re.MULTILINE,
 )
 _AT_THE_START = re.compile(r"0[.,]0\d*|[\d.]+e-\d+")
 _SNIFFED_CHARACTERS = 4096

@@ -1,5 +1,6 @@
 """Tells by its content which format a file has, and reads it as a table."""
 
+import re
 from pathlib import Path
 
 from rejuvd.config.text import read_text
@@ -49,4 +50,6 @@ def _text_of(path: Path) -> str:
     text = read_text(path, MAX_MIB)
     if "\0" in text[:_SNIFFED_CHARACTERS]:
         raise InputError(f"{path} is not text. If it is a spreadsheet or is compressed, save it as CSV.")
+    if re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
+        raise InputError(f"{path} is XML or HTML. Save its values as CSV or JSON.")
     return text

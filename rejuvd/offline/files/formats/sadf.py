@@ -12,6 +12,7 @@ from rejuvd.offline.files.table import Table
 
 _HEADER = re.compile(r"^# ?hostname;interval;timestamp;", re.MULTILINE | re.IGNORECASE)
 _ONE_VALUE = re.compile(r"\S+\t\d+\t(?:\d{4}-[^\t]+|\d{10})\t\S+\t(?:%\w+|kb\w+|\w+/s|tps)\t[\d.,]+$", re.MULTILINE)
+_REPEATS = ("[...]", "*")  # after the last name of the columns that repeat
 _SNIFFED_CHARACTERS = 4096
 
 
@@ -25,18 +26,26 @@ def table_of_report(path: Path, text: str) -> Table | None:
     for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
         row = [cell.strip() for cell in content.rstrip(";").split(";" if has_headers else "\t")]
         if _HEADER.match(content):
-            names = [name.removesuffix("[...]") for name in ("hostname", *row[1:])]
+            names = ["hostname", *row[1:]]
         elif "LINUX-RESTART" in content:
             activities.reboot()
         elif len(row) < 4 or row[1] == "-1" or (has_headers and not names):  # a comment has an interval of -1
             skipped += [line] if any(row) else []
         else:
-            cells = cells_under(path, line, names, row) if has_headers else _one_value(path, line, row)
+            cells = _under(path, line, names, row) if has_headers else _one_value(path, line, row)
             activities.add(line, row[2], cells)
     table = activities.table(path)
     table.separator = ";"
     table.note("skipped what is not a sample", skipped)
     return table
+
+
+def _under(path: Path, line: int, names: list[str], row: list[str]) -> dict[str, str]:
+    """Returns a row's cells by name. Of columns that repeat for each processor or device, only the first are kept."""
+    repeated = [at for at, name in enumerate(names) if name.endswith(_REPEATS)]
+    if len(repeated) == 1 and (surplus := len(row) - len(names)) > 0:
+        row = row[: repeated[0] + 1] + row[repeated[0] + 1 + surplus :]
+    return cells_under(path, line, [name.removesuffix("[...]") for name in names], row)
 
 
 def _one_value(path: Path, line: int, row: list[str]) -> dict[str, str]:

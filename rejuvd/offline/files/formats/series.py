@@ -32,7 +32,8 @@ def table_of_series(path: Path | str, series: Mapping[str, Points]) -> Table:
                 times.append(time)
             column[row] = value
     columns = [[column.get(row, "") for row in range(len(times))] for column in cells]
-    return Table(path, ["time", *series], [times, *columns], list(range(1, len(times) + 1)), of_series=True)
+    places = list(range(1, len(times) + 1))
+    return Table(path, ["time", *series], [times, *columns], places, of_series=True, counts="sample")
 
 
 def keep_labelled(table: Table, label: str, value: str) -> bool:
@@ -65,7 +66,7 @@ def joined_in_turn(table: Table, indices: list[int]) -> Column | None:
     for run, (_, _, at) in enumerate(spans):
         for row in filled[at]:
             cells[row], runs[row] = table.columns[at][row], run
-    table.runs = runs
+    table.runs, table.break_sign = runs, "a new series"
     name = metrics.pop() or "value"
     table.notes.append(f"joined {len(spans)} series of {name} that follow each other in time")
     return Column(table, name, cells)

@@ -11,7 +11,8 @@ _CLOCK = r"\d\d:\d\d:\d\d(?: [AP]M)?"
 _NAMES = r"(?: +[A-Za-z%][^\s,;|]*)+ *\n"
 _BANNER = re.compile(r"\s*Linux \S+ \(.*?\)\s+(\S+).*\n")
 _HEADER = re.compile(rf"^{_CLOCK}{_NAMES}{_CLOCK} ", re.MULTILINE)
-_FIRST_CELL = re.compile(rf"\s*(# *Time|{_CLOCK}|\S+)")
+_TIME = rf"# *Time|{_CLOCK}|\d{{10}}"  # what a header begins with
+_FIRST_CELL = re.compile(rf"\s*(# *Time|{_CLOCK}|\S+(?:\s:)?)")  # French has a space before a colon
 _SNIFFED_CHARACTERS = 4096
 _UNITS = {"RSS": "KiB", "VSZ": "KiB"}  # pidstat's, which its header leaves out
 
@@ -19,7 +20,7 @@ _UNITS = {"RSS": "KiB", "VSZ": "KiB"}  # pidstat's, which its header leaves out
 def _is_report(text: str) -> bool:
     """Says whether the text begins like a report of sar or pidstat."""
     head = text[:_SNIFFED_CHARACTERS]
-    if _BANNER.match(head) and re.search(rf"^# *Time{_NAMES}", head, re.MULTILINE):
+    if _BANNER.match(head) and re.search(rf"^(?:# *Time|\d{{10}}){_NAMES}", head, re.MULTILINE):
         return True
     header = _HEADER.search(head)
     return bool(header and _is_header(_cells(header[0].partition("\n")[0])))
@@ -74,4 +75,4 @@ def _cells(line: str) -> list[str]:
 
 def _is_header(row: list[str]) -> bool:
     words = len(row) > 1 and not any(is_value(cell) or cell.lower() in MISSING or cell == "RESTART" for cell in row[1:])
-    return words and bool(re.fullmatch(rf"# *Time|{_CLOCK}", row[0]))
+    return words and bool(re.fullmatch(_TIME, row[0]))
