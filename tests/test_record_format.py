@@ -39,6 +39,12 @@ def test_a_missing_field_takes_its_stated_value_and_never_pythons_default():
     assert LENIENT.dump(Route("home"))["laps"] == 99
 
 
+def test_a_list_may_lack_its_last_field_where_that_has_a_stated_value():
+    layout = Layout(Point, "y", Field("x", if_missing=0.5), by_position=True)
+    stored = RecordFormat(layout, ignores_unknown_fields=False, omits_implied_fields=False)
+    assert (stored.load(Point, [2.0]), stored.load(Point, [2.0, 1.0])) == (Point(x=0.5, y=2.0), Point(x=1.0, y=2.0))
+
+
 def test_an_unknown_field_is_ignored_only_where_the_format_says_so():
     stored = {"name": "home", "stops": None, "colour": "red"}
     assert LENIENT.load(Route, stored) == Route("home", laps=1)

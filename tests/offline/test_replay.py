@@ -35,6 +35,34 @@ def test_after_a_rejuvenation_memory_goes_on_from_a_fresh_baseline():
     assert result.forecasts[0]["rate_per_second"] == pytest.approx(7e8 / (3.6 * DAY), rel=0.01)
 
 
+def recording(kind, times):
+    chance = np.random.default_rng(3)
+    wandering = np.cumsum(chance.normal(0, 1e6, len(times))) + chance.normal(0, 3e6, len(times))
+    growth = {
+        "flat": 0,
+        "leak": 1.8e9 * times / times[-1],
+        "sudden leak": 5e9 * np.clip(times / times[-1] - 0.7, 0, 0.2),
+        "bursts": 7e8 * (chance.random(len(times)) < 0.003),
+    }[kind]
+    cpu = np.clip(0.45 + 0.4 * np.sin(20 * times / times[-1]) + chance.normal(0, 0.1, len(times)), 0, 1)
+    cpu[300:340] = np.nan
+    return Trace(MONDAY + times, {"memory": 4e8 + wandering + growth, "cpu": cpu}, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("interval", "systems"), [(15, {}), (5 * MINUTE, NIGHTLY)], ids=["hours", "days"])
+@pytest.mark.parametrize("kind", ["flat", "leak", "sudden leak", "bursts"])
+def test_taking_calm_samples_at_once_changes_no_decision(monkeypatch, kind, interval, systems):
+    settings = settings_of({"models": MODELS, "components": units("web", memory_limit="1GB"), "systems": systems})
+    trace = recording(kind, interval * np.arange(2500.0))
+    at_once = replay(settings, "web", trace)
+    monkeypatch.setattr("rejuvd.offline.replay._SHORTEST_STRETCH", np.inf)
+    one_by_one = replay(settings, "web", trace)
+    for name in ("events", "levels", "exhaustions", "forecasts", "leaks", "reasons", "memory"):
+        assert getattr(at_once, name) == getattr(one_by_one, name), name
+    assert at_once.rejuvenations["web"] or "leak" not in kind
+
+
 def test_a_restart_in_the_recording_is_followed():
     result = replayed(systems=NIGHTLY, memory=np.where(TIMES < 4 * DAY, leak(3.6), 3e8))
     assert result.rejuvenations["web"] == [3 * DAY + 3 * HOUR]

@@ -87,7 +87,7 @@ def with_sample(series: ResourceSeries, value: float, limit: float | None, now: 
         usual_limit = (limit or 0) + max(usual_limit - (limit or 0), 0) * math.exp((opened - now) / _LIMIT_SETTLES)
         values = ()
     opened, values = opened if values else now, time_series.with_value(values, value)
-    series = ResourceSeries(opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest)
+    series = ResourceSeries(opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing)
     if grown or leaks is None or is_rushing:
         series = _reviewed(series, grown, limit, now, watch)
     if limit and value > limit / 3 and (leaked_before or len(tiers[finest].values) < 2 * YOUNG):
@@ -156,9 +156,10 @@ def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: fl
             context = Context(now, limit, series.usual_limit, watch.has_windows, watch.past())
             tier = _up_to_date(series, index, now, watch.sample_interval)
             leaks[index] = leak_in(tier, WIDTHS[index], _earlier_high(tiers, index), context)
-    if not series.leak and series.leaks is not None and not any(leaks) and not any(series.leaks):
+    if tuple(leaks) == series.leaks and not series.is_rushing:
         return series
-    return series._replace(leaks=tuple(leaks), leak=_steadied(_chosen(leaks, main), series.leak, now))
+    leak = _steadied(_chosen(leaks, main), series.leak, now)
+    return series._replace(leaks=tuple(leaks), leak=leak, is_rushing=False)
 
 
 def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:

@@ -28,6 +28,7 @@ _RISK = 0.2  # of entering the margin, that is taken to wait for a later window
 _RISK_AFTER_A_DOUBT = 0.35
 _RISK_AT_ANY_TIME = 0.02  # where there are no windows, so that waiting gains little
 _REACH = 4.0  # a deadline is at most this many times as far ahead as the growth has lasted
+_TAIL = 0.1  # of the futures, on either side of the time left. They spread widely, so the rest hold nine in ten
 _KEPT_CHANCES = np.array([1e-6, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99, 0.999])
 _STEPS_AHEAD = np.diff(AHEAD, prepend=0.0)
 
@@ -55,7 +56,7 @@ def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> 
     taken_apart = parts.parts_of(tier)
     if np.ptp(taken_apart.smooth) < least:
         return None
-    known = KnownRate(past.rate * width, past.rate_error * width) if past.rate else None
+    known = KnownRate(past.rate * width, past.rate_error * width) if past.rate and not taken_apart.has_let_go else None
     futures = futures_of(taken_apart.smooth, _PERIODS.get(width), known)
     lasted = _lasted(futures, taken_apart, earlier_high, known)
     grows = futures.rates * lasted >= least
@@ -139,7 +140,7 @@ def _projected(trend: Trend, limit: float, ways: _Ways, context: Context) -> Lea
     """Returns the leak with its time left, its odds and any deadline."""
     reached = ways.reached(limit)
     if_it_goes_on, chances = reached.mean(axis=0), ways.chances(reached)
-    earliest, exhaustion, latest = (ways.time_of(chance, if_it_goes_on) for chance in (0.05, 0.5, 0.95))
+    earliest, exhaustion, latest = (ways.time_of(chance, if_it_goes_on) for chance in (_TAIL, 0.5, 1 - _TAIL))
     odds, deadline = None, None
     if chances[-1] >= _KEPT_CHANCES[1]:
         kept = _KEPT_CHANCES * chances[-1]

@@ -8,17 +8,19 @@ from rejuvd.core.measure.time_series import Tier
 from rejuvd.reliability.weibull import Floats
 
 _STANDS_OUT = 3.0  # times the changes that come next in size
-_MOST_RISES, _MOST_FALLS = 2, 1  # so few are steps. More are a leak in jumps, or a sawtooth
+_MOST_RISES = 2  # so few are steps. More are a leak in jumps
+_GIVEN_BACK = 0.75, 1.4  # of the growth before it, by a fall that ends a tooth
 _BURST = 2  # buckets on either side of a peak that belong to it
 _BEYOND_THE_SEEN = 0.25  # how far a peak may pass the highest so far, as a share of that one's lead over the usual
 
 
 class Parts(NamedTuple):
-    """The parts of a series, with one entry for each bucket."""
+    """The parts of a series, with one entry for each bucket in each array."""
 
     levels: Floats  # without bursts
     smooth: Floats  # without steps as well, and ending at the present level
     peaks: Floats  # how far each bucket's peak stood above the level that followed it
+    has_let_go: bool  # it grew, and then gave that back by itself
 
 
 def parts_of(tier: Tier) -> Parts:
@@ -32,27 +34,34 @@ def parts_of(tier: Tier) -> Parts:
     around[2:-2] = np.sort([middles[shift : len(middles) - 4 + shift] for shift in range(5)], axis=0)[2]
     changes = np.sort(np.abs(middles[1:] - middles[:-1]))
     levels = np.where(np.abs(middles - around) > _STANDS_OUT * changes[3 * len(changes) // 4], around, middles)
-    smooth = _without_steps(levels)
+    smooth, has_let_go = _without_steps(levels)
     # A step in the last bucket may yet turn out to be a burst.
     smooth += (levels - smooth)[-2:].min()
-    return Parts(levels, smooth, tops[:-1] - np.maximum(levels[:-1], levels[1:]))
+    return Parts(levels, smooth, tops[:-1] - np.maximum(levels[:-1], levels[1:]), has_let_go)
 
 
-def _without_steps(levels: Floats) -> Floats:
-    """Returns the levels with the usual change in place of each step. A step may be spread over two buckets."""
+def _without_steps(levels: Floats) -> tuple[Floats, bool]:
+    """Returns the levels with the usual change in place of each step, and whether growth was let go of.
+
+    A step may be spread over two buckets. A fall that gives back about what had grown is no step: it ends a tooth.
+    """
     changes = levels[1:] - levels[:-1]
-    usual = float(np.sort(changes)[len(changes) // 2])
-    sizes = np.sort(np.abs(changes))
-    ordinary = sizes[-1 - min(2 * _MOST_RISES, len(sizes) // 3)]
-    falls = np.sort(changes)
-    for sign, most, least in ((1, _MOST_RISES, ordinary), (-1, _MOST_FALLS, max(ordinary, -falls[2 * _MOST_FALLS]))):
-        for _ in range(most):
-            at = int((sign * changes).argmax())
-            if sign * changes[at] <= _STANDS_OUT * least:
-                break
+    ordered = np.sort(changes)
+    usual = float(ordered[len(changes) // 2])
+    ordinary = np.sort(np.abs(changes))[-1 - min(2 * _MOST_RISES, len(changes) // 3)]
+    for _ in range(_MOST_RISES):
+        at = int(changes.argmax())
+        if changes[at] > _STANDS_OUT * ordinary:
             near = changes[max(at - 1, 0) : at + 2]
-            near[sign * near > least] = usual
-    return np.concatenate([[0.0], np.cumsum(changes)])
+            near[near > ordinary] = usual
+    at, ordinary = int(changes.argmin()), max(ordinary, -ordered[2])  # more falls than one are a sawtooth
+    has_let_go = False
+    if -changes[at] > _STANDS_OUT * ordinary:
+        near, grown = changes[max(at - 1, 0) : at + 2], changes[: max(at - 1, 0)].sum()
+        has_let_go = bool(_GIVEN_BACK[0] * grown < -near[near < -ordinary].sum() < _GIVEN_BACK[1] * grown)
+        if not has_let_go:
+            near[near < -ordinary] = usual
+    return np.concatenate([[0.0], np.cumsum(changes)]), has_let_go
 
 
 def recurring(peaks: Floats, earlier: float) -> Floats:

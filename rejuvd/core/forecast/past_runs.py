@@ -43,10 +43,12 @@ def after_a_run(past: PastRuns, tier: Tier, width: float, leak: Leak | None, *, 
     """Returns what is known once a run has ended. `tier` covers that run, and `leak` is its last forecast."""
     if np.count_nonzero(~np.isnan(tier.values[::2])) < _LEAST_BUCKETS:
         return past
-    levels, _, peaks = parts.parts_of(tier)
+    levels, _, peaks, has_let_go = parts.parts_of(tier)
     past = past._replace(burst=max(float(peaks.max()), past.burst / 2))
     if leak:
         return _after_growth(past, leak, tier.values[-1], by_rejuvd=by_rejuvd)
+    if has_let_go:
+        return PastRuns(high=float(levels.max()), burst=past.burst)
     watched = len(levels) * width
     if watched < min(past.lasted, EVEN_ODDS) or levels[-1] - levels[0] > past.rate * watched / 2 > 0:
         return past  # the run was too short, or grew too much, to speak against a known leak

@@ -5,61 +5,18 @@ import pickle
 from contextlib import closing
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.messages.samples import Usage
-from rejuvd.core.report import status
 from rejuvd.daemon.storage.store import Store
-from rejuvd.offline.preview import Preview
-from tests.support.world import MONDAY, World, settings_of, units
-
-LIMIT, EVERY = 1e9, 10 * MINUTE
-NIGHTLY = {"windows": "03:00-04:00", "timezone": "UTC"}
+from tests.support.leaking import EVERY, LIMIT, NIGHTLY, Service, as_memory, daily, steady
+from tests.support.world import World, units
 
 
-def daily(time, peak=15 * HOUR):
-    return (1 + math.cos(2 * math.pi * (time - peak) / DAY)) / 2
-
-
-def as_memory(share):
-    return Usage(memory=share * LIMIT, memory_limit=LIMIT)
-
-
-class Service:
-    """`pattern(age, time)` is its usage. Time 0 is midnight."""
-
-    def __init__(self, pattern, system=NIGHTLY, usage=as_memory, dry_run=False, noise=0.002, **component):
-        self.pattern, self.usage, self.events, self.highest = pattern, usage, [], 0.0
-        self.chance, self.noise = np.random.default_rng(7), noise
-        daemon = {"sample_interval": "10m", "dry_run": dry_run}
-        web = {"web": ({} if "pidfile" in component else {"unit": "web"}) | component}
-        settings = settings_of(
-            {"daemon": daemon, "components": web, "systems": {"web": {"fails_when": "web"} | system}}
-        )
-        self.core = Preview(settings, MONDAY, lambda time, event, _: self.events.append((time, event)))
-
-    def run(self, duration):
-        for time in np.arange(self.core.now + EVERY, self.core.now + duration, EVERY).tolist():
-            self.core.go_to(time)
-            share = self.pattern(time - self.core.state.components["web"].life.started, time)
-            self.highest = max(self.highest, share)
-            self.core.sample("web", self.usage(share + self.chance.normal(0, self.noise)))
-        return self
-
-    def times(self, kind):
-        return [time for time, event in self.events if event.kind == kind]
-
-    def reasons(self, kind):
-        return [event.reason for _, event in self.events if event.kind == kind]
-
-    def leaks(self):
-        return status.leaks_report(self.core.settings, self.core.state, "web", self.core.now)
-
-
-def steady(days, base=0.3):
-    return lambda age, _: base + (1 - base) * age / (days * DAY)
+def wave(time, length):
+    """Rises from 0 to 1 and falls back, once."""
+    return math.sin(math.pi * time / length) ** 2 if 0 < time < length else 0.0
 
 
 HEALTHY = {
@@ -71,6 +28,10 @@ HEALTHY = {
     "daily cycle that rises into the window": lambda _, time: 0.5 + 0.4 * daily(time, 9 * HOUR),
     "daily cycle": lambda _, time: 0.5 + 0.4 * daily(time),
     "levelled off": lambda age, _: 0.4 + 0.3 * min(age / (2 * DAY), 1),
+    "nearly full and stable": lambda _, time: 0.965 + 0.004 * math.sin(time / (5 * HOUR)),
+    "a warm-up that takes the first day": lambda age, _: 0.8 - 0.55 * math.exp(-age / (9 * HOUR)),
+    "a load that rises for three days": lambda _, time: 0.5 + 0.1 * daily(time) + 0.2 * wave(time - 2 * DAY, 6 * DAY),
+    "a cache that nears its own cap": lambda age, _: 0.9 - 0.8 * math.exp(-age / DAY),
 }
 
 
@@ -107,6 +68,34 @@ def test_a_leak_in_disguise_is_caught_by_its_peaks(pattern):
     service = Service(pattern).run(7 * DAY)
     assert len(service.times("rejuvenation")) == 1
     assert 0.75 < service.highest < 1
+
+
+@pytest.mark.parametrize(
+    "once",
+    [lambda age: 0.35 * (DAY < age < DAY + HOUR), lambda age: -0.25 * math.exp(-age / HOUR)],
+    ids=["one burst", "an old warm-up"],
+)
+def test_what_came_only_once_does_not_bring_the_restart_forward(once):
+    service = Service(lambda age, time: steady(5.6)(age, time) + once(age)).run(6 * DAY)
+    assert service.times("rejuvenation") == [5 * DAY + 3 * HOUR]
+
+
+@pytest.mark.parametrize("system", [NIGHTLY, {}], ids=["windows", "any time"])
+@pytest.mark.parametrize(
+    "pattern",
+    [lambda age, _: 0.3 + 0.7 * (age / (4.7 * DAY)) ** 2, lambda age, _: 0.2 * 5 ** (age / (4.7 * DAY))],
+    ids=["quadratic", "exponential"],
+)
+def test_a_leak_that_speeds_up_is_caught(pattern, system):
+    service = Service(pattern, system).run(5 * DAY)
+    assert (len(service.times("rejuvenation")), 0.75 < service.highest < 1) == (1, True)
+
+
+@pytest.mark.parametrize("hours", [2, 6, 12])
+def test_a_leak_that_is_sampled_every_few_hours_is_caught(hours):
+    service = Service(steady(6), {}, every=hours * HOUR).run(7 * DAY)
+    (restart,) = service.times("rejuvenation")
+    assert 4 * DAY < restart < 6 * DAY
 
 
 def by_day(age, time):
