@@ -1,6 +1,7 @@
 """What an operator gains: rejuvd beside a nightly restart and a restart at 90% of the limit, on synthetic services."""
 
 import os
+from bisect import bisect_left
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -10,6 +11,7 @@ from benchmarks.synthetic import HEALTHY, LEAKING, Service
 from benchmarks.timing import verdict
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.samples import Usage
+from rejuvd.core.track.calm import Stretch
 from rejuvd.offline.preview import Preview
 from tests.support.world import MONDAY, settings_of
 
@@ -68,14 +70,19 @@ def by_rejuvd(service, alerts):
         if first and "rejuvenation" not in events:  # the last life ran out
             preview.restart("web")
         events.clear()
-        for index, share in enumerate(service.life(first)[: None if out is None else out - first].tolist(), first):
-            preview.go_to(index * service.interval)
+        times, used = service.times[first:out].tolist(), (LIMIT * service.life(first)).tolist()
+        taken = 0
+        while taken < len(times):
+            preview.go_to(times[taken])
             if "rejuvenation" not in events:
-                preview.sample("web", Usage(memory=share * LIMIT, memory_limit=LIMIT))
+                preview.sample("web", Usage(memory=used[taken], memory_limit=LIMIT))
             if "rejuvenation" in events:
                 break
+            taken += 1
+            if (end := bisect_left(times, preview.calm_until("web"), taken)) > taken:
+                taken += preview.sample_calmly("web", Stretch(times[taken:end], None, used[taken:end], None, LIMIT))
         alerts.extend(kind for kind in events if kind == "alert")
-        return index if "rejuvenation" in events else None
+        return first + taken if "rejuvenation" in events else None
 
     return run(service, next_restart)
 
