@@ -168,13 +168,13 @@ class Actions:
         time. Nothing that waits may come between this look and the remedy.
         """
         drain = settings.components[order.component].drain
-        with self._drains.keeping_drained(order.undo):
-            try:
-                if drain and order.undo and not order.failed:
-                    self._drains.drainer_for(drain).ensure_drained(drain)
-            except HostError as error:
-                return _blocked(order, error)
-            remedy()
+        self._drains.keep_drained(order.undo)
+        try:
+            if drain and order.undo and not order.failed:
+                self._drains.drainer_for(drain).ensure_drained(drain)
+        except HostError as error:
+            return _blocked(order, error)
+        remedy()
         return None
 
     def _call_for_a_remedy(self, order: StepOrder, settings: Settings, call: Call) -> Call:
@@ -193,8 +193,7 @@ class Actions:
 
     def _wait_until_healthy(self, order: StepOrder, settings: Settings, call: Call) -> None:
         if (component := settings.components.get(order.component)) and component.health:
-            with self._drains.keeping_drained(order.undo):
-                wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
+            wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
 
     def _probe(self, order: StepOrder, settings: Settings, call: Call) -> None:
         if (component := settings.components.get(order.component)) and component.health:

@@ -16,7 +16,7 @@ import pytest
 from rejuvd.core.messages.orders import Result, Step, StepOrder
 from rejuvd.host.actions import Actions
 from rejuvd.host.clients.commands import Runner
-from rejuvd.host.traffic import haproxy_drain
+from rejuvd.host.traffic import haproxy_drain, haproxy_reloads
 from tests.support.balancer import CHECK, Balancer, outcome_of, replicas
 from tests.support.rig import get
 from tests.support.tools import eventually, free_port, program
@@ -129,6 +129,76 @@ def test_a_reload_during_the_restart_is_drained_again_and_then_restored(rig):
         restart.result()
     host.passes(Step.RESTORE)
     assert state_in(balancer) == "UP"
+
+
+def test_a_reload_between_the_restart_and_the_restore_is_drained_again(rig):
+    """No step is under way while a new life is awaited, or while a member is halted."""
+    (balancer,) = balancers_of_web(rig)
+    host = Host(rig, balancer.socket)
+    host.passes(*UP_TO_THE_RESTART, Step.RESTART)
+    for _ in range(2):
+        balancer.reload()
+        eventually(lambda: state_in(balancer) == "DRAIN")
+    host.passes(Step.RESTORE)
+    balancer.reload()
+    host.passes(Step.CHECK)
+    assert state_in(balancer) == "UP"
+
+
+@pytest.fixture
+def lifted(rig, monkeypatch):
+    """Returns a host that has lifted its drain, and a balancer whose state file was written just before that."""
+    monkeypatch.setattr(haproxy_reloads, "_LONGEST_RELOAD", 600.0)
+    (balancer,) = balancers_of_web(rig)
+    host = Host(rig, balancer.socket)
+
+    def lift(*, polling=True):
+        if not polling:
+            monkeypatch.setattr(haproxy_reloads, "_POLL", 600.0)
+        host.passes(Step.CHECK, Step.DRAIN)
+        balancer.save_states()
+        host.passes(Step.RESTORE)
+        host.undo = None
+        return host, balancer
+
+    return lift
+
+
+def test_a_drain_that_a_state_file_brings_back_is_lifted_again(lifted):
+    _, balancer = lifted()
+    for _ in range(2):
+        balancer.reload()
+        assert eventually(lambda: state_in(balancer) == "UP")
+
+
+@pytest.mark.parametrize("steps_before", [0, 1])
+def test_the_next_renewal_does_not_take_a_drain_that_was_brought_back_for_an_operators(lifted, steps_before):
+    host, balancer = lifted(polling=False)
+    steps = (Step.CHECK, Step.DRAIN, Step.RESTORE)
+    host.passes(*steps[:steps_before])
+    balancer.reload()
+    assert state_in(balancer) == "DRAIN"
+    host.passes(*steps[steps_before:])
+    assert state_in(balancer) == "UP"
+
+
+@pytest.mark.parametrize("state", ["drain", "maint"])
+def test_what_an_operator_sets_after_the_restore_outlasts_a_reload_with_a_state_file(lifted, state):
+    host, balancer = lifted(polling=False)
+    balancer.ask(f"set server app/web state {state}")
+    host.passes(Step.CHECK)
+    balancer.save_states()
+    balancer.reload()
+    host.passes(Step.CHECK, Step.DRAIN, Step.RESTORE)
+    assert state_in(balancer) == state.upper()
+
+
+def test_a_drain_in_a_process_that_starts_long_after_the_restore_is_an_operators(lifted, monkeypatch):
+    monkeypatch.setattr(haproxy_reloads, "_LONGEST_RELOAD", 0.0)
+    host, balancer = lifted()
+    balancer.reload()
+    host.passes(Step.CHECK, Step.DRAIN, Step.RESTORE)
+    assert state_in(balancer) == "DRAIN"
 
 
 def test_a_restart_that_a_reload_blocked_is_tried_again_and_is_no_failure(rig):

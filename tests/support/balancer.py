@@ -42,6 +42,14 @@ class Balancer:
         self.process = self.rig.spawn([program("haproxy"), "-q", "-db", "-f", self.file, *old])
         eventually(lambda: f"Pid: {self.process.pid}\n" in self.ask("show info"))
 
+    def save_states(self):
+        """Writes a `server-state-file`, which every later reload reads."""
+        states, text = self.file.with_suffix(".states"), self.file.read_text()
+        states.write_text(self.ask("show servers state"))
+        if "server-state-file" not in text:
+            text = text.replace("global\n", f"global\n  server-state-file {states}\n")
+            self.file.write_text(text.replace("defaults\n", "defaults\n  load-server-state-from-file global\n"))
+
     def ask(self, command):
         with suppress(OSError), socket.create_connection(("127.0.0.1", self.admin_port), 10) as connection:
             connection.sendall(command.encode() + b"\n")

@@ -3,7 +3,8 @@
 import csv
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,23 +76,20 @@ class Server:
         except KeyError:
             raise HostError(f"HAProxy at {self.balancer} does not say which process it is") from None
 
+    def instance_and_state(self) -> tuple[str, str]:
+        """Returns the `instance` and the `state` that `status` would, without the statistics of every server."""
+        with self._reading() as (info, _, state, _):
+            return _instance_of(info), _state_of(state)
+
     def status(self) -> ServerStatus:
         """Returns the server's status, all asked on one connection so that one HAProxy process answers it all."""
         backend, server = self.name.split("/")
-        answer = self._ask(f"show info;show servers state {backend};show stat -1 4 -1")
-        if "Can't find backend" in answer:
-            raise NoSuchServerError(f"there is no {self}")
-        try:
-            info_text, states_text, stats_text = answer.split("\n\n")
-            info = _parse_info(info_text)
-            states = csv.DictReader(states_text.partition("# ")[2].splitlines(), delimiter=" ")
-            place, state = next((place, row) for place, row in enumerate(states) if row["srv_name"] == server)
+        with self._reading("show stat -1 4 -1") as (info, place, state, (stats_text,)):
             stats = list(csv.DictReader(stats_text.removeprefix("# ").splitlines()))
             stat = next(row for row in stats if (row["pxname"], row["svname"]) == (backend, server))
             trackers = _trackers_of(self.name, stats)
-            flags = int(state["srv_admin_state"])
             return ServerStatus(
-                state="maint" if flags & _FORCED_MAINTENANCE else "drain" if flags & _FORCED_DRAIN else "ready",
+                state=_state_of(state),
                 status=stat["status"],
                 sessions=sum(int(row["scur"]) + int(row["qcur"] or 0) for row in (stat, *trackers)),
                 addresses=frozenset({(state["srv_addr"], int(state["srv_port"])), *_addresses_of(trackers)}),
@@ -104,6 +102,22 @@ class Server:
                 backup=stat["bck"] == "1",
                 place=place,
             )
+
+    @contextmanager
+    def _reading(self, *commands: str) -> Iterator[tuple[dict[str, str], int, dict[str, str], list[str]]]:
+        """Yields the process's information, the server's place and row of states, and the answers to the commands.
+
+        Whatever the block cannot find in them, or make sense of, becomes a `HostError`.
+        """
+        backend, server = self.name.split("/")
+        answer = self._ask(";".join(["show info", f"show servers state {backend}", *commands]))
+        if "Can't find backend" in answer:
+            raise NoSuchServerError(f"there is no {self}")
+        try:
+            info_text, states_text, *others = answer.split("\n\n")
+            states = csv.DictReader(states_text.partition("# ")[2].splitlines(), delimiter=" ")
+            place, state = next((place, row) for place, row in enumerate(states) if row["srv_name"] == server)
+            yield _parse_info(info_text), place, state, others
         except StopIteration:
             raise NoSuchServerError(f"there is no {self}") from None
         except (ValueError, KeyError, TypeError, csv.Error):
@@ -152,6 +166,11 @@ def _parse_info(text: str) -> dict[str, str]:
 
 def _instance_of(info: dict[str, str]) -> str:
     return f"{info['Pid']} {info.get('Start_time_sec', '')}"
+
+
+def _state_of(row: dict[str, str]) -> str:
+    flags = int(row["srv_admin_state"])
+    return "maint" if flags & _FORCED_MAINTENANCE else "drain" if flags & _FORCED_DRAIN else "ready"
 
 
 def _trackers_of(name: str, stats: Sequence[dict[str, str]]) -> list[dict[str, str]]:

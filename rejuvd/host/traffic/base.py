@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from threading import RLock
 from typing import Any, ClassVar, TypeAlias
 
@@ -42,9 +41,8 @@ class Drainer(ABC):
     def ensure_drained(self, drain: Drain) -> None:
         """Returns only if the drain still holds. It is the last thing that is asked before the restart."""
 
-    def keeping_drained(self, note: UndoNote) -> AbstractContextManager[None]:
-        """Returns a context during which a drain that the balancer forgets is made again. It never raises."""
-        return nullcontext()
+    def keep_drained(self, note: UndoNote) -> None:  # noqa: B027  most balancers forget nothing
+        """Has a drain that the balancer forgets made again, from now until `restore`. It never raises."""
 
     @abstractmethod
     def restore(self, note: UndoNote, call: Call) -> str:

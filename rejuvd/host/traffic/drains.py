@@ -5,7 +5,6 @@ is whole in itself, so it works after a crash, and after the component has left 
 """
 
 import json
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from rejuvd.config.checks import Drain
@@ -34,11 +33,11 @@ class Drains:
     def drain(self, drain: Drain, note: str, call: Call) -> None:
         self.drainer_for(drain).drain(drain, json.loads(note), replace(call, timeout=drain.timeout))
 
-    def keeping_drained(self, note: str | None) -> AbstractContextManager[None]:
-        """Returns a context during which the drain of this note, if any, is made again if the balancer forgets it."""
+    def keep_drained(self, note: str | None) -> None:
+        """Has the drain of this note, if any, made again whenever the balancer forgets it, until it is restored."""
         stored = json.loads(note or "{}")
-        writer = self._writer_of(stored)
-        return writer.keeping_drained(stored) if writer else nullcontext()
+        if writer := self._writer_of(stored):
+            writer.keep_drained(stored)
 
     def restore(self, note: str, present: Drain | None, call: Call) -> str:
         """Undoes a drain by its note, and returns any remark.

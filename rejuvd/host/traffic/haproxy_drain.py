@@ -5,9 +5,6 @@ told from it.
 """
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from threading import Event, Thread
 
 from rejuvd.config.checks import Drain, OnTimeout
 from rejuvd.config.quantities import counted, format_duration
@@ -17,6 +14,7 @@ from rejuvd.host.clients.haproxy_processes import connections_of_predecessors, i
 from rejuvd.host.errors import CancelledError, HostError, TimedOutError
 from rejuvd.host.traffic.base import Drainer, UndoNote
 from rejuvd.host.traffic.haproxy_notes import note_of, servers_in, sort_by_owner
+from rejuvd.host.traffic.haproxy_reloads import ReloadWatches
 
 _POLL = 0.05
 _ROUND_OF_CHECKS = 2.5  # a little over the default of `inter` and `agent-inter`, which the API does not show
@@ -33,7 +31,7 @@ class HaproxyDrainer(Drainer):
     def __init__(self, runner: Runner) -> None:
         super().__init__(runner)
         self._emptied_in: dict[Server, str] = {}  # the HAProxy process whose sessions each drain waited for
-        self._drained_in: dict[Server, str] = {}  # the same, or a later one in which the drain was made again
+        self._watches = ReloadWatches()
         self._not_drained: set[Server] = set()  # those on which no drain of rejuvd's stands, whatever a note says
 
     def undo_note(self, drain: Drain) -> UndoNote:
@@ -44,7 +42,7 @@ class HaproxyDrainer(Drainer):
         servers = servers_of(drain)
         for server in servers:
             server.ensure_admin()
-        ready = [server for server in servers if server.status().state == "ready"]
+        ready = [server for server in servers if self._own_status(server).state == "ready"]
         self._not_drained.update(ready)
         return note_of(ready, [server for server in servers if server not in ready], drain.timeout)
 
@@ -64,8 +62,9 @@ class HaproxyDrainer(Drainer):
         """Drains the servers, and waits for their sessions to end and for any agent to have had its say."""
         agent_time = 0.0
         for server in servers_of(drain):
-            status = server.status()
-            self._emptied_in[server] = self._drained_in[server] = status.instance
+            status = self._own_status(server)
+            self._end_watch(server)
+            self._emptied_in[server] = status.instance
             if status.state == "ready" and server in servers_in(note, "ready"):
                 self._set_drain(server)
             if status.has_agent:
@@ -77,6 +76,17 @@ class HaproxyDrainer(Drainer):
                 raise TimedOutError(f"{drain.server} still had {left} after {format_duration(drain.timeout)}")
             if call.cancelled.wait(_POLL):
                 raise CancelledError("the drain was called off")
+
+    def _own_status(self, server: Server) -> ServerStatus:
+        """Returns the server's status, without a drain of rejuvd's that a reload has just brought back."""
+        if (status := server.status()).state != "drain":
+            return status
+        self._watches.catch_up(server)
+        return server.status()
+
+    def _end_watch(self, server: Server) -> None:
+        if self._watches.end(server):
+            self._not_drained.discard(server)
 
     def _set_drain(self, server: Server) -> None:
         self._not_drained.discard(server)  # first, since HAProxy may obey though its answer is lost
@@ -110,46 +120,19 @@ class HaproxyDrainer(Drainer):
                 raise HostError(f"{server} was set ready by {who}")
         return statuses
 
-    @contextmanager
-    def keeping_drained(self, note: UndoNote) -> Iterator[None]:
-        """Watches each balancer in a thread of its own, so that one that hangs does not hide another's reload."""
-        over = Event()
-        watchers = [
-            Thread(target=self._drain_after_reloads, args=(server, over), name="keep drained", daemon=True)
-            for server in servers_in(note, "ready")
-            if server in self._drained_in
-        ]
-        try:
-            for watcher in watchers:
-                with suppress(RuntimeError):  # a host that is out of threads needs the restart all the more
-                    watcher.start()
-            yield
-        finally:
-            over.set()
-            for watcher in filter(Thread.is_alive, watchers):
-                watcher.join()
-
-    def _drain_after_reloads(self, server: Server, over: Event) -> None:
-        """Drains the server once in each new HAProxy process. A `ready` that someone sets after that stands."""
-        while not over.wait(_POLL):
-            with suppress(HostError):
-                if server.instance() != self._drained_in[server]:
-                    status = server.status()
-                    if status.state == "ready":
-                        self._set_drain(server)
-                    self._drained_in[server] = status.instance
+    def keep_drained(self, note: UndoNote) -> None:
+        for server in servers_in(note, "ready"):
+            if server in self._emptied_in:
+                self._watches.keep_drained(server, self._emptied_in[server])
 
     def restore(self, note: UndoNote, call: Call) -> str:
         """Lifts each drain of rejuvd's once, so that a later try for another balancer leaves a new drain alone."""
         restored, errors = [], []
+        for server in filter(self._watches.is_kept_drained, servers_in(note, "ready")):
+            self._end_watch(server)
         for server in servers_in(note, "ready"):
             try:
-                state = server.status().state
-                if state == "drain" and server not in self._not_drained:
-                    server.set_state("ready")
-                    state = "ready"
-                self._not_drained.add(server)
-                if state == "ready":
+                if self._lift(server) == "ready":
                     restored.append(server)
             except NoSuchServerError:
                 continue
@@ -161,8 +144,19 @@ class HaproxyDrainer(Drainer):
         self._not_drained.difference_update(servers_in(note, "ready"))
         return remark
 
+    def _lift(self, server: Server) -> str:
+        """Lifts rejuvd's drain, if it stands, and returns the state in which that leaves the server."""
+        instance, state = server.instance_and_state()
+        if state != "maint" and server not in self._not_drained:
+            if state == "drain":
+                server.set_state(state := "ready")
+            self._watches.keep_ready(server, instance)
+        self._not_drained.add(server)
+        return state
+
     def why_out_of_service(self, drain: Drain, *, switched: bool) -> str | None:
         for server in servers_of(drain):
+            self._watches.catch_up(server)
             status = _checked_status(server)
             if not status.in_service:
                 return f"is {status.status} in HAProxy at {server.balancer}"
