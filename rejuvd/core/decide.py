@@ -1,4 +1,4 @@
-"""One decision: the only entry to the core. It hands each stage its part of the observation, in order."""
+"""One decision: the entry to the core. It hands each stage its part of the observation, in order."""
 
 import math
 from collections.abc import Iterable

@@ -13,6 +13,7 @@ from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.forecast.past_runs import PastRuns, after_a_run
 from rejuvd.core.measure import signals, time_series
+from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Gauge, Usage
 
@@ -116,11 +117,14 @@ def odds_of(cycle: Cycle, name: str) -> dict[str, Odds]:
     }
 
 
-def end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
+def end_of_life(cycle: Cycle, name: str, ending: Ending) -> None:
     """Drops the component's series, since a new life has its own, and keeps what they have shown."""
     component, finest = cycle.components[name], time_series.finest_for(cycle.settings.daemon.sample_interval)
-    past_runs = dict(component.past_runs)
-    for signal, series in cycle.resource_series.pop(name, {}).items():
+    ended, past_runs = cycle.resource_series.pop(name, {}), dict(component.past_runs)
+    if ending is Ending.REMOVED:  # it has no settings any more, and no next run
+        return
+    by_rejuvd = ending is Ending.REJUVENATION
+    for signal, series in ended.items():
         main, before = exhaustion.main_tier(series.tiers, finest), _past_runs(cycle, name, signal)
         past = after_a_run(before, series.tiers[main], time_series.WIDTHS[main], series.leak, by_rejuvd=by_rejuvd)
         if past != before:

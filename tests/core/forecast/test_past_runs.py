@@ -59,6 +59,16 @@ def test_a_run_that_stays_level_for_a_day_undoes_a_known_leak():
     assert risk_in_a_new_run(world, "a") < 0.2
 
 
+@pytest.mark.parametrize("unit", [None, "another.service"], ids=["removed", "another under its name"])
+def test_what_is_known_of_a_component_goes_with_it(unit):
+    world = known_to_leak()
+    live(world, HOUR, a=steady(3))
+    world.usage.clear()
+    components = units("b new") | ({"a": {"unit": unit, "model": "m"}} if unit else {})
+    world.configure(components, models=MODELS, sample_interval="30m")
+    assert risk_in_a_new_run(world, "a" if unit else "b") < 0.2
+
+
 def test_what_is_known_is_stored_with_the_odds(tmp_path):
     world = known_to_leak()
     risk_in_a_new_run(world, "a")
