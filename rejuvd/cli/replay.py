@@ -88,7 +88,7 @@ def command(
     settings = load(config)
     name = component_for(settings, component)
     system = settings.systems[settings.systems_of[name][0]]
-    zone = timezone or (system.zone if system.windows else system.timezone)
+    zone = timezone or (system.zone if system.has_a_calendar else system.timezone)
     choice = Choice(time, columns, where, highest_of_repeats, interval)
     if history:
         from rejuvd.cli.prometheus_history import fetch_trace

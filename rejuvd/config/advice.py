@@ -139,3 +139,5 @@ def _system_warnings(settings: Settings, name: str, period: float | None) -> Ite
         other_system = settings.systems[other]
         if other_system.windows and (other_system.windows, other_system.timezone) != (system.windows, system.timezone):
             yield f"shares a component with {other}, whose other windows must be open too when that restarts."
+        if not set(other_system.blackouts) <= set(system.blackouts):
+            yield f"shares a component with {other}, whose blackouts hold that back too. List them here to plan for it."

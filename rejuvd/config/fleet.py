@@ -118,8 +118,9 @@ def digest(system: System, components: Mapping[str, Component], models: Mapping[
         members,
         [policy.threshold, policy.every, policy.overhead, policy.restart_takes, policy.failure_costs],
         [system.order, system.action, system.least_gain, system.outside_windows],
-        sorted([sorted(window.days), window.opens, window.closes] for window in system.windows),
+        sorted([sorted(window.days), window.opens, window.closes, *sorted(window.weeks)] for window in system.windows),
         system.timezone and str(system.timezone),
+        *sorted([str(first), str(last)] for first, last in system.blackouts),
     ]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 

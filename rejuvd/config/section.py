@@ -67,7 +67,7 @@ def _hint(key: str, known: Collection[str]) -> str:
     """Returns the advice that ends a message about an unknown key."""
     if key.partition(":")[0] in known:
         return " Put a space after the colon."
-    if key in ("windows", "timezone", "policy", "min_interval", "max_per_day", "blocked_by", "notify"):
+    if key in ("windows", "blackouts", "timezone", "policy", "min_interval", "max_per_day", "blocked_by", "notify"):
         return " It belongs to a system, under systems."
     return choices(key, known)
 

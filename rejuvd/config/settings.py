@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from rejuvd.config import dependencies
@@ -218,12 +219,12 @@ class Settings:
         return systems
 
     def system_in_charge_of(self, component: str) -> str:
-        """Returns the system that restarts the component when it is due by itself: the first with windows, if any."""
+        """Returns the system that restarts the component when it is due by itself: by choice, one with a calendar."""
         keys = self.systems_of[component]
-        with_windows = (
-            key for key in keys if self.systems[key].windows and component not in self.systems[key].outsiders
-        )
-        return next(with_windows, keys[0])
+        own = [key for key in keys if component not in self.systems[key].outsiders]
+        with_windows = (key for key in own if self.systems[key].windows)
+        with_blackouts = (key for key in own if self.systems[key].blackouts)
+        return next(chain(with_windows, with_blackouts), keys[0])
 
     def neighbours_of(self, component: str) -> list[str]:
         """Returns the other members of every system that the component is in."""

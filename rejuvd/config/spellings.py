@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from rejuvd.config.quantities import BYTES_IN, FLAGS, SECONDS_IN
-from rejuvd.config.windows import DAYS
+from rejuvd.config.windows import DAYS, WEEKS
 
 Schema: TypeAlias = dict[str, Any]
 
@@ -37,6 +37,7 @@ def matching(pattern: str, *examples: str, types: str = "string", more: Schema |
 _NUMERIC = "number string"
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TIME_UNIT = rf"(?!M(?![A-Za-z])){any_case(SECONDS_IN)}"  # M could be minutes or months
+_DATE = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _SIZE = rf"{_NUMBER}\s*{any_case(BYTES_IN)}"
 _PERCENT = rf"{_NUMBER}\s*%"
 _DURATION = rf"(?:{_NUMBER}\s*{_TIME_UNIT}\s*)+"
@@ -82,7 +83,18 @@ URL = matching(rf"{any_case(['http', 'https'])}://\S+", "http://127.0.0.1:8080/"
 UNIT = Spelling(TEXT.keywords | {"pattern": r"^\s*[A-Za-z0-9_:.\\][A-Za-z0-9_:.\\@-]*\s*$"})
 COMMAND = Spelling({"type": "array", "minItems": 1, "items": {"type": ["string", "number", "boolean", "null"]}})
 WINDOW = matching(
-    rf"(?=\S)[\s,]*(?:{_DAY}(?:[\s,{_DASH}]+{_DAY})*[\s,]*)?(?:{_HOURS})?", "Mon-Fri 02:00-04:00", "03:00-05:00"
+    rf"(?=\S)[\s,]*(?:(?:{any_case(WEEKS)}[\s,]+)*{_DAY}(?:[\s,{_DASH}]+{_DAY})*[\s,]*)?(?:{_HOURS})?",
+    "Mon-Fri 02:00-04:00",
+    "first Sun 02:00-04:00",
+    "03:00-05:00",
+)
+# A day has no type of its own, since some parsers make a date of it.
+BLACKOUT = Spelling(
+    {
+        "not": {"type": ["object", "array", "boolean", "null", "number"]},
+        "pattern": rf"^\s*{_DATE}(?:\s*\.\.\s*{_DATE})?\s*$",
+        "examples": ["2026-12-20..2027-01-04", "2027-03-01"],
+    }
 )
 ZONE = Spelling({"type": "string", "minLength": 1, "examples": ["UTC", "Europe/Berlin"]})
 # A time has no type of its own, since some parsers make a date of it.

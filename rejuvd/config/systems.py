@@ -10,12 +10,13 @@ from typing import Annotated, Any
 import tzlocal
 
 from rejuvd.config import spellings
+from rejuvd.config.blackouts import Blackout, parse_blackout, spans_of
 from rejuvd.config.hooks import BlockerConfig, Receiver
 from rejuvd.config.quantities import MINUTE, parse_number, parse_probability
 from rejuvd.config.section import Dependent, Problem, Section, requiring
 from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
-from rejuvd.config.windows import Window, parse_window, parse_zone
+from rejuvd.config.windows import Span, Window, parse_window, parse_zone
 from rejuvd.reliability import tree
 from rejuvd.reliability.solver import structure
 
@@ -102,8 +103,10 @@ class System(Section):
     """The most restarts of one component by rejuvd in any 24 hours."""
     windows: Many[Annotated[Window, reads(parse_window), spellings.WINDOW]] = ()
     """When it may be rejuvenated, such as 'Mon-Fri 02:00-04:00'. Default: at any time."""
+    blackouts: Many[Annotated[Blackout, reads(parse_blackout), spellings.BLACKOUT]] = ()
+    """Whole days on which it is not rejuvenated, such as 2026-12-20..2027-01-04, with both ends included."""
     timezone: Annotated[tzinfo, reads(parse_zone), spellings.ZONE] | None = None
-    """The zone of its windows. Default: the host's."""
+    """The zone of its windows and blackouts. Default: the host's."""
     outside_windows: Flag = False
     """Act just before the deadline where no window comes in time."""
     blocked_by: Many[BlockerConfig] = ()
@@ -130,16 +133,26 @@ class System(Section):
         if "least_gain" in self.model_fields_set and (self.action is Action.RESTART or self.policy.is_fixed):
             yield ("least_gain",), "goes with the action failover or reload, and a threshold or failure_costs."
         try:
-            if self.windows:
+            if self.has_a_calendar:
                 _ = self.zone
         except (KeyError, ValueError, OSError):
-            yield ("windows",), "the host's time zone cannot be read. Give timezone, such as Europe/Berlin."
+            key = "windows" if self.windows else "blackouts"
+            yield (key,), "the host's time zone cannot be read. Give timezone, such as Europe/Berlin."
 
     @cached_property
     def zone(self) -> tzinfo:
         """Returns the time zone of the system's windows, which is the host's unless one is given."""
         zone: tzinfo = self.timezone or tzlocal.get_localzone()
         return zone
+
+    @property
+    def has_a_calendar(self) -> bool:
+        """Says whether the date or the time of day matters to when the system is rejuvenated."""
+        return bool(self.windows or self.blackouts)
+
+    @cached_property
+    def blackout_spans(self) -> tuple[Span, ...]:
+        return spans_of(self.blackouts, self.zone) if self.blackouts else ()
 
     @cached_property
     def members(self) -> tuple[str, ...]:

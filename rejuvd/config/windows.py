@@ -1,28 +1,37 @@
 """Maintenance windows: how they are written, and the real spans of time that they name in a zone."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
+from itertools import takewhile
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from rejuvd.config.faults import choices
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MINUTES_IN_A_DAY = 24 * 60
+WEEKS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
+MINUTES_IN_A_DAY = 24 * 60
 _WINDOW = re.compile(r"(?P<days>[a-z, -]*?) ?(?:(?P<opens>\d\d?:\d\d)-(?P<closes>\d\d?:\d\d))?", re.ASCII)
-_ACCEPTED = "days, hours or both, such as 'Mon-Fri 02:00-04:00', 'Sat,Sun 22:00-02:00' or '03:00-05:00'"
+_ACCEPTED = "days, hours or both, such as 'Mon-Fri 02:00-04:00', 'Sat,Sun 22:00-02:00', 'first Sun' or '03:00-05:00'"
 _LONGEST = 200
 
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """A maintenance window that comes round every week, by the local clock."""
+    """A maintenance window that comes round every week or every month, by the local clock."""
 
     days: frozenset[int]  # the days on which it opens; Monday is 0
     opens: int  # minutes after that day's midnight
     closes: int  # minutes after the same midnight, so past 24:00 where it runs into the next day
+    weeks: frozenset[int] = frozenset()  # which of those days in the month, where -1 is the last; or else all
+
+    def opens_on(self, day: date) -> bool:
+        if day.weekday() not in self.days:
+            return False
+        is_the_last = (day + timedelta(weeks=1)).month != day.month
+        return not self.weeks or (day.day + 6) // 7 in self.weeks or (is_the_last and -1 in self.weeks)
 
 
 class Span(NamedTuple):
@@ -38,15 +47,20 @@ def parse_window(text: str) -> Window:
     if not match:
         raise ValueError(_ACCEPTED)
     opens, closes = _minutes(match["opens"] or "00:00"), _minutes(match["closes"] or "24:00")
-    if opens in (closes, _MINUTES_IN_A_DAY):
+    if opens in (closes, MINUTES_IN_A_DAY):
         raise ValueError("a window that opens before 24:00 and closes at another time; a whole day is 00:00-24:00")
-    days = {day for part in match["days"].replace(",", " ").split() for day in _days(part)}
-    return Window(frozenset(days or range(7)), opens, closes if closes > opens else closes + _MINUTES_IN_A_DAY)
+    words = match["days"].replace(",", " ").split()
+    weeks = list(takewhile(WEEKS.__contains__, words))
+    if (weeks and weeks == words) or WEEKS.keys() & words[len(weeks) :]:
+        raise ValueError("weeks and then days, such as 'first Sun' or 'second,fourth Sat,Sun', once in each window")
+    days = {day for part in words[len(weeks) :] for day in _days(part)}
+    closes = closes if closes > opens else closes + MINUTES_IN_A_DAY
+    return Window(frozenset(days or range(7)), opens, closes, frozenset(WEEKS[week] for week in weeks))
 
 
 def _minutes(text: str) -> int:
     hours, minutes = map(int, text.split(":"))
-    if minutes > 59 or hours * 60 + minutes > _MINUTES_IN_A_DAY:
+    if minutes > 59 or hours * 60 + minutes > MINUTES_IN_A_DAY:
         raise ValueError("times from 00:00 to 24:00")
     return hours * 60 + minutes
 
@@ -76,13 +90,19 @@ def parse_zone(text: str) -> tzinfo:
 
 def spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> list[Span]:
     """Returns the open spans that overlap [start, end], in order. Windows that touch are one span."""
-    merged: list[Span] = []
-    for span in sorted(_unmerged_spans(windows, zone, start, end)):
-        if merged and span.opens <= merged[-1].closes:
-            merged[-1] = Span(merged[-1].opens, max(span.closes, merged[-1].closes))
+    found = merged(_unmerged_spans(windows, zone, start, end))
+    return [span for span in found if span.closes > start and span.opens <= end]
+
+
+def merged(unmerged: Iterable[Span]) -> list[Span]:
+    """Returns the spans in order, with those that touch as one, and without those that are empty."""
+    joined: list[Span] = []
+    for span in sorted(unmerged):
+        if joined and span.opens <= joined[-1].closes:
+            joined[-1] = Span(joined[-1].opens, max(span.closes, joined[-1].closes))
         elif span.opens < span.closes:
-            merged.append(span)
-    return [span for span in merged if span.closes > start and span.opens <= end]
+            joined.append(span)
+    return joined
 
 
 def _unmerged_spans(windows: Sequence[Window], zone: tzinfo, start: float, end: float) -> Iterator[Span]:
@@ -90,11 +110,11 @@ def _unmerged_spans(windows: Sequence[Window], zone: tzinfo, start: float, end: 
     first, last = (datetime.fromtimestamp(timestamp, zone).toordinal() for timestamp in (start, end))
     for day in map(date.fromordinal, range(first - 2, last + 2)):
         for window in windows:
-            if day.weekday() in window.days:
-                yield Span(_instant(day, window.opens, zone), _instant(day, window.closes, zone))
+            if window.opens_on(day):
+                yield Span(instant(day, window.opens, zone), instant(day, window.closes, zone))
 
 
-def _instant(day: date, minutes: int, zone: tzinfo) -> float:
+def instant(day: date, minutes: int, zone: tzinfo) -> float:
     """Returns when the clocks first show this time of this day or, where they skip it, when they jump."""
     local = datetime.combine(day, time(), zone) + timedelta(minutes=minutes)
     after, before = int(local.timestamp()), int(local.replace(fold=1).timestamp())

@@ -128,7 +128,7 @@ def _configured(
     system = settings.systems[name]
     if period is None:
         return _renewing(hazard, np.empty(0), horizon)
-    if system.renews_all and not system.windows and period >= shortest_period(system):
+    if system.renews_all and not system.has_a_calendar and period >= shortest_period(system):
         return _renewing(hazard, _every(period, horizon), horizon)
     part = next(part for part in settings.parts() if name in part.systems)
     schedule = np.array(plan(part, levels, start, horizon).systems[name].rejuvenations)

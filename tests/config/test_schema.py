@@ -77,6 +77,8 @@ ACCEPTED = {
         *("policy: {}", "policy: {threshold: 99.9%}", "policy: {every: 1w}", "policy: {failure_costs: 20}"),
         *("policy: {overhead: 0.001, restart_takes: 2m}", "order: Staggered", "action: RESTART", "min_interval: 0"),
         *("windows: []", "windows: Sun", "windows: 2:00-24:00", "timezone: europe/berlin", "max_per_day: 010"),
+        "windows: ['first Sun 02:00-04:00', 'Second, LAST sat,sun']",
+        "blackouts: ['2027-03-01', 2026-12-20..2027-01-04]",
         "windows: ['Sat,Sun 22:00 - 02:00', 'monday - FRI, sun 02:00\u201304:00', 'Mon02:00-03:00', 'Tues Thurs']",
         *("blocked_by: {file: /a}", f"blocked_by: [{{command: [a]}}, {{prometheus: {URL}, ignore: A.*}}]"),
         *(f"notify: {{webhook: {URL}, on: Failure}}", "notify: [{command: [a], on: [before, after]}]"),

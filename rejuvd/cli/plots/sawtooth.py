@@ -10,7 +10,8 @@ from rejuvd.cli.plots.scales import chance_axis
 from rejuvd.cli.plots.sheet import BLUE, GREEN, INK, RED, Sheet, say
 from rejuvd.cli.plots.thinning import thinned
 from rejuvd.config.systems import System
-from rejuvd.config.windows import Span, spans
+from rejuvd.config.windows import Span
+from rejuvd.core.rejuvenate.windows import open_spans
 from rejuvd.reliability.weibull import Floats
 
 MOST_WINDOWS = 120  # more windows than this across the page would be a grey wash
@@ -31,7 +32,7 @@ class Timeline:
         """Returns the system's windows between the two times, in seconds from `start`."""
         if not self.system.windows:
             return []
-        absolute = spans(self.system.windows, self.system.zone, self.start + since, self.start + until)
+        absolute = open_spans(self.system, self.start + since, self.start + until)
         return [Span(opens - self.start, closes - self.start) for opens, closes in absolute]
 
 

@@ -13,7 +13,7 @@ from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
 from rejuvd.core.rejuvenate import collateral, limits, missions
 from rejuvd.core.rejuvenate.remedies.registry import remedy_of
-from rejuvd.core.rejuvenate.windows import window_at
+from rejuvd.core.rejuvenate.windows import blackout_at, next_open, window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
 from rejuvd.core.track import dependencies, freezes
 from rejuvd.reliability.memo import remembered
@@ -168,12 +168,12 @@ def _doubts_before_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
-    """Yields a hold for each of the component's systems whose windows are closed to this rejuvenation."""
+    """Yields a hold for each of the component's systems that has a blackout now, or whose windows are closed."""
     renewal = cycle.renewals.get(name)
     failed, suspect = cycle.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
     if (failed and (suspect or dependencies.is_revived(cycle, name))) or (suspect and renewal and renewal.undo):
         return  # what is out of service does not wait for the night
-    skew = cycle.skew
+    skew, is_urgent = cycle.skew, rejuvenation.cause is Cause.RULE and rejuvenation.outside_windows
     for key in cycle.settings.systems_of[name]:
         system = cycle.settings.systems[key]
         if key == own_system:
@@ -183,7 +183,10 @@ def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenatio
         else:
             is_ordered = rejuvenation.cause in (Cause.OPERATOR, Cause.RULE)
             excused = system.outside_windows or (is_ordered and rejuvenation.outside_windows)
-        if system.windows and not excused and (opens := window_at(system, cycle.now + skew).opens - skew) > cycle.now:
+        if not is_urgent and not failed and (blackout := blackout_at(system, cycle.now + skew)):
+            opens = (blackout.closes if excused else next_open(system, blackout.closes)) - skew
+            yield Hold(f"{key} has a blackout until {cycle.date(blackout.closes - skew)}", opens)
+        elif system.windows and not excused and (opens := window_at(system, cycle.now + skew).opens - skew) > cycle.now:
             yield Hold(f"the next window of {key} opens at {cycle.date(opens)}", opens)
 
 

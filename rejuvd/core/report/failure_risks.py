@@ -6,19 +6,16 @@ seen to be. A system's risk is its fault tree over those of its members.
 
 import math
 from collections.abc import Iterable, Mapping
-from datetime import tzinfo
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rejuvd.config.quantities import DAY
-from rejuvd.config.windows import Span, Window, spans
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import with_odds
 from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate.windows import LOOK_AHEAD
+from rejuvd.core.rejuvenate.windows import far_enough_after, open_spans
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import breaches, failures, resources, spares
 from rejuvd.reliability.lifetime import Member
@@ -79,15 +76,11 @@ def foreseen_in(cycle: Cycle, system: str) -> dict[str, Foreseen]:
 def horizon_of(cycle: Cycle, system: str) -> float:
     """Returns when the system's next window but one opens, where one that is open is the next; or a day from now."""
     definition, wall = cycle.settings.systems[system], cycle.now + cycle.skew
-    windows = _windows_from(definition.windows, definition.zone, wall // DAY) if definition.windows else ()
-    coming = [window.opens for window in windows if window.closes > wall]
-    return coming[1] - cycle.skew if len(coming) > 1 else cycle.now + _WITHOUT_WINDOWS
-
-
-@lru_cache(64)
-def _windows_from(windows: tuple[Window, ...], zone: tzinfo, day: float) -> tuple[Span, ...]:
-    """Remembers its answers, since a scrape asks for every component."""
-    return tuple(spans(windows, zone, day * DAY, (day + 1) * DAY + 2 * LOOK_AHEAD))
+    if definition.windows:
+        far_enough = far_enough_after(definition, far_enough_after(definition, wall))
+        if len(coming := open_spans(definition, wall, far_enough)) > 1:
+            return coming[1].opens - cycle.skew
+    return cycle.now + _WITHOUT_WINDOWS
 
 
 def component_risk(cycle: Cycle, name: str) -> ComponentRisk | None:

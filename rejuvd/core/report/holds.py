@@ -54,7 +54,8 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
     starts = [
         start for start in (start_times.policy_start(cycle, name), *(own.start_time for own in own_starts)) if start
     ]
-    due = Rejuvenation(Cause.DEADLINE, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
+    cause = Cause.RULE if any(own.threat.is_urgent for own in own_starts) else Cause.DEADLINE
+    due = Rejuvenation(cause, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
     started = {member for member in members if guards.is_down(cycle, member)}  # those come first
     for member in members[:_FIRST_IN_LINE]:
         if member in cycle.settings.remote:

@@ -165,14 +165,16 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
         yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
     yield from _limits(cycle, name, past=threat.deadline)
     if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
-        yield _Finding(trouble, _outside_windows(cycle, name))
+        yield _Finding(trouble, _way_round(cycle, name, trouble))
     system = cycle.systems[key]
     needs_an_operator = Alert.NO_REDUNDANCY in system.alerts or Alert.HALTED in system.alerts
     if system.waiting and (needs_an_operator or cycle.now >= threat.deadline):
         yield _Finding(f"its restart waits: {system.waiting}", f"Run {_command(cycle, 'explain', name)} to see why.")
 
 
-def _outside_windows(cycle: Cycle, name: str) -> str:
+def _way_round(cycle: Cycle, name: str, why_late: str) -> str:
+    if why_late != start_times.NO_WINDOW:
+        return "Shorten the blackout, or add a rule with urgent: true under restart_when."
     return f"Run {_command(cycle, 'rejuvenate --outside-windows', name)}, or set outside_windows."
 
 
@@ -182,8 +184,9 @@ def _perhaps_too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
     for threat in threats_to(cycle, name) if name not in cycle.renewals else ():
         start = start_times.start_for(cycle, system, name, threat, (name,)).start_time
         if threat.cause is Cause.LEAK and start and start.start > max(threat.deadline, cycle.now):
-            why = f"{threat.reason}. That may yet stop, but if it does not, no window opens in time"
-            yield _Finding(why, _outside_windows(cycle, name))
+            late = start_times.why_late(cycle, system, threat.deadline)
+            why = f"{threat.reason}. That may yet stop, but if it does not, {late}"
+            yield _Finding(why, _way_round(cycle, name, late))
 
 
 def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:

@@ -11,6 +11,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run
+from rejuvd.core.rejuvenate.windows import blackout_at
 from rejuvd.core.report import failure_risks
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
@@ -139,6 +140,10 @@ def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float)
     """Returns the clause that says when a rejuvenation starts, and why then."""
     verb = "would start" if dry_run.is_on(cycle.settings) else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
+    if blackout := blackout_at(system, max(deadline, cycle.now) + cycle.skew):
+        if start_time.start > deadline:
+            return f"{when}, which is late: it waits for a blackout to end"
+        return f"{when}, before the blackout that begins at {moment(cycle, blackout.opens - cycle.skew)}"
     if start_time.outside_windows:
         return f"{when}, outside its windows, since none opens in time"
     if system.windows and start_time.start > deadline + _SAME_TIME:
@@ -181,18 +186,20 @@ def _threats(cycle: Cycle, name: str) -> Iterator[str]:
         if start_time is None:
             yield f"rejuvd will not restart {member} for that: {trouble}."
         elif member not in cycle.renewals:
-            timed = _by_rule(cycle, threat, start_time) or _timed(cycle, system, start_time, threat.deadline)
+            timed = _by_rule(cycle, system, threat, start_time)
+            timed = timed or _timed(cycle, system, start_time, threat.deadline)
             yield f"A restart of {member} alone {timed}."
     if rest := [own.member for own in starts[_MOST_NAMED:]]:
         yield f"Later deadlines come from {listed(rest)}."
 
 
-def _by_rule(cycle: Cycle, threat: Threat, start_time: StartTime) -> str | None:
+def _by_rule(cycle: Cycle, system: System, threat: Threat, start_time: StartTime) -> str | None:
     """Returns the clause that says when a restart for a rule starts, or None for any other threat."""
     if threat.cause is not Cause.RULE:
         return None
     if start_time.start > cycle.now:
-        return f"waits for the next window, at {moment(cycle, start_time.start)}"
+        awaited = "the next window" if system.windows else "a blackout to end"
+        return f"waits for {awaited}, at {moment(cycle, start_time.start)}"
     return "is due now, since the rule is urgent" if threat.is_urgent else "is due now"
 
 

@@ -10,7 +10,7 @@ from rejuvd.core.cycle import Cycle, RestartAhead
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import transitions
-from rejuvd.core.rejuvenate.windows import window_at
+from rejuvd.core.rejuvenate.windows import next_open
 from rejuvd.core.track.threats import threats_to
 
 _IN_HAND = 1.5  # times what a renewal took last time
@@ -41,7 +41,7 @@ def time_for_the_others(cycle: Cycle, name: str, deadline: float) -> float:
     others = [ahead for ahead in cycle.restarts_ahead if ahead.system != name]
     system = cycle.settings.systems[name]
     # All that falls due before the next window opens must use the same window as this one.
-    next_chance = window_at(system, deadline + cycle.skew).opens - cycle.skew if system.windows else deadline
+    next_chance = next_open(system, deadline + cycle.skew) - cycle.skew if system.has_a_calendar else deadline
     horizon = max(deadline, next_chance) + sum(ahead.takes for ahead in others) / limit
     return sum(ahead.takes for ahead in others if ahead.due <= horizon) / limit
 

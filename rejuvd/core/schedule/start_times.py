@@ -1,6 +1,5 @@
 """When a system's next rejuvenation is to start: for its policy, and for each threat to one member."""
 
-import math
 from typing import NamedTuple
 
 from rejuvd.config.systems import Order
@@ -9,10 +8,12 @@ from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions
-from rejuvd.core.rejuvenate.windows import window_at
+from rejuvd.core.rejuvenate.windows import blackout_at, next_open
 from rejuvd.core.schedule import queue
 from rejuvd.core.schedule.window_fit import StartTime, start_time, with_room
 from rejuvd.core.track.threats import Threat, threats_to
+
+NO_WINDOW = "no window opens in time"
 
 
 class MemberStart(NamedTuple):
@@ -40,9 +41,10 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
     if threat.trouble:
         return MemberStart(member, threat, None, threat.trouble)
     if threat.cause is Cause.RULE:
-        waits = system.windows and not threat.is_urgent
-        opens = window_at(system, cycle.now + cycle.skew).opens - cycle.skew if waits else -math.inf
-        return MemberStart(member, threat, StartTime(max(opens, min(deadline, cycle.now)), threat.is_urgent), None)
+        wall = cycle.now + cycle.skew
+        opens = wall if threat.is_urgent else next_open(system, wall)
+        begins = opens - cycle.skew if opens > wall else min(deadline, cycle.now)
+        return MemberStart(member, threat, StartTime(begins, threat.is_urgent), None)
     age = max(deadline, cycle.now) - life.started
     lead = _lead(cycle, name, threatened, min(age, threat.evidence))
     if threat.cause is Cause.LEAK:
@@ -50,7 +52,14 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
     start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
     start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
     is_late = start.start > max(deadline, threat.likely_at, cycle.now)
-    return MemberStart(member, threat, start, "no window opens in time" if is_late else None)
+    return MemberStart(member, threat, start, why_late(cycle, name, deadline) if is_late else None)
+
+
+def why_late(cycle: Cycle, name: str, deadline: float) -> str:
+    """Returns the clause that says why the system's calendar lets no restart come before this deadline."""
+    if blackout := blackout_at(cycle.settings.systems[name], max(deadline, cycle.now) + cycle.skew):
+        return f"{name} has a blackout until {cycle.date(blackout.closes - cycle.skew)}"
+    return NO_WINDOW
 
 
 def policy_start(cycle: Cycle, name: str) -> StartTime | None:
@@ -104,7 +113,7 @@ def _with_the_others(
 def _on_the_timeline(cycle: Cycle, name: str, deadline: float, lead: float, period: float, renewed: float) -> StartTime:
     """Returns what `start_time` gives, which works by the wall clock, for times on the timeline."""
     system = cycle.settings.systems[name]
-    skew = cycle.skew if system.windows else 0.0  # only windows need the skew, and adding it costs digits
+    skew = cycle.skew if system.has_a_calendar else 0.0  # only that needs the skew, and adding it costs digits
     on_the_wall = start_time(system, deadline + skew, lead, period, renewed + skew, cycle.now + skew)
     return StartTime(on_the_wall.start - skew, on_the_wall.outside_windows)
 

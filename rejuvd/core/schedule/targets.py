@@ -11,7 +11,7 @@ from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.rejuvenate import guards, rollout
 from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
-from rejuvd.core.rejuvenate.windows import window_at
+from rejuvd.core.rejuvenate.windows import blackout_at, window_at
 from rejuvd.core.schedule import deadlines
 from rejuvd.core.track import spares
 
@@ -47,13 +47,12 @@ def at_the_deadline(cycle: Cycle, name: str) -> Targets:
 
 
 def _next_chance(cycle: Cycle, name: str, time: float) -> float:
-    """Returns `time`, or the opening of the next window if `time` falls between this window and that one."""
+    """Returns `time`, or the next opening if `time` falls in a blackout, or between this window and the next."""
     system, skew = cycle.settings.systems[name], cycle.skew
-    if (
-        not system.windows
-        or system.outside_windows
-        or time + skew < (closes := window_at(system, cycle.now + skew).closes)
-    ):
+    if not system.windows or system.outside_windows:
+        blackout = blackout_at(system, time + skew)
+        return blackout.closes - skew if blackout else time
+    if time + skew < (closes := window_at(system, cycle.now + skew).closes):
         return time
     return max(window_at(system, closes).opens - skew, time)
 

@@ -1,8 +1,8 @@
 """The windows that a chart shades."""
 
 from rejuvd.config.quantities import DAY
-from rejuvd.config.windows import spans
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.rejuvenate.windows import open_spans
 
 _LONGEST = 400 * DAY  # in a longer chart, the windows would be too thin to see
 
@@ -12,5 +12,5 @@ def windows_between(cycle: Cycle, name: str, start: float, end: float) -> list[l
     system, wall = cycle.settings.systems[name], cycle.now + cycle.skew
     if not system.windows or end - start > _LONGEST:
         return []
-    windows = spans(system.windows, system.zone, wall + start, wall + end)
+    windows = open_spans(system, wall + start, wall + end)
     return [[round(time - wall, 1) for time in window] for window in windows]
