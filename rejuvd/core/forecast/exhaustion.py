@@ -9,8 +9,8 @@ from typing import NamedTuple
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.forecast.outlook import Context, leak_in
-from rejuvd.core.forecast.past_runs import PastRuns
-from rejuvd.core.forecast.rush import LEAST_GROWTH, YOUNG, leak_in_a_rush
+from rejuvd.core.forecast.past_runs import PastRuns, warm_up_ends
+from rejuvd.core.forecast.rush import LEAST_GROWTH, YOUNG, is_young, leak_in_a_rush
 from rejuvd.core.measure import time_series
 from rejuvd.core.measure.time_series import HOURLY, KEPT, NO_TIERS, WIDTHS, Tier
 
@@ -72,6 +72,7 @@ class Watch(NamedTuple):
     sample_interval: float
     has_windows: bool
     past: Callable[[], PastRuns]  # asked only when a forecast is made
+    has_died_young: bool = False  # an earlier run died of growth that was as fast as a warm-up
 
 
 def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
@@ -90,11 +91,25 @@ def with_sample(series: ResourceSeries, value: float, limit: float | None, now: 
     series = ResourceSeries(opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing)
     if grown or leaks is None or is_rushing:
         series = _reviewed(series, grown, limit, now, watch)
-    if limit and value > limit / 3 and (leaked_before or len(tiers[finest].values) < 2 * YOUNG):
-        rush = leak_in_a_rush(series.samples, tiers[finest], width, limit, leaked_before=leaked_before)
+    if limit and value > limit / 3 and (leaked_before or is_young(tiers[finest])):
+        rush = _rush_in(series, finest, limit, watch)
         if rush and (not series.leak or _sooner(rush, series.leak)):
             return series._replace(leak=rush, is_rushing=True)
     return series
+
+
+def _rush_in(series: ResourceSeries, finest: int, limit: float, watch: Watch) -> Leak | None:
+    """Returns the leak that the last few samples show, unless earlier runs speak for a warm-up."""
+    is_expected = watch.has_died_young or not is_young(series.tiers[finest])
+    rush = leak_in_a_rush(series.samples, series.tiers[finest], WIDTHS[finest], limit, is_expected=is_expected)
+    return None if rush is None or _is_warming_up(series, limit, watch) else rush
+
+
+def _is_warming_up(series: ResourceSeries, limit: float | None, watch: Watch) -> bool:
+    """Says whether the run is young, and still below the level that earlier runs give a warm-up."""
+    if not limit or watch.has_died_young or not is_young(series.tiers[time_series.finest_for(watch.sample_interval)]):
+        return False
+    return series.values[-1] < warm_up_ends(watch.past(), limit)
 
 
 def next_forecast(series: ResourceSeries, sample_interval: float) -> float:
@@ -155,7 +170,8 @@ def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: fl
         elif index <= main or len(tiers[index].values) / 2 * WIDTHS[index] >= _reach_needed(index):
             context = Context(now, limit, series.usual_limit, watch.has_windows, watch.past())
             tier = _up_to_date(series, index, now, watch.sample_interval)
-            leaks[index] = leak_in(tier, WIDTHS[index], _earlier_high(tiers, index), context)
+            found = leak_in(tier, WIDTHS[index], _earlier_high(tiers, index), context)
+            leaks[index] = None if found is None or _is_warming_up(series, limit, watch) else found
     if tuple(leaks) == series.leaks and not series.is_rushing:
         return series
     leak = _steadied(_chosen(leaks, main), series.leak, now)

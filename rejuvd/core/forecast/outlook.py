@@ -50,7 +50,7 @@ def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> 
     if len(middles) < _LEAST_BUCKETS:
         return None
     least = max(_LEAST_SHOWN * middles[-1], min(_LEAST_OF_THE_LIMIT * limit, 1.0) if limit else 1.0)
-    earlier_high = max(earlier_high, past.high)
+    earlier_high = max(earlier_high, past.usual_high(limit))
     if not _may_have_grown(middles, earlier_high, least, past):
         return None
     taken_apart = parts.parts_of(tier)

@@ -17,6 +17,8 @@ _AT_ITS_LIMIT = 0.98
 _LEAST_ERROR = 0.1  # of the rate. One run's load is not the next one's
 _ERRORS_IN_AN_INTERVAL = 3.3  # that holds nine in ten
 _LEAST_BUCKETS = 8
+_NEARLY_FULL, _NEAR_AN_ESTIMATE = 0.95, 0.85  # of the limit
+_A_LITTLE_OVER = 1.02
 
 
 class PastRuns(NamedTuple):
@@ -30,13 +32,20 @@ class PastRuns(NamedTuple):
     high: float = 0.0  # a level at which a run stayed, or from which it came down, by itself
     burst: float = 0.0  # the furthest that a peak has stood above the level
     is_in_doubt: bool = False  # the last was restarted for growth that might well have stopped
+    warm_up: float = 0.0  # the level that a new run may climb to, after one was restarted on its way there
+
+    def usual_high(self, limit: float | None) -> float:
+        """Returns the level up to which growth is no leak. One at or past today's limit says nothing of that."""
+        return 0.0 if limit and self.high >= _NEARLY_FULL * limit else self.high
 
     def for_version(self, version: str) -> "PastRuns":
         """Returns what still holds for a run of this version. A new one may have cured a leak, or brought one."""
         if not version or not self.version or version == self.version:
             return self
         lasted = min(self.lasted, EVEN_ODDS) / 2
-        return PastRuns(self.time, version, self.rate, 3 * self.rate_error, lasted, burst=self.burst)
+        return PastRuns(
+            self.time, version, self.rate, 3 * self.rate_error, lasted, burst=self.burst, warm_up=self.warm_up
+        )
 
 
 def after_a_run(past: PastRuns, tier: Tier, width: float, leak: Leak | None, *, by_rejuvd: bool) -> PastRuns:
@@ -48,11 +57,11 @@ def after_a_run(past: PastRuns, tier: Tier, width: float, leak: Leak | None, *, 
     if leak:
         return _after_growth(past, leak, tier.values[-1], by_rejuvd=by_rejuvd)
     if has_let_go:
-        return PastRuns(high=float(levels.max()), burst=past.burst)
+        return PastRuns(high=float(levels.max()), burst=past.burst, warm_up=past.warm_up)
     watched = len(levels) * width
     if watched < min(past.lasted, EVEN_ODDS) or levels[-1] - levels[0] > past.rate * watched / 2 > 0:
         return past  # the run was too short, or grew too much, to speak against a known leak
-    return PastRuns(high=float(levels[: len(levels) // 2].max()), burst=past.burst)
+    return PastRuns(high=float(levels[: len(levels) // 2].max()), burst=past.burst, warm_up=past.warm_up)
 
 
 def _after_growth(past: PastRuns, leak: Leak, last_peak: float, *, by_rejuvd: bool) -> PastRuns:
@@ -67,4 +76,20 @@ def _after_growth(past: PastRuns, leak: Leak, last_peak: float, *, by_rejuvd: bo
         lasted=lasted,
         burst=past.burst,
         is_in_doubt=by_rejuvd and lasted < _DOUBTFUL,
+        warm_up=past.warm_up,
     )
+
+
+def after_an_early_restart(past: PastRuns, level: float, limit: float, *, is_exact: bool) -> PastRuns:
+    """Returns what is known once rejuvd has restarted a young run at this level, on its way to the limit.
+
+    That may have been a warm-up, so the next run is let halfway to the limit. It is kept further from a limit that is
+    not exact, such as a runtime's, since it may die before it gets there.
+    """
+    nearest = _NEARLY_FULL if is_exact else _NEAR_AN_ESTIMATE
+    return past._replace(warm_up=min((level + limit) / 2, nearest * limit))
+
+
+def warm_up_ends(past: PastRuns, limit: float) -> float:
+    """Returns the level below which a young run's growth is taken for a warm-up."""
+    return min(max(past.warm_up, _A_LITTLE_OVER * past.usual_high(limit)), _NEARLY_FULL * limit)

@@ -23,14 +23,19 @@ _A_STEP = 3.0  # times the usual rise from one point to the next
 _DOUBT = 0.15  # of the rate, either way
 
 
+def is_young(finest: Tier) -> bool:
+    """Says whether a run has too few buckets, in its finest tier, for any other forecast."""
+    return len(finest.values) < 2 * YOUNG
+
+
 def leak_in_a_rush(
-    samples: Sequence[tuple[float, float]], tier: Tier, width: float, limit: float, *, leaked_before: bool
+    samples: Sequence[tuple[float, float]], tier: Tier, width: float, limit: float, *, is_expected: bool
 ) -> Leak | None:
     """Returns the leak that shows in the last few samples or, where growth comes in fits, in the tier's buckets."""
     now, last = samples[-1]
     if last - min(*(value for _, value in samples), last, *tier.values[-2 * YOUNG :: 2]) < LEAST_GROWTH * limit:
         return None
-    trend = _rush(samples, tier, width, _BRINK * limit, leaked_before=leaked_before)
+    trend = _rush(samples, tier, width, _BRINK * limit, is_expected=is_expected)
     if trend is None:
         return None
     room = max(limit - trend.level, 0.0)
@@ -41,14 +46,14 @@ def leak_in_a_rush(
 
 
 def _rush(
-    samples: Sequence[tuple[float, float]], tier: Tier, width: float, limit: float, *, leaked_before: bool
+    samples: Sequence[tuple[float, float]], tier: Tier, width: float, limit: float, *, is_expected: bool
 ) -> Trend | None:
     """Returns the trend of a rush. It takes fewer samples, and looks further, where an earlier run went that way."""
-    least, ahead = (3, 3) if leaked_before else (4, 2)
+    least, ahead = (3, 3) if is_expected else (4, 2)
     if len(samples) < least:
         return None
     within = ahead * (samples[-1][0] - samples[0][0]) / (len(samples) - 1)
-    shortest = 0.0 if leaked_before else _SHORTEST
+    shortest = 0.0 if is_expected else _SHORTEST
     if (trend := _steady_rise(samples, limit, within)) and trend.span >= shortest:
         return trend
     middles = tier.values[::2][-YOUNG:]

@@ -69,8 +69,8 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
         futility.note_end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         breaches.end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         cycle.put_component(name, replace(cycle.components[name], life=None))
-        cycle.usage.pop(name, None)
         resources.end_of_life(cycle, name, ending)
+        cycle.usage.pop(name, None)
 
 
 def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:

@@ -58,6 +58,8 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
             cycle.put_component(name, replace(cycle.components[name], life=state.life.under(cycle.model_of(name))))
         if name in cycle.resource_series:
             cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
+        if cycle.components[name].leaking not in (None, *cycle.resource_series.get(name, ())):
+            cycle.put_component(name, replace(cycle.components[name], leaking=None))
         breaches.reconcile(cycle, name)
         futility.reconcile(cycle, name)
         _keep_place_in_gate(cycle, name, ranks)

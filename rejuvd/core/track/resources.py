@@ -11,11 +11,13 @@ from rejuvd.core.forecast import exhaustion
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries, Watch
 from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.forecast.odds import Odds
-from rejuvd.core.forecast.past_runs import PastRuns, after_a_run
+from rejuvd.core.forecast.past_runs import PastRuns, after_a_run, after_an_early_restart
+from rejuvd.core.forecast.rush import YOUNG, is_young
 from rejuvd.core.measure import signals, time_series
+from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.samples import Gauge, Usage
+from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
 
 _UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
 _NO_SERIES, _NO_PAST = ResourceSeries(), PastRuns()
@@ -50,7 +52,8 @@ def _changes_the_schedule(old: Leak | None, new: Leak | None) -> bool:
 def watch_on(cycle: Cycle, name: str, signal: str) -> Watch:
     settings = cycle.settings
     past = partial(_past_runs, cycle, name, signal)
-    return Watch(settings.daemon.sample_interval, name in settings.kept_to_windows, past)
+    has_died_young = bool(cycle.components[name].deaths) and _has_died_young(cycle, name, signal)
+    return Watch(settings.daemon.sample_interval, name in settings.kept_to_windows, past, has_died_young)
 
 
 def _past_runs(cycle: Cycle, name: str, signal: str) -> PastRuns:
@@ -78,9 +81,17 @@ def _latest_by_pool(cycle: Cycle) -> Mapping[tuple[str, str], PastRuns]:
 def _has_leaked(cycle: Cycle, name: str, signal: str) -> bool:
     """Says whether an earlier run ended on this signal's way to its limit."""
     component = cycle.components[name]
-    return component.leaked == signal or any(
-        death.ran_out == signal or (signal == Resource.MEMORY and death.size) for death in component.deaths
-    )
+    return component.leaked == signal or any(_came_of(death, signal) for death in component.deaths)
+
+
+def _has_died_young(cycle: Cycle, name: str, signal: str) -> bool:
+    """Says whether this signal's growth has ended a run that was too young to tell that from a warm-up."""
+    youth = (YOUNG + 1) * time_series.WIDTHS[time_series.finest_for(cycle.settings.daemon.sample_interval)]
+    return any(_came_of(death, signal) and (death.age or 0) < youth for death in cycle.components[name].deaths)
+
+
+def _came_of(death: Death, signal: str) -> bool:
+    return death.ran_out == signal or (signal == Resource.MEMORY and bool(death.size))
 
 
 def _is_below_its_plateau(usage: Usage) -> bool:
@@ -127,10 +138,20 @@ def end_of_life(cycle: Cycle, name: str, ending: Ending) -> None:
     for signal, series in ended.items():
         main, before = exhaustion.main_tier(series.tiers, finest), _past_runs(cycle, name, signal)
         past = after_a_run(before, series.tiers[main], time_series.WIDTHS[main], series.leak, by_rejuvd=by_rejuvd)
+        if by_rejuvd and series.leak and series.leak.deadline and series.leak.limit and is_young(series.tiers[finest]):
+            is_exact = _has_an_exact_limit(cycle.usage.get(name, Usage()), signal)
+            past = after_an_early_restart(past, series.samples[-1][1], series.leak.limit, is_exact=is_exact)
         if past != before:
             past_runs[str(signal)] = past._replace(time=cycle.now, version=component.version)
     cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking, past_runs=past_runs))
     cycle.past_runs_by_pool = None
+
+
+def _has_an_exact_limit(usage: Usage, signal: str) -> bool:
+    """Says whether the component is sure to live until the signal reaches its limit. A runtime may give up sooner."""
+    if signal == Resource.MEMORY:
+        return usage.memory_limit_source not in (CeilingSource.RUNTIME, CeilingSource.DEATHS)
+    return signal in (Resource.DESCRIPTORS, Resource.THREADS, Resource.DISK_SPACE)
 
 
 def _announce(cycle: Cycle, name: str) -> None:

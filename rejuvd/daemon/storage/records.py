@@ -213,7 +213,7 @@ _FORMAT = RecordFormat(
         by_position=True,
     ),
     Layout(Odds, "times", "chances"),
-    Layout(PastRuns, "time", "version", "rate", "rate_error", "lasted", "high", "burst", "is_in_doubt"),
+    Layout(PastRuns, "time", "version", "rate", "rate_error", "lasted", "high", "burst", "is_in_doubt", "warm_up"),
     Layout(Trend, "rate", "low", "high", "span", "level", "excursion", by_position=True),
     ignores_unknown_fields=False,
     omits_implied_fields=False,

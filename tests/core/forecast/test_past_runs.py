@@ -98,3 +98,47 @@ def test_a_climb_to_a_level_at_which_an_earlier_run_stayed_is_no_leak():
     watched.events.clear()
     assert first.run(2 * DAY).times("rejuvenation")
     assert watched.run(3 * DAY).times("would_rejuvenate") == []
+
+
+UNLIMITED = {"min_interval": "0s", "max_per_day": 1000}
+
+
+def climbs(to, seconds):
+    return lambda age, _: 0.05 + (to - 0.05) * min(age / seconds, 1)
+
+
+@pytest.mark.parametrize(("level", "seconds"), [(0.75, 60), (0.85, 300), (0.93, 300), (0.93, 900)])
+def test_a_warm_up_that_was_taken_for_a_leak_is_let_through_the_next_time(level, seconds):
+    service = Service(climbs(level, seconds), UNLIMITED, every=15).run(HOUR)
+    assert len(service.times("rejuvenation")) == 1
+
+
+@pytest.mark.parametrize("seconds", [300, 900])
+def test_a_leak_as_fast_as_a_warm_up_is_still_restarted_in_time_in_every_run(seconds):
+    service = Service(climbs(2.0, 2.05 * seconds), UNLIMITED, every=15).run(4.5 * seconds)
+    assert len(service.times("rejuvenation")) >= 4
+    assert service.highest < 1
+
+
+def test_a_warm_up_to_a_level_at_which_an_earlier_run_stayed_is_not_restarted():
+    service = Service(lambda *_: 0.85, UNLIMITED, every=15).run(HOUR)
+    service.core.restart("web")
+    service.pattern = climbs(0.85, 300)
+    assert service.run(30 * MINUTE).times("rejuvenation") == []
+
+
+@pytest.mark.parametrize("stayed_at", [0.99, 1.5], ids=["at its limit", "above a limit that was lowered"])
+def test_a_level_at_or_past_the_limit_hides_no_leak(stayed_at):
+    service = Service(lambda *_: stayed_at).run(2 * DAY)
+    service.core.restart("web")
+    service.pattern, service.highest = steady(3), 0.0
+    assert service.run(3.5 * DAY).times("rejuvenation")
+    assert service.highest < 1
+
+
+def test_a_leak_is_dropped_when_a_reload_stops_following_it():
+    world = World(units("a"), models=MODELS, sample_interval="30m")
+    live(world, 2.5 * DAY, a=steady(3))
+    assert world.state.components["a"].leaking == "memory"
+    world.configure(units("a", leaks="off"), models=MODELS, sample_interval="30m")
+    assert world.state.components["a"].leaking is None
