@@ -11,6 +11,7 @@ from rejuvd.config.faults import without_urls
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.queries import Queries
+from rejuvd.config.signals import LARGEST
 from rejuvd.config.urls import Url
 from rejuvd.host.clients import web
 from rejuvd.host.errors import HostError
@@ -61,7 +62,8 @@ def ask(queries: Queries, key: str) -> Answer:
     if len(answers) != 1:
         what = f"{len(answers)} series; narrow it, or aggregate them" if answers else "nothing"
         raise QueryError(f"its {key} query gives {what}")
-    if not math.isfinite(value := answers[0].value) or value < (-_CPU_ERROR if key == "cpu" else 0):
+    value, least = answers[0].value, -_CPU_ERROR if key == "cpu" else 0
+    if not least <= value <= LARGEST:
         raise QueryError(f"its {key} query gives {'NaN' if math.isnan(value) else 'a negative or infinite number'}")
     if _is_stale(queries, query):
         raise QueryError(f"its {key} query is stale: its samples are older than {format_duration(queries.max_age)}")

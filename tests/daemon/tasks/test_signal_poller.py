@@ -187,6 +187,7 @@ def test_a_reply_that_is_not_one_fresh_number_makes_it_unknown_with_the_cause(ri
         "absent": "gives nothing",
         "odd": "gives NaN",
         "1 / 0": "infinite",
+        "1e39": "infinite",
         "many": "gives 2 series",
         "old": "is stale",
         "sum by (job) (old{job='test'}) + on (job) good": "is stale",
