@@ -29,7 +29,7 @@ Example: rejuvd plan -c web.yaml --event 40d:web1=high --horizon 90d --at 10d
 @click.option(
     "--event", "events", multiple=True, metavar="WHEN:NAME=LEVEL|restart|fail", help="A change along the way."
 )
-@click.option("--start", type=TIME, help="When the plan begins, which matters to windows. Default: now.")
+@click.option("--start", type=TIME, help="When the plan begins, which matters to windows and blackouts. Default: now.")
 @click.option("--horizon", type=DURATION, default="365d", show_default=True, help="How far to look.")
 @click.option("--at", type=DURATION, multiple=True, help="A time at which to give the reliability.")
 @plot_option

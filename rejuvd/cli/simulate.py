@@ -1,4 +1,6 @@
+import time
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from rejuvd.offline.simulate import Comparison
     from rejuvd.reliability.intervals import Figure
 
+_A_MONDAY = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 _EXAMPLE = f"""\b
 Example: rejuvd simulate -c web.yaml --level web1=high --horizon 100d --repair 45m
 {TWO_REPLICAS}"""
@@ -37,8 +40,7 @@ Example: rejuvd simulate -c web.yaml --level web1=high --horizon 100d --repair 4
 @click.option(
     "--start",
     type=TIME,
-    default="2024-01-01T00:00Z",
-    help="When a trial begins, which matters to windows. Default: a Monday, 00:00 UTC.",
+    help="When a trial begins, which matters to windows. Default: a Monday, 00:00 UTC, or now if there are blackouts.",
 )
 @plot_option
 @json_option
@@ -50,7 +52,7 @@ def command(
     every: tuple[float, ...],
     trials: int,
     seed: int,
-    start: float,
+    start: float | None,
     plot: Path | None,
     as_json: bool,
 ) -> None:
@@ -63,6 +65,8 @@ def command(
     if not (horizon and all(every)):
         raise click.UsageError("--horizon and --every must be more than 0s.")
     settings = load(config)
+    if start is None:
+        start = time.time() if any(system.blackouts for system in settings.systems.values()) else _A_MONDAY
     happenings = [parse_level(level, settings) for level in levels]
     experiment = Experiment(horizon, repair, trials, seed)
     with progress("simulating") as show:

@@ -16,7 +16,7 @@ from rejuvd.config.quantities import MINUTE, parse_number, parse_probability
 from rejuvd.config.section import Dependent, Problem, Section, requiring
 from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
-from rejuvd.config.windows import Span, Window, parse_window, parse_zone
+from rejuvd.config.windows import WEEKS, Span, Window, parse_window, parse_zone
 from rejuvd.reliability import tree
 from rejuvd.reliability.solver import structure
 
@@ -121,7 +121,9 @@ class System(Section):
         if not isinstance(windows, list):
             return
         for index, (window, following) in enumerate(pairwise(map(str, windows))):
-            if ":" not in window and ":" in following and following[0].isalpha():
+            if window.lower() in WEEKS:
+                yield ("windows", index), f"is a week without a day. Quote '{window},{following}'."
+            elif ":" not in window and ":" in following and following[0].isalpha() and not _names_a_week(following):
                 message = f"is the whole of {window}. Quote '{window},{following}', or write {window} 00:00-24:00."
                 yield ("windows", index), message
 
@@ -196,3 +198,7 @@ class System(Section):
     def renews_all(self) -> bool:
         """Says whether every rejuvenation leaves the whole system as new."""
         return self.action is Action.RESTART and self.order is not Order.STAGGERED
+
+
+def _names_a_week(window: str) -> bool:
+    return window.lower().startswith(tuple(WEEKS))

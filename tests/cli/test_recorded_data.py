@@ -1,4 +1,5 @@
 import json
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -55,6 +56,22 @@ def test_simulate_gives_the_papers_case():
     policies = json.loads(rejuvd(*arguments, "--json").stdout)["systems"]["ehr"]["policies"]
     assert policies["configured"]["failure_free_share"] == pytest.approx(0.9703, abs=0.004)
     assert "every 7d" in rejuvd(*arguments).stdout
+
+
+def test_simulate_begins_now_where_there_are_blackouts(tmp_path):
+    yesterday = datetime.now(UTC).date() - timedelta(1)
+    system = {"fails_when": "web", "timezone": "UTC", "blackouts": f"{yesterday}..{yesterday + timedelta(60)}"}
+    models, components = {"m": {"shape": 2, "scale": "100d"}}, {"web": {"unit": "web", "model": "m"}}
+    (tmp_path / "web.yaml").write_text(
+        json.dumps({"models": models, "components": components, "systems": {"web": system}})
+    )
+    arguments = ["simulate", "-c", tmp_path / "web.yaml", "--horizon", "50d", "--trials", "100", "--json"]
+
+    def restarts(*more):
+        return json.loads(rejuvd(*arguments, *more).stdout)["systems"]["web"]["policies"]["configured"]["restarts"]
+
+    assert restarts() == 0
+    assert restarts("--start", "2024-01-01T00:00Z") > 3
 
 
 def test_replay_tries_the_rules_that_its_trace_can_and_names_the_others(tmp_path):

@@ -113,6 +113,7 @@ def test_every_fault_is_reported_at_once_with_its_line():
         (WEB + "systems: {s: {fails_when: {spare: [web, web]}}}", "its own spare"),
         (WEB + "systems: {s: {fails_when: web, windows: ['Mon 25:00-26:00']}}", "00:00 to 24:00"),
         (WEB + "systems: {s: {fails_when: web, windows: [Sat,Sun 02:00-04:00]}}", "the whole of Sat"),
+        (WEB + "systems: {s: {fails_when: web, windows: [second,fourth Tue]}}", "Quote 'second,fourth Tue'"),
         (WEB + "    windows: []", "belongs to a system"),
         ("components: {web: {unit:a}}", "a space after the colon"),
         (WEB + "systems: {s: {fails_when: web, timezone: Europe/Berln}}", "Europe/Berlin?"),

@@ -35,6 +35,17 @@ def blackout_at(system: System, time: float) -> Span | None:
     return next((span for span in system.blackout_spans if span.opens <= time < span.closes), None)
 
 
+def blackout_in_the_way(system: System, time: float, now: float) -> Span | None:
+    """Returns the blackout that covers this time, unless the windows would let nothing start during it anyway."""
+    blackout = blackout_at(system, max(time, now))
+    if blackout and system.windows and not system.outside_windows:
+        begins, ends = max(blackout.opens, now), blackout.closes
+        whole = _between_days(system.windows, system.zone, begins // DAY, ends // DAY + 1)
+        if not any(span.closes > begins and span.opens < ends for span in whole):
+            return None
+    return blackout
+
+
 def next_open(system: System, time: float) -> float:
     """Returns the first moment from `time` on that is in a window, if the system has any, and in no blackout."""
     if system.windows:

@@ -153,7 +153,7 @@ def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
     for key in cycle.settings.systems_of[name]:
         system = cycle.systems[key]
         if Alert.OVERDUE in system.alerts and name not in cycle.settings.systems[key].outsiders:
-            why = f"the restart of {key} is overdue: {system.waiting or 'no window was open in time'}"
+            why = f"the restart of {key} is overdue: {start_times.why_overdue(cycle, key)}"
             yield _Finding(why, f"Run {_command(cycle, 'explain', name)} to see all that holds it back.")
 
 

@@ -11,7 +11,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run
-from rejuvd.core.rejuvenate.windows import blackout_at
+from rejuvd.core.rejuvenate.windows import blackout_in_the_way
 from rejuvd.core.report import failure_risks
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
@@ -140,7 +140,7 @@ def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float)
     """Returns the clause that says when a rejuvenation starts, and why then."""
     verb = "would start" if dry_run.is_on(cycle.settings) else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
-    if blackout := blackout_at(system, max(deadline, cycle.now) + cycle.skew):
+    if blackout := blackout_in_the_way(system, deadline + cycle.skew, cycle.now + cycle.skew):
         if start_time.start > deadline:
             return f"{when}, which is late: it waits for a blackout to end"
         return f"{when}, before the blackout that begins at {moment(cycle, blackout.opens - cycle.skew)}"

@@ -13,6 +13,7 @@ from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Gauge, Usage
+from rejuvd.core.rejuvenate.windows import blackout_in_the_way
 from rejuvd.core.report import failure_risks
 from rejuvd.core.report.protection import protection_of
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
@@ -227,7 +228,10 @@ def reason(settings: Settings, state: State, name: str) -> str:
     else:
         sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:.12g} at {when}"
     if schedule.start is not None and schedule.start > system.deadline + 1:
-        sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
+        if blackout_in_the_way(settings.systems[name], system.deadline + state.skew, state.now + state.skew):
+            sentence += "; it waits for a blackout to end" if past else "; that is in a blackout, so it will be overdue"
+        else:
+            sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
     return paused + sentence
 
 

@@ -12,7 +12,7 @@ from rejuvd.core.messages.samples import SpareState
 from rejuvd.core.peers import remote_components
 from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.schedule import deadlines
-from rejuvd.core.schedule.start_times import MemberStart
+from rejuvd.core.schedule.start_times import MemberStart, why_overdue
 from rejuvd.core.state import Alert, Hold
 from rejuvd.core.track import freezes, troubles
 
@@ -45,12 +45,13 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberS
     idle = not system.rejuvenation and not deadlines.is_in_doubt(cycle, name)
     in_line = hold and hold.in_line and cycle.settings.systems[name].policy.is_fixed  # which begins at its deadline
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):
-        alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {system.waiting or 'no window was open in time'}"
+        alerts[Alert.OVERDUE] = f"the rejuvenation is overdue: {why_overdue(cycle, name)}"
     alerts |= about_members(cycle, name)
-    for _, threat, _, trouble in reversed(starts):
-        if threat.cause is Cause.RULE:  # it has no deadline, so to wait is no cause for alarm
-            continue
-        if threat.likely_at < math.inf and (
+    for _, threat, start_time, trouble in reversed(starts):
+        if threat.cause is Cause.RULE:  # it has no deadline, so only a blackout makes its wait a cause for alarm
+            if start_time and trouble:
+                alerts[Alert.OVERDUE] = f"{threat.reason}, but {trouble}"
+        elif threat.likely_at < math.inf and (
             why := trouble or (system.waiting if cycle.now >= threat.deadline else None)
         ):
             fate = "run out" if threat.cause is Cause.LEAK else "fail"

@@ -8,7 +8,7 @@ from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import rollout, transitions
-from rejuvd.core.rejuvenate.windows import blackout_at, next_open
+from rejuvd.core.rejuvenate.windows import blackout_in_the_way, next_open
 from rejuvd.core.schedule import queue
 from rejuvd.core.schedule.window_fit import StartTime, start_time, with_room
 from rejuvd.core.track.threats import Threat, threats_to
@@ -44,7 +44,8 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
         wall = cycle.now + cycle.skew
         opens = wall if threat.is_urgent else next_open(system, wall)
         begins = opens - cycle.skew if opens > wall else min(deadline, cycle.now)
-        return MemberStart(member, threat, StartTime(begins, threat.is_urgent), None)
+        blackout = None if threat.is_urgent else in_a_blackout(cycle, name, cycle.now)
+        return MemberStart(member, threat, StartTime(begins, threat.is_urgent), blackout)
     age = max(deadline, cycle.now) - life.started
     lead = _lead(cycle, name, threatened, min(age, threat.evidence))
     if threat.cause is Cause.LEAK:
@@ -57,9 +58,18 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
 
 def why_late(cycle: Cycle, name: str, deadline: float) -> str:
     """Returns the clause that says why the system's calendar lets no restart come before this deadline."""
-    if blackout := blackout_at(cycle.settings.systems[name], max(deadline, cycle.now) + cycle.skew):
-        return f"{name} has a blackout until {cycle.date(blackout.closes - cycle.skew)}"
-    return NO_WINDOW
+    return in_a_blackout(cycle, name, deadline) or NO_WINDOW
+
+
+def in_a_blackout(cycle: Cycle, name: str, time: float) -> str | None:
+    """Returns a clause on the blackout that holds back a restart at this time, or now if that has passed."""
+    blackout = blackout_in_the_way(cycle.settings.systems[name], time + cycle.skew, cycle.now + cycle.skew)
+    return f"{name} has a blackout until {cycle.date(blackout.closes - cycle.skew)}" if blackout else None
+
+
+def why_overdue(cycle: Cycle, name: str) -> str:
+    """Returns the clause that says why a rejuvenation that is past its deadline has not been made."""
+    return cycle.systems[name].waiting or in_a_blackout(cycle, name, cycle.now) or "no window was open in time"
 
 
 def policy_start(cycle: Cycle, name: str) -> StartTime | None:

@@ -106,3 +106,33 @@ def test_a_leak_that_a_blackout_leaves_no_time_for_raises_an_alert_that_names_it
     service = Service(steady(3), {"timezone": "UTC", "blackouts": "2027-01-04..2027-01-10"}).run(2.5 * DAY)
     assert service.times("rejuvenation") == []
     assert "web has a blackout until 2027-01-11" in service.reasons("alert")[0]
+
+
+def test_a_system_without_windows_is_told_of_its_blackout_and_of_no_window():
+    world = world_with(blackouts="2027-01-04..2027-02-28")
+    assert "that is in a blackout" in world.system("web")["reason"]
+    world.run(30 * DAY)
+    said = [world.system("web")["reason"], world.component("web")["protection"]["why"], *world.reasons("alert")]
+    assert len(said) == 3
+    assert all("blackout" in sentence and "window" not in sentence for sentence in said)
+
+
+def test_a_blackout_that_covers_no_window_is_not_blamed():
+    world = world_with(windows="Sun 02:00-04:00", blackouts="2027-01-13..2027-01-15")
+    assert "in the last window that leaves time" in why(world, "web")
+    system = {"windows": "Sun 02:00-04:00", "timezone": "UTC", "blackouts": "2027-01-06..2027-01-08"}
+    assert "no window opens in time" in Service(steady(3), system).run(2.5 * DAY).reasons("alert")[0]
+
+
+def test_a_rule_that_a_blackout_holds_back_raises_an_alert():
+    rule = {"signal": "memory", "above": "1GB", "for": "1m"}
+    world = world_with(component=SAFE | {"restart_when": rule}, blackouts="2027-01-04..2027-01-05")
+    world.usage["web"] = Usage(memory=2e9)
+    world.sample(5, 60)
+    verdict = world.component("web")["protection"]
+    assert (world.system("web")["alerts"], verdict["state"]) == (["overdue"], "at_risk")
+    assert "blackout until 2027-01-06" in verdict["why"]
+
+
+def test_a_whole_day_may_stand_before_a_monthly_window():
+    assert len(world_with(windows=["Sat", "first Sun 02:00-04:00"]).settings.systems["web"].windows) == 2
