@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
+from rejuvd.config.components import Standby
 from rejuvd.config.faults import Key, quoted
 from rejuvd.config.fleet import host_name
 from rejuvd.config.paths import find_program
@@ -90,19 +91,30 @@ def _component_warnings(settings: Settings, name: str, first_with: dict[str, str
         other = first_with.setdefault(f"{component.runs_on} {family}", name)
         if set(settings.systems_of[name]).isdisjoint(settings.systems_of[other]):
             yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
-    if not component.restartable and name not in settings.mission_of:
+    if not component.renewable and name not in settings.mission_of:
         yield "has no restart command, so it is only watched."
-    systems = [settings.systems[system_name] for system_name in settings.systems_of[name]]
-    if settings.cannot_be_promoted(name):
-        yield "cannot be promoted, which blocks every failover. Give it promote, or a drain through HAProxy."
-    if component.promote and name not in settings.failover_gate_of:
-        yield "has promote, which is used only in a spare gate of a system with action: failover."
-    if component.reload and all(system.action is not Action.RELOAD for system in systems):
-        yield "has reload, which is used only in a system with action: reload."
+    yield from _remedy_warnings(settings, name)
     if settings.model_of(name) is None and any(map(settings.model_of, settings.neighbours_of(name))):
         yield "has no model, so until one is learned its system's forecast takes it never to fail."
     if (levels := component.levels) and not (levels.cpu or levels.memory or levels.disk):
         yield "has levels with none of cpu, memory and disk, so its level never changes."
+
+
+def _remedy_warnings(settings: Settings, name: str) -> Iterator[str]:
+    """Yields the warnings about keys for reloads and failovers that the component lacks, or has to no effect."""
+    component = settings.components[name]
+    systems = [settings.systems[system_name] for system_name in settings.systems_of[name]]
+    if settings.cannot_be_promoted(name):
+        yield "cannot be promoted, which blocks every failover. Give it promote, or a drain through HAProxy or nginx."
+    if component.promote and name not in settings.failover_gate_of:
+        yield "has promote, which is used only in a spare gate of a system with action: failover."
+    is_reloaded = any(remedy.kind == "reload" for remedy in component.remedies)
+    if component.reload and not is_reloaded and all(system.action is not Action.RELOAD for system in systems):
+        yield "has reload, which is used only if its remedies have reload, or in a system with action: reload."
+    if component.standby is Standby.COLD and name not in settings.cold_gate_of:
+        yield "has standby: cold, which is used only in a spare gate of a system with action: failover."
+    if name in settings.cold_gate_of and not component.health:
+        yield "has no health check, so as a cold spare it gets the traffic whether or not it is ready."
 
 
 def _ca_warnings(key: Key, section: UrlSection | None) -> Iterator[Problem]:
@@ -121,7 +133,7 @@ def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> I
 def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
     if "windows" not in system.model_fields_set and any(
-        settings.components[member].restartable for member in system.members
+        settings.components[member].renewable for member in system.members
     ):
         yield "has no windows, so it can be rejuvenated at any hour."
     if may_give_up(system.fails_when):

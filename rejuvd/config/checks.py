@@ -96,3 +96,8 @@ class Drain(Section):
     def is_balancer(self) -> bool:
         """Says whether this drains through a load balancer, which can then move the traffic in a failover too."""
         return self.kind != "command"
+
+    @property
+    def family(self) -> str | None:
+        """Returns what the drains of replicas have in common, if the balancer shows that."""
+        return f"backend {self.server.partition('/')[0]}" if self.server else None

@@ -1,6 +1,7 @@
 """The `components:` section."""
 
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import Field
@@ -11,6 +12,7 @@ from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
+from rejuvd.config.remedies import RELOAD, RESTART, RemedyValue, problems_with_ladder
 from rejuvd.config.section import Problem, Section, requiring
 from rejuvd.config.signals import BUILT_IN, MAX_SIGNALS, Rule, Signal, SignalName, Unit
 from rejuvd.config.values import (
@@ -33,6 +35,7 @@ from rejuvd.config.values import (
     Throughput,
     UnitName,
     is_flag,
+    one_of,
 )
 
 T = TypeVar("T")
@@ -108,14 +111,23 @@ class Leaks(Section):
 
 
 class Reload(Section):
-    removes: Share
-    """The share of the wear that a reload removes."""
+    removes: Share | None = None
+    """The share of the wear that a reload removes. Default: as much as it gives back of what has grown."""
     command: Command | None = None
     """A list of arguments. For a unit, the default is systemctl reload."""
 
 
+class Standby(StrEnum):
+    """What a spare does while another member of its gate serves."""
+
+    RUNNING = "running"
+    COLD = "cold"
+
+
 class Component(Section):
     """An entry of `components:`. It says how one component is found, measured and restarted."""
+
+    together = (("start", "stop"),)
 
     unit: UnitName | None = None
     """A systemd service, such as myapp.service."""
@@ -128,9 +140,21 @@ class Component(Section):
     restart: Command | None = None
     """A command, as a list of arguments. A unit needs none; anything else is only watched without one."""
     restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start
-    """How long a restart, a reload or a promotion may take."""
+    """How long a remedy, a hook, a start, a stop or a promotion may take."""
+    remedies: Many[RemedyValue] = ()
+    """The ways to renew it, the gentlest first, such as [{worker: TERM}, reload, restart]. Default: a restart."""
     reload: Reload | None = None
-    """How it is reloaded, in a system with action: reload."""
+    """How it is reloaded, for the remedy reload or in a system with action: reload."""
+    before: Command | None = None
+    """A command that is waited for before a remedy, once it is drained. A failure stops the rejuvenation."""
+    after: Command | None = None
+    """A command that is waited for once it is healthy again, before its traffic returns."""
+    standby: Annotated[Standby, one_of(Standby)] = Standby.RUNNING
+    """cold: as a spare, it is stopped until it is needed."""
+    start: Command | None = None
+    """A command that starts it as a cold spare. A unit needs none."""
+    stop: Command | None = None
+    """A command that stops it once a cold spare has taken over. A unit needs none."""
     promote: Command | None = None
     """A command that makes it the one that serves, in a system with action: failover."""
     model: ModelName | None = None
@@ -176,6 +200,8 @@ class Component(Section):
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
+        if given.get("remedies") == []:
+            yield ("remedies",), "needs at least one remedy."
         queries = given.get("promql")
         chosen = [key for key in LOCATORS if key in given]
         if isinstance(queries, dict) and "started" in queries:
@@ -194,12 +220,13 @@ class Component(Section):
     def check_values(self) -> Iterator[Problem]:
         if self.host is False:
             yield ("host",), "can only be true. For a service, give unit, pidfile or match instead."
-        if self.revive and (self.host or not self.restartable):
+        if self.revive and (self.host or not (self.restartable or self.start)):
             yield ("revive",), "needs a unit, or a pidfile or match with a restart command."
-        if self.reload and not (self.reload.command or self.unit):
+        if self.reload and not (self.reload.command or self.unit or self.remedies):
             yield ("reload",), "needs command, since this is not a unit."
+        yield from self._problems_with_remedies()
         for key in ("reload", "promote"):
-            if getattr(self, key) and not self.restartable:
+            if getattr(self, key) and not self.renewable:
                 yield (key,), "needs a restart command too."
         memory, limit = self.levels and self.levels.memory, self.memory_limit
         if memory and limit and memory.med and memory.high and memory.med.size(limit) >= memory.high.size(limit):
@@ -208,6 +235,17 @@ class Component(Section):
             yield ("signals",), f"has {len(self.signals)} signals, past the limit of {MAX_SIGNALS}."
         for index, rule in enumerate(self.restart_when):
             yield from ((("restart_when", index, key), message) for key, message in self._problems_with(rule))
+
+    def _problems_with_remedies(self) -> Iterator[Problem]:
+        yield from problems_with_ladder(self.remedies)
+        for index, remedy in enumerate(self.remedies):
+            key = ("remedies", index)
+            if remedy == RESTART and not (self.restartable or self.start):
+                yield key, "needs a restart command, since this is not a unit."
+            elif remedy == RELOAD and not (self.unit or (self.reload and self.reload.command)):
+                yield key, "needs a signal, as in {reload: HUP}, since this is not a unit and has no reload command."
+            elif remedy.signal and self.kind in ("host", "promql"):
+                yield key, "sends a signal, so it needs a unit, a pidfile or a match."
 
     def _problems_with(self, rule: Rule) -> Iterator[tuple[str, str]]:
         """Yields why a rule could never hold, with the key at fault."""
@@ -264,6 +302,11 @@ class Component(Section):
         return self.restart is not None or any(getattr(self, key) for key in _RESTARTED_BY_THEIR_DRIVER)
 
     @property
+    def renewable(self) -> bool:
+        """Says whether rejuvd has any way to renew the component. Without one, it is only watched."""
+        return self.restartable or bool(self.remedies or self.start)
+
+    @property
     def new_life_shows_late(self) -> bool:
         """Says whether a new life can take the whole `restart_timeout` to show, after the restart's command ends."""
         return bool(self.host or self.promql)
@@ -276,9 +319,14 @@ class Component(Section):
         return self.drain.kind if self.drain and self.drain.is_balancer else None
 
     @property
+    def balancer(self) -> str | None:
+        """Returns the kind of load balancer through which a failover makes the component serve, if any."""
+        return None if self.switch == "command" else self.switch
+
+    @property
     def switched_by_balancer(self) -> bool:
         """Says whether a failover makes the component serve through a load balancer, which rejuvd must keep on it."""
-        return self.switch not in (None, "command")
+        return self.balancer is not None
 
     @property
     def commands(self) -> dict[Key, tuple[str, ...]]:
@@ -287,20 +335,25 @@ class Component(Section):
             ("restart",): self.restart,
             ("reload", "command"): self.reload.command if self.reload else None,
             ("promote",): self.promote,
+            ("before",): self.before,
+            ("after",): self.after,
+            ("start",): self.start,
+            ("stop",): self.stop,
             ("health", "command"): self.health.command if self.health else None,
             ("drain", "command"): self.drain.command if self.drain else None,
             ("drain", "undo"): self.drain.undo if self.drain else None,
         }
         given |= {("signals", name, "command"): signal.command for name, signal in self.signals.items()}
+        given |= {("remedies", index, "command"): remedy.command for index, remedy in enumerate(self.remedies)}
         return {key: command for key, command in given.items() if command}
 
     @property
     def families(self) -> Iterator[str]:
         """Yields what marks the component as one of several replicas, even where no tree says so.
 
-        A family is a systemd template or a backend of HAProxy.
+        A family is a systemd template, a backend of HAProxy or an upstream file of nginx.
         """
         if self.unit and "@" in self.unit:
             yield f"template {self.unit.partition('@')[0]}"
-        if self.drain and self.drain.server:
-            yield f"backend {self.drain.server.partition('/')[0]}"
+        if self.drain and self.drain.family:
+            yield self.drain.family

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rejuvd.config import dependencies
+from rejuvd.config import cold_spares, dependencies
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
@@ -59,6 +59,7 @@ class WholeFile(Section):
             message = f"the component {name} is in no system, so it is a system of this name. Rename one."
             yield ("systems", name), message
         yield from self._problems_with_actions()
+        yield from cold_spares.problems_with(self.components, self.systems)
         yield from dependencies.problems_with(self.components)
         yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
         first_with: dict[str, str] = {}
@@ -72,13 +73,14 @@ class WholeFile(Section):
     def _problems_with_actions(self) -> Iterator[Problem]:
         failing_over: dict[str, tuple[str, ...]] = {}
         for name, system in self.systems.items():
-            if system.action is Action.RELOAD and not any(self.components[member].reload for member in system.members):
+            members = [self.components[member] for member in system.members]
+            if system.action is Action.RELOAD and not any(member.reload or member.remedies for member in members):
                 yield ("systems", name, "action"), "needs a member with a key such as reload: {removes: 60%}."
             if system.action is not Action.FAILOVER:
                 continue
             for gate in system.gates:
-                if len({self.components[member].switched_by_balancer for member in gate}) > 1:
-                    message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through HAProxy."
+                if len({self.components[member].balancer for member in gate}) > 1:
+                    message = f"{', '.join(gate)} must be promoted alike: all by promote, or all through one balancer."
                     yield ("systems", name, "action"), message
                 if any(failing_over.setdefault(member, gate) != gate for member in gate):
                     message = f"another gate that fails over shares members with {', '.join(gate)}."

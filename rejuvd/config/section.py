@@ -63,11 +63,24 @@ def problems_in(error: ValidationError) -> Iterator[Problem]:
             yield key, detail["msg"]
 
 
+_KEYS_OF_A_SYSTEM = (
+    "windows",
+    "blackouts",
+    "timezone",
+    "policy",
+    "settle",
+    "min_interval",
+    "max_per_day",
+    "blocked_by",
+    "notify",
+)
+
+
 def _hint(key: str, known: Collection[str]) -> str:
     """Returns the advice that ends a message about an unknown key."""
     if key.partition(":")[0] in known:
         return " Put a space after the colon."
-    if key in ("windows", "blackouts", "timezone", "policy", "min_interval", "max_per_day", "blocked_by", "notify"):
+    if key in _KEYS_OF_A_SYSTEM:
         return " It belongs to a system, under systems."
     return choices(key, known)
 

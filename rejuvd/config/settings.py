@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from rejuvd.config import dependencies
+from rejuvd.config import cold_spares, dependencies
 from rejuvd.config.components import Component
 from rejuvd.config.fleet import MAX_GROUPS, Fleet, digest, hosts_of
 from rejuvd.config.missions import MissionEntry
@@ -256,3 +256,8 @@ class Settings:
         """Returns, for each member of a spare gate that fails over, all the members of that gate."""
         systems = (system for system in self.systems.values() if system.action is Action.FAILOVER)
         return {name: gate for system in systems for gate in system.gates for name in gate}
+
+    @cached_property
+    def cold_gate_of(self) -> Mapping[str, tuple[str, ...]]:
+        """Returns the same for each gate of which only one member runs, while the others are cold spares."""
+        return cold_spares.cold_gates(self.components, self.systems.values())

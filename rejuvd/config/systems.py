@@ -97,6 +97,8 @@ class System(Section):
     """What a rejuvenation does."""
     least_gain: Share = 0.5
     """The share of the fresh period that a failover or a reload must buy."""
+    settle: Delay = 0.0
+    """The wait after one member is back in service, before the next leaves."""
     min_interval: Delay = 10 * MINUTE
     """The least time between two restarts of one component by rejuvd."""
     max_per_day: Count = 12
@@ -132,6 +134,8 @@ class System(Section):
             yield ("action",), "failover needs a gate such as spare: [PRIMARY, SPARE] under fails_when."
         if self.action is not Action.RESTART and self.order is not Order.ROLLING:
             yield ("order",), f"must be rolling where the action is {self.action}."
+        if self.settle and self.order is Order.PARALLEL:
+            yield ("settle",), "is a wait between members, so it does not go with order: parallel."
         if "least_gain" in self.model_fields_set and (self.action is Action.RESTART or self.policy.is_fixed):
             yield ("least_gain",), "goes with the action failover or reload, and a threshold or failure_costs."
         try:

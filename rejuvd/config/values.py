@@ -168,7 +168,7 @@ def _is_argument(value: Any) -> bool:
     return isinstance(value, str) and "\0" not in value
 
 
-def _command(value: Any) -> tuple[str, ...]:
+def parse_command(value: Any) -> tuple[str, ...]:
     """Returns a command's arguments. Text is refused, and where possible the message shows it written as a list."""
     if isinstance(value, list) and value and value[0] and all(map(_is_argument, value)):
         return tuple(value)
@@ -274,6 +274,6 @@ UrlValue = Annotated[Url, PlainValidator(_url), spellings.URL]
 Many = Annotated[tuple[T, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 Listen = Annotated[Address | None, reads(_listen), spellings.ADDRESS_OR_OFF]
 FilePath = Annotated[Path, PlainValidator(path_value)]
-Command = Annotated[tuple[str, ...], PlainValidator(_command), spellings.COMMAND]
+Command = Annotated[tuple[str, ...], PlainValidator(parse_command), spellings.COMMAND]
 ModelName = Annotated[str, PlainValidator(_model_name)]
 ComponentName = Annotated[str, PlainValidator(_component_name)]

@@ -28,14 +28,23 @@ class Step(StrEnum):
     CHECK = "check"
     SLOT = "slot"  # wait for the fleet to grant a slot
     LEAVE = "leave"  # wait for its mission to do without it
+    START_SPARE = "start_spare"
+    AWAIT_SPARE = "await_spare"  # wait for a cold spare to run, and to be healthy
+    WARM_SPARE = "warm_spare"  # run its hook `after`
+    STOP_SPARE = "stop_spare"  # it did not come up, or is not needed after all
     PROMOTE = "promote"
     DRAIN = "drain"
+    BEFORE = "before"  # run the operator's hook of that name
     RECHECK = "recheck"
     RESTART = "restart"
-    RELOAD = "reload"
+    RELOAD = "reload"  # or run a remedy's command
+    RECYCLE = "recycle"  # replace one worker
+    STOP = "stop"  # a cold spare serves in its place
     REJOIN = "rejoin"  # wait for a restart that an earlier rejuvd began
     AWAIT = "await"  # wait for a new life
     HEALTH = "health"
+    MEASURE = "measure"  # wait to see what a remedy has given back
+    AFTER = "after"  # run the operator's hook of that name
     RESTORE = "restore"
     HALTED = "halted"  # wait for it to recover, or for another try
     APPLY = "apply"  # put a mission's configuration in force; this is no step of a renewal
@@ -43,7 +52,15 @@ class Step(StrEnum):
     @property
     def only_repairs(self) -> bool:
         """Says whether the step only sees through or undoes what was begun, so that nothing may hold it back."""
-        return self in (Step.REJOIN, Step.HEALTH, Step.HALTED, Step.RESTORE)
+        return self in (
+            Step.REJOIN,
+            Step.HEALTH,
+            Step.AFTER,
+            Step.HALTED,
+            Step.RESTORE,
+            Step.AWAIT_SPARE,
+            Step.STOP_SPARE,
+        )
 
     @property
     def leaves_service_alone(self) -> bool:
@@ -66,6 +83,11 @@ class StepOrder:
     peers: tuple[str, ...] = ()  # members that a check should confirm to be in service
     failover_order: tuple[str, ...] = ()  # the members of its gate that may serve, the first choice first
     command: tuple[str, ...] | None = None  # the remedy's command. Without one, the driver takes the step
+    pid: int | None = None  # of the main process, at the last look
+    signal: str | None = None  # the remedy's signal, without SIG. It goes to `worker`, or else to the main process
+    worker: str | None = None  # the identity of the worker to replace
+    spare: str | None = None  # the cold spare that the step is about
+    memory_needed: float = 0.0  # by that spare, to start
     payload: str = ""  # for a mission's command
 
 

@@ -37,6 +37,14 @@ class Gauge(NamedTuple):
     read_at: float | None = None  # set by a source that may give one reading at several samples
 
 
+class Worker(NamedTuple):
+    """One of the processes that a server's master keeps, and replaces when it ends."""
+
+    identity: str  # no other process has it, even one with the same PID
+    pid: int
+    memory: float  # with that of its own children. What it shares with the master is left out, where that is known
+
+
 class Usage(NamedTuple):
     """One sample of what a component uses, and of its limits. A value that could not be measured is None."""
 
@@ -57,6 +65,7 @@ class Usage(NamedTuple):
     memory_shared: float | None = None  # the part of `memory` that is in tmpfs or shared memory, where that is known
     heap_size: float | None = None  # a JVM's largest heap. The limit of the gauge jvm_heap is what can be used of it
     gauges: Mapping[str, Gauge] = {}  # by name: jvm_heap, address_space, and those under the component's `signals`
+    workers: tuple[Worker, ...] = ()
 
     def with_ceiling(self, size: float, source: CeilingSource, reason: str) -> "Usage":
         """Returns the sample with this ceiling on `memory`, unless it has a nearer one."""

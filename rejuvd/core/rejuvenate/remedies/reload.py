@@ -15,4 +15,4 @@ class Reload:
         return component.reload.command if component.reload else None
 
     def wear_removed(self, component: Component) -> float:
-        return component.reload.removes if component.reload else 0.0
+        return (component.reload.removes or 1.0) if component.reload else 0.0
