@@ -14,7 +14,8 @@ from rejuvd.host.clock import since_boot
 _TICKS_IN_A_SECOND = os.sysconf("SC_CLK_TCK")
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _EXITING = 0x4  # the kernel's PF_EXITING, among a process's flags
-_SIGKILL = 1 << 8  # among its pending signals
+_FORKED = 0x40  # its PF_FORKNOEXEC, likewise
+_SIGKILL = 1 << 8  # among the pending signals
 
 
 class Process(NamedTuple):
@@ -67,6 +68,22 @@ class Entry(NamedTuple):
     def resident(self) -> int:
         """Returns the bytes that the process has in memory, mapped files included, by which the OOM killer chooses."""
         return int(self.fields[20].split(None, 2)[1]) * _PAGE
+
+    @property
+    def is_forked(self) -> bool:
+        """Says whether the process still runs the program that it was forked with."""
+        return bool(int(self.fields[6]) & _FORKED)
+
+    def is_fork_of(self, parent: "Entry") -> bool:
+        """Says whether the process is a copy of this one, and so neither another program nor an adopted orphan."""
+        stacks = {entry.fields[20].split(None, 6)[5] for entry in (self, parent)}
+        return self.is_forked and len(stacks - {b"0"}) <= 1  # 0 is shown to someone who may not know
+
+    def ignores(self, signal: int) -> bool:
+        return bool(int(self.fields[20].split()[10]) >> (signal - 1) & 1)
+
+    def catches(self, signal: int) -> bool:
+        return bool(int(self.fields[20].split()[11]) >> (signal - 1) & 1)
 
     @property
     def live_thread(self) -> int:

@@ -1,10 +1,11 @@
-"""Measures the CPU, memory, disk I/O, descriptors and threads of a component's processes."""
+"""Measures the CPU, memory, disk I/O, descriptors and threads of a component's processes, and finds its workers."""
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import CeilingSource, ComponentStatus, Usage
 from rejuvd.host.scan import HostScan, Workload
 from rejuvd.host.signals.base import SignalSource
 from rejuvd.host.signals.tree_meter import TreeMeter
+from rejuvd.host.signals.worker_meter import WorkerMeter
 
 
 class ProcessTreeSource(SignalSource):
@@ -12,11 +13,14 @@ class ProcessTreeSource(SignalSource):
         super().__init__(name, component)
         self._life: str | None = None
         self._meter = TreeMeter()
+        self._workers = WorkerMeter()
 
     def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
         if status.life != self._life:
-            self._life, self._meter = status.life, TreeMeter()
+            self._life, self._meter, self._workers = status.life, TreeMeter(), WorkerMeter()
         usage = self._measure(workload, scan) if scan.sample else None
+        if usage and (workers := self._workers.measure(status.pid, workload.processes, self._meter, scan)):
+            usage = usage._replace(workers=workers)
         return status._replace(usage=usage, detail=status.detail or self._meter.note)
 
     def _measure(self, workload: Workload, scan: HostScan) -> Usage:

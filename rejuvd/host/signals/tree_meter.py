@@ -11,6 +11,7 @@ from rejuvd.host.clock import since_boot
 
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _DISK = re.compile(rb"\nread_bytes: (\d+)\nwrite_bytes: (\d+)")
+_PARTS = (b"Pss_Anon:", b"Pss_Shmem:", b"Private_Dirty:", b"SwapPss:")  # of smaps_rollup, in its order
 _SURVEY_REST = 200  # times what the last survey took, which keeps surveys to 0.5% of a core
 _SURVEY_REST_AFTER_CHANGE = 20  # likewise, once a process has come or gone
 _LIMIT_LASTS = 60.0  # seconds for which a process's limit on descriptors is believed
@@ -38,6 +39,15 @@ class _Survey(NamedTuple):
     total: float
     shared: float | None  # the part of it that is in tmpfs or shared memory
     anonymous: Mapping[Process, int]  # each process's anonymous resident size at the time
+    not_private: Mapping[Process, int]  # by how much that was more than the memory that it alone held, where known
+
+
+class _Share(NamedTuple):
+    """What one process holds, in bytes."""
+
+    proportional: int  # its share of anonymous, shared and swapped memory
+    shared: int | None = None  # the part of that which is in tmpfs or shared memory
+    private: int | None = None  # what no other process has, swap included
 
 
 class TreeMeter:
@@ -94,6 +104,14 @@ class TreeMeter:
         self._limits = limits
         return fullest or (None, None)
 
+    def anonymous(self) -> dict[Process, int]:
+        """Returns the anonymous resident size of each process at the last sample."""
+        return {process: reading.anonymous for process, reading in self._last.items()}
+
+    def not_private(self) -> Mapping[Process, int]:
+        """Returns what to take from that size to leave what the process alone holds, for those that were surveyed."""
+        return self._survey.not_private if self._survey else {}
+
     def _rates(
         self, readings: Mapping[Process, _Reading], read_at: float, now: float
     ) -> tuple[float | None, float | None]:
@@ -118,14 +136,7 @@ class TreeMeter:
         """Returns the last survey's total plus the anonymous growth since. It first surveys again, if that is due."""
         survey = self._survey
         if survey is None or now - survey.time >= _rest(survey, readings.keys(), among):
-            began = time.thread_time()
-            shares = [_proportional(reading.thread, reading.anonymous) for reading in readings.values()]
-            total = sum(size for size, _ in shares)
-            known = [shared for _, shared in shares if shared is not None]
-            anonymous = {process: reading.anonymous for process, reading in readings.items()}
-            survey = self._survey = _Survey(
-                now, time.thread_time() - began, total, sum(known) if known else None, anonymous
-            )
+            survey = self._survey = _take_survey(readings, now)
         self.shared = survey.shared
         growth = sum(
             reading.anonymous - survey.anonymous.get(process, reading.anonymous)
@@ -182,16 +193,29 @@ def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
     return max(alone, _LONG_REST if len(processes) == 1 else min(alone * among, _LONG_REST))
 
 
-def _proportional(thread: int, fallback: int) -> tuple[int, int | None]:
-    """Returns a process's proportional share of anonymous, shared and swapped memory in bytes, or else `fallback`.
+def _take_survey(readings: Mapping[Process, _Reading], now: float) -> _Survey:
+    began = time.thread_time()
+    shares = {process: _share(reading) for process, reading in readings.items()}
+    total = sum(share.proportional for share in shares.values())
+    known = [share.shared for share in shares.values() if share.shared is not None]
+    anonymous = {process: reading.anonymous for process, reading in readings.items()}
+    not_private = {
+        process: anonymous[process] - share.private for process, share in shares.items() if share.private is not None
+    }
+    return _Survey(now, time.thread_time() - began, total, sum(known) if known else None, anonymous, not_private)
 
-    With it comes the shared part, if known. psutil's PSS has mapped files in it, so this reads the parts itself.
+
+def _share(reading: _Reading) -> _Share:
+    """Returns what a process holds or, if that cannot be read, its anonymous resident size alone.
+
+    psutil's PSS has mapped files in it, so this reads the parts itself.
     """
     try:
-        lines = read(thread, "smaps_rollup").splitlines()
+        lines = read(reading.thread, "smaps_rollup").splitlines()
     except OSError:
-        return fallback, None
-    sizes = [int(line.split()[1]) for line in lines if line.startswith((b"Pss_Anon:", b"Pss_Shmem:", b"SwapPss:"))]
-    if len(sizes) != 3:  # kernels before 5.3 give no parts
-        return fallback, None
-    return 1024 * sum(sizes), 1024 * sizes[1]
+        return _Share(reading.anonymous)
+    sizes = [1024 * int(line.split()[1]) for line in lines if line.startswith(_PARTS)]
+    if len(sizes) != len(_PARTS):  # kernels before 5.3 give no parts
+        return _Share(reading.anonymous)
+    anonymous, shared, private, swapped = sizes
+    return _Share(anonymous + shared + swapped, shared, private + swapped)
