@@ -8,6 +8,7 @@ from threading import Event
 
 import pytest
 
+from rejuvd.config import remedies
 from rejuvd.config.checks import Drain, Health
 from rejuvd.config.components import LOCATORS, Component
 from rejuvd.config.hooks import BlockerConfig
@@ -39,7 +40,7 @@ def test_each_registry_has_just_the_kinds_that_the_settings_accept():
     assert set(BLOCKERS) == set(BlockerConfig.exactly_one_of)
     assert set(DRAINERS) == set(SWITCHES) == set(Drain.exactly_one_of)
     assert set(POLICIES) == set(PolicyConfig.exactly_one_of)
-    assert set(REMEDIES) == {System.model_construct(action=action).remedy for action in Action}
+    assert set(REMEDIES) == set(remedies.KINDS) >= {System.model_construct(action=action).remedy for action in Action}
     assert len({drainer.note_key for drainer in DRAINERS.values()}) == len(DRAINERS)
 
     queried = {"unit": "a", "promql": {"url": "http://127.0.0.1:1", "cpu": "up"}}
@@ -50,7 +51,15 @@ def test_each_registry_has_just_the_kinds_that_the_settings_accept():
 
 
 def test_a_new_step_waits_for_the_store_and_for_the_fleet_unless_it_is_listed_as_harmless():
-    assert {step for step in Step if step.only_repairs} == {"rejoin", "health", "halted", "restore"}
+    assert {step for step in Step if step.only_repairs} == {
+        "rejoin",
+        "health",
+        "after",
+        "halted",
+        "restore",
+        "await_spare",
+        "stop_spare",
+    }
     assert {step for step in Step if step.leaves_service_alone and not step.only_repairs} == {
         "check",
         "recheck",

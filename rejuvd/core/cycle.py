@@ -140,9 +140,9 @@ class Cycle:
         self.events.append(Event(self.now + self.skew, kind, system, component, reason))
 
     def is_restartable(self, component: str) -> bool:
-        """Says whether the component's own host has a way to restart it."""
+        """Says whether the component's own host has a way to restart it, or to renew it in place."""
         remote = self.components[component].remote
-        return remote.restartable if remote else self.settings.components[component].restartable
+        return remote.restartable if remote else self.settings.components[component].renewable
 
     def date(self, time: float) -> str:
         """Returns a time on the timeline as a date by the wall clock, to the second."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
+from rejuvd.config.remedies import RemedyConfig
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Rule
 from rejuvd.core.forecast.exhaustion import ResourceSeries
@@ -17,10 +18,11 @@ from rejuvd.core.forecast.system import ForecastJob
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.levels import Recent
 from rejuvd.core.measure.lives import Life
+from rejuvd.core.measure.relief import Need
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.fleet_slots import SlotRequest
 from rejuvd.core.messages.orders import Cause, Step
-from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
+from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage, Worker
 
 if TYPE_CHECKING:
     from rejuvd.reliability.missions.strategy import Strategy
@@ -70,6 +72,33 @@ class Breach:
 
 
 @dataclass(frozen=True, slots=True)
+class RuledOut:
+    """Why one of a component's remedies is passed over."""
+
+    why: str
+    until: float | None  # None if only a new version or `forget` ends that
+
+
+@dataclass(frozen=True, slots=True)
+class Relief:
+    """The last remedy in place that brought a signal down, and the times by which it proves to have been in vain."""
+
+    remedy: str
+    signal: str
+    relapse_before: float  # if the component is due again by then
+    should_last_until: float  # if it runs out by then
+
+
+@dataclass(frozen=True, slots=True)
+class Turnover:
+    """What has been seen of workers that recycle themselves."""
+
+    seen: int
+    size: float  # the greatest at which one has retired
+    rest: float  # the component's memory without its workers, when the first did
+
+
+@dataclass(frozen=True, slots=True)
 class ComponentState:
     """What the core remembers of one component."""
 
@@ -106,6 +135,14 @@ class ComponentState:
     version: str = ""  # the last known fingerprint of its program
     version_read_in: str | None = None  # the identity of the life that had it
     deployments: tuple[float, ...] = ()  # when the first run of each of its last few new versions began
+    ruled_out: Mapping[str, RuledOut] = field(default_factory=dict)  # by the remedy's name
+    relief: Relief | None = None
+    # Where each signal stood before it grew in this life, once a remedy in place has ended its series.
+    fresh_levels: Mapping[str, float] = field(default_factory=dict)
+    turnover: Turnover | None = None
+    remedy_counts: Mapping[str, int] = field(default_factory=dict)  # how often each kind has been applied
+    last_remedy: str = ""  # its kind
+    back_in_service: float | None = None  # when its last renewal ended
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +155,20 @@ class Learned:
     failures: int = 0
     outdated: int = 0  # lives that count for less, as they were of an earlier version
     contradicted: int = 0  # and as later lives differ from them
+
+
+@dataclass(frozen=True, slots=True)
+class Treatment:
+    """A renewal's way through the remedies that leave its component running."""
+
+    need: Need | None = None  # None if no signal is the cause
+    is_measured: bool = True  # it is not for a reload at a deadline whose effect the operator has stated
+    values: Mapping[str, float] = field(default_factory=dict)  # of its signals, before the first remedy
+    tried: tuple[str, ...] = ()
+    remedy: RemedyConfig | None = None  # the one under way
+    workers: tuple[Worker, ...] = ()  # those that it began with, the largest first
+    recycled: tuple[str, ...] = ()  # the identities of those that have been signalled
+    least_size: float | None = None  # from which another is recycled. None until a fresh one has been measured
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,6 +199,11 @@ class Renewal:
     leaving: bool = False  # its first check has passed, so a mission is to do without it
     slot_request: SlotRequest | None = None  # set once it has asked the fleet for slots
     passed_on_to: tuple[str, ...] = ()  # the components that systemd was to restart with it, once that is ordered
+    treatment: Treatment | None = None
+    ran_before: bool = False  # the hook of that name
+    spare: str | None = None  # the cold spare that has been started for it, until that is promoted or stopped again
+    spare_life: str | None = None
+    stopped: bool = False  # it has become a cold spare
 
     @property
     def reboots_host(self) -> bool:
@@ -155,11 +211,12 @@ class Renewal:
 
     @property
     def has_restarted(self) -> bool:
-        """Says whether a restart or a reload of the component has been ordered."""
+        """Says whether a remedy for the component has been ordered, or its stop."""
         return (
             self.suspect
+            or self.stopped
             or self.new_life is not None
-            or self.step in (Step.RESTART, Step.RELOAD, Step.REJOIN, Step.AWAIT)
+            or self.step in (Step.RESTART, Step.RELOAD, Step.RECYCLE, Step.STOP, Step.REJOIN, Step.AWAIT)
         )
 
 
@@ -171,7 +228,7 @@ class Rejuvenation:
     reason: str
     waiting: tuple[str, ...]  # the members still to be renewed, including those under way
     done: tuple[str, ...] = ()
-    in_place: tuple[str, ...] = ()  # the members that its system's remedy renews without a restart
+    in_place: tuple[str, ...] = ()  # the members that a remedy renews without a restart
     last_turn_due: float | None = None  # in a staggered order, when the last of its turns is due
     began: float | None = None  # when it first touched a component. Until then it can be dropped without a word
     outside_windows: bool = False

@@ -11,6 +11,7 @@ from threading import Event
 from rejuvd.config.checks import OnTimeout
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
+from rejuvd.host import cold_spares, in_place
 from rejuvd.host.blockers.registry import ensure_clear
 from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.clients.procfs import Process
@@ -37,7 +38,7 @@ class Actions:
         A check that fails, a remedy whose drain no longer holds, or a step that is called off, is BLOCKED. Any other
         step that goes wrong is FAILED.
         """
-        call = Call(float("inf"), variables(order.component, order.system, order.reason), cancelled)
+        call = Call(float("inf"), variables(order.spare or order.component, order.system, order.reason), cancelled)
         try:
             return self._handler_of(order.step)(order, settings, call) or StepOutcome(order.token, Result.DONE)
         except CancelledError as error:
@@ -50,11 +51,19 @@ class Actions:
     def _handler_of(self, step: Step) -> Callable[[StepOrder, Settings, Call], StepOutcome | None]:
         handlers: dict[Step, Callable[[StepOrder, Settings, Call], StepOutcome | None]] = {
             Step.CHECK: self._check,
+            Step.START_SPARE: self._start_spare,
+            Step.AWAIT_SPARE: self._wait_until_healthy,
+            Step.WARM_SPARE: self._run_after,
+            Step.STOP_SPARE: self._stop_spare,
             Step.PROMOTE: self._promote,
             Step.DRAIN: self._drain,
             Step.RECHECK: self._check,
             Step.RESTART: self._restart,
             Step.RELOAD: self._reload,
+            Step.RECYCLE: self._recycle,
+            Step.STOP: self._stop,
+            Step.BEFORE: self._run_before,
+            Step.AFTER: self._run_after,
             Step.REJOIN: self._rejoin,
             Step.HEALTH: self._wait_until_healthy,
             Step.HALTED: self._probe,
@@ -80,7 +89,8 @@ class Actions:
         }
         component, undo = settings.components[order.component], None
         if settings.cannot_be_promoted(order.component) and not order.failed:
-            raise HostError("its gate cannot fail over without promote, or a drain through HAProxy")
+            raise HostError("its gate cannot fail over without promote, or a drain through HAProxy or nginx")
+        cold_spares.ensure_room_for(order.memory_needed)
         for command in component.commands.values():
             self._runner.locate(command)
         try:
@@ -156,10 +166,60 @@ class Actions:
             token = f"reload {order.component}"
             self._runner.rejoin(token, call.timeout)  # this can take long, so it comes before the last look
             reload = partial(self._runner.run, order.command, replace(call, token=token))
+        elif order.signal:
+            reload = partial(in_place.signal_main, order, self._boot)
         else:
             driver = driver_for(order.component, settings.components[order.component])
             reload = partial(driver.reload, order, self._runner, call)
-        return self._while_drained(order, settings, reload)
+
+        def reload_and_wait() -> None:
+            with in_place.turning_over(order, call):
+                reload()
+
+        return self._while_drained(order, settings, reload_and_wait)
+
+    def _recycle(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
+        call = self._call_for_a_remedy(order, settings, call)
+        return self._while_drained(order, settings, partial(in_place.recycle, order, self._boot, call))
+
+    def _start_spare(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
+        """Starts a cold spare, to which the balancer is to send nothing until it is promoted."""
+        assert order.spare
+        spare = settings.components[order.spare]
+        try:
+            cold_spares.ensure_room_for(order.memory_needed)
+            if spare.switched_by_balancer and not order.failed:
+                self.switches.enforce(settings, settings.failover_gate_of[order.spare], [order.component])
+        except HostError as error:
+            return _blocked(order, error)
+        cold_spares.start(order.spare, spare, order, self._runner, self._call_for_a_remedy(order, settings, call))
+        return None
+
+    def _stop_spare(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        if order.spare and (spare := settings.components.get(order.spare)):
+            cold_spares.stop(order.spare, spare, self._runner, self._call_for_a_remedy(order, settings, call))
+
+    def _stop(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome | None:
+        component, call = settings.components[order.component], self._call_for_a_remedy(order, settings, call)
+        return self._while_drained(
+            order, settings, partial(cold_spares.stop, order.component, component, self._runner, call)
+        )
+
+    def _run_before(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        self._drains.keep_drained(order.undo)
+        self._run_hook("before", settings.components[order.component].before, order, settings, call)
+
+    def _run_after(self, order: StepOrder, settings: Settings, call: Call) -> None:
+        if component := settings.components.get(order.spare or order.component):
+            self._run_hook("after", component.after, order, settings, call)
+
+    def _run_hook(
+        self, key: str, command: tuple[str, ...] | None, order: StepOrder, settings: Settings, call: Call
+    ) -> None:
+        """Runs a hook, once the last run of it has ended. Unlike a remedy, it can be called off."""
+        if command:
+            call = replace(self._call_for_a_remedy(order, settings, call), cancelled=call.cancelled)
+            self._runner.run_after_leftover(f"{key} {order.spare or order.component}", command, call)
 
     def _while_drained(self, order: StepOrder, settings: Settings, remedy: Callable[[], None]) -> StepOutcome | None:
         """Applies the remedy straight after a last look at the drain, or returns BLOCKED if that no longer holds.
@@ -178,13 +238,13 @@ class Actions:
         return None
 
     def _call_for_a_remedy(self, order: StepOrder, settings: Settings, call: Call) -> Call:
-        """Returns the call for a restart or a reload, which names the process in REJUVD_PID.
+        """Returns the call for a remedy, which names the main process in REJUVD_PID.
 
         The call cannot be called off, since that could leave the service stopped.
         """
         process = Process.from_identity(order.life, self._boot)
-        environment = {**call.variables, "REJUVD_PID": str(process.pid) if process else ""}
-        return Call(settings.components[order.component].restart_timeout, environment, token=order.token)
+        environment = {**call.variables, "REJUVD_PID": str((process.pid if process else order.pid) or "")}
+        return Call(settings.components[order.spare or order.component].restart_timeout, environment, token=order.token)
 
     def _rejoin(self, order: StepOrder, settings: Settings, _: Call) -> None:
         """Waits for a restart that an earlier rejuvd began."""
@@ -192,7 +252,7 @@ class Actions:
             self._runner.rejoin(order.token, component.restart_timeout)
 
     def _wait_until_healthy(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        if (component := settings.components.get(order.component)) and component.health:
+        if (component := settings.components.get(order.spare or order.component)) and component.health:
             wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
 
     def _probe(self, order: StepOrder, settings: Settings, call: Call) -> None:

@@ -1,12 +1,12 @@
 """Drives the daemon's core through a time that is imagined or recorded, in which every step succeeds at once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.events import Event, EventKind
-from rejuvd.core.messages.orders import Result, Step, StepOutcome
+from rejuvd.core.messages.orders import Result, Step, StepOrder, StepOutcome
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
@@ -18,6 +18,8 @@ from rejuvd.offline.sawtooth import Sawtooth
 from rejuvd.reliability.missions.strategy import Strategy, solve
 
 MAX_RESTARTS = 50_000
+_STOPPED = ComponentStatus(Condition.STOPPED)
+_REMEDIES = (Step.RESTART, Step.RELOAD, Step.RECYCLE, Step.STOP)
 
 
 class Preview:
@@ -42,7 +44,8 @@ class Preview:
         self._on_event = on_event
         self._restarts_left = self._most_restarts = most_restarts
         self._lives = 0
-        self._step({name: self._new_life() for name in settings.components})
+        cold = {name for name, gate in settings.cold_gate_of.items() if name != gate[0]}
+        self._step({name: _STOPPED if name in cold else self._new_life() for name in settings.components})
 
     def reason(self, system: str) -> str:
         """Returns the sentence in which the status explains the system's schedule."""
@@ -88,6 +91,13 @@ class Preview:
         self._lives += 1
         return ComponentStatus(Condition.UP, str(self._lives), self.now)
 
+    def _effects_of(self, orders: Iterable[StepOrder]) -> Iterator[tuple[str, ComponentStatus]]:
+        for order in orders:
+            if order.step in (Step.RESTART, Step.START_SPARE):
+                yield order.spare or order.component, self._new_life()
+            elif order.step in (Step.STOP, Step.STOP_SPARE):
+                yield order.spare or order.component, _STOPPED
+
     def _step(self, statuses: Mapping[str, ComponentStatus]) -> None:
         """Has the core decide, and answers its orders with success until there are none."""
         outcomes: tuple[StepOutcome, ...] = ()
@@ -106,8 +116,8 @@ class Preview:
             if not decision.orders and not strategies and self.wake > self.now:
                 break
             outcomes = tuple(StepOutcome(order.token, Result.DONE) for order in decision.orders)
-            statuses = {order.component: self._new_life() for order in decision.orders if order.step is Step.RESTART}
-            self._restarts_left -= sum(order.step in (Step.RESTART, Step.RELOAD) for order in decision.orders)
+            statuses = dict(self._effects_of(decision.orders))
+            self._restarts_left -= sum(order.step in _REMEDIES for order in decision.orders)
             if self._restarts_left < 0:
                 raise InputError(
                     f"This comes to more than the limit of {self._most_restarts:,} restarts. Look less far."

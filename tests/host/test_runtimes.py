@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shlex
 import shutil
 import signal
 import subprocess
@@ -45,7 +46,7 @@ def node(*flags, **options):
 
 
 def in_a_shell(*commands):
-    return ["sh", "-c", " & ".join(" ".join(f"'{word}'" for word in words) for words in commands) + " & wait"]
+    return ["sh", "-c", " & ".join(shlex.join(map(str, words)) for words in commands) + " & wait"]
 
 
 class Watched:

@@ -99,10 +99,16 @@ def with_sample(series: ResourceSeries, value: float, limit: float | None, now: 
 
 
 def _rush_in(series: ResourceSeries, finest: int, limit: float, watch: Watch) -> Leak | None:
-    """Returns the leak that the last few samples show, unless earlier runs speak for a warm-up."""
+    """Returns the leak that the last few samples show, unless earlier runs speak for a warm-up.
+
+    A warm-up is not waited for at the last sample before the limit, if it is that near the limit already.
+    """
     is_expected = watch.has_died_young or not is_young(series.tiers[finest])
     rush = leak_in_a_rush(series.samples, series.tiers[finest], WIDTHS[finest], limit, is_expected=is_expected)
-    return None if rush is None or _is_warming_up(series, limit, watch) else rush
+    if rush is None or not _is_warming_up(series, limit, watch):
+        return rush
+    is_last_chance = rush.trend.level + rush.trend.high * watch.sample_interval >= limit
+    return rush if is_last_chance and rush.trend.level >= (1 - LEAST_GROWTH) * limit else None
 
 
 def _is_warming_up(series: ResourceSeries, limit: float | None, watch: Watch) -> bool:

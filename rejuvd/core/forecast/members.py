@@ -32,6 +32,7 @@ class MemberInput(NamedTuple):
     down: bool = False
     lost: bool = False  # down, and to be counted so after a rejuvenation too
     takes: float = 0.0  # the seconds that a renewal of it takes
+    is_cold: bool = False  # as a spare it is stopped, and does not wear
 
 
 def renewed(member: MemberInput, kept_until: float | None = None, share: float = 1.0) -> Member:
@@ -42,7 +43,7 @@ def renewed(member: MemberInput, kept_until: float | None = None, share: float =
         return Certain.NEVER_FAILS
     wear = share * member.life.wear_at(kept_until, member.model) if member.life and kept_until is not None else 0.0
     if member.spare:
-        return Standby(member.model.low, member.model.high, wear)
+        return Standby(COLD if member.is_cold else member.model.low, member.model.high, wear)
     return Lifetime(member.model[member.level], wear)
 
 
@@ -58,7 +59,7 @@ def as_it_is(member: MemberInput, origin: float) -> Member:
     model, life = member.model, member.life
     wear = life.wear_at(origin, model) if life else 0.0
     if member.standby:
-        return Standby(model.low, model.high, wear)
+        return Standby(COLD if member.is_cold and life is None else model.low, model.high, wear)
     if life is None:
         return Lifetime(model[member.level])
     first = life.index_at(origin)

@@ -124,6 +124,7 @@ def _copy_from_its_host(cycle: Cycle, name: str, member: SharedComponent, offset
             spare_state=member.spare_state,
             last_renewal_took=member.last_renewal_took,
             down_at=member.down_at - offset,
+            back_in_service=cycle.now if before.remote.step and not member.step else before.back_in_service,
             remote=RemoteState(model, member.spare, member.restartable, member.step, member.drained),
         ),
     )

@@ -15,6 +15,8 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.peers import rounds
 from rejuvd.core.rejuvenate import guards, missions, rollout, steps
+from rejuvd.core.rejuvenate.remedies.choice import gentle_remedy
+from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.state import Assignment, Hold, Rejuvenation
 
 
@@ -40,8 +42,8 @@ def would_restart(cycle: Cycle, wanted: Sequence[Rejuvenation]) -> tuple[str, ..
 def open_for_operator(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str | None:
     """Opens the rejuvenation that an operator asked for, or returns the sentence that refuses it."""
     if is_on(cycle.settings):
-        members = ", ".join(rejuvenation.waiting)
-        cycle.record(EventKind.WOULD_REJUVENATE, f"would restart {members}: {rejuvenation.reason}", system)
+        members, words = ", ".join(rejuvenation.waiting), _in_words(cycle, system, rejuvenation)
+        cycle.record(EventKind.WOULD_REJUVENATE, f"would {words}: {rejuvenation.reason}", system)
         return f"This is a dry run, so nothing is restarted. It would have been {members}."
     cycle.put_system(system, replace(cycle.systems[system], retry=None))
     hold = rollout.try_to_open(cycle, system, rejuvenation)
@@ -111,6 +113,9 @@ def _key_of(rejuvenation: Rejuvenation) -> str:
 
 
 def _in_words(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str:
-    restarted = [member for member in rejuvenation.waiting if member not in rejuvenation.in_place]
-    by_verb = (("restart", restarted), (cycle.settings.systems[system].remedy, rejuvenation.in_place))
-    return " and ".join(f"{verb} {', '.join(members)}" for verb, members in by_verb if members)
+    by_verb: dict[str, list[str]] = {"restart": []}
+    for member in rejuvenation.waiting:
+        gentle = gentle_remedy(cycle, member, system, rejuvenation.cause) if member in rejuvenation.in_place else None
+        without_one = "start a cold spare in place of" if member in cycle.settings.cold_gate_of else "restart"
+        by_verb.setdefault(REMEDIES[gentle.kind].verb if gentle else without_one, []).append(member)
+    return " and ".join(f"{verb} {', '.join(members)}" for verb, members in by_verb.items() if members)

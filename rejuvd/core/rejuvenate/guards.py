@@ -12,10 +12,10 @@ from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import remote_components, slot_requests
 from rejuvd.core.rejuvenate import collateral, limits, missions
-from rejuvd.core.rejuvenate.remedies.registry import remedy_of
+from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.rejuvenate.windows import blackout_at, next_open, window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
-from rejuvd.core.track import dependencies, freezes
+from rejuvd.core.track import cold_spares, dependencies, freezes, ladder
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import failure_verdict
 
@@ -80,12 +80,13 @@ def holds_on(
     rules: tuple[Callable[[], Iterator[Hold]], ...] = (
         lambda: pauses_on(cycle, name),
         lambda: _fleet(cycle, slot_requests.claims_of(cycle.settings, name)),
-        lambda: _unknown_remedy(cycle, system),
+        lambda: _remedies(cycle, name, system, rejuvenation),
         lambda: _doubts(cycle, name),
         lambda: _doubts_before_a_reboot(cycle, name),
         lambda: _windows(cycle, name, system, rejuvenation),
         lambda: limits.holds_on(cycle, name),
         lambda: _others_under_way(cycle, name, system),
+        lambda: _settling(cycle, name),
         lambda: _redundancy(cycle, name, system, out_of_service or {}, started),
         lambda: _redundancy_over_a_reboot(cycle, name),
         lambda: _collateral(cycle, name, system, rejuvenation, out_of_service or {}),
@@ -133,10 +134,33 @@ def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:
             yield Hold(why, alert=Alert.DISAGREEMENT)
 
 
-def _unknown_remedy(cycle: Cycle, name: str) -> Iterator[Hold]:
-    system = cycle.settings.systems[name]
-    if remedy_of(system) is None:
-        yield Hold(f"rejuvd has no remedy of the kind {system.remedy}")
+def _remedies(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
+    """Yields a hold for a remedy of an unknown kind, and for a restart that the component's remedies leave out.
+
+    One that has died is started all the same, where there is a way to.
+    """
+    for remedy in ladder.remedies_of(cycle, name, system):
+        if remedy.kind not in REMEDIES:
+            yield Hold(f"rejuvd has no remedy of the kind {remedy.kind}")
+    if ladder.may_be_restarted(cycle, name) or cycle.before.instant:
+        return
+    component, is_in_place = cycle.settings.components[name], name in rejuvenation.in_place and not is_down(cycle, name)
+    can_be_started = cycle.components[name].condition is Condition.FAILED and (component.restartable or component.start)
+    if not is_in_place and not can_be_started:
+        yield Hold(f"only a restart is left for {name}, and its remedies have none")
+
+
+def _settling(cycle: Cycle, name: str) -> Iterator[Hold]:
+    """Yields a hold for each of the component's systems in which another member is back for less than `settle`."""
+    renewal = cycle.renewals.get(name)
+    if is_down(cycle, name) or (renewal and renewal.leaving):
+        return
+    for key in cycle.settings.systems_of[name]:
+        system = cycle.settings.systems[key]
+        for member in system.members if system.settle and not cycle.before.instant else ():
+            back = cycle.components[member].back_in_service
+            if member != name and back is not None and cycle.now < back + system.settle:
+                yield Hold(f"{key} settles after the renewal of {member}", back + system.settle)
 
 
 def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
@@ -147,7 +171,7 @@ def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
             yield Hold(f"{member} cannot be read: {component.detail}")
         elif status.busy and (member == name or member not in cycle.renewals):
             yield Hold(f"{member} is busy: {status.busy}")
-        elif status.refusal and member == name:
+        elif status.refusal and member == name and name not in cycle.settings.cold_gate_of:
             yield Hold(f"{member} cannot be restarted yet: {status.refusal}")
     if why := freezes.why_frozen(cycle, name):
         yield Hold(why)
@@ -310,10 +334,13 @@ def _mission(cycle: Cycle, name: str) -> Iterator[Hold]:
 
 
 def _members_out(cycle: Cycle, system: System, but: str, out_of_service: Mapping[str, str]) -> dict[str, str]:
-    """Returns the system's members other than `but` that are out of service, each with the reason."""
-    return {
-        member: why for member in system.members if member != but and (why := _why_out(cycle, member, out_of_service))
-    }
+    """Returns the system's members other than `but` that are out of service, each with the reason.
+
+    The cold spares of `but` are not, since one is started before it leaves.
+    """
+    at_rest = [member for member in cycle.settings.cold_gate_of.get(but, ()) if cold_spares.is_at_rest(cycle, member)]
+    members = (member for member in system.members if member != but and member not in at_rest)
+    return {member: why for member in members if (why := _why_out(cycle, member, out_of_service))}
 
 
 def _why_out(cycle: Cycle, name: str, out_of_service: Mapping[str, str]) -> str | None:

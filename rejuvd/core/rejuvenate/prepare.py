@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from rejuvd.config.remedies import RemedyConfig
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.peers import slot_requests
-from rejuvd.core.rejuvenate import concurrency, guards, missions
-from rejuvd.core.rejuvenate.remedies.base import Remedy
-from rejuvd.core.rejuvenate.remedies.registry import RESTART, remedy_of
+from rejuvd.core.rejuvenate import cold_swap, concurrency, guards, hooks, in_place, missions
+from rejuvd.core.rejuvenate.remedies.choice import gentle_remedy
 from rejuvd.core.rejuvenate.transitions import (
     fail_step,
     give_order,
@@ -17,7 +17,8 @@ from rejuvd.core.rejuvenate.transitions import (
     has_waited,
     is_orphan,
     life_of,
-    order_remedy,
+    no_longer_in_place,
+    order_restart,
     wait_in,
 )
 from rejuvd.core.state import Hold, Renewal
@@ -36,23 +37,40 @@ def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
             give_up(cycle, name, Hold(f"{name} lost its slot in the fleet"))
         return
     announce(cycle, renewal.system)
-    if renewal.step is Step.CHECK and _steps_aside(cycle, name, outcome):
+    gentle, undo = _gentle_remedy(cycle, name), renewal.undo or outcome.undo
+    if not gentle and name in cycle.open_rejuvenation(renewal.system).in_place:
+        no_longer_in_place(cycle, name)
+        give_order(cycle, name, Step.CHECK)  # more can stand against a restart
+    elif renewal.step is Step.CHECK and _steps_aside(cycle, name, outcome, is_in_place=gentle is not None):
         return
-    remedy, undo = _remedy_for(cycle, name), renewal.undo or outcome.undo
-    if undo and renewal.step is Step.CHECK and (remedy.step is Step.RESTART or guards.can_be_spared(cycle, name)):
+    elif undo and renewal.step is Step.CHECK and (not gentle or _can_be_drained_for_a_while(cycle, name)):
         cycle.record(EventKind.STEP, "draining it", renewal.system, name)
         cycle.renewals[name] = replace(cycle.renewals[name], undo=undo)
         give_order(cycle, name, Step.DRAIN)
+    elif not hooks.runs_before(cycle, name):
+        _order_remedy(cycle, name, gentle)
+
+
+def _order_remedy(cycle: Cycle, name: str, gentle: RemedyConfig | None) -> None:
+    if gentle:
+        in_place.apply(cycle, name, gentle)
+    elif name in cycle.settings.cold_gate_of:
+        cold_swap.order_stop(cycle, name)
     else:
-        order_remedy(cycle, name, remedy)
+        order_restart(cycle, name)
 
 
-def _remedy_for(cycle: Cycle, name: str) -> Remedy:
-    """Returns the system's own remedy if the member is to be renewed in place, and otherwise a restart."""
+def _can_be_drained_for_a_while(cycle: Cycle, name: str) -> bool:
+    """Says whether others take the component's traffic by themselves. In a gate that fails over, they do not."""
+    return name not in cycle.settings.failover_gate_of and guards.can_be_spared(cycle, name)
+
+
+def _gentle_remedy(cycle: Cycle, name: str) -> RemedyConfig | None:
+    """Returns the remedy by which the member is to be renewed in place, or None if it is to be restarted."""
     system = cycle.renewals[name].system
-    remedy = remedy_of(cycle.settings.systems[system])
-    assert remedy  # the guards have just been asked
-    return remedy if name in cycle.open_rejuvenation(system).in_place and not guards.is_down(cycle, name) else RESTART
+    rejuvenation = cycle.open_rejuvenation(system)
+    is_in_place = name in rejuvenation.in_place and not guards.is_down(cycle, name)
+    return gentle_remedy(cycle, name, system, rejuvenation.cause) if is_in_place else None
 
 
 def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | None) -> None:
@@ -85,15 +103,18 @@ def while_queued(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | Non
         cycle.answer(renewal.system, True, f"The rejuvenation of {renewal.system} is queued: {refusal.reason}.")
 
 
-def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome) -> bool:
+def _steps_aside(cycle: Cycle, name: str, outcome: StepOutcome, *, is_in_place: bool) -> bool:
     """Begins to hand the component's work to others, if it must, and says whether it has begun to."""
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], leaving=True)
-    if guards.is_down(cycle, name):
-        return False
-    if mission := missions.mission_using(cycle, name):
+    is_down = guards.is_down(cycle, name)
+    if not is_down and (mission := missions.mission_using(cycle, name)):
         cycle.record(EventKind.STEP, f"taking it out of the mission {mission}", renewal.system, name)
         cycle.renewals[name] = replace(cycle.renewals[name], left_mission=True)
         wait_in(cycle, name, Step.LEAVE, 2 * cycle.settings.missions[mission].timeout)
+    elif name in cycle.settings.cold_gate_of and not is_in_place:
+        return cold_swap.steps_aside(cycle, name, outcome.out_of_service)
+    elif is_down or is_in_place:
+        return False
     elif successor := spares.spare_to_promote(cycle, name, outcome.out_of_service):
         cycle.record(EventKind.STEP, f"promoting {successor} in its place", renewal.system, name)
         cycle.renewals[name] = replace(cycle.renewals[name], successor=successor)
@@ -131,6 +152,7 @@ def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutc
         )
         load.hand_over(cycle, spares.order_after_promoting(cycle, renewal.successor, name))
         cycle.renewals[name] = replace(cycle.renewals[name], successor=None)
+        cold_swap.note_death(cycle, name)
         give_order(cycle, name, Step.CHECK)
 
 

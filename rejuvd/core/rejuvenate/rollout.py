@@ -11,9 +11,10 @@ from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
 from rejuvd.core.rejuvenate import backoff, collateral, concurrency, guards, limits, prepare, steps
-from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
+from rejuvd.core.rejuvenate.remedies.choice import gentle_remedy
+from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.state import Alert, Hold, Rejuvenation
-from rejuvd.core.track import dependencies
+from rejuvd.core.track import cold_spares, dependencies
 from rejuvd.core.track.threats import threats_to
 
 
@@ -56,9 +57,8 @@ def renewable(cycle: Cycle, system: str, *, modelled_only: bool) -> tuple[str, .
 
 
 def can_be_renewed_in_place(cycle: Cycle, system: str, name: str) -> bool:
-    """Says whether the system's remedy can renew this member without a restart."""
-    remedy = in_place_remedy_of(cycle.settings.systems[system])
-    return remedy is not None and remedy.applies_to(cycle.settings.components[name])
+    """Says whether a remedy can renew this member for the system's deadline, without a restart."""
+    return gentle_remedy(cycle, name, system, Cause.DEADLINE) is not None
 
 
 def open_first_possible(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> Hold | None:
@@ -161,7 +161,10 @@ def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
 def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
     """Says whether the system may start this failed member. It may not while systemd is mending it, or would refuse."""
     failed = cycle.components[name].condition is Condition.FAILED
-    return failed and _is_its_to_restart(cycle, system, name) and not cycle.statuses[name].refusal
+    if not failed or not _is_its_to_restart(cycle, system, name):
+        return False
+    has_a_way = name in cycle.settings.remote or cycle.settings.components[name].restartable
+    return name in cycle.settings.cold_gate_of or (has_a_way and not cycle.statuses[name].refusal)
 
 
 def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
@@ -249,6 +252,14 @@ def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: 
     return _begin_next(cycle, system, again) or hold
 
 
+def _by_what(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> str:
+    """Returns the words in brackets on how a member was renewed, or nothing for a restart."""
+    if name in rejuvenation.in_place:
+        remedy = REMEDIES.get(cycle.components[name].last_remedy)  # another host keeps that to itself
+        return f" (by {remedy.means})" if remedy else " (in place)"
+    return f" (by the cold spare {cold_spares.head_of(cycle, name)})" if cold_spares.stands_by(cycle, name) else ""
+
+
 def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
     """Closes the system's rejuvenation and reports how it ended. `hold` is what stopped one that never began."""
     state = cycle.systems[system]
@@ -264,10 +275,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
         return
     if rejuvenation.done:
         took = format_duration(cycle.now - rejuvenation.began)
-        remedy = cycle.settings.systems[system].remedy
-        done = (
-            f"{member} (by a {remedy})" if member in rejuvenation.in_place else member for member in rejuvenation.done
-        )
+        done = (member + _by_what(cycle, member, rejuvenation) for member in rejuvenation.done)
         summary = f"renewed {', '.join(done)} in {took}"
         cycle.record(EventKind.REJUVENATION, f"{summary}: {rejuvenation.reason}", system, alone)
         cycle.answer(system, True, f"Rejuvenated {system}: {summary}.")

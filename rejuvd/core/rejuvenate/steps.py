@@ -1,9 +1,10 @@
 """One component's renewal, as a state machine.
 
-    check -> drain -> recheck -> restart -> await -> health -> restore
+    check -> drain -> recheck -> before -> recheck -> restart -> await -> health -> after -> restore
 
 A member of a fleet's group first waits for a slot, one that a mission uses leaves that, and one that heads a gate that
-fails over promotes a spare; each leads back to `check`. A reload takes the place of `restart` and `await`.
+fails over promotes a spare; each leads back to `check`. `in_place` has the remedies that take the place of `restart`
+and `await`, and `cold_swap` the steps of a member that a cold spare replaces.
 
 A step is entered in the state first, and its order goes out only once that is stored. Up to the restart, anything
 that holds it leads straight to `restore`, and the component goes back to waiting. From the restart on, a failure
@@ -16,11 +17,10 @@ from dataclasses import replace
 from rejuvd.config.checks import DEFAULT_HEALTH_TIMEOUT
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
-from rejuvd.core.measure.lives import Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate import guards
+from rejuvd.core.rejuvenate import cold_swap, guards, hooks, in_place, treatments
 from rejuvd.core.rejuvenate.prepare import (
     after_check,
     after_drain,
@@ -29,7 +29,6 @@ from rejuvd.core.rejuvenate.prepare import (
     while_leaving,
     while_queued,
 )
-from rejuvd.core.rejuvenate.remedies.registry import RESTART, in_place_remedy_of
 from rejuvd.core.rejuvenate.transitions import (
     LONGEST_RETRY,
     check_health,
@@ -40,16 +39,19 @@ from rejuvd.core.rejuvenate.transitions import (
     has_waited,
     is_orphan,
     life_of,
-    order_remedy,
+    order_restart,
     restore,
     settle_time,
     uncount_restart,
     wait_in,
 )
 from rejuvd.core.state import Hold, Renewal
-from rejuvd.core.track import origins, spares
+from rejuvd.core.track import spares
 
 _LONGEST_DOUBT = 10.0  # how long a restart that may never have begun is given to show
+_GOES_ON = "its old life goes on. A command that leaves the main process running belongs under remedies"
+_AFTER_A_REMEDY = (Step.HEALTH, Step.MEASURE, Step.AFTER)
+_SEEN_THROUGH = (Step.RESTART, Step.REJOIN, Step.RELOAD, Step.RECYCLE, Step.PROMOTE, Step.START_SPARE, Step.STOP)
 
 
 def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
@@ -61,14 +63,16 @@ def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
             renewal, undo=halted.undo, suspect=halted.suspect, leaving=halted.leaving, slot_request=halted.slot_request
         )
     cycle.renewals[name] = renewal
+    if name in cycle.open_rejuvenation(system).in_place:
+        treatments.begin(cycle, name)
     give_order(cycle, name, Step.CHECK)
 
 
 def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
     """Takes the renewal as far as it can go now."""
     while renewal := cycle.renewals.get(name):
-        if is_orphan(cycle, name) and renewal.step is not Step.RESTORE:
-            if renewal.step in (Step.RESTART, Step.REJOIN, Step.RELOAD, Step.PROMOTE) and outcome is None:
+        if is_orphan(cycle, name) and renewal.step not in (Step.RESTORE, Step.STOP_SPARE):
+            if renewal.step in _SEEN_THROUGH and renewal.token and outcome is None:
                 return
             cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
             restore(cycle, name)
@@ -94,44 +98,19 @@ def resume(cycle: Cycle, name: str, *, may_act: bool) -> None:
         give_order(cycle, name, Step.REJOIN, token=renewal.token)
     elif renewal.step is Step.PROMOTE and may_promote(cycle, name, renewal) and may_act:
         give_order(cycle, name, Step.PROMOTE)  # it may have been done, or half done
-    elif renewal.step is Step.HEALTH and renewal.reloaded and not is_orphan(cycle, name):
+    elif renewal.step is Step.STOP:
+        cold_swap.resume_stop(cycle, name)
+    elif renewal.reloaded and renewal.step in _AFTER_A_REMEDY and not is_orphan(cycle, name):
         check_health(cycle, name, renewal.new_life)
-    elif renewal.step in (Step.AWAIT, Step.HEALTH):
+    elif renewal.step in (Step.AWAIT, *_AFTER_A_REMEDY):
         wait_in(cycle, name, Step.AWAIT, _await_time(cycle, name))
     elif renewal.step in (Step.HALTED, Step.RESTORE):
         wait_in(cycle, name, renewal.step, 0.0)
     else:
         if renewal.step is Step.PROMOTE:
             spares.doubt_who_serves(cycle, name)
+        cycle.renewals[name] = replace(renewal, reloaded=False)  # workers may be left to recycle
         give_up(cycle, name, None)
-
-
-def _after_reload(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
-    """Goes on to the health check after a reload. One that was blocked is given up, and one that failed halts."""
-    life = cycle.components[name].life
-    if outcome is None:
-        return
-    if outcome.result is Result.BLOCKED:
-        uncount_restart(cycle, name)
-        give_up(cycle, name, Hold(outcome.detail))
-    elif outcome.result is Result.FAILED or life is None:
-        halt(cycle, name, f"reloading {name} failed: {outcome.detail or 'it did not stay up'}")
-    else:
-        if life.identity == renewal.old_life:  # some reloads begin a new life
-            _remove_wear(cycle, name, renewal, life)
-        cycle.renewals[name] = replace(renewal, reloaded=True)
-        check_health(cycle, name, life.identity)
-
-
-def _remove_wear(cycle: Cycle, name: str, renewal: Renewal, life: Life) -> None:
-    """Takes off the wear that a remedy in place has removed, unless the settings have dropped it meanwhile."""
-    remedy = in_place_remedy_of(cycle.settings.systems.get(renewal.system))
-    if remedy and (removed := remedy.wear_removed(cycle.settings.components[name])):
-        life = life.with_reload(1 - removed, cycle.now, cycle.model_of(name))
-        cycle.put_component(name, replace(cycle.components[name], life=life))
-        reason = f"rejuvd reloaded it, to remove {removed:.0%} of its wear: {renewal.reason}"
-        cycle.record(EventKind.RELOAD, reason, renewal.system, name)
-        origins.critical_event(cycle, name, f"{name} was reloaded")
 
 
 def _after_restart(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -173,9 +152,9 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
         give_up(cycle, name, None)
     elif renewal.restart_uncertain and life is None and component.condition is not Condition.UNKNOWN:
         uncount_restart(cycle, name)  # the restart was cut off between its stop and its start
-        order_remedy(cycle, name, RESTART)
+        order_restart(cycle, name)
     else:
-        what = "its old life goes on" if component.condition is Condition.UP else f"it is {component.condition}"
+        what = _GOES_ON if component.condition is Condition.UP else f"it is {component.condition}"
         halt(cycle, name, f"{name} showed no new life within {format_duration(cycle.now - renewal.since)}: {what}")
 
 
@@ -184,12 +163,15 @@ def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: Step
     if life_of(cycle, name) != renewal.new_life:
         halt(cycle, name, f"{name} did not stay up after its restart")
     elif outcome and outcome.result is not Result.DONE:
-        halt(cycle, name, f"{name} did not become healthy: {outcome.detail}")
+        why = f"it left {name} unhealthy: {outcome.detail}"
+        if not in_place.go_on_after_a_failure(cycle, name, why, is_unhealthy=True):
+            halt(cycle, name, f"{name} did not become healthy: {outcome.detail}")
     elif (outcome or has_waited(cycle, renewal)) and cycle.components[name].condition is not Condition.UP:
         halt(cycle, name, f"{name} cannot be read after its restart: {cycle.components[name].detail}")
+    elif (outcome or has_waited(cycle, renewal)) and renewal.treatment and renewal.treatment.remedy:
+        in_place.once_healthy(cycle, name)
     elif outcome or has_waited(cycle, renewal):
-        cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
-        restore(cycle, name)
+        hooks.finish(cycle, name)
 
 
 def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -208,8 +190,7 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         give_order(cycle, name, Step.HALTED)
     elif lasted and (outcome is None or outcome.result is Result.DONE):
         cycle.record(EventKind.RECOVERY, "it is running and healthy", renewal.system, name)
-        cycle.renewals[name] = replace(cycle.renewals[name], suspect=False)
-        restore(cycle, name)
+        hooks.finish(cycle, name)
     else:
         pause = cycle.settings.daemon.sample_interval if outcome or life is None else settle_time(cycle)
         cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
@@ -238,7 +219,16 @@ _HANDLERS: dict[Step, Callable[[Cycle, str, Renewal, StepOutcome | None], None]]
     Step.LEAVE: while_leaving,
     Step.PROMOTE: after_promotion,
     Step.DRAIN: after_drain,
-    Step.RELOAD: _after_reload,
+    Step.START_SPARE: cold_swap.after_start,
+    Step.AWAIT_SPARE: cold_swap.while_awaiting,
+    Step.WARM_SPARE: cold_swap.after_warming,
+    Step.STOP_SPARE: cold_swap.while_stopping_spare,
+    Step.STOP: cold_swap.while_stopping,
+    Step.BEFORE: hooks.while_before,
+    Step.AFTER: hooks.while_after,
+    Step.RELOAD: in_place.after_remedy,
+    Step.RECYCLE: in_place.after_remedy,
+    Step.MEASURE: in_place.while_measuring,
     Step.RECHECK: after_check,
     Step.RESTART: _after_restart,
     Step.REJOIN: _after_restart,

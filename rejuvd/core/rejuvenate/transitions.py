@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
+from rejuvd.config.remedies import RESTART, RemedyConfig
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import backoff, collateral, guards, limits
-from rejuvd.core.rejuvenate.remedies.base import Remedy
+from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.state import Hold, Renewal
-from rejuvd.core.track import spares
+from rejuvd.core.track import cold_spares, spares
 
 _LONGEST_SETTLE = 5.0  # how long a new life without a health check must last
 LONGEST_RETRY = 30.0  # between two checks while one blocks
+_WITH_A_SPARE = (Step.START_SPARE, Step.AWAIT_SPARE, Step.WARM_SPARE, Step.STOP_SPARE)
+_ON_A_PROCESS = (Step.CHECK, Step.RECHECK, Step.BEFORE, Step.RESTART, Step.RELOAD, Step.RECYCLE, Step.STOP, Step.AFTER)
 
 
 def settle_time(cycle: Cycle) -> float:
@@ -32,9 +35,23 @@ def uncount_restart(cycle: Cycle, name: str) -> None:
     for member in collateral.going_down(cycle, name) if cycle.renewals[name].passed_on_to else (name,):
         limits.uncount_restart(cycle, member)
     cycle.renewals[name] = replace(cycle.renewals[name], passed_on_to=())
+    _tally(cycle, name, cycle.components[name].last_remedy, -1)
 
 
-def _no_longer_in_place(cycle: Cycle, name: str) -> None:
+def count_remedy(cycle: Cycle, name: str, remedy: RemedyConfig) -> None:
+    """Counts a remedy that is about to be ordered, against the component's limits and among those of its kind."""
+    limits.count_restart(cycle, name)
+    _tally(cycle, name, remedy.kind, 1)
+
+
+def _tally(cycle: Cycle, name: str, kind: str, change: int) -> None:
+    component = cycle.components[name]
+    if (count := component.remedy_counts.get(kind, 0) + change) >= 0:
+        counts = {**component.remedy_counts, kind: count}
+        cycle.put_component(name, replace(component, remedy_counts=counts, last_remedy=kind))
+
+
+def no_longer_in_place(cycle: Cycle, name: str) -> None:
     """Notes in the rejuvenation that this member is renewed by a restart after all."""
     system = cycle.renewals[name].system
     if rejuvenation := cycle.rejuvenation(system):
@@ -42,18 +59,16 @@ def _no_longer_in_place(cycle: Cycle, name: str) -> None:
         cycle.put_rejuvenation(system, replace(rejuvenation, in_place=in_place))
 
 
-def order_remedy(cycle: Cycle, name: str, remedy: Remedy) -> None:
-    """Counts the remedy against the limits of all that it takes down, and orders it."""
-    limits.count_restart(cycle, name)
-    if remedy.step is Step.RESTART:
-        _no_longer_in_place(cycle, name)
-        others = tuple(collateral.restarted_with(cycle, name))
-        for other in others:
-            limits.count_restart(cycle, other)
-        cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False, passed_on_to=others)
-    doing = "starting" if remedy.step is Step.RESTART and not life_of(cycle, name) else remedy.doing
-    cycle.record(EventKind.STEP, f"{doing} it", cycle.renewals[name].system, name)
-    give_order(cycle, name, remedy.step, command=remedy.command(cycle.settings.components[name]))
+def order_restart(cycle: Cycle, name: str) -> None:
+    """Counts a restart against the limits of all that it takes down, and orders it."""
+    count_remedy(cycle, name, RESTART)
+    no_longer_in_place(cycle, name)
+    others, restart = tuple(collateral.restarted_with(cycle, name)), REMEDIES[RESTART.kind]
+    for other in others:
+        limits.count_restart(cycle, other)
+    renewal = cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False, passed_on_to=others)
+    cycle.record(EventKind.STEP, restart.doing if life_of(cycle, name) else "starting it", renewal.system, name)
+    give_order(cycle, name, Step.RESTART, command=restart.command(RESTART, cycle.settings.components[name]))
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
@@ -67,9 +82,11 @@ def check_health(cycle: Cycle, name: str, life: str | None) -> None:
 
 
 def restore(cycle: Cycle, name: str) -> None:
-    """Undoes the drain if there is one, and then ends the renewal unless the component is suspect."""
+    """Undoes the start of a cold spare and the drain, and then ends the renewal unless the component is suspect."""
     renewal = cycle.renewals[name]
-    if renewal.undo:
+    if renewal.spare:
+        give_order(cycle, name, Step.STOP_SPARE)
+    elif renewal.undo:
         give_order(cycle, name, Step.RESTORE)
     elif renewal.suspect:
         cycle.renewals[name] = replace(cycle.renewals[name], new_life=None)
@@ -83,7 +100,10 @@ def _finish(cycle: Cycle, name: str, renewal: Renewal) -> None:
     orphan = is_orphan(cycle, name)
     del cycle.renewals[name]
     rejuvenation = cycle.rejuvenation(renewal.system)
-    if orphan or not rejuvenation or (renewal.new_life in (None, renewal.old_life) and not renewal.reloaded):
+    is_renewed = renewal.new_life not in (None, renewal.old_life) or renewal.reloaded or renewal.stopped
+    if is_renewed and not orphan:
+        cycle.put_component(name, replace(cycle.components[name], back_in_service=cycle.now))
+    if orphan or not rejuvenation or not is_renewed:
         return
     waiting = tuple(member for member in rejuvenation.waiting if member != name)
     done = tuple(dict.fromkeys((*rejuvenation.done, name)))
@@ -106,8 +126,8 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
         if renewal.left_mission:  # each try reconfigures a mission twice
             until = max(until, cycle.now + cycle.settings.systems[renewal.system].min_interval)
         cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], retry=replace(hold, until=until)))
-    if renewal.suspect:
-        cycle.renewals[name] = replace(cycle.renewals[name], new_life=None)
+    if renewal.suspect and not renewal.spare:
+        cycle.renewals[name] = replace(cycle.renewals[name], new_life=None, treatment=None)
         wait_in(cycle, name, Step.HALTED, 0.0)
     else:
         restore(cycle, name)
@@ -116,8 +136,8 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
 def halt(cycle: Cycle, name: str, reason: str) -> None:
     """Halts a renewal whose restart or reload went wrong. The component is suspect until it is seen healthy."""
     fail_step(cycle, name, reason)
-    _no_longer_in_place(cycle, name)  # the next try is a restart
-    cycle.renewals[name] = replace(cycle.renewals[name], suspect=True, new_life=None, reloaded=False)
+    no_longer_in_place(cycle, name)  # the next try is a restart
+    cycle.renewals[name] = replace(cycle.renewals[name], suspect=True, new_life=None, reloaded=False, treatment=None)
     wait_in(cycle, name, Step.HALTED, 0.0)
 
 
@@ -151,22 +171,58 @@ def wait_in(cycle: Cycle, name: str, step: Step, time: float | None) -> None:
 
 
 def give_order(
-    cycle: Cycle, name: str, step: Step, *, token: str | None = None, command: tuple[str, ...] | None = None
+    cycle: Cycle,
+    name: str,
+    step: Step,
+    *,
+    token: str | None = None,
+    command: tuple[str, ...] | None = None,
+    signal: str | None = None,
+    worker: str | None = None,
 ) -> None:
     """Puts the renewal in a step, and orders the host to take that step."""
     token = token or f"{cycle.now!r}-{len(cycle.orders)}-{step}-{name}"
     renewal = replace(cycle.renewals[name], step=step, since=cycle.now, token=token, wake=None)
     cycle.renewals[name] = renewal
-    order = StepOrder(token, step, name, renewal.system, renewal.reason, undo=renewal.undo, command=command)
+    order = StepOrder(
+        token,
+        step,
+        name,
+        renewal.system,
+        renewal.reason,
+        undo=renewal.undo,
+        command=command,
+        signal=signal,
+        worker=worker,
+    )
     if step is Step.PROMOTE and renewal.successor:
         order = replace(order, failover_order=spares.order_after_promoting(cycle, renewal.successor, name))
     elif step is Step.DRAIN:
         may_serve = spares.weighted_order(cycle.settings, cycle.components, cycle.renewals, name)
         order = replace(order, failover_order=may_serve)
-    elif step in (Step.CHECK, Step.RECHECK, Step.RESTART, Step.RELOAD):
+    elif step in _WITH_A_SPARE:
+        status = cycle.statuses.get(renewal.spare or "")
+        order = replace(
+            order,
+            spare=renewal.spare,
+            pid=status.pid if status else None,
+            failed=name in cycle.components and guards.is_down(cycle, name),
+        )
+    elif step in _ON_A_PROCESS:
         failed = cycle.components[name].condition is not Condition.UP
-        order = replace(order, life=life_of(cycle, name), failed=failed, peers=_peers_to_check(cycle, name))
+        life, pid = life_of(cycle, name), cycle.statuses[name].pid
+        order = replace(order, life=life, pid=pid, failed=failed, peers=_peers_to_check(cycle, name))
+    if step is Step.START_SPARE or (step is Step.CHECK and _needs_a_cold_spare(cycle, name)):
+        order = replace(order, memory_needed=cold_spares.memory_needed(cycle, name))
     cycle.orders.append(order)
+
+
+def _needs_a_cold_spare(cycle: Cycle, name: str) -> bool:
+    """Says whether the component's next remedy is to start a cold spare."""
+    rejuvenation = cycle.rejuvenation(cycle.renewals[name].system)
+    others = [member for member in cycle.settings.cold_gate_of.get(name, ()) if member != name]
+    is_in_place = rejuvenation is not None and name in rejuvenation.in_place
+    return bool(others) and not is_in_place and all(cold_spares.is_at_rest(cycle, member) for member in others)
 
 
 def _peers_to_check(cycle: Cycle, name: str) -> tuple[str, ...]:

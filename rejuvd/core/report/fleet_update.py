@@ -23,6 +23,15 @@ from rejuvd.core.track import spares
 MOST_SPANS = 256
 MOST_SUMMARIES = 32
 
+# The nearest step that every release can read, for each that the first format of etcd's records lacks. A system that
+# spans hosts has no cold spares.
+_KNOWN_TO_ALL = {
+    Step.BEFORE: Step.RECHECK,
+    Step.RECYCLE: Step.RELOAD,
+    Step.MEASURE: Step.HEALTH,
+    Step.AFTER: Step.HEALTH,
+}
+
 
 def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
     cycle = Cycle(settings, state, now=state.now, skew=state.skew, boot=state.boot, unable="", fleet_view=None)
@@ -152,7 +161,9 @@ def _shared_component(cycle: Cycle, name: str, roles: spares.Roles, origin: floa
         restartable=cycle.is_restartable(name),
         last_renewal_took=component.last_renewal_took,
         down_at=component.down_at and component.down_at + offset,
-        step=renewal.step if renewal and (renewal.undo or renewal.has_restarted) else None,
+        step=_KNOWN_TO_ALL.get(renewal.step, renewal.step)
+        if renewal and (renewal.undo or renewal.has_restarted)
+        else None,
         drained=bool(renewal and renewal.undo),
         unproven=cycle.statuses[name].unproven,
     )

@@ -9,6 +9,7 @@ from rejuvd.core.peers import slot_requests
 from rejuvd.core.rejuvenate import dry_run, guards, limits, rollout
 from rejuvd.core.schedule import start_times, targets
 from rejuvd.core.state import Rejuvenation
+from rejuvd.core.track import ladder
 
 _MOST = 20
 _FIRST_IN_LINE = 50  # members for which every guard is asked. Some guards look at all the other members
@@ -55,7 +56,10 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
         start for start in (start_times.policy_start(cycle, name), *(own.start_time for own in own_starts)) if start
     ]
     cause = Cause.RULE if any(own.threat.is_urgent for own in own_starts) else Cause.DEADLINE
-    due = Rejuvenation(cause, "", members, outside_windows=bool(starts) and min(starts).outside_windows)
+    in_place = tuple(member for member in members if not ladder.may_be_restarted(cycle, member))
+    due = Rejuvenation(
+        cause, "", members, in_place=in_place, outside_windows=bool(starts) and min(starts).outside_windows
+    )
     started = {member for member in members if guards.is_down(cycle, member)}  # those come first
     for member in members[:_FIRST_IN_LINE]:
         if member in cycle.settings.remote:
@@ -63,7 +67,7 @@ def _against_members(cycle: Cycle, name: str) -> Iterator[str | None]:
         else:
             yield from (hold.reason for hold in guards.holds_on(cycle, member, name, due, started=started))
             if member not in started and cycle.settings.cannot_be_promoted(member):
-                yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy"
+                yield f"the gate of {member} cannot fail over without promote, or a drain through HAProxy or nginx"
             yield from _against_its_slots(cycle, member)
     for member in members[_FIRST_IN_LINE:]:
         yield from (hold.reason for hold in limits.holds_on(cycle, member))

@@ -18,8 +18,8 @@ from rejuvd.core.messages.samples import CeilingSource, Condition
 from rejuvd.core.rejuvenate import collateral, dry_run, guards, limits
 from rejuvd.core.schedule import start_times
 from rejuvd.core.state import Alert
-from rejuvd.core.track import failures, freezes, troubles
-from rejuvd.core.track.threats import Threat, threats_to
+from rejuvd.core.track import cold_spares, failures, freezes, troubles
+from rejuvd.core.track.threats import NEEDS_A_RESTART, Threat, threats_to
 
 _FAILURES_COUNT_FOR = 7 * DAY
 _REPLACEMENTS_IN_A_DAY = 4
@@ -125,6 +125,8 @@ def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
     if state.condition is Condition.FAILED and not renewal:
         is_revived = cycle.settings.components[name].revive and not any(_not_acted_on(cycle, name))
         step = "rejuvd will start it again." if is_revived else "Start it again. With revive: true, rejuvd would."
+        if name in cycle.settings.cold_gate_of and not any(_not_acted_on(cycle, name)):
+            is_revived, step = True, "rejuvd will start a cold spare in its place."
         why = f"it has failed: {state.detail}"
         if is_revived and (limit := next(_limits(cycle, name, past=cycle.now), None)):
             why, step = f"{why}, and is not started yet since {limit.why}", limit.next_step
@@ -161,7 +163,9 @@ def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
     """Yields what keeps rejuvd from restarting the component for this threat before its deadline."""
     key = cycle.settings.system_in_charge_of(name)
     yield from _not_acted_on(cycle, name, until=threat.deadline)
-    if threat.trouble:
+    if threat.trouble == NEEDS_A_RESTART:
+        yield _Finding(threat.trouble, "Add restart to its remedies, or restart it yourself.")
+    elif threat.trouble:
         yield _Finding(threat.trouble, "Free it by other means, or raise the limit.")
     yield from _limits(cycle, name, past=threat.deadline)
     if trouble := start_times.start_for(cycle, key, name, threat, (name,)).trouble:
@@ -260,7 +264,7 @@ def _what_to_try(cycle: Cycle, name: str, deaths: list[Death]) -> str:
 
 def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Finding]:
     """Yields why rejuvd would not restart the component, leaving out any pause that ends before `until`."""
-    if not cycle.settings.components[name].restartable:
+    if not cycle.settings.components[name].renewable:
         yield _Finding("it has no restart command", "Give it one under restart, if rejuvd is to restart it.")
     if dry_run.is_on(cycle.settings):
         yield _Finding(
@@ -271,7 +275,7 @@ def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Find
     for hold in guards.pauses_on(cycle, name):
         if hold.until is None or hold.until > until:
             yield _Finding(hold.reason, "Run `rejuvd resume` when it may be restarted again.")
-    if cycle.components[name].condition is Condition.STOPPED:
+    if cycle.components[name].condition is Condition.STOPPED and not cold_spares.stands_by(cycle, name):
         yield _Finding("it is stopped, and rejuvd starts nothing that is", "Start it when it is wanted.")
     if why := freezes.why_frozen(cycle, name):
         yield _Finding(why, "Let it run again when you are done.")
@@ -293,6 +297,8 @@ def _grounds(cycle: Cycle, name: str) -> str:
         return f"it is being restarted: {cycle.renewals[name].reason}"
     if threats := threats_to(cycle, name):
         return f"{threats[0].reason}, and rejuvd will restart it"
+    if cold_spares.stands_by(cycle, name):
+        return f"it is a cold spare, which rejuvd starts when {cold_spares.head_of(cycle, name)} is due or has failed"
     if name not in cycle.usage:
         return "it has just started, and is measured from the next sample on"
     return f"rejuvd restarts it {'; and '.join(_safeguards(cycle, name))}"

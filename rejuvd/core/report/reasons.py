@@ -15,7 +15,7 @@ from rejuvd.core.rejuvenate.windows import blackout_in_the_way
 from rejuvd.core.report import failure_risks
 from rejuvd.core.schedule import start_times
 from rejuvd.core.schedule.window_fit import StartTime
-from rejuvd.core.track import resources, spares, troubles
+from rejuvd.core.track import cold_spares, resources, spares, troubles
 from rejuvd.core.track.threats import Threat
 
 _MOST_NAMED = 8
@@ -61,10 +61,13 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
     system, components = cycle.settings.systems[name], cycle.components
     if not cycle.schedules[name].forecast.solution:
         return
-    down = [member for member in system.members if components[member].known in (Condition.FAILED, Condition.STOPPED)]
-    up = [member for member in system.members if member not in down]
+    cold = [member for member in system.members if cold_spares.stands_by(cycle, member)]
+    others = [member for member in system.members if member not in cold]
+    down = [member for member in others if components[member].known in (Condition.FAILED, Condition.STOPPED)]
+    up = [member for member in others if member not in down]
     groups = {
         "Down, and so counted as failed": down,
+        "Cold spares, which do not wear until they are started": cold,
         "On standby, and so taken to wear at low until called and at high from then on": [
             member for member in up if components[member].spare_state is not None and cycle.model_of(member)
         ],

@@ -12,20 +12,31 @@ from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
-from rejuvd.core.messages.samples import Condition, Gauge, Usage
+from rejuvd.core.messages.samples import Condition, Gauge, Usage, Worker
 from rejuvd.core.rejuvenate.windows import blackout_in_the_way
 from rejuvd.core.report import failure_risks
 from rejuvd.core.report.protection import protection_of
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
+from rejuvd.core.track import cold_spares, ladder
 from rejuvd.core.track.spares import present_order
 
+_MOST_WORKERS = 32
 _DOING = {
     Step.CHECK: "checking",
     Step.SLOT: "asking for a slot for",
     Step.LEAVE: "waiting for a mission to do without",
     Step.PROMOTE: "promoting a spare in place of",
     Step.DRAIN: "draining",
+    Step.START_SPARE: "starting a cold spare for",
+    Step.AWAIT_SPARE: "waiting for the health of the spare of",
+    Step.WARM_SPARE: "running the hook after for the spare of",
+    Step.STOP_SPARE: "stopping the spare of",
+    Step.STOP: "stopping",
+    Step.BEFORE: "running the hook before for",
+    Step.AFTER: "running the hook after for",
     Step.RELOAD: "reloading",
+    Step.RECYCLE: "recycling a worker of",
+    Step.MEASURE: "measuring what came back in",
     Step.RECHECK: "checking",
     Step.RESTART: "restarting",
     Step.REJOIN: "restarting",
@@ -45,10 +56,13 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
     shown, detail = str(component.condition), remark if component.condition is Condition.UP else component.detail
+    is_cold = cold_spares.stands_by(cycle, name)
     if status and status.frozen:
         shown, detail = "frozen", status.frozen.why
     elif restarting and component.condition is not Condition.UP:
         shown = "restarting"
+    elif is_cold:
+        detail = f"it is a cold spare for {cold_spares.head_of(cycle, name)}"
     return {
         "state": shown,
         "detail": detail or None,
@@ -58,7 +72,8 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "risk_until": date_of(state, risk.until if risk else None),
         "level": str(component.level),
         "pid": status.pid if status else None,
-        "standby": component.spare_state is not None,
+        "standby": is_cold or component.spare_state is not None,
+        "cold_spare": is_cold,
         "step": step and str(step),
         "host": settings.remote.get(name, settings.host),
         "group": settings.components[name].group,
@@ -77,9 +92,26 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "failures": component.failures,
         "recent_failures": [_death_report(state, death) for death in component.deaths],
         "signals": _signals_report(settings.components[name], usage),
+        "workers": [{"pid": worker.pid, "memory_bytes": round(worker.memory)} for worker in _largest(usage)],
+        "remedies": _remedies_report(cycle, name),
         "leaks": leaks_report(settings, state, name, now),
         "model": _model_report(settings, state, name),
     }
+
+
+def _largest(usage: Usage) -> list[Worker]:
+    return sorted(usage.workers, key=lambda worker: -worker.memory)[:_MOST_WORKERS]
+
+
+def _remedies_report(cycle: Cycle, name: str) -> list[dict[str, Any]]:
+    """Returns the component's remedies, the gentlest first, each with why it is passed over if it is."""
+    if name in cycle.settings.remote or not cycle.settings.components[name].renewable:
+        return []
+    remedies = ladder.remedies_of(cycle, name, cycle.settings.system_in_charge_of(name))
+    return [
+        {"remedy": remedy.kind, "signal": remedy.signal, "ruled_out": ladder.why_ruled_out(cycle, name, remedy)}
+        for remedy in remedies
+    ]
 
 
 def _death_report(state: State, death: Death) -> dict[str, Any]:

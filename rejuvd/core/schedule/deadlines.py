@@ -13,7 +13,7 @@ from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import FinishedJobs, ForecastJob
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.track import origins, spares
+from rejuvd.core.track import cold_spares, origins, spares
 from rejuvd.core.track.lifecycle import is_restarting
 
 _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
@@ -123,18 +123,20 @@ def inputs_of(cycle: Cycle, system: str) -> dict[str, MemberInput]:
 def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> MemberInput:
     component = cycle.components[name]
     restartable = cycle.is_restartable(name) and name not in system.outsiders
-    down = component.known is not Condition.UP and not is_restarting(cycle, name)
+    is_cold = cold_spares.stands_by(cycle, name)
+    down = component.known is not Condition.UP and not is_restarting(cycle, name) and not is_cold
     stays_down = down and (component.known is Condition.STOPPED or not restartable)
     return MemberInput(
         model=cycle.model_of(name),
         level=component.level,
-        standby=component.spare_state is not None,
+        standby=is_cold or component.spare_state is not None,
         spare=roles.is_spare(name),
         restartable=restartable,
         life=component.life,
         down=down,
         lost=stays_down and policy_of(system).counts_lost_members,
         takes=component.last_renewal_took or cycle.settings.components[name].restart_timeout,
+        is_cold=name in cycle.settings.cold_gate_of,
     )
 
 

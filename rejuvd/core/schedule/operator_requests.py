@@ -9,6 +9,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.requests import Reply, Request, RequestKind
 from rejuvd.core.rejuvenate import dry_run, rollout
+from rejuvd.core.rejuvenate.remedies import choice
 from rejuvd.core.state import EVERY_SYSTEM, Rejuvenation
 from rejuvd.core.track import learning
 
@@ -139,6 +140,7 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
         Cause.OPERATOR,
         _REASON,
         members,
+        in_place=choice.in_place(cycle, name, members, Cause.OPERATOR),
         outside_windows=request.outside_windows,
         request=request.token,
         answer_at_end=request.wait,

@@ -11,6 +11,7 @@ from rejuvd.core.rejuvenate import concurrency, dry_run, rollout
 from rejuvd.core.schedule import deadlines, queue, start_times, triggers
 from rejuvd.core.schedule.alerts import about_members, raise_alerts
 from rejuvd.core.state import Hold, SystemSchedule
+from rejuvd.core.track import ladder
 
 
 def schedule_systems(cycle: Cycle, finished: FinishedJobs) -> None:
@@ -75,6 +76,7 @@ def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecas
     first = min(starts, key=lambda candidate: candidate[0], default=None)
     times = [forecast.stale_at, system.deadline, held_until, *triggers.revival_times(cycle, name).values()]
     times += [*(time for time, _ in starts), *(own.threat.deadline for own in own_starts)]
+    times += [ladder.next_review(cycle, own.member) for own in own_starts]
     cycle.schedules[name] = SystemSchedule(
         forecast,
         start=max(first[0], held_until or -math.inf) if first else None,

@@ -9,11 +9,13 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import all_renewed, renewed
 from rejuvd.core.forecast.policies.registry import policy_of
 from rejuvd.core.forecast.result import NEVER
+from rejuvd.core.messages.orders import Cause
 from rejuvd.core.rejuvenate import guards, rollout
-from rejuvd.core.rejuvenate.remedies.registry import in_place_remedy_of
+from rejuvd.core.rejuvenate.remedies.choice import gentle_remedy
+from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.rejuvenate.windows import blackout_at, window_at
 from rejuvd.core.schedule import deadlines
-from rejuvd.core.track import spares
+from rejuvd.core.track import ladder, spares
 
 _ONE_BY_ONE = 4  # further members. Past these their number doubles, since each choice is solved within the tick
 
@@ -27,7 +29,45 @@ class Targets(NamedTuple):
 
 
 def at_the_deadline(cycle: Cycle, name: str) -> Targets:
-    """Returns the members to renew for the system's deadline, by its order and its action."""
+    """Returns the members to renew for the system's deadline, and which of them get a remedy in place.
+
+    Those with remedies of their own do, unless what the operator has stated of them shows that to be too little.
+    """
+    targets = _by_order_and_action(cycle, name)
+    gentle = tuple(
+        member
+        for member in targets.restarted
+        if cycle.settings.components[member].remedies
+        and not guards.is_down(cycle, member)
+        and rollout.can_be_renewed_in_place(cycle, name, member)
+    )
+    if not gentle:
+        return targets
+    if any(_wear_kept(cycle, name, member) for member in gentle) and not _is_enough(
+        cycle, name, _with(targets, gentle)
+    ):
+        gentle = tuple(
+            member
+            for member in gentle
+            if not (_wear_kept(cycle, name, member) and ladder.may_be_restarted(cycle, member))
+        )
+    return _with(targets, gentle)
+
+
+def _with(targets: Targets, gentle: tuple[str, ...]) -> Targets:
+    """Returns the targets with these members renewed in place, and not restarted."""
+    restarted = tuple(member for member in targets.restarted if member not in gentle)
+    return targets._replace(restarted=restarted, in_place=(*targets.in_place, *gentle))
+
+
+def _wear_kept(cycle: Cycle, name: str, member: str) -> float:
+    """Returns the share of the member's wear that its remedy in place is stated to leave."""
+    remedy = gentle_remedy(cycle, member, name, Cause.DEADLINE)
+    removed = REMEDIES[remedy.kind].wear_removed(cycle.settings.components[member]) if remedy else None
+    return 0.0 if removed is None else 1 - removed
+
+
+def _by_order_and_action(cycle: Cycle, name: str) -> Targets:
     system = cycle.settings.systems[name]
     members = rollout.renewable(cycle, name, modelled_only=not system.policy.is_fixed)
     if system.renews_all or not members:
@@ -97,7 +137,7 @@ def _failovers(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str
 
 
 def _in_place(cycle: Cycle, name: str, down: tuple[str, ...], running: list[str]) -> Iterator[Targets]:
-    """Yields the one choice in which the system's remedy renews all that it can, and the rest are restarted."""
+    """Yields the one choice in which remedies in place renew all that they can, and the rest are restarted."""
     in_place = tuple(
         member
         for member in running
@@ -126,10 +166,8 @@ def _is_enough(cycle: Cycle, name: str, targets: Targets) -> bool:
         member: renewed(member_input, None if member in targets.restarted else cycle.now)
         for member, member_input in inputs.items()
     }
-    if remedy := in_place_remedy_of(system):
-        for member in targets.in_place:
-            kept = 1 - remedy.wear_removed(cycle.settings.components[member])
-            members[member] = renewed(inputs[member], cycle.now, kept)
+    for member in targets.in_place:
+        members[member] = renewed(inputs[member], cycle.now, _wear_kept(cycle, name, member))
     gain = policy_of(system).gain(spares.tree_of(cycle, system.fails_when, orders), members, all_renewed(inputs))
     if gain is None:
         return True

@@ -7,11 +7,12 @@ from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import rollout
+from rejuvd.core.rejuvenate.remedies import choice
 from rejuvd.core.schedule import deadlines, targets
 from rejuvd.core.schedule.start_times import MemberStart
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.state import Rejuvenation
-from rejuvd.core.track import dependencies
+from rejuvd.core.track import dependencies, ladder
 
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
 
@@ -39,22 +40,25 @@ def due_now(
         )
     for member, threat, start_time, _ in member_starts:
         if start_time and cycle.now >= start_time.start and _looks_after(cycle, name, member):
-            yield Rejuvenation(threat.cause, threat.reason, (member,), outside_windows=start_time.outside_windows)
+            in_place = choice.in_place(cycle, name, (member,), threat.cause)
+            yield Rejuvenation(
+                threat.cause, threat.reason, (member,), in_place=in_place, outside_windows=start_time.outside_windows
+            )
     for member, time in revival_times(cycle, name).items():
         if cycle.now >= time:
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
     for member in definition.members:
         component = cycle.components[member]
         abnormal = component.spare_state is SpareState.ABNORMAL and component.condition is Condition.UP
-        if abnormal and _looks_after(cycle, name, member):
+        if abnormal and ladder.may_be_restarted(cycle, member) and _looks_after(cycle, name, member):
             yield Rejuvenation(Cause.ABNORMAL, f"{member} rose to {component.level} on standby", (member,))
 
 
 def revival_times(cycle: Cycle, name: str) -> dict[str, float]:
-    """Returns when each failed member that this system is to revive may be started."""
+    """Returns when each failed member that this system is to revive may be started. A cold spare is started at once."""
     wait = _DOWN_FOR_SAMPLES * cycle.settings.daemon.sample_interval
     return {
-        member: cycle.components[member].since + wait
+        member: cycle.components[member].since + (0.0 if member in cycle.settings.cold_gate_of else wait)
         for member in cycle.settings.systems[name].members
         if cycle.components[member].condition is Condition.FAILED
         and dependencies.is_revived(cycle, member)
@@ -68,5 +72,5 @@ def _looks_after(cycle: Cycle, system: str, member: str) -> bool:
     What concerns a shared component alone falls to one of its systems.
     """
     responsible = cycle.settings.system_in_charge_of(member) == system and member not in cycle.settings.remote
-    able = cycle.settings.components[member].restartable and not dependencies.down_dependency(cycle, member)
+    able = cycle.settings.components[member].renewable and not dependencies.down_dependency(cycle, member)
     return responsible and able and member not in cycle.renewals

@@ -1,6 +1,6 @@
 """Follows the signals that stand above a rule's figure or past their limit, and whether a restart cured that."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from rejuvd.config.components import Component
@@ -21,7 +21,7 @@ _NEAR_A_FATAL_SIZE = 0.92
 _CURED = 0.9  # of the figure
 # A service that stands at one of these limits may be at ease there, so only growth or a rule has it restarted.
 _ONLY_ALERTED = ("memory", "descriptors", "threads", "disk_space", "address_space")
-_ENDING_A_RUN = (Step.DRAIN, Step.RECHECK, Step.RESTART, Step.REJOIN, Step.AWAIT)
+_ENDING_A_RUN = (Step.DRAIN, Step.RECHECK, Step.BEFORE, Step.RESTART, Step.STOP, Step.REJOIN, Step.AWAIT)
 
 
 def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
@@ -137,6 +137,13 @@ def end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
     component = cycle.components[name]
     treated = [key for key, breach in ended.items() if calls_for_a_restart(breach)] if by_rejuvd else []
     cycle.put_component(name, replace(component, treated=tuple(dict.fromkeys([*component.uncured, *treated]))))
+
+
+def start_afresh(cycle: Cycle, name: str, fallen: Collection[str]) -> None:
+    """Drops the breaches of the signals that a remedy in place has brought down."""
+    left = {key: breach for key, breach in cycle.breaches.pop(name, {}).items() if breach.signal not in fallen}
+    if left:
+        cycle.breaches[name] = left
 
 
 def reconcile(cycle: Cycle, name: str) -> None:

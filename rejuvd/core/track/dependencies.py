@@ -41,5 +41,9 @@ def note_fall(cycle: Cycle, name: str, trigger: str) -> None:
 
 
 def is_revived(cycle: Cycle, name: str) -> bool:
-    """Says whether rejuvd starts the component when it has failed: it has `revive`, or rejuvd itself took it down."""
-    return cycle.settings.components[name].revive or cycle.components[name].taken_down
+    """Says whether rejuvd starts the component when it has failed: it has `revive`, or rejuvd itself took it down.
+
+    One with a cold spare is replaced by that.
+    """
+    is_replaced = name in cycle.settings.cold_gate_of
+    return cycle.settings.components[name].revive or cycle.components[name].taken_down or is_replaced

@@ -109,7 +109,7 @@ def note_new_version(cycle: Cycle, name: str) -> None:
     component = cycle.components[name]
     assert component.life
     deployments = (*component.deployments, component.life.started)[-_MOST_DEPLOYMENTS:]
-    cycle.put_component(name, replace(component, deployments=deployments))
+    cycle.put_component(name, replace(component, deployments=deployments, ruled_out={}, turnover=None))
 
 
 def forget(cycle: Cycle, name: str) -> None:
@@ -127,6 +127,10 @@ def forget(cycle: Cycle, name: str) -> None:
         replaced=(),
         treated=(),
         uncured=(),
+        ruled_out={},
+        relief=None,
+        fresh_levels={},
+        turnover=None,
     )
     cycle.put_component(name, afresh)
     cycle.resource_series.pop(name, None)

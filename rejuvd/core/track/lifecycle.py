@@ -10,9 +10,20 @@ from rejuvd.core.measure.lives import EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
-from rejuvd.core.track import breaches, dependencies, failures, freezes, futility, learning, origins, resources
+from rejuvd.core.track import (
+    breaches,
+    cold_spares,
+    dependencies,
+    failures,
+    freezes,
+    futility,
+    ladder,
+    learning,
+    origins,
+    resources,
+)
 
-_RESTARTING = (Step.RESTART, Step.REJOIN, Step.AWAIT)
+_RESTARTING = (Step.RESTART, Step.STOP, Step.REJOIN, Step.AWAIT)
 
 
 def observe(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
@@ -68,7 +79,7 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
         failures.note_end_of_life(cycle, name, ended)
         futility.note_end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         breaches.end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
-        cycle.put_component(name, replace(cycle.components[name], life=None))
+        cycle.put_component(name, replace(cycle.components[name], life=None, relief=None, fresh_levels={}))
         resources.end_of_life(cycle, name, ending)
         cycle.usage.pop(name, None)
 
@@ -150,7 +161,7 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
             _readable_again(cycle, name, status.detail)
         return
     first_look = component.known is None
-    by_rejuvd = is_restarting(cycle, name)
+    by_rejuvd = is_restarting(cycle, name) or cold_spares.is_being_stopped(cycle, name)
     ending = _ending(cycle, name, status, condition) if component.life else None
     death = _end_life_by(cycle, name, status, ending) if ending else None
     # A stop that timed out is a failure to systemd, but it ended a life that was meant to end.
@@ -165,7 +176,9 @@ def _other_life_or_none(cycle: Cycle, name: str, status: ComponentStatus) -> Non
         _begin_life(cycle, name, status, first_look=first_look, crashed=bool(crashes) or ending is Ending.FAILURE)
     else:
         cycle.recent.pop(name, None)
-        if not by_rejuvd and not crashes and condition is not Condition.STARTING:
+        if by_rejuvd and condition is Condition.STOPPED and name in cycle.settings.cold_gate_of:
+            cycle.record(EventKind.STOP, "rejuvd stopped it, and it is a cold spare", component=name)
+        elif not by_rejuvd and not crashes and condition is not Condition.STARTING:
             kind = EventKind.STOP if condition is Condition.STOPPED else EventKind.FAILURE
             cycle.record(EventKind.FOUND if first_look else kind, f"it is {condition}: {status.detail}", component=name)
 
@@ -183,6 +196,8 @@ def _end_life_by(cycle: Cycle, name: str, status: ComponentStatus, ending: Endin
     if ending is Ending.RESTART:
         failures.note_replacement(cycle, name)
     death = failures.death_of(cycle, name, time, status.exit or Exit()) if has_failed else None
+    if death:
+        ladder.note_death(cycle, name, death.ran_out)
     end_life(cycle, name, Ending.DEPENDENCY if has_failed and dependencies.taken_down_by(cycle, name) else ending, time)
     return death
 
@@ -193,6 +208,8 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
     A process that is gone has failed if it was running in this boot, and was otherwise never started.
     """
     component, renewal = cycle.components[name], cycle.renewals.get(name)
+    if name in cycle.settings.cold_gate_of and _is_put_to_rest(cycle, name, status):
+        return Condition.STOPPED
     if status.condition in (Condition.STOPPED, Condition.GONE) and _is_stopped_by_hand(cycle, name, status):
         return Condition.STOPPED
     if status.condition is Condition.STOPPED and renewal and renewal.has_restarted:
@@ -202,6 +219,13 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
         return status.condition
     was_running = component.life is not None and cycle.before.boot == cycle.boot
     return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
+
+
+def _is_put_to_rest(cycle: Cycle, name: str, status: ComponentStatus) -> bool:
+    """Says whether a member that takes turns with cold spares is one now, whatever its last run has left behind."""
+    is_down = status.condition in (Condition.STOPPED, Condition.GONE, Condition.FAILED)
+    stays_at_rest = cold_spares.is_at_rest(cycle, name) and not status.crashes
+    return is_down and (stays_at_rest or cold_spares.is_being_stopped(cycle, name))
 
 
 def _is_stopped_by_hand(cycle: Cycle, name: str, status: ComponentStatus) -> bool:
@@ -263,6 +287,8 @@ def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look:
         cycle.record(
             EventKind.FOUND, f"{subject} has been running for {format_duration(cycle.now - started)}", component=name
         )
+    elif name in cycle.settings.cold_gate_of and cold_spares.is_being_started(cycle, name):
+        cycle.record(EventKind.RESTART, "rejuvd started it, as the cold spare", component=name)
     elif is_restarting(cycle, name):
         renewal = cycle.renewals[name]
         cycle.record(EventKind.RESTART, f"rejuvd restarted it: {renewal.reason}", renewal.system, name)

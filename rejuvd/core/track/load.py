@@ -9,7 +9,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels, signals
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
-from rejuvd.core.track import breaches, failures, futility, resources, spares
+from rejuvd.core.track import breaches, cold_spares, failures, futility, resources, spares, workers
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
 
@@ -23,6 +23,9 @@ _ON_NEW_LIFE = {
 
 def assign_roles(cycle: Cycle) -> None:
     """Sets to low each member of a spare gate that has gone on standby, and to high each that has taken over."""
+    for gate in dict.fromkeys(cycle.settings.cold_gate_of.values()):
+        if serving := cold_spares.started_in_place_of_the_head(cycle, gate):
+            _rank(cycle, spares.order_after_promoting(cycle, serving, cold_spares.head_of(cycle, serving)))
     roles = spares.Roles(cycle)
     for name in cycle.settings.gated:
         component = cycle.components[name]
@@ -43,14 +46,18 @@ def hand_over(cycle: Cycle, order: tuple[str, ...]) -> None:
 
     The first member of `order` takes the load of the last, and so its level.
     """
+    _rank(cycle, order)
+    if cycle.components[order[0]].life and cycle.components[order[0]].spare_state is not None:
+        _change_role(cycle, order[0], None, cycle.components[order[-1]].level, "it was promoted")
+    assign_roles(cycle)
+
+
+def _rank(cycle: Cycle, order: tuple[str, ...]) -> None:
     for rank, name in enumerate(order):
         by_balancer = cycle.settings.components[name].switched_by_balancer
         ranked = replace(cycle.components[name], rank=rank, weight_managed=by_balancer, may_be_serving=False)
         cycle.put_component(name, ranked)
         cycle.invalidate_forecast(name, f"{order[0]} was promoted")
-    if cycle.components[order[0]].life and cycle.components[order[0]].spare_state is not None:
-        _change_role(cycle, order[0], None, cycle.components[order[-1]].level, "it was promoted")
-    assign_roles(cycle)
 
 
 def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level: Level, why: str | None) -> None:
@@ -70,7 +77,9 @@ def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         _confirm(cycle, name, status.level, cycle.now, "as given")
     if status.usage is None:
         return
-    usage = cycle.usage[name] = failures.with_lessons(cycle, name, status.usage)
+    workers.take_sample(cycle, name, cycle.usage.get(name), status.usage)
+    usage = cold_spares.with_room_for_a_spare(cycle, name, status.usage)
+    usage = cycle.usage[name] = failures.with_lessons(cycle, name, usage)
     _follow_signals(cycle, name, usage)
     bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
     level = levels.level_of(usage, bounds)
@@ -98,11 +107,17 @@ def with_level_sample(cycle: Cycle, recent: levels.Recent, level: Level, time: f
 
 
 def _follow_signals(cycle: Cycle, name: str, usage: Usage) -> None:
-    """Hands the signals that are followed to all that watches them."""
+    """Hands the signals that are followed to all that watches them.
+
+    That waits while a remedy in place is at work, whose effect would look like a signal that came down by itself.
+    """
+    renewal, life = cycle.renewals.get(name), cycle.components[name].life
+    if renewal and renewal.treatment and renewal.treatment.tried and life and life.identity == renewal.old_life:
+        return
     component = cycle.settings.components[name]
     gauges = signals.signals_in(usage, component)
     followed = {signal: gauge for signal, gauge in gauges.items() if signals.is_followed(component, signal)}
-    resources.take_sample(cycle, name, usage, followed)
+    resources.take_sample(cycle, name, workers.with_plateau(cycle, name, usage), followed)
     futility.judge(cycle, name, followed)
     breaches.take_sample(cycle, name, usage, followed)
 

@@ -8,7 +8,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.state import EVERY_SYSTEM, ComponentState, RemoteState, SystemState
-from rejuvd.core.track import breaches, futility
+from rejuvd.core.track import breaches, futility, ladder
 from rejuvd.core.track.lifecycle import end_life
 from rejuvd.core.track.resources import followed_by
 from rejuvd.core.track.spares import Roles
@@ -62,6 +62,7 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
             cycle.put_component(name, replace(cycle.components[name], leaking=None))
         breaches.reconcile(cycle, name)
         futility.reconcile(cycle, name)
+        ladder.reconcile(cycle, name)
         _keep_place_in_gate(cycle, name, ranks)
         if earlier and name in earlier.components and earlier.components[name].levels != component.levels:
             cycle.recent.pop(name, None)
@@ -117,7 +118,7 @@ def _reconcile_system(cycle: Cycle, name: str, removed: set[str]) -> None:
         kept = [
             member
             for member in system.members
-            if member not in removed | system.outsiders and cycle.settings.components[member].restartable
+            if member not in removed | system.outsiders and cycle.settings.components[member].renewable
         ]
         waiting = [member for member in rejuvenation.waiting if member in kept]
         done = [member for member in rejuvenation.done if member in kept]

@@ -1,6 +1,6 @@
 """Feeds each component's samples to its leak forecasts, and records what they find."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -130,11 +130,26 @@ def odds_of(cycle: Cycle, name: str) -> dict[str, Odds]:
 
 def end_of_life(cycle: Cycle, name: str, ending: Ending) -> None:
     """Drops the component's series, since a new life has its own, and keeps what they have shown."""
+    ended = cycle.resource_series.pop(name, {})
+    if ending is not Ending.REMOVED:  # it has no settings any more, and no next run
+        _learn_from(cycle, name, ended, by_rejuvd=ending is Ending.REJUVENATION)
+        component = cycle.components[name]
+        cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
+
+
+def start_afresh(cycle: Cycle, name: str, fallen: Collection[str]) -> None:
+    """Does the same for the signals that a remedy in place has brought down."""
+    every = cycle.resource_series.get(name, {})
+    cycle.resource_series[name] = {signal: series for signal, series in every.items() if signal not in fallen}
+    _learn_from(cycle, name, {signal: series for signal, series in every.items() if signal in fallen}, by_rejuvd=True)
+    if (component := cycle.components[name]).leaking in fallen:
+        cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
+    _announce(cycle, name)
+
+
+def _learn_from(cycle: Cycle, name: str, ended: Mapping[str, ResourceSeries], *, by_rejuvd: bool) -> None:
     component, finest = cycle.components[name], time_series.finest_for(cycle.settings.daemon.sample_interval)
-    ended, past_runs = cycle.resource_series.pop(name, {}), dict(component.past_runs)
-    if ending is Ending.REMOVED:  # it has no settings any more, and no next run
-        return
-    by_rejuvd = ending is Ending.REJUVENATION
+    past_runs = dict(component.past_runs)
     for signal, series in ended.items():
         main, before = exhaustion.main_tier(series.tiers, finest), _past_runs(cycle, name, signal)
         past = after_a_run(before, series.tiers[main], time_series.WIDTHS[main], series.leak, by_rejuvd=by_rejuvd)
@@ -143,7 +158,7 @@ def end_of_life(cycle: Cycle, name: str, ending: Ending) -> None:
             past = after_an_early_restart(past, series.samples[-1][1], series.leak.limit, is_exact=is_exact)
         if past != before:
             past_runs[str(signal)] = past._replace(time=cycle.now, version=component.version)
-    cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking, past_runs=past_runs))
+    cycle.put_component(name, replace(component, past_runs=past_runs))
     cycle.past_runs_by_pool = None
 
 

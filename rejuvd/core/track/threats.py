@@ -8,8 +8,10 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.outlook import LIKELY
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import CeilingSource, Condition, Usage
-from rejuvd.core.track import breaches, failures, futility, resources
+from rejuvd.core.state import Breach
+from rejuvd.core.track import breaches, failures, futility, ladder, resources
 
+NEEDS_A_RESTART = "only a restart would help, and its remedies have none"
 _BEFORE_THE_FATAL_AGE = 0.95
 _FATAL_CEILINGS = (CeilingSource.CGROUP, CeilingSource.RUNTIME)
 _FATAL_LIMITS = ("jvm_heap", "address_space", "descriptors")
@@ -26,6 +28,8 @@ class Threat(NamedTuple):
     trouble: str | None = None  # why a restart is not to be made for it
     is_fatal: bool = False  # the limit is one at which it really dies, and not one that an operator chose
     likely_at: float = -math.inf  # from when a failure is more likely than not. Only that is cause for an alert
+    signal: str = ""  # the one that it comes of, if any
+    breach: Breach | None = None  # set if that stands too high already
 
 
 def threats_to(cycle: Cycle, name: str) -> list[Threat]:
@@ -35,9 +39,17 @@ def threats_to(cycle: Cycle, name: str) -> list[Threat]:
     if is_quiet or component.condition is not Condition.UP:
         return []
     threats = [*_leaks(cycle, name), *_lessons(cycle, name), *_breaches(cycle, name)]
-    if not cycle.settings.components[name].restartable:
-        threats = [threat._replace(trouble="it has no restart command") for threat in threats]
+    threats = [threat._replace(trouble=_lacks_a_remedy(cycle, name, threat) or threat.trouble) for threat in threats]
     return sorted(threats, key=lambda threat: threat.deadline)
+
+
+def _lacks_a_remedy(cycle: Cycle, name: str, threat: Threat) -> str | None:
+    """Returns why rejuvd has no remedy for this threat, or None if it has one."""
+    if not cycle.settings.components[name].renewable:
+        return "it has no restart command"
+    if not ladder.may_be_restarted(cycle, name) and (not threat.signal or ladder.has_none_left(cycle, name)):
+        return NEEDS_A_RESTART
+    return None
 
 
 def _leaks(cycle: Cycle, name: str) -> Iterator[Threat]:
@@ -64,13 +76,14 @@ def _breaches(cycle: Cycle, name: str) -> Iterator[Threat]:
         if breaches.calls_for_a_restart(breach) and key not in cycle.components[name].uncured:
             reason = f"{name} is due: {breaches.describe(cycle, name, breach)}"
             if rule := breach.rule:
-                yield Threat(Cause.RULE, reason, breach.since + rule.lasting, rule.lasting, rule.urgent)
+                threat = Threat(Cause.RULE, reason, breach.since + rule.lasting, rule.lasting, rule.urgent)
             else:
-                yield _running_out(cycle, name, breach.signal, reason, breach.since, 0.0)
+                threat = _running_out(cycle, name, breach.signal, reason, breach.since, 0.0)
+            yield threat._replace(signal=breach.signal, breach=breach)
 
 
 def _running_out(cycle: Cycle, name: str, signal: str, reason: str, deadline: float, evidence: float) -> Threat:
     trouble = "its last restart freed none" if futility.is_futile(cycle, name, signal) else None
     source = cycle.usage.get(name, Usage()).memory_limit_source
     is_fatal = source in _FATAL_CEILINGS if signal == "memory" else signal in _FATAL_LIMITS
-    return Threat(Cause.LEAK, reason, deadline, evidence, trouble=trouble, is_fatal=is_fatal)
+    return Threat(Cause.LEAK, reason, deadline, evidence, trouble=trouble, is_fatal=is_fatal, signal=signal)

@@ -21,6 +21,7 @@ from rejuvd.core.report.mission_status import Prospects, place_of, prospects, re
 from rejuvd.core.report.protection import ProtectionState, protection_of
 from rejuvd.core.report.status import is_paused
 from rejuvd.core.state import Alert, State, model_in_force
+from rejuvd.core.track import cold_spares, ladder
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.logs import dropped_lines
 
@@ -150,6 +151,10 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
         "1 while it cannot be read.",
         lambda view, name: view.state.components[name].condition is Condition.UNKNOWN,
     ),
+    "component_cold_spare": (
+        "1 while it is stopped as a cold spare.",
+        lambda view, name: cold_spares.stands_by(view.cycle, name),
+    ),
     "component_level": ("Confirmed usage: 0 low, 1 med, 2 high.", lambda view, name: view.state.components[name].level),
     "component_wear": ("Cumulative hazard of the present life.", _View.wear),
     "component_failure_risk_ratio": (
@@ -272,6 +277,7 @@ class _Collector(Collector):
                         family.add_metric([name], float(value))
                 yield family
         yield from _with_a_second_label(view.cycle)
+        yield _remedies(view.cycle)
         for metric, description, figure in (
             ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
             ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
@@ -303,6 +309,17 @@ def _with_a_second_label(cycle: Cycle) -> Iterator[Metric]:
                 if figure is not None:
                     family.add_metric([name, signal], figure)
     yield from (protection, values, limits)
+
+
+def _remedies(cycle: Cycle) -> Metric:
+    """Returns the count of each kind of remedy that a component has, or has had."""
+    family = _family("remedies_total", "Remedies applied.", labels=["component", "remedy"])
+    for name in cycle.settings.local:
+        remedies = ladder.remedies_of(cycle, name, cycle.settings.system_in_charge_of(name))
+        counts = {remedy.kind: 0 for remedy in remedies} | dict(cycle.components[name].remedy_counts)
+        for kind, count in counts.items():
+            family.add_metric([name, kind], count)
+    return family
 
 
 def _family(

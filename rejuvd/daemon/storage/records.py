@@ -13,12 +13,15 @@ from typing import TypeVar
 from pydantic_core import to_json
 
 from rejuvd.config.models import Model
+from rejuvd.config.remedies import RemedyConfig
 from rejuvd.core.forecast.leak import Leak, Trend
 from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import LevelSpan, Life
+from rejuvd.core.measure.relief import Need
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
+from rejuvd.core.messages.samples import Worker
 from rejuvd.core.state import (
     Assignment,
     BeforeRestart,
@@ -27,9 +30,13 @@ from rejuvd.core.state import (
     Learned,
     MissionState,
     Rejuvenation,
+    Relief,
     RemoteState,
     Renewal,
+    RuledOut,
     SystemState,
+    Treatment,
+    Turnover,
 )
 from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 from rejuvd.reliability import Weibull
@@ -85,7 +92,17 @@ _FORMAT = RecordFormat(
         Field("version", if_missing=""),
         Field("version_read_in", if_missing=None),
         Field("deployments", if_missing=()),
+        Field("ruled_out", if_missing={}),
+        Field("relief", if_missing=None),
+        Field("fresh_levels", if_missing={}),
+        Field("turnover", if_missing=None),
+        Field("remedy_counts", if_missing={}),
+        Field("last_remedy", if_missing=""),
+        Field("back_in_service", if_missing=None),
     ),
+    Layout(RuledOut, "why", "until"),
+    Layout(Relief, "remedy", "signal", "relapse_before", "should_last_until"),
+    Layout(Turnover, "seen", "size", "rest"),
     Layout(
         Death,
         "time",
@@ -167,7 +184,16 @@ _FORMAT = RecordFormat(
         "leaving",
         Field("ticket", "slot_request", if_missing=None),
         Field("passed_on_to", if_missing=()),
+        Field("treatment", if_missing=None),
+        Field("ran_before", if_missing=False),
+        Field("spare", if_missing=None),
+        Field("spare_life", if_missing=None),
+        Field("stopped", if_missing=False),
     ),
+    Layout(Treatment, "need", "is_measured", "values", "tried", "remedy", "workers", "recycled", "least_size"),
+    Layout(Need, "signal", "value", "limit", "rate", "fresh"),
+    Layout(RemedyConfig, "kind", "signal", "command"),
+    Layout(Worker, "identity", "pid", "memory", by_position=True),
     Layout(SlotRequest, "number", "claims", "deadline"),
     Layout(Claim, "members", "limit", by_position=True),
     Layout(

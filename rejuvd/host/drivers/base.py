@@ -42,6 +42,10 @@ class Driver(ABC):
         """Restarts the component, or starts it if `order.life` is None. Raises `HostError` unless that succeeds."""
         raise HostError("it has no restart command")
 
+    def stop(self, runner: Runner, call: Call) -> None:
+        """Stops the component, to leave it as a cold spare. Raises `HostError` unless that succeeds."""
+        raise HostError("it has no stop command")
+
     def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
         """Reloads the component. Raises `HostError` unless that succeeds."""
         raise HostError("it no longer has a reload command")

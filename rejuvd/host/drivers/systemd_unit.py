@@ -105,6 +105,9 @@ class UnitDriver(Driver):
         """
         self._systemctl("try-restart" if order.life else "start", runner, call)
 
+    def stop(self, runner: Runner, call: Call) -> None:
+        self._systemctl("stop", runner, call)
+
     def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
         self._systemctl("reload", runner, call)
 

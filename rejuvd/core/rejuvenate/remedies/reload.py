@@ -1,18 +1,18 @@
-"""A reload, which keeps the component running and removes the share of its wear that the operator has stated."""
+"""A reload, by the service's own means. The operator may have stated the share of its wear that this removes."""
 
 from rejuvd.config.components import Component
+from rejuvd.config.remedies import RemedyConfig
 from rejuvd.core.messages.orders import Step
 
 
 class Reload:
-    doing = "reloading"
+    doing = "reloading it"
+    verb = "reload"
+    means = "a reload"
     step = Step.RELOAD
 
-    def applies_to(self, component: Component) -> bool:
-        return component.reload is not None
+    def command(self, remedy: RemedyConfig, component: Component) -> tuple[str, ...] | None:
+        return component.reload.command if component.reload and not remedy.signal else None
 
-    def command(self, component: Component) -> tuple[str, ...] | None:
-        return component.reload.command if component.reload else None
-
-    def wear_removed(self, component: Component) -> float:
-        return (component.reload.removes or 1.0) if component.reload else 0.0
+    def wear_removed(self, component: Component) -> float | None:
+        return component.reload.removes if component.reload else None

@@ -1,18 +1,19 @@
 """A full restart, which leaves the component as new."""
 
 from rejuvd.config.components import Component
+from rejuvd.config.remedies import RemedyConfig
 from rejuvd.core.messages.orders import Step
 
 
 class Restart:
-    doing = "restarting"
+    doing = "restarting it"
+    verb = "restart"
+    means = "a restart"
     step = Step.RESTART
 
-    def applies_to(self, component: Component) -> bool:
-        return component.restartable
+    def command(self, remedy: RemedyConfig, component: Component) -> tuple[str, ...] | None:
+        """Returns its restart command. One that takes turns with a cold spare is only ever started by this."""
+        return component.start or component.restart
 
-    def command(self, component: Component) -> tuple[str, ...] | None:
-        return component.restart
-
-    def wear_removed(self, component: Component) -> float:
+    def wear_removed(self, component: Component) -> float | None:
         return 1.0
