@@ -1,5 +1,6 @@
 """A component's `health:` and `drain:`."""
 
+import os
 import re
 from collections.abc import Iterator
 from enum import StrEnum
@@ -15,6 +16,7 @@ from rejuvd.config.values import (
     Address,
     Command,
     Count,
+    FilePath,
     Interval,
     Many,
     UrlValue,
@@ -25,6 +27,10 @@ from rejuvd.config.values import (
 )
 
 DEFAULT_HEALTH_TIMEOUT = 60.0
+
+# These are the characters that HAProxy allows in a name. A space or a semicolon would begin another command.
+_HAPROXY_SERVER = r"[A-Za-z0-9_.:-]+/[A-Za-z0-9_.:-]+"
+_NGINX_SERVER = rf"{spellings.any_case(['unix'])}:/.*|{spellings.ADDRESS.keywords['pattern']}"
 
 
 class Health(UrlSection):
@@ -61,23 +67,45 @@ def _balancer(value: Any, info: ValidationInfo) -> Path | Address:
     return path_value(value, info)
 
 
-def _server(text: str) -> str:
-    # These are the characters that HAProxy allows in a name. A space or a semicolon would begin another command.
-    if not re.fullmatch(r"[\w.:-]+/[\w.:-]+", text.strip(), re.ASCII):
+def upstream_address(text: str) -> str:
+    """Returns the address of a server in an upstream of nginx, spelt so that equal addresses are equal texts."""
+    text = text.strip()
+    if text[:5].lower() == "unix:" and text[5:6] == "/" and text.isprintable():
+        return f"unix:{text[5:]}"
+    try:
+        return str(parse_address(text.lower()))
+    except ValueError:
+        raise ValueError("an address as in nginx's upstream, such as 127.0.0.1:8081 or unix:/run/app.sock") from None
+
+
+def _server(value: Any, info: ValidationInfo) -> str:
+    """Reads a server as its balancer names it. A faulty `nginx` is missing from what has been read so far."""
+    text = value.strip() if isinstance(value, str) else ""
+    if "nginx" not in info.data or info.data["nginx"]:
+        return upstream_address(text)
+    if not re.fullmatch(_HAPROXY_SERVER, text):
         raise ValueError("BACKEND/SERVER as HAProxy names them, such as app/web1")
-    return text.strip()
+    return text
 
 
 class Drain(Section):
-    exactly_one_of = ("haproxy", "command")
-    together = (("haproxy", "server"), ("command", "undo"))
+    exactly_one_of = ("haproxy", "nginx", "command")
+    together = (("command", "undo"),)
+    dependents = (
+        Dependent("haproxy", "server", "needs server, as BACKEND/SERVER."),
+        Dependent("nginx", "server", "needs server, the address that the upstream has for it."),
+        Dependent("server", ("haproxy", "nginx"), "names a server of a load balancer, so it needs haproxy or nginx."),
+        Dependent("pidfile", "nginx", "is nginx's PID file, so it needs nginx."),
+    )
 
     haproxy: Many[Annotated[Path | Address, PlainValidator(_balancer)]] = ()
     """One or more of HAProxy's runtime sockets at level admin, each a path or a host and port."""
-    server: (
-        Annotated[str, reads(_server), spellings.matching(r"[A-Za-z0-9_.:-]+/[A-Za-z0-9_.:-]+", "app/web1")] | None
-    ) = None
-    """BACKEND/SERVER, as HAProxy names them."""
+    nginx: FilePath | None = None
+    """The file of nginx's configuration that has its server line. rejuvd edits it."""
+    server: Annotated[str, PlainValidator(_server)] | None = None
+    """For HAProxy, BACKEND/SERVER. For nginx, the address in its server line."""
+    pidfile: FilePath = Path("/run/nginx.pid")
+    """The PID file of nginx's master process."""
     command: Command | None = None
     """A list of arguments that takes it out of service. It may be run twice."""
     undo: Command | None = None
@@ -92,6 +120,16 @@ class Drain(Section):
         if given.get("haproxy") == []:
             yield ("haproxy",), "needs at least one socket."
 
+    @classmethod
+    def schema_rules(cls) -> dict[str, Any]:
+        in_nginx = spellings.matching(_NGINX_SERVER, "127.0.0.1:8081", "unix:/run/app.sock")
+        in_haproxy = spellings.matching(_HAPROXY_SERVER, "app/web1")
+        return {
+            "if": {"required": ["nginx"]},
+            "then": {"properties": {"server": in_nginx.keywords}},
+            "else": {"properties": {"server": in_haproxy.keywords}},
+        }
+
     @property
     def is_balancer(self) -> bool:
         """Says whether this drains through a load balancer, which can then move the traffic in a failover too."""
@@ -100,4 +138,6 @@ class Drain(Section):
     @property
     def family(self) -> str | None:
         """Returns what the drains of replicas have in common, if the balancer shows that."""
+        if self.nginx:
+            return f"upstream file {os.path.normpath(self.nginx)}"
         return f"backend {self.server.partition('/')[0]}" if self.server else None

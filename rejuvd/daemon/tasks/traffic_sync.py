@@ -1,6 +1,7 @@
-"""Keeps HAProxy on the member that should serve, after a failover.
+"""Keeps the load balancer on the member that should serve, after a failover.
 
-HAProxy forgets weights when it is reloaded, and cannot fall back on a server that has none.
+HAProxy forgets weights when it is reloaded, and cannot fall back on a server that has none. nginx's upstream
+file may be written afresh, and nginx cannot fall back on a server that is marked down.
 """
 
 import logging
@@ -22,7 +23,7 @@ _AT_LEAST_EVERY = 1.0
 
 
 class TrafficSync:
-    """Keeps setting the weights of each gate that has failed over, until rejuvd no longer manages them."""
+    """Keeps directing the traffic of each gate that has failed over, until rejuvd no longer manages it."""
 
     def __init__(self, jobs: Jobs, state: Callable[[], State], switches: Switches) -> None:
         self._jobs = jobs
@@ -31,7 +32,7 @@ class TrafficSync:
         self._failing: set[tuple[str, ...]] = set()  # the gates whose failure has been logged
 
     def watch(self, settings: Settings, before: State) -> None:
-        """Starts to work by these settings, and releases each component whose weight rejuvd no longer manages.
+        """Starts to work by these settings, and releases each component whose traffic rejuvd no longer manages.
 
         `before` is the state under the last settings. After a start, those settings are not known.
         """
@@ -52,7 +53,7 @@ class TrafficSync:
                 raise HostError("its server is no longer in the configuration")
             self._switches.release(component)
         except HostError as error:
-            log.warning("%s may be left with the weight 0 until HAProxy is reloaded: %s", name, error)
+            log.warning("%s may be left switched off in its load balancer: %s", name, error)
 
     def _enforce_all(self) -> None:
         settings = self._state().settings
@@ -63,14 +64,14 @@ class TrafficSync:
                 self._enforce(gate)
             except HostError as error:
                 if gate not in self._failing:
-                    log.warning("cannot keep HAProxy on the right one of %s: %s", ", ".join(gate), error)
+                    log.warning("cannot keep the load balancer on the right one of %s: %s", ", ".join(gate), error)
                 self._failing.add(gate)
             else:
                 self._failing.discard(gate)
 
     def _enforce(self, gate: tuple[str, ...]) -> None:
         with self._switches.lock:
-            state = self._state()  # under the lock, so that no promotion comes between this and the weights
+            state = self._state()  # under the lock, so that no promotion comes between this and the switch
             promoting = any(name in gate and renewal.step is Step.PROMOTE for name, renewal in state.renewals.items())
             settings = state.settings
             if promoting or not settings or settings.failover_gate_of.get(gate[0]) != gate:

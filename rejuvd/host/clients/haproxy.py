@@ -44,6 +44,11 @@ class ServerStatus(NamedTuple):
         """Says whether it is up, though it failed its last check, or has had none since HAProxy was reloaded."""
         return self.status.startswith("UP ") and "/" in self.status
 
+    @property
+    def awaits_checks(self) -> bool:
+        """Says whether only HAProxy's own checks keep it from being fully in service."""
+        return self.state == "ready" and (self.going_down or not self.in_service)
+
 
 @dataclass(frozen=True, slots=True)
 class Server:

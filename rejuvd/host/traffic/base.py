@@ -70,7 +70,10 @@ class TrafficSwitch(ABC):
 
     @abstractmethod
     def enforce(self, settings: Settings, gate: Sequence[str], failover_order: Sequence[str]) -> None:
-        """Keeps the traffic on the first of `failover_order` that is in service, as after a balancer's reload."""
+        """Keeps the traffic on the first of `failover_order` that is in service, as after a balancer's reload.
+
+        In a gate of cold spares no other member gets any, even as a backup. It is called every second.
+        """
 
     @abstractmethod
     def release(self, component: Component) -> None:

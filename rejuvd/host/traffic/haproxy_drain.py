@@ -8,6 +8,7 @@ import time
 
 from rejuvd.config.checks import Drain, OnTimeout
 from rejuvd.config.quantities import counted, format_duration
+from rejuvd.config.values import Address
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.haproxy import NoSuchServerError, Server, ServerStatus
 from rejuvd.host.clients.haproxy_processes import connections_of_predecessors, is_being_replaced
@@ -15,6 +16,7 @@ from rejuvd.host.errors import CancelledError, HostError, TimedOutError
 from rejuvd.host.traffic.base import Drainer, UndoNote
 from rejuvd.host.traffic.haproxy_notes import note_of, servers_in, sort_by_owner
 from rejuvd.host.traffic.haproxy_reloads import ReloadWatches
+from rejuvd.host.traffic.listeners import is_closed
 
 _POLL = 0.05
 _ROUND_OF_CHECKS = 2.5  # a little over the default of `inter` and `agent-inter`, which the API does not show
@@ -188,8 +190,13 @@ def _await_service(servers: list[Server], timeout: float) -> str:
     """
     deadline = time.monotonic() + timeout
     for server in servers:
-        while (status := server.status()).state == "ready" and (status.going_down or not status.in_service):
+        while (status := server.status()).awaits_checks and not _is_a_stopped_spare(status):
             if time.monotonic() >= deadline:
                 return f"it is restored, but {server} is {status.status}"
             time.sleep(_POLL)
     return ""
+
+
+def _is_a_stopped_spare(status: ServerStatus) -> bool:
+    """Says whether the server is switched off and nothing is seen to listen there, so that no check will pass."""
+    return not status.weight and all(is_closed(str(Address(host, port))) for host, port in status.addresses if port)

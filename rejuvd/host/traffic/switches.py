@@ -35,7 +35,7 @@ class Switches:
     def _switch_for(self, settings: Settings, name: str) -> TrafficSwitch:
         kind = settings.components[name].switch
         if kind is None:
-            raise HostError(f"{name} has neither promote nor a drain through HAProxy")
+            raise HostError(f"{name} has neither promote nor a drain through HAProxy or nginx")
         if kind not in self._switches:
             raise HostError(f"rejuvd has no traffic switch of the kind {kind}")
         return self._switches[kind]
