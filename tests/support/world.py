@@ -67,7 +67,7 @@ class World:
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.statuses, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
-        self.pending, self.done, self._lives = [], [], 0
+        self.pending, self.done, self.taken, self._lives = [], [], [], 0
         self.configure(components, systems, models=models, age=age, missions=missions, **daemon)
 
     def configure(self, components, systems=None, *, models=MODELS, age=0.0, missions=None, **daemon):
@@ -166,6 +166,7 @@ class World:
 
     def _carry_out(self, order):
         name, step = order.component, order.step
+        self.taken.append(order)
         if step is Step.DRAIN:
             self.drained.add(name)
         if result := self.results.get((name or order.system, step)):
@@ -180,7 +181,7 @@ class World:
                 self.statuses[name] = self._life()
         elif step in (Step.RELOAD, Step.PROMOTE, Step.APPLY):
             self.done.append((self.now, order))
-        elif step in (Step.HEALTH, Step.HALTED) and name in self.sick:
+        elif step in (Step.HEALTH, Step.HALTED, Step.AWAIT_SPARE) and (order.spare or name) in self.sick:
             return StepOutcome(order.token, Result.FAILED, "it is sick")
         elif step in (Step.CHECK, Step.RECHECK):
             undo = "note" if self.settings.components[name].drain else None
@@ -211,6 +212,10 @@ class World:
 
     def restarted(self):
         return [name for _, name in self.restarts]
+
+    def steps(self):
+        """Those that the host has taken, but for the checks."""
+        return [f"{order.step} {order.component}" for order in self.taken if "check" not in order.step]
 
     def reasons(self, kind):
         return [event.reason for event in self.events if event.kind == kind]

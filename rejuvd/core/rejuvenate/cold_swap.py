@@ -44,7 +44,7 @@ def steps_aside(cycle: Cycle, name: str, unfit: Collection[str]) -> bool:
     others = [member for member in order if member != name and member not in cycle.renewals]
     running = [member for member in others if cycle.components[member].condition is Condition.UP]
     fit = [member for member in running if member not in unfit]
-    if fit and fit[0] == order[0] and not cycle.components[name].may_be_serving:
+    if _is_a_failed_spare(cycle, name) or (fit and fit[0] == order[0] and not cycle.components[name].may_be_serving):
         return False
     if fit:
         _promote(cycle, name, fit[0])
@@ -56,6 +56,10 @@ def steps_aside(cycle: Cycle, name: str, unfit: Collection[str]) -> bool:
     elif not _starts_itself(cycle, name):
         give_up(cycle, name, Hold(f"{name} has no spare that can take its place", alert=Alert.NO_REDUNDANCY))
     return True
+
+
+def _is_a_failed_spare(cycle: Cycle, name: str) -> bool:
+    return guards.is_down(cycle, name) and cold_spares.head_of(cycle, name) != name
 
 
 def _starts_itself(cycle: Cycle, name: str) -> bool:
@@ -177,7 +181,7 @@ def _is_stopped(cycle: Cycle, name: str) -> bool:
 def order_stop(cycle: Cycle, name: str) -> None:
     """Orders the stop of a member that has been replaced, unless its replacement has gone down since."""
     head = cold_spares.head_of(cycle, name)
-    if head == name or cycle.components[head].condition is not Condition.UP:
+    if (head == name or cycle.components[head].condition is not Condition.UP) and not _is_a_failed_spare(cycle, name):
         give_up(cycle, name, Hold(f"no other member serves in place of {name}"))
         return
     count_remedy(cycle, name, RESTART)

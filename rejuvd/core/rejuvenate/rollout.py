@@ -30,7 +30,10 @@ def in_order(cycle: Cycle, system: str, members: Iterable[str]) -> list[str]:
         host = bool(cycle.settings.components[name].host)
         known_to_all = [system] if system in cycle.settings.spanning else cycle.settings.systems_of[name]
         alone = any(name in cycle.settings.systems[key].single_points for key in known_to_all)
-        return not guards.is_down(cycle, name), host, alone, cycle.components[name].spare_state is None
+        serves = cycle.components[name].spare_state is None
+        if name in cycle.settings.cold_gate_of:  # one that has failed must be put to rest before it can be started
+            serves = cold_spares.head_of(cycle, name) == name
+        return not guards.is_down(cycle, name), host, alone, serves
 
     chosen = set(members)
     listed = [name for name in definition.members if name in chosen]
@@ -146,6 +149,12 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
                     backoff.back_off(cycle, system)  # so a crash loop keeps the rest waiting
                 else:
                     backoff.record_failed_step(cycle, system, name, f"{name} failed soon after its restart")
+            if (
+                name in cycle.crashed
+                and name in cycle.settings.cold_gate_of
+                and cold_spares.head_of(cycle, name) == name
+            ):
+                cycle.put_system(system, replace(cycle.systems[system], retry=None))  # nothing serves, so try now
             wanted = rejuvenation.cause.whole or dependencies.is_revived(cycle, name)
             if wanted and name in not_waiting and _can_be_started(cycle, system, name):
                 waiting.append(name)

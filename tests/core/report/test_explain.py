@@ -124,7 +124,7 @@ def test_a_closed_window_a_dry_run_and_a_full_disk_are_obstacles():
 @pytest.mark.parametrize("promote", [{}, {"promote": ["promote"]}])
 def test_a_gate_that_cannot_fail_over_is_an_obstacle(promote):
     world = World(units("a b", **promote), {"s": {"fails_when": {"spare": ["a", "b"]}, "action": "failover"}})
-    blocks = ["the gate of a cannot fail over without promote, or a drain through HAProxy"] * (not promote)
+    blocks = ["the gate of a cannot fail over without promote, or a drain through HAProxy or nginx"] * (not promote)
     assert [block for block in explained(world)["blocks"] if " of b " not in block] == blocks
 
 

@@ -100,10 +100,14 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
     assert all(before.values())
     assert records(released) == before
     before["leaks"] = [(name, signal, [*record, None]) for name, signal, record in before["leaks"]]
-    before["renewals"] = [(name, record | {"passed_on_to": []}) for name, record in before["renewals"]]
+    of_renewals = {"passed_on_to": [], "treatment": None, "ran_before": False, "stopped": False}
+    of_renewals |= {"spare": None, "spare_life": None}
+    before["renewals"] = [(name, record | of_renewals) for name, record in before["renewals"]]
     since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     since_then |= {"longest_run": 0, "largest_run": 0}
     since_then |= {"version": "", "version_read_in": None, "deployments": [], "past_runs": {}}
+    since_then |= {"ruled_out": {}, "relief": None, "fresh_levels": {}, "turnover": None, "remedy_counts": {}}
+    since_then |= {"last_remedy": "", "back_in_service": None}
     components = [(name, record | since_then) for name, record in before["components"]]
     learned = [(name, record | {"outdated": 0, "contradicted": 0}) for name, record in before["learned"]]
     assert records(new.path) == before | {"learned": learned, "components": components}
