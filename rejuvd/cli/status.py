@@ -15,6 +15,7 @@ from rejuvd.daemon.client import ask
 
 _MOST_IN_NEED = 10
 _WIDTH = 100
+_FAT = 16 * 2**20  # a worker that stands out by less is not worth a note
 _LEAST_RISK = 1e-4  # that is shown as a figure
 _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe or a file is not indented
 
@@ -185,6 +186,13 @@ def _ceiling(component: dict[str, Any]) -> str | None:
     return f"{format_size(size)} ({source})" if source else format_size(size)
 
 
+def _fat_worker(workers: list[dict[str, Any]]) -> str | None:
+    """Returns a note on the largest worker, which is the first, if it has more than twice what most of them have."""
+    if len(workers) > 1 and workers[0]["memory_bytes"] > 2 * workers[len(workers) // 2]["memory_bytes"] + _FAT:
+        return f"worker {workers[0]['pid']} has {format_size(workers[0]['memory_bytes'])}"
+    return None
+
+
 def _component_row(name: str, component: dict[str, Any], this_host: str | None) -> list[object]:
     age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
     notes = [
@@ -193,6 +201,12 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
         component["step"] and f"step: {component['step']}",
         component["model"]["source"] == "learned" and "learned model",
         component["detail"],
+        _fat_worker(component.get("workers", [])),
+        *(
+            f"{remedy['remedy']} ruled out: {remedy['ruled_out']}"
+            for remedy in component.get("remedies", [])
+            if remedy["ruled_out"]
+        ),
     ]
     return [
         name,

@@ -128,7 +128,7 @@ def test_the_metrics_routes_and_status_are_those_of_a_real_daemon(rig):
         "fleet": status["fleet"].keys(),
         "systems.NAME": status["systems"]["web"].keys(),
         "components.NAME": status["components"]["web"].keys()
-        - {"leaks", "model", "signals", "recent_failures", "protection"},
+        - {"leaks", "model", "signals", "recent_failures", "protection", "remedies", "workers"},
         "components.NAME.protection": status["components"]["web"]["protection"].keys(),
     }
     assert {where: named[where] - {"null", "exact", "simulation"} for where in found} == found

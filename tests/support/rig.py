@@ -57,6 +57,20 @@ class Rig:
         base = {"pidfile": f"{name}.pid", "restart": self._restarter(name), "levels": STEADY}
         return base | ({"model": model} if model else {}) | (check if health else {}) | more
 
+    def cold_pair(self, first="blue", spare="green", **more):
+        """Starts the first alone, and returns the configuration of both."""
+        components = {first: self.service(first, model=None, health=True, **more)}
+        self.ports[spare] = free_port()
+        health = {"http": f"http://127.0.0.1:{self.ports[spare]}/healthz"}
+        components[spare] = components[first] | {"pidfile": f"{spare}.pid", "health": health, "standby": "cold"}
+        for name, component in components.items():
+            del component["restart"]
+            component |= {
+                "start": self._restarter(name),
+                "stop": ["sh", "-c", '[ -z "$REJUVD_PID" ] || kill "$REJUVD_PID"'],
+            }
+        return components
+
     def _restarter(self, name):
         return [
             sys.executable,

@@ -30,7 +30,9 @@ def begin(cycle: Cycle, name: str) -> None:
     """
     renewal = cycle.renewals[name]
     cause = cycle.open_rejuvenation(renewal.system).cause
-    is_measured = cause is not Cause.DEADLINE or bool(cycle.settings.components[name].remedies)
+    component = cycle.settings.components[name]
+    is_stated = bool(component.reload and component.reload.removes) and not component.remedies
+    is_measured = not (cause is Cause.DEADLINE and is_stated)
     wanted = Cause.LEAK if cause.whole else cause
     threat = next((threat for threat in threats_to(cycle, name) if threat.cause is wanted and not threat.trouble), None)
     need = _need_for(cycle, name, threat) if threat and is_measured else None

@@ -87,6 +87,12 @@ def test_action_reload_serves_a_leak():
     assert pool.remedies() == ["reload", "restart", "restart"]
 
 
+def test_action_reload_with_no_stated_share_begins_a_whole_new_period():
+    component = {"model": "m", "remedies": None, "reload": {}}
+    pool = Pool([0], component=component, system={"action": "reload"}, every=3600).until_renewed()
+    assert (pool.remedies(), pool.deadline("web") - pool.now) == (["reload"], pytest.approx(PERIOD, rel=0.01))
+
+
 def test_a_rule_climbs_the_ladder():
     assert Pool([0, 100], component=RULE).until_renewed(2).remedies() == ["recycle"] * 2
     assert Pool([0, 0], master=100, component=RULE).until_renewed().remedies() == ["recycle", "reload", "restart"]
