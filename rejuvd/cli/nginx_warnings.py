@@ -1,6 +1,8 @@
 """What would keep a drain through nginx from working on this host, rejuvd's own sandbox included."""
 
 import os
+import shlex
+import stat
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -66,7 +68,7 @@ def _lines_to_add(drain: Drain, sandbox: Mapping[str, str]) -> Iterator[tuple[st
         yield "nginx", _advice(f"write to {path.parent}", nginx_files.line_to_write(path))
     with suppress(OSError):
         file, folder = path.stat(), path.parent.stat()
-        group_of_a_draft = folder.st_gid if folder.st_mode & 0o2000 else 0
+        group_of_a_draft = folder.st_gid if folder.st_mode & stat.S_ISGID else 0
         if (file.st_uid, file.st_gid) != (0, group_of_a_draft) and "cap_chown" not in capabilities:
             yield "nginx", _advice(f"keep the owner of {path}", nginx_files.LINES_TO_KEEP_AN_OWNER)
     with suppress(HostError, psutil.Error):
@@ -75,9 +77,12 @@ def _lines_to_add(drain: Drain, sandbox: Mapping[str, str]) -> Iterator[tuple[st
 
 
 def _is_writable(folder: Path, listed: str) -> bool:
-    """Says whether the folder is under one of the paths, which systemd lists with spaces between them and in them."""
-    paths = f" {listed}".replace(" -/", " /").replace(" +/", " /").split(" /")[1:]
-    return any(folder.is_relative_to(os.path.realpath(f"/{path}")) for path in (*paths, _STATE_FOLDER[1:]))
+    """Says whether the folder is under one of the paths, which systemd lists as a shell would quote them."""
+    try:
+        paths = shlex.split(listed)
+    except ValueError:  # an older systemd quotes nothing
+        paths = listed.split()
+    return any(folder.is_relative_to(os.path.realpath(path.lstrip("-+"))) for path in (*paths, _STATE_FOLDER))
 
 
 def _advice(what: str, lines: str) -> str:

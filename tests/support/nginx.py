@@ -65,6 +65,9 @@ class Nginx:
     def old_workers(self):
         return self.workers("nginx: worker process is shutting down")
 
+    def connections(self):
+        return [each for pid in self.workers() for each in psutil.Process(pid).net_connections()]
+
     def reload(self):
         old = self.workers()
         self.process.send_signal(signal.SIGHUP)
@@ -110,8 +113,7 @@ class Nginx:
                 answers.append(answer[0])
 
         def is_held():
-            connections = [each for pid in self.workers() for each in psutil.Process(pid).net_connections()]
-            return any(each.raddr and each.raddr.port == self.rig.ports[name] for each in connections)
+            return any(each.raddr and each.raddr.port == self.rig.ports[name] for each in self.connections())
 
         threading.Thread(target=client, daemon=True).start()
         eventually(is_held)

@@ -219,3 +219,10 @@ def test_a_reload_closes_idle_connections_so_that_they_hold_no_drain(nginx, traf
         assert b"keep-alive" in client.recv(4096)
         traffic_of(nginx).drain("a")
         assert client.recv(4096) == b""
+
+
+def test_a_client_that_has_connected_and_sent_nothing_holds_an_old_worker(nginx, traffic_of):
+    with socket.create_connection(("127.0.0.1", nginx.port), 60):
+        eventually(lambda: any(each.raddr for each in nginx.connections()))
+        with pytest.raises(TimedOutError, match="still had 1 old worker"):
+            traffic_of(nginx, timeout="0.5s").drain("a")
