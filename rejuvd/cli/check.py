@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from rejuvd.cli.options import config_option, json_option, print_json
-from rejuvd.config.faults import ConfigError, describe
+from rejuvd.config.faults import ConfigError, Fault, describe
 from rejuvd.errors import InputError
 
 _MOST_ALIKE = 5  # warnings with the same message that are printed
@@ -17,6 +17,7 @@ _MOST_ALIKE = 5  # warnings with the same message that are printed
 @json_option
 def command(config: Path, as_json: bool) -> None:
     """Report every fault in a configuration, or what it will do."""
+    from rejuvd.cli.server_advice import recognised_in
     from rejuvd.cli.tables import print_table
     from rejuvd.cli.unit_warnings import warnings_about_units
     from rejuvd.config.advice import warnings_about
@@ -40,7 +41,9 @@ def command(config: Path, as_json: bool) -> None:
         raise
     periods = fresh_periods(settings)
     advice = warnings_about(settings, {name: period for name, (period, _) in periods.items()})
-    advice = chain(advice, slips_in(document.value))
+    servers = recognised_in(settings)
+    suggestions = sorted(document.fault(*problem) for server in servers for problem in server.suggestions())
+    advice = chain(advice, slips_in(document.value), *(server.warnings() for server in servers))
     warnings = sorted({document.fault(key, message) for key, message in (*advice, *warnings_about_units(settings))})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
@@ -53,6 +56,8 @@ def command(config: Path, as_json: bool) -> None:
                 "file": str(config),
                 "faults": [],
                 "warnings": list(map(asdict, warnings)),
+                "suggestions": list(map(asdict, suggestions)),
+                "servers": {each.name: {"server": each.advice.server, "remedies": each.remedies} for each in servers},
                 "systems": systems,
             }
         )
@@ -69,13 +74,19 @@ def command(config: Path, as_json: bool) -> None:
             for name, (period, why_not) in periods.items()
         ],
     )
+    _print_some("warning", config, warnings)
+    _print_some("suggestion", config, suggestions)
+
+
+def _print_some(label: str, config: Path, remarks: list[Fault]) -> None:
+    """Prints the remarks, but only the first few that have the same message."""
     message_counts: Counter[str] = Counter()
-    for warning in warnings:
-        message_counts[warning.message] += 1
-        if message_counts[warning.message] <= _MOST_ALIKE:
-            click.echo(f"warning: {describe(config, warning)}", err=True)
+    for remark in remarks:
+        message_counts[remark.message] += 1
+        if message_counts[remark.message] <= _MOST_ALIKE:
+            click.echo(f"{label}: {describe(config, remark)}", err=True)
     if left_out := sum(max(count - _MOST_ALIKE, 0) for count in message_counts.values()):
-        click.echo(f"warning: {left_out} more like these; --json lists them all.", err=True)
+        click.echo(f"{label}: {left_out} more like these; --json lists them all.", err=True)
 
 
 def _abridged(names: tuple[str, ...]) -> str:

@@ -25,7 +25,7 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
 
     It leaves out what is unsafe to restart, and never overwrites a file.
     """
-    from rejuvd.config.draft import draft
+    from rejuvd.config.draft import draft, ladder_text
     from rejuvd.host.discovery.suggest import survey
 
     findings = survey()
@@ -40,6 +40,11 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
                 "components": {
                     name: {entry.key: True if entry.key == "host" else entry.value}
                     for name, entry in findings.components.items()
+                },
+                "servers": {
+                    name: {"server": entry.server, "remedies": ladder_text(entry.remedies) if entry.remedies else None}
+                    for name, entry in findings.components.items()
+                    if entry.server
                 },
                 "left_out": findings.left_out,
                 "systemd_error": findings.systemd_error,
@@ -77,13 +82,15 @@ def _create(path: Path, text: str) -> None:
 
 
 def _report(config: Path, findings: "Survey") -> None:
-    from rejuvd.config.draft import by_kind, few
+    from rejuvd.config.draft import by_kind, few, ladder_text
 
     click.echo(f"Wrote {config}, in dry run, with: {few(list(findings.components))}.")
     click.echo(textwrap.fill(findings.note, 100))
     for name, entry in findings.components.items():
         if entry.remark and entry.key == "unit":
             click.echo(f"  {name}: {entry.remark}")
+        if entry.remedies:
+            click.echo(f"  {name}: runs {entry.server}, so its remedies are {ladder_text(entry.remedies)}")
     if findings.left_out:
         click.echo("\n".join(["\nLeft out as unsafe to restart:", *by_kind(findings.left_out)]))
     option = "" if config == DEFAULT_CONFIG else f" -c {shlex.quote(str(config))}"

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rejuvd.config.printable import printable
+from rejuvd.config.remedies import RemedyConfig
 
 _WIDTH = 100
 _LONGEST_NAME = 60
@@ -21,6 +22,9 @@ class Entry(NamedTuple):
     key: str  # unit, match or host
     value: str
     remark: str = ""  # a comment for the end of its line
+    server: str = ""  # the known server that it runs
+    remedies: tuple[RemedyConfig, ...] = ()
+    why: str = ""  # a comment on those
 
 
 def named(entries: Sequence[Entry]) -> dict[str, Entry]:
@@ -88,7 +92,18 @@ def draft(components: Mapping[str, Entry], left_out: Mapping[str, str], note: st
 
 def _component(name: str, entry: Entry) -> str:
     value = entry.value if entry.key == "host" else _scalar(entry.value)
-    return f"  {_scalar(name)}: {{{entry.key}: {value}}}" + (f"  # {entry.remark}" if entry.remark else "")
+    remark = f"  # {entry.remark}" if entry.remark else ""
+    if not entry.server:
+        return f"  {_scalar(name)}: {{{entry.key}: {value}}}{remark}"
+    lines = [f"  {_scalar(name)}:{remark}", f"    {entry.key}: {value}"]
+    lines += _wrapped(f"{entry.server}: {entry.why}.", "    # ", "    # ")
+    lines += [f"    remedies: {ladder_text(entry.remedies)}"] if entry.remedies else []
+    return "\n".join(lines)
+
+
+def ladder_text(ladder: Iterable[RemedyConfig]) -> str:
+    """Returns remedies that have no command as the value of `remedies:`."""
+    return f"[{', '.join(f'{{{kind}: {signal}}}' if signal else kind for kind, signal, _ in ladder)}]"
 
 
 def _systems(components: Mapping[str, Entry]) -> Iterator[str]:

@@ -8,44 +8,20 @@ from dataclasses import replace
 
 import pytest
 
-from rejuvd.core.messages.orders import Step, StepOrder
 from rejuvd.host.clients.commands import Call
 from rejuvd.host.clients.procfs import look_up
 from rejuvd.host.errors import CancelledError, HostError
 from rejuvd.host.in_place import recycle, recycling, reloading, signal_main, turning_over
+from rejuvd.host.signals.tree_meter import TreeMeter
 from tests.support.balancer import outcome_of
-from tests.support.eye import Eye
 from tests.support.gunicorn import Gunicorn
 from tests.support.tools import PATIENCE, eventually
+from tests.support.watched import Watched
 
 pytestmark = pytest.mark.slow
 
 MIB = 1 << 20
 SHELL = ["sh", "-c", 'echo $$ > wrapper; "$@"; exit', "sh"]
-
-
-class Watched:
-    """A server as rejuvd sees it, and the orders that the core would give."""
-
-    def __init__(self, pidfile):
-        self.eye = Eye(it={"pidfile": str(pidfile)})
-        self.boot = self.eye.clock.boot
-
-    def workers(self):
-        return {worker.pid: worker for worker in self.eye.look().usage.workers}
-
-    def order(self, name, pid=None):
-        status = self.eye.look()
-        worker = look_up(pid).process.identity(self.boot) if pid else None
-        return StepOrder("1", Step.RECYCLE, "it", "it", "", status.life, pid=status.pid, signal=name, worker=worker)
-
-    def recycle(self, name, pid, timeout=PATIENCE):
-        recycle(self.order(name, pid), self.boot, Call(timeout))
-
-    def reload(self, name, timeout=PATIENCE):
-        order = self.order(name)
-        with turning_over(order, Call(timeout)):
-            signal_main(order, self.boot)
 
 
 @pytest.fixture
@@ -75,7 +51,10 @@ def test_the_one_worker_that_leaks_is_found_and_replaced_under_load_with_no_fail
     assert max(worker.memory for worker in it.workers().values()) < 20 * MIB
 
 
-def test_what_workers_share_with_their_master_is_left_out(gunicorn):
+@pytest.mark.parametrize("is_surveyed", [True, False])
+def test_what_workers_share_with_their_master_is_left_out(gunicorn, monkeypatch, is_surveyed):
+    if not is_surveyed:  # as where a cgroup gives the total
+        monkeypatch.setattr(TreeMeter, "not_private", lambda _: {})
     _, it = gunicorn(flags=["--preload"], ballast=60)
     assert [worker.memory < 20 * MIB for worker in it.workers().values()] == [True, True]
 

@@ -28,6 +28,11 @@ class Service(NamedTuple):
     program: str  # the name of its main process's program, or nothing
     properties: Mapping[str, str]
 
+    @property
+    def main_pid(self) -> int | None:
+        pid = self.properties.get("MainPID", "")
+        return int(pid) if pid.isdecimal() else None
+
     def listed(self, *keys: str) -> list[str]:
         """Returns the unit names that these properties list."""
         return [name for key in keys for name in unit_names(self.properties.get(key, ""))]
@@ -39,6 +44,7 @@ class Program(NamedTuple):
     name: str
     pattern: str  # matches its command line. It has none of the options, which may hold secrets
     memory: int  # resident bytes
+    pids: tuple[int, ...] = ()
 
 
 def running_services() -> list[Service]:
@@ -66,12 +72,13 @@ def background_programs(processes: Iterable[psutil.Process] | None = None) -> li
     """Returns the programs that have no terminal, the largest first, without this process and its ancestors."""
     this_process = psutil.Process()
     our_pids = {process.pid for process in (this_process, *this_process.parents())}
-    memory: dict[tuple[str, str], int] = {}
+    memory: dict[tuple[str, str], dict[int, int]] = {}  # by program and PID
     for process in psutil.process_iter() if processes is None else processes:
         with suppress(psutil.Error):
             if process.pid not in our_pids and process.terminal() is None and (identity := _identify(process)):
-                memory[identity] = memory.get(identity, 0) + process.memory_info().rss
-    programs = (Program(name, pattern, size) for (name, pattern), size in memory.items())
+                size = process.memory_info().rss
+                memory.setdefault(identity, {})[process.pid] = size
+    programs = (Program(*identity, sum(sizes.values()), tuple(sizes)) for identity, sizes in memory.items())
     return sorted(programs, key=lambda program: -program.memory)
 
 

@@ -8,6 +8,7 @@ from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.host.clients.systemd import show
 from rejuvd.host.clients.unit_links import restarted_with
 from rejuvd.host.discovery.exclusions import holds_data, kind_by_name, left_out
+from rejuvd.host.discovery.ladders import Advice, RunningServers
 from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
 
@@ -42,8 +43,12 @@ def of_services(services: Sequence[Service], followers: Mapping[str, Sequence[st
     """
     unsafe = left_out(services, followers)
     safe = [service for service in services if service.unit not in unsafe]
+    servers = RunningServers()
     entries = [
-        Entry(service.unit.removesuffix(".service"), "unit", service.unit, _remark(service, followers))
+        _advised(
+            Entry(service.unit.removesuffix(".service"), "unit", service.unit, _remark(service, followers)),
+            servers.advice_for(service.main_pid),
+        )
         for service in safe[:MAX_COMPONENTS]
     ]
     unsafe |= {service.unit: f"past the limit of {MAX_COMPONENTS:,} components" for service in safe[MAX_COMPONENTS:]}
@@ -56,6 +61,13 @@ def of_services(services: Sequence[Service], followers: Mapping[str, Sequence[st
     return Survey(named(entries or [_HOST]), unsafe, note)
 
 
+def _advised(entry: Entry, advice: Advice | None) -> Entry:
+    """Returns the entry with the remedies that suit its server. Only a unit can be restarted without a command."""
+    if advice is None:
+        return entry
+    return entry._replace(server=advice.server, remedies=advice.ladder(can_restart=entry.key == "unit"), why=advice.why)
+
+
 def _remark(service: Service, followers: Mapping[str, Sequence[str]]) -> str:
     """Returns what the operator should know before letting rejuvd restart the service."""
     others = [unit for unit in followers.get(service.unit, ()) if unit.endswith(".service")]
@@ -66,12 +78,15 @@ def _remark(service: Service, followers: Mapping[str, Sequence[str]]) -> str:
 def of_programs(programs: Sequence[Program], systemd_error: str) -> Survey:
     """Proposes the host and its largest programs. `systemd_error` says why there are no services to choose from."""
     unsafe = {program.name: kind for program in programs if (kind := kind_by_name(program.name))}
-    largest = [program for program in programs if program.name not in unsafe and program.memory >= _LEAST_MEMORY][
-        :_MOST_PROGRAMS
-    ]
+    servers, entries = RunningServers(), [_HOST]
+    for program in programs:
+        tops = servers.tops(program.pids)
+        is_part_of_another = bool(tops) and all(map(servers.is_worker, tops))  # as Puma's workers, by their title
+        if program.name not in unsafe and program.memory >= _LEAST_MEMORY and not is_part_of_another:
+            advice = servers.advice_for(tops[0]) if len(tops) == 1 else None
+            entries.append(_advised(Entry(program.name, "match", program.pattern), advice))
     note = (
         f"There is no systemd to ask for services ({systemd_error.rstrip('.')}), so rejuvd watches the host and the "
         "largest programs in the background for leaks. It restarts one only if you give it a restart command."
     )
-    entries = [_HOST, *(Entry(program.name, "match", program.pattern) for program in largest)]
-    return Survey(named(entries), unsafe, note, systemd_error)
+    return Survey(named(entries[: 1 + _MOST_PROGRAMS]), unsafe, note, systemd_error)

@@ -64,13 +64,15 @@ class Family:
 
     def workers(self, master: Entry, server: Server) -> tuple[Entry, ...]:
         """Returns the workers of a known server."""
+        if server.master_catches and not master.catches(server.master_catches):
+            return ()
         masters_title = title_of(self._launch(master).words)
         return tuple(
             child
             for child in self.children(master)
             if child.is_fork_of(master)
             and server.is_worker(child, title_of(self._launch(child).words), masters_title)
-            and not any(self._is_master_of(below, server) for below in self.children(child))
+            and not self._keeps_others(child, server)
         )
 
     def kind_of(self, child: Entry) -> str:
@@ -107,9 +109,15 @@ class Family:
             return bool(pool.workers) or pool.server.elastic
         return bool(pool.workers) and parent.resident < sum(entry.resident for entry in self.tree(pool.master))
 
-    def _is_master_of(self, entry: Entry, server: Server) -> bool:
-        """Says whether a process is another instance of the server, as uWSGI's emperor starts them."""
-        return not entry.is_forked and server_of(self._launch(entry).words) is server
+    def _keeps_others(self, entry: Entry, server: Server) -> bool:
+        """Says whether a process has masters below it, as uWSGI's emperor has, or workers, as under `fork_worker`."""
+        own_title = title_of(self._launch(entry).words)
+        for child in self.children(entry):
+            words = self._launch(child).words
+            is_another_worker = title_of(words) != own_title and re.match(server.worker_title, title_of(words))
+            if is_another_worker if child.is_forked else server_of(words) is server:
+                return True
+        return False
 
     def _is_helper(self, entry: Entry) -> bool:
         return bool(_HELPER.search(title_of(self._launch(entry).words)))

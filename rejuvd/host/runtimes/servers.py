@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from signal import SIGCHLD, SIGHUP
+from signal import SIGCHLD, SIGHUP, SIGQUIT, SIGUSR2
 from typing import NamedTuple
 
 from rejuvd.host.clients.procfs import Entry
@@ -27,6 +27,7 @@ class Server(NamedTuple):
     untitled: bool = False  # whether its workers may keep their master's command line
     helpers_catch: tuple[int, ...] = ()  # signals of which only children other than workers handle all
     helpers_ignore: int = 0  # one that only they ignore
+    master_catches: int = 0  # one without which the parent is no master
     elastic: bool = False  # whether its master may leave a worker's place empty until there is work
 
     def is_worker(self, child: Entry, title: str, masters_title: str) -> bool:
@@ -39,11 +40,20 @@ class Server(NamedTuple):
 
 
 # gunicorn's dirty arbiter catches HUP and CHLD, as does a worker that has not yet set its own handlers.
-# uWSGI's routers, mules and spoolers ignore HUP.
+# uWSGI's routers, mules and spoolers ignore USR2. Without --master, its first worker forks the others, and
+# neither catches QUIT nor replaces them.
 GUNICORN = Server(
     "gunicorn", r"gunicorn3?", "gunicorn: master", "gunicorn: worker", untitled=True, helpers_catch=(SIGHUP, SIGCHLD)
 )
-UWSGI = Server("uWSGI", r"uwsgi([-_].+)?", r".*uWSGI master", r".*uWSGI worker", untitled=True, helpers_ignore=SIGHUP)
+UWSGI = Server(
+    "uWSGI",
+    r"uwsgi([-_].+)?",
+    r".*uWSGI master",
+    r".*uWSGI worker",
+    untitled=True,
+    helpers_ignore=SIGUSR2,
+    master_catches=SIGQUIT,
+)
 PHP_FPM = Server("php-fpm", r"php[\d.]*-fpm[\d.]*", "php-fpm: master process", "php-fpm: pool ", elastic=True)
 PUMA = Server("Puma", "puma", r"puma \d", "puma: cluster worker ")
 CELERY = Server("Celery", "celery", r"\[celeryd: .*:MainProcess\]", r"\[celeryd: .*PoolWorker-", untitled=True)
