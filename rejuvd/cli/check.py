@@ -17,6 +17,7 @@ _MOST_ALIKE = 5  # warnings with the same message that are printed
 @json_option
 def command(config: Path, as_json: bool) -> None:
     """Report every fault in a configuration, or what it will do."""
+    from rejuvd.cli.nginx_warnings import warnings_about_nginx
     from rejuvd.cli.server_advice import recognised_in
     from rejuvd.cli.tables import print_table
     from rejuvd.cli.unit_warnings import warnings_about_units
@@ -44,7 +45,8 @@ def command(config: Path, as_json: bool) -> None:
     servers = recognised_in(settings)
     suggestions = sorted(document.fault(*problem) for server in servers for problem in server.suggestions())
     advice = chain(advice, slips_in(document.value), *(server.warnings() for server in servers))
-    warnings = sorted({document.fault(key, message) for key, message in (*advice, *warnings_about_units(settings))})
+    advice = chain(advice, warnings_about_nginx(settings), warnings_about_units(settings))
+    warnings = sorted({document.fault(key, message) for key, message in advice})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
         for name, (period, why_not) in periods.items()

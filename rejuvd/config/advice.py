@@ -113,6 +113,8 @@ def _remedy_warnings(settings: Settings, name: str) -> Iterator[str]:
         yield "has reload, which is used only if its remedies have reload, or in a system with action: reload."
     if component.standby is Standby.COLD and name not in settings.cold_gate_of:
         yield "has standby: cold, which is used only in a spare gate of a system with action: failover."
+    if name in settings.cold_gate_of and component.promote and component.drain and component.drain.is_balancer:
+        yield "has promote, so the balancer is not told that it is stopped as a cold spare. Leave promote out."
     if name in settings.cold_gate_of and not component.health:
         yield "has no health check, so as a cold spare it gets the traffic whether or not it is ready."
 

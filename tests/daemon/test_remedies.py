@@ -12,7 +12,7 @@ LADDER = [{"worker": "TERM"}, {"reload": "HUP"}, "restart"]
 
 def watch(rig, web, *, above=None, system=(), **more):
     """Starts the daemon with the leak held back, and lets it go. With `above`, a rule stands that many MiB higher."""
-    component = web.component(**{"remedies": LADDER} | more)
+    component = web.component(**more) if "reload" in more else web.component(remedies=LADDER, **more)
     system = {"web": {"fails_when": "web", "min_interval": "0s", "max_per_day": 1000} | dict(system)}
     rig.configure({"web": component}, system)
     rig.start()
@@ -59,20 +59,16 @@ def test_workers_that_all_leak_are_all_replaced(rig):
 
 def test_a_master_that_leaks_is_restarted_and_the_next_time_that_comes_first(rig):
     with paused(rig, leak="master", rate=20, cap=100) as web:
-        watch(rig, web, above=50, startup="0s")
-        assert renewed(rig, 2).items() >= {"worker": 1, "reload": 1}.items()
-        assert rig.metrics()["rejuvd_remedies_total web restart"] >= 2
+        watch(rig, web, above=50, startup="0s", system={"max_per_day": 2})
+        assert renewed(rig, 2) == {"worker": 1, "reload": 1, "restart": 2}
         assert "worker ruled out: too little came back" in " ".join(rig.cli("status").stdout.split())
 
 
 def test_a_reload_serves_a_leak_keeps_the_master_and_loses_no_request(rig):
     with paused(rig, leak=[1, 2], rate=20, cap=50) as web:
         master, load = web.pid, web.load(connections=2)
-        component = web.component(reload={"removes": "50%", "command": ["sh", "-c", 'kill -HUP "$REJUVD_PID"']})
-        component["restart_when"] = {"signal": "memory", "above": "160MiB"}
-        rig.configure({"web": component}, {"web": {"fails_when": "web", "action": "reload"}})
-        rig.start()
-        web.tell("pause", on=False)
+        reload = {"removes": "50%", "command": ["sh", "-c", 'kill -HUP "$REJUVD_PID"']}
+        watch(rig, web, above=70, system={"action": "reload"}, reload=reload)
         assert (renewed(rig), web.pid, outcome_of(load)[1]) == ({"reload": 1}, master, 0)
 
 

@@ -70,8 +70,8 @@ def test_check_names_the_lines_that_another_users_nginx_needs_and_they_suffice(b
     box.unit("own", "User=nobody\nRuntimeDirectory=own", command=command)
     configure(box, "second", f"{folder}/enabled/app", "/run/own/nginx.pid")
     told = [line.partition(" Add ")[2].partition(" under [Service]")[0] for line in warnings(box).splitlines()]
-    assert len(told) == 3
-    assert "CAP_KILL" in box.rejuvd("rejuvenate second --wait", check=False)
+    assert len(told) == 2
+    assert "ReadWritePaths" in box.rejuvd("rejuvenate second --wait", check=False)
 
     box.path("/etc/systemd/system/rejuvd.service.d").mkdir()
     lines = "\n".join(told).replace(" and ", "\n")

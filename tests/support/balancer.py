@@ -63,8 +63,8 @@ class Balancer:
     def drain(self, name, **more):
         return {"haproxy": self.socket, "server": f"app/{name}"} | more
 
-    def load(self):
-        command = [program("wrk"), "-t1", "-c8", "-d200s", "--timeout=30s", f"http://127.0.0.1:{self.port}/"]
+    def load(self, seconds=200):
+        command = [program("wrk"), "-t1", "-c8", f"-d{seconds}s", "--timeout=30s", f"http://127.0.0.1:{self.port}/"]
         return self.rig.spawn(command, stdout=subprocess.PIPE, text=True)
 
 

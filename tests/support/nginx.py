@@ -119,10 +119,18 @@ class Nginx:
         eventually(is_held)
         return answers
 
-    def load(self, *, keep_alive=False):
+    def load(self, seconds=200, *, keep_alive=False):
         """Starts wrk. A reload closes idle connections, and wrk counts each that it was about to use as an error."""
         header = [] if keep_alive else ["-H", "Connection: close"]
-        command = [program("wrk"), "-t1", "-c8", "-d200s", "--timeout=30s", *header, f"http://127.0.0.1:{self.port}/"]
+        command = [
+            program("wrk"),
+            "-t1",
+            "-c8",
+            f"-d{seconds}s",
+            "--timeout=30s",
+            *header,
+            f"http://127.0.0.1:{self.port}/",
+        ]
         return self.rig.spawn(command, stdout=subprocess.PIPE, text=True)
 
 

@@ -170,6 +170,8 @@ def start_with_every_hook(rig, etcd, webhook_url):
         "group": "app",
         "restart": hook("restart", *components["web"]["restart"]),
         "health": {"command": hook("health")},
+        "before": hook("before"),
+        "after": hook("after"),
         "drain": {"command": hook("drain"), "undo": hook("undo")},
     }
     components["module"] = rig.service("module")

@@ -105,11 +105,17 @@ def take_fit(cycle: Cycle, fit: ModelFit) -> None:
 
 
 def note_new_version(cycle: Cycle, name: str) -> None:
-    """Makes what the component's earlier runs have shown count for less, since its present run is of a new version."""
+    """Makes what the component's earlier runs have shown count for less, since its present run is of a new version.
+
+    Its remedies get another chance, unless rejuvd began that run: a restart command may only start it in another way.
+    """
     component = cycle.components[name]
     assert component.life
     deployments = (*component.deployments, component.life.started)[-_MOST_DEPLOYMENTS:]
-    cycle.put_component(name, replace(component, deployments=deployments, ruled_out={}, turnover=None))
+    timeout = cycle.settings.components[name].restart_timeout
+    is_by_rejuvd = any(abs(component.life.started - time) <= timeout for time in component.restarts[-1:])
+    ruled_out = component.ruled_out if is_by_rejuvd else {}
+    cycle.put_component(name, replace(component, deployments=deployments, ruled_out=ruled_out, turnover=None))
 
 
 def forget(cycle: Cycle, name: str) -> None:

@@ -62,6 +62,8 @@ def test_a_remedy_gets_another_chance_after(how):
     else:
         pool.start("web", version="one")
         pool.start("web", version="two")
+        assert pool.ruled_out()  # so soon after rejuvd's restart
+        pool.live(HOUR).start("web", version="three")
     assert pool.ruled_out() == []
 
 
