@@ -9,7 +9,7 @@ from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
 from rejuvd.offline.happenings import parse_level
 from rejuvd.offline.tree import Subject
-from rejuvd.reliability.lifetime import Certain, Lifetime, Member, Standby
+from rejuvd.reliability.lifetime import COLD, Certain, Lifetime, Member, Standby
 from rejuvd.reliability.tree import names
 
 _MOST_LISTED = 20
@@ -42,10 +42,10 @@ def from_configuration(path: Path, system: str | None, levels: Sequence[str]) ->
 def as_new(settings: Settings, name: str, level: Level | None) -> Member:
     """Returns a component's lifetime with no wear, at `level` or else at med.
 
-    A spare is at low until it serves, and then at high. A component without a model never fails.
+    A spare is at low, or cold, until it serves, and then at high. A component without a model never fails.
     """
     if (model := settings.model_of(name)) is None:
         return Certain.NEVER_FAILS
     if name in settings.spares:
-        return Standby(model.low, model.high)
+        return Standby(COLD if name in settings.cold_gate_of else model.low, model.high)
     return Lifetime(model[Level.MED if level is None else level])

@@ -37,6 +37,11 @@ class Life:
         """Returns the times of the reloads that removed wear, oldest first."""
         return [span.start for span in self.spans if span.kept < 1]
 
+    @property
+    def last_renewed(self) -> float:
+        """Returns the time of the last remedy in place or, with none, of the start."""
+        return next((span.start for span in reversed(self.spans) if span.kept < 1), self.started)
+
     def index_at(self, time: float) -> int:
         """Returns the index of the span that holds this time, or 0 for a time before the life."""
         return max(bisect_right(self.spans, time, key=attrgetter("start")) - 1, 0)

@@ -106,7 +106,7 @@ def _when_max_per_day_gives_way(cycle: Cycle, name: str) -> float:
     ]
     if not deadlines or component.life is None:
         return math.inf
-    return component.life.started + _EARLIEST_SHARE * (min(deadlines) - component.life.started)
+    return component.life.last_renewed + _EARLIEST_SHARE * (min(deadlines) - component.life.last_renewed)
 
 
 def _min_interval(cycle: Cycle, name: str, system: str, renewed: str) -> Limit | None:

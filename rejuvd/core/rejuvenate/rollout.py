@@ -250,7 +250,7 @@ def _another_round(cycle: Cycle, system: str, rejuvenation: Rejuvenation, hold: 
     lives = {name: life for name in rejuvenation.done if (life := cycle.components[name].life)}
     if period is None or not lives or rejuvenation.cause is not Cause.DEADLINE:
         return hold
-    due = max(life.started for life in lives.values()) + period
+    due = max(life.last_renewed for life in lives.values()) + period
     if cycle.now < due:
         return Hold(hold.reason, due, hold.alert)
     if system in cycle.settings.spanning:  # the other hosts have done their part in this round

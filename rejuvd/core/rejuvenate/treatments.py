@@ -18,6 +18,7 @@ from rejuvd.core.state import Relief, Treatment
 from rejuvd.core.track import breaches, ladder, origins, resources
 from rejuvd.core.track.threats import Threat, threats_to
 
+_LEAST_SHARE = 1e-9  # of the wear, so that the life shows a remedy that gave nothing back
 _FALLEN = 0.98
 _BACK_AT_ONCE = 0.2  # of the time that a leak should have taken to come back
 _BACK_IN_SAMPLES = 4  # for a signal that only stood too high
@@ -92,7 +93,7 @@ def remove_wear(cycle: Cycle, name: str, share: float, did: str) -> None:
     """Takes this share off the component's wear, and records what rejuvd `did`."""
     component, renewal = cycle.components[name], cycle.renewals[name]
     assert component.life
-    life = component.life.with_reload(1 - share, cycle.now, cycle.model_of(name))
+    life = component.life.with_reload(1 - max(share, _LEAST_SHARE), cycle.now, cycle.model_of(name))
     cycle.put_component(name, replace(component, life=life))
     cycle.record(EventKind.RELOAD, f"{did}: {renewal.reason}", renewal.system, name)
     origins.critical_event(cycle, name, f"{name} was reloaded")

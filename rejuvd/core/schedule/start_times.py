@@ -46,12 +46,12 @@ def start_for(cycle: Cycle, name: str, member: str, threat: Threat, threatened: 
         begins = opens - cycle.skew if opens > wall else min(deadline, cycle.now)
         blackout = None if threat.is_urgent else in_a_blackout(cycle, name, cycle.now)
         return MemberStart(member, threat, StartTime(begins, threat.is_urgent), blackout)
-    age = max(deadline, cycle.now) - life.started
+    age = max(deadline, cycle.now) - life.last_renewed
     lead = _lead(cycle, name, threatened, min(age, threat.evidence))
     if threat.cause is Cause.LEAK:
         lead += cycle.settings.daemon.sample_interval  # it may have sped up since the last sample
-    start = _on_the_timeline(cycle, name, deadline, lead, age, life.started)
-    start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.started + age / 2)
+    start = _on_the_timeline(cycle, name, deadline, lead, age, life.last_renewed)
+    start = _with_the_others(cycle, name, (member,), start, deadline, lead, life.last_renewed + age / 2)
     is_late = start.start > max(deadline, threat.likely_at, cycle.now)
     return MemberStart(member, threat, start, why_late(cycle, name, deadline) if is_late else None)
 
@@ -82,7 +82,7 @@ def policy_start(cycle: Cycle, name: str) -> StartTime | None:
     if system.deadline is None or not members:
         return None
     period = min(system.fresh_period or NEVER, NEVER)
-    started = [life.started for member in members if (life := cycle.components[member].life)]
+    started = [life.last_renewed for member in members if (life := cycle.components[member].life)]
     renewed = min(started, default=system.origin)
     if not definition.renews_all and system.last_began is not None:
         renewed = max(renewed, system.last_began)

@@ -76,7 +76,7 @@ def _by_order_and_action(cycle: Cycle, name: str) -> Targets:
     running = [member for member in system.members if member in members and member not in down]
     if system.order is Order.STAGGERED:
         oldest_first = sorted(
-            running, key=lambda member: life.started if (life := cycle.components[member].life) else math.inf
+            running, key=lambda member: life.last_renewed if (life := cycle.components[member].life) else math.inf
         )
         count, last_turn_due = _turns_due(cycle, name, len(members))
         free = [member for member in oldest_first if not guards.is_needed(cycle, member, name)]

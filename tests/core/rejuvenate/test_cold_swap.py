@@ -11,6 +11,8 @@ from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import CeilingSource, ComponentStatus, Condition, Usage
 from rejuvd.offline.preview import Preview
+from rejuvd.offline.tree_of_system import as_new
+from rejuvd.reliability.lifetime import COLD
 from tests.support.world import MONDAY, SAFE, World, units
 
 STOPPED = ComponentStatus(Condition.STOPPED)
@@ -78,6 +80,7 @@ def test_the_forecast_is_that_of_two_lives_in_a_row_of_which_the_second_has_not_
     period = brentq(lambda end: quad(lambda day: law.pdf(day) * law.cdf(end - day), 0, end)[0] - 0.01, 1, 200) * DAY
     pair = Pair()
     assert pair.deadline("s") == pytest.approx(period, rel=1e-4)
+    assert as_new(pair.settings, "green", None).idle == COLD
     pair.run(period + HOUR)
     assert pair.running() == ["green"]
     assert pair.deadline("s") == pytest.approx(2 * period, rel=1e-3)

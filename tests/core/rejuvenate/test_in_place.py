@@ -8,8 +8,9 @@ from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.state import Renewal
 from rejuvd.daemon.storage import records
+from rejuvd.offline.preview import Preview
 from tests.support.pool import MIB, Pool
-from tests.support.world import PERIOD, SAFE, World, units
+from tests.support.world import MONDAY, PERIOD, SAFE, World, units
 
 NIGHTLY = {"windows": "03:00-04:00"}
 RULE = {"leaks": "off", "restart_when": {"signal": "memory", "above": "400MiB"}}
@@ -110,6 +111,25 @@ def test_a_deadline_recycles_every_worker_and_begins_a_whole_new_period():
     pool = Pool([0, 0, 0], component={"model": "m"}, every=3600).until_renewed()
     assert (pool.remedies(), pool.ended) == (["recycle"] * 3, [])
     assert pool.deadline("web") - pool.now == pytest.approx(PERIOD, rel=0.01)
+
+
+@pytest.mark.parametrize(("more", "count"), [({}, 5), (NIGHTLY, 6)])
+def test_a_fixed_period_counts_from_the_last_remedy(more, count):
+    pool = Pool([0], component={"remedies": ["reload"]}, system={"policy": {"every": "1d"}} | more, every=900)
+    assert pool.live(5.5 * DAY).remedies() == ["reload"] * count
+
+
+def test_members_take_their_turns_when_a_remedy_renews_them_in_place():
+    system = {"fails_when": {"all": ["a", "b", "c"]}, "order": "staggered", "policy": {"every": "3d"}}
+    world = World(units("a b c", None, remedies=["reload", "restart"]), {"s": system})
+    world.run(6.5 * DAY)
+    assert world.steps() == [f"reload {name}" for name in "abcabc"]
+
+
+def test_a_preview_shows_a_remedy_in_each_period():
+    pool, kinds = Pool([0], component={"model": "m"}), []
+    Preview(pool.settings, MONDAY, lambda _, event, __: kinds.append(event.kind)).go_to(3.5 * PERIOD)
+    assert (kinds.count("reload"), kinds.count("restart")) == (3, 0)
 
 
 def test_a_reload_that_is_stated_to_remove_too_little_wear_is_passed_over_at_a_deadline():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from rejuvd.config.quantities import format_duration
-from rejuvd.config.systems import Order, System
+from rejuvd.config.systems import Action, Order, System
 from rejuvd.core.forecast.members import MemberInput
 from rejuvd.core.forecast.policies.base import ForecastInputs, Policy, from_models, reaching_past_now, solve_to_risk
 from rejuvd.core.forecast.policies.turns import next_turn
@@ -32,7 +32,8 @@ class ClockPolicy(Policy):
 
     def forecast_without_solving(self, inputs: ForecastInputs, pending: Forecast) -> Forecast:
         members = {name: member for name, member in inputs.members.items() if member.restartable}
-        starts = [member.life.started for member in members.values() if member.life and not member.down]
+        lives = [member.life for member in members.values() if member.life and not member.down]
+        starts = [life.started if inputs.system.action is Action.RELOAD else life.last_renewed for life in lives]
         if not starts:
             why = "no member that it can restart is running" if members else "no member has a way to restart it"
             return replace(pending, why_not=f"it is only watched: {why}")

@@ -16,7 +16,7 @@ def next_turn(
 
     Turns keep their distance whatever else restarts a member, and one that was missed is not made up for.
     """
-    starts = [member.life.started for member in members.values() if member.life] or [forecast.origin]
+    starts = [member.life.last_renewed for member in members.values() if member.life] or [forecast.origin]
     if last_began is None:
         due = min(max(starts) + period / len(members), min(starts) + period)
     else:
@@ -27,6 +27,6 @@ def next_turn(
 
 def order_of_turns(members: Mapping[str, MemberInput]) -> tuple[str, ...]:
     """Returns the members from old to young, rotated to begin with the same one, so that the period is solved once."""
-    names = sorted(members, key=lambda name: life.started if (life := members[name].life) else -math.inf)
+    names = sorted(members, key=lambda name: life.last_renewed if (life := members[name].life) else -math.inf)
     first = names.index(next(iter(members)))
     return (*names[first:], *names[:first])
