@@ -118,13 +118,13 @@ def long_run():
 
 
 def main():
-    print(f"\nFailed requests in {TIMES} renewals under wrk\n  {'':34}{'plain restarts':>20}{'rejuvd':>20}")
+    print(f"\nErrors / responses in {TIMES} renewals under wrk\n  {'':34}{'plain restarts':>20}{'rejuvd':>20}")
     for title, case in CASES.items():
         outcomes = []
         for by_rejuvd in (False, True):
             with a_rig() as rig:
                 outcomes.append(case(rig, by_rejuvd=by_rejuvd))
-        cells = "".join(f"{f'{failed:,} of {requests:,}':>20}" for requests, failed in outcomes)
+        cells = "".join(f"{f'{failed:,} / {requests:,}':>20}" for requests, failed in outcomes)
         print(f"  {title:34}{cells} {verdict(outcomes[1][1] == 0, 'none')}", flush=True)
     print(f"\n{LONG_RUN:,} rejuvenations by one daemon")
     long_run()
