@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.browser import Browser
+from tests.support.cold_pair import cold_pair
 from tests.support.hosts import FREELY
 from tests.support.rig import get
 from tests.support.tools import eventually
@@ -91,6 +92,14 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     assert {url.split("/")[2] for url in loaded} == {f"127.0.0.1:{rig.port}"}
     assert browser.complaints() == []
     assert "scipy" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text().replace("scipy_openblas", "")
+
+
+def test_a_cold_spare_is_not_counted_as_down(rig, browser):
+    cold_pair(rig, "haproxy")
+    rig.start()
+    visit(browser, rig)
+    assert ("1 of 1" in browser.text("#totals"), browser.text(f"{card('web')} .members")) == (True, "1 of 1 up")
+    assert "it is a cold spare for blue" in browser.text(row("green"))
 
 
 def test_names_and_reasons_stay_text_and_fit_a_phone_in_light_and_dark(rig, browser):

@@ -13,6 +13,7 @@ from rejuvd.core.report.mission_status import mission_report
 from rejuvd.core.report.protection import ProtectionState, protection_of
 from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
 from rejuvd.core.state import EVERY_SYSTEM
+from rejuvd.core.track import cold_spares
 from rejuvd.daemon.api.page import selection
 from rejuvd.daemon.api.page.memory import leak_chart, memory_chart
 from rejuvd.daemon.api.page.reliability import ReliabilityCharts
@@ -94,7 +95,7 @@ class PageData:
         members, chart = cycle.settings.systems[name].members, self._charts.chart(cycle, name)
         return system_report(cycle, name) | {
             "name": name,
-            "members": len(members),
+            "members": _meant_to_run(cycle, members),
             "up": sum(cycle.components[member].condition is Condition.UP for member in members),
             "under_way": any(renewal.system == name for renewal in cycle.renewals.values()),
             "chart": chart,
@@ -113,6 +114,10 @@ class PageData:
                 return {"events": [event._asdict() for event in queries.recent_events(connection, wanted, _EVENTS)]}
         except RejuvdError as error:
             return {"events": [], "error": str(error)}
+
+
+def _meant_to_run(cycle: Cycle, names: Collection[str]) -> int:
+    return sum(not cold_spares.stands_by(cycle, name) for name in names)
 
 
 def _in_need(cycle: Cycle) -> dict[str, Any]:
@@ -140,7 +145,7 @@ def _totals(cycle: Cycle) -> dict[str, Any]:
     return {
         "systems": len(cycle.systems),
         "paused": len(cycle.systems if EVERY_SYSTEM in paused else paused & cycle.systems.keys()),
-        "components": len(cycle.components),
+        "components": _meant_to_run(cycle, cycle.components),
         "up": sum(component.condition is Condition.UP for component in cycle.components.values()),
         "leaking": sum(component.leaking is not None for component in cycle.components.values()),
         "alerts": alerts + sum(bool(mission.trouble) for mission in cycle.missions.values()),

@@ -156,7 +156,7 @@ function component(each, here, now) {
     each.host !== here && `on ${each.host}`, each.step && `step: ${each.step}`,
     each.model.source === "learned" && "learned model", each.detail];
   const { state: protection, why, next_step: nextStep } = each.protection;
-  const standby = each.standby && each.state === "up";
+  const standby = each.cold_spare || (each.standby && each.state === "up");
   return html("tr", { "data-key": each.name },
     html("th", { scope: "row" }, nameOf(each.name), faint(notes.filter(Boolean).join(" · ")),
       faint(Object.entries(each.signals).map(signal).join(" · "))),
