@@ -11,9 +11,12 @@ from rejuvd.daemon.client import ask
 @click.argument("system")
 @click.option("--outside-windows", is_flag=True, help="Do not wait for a window. Every other check still applies.")
 @click.option("--wait", is_flag=True, help="Return when it has ended, not when it has begun.")
+@click.option("--restart", is_flag=True, help="Pass over the gentler remedies.")
 @config_option
 @json_option
-def command(system: str, outside_windows: bool, wait: bool, config: Path, as_json: bool) -> None:
+def command(system: str, outside_windows: bool, wait: bool, restart: bool, config: Path, as_json: bool) -> None:
     """Rejuvenate SYSTEM now, if every safety check allows it."""
     request = {"command": "rejuvenate", "system": system, "outside_windows": outside_windows, "wait": wait}
+    if restart:  # a daemon that has not been restarted since an upgrade refuses the key
+        request["restart"] = True
     print_message(ask(find_state_dir(config), request, timeout=None), as_json)

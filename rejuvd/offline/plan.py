@@ -16,7 +16,12 @@ from rejuvd.offline.happenings import Happening
 from rejuvd.offline.preview import MAX_RESTARTS, Preview
 from rejuvd.reliability.weibull import Floats
 
-_ACTIONS = {EventKind.RESTART: "restart", EventKind.RELOAD: "reload", EventKind.PROMOTION: "promote"}
+_ACTIONS = {
+    EventKind.RESTART: "restart",
+    EventKind.RELOAD: "reload",
+    EventKind.PROMOTION: "promote",
+    EventKind.STOP: "stop",
+}
 
 
 @dataclass(slots=True)
@@ -121,7 +126,10 @@ class _Recorder:
         elif event.kind is EventKind.STARTED:
             self._doing[name] = []
         elif event.kind in _ACTIONS and event.component and name in self._doing:
-            self._doing[name].append((_ACTIONS[event.kind], event.component))
+            is_a_start = (
+                event.kind is EventKind.RESTART and state.settings and event.component in state.settings.cold_gate_of
+            )
+            self._doing[name].append(("start" if is_a_start else _ACTIONS[event.kind], event.component))
         elif event.kind is EventKind.REJUVENATION and event.component is None:
             self._result.systems[name].rejuvenations.append(time)
             self._result.systems[name].actions.append(self._doing.pop(name))

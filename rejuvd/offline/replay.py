@@ -19,6 +19,7 @@ from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.report import status
 from rejuvd.core.track.calm import Stretch
+from rejuvd.core.track.spares import failover_order
 from rejuvd.errors import InputError
 from rejuvd.offline.files.trace import Trace
 from rejuvd.offline.preview import Preview
@@ -129,11 +130,16 @@ class _Run:
 
     def __init__(self, settings: Settings, name: str, start: float, length: float) -> None:
         self.result = Replay(name, {system: [] for system in settings.systems})
-        self._name, self._limit = name, settings.components[name].memory_limit
+        self._gate, self._limit = settings.cold_gate_of.get(name, (name,)), settings.components[name].memory_limit
         self._memory, self._exhausted, self._seen = ReplayedMemory(), False, 0
         self._preview = Preview(
             settings, start, lambda time, event, _: self.result.events.append((time, event)), drawn_until=length
         )
+
+    @property
+    def _name(self) -> str:
+        """Returns the component that the trace is of. In a gate with cold spares, it is the one that runs."""
+        return failover_order(self._preview.state.components, self._gate)[0]
 
     def note_reliability(self, time: float) -> None:
         self._preview.go_to(time)
@@ -186,7 +192,7 @@ class _Run:
             level = self._preview.state.components[self._name].level
             if not result.levels or level != result.levels[-1][1]:
                 result.levels.append((time, level))
-            if event.kind is EventKind.RESTART and event.component == self._name:
+            if event.kind is EventKind.RESTART and event.component in self._gate:
                 self._memory.restart()
                 self._exhausted = False
             elif event.kind is EventKind.REJUVENATION and event.system:

@@ -82,6 +82,12 @@ def test_workers_that_recycle_themselves_are_no_failure(rig):
         assert (component["failures"], component["leaks"], rig.system("web")["rejuvenations"]) == (0, {}, 0)
 
 
+def test_an_operator_can_pass_over_the_gentler_remedies(rig):
+    rig.configure({"web": rig.service("web", remedies=[{"command": ["true"]}, "restart"])})
+    rig.start()
+    assert (rig.cli("rejuvenate", "web", "--restart", "--wait").returncode, rig.restarts("web")) == (0, 1)
+
+
 def test_the_hooks_get_the_old_process_before_and_the_new_one_after(rig):
     hooks = {key: ["sh", "-c", f'echo {key} "$REJUVD_PID" >> diary'] for key in ("before", "after")}
     rig.configure({"web": rig.service("web", health=True, **hooks)})

@@ -24,6 +24,7 @@ class Request:
     outside_windows: bool = False
     wait: bool = False  # reply when the rejuvenation ends, not when it begins
     component: str | None = None
+    restart: bool = False  # pass over the gentler remedies
 
 
 class Reply(NamedTuple):

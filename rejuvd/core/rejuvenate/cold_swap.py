@@ -24,6 +24,7 @@ from rejuvd.core.rejuvenate.transitions import (
     give_order,
     give_up,
     has_waited,
+    is_orphan,
     life_of,
     order_restart,
     restore,
@@ -63,9 +64,10 @@ def _is_a_failed_spare(cycle: Cycle, name: str) -> bool:
 
 
 def _starts_itself(cycle: Cycle, name: str) -> bool:
-    """Starts a member with `revive` that has died and has no spare to take its place, and says whether it does."""
-    has_died = cycle.components[name].condition is Condition.FAILED and not life_of(cycle, name)
-    if has_died and cycle.settings.components[name].revive and not any(guards.pauses_on(cycle, name)):
+    """Restarts a member with `revive` that has failed and has no spare to take its place, and says whether it does."""
+    component, has_failed = cycle.settings.components[name], cycle.components[name].condition is Condition.FAILED
+    has_a_way = component.restartable or not life_of(cycle, name)
+    if has_failed and has_a_way and component.revive and not any(guards.pauses_on(cycle, name)):
         order_restart(cycle, name)
         return True
     return False
@@ -85,7 +87,8 @@ def after_start(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome 
         return
     if outcome.result is Result.BLOCKED:
         cycle.renewals[name] = replace(renewal, spare=None)
-        give_up(cycle, name, Hold(outcome.detail, alert=Alert.NO_REDUNDANCY))
+        if not _starts_itself(cycle, name):
+            give_up(cycle, name, Hold(outcome.detail, alert=Alert.NO_REDUNDANCY))
     elif outcome.result is Result.FAILED:
         _abandon(cycle, name, f"its start failed: {outcome.detail}")
     elif spare := _spare_still_wanted(cycle, name):
@@ -133,9 +136,8 @@ def after_warming(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
 def _spare_still_wanted(cycle: Cycle, name: str) -> str | None:
     """Returns the spare that is being started, or gives the renewal up if that is no longer to take over.
 
-    It is wanted all the more if the old member has died meanwhile.
+    It is wanted all the more if the old member has crashed meanwhile.
     """
-    note_death(cycle, name)
     renewal = cycle.renewals[name]
     rejuvenation, hold = cycle.rejuvenation(renewal.system), next(guards.pauses_on(cycle, name), None)
     is_wanted = rejuvenation and name in rejuvenation.waiting and life_of(cycle, name) == renewal.old_life
@@ -145,9 +147,18 @@ def _spare_still_wanted(cycle: Cycle, name: str) -> str | None:
     return None
 
 
-def note_death(cycle: Cycle, name: str) -> None:
-    """Lets the renewal of a member that has died go on, if a cold spare is to replace it."""
-    if name in cycle.settings.cold_gate_of and cycle.components[name].condition is Condition.FAILED:
+def is_under_way(cycle: Cycle, name: str) -> bool:
+    """Says whether another member is taking this one's place, or has, and nobody has stopped this one meanwhile."""
+    renewal = cycle.renewals.get(name)
+    if not (renewal and name in cycle.settings.cold_gate_of) or renewal.has_restarted or is_orphan(cycle, name):
+        return False
+    is_replaced = renewal.spare or renewal.successor or cold_spares.head_of(cycle, name) != name
+    return bool(is_replaced) and cycle.components[name].condition is not Condition.STOPPED
+
+
+def follow_old_member(cycle: Cycle, name: str) -> None:
+    """Lets a swap go on through a crash of the old member, and through its supervisor's starting it again."""
+    if is_under_way(cycle, name):
         cycle.renewals[name] = replace(cycle.renewals[name], old_life=life_of(cycle, name))
 
 

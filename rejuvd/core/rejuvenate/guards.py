@@ -142,7 +142,7 @@ def _remedies(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) 
     for remedy in ladder.remedies_of(cycle, name, system):
         if remedy.kind not in REMEDIES:
             yield Hold(f"rejuvd has no remedy of the kind {remedy.kind}")
-    if ladder.may_be_restarted(cycle, name) or cycle.before.instant:
+    if ladder.may_be_restarted(cycle, name) or cycle.before.instant or cold_spares.is_at_rest(cycle, name):
         return
     component, is_in_place = cycle.settings.components[name], name in rejuvenation.in_place and not is_down(cycle, name)
     can_be_started = cycle.components[name].condition is Condition.FAILED and (component.restartable or component.start)
@@ -177,7 +177,7 @@ def _doubts(cycle: Cycle, name: str) -> Iterator[Hold]:
         yield Hold(why)
     if trigger := dependencies.down_dependency(cycle, name):
         yield Hold(f"{trigger}, which {name} depends on, is down")
-    if cycle.components[name].condition is Condition.STOPPED:
+    if cycle.components[name].condition is Condition.STOPPED and not cold_spares.awaits_promotion(cycle, name):
         yield Hold(f"{name} is stopped, and rejuvd starts nothing that is; start it, or use `rejuvd cancel`")
 
 
@@ -195,6 +195,7 @@ def _windows(cycle: Cycle, name: str, own_system: str, rejuvenation: Rejuvenatio
     """Yields a hold for each of the component's systems that has a blackout now, or whose windows are closed."""
     renewal = cycle.renewals.get(name)
     failed, suspect = cycle.components[name].condition is Condition.FAILED, renewal is not None and renewal.suspect
+    failed = failed or cold_spares.awaits_promotion(cycle, name)
     if (failed and (suspect or dependencies.is_revived(cycle, name))) or (suspect and renewal and renewal.undo):
         return  # what is out of service does not wait for the night
     skew, is_urgent = cycle.skew, rejuvenation.cause is Cause.RULE and rejuvenation.outside_windows

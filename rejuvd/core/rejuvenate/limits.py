@@ -118,7 +118,7 @@ def _min_interval(cycle: Cycle, name: str, system: str, renewed: str) -> Limit |
     # After a restart that went wrong, the back-off takes the place of the default, and an operator can end the wait.
     if _went_wrong(cycle, renewed) and (not is_written or _is_resumed(cycle, renewed)):
         return None
-    if not is_written and renewed in cycle.settings.cold_gate_of and cycle.components[renewed].life is None:
+    if renewed in cycle.settings.cold_gate_of and cycle.components[renewed].life is None:
         return None  # it is not started again, but replaced
     if not is_written:
         until = min(until, _when_min_interval_gives_way(cycle, renewed, interval))

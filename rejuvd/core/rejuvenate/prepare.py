@@ -19,10 +19,11 @@ from rejuvd.core.rejuvenate.transitions import (
     life_of,
     no_longer_in_place,
     order_restart,
+    restore,
     wait_in,
 )
 from rejuvd.core.state import Hold, Renewal
-from rejuvd.core.track import load, spares
+from rejuvd.core.track import cold_spares, load, spares
 
 
 def after_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -152,8 +153,11 @@ def after_promotion(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutc
         )
         load.hand_over(cycle, spares.order_after_promoting(cycle, renewal.successor, name))
         cycle.renewals[name] = replace(cycle.renewals[name], successor=None)
-        cold_swap.note_death(cycle, name)
-        give_order(cycle, name, Step.CHECK)
+        if cold_spares.is_at_rest(cycle, name):
+            cycle.renewals[name] = replace(cycle.renewals[name], stopped=True)
+            restore(cycle, name)
+        else:
+            give_order(cycle, name, Step.CHECK)
 
 
 def after_drain(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:

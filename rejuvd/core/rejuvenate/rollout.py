@@ -10,7 +10,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.peers import rounds, slot_requests
-from rejuvd.core.rejuvenate import backoff, collateral, concurrency, guards, limits, prepare, steps
+from rejuvd.core.rejuvenate import backoff, cold_swap, collateral, concurrency, guards, limits, prepare, steps
 from rejuvd.core.rejuvenate.remedies.choice import gentle_remedy
 from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.state import Alert, Hold, Rejuvenation
@@ -179,7 +179,9 @@ def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:
 def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
     """Says whether a waiting member on this host still needs its renewal."""
     renewal, component = cycle.renewals.get(name), cycle.components[name]
-    if renewal and renewal.system == system and renewal.has_restarted:
+    if renewal and renewal.system == system and (renewal.has_restarted or cold_swap.is_under_way(cycle, name)):
+        return True
+    if cold_spares.awaits_promotion(cycle, name):
         return True
     if (
         name in cycle.new_lives

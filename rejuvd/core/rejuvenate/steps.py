@@ -70,6 +70,7 @@ def begin(cycle: Cycle, name: str, system: str, reason: str) -> None:
 
 def advance(cycle: Cycle, name: str, outcome: StepOutcome | None) -> None:
     """Takes the renewal as far as it can go now."""
+    cold_swap.follow_old_member(cycle, name)
     while renewal := cycle.renewals.get(name):
         if is_orphan(cycle, name) and renewal.step not in (Step.RESTORE, Step.STOP_SPARE):
             if renewal.step in _SEEN_THROUGH and renewal.token and outcome is None:
@@ -161,7 +162,7 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
 def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
     """Restores the component once its new life has proved healthy, and halts if it has not."""
     if life_of(cycle, name) != renewal.new_life:
-        halt(cycle, name, f"{name} did not stay up after its restart")
+        halt(cycle, name, f"{name} did not stay up after its {'remedy' if renewal.reloaded else 'restart'}")
     elif outcome and outcome.result is not Result.DONE:
         why = f"it left {name} unhealthy: {outcome.detail}"
         if not in_place.go_on_after_a_failure(cycle, name, why, is_unhealthy=True):
@@ -206,7 +207,8 @@ def _after_restore(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
         cycle.renewals[name] = replace(cycle.renewals[name], stuck=True)
         wait_in(cycle, name, Step.RESTORE, min(cycle.settings.daemon.sample_interval, LONGEST_RETRY))
     elif outcome:
-        cycle.record(EventKind.STEP, outcome.detail or "it is back in service", renewal.system, name)
+        undone = "its drain is undone" if renewal.stopped else "it is back in service"
+        cycle.record(EventKind.STEP, outcome.detail or undone, renewal.system, name)
         cycle.renewals[name] = replace(cycle.renewals[name], undo=None, stuck=False)
         restore(cycle, name)
     elif has_waited(cycle, renewal):

@@ -68,7 +68,9 @@ def order_restart(cycle: Cycle, name: str) -> None:
         limits.count_restart(cycle, other)
     renewal = cycle.renewals[name] = replace(cycle.renewals[name], restart_uncertain=False, passed_on_to=others)
     cycle.record(EventKind.STEP, restart.doing if life_of(cycle, name) else "starting it", renewal.system, name)
-    give_order(cycle, name, Step.RESTART, command=restart.command(RESTART, cycle.settings.components[name]))
+    component = cycle.settings.components[name]
+    start = None if life_of(cycle, name) else component.start
+    give_order(cycle, name, Step.RESTART, command=start or restart.command(RESTART, component))
 
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
@@ -123,7 +125,7 @@ def give_up(cycle: Cycle, name: str, hold: Hold | None) -> None:
     renewal = cycle.renewals[name]
     if hold and renewal.system in cycle.systems:
         until = cycle.now + min(2 * cycle.settings.daemon.sample_interval, LONGEST_RETRY)
-        if renewal.left_mission:  # each try reconfigures a mission twice
+        if renewal.left_mission or renewal.ran_before:  # each try reconfigures a mission twice, or may dump a heap
             until = max(until, cycle.now + cycle.settings.systems[renewal.system].min_interval)
         cycle.put_system(renewal.system, replace(cycle.systems[renewal.system], retry=replace(hold, until=until)))
     if renewal.suspect and not renewal.spare:
@@ -218,7 +220,9 @@ def give_order(
 
 
 def _needs_a_cold_spare(cycle: Cycle, name: str) -> bool:
-    """Says whether the component's next remedy is to start a cold spare."""
+    """Says whether the component's next remedy is to start a cold spare, while it goes on serving."""
+    if guards.is_down(cycle, name):
+        return False
     rejuvenation = cycle.rejuvenation(cycle.renewals[name].system)
     others = [member for member in cycle.settings.cold_gate_of.get(name, ()) if member != name]
     is_in_place = rejuvenation is not None and name in rejuvenation.in_place

@@ -50,7 +50,10 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
         return Protection(ProtectionState.WATCHING, f"It runs on {host}, which looks after it.", "Ask on that host.")
     checks = (
         (ProtectionState.BLIND, chain(_unmeasured(cycle, name), _rules_without_readings(cycle, name))),
-        (ProtectionState.AT_RISK, chain(_unwell(cycle, name), _unprevented(cycle, name))),
+        (
+            ProtectionState.AT_RISK,
+            chain(_cold_spare_trouble(cycle, name), _unwell(cycle, name), _unprevented(cycle, name)),
+        ),
         (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _too_late(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
         (ProtectionState.WATCHING, _perhaps_too_late(cycle, name)),
@@ -275,12 +278,29 @@ def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Find
     for hold in guards.pauses_on(cycle, name):
         if hold.until is None or hold.until > until:
             yield _Finding(hold.reason, "Run `rejuvd resume` when it may be restarted again.")
-    if cycle.components[name].condition is Condition.STOPPED and not cold_spares.stands_by(cycle, name):
+    if cycle.components[name].condition is Condition.STOPPED and not _is_a_spare(cycle, name):
         yield _Finding("it is stopped, and rejuvd starts nothing that is", "Start it when it is wanted.")
     if why := freezes.why_frozen(cycle, name):
         yield _Finding(why, "Let it run again when you are done.")
     for hold in guards.lasting_objection(cycle, name):
         yield _Finding(hold.reason, "Change the units or the configuration as that says.")
+
+
+def _is_a_spare(cycle: Cycle, name: str) -> bool:
+    """Says whether the component is a cold spare for a member that runs or has failed."""
+    return cold_spares.is_at_rest(cycle, name) and not cold_spares.is_at_rest(cycle, cold_spares.head_of(cycle, name))
+
+
+def _cold_spare_trouble(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields why a cold spare has not taken over, for that spare and for a member that has failed."""
+    has_failed = name in cycle.settings.cold_gate_of and cycle.components[name].condition is Condition.FAILED
+    if has_failed or _is_a_spare(cycle, name):
+        system = cycle.systems[cycle.settings.system_in_charge_of(name)]
+        if system.halt:
+            yield _Finding(system.halt, f"Look at its log, mend it, and run {_command(cycle, 'resume', name)}.")
+        elif has_failed and system.waiting:
+            why = f"it has failed, and its cold spare is not started yet: {system.waiting}"
+            yield _Finding(why, "Mend that, or start one of them yourself.")
 
 
 def _nothing_to_go_by(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -293,15 +313,16 @@ def _nothing_to_go_by(cycle: Cycle, name: str) -> Iterator[_Finding]:
 
 def _grounds(cycle: Cycle, name: str) -> str:
     """Returns a clause on what protects the component, or on the restart that is coming."""
+    is_gentle = bool(cycle.settings.components[name].remedies) or name in cycle.settings.cold_gate_of
     if name in cycle.renewals:
-        return f"it is being restarted: {cycle.renewals[name].reason}"
+        return f"it is being {'renewed' if is_gentle else 'restarted'}: {cycle.renewals[name].reason}"
     if threats := threats_to(cycle, name):
-        return f"{threats[0].reason}, and rejuvd will restart it"
-    if cold_spares.stands_by(cycle, name):
+        return f"{threats[0].reason}, and rejuvd will {'renew' if is_gentle else 'restart'} it"
+    if _is_a_spare(cycle, name):
         return f"it is a cold spare, which rejuvd starts when {cold_spares.head_of(cycle, name)} is due or has failed"
     if name not in cycle.usage:
         return "it has just started, and is measured from the next sample on"
-    return f"rejuvd restarts it {'; and '.join(_safeguards(cycle, name))}"
+    return f"rejuvd {'renews' if is_gentle else 'restarts'} it {'; and '.join(_safeguards(cycle, name))}"
 
 
 def _safeguards(cycle: Cycle, name: str) -> Iterator[str]:

@@ -140,7 +140,7 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
         Cause.OPERATOR,
         _REASON,
         members,
-        in_place=choice.in_place(cycle, name, members, Cause.OPERATOR),
+        in_place=() if request.restart else choice.in_place(cycle, name, members, Cause.OPERATOR),
         outside_windows=request.outside_windows,
         request=request.token,
         answer_at_end=request.wait,

@@ -12,7 +12,7 @@ from rejuvd.core.schedule import deadlines, targets
 from rejuvd.core.schedule.start_times import MemberStart
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.state import Rejuvenation
-from rejuvd.core.track import dependencies, ladder
+from rejuvd.core.track import cold_spares, dependencies, ladder
 
 _DOWN_FOR_SAMPLES = 2  # before a failed component is revived, in case its own supervisor is about to
 
@@ -49,6 +49,8 @@ def due_now(
             yield Rejuvenation(Cause.REVIVE, f"{member} has failed and stayed down", (member,))
     for member in definition.members:
         component = cycle.components[member]
+        if cold_spares.awaits_promotion(cycle, member) and _looks_after(cycle, name, member):
+            yield Rejuvenation(Cause.REVIVE, f"{member} is stopped, and another member runs in its place", (member,))
         abnormal = component.spare_state is SpareState.ABNORMAL and component.condition is Condition.UP
         if abnormal and ladder.may_be_restarted(cycle, member) and _looks_after(cycle, name, member):
             yield Rejuvenation(Cause.ABNORMAL, f"{member} rose to {component.level} on standby", (member,))

@@ -45,6 +45,14 @@ def started_in_place_of_the_head(cycle: Cycle, gate: tuple[str, ...]) -> str | N
     return next((member for member in order if cycle.components[member].condition is Condition.UP), None)
 
 
+def awaits_promotion(cycle: Cycle, name: str) -> bool:
+    """Says whether the component is such a head, and only the operator's `promote` can move its traffic."""
+    if not is_at_rest(cycle, name) or cycle.settings.components[name].switched_by_balancer:
+        return False
+    others = (member for member in cycle.settings.cold_gate_of[name] if not is_being_started(cycle, member))
+    return head_of(cycle, name) == name and any(cycle.components[other].condition is Condition.UP for other in others)
+
+
 def memory_needed(cycle: Cycle, name: str) -> float:
     """Returns the memory that a spare needs to start beside this member: what this one had once it had started."""
     life, memory = cycle.components[name].life, cycle.usage.get(name, Usage()).memory

@@ -24,7 +24,8 @@ _ON_NEW_LIFE = {
 def assign_roles(cycle: Cycle) -> None:
     """Sets to low each member of a spare gate that has gone on standby, and to high each that has taken over."""
     for gate in dict.fromkeys(cycle.settings.cold_gate_of.values()):
-        if serving := cold_spares.started_in_place_of_the_head(cycle, gate):
+        serving = cold_spares.started_in_place_of_the_head(cycle, gate)
+        if serving and cycle.settings.components[serving].switched_by_balancer:
             _rank(cycle, spares.order_after_promoting(cycle, serving, cold_spares.head_of(cycle, serving)))
     roles = spares.Roles(cycle)
     for name in cycle.settings.gated:

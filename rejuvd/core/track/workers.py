@@ -1,7 +1,7 @@
 """Follows a server's workers one by one, to tell those that recycle themselves from a leak.
 
 Workers that retire at some size bound the whole: it is at most the master's memory, and that size for each of them.
-Growth up to that bound is expected. Growth of the master, or of a worker that does not retire, soon passes it.
+Growth up to that bound is expected, for as long as no worker outgrows that size and the master has not grown.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from rejuvd.core.state import Turnover
 _SEEN_TO_BELIEVE = 2  # once may have been a crash, or an operator's reload
 _ALLOWANCE = 1.1  # a worker grows on between its last sample and its end
 _WORTH_STORING = 1.02
-_ROOMY = 0.9  # of the ceiling. A bound above that protects nothing
+_ROOMY = 0.8  # of the ceiling. A bound above that protects nothing
 
 
 def take_sample(cycle: Cycle, name: str, before: Usage | None, usage: Usage) -> None:
@@ -24,7 +24,7 @@ def take_sample(cycle: Cycle, name: str, before: Usage | None, usage: Usage) -> 
     retired = [worker.memory for worker in before.workers if worker.identity not in present]
     if not retired or len(usage.workers) < len(before.workers) or _has_lost_one(cycle, name):
         return
-    rest, size = usage.memory - sum(worker.memory for worker in usage.workers), max(retired)
+    rest, size = _without_workers(usage), max(retired)
     known = cycle.components[name].turnover
     if known is None:
         turnover = Turnover(1, size, rest)
@@ -35,6 +35,10 @@ def take_sample(cycle: Cycle, name: str, before: Usage | None, usage: Usage) -> 
     cycle.put_component(name, replace(cycle.components[name], turnover=turnover))
 
 
+def _without_workers(usage: Usage) -> float:
+    return (usage.memory or 0.0) - sum(worker.memory for worker in usage.workers)
+
+
 def _has_lost_one(cycle: Cycle, name: str) -> bool:
     """Says whether the kernel has just killed one of the component's processes for memory."""
     since = cycle.now - 2 * cycle.settings.daemon.sample_interval
@@ -42,10 +46,12 @@ def _has_lost_one(cycle: Cycle, name: str) -> bool:
 
 
 def with_plateau(cycle: Cycle, name: str, usage: Usage) -> Usage:
-    """Returns the sample with the bound that its workers' turnover sets on its memory, if that leaves it room."""
+    """Returns the sample with the bound that its workers' turnover sets on its memory, if that holds and leaves room."""
     turnover = cycle.components[name].turnover
     if turnover is None or turnover.seen < _SEEN_TO_BELIEVE or not usage.workers or usage.memory_plateau:
         return usage
     plateau = turnover.rest + _ALLOWANCE * turnover.size * len(usage.workers)
     is_roomy = usage.memory_limit is None or plateau < _ROOMY * usage.memory_limit
-    return usage._replace(memory_plateau=plateau) if is_roomy else usage
+    workers_keep_to_it = all(worker.memory <= _ALLOWANCE * turnover.size for worker in usage.workers)
+    master_keeps_to_it = _without_workers(usage) <= turnover.rest + (_ALLOWANCE - 1) * plateau
+    return usage._replace(memory_plateau=plateau) if is_roomy and workers_keep_to_it and master_keeps_to_it else usage

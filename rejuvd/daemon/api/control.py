@@ -38,6 +38,7 @@ class _Message(BaseModel):
     duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
     outside_windows: bool = False
     wait: bool = False
+    restart: bool = False
     fleet: bool = False
     host: str | None = None
     group: str | None = None

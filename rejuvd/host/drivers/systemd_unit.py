@@ -106,7 +106,10 @@ class UnitDriver(Driver):
         self._systemctl("try-restart" if order.life else "start", runner, call)
 
     def stop(self, runner: Runner, call: Call) -> None:
+        """Stops the unit, and clears its failures, so that no start limit stands against its next start."""
         self._systemctl("stop", runner, call)
+        with suppress(HostError):  # systemd may have unloaded it
+            self._systemctl("reset-failed", runner, call)
 
     def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
         self._systemctl("reload", runner, call)

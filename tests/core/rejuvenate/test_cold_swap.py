@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -10,7 +11,10 @@ from scipy.stats import weibull_min
 from rejuvd.config.quantities import DAY, HOUR
 from rejuvd.core.messages.orders import Result, Step
 from rejuvd.core.messages.samples import CeilingSource, ComponentStatus, Condition, Usage
+from rejuvd.offline.files.trace import Trace
+from rejuvd.offline.plan import plan
 from rejuvd.offline.preview import Preview
+from rejuvd.offline.replay import replay
 from rejuvd.offline.tree_of_system import as_new
 from rejuvd.reliability.lifetime import COLD
 from tests.support.world import MONDAY, SAFE, World, units
@@ -114,7 +118,7 @@ def test_a_spare_that_does_not_come_up_is_stopped_again_while_the_old_one_serves
     pair.run(300)
     assert (pair.running(), pair.serving, pair.statuses["blue"].life) == (["blue"], "blue", life)
     assert (pair.steps()[-1], pair.component("green")["cold_spare"]) == ("stop_spare blue", True)
-    assert pair.system("s")["alerts"] == ["halted"]
+    assert (pair.system("s")["alerts"], pair.component("green")["protection"]["state"]) == (["halted"], "at_risk")
     assert pair.reasons("rejuvenation_failed")[0].startswith("the cold spare green did not come up, so blue goes on")
 
     pair.sick, pair.inert, pair.results = set(), set(), {}
@@ -166,10 +170,56 @@ def test_the_death_of_the_serving_one_ends_a_back_off():
     assert pair.running() == ["green"]
 
 
+def test_a_member_that_its_supervisor_keeps_starting_again_is_replaced_all_the_same():
+    pair = Pair()
+    while pair.component("blue")["state"] != "stopped" and pair.now < 60:
+        pair.put("blue", Condition.FAILED, crashes=("it exited",))
+        pair.run(1)
+        pair.start("blue")
+        pair.run(2)
+    assert (pair.running(), pair.serving, pair.steps().count("start_spare blue")) == (["green"], "green", 1)
+
+
+def test_min_interval_does_not_keep_a_spare_from_replacing_a_dead_member():
+    pair = Pair({"min_interval": "1h"}).swap()
+    for name, spare in (("green", "blue"), ("blue", "green")):
+        pair.put(name, Condition.FAILED)
+        pair.run(30)
+        assert pair.running() == [spare]
+
+
+def test_status_says_what_keeps_the_spare_from_replacing_a_dead_member():
+    pair = Pair()
+    pair.ask("pause")
+    pair.put("blue", Condition.FAILED)
+    assert pair.component("blue")["protection"]["why"].endswith("spare is not started yet: rejuvd is paused.")
+
+
+def test_a_replay_follows_the_member_that_runs():
+    times = np.arange(0, 20 * DAY, 600)
+    trace = Trace(MONDAY + times, {"memory": 1e8 + 1e9 * times / (6 * DAY)}, [])
+    result = replay(Pair(model=None, memory_limit="1GB").settings, "blue", trace)
+    assert (len(result.rejuvenations["s"]), result.exhaustions) == (3, [])
+
+
+def test_a_plan_names_the_start_and_the_stop():
+    actions = plan(Pair().settings, [], MONDAY, 100 * DAY).systems["s"].actions
+    assert actions[0] == [("start", "green"), ("promote", "green"), ("stop", "blue")]
+
+
 def test_with_revive_the_failed_one_is_started_again_if_its_spare_will_not_come_up():
     pair = Pair(revive=True)
     pair.results["blue", Step.START_SPARE] = Result.FAILED
     pair.put("blue", Condition.FAILED)
+    pair.run(30)
+    assert (pair.running(), pair.restarted()) == (["blue"], ["blue"])
+
+
+@pytest.mark.parametrize("result", [Result.FAILED, Result.BLOCKED])
+def test_with_revive_one_that_hangs_is_restarted_if_its_spare_cannot_be_started(result):
+    pair = Pair(revive=True)
+    pair.results["blue", Step.START_SPARE] = result
+    pair.mark("blue", hung="no answer")
     pair.run(30)
     assert (pair.running(), pair.restarted()) == (["blue"], ["blue"])
 
@@ -184,9 +234,11 @@ def test_an_operators_stop_of_the_serving_one_starts_nothing():
 def test_after_a_reboot_the_one_that_runs_is_the_one_that_serves():
     pair = Pair().swap()
     pair.kill_rejuvd()
-    pair.boot, pair.serving, pair.statuses["green"] = "two", "blue", STOPPED
+    pair.boot, pair.statuses["green"] = "two", STOPPED
     pair.start("blue")
+    pair.run(10)
     assert (pair.system("s")["spare_order"], pair.component("green")["cold_spare"]) == ([["blue", "green"]], True)
+    assert pair.serving == "blue"
     assert pair.swap().running() == ["green"]
 
 

@@ -34,6 +34,13 @@ def test_the_checks_are_made_again_after_a_long_hook():
     assert (world.restarted(), world.drained) == ([], set())
 
 
+def test_a_hook_is_not_run_again_and_again_while_its_remedy_is_blocked():
+    world = pair()
+    world.results["a", Step.RESTART] = Result.BLOCKED
+    world.run(HOUR)
+    assert world.steps().count("before a") == 6
+
+
 def test_a_hook_may_hold_the_process_still():
     world = pair()
     world.delay = 30

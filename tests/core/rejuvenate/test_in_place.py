@@ -1,5 +1,7 @@
 """The ladder of remedies: the gentlest that works is used, by what it is measured to give back."""
 
+import math
+
 import pytest
 
 from rejuvd.config.quantities import DAY, HOUR
@@ -105,6 +107,12 @@ def test_an_operator_climbs_the_ladder():
     pool = Pool([0, 100, 0]).live(HOUR)
     pool.ask("rejuvenate", "web")
     assert (pool.until_renewed().remedies(), pool.pids) == (["recycle"], [1, 4, 3])
+
+
+def test_an_operator_can_ask_for_the_restart():
+    pool = Pool([0, 100, 0]).live(HOUR)
+    pool.ask("rejuvenate", "web", restart=True)
+    assert pool.until_renewed().remedies() == ["restart"]
 
 
 def test_a_deadline_recycles_every_worker_and_begins_a_whole_new_period():
@@ -222,6 +230,20 @@ def test_a_master_that_leaks_under_workers_that_recycle_themselves_is_still_foun
     pool = Pool([50, 53], master=10, retires_at=120, every=300).until_renewed()
     assert pool.remedies()
     assert pool.highest < 1000
+
+
+def test_two_reloads_by_an_operator_do_not_hide_a_leak():
+    pool = Pool([20, 0, 0, 0], system=NIGHTLY, every=300)
+    for _ in range(2):
+        pool.live(7 * HOUR)
+        pool.born, pool.pids = [pool.now] * 4, [pid + 4 for pid in pool.pids]
+    assert pool.live(4 * DAY).highest < 1000
+
+
+def test_workers_that_cease_to_recycle_themselves_are_a_leak():
+    pool = Pool([4, 4.2, 3.8, 4.1], retires_at=150, system=NIGHTLY, every=300).live(3 * DAY)
+    pool.retires_at = math.inf
+    assert pool.live(4 * DAY).highest < 1000
 
 
 def test_status_lists_the_workers_the_largest_first():

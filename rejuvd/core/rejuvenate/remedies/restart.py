@@ -12,8 +12,7 @@ class Restart:
     step = Step.RESTART
 
     def command(self, remedy: RemedyConfig, component: Component) -> tuple[str, ...] | None:
-        """Returns its restart command. One that takes turns with a cold spare is only ever started by this."""
-        return component.start or component.restart
+        return component.restart
 
     def wear_removed(self, component: Component) -> float | None:
         return 1.0
