@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rejuvd.config.draft import few
 from rejuvd.config.fleet import host_name
+from rejuvd.config.remedies import RELOAD
 from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
 from rejuvd.core.rejuvenate import collateral
@@ -25,7 +26,7 @@ def warnings_about_units(settings: Settings) -> list[Problem]:
     try:
         shown = systemd.show(sorted(set(names.values())))
         units = {name: shown[unit] for name, unit in names.items()}
-        return [*_unknown(units), *_linked(settings, units)]
+        return [*_unknown(units), *_linked(settings, units), *_without_a_reload(settings, units)]
     except HostError:
         return []
 
@@ -41,6 +42,18 @@ def _unknown(units: Mapping[str, systemd.Unit]) -> Iterator[Problem]:
             nearest = _nearest(unit.name, services) if count < _MOST_SUGGESTIONS else None
             message = f"systemd on this host has no {unit.name}.{f' Did you mean {nearest}?' if nearest else ''}"
         yield ("components", name, "unit"), message
+
+
+def _without_a_reload(settings: Settings, units: Mapping[str, systemd.Unit]) -> Iterator[Problem]:
+    """Yields a warning for each unit whose remedies have a `systemctl reload` that it does not offer."""
+    for name, unit in units.items():
+        component = settings.components[name]
+        is_by_systemd = RELOAD in component.remedies and not (component.reload and component.reload.command)
+        if is_by_systemd and unit.load == "loaded":
+            answer = systemd.ask("systemctl", "show", "--property=CanReload", "--", unit.name)
+            if answer.strip() == "CanReload=no":
+                key = ("components", name, "remedies", component.remedies.index(RELOAD))
+                yield key, f"{unit.name} has no ExecReload. Add one, or name the signal, as in {{reload: HUP}}."
 
 
 def _nearest(wrong: str, services: list[str]) -> str | None:

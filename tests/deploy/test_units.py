@@ -61,6 +61,13 @@ def test_check_warns_of_a_unit_that_systemd_does_not_know(box):
     ]
 
 
+def test_check_warns_of_a_reload_that_the_unit_does_not_offer(box):
+    units = {"plain": box.unit("plain"), "reloads": box.unit("reloads", "ExecReload=/bin/true")}
+    box.configure({name: unit | {"remedies": ["reload", "restart"]} for name, unit in units.items()})
+    (said,) = (line for line in warnings(box).splitlines() if "ExecReload" in line)
+    assert "plain.service has no ExecReload" in said
+
+
 def test_a_quiet_unit_that_an_operator_stops_stays_stopped_and_one_that_crashes_is_revived(box):
     quiet = box.unit("quiet", "LogLevelMax=notice\nKillMode=process", "StartLimitIntervalSec=0", EXITS_WITH_143)
     box.configure({"quiet": quiet | {"revive": True}})

@@ -46,7 +46,7 @@ def _has_lost_one(cycle: Cycle, name: str) -> bool:
 
 
 def with_plateau(cycle: Cycle, name: str, usage: Usage) -> Usage:
-    """Returns the sample with the bound that its workers' turnover sets on its memory, if that holds and leaves room."""
+    """Returns the sample with the bound that its workers' turnover sets, if that holds and leaves it room."""
     turnover = cycle.components[name].turnover
     if turnover is None or turnover.seen < _SEEN_TO_BELIEVE or not usage.workers or usage.memory_plateau:
         return usage

@@ -241,9 +241,10 @@ def test_two_reloads_by_an_operator_do_not_hide_a_leak():
 
 
 def test_workers_that_cease_to_recycle_themselves_are_a_leak():
-    pool = Pool([4, 4.2, 3.8, 4.1], retires_at=150, system=NIGHTLY, every=300).live(3 * DAY)
+    pool = Pool([2, 2.1, 1.9, 2.2], retires_at=100, system=NIGHTLY, every=600).live(4 * DAY)
+    assert (pool.remedies(), pool.state.components["web"].turnover.seen) == ([], 2)
     pool.retires_at = math.inf
-    assert pool.live(4 * DAY).highest < 1000
+    assert pool.live(6 * DAY).highest < 1000
 
 
 def test_status_lists_the_workers_the_largest_first():
