@@ -83,6 +83,8 @@ def test_replicas_behind_nginx_are_restarted_in_turn_and_settle(box, follow):
 @pytest.mark.parametrize("balancer", ["nginx", "HAProxy"])
 def test_one_instance_and_its_cold_spare_take_turns_behind_a_balancer(box, follow, balancer):
     follow(f"A cold spare behind {balancer}", f"app@8081 {balancer.lower()}")
+    if balancer == "HAProxy":  # which must then be given time to see the spare up
+        eventually(lambda: "app/green is DOWN" in box.sh("journalctl -u haproxy"))
     with box.no_request_lost(8080):
         for old, new in ("8081", "8082"), ("8082", "8081"):
             renew(box, "app")
