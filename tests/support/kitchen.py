@@ -95,6 +95,7 @@ class Kitchen(WithLibraries):
             assert self.get(port)
         finally:
             self.sh("systemctl stop load")
+        assert self.get(port)  # after which none of the load's connections is left waiting
         report = self.sh("cat /run/load")
         assert int(re.search(r"(\d+) requests in", report)[1]) > 0
         assert not re.search("Socket errors|Non-2xx", report), report
