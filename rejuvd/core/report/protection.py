@@ -298,6 +298,8 @@ def _cold_spare_trouble(cycle: Cycle, name: str) -> Iterator[_Finding]:
         system = cycle.systems[cycle.settings.system_in_charge_of(name)]
         if system.halt:
             yield _Finding(system.halt, f"Look at its log, mend it, and run {_command(cycle, 'resume', name)}.")
+        elif not has_failed and (refusal := cycle.statuses[name].refusal):
+            yield _Finding(f"it is a cold spare that cannot be started: {refusal}", "Mend that before it is needed.")
         elif has_failed and system.waiting:
             why = f"it has failed, and its cold spare is not started yet: {system.waiting}"
             yield _Finding(why, "Mend that, or start one of them yourself.")

@@ -36,7 +36,7 @@ class UnitHistory:
         if unit.load != "loaded" and unit.active == "inactive":
             self._last = unit
             if unit.load == "masked":
-                return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked")
+                return ComponentStatus(Condition.STOPPED, detail=f"{unit.name} is masked", refusal="it is masked")
             return ComponentStatus(Condition.UNKNOWN, detail=f"systemd cannot load {unit.name}: {unit.load}")
         crashes = self._crashes(
             unit, known, records, lacks_a_journal=not records and self.needs_journal(unit, known, now)

@@ -195,6 +195,12 @@ def test_status_says_what_keeps_the_spare_from_replacing_a_dead_member():
     assert pair.component("blue")["protection"]["why"].endswith("spare is not started yet: rejuvd is paused.")
 
 
+def test_a_spare_that_is_masked_is_at_risk():
+    pair = Pair()
+    pair.put("green", Condition.STOPPED, refusal="it is masked")
+    assert pair.component("green")["protection"]["why"] == "It is a cold spare that cannot be started: it is masked."
+
+
 def test_a_replay_follows_the_member_that_runs():
     times = np.arange(0, 20 * DAY, 600)
     trace = Trace(MONDAY + times, {"memory": 1e8 + 1e9 * times / (6 * DAY)}, [])
