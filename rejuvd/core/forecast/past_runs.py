@@ -17,7 +17,7 @@ _AT_ITS_LIMIT = 0.98
 _LEAST_ERROR = 0.1  # of the rate. One run's load is not the next one's
 _ERRORS_IN_AN_INTERVAL = 3.3  # that holds nine in ten
 _LEAST_BUCKETS = 8
-_NEARLY_FULL, _NEAR_AN_ESTIMATE = 0.95, 0.85  # of the limit
+_NEARLY_FULL, _NEAR_AN_ESTIMATE = 0.95, 0.8  # of the limit
 _A_LITTLE_OVER = 1.02
 
 

@@ -70,7 +70,9 @@ def _steady_rise(points: Sequence[tuple[float, float]], limit: float, within: fl
     if last - first < LEAST_GROWTH * limit or not began < halfway < ended:
         return None
     rises = [later - earlier for (_, earlier), (_, later) in pairwise(points)]
-    if 4 * sum(rise > 0 for rise in rises) < 3 * len(rises) or max(rises) > _A_STEP * sum(rises) / len(rises):
+    ups, downs = sum(rise > 0 for rise in rises), sum(rise < 0 for rise in rises)
+    # A figure that is renewed only now and then, such as a JVM's live heap, repeats itself in between.
+    if ups < 3 * downs or 2 * ups <= len(rises) or max(rises) > _A_STEP * sum(rises) / len(rises):
         return None
     early, late = (middle - first) / (halfway - began), (last - middle) / (ended - halfway)
     rate = (last - first) / (ended - began)

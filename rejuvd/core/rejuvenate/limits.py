@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from rejuvd.config.quantities import DAY, counted, format_duration
 from rejuvd.core.cycle import Cycle
+from rejuvd.core.measure.signals import JVM_HEAP
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.state import Alert, Hold
@@ -21,6 +22,7 @@ from rejuvd.core.track.threats import threats_to
 
 _EVIDENCE_LASTS = DAY
 _EARLIEST_SHARE = 1 / 3  # of the age at a foreseen death. A restart for it may be planned that early, and none earlier
+_HEAP_LAG_IN_SAMPLES = 2  # a JVM's live heap is a low-water mark, so it reads what was live a little earlier
 
 
 class Limit(NamedTuple):
@@ -134,8 +136,9 @@ def _when_min_interval_gives_way(cycle: Cycle, name: str, interval: float) -> fl
     """
     if failures.dies_within(cycle, name, interval):
         return -math.inf
-    fatal = (threat.deadline for threat in threats_to(cycle, name) if threat.is_fatal and not threat.trouble)
-    return min(fatal, default=math.inf)
+    fatal = [threat for threat in threats_to(cycle, name) if threat.is_fatal and not threat.trouble]
+    heap_lag = _HEAP_LAG_IN_SAMPLES * cycle.settings.daemon.sample_interval
+    return min((threat.deadline - (heap_lag if threat.signal == JVM_HEAP else 0) for threat in fatal), default=math.inf)
 
 
 def _is_suspect(cycle: Cycle, name: str) -> bool:

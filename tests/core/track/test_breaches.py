@@ -200,6 +200,25 @@ def jvm(live_at, limit=16_000):
     return usage
 
 
+@pytest.mark.parametrize(
+    ("readings", "dies_at"),
+    [
+        ({165: 100, 180: 121, 210: 156, 225: 175, 240: 196}, 243),
+        ({195: 108, 225: 137, 240: 143, 255: 158, 285: 192, 300: 209}, 304),
+    ],
+)
+def test_the_late_and_uneven_readings_of_a_real_g1_heap_are_acted_on_in_every_run(readings, dies_at):
+    """Each has the MiB that were read from an age on, in a JVM with -Xmx256m that leaked until it died."""
+
+    def usage(age):
+        live = max((size * MIB for since, size in readings.items() if age >= since), default=None)
+        return jvm(lambda _: 0)(age)._replace(gauges={"jvm_heap": Gauge(live, 218 * MIB)})
+
+    service = Service(usage, lambda: dies_at)
+    service.live(40 * MINUTE)
+    assert service.deaths == []
+
+
 def test_a_jvm_is_followed_by_its_heap():
     service = Service(jvm(lambda age: 20 + 220 * age / (5 * HOUR)), lambda: 5 * HOUR)
     service.live(DAY)
