@@ -168,6 +168,7 @@ def test_leaks_can_be_turned_off():
     assert Service(steady(2.6), leaks="off").run(3 * DAY).times("leak") == []
 
 
+@pytest.mark.slow
 def test_the_evidence_stops_growing():
     service = Service(HEALTHY["daily cycle"])
     sizes = [len(pickle.dumps(service.run(days * DAY).core.state.resource_series)) for days in (74, 12)]

@@ -50,6 +50,7 @@ def test_growth_in_the_master_ends_in_a_restart_and_the_next_time_starts_there()
     assert pool.state.components["web"].remedy_counts == {"worker": 1, "reload": 1, "restart": 3}
 
 
+@pytest.mark.slow
 def test_a_master_that_leaks_beside_its_workers_is_restarted_in_the_end():
     pool = Pool([20, 20], master=8).live(6 * DAY)
     assert pool.remedies()[0] == "recycle"

@@ -111,6 +111,7 @@ def test_a_forecast_is_not_made_again_at_each_tick():
     assert world.state.systems["s"] is stored
 
 
+@pytest.mark.slow
 def test_a_long_past_of_level_changes_gives_nearly_the_exact_deadline():
     world = World(units("P A", "app"), GATE)
     for index in range(200):

@@ -145,6 +145,7 @@ def test_one_slow_answer_is_not_however_often_it_is_repeated():
     assert service.restarts == []
 
 
+@pytest.mark.slow
 def test_latency_that_a_restart_does_not_cure_is_not_restarted_for_again():
     rng = random.Random(1)
     service = Service(with_gauge("latency", lambda age: rng.uniform(0.15, 0.25), 0.1), component=LATENCY)
@@ -172,6 +173,7 @@ def test_so_is_a_promql_leak_that_grows_by_less_than_one():
 
 
 @pytest.mark.parametrize("is_charged_again", [True, False])
+@pytest.mark.slow
 def test_a_restart_that_frees_no_shared_memory_is_not_repeated(is_charged_again):
     """The files stay charged to the new run, or else to its slice."""
 

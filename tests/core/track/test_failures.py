@@ -27,6 +27,7 @@ def ceiling(service):
 
 @pytest.mark.parametrize("how", [None, {"status": 1}])
 @pytest.mark.parametrize(("lifetime", "every"), [(61, 15), (61, 1), (61, 0.2), (7, 0.2), (HOUR, 15), (DAY, 300)])
+@pytest.mark.slow
 def test_a_service_that_dies_at_one_size_dies_twice(lifetime, every, how):
     service = Service(to_120_mib_in(lifetime), lambda: lifetime, every=every, how=how)
     service.live(20 * lifetime)
@@ -36,6 +37,7 @@ def test_a_service_that_dies_at_one_size_dies_twice(lifetime, every, how):
     assert service.protection()["state"] == "protected"
 
 
+@pytest.mark.slow
 def test_the_size_is_learned_though_its_pace_varies_and_it_grows_in_steps():
     rng, paces = random.Random(1), []
 
@@ -131,6 +133,7 @@ def test_a_looser_clockwork_takes_a_few_more_deaths():
 
 
 @pytest.mark.parametrize("lifetime", [lambda rng: rng.expovariate(1), lambda rng: rng.lognormvariate(0, 1)])
+@pytest.mark.slow
 def test_random_failures_are_hardly_ever_taken_for_clockwork(lifetime):
     def is_ever_taken(rng):
         deaths, time = (), 0

@@ -106,6 +106,7 @@ def test_forget_sets_the_evidence_aside():
     assert model(world)["failures"] == 1
 
 
+@pytest.mark.slow
 def test_a_daemon_that_ends_most_lives_itself_converges_on_the_true_model():
     """Lives cross levels, and the prior is wrong in both shape and scale."""
     truth = {Level.LOW: Weibull(3.0, 40 * DAY), Level.HIGH: Weibull(3.0, 15 * DAY)}
