@@ -11,8 +11,9 @@ from rejuvd.core.messages.samples import Condition, Exit
 from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.procfs import look_up
-from rejuvd.host.clock import Clock
+from rejuvd.host.clock import Clock, since_boot
 from rejuvd.host.sampler import Sampler
+from rejuvd.host.signals.tree_meter import TreeMeter
 from tests.support.eye import Eye
 from tests.support.tools import eventually, need
 from tests.support.world import settings_of
@@ -64,6 +65,14 @@ def test_m1_forked_children_count_only_for_the_pages_that_they_dirty(run, eye):
     assert 200 * MB < eye.look().usage.memory < 240 * MB
     child.go()
     eventually(lambda: 390 * MB < eye.look().usage.memory < 450 * MB)
+
+
+def test_a_fork_after_the_processes_were_listed_does_not_halve_the_memory(run):
+    child = run("heap = bytearray(b'x') * 100_000_000\ndone()\nif not os.fork(): time.sleep(200)\ndone()")
+    entry = look_up(child.pid)
+    child.go()
+    _, memory, _ = TreeMeter().measure({entry.process: entry}, since_boot(), None, among=1)
+    assert 100 * MB < memory < 120 * MB
 
 
 def test_m2_the_page_cache_does_not_count(run, eye):

@@ -194,11 +194,15 @@ def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
 
 
 def _take_survey(readings: Mapping[Process, _Reading], now: float) -> _Survey:
+    """Adds up the processes' shares. The total is no less than the largest process holds.
+
+    A child that was forked since the processes were listed has taken a share of its parent's pages, and is not counted.
+    """
     began = time.thread_time()
     shares = {process: _share(reading) for process, reading in readings.items()}
-    total = sum(share.proportional for share in shares.values())
     known = [share.shared for share in shares.values() if share.shared is not None]
     anonymous = {process: reading.anonymous for process, reading in readings.items()}
+    total = max(sum(share.proportional for share in shares.values()), *anonymous.values())
     not_private = {
         process: anonymous[process] - share.private for process, share in shares.items() if share.private is not None
     }
