@@ -26,6 +26,7 @@ def written(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_the_manuals_example_gives_the_strategy_as_json(written):
     result = json.loads(rejuvd("analyze", "mission", written(EXAMPLE), "--failure-at", "50d", "--json").stdout)
     assert result["expected_reward"] == pytest.approx(4010.63995135)
@@ -44,6 +45,7 @@ def test_the_manuals_example_gives_the_strategy_as_json(written):
     assert [name for name in [*fields, *MissionFile.model_fields, *Task.model_fields] if f"`{name}" not in MANUAL] == []
 
 
+@pytest.mark.slow
 def test_the_tables_say_when_a_threshold_is_out_of_reach(written):
     done = rejuvd("analyze", "mission", written(EXAMPLE + "threshold: 99%"), *["--failure-at", "1d"] * 10)
     assert done.returncode == 0

@@ -178,6 +178,7 @@ def test_an_impossible_file_is_refused_with_its_cause(run, analysis, text, said)
         run(analysis, text)
 
 
+@pytest.mark.slow
 def test_every_fault_is_reported_at_once_with_exit_2(tmp_path):
     (tmp_path / "pool.yaml").write_text("workers: many\narrival_rate: 5\nservice_rat: 1/s\n")
     done = rejuvd("analyze", "pool", tmp_path / "pool.yaml")

@@ -26,6 +26,7 @@ def options(tmp_path):
     return {"cwd": tmp_path, "env": os.environ | environment | {"INPUTRC": os.devnull}}
 
 
+@pytest.mark.slow
 def test_bash_completes_commands_options_files_and_names(options):
     cases = {
         "stat\t--js\t": "status|--json",

@@ -21,6 +21,7 @@ def calls(function):
     return pstats.Stats(profile).total_calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paused", [False, True])
 def test_explain_does_work_in_proportion_to_the_members(paused):
     def work(size):
@@ -32,6 +33,7 @@ def test_explain_does_work_in_proportion_to_the_members(paused):
     assert work(400) < 5 * work(100)
 
 
+@pytest.mark.slow
 def test_its_forecast_is_made_beside_the_tick_and_a_pause_does_not_wait_for_it():
     world = pool(1001)
     world.answering = False

@@ -78,6 +78,7 @@ def step_fails(engine):
     return False
 
 
+@pytest.mark.slow
 def test_results_that_the_core_cannot_take_wait_and_do_not_stop_the_daemon(started, monkeypatch):
     engine, _ = started
     refused = break_the_core(monkeypatch, lambda seen: seen.model_fits or seen.strategies or seen.forecasts)

@@ -350,7 +350,7 @@ def test_match_does_not_take_the_restart_command_for_the_service(box):
 
 
 def test_a_pattern_that_never_ends_is_cut_off_inside_the_sandbox(box):
-    box.unit("wordy", command=f"/bin/sh -c 'sleep 900; :' app{'x' * 60}")
+    box.unit("wordy", "TimeoutStopSec=1", command=f"/bin/sh -c 'sleep 900; :' app{'x' * 60}")
     box.configure({"endless": {"match": r"app( ?\w+)+ --serve"}, "found": {"match": "appx+$"}})
     eventually(lambda: "takes more than" in json.dumps(box.component("endless")))
     eventually(lambda: box.component("found")["state"] == "up")

@@ -109,6 +109,7 @@ def test_a_pool_without_a_maximum_adds_nothing_to_a_limit():
     assert (value, limit, "there is no maximum" in error) == (7e7, None, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reply", "name", "words"),
     [

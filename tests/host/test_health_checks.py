@@ -158,6 +158,7 @@ print(*map(verdict, checks), sep="\\n")
 """
 
 
+@pytest.mark.slow
 def test_running_out_of_descriptors_is_no_miss():
     with serving() as server:
         command = [sys.executable, "-c", _WITHOUT_DESCRIPTORS, server.url.removeprefix("http://")]

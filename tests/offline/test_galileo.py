@@ -159,6 +159,7 @@ def mangled(draw):
     return "".join(pieces)
 
 
+@pytest.mark.slow
 def test_a_mangled_file_gives_a_clean_refusal_or_a_result(written):
     draw, refusals, results = random.Random(0), [], []
     for _ in range(400):

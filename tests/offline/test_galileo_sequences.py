@@ -76,6 +76,7 @@ def test_under_a_later_and_gate_only_the_last_event_waits_as_in_storm(read):
     assert unreliability(galileo.tree, galileo.members, 1) == pytest.approx(0.1907431461, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(4))
 def test_a_seq_forbids_just_the_failures_that_would_break_its_order(read, batch):
     draw = random.Random(batch)
@@ -85,6 +86,7 @@ def test_a_seq_forbids_just_the_failures_that_would_break_its_order(read, batch)
         assert unreliability(galileo.tree, galileo.members, 1) == expected, text
 
 
+@pytest.mark.slow
 def test_a_simulation_of_a_seq_over_gates_agrees_with_its_chain(read):
     draw, methods = random.Random(9), set()
     for _ in range(25):

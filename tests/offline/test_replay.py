@@ -28,6 +28,7 @@ def test_levels_and_deadlines_follow_the_trace():
     assert result.reliability["web"] == {5 * DAY: pytest.approx(np.exp(-0.0025)), 20 * DAY: None}
 
 
+@pytest.mark.slow
 def test_after_a_rejuvenation_memory_goes_on_from_a_fresh_baseline():
     result = replayed(systems=NIGHTLY, memory=leak(3.6))
     assert result.rejuvenations["web"] == [days * DAY + 3 * HOUR for days in (3, 6, 9)]
@@ -80,6 +81,7 @@ def test_memory_is_as_recorded_after_a_known_restart():
     assert set(result.memory[4 * 144 :]) == {8e8}
 
 
+@pytest.mark.slow
 def test_it_sees_only_the_past():
     memory = leak(3.6) + np.random.default_rng(1).normal(0, 5e6, len(TIMES))
     whole, part = replayed(memory=memory), replayed(memory=memory[: len(TIMES) // 2])
@@ -92,6 +94,7 @@ def test_an_exhaustion_that_it_would_not_have_prevented_is_reported():
     assert (result.exhaustions, result.rejuvenations["web"]) == ([5.5 * DAY], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval", [6 * HOUR, DAY])
 def test_sparse_samples_invent_no_restarts(interval):
     times = np.arange(0, 90 * DAY, interval)

@@ -9,6 +9,7 @@ from tests.reliability.dynamic_trees import History, random_tree
 LEFT, RIGHT = Spare(("P", "S")), Spare(("Q", "S"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(10))
 def test_a_replay_is_exact_and_caution_never_says_less(batch):
     draw = random.Random(batch)

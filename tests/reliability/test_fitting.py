@@ -24,6 +24,7 @@ def log_likelihood(durations, failed, shape, scale):
     return np.where(failed, law.logpdf(durations), law.logsf(durations)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_it_finds_the_maximum_of_the_likelihood(seed):
     durations, failed, shape, scale = sample(seed)
@@ -57,6 +58,7 @@ def share_said_to_age(shape, count, watched):
     return np.mean(verdicts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "watched"), [(2, np.inf), (5, np.inf), (10, np.inf), (12, None), (100, 0.07)])
 def test_lives_that_do_not_age_are_said_to_about_once_in_40_fits_at_most(count, watched):
     assert share_said_to_age(1, count, watched) < 0.035
@@ -97,6 +99,7 @@ def test_too_little_gives_no_number(durations, failed):
         fit(np.array(durations, dtype=float), np.array(failed, dtype=float))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_at_one_level_the_pooled_estimate_is_close_to_the_plain_fit(seed):
     durations, failed, *_ = sample(seed, 2000)

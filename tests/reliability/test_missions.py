@@ -65,6 +65,7 @@ def test_a_hull_is_the_one_that_exact_arithmetic_finds_among_all_configurations(
         assert [points[sizes] for sizes in hull.sizes] == corners
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_the_reward_is_that_of_exhaustive_search(seed):
     mission = small_mission(seed)
@@ -73,6 +74,7 @@ def test_the_reward_is_that_of_exhaustive_search(seed):
     assert found == pytest.approx(exhaustive(replace(mission, lasts=0.6 * mission.lasts), steps=300), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [None, 0.35])
 def test_simulated_missions_earn_and_survive_as_expected(threshold):
     strategy, chance = solve(replace(TWELVE, threshold=threshold)), random.Random(1)
@@ -159,6 +161,7 @@ def test_a_threshold_near_one_keeps_its_digits():
     assert 1 - strategy.survival(8, 100 * HOUR) == pytest.approx(1e-8, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "lasts"), [(1e-30, 1e-3), (1e-12, 1.0), (1.0, 59.0), (1e3, 1e30)])
 @pytest.mark.parametrize("threshold", [None, 0.5])
 def test_extreme_missions_have_the_closed_form_where_nothing_crashes(rate, lasts, threshold):
@@ -175,6 +178,7 @@ def test_the_passive_strategy_is_that_of_exhaustive_search(mission):
     assert found.expected_reward <= outcome(mission)[0] * (1 + 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [0.33, 0.37, 0.41])
 def test_the_passive_strategy_meets_a_threshold_as_cheaply_as_a_sweep_of_prizes(threshold):
     found = passive(replace(SIX, threshold=threshold))

@@ -47,6 +47,7 @@ def by_listing(phases, time):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_a_mission_agrees_with_listing_every_outcome(seed):
     chance = random.Random(seed)
@@ -61,6 +62,7 @@ def test_a_mission_agrees_with_listing_every_outcome(seed):
         assert solved.at(time) == pytest.approx((expected, 1 - expected), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_thirty_components_agree_with_one_tree_of_all_phases_when_only_the_first_wears(seed):
     chance = random.Random(seed)
@@ -79,6 +81,7 @@ def test_many_phases_with_a_tree_each_stay_exact():
     assert solved.at(45).reliability == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_trees_with_more_cases_than_one_number_can_tell_apart_stay_exact():
     members = [f"c{index}" for index in range(8)]
     chance = random.Random(1)

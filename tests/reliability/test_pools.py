@@ -59,6 +59,7 @@ def random_pool(chance, workers, requests, failures, detection):
     return Pool(workers, Requests(some(-1, 2), some(-1, 2)) if requests else None, failures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fresh", [False, True])
 @pytest.mark.parametrize("seed", range(10))
 def test_each_model_agrees_with_its_chain_written_out(seed, fresh):

@@ -21,6 +21,7 @@ def posterior_risk(lengths, failed, age):
     return (weights * -np.expm1(-((age / scales) ** shapes))).sum() / weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "restart"), [(8, math.inf), (30, math.inf), (100, 5.0)])
 def test_it_gives_one_percent_where_the_posterior_does(count, restart):
     drawn = 10 * np.random.default_rng(2).weibull(3, count)

@@ -55,6 +55,7 @@ def ring(size, count):
     return AtLeast(count, tuple(gates))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(5))
 def test_the_search_finds_just_what_trying_every_way_finds(batch):
     draw = random.Random(batch)
@@ -63,6 +64,7 @@ def test_the_search_finds_just_what_trying_every_way_finds(batch):
         assert failure_verdict(tree, down) == by_every_way(tree, gates, down), (tree, down)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [0, 300, 3000])
 def test_out_of_steps_it_says_failed_and_only_of_a_tree_that_it_warns_of(monkeypatch, steps):
     monkeypatch.setattr(handouts, "STEPS_FOR_ALL_MEMBERS", steps)

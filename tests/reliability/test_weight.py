@@ -16,6 +16,7 @@ print(*sys.modules)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tree", "loaded"),
     [

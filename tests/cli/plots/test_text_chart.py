@@ -45,6 +45,7 @@ def test_there_is_no_chart_without_room_a_forecast_or_a_horizon(curve, width):
     assert chart(curve, 0.99, [], Screen(width, unicode=True, colour=False)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("environment", "coloured", "braille"),
     [({}, True, True), ({"NO_COLOR": "1"}, False, True), ({"LC_ALL": "C"}, True, False)],

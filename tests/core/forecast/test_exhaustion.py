@@ -35,6 +35,7 @@ HEALTHY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [NIGHTLY, {}], ids=["windows", "any time"])
 @pytest.mark.parametrize("pattern", HEALTHY)
 def test_what_only_looks_like_a_leak_causes_no_restart(pattern, system):
@@ -54,6 +55,7 @@ def test_without_windows_it_acts_shortly_before_the_limit():
     assert 0.93 < service.highest < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pattern",
     [
@@ -70,6 +72,7 @@ def test_a_leak_in_disguise_is_caught_by_its_peaks(pattern):
     assert 0.75 < service.highest < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "once",
     [lambda age: 0.35 * (DAY < age < DAY + HOUR), lambda age: -0.25 * math.exp(-age / HOUR)],
@@ -80,6 +83,7 @@ def test_what_came_only_once_does_not_bring_the_restart_forward(once):
     assert service.times("rejuvenation") == [5 * DAY + 3 * HOUR]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [NIGHTLY, {}], ids=["windows", "any time"])
 @pytest.mark.parametrize(
     "pattern",
@@ -141,6 +145,7 @@ def test_a_dry_run_says_it_once_and_a_watched_component_alerts():
     assert "no restart command" in Service(steady(4.6), pidfile="web.pid").run(3 * DAY).reasons("alert")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("resource", "usage", "leaks"),
     [

@@ -82,6 +82,7 @@ def test_what_is_known_is_stored_with_the_odds(tmp_path):
     assert leak.odds.chances[-1] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [NIGHTLY, {}], ids=["windows", "any time"])
 @pytest.mark.parametrize("hours", [10, 16, 22])
 def test_a_sawtooth_is_not_restarted_on_its_first_tooth_run_after_run(hours, system):

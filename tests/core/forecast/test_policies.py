@@ -195,6 +195,7 @@ def test_the_time_that_rejuvd_was_away_is_not_that_of_a_restart():
     assert world.system("s")["fresh_period_seconds"] == 3 * MINUTE * 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "every", "windows"), [(4, 7, "02:00-04:00"), (8, 7, "02:00-04:00"), (5, 30, "Sun")])
 def test_windows_do_not_shorten_a_staggered_period(count, every, windows):
     names = list("abcdefgh"[:count])

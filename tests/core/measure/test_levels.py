@@ -25,6 +25,7 @@ def slow_confirmation(samples, current, confirm):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_runs_confirm_what_single_samples_would(seed):
     chance = random.Random(seed)

@@ -88,6 +88,7 @@ def test_a_group_that_falls_due_together_is_through_by_its_deadline(limit):
     assert 0.99 * PERIOD < times[0] < times[-1] < PERIOD
 
 
+@pytest.mark.slow
 def test_a_group_that_needs_more_than_one_window_begins_in_an_earlier_one():
     fleet = replicas(20, {"windows": ["02:00-02:30"], "timezone": "UTC"})
     for world in fleet.hosts.values():
@@ -107,6 +108,7 @@ def test_a_fixed_period_keeps_its_day_while_its_group_fits_in_the_window():
         assert world.reasons("alert") == []
 
 
+@pytest.mark.slow
 def test_a_sick_replica_of_a_group_stays_drained_and_the_others_raise_an_alert():
     fleet = replicas(3)
     fleet["h0"].sick.add("web")
@@ -196,6 +198,7 @@ def test_the_papers_system_follows_the_same_course_on_three_hosts_as_on_one():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [{}, {"order": "staggered"}, {"action": "reload"}, {"policy": {"every": "30d"}}, {"windows": ["Sat 02:00-03:00"]}],
@@ -214,6 +217,7 @@ def test_it_is_rejuvenated_in_the_same_order_and_as_often_as_on_one_host(system)
     assert [reason for world in fleet.hosts.values() for reason in world.reasons("alert")] == []
 
 
+@pytest.mark.slow
 def test_a_member_that_fails_its_check_halts_the_round_on_every_host():
     fleet, _ = paper()
     fleet["c"].sick.add("HA2")

@@ -14,6 +14,7 @@ def replicas(names="A B C", component=(), **system):
     return World(units(names, **SAFE, **dict(component)), {"s": {"fails_when": {"all": names.split()}} | system})
 
 
+@pytest.mark.slow
 def test_a_unit_that_its_restart_leaves_stopped_halts_the_rest_and_is_not_started():
     world = replicas()
     world.left_stopped.add("A")
@@ -68,6 +69,7 @@ def test_a_system_is_never_left_wholly_drained(names, order):
     assert world.drained < set(names.split())
 
 
+@pytest.mark.slow
 def test_one_that_is_suspect_but_serves_is_tried_again_only_in_a_window():
     world = replicas("A", **NIGHTS)
     world.sick.add("A")

@@ -201,6 +201,7 @@ def test_a_spare_that_is_masked_is_at_risk():
     assert pair.component("green")["protection"]["why"] == "It is a cold spare that cannot be started: it is masked."
 
 
+@pytest.mark.slow
 def test_a_replay_follows_the_member_that_runs():
     times = np.arange(0, 20 * DAY, 600)
     trace = Trace(MONDAY + times, {"memory": 1e8 + 1e9 * times / (6 * DAY)}, [])
@@ -303,6 +304,7 @@ def test_a_kill_of_rejuvd_at_any_step_ends_with_one_running_that_serves(step, wa
     assert pair.reasons("failure") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_after_a_storm_of_faults_one_member_runs_and_serves(seed):
     chance, pair = random.Random(seed), Pair({"policy": {"every": "2m"}, "max_per_day": 10_000}, model=None)

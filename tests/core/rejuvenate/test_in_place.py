@@ -18,6 +18,7 @@ NIGHTLY = {"windows": "03:00-04:00"}
 RULE = {"leaks": "off", "restart_when": {"signal": "memory", "above": "400MiB"}}
 
 
+@pytest.mark.slow
 def test_only_the_one_worker_of_sixteen_that_has_grown_is_recycled():
     pool = Pool([0] * 7 + [40] + [0] * 8).until_renewed(3)
     assert pool.remedies() == ["recycle"] * 3
@@ -40,6 +41,7 @@ def test_more_workers_are_recycled_before_the_next_remedy_if_the_largest_is_not_
     assert pool.remedies() == ["recycle"] * 5
 
 
+@pytest.mark.slow
 def test_growth_in_the_master_ends_in_a_restart_and_the_next_time_starts_there():
     pool = Pool([0, 0], master=40).until_renewed()
     assert (pool.remedies(), pool.ruled_out()) == (["recycle", "reload", "restart"], ["worker", "reload"])
@@ -71,6 +73,7 @@ def test_a_remedy_gets_another_chance_after(how):
     assert pool.ruled_out() == []
 
 
+@pytest.mark.slow
 def test_with_windows_a_remedy_need_only_reach_the_next_one():
     pool = Pool([2.5], master=3, system=NIGHTLY, every=300).until_renewed()
     assert pool.remedies() == ["recycle"]
@@ -85,6 +88,7 @@ def test_what_is_enough_for_a_leak(value, next_window, enough):
     assert is_enough(Need("memory", 900, 1000, rate=1, fresh=100), value, next_window) is enough
 
 
+@pytest.mark.slow
 def test_action_reload_serves_a_leak():
     component = {"remedies": None, "reload": {"removes": "60%"}}
     pool = Pool([20, 20], component=component, system={"action": "reload"}).until_renewed(2)
@@ -201,6 +205,7 @@ def test_a_pause_stops_it_between_two_workers():
     assert (len(pool.live(HOUR).remedies()), pool.state.renewals, pool.ruled_out()) == (2, {}, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [Step.RECYCLE, Step.HEALTH, Step.MEASURE, Step.RELOAD])
 def test_a_kill_of_rejuvd_at_any_step_is_stored_whole_and_the_leak_is_still_cured(step):
     pool = Pool([0, 0], master=40)

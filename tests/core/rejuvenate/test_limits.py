@@ -54,6 +54,7 @@ def test_once_a_day_a_run_is_left_to_show_whether_the_restarts_are_still_needed(
     assert (service.restarts[-1][0] < service.deaths[2] + DAY) is is_mended
 
 
+@pytest.mark.slow
 def test_a_limit_that_is_measured_has_to_kill_it_only_once():
     def usage(age):
         return GROWING(61 * age / HOUR)._replace(memory_limit=120 * MIB, memory_limit_source=CeilingSource.CGROUP)

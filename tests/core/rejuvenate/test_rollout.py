@@ -90,6 +90,7 @@ def test_parallel_takes_them_together():
     assert (len(world.restarts), len({time for time, _ in world.restarts})) == (3, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [Step.DRAIN, Step.RESTART, Step.HEALTH, Step.RESTORE])
 def test_one_failed_step_halts_the_rest_until_it_is_mended(step):
     world = replicas()
@@ -114,6 +115,7 @@ def test_a_restart_that_gives_no_new_life_is_a_failure():
     assert (set(world.restarted()), world.drained, world.reasons("rejuvenation")) == ({"A"}, set(), [])
 
 
+@pytest.mark.slow
 def test_a_member_that_dies_just_after_its_restart_halts_the_rest():
     world = replicas()
     world.run_to("B", Step.DRAIN)

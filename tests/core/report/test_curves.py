@@ -36,6 +36,7 @@ def test_one_component_draws_the_sawtooth_of_its_law():
         assert reliabilities == pytest.approx(np.exp(-(((times - times[0]) / (100 * DAY)) ** 2)), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("way", [{}, {"action": "failover"}, {"action": "reload"}, {"order": "staggered"}])
 def test_the_past_is_what_status_said_at_the_time(way, seed):

@@ -162,6 +162,7 @@ def test_hosts_that_share_a_system_give_the_same_shares():
     assert "It also runs on y." in why(worlds["x"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [way for way in storms.WAYS if "shared" not in way])
 def test_in_a_storm_of_faults_it_always_answers_and_names_what_is_waited_for(way):
     chance, (s, t, missions) = random.Random(1), storms.WAYS[way]

@@ -128,6 +128,7 @@ def test_the_shares_end_where_the_curve_does_and_say_how_much_is_the_leak():
     assert curve_of(world, A_LEAKS).reliabilities[-1] == pytest.approx(1 - risk.chance, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_tree_that_needs_a_worker_has_its_leaks_only_in_the_shares():
     world = world_of({"any": [{"spare": ["a", "c"]}, {"spare": ["b", "c"]}]}, "a b c")
     both = A_LEAKS | {"b": A_LEAKS["a"]}

@@ -29,6 +29,7 @@ def test_it_says_which_ceiling_it_goes_by_and_that_the_hosts_is_a_last_resort():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("usage", "state"), [(FLAT, "watching"), (leaking, "at_risk")])
 @pytest.mark.parametrize(
     ("component", "daemon", "paused", "words"),

@@ -45,6 +45,7 @@ def test_a_shorter_spike_does_nothing():
     assert service.restarts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("urgent", "when"), [(False, 2 * HOUR), (True, 10 * MINUTE + 15)])
 def test_a_rule_waits_for_the_window_unless_it_is_urgent(urgent, when):
     service = fat_until_restarted({"restart_when": ABOVE_100 | {"urgent": urgent}}, NIGHT)
@@ -69,6 +70,7 @@ def test_a_signal_that_comes_down_before_the_window_is_not_restarted():
     assert service.restarts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lasting", ["0s", "10m"])
 @pytest.mark.parametrize("warm_up", [1, 20, 6 * MINUTE])
 def test_a_rule_that_a_restart_does_not_cure_stops_with_an_alert(lasting, warm_up):
@@ -92,6 +94,7 @@ def test_it_counts_again_once_the_signal_has_come_down():
     assert len(service.restarts) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [3 * MINUTE, 3 * HOUR])
 def test_a_leak_that_each_restart_cures_is_restarted_each_time(seconds):
     service = Service(
@@ -119,6 +122,7 @@ def test_a_rule_that_is_taken_out_of_the_configuration_is_no_longer_due():
     assert service.restarts == []
 
 
+@pytest.mark.slow
 def test_memory_past_its_ceiling_is_never_silent():
     service = Service(
         lambda age: HOST._replace(memory=150 * MIB).with_ceiling(100 * MIB, CeilingSource.CONFIG, "its memory_limit")
@@ -153,6 +157,7 @@ def test_latency_that_a_restart_does_not_cure_is_not_restarted_for_again():
     assert (len(service.restarts), service.alerts()) == (1, ["uncured"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [1e-6, 0.5, 1e12])
 def test_a_signal_is_followed_for_growth_whatever_its_scale(limit):
     component = {"signals": {"pool": {"command": ["pool"], "limit": str(limit)}}}
@@ -221,6 +226,7 @@ def test_the_late_and_uneven_readings_of_a_real_g1_heap_are_acted_on_in_every_ru
     assert service.deaths == []
 
 
+@pytest.mark.slow
 def test_a_jvm_is_followed_by_its_heap():
     service = Service(jvm(lambda age: 20 + 220 * age / (5 * HOUR)), lambda: 5 * HOUR)
     service.live(DAY)
@@ -268,6 +274,7 @@ def test_a_drain_that_lowers_the_signal_does_not_call_the_restart_off():
     assert (service.reasons("step").count("draining it"), len(service.restarts)) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_signal_that_no_restart_frees_hides_no_other_leak():
     def usage(age):
         queue = {"queue": Gauge(service.now / HOUR, 4.0)}

@@ -50,6 +50,7 @@ def test_the_size_is_learned_though_its_pace_varies_and_it_grows_in_steps():
     assert len(service.deaths) == 2
 
 
+@pytest.mark.slow
 def test_a_kill_for_memory_needs_only_one():
     service = Service(to_120_mib_in(HOUR), lambda: HOUR, how={"signal": "SIGKILL", "out_of_memory": True})
     service.live(6 * HOUR)
@@ -79,6 +80,7 @@ def test_a_failure_is_recorded_with_its_age_its_end_and_its_last_signals():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "size_at",
     [lambda age: 50, lambda age: 20 + 100 * (1 - math.exp(-age / 300)), lambda age: 20 + 100 * min(age / 600, 1)],
@@ -115,6 +117,7 @@ def test_forget_removes_it_and_a_restart_of_rejuvd_does_not():
     assert (ceiling(service)[0], service.protection()["state"]) == ("host", "protected")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [None, {"status": 1}])
 @pytest.mark.parametrize(("lifetime", "every"), [(61, 15), (61, 1), (5, 0.2), (DAY, 300)])
 def test_one_that_dies_like_clockwork_with_flat_memory_dies_three_times(lifetime, every, how):
@@ -125,6 +128,7 @@ def test_one_that_dies_like_clockwork_with_flat_memory_dies_three_times(lifetime
     assert 12 <= len(service.restarts) <= 25
 
 
+@pytest.mark.slow
 def test_a_looser_clockwork_takes_a_few_more_deaths():
     rng = random.Random(4)
     service = Service(FLAT, lambda: HOUR * rng.uniform(0.88, 1.12), how={"status": 1})
@@ -168,12 +172,14 @@ def test_a_crash_loop_is_no_clockwork():
     assert "failed 8 times in 2m 20s (30 times in all)" in service.protection()["why"]
 
 
+@pytest.mark.slow
 def test_a_run_that_outlives_the_clockwork_ends_it():
     service = Service(FLAT, lambda: HOUR if len(service.deaths) < 3 else math.inf, system={"max_per_day": 2})
     service.live(3 * DAY)
     assert len(service.restarts) == 2
 
 
+@pytest.mark.slow
 def test_with_learn_false_nothing_is_learned():
     service = Service(to_120_mib_in(HOUR), lambda: HOUR, {"learn": False})
     service.live(6.5 * HOUR)

@@ -55,6 +55,7 @@ def test_a_few_failures_are_not_enough_evidence(failures):
     assert "not enough evidence" in world.system("a")["reason"]
 
 
+@pytest.mark.slow
 def test_a_model_is_adopted_once_the_lives_show_ageing():
     world = dry(units("a", None))
     crash_after(world, lives(40))
@@ -63,6 +64,7 @@ def test_a_model_is_adopted_once_the_lives_show_ageing():
     assert world.deadline("a") > world.now
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_failures_at_random_never_give_a_model(seed):
     world = dry(units("a", None))
@@ -76,6 +78,7 @@ def test_a_crash_loop_at_start_up_is_not_ageing():
     assert (model(world)["source"], model(world)["failures"]) == (None, 0)
 
 
+@pytest.mark.slow
 def test_a_given_model_moves_only_with_learn():
     models = {"m": {"shape": 2, "scale": "100d"}}
     fixed, learning = dry(units("a"), models=models), dry(units("a", learn=True), models=models)
@@ -89,12 +92,14 @@ def test_a_given_model_moves_only_with_learn():
     assert "moved its model" in learning.reasons("model")[0]
 
 
+@pytest.mark.slow
 def test_components_that_share_a_model_pool_their_lives():
     world = dry(units("a b") | units("c", None), models={"m": {"learn": True}})
     crash_after(world, lives(30))
     assert (law(world, name="b"), model(world, "c")["source"]) == (law(world), None)
 
 
+@pytest.mark.slow
 def test_forget_sets_the_evidence_aside():
     world = dry(units("a", None))
     crash_after(world, lives(30))
@@ -153,6 +158,7 @@ def test_lives_count_for_less_from_a_new_version_on_and_the_model_stays():
     assert (model(world)["lives"], model(world)["outdated_lives"]) == (14, 12)
 
 
+@pytest.mark.slow
 def test_a_model_follows_lives_that_have_become_shorter():
     world = dry(units("a", None))
     crash_after(world, lives(30) + lives(8, Weibull(3.0, 4 * DAY), seed=2))
