@@ -59,7 +59,8 @@ class Estimate:
     laws: tuple[Weibull, ...]
     shape_error: float  # the standard error of the shape's logarithm
     scale_errors: tuple[float, ...]  # the same for each level's scale
-    covariances: tuple[float, ...]  # of the shape's logarithm with that of each level's scale
+    usual_scale_error: float  # the same for the scale at the mix of levels that the lives have had
+    usual_covariance: float  # of the shape's logarithm with that scale's
     log_likelihood: float
 
     def ages(self, deviations: float) -> bool:
@@ -134,8 +135,17 @@ def estimate(lives: PooledLives, prior: Sequence[Weibull] | None, weighing: Weig
         for source in sources
     )
     errors = tuple(math.sqrt(covariance[np.ix_([1, 2 + source], [1, 2 + source])].sum()) for source in sources)
-    covariances = tuple(float(covariance[0, 1] + covariance[0, 2 + source]) for source in sources)
-    return Estimate(laws, math.sqrt(covariance[0, 0]), errors, covariances, float(log_likelihood(mode[None])[0]))
+    ageing = lives.exposure / (scales * np.exp(mode[2 : 2 + _LEVELS]))
+    usual = np.zeros(len(spread))  # how the logarithm of the usual scale moves with each parameter
+    usual[1], usual[2 : 2 + _LEVELS] = 1.0, ageing / ageing.sum()
+    return Estimate(
+        laws,
+        shape_error=math.sqrt(covariance[0, 0]),
+        scale_errors=errors,
+        usual_scale_error=math.sqrt(usual @ covariance @ usual),
+        usual_covariance=float(covariance[0] @ usual),
+        log_likelihood=float(log_likelihood(mode[None])[0]),
+    )
 
 
 def condensed(course: Course) -> Course:

@@ -26,9 +26,13 @@ _HALVINGS = 36
 
 
 def predictive_laws(estimated: Estimate) -> tuple[Weibull, ...]:
-    """Returns the law to forecast by at each level."""
-    levels = zip(estimated.laws, estimated.scale_errors, estimated.covariances, strict=True)
-    return tuple(_predictive(law, estimated.shape_error, error, covariance) for law, error, covariance in levels)
+    """Returns the law to forecast by at each level.
+
+    Every level gets the doubt about the usual mix of levels. Lives that all have the same mix tell little of any one
+    level, but those errors cancel in the next such life.
+    """
+    doubt = estimated.shape_error, estimated.usual_scale_error, estimated.usual_covariance
+    return tuple(_predictive(law, *doubt) for law in estimated.laws)
 
 
 def _predictive(law: Weibull, shape_error: float, scale_error: float, covariance: float) -> Weibull:

@@ -36,8 +36,21 @@ def test_it_gives_one_percent_where_the_posterior_does(count, restart):
     assert abs(predictive - 0.01) < abs(as_exact - 0.01) / 2
 
 
+def period_at_one_percent(lengths, levels):
+    """Learns from failed lives that go through the levels each day, and returns the period for such a life."""
+    courses = [Course([(1 / len(levels), level) for level in levels] * length, 0, True) for length in lengths]
+    laws = predictive_laws(estimate(PooledLives(courses), None))
+    return len(levels) * 0.01005 ** (1 / laws[1].shape) / sum(1 / laws[level].scale for level in levels)
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (0, 1, 2, 1), (0, 0, 0, 2)])
+@pytest.mark.parametrize("lengths", [(57, 62, 66, 67, 68), (30, 42, 50, 55, 61, 70, 85, 90)])
+def test_a_load_that_follows_the_day_adds_no_doubt(lengths, levels):
+    assert period_at_one_percent(lengths, levels) == pytest.approx(period_at_one_percent(lengths, (1,)), rel=0.15)
+
+
 def predicted(shape, shape_error, scale_error):
-    return predictive_laws(Estimate((Weibull(shape, 10),), shape_error, (scale_error,), (0.0,), 0.0))[0]
+    return predictive_laws(Estimate((Weibull(shape, 10),), shape_error, (scale_error,), scale_error, 0.0, 0.0))[0]
 
 
 def test_without_doubt_it_is_the_estimate():
