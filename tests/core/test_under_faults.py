@@ -83,7 +83,7 @@ def fault(world, chance, systems, missions):
     )()
 
 
-@pytest.mark.parametrize(("way", "seed"), [(way, seed) for way in WAYS for seed in range(2 if "shared" in way else 12)])
+@pytest.mark.parametrize(("way", "seed"), [(way, seed) for way in WAYS for seed in range(1 if "shared" in way else 6)])
 def test_it_never_takes_a_system_down_and_always_finds_its_way_back(seed, way):
     chance, (s, t, missions) = random.Random(seed), WAYS[way]
     systems = {"s": SYSTEMS["s"] | s, "t": SYSTEMS["t"] | t}

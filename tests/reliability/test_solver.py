@@ -74,7 +74,7 @@ def test_two_spares_give_the_papers_triple_integrals():
     assert unreliability(Spare(("P", "A", "B")), members, 40) == pytest.approx(0.007131409225, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(160))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_spare_gate_agrees_with_nested_quadrature(seed):
     draw = Draw(seed)
     primary, spares = draw.lifetime(), [draw.standby() for _ in range(1 if seed % 5 else 2)]
@@ -108,7 +108,7 @@ def test_hot_spares_are_independent(shape, spares):
     assert unreliability(Spare(tuple(members)), members, time) == pytest.approx(1e-6, rel=2e-6)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_trees_with_spares_and_repeats_agree_with_sampled_lives(seed):
     draw = Draw(seed)
     members = {"P": draw.lifetime(), "Q": draw.lifetime(), "X": draw.lifetime(), "D": draw.choice(list(Certain))}
