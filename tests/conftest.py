@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from rejuvd.cli.main import main
+from tests.support.engines import Engine
 from tests.support.hosts import Hosts
 from tests.support.rig import Rig
 
@@ -16,7 +17,7 @@ from tests.support.rig import Rig
 def pytest_collection_modifyitems(items):
     """Marks the tests that start real servers as slow, before `-m` chooses among them."""
     for item in items:
-        if {"rig", "hosts"} & set(item.fixturenames) or item.get_closest_marker("xdist_group"):
+        if {"rig", "hosts", "engine"} & set(item.fixturenames) or item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.slow)
 
 
@@ -44,6 +45,23 @@ def hosts():
     shutil.rmtree(folder, ignore_errors=True)
     assert "Traceback" not in log
     assert "internal error" not in log.lower()
+
+
+@pytest.fixture(scope="session")
+def engines():
+    """Gives the Docker or the Podman of this test process, which is started when it is first needed."""
+    started = {}
+    yield lambda kind: started.get(kind) or started.setdefault(kind, Engine(kind))
+    for each in started.values():
+        each.close()
+
+
+@pytest.fixture(params=["docker", "podman"])
+def engine(request, engines):
+    """Runs the test on each engine, or on those that it gives as indirect parameters."""
+    shared = engines(request.param)
+    yield shared
+    shared.clear()
 
 
 @pytest.fixture

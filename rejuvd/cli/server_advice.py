@@ -11,6 +11,8 @@ from rejuvd.config.section import Problem
 from rejuvd.config.settings import Settings
 from rejuvd.host.discovery.ladders import Advice, RunningServers
 
+_WITH_PROCESSES = ("unit", "container", "pidfile", "match")
+
 
 class Recognised(NamedTuple):
     """A component that runs a known server."""
@@ -40,7 +42,7 @@ def recognised_in(settings: Settings) -> list[Recognised]:
     """Returns those of this host's components that run a known server now."""
     if settings.fleet:
         settings = replace(settings, host=host_name(settings.fleet))
-    components = {name: each for name, each in settings.local.items() if each.kind in ("unit", "pidfile", "match")}
+    components = {name: each for name, each in settings.local.items() if each.kind in _WITH_PROCESSES}
     if not components or not (servers := RunningServers()).any_runs():
         return []
     from rejuvd.host.clock import Clock
@@ -49,4 +51,5 @@ def recognised_in(settings: Settings) -> list[Recognised]:
     sampler = Sampler(Clock())
     sampler.watch(components)
     advice = {name: servers.advice_for(status.pid) for name, status in sampler.look({}, sample=False).items()}
+    sampler.watch({})
     return [Recognised(name, components[name], each) for name, each in advice.items() if each]

@@ -85,7 +85,7 @@ def _component_warnings(settings: Settings, name: str, first_with: dict[str, str
     `first_with` has the first component seen with each locator and each family on a host, and this call adds to it.
     """
     component = settings.components[name]
-    if (other := first_with.setdefault(f"{component.runs_on} {component.locator}", name)) != name:
+    if (other := first_with.setdefault(f"{component.runs_on} {component.engine} {component.locator}", name)) != name:
         yield f"is found in the same way as {other}, so restarting either restarts both."
     for family in component.families:
         other = first_with.setdefault(f"{component.runs_on} {family}", name)
@@ -115,7 +115,7 @@ def _remedy_warnings(settings: Settings, name: str) -> Iterator[str]:
         yield "has standby: cold, which is used only in a spare gate of a system with action: failover."
     if name in settings.cold_gate_of and component.promote and component.drain and component.drain.is_balancer:
         yield "has promote, so the balancer is not told that it is stopped as a cold spare. Leave promote out."
-    if name in settings.cold_gate_of and not component.health:
+    if name in settings.cold_gate_of and not component.health and not component.container:
         yield "has no health check, so as a cold spare it gets the traffic whether or not it is ready."
 
 

@@ -27,5 +27,8 @@ def problems_with(components: Mapping[str, Component], systems: Mapping[str, Sys
                 yield (*key, "start"), "is used only in a spare gate that has a member with standby: cold."
         elif name != gate[0] and component.standby is not Standby.COLD:
             yield key, f"needs standby: cold, since the spares of {gate[0]} are all cold or all running."
-        elif component.host or not (component.unit or component.start):
-            yield key, "takes turns with a cold spare, so it needs to be a unit, or to have start and stop."
+        elif component.host or not (component.unit or component.container or component.start):
+            yield (
+                key,
+                "takes turns with a cold spare, so it needs to be a unit or a container, or to have start and stop.",
+            )

@@ -13,13 +13,15 @@ from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
 from rejuvd.config.remedies import RELOAD, RESTART, RemedyValue, problems_with_ladder
-from rejuvd.config.section import Problem, Section, requiring
+from rejuvd.config.section import Dependent, Problem, Section, requiring
 from rejuvd.config.signals import BUILT_IN, MAX_SIGNALS, Rule, Signal, SignalName, Unit
 from rejuvd.config.values import (
     Command,
     ComponentName,
+    ContainerName,
     Count,
     Delay,
+    EngineSocket,
     FilePath,
     Flag,
     Interval,
@@ -41,8 +43,9 @@ from rejuvd.config.values import (
 T = TypeVar("T")
 
 HOST_LOCATOR = "host"
-LOCATORS = ("unit", "pidfile", "match", "host")  # the keys that say how a component is found, and so name its driver
-_RESTARTED_BY_THEIR_DRIVER = ("unit",)
+# The keys that say how a component is found, and so name its driver.
+LOCATORS = ("unit", "container", "pidfile", "match", "host")
+_RESTARTED_BY_THEIR_DRIVER = ("unit", "container")
 
 
 class Bounds(Section, Generic[T]):
@@ -128,9 +131,14 @@ class Component(Section):
     """An entry of `components:`. It says how one component is found, measured and restarted."""
 
     together = (("start", "stop"),)
+    dependents = (Dependent("engine", "container", "is the socket of Docker or Podman, so it needs container."),)
 
     unit: UnitName | None = None
-    """A systemd service, such as myapp.service."""
+    """A systemd service, such as myapp.service. With a *, as in api@*.service, it is a set of them."""
+    container: ContainerName | None = None
+    """The name of a container on Docker or Podman. With a *, as in shop-api-*, it is a set of them."""
+    engine: EngineSocket | None = None
+    """The API socket of its container's engine. Default: Docker's, or else Podman's."""
     pidfile: FilePath | None = None
     """A file with the main process's PID."""
     match: ProcessPattern | None = None
@@ -138,7 +146,7 @@ class Component(Section):
     host: Flag | None = None
     """true: the component is the machine itself."""
     restart: Command | None = None
-    """A command, as a list of arguments. A unit needs none; anything else is only watched without one."""
+    """A command, as a list of arguments. Without one, all but a unit or a container is only watched."""
     restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start
     """How long a remedy, a hook, a start, a stop or a promotion may take."""
     remedies: Many[RemedyValue] = ()
@@ -152,9 +160,9 @@ class Component(Section):
     standby: Annotated[Standby, one_of(Standby)] = Standby.RUNNING
     """cold: as a spare, it is stopped until it is needed."""
     start: Command | None = None
-    """A command that starts it as a cold spare. A unit needs none."""
+    """A command that starts it as a cold spare. A unit or a container needs none."""
     stop: Command | None = None
-    """A command that stops it once a cold spare has taken over. A unit needs none."""
+    """A command that stops it once a cold spare has taken over. A unit or a container needs none."""
     promote: Command | None = None
     """A command that makes it the one that serves, in a system with action: failover."""
     model: ModelName | None = None
@@ -170,7 +178,7 @@ class Component(Section):
     freeze_grace: Delay = 10 * MINUTE
     """How long it may stay stopped by a signal such as SIGSTOP before it counts as hung."""
     health: Health | None = None
-    """How to tell that it works."""
+    """How to tell that it works. Default: for a container, its image's HEALTHCHECK."""
     drain: Drain | None = None
     """How to take it out of service before a restart."""
     leaks: Annotated[Leaks, spellings.FLAG] = Leaks()
@@ -219,9 +227,9 @@ class Component(Section):
 
     def check_values(self) -> Iterator[Problem]:
         if self.host is False:
-            yield ("host",), "can only be true. For a service, give unit, pidfile or match instead."
+            yield ("host",), "can only be true. For a service, give unit, container, pidfile or match instead."
         if self.revive and (self.host or not (self.restartable or self.start)):
-            yield ("revive",), "needs a unit, or a pidfile or match with a restart command."
+            yield ("revive",), "needs a unit, a container, or a pidfile or match with a restart command."
         if self.reload and not (self.reload.command or self.unit or self.remedies):
             yield ("reload",), "needs command, since this is not a unit."
         yield from self._problems_with_remedies()
@@ -241,11 +249,11 @@ class Component(Section):
         for index, remedy in enumerate(self.remedies):
             key = ("remedies", index)
             if remedy == RESTART and not (self.restartable or self.start):
-                yield key, "needs a restart command, since this is not a unit."
+                yield key, "needs a restart command, since this is not a unit or a container."
             elif remedy == RELOAD and not (self.unit or (self.reload and self.reload.command)):
                 yield key, "needs a signal, as in {reload: HUP}, since this is not a unit and has no reload command."
             elif remedy.signal and self.kind in ("host", "promql"):
-                yield key, "sends a signal, so it needs a unit, a pidfile or a match."
+                yield key, "sends a signal, so it needs a unit, a container, a pidfile or a match."
 
     def _problems_with(self, rule: Rule) -> Iterator[tuple[str, str]]:
         """Yields why a rule could never hold, with the key at fault."""

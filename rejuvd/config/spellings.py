@@ -81,6 +81,7 @@ ADDRESS_OR_OFF = matching(
 )
 URL = matching(rf"{any_case(['http', 'https'])}://\S+", "http://127.0.0.1:8080/")
 UNIT = Spelling(TEXT.keywords | {"pattern": r"^\s*[A-Za-z0-9_:.\\][A-Za-z0-9_:.\\@-]*\s*$"})
+CONTAINER = Spelling(TEXT.keywords | {"pattern": r"^\s*/?[A-Za-z0-9*][A-Za-z0-9_.*-]*\s*$"})
 COMMAND = Spelling({"type": "array", "minItems": 1, "items": {"type": ["string", "number", "boolean", "null"]}})
 WINDOW = matching(
     rf"(?=\S)[\s,]*(?:(?:{any_case(WEEKS)}[\s,]+)*{_DAY}(?:[\s,{_DASH}]+{_DAY})*[\s,]*)?(?:{_HOURS})?",

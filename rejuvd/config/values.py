@@ -25,6 +25,7 @@ _LONGEST_NAME = 200
 _LONGEST_DURATION = 1e30  # a fitted scale can be astronomical
 _LONGEST_WAIT = 1000 * quantities.DAY
 _UNIT_NAME = re.compile(r"[\w:.\\][\w:.\\-]*(@[\w:.\\@-]*[\w:\\-])?", re.ASCII)
+_CONTAINER_NAME = re.compile(r"[A-Za-z0-9*][A-Za-z0-9_.*-]{0,254}")
 _UNIT_SUFFIX = re.compile(r"\.(socket|target|timer|path|mount|automount|swap|device|slice|scope)$")
 
 
@@ -105,6 +106,20 @@ def parse_unit(text: str) -> str:
     if not _UNIT_NAME.fullmatch(name) or _UNIT_SUFFIX.search(name) or len(name) > 240:
         raise ValueError("the name of one systemd service, such as myapp.service or app@1.service")
     return f"{name}.service"
+
+
+def _container(text: str) -> str:
+    """Returns a container's name. Docker shows one with a slash before it."""
+    name = text.strip().removeprefix("/")
+    if not _CONTAINER_NAME.fullmatch(name) or name.count("*") > 1:
+        raise ValueError("the name of a container, such as shop-web-1, or one with a single *, such as shop-web-*")
+    return name
+
+
+def _engine_socket(value: Any, info: ValidationInfo) -> Path:
+    if "://" in (path := _text(value).strip().removeprefix("unix://")) or path.lower() in ("", "docker", "podman"):
+        raise ValueError("the path of a Unix socket on this host, such as /run/docker.sock or /run/podman/podman.sock")
+    return path_value(path, info)
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -264,6 +279,8 @@ Memory = Annotated[
     spellings.SIZE_OR_PERCENT,
 ]
 UnitName = Annotated[str, reads(parse_unit), spellings.UNIT]
+ContainerName = Annotated[str, reads(_container), spellings.CONTAINER]
+EngineSocket = Annotated[Path, PlainValidator(_engine_socket)]
 NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
 ProcessPattern = Annotated[
     re.Pattern[str],

@@ -144,6 +144,11 @@ class Cycle:
         remote = self.components[component].remote
         return remote.restartable if remote else self.settings.components[component].renewable
 
+    def health_timeout(self, component: str) -> float | None:
+        """Returns the seconds that a new life has to pass its `health` or its image's check. None if it has neither."""
+        health, status = self.settings.components[component].health, self.statuses.get(component)
+        return health.timeout if health else status and status.own_check
+
     def date(self, time: float) -> str:
         """Returns a time on the timeline as a date by the wall clock, to the second."""
         return format_time(time + self.skew, "seconds")

@@ -95,7 +95,7 @@ class Engine:
         self._failed_decisions = 0  # in a row
         self._unrecorded_crashes: Mapping[str, tuple[str, ...]] = {}
         self._forecaster = Forecaster(jobs, wake)
-        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running())
+        self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running(), wake)
         actions = actions or Actions(runner, self.clock.boot)
         self.membership = Membership(store.path.parent, self.clock, wake, self._review_model)
         self._executor = Executor(actions, jobs, wake, self.membership.objection_to)

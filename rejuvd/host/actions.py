@@ -16,7 +16,7 @@ from rejuvd.host.blockers.registry import ensure_clear
 from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.clients.procfs import Process
 from rejuvd.host.drivers.registry import driver_for
-from rejuvd.host.errors import CancelledError, HostError, TimedOutError
+from rejuvd.host.errors import BlockedError, CancelledError, HostError, TimedOutError
 from rejuvd.host.health.registry import ensure_can_be_made, probe
 from rejuvd.host.health.waiting import wait_until_healthy
 from rejuvd.host.traffic.drains import Drains
@@ -44,7 +44,7 @@ class Actions:
         except CancelledError as error:
             return StepOutcome(order.token, Result.BLOCKED, str(error))
         except HostError as error:
-            if order.step in (Step.CHECK, Step.RECHECK):
+            if order.step in (Step.CHECK, Step.RECHECK) or isinstance(error, BlockedError):
                 return _blocked(order, error)
             return StepOutcome(order.token, Result.FAILED, str(error))
 
@@ -108,8 +108,7 @@ class Actions:
         peer = settings.components[name]
         switched = peer.switched_by_balancer and name in settings.failover_gate_of.get(order.component, ())
         try:
-            if peer.health:
-                probe(peer.health, self._runner, replace(call, variables=variables(name, order.system, order.reason)))
+            self._probe_once(name, order, settings, call)
             if peer.drain:
                 return self._drains.drainer_for(peer.drain).why_out_of_service(peer.drain, switched=switched)
         except HostError as error:
@@ -120,8 +119,7 @@ class Actions:
         """Makes the successor serve. A failure may leave that half done, so the old member is then promoted again."""
         successor, previous = order.failover_order[0], order.component
         try:
-            if health := settings.components[successor].health:
-                probe(health, self._runner, replace(call, variables=variables(successor, order.system, order.reason)))
+            self._probe_once(successor, order, settings, call)
             self.switches.promote(settings, order, successor, previous)
         except HostError as error:
             try:
@@ -252,12 +250,26 @@ class Actions:
             self._runner.rejoin(order.token, component.restart_timeout)
 
     def _wait_until_healthy(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        if (component := settings.components.get(order.spare or order.component)) and component.health:
+        name = order.spare or order.component
+        if (component := settings.components.get(name)) and component.health:
             wait_until_healthy(component.health, self._runner, replace(call, timeout=component.health.timeout))
+        elif component:
+            driver_for(name, component).check_health(call, wait=True)
 
     def _probe(self, order: StepOrder, settings: Settings, call: Call) -> None:
-        if (component := settings.components.get(order.component)) and component.health:
+        if order.component in settings.components:
+            self._probe_once(order.component, order, settings, call)
+
+    def _probe_once(self, name: str, order: StepOrder, settings: Settings, call: Call) -> None:
+        """Raises `HostError` unless the named component passes its `health`, or else any check of its own."""
+        component, call = (
+            settings.components[name],
+            replace(call, variables=variables(name, order.system, order.reason)),
+        )
+        if component.health:
             probe(component.health, self._runner, call)
+        else:
+            driver_for(name, component).check_health(call, wait=False)
 
     def _restore(self, order: StepOrder, settings: Settings, call: Call) -> StepOutcome:
         assert order.undo is not None

@@ -12,6 +12,10 @@ class CancelledError(HostError):
     """The step is no longer wanted."""
 
 
+class BlockedError(HostError):
+    """The step was not taken, and nothing is wrong with the component."""
+
+
 class CannotRunError(HostError):
     """The command itself is at fault, so its failure says nothing about the component."""
 

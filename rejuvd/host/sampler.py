@@ -4,12 +4,14 @@ A component that cannot be read is unknown, with the cause, and the others go on
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import psutil
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition
+from rejuvd.host.clients.engine_watch import Engines, Wanted
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.base import Driver
@@ -29,14 +31,18 @@ _READ_ERRORS = (HostError, OSError, psutil.Error, ValueError)
 class Sampler:
     """Keeps each component's driver and signal sources, and asks them for its status at every look."""
 
-    def __init__(self, clock: Clock, hooks: Callable[[], Collection[int]] = tuple) -> None:
+    def __init__(
+        self, clock: Clock, hooks: Callable[[], Collection[int]] = tuple, wake: Callable[[], None] = lambda: None
+    ) -> None:
         """Begins with no components.
 
-        `hooks` gives the PIDs of the commands that rejuvd is running, which `match` must not find.
+        `hooks` gives the PIDs of the commands that rejuvd is running, which `match` must not find. `wake` is called,
+        from another thread, when a container has changed.
         """
         self._clock = clock
         self._hooks = hooks
         self._searches = PatternSearches()
+        self._engines = Engines(wake)
         self._versions = Versions()
         self._drivers: dict[str, Driver] = {}
         self._drivers_by_kind: dict[type[Driver], list[Driver]] = {}
@@ -47,6 +53,7 @@ class Sampler:
         drivers, sources = self._drivers, self._sources
         self._drivers, self._drivers_by_kind, self._sources = {}, {}, {}
         self._versions.keep_only(set(components))
+        self._engines.watch(_containers_among(components.values()))
         for name, component in components.items():
             is_same = name in drivers and drivers[name].component.locator == component.locator
             driver = self._drivers[name] = drivers[name] if is_same else driver_for(name, component)
@@ -63,8 +70,9 @@ class Sampler:
         self, known_lives: Mapping[str, str], *, sample: bool, restarted: Collection[str] = (), polls: Polls = _NO_POLLS
     ) -> dict[str, ComponentStatus]:
         """Returns each component's status, with its usage only for a `sample`. `HostScan` describes the arguments."""
+        count = len(self._drivers)
         scan = HostScan(
-            self._clock, sample, known_lives, restarted, polls, self._hooks, len(self._drivers), self._searches
+            self._clock, sample, known_lives, restarted, polls, self._hooks, count, self._searches, self._engines
         )
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
@@ -75,6 +83,7 @@ class Sampler:
                 status = driver.observe(scan)
                 if status.pid:
                     names_by_pid[status.pid].append(name)
+                if status.pid and not status.version:
                     status = status._replace(version=self._versions.of(name, driver.component, status, scan))
                 statuses[name] = self._measured(driver, status, scan)
             except _READ_ERRORS as error:
@@ -100,3 +109,13 @@ class Sampler:
                 detail = f"{first_few(names)} find the same process, {pid}; narrow its match"
                 mistaken |= dict.fromkeys(doubtful, ComponentStatus(Condition.UNKNOWN, detail=detail))
         return mistaken
+
+
+def _containers_among(components: Iterable[Component]) -> dict[Path | None, Wanted]:
+    """Returns the containers and the patterns that these components name, by engine."""
+    named: dict[Path | None, set[str]] = defaultdict(set)
+    for component in components:
+        if component.container:
+            named[component.engine].add(component.container)
+    patterns = {engine: frozenset(name for name in names if "*" in name) for engine, names in named.items()}
+    return {engine: Wanted(frozenset(names - patterns[engine]), patterns[engine]) for engine, names in named.items()}

@@ -13,6 +13,7 @@ from rejuvd.host.clients import promql
 from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.command_lines import CommandLines
+from rejuvd.host.clients.engine_watch import Engines
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
 from rejuvd.host.clock import Clock
@@ -60,6 +61,7 @@ class HostScan:
     hooks: Callable[[], Collection[int]]  # gives the PIDs of the commands that rejuvd is running
     components: int  # how many there are, since they share the allowance for costly readings
     searches: PatternSearches  # kept from one look to the next
+    engines: Engines  # likewise
     table: ProcessTable = field(default_factory=ProcessTable)
     cgroups: CgroupTable = field(default_factory=CgroupTable)
     monotonic: float = field(default_factory=time.monotonic)

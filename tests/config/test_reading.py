@@ -96,7 +96,7 @@ def test_every_fault_is_reported_at_once_with_its_line():
         ("[a]", "expected a mapping"),
         ("components:\n\tweb: {unit: a}", "not tabs"),
         (WEB + "---\n" + WEB, "second YAML document"),
-        (WEB + "    pidfile: a", "exactly one of unit, pidfile, match, host"),
+        (WEB + "    pidfile: a", "exactly one of unit, container, pidfile, match, host"),
         (WEB + "    restart: systemctl restart web", "[systemctl, restart, web]"),
         (WEB + "    levels: {cpu: {med: 80%, high: 40%}}", "med must be below high"),
         (WEB + "    levels: {cpu: {med: 0.4}}", "a percentage"),

@@ -29,7 +29,7 @@ def memory():
 
 def ceiling(workload, **more):
     component = settings_of({"components": {"it": {"unit": "it.service", **more}}}).components["it"]
-    scan = HostScan(Clock(), True, {}, (), {}, tuple, 1, None)
+    scan = HostScan(Clock(), True, {}, (), {}, tuple, 1, None, None)
     scan.cgroup_memory = memory()
     status = ComponentStatus(Condition.UP, usage=Usage(memory=100))
     usage = CgroupSource("it", component).add_to(status, workload, scan).usage

@@ -38,12 +38,13 @@ class Rig:
         self.port = free_port()
         self.ports = {}
         self.daemon = None
+        self.prefix = []  # of the commands that are spawned, such as one that enters a namespace
         self._children = []
         (folder / "alive").touch()
         (folder / "diary").touch()
 
     def spawn(self, command, **options):
-        self._children.append(subprocess.Popen(list(map(str, command)), **options))
+        self._children.append(subprocess.Popen(list(map(str, [*self.prefix, *command])), **options))
         return self._children[-1]
 
     def service(self, name, *, model="slow", health=False, **more):

@@ -114,6 +114,7 @@ class ComponentStatus(NamedTuple):
     exit: Exit | None = None  # of the life that was known at the last look, in the first status after it
     oom_kills: int = 0  # processes of this life that the kernel has killed for memory since the last look
     version: str = ""  # a fingerprint of the program that this life runs. Empty until that is known
+    own_check: float | None = None  # the seconds that a new life has to pass its image's health check, if that counts
 
 
 class SpareState(StrEnum):

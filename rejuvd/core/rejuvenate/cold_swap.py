@@ -103,7 +103,7 @@ def while_awaiting(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutco
     condition, life = cycle.components[spare].condition, life_of(cycle, spare)
     if renewal.spare_life is None and condition is Condition.UP:
         cycle.renewals[name] = replace(cycle.renewals[name], spare_life=life)
-        if cycle.settings.components[spare].health:
+        if cycle.health_timeout(spare):
             give_order(cycle, name, Step.AWAIT_SPARE)
         else:
             wait_in(cycle, name, Step.AWAIT_SPARE, settle_time(cycle))

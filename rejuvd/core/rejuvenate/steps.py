@@ -187,7 +187,7 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         restore(cycle, name)  # keeping it drained would make an outage certain
     elif outcome is None and not has_waited(cycle, renewal):
         return
-    elif lasted and outcome is None and cycle.settings.components[name].health:
+    elif lasted and outcome is None and cycle.health_timeout(name):
         give_order(cycle, name, Step.HALTED)
     elif lasted and (outcome is None or outcome.result is Result.DONE):
         cycle.record(EventKind.RECOVERY, "it is running and healthy", renewal.system, name)

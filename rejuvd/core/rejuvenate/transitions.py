@@ -26,7 +26,7 @@ def settle_time(cycle: Cycle) -> float:
 def renewal_timeout(cycle: Cycle, name: str) -> float:
     """Returns the seconds that a renewal may take: the drain, restart and health time-outs added up."""
     component = cycle.settings.components[name]
-    health = component.health.timeout if component.health else settle_time(cycle)
+    health = cycle.health_timeout(name) or settle_time(cycle)
     return component.restart_timeout + health + (component.drain.timeout if component.drain else 0)
 
 
@@ -75,7 +75,7 @@ def order_restart(cycle: Cycle, name: str) -> None:
 
 def check_health(cycle: Cycle, name: str, life: str | None) -> None:
     """Orders the health check of this life or, if the component has none, waits to see that the life lasts."""
-    if cycle.settings.components[name].health:
+    if cycle.health_timeout(name):
         cycle.renewals[name] = replace(cycle.renewals[name], new_life=life)
         give_order(cycle, name, Step.HEALTH)
     else:

@@ -139,7 +139,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
         cycle.put_component(name, replace(cycle.components[name], taken_down=False))
-        how = "it passes its health check again" if cycle.settings.components[name].health else "it runs again"
+        how = "it passes its health check again" if cycle.health_timeout(name) else "it runs again"
         cycle.record(EventKind.RECOVERY, how, component=name)
         failures.note_recovery(cycle, name)
         origins.critical_event(cycle, name, f"{name} recovered")

@@ -49,3 +49,9 @@ class Driver(ABC):
     def reload(self, order: StepOrder, runner: Runner, call: Call) -> None:
         """Reloads the component. Raises `HostError` unless that succeeds."""
         raise HostError("it no longer has a reload command")
+
+    def check_health(self, call: Call, *, wait: bool) -> None:  # noqa: B027  most kinds have no check of their own
+        """Raises `HostError` unless the component passes the check that it brings with it, or does so after a wait.
+
+        It is asked only where the configuration gives no `health`.
+        """

@@ -1,4 +1,4 @@
-"""How a main process ended, from what systemd, its journal or the process's zombie can tell."""
+"""How a main process ended, from what systemd, its journal, a container engine or the process's zombie can tell."""
 
 import os
 import signal
@@ -42,6 +42,11 @@ def of_invocation(invocation: str, unit: Unit, before: Unit | None, records: Seq
     )
     how = Exit() if end is None else _by_signal(end.number) if end.by_signal else Exit(end.number)
     return how._replace(out_of_memory=out_of_memory, time=time or None)
+
+
+def of_container(code: int | None) -> Exit:
+    """Returns how a container ended. Engines and shells give 128 plus its number for a death by a signal."""
+    return _by_signal(code - 128) if code is not None and 128 < code <= 128 + signal.SIGSYS else Exit(code)
 
 
 def _by_signal(number: int) -> Exit:

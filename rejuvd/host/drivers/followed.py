@@ -45,6 +45,10 @@ class FollowedProcesses:
         end = self._kills.explain(end, scan) if self._kills_of == life else end
         return None if end == Exit() else end
 
+    def has_lost_one(self, life: str, scan: HostScan) -> bool:
+        """Says whether the kernel has killed a process of this life for memory, and that has not been reported."""
+        return self._kills_of == life and self._kills.explain(Exit(), scan).out_of_memory
+
     def _below(self, roots: Sequence[Process], scan: HostScan) -> dict[Process, Entry]:
         """Returns the roots and all that has been seen to descend from them, but never rejuvd itself."""
         entries = scan.table.trees([*roots, *self._processes])

@@ -3,6 +3,7 @@
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.drivers.base import Driver
+from rejuvd.host.drivers.container import ContainerDriver
 from rejuvd.host.drivers.machine import MachineDriver
 from rejuvd.host.drivers.match import MatchDriver
 from rejuvd.host.drivers.pidfile import PidFileDriver
@@ -12,6 +13,7 @@ from rejuvd.host.scan import HostScan
 
 DRIVERS: dict[str, type[Driver]] = {
     "unit": UnitDriver,
+    "container": ContainerDriver,
     "pidfile": PidFileDriver,
     "match": MatchDriver,
     "host": MachineDriver,

@@ -25,7 +25,7 @@ class FreezeSource(SignalSource):
         if scan.sample:
             self._traced = [process for process, entry in workload.processes.items() if entry.state == b"t"]
         main = scan.table.look_up(status.pid) if status.pid else None
-        freeze = self._find(main, scan) if main else None
+        freeze = status.frozen or (self._find(main, scan) if main else None)
         if not (freeze and self._freeze and freeze.why == self._freeze.why):
             self._freeze = freeze
         return status._replace(frozen=self._freeze) if self._freeze else status
