@@ -12,6 +12,7 @@ import psutil
 
 from benchmarks.timing import seconds, verdict
 from tests.support.container import Container
+from tests.support.engines import Engine
 from tests.support.etcd import Cluster
 from tests.support.rig import Rig, get
 from tests.support.tools import eventually, program
@@ -164,8 +165,35 @@ def as_units():
         box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
 
 
+def as_containers():
+    """Prints what 100 containers cost the daemon and their engine, beside a daemon that watches 100 plain processes."""
+    if os.geteuid():
+        print("  100 containers: left out, since an engine needs root")
+        return
+    for kind in ("docker", "podman"):
+        with (
+            closing(Engine(kind)) as engine,
+            tempfile.TemporaryDirectory() as folder,
+            closing(Rig(Path(folder))) as rig,
+        ):
+            for index in range(100):
+                engine.run(f"p{index}", "--memory=64m", command=["sleep", "900"])
+            components = {f"p{index}": engine.component(f"p{index}", model="slow") for index in range(100)}
+            rig.configure(components, sample_interval="1s")
+            rig.start()
+            with watching(100) as plain:
+                cpu, plain_cpu, engine_cpu = cpu_for_a_second(rig.daemon, plain.daemon, engine.server, watched=60)
+            assert {each["state"] for each in rig.status()["components"].values()} == {"up"}
+            print(
+                f"  100 containers on {kind}: {cpu:.1f} ms a cycle, {engine_cpu:.1f} ms in the engine, "
+                f"{resident(rig.daemon):.1f} MiB; {cpu / plain_cpu:.2f}x the {plain_cpu:.1f} ms of 100 processes",
+                verdict(cpu <= 1.5 * plain_cpu, "1.5x"),
+            )
+
+
 def main():
     print("\nThe daemon on 100 processes, beside monit")
     at_other_sizes(beside_monit())
     extras()
+    as_containers()
     as_units()

@@ -17,6 +17,8 @@ _MOST_ALIKE = 5  # warnings with the same message that are printed
 @json_option
 def command(config: Path, as_json: bool) -> None:
     """Report every fault in a configuration, or what it will do."""
+    from rejuvd.cli.container_warnings import warnings_about_containers
+    from rejuvd.cli.members import at_their_sets, warnings_about_sets, with_running_members
     from rejuvd.cli.nginx_warnings import warnings_about_nginx
     from rejuvd.cli.server_advice import recognised_in
     from rejuvd.cli.tables import print_table
@@ -40,13 +42,16 @@ def command(config: Path, as_json: bool) -> None:
             faults = list(map(asdict, error.faults)) if isinstance(error, ConfigError) else whole_file
             print_json({"valid": False, "file": str(config), "faults": faults})
         raise
+    settings, empty_sets = with_running_members(settings)
     periods = fresh_periods(settings)
     advice = warnings_about(settings, {name: period for name, (period, _) in periods.items()})
     servers = recognised_in(settings)
-    suggestions = sorted(document.fault(*problem) for server in servers for problem in server.suggestions())
+    suggested = at_their_sets(settings, (problem for server in servers for problem in server.suggestions()))
+    suggestions = sorted({document.fault(*problem) for problem in suggested})
     advice = chain(advice, slips_in(document.value), *(server.warnings() for server in servers))
     advice = chain(advice, warnings_about_nginx(settings), warnings_about_units(settings))
-    warnings = sorted({document.fault(key, message) for key, message in advice})
+    advice = chain(advice, warnings_about_containers(settings), warnings_about_sets(settings, empty_sets))
+    warnings = sorted({document.fault(key, message) for key, message in at_their_sets(settings, advice)})
     systems = {
         name: {"members": settings.systems[name].members, "fresh_period_seconds": period, "reason": why_not or None}
         for name, (period, why_not) in periods.items()

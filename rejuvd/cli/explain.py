@@ -21,7 +21,10 @@ _WIDEST = 100
 @config_option
 @json_option
 def command(system: str, config: Path, as_json: bool) -> None:
-    """Say why the deadline of SYSTEM is where it is, and what blocks it."""
+    """Say why the deadline of SYSTEM is where it is, and what blocks it.
+
+    SYSTEM may also be a set, or a member of one such as api/8081.
+    """
     explanation = ask(find_state_dir(config), {"command": "explain", "system": system})
     if as_json:
         print_json(explanation)
@@ -30,6 +33,10 @@ def command(system: str, config: Path, as_json: bool) -> None:
 
 
 def _print(explanation: dict[str, Any]) -> None:
+    if member := explanation.get("member"):
+        _print_line(f"{member['name']} is {member['state'].replace('_', ' ')}. {member['why']}", "")
+        _print_line(f"Next: {member['next_step']}", "")
+        click.echo()
     _print_line(f"{explanation['system']}: {explanation['reason']}", "")
     _print_section("Why", explanation["why"])
     _print_section("Models", explanation["models"])

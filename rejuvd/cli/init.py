@@ -21,7 +21,7 @@ _OWN_STATE_DIR = "rejuvd-state"  # for a user who cannot write to the default on
 @click.option("--print", "only_print", is_flag=True, help="Print the configuration, and write no file.")
 @json_option
 def command(config: Path, only_print: bool, as_json: bool) -> None:
-    """Write a first configuration, in dry run, from the services that are running.
+    """Write a first configuration, in dry run, from the running services and containers.
 
     It leaves out what is unsafe to restart, and never overwrites a file.
     """
@@ -39,6 +39,7 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
                 "file": None if only_print else str(config),
                 "components": {
                     name: {entry.key: True if entry.key == "host" else entry.value}
+                    | ({"engine": str(entry.engine)} if entry.engine else {})
                     for name, entry in findings.components.items()
                 },
                 "servers": {
@@ -87,7 +88,7 @@ def _report(config: Path, findings: "Survey") -> None:
     click.echo(f"Wrote {config}, in dry run, with: {few(list(findings.components))}.")
     click.echo(textwrap.fill(findings.note, 100))
     for name, entry in findings.components.items():
-        if entry.remark and entry.key == "unit":
+        if entry.remark and entry.key != "host":
             click.echo(f"  {name}: {entry.remark}")
         if entry.remedies:
             click.echo(f"  {name}: runs {entry.server}, so its remedies are {ladder_text(entry.remedies)}")

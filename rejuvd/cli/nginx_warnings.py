@@ -28,6 +28,7 @@ def warnings_about_nginx(settings: Settings) -> Iterator[Problem]:
     """Yields the warnings about this host's drains through nginx."""
     host = host_name(settings.fleet) if settings.fleet else None
     local = {name: component for name, component in settings.components.items() if component.runs_on in (None, host)}
+    local = {name: each for name, each in local.items() if not each.is_set and name not in settings.unusable}
     drains = {name: component.drain for name, component in local.items() if component.drain and component.drain.nginx}
     sandbox = _sandbox() if drains else {}
     for name, drain in drains.items():

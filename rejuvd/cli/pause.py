@@ -14,7 +14,10 @@ from rejuvd.daemon.client import ask
 @config_option
 @json_option
 def command(system: str | None, duration: float | None, fleet: bool, config: Path, as_json: bool) -> None:
-    """Restart nothing in SYSTEM, or in any system. Sampling goes on."""
+    """Restart nothing in SYSTEM, or in any system. Sampling goes on.
+
+    SYSTEM may also be a set, or a member of one such as api/8081, whose other members then go on being renewed.
+    """
     if duration == 0:
         raise click.BadParameter("expected more than 0s.", param_hint="--for")
     request = {"command": "pause", "system": system, "duration": duration} | ({"fleet": True} if fleet else {})

@@ -1,6 +1,7 @@
 """The lives that `fit` takes from the daemon's history or from the journal, with notes on those that it leaves out."""
 
 import sqlite3
+from collections import ChainMap
 from contextlib import closing
 from pathlib import Path
 
@@ -10,12 +11,13 @@ from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.paths import DATABASE
 from rejuvd.config.quantities import MINUTE, counted, format_duration
+from rejuvd.config.sets import member_name
 from rejuvd.config.values import parse_unit
 from rejuvd.core.measure.deaths import MOST_DEATHS, Death, fatal_age
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.track.learning import courses_of
 from rejuvd.daemon import database
-from rejuvd.daemon.storage.lives import evidence
+from rejuvd.daemon.storage.lives import evidence, members_of
 from rejuvd.daemon.storage.write_ahead_log import open_checked
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.discovery.past_lives import past_lives
@@ -32,6 +34,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
     It refuses a `plot` that would overwrite the daemon's database.
     """
     settings = load(config)
+    name = next((each for each in settings.sets if name.startswith(member_name(each, ""))), name)
     if name not in settings.components and name not in settings.models:
         known = [*settings.components, *settings.models]
         raise InputError(f"No component or model is named {name!r}.{choices(name, known)}")
@@ -46,7 +49,8 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
         refuse_to_overwrite(plot, path)
     with closing(open_checked(path)) as connection:
         try:
-            lives = list(evidence(connection, members))
+            of_sets = {each: members_of(connection, each) for each in members.keys() & settings.sets.keys()}
+            lives = list(evidence(connection, dict(ChainMap(members, *of_sets.values()))))
         except sqlite3.Error as error:
             raise database.unusable(path, error) from error
     failed_at = [life.ended - life.life.started for life in lives if life.ending is Ending.FAILURE]
@@ -54,6 +58,7 @@ def from_history(config: Path, name: str, plot: Path | None) -> tuple[list[Cours
         member: _before_any_clockwork(settings.startup_of(member), failed_at, settings.components[member].startup)
         for member in members
     }
+    startups |= {member: startups[each] for each, locators in of_sets.items() for member in locators}
     courses = list(courses_of(lives, startups))
     notes = [f"pooled the lives of {', '.join(members)}"] if len(members) > 1 else []
     return courses, notes + _left_out(len(lives) - len(courses), "not seen past start-up")

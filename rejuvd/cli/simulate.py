@@ -57,6 +57,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Compare the configured policy with none and with fixed periods."""
+    from rejuvd.cli.members import for_a_preview
     from rejuvd.config.loading import load
     from rejuvd.offline.happenings import parse_level
     from rejuvd.offline.simulate import simulate
@@ -64,7 +65,7 @@ def command(
 
     if not (horizon and all(every)):
         raise click.UsageError("--horizon and --every must be more than 0s.")
-    settings = load(config)
+    settings = for_a_preview(load(config))
     if start is None:
         start = time.time() if any(system.blackouts for system in settings.systems.values()) else _A_MONDAY
     happenings = [parse_level(level, settings) for level in levels]

@@ -21,12 +21,22 @@ _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe
 
 
 @click.command("status", epilog="Example: rejuvd status --json")
+@click.argument("name", required=False)
 @fleet_option
 @config_option
 @json_option
-def command(fleet: bool, config: Path, as_json: bool) -> None:
-    """Show what the running daemon sees, plans and waits for."""
+def command(name: str | None, fleet: bool, config: Path, as_json: bool) -> None:
+    """Show what the running daemon sees, plans and waits for.
+
+    With NAME, show only that system, set, member or component.
+    """
+    if name is not None and fleet:
+        raise click.UsageError("A name does not go with --fleet.")
     status = ask(find_state_dir(config), {"command": "status"} | ({"fleet": True} if fleet else {}))
+    if name is not None:
+        from rejuvd.cli.status_of_one import narrowed
+
+        status = narrowed(status, name)
     if as_json and len(status.get("components", ())) > _MOST_INDENTED and not sys.stdout.isatty():
         click.echo(json.dumps(status))  # four times as fast as with indentation
     elif as_json:
@@ -49,7 +59,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"Nothing is restarted while {daemon['state_error']}.\n")
     if daemon["reload_error"]:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
-    for warning in _fleet_warnings(status.get("fleet")):
+    for warning in (*_fleet_warnings(status.get("fleet")), *_full_sets(status.get("sets", {}))):
         click.echo(f"{warning}.\n")
     _print_those_in_need(status["components"])
 
@@ -166,6 +176,12 @@ def _fleet_warnings(fleet: dict[str, Any] | None) -> Iterator[str]:
         yield from fleet["faults"]
 
 
+def _full_sets(sets: dict[str, Any]) -> Iterator[str]:
+    for name, each in sets.items():
+        if each["left_out"]:
+            yield f"The set {name} is at its limit of members, so {each['left_out']:,} more are not watched"
+
+
 def _why(system: dict[str, Any]) -> str:
     alerts = ", ".join(alert.replace("_", " ") for alert in system["alerts"])
     return f"ALERT ({alerts}): {system['reason']}" if alerts else str(system["reason"])
@@ -198,6 +214,7 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
     notes = [
         component.get("host") != this_host and f"on {component['host']}",
         component["standby"] and "standby",
+        component.get("set") and component["paused"] and "paused",
         component["step"] and f"step: {component['step']}",
         component["model"]["source"] == "learned" and "learned model",
         component["detail"],

@@ -20,7 +20,7 @@ def warnings_about_units(settings: Settings) -> list[Problem]:
     """Returns the warnings about this host's units. Where there is no systemd to ask, there are none."""
     if settings.fleet:
         settings = replace(settings, host=host_name(settings.fleet))
-    names = {name: component.unit for name, component in settings.local.items() if component.unit}
+    names = {name: each.unit for name, each in settings.local.items() if each.unit and not each.is_set}
     if not names:
         return []
     try:

@@ -36,10 +36,11 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
                 yield from _ca_warnings((*key, "signals", signal_name), signal)
             yield from _ca_warnings((*key, "health"), component.health)
             yield from _ca_warnings((*key, "promql"), component.promql)
-            for below, command in component.commands.items():
+            for below, command in () if component.is_set else component.commands.items():
                 yield from _command_warnings(settings, (*key, *below), command)
     for name, system in settings.systems.items():
-        key = ("systems" if name not in settings.components or len(system.model_fields_set) > 1 else "components", name)
+        is_implied = (name in settings.components or name in settings.sets) and len(system.model_fields_set) <= 1
+        key = ("components" if is_implied else "systems", name)
         yield from ((key, message) for message in _system_warnings(settings, name, periods[name]))
         yield from _list_warnings(settings, key, system)
     for name, mission in settings.missions.items():

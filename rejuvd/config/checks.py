@@ -29,7 +29,8 @@ from rejuvd.config.values import (
 DEFAULT_HEALTH_TIMEOUT = 60.0
 
 # These are the characters that HAProxy allows in a name. A space or a semicolon would begin another command.
-_HAPROXY_SERVER = r"[A-Za-z0-9_.:-]+/[A-Za-z0-9_.:-]+"
+_IN_A_NAME = "[A-Za-z0-9_.:-]"
+_HAPROXY_SERVER = f"{_IN_A_NAME}+/{_IN_A_NAME}+"
 _NGINX_SERVER = rf"{spellings.any_case(['unix'])}:/.*|{spellings.ADDRESS.keywords['pattern']}"
 
 
@@ -123,7 +124,9 @@ class Drain(Section):
     @classmethod
     def schema_rules(cls) -> dict[str, Any]:
         in_nginx = spellings.matching(_NGINX_SERVER, "127.0.0.1:8081", "unix:/run/app.sock")
-        in_haproxy = spellings.matching(_HAPROXY_SERVER, "app/web1")
+        in_haproxy = spellings.matching(
+            _HAPROXY_SERVER.replace(_IN_A_NAME, f"(?:{_IN_A_NAME}|{spellings.PLACEHOLDER})"), "app/web1"
+        )
         return {
             "if": {"required": ["nginx"]},
             "then": {"properties": {"server": in_nginx.keywords}},

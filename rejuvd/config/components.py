@@ -6,14 +6,14 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import Field
 
-from rejuvd.config import spellings
+from rejuvd.config import spellings, wildcards
 from rejuvd.config.checks import Drain, Health
 from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
 from rejuvd.config.remedies import RELOAD, RESTART, RemedyValue, problems_with_ladder
-from rejuvd.config.section import Dependent, Problem, Section, requiring
+from rejuvd.config.section import Dependent, Problem, Section, refuse, requiring
 from rejuvd.config.signals import BUILT_IN, MAX_SIGNALS, Rule, Signal, SignalName, Unit
 from rejuvd.config.values import (
     Command,
@@ -202,7 +202,10 @@ class Component(Section):
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Writes out `leaks: off`, which is short for turning off the resources that are followed by default."""
+        """Writes out `leaks: off`, which turns off what is followed by default, and fills a set in with an example."""
+        if wildcards.wild_key(given):
+            refuse(list(wildcards.problems_with(given)))
+            given = wildcards.filled(given, wildcards.EXAMPLE)
         leaks = given.get("leaks")
         return given | {"leaks": {"memory": leaks, "descriptors": leaks}} if is_flag(leaks) else given
 
@@ -285,6 +288,16 @@ class Component(Section):
         if self.promql and self.promql.started:
             return "promql"
         return next((key for key in LOCATORS if getattr(self, key)), "unknown")
+
+    @property
+    def is_set(self) -> bool:
+        """Says whether it has a wildcard, and so stands for all that this finds."""
+        return "*" in self.pattern
+
+    @property
+    def pattern(self) -> str:
+        """Returns the name of its unit or its container, with any wildcard, or "" if it is neither."""
+        return self.unit or self.container or ""
 
     @property
     def locator(self) -> str:

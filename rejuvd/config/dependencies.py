@@ -49,7 +49,4 @@ def with_dependencies(system: System, components: Mapping[str, Component]) -> Sy
         return system
     tree = ruled(system.fails_when)
     rules = tuple(Dependency(trigger, tuple(names)) for trigger, names in dependents.items())
-    fields = {key: getattr(system, key) for key in System.model_fields}
-    return System.model_construct(
-        system.model_fields_set, **fields | {"fails_when": Ruled(tree.tree, rules, tree.sequences)}
-    )
+    return system.with_tree(Ruled(tree.tree, rules, tree.sequences))

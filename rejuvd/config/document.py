@@ -95,6 +95,8 @@ def _syntax_fault(error: yaml.YAMLError, text: str) -> Fault:
         message += f" {error.context} from line {error.context_mark.line + 1}"
     if re.match(r" *\t", lines[index]):
         return Fault(index + 1, "", f"{message}. Indent with spaces, not tabs.")
+    if "{instance}" in lines[index]:
+        return Fault(index + 1, "", f"{message}. Put text with {{instance}} in quotes.")
     if "escape" in message:
         return Fault(index + 1, "", f"{message}. Put text with backslashes in single quotes.")
     return Fault(index + 1, "", f"{message}.")

@@ -4,6 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from rejuvd.config.printable import printable
@@ -19,12 +20,13 @@ class Entry(NamedTuple):
     """A component that the draft is to have."""
 
     title: str  # what its name is made from
-    key: str  # unit, match or host
+    key: str  # unit, container, match or host
     value: str
     remark: str = ""  # a comment for the end of its line
     server: str = ""  # the known server that it runs
     remedies: tuple[RemedyConfig, ...] = ()
     why: str = ""  # a comment on those
+    engine: Path | None = None  # of a container, unless that is the default
 
 
 def named(entries: Sequence[Entry]) -> dict[str, Entry]:
@@ -93,9 +95,10 @@ def draft(components: Mapping[str, Entry], left_out: Mapping[str, str], note: st
 def _component(name: str, entry: Entry) -> str:
     value = entry.value if entry.key == "host" else _scalar(entry.value)
     remark = f"  # {entry.remark}" if entry.remark else ""
+    keys = [f"{entry.key}: {value}", *([f"engine: {_scalar(str(entry.engine))}"] if entry.engine else [])]
     if not entry.server:
-        return f"  {_scalar(name)}: {{{entry.key}: {value}}}{remark}"
-    lines = [f"  {_scalar(name)}:{remark}", f"    {entry.key}: {value}"]
+        return f"  {_scalar(name)}: {{{', '.join(keys)}}}{remark}"
+    lines = [f"  {_scalar(name)}:{remark}", *(f"    {key}" for key in keys)]
     lines += _wrapped(f"{entry.server}: {entry.why}.", "    # ", "    # ")
     lines += [f"    remedies: {ladder_text(entry.remedies)}"] if entry.remedies else []
     return "\n".join(lines)

@@ -1,10 +1,11 @@
 """Turns a configuration file into settings, and checks the rules that hold between its sections."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rejuvd.config import cold_spares, dependencies
+from rejuvd.config import cold_spares, dependencies, sets
 from rejuvd.config.components import Component
 from rejuvd.config.document import Document, read_document
 from rejuvd.config.faults import ConfigError
@@ -13,9 +14,10 @@ from rejuvd.config.fleet import problems_with as problems_with_hosts
 from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import ModelValue
 from rejuvd.config.section import Context, Problem, Section, validated
-from rejuvd.config.settings import Daemon, Settings
+from rejuvd.config.settings import ComponentSet, Daemon, Settings
 from rejuvd.config.systems import Action, System
 from rejuvd.config.values import Name
+from rejuvd.config.wildcards import wild_key
 from rejuvd.reliability.tree import TreeError
 
 MAX_COMPONENTS = 5_000
@@ -61,6 +63,7 @@ class WholeFile(Section):
         yield from self._problems_with_actions()
         yield from cold_spares.problems_with(self.components, self.systems)
         yield from dependencies.problems_with(self.components)
+        yield from sets.problems_with(self.components, self.systems, self.missions)
         yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
         first_with: dict[str, str] = {}
         for name, mission in self.missions.items():
@@ -97,7 +100,9 @@ def settings_from(document: Document) -> Settings:
 
     A component that is in no system gets one of its own name, and every tree takes in what its members depend on.
     """
-    context = Context(document.path, _names(document.value, "models"), _names(document.value, "components"))
+    written = _names(document.value, "components")
+    wild = [name for name, component in written.items() if wild_key(component)]
+    context = Context(document.path, _names(document.value, "models"), written, wild)
     if len(context.components) > MAX_COMPONENTS:
         message = f"has {len(context.components):,} components, past the limit of {MAX_COMPONENTS:,}."
         raise ConfigError(document.path, [document.fault(("components",), message)])
@@ -115,7 +120,17 @@ def settings_from(document: Document) -> Settings:
     if faults:
         raise ConfigError(document.path, faults)
     path = document.path.absolute()
-    return Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
+    settings = Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
+    if not wild:
+        return settings
+    trees = {
+        name: name if name in implied else document.value["systems"][name]["fails_when"]
+        for set_name in wild
+        for name in settings.systems_of[set_name]
+    }
+    return replace(
+        settings, sets={name: ComponentSet(file.components[name], written[name]) for name in wild}, written_trees=trees
+    )
 
 
 def _unsolvable(system: System) -> str | None:

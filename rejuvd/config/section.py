@@ -28,6 +28,7 @@ class Context:
     path: Path
     models: Collection[str]
     components: Collection[str]
+    sets: Collection[str] = ()  # those of the components that have a wildcard
 
 
 def context_of(info: ValidationInfo) -> Context:

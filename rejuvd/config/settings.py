@@ -1,10 +1,11 @@
 """A checked configuration, with its cross-references worked out."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 from rejuvd.config import cold_spares, dependencies
 from rejuvd.config.components import Component
@@ -15,6 +16,7 @@ from rejuvd.config.paths import DEFAULT_STATE_DIR
 from rejuvd.config.section import Section
 from rejuvd.config.systems import Action, System
 from rejuvd.config.values import Address, Count, FilePath, Flag, Interval, Listen
+from rejuvd.config.wildcards import Instance
 from rejuvd.errors import InputError
 from rejuvd.reliability.tree import names, situation, spare_gates
 
@@ -37,6 +39,16 @@ class Daemon(Section):
     """The most components on this host that may be under a remedy at once. Default: no limit."""
 
 
+class ComponentSet(NamedTuple):
+    """A component that has a wildcard. `config/sets.py` makes its members."""
+
+    stand_in: Component  # with the wildcard, and an example for each placeholder
+    written: Mapping[str, Any]  # its keys as the file has them
+
+
+Members: TypeAlias = Mapping[str, Mapping[str, Instance]]  # by the name of the set, and that of the member
+
+
 @dataclass(frozen=True)
 class Settings:
     """A checked configuration, which also answers questions about how its components and systems are related."""
@@ -52,6 +64,11 @@ class Settings:
     host: str | None = None
     elsewhere: tuple[str, ...] = ()  # the systems and missions that have no member on this host
     capacity: int | None = None  # how many renewals at once the daemon has the descriptors for
+    sets: Mapping[str, ComponentSet] = field(default_factory=dict)
+    written_trees: Mapping[str, Any] = field(default_factory=dict)  # of the systems that have a set
+    members: Members = field(default_factory=dict)
+    unusable: Mapping[str, str] = field(default_factory=dict)  # why, for each member whose keys cannot be filled in
+    as_loaded: "Settings | None" = None  # the same before any set was given members
 
     def on_host(self, host: str) -> "Settings":
         """Returns the settings that one daemon of the fleet needs: the systems that have a member on its host.
@@ -72,11 +89,21 @@ class Settings:
             name for name in (*self.systems, *self.missions) if name not in systems and name not in missions
         )
         here = replace(self, components=components, systems=systems, missions=missions, host=host, elsewhere=elsewhere)
+        here = replace(here, sets={name: of_set for name, of_set in self.sets.items() if name in components})
         if (count := len(here.groups) + len(here.spanning)) > MAX_GROUPS:
             raise InputError(
                 f"{self.path} puts {host} in {count} groups and spanning systems, past the limit of {MAX_GROUPS}."
             )
         return here
+
+    @cached_property
+    def set_of(self) -> Mapping[str, str]:
+        """Returns the name of the set, for each component that is a member of one."""
+        return {member: name for name, members in self.members.items() for member in members}
+
+    def members_of(self, name: str) -> tuple[str, ...]:
+        """Returns the components that a name stands for: the members of a set, or else the one of that name."""
+        return tuple(self.members.get(name) or (name,))
 
     @cached_property
     def remote(self) -> Mapping[str, str]:
@@ -185,14 +212,22 @@ class Settings:
         return frozenset(member for system in self.systems.values() if system.windows for member in system.members)
 
     def pool_of(self, component: str) -> str:
-        """Returns the name of the pool that the component's lives go to. Components that share a model share a pool."""
+        """Returns the name of the pool that the component's lives go to. Those of one model or set share a pool."""
         model = self.components[component].model
-        return f"component {component}" if model is None else f"model {model}"
+        return f"component {self.set_of.get(component, component)}" if model is None else f"model {model}"
 
     def startup_of(self, component: str) -> float:
         """Returns the age before which a failure is a failure to start, and says nothing about ageing."""
-        given = self.components[component].startup
+        given = (self.components.get(component) or self.sets[component].stand_in).startup
         return _STARTUP_IN_SAMPLES * self.daemon.sample_interval if given is None else given
+
+    def locators_in(self, pool: str) -> dict[str, str]:
+        """Returns each name under which a pool's lives are stored, with its locator.
+
+        A set's name has the lives of the members that have left it.
+        """
+        members = {name: self.components[name].locator for name in self.pools[pool]}
+        return members | {each: self.sets[each].stand_in.locator for name in members if (each := self.set_of.get(name))}
 
     @cached_property
     def pools(self) -> Mapping[str, list[str]]:

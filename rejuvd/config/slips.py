@@ -7,6 +7,7 @@ from typing import Any
 from rejuvd.config.faults import Key, quoted
 from rejuvd.config.quantities import format_size, parse_size
 from rejuvd.config.section import Problem
+from rejuvd.config.wildcards import placeholders_in, wild_key
 
 _SMALL_M = re.compile(r"\s*([+\d.eE-]+)\s*m\s*(?:/.*|(?i:per)\b.*)?")
 _SMALL_B = re.compile(r"\s*[+\d.eE-]+\s*[kmgt]?i?b\s*(?:/|(?i:per)\b).*")
@@ -22,6 +23,9 @@ def slips_in(file: dict[str, Any]) -> Iterator[Problem]:
     """Yields every such warning, with its key. `file` is the content of a document that has loaded without a fault."""
     for key, component in _within(file, (), "components", "*"):
         yield from _sizes(component, key)
+        for place, name, _ in () if wild_key(component) else placeholders_in(component, key):
+            if name == "instance":
+                yield place, "{instance} is filled in only where unit or container has a *, so here it stays as it is."
         yield from _figures_of_signals(component, key)
         for listed in (*_within(component, key, "depends_on"), *_within(component, key, "drain", "haproxy")):
             yield from _repeats(*listed)

@@ -46,7 +46,8 @@ _SELECTOR = r"[A-Za-z_:][A-Za-z0-9_:]*\s*(?:\{[\s\S]*\})?"
 _NOT_IN_A_NAME = r"\s!-,/:-@\[-^`{-~"  # all of ASCII's marks but the dot, the dash and the underscore
 _PER = rf"\s*(?:/|{any_case(['per'])})\s*{_TIME_UNIT}"
 _OFF = any_case(word for word, is_on in FLAGS.items() if not is_on)
-_ADDRESS = r"(?:[A-Za-z0-9_.-]+|\[[^\]]+\]):\s*\+?[0-9_]+"
+PLACEHOLDER = r"\{(?:instance|port|address)\}"  # in a set
+_ADDRESS = rf"(?:(?:[A-Za-z0-9_.-]|{PLACEHOLDER})+|\[[^\]]+\]):\s*\+?(?:[0-9_]|{PLACEHOLDER})+"
 _DAY = any_case(day[:3] for day in DAYS) + "[A-Za-z]*"
 _DASH = "\u2013\u2014-"
 _HOURS = rf"[0-9]{{1,2}}:[0-5][0-9]\s*[{_DASH}]\s*[0-9]{{1,2}}:[0-5][0-9]"
@@ -80,7 +81,7 @@ ADDRESS_OR_OFF = matching(
     f"{_OFF}|{_ADDRESS}", "127.0.0.1:10473", "off", types="string boolean", more={"not": {"const": True}}
 )
 URL = matching(rf"{any_case(['http', 'https'])}://\S+", "http://127.0.0.1:8080/")
-UNIT = Spelling(TEXT.keywords | {"pattern": r"^\s*[A-Za-z0-9_:.\\][A-Za-z0-9_:.\\@-]*\s*$"})
+UNIT = Spelling(TEXT.keywords | {"pattern": r"^\s*[A-Za-z0-9_:.\\*][A-Za-z0-9_:.\\@*-]*\s*$"})
 CONTAINER = Spelling(TEXT.keywords | {"pattern": r"^\s*/?[A-Za-z0-9*][A-Za-z0-9_.*-]*\s*$"})
 COMMAND = Spelling({"type": "array", "minItems": 1, "items": {"type": ["string", "number", "boolean", "null"]}})
 WINDOW = matching(

@@ -145,6 +145,11 @@ class System(Section):
             key = "windows" if self.windows else "blackouts"
             yield (key,), "the host's time zone cannot be read. Give timezone, such as Europe/Berlin."
 
+    def with_tree(self, fails_when: tree.Tree) -> "System":
+        """Returns the same system over another tree. A copy would keep what has been worked out of this one."""
+        fields = {key: getattr(self, key) for key in System.model_fields}
+        return System.model_construct(self.model_fields_set, **fields | {"fails_when": fails_when})
+
     @cached_property
     def zone(self) -> tzinfo:
         """Returns the time zone of the system's windows, which is the host's unless one is given."""

@@ -1,6 +1,6 @@
 """Reads the fault tree under `fails_when:`."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo
@@ -22,16 +22,25 @@ GATES = {  # each with its description for editors
     "sequence": "These can fail only in this order. Fails when the last has.",
 }
 AS_IN_GALILEO = {"pand": "priority_and", "seq": "sequence"}  # the Galileo format's names are accepted too
+_FOR_SETS = ("any", "all", "at_least")
 _ACCEPTED = "a component's name, or a mapping with one of any, all, spare, priority_and, sequence, or at_least with of"
 
 
 class _Reader:
     """Reads one tree and gathers its problems. It goes on past a fault, with an empty name for the faulty part."""
 
-    def __init__(self, components: Collection[str]) -> None:
+    def __init__(self, components: Collection[str], sets: Mapping[str, tuple[str, ...]]) -> None:
+        """`sets` has the names that each set stands for."""
         self.problems: list[Problem] = []
         self.sequences: list[tuple[Tree, ...]] = []
         self._components = components
+        self._sets = sets
+
+    def whole(self, value: Any) -> Tree:
+        """Returns the tree of a system. One that is only a set fails when all its members have."""
+        is_set = isinstance(value, str) and len(self._sets.get(value, ())) > 1
+        tree = self.tree({"all": [value]} if is_set else value, ())
+        return Ruled(tree, sequences=tuple(dict.fromkeys(self.sequences))) if self.sequences else tree
 
     def tree(self, value: Any, key: Key) -> Tree:
         if not isinstance(value, dict):
@@ -49,11 +58,21 @@ class _Reader:
         items = value[under]
         if not isinstance(items, list) or not items:
             return self._fault((*key, under), f"got {quoted(items)}; expected a list of one or more members.")
+        if gate not in _FOR_SETS and (name := next(filter(self._sets.__contains__, _names_in(items)), None)):
+            message = f"{name} is a set, whose members have no fixed order. A set goes under any, all or at_least."
+            return self._fault((*key, under), message)
         if gate == "spare":
             return self._spare(items, (*key, under))
-        children = tuple(self.tree(item, (*key, under, index)) for index, item in enumerate(items))
+        sets = {
+            index: self._sets[item] for index, item in enumerate(items) if isinstance(item, str) and item in self._sets
+        }
+        children = tuple(
+            child
+            for index, item in enumerate(items)
+            for child in sets.get(index) or (self.tree(item, (*key, under, index)),)
+        )
         if gate == "at_least":
-            return self._at_least(value[gate], children, (*key, gate))
+            return self._at_least(value[gate], children, (*key, gate), may_be_fewer=bool(sets))
         return self._of_all_children(AS_IN_GALILEO.get(gate, gate), children, (*key, gate))
 
     def _of_all_children(self, gate: str, children: tuple[Tree, ...], key: Key) -> Tree:
@@ -67,9 +86,11 @@ class _Reader:
         self.sequences.append(children)
         return AtLeast(len(children), children)
 
-    def _at_least(self, count: Any, children: tuple[Tree, ...], key: Key) -> Tree:
+    def _at_least(self, count: Any, children: tuple[Tree, ...], key: Key, *, may_be_fewer: bool) -> Tree:
+        """Returns the gate. While a set leaves it fewer members than its count, it fails when all of them have."""
         try:
-            return AtLeast(parse_count(str(count)), children)
+            number = parse_count(str(count))
+            return AtLeast(min(number, len(children)) if may_be_fewer else number, children)
         except ValueError:
             return self._fault(key, f"got {quoted(count)}; expected a whole number from 1 to {len(children)}.")
 
@@ -88,7 +109,7 @@ class _Reader:
             return self._fault(key, f"got {quoted(value)}; expected {_ACCEPTED}.")
         if value not in self._components:
             return self._fault(key, f"no component is named {quoted(value)}.{choices(value, self._components)}")
-        return value
+        return self._sets[value][0] if value in self._sets else value
 
     def _fault(self, key: Key, message: str) -> str:
         """Notes a problem, and returns the stand-in for the faulty part."""
@@ -96,11 +117,25 @@ class _Reader:
         return ""
 
 
+def _names_in(value: Any) -> Iterator[str]:
+    """Yields the names within a part of a tree as it is written."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        items = value if isinstance(value, list) else [each for each in value.values() if isinstance(each, list)]
+        yield from (name for item in items for name in _names_in(item))
+
+
+def read_tree(value: Any, components: Collection[str], sets: Mapping[str, tuple[str, ...]]) -> Tree:
+    """Returns a tree that has been checked before, with these names in the place of each set."""
+    return _Reader(components, sets).whole(value)
+
+
 def _tree(value: Any, info: ValidationInfo) -> Tree:
-    reader = _Reader(context_of(info).components)
-    tree = reader.tree(value, ())
+    context = context_of(info)
+    reader = _Reader(context.components, {name: (name,) for name in context.sets})
+    tree = reader.whole(value)
     refuse(reader.problems)
-    tree = Ruled(tree, sequences=tuple(dict.fromkeys(reader.sequences))) if reader.sequences else tree
     try:
         structure(tree)
     except TreeError as error:

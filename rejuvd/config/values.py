@@ -101,11 +101,17 @@ def _name(text: str) -> str:
 
 
 def parse_unit(text: str) -> str:
-    """Returns the full name of a systemd service, whose `.service` may be left out."""
+    """Returns the full name of a systemd service, whose `.service` may be left out. It may have one wildcard."""
     name = text.strip().removesuffix(".service")
-    if not _UNIT_NAME.fullmatch(name) or _UNIT_SUFFIX.search(name) or len(name) > 240:
-        raise ValueError("the name of one systemd service, such as myapp.service or app@1.service")
+    if not _UNIT_NAME.fullmatch(name.replace("*", "x", 1)) or _UNIT_SUFFIX.search(name) or len(name) > 240:
+        raise ValueError("the name of one systemd service, such as myapp.service, or one * in it, as in app@*.service")
+    _ensure_narrow(name)
     return f"{name}.service"
+
+
+def _ensure_narrow(name: str) -> None:
+    if name == "*":
+        raise ValueError("a name beside the *, since a set is copies of one service, which learn from one another")
 
 
 def _container(text: str) -> str:
@@ -113,6 +119,7 @@ def _container(text: str) -> str:
     name = text.strip().removeprefix("/")
     if not _CONTAINER_NAME.fullmatch(name) or name.count("*") > 1:
         raise ValueError("the name of a container, such as shop-web-1, or one with a single *, such as shop-web-*")
+    _ensure_narrow(name)
     return name
 
 

@@ -1,7 +1,7 @@
 """The working copy of the state during one decision."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
@@ -12,7 +12,7 @@ from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.requests import Reply
-from rejuvd.core.state import ComponentState, Rejuvenation, State, SystemState, model_in_force
+from rejuvd.core.state import ComponentState, Rejuvenation, SetState, State, SystemState, model_in_force
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +59,7 @@ class Cycle:
 
         self.components = dict(state.components)
         self.systems = dict(state.systems)
+        self.sets = dict(state.sets)
         self.renewals = dict(state.renewals)
         self.pauses = dict(state.pauses)
         self.fleet_pauses = state.fleet_pauses
@@ -96,6 +97,25 @@ class Cycle:
         if system != self.systems[name]:
             self.systems[name] = system
         return self.systems[name]
+
+    def set_state_of(self, component: str) -> SetState | None:
+        """Returns the state of the component's set, or None if it is in none."""
+        return self.sets.get(self.settings.set_of.get(component, ""))
+
+    def put_set_state(self, component: str, **changes: Any) -> None:
+        """Changes these fields in the state of the component's set, if it is in one."""
+        if (old := self.set_state_of(component)) and (new := replace(old, **changes)) != old:
+            self.sets[self.settings.set_of[component]] = new
+
+    def evidence_of(self, component: str) -> ComponentState | SetState:
+        """Returns the record of the deaths and the runs that the component learns from: its set's, or else its own."""
+        return self.set_state_of(component) or self.components[component]
+
+    def own_pauses(self, component: str) -> list[str]:
+        """Returns the keys of the pauses that an operator has put on this member of a set, or on its whole set."""
+        name = self.settings.set_of.get(component) if self.pauses else None
+        is_taken = name in self.settings.systems or name in self.settings.missions
+        return [key for key in ((component,) if is_taken else (name, component)) if name and key and key in self.pauses]
 
     def rejuvenation(self, system: str) -> Rejuvenation | None:
         """Returns the system's open rejuvenation. A system that has been removed has none."""
@@ -140,9 +160,11 @@ class Cycle:
         self.events.append(Event(self.now + self.skew, kind, system, component, reason))
 
     def is_restartable(self, component: str) -> bool:
-        """Says whether the component's own host has a way to restart it, or to renew it in place."""
+        """Says whether the component's own host has a way to restart it, or to renew it in place, and may use it."""
         remote = self.components[component].remote
-        return remote.restartable if remote else self.settings.components[component].renewable
+        if remote:
+            return remote.restartable
+        return self.settings.components[component].renewable and not self.own_pauses(component)
 
     def health_timeout(self, component: str) -> float | None:
         """Returns the seconds that a new life has to pass its `health` or its image's check. None if it has neither."""
@@ -158,6 +180,7 @@ class Cycle:
         state = State(
             components=self.components,
             systems=self.systems,
+            sets=self.sets,
             renewals=self.renewals,
             pauses=self.pauses,
             boot=self.boot,

@@ -13,8 +13,9 @@ from rejuvd.core.peers import sync
 from rejuvd.core.rejuvenate import dry_run, missions, steps
 from rejuvd.core.schedule import mission_switches, operator_requests, scheduler
 from rejuvd.core.state import State
-from rejuvd.core.track import learning, lifecycle, load
+from rejuvd.core.track import learning, lifecycle, load, sets
 from rejuvd.core.track.reconcile import reconcile
+from rejuvd.core.track.regroup import regroup
 
 NEED_NO_LOOK = frozenset({RequestKind.PAUSE, RequestKind.RESUME})  # their answers rest on the state alone
 
@@ -33,7 +34,9 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         unable=observation.unable,
         fleet_view=observation.fleet_view,
     )
-    if settings is not state.settings:
+    if state.settings and settings is not state.settings and _is_of_the_same_file(settings, state.settings):
+        regroup(cycle, state.settings)
+    elif settings is not state.settings:
         dry_run.stand_down(cycle)
         reconcile(cycle)
         missions.reconcile(cycle)
@@ -58,8 +61,14 @@ def decide_without_a_look(state: State, request: Request, now: float) -> Decisio
     return replace(decision, state=replace(decision.state, now=state.now))
 
 
+def _is_of_the_same_file(settings: Settings, earlier: Settings) -> bool:
+    """Says whether two settings differ in nothing but the members of their sets."""
+    return settings.as_loaded is (earlier.as_loaded or earlier)
+
+
 def _track(cycle: Cycle, observation: Observation) -> None:
     """Brings the components, the fleet, the models and the missions up to date."""
+    sets.note_listings(cycle, observation.listings)
     lifecycle.observe(cycle, observation.statuses)
     sync.sync_with_fleet(cycle)
     dry_run.join_rounds(cycle)

@@ -1,7 +1,7 @@
 """Everything that the core is told for one decision."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from rejuvd.config.models import Model
@@ -9,7 +9,7 @@ from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOutcome
 from rejuvd.core.messages.requests import Request
-from rejuvd.core.messages.samples import ComponentStatus
+from rejuvd.core.messages.samples import ComponentStatus, Listing
 from rejuvd.reliability.pooling import Estimate
 
 if TYPE_CHECKING:
@@ -46,3 +46,4 @@ class Observation:
     strategies: tuple["Strategy", ...] = ()  # for missions that lacked one
     forecasts: FinishedJobs = ()  # the forecast jobs that have finished, with their results
     fleet_view: FleetView | None = None  # None unless this host is in a fleet
+    listings: Mapping[str, Listing] = field(default_factory=dict)  # by set

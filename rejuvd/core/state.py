@@ -11,6 +11,7 @@ from rejuvd.config.models import Level, Model
 from rejuvd.config.remedies import RemedyConfig
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Rule
+from rejuvd.config.wildcards import Instance
 from rejuvd.core.forecast.exhaustion import ResourceSeries
 from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.forecast.result import Forecast
@@ -146,6 +147,25 @@ class ComponentState:
 
 
 @dataclass(frozen=True, slots=True)
+class SetState:
+    """What the core remembers of one set: its members, and what any of them has shown, as in `ComponentState`."""
+
+    locator: str
+    members: Mapping[str, Instance] = field(default_factory=dict)
+    has_had_members: bool = False
+    left_out: int = 0  # how many more are running than it may have
+    shrank_at: float | None = None  # when a member last lost its redundancy, because others had left
+    deaths: tuple[Death, ...] = ()
+    longest_run: float = 0.0
+    largest_run: float = 0.0
+    leaked: str | None = None
+    past_runs: Mapping[str, PastRuns] = field(default_factory=dict)
+    ruled_out: Mapping[str, RuledOut] = field(default_factory=dict)
+    version: str = ""
+    forgotten: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Learned:
     """What the lives of one pool have shown."""
 
@@ -218,6 +238,10 @@ class Renewal:
             or self.new_life is not None
             or self.step in (Step.RESTART, Step.RELOAD, Step.RECYCLE, Step.STOP, Step.REJOIN, Step.AWAIT)
         )
+
+    @property
+    def awaits_a_new_life(self) -> bool:
+        return self.has_restarted and not self.stopped and self.step is not Step.STOP
 
 
 @dataclass(frozen=True, slots=True)
@@ -337,6 +361,7 @@ class SystemSchedule:
     threat: str | None = None  # a threat to one member in words, if that and not the policy is what comes next
     trouble: str | None = None  # what is wrong with a member that no restart is made for
     yields_to: str | None = None  # the member on another host whose turn it is
+    is_out_of_date: bool = False  # its forecast is, by a request that was answered without a decision
 
 
 @dataclass(frozen=True, slots=True)
@@ -355,6 +380,7 @@ class State:
     resource_series: Mapping[str, Mapping[str, ResourceSeries]] = field(default_factory=dict)
     missions: Mapping[str, MissionState] = field(default_factory=dict)
     fleet_pauses: Mapping[str, float | None] = field(default_factory=dict)  # as etcd last showed them
+    sets: Mapping[str, SetState] = field(default_factory=dict)
 
     # Not stored:
     settings: Settings | None = None  # None until the first decision after a start

@@ -64,6 +64,7 @@ MIGRATIONS = (
     """,
     "",  # 2: records can have the fleet's fields, which format 1's reader would take for damage
     "",  # 3: components have deaths and verdicts on their restarts, and there are further alerts and causes
+    "CREATE TABLE sets (name TEXT PRIMARY KEY, state TEXT NOT NULL);",
 )
 
 SMALLEST_FILE = 512  # bytes in SQLite's smallest page

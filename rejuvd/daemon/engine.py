@@ -8,14 +8,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from rejuvd.config.sets import with_members
 from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Decision
 from rejuvd.core.decide import NEED_NO_LOOK, decide, decide_without_a_look
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.requests import Reply, Request
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Listing
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
 from rejuvd.core.state import State
+from rejuvd.core.track.sets import members_now
 from rejuvd.daemon.database import result_code
 from rejuvd.daemon.logs import log_event
 from rejuvd.daemon.storage.store import Store
@@ -121,17 +124,26 @@ class Engine:
         """Starts to work by these settings, and records an event with this kind and reason."""
         with self._step_lock:
             before = self.state
-            memo.forget_all()
             self.membership.watch(settings)
-            self._settings = settings
-            self._sampler.watch(settings.local)
-            self._signal_poller.watch(settings)
-            self._gauge_poller.watch(settings)
-            self._health_poller.watch(settings)
+            self._sampler.seek(settings.local)
+            self._work_by(self._with_members(settings, self._sampler.list_sets(sample=True)))
             self.step(sample=before.settings is None, note=(kind, reason))
             self._model_fitter.review_all()
-            self._traffic_sync.watch(settings, before)
+            self._traffic_sync.watch(self._settings, before)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
+
+    def _with_members(self, settings: Settings, listings: Mapping[str, Listing]) -> Settings:
+        """Returns the settings with the members that their sets have now. It is the same object if they had those."""
+        members = members_now(settings, self.state, listings, self.clock.now())
+        return settings if members == settings.members else with_members(settings, members)
+
+    def _work_by(self, settings: Settings) -> None:
+        memo.forget_all()
+        self._settings = settings
+        self._sampler.watch_members(settings.local)
+        self._signal_poller.watch(settings)
+        self._gauge_poller.watch(settings)
+        self._health_poller.watch(settings)
 
     def submit(self, request: Request) -> None:
         """Hands an operator's request to the core, whose reply goes to `on_reply` now or at a later step."""
@@ -168,9 +180,15 @@ class Engine:
     def _observe(self, sample: bool, requests: Sequence[Request]) -> Observation:
         """Looks at the components, and gathers all else that the core is told for one decision."""
         outcomes = self._executor.outcomes.peek()  # first, so that the statuses are later than the steps
-        restarted = [name for name, renewal in self.state.renewals.items() if renewal.has_restarted]
+        restarted = [name for name, renewal in self.state.renewals.items() if renewal.awaits_a_new_life]
+        listings = self._sampler.list_sets(sample=sample) if self._settings.sets else {}
+        if (settings := self._with_members(self._settings, listings)) is not self._settings:
+            self._work_by(settings)
         polls = self._signal_poller.polls()
         statuses = self._sampler.look(self._known_lives(), sample=sample, restarted=restarted, polls=polls)
+        for name, why in settings.unusable.items():
+            if statuses[name].condition is Condition.UP:
+                statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=why)
         for name in self._unrecorded_crashes.keys() & statuses.keys():
             statuses[name] = statuses[name]._replace(crashes=self._unrecorded_crashes[name] + statuses[name].crashes)
         with_gauges = self._gauge_poller.added_to(statuses, sample=sample)
@@ -183,6 +201,7 @@ class Engine:
             requests=tuple(requests),
             unable=self.unable,
             fleet_view=self.membership.fleet_view(),
+            listings=listings,
         )
         if self._failed_decisions >= _TRIES_WITH_RESULTS:
             return observation
@@ -230,7 +249,9 @@ class Engine:
         changed = {life.component for life in decision.ended} | {request.component for request in requests}
         changed |= {event.component for event in decision.events if event.kind is EventKind.VERSION}
         self._model_fitter.review(
-            self._settings.pool_of(name) for name in changed if name and name in self._settings.components
+            self._settings.pool_of(member)
+            for name in filter(None, changed)
+            if (member := self._settings.members_of(name)[0]) in self._settings.components
         )
         self._mission_solver.solve(missions.unsolved(self._settings, self.state))
         self._forecaster.ask(self.state.forecast_jobs)

@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 from rejuvd.config.components import Component
-from rejuvd.core.messages.samples import ComponentStatus, Condition
-from rejuvd.host.clients.engine_watch import Engines, Wanted
+from rejuvd.core.messages.samples import ComponentStatus, Condition, Listing
+from rejuvd.host.clients.engine_watch import Engines, Snapshot, Wanted
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.base import Driver
@@ -22,6 +22,7 @@ from rejuvd.host.scan import HostScan, Polls, Workload
 from rejuvd.host.signals.base import SignalSource
 from rejuvd.host.signals.registry import source_for
 from rejuvd.host.versions import Versions
+from rejuvd.host.wildcards import Finder
 
 _NO_WORKLOAD = Workload()
 _NO_POLLS: Polls = {}
@@ -44,16 +45,42 @@ class Sampler:
         self._searches = PatternSearches()
         self._engines = Engines(wake)
         self._versions = Versions()
+        self._finder = Finder({}, ())
+        self._sets: Mapping[str, Component] = {}
+        self._snapshots: Mapping[Path | None, Snapshot] | None = None  # from a listing, for the look that follows it
+        self._listings: Mapping[str, Listing] = {}
         self._drivers: dict[str, Driver] = {}
         self._drivers_by_kind: dict[type[Driver], list[Driver]] = {}
         self._sources: dict[str, dict[str, SignalSource]] = {}  # by component and kind
 
     def watch(self, components: Mapping[str, Component]) -> None:
-        """Looks at these components from now on. What is known of one is kept if its locator has not changed."""
+        """Looks at these components from now on. It is `seek` and `watch_members` in one."""
+        self.seek(components)
+        self.watch_members(components)
+
+    def seek(self, components: Mapping[str, Component]) -> None:
+        """Lists those of these components that are sets from now on."""
+        self._sets = {name: component for name, component in components.items() if component.is_set}
+        self._finder = Finder(self._sets, [component for component in components.values() if not component.is_set])
+        watched = [driver.component for driver in self._drivers.values()]
+        self._engines.watch(_containers_among([*components.values(), *watched]))
+        self._snapshots = None
+
+    def list_sets(self, *, sample: bool) -> Mapping[str, Listing]:
+        """Returns what each set's wildcard finds. The next look goes by the same word of the engines."""
+        self._snapshots = self._engines.snapshots()
+        self._listings = self._finder.listings(self._snapshots, ask_systemd=sample)
+        return self._listings
+
+    def watch_members(self, components: Mapping[str, Component]) -> None:
+        """Looks at these components, among which are the sets' members.
+
+        What is known of one is kept if its locator has not changed.
+        """
         drivers, sources = self._drivers, self._sources
         self._drivers, self._drivers_by_kind, self._sources = {}, {}, {}
         self._versions.keep_only(set(components))
-        self._engines.watch(_containers_among(components.values()))
+        self._engines.watch(_containers_among([*components.values(), *self._sets.values()]))
         for name, component in components.items():
             is_same = name in drivers and drivers[name].component.locator == component.locator
             driver = self._drivers[name] = drivers[name] if is_same else driver_for(name, component)
@@ -70,10 +97,11 @@ class Sampler:
         self, known_lives: Mapping[str, str], *, sample: bool, restarted: Collection[str] = (), polls: Polls = _NO_POLLS
     ) -> dict[str, ComponentStatus]:
         """Returns each component's status, with its usage only for a `sample`. `HostScan` describes the arguments."""
-        count = len(self._drivers)
+        count, snapshots, self._snapshots = len(self._drivers), self._snapshots or self._engines.snapshots(), None
         scan = HostScan(
             self._clock, sample, known_lives, restarted, polls, self._hooks, count, self._searches, self._engines
         )
+        scan.snapshots, scan.listings = snapshots, self._listings
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
         self._versions.begin_look()

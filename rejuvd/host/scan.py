@@ -5,15 +5,17 @@ import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import psutil
 
+from rejuvd.core.messages.samples import Listing
 from rejuvd.host.clients import promql
 from rejuvd.host.clients.cgroup_memory import CgroupMemory, Group
 from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.command_lines import CommandLines
-from rejuvd.host.clients.engine_watch import Engines
+from rejuvd.host.clients.engine_watch import Engines, Snapshot
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
 from rejuvd.host.clock import Clock
@@ -62,6 +64,8 @@ class HostScan:
     components: int  # how many there are, since they share the allowance for costly readings
     searches: PatternSearches  # kept from one look to the next
     engines: Engines  # likewise
+    snapshots: Mapping[Path | None, Snapshot] = field(default_factory=dict)  # by engine
+    listings: Mapping[str, Listing] = field(default_factory=dict)  # by set
     table: ProcessTable = field(default_factory=ProcessTable)
     cgroups: CgroupTable = field(default_factory=CgroupTable)
     monotonic: float = field(default_factory=time.monotonic)

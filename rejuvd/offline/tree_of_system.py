@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rejuvd.config.loading import load
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
@@ -15,9 +14,8 @@ from rejuvd.reliability.tree import names
 _MOST_LISTED = 20
 
 
-def from_configuration(path: Path, system: str | None, levels: Sequence[str]) -> Subject:
+def from_configuration(path: Path, settings: Settings, system: str | None, levels: Sequence[str]) -> Subject:
     """Returns the tree of the configured system that is named, or of the only one, with its members at these levels."""
-    settings = load(path)
     chosen = next(iter(settings.systems)) if system is None and len(settings.systems) == 1 else system
     if chosen is None or chosen not in settings.systems:
         known = ", ".join(list(settings.systems)[:_MOST_LISTED])

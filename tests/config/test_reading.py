@@ -104,7 +104,7 @@ def test_every_fault_is_reported_at_once_with_its_line():
         (WEB + "    drain: {haproxy: /a, server: 'a/b; shutdown frontend x'}", "BACKEND/SERVER"),
         (WEB + "    drain: {command: [a]}", "command and undo go together"),
         ("components: {web: {unit: '--all'}}", "one systemd service"),
-        ("components: {web: {unit: 'app@*'}}", "one systemd service"),
+        ("components: {web: {unit: 'app@*-*'}}", "one systemd service"),
         ("components: {web: {match: '.*'}}", "does not match every process"),
         ("components: {web: {match: '('}}", "regular expression"),
         ("components: {web: {match: a, revive: true}}", "restart command"),

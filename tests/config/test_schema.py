@@ -102,7 +102,7 @@ REFUSED = {
         *("", "shape: 2", "scale: 1d", "shape: 2, scale: 1d, rate: 1/d", "shape: 0, scale: 1d", "shape: 2, rate: 0.1"),
         *("medium: {shape: 2, scale: 1d}", "low: {shape: 2}", "shape: 2, scale: 1d, low: {shape: 2, scale: 1d}"),
     ],
-    "component": ["", "unti: a", "unit: a, pidfile: b", "unit: 'a b'", "unit: 'a@*'", "unit: ", "host: web-1"],
+    "component": ["", "unti: a", "unit: a, pidfile: b", "unit: 'a b'", "unit: 'a@?'", "unit: ", "host: web-1"],
     "unit": [
         *("restart: systemctl restart a", "restart: []", "restart: [[a]]", "memory_limit: 4096", "memory_limit: 4GG"),
         *("levels: {cpu: {med: 0.4}}", "levels: {cpu: {}}", "levels: {cpu: {low: 5%}}", "levels: {disk: {med: 1MB}}"),

@@ -52,7 +52,7 @@ class Engine:
         self.cgroup = self.folder.name
         self.process = None
         self._server = program("dockerd" if kind == "docker" else "podman")
-        self._client = shutil.which(kind, path="/usr/bin") or program(kind)
+        self.client = shutil.which(kind, path="/usr/bin") or program(kind)
         command = ["unshare", "--net", "--mount", "sh", "-ec", _ISOLATE, str(LIFETIME)]
         self._namespaces = subprocess.Popen(command, stdout=subprocess.PIPE)
         with self._namespaces.stdout as said:
@@ -96,7 +96,7 @@ class Engine:
     def cli(self, *arguments, check=True):
         """Runs `docker` or `podman` as an operator would. Returns its output, or None if it may fail and does."""
         option = "--host" if self.kind == "docker" else "--url"
-        command = [self._client, option, f"unix://{self.socket}", *map(str, arguments)]
+        command = [self.client, option, f"unix://{self.socket}", *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
         assert done.returncode == 0 or not check, done.stderr
         return done.stdout.strip() if done.returncode == 0 else None

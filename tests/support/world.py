@@ -63,7 +63,7 @@ class World:
     ):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
         self.host, self.fleet, self.fleet_view = host, fleet, fleet_view
-        self.delay, self.unable, self.answering = 1.0, "", True
+        self.delay, self.unable, self.answering, self.listings = 1.0, "", True, {}
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.statuses, self.cpu, self.usage, self.results = {}, {}, {}, {}
         self.drained, self.sick, self.inert, self.left_stopped = set(), set(), set(), set()
@@ -112,6 +112,7 @@ class World:
                 "learned",
                 "resource_series",
                 "missions",
+                "sets",
                 "components",
                 "systems",
                 "renewals",
@@ -146,6 +147,7 @@ class World:
             solved,
             answers,
             self.fleet_view,
+            self.listings,
         )
         decision = decide(self.settings, self.state, observation)
         self.statuses = {

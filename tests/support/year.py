@@ -50,7 +50,13 @@ class Host:
     def skew(self):
         return 0.0
 
-    def watch(self, components):
+    def seek(self, components):
+        pass
+
+    def list_sets(self, *, sample):
+        return {}
+
+    def watch_members(self, components):
         self._started = {name: self._started.get(name, self.time) for name in components}
 
     def look(self, _, *, sample, restarted, polls):

@@ -34,7 +34,7 @@ from tests.support.tools import eventually
 LISTED = Path(__file__).parent / "listed"
 
 # In these mappings the keys are the user's own names, which the lists spell as *.
-BY_NAME = {"systems", "components", "missions", "hosts", "groups", "clusters", "previous", "classes"}
+BY_NAME = {"systems", "components", "sets", "missions", "hosts", "groups", "clusters", "previous", "classes"}
 
 
 def assert_listed(name, found):
@@ -175,6 +175,7 @@ def start_with_every_hook(rig, etcd, webhook_url):
         "drain": {"command": hook("drain"), "undo": hook("undo")},
     }
     components["module"] = rig.service("module")
+    components["copies"] = {"container": "copy-*", "engine": "no.sock"}
     system = {
         "fails_when": {"spare": ["web", "spare"]},
         "action": "failover",

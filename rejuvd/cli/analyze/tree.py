@@ -73,9 +73,11 @@ def command(
     except click.BadParameter as error:
         raise click.BadParameter(error.message, param_hint="'--at'") from None
     if in_seconds:
+        from rejuvd.cli.members import for_a_preview
+        from rejuvd.config.loading import load
         from rejuvd.offline.tree_of_system import from_configuration
 
-        subject = from_configuration(file, system, levels)
+        subject = from_configuration(file, for_a_preview(load(file)), system, levels)
     else:
         subject = from_galileo(file)
     print_notes(subject.notes)

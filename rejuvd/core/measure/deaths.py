@@ -40,6 +40,7 @@ class Lesson(NamedTuple):
     most: float
     deaths: tuple[Death, ...]
     may_have_more: bool = False  # deaths that are no longer remembered may have shown it too
+    who: str = "it"  # has died so, as the subject of a sentence
 
 
 def fatal_size(deaths: Sequence[Death]) -> Lesson | None:

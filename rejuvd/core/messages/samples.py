@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from rejuvd.config.models import Level
+from rejuvd.config.wildcards import Instance
 
 
 class Condition(StrEnum):
@@ -106,6 +107,7 @@ class ComponentStatus(NamedTuple):
     hung: str = ""  # why it fails its periodic health check
     busy: str = ""  # someone else is changing it, which blocks all its systems
     refusal: str = ""  # why it alone cannot be restarted now
+    never_restarted: bool = False  # that refusal holds for good
     pid: int | None = None  # of its main process
     level: Level | None = None  # a level to take as confirmed, in a preview
     unproven: str = ""  # why other hosts cannot count on it, though it is up
@@ -115,6 +117,13 @@ class ComponentStatus(NamedTuple):
     oom_kills: int = 0  # processes of this life that the kernel has killed for memory since the last look
     version: str = ""  # a fingerprint of the program that this life runs. Empty until that is known
     own_check: float | None = None  # the seconds that a new life has to pass its image's health check, if that counts
+
+
+class Listing(NamedTuple):
+    """What a set's wildcard finds on the host."""
+
+    running: tuple[Instance, ...] = ()
+    error: str = ""  # why that is not known
 
 
 class SpareState(StrEnum):

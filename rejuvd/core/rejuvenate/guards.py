@@ -15,7 +15,7 @@ from rejuvd.core.rejuvenate import collateral, limits, missions
 from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.rejuvenate.windows import blackout_at, next_open, window_at
 from rejuvd.core.state import EVERY_SYSTEM, Alert, Hold, Rejuvenation
-from rejuvd.core.track import cold_spares, dependencies, freezes, ladder
+from rejuvd.core.track import cold_spares, dependencies, freezes, ladder, sets
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.tree import failure_verdict
 
@@ -88,6 +88,7 @@ def holds_on(
         lambda: _others_under_way(cycle, name, system),
         lambda: _settling(cycle, name),
         lambda: _redundancy(cycle, name, system, out_of_service or {}, started),
+        lambda: _just_left_alone(cycle, name, rejuvenation),
         lambda: _redundancy_over_a_reboot(cycle, name),
         lambda: _collateral(cycle, name, system, rejuvenation, out_of_service or {}),
         lambda: _mission(cycle, name),
@@ -119,7 +120,8 @@ def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
         yield Hold(cycle.unable)
     reboot = cycle.settings.components[name].host
     for pauses, where in ((cycle.pauses, ""), (cycle.fleet_pauses, " across the fleet")):
-        for key in (EVERY_SYSTEM, *((*cycle.systems, *cycle.missions) if reboot else cycle.settings.systems_of[name])):
+        covering = (*cycle.systems, *cycle.missions, *cycle.pauses) if reboot else cycle.settings.systems_of[name]
+        for key in dict.fromkeys((EVERY_SYSTEM, *covering, *cycle.own_pauses(name))):
             if key in pauses:
                 until = pauses[key]
                 yield Hold(f"{key or 'rejuvd'} is paused{where}{f' until {cycle.date(until)}' if until else ''}", until)
@@ -270,6 +272,14 @@ def _redundancy(
             passing = any(_is_being_renewed(cycle, member) for member in down)
             needs = "cannot do" if verdict else "shares spares in too many ways to tell if it can do"
             yield Hold(f"{key} {needs} without {name}: {causes}", alert=None if passing else Alert.NO_REDUNDANCY)
+
+
+def _just_left_alone(cycle: Cycle, name: str, rejuvenation: Rejuvenation) -> Iterator[Hold]:
+    """Yields a hold for a while after the others have left the member's set, in case they are only being replaced."""
+    until = sets.alone_until(cycle, name)
+    if until is not None and rejuvenation.cause is not Cause.OPERATOR and not is_down(cycle, name):
+        why = f"{name} has had no redundancy since its set shrank, and is left alone until {cycle.date(until)}"
+        yield Hold(why, until, Alert.NO_REDUNDANCY)
 
 
 def _redundancy_over_a_reboot(cycle: Cycle, name: str) -> Iterator[Hold]:

@@ -185,6 +185,7 @@ def _still_waits(cycle: Cycle, system: str, name: str, cause: Cause) -> bool:
         return True
     if (
         name in cycle.new_lives
+        or cycle.own_pauses(name)
         or dependencies.down_dependency(cycle, name) not in (None, *cycle.renewals)
         or (component.condition is Condition.STOPPED and not cycle.statuses[name].busy)
     ):

@@ -88,6 +88,8 @@ def _unmeasured(cycle: Cycle, name: str) -> Iterator[_Finding]:
     state, component, usage = cycle.components[name], cycle.settings.components[name], cycle.usage.get(name)
     if state.condition is Condition.UNKNOWN:
         yield _Finding(f"it cannot be read: {state.detail}", "Mend that, or the way that the configuration names it.")
+    if name in cycle.sets and not cycle.sets[name].has_had_members:
+        yield _Finding(state.detail, "Start one, or mend the name in the configuration. It is found by itself.")
     if usage is None or name in cycle.renewals:
         return
     wants_memory = component.leaks.memory and (
@@ -282,6 +284,8 @@ def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Find
         yield _Finding("it is stopped, and rejuvd starts nothing that is", "Start it when it is wanted.")
     if why := freezes.why_frozen(cycle, name):
         yield _Finding(why, "Let it run again when you are done.")
+    if (status := cycle.statuses.get(name)) and status.never_restarted:
+        yield _Finding(status.refusal, "Name it by its unit if it has one, or give it a restart command.")
     for hold in guards.lasting_objection(cycle, name):
         yield _Finding(hold.reason, "Change the units or the configuration as that says.")
 

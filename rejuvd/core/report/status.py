@@ -76,6 +76,9 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "cold_spare": is_cold,
         "step": step and str(step),
         "host": settings.remote.get(name, settings.host),
+        "set": (set_name := settings.set_of.get(name)),
+        "instance": settings.members[set_name][name].instance if set_name else None,
+        "paused": bool(cycle.own_pauses(name)) or any(is_paused(state, key) for key in settings.systems_of[name]),
         "group": settings.components[name].group,
         "age_seconds": max(now - life.started, 0.0) if life else None,
         "started": date_of(state, life.started if life else None),
@@ -190,6 +193,7 @@ def system_report(cycle: Cycle, name: str) -> dict[str, Any]:
     system, schedule = state.systems[name], state.schedules[name]
     risk = failure_risks.system_risk(cycle, name, failure_risks.foreseen_in(cycle, name))
     return {
+        "members": list(settings.systems[name].members),
         "reliability": schedule.forecast.reliability(cycle.now),
         "failure_risk": risk,
         "risk_until": None if risk is None else date_of(state, failure_risks.horizon_of(cycle, name)),
@@ -206,6 +210,18 @@ def system_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "would_restart": list(schedule.would_restart),
         "rejuvenations": system.rejuvenations,
         "rejuvenation_failures": system.failures,
+    }
+
+
+def set_report(cycle: Cycle, name: str) -> dict[str, Any]:
+    """Returns what a set looks for and has found. `left_out` counts those past its limit."""
+    stand_in, state = cycle.settings.sets[name].stand_in, cycle.sets[name]
+    return {
+        "kind": stand_in.kind,
+        "pattern": stand_in.pattern,
+        "members": list(state.members),
+        "systems": list(cycle.settings.systems_of[cycle.settings.members_of(name)[0]]),
+        "left_out": state.left_out,
     }
 
 

@@ -94,6 +94,8 @@ def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Foreca
     schedule = cycle.schedules.get(name)
     if schedule and cycle.before.instant and any(renewal.system == name for renewal in cycle.renewals.values()):
         return schedule.forecast  # no time passes before it is made again, at the rejuvenation's end
+    if schedule and schedule.is_out_of_date:
+        cycle.stale_forecasts.setdefault(name, "the pause of a member began or ended")
     stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
     if schedule is None or stale or name in cycle.stale_forecasts:
         return deadlines.replan(cycle, name, finished)

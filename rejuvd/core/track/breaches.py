@@ -106,7 +106,7 @@ def _judged(cycle: Cycle, name: str, key: str, breach: Breach) -> Breach:
 def _readings_needed(cycle: Cycle, name: str, breach: Breach) -> int:
     """Returns how many readings past a limit count. A JVM's live heap is the least of several already."""
     if breach.signal == signals.JVM_HEAP:
-        return 1 if any(death.ran_out == breach.signal for death in cycle.components[name].deaths) else 2
+        return 1 if any(death.ran_out == breach.signal for death in cycle.evidence_of(name).deaths) else 2
     return _READINGS_PAST_A_LIMIT if calls_for_a_restart(breach) else _READINGS_TO_ALERT
 
 

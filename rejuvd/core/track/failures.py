@@ -1,8 +1,9 @@
 """Records each failure with what led up to it, and keeps what the failures teach in force."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from rejuvd.config.quantities import counted, format_duration, format_size
+from rejuvd.config.quantities import MINUTE, counted, format_duration, format_size
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries
 from rejuvd.core.measure import deaths, signals
@@ -16,6 +17,7 @@ _YOUNGEST_IN_SAMPLES = 3  # rejuvd could not be in time for a younger death
 _GROWTH_IN_THE_LAST_HALF = 0.05  # of its size
 _GROWTH_IN_THE_LAST_QUARTER = 0.015
 _NEAR_ITS_PEAK = 0.9
+_TOGETHER = 0.1  # of their age, within which the deaths of two members are taken to have one cause
 _AT_ITS_LIMIT = 0.85  # at the last sample before a death
 
 
@@ -82,13 +84,23 @@ def _size_after_growth(series: ResourceSeries, life: Life) -> tuple[float | None
 
 def record(cycle: Cycle, name: str, death: Death) -> None:
     """Counts a failure against the component, and puts it in the history with any lesson that it completes."""
-    component = cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
+    cycle.put_component(name, replace(cycle.components[name], failures=cycle.components[name].failures + 1))
     cycle.record(EventKind.FAILURE, _describe(cycle, name, death), component=name)
     cycle.crashed.add(name)
     if fatal_size(cycle, name) or fatal_age(cycle, name):
         death = death._replace(despite_a_lesson=True)
-    earlier = [deaths.unlearned(other, death.least_age or 0, None) for other in component.deaths]
-    _put_deaths(cycle, name, (*earlier, death)[-MOST_DEATHS:])
+    _revise(cycle, name, lambda other: deaths.unlearned(other, death.least_age or 0, None), death)
+
+
+def _tells_its_set(cycle: Cycle, name: str, death: Death) -> bool:
+    """Says whether a member's death is evidence for the others. One at a limit or after growth always is.
+
+    A failure to start is not, and nor is one that came with another member's, as when their database goes down.
+    """
+    shared, age = cycle.evidence_of(name).deaths, death.age or 0.0
+    together = max(2 * cycle.settings.daemon.sample_interval, min(_TOGETHER * age, MINUTE))
+    is_with_another = bool(shared) and death.time - shared[-1].time < together
+    return bool(death.size or death.ran_out) or (age >= _youngest(cycle, name) and not is_with_another)
 
 
 def note_end_of_life(cycle: Cycle, name: str, ended: float) -> None:
@@ -97,12 +109,15 @@ def note_end_of_life(cycle: Cycle, name: str, ended: float) -> None:
     assert component.life
     longest, largest = max(component.longest_run, ended - component.life.started), max(component.largest_run, size)
     cycle.put_component(name, replace(component, longest_run=longest, largest_run=largest))
+    known = cycle.evidence_of(name)
+    cycle.put_set_state(name, longest_run=max(known.longest_run, longest), largest_run=max(known.largest_run, largest))
 
 
 def note_recovery(cycle: Cycle, name: str) -> None:
     """Takes back what the component's last failure might teach, since that was a hang from which it has recovered."""
     if remembered := cycle.components[name].deaths:
-        _put_deaths(cycle, name, (*remembered[:-1], remembered[-1]._replace(size=None, is_outlived=True)))
+        hang = remembered[-1].time
+        _revise(cycle, name, lambda death: death._replace(size=None, is_outlived=True) if death.time == hang else death)
 
 
 def note_replacement(cycle: Cycle, name: str) -> None:
@@ -137,23 +152,33 @@ def with_lessons(cycle: Cycle, name: str, usage: Usage) -> Usage:
 
     That is left out where a known ceiling accounts for them, since it is the more exact.
     """
-    component = cycle.components[name]
-    if not component.deaths or component.life is None:
+    life = cycle.components[name].life
+    if life is None or not any(evidence_for(cycle, name)):
         return usage
-    age = cycle.now - component.life.started
-    _put_deaths(cycle, name, tuple(deaths.unlearned(death, age, usage.memory) for death in component.deaths))
+    _revise(cycle, name, lambda death: deaths.unlearned(death, cycle.now - life.started, usage.memory))
     lesson = fatal_size(cycle, name)
     if lesson is None or (usage.memory_limit and lesson.most >= 0.98 * usage.memory_limit):
         return usage
-    return usage.with_ceiling(lesson.least, CeilingSource.DEATHS, "the size at which it has died before")
+    return usage.with_ceiling(lesson.least, CeilingSource.DEATHS, f"the size at which {lesson.who} has died before")
 
 
-def _put_deaths(cycle: Cycle, name: str, remembered: tuple[Death, ...]) -> None:
-    """Sets the component's deaths, and records each lesson that is learned or unlearned by that."""
-    if remembered == cycle.components[name].deaths:
+def evidence_for(cycle: Cycle, name: str) -> tuple[tuple[Death, ...], tuple[Death, ...]]:
+    """Returns the deaths that the component learns from: those in its set, if it is in one, and its own."""
+    shared = cycle.set_state_of(name)
+    return shared.deaths if shared else (), cycle.components[name].deaths
+
+
+def _revise(cycle: Cycle, name: str, change: Callable[[Death], Death], new: Death | None = None) -> None:
+    """Changes each death that the component learns from, adds a new one, and records what that teaches or disproves."""
+    shared, own = (tuple(map(change, remembered)) for remembered in evidence_for(cycle, name))
+    if new:
+        own = (*own, new)[-MOST_DEATHS:]
+        shared = (*shared, new)[-MOST_DEATHS:] if _tells_its_set(cycle, name, new) else shared
+    if (shared, own) == evidence_for(cycle, name):
         return
     had_size, had_age = fatal_size(cycle, name), fatal_age(cycle, name)
-    cycle.put_component(name, replace(cycle.components[name], deaths=remembered))
+    cycle.put_component(name, replace(cycle.components[name], deaths=own))
+    cycle.put_set_state(name, deaths=shared)
     cycle.reschedule(name)
     size, age = fatal_size(cycle, name), fatal_age(cycle, name)
     changes = (
@@ -162,24 +187,31 @@ def _put_deaths(cycle: Cycle, name: str, remembered: tuple[Death, ...]) -> None:
         age and not had_age and f"{age_in_words(age)}, so it is to be restarted before that",
         had_age and not age and f"{format_duration(had_age.least)} is no longer taken as an age at which it dies",
     )
-    for change in filter(None, changes):
-        cycle.record(EventKind.MODEL, str(change), component=name)
+    for lesson in filter(None, changes):
+        cycle.record(EventKind.MODEL, str(lesson), component=name)
 
 
 def fatal_size(cycle: Cycle, name: str) -> Lesson | None:
     """Returns the size at which the component is known to die, unless it is not to learn or to be followed for that."""
-    remembered, component = cycle.components[name].deaths, cycle.settings.components.get(name)
-    if remembered and component and component.learn is not False and component.leaks.memory:
-        return deaths.fatal_size(remembered)
+    component = cycle.settings.components.get(name)
+    if component and component.learn is not False and component.leaks.memory:
+        return _lesson(cycle, name, deaths.fatal_size)
     return None
 
 
 def fatal_age(cycle: Cycle, name: str) -> Lesson | None:
     """Returns the age at which the component dies like clockwork, if it does and is to learn."""
-    remembered, settings = cycle.components[name].deaths, cycle.settings
-    if not remembered or name not in settings.components or not settings.learns(name):
+    if name not in cycle.settings.components or not cycle.settings.learns(name):
         return None
-    return deaths.fatal_age(remembered, _youngest(cycle, name))
+    return _lesson(cycle, name, lambda remembered: deaths.fatal_age(remembered, _youngest(cycle, name)))
+
+
+def _lesson(cycle: Cycle, name: str, draw: Callable[[tuple[Death, ...]], Lesson | None]) -> Lesson | None:
+    """Returns the lesson of the deaths in the component's set or, failing that, of its own."""
+    shared, own = evidence_for(cycle, name)
+    if shared and (lesson := draw(shared)):
+        return lesson if all(death in own for death in lesson.deaths) else lesson._replace(who="a member of its set")
+    return draw(own) if own else None
 
 
 def _youngest(cycle: Cycle, name: str) -> float:
@@ -204,24 +236,24 @@ def dies_within(cycle: Cycle, name: str, seconds: float) -> bool:
 
     One that has run well before may only be failing to start, as when its database is down.
     """
-    component = cycle.components[name]
+    component = cycle.evidence_of(name)
     lesson = fatal_age(cycle, name)
     if lesson and lesson.least < WELL_PAST * seconds and component.longest_run <= WELL_PAST * lesson.most:
         return True
     return any(
         death.ran_out
         or (death.size and (death.out_of_memory or component.largest_run <= WELL_PAST * (death.size + death.size_step)))
-        for death in component.deaths
+        for death in (*component.deaths, *cycle.components[name].deaths)
         if death.age and death.age < WELL_PAST * seconds
     )
 
 
 def size_in_words(lesson: Lesson) -> str:
-    return f"it has died {_how_often(lesson)} on growing to about {format_size(lesson.least)}"
+    return f"{lesson.who} has died {_how_often(lesson)} on growing to about {format_size(lesson.least)}"
 
 
 def age_in_words(lesson: Lesson) -> str:
-    return f"it has died {_how_often(lesson)} after running for about {format_duration(lesson.least)}"
+    return f"{lesson.who} has died {_how_often(lesson)} after running for about {format_duration(lesson.least)}"
 
 
 def _how_often(lesson: Lesson) -> str:

@@ -39,12 +39,18 @@ def has_none_left(cycle: Cycle, name: str) -> bool:
 def rule_out(cycle: Cycle, name: str, remedy: str, why: str, *, for_good: bool) -> None:
     """Has the remedy of this name passed over: for a day or, `for_good`, until a new version or `forget`.
 
-    The last remedy that a component has is ruled out for no more than a day.
+    The last remedy that a component has is ruled out for no more than a day. What does not work for one member of
+    a set, for good, is passed over for all.
     """
     component, remedies = cycle.components[name], cycle.settings.components[name].remedies
     is_the_last = bool(remedies) and remedy == str(remedies[-1])
     ruling = RuledOut(why, None if for_good and not is_the_last else cycle.now + DAY)
-    cycle.put_component(name, replace(component, ruled_out={**component.ruled_out, remedy: ruling}, relief=None))
+    cycle.put_component(name, replace(component, relief=None))
+    if for_good:
+        cycle.put_set_state(name, ruled_out={**cycle.evidence_of(name).ruled_out, remedy: ruling})
+    for member in cycle.settings.members_of(cycle.settings.set_of.get(name, name)) if for_good else (name,):
+        known = cycle.components[member]
+        cycle.put_component(member, replace(known, ruled_out={**known.ruled_out, remedy: ruling}))
     cycle.reschedule(name)
 
 

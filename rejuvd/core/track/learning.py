@@ -13,7 +13,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.observation import ModelFit
-from rejuvd.core.state import Learned, State
+from rejuvd.core.state import Learned, SetState, State
 from rejuvd.reliability.drift import current_estimate
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
 from rejuvd.reliability.pooling import Course, PooledLives
@@ -62,7 +62,7 @@ def courses_of(
 
 def own_courses(settings: Settings, pool: str, lives: Iterable[EndedLife], dating: Dating) -> Iterator[Course]:
     """Returns the evidence in the lives that a pool's members have had on this host."""
-    return courses_of(lives, {name: settings.startup_of(name) for name in settings.pools[pool]}, dating)
+    return courses_of(lives, {name: settings.startup_of(name) for name in settings.locators_in(pool)}, dating)
 
 
 def fit_pool(
@@ -116,6 +116,7 @@ def note_new_version(cycle: Cycle, name: str) -> None:
     is_by_rejuvd = any(abs(component.life.started - time) <= timeout for time in component.restarts[-1:])
     ruled_out = component.ruled_out if is_by_rejuvd else {}
     cycle.put_component(name, replace(component, deployments=deployments, ruled_out=ruled_out, turnover=None))
+    cycle.put_set_state(name, ruled_out=ruled_out)
 
 
 def forget(cycle: Cycle, name: str) -> None:
@@ -139,6 +140,9 @@ def forget(cycle: Cycle, name: str) -> None:
         turnover=None,
     )
     cycle.put_component(name, afresh)
+    if shared := cycle.sets.get(set_name := cycle.settings.set_of.get(name, name)):
+        kept = (shared.locator, shared.members, shared.has_had_members, shared.left_out, shared.shrank_at)
+        cycle.sets[set_name] = SetState(*kept, version=shared.version, forgotten=cycle.now)
     cycle.resource_series.pop(name, None)
     cycle.breaches.pop(name, None)
     cycle.reschedule(name)

@@ -56,6 +56,7 @@ def _take_version(cycle: Cycle, name: str, version: str) -> None:
     if component.life is None:
         return
     cycle.put_component(name, replace(component, version=version, version_read_in=component.life.identity))
+    cycle.put_set_state(name, version=version)
     if component.version and version != component.version:
         reason = f"it runs a new version of its program: {version}, after {component.version}"
         cycle.record(EventKind.VERSION, reason, component=name)

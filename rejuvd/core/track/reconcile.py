@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rejuvd.config.sets import member_name
 from rejuvd.config.trees import spelt
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.state import EVERY_SYSTEM, ComponentState, RemoteState, SystemState
-from rejuvd.core.track import breaches, futility, ladder
+from rejuvd.core.state import EVERY_SYSTEM, RemoteState, SystemState
+from rejuvd.core.track import breaches, futility, ladder, sets
 from rejuvd.core.track.lifecycle import end_life
 from rejuvd.core.track.resources import followed_by
 from rejuvd.core.track.spares import Roles
@@ -19,23 +20,26 @@ def reconcile(cycle: Cycle) -> None:
     cycle.learned = {
         pool: learned for pool, learned in cycle.learned.items() if pool in priors and learned.prior == priors[pool]
     }
-    removed = _reconcile_components(cycle)
+    left = {member for state in cycle.sets.values() for member in state.members}.difference(cycle.settings.components)
+    sets.reconcile(cycle)
+    removed = _reconcile_components(cycle, left)
     _follow_renames(cycle)
     for name in cycle.systems.keys() - cycle.settings.systems.keys():
         cycle.answer(name, False, f"{name} was removed from the configuration.")
         del cycle.systems[name]
-    known = {EVERY_SYSTEM, *cycle.systems, *cycle.settings.missions}
-    cycle.pauses = {key: until for key, until in cycle.pauses.items() if key in known}
+    known = {EVERY_SYSTEM, *cycle.systems, *cycle.settings.missions, *cycle.sets}
+    of_members = tuple(member_name(name, "") for name in cycle.sets)  # which hold for one that comes back
+    cycle.pauses = {key: until for key, until in cycle.pauses.items() if key in known or key.startswith(of_members)}
     for name in cycle.settings.systems:
         _reconcile_system(cycle, name, removed)
     cycle.schedules.clear()
     cycle.forecast_jobs.clear()
 
 
-def _reconcile_components(cycle: Cycle) -> set[str]:
+def _reconcile_components(cycle: Cycle, left: set[str]) -> set[str]:
     """Adds, updates and removes components to match the settings, and returns the names of those removed.
 
-    Under another locator a name is another component, which inherits nothing.
+    Under another locator a name is another component, which inherits nothing. `left` has those that were in a set.
     """
     wanted, earlier = cycle.settings.components, cycle.before.settings
     removed = {
@@ -45,13 +49,9 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
     }
     ranks = {name: component.rank for name, component in cycle.components.items() if component.rank is not None}
     for name in sorted(removed):
-        end_life(cycle, name, Ending.REMOVED, cycle.before.now)
-        cycle.record(EventKind.CONFIGURATION, f"it was removed ({cycle.components.pop(name).locator})", component=name)
-        cycle.statuses.pop(name, None)
-        cycle.recent.pop(name, None)
-        cycle.learned.pop(f"component {name}", None)
+        _remove(cycle, name, was_in_a_set=name in left)
     for name, component in wanted.items():
-        state = cycle.components.setdefault(name, ComponentState(cycle.settings.locator_of(name)))
+        state = cycle.components[name] = cycle.components.get(name) or sets.new_component(cycle, name)
         if name in cycle.settings.remote:
             cycle.put_component(name, replace(cycle.components[name], remote=state.remote or RemoteState(heard=False)))
         elif state.life:
@@ -71,6 +71,18 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
         if cycle.components[name].spare_state and not roles.is_spare(name):
             cycle.put_component(name, replace(cycle.components[name], spare_state=None))
     return removed
+
+
+def _remove(cycle: Cycle, name: str, *, was_in_a_set: bool) -> None:
+    end_life(cycle, name, Ending.REMOVED, cycle.before.now)
+    locator = cycle.components.pop(name).locator
+    cycle.statuses.pop(name, None)
+    cycle.recent.pop(name, None)
+    if was_in_a_set:
+        cycle.record(EventKind.STOP, "it has left its set", component=name)
+    elif name not in cycle.sets or cycle.sets[name].locator != locator:  # or else its set has members now
+        cycle.record(EventKind.CONFIGURATION, f"it was removed ({locator})", component=name)
+        cycle.learned.pop(f"component {name}", None)
 
 
 def _keep_place_in_gate(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> None:

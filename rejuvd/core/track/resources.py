@@ -52,14 +52,14 @@ def _changes_the_schedule(old: Leak | None, new: Leak | None) -> bool:
 def watch_on(cycle: Cycle, name: str, signal: str) -> Watch:
     settings = cycle.settings
     past = partial(_past_runs, cycle, name, signal)
-    has_died_young = bool(cycle.components[name].deaths) and _has_died_young(cycle, name, signal)
+    has_died_young = bool(cycle.evidence_of(name).deaths) and _has_died_young(cycle, name, signal)
     return Watch(settings.daemon.sample_interval, name in settings.kept_to_windows, past, has_died_young)
 
 
 def _past_runs(cycle: Cycle, name: str, signal: str) -> PastRuns:
-    """Returns what the latest earlier runs have shown: the component's own, or those of one that shares its model."""
+    """Returns what the latest earlier runs have shown: the component's own, or those of its set or its model."""
     component = cycle.components[name]
-    past = component.past_runs.get(signal, _NO_PAST)
+    past = cycle.evidence_of(name).past_runs.get(signal, _NO_PAST)
     if cycle.settings.components[name].model is not None:
         past = _latest_by_pool(cycle).get((cycle.settings.pool_of(name), signal), past)
     if component.forgotten is not None and past.time <= component.forgotten:
@@ -71,7 +71,7 @@ def _latest_by_pool(cycle: Cycle) -> Mapping[tuple[str, str], PastRuns]:
     if cycle.past_runs_by_pool is None:
         latest = cycle.past_runs_by_pool = {}
         for name in cycle.settings.components:
-            for signal, past in cycle.components[name].past_runs.items():
+            for signal, past in cycle.evidence_of(name).past_runs.items():
                 key = cycle.settings.pool_of(name), signal
                 if key not in latest or past.time > latest[key].time:
                     latest[key] = past
@@ -80,14 +80,14 @@ def _latest_by_pool(cycle: Cycle) -> Mapping[tuple[str, str], PastRuns]:
 
 def _has_leaked(cycle: Cycle, name: str, signal: str) -> bool:
     """Says whether an earlier run ended on this signal's way to its limit."""
-    component = cycle.components[name]
-    return component.leaked == signal or any(_came_of(death, signal) for death in component.deaths)
+    known = cycle.evidence_of(name)
+    return known.leaked == signal or any(_came_of(death, signal) for death in known.deaths)
 
 
 def _has_died_young(cycle: Cycle, name: str, signal: str) -> bool:
     """Says whether this signal's growth has ended a run that was too young to tell that from a warm-up."""
     youth = (YOUNG + 1) * time_series.WIDTHS[time_series.finest_for(cycle.settings.daemon.sample_interval)]
-    return any(_came_of(death, signal) and (death.age or 0) < youth for death in cycle.components[name].deaths)
+    return any(_came_of(death, signal) and (death.age or 0) < youth for death in cycle.evidence_of(name).deaths)
 
 
 def _came_of(death: Death, signal: str) -> bool:
@@ -133,8 +133,16 @@ def end_of_life(cycle: Cycle, name: str, ending: Ending) -> None:
     ended = cycle.resource_series.pop(name, {})
     if ending is not Ending.REMOVED:  # it has no settings any more, and no next run
         _learn_from(cycle, name, ended, by_rejuvd=ending is Ending.REJUVENATION)
-        component = cycle.components[name]
-        cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
+        _end_leak(cycle, name)
+
+
+def _end_leak(cycle: Cycle, name: str) -> None:
+    """Notes what was leaking when a run ended. A set is taken to leak for as long as any of its members does."""
+    component = cycle.components[name]
+    if set_name := cycle.settings.set_of.get(name):
+        members = (cycle.components.get(member) for member in cycle.settings.members[set_name])
+        cycle.put_set_state(name, leaked=next((each.leaking for each in members if each and each.leaking), None))
+    cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
 
 
 def start_afresh(cycle: Cycle, name: str, fallen: Collection[str]) -> None:
@@ -142,14 +150,14 @@ def start_afresh(cycle: Cycle, name: str, fallen: Collection[str]) -> None:
     every = cycle.resource_series.get(name, {})
     cycle.resource_series[name] = {signal: series for signal, series in every.items() if signal not in fallen}
     _learn_from(cycle, name, {signal: series for signal, series in every.items() if signal in fallen}, by_rejuvd=True)
-    if (component := cycle.components[name]).leaking in fallen:
-        cycle.put_component(name, replace(component, leaking=None, leaked=component.leaking))
+    if cycle.components[name].leaking in fallen:
+        _end_leak(cycle, name)
     _announce(cycle, name)
 
 
 def _learn_from(cycle: Cycle, name: str, ended: Mapping[str, ResourceSeries], *, by_rejuvd: bool) -> None:
     component, finest = cycle.components[name], time_series.finest_for(cycle.settings.daemon.sample_interval)
-    past_runs = dict(component.past_runs)
+    past_runs = dict(cycle.evidence_of(name).past_runs)
     for signal, series in ended.items():
         main, before = exhaustion.main_tier(series.tiers, finest), _past_runs(cycle, name, signal)
         past = after_a_run(before, series.tiers[main], time_series.WIDTHS[main], series.leak, by_rejuvd=by_rejuvd)
@@ -159,6 +167,7 @@ def _learn_from(cycle: Cycle, name: str, ended: Mapping[str, ResourceSeries], *,
         if past != before:
             past_runs[str(signal)] = past._replace(time=cycle.now, version=component.version)
     cycle.put_component(name, replace(component, past_runs=past_runs))
+    cycle.put_set_state(name, past_runs=past_runs)
     cycle.past_runs_by_pool = None
 
 
@@ -183,6 +192,7 @@ def _announce(cycle: Cycle, name: str) -> None:
         else:
             when = "its peaks have reached"
         cycle.record(EventKind.LEAK, f"{describe(component, signal, leak)}, which {when}", component=name)
+        cycle.put_set_state(name, leaked=signal)
     elif announced and not pressing:
         if cycle.resource_series[name].get(announced, _NO_SERIES).leak:
             return  # it still grows, and its deadline may come and go for as long as that is far off

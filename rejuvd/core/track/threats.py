@@ -35,7 +35,7 @@ class Threat(NamedTuple):
 def threats_to(cycle: Cycle, name: str) -> list[Threat]:
     """Returns the threats to a running component, the most pressing first."""
     component = cycle.components[name]
-    is_quiet = not (component.leaking or component.deaths or name in cycle.breaches)
+    is_quiet = not (component.leaking or component.deaths or cycle.evidence_of(name).deaths or name in cycle.breaches)
     if is_quiet or component.condition is not Condition.UP:
         return []
     threats = [*_leaks(cycle, name), *_lessons(cycle, name), *_breaches(cycle, name)]

@@ -29,6 +29,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
         "fleet": status.fleet_report(settings, state),
         "systems": {name: status.system_report(cycle, name) for name in settings.systems},
         "components": {name: status.component_report(cycle, name) for name in settings.components},
+        "sets": {name: status.set_report(cycle, name) for name in settings.sets},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }
 

@@ -5,7 +5,9 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 
 from rejuvd.config.models import Level
+from rejuvd.config.sets import member_name
 from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, LevelSpan, Life
+from rejuvd.core.state import SetState
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:
@@ -33,6 +35,32 @@ def write_ended(connection: sqlite3.Connection, ended: EndedLife, saved: Life | 
     connection.execute("UPDATE lives SET ended = ?, ending = ? WHERE id = ?", [ended.ended, ended.ending, number])
 
 
+def follow_set(connection: sqlite3.Connection, name: str, old: SetState, new: SetState | None) -> None:
+    """Keeps the lives of members that have left under the name of their set, and only as many as count as evidence.
+
+    The lives of a set that is gone, or has another wildcard, are deleted, since no name will ever claim them.
+    """
+    is_same = new is not None and new.locator == old.locator
+    left = old.members.keys() - (new.members if new and is_same else ())
+    if is_same and not left:
+        return
+    connection.executemany(
+        "UPDATE OR IGNORE lives SET component = ?, locator = ?, ending = replace(ending, 'removed', 'unseen') "
+        "WHERE component = ? AND ending IS NOT NULL",
+        [(name, old.locator, member) for member in left],
+    )
+    query = "SELECT id FROM lives WHERE component = ? AND locator = ? ORDER BY seen_from DESC LIMIT -1 OFFSET ?"
+    surplus = connection.execute(query, [name, old.locator, MOST_LIVES if is_same else 0]).fetchall()
+    connection.executemany("DELETE FROM stretches WHERE life = ?", surplus)
+    connection.executemany("DELETE FROM lives WHERE id = ?", surplus)
+
+
+def members_of(connection: sqlite3.Connection, name: str) -> dict[str, str]:
+    """Returns the locator of each member of a set that has lives under its own name."""
+    query = "SELECT component, locator FROM lives WHERE substr(component, 1, length(:start)) = :start ORDER BY id"
+    return dict(connection.execute(query, {"start": member_name(name, "")}).fetchall())
+
+
 def present(connection: sqlite3.Connection) -> Iterator[tuple[str, Life]]:
     """Returns each life that has not ended, with the name of its component."""
     rows = connection.execute("SELECT component, id, identity, seen_from FROM lives WHERE ending IS NULL").fetchall()
@@ -49,9 +77,11 @@ def evidence(
     now = now or max(
         (json.loads(text)["now"] for (text,) in connection.execute("SELECT state FROM daemon")), default=0.0
     )
+    has_sets = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sets'").fetchone()  # not before format 4
+    records = "SELECT * FROM components UNION ALL SELECT * FROM sets" if has_sets else "SELECT * FROM components"
     latest: list[int] = []
     for name, locator in locators.items():
-        states = connection.execute("SELECT state FROM components WHERE name = ?", [name])
+        states = connection.execute(f"SELECT state FROM ({records}) WHERE name = ?", [name])  # noqa: S608
         forgotten = max((json.loads(text).get("forgotten") or 0 for (text,) in states), default=0)
         rows = connection.execute(
             """

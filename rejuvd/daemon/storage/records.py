@@ -14,6 +14,7 @@ from pydantic_core import to_json
 
 from rejuvd.config.models import Model
 from rejuvd.config.remedies import RemedyConfig
+from rejuvd.config.wildcards import Instance
 from rejuvd.core.forecast.leak import Leak, Trend
 from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.forecast.past_runs import PastRuns
@@ -34,6 +35,7 @@ from rejuvd.core.state import (
     RemoteState,
     Renewal,
     RuledOut,
+    SetState,
     SystemState,
     Treatment,
     Turnover,
@@ -100,6 +102,23 @@ _FORMAT = RecordFormat(
         Field("last_remedy", if_missing=""),
         Field("back_in_service", if_missing=None),
     ),
+    Layout(
+        SetState,
+        "locator",
+        "members",
+        "has_had_members",
+        "left_out",
+        "shrank_at",
+        "deaths",
+        "longest_run",
+        "largest_run",
+        "leaked",
+        "past_runs",
+        "ruled_out",
+        "version",
+        "forgotten",
+    ),
+    Layout(Instance, "instance", "port", "address", by_position=True),
     Layout(RuledOut, "why", "until"),
     Layout(Relief, "remedy", "signal", "relapse_before", "should_last_until"),
     Layout(Turnover, "seen", "size", "rest"),

@@ -12,7 +12,7 @@ from typing import Any
 from rejuvd.config.paths import DATABASE
 from rejuvd.core.measure.lives import EndedLife, Life
 from rejuvd.core.messages.events import Event
-from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, State, SystemState
+from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, SetState, State, SystemState
 from rejuvd.daemon import database
 from rejuvd.daemon.storage import lives, records, time_series, write_ahead_log
 from rejuvd.daemon.storage.folder_lock import FolderLock
@@ -34,6 +34,7 @@ _TABLES: dict[str, type] = {  # each has the name of its attribute of `State`
     "renewals": Renewal,
     "learned": Learned,
     "missions": MissionState,
+    "sets": SetState,
 }
 
 
@@ -92,7 +93,7 @@ class Store:
         try:
             row = self._connection.execute("SELECT state FROM daemon").fetchone()
             daemon = records.decode(DaemonRecord, row[0], "daemon") if row else DaemonRecord()
-            components, systems, renewals, learned, missions = map(self._table, _TABLES)
+            components, systems, renewals, learned, missions, sets = map(self._table, _TABLES)
             resource_series = time_series.load(self._connection)
             for name, life in lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
@@ -113,6 +114,7 @@ class Store:
             learned=learned,
             resource_series=resource_series,
             missions=missions,
+            sets=sets,
             fleet_pauses=daemon.fleet_pauses,
         )
 
@@ -147,6 +149,9 @@ class Store:
             for table, changed in changes.items():
                 self._write_table(table, changed)
             self._write_lives(changes["components"])
+            for name, new in changes["sets"].items():
+                if old := self.saved.sets.get(name):
+                    lives.follow_set(self._connection, name, old, new)
             for name in series_due:
                 time_series.write(
                     self._connection, name, self._series.get(name, {}), state.resource_series.get(name, {})

@@ -66,8 +66,7 @@ class ModelFitter:
         try:
             with closing(database.open_to_read(self._path)) as connection:
                 for pool in pools & settings.pools.keys():
-                    locators = {name: settings.components[name].locator for name in settings.pools[pool]}
-                    lives = partial(evidence, connection, locators, state.now)  # never all in memory
+                    lives = partial(evidence, connection, settings.locators_in(pool), state.now)  # never all in memory
                     model = settings.components[settings.pools[pool][0]].model
                     if (others := self._lives_of_others(model, own_courses(settings, pool, lives(), dating))) is None:
                         continue

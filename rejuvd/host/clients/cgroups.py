@@ -1,5 +1,7 @@
 """Finds the folders of a process's control groups, under cgroup v1, v2 or both."""
 
+import glob
+import os
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -13,7 +15,7 @@ _FREEZERS = (("freezer", "freezer.state", ("FROZEN", "FREEZING")), (UNIFIED, "cg
 
 class _Mount(NamedTuple):
     point: str
-    root: str  # the cgroup that is mounted there
+    root: str  # the cgroup that is mounted there. It has only .. in it if that is above this cgroup namespace
 
 
 @cache
@@ -50,9 +52,27 @@ def _folders_in(membership: bytes) -> Mapping[str, str]:
 def folder_at(controller: str, path: str) -> str | None:
     """Returns the folder of the cgroup that has this path, or None if it cannot be seen from here."""
     mount = _mounts().get(controller)
+    if mount and (own := _folder_of_this_namespace(controller)):
+        folder = os.path.normpath(own + path)
+        return folder if f"{folder}/".startswith(f"{mount.point}/") else None
     if mount and f"{path}/".startswith(f"{mount.root}/") and "/../" not in f"{path}/":
         return mount.point + path.removeprefix(mount.root).rstrip("/")
     return None
+
+
+@cache
+def _folder_of_this_namespace(controller: str) -> str | None:
+    """Returns the folder from which paths start, in a container that has the host's cgroups mounted.
+
+    The kernel tells only how deep that is, so it is the folder at that depth below which this process is listed.
+    """
+    mount = _mounts()[controller]
+    if set(mount.root.split("/")) != {"", ".."}:
+        return None
+    memberships = (line.split(":", 2) for line in procfs.read(os.getpid(), "cgroup").decode().splitlines())
+    below = next(path for _, controllers, path in memberships if controller in controllers.split(","))
+    folders = glob.iglob(glob.escape(mount.point) + "/*" * mount.root.count(".."))
+    return next((each for each in folders if str(os.getpid()) in read(each + below, "cgroup.procs").split()), None)
 
 
 def mount_point(controller: str) -> str | None:

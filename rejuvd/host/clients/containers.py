@@ -67,6 +67,18 @@ class Container(NamedTuple):
         return next((name for label, name in _ORCHESTRATORS.items() if label in self.labels), None)
 
     @property
+    def objection_to_a_restart(self) -> str:
+        """Returns why its engine must not be told to restart it, or ""."""
+        if self.manager:
+            return f"{self.manager} manages its container, so it needs to be restarted there"
+        if self.is_podman and self.is_removed_at_exit:
+            return "its container was made with --rm, so Podman would remove it at a restart"
+        return ""
+
+    def shares_network_of(self, other: "Container") -> bool:
+        return self.network_of is not None and (self.network_of == other.name or other.id.startswith(self.network_of))
+
+    @property
     def is_one_off(self) -> bool:
         """Says whether it was made by `compose run`."""
         return self.labels.get("com.docker.compose.oneoff") == "True"

@@ -7,7 +7,7 @@ import http.client
 import json
 import os
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import quote, urlencode
@@ -36,7 +36,7 @@ class EngineApi:
 
     def __init__(self, given: Path | None) -> None:
         """Without a `given` socket, the engine is Docker or else Podman."""
-        self._candidates = (given,) if given else _default_sockets()
+        self._candidates = (given,) if given else default_sockets()
 
     @property
     def path(self) -> Path:
@@ -67,6 +67,10 @@ class EngineApi:
         with self._reading():
             container = container_from(json.loads(body), is_podman=is_podman)
         return container if container.name == name else None
+
+    def running(self) -> list[Container]:
+        inspected = (self.inspect(name) for name, (_, state) in self.names().items() if state in ("running", "paused"))
+        return [container for container in inspected if container and container.life]
 
     def restart(self, container: Container, timeout: float) -> None:
         """Restarts it with its own stop signal and grace period. Podman would allow no grace unless it is named."""
@@ -162,11 +166,11 @@ class EngineApi:
             raise HostError(f"{self.path} does not answer as Docker or Podman does") from None
 
 
-def _default_sockets(environment: Mapping[str, str] = os.environ) -> tuple[Path, ...]:
+def default_sockets() -> tuple[Path, ...]:
     """Returns the socket that Docker's or Podman's own variable names, or else the places where they usually are."""
     for variable in ("DOCKER_HOST", "CONTAINER_HOST"):
-        if environment.get(variable, "").startswith("unix://"):
-            return (Path(environment[variable].removeprefix("unix://")),)
-    rootless = environment.get("XDG_RUNTIME_DIR") if os.geteuid() != 0 else None
+        if os.environ.get(variable, "").startswith("unix://"):
+            return (Path(os.environ[variable].removeprefix("unix://")),)
+    rootless = os.environ.get("XDG_RUNTIME_DIR") if os.geteuid() != 0 else None
     folders = [Path(rootless), Path("/run")] if rootless else [Path("/run")]
     return tuple(folder / name for name in ("docker.sock", "podman/podman.sock") for folder in folders)

@@ -10,10 +10,10 @@ import threading
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
+from rejuvd.config.wildcards import matched
 from rejuvd.host.clients.containers import Container, ContainerEvent
 from rejuvd.host.clients.engine_api import EngineApi
 from rejuvd.host.errors import HostError
@@ -34,7 +34,7 @@ class Wanted(NamedTuple):
     patterns: frozenset[str] = frozenset()  # each with a *
 
     def includes(self, name: str) -> bool:
-        return name in self.names or any(fnmatchcase(name, pattern) for pattern in self.patterns)
+        return name in self.names or any(matched(pattern, name) for pattern in self.patterns)
 
 
 class Snapshot(NamedTuple):
@@ -199,8 +199,11 @@ class Engines:
         self._wake = wake
         self._watches: dict[Path | None, EngineWatch] = {}
 
-    def __getitem__(self, engine: Path | None) -> EngineWatch:
-        return self._watches[engine]
+    def snapshots(self) -> dict[Path | None, Snapshot]:
+        return {engine: watch.snapshot for engine, watch in self._watches.items()}
+
+    def doubt(self, engine: Path | None, name: str) -> None:
+        self._watches[engine].doubt(name)
 
     def watch(self, wanted: Mapping[Path | None, Wanted]) -> None:
         """Follows these containers from now on, and waits a little for word of those that are new."""

@@ -108,6 +108,12 @@ def show(names: Sequence[str]) -> dict[str, Unit]:
     return {name: _unit(name, _properties(block)) for name, block in zip(names, blocks, strict=True)}
 
 
+def running_services(patterns: Sequence[str]) -> list[str]:
+    """Returns the services that run or are starting, and whose names match any of these patterns."""
+    options = ("--type=service", "--state=active,activating,reloading", "--plain", "--full", "--no-legend")
+    return [line.split()[0] for line in ask("systemctl", "list-units", *options, "--", *patterns).splitlines() if line]
+
+
 def _properties(block: str) -> dict[str, str]:
     return {key: value for key, _, value in (line.partition("=") for line in block.splitlines())}
 

@@ -8,6 +8,7 @@ from functools import cache
 from rejuvd.config.values import parse_unit
 from rejuvd.host.discovery.running import Service
 
+DATA = "holds data: keep it only if its clients can bear a restart"
 _SESSIONS = "logins and sessions"
 _SYSTEM = "the system's own"
 _CONTAINERS = "containers and virtual machines"
@@ -62,9 +63,9 @@ def kind_by_name(*names: str) -> str | None:
     return next((kind for kind, patterns in _BY_NAME.items() if _any_matches(names, patterns)), None)
 
 
-def holds_data(service: Service) -> bool:
-    """Says whether the service is a well-known database, cache or queue."""
-    return _any_matches([service.unit, service.program], _HOLDS_DATA)
+def is_a_data_store(*names: str) -> bool:
+    """Says whether a unit, a program or an image with these names is a well-known database, cache or queue."""
+    return _any_matches(names, _HOLDS_DATA)
 
 
 def left_out(services: Sequence[Service], followers: Mapping[str, Sequence[str]]) -> dict[str, str]:

@@ -7,7 +7,8 @@ from rejuvd.config.draft import Entry, few, named
 from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.host.clients.systemd import show
 from rejuvd.host.clients.unit_links import restarted_with
-from rejuvd.host.discovery.exclusions import holds_data, kind_by_name, left_out
+from rejuvd.host.discovery.containers import Found, running_containers
+from rejuvd.host.discovery.exclusions import DATA, is_a_data_store, kind_by_name, left_out
 from rejuvd.host.discovery.ladders import Advice, RunningServers
 from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
@@ -15,7 +16,7 @@ from rejuvd.host.errors import HostError
 _MOST_PROGRAMS = 8
 _LEAST_MEMORY = 4 << 20  # smaller ones are helpers, such as sleep or tail
 _HOST = Entry("host", "host", "true", "the machine itself")
-_DATA = "holds data: keep it only if its clients can bear a restart"
+_NO_CONTAINERS = Found()
 
 
 class Survey(NamedTuple):
@@ -28,16 +29,23 @@ class Survey(NamedTuple):
 
 
 def survey() -> Survey:
-    """Returns the components to propose: systemd's services or, without systemd, the programs in the background."""
+    """Returns the components to propose: containers, and systemd's services or else the programs in the background."""
+    containers = running_containers()
     try:
         services = running_services()
-        return of_services(services, restarted_with(show([service.unit for service in services]).values()))
+        followers = restarted_with(show([service.unit for service in services]).values())
+        findings = of_services(services, followers, containers)
     except HostError as error:
-        return of_programs(background_programs(), str(error))
+        programs = [each for each in background_programs() if not any(map(containers.has_process, each.pids))]
+        findings = of_programs(programs, str(error), containers)
+    unasked = "".join(f" Containers may be missing: {why}." for why in containers.errors)
+    return findings._replace(left_out=findings.left_out | containers.left_out, note=findings.note + unasked)
 
 
-def of_services(services: Sequence[Service], followers: Mapping[str, Sequence[str]] = {}) -> Survey:
-    """Proposes every service that is safe to restart, or the host itself if there is none.
+def of_services(
+    services: Sequence[Service], followers: Mapping[str, Sequence[str]] = {}, containers: Found = _NO_CONTAINERS
+) -> Survey:
+    """Proposes every service and container that is safe to restart, or the host itself if there is none.
 
     `followers` has the units that systemd would restart with each.
     """
@@ -49,34 +57,38 @@ def of_services(services: Sequence[Service], followers: Mapping[str, Sequence[st
             Entry(service.unit.removesuffix(".service"), "unit", service.unit, _remark(service, followers)),
             servers.advice_for(service.main_pid),
         )
-        for service in safe[:MAX_COMPONENTS]
+        for service in safe
     ]
-    unsafe |= {service.unit: f"past the limit of {MAX_COMPONENTS:,} components" for service in safe[MAX_COMPONENTS:]}
+    entries += [_advised(entry, servers.advice_for(pid)) for entry, pid in containers.entries]
+    unsafe |= {entry.value: f"past the limit of {MAX_COMPONENTS:,} components" for entry in entries[MAX_COMPONENTS:]}
     note = (
         "rejuvd watches these services for leaks and learns from their failures. Until it has evidence it restarts "
         "nothing. Remove any that it must never restart."
         if entries
         else "Nothing that runs is safe to restart, so rejuvd watches the host. Add one as web: {unit: myapp.service}."
     )
-    return Survey(named(entries or [_HOST]), unsafe, note)
+    return Survey(named(entries[:MAX_COMPONENTS] or [_HOST]), unsafe, note)
 
 
 def _advised(entry: Entry, advice: Advice | None) -> Entry:
-    """Returns the entry with the remedies that suit its server. Only a unit can be restarted without a command."""
+    """Returns the entry with the remedies that suit its server. A `match` cannot be restarted without a command."""
     if advice is None:
         return entry
-    return entry._replace(server=advice.server, remedies=advice.ladder(can_restart=entry.key == "unit"), why=advice.why)
+    return entry._replace(
+        server=advice.server, remedies=advice.ladder(can_restart=entry.key != "match"), why=advice.why
+    )
 
 
 def _remark(service: Service, followers: Mapping[str, Sequence[str]]) -> str:
     """Returns what the operator should know before letting rejuvd restart the service."""
     others = [unit for unit in followers.get(service.unit, ()) if unit.endswith(".service")]
-    remarks = (_DATA if holds_data(service) else "", f"systemd restarts {few(others)} with it" if others else "")
+    holds_data = is_a_data_store(service.unit, service.program)
+    remarks = (DATA if holds_data else "", f"systemd restarts {few(others)} with it" if others else "")
     return "; ".join(filter(None, remarks))
 
 
-def of_programs(programs: Sequence[Program], systemd_error: str) -> Survey:
-    """Proposes the host and its largest programs. `systemd_error` says why there are no services to choose from."""
+def of_programs(programs: Sequence[Program], systemd_error: str, containers: Found = _NO_CONTAINERS) -> Survey:
+    """Proposes the host, its largest programs and its containers. `systemd_error` says why it has no services."""
     unsafe = {program.name: kind for program in programs if (kind := kind_by_name(program.name))}
     servers, entries = RunningServers(), [_HOST]
     for program in programs:
@@ -89,4 +101,7 @@ def of_programs(programs: Sequence[Program], systemd_error: str) -> Survey:
         f"There is no systemd to ask for services ({systemd_error.rstrip('.')}), so rejuvd watches the host and the "
         "largest programs in the background for leaks. It restarts one only if you give it a restart command."
     )
-    return Survey(named(entries[: 1 + _MOST_PROGRAMS]), unsafe, note, systemd_error)
+    entries = entries[: 1 + _MOST_PROGRAMS]
+    entries += [_advised(entry, servers.advice_for(pid)) for entry, pid in containers.entries]
+    note += " A container needs none." if containers.entries else ""
+    return Survey(named(entries[:MAX_COMPONENTS]), unsafe, note, systemd_error)

@@ -17,11 +17,11 @@ from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.containers import Container
 from rejuvd.host.clients.engine_api import EngineApi
 from rejuvd.host.clients.procfs import Process
+from rejuvd.host.clients.retries import wait_for_a_pass
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.container_history import ContainerHistory, Sighting, is_stopping
 from rejuvd.host.drivers.followed import FollowedProcesses
 from rejuvd.host.errors import BlockedError, HostError
-from rejuvd.host.health.waiting import wait_for_a_pass
 from rejuvd.host.scan import HostScan, Workload
 
 _SAME_START = 3.0  # seconds by which the engine and the kernel may differ on when a run began
@@ -45,8 +45,7 @@ class ContainerDriver(Driver):
         self._host_kills: int | None = None  # the kernel's count of kills for memory, when that last ran
 
     def observe(self, scan: HostScan) -> ComponentStatus:
-        watch, name = scan.engines[self.component.engine], self._container_name
-        snapshot = watch.snapshot
+        snapshot, name = scan.snapshots[self.component.engine], self._container_name
         if why := snapshot.why_unknown(name):
             return ComponentStatus(Condition.UNKNOWN, detail=why)
         container, known = snapshot.containers.get(name), scan.known_lives.get(self.name)
@@ -63,7 +62,7 @@ class ContainerDriver(Driver):
             return status
         if self._find_main(container, scan):
             return self._while_running(status, container, scan)
-        watch.doubt(name)
+        scan.engines.doubt(self.component.engine, name)
         return self._without_a_process(status, container, scan)
 
     def _find_main(self, container: Container, scan: HostScan) -> bool:
@@ -80,13 +79,14 @@ class ContainerDriver(Driver):
         if (count := scan.cgroup_memory.host_oom_kills) != self._host_kills and procfs.is_running(self._main):
             self._host_kills = count
         check = None if self.component.health else container.check
-        has_another_way = self.component.restart or self.component.remedies
+        refusal = "" if self.component.restart or self.component.remedies else container.objection_to_a_restart
         return status._replace(
             started=scan.clock.offset + self._main.started,
             pid=container.pid,
             version=container.image[:12],
             oom_kills=kills,
-            refusal="" if has_another_way else _objection_to_a_restart(container),
+            refusal=refusal,
+            never_restarted=bool(refusal),
             frozen=Freeze("its container is paused", scan.clock.now()) if container.state == "paused" else None,
             own_check=check.patience if check else None,
             hung=_why_unhealthy(container) if check and check.verdict == "unhealthy" and check.misses else "",
@@ -135,7 +135,7 @@ class ContainerDriver(Driver):
             raise BlockedError("its container has just stopped, or has been started again")
         if container.state == "paused":
             raise BlockedError("its container is paused")
-        if why := _objection_to_a_restart(container):
+        if why := container.objection_to_a_restart:
             raise BlockedError(why)
         now = time.time()
         try:
@@ -194,14 +194,6 @@ def _group_of(container: Container, scan: HostScan) -> Group | None:
     group = scan.cgroup_memory.group_of(container.pid)
     named = [level for level in group.and_ancestors() if container.id in level.path] if group else []
     return named[-1] if named and scan.cgroup_memory.charge(named[-1]) else None
-
-
-def _objection_to_a_restart(container: Container) -> str:
-    if container.manager:
-        return f"{container.manager} manages its container, so it needs to be restarted there"
-    if container.is_podman and container.is_removed_at_exit:
-        return "its container was made with --rm, so Podman would remove it at a restart"
-    return ""
 
 
 def _why_unhealthy(container: Container) -> str:

@@ -4,6 +4,7 @@ from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.container import ContainerDriver
+from rejuvd.host.drivers.empty_set import EmptySetDriver
 from rejuvd.host.drivers.machine import MachineDriver
 from rejuvd.host.drivers.match import MatchDriver
 from rejuvd.host.drivers.pidfile import PidFileDriver
@@ -30,4 +31,4 @@ class _UnknownDriver(Driver):
 
 def driver_for(name: str, component: Component) -> Driver:
     """Returns a new driver for the component. For an unknown kind, that driver shows the component as unknown."""
-    return DRIVERS.get(component.kind, _UnknownDriver)(name, component)
+    return (EmptySetDriver if component.is_set else DRIVERS.get(component.kind, _UnknownDriver))(name, component)

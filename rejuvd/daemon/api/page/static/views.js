@@ -153,7 +153,8 @@ function component(each, here, now) {
   const systems = each.systems.filter((name) => name !== each.name);
   const more = systems.length > MOST_SYSTEMS_NAMED ? ` and ${systems.length - MOST_SYSTEMS_NAMED} more` : "";
   const notes = [systems.length > 0 && `in ${systems.slice(0, MOST_SYSTEMS_NAMED).join(", ")}${more}`,
-    each.host !== here && `on ${each.host}`, each.step && `step: ${each.step}`,
+    each.host !== here && `on ${each.host}`, each.set && each.paused && "paused",
+    each.step && `step: ${each.step}`,
     each.model.source === "learned" && "learned model", each.detail];
   const { state: protection, why, next_step: nextStep } = each.protection;
   const standby = each.cold_spare || (each.standby && each.state === "up");
