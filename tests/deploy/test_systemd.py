@@ -212,6 +212,17 @@ def test_r6_a_stopped_unit_stays_stopped_and_a_failed_one_is_revived(box):
     assert [box.component(name)["state"] for name in units] == ["up", "stopped", "up", "stopped"]
 
 
+def test_the_instances_of_a_template_are_a_set_that_follows_them_with_no_reload(box):
+    box.path("/etc/systemd/system/copy@.service").write_text("[Service]\nExecStart=/bin/sleep 900\n")
+    box.sh("systemctl daemon-reload; systemctl start copy@1 'copy@a\\x2db'")
+    box.configure({"copy": {"unit": "copy@*", "before": ["touch", "/srv/before-{instance}"]}})
+    assert box.status()["sets"]["copy"]["members"] == ["copy/1", "copy/a\\x2db"]
+    box.sh("systemctl stop 'copy@a\\x2db'; systemctl start copy@2")
+    eventually(lambda: box.status()["sets"]["copy"]["members"] == ["copy/1", "copy/2"])
+    assert "renewed copy/1, copy/2 in" in box.rejuvd("rejuvenate copy --wait")
+    assert box.sh("cd /srv; ls before-*").split() == ["before-1", "before-2"]
+
+
 def test_r7_it_waits_while_the_start_limit_is_nearly_used_up(box):
     limited = box.unit("limited", unit="StartLimitBurst=4\nStartLimitIntervalSec=1h")
     box.sh("systemctl restart limited; systemctl restart limited")

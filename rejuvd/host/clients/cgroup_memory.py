@@ -18,6 +18,8 @@ _NO_LIMIT = 1 << 62  # cgroup v1 shows "no limit" as a number above this
 _DEEPEST = 16  # levels that are read, since a service may nest cgroups below its own without end
 _LONGEST_LIST = 1 << 18  # bytes
 _OOM_KILLS = re.compile(r"^oom_kill (\d+)", re.MULTILINE)
+_V1_TOTALS = re.compile(r"total_(rss|shmem|swap) (\d+)")
+_V1_NEAREST_LIMITS = re.compile(r"hierarchical_(memory|memsw)_limit (\d+)")
 _KERNEL_PARTS = ("slab_unreclaimable", "kernel_stack", "pagetables", "percpu")
 V1_LIMIT = "memory.limit_in_bytes"
 V1_LIMIT_WITH_SWAP = "memory.memsw.limit_in_bytes"
@@ -37,11 +39,9 @@ class Group(NamedTuple):
     def contains(self, other: "Group") -> bool:
         return f"{other.path}/".startswith(f"{self.path}/")
 
-    def and_ancestors(self) -> Iterator["Group"]:
-        """Yields this cgroup and each one above it, as far as they can be seen from here."""
-        names = self.path.split("/")
-        for depth in range(min(len(names), _DEEPEST), 0, -1):
-            yield Group(self.mount, "/".join(names[:depth]), self.is_v1)
+    def and_ancestors(self) -> tuple["Group", ...]:
+        """Returns this cgroup and each one above it, as far as they can be seen from here."""
+        return _lineage(self)
 
 
 class Charge(NamedTuple):
@@ -77,6 +77,7 @@ class CgroupMemory:
         self._table = table
         self._charges: dict[Group, Charge | None] = {}
         self._rooms: dict[Group, Room | None] = {}
+        self._own_limits: dict[Group, dict[str, int]] = {}
         self._members: dict[Group, frozenset[int] | None] = {}
 
     def group_of(self, pid: int) -> Group | None:
@@ -100,7 +101,8 @@ class CgroupMemory:
     def room(self, group: Group) -> Room | None:
         """Returns the room under the nearest limit of the cgroup and its ancestors, or None if they have none."""
         if group not in self._rooms:
-            rooms = (room for level in group.and_ancestors() for room in self._rooms_at(level, group))
+            limited = filter(self._limits_of, group.and_ancestors())
+            rooms = (room for level in limited for room in self._rooms_at(level, group))
             self._rooms[group] = min(rooms, key=lambda room: room.size, default=None)
         return self._rooms[group]
 
@@ -135,10 +137,10 @@ class CgroupMemory:
 
     def _v1_charge(self, group: Group) -> Charge | None:
         """Leaves the kernel's memory out, since cgroup v1 does not tell it from the caches of names and inodes."""
-        sizes = self._statistics(group)
-        if "total_rss" not in sizes:
+        sizes = dict(_V1_TOTALS.findall(self._table.read(group.folder, "memory.stat")))
+        if "rss" not in sizes:
             return None
-        return Charge(sizes["total_rss"], sizes.get("total_shmem", 0), 0, sizes.get("total_swap", 0))
+        return Charge(int(sizes["rss"]), int(sizes.get("shmem", 0)), 0, int(sizes.get("swap", 0)))
 
     def _v2_charge(self, group: Group) -> Charge | None:
         sizes = self._statistics(group)
@@ -158,7 +160,7 @@ class CgroupMemory:
 
     def _rooms_at(self, level: Group, group: Group) -> Iterator[Room]:
         """Yields the room that each limit of `level` leaves to `group`, which is that cgroup or one below it."""
-        for file, limit in self._limits(level, group):
+        for file, limit in self._limits_of(level).items() if level == group or self._binds_children(level) else ():
             if charge := self.charge(level):
                 if file == V1_LIMIT_WITH_SWAP:
                     yield Room(limit - charge.total, level, file, with_swap=False)
@@ -166,23 +168,25 @@ class CgroupMemory:
                     swap = self._swap_room(group, charge)
                     yield Room(limit - charge.resident + swap, level, file, with_swap=swap + charge.swap > 0)
 
-    def _limits(self, level: Group, group: Group) -> Iterator[tuple[str, int]]:
-        """Yields the file and the size of each limit of `level` that binds `group`."""
+    def _limits_of(self, level: Group) -> dict[str, int]:
+        """Returns the size of each limit that is set on the cgroup, by its file."""
+        if level not in self._own_limits:
+            limits = self._read_limits(level).items()
+            self._own_limits[level] = {file: limit for file, limit in limits if limit is not None and limit < _NO_LIMIT}
+        return self._own_limits[level]
+
+    def _read_limits(self, level: Group) -> dict[str, int | None]:
         if not level.is_v1:
-            limits = {file: self._number(level, file) for file in ("memory.max", "memory.high")}
-        elif level.path:
-            limits = {file: self._number(level, file) for file in (V1_LIMIT, V1_LIMIT_WITH_SWAP)}
-        elif os.path.exists(f"{level.folder}/release_agent"):  # only the host's root has it, and can have no limit
-            return
-        else:  # in a container, where these two also have the limits of the ancestors that are out of sight
-            sizes = self._statistics(level)
-            limits = {
-                V1_LIMIT: sizes.get("hierarchical_memory_limit"),
-                V1_LIMIT_WITH_SWAP: sizes.get("hierarchical_memsw_limit"),
-            }
-        for file, limit in limits.items():
-            if limit is not None and limit < _NO_LIMIT and (level == group or self._binds_children(level)):
-                yield file, limit
+            return {file: self._number(level, file) for file in ("memory.max", "memory.high")}
+        if not level.path and os.path.exists(f"{level.folder}/release_agent"):  # only the host's root has that file
+            return {}
+        # memory.stat has the nearest limits from here up. In a container, that takes in the ancestors out of sight.
+        # Elsewhere it spares two files, where it has been read anyway and no ancestor has a limit.
+        if not level.path or (level in self._charges and not any(map(self._limits_of, level.and_ancestors()[1:]))):
+            nearest = _V1_NEAREST_LIMITS.findall(self._table.read(level.folder, "memory.stat"))
+            if nearest:
+                return {V1_LIMIT if kind == "memory" else V1_LIMIT_WITH_SWAP: int(size) for kind, size in nearest}
+        return {file: self._number(level, file) for file in (V1_LIMIT, V1_LIMIT_WITH_SWAP)}
 
     def _binds_children(self, level: Group) -> bool:
         return not level.is_v1 or self._number(level, "memory.use_hierarchy") != 0
@@ -201,6 +205,13 @@ class CgroupMemory:
                 if (limit := self._number(level, file)) is not None and (charge := self.charge(level)):
                     room = min(room, limit - charge.swap)
         return max(room, 0)
+
+
+@lru_cache(maxsize=1024)
+def _lineage(group: Group) -> tuple[Group, ...]:
+    names = group.path.split("/")
+    depths = range(min(len(names), _DEEPEST), 0, -1)
+    return tuple(Group(group.mount, "/".join(names[:depth]), group.is_v1) for depth in depths)
 
 
 def _controller() -> str:

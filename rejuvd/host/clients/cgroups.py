@@ -82,8 +82,11 @@ def mount_point(controller: str) -> str | None:
 def read(folder: str, name: str) -> str:
     """Returns one of a cgroup's files, or "" if it has no such file or has gone."""
     try:
-        with open(f"{folder}/{name}", "rb", buffering=0) as file:
-            return file.read(8192).decode()
+        descriptor = os.open(f"{folder}/{name}", os.O_RDONLY)  # `open` would cost half as much again
+        try:
+            return os.read(descriptor, 8192).decode()
+        finally:
+            os.close(descriptor)
     except OSError:
         return ""
 

@@ -34,6 +34,7 @@ class Container(NamedTuple):
     image: str  # its ID
     image_name: str
     state: str  # such as created, running, paused, restarting, stopping or exited
+    life: str | None  # the identity of its present run, if it is running
     pid: int
     started: float
     exit_code: int
@@ -51,12 +52,6 @@ class Container(NamedTuple):
     published_ports: tuple[int, ...]  # on the host, in the order of the container's own TCP ports
     labels: Mapping[str, str]
     is_podman: bool
-
-    @property
-    def life(self) -> str | None:
-        """Returns the identity of its present run, or None if it is not running."""
-        is_running = self.state in ("running", "paused", "stopping") and self.pid > 0
-        return f"{self.id[:12]}@{self.started:.6f}" if is_running else None
 
     @property
     def manager(self) -> str | None:
@@ -96,15 +91,17 @@ class ContainerEvent(NamedTuple):
 def container_from(inspected: Mapping[str, Any], *, is_podman: bool) -> Container:
     state, config, host = inspected["State"], inspected["Config"], inspected["HostConfig"]
     network, mode = inspected.get("NetworkSettings") or {}, host.get("NetworkMode") or ""
-    grace = config.get("StopTimeout")
+    grace, started = config.get("StopTimeout"), _time(state["StartedAt"])
+    is_running = state["Status"] in ("running", "paused", "stopping") and state["Pid"] > 0
     return Container(
         id=_identifier(inspected["Id"]),
         name=inspected["Name"].removeprefix("/"),
         image=inspected["Image"].removeprefix("sha256:"),
         image_name=config.get("Image") or "",
         state=state["Status"],
+        life=f"{inspected['Id'][:12]}@{started:.6f}" if is_running else None,
         pid=int(state["Pid"]),
-        started=_time(state["StartedAt"]),
+        started=started,
         exit_code=int(state["ExitCode"]),
         was_oom_killed=bool(state.get("OOMKilled")),
         was_stopped_by_user=bool(state.get("StoppedByUser")),

@@ -6,6 +6,7 @@ its descendants and its cgroup.
 
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 from rejuvd.config.components import Component
@@ -14,7 +15,7 @@ from rejuvd.core.messages.samples import ComponentStatus, Condition, Freeze
 from rejuvd.host.clients import procfs
 from rejuvd.host.clients.cgroup_memory import Group
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.clients.containers import Container
+from rejuvd.host.clients.containers import Container, ContainerEvent
 from rejuvd.host.clients.engine_api import EngineApi
 from rejuvd.host.clients.procfs import Process
 from rejuvd.host.clients.retries import wait_for_a_pass
@@ -36,6 +37,7 @@ class ContainerDriver(Driver):
         self._container_name = component.container
         self._history = ContainerHistory(component.container)
         self._followed = FollowedProcesses()
+        self._settled: Container | None = None  # as last seen, if it was simply running on. Any event replaces it
         self._life: str | None = None  # that of the next three
         self._main: Process | None = None
         self._group: Group | None = None
@@ -49,14 +51,11 @@ class ContainerDriver(Driver):
         if why := snapshot.why_unknown(name):
             return ComponentStatus(Condition.UNKNOWN, detail=why)
         container, known = snapshot.containers.get(name), scan.known_lives.get(self.name)
-        events, is_restarted = snapshot.events.get(name, ()), self.name in scan.restarted
-        seen = Sighting(container, events, known, time.time(), scan.monotonic, is_restarted)
-        if known and self._host_kills is not None and (scan.cgroup_memory.host_oom_kills or 0) > self._host_kills:
-            seen = seen._replace(has_any_oom_kill=True, has_own_oom_kill=self._followed.has_lost_one(known, scan))
-        status = self._history.status(seen)
-        if known and status.exit is not None:
-            status = status._replace(exit=self._followed.exit_of(known, status.exit, scan))
-        self._followed.follow(status.life)
+        if container is not None and container is self._settled and known == self._life:
+            status = ComponentStatus(Condition.UP, known)
+        else:
+            status = self._from_history(container, snapshot.events.get(name, ()), known, scan)
+            self._settled = container if status == ComponentStatus(Condition.UP, known) else None
         self._is_ending = True
         if status.condition is not Condition.UP or container is None or container.life != status.life:
             return status
@@ -64,6 +63,18 @@ class ContainerDriver(Driver):
             return self._while_running(status, container, scan)
         scan.engines.doubt(self.component.engine, name)
         return self._without_a_process(status, container, scan)
+
+    def _from_history(
+        self, container: Container | None, events: Sequence[ContainerEvent], known: str | None, scan: HostScan
+    ) -> ComponentStatus:
+        seen = Sighting(container, events, known, time.time(), scan.monotonic, self.name in scan.restarted)
+        if known and self._host_kills is not None and (scan.cgroup_memory.host_oom_kills or 0) > self._host_kills:
+            seen = seen._replace(has_any_oom_kill=True, has_own_oom_kill=self._followed.has_lost_one(known, scan))
+        status = self._history.status(seen)
+        if known and status.exit is not None:
+            status = status._replace(exit=self._followed.exit_of(known, status.exit, scan))
+        self._followed.follow(status.life)
+        return status
 
     def _find_main(self, container: Container, scan: HostScan) -> bool:
         """Says whether the container's main process is there, and notes it and its cgroup in a new life."""
@@ -114,8 +125,8 @@ class ContainerDriver(Driver):
     def workload(self, scan: HostScan) -> Workload:
         if self._is_ending or self._main is None:
             return Workload(is_ending=True)
-        workload = self._followed.workload([self._main], self._group, scan)
         charge = scan.cgroup_memory.charge(self._group) if self._group else None
+        workload = self._followed.workload([self._main], self._group, scan)
         return workload._replace(
             memory=charge.total if charge else None,
             memory_limit=self._memory_limit,

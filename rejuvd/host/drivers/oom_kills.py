@@ -34,18 +34,29 @@ class OomKills:
         self._unit: Group | None = None
         self._processes: Collection[Process] = ()
         self._next: _NextInLine | None = None
+        self._host_kills: int | None = None  # the count for the whole host, at the last sample
+        self._settled_at: int | None = None  # a count of that kind at which no kill was left to report
 
     def note(self, processes: Collection[Process], placement: Placement, scan: HostScan) -> None:
         """Remembers what a sample has found, for later looks to compare with."""
-        self._counts = {
-            group: self._counts.get(group, count)
-            for group in placement.own
-            if (count := scan.cgroup_memory.oom_kills(group)) is not None
-        }
+        if not self._is_quiet(scan) or tuple(self._counts) != placement.own:
+            self._read_counts(placement.own, scan)
         self._unit, self._processes = placement.unit, processes
         has_just_gone = self._next and self._next.process in processes and not is_running(self._next.process)
         if not has_just_gone:
             self._next = _next_in_line(placement, scan)
+
+    def _read_counts(self, groups: Collection[Group], scan: HostScan) -> None:
+        """Notes the count of each cgroup that is new. A kill shows in the host's count a moment before its cgroup's."""
+        host_kills = scan.cgroup_memory.host_oom_kills if groups else None
+        counts = {group: count for group in groups if (count := scan.cgroup_memory.oom_kills(group)) is not None}
+        self._counts = {group: self._counts.get(group, count) for group, count in counts.items()}
+        self._settled_at = host_kills if host_kills == self._host_kills and counts == self._counts else None
+        self._host_kills = host_kills
+
+    def _is_quiet(self, scan: HostScan) -> bool:
+        """Says whether nothing on the whole host has been killed since all was reported, which spares many a read."""
+        return self._settled_at is not None and scan.cgroup_memory.host_oom_kills == self._settled_at
 
     def take(self, main: Process | None, scan: HostScan) -> int:
         """Returns the number of kills that have not been reported, in a life that goes on.
@@ -75,7 +86,7 @@ class OomKills:
     def _in_own_cgroups(self, scan: HostScan) -> int:
         """Counts the new kills. Outside a unit a process must be missing too, since a visitor may have been killed."""
         kills = 0
-        for group, before in self._counts.items():
+        for group, before in () if self._is_quiet(scan) else self._counts.items():
             new = (scan.cgroup_memory.oom_kills(group) or 0) - before
             if new > 0 and (group == self._unit or not all(map(is_running, self._processes))):
                 kills += new
