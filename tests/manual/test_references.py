@@ -43,6 +43,8 @@ FLAGS_OF_OTHERS = {
     "--max-heap-size",
     "--max-semi-space-size",
     "--env-file",
+    "--now",
+    "--rm",
     "--uninstall",
     "--purge",
     "--auto-compaction-retention",
