@@ -12,7 +12,7 @@ from rejuvd.config.wildcards import matched
 from rejuvd.host.clients import procfs
 from rejuvd.host.clients.containers import Container
 from rejuvd.host.clients.engine_api import EngineApi, default_sockets
-from rejuvd.host.discovery.exclusions import DATA, is_a_data_store, kind_by_name
+from rejuvd.host.discovery.exclusions import DATA, ITSELF, is_a_data_store, kind_by_name
 from rejuvd.host.errors import HostError
 
 
@@ -84,9 +84,17 @@ def _program_of(container: Container) -> str:
     return container.image_name.partition("@")[0].rpartition("/")[2].partition(":")[0]
 
 
+def _is_this_one(container: Container) -> bool:
+    """Says whether this process runs in the container, going by their mount namespaces."""
+    try:
+        return os.path.samefile(f"/proc/{container.pid}/ns/mnt", "/proc/self/ns/mnt")
+    except OSError:
+        return False
+
+
 def _why_left_out(container: Container, containers: Sequence[Container]) -> str | None:
-    if container.pid == os.getpid():
-        return "rejuvd itself"
+    if _is_this_one(container):
+        return ITSELF
     if container.manager:
         return "containers that systemd or an orchestrator manages"
     if container.is_one_off or container.is_removed_at_exit:

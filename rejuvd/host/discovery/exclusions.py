@@ -9,6 +9,7 @@ from rejuvd.config.values import parse_unit
 from rejuvd.host.discovery.running import Service
 
 DATA = "holds data: keep it only if its clients can bear a restart"
+ITSELF = "rejuvd itself"
 _SESSIONS = "logins and sessions"
 _SYSTEM = "the system's own"
 _CONTAINERS = "containers and virtual machines"
@@ -16,7 +17,7 @@ _SHORT_LIVED = "jobs, connections and transient units"
 
 # The patterns of each kind. They match, in lower case, programs and units without their instance and suffix.
 _BY_NAME = {
-    "rejuvd itself": "rejuvd rejuvd-*",
+    ITSELF: "rejuvd rejuvd-*",
     "remote access": "ssh sshd sshd-* ssh-agent dropbear openssh* xrdp* *vncserver* x11vnc teleport *ssm-agent*",
     _SESSIONS: (
         "getty *-getty agetty autovt login user user-runtime-dir elogind seatd debug-shell emergency rescue "
@@ -32,7 +33,7 @@ _BY_NAME = {
         "strongswan* ipsec tailscaled zerotier-one ppp pppd frr bird bird6 ovs-* ovsdb-server openvswitch*"
     ),
     _CONTAINERS: (
-        "docker dockerd containerd* cri-docker crio cri-o podman kubelet k3s k3s-agent k0s* rke2-* lxc lxc-* lxcfs "
+        "docker dockerd docker-proxy containerd* conmon cri-docker crio cri-o podman kubelet k3s k3s-agent k0s* rke2-* lxc lxc-* lxcfs "
         "lxd incus libvirtd virt*d qemu-* snap.docker.* snap.lxd.* snap.microk8s.*"
     ),
     "storage and clustering": (

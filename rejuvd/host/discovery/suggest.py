@@ -8,7 +8,7 @@ from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.host.clients.systemd import show
 from rejuvd.host.clients.unit_links import restarted_with
 from rejuvd.host.discovery.containers import Found, running_containers
-from rejuvd.host.discovery.exclusions import DATA, is_a_data_store, kind_by_name, left_out
+from rejuvd.host.discovery.exclusions import DATA, ITSELF, is_a_data_store, kind_by_name, left_out
 from rejuvd.host.discovery.ladders import Advice, RunningServers
 from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
@@ -36,7 +36,8 @@ def survey() -> Survey:
         followers = restarted_with(show([service.unit for service in services]).values())
         findings = of_services(services, followers, containers)
     except HostError as error:
-        programs = [each for each in background_programs() if not any(map(containers.has_process, each.pids))]
+        programs = [] if ITSELF in containers.left_out.values() else background_programs()  # beyond a container's reach
+        programs = [each for each in programs if not any(map(containers.has_process, each.pids))]
         findings = of_programs(programs, str(error), containers)
     unasked = "".join(f" Containers may be missing: {why}." for why in containers.errors)
     return findings._replace(left_out=findings.left_out | containers.left_out, note=findings.note + unasked)
