@@ -50,11 +50,11 @@ def command(
     """
     from rejuvd.cli.members import for_a_preview
     from rejuvd.config.loading import load
-    from rejuvd.offline.happenings import parse_event, parse_level, without_effect
+    from rejuvd.offline.happenings import parse_event, parse_levels, without_effect
     from rejuvd.offline.plan import plan
 
     settings = for_a_preview(load(config))
-    happenings = [parse_level(level, settings) for level in levels] + [parse_event(event, settings) for event in events]
+    happenings = parse_levels(levels, settings) + [parse_event(event, settings) for event in events]
     start = float(int(time.time())) if start is None else start
     why_no_effect = (
         (happening.component, without_effect(happening, settings, max([horizon, *at]))) for happening in happenings

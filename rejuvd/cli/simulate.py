@@ -59,7 +59,7 @@ def command(
     """Compare the configured policy with none and with fixed periods."""
     from rejuvd.cli.members import for_a_preview
     from rejuvd.config.loading import load
-    from rejuvd.offline.happenings import parse_level
+    from rejuvd.offline.happenings import parse_levels
     from rejuvd.offline.simulate import simulate
     from rejuvd.offline.trials import Experiment
 
@@ -68,7 +68,7 @@ def command(
     settings = for_a_preview(load(config))
     if start is None:
         start = time.time() if any(system.blackouts for system in settings.systems.values()) else _A_MONDAY
-    happenings = [parse_level(level, settings) for level in levels]
+    happenings = parse_levels(levels, settings)
     experiment = Experiment(horizon, repair, trials, seed)
     with progress("simulating") as show:
         results = simulate(settings, happenings, every, experiment, start, show)

@@ -59,7 +59,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"Nothing is restarted while {daemon['state_error']}.\n")
     if daemon["reload_error"]:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
-    for warning in (*_fleet_warnings(status.get("fleet")), *_full_sets(status.get("sets", {}))):
+    for warning in (*_fleet_warnings(status.get("fleet")), *_about_sets(status.get("sets", {}))):
         click.echo(f"{warning}.\n")
     _print_those_in_need(status["components"])
 
@@ -176,10 +176,12 @@ def _fleet_warnings(fleet: dict[str, Any] | None) -> Iterator[str]:
         yield from fleet["faults"]
 
 
-def _full_sets(sets: dict[str, Any]) -> Iterator[str]:
+def _about_sets(sets: dict[str, Any]) -> Iterator[str]:
     for name, each in sets.items():
         if each["left_out"]:
             yield f"The set {name} is at its limit of members, so {each['left_out']:,} more are not watched"
+        if absent := [member for member in each["paused_members"] if member not in each["members"]]:
+            yield f"A pause awaits {', '.join(absent)}, which the set {name} does not have now"
 
 
 def _why(system: dict[str, Any]) -> str:

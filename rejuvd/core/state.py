@@ -155,6 +155,7 @@ class SetState:
     has_had_members: bool = False
     left_out: int = 0  # how many more are running than it may have
     shrank_at: float | None = None  # when a member last lost its redundancy, because others had left
+    is_unreadable: bool = False  # its engine, or systemd, could not be asked at the last look
     deaths: tuple[Death, ...] = ()
     longest_run: float = 0.0
     largest_run: float = 0.0

@@ -87,6 +87,11 @@ def size_of(path: Path) -> int:
         return 0
 
 
+def has_sets(connection: sqlite3.Connection) -> bool:
+    """Says whether the file has the table of sets. A reader may meet one that no new daemon has migrated yet."""
+    return connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sets'").fetchone() is not None
+
+
 def storable(text: str | None) -> str | None:
     """Returns the text with escapes for what UTF-8 cannot hold, such as stray bytes from a command line."""
     return text and text.encode(errors="backslashreplace").decode()

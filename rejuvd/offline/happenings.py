@@ -1,5 +1,6 @@
 """The levels, restarts and failures that an operator imagines, with `--level` and `--event`."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rejuvd.config.faults import choices
@@ -18,7 +19,15 @@ class Happening(NamedTuple):
     fails: bool = False
 
 
-def parse_level(text: str, settings: Settings) -> Happening:
+def parse_levels(texts: Iterable[str], settings: Settings) -> list[Happening]:
+    """Reads each `--level`. One that names a set holds for all its members."""
+    pairs = (text.rpartition("=") for text in texts)
+    return [
+        _level(f"{each}{sign}{level}", settings) for name, sign, level in pairs for each in settings.members_of(name)
+    ]
+
+
+def _level(text: str, settings: Settings) -> Happening:
     """Reads a `--level`, which is `NAME=LEVEL` and holds from the start."""
     name, _, level = text.rpartition("=")
     try:

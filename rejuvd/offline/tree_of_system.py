@@ -6,7 +6,7 @@ from pathlib import Path
 from rejuvd.config.models import Level
 from rejuvd.config.settings import Settings
 from rejuvd.errors import InputError
-from rejuvd.offline.happenings import parse_level
+from rejuvd.offline.happenings import parse_levels
 from rejuvd.offline.tree import Subject
 from rejuvd.reliability.lifetime import COLD, Certain, Lifetime, Member, Standby
 from rejuvd.reliability.tree import names
@@ -25,7 +25,7 @@ def from_configuration(path: Path, settings: Settings, system: str | None, level
         advice = f" Choose one with --system: {known}." if known else ""
         raise InputError(f"{path} {problem}.{advice}")
     tree = settings.systems[chosen].fails_when
-    given = {happening.component: happening.level for happening in (parse_level(text, settings) for text in levels)}
+    given = {happening.component: happening.level for happening in parse_levels(levels, settings)}
     members = {name: as_new(settings, name, given.get(name)) for name in names(tree)}
     notes = []
     if unmodelled := [name for name, member in members.items() if member is Certain.NEVER_FAILS]:

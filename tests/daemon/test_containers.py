@@ -103,6 +103,8 @@ def test_members_come_and_go_with_their_series_and_the_commands_take_a_set_or_a_
     eventually(lambda: rig.status()["sets"]["api"]["members"] == ["api/a", "api/c"])
     assert not any("api/b" in series for series in rig.metrics())
     assert rig.events("failure") == []
+    assert [event["component"] for event in rig.events("found", "api")] == ["api/a", "api/b", "api/c"]
+    assert "A pause awaits api/b" in rig.cli("status").stdout
     assert engine.state("api-b")["Status"] == "exited"
 
 

@@ -42,23 +42,21 @@ def statuses(after, heard=(), **more):
 
 
 @pytest.mark.parametrize(
-    ("code", "policy", "condition", "is_started"),
+    ("code", "policy", "condition"),
     [
-        (0, "no", Condition.STOPPED, False),
-        (143, "no", Condition.STOPPED, False),
-        (137, "no", Condition.STOPPED, False),
-        (1, "always", Condition.STOPPED, False),
-        (1, "no", Condition.FAILED, False),
-        (134, "no", Condition.FAILED, True),
+        (0, "no", Condition.STOPPED),
+        (143, "no", Condition.STOPPED),
+        (137, "no", Condition.STOPPED),
+        (1, "always", Condition.STOPPED),
+        (1, "no", Condition.FAILED),
+        (139, "no", Condition.FAILED),
     ],
 )
-def test_without_a_word_of_why_the_exit_status_decides_and_a_doubtful_failure_is_not_started(
-    code, policy, condition, is_started
-):
+def test_without_a_word_of_why_the_exit_status_decides_and_a_doubtful_failure_is_not_started(code, policy, condition):
     at_once, later = statuses(container("exited", code, policy))
-    assert (at_once.busy == "it is stopping") != is_started
+    assert at_once.busy == "it is stopping"
     assert later.condition is condition
-    assert (later.condition is Condition.FAILED and not later.refusal) == is_started
+    assert bool(later.refusal) == (condition is Condition.FAILED)
     assert len(at_once.crashes + later.crashes) == (condition is Condition.FAILED)
 
 
@@ -66,6 +64,7 @@ def test_without_a_word_of_why_the_exit_status_decides_and_a_doubtful_failure_is
     ("heard", "crashes"),
     [
         (["kill 15", "die 1", "stop", "start"], 0),
+        (["kill 15", "die 0", "stop", "start", "restart", "die 3", "start"], 1),
         (["kill 1", "die 1", "start"], 1),
         (["die 1", "start", "die 1", "start", "kill 15", "die 143", "start"], 2),
         (["kill 15", "die 0", "start", "die 0", "start"], 1),
@@ -89,3 +88,25 @@ def test_a_kill_for_memory_somewhere_on_the_host_never_lets_a_stopped_container_
 def test_a_container_that_rejuvd_restarts_is_not_taken_for_stopped_before_the_engine_tells_of_its_start():
     at_once, later = statuses(container("exited"), events("kill 15", "die 0"), is_restarted=True)
     assert (at_once.condition, at_once.busy, later.busy) == (Condition.STOPPED, *["it is being restarted"] * 2)
+
+
+def test_a_stop_may_take_far_longer_than_the_grace_period_of_the_container():
+    history, running = ContainerHistory("web"), container()
+    told, died = events("kill 15", "die 143")
+    assert history.status(Sighting(running, [told], running.life, STARTED + 400, 400)).busy == "it is stopping"
+    heard = [told, died._replace(time=STARTED + 500)]
+    status = history.status(Sighting(container("exited", 143), heard, running.life, STARTED + 501, 501))
+    assert (status.condition, status.crashes) == (Condition.STOPPED, ())
+
+
+def test_a_signal_that_podman_does_not_name_explains_no_crash_that_comes_later():
+    kill, death = events("kill", "die 3")
+    _, later = statuses(container("exited", 3, is_podman=True), [kill._replace(time=death.time - 20), death])
+    assert later.condition is Condition.FAILED
+
+
+def test_a_container_that_crashed_and_was_removed_for_that_has_failed():
+    history, first = ContainerHistory("web"), container()._replace(is_removed_at_exit=True)
+    history.status(Sighting(first, (), None, STARTED + 50, 50))
+    status = history.status(Sighting(None, events("die 3", "destroy"), first.life, STARTED + 101, 101))
+    assert (status.condition, len(status.crashes)) == (Condition.FAILED, 1)

@@ -91,7 +91,7 @@ def test_what_an_operator_asks_for_is_no_failure_and_a_crash_is_one(engine, watc
     engine.cli("kill", "web")
     watcher.until_it_is(Condition.STOPPED)
     assert watcher.crashes == []
-    engine.cli("start", "web")
+    engine.cli("restart", "web")
     watcher.until_it_is(Condition.UP)
     engine.crash("web")
     failed = watcher.until_it_is(Condition.FAILED)

@@ -119,9 +119,11 @@ def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
     if cycle.unable:
         yield Hold(cycle.unable)
     reboot = cycle.settings.components[name].host
+    everything = (cycle.systems, cycle.missions, cycle.sets, cycle.settings.set_of) if reboot else ()
+    covering = chain(*everything) if reboot else (*cycle.settings.systems_of[name], *cycle.own_pauses(name))
+    keys = dict.fromkeys((EVERY_SYSTEM, *covering))
     for pauses, where in ((cycle.pauses, ""), (cycle.fleet_pauses, " across the fleet")):
-        covering = (*cycle.systems, *cycle.missions, *cycle.pauses) if reboot else cycle.settings.systems_of[name]
-        for key in dict.fromkeys((EVERY_SYSTEM, *covering, *cycle.own_pauses(name))):
+        for key in keys:
             if key in pauses:
                 until = pauses[key]
                 yield Hold(f"{key or 'rejuvd'} is paused{where}{f' until {cycle.date(until)}' if until else ''}", until)

@@ -5,6 +5,7 @@ from typing import Any
 from rejuvd.config.components import Component
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_time
+from rejuvd.config.sets import member_name
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Unit
 from rejuvd.core.cycle import Cycle
@@ -222,6 +223,7 @@ def set_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "members": list(state.members),
         "systems": list(cycle.settings.systems_of[cycle.settings.members_of(name)[0]]),
         "left_out": state.left_out,
+        "paused_members": [key for key in cycle.pauses if key.startswith(member_name(name, ""))],
     }
 
 
@@ -250,6 +252,11 @@ def is_paused(state: State, name: str) -> bool:
     return not {name, EVERY_SYSTEM}.isdisjoint((*state.pauses, *state.fleet_pauses))
 
 
+def _all_members_are_paused(settings: Settings, state: State, name: str) -> bool:
+    set_of, members = settings.set_of, settings.systems[name].members
+    return all(member in set_of and not state.pauses.keys().isdisjoint((member, set_of[member])) for member in members)
+
+
 def reason(settings: Settings, state: State, name: str) -> str:
     """Returns one sentence on what the system is doing or waiting for."""
     system, schedule = state.systems[name], state.schedules[name]
@@ -261,7 +268,7 @@ def reason(settings: Settings, state: State, name: str) -> str:
         return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
     if doing and system.rejuvenation:
         return f"{', '.join(doing)}, because {system.rejuvenation.reason}"
-    paused = "paused; " if is_paused(state, name) else ""
+    paused = "paused; " if is_paused(state, name) or _all_members_are_paused(settings, state, name) else ""
     if schedule.threat:
         warning = ", and may run out before it can be restarted" if Alert.EXHAUSTION in system.alerts else ""
         return paused + schedule.threat + warning

@@ -50,7 +50,7 @@ def unknown_name(settings: Settings, request: Request) -> str | None:
             if noun == "system" and (member := settings.members_of(name)[0]) in settings.components:
                 what = "a set" if name in settings.sets else "a component"
                 return f"{name} is {what}. Name its system: {', '.join(settings.systems_of[member])}."
-            return f"No {noun} is named {name!r}.{choices(name, known)}"
+            return f"No {noun} is named {name!r}.{choices(name, dict.fromkeys(known))}"
     return None
 
 
@@ -157,10 +157,15 @@ def _resume(cycle: Cycle, request: Request) -> tuple[bool, str]:
     if not paused and not backing_off and not retried:
         if fleet_is_paused:
             return False, "The pause is the whole fleet's. End it with `rejuvd resume --fleet`."
-        return True, f"{request.system} was not paused." if request.system else "Nothing was paused."
+        return True, _not_paused(cycle, request.system) if request.system else "Nothing was paused."
     _record(cycle, EventKind.RESUME, f"an operator resumed {request.system or 'every system'}", request.system)
     rest = " A pause of the whole fleet still stands." if fleet_is_paused else ""
     return True, f"Resumed {request.system or 'every system'}.{rest}"
+
+
+def _not_paused(cycle: Cycle, name: str) -> str:
+    members = [key for key in cycle.pauses if key.startswith(member_name(name, ""))]
+    return f"{name} was not paused." + (f" Resume {', '.join(members)} by name." if members else "")
 
 
 def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
@@ -176,7 +181,7 @@ def _rejuvenate(cycle: Cycle, request: Request) -> tuple[bool, str] | None:
         return False, f"A rejuvenation of {name} is {state}."
     members = rollout.renewable(cycle, name, modelled_only=False)
     if not members:
-        return False, f"{name} has no member to restart: each is stopped, only watched, or being mended by systemd."
+        return False, f"{name} has no member to restart: each is stopped, paused, only watched, or being mended."
     rejuvenation = Rejuvenation(
         Cause.OPERATOR,
         _REASON,

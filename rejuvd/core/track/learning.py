@@ -13,7 +13,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure.lives import EndedLife, Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.observation import ModelFit
-from rejuvd.core.state import Learned, SetState, State
+from rejuvd.core.state import Learned, State
 from rejuvd.reliability.drift import current_estimate
 from rejuvd.reliability.fitting import NotEnoughEvidenceError, interval
 from rejuvd.reliability.pooling import Course, PooledLives
@@ -141,8 +141,8 @@ def forget(cycle: Cycle, name: str) -> None:
     )
     cycle.put_component(name, afresh)
     if shared := cycle.sets.get(set_name := cycle.settings.set_of.get(name, name)):
-        kept = (shared.locator, shared.members, shared.has_had_members, shared.left_out, shared.shrank_at)
-        cycle.sets[set_name] = SetState(*kept, version=shared.version, forgotten=cycle.now)
+        shared = replace(shared, deaths=(), longest_run=0.0, largest_run=0.0, leaked=None, past_runs={}, ruled_out={})
+        cycle.sets[set_name] = replace(shared, forgotten=cycle.now)
     cycle.resource_series.pop(name, None)
     cycle.breaches.pop(name, None)
     cycle.reschedule(name)

@@ -213,6 +213,8 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
         return Condition.STOPPED
     if status.condition in (Condition.STOPPED, Condition.GONE) and _is_stopped_by_hand(cycle, name, status):
         return Condition.STOPPED
+    if status.condition is Condition.FAILED and _is_a_stop_judged_again(cycle, name, status):
+        return Condition.STOPPED
     if status.condition is Condition.STOPPED and renewal and renewal.has_restarted:
         # A restart command that stops it and does not start it leaves the same signs as an operator does.
         return Condition.FAILED if cycle.settings.components[name].restart else Condition.STOPPED
@@ -220,6 +222,12 @@ def _condition(cycle: Cycle, name: str, status: ComponentStatus) -> Condition:
         return status.condition
     was_running = component.life is not None and cycle.before.boot == cycle.boot
     return Condition.FAILED if was_running or component.known is Condition.FAILED else Condition.STOPPED
+
+
+def _is_a_stop_judged_again(cycle: Cycle, name: str, status: ComponentStatus) -> bool:
+    """Says whether a container only looks failed by the exit status of its stop, as it may after a start of rejuvd."""
+    is_container = cycle.settings.components[name].container is not None and not cycle.components[name].remote
+    return is_container and cycle.components[name].known is Condition.STOPPED and not status.crashes
 
 
 def _is_put_to_rest(cycle: Cycle, name: str, status: ComponentStatus) -> bool:

@@ -20,9 +20,8 @@ def reconcile(cycle: Cycle) -> None:
     cycle.learned = {
         pool: learned for pool, learned in cycle.learned.items() if pool in priors and learned.prior == priors[pool]
     }
-    left = {member for state in cycle.sets.values() for member in state.members}.difference(cycle.settings.components)
     sets.reconcile(cycle)
-    removed = _reconcile_components(cycle, left)
+    removed = _reconcile_components(cycle)
     _follow_renames(cycle)
     for name in cycle.systems.keys() - cycle.settings.systems.keys():
         cycle.answer(name, False, f"{name} was removed from the configuration.")
@@ -36,10 +35,10 @@ def reconcile(cycle: Cycle) -> None:
     cycle.forecast_jobs.clear()
 
 
-def _reconcile_components(cycle: Cycle, left: set[str]) -> set[str]:
+def _reconcile_components(cycle: Cycle) -> set[str]:
     """Adds, updates and removes components to match the settings, and returns the names of those removed.
 
-    Under another locator a name is another component, which inherits nothing. `left` has those that were in a set.
+    Under another locator a name is another component, which inherits nothing.
     """
     wanted, earlier = cycle.settings.components, cycle.before.settings
     removed = {
@@ -49,7 +48,7 @@ def _reconcile_components(cycle: Cycle, left: set[str]) -> set[str]:
     }
     ranks = {name: component.rank for name, component in cycle.components.items() if component.rank is not None}
     for name in sorted(removed):
-        _remove(cycle, name, was_in_a_set=name in left)
+        _remove(cycle, name)
     for name, component in wanted.items():
         state = cycle.components[name] = cycle.components.get(name) or sets.new_component(cycle, name)
         if name in cycle.settings.remote:
@@ -73,14 +72,12 @@ def _reconcile_components(cycle: Cycle, left: set[str]) -> set[str]:
     return removed
 
 
-def _remove(cycle: Cycle, name: str, *, was_in_a_set: bool) -> None:
+def _remove(cycle: Cycle, name: str) -> None:
     end_life(cycle, name, Ending.REMOVED, cycle.before.now)
     locator = cycle.components.pop(name).locator
     cycle.statuses.pop(name, None)
     cycle.recent.pop(name, None)
-    if was_in_a_set:
-        cycle.record(EventKind.STOP, "it has left its set", component=name)
-    elif name not in cycle.sets or cycle.sets[name].locator != locator:  # or else its set has members now
+    if name not in cycle.sets or cycle.sets[name].locator != locator:  # or else its set has members now
         cycle.record(EventKind.CONFIGURATION, f"it was removed ({locator})", component=name)
         cycle.learned.pop(f"component {name}", None)
 

@@ -14,7 +14,6 @@ from rejuvd.config.settings import Members, Settings
 from rejuvd.config.wildcards import Instance
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Listing
 from rejuvd.core.state import ComponentState, SetState, State
 
@@ -34,7 +33,9 @@ def members_now(settings: Settings, state: State, listings: Mapping[str, Listing
         if listing.error or running == earlier:
             members[name] = earlier
             continue
-        staying = [member for member in earlier if member in running or _stays(state, member, now, linger)]
+        # Nobody leaves unseen: not at a start or a reload, and not before a look that follows a failed listing.
+        all_stay = settings.as_loaded is None or (stored is not None and stored.is_unreadable)
+        staying = [member for member in earlier if all_stay or member in running or _stays(state, member, now, linger)]
         in_use = [member for member in staying if member in running or _is_in_use(state, member)]
         chosen = list(dict.fromkeys((*in_use, *running, *staying)))[:MAX_MEMBERS]
         members[name] = {member: running.get(member) or earlier[member] for member in sorted(chosen, key=_by_number)}
@@ -42,10 +43,13 @@ def members_now(settings: Settings, state: State, listings: Mapping[str, Listing
 
 
 def _is_in_use(state: State, member: str) -> bool:
-    """Says whether the member ran at the last look, or is in the middle of a renewal."""
-    renewal, component = state.renewals.get(member), state.components.get(member)
+    """Says whether the member ran at the last look, or is being renewed.
+
+    One that did not come back from its restart stays too, or the others would be restarted in their turn.
+    """
+    component = state.components.get(member)
     runs = component is not None and component.life is not None and component.condition is not Condition.UNKNOWN
-    return runs or (renewal is not None and renewal.step is not Step.HALTED)
+    return runs or member in state.renewals
 
 
 def _stays(state: State, member: str, now: float, linger: float) -> bool:
@@ -84,15 +88,16 @@ def new_component(cycle: Cycle, name: str) -> ComponentState:
 
 
 def note_listings(cycle: Cycle, listings: Mapping[str, Listing]) -> None:
-    """Notes how many that run are no members, since their set is full, and records when that begins."""
+    """Notes which sets cannot be listed, and how many that run are no members, since their set is full."""
     for name, listing in listings.items():
         state = cycle.sets[name]
         left_out = _left_out(name, listing, state.members) if len(state.members) >= MAX_MEMBERS else 0
         if left_out and not state.left_out:
             reason = f"the set {name} is at its limit of {MAX_MEMBERS:,} members, so further ones are not watched"
             cycle.record(EventKind.CONFIGURATION, reason)
-        if left_out != state.left_out and not listing.error:
-            cycle.sets[name] = replace(state, left_out=left_out)
+        left_out = state.left_out if listing.error else left_out
+        if (left_out, bool(listing.error)) != (state.left_out, state.is_unreadable):
+            cycle.sets[name] = replace(state, left_out=left_out, is_unreadable=bool(listing.error))
 
 
 def _left_out(name: str, listing: Listing, members: Mapping[str, Instance]) -> int:

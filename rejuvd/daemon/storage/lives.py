@@ -8,6 +8,7 @@ from rejuvd.config.models import Level
 from rejuvd.config.sets import member_name
 from rejuvd.core.measure.lives import MOST_LIVES, EndedLife, Ending, LevelSpan, Life
 from rejuvd.core.state import SetState
+from rejuvd.daemon.database import has_sets
 
 
 def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, saved: Life | None) -> int:
@@ -77,11 +78,10 @@ def evidence(
     now = now or max(
         (json.loads(text)["now"] for (text,) in connection.execute("SELECT state FROM daemon")), default=0.0
     )
-    has_sets = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sets'").fetchone()  # not before format 4
-    records = "SELECT * FROM components UNION ALL SELECT * FROM sets" if has_sets else "SELECT * FROM components"
+    records = "(SELECT * FROM components UNION ALL SELECT * FROM sets)" if has_sets(connection) else "components"
     latest: list[int] = []
     for name, locator in locators.items():
-        states = connection.execute(f"SELECT state FROM ({records}) WHERE name = ?", [name])  # noqa: S608
+        states = connection.execute(f"SELECT state FROM {records} WHERE name = ?", [name])  # noqa: S608
         forgotten = max((json.loads(text).get("forgotten") or 0 for (text,) in states), default=0)
         rows = connection.execute(
             """

@@ -109,6 +109,7 @@ _FORMAT = RecordFormat(
         "has_had_members",
         "left_out",
         "shrank_at",
+        "is_unreadable",
         "deaths",
         "longest_run",
         "largest_run",

@@ -33,8 +33,8 @@ _BY_NAME = {
         "strongswan* ipsec tailscaled zerotier-one ppp pppd frr bird bird6 ovs-* ovsdb-server openvswitch*"
     ),
     _CONTAINERS: (
-        "docker dockerd docker-proxy containerd* conmon cri-docker crio cri-o podman kubelet k3s k3s-agent k0s* rke2-* lxc lxc-* lxcfs "
-        "lxd incus libvirtd virt*d qemu-* snap.docker.* snap.lxd.* snap.microk8s.*"
+        "docker dockerd docker-proxy containerd* conmon cri-docker crio cri-o podman kubelet k3s k3s-agent k0s* "
+        "rke2-* lxc lxc-* lxcfs lxd incus libvirtd virt*d qemu-* snap.docker.* snap.lxd.* snap.microk8s.*"
     ),
     "storage and clustering": (
         "iscsid multipathd lvm2-* dm-event mdmonitor mdmon nfs-* nfsdcld rpcbind rpc-* autofs zfs-* ceph-* glusterd "

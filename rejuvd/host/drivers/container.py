@@ -60,6 +60,8 @@ class ContainerDriver(Driver):
         if status.condition is not Condition.UP or container is None or container.life != status.life:
             return status
         if self._find_main(container, scan):
+            if self.name in scan.restarted:  # the restart may have found it stopping, of which Podman sends no event
+                scan.engines.doubt(self.component.engine, name)
             return self._while_running(status, container, scan)
         scan.engines.doubt(self.component.engine, name)
         return self._without_a_process(status, container, scan)

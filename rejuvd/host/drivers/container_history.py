@@ -8,6 +8,7 @@ import signal
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rejuvd.config.quantities import MINUTE
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
 from rejuvd.host.clients.containers import Container, ContainerEvent
 from rejuvd.host.drivers import exits
@@ -15,12 +16,10 @@ from rejuvd.host.drivers import exits
 _EXITED = "its container exited"
 _LATE_NEWS = 1.5  # seconds for which an end that nothing explains may yet be explained
 _RESTARTING = 10.0  # seconds for which a container that rejuvd restarts may seem to be stopped
-_SLACK = 5.0  # seconds past its grace period, by which a container that was told to stop has stopped
+_LONGEST_STOP = 15 * MINUTE  # since `docker stop -t` may allow far more than a container's own grace period
+_AT_ONCE = 2.0  # seconds
 _KILLED = 128 + signal.SIGKILL  # as an exit status
 _OF_A_STOP = (0, 128 + signal.SIGINT, _KILLED, 128 + signal.SIGTERM)
-_OF_A_CRASH = tuple(
-    128 + number for number in (signal.SIGILL, signal.SIGTRAP, signal.SIGABRT, signal.SIGBUS, signal.SIGSEGV)
-)
 
 
 class _End(NamedTuple):
@@ -110,6 +109,8 @@ class ContainerHistory:
         if container is None:
             if self._last is None and seen.known is None and self._end is None:
                 return ComponentStatus(Condition.UNKNOWN, detail=f"the engine has no container named {self._name}")
+            if self._end and self._last and self._last.is_removed_at_exit and self._is_crash(self._end, None):
+                return ComponentStatus(Condition.FAILED, detail=_EXITED, refusal="its container has been removed")
             return ComponentStatus(Condition.STOPPED, detail="its container has been removed", busy=busy)
         if container.life:
             busy = "it is stopping" if is_stopping(container, seen.events, seen.now) else ""
@@ -127,46 +128,58 @@ class ContainerHistory:
 
 
 def is_stopping(container: Container, events: Sequence[ContainerEvent], now: float) -> bool:
-    """Says whether someone has just told the running container to stop."""
-    since = max(container.started, now - container.grace - _SLACK)
-    told = (event for event in events if event.id == container.id and event.time > since)
-    return container.state == "stopping" or any(
-        event.action == "kill" and event.signal in (container.stop_signal, signal.SIGKILL) for event in told
-    )
+    """Says whether someone has told the running container to stop."""
+    own = (event for event in events if event.id == container.id and event.time > container.started)
+    return container.state == "stopping" or any(_is_an_order_to_end(event, container, now) for event in own)
+
+
+def _is_an_order_to_end(event: ContainerEvent, container: Container | None, now: float) -> bool:
+    """Says whether the event accounts for an end at this time.
+
+    Podman does not name a kill's signal. It sends `restart` before the old run's end, and Docker after the new start.
+    """
+    if now - event.time > max(container.grace if container else 0, _LONGEST_STOP) + _AT_ONCE:
+        return False
+    if event.action == "kill" and event.signal is None:
+        return now - event.time < _AT_ONCE
+    if event.action == "kill":
+        return event.signal in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, container and container.stop_signal)
+    return event.action == "restart" and container is not None and container.is_podman
 
 
 def _ends_in(events: Sequence[ContainerEvent], container: Container | None) -> list[_End]:
     """Returns an end for each `die` among the events, with what the events around it say of its cause."""
     ends: list[_End] = []
-    before: list[ContainerEvent] = []  # those of the present run
+    before: list[ContainerEvent] | None = []  # those of the present run, or None between two runs
     for event in events:
         if event.action == "die":
-            ends.append(_end_at(event, [earlier for earlier in before if earlier.id == event.id], container))
-        elif event.action == "stop" and ends and ends[-1].was_asked is None and not before:
+            ends.append(_end_at(event, [earlier for earlier in before or () if earlier.id == event.id], container))
+            before = None
+        elif event.action == "start":
+            before = []
+        elif before is not None:
+            before.append(event)
+        elif event.action == "stop" and ends[-1].was_asked is None:
             ends[-1] = ends[-1]._replace(was_asked=True)
-        before = [] if event.action in ("die", "start") else [*before, event]
     return ends
 
 
 def _end_at(death: ContainerEvent, before: Sequence[ContainerEvent], container: Container | None) -> _End:
-    """Returns the end at this death. Podman does not name a kill's signal, and sends `restart` before the death."""
-    ending = (None, signal.SIGKILL, signal.SIGTERM, signal.SIGINT, container.stop_signal if container else None)
-    lately = [event for event in before if death.time - event.time < max(container.grace if container else 0, 60) + 1]
-    if any(
-        event.action in ("stop", "restart") or (event.action == "kill" and event.signal in ending) for event in lately
-    ):
+    """Returns the end at this death. Podman's `stop` may come before it, after it or never."""
+    is_with_it = {event.action for event in before if death.time - event.time < _AT_ONCE}
+    if "stop" in is_with_it or any(_is_an_order_to_end(event, container, death.time) for event in before):
         return _End(death.time, death.exit_code, was_asked=True)
-    out_of_memory = any(event.action == "oom" and death.time - event.time < _SLACK for event in before)
-    is_certain = out_of_memory or death.exit_code in _OF_A_CRASH or (container is not None and not container.is_podman)
-    return _End(death.time, death.exit_code, False if is_certain else None, out_of_memory)
+    is_certain = container is not None and not container.is_podman
+    return _End(death.time, death.exit_code, False if is_certain else None, out_of_memory="oom" in is_with_it)
 
 
 def _end_shown_by(container: Container, now: float) -> _End:
-    """Returns how the last run ended, by the state of a container that no longer runs."""
-    out_of_memory = container.was_oom_killed and container.exit_code == _KILLED
-    is_crash = out_of_memory or container.exit_code in _OF_A_CRASH or container.state == "restarting"
-    was_asked = True if container.was_stopped_by_user else (False if is_crash else None)
-    return _End(now, container.exit_code, was_asked, out_of_memory)
+    """Returns how the last run ended, by the state of a container that no longer runs.
+
+    A stop can end in any status, and `OOMKilled` stays set once any process is killed. So neither proves a crash.
+    """
+    was_asked = True if container.was_stopped_by_user else (False if container.state == "restarting" else None)
+    return _End(now, container.exit_code, was_asked, container.was_oom_killed and container.exit_code == _KILLED)
 
 
 def _looks_failed(end: _End, container: Container) -> bool:

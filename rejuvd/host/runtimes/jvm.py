@@ -41,7 +41,7 @@ class Jvm(Runtime):
             self._file = hsperfdata.PerfData(self.process.pid, path) if path else None
             self._is_searching = is_starting
         if self._file is None:
-            advice = "run rejuvd as root, and the JVM with -XX:+UsePerfData and a /tmp that it can write to"
+            advice = "run rejuvd as root, and the JVM with -XX:+UsePerfData, a user in /etc/passwd and a writable /tmp"
             return Gauge(None, error="" if is_starting else f"the JVM shows no hsperfdata file; {advice}, {_OTHER_WAY}")
         try:
             counters = self._file.read()

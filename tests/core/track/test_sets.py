@@ -102,17 +102,49 @@ def test_members_are_renewed_one_at_a_time_and_one_that_joins_meanwhile_is_left_
     assert world.restarted()[3:] == ["api/1", "api/2", "api/3", "api/4"]
 
 
-@pytest.mark.parametrize("step", [Step.HEALTH, Step.RESTORE])
-def test_the_last_member_of_a_set_that_shrinks_in_mid_rejuvenation_is_not_taken_down(step):
+@pytest.mark.parametrize("rejuvd_restarts", [False, True])
+def test_the_last_member_of_a_set_that_shrinks_in_mid_rejuvenation_is_not_taken_down(rejuvd_restarts):
     world = SetWorld("1 2 3", DAILY, **SAFE)
-    world.run_to("api/1", step)
-    world.remove("1", "2")
+    world.run_to("api/2", Step.CHECK)
+    world.statuses |= {"api/1": STOPPED, "api/2": STOPPED}
+    world.run(10)
+    if rejuvd_restarts:
+        world.kill_rejuvd()
+    world.sample(2, every=31)
     world.sample(9)
     assert (world.members(), world.restarted(), world.drained) == (["3"], ["api/1"], set())
     assert "no_redundancy" in world.system("api")["alerts"]
     world.start("api/4")
     world.run(MINUTE)
     assert world.restarted()[1] == "api/3"
+
+
+def test_a_member_that_does_not_come_back_from_its_restart_stays_and_halts_the_others():
+    world = SetWorld("1 2 3", DAILY, **SAFE)
+    world.left_stopped.add("api/1")
+    world.run(DAY + MINUTE)
+    world.sample(50, every=HOUR)
+    assert (world.members(), world.restarted()) == (["1", "2", "3"], ["api/1"])
+    assert "halted" in world.system("api")["alerts"]
+
+
+def test_a_member_that_failed_while_the_engine_could_not_be_asked_is_seen_to_have():
+    world = SetWorld("1 2")
+    running, world.listing_error = dict(world.statuses), "it hangs"
+    world.statuses = dict.fromkeys(running, ComponentStatus(Condition.UNKNOWN, detail="it hangs"))
+    world.sample(10)
+    world.statuses, world.listing_error = running, ""
+    world.put("api/1", Condition.FAILED, crashes=("it exited",))
+    assert world.component("api/1")["failures"] == 1
+
+
+def test_a_stopped_container_stays_so_whatever_its_exit_status_looks_like_after_a_start_of_rejuvd():
+    world = SetWorld("1", others={"web": {"container": "web", "revive": True}})
+    world.put("web", Condition.STOPPED)
+    world.kill_rejuvd()
+    world.put("web", Condition.FAILED)
+    world.run(HOUR)
+    assert (world.component("web")["state"], world.restarts) == ("stopped", [])
 
 
 def test_a_set_that_has_been_one_for_a_while_is_renewed_like_any_component():
@@ -244,5 +276,6 @@ def test_whoever_comes_and_goes_no_two_are_out_at_once_and_no_drain_is_left(seed
         assert world.state.components.keys() == world.settings.components.keys()
     assert world.restarts
     world.remove(*"12345")
+    world.ask("cancel", "api")
     world.sample(5)
     assert (world.drained, world.state.renewals, world.members()) == (set(), {}, [])

@@ -35,7 +35,7 @@ class ClockPolicy(Policy):
         lives = [member.life for member in members.values() if member.life and not member.down]
         starts = [life.started if inputs.system.action is Action.RELOAD else life.last_renewed for life in lives]
         if not starts:
-            why = "no member that it can restart is running" if members else "no member has a way to restart it"
+            why = "no member that it can restart is running" if members else "rejuvd may restart none of its members"
             return replace(pending, why_not=f"it is only watched: {why}")
         if why_not := self.why_pointless(inputs):
             return replace(pending, why_not=why_not)
