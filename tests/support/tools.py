@@ -22,11 +22,12 @@ def program(name):
 
 
 def eventually(question, patience=PATIENCE):
-    """The first answer that is true."""
-    deadline = time.monotonic() + patience
+    """The first answer that is true. A long wait asks less often, which leaves the cores to the other tests."""
+    began = time.monotonic()
     while not (answer := question()):
-        assert time.monotonic() < deadline, f"waited in vain, at line {question.__code__.co_firstlineno}"
-        time.sleep(0.03)
+        waited = time.monotonic() - began
+        assert waited < patience, f"waited in vain, at line {question.__code__.co_firstlineno}"
+        time.sleep(min(0.03 + waited / 20, 0.12))
     return answer
 
 
