@@ -7,6 +7,10 @@ class RejuvdError(Exception):
     exit_code = 1
 
 
+class NotAllowedError(RejuvdError):
+    """This user may not open the daemon's control socket."""
+
+
 class InputError(RejuvdError):
     """A file or an argument that cannot be accepted."""
 

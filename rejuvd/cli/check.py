@@ -24,22 +24,21 @@ def command(config: Path, as_json: bool) -> None:
     from rejuvd.cli.tables import print_table
     from rejuvd.cli.unit_warnings import warnings_about_units
     from rejuvd.config.advice import warnings_about
-    from rejuvd.config.document import read_document
     from rejuvd.config.fleet import ensure_its_extra
-    from rejuvd.config.loading import settings_from
+    from rejuvd.config.loading import read_configuration, settings_from
     from rejuvd.config.quantities import format_duration
     from rejuvd.config.slips import slips_in
     from rejuvd.offline.plan import fresh_periods
 
     try:
-        document = read_document(config)
+        document = read_configuration(config)
         settings = settings_from(document)
         if settings.fleet:
             ensure_its_extra()
     except InputError as error:
         if as_json:
-            whole_file = [{"line": None, "key": "", "message": str(error)}]
-            faults = list(map(asdict, error.faults)) if isinstance(error, ConfigError) else whole_file
+            whole_file = [{"file": str(config), "line": None, "key": "", "message": str(error)}]
+            faults = _as_json(config, error.faults) if isinstance(error, ConfigError) else whole_file
             print_json({"valid": False, "file": str(config), "faults": faults})
         raise
     settings, empty_sets = with_running_members(settings)
@@ -61,9 +60,10 @@ def command(config: Path, as_json: bool) -> None:
             {
                 "valid": True,
                 "file": str(config),
+                "included": list(map(str, settings.included)),
                 "faults": [],
-                "warnings": list(map(asdict, warnings)),
-                "suggestions": list(map(asdict, suggestions)),
+                "warnings": _as_json(config, warnings),
+                "suggestions": _as_json(config, suggestions),
                 "servers": {each.name: {"server": each.advice.server, "remedies": each.remedies} for each in servers},
                 "systems": systems,
             }
@@ -83,6 +83,10 @@ def command(config: Path, as_json: bool) -> None:
     )
     _print_some("warning", config, warnings)
     _print_some("suggestion", config, suggestions)
+
+
+def _as_json(config: Path, faults: list[Fault]) -> list[dict[str, object]]:
+    return [asdict(fault) | {"file": fault.file or str(config)} for fault in faults]
 
 
 def _print_some(label: str, config: Path, remarks: list[Fault]) -> None:

@@ -40,6 +40,7 @@ def command(config: Path, only_print: bool, as_json: bool) -> None:
                 "components": {
                     name: {entry.key: True if entry.key == "host" else entry.value}
                     | ({"engine": str(entry.engine)} if entry.engine else {})
+                    | ({"watch_only": True} if entry.watch_only else {})
                     for name, entry in findings.components.items()
                 },
                 "servers": {
@@ -90,6 +91,8 @@ def _report(config: Path, findings: "Survey") -> None:
     for name, entry in findings.components.items():
         if entry.remark and entry.key != "host":
             click.echo(f"  {name}: {entry.remark}")
+        if entry.watch_only:
+            click.echo(f"  {name}: watch_only, as {entry.watch_only}")
         if entry.remedies:
             click.echo(f"  {name}: runs {entry.server}, so its remedies are {ladder_text(entry.remedies)}")
     if findings.left_out:

@@ -21,6 +21,7 @@ COMMANDS = (
     "forget",
     "history",
     "init",
+    "notify",
     "pause",
     "plan",
     "rejuvenate",

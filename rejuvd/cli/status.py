@@ -12,6 +12,7 @@ from rejuvd.config.paths import find_state_dir
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_chance, format_duration, format_size
 from rejuvd.daemon.client import ask
+from rejuvd.errors import InputError, NotAllowedError
 
 _MOST_IN_NEED = 10
 _WIDTH = 100
@@ -22,17 +23,19 @@ _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe
 
 @click.command("status", epilog="Example: rejuvd status --json")
 @click.argument("name", required=False)
+@click.option("--address", metavar="HOST:PORT", help="Read it over HTTP, from the daemon that listens there.")
 @fleet_option
 @config_option
 @json_option
-def command(name: str | None, fleet: bool, config: Path, as_json: bool) -> None:
+def command(name: str | None, address: str | None, fleet: bool, config: Path, as_json: bool) -> None:
     """Show what the running daemon sees, plans and waits for.
 
-    With NAME, show only that system, set, member or component.
+    With NAME, show only that system, set, member or component. A user who may not open the control socket reads
+    it from the daemon's HTTP address, unless that is off.
     """
-    if name is not None and fleet:
-        raise click.UsageError("A name does not go with --fleet.")
-    status = ask(find_state_dir(config), {"command": "status"} | ({"fleet": True} if fleet else {}))
+    if fleet and (name is not None or address):
+        raise click.UsageError("Neither a name nor --address goes with --fleet.")
+    status = ask(find_state_dir(config), {"command": "status", "fleet": True}) if fleet else _read(config, address)
     if name is not None:
         from rejuvd.cli.status_of_one import narrowed
 
@@ -47,6 +50,20 @@ def command(name: str | None, fleet: bool, config: Path, as_json: bool) -> None:
         print_fleet(status)
     else:
         _print(status)
+
+
+def _read(config: Path, address: str | None) -> dict[str, Any]:
+    refusal = ""
+    try:
+        if not address:
+            return ask(find_state_dir(config), {"command": "status"})
+    except (NotAllowedError, InputError) as error:
+        if not isinstance(error, NotAllowedError) and not isinstance(error.__cause__, PermissionError):
+            raise
+        refusal = str(error)
+    from rejuvd.cli.status_over_http import read_status
+
+    return read_status(config, address, refusal)
 
 
 def _print(status: dict[str, Any]) -> None:
@@ -216,6 +233,7 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
     notes = [
         component.get("host") != this_host and f"on {component['host']}",
         component["standby"] and "standby",
+        component.get("watch_only") and "watch_only",
         component.get("set") and component["paused"] and "paused",
         component["step"] and f"step: {component['step']}",
         component["model"]["source"] == "learned" and "learned model",

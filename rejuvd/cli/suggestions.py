@@ -39,11 +39,12 @@ class _Name(click.types.StringParamType):
 def _configuration(context: click.Context) -> Any:
     """Returns the parsed configuration, or None if it cannot be read. It is not validated, which would be slow."""
     from rejuvd.config.document import read_document
+    from rejuvd.config.includes import with_includes
 
     paths = (scope.params.get("config") for scope in (context, context.find_root()))
     path = next((path for path in paths if isinstance(path, Path) and path != DEFAULT_CONFIG), DEFAULT_CONFIG)
     try:
-        return read_document(Path(os.path.expanduser(path))).value
+        return with_includes(read_document(Path(os.path.expanduser(path)))).value
     except InputError:
         return None
 

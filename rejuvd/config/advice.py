@@ -58,7 +58,7 @@ def _list_warnings(settings: Settings, key: Key, system: System) -> Iterator[Pro
         yield from _ca_warnings((*key, "notify", index), receiver)
         yield from _command_warnings(settings, (*key, "notify", index, "command"), receiver.command or ())
         if not receiver.on:
-            yield (*key, "notify", index, "on"), "is empty, so this receiver is never told of a rejuvenation."
+            yield (*key, "notify", index, "on"), "is empty, so this receiver is never told of anything."
 
 
 def _fleet_warnings(settings: Settings, host: str) -> Iterator[Problem]:
@@ -92,7 +92,7 @@ def _component_warnings(settings: Settings, name: str, first_with: dict[str, str
         other = first_with.setdefault(f"{component.runs_on} {family}", name)
         if set(settings.systems_of[name]).isdisjoint(settings.systems_of[other]):
             yield f"looks like a replica of {other}. Put them in one system, or it may be restarted while that is down."
-    if not component.renewable and name not in settings.mission_of:
+    if not component.renewable and not component.watch_only and name not in settings.mission_of:
         yield "has no restart command, so it is only watched."
     yield from _remedy_warnings(settings, name)
     if settings.model_of(name) is None and any(map(settings.model_of, settings.neighbours_of(name))):
@@ -135,9 +135,7 @@ def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> I
 
 def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
-    if "windows" not in system.model_fields_set and any(
-        settings.components[member].renewable for member in system.members
-    ):
+    if "windows" not in system.model_fields_set and any(settings.may_renew(None, member) for member in system.members):
         yield "has no windows, so it can be rejuvenated at any hour."
     if may_give_up(system.fails_when):
         yield (

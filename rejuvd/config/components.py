@@ -145,6 +145,8 @@ class Component(Section):
     """A regular expression, searched for in command lines. The oldest match is the main process."""
     host: Flag | None = None
     """true: the component is the machine itself."""
+    watch_only: Flag = False
+    """Forecast, alert and record what would be done to it, but never act on it."""
     restart: Command | None = None
     """A command, as a list of arguments. Without one, all but a unit or a container is only watched."""
     restart_timeout: Interval = 3 * MINUTE  # systemd allows 90 s each for a stop and a start

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import yaml
 
@@ -29,14 +29,23 @@ _NO_BREAK_SPACES = re.compile(r"^[ \xa0-]+|(?<=[:,\[{])\xa0+|\xa0+(?=[#\]}]|$)",
 
 
 @dataclass(slots=True)
-class _Node:
+class Node:
     """A value of the document, with what is needed to place its faults and to hold an alias of it to the limits."""
 
     value: Any
     line: int
-    places: dict[str | int, tuple[int, "_Node"]] = field(default_factory=dict)  # each child, and its key's line
+    places: dict[str | int, tuple[int, "Node"]] = field(default_factory=dict)  # each child, and its key's line
     size: int = 1  # the nodes in it, itself included, with aliases expanded
     height: int = 0  # the levels of lists and mappings in it
+    file: str | None = None  # where it was written: "" for the main file, and None for the same as its parent
+
+
+Places: TypeAlias = dict[str | int, tuple[int, Node]]
+
+
+def mapping_of(places: Places, line: int) -> Node:
+    """Returns a mapping that has these keys, each with its line and its value."""
+    return Node({name: child.value for name, (_, child) in places.items()}, line, places)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,23 +54,26 @@ class Document:
 
     path: Path
     faults: list[Fault]
-    _root: _Node
+    root: Node
+    length: int = 0  # of its text
+    included: tuple[Path, ...] = ()  # the other files whose entries it has
 
     @property
     def value(self) -> Any:
         """Returns the content as dicts, lists and strings, with None where a value is left empty."""
-        return self._root.value
+        return self.root.value
 
     def fault(self, key: Key, message: str) -> Fault:
         """Returns a fault on the line of this key or, if the file does not have it, of the nearest key above."""
-        line, node = self._root.line, self._root
+        line, node, file = self.root.line, self.root, ""
         for part in key:
             if part == 0 and isinstance(node.value, dict):  # a list of one may be written without its brackets
                 continue
             if part not in node.places:
                 break
             line, node = node.places[part]
-        return Fault(line, dotted(key), message)
+            file = file if node.file is None else node.file
+        return Fault(line, dotted(key), message, file=file)
 
 
 def read_document(path: Path) -> Document:
@@ -75,7 +87,7 @@ def parse_document(text: str, path: Path) -> Document:
         text = _NO_BREAK_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text)
     builder = _Builder(path, yaml.parse(text, _PARSER))
     try:
-        return Document(path, builder.faults, builder.document())
+        return Document(path, builder.faults, builder.document(), len(text))
     except yaml.YAMLError as error:
         raise ConfigError(path, [*builder.faults, _syntax_fault(error, text)]) from error
 
@@ -109,11 +121,11 @@ class _Builder:
         self.faults: list[Fault] = []
         self._path = path
         self._events = events
-        self._anchors: dict[str, _Node] = {}
+        self._anchors: dict[str, Node] = {}
         self._count = 0
 
-    def document(self) -> _Node:
-        root = _Node(None, 1)
+    def document(self) -> Node:
+        root = Node(None, 1)
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
                 node = self._node(next(self._events), ())
@@ -122,7 +134,7 @@ class _Builder:
                 root = root if node.value is None else node
         return root
 
-    def _node(self, event: Any, key: Key) -> _Node:
+    def _node(self, event: Any, key: Key) -> Node:
         line, before = event.start_mark.line + 1, self._count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -137,7 +149,7 @@ class _Builder:
                 Fault(line, dotted(key), f"the tag {event.tag} means nothing here. Quote it if it is text.")
             )
         if isinstance(event, yaml.ScalarEvent):
-            node = _Node(event.value if event.value or event.style else None, line)
+            node = Node(event.value if event.value or event.style else None, line)
         else:
             node = self._list(line, key) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(line, key)
             node.size = self._count - before
@@ -146,17 +158,17 @@ class _Builder:
             self._anchors[event.anchor] = node
         return node
 
-    def _list(self, line: int, key: Key) -> _Node:
-        node = _Node([], line)
+    def _list(self, line: int, key: Key) -> Node:
+        node = Node([], line)
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             child = self._node(event, (*key, len(node.value)))
             node.places[len(node.value)] = (event.start_mark.line + 1, child)
             node.value.append(child.value)
         return node
 
-    def _mapping(self, line: int, key: Key) -> _Node:
-        written: dict[str | int, tuple[int, _Node]] = {}
-        merged: dict[str | int, tuple[int, _Node]] = {}
+    def _mapping(self, line: int, key: Key) -> Node:
+        written: Places = {}
+        merged: Places = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key_line, name = event.start_mark.line + 1, self._node(event, key).value
             if not isinstance(name, str):
@@ -170,10 +182,9 @@ class _Builder:
                 )
             else:
                 written[name] = (key_line, child)
-        places = merged | written
-        return _Node({name: child.value for name, (_, child) in places.items()}, line, places)
+        return mapping_of(merged | written, line)
 
-    def _merged(self, source: _Node, line: int, key: Key) -> dict[str | int, tuple[int, _Node]]:
+    def _merged(self, source: Node, line: int, key: Key) -> Places:
         """Returns the keys that `<<` brings in. Where several mappings have a key, the first one counts."""
         sources = [child for _, child in source.places.values()] if isinstance(source.value, list) else [source]
         if not all(isinstance(mapping.value, dict) for mapping in sources):

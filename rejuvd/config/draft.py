@@ -27,6 +27,7 @@ class Entry(NamedTuple):
     remedies: tuple[RemedyConfig, ...] = ()
     why: str = ""  # a comment on those
     engine: Path | None = None  # of a container, unless that is the default
+    watch_only: str = ""  # why it is, if it is
 
 
 def named(entries: Sequence[Entry]) -> dict[str, Entry]:
@@ -74,6 +75,8 @@ def draft(components: Mapping[str, Entry], left_out: Mapping[str, str], note: st
     lines = [
         "# rejuvd's configuration. After a change, run `rejuvd check`, and then `rejuvd reload`.",
         "",
+        "include: conf.d/*.yaml  # more components and systems, if there are such files",
+        "",
         "daemon:",
         "  # rejuvd decides, records and exports, and touches nothing. Remove the next line once",
         "  # `rejuvd status` and `rejuvd history` show what you would have wanted.",
@@ -96,10 +99,11 @@ def _component(name: str, entry: Entry) -> str:
     value = entry.value if entry.key == "host" else _scalar(entry.value)
     remark = f"  # {entry.remark}" if entry.remark else ""
     keys = [f"{entry.key}: {value}", *([f"engine: {_scalar(str(entry.engine))}"] if entry.engine else [])]
-    if not entry.server:
+    if not entry.server and not entry.watch_only:
         return f"  {_scalar(name)}: {{{', '.join(keys)}}}{remark}"
     lines = [f"  {_scalar(name)}:{remark}", *(f"    {key}" for key in keys)]
-    lines += _wrapped(f"{entry.server}: {entry.why}.", "    # ", "    # ")
+    lines += [f"    watch_only: true  # {entry.watch_only}"] if entry.watch_only else []
+    lines += _wrapped(f"{entry.server}: {entry.why}.", "    # ", "    # ") if entry.server else []
     lines += [f"    remedies: {ladder_text(entry.remedies)}"] if entry.remedies else []
     return "\n".join(lines)
 

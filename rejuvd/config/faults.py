@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,13 +17,14 @@ _MOST_QUOTED = 60
 
 @dataclass(frozen=True, slots=True, order=True)
 class Fault:
+    file: str = field(default="", kw_only=True)  # an included file, or "" for the one that was asked for
     line: int
     key: str
     message: str
 
 
 class ConfigError(InputError):
-    """Every fault in one file. Its message has a line for each."""
+    """Every fault in one file and those that it includes. Its message has a line for each."""
 
     def __init__(self, path: Path, faults: Iterable[Fault]) -> None:
         self.path = path
@@ -33,7 +34,7 @@ class ConfigError(InputError):
 
 def describe(path: Path, fault: Fault) -> str:
     """Returns a fault as one line, `PATH:LINE: KEY: MESSAGE`, without the key if it has none."""
-    return ": ".join(part for part in (f"{path}:{fault.line}", fault.key, fault.message) if part)
+    return ": ".join(part for part in (f"{fault.file or path}:{fault.line}", fault.key, fault.message) if part)
 
 
 def dotted(key: Key) -> str:

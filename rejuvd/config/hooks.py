@@ -39,11 +39,17 @@ class BlockerConfig(UrlSection):
 
 
 class Occasion(StrEnum):
-    """A moment in a rejuvenation at which a receiver can be notified."""
+    """Something that a receiver can be notified of. The first three are moments of a rejuvenation."""
 
     BEFORE = "before"
     AFTER = "after"
     FAILURE = "failure"
+    CRASH = "crash"
+    LEAK = "leak"
+    ALERT = "alert"
+    ALERT_CLEARED = "alert_cleared"
+    PROTECTION = "protection"
+    WOULD_REJUVENATE = "would_rejuvenate"
 
 
 class WebhookFormat(StrEnum):
@@ -55,7 +61,7 @@ class WebhookFormat(StrEnum):
 
 
 class Receiver(UrlSection):
-    """An entry of `notify:`, which is a webhook or a command that is told of rejuvenations."""
+    """An entry of `notify:`, which is a webhook or a command that is told what happens."""
 
     exactly_one_of = ("webhook", "command")
     dependents = (Dependent("format", "webhook", "is that of a webhook, so it needs webhook."), *only_beside("webhook"))
@@ -66,7 +72,7 @@ class Receiver(UrlSection):
     """json, which suits Slack too, discord or teams. Default: as the URL's path suggests."""
     command: Command | None = None
     """A list of arguments. It gets the occasion in REJUVD_EVENT."""
-    on: Many[Annotated[Occasion, one_of(Occasion)]] = tuple(Occasion)
-    """The occasions. Default: before, after and failure."""
+    on: Many[Annotated[Occasion, one_of(Occasion)]] = (Occasion.BEFORE, Occasion.AFTER, Occasion.FAILURE)
+    """What it is told of. Default: before, after and failure, which are those of a rejuvenation."""
     timeout: Interval = 10.0
     """How long a notification may take."""

@@ -7,16 +7,18 @@ from typing import Any
 
 from rejuvd.config import cold_spares, dependencies, sets
 from rejuvd.config.components import Component
-from rejuvd.config.document import Document, read_document
+from rejuvd.config.defaults import Defaults, with_defaults
+from rejuvd.config.document import Document, Node, mapping_of, read_document
 from rejuvd.config.faults import ConfigError
 from rejuvd.config.fleet import Fleet
 from rejuvd.config.fleet import problems_with as problems_with_hosts
+from rejuvd.config.includes import EMPTY, has_a_wildcard, with_includes
 from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import ModelValue
-from rejuvd.config.section import Context, Problem, Section, validated
+from rejuvd.config.section import Context, Problem, Section, requiring, validated
 from rejuvd.config.settings import ComponentSet, Daemon, Settings
 from rejuvd.config.systems import Action, System
-from rejuvd.config.values import Name
+from rejuvd.config.values import FilePath, Many, Name
 from rejuvd.config.wildcards import wild_key
 from rejuvd.reliability.tree import TreeError
 
@@ -26,6 +28,10 @@ MAX_COMPONENTS = 5_000
 class WholeFile(Section):
     """The top level of a configuration file."""
 
+    include: Many[FilePath] = ()
+    """Other files with components, systems, models, missions or defaults, such as conf.d/*.yaml."""
+    defaults: Defaults = Defaults()
+    """Keys for every component and every system that does not give them."""
     daemon: Daemon = Daemon()
     """The daemon's own settings."""
     models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
@@ -43,17 +49,18 @@ class WholeFile(Section):
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Drops the keys that start with `x-`, which only hold anchors, and allows for empty sections.
 
-        A section may be empty because its lines are commented out. An empty `fleet:` counts as left out.
+        A section may be empty because its lines are commented out. An empty `fleet:` or `include:` counts as left out.
         """
         return {
-            key: {} if value in (None, "null", "~") else value
+            key: {} if value in EMPTY else value
             for key, value in given.items()
-            if not key.startswith("x-") and not (key == "fleet" and value in (None, "null", "~"))
+            if not key.startswith("x-") and not (key in ("fleet", "include") and value in EMPTY)
         }
 
     @classmethod
     def schema_rules(cls) -> dict[str, Any]:
-        return {"patternProperties": {"^x-": {"description": "Ignored, so it can hold anchors."}}}
+        ignored = {"^x-": {"description": "Ignored, so it can hold anchors."}}
+        return {"patternProperties": ignored, "required": [], "anyOf": requiring("components", "include")}
 
     def check_values(self) -> Iterator[Problem]:
         in_a_system = {name for system in self.systems.values() for name in system.members}
@@ -65,6 +72,7 @@ class WholeFile(Section):
         yield from dependencies.problems_with(self.components)
         yield from sets.problems_with(self.components, self.systems, self.missions)
         yield from problems_with_hosts(self.fleet, self.components, self.systems, self.missions)
+        yield from self._problems_with_watch_only()
         first_with: dict[str, str] = {}
         for name, mission in self.missions.items():
             if name in self.systems or (name in self.components and name not in in_a_system):
@@ -72,6 +80,14 @@ class WholeFile(Section):
             for module in mission.pool:
                 if (other := first_with.setdefault(module, name)) != name:
                     yield ("missions", name, "pool"), f"{module} is in the pool of {other} too, and can be in only one."
+
+    def _problems_with_watch_only(self) -> Iterator[Problem]:
+        """Yields each gate that fails over and is only partly watched, since a failover acts on two members."""
+        for name, system in self.systems.items():
+            for gate in system.gates if system.action is Action.FAILOVER else ():
+                if len({self.components[member].watch_only for member in gate}) > 1:
+                    message = f"{', '.join(gate)} take each other's place, so all must be watch_only, or none."
+                    yield ("systems", name, "action"), message
 
     def _problems_with_actions(self) -> Iterator[Problem]:
         failing_over: dict[str, tuple[str, ...]] = {}
@@ -90,9 +106,26 @@ class WholeFile(Section):
                     yield ("systems", name, "action"), message
 
 
+class _OnlyDefaults(Section):
+    defaults: Defaults = Defaults()
+
+    @classmethod
+    def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return WholeFile.prepare(given)
+
+
+def _only(root: Node, key: str) -> Node:
+    return mapping_of({key: root.places[key]}, root.line)
+
+
 def load(path: Path) -> Settings:
     """Returns the settings in a configuration file. Raises `InputError`, with every fault in the file."""
-    return settings_from(read_document(path))
+    return settings_from(read_configuration(path))
+
+
+def read_configuration(path: Path) -> Document:
+    """Returns a configuration as one document, with what it includes and with its defaults in place."""
+    return with_defaults(with_includes(read_document(path)))
 
 
 def settings_from(document: Document) -> Settings:
@@ -106,6 +139,8 @@ def settings_from(document: Document) -> Settings:
     if len(context.components) > MAX_COMPONENTS:
         message = f"has {len(context.components):,} components, past the limit of {MAX_COMPONENTS:,}."
         raise ConfigError(document.path, [document.fault(("components",), message)])
+    if "defaults" in document.root.places:  # first, or a fault in one would be reported for every entry
+        validated(replace(document, root=_only(document.root, "defaults")), _OnlyDefaults, context)
     file = validated(document, WholeFile, context)
 
     in_a_system = {name for system in file.systems.values() for name in system.members}
@@ -121,6 +156,8 @@ def settings_from(document: Document) -> Settings:
         raise ConfigError(document.path, faults)
     path = document.path.absolute()
     settings = Settings(path, file.daemon, file.models, file.components, systems, file.missions, file.fleet)
+    folders = tuple(pattern.parent for pattern in file.include if has_a_wildcard(pattern.name))
+    settings = replace(settings, included=document.included, include_folders=folders)
     if not wild:
         return settings
     trees = {

@@ -10,6 +10,7 @@ from rejuvd.config.text import MAX_MIB, read_text
 
 DEFAULT_CONFIG = Path("/etc/rejuvd/rejuvd.yaml")
 DEFAULT_STATE_DIR = Path("/var/lib/rejuvd")
+DEFAULT_LISTEN = "127.0.0.1:10473"
 DATABASE = "state.db"
 CONTROL_SOCKET = "control.sock"
 

@@ -17,19 +17,23 @@ from pydantic import PlainValidator
 from pydantic.fields import FieldInfo
 
 from rejuvd.config import models, spellings, trees, values
+from rejuvd.config.defaults import SomeKeysOf
 from rejuvd.config.loading import WholeFile
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.section import Section, requiring
 from rejuvd.config.spellings import Schema, Spelling, any_case
 
 _EMPTY: Schema = {"enum": [None, "null", "~"]}
+_WHICH_KEYS = ("required", "oneOf", "anyOf", "dependencies", "if", "then", "else")
 _TREE: Schema = {"$ref": "#/definitions/tree"}
 
 
 def json_schema() -> Schema:
     """Returns the schema of a whole configuration file, in JSON Schema's draft 7."""
     schema = _section(WholeFile)
-    schema["properties"] = {key: _may_be_empty(section) for key, section in schema["properties"].items()}
+    schema["properties"] = {
+        key: section if key == "include" else _may_be_empty(section) for key, section in schema["properties"].items()
+    }
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "rejuvd's configuration"}
     return head | schema | {"definitions": {"tree": _tree()}}
 
@@ -107,6 +111,8 @@ def _value(annotation: Any, *marks: Any) -> Schema:
 
 def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
     """Returns the schema of a value that one function reads whole, so that its type does not show how it is written."""
+    if some := next((mark for mark in marks if isinstance(mark, SomeKeysOf)), None):
+        return _in_part(_section(some.section))
     if annotation is models.Given:
         return _model()
     if get_args(trees.TreeValue)[1] in marks:
@@ -115,6 +121,14 @@ def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
         words = list(map(str, annotation))  # for the editor to offer
         return {"anyOf": [{"enum": words}, spellings.matching(any_case(words), *words).keywords]}
     return _spelling(marks) or spellings.TEXT.keywords
+
+
+def _in_part(schema: Schema) -> Schema:
+    """Returns the schema of a section without its rules on which keys are needed, and so for the sections in it."""
+    if "properties" not in schema:
+        return schema
+    relaxed = {keyword: rule for keyword, rule in schema.items() if keyword not in _WHICH_KEYS}
+    return relaxed | {"properties": {key: _in_part(value) for key, value in schema["properties"].items()}}
 
 
 def _spelling(marks: tuple[Any, ...]) -> Schema:

@@ -137,7 +137,7 @@ class Section(BaseModel):
         return {}
 
     @classmethod
-    def _broken_rules(cls, given: dict[str, Any]) -> Iterator[Problem]:
+    def broken_rules(cls, given: dict[str, Any]) -> Iterator[Problem]:
         """Yields the breaches of `exactly_one_of`, `together` and `dependents`."""
         chosen = [key for key in cls.exactly_one_of if key in given]
         if cls.exactly_one_of and len(chosen) != 1:
@@ -165,7 +165,7 @@ class Section(BaseModel):
         problems += [
             ((key,), "has no value. Give one, or remove the key.") for key in keys if given.get(key, "") is None
         ]
-        problems += cls._broken_rules(given)
+        problems += cls.broken_rules(given)
         problems += cls.check_keys(given)
         try:
             section = validate({key: value for key, value in given.items() if value is not None})

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 from rejuvd.config import cold_spares, dependencies
 from rejuvd.config.components import Component
 from rejuvd.config.fleet import MAX_GROUPS, Fleet, digest, hosts_of
+from rejuvd.config.hooks import Occasion
 from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import Given, Model
-from rejuvd.config.paths import DEFAULT_STATE_DIR
+from rejuvd.config.paths import DEFAULT_LISTEN, DEFAULT_STATE_DIR
 from rejuvd.config.section import Section
 from rejuvd.config.systems import Action, System
-from rejuvd.config.values import Address, Count, FilePath, Flag, Interval, Listen
+from rejuvd.config.values import Count, FilePath, Flag, Interval, Listen, parse_address
 from rejuvd.config.wildcards import Instance
 from rejuvd.errors import InputError
 from rejuvd.reliability.tree import names, situation, spare_gates
@@ -27,7 +28,7 @@ _STARTUP_IN_SAMPLES = 20
 class Daemon(Section):
     """The `daemon:` section."""
 
-    listen: Listen = Address("127.0.0.1", 10473)
+    listen: Listen = parse_address(DEFAULT_LISTEN)
     """The host and port for metrics and the status page, or off."""
     state_dir: FilePath = DEFAULT_STATE_DIR
     """The folder of state.db and control.sock. A reload cannot change it."""
@@ -64,6 +65,8 @@ class Settings:
     host: str | None = None
     elsewhere: tuple[str, ...] = ()  # the systems and missions that have no member on this host
     capacity: int | None = None  # how many renewals at once the daemon has the descriptors for
+    included: tuple[Path, ...] = ()  # the other files that it was read from
+    include_folders: tuple[Path, ...] = ()  # in which a wildcard looks for those
     sets: Mapping[str, ComponentSet] = field(default_factory=dict)
     written_trees: Mapping[str, Any] = field(default_factory=dict)  # of the systems that have a set
     members: Members = field(default_factory=dict)
@@ -170,6 +173,30 @@ class Settings:
     def with_dry_run(self, dry_run: bool) -> "Settings":
         return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
 
+    def switched_on(self) -> "Settings":
+        """Returns the settings without a dry run, whether of the daemon or of a system that is only watched."""
+        members = {member for name in self.watched_systems for member in self.systems[name].members}
+        members = {name for name in members if self.watched_systems.issuperset(self.systems_of[name])}
+        acting = {name: self.components[name].model_copy(update={"watch_only": False}) for name in members}
+        return replace(self.with_dry_run(False), components={**self.components, **acting})
+
+    @cached_property
+    def watched_systems(self) -> frozenset[str]:
+        """Returns the systems that are in a dry run of their own, since all that they could renew is `watch_only`."""
+
+        def is_watched(system: System) -> bool:
+            members = [self.components[name] for name in system.members if name not in system.outsiders]
+            return any(each.watch_only for each in members) and all(
+                each.watch_only or not each.renewable for each in members
+            )
+
+        return frozenset(name for name, each in self.systems.items() if is_watched(each) and name not in self.spanning)
+
+    def may_renew(self, system: str | None, component: str) -> bool:
+        """Says whether a system's plans may count on renewing a member. In its own dry run they may."""
+        member = self.components[component]
+        return member.renewable and (not member.watch_only or system in self.watched_systems)
+
     def without_missions(self) -> "Settings":
         return replace(self, missions={})
 
@@ -210,6 +237,12 @@ class Settings:
     def kept_to_windows(self) -> frozenset[str]:
         """Returns the components that are in a system with windows."""
         return frozenset(member for system in self.systems.values() if system.windows for member in system.members)
+
+    @cached_property
+    def told_of_protection(self) -> Collection[str]:
+        """Returns this host's components for which a receiver wants to hear of each change of protection."""
+        asking = (each for each in self.systems.values() if any(Occasion.PROTECTION in to.on for to in each.notify))
+        return dict.fromkeys(member for system in asking for member in system.members if member in self.local)
 
     def pool_of(self, component: str) -> str:
         """Returns the name of the pool that the component's lives go to. Those of one model or set share a pool."""

@@ -114,7 +114,7 @@ class System(Section):
     blocked_by: Many[BlockerConfig] = ()
     """Checks that hold a rejuvenation back."""
     notify: Many[Receiver] = ()
-    """Who is told of rejuvenations."""
+    """Who is told of rejuvenations, and if they ask, of crashes, leaks and alerts."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:

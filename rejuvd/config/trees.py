@@ -58,7 +58,7 @@ class _Reader:
         items = value[under]
         if not isinstance(items, list) or not items:
             return self._fault((*key, under), f"got {quoted(items)}; expected a list of one or more members.")
-        if gate not in _FOR_SETS and (name := next(filter(self._sets.__contains__, _names_in(items)), None)):
+        if gate not in _FOR_SETS and (name := next(filter(self._sets.__contains__, names_in(items)), None)):
             message = f"{name} is a set, whose members have no fixed order. A set goes under any, all or at_least."
             return self._fault((*key, under), message)
         if gate == "spare":
@@ -117,13 +117,13 @@ class _Reader:
         return ""
 
 
-def _names_in(value: Any) -> Iterator[str]:
+def names_in(value: Any) -> Iterator[str]:
     """Yields the names within a part of a tree as it is written."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, list | dict):
         items = value if isinstance(value, list) else [each for each in value.values() if isinstance(each, list)]
-        yield from (name for item in items for name in _names_in(item))
+        yield from (name for item in items for name in names_in(item))
 
 
 def read_tree(value: Any, components: Collection[str], sets: Mapping[str, tuple[str, ...]]) -> Tree:

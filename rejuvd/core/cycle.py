@@ -159,12 +159,12 @@ class Cycle:
             system = systems[0]
         self.events.append(Event(self.now + self.skew, kind, system, component, reason))
 
-    def is_restartable(self, component: str) -> bool:
+    def is_restartable(self, component: str, system: str | None = None) -> bool:
         """Says whether the component's own host has a way to restart it, or to renew it in place, and may use it."""
         remote = self.components[component].remote
         if remote:
             return remote.restartable
-        return self.settings.components[component].renewable and not self.own_pauses(component)
+        return self.settings.may_renew(system, component) and not self.own_pauses(component)
 
     def health_timeout(self, component: str) -> float | None:
         """Returns the seconds that a new life has to pass its `health` or its image's check. None if it has neither."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.config.paths import CONTROL_SOCKET
-from rejuvd.errors import InputError, RejuvdError
+from rejuvd.errors import InputError, NotAllowedError, RejuvdError
 
 MAX_REQUEST_BYTES = 64 * 1024
 TOO_LARGE = f"The request is larger than the limit of {MAX_REQUEST_BYTES // 1024} KiB."
@@ -71,7 +71,9 @@ def ask(folder: Path, request: Mapping[str, Any], timeout: float | None = 30.0) 
     except (FileNotFoundError, ConnectionRefusedError):
         raise RejuvdError(_why_nothing_listens(path)) from None
     except PermissionError:
-        raise RejuvdError(f"No permission to open {path}; run this as the daemon's user, usually with sudo.") from None
+        raise NotAllowedError(
+            f"No permission to open {path}; run this as the daemon's user, usually with sudo."
+        ) from None
     except TimeoutError:
         raise RejuvdError(f"The daemon did not answer on {path} within {timeout:g}s.") from None
     except (ConnectionError, ValueError):

@@ -17,6 +17,7 @@ from rejuvd.core.messages.requests import Reply, Request
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Listing
 from rejuvd.core.observation import Observation
 from rejuvd.core.rejuvenate import missions
+from rejuvd.core.report import protection_changes
 from rejuvd.core.state import State
 from rejuvd.core.track.sets import members_now
 from rejuvd.daemon.database import result_code
@@ -96,6 +97,7 @@ class Engine:
         self._step_lock = threading.RLock()  # held through a whole step, and taken before the other
         self._state_lock = threading.RLock()  # held while the state is stored, replaced and acted on
         self._failed_decisions = 0  # in a row
+        self._verdicts: Mapping[str, protection_changes.Verdicts] = {}
         self._unrecorded_crashes: Mapping[str, tuple[str, ...]] = {}
         self._forecaster = Forecaster(jobs, wake)
         self._sampler = sampler or Sampler(self.clock, lambda: runner.running() + subprocesses.running(), wake)
@@ -170,12 +172,17 @@ class Engine:
             events = [Event(now + observation.skew, note[0], None, None, note[1])] if note else []
             with self._current_decision(observation) as decision:
                 self._mark_as_taken(observation)
-                self._store_and_act(decision, events + decision.events)
+                events += decision.events + (self._changes_of_protection(decision.state) if sample else [])
+                self._store_and_act(decision, events)
             self._start_background_work(decision, requests)
             if sample:
                 self.last_sample = now
         if sample and decision.wake < now + self._settings.daemon.sample_interval:
             self._wake()
+
+    def _changes_of_protection(self, state: State) -> list[Event]:
+        self._verdicts, events = protection_changes.review(state, self.store_error, self._verdicts)
+        return events
 
     def _observe(self, sample: bool, requests: Sequence[Request]) -> Observation:
         """Looks at the components, and gathers all else that the core is told for one decision."""
@@ -301,7 +308,7 @@ class Engine:
     def _announce(self, events: list[Event], replies: list[Reply]) -> None:
         for event in events:
             log_event(event)
-        self.notifier.send(events, self._settings)
+        self.notifier.send(events, self.state)
         for reply in replies:
             self.on_reply(reply)
 

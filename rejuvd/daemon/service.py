@@ -79,12 +79,10 @@ class Service:
 
     def _load(self) -> Settings:
         """Reads the settings for this host. It refuses a file that everyone may write to."""
-        with suppress(OSError):
-            if (mode := self._path.stat().st_mode) & stat.S_IWOTH and stat.S_ISREG(mode):
-                raise InputError(
-                    f"Everyone may write to {self._path}, and it names commands to run; use chmod o-w on it."
-                )
+        _refuse_if_open_to_all(self._path)
         settings = replace(load(self._path), capacity=renewals_at_once())
+        for path in (*settings.included, *settings.include_folders):
+            _refuse_if_open_to_all(path)
         if settings.fleet:
             ensure_its_extra()
             settings = settings.on_host(self._host or host_name(settings.fleet))
@@ -259,6 +257,12 @@ class Service:
             and not (renewal.reboots_host and renewal.step in (Step.RESTART, Step.AWAIT))
         ]
         return applying + renewing
+
+
+def _refuse_if_open_to_all(path: Path) -> None:
+    with suppress(OSError):
+        if (mode := path.stat().st_mode) & stat.S_IWOTH and (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+            raise InputError(f"Everyone may write to {path}, and it names commands to run; use chmod o-w on it.")
 
 
 def _summary(settings: Settings) -> str:

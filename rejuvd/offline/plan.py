@@ -68,7 +68,7 @@ def plan(
     """
     result = Plan({name: SystemPlan() for name in settings.systems}, {name: [] for name in settings.missions})
     end, previews, expected = max([horizon, *at]), deque[Preview](), 0.0
-    acting = settings.with_dry_run(False)
+    acting = settings.switched_on()
     for part in [acting] if settings.daemon.max_concurrent else acting.parts():  # a queue ties all systems together
         previews.append(
             Preview(part, start, _Recorder(result, horizon).note, most_restarts, horizon if drawn else None)

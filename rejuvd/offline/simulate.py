@@ -100,9 +100,7 @@ def _assumption(settings: Settings, name: str) -> str | None:
     system = settings.systems[name]
     if not system.renews_all:
         return "each of its rejuvenations starts the members that have failed, which is taken to leave them as worn"
-    kept = [
-        member for member in system.members if settings.model_of(member) and not settings.components[member].renewable
-    ]
+    kept = [member for member in system.members if settings.model_of(member) and not settings.may_renew(name, member)]
     return f"{', '.join(kept)} has no restart command, and is taken to be renewed all the same" if kept else None
 
 

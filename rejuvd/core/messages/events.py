@@ -26,6 +26,8 @@ class EventKind(StrEnum):
     CANCELLED = "rejuvenation_cancelled"
     WOULD_REJUVENATE = "would_rejuvenate"
     ALERT = "alert"
+    ALERT_CLEARED = "alert_cleared"
+    PROTECTION = "protection"
     MISSION = "mission"
     PAUSE = "pause"
     RESUME = "resume"

@@ -56,6 +56,8 @@ def losses(settings: Settings, name: str, others: Collection[str]) -> dict[str, 
 
 def objection(settings: Settings, name: str, others: Collection[str]) -> str | None:
     """Returns why the component may not be restarted for as long as `others` go down with it, or None if it may."""
+    if watched := [other for other in others if settings.components[other].watch_only]:
+        return f"systemd would restart {few(watched)} with {name}, which watch_only forbids"
     harms = [
         f"{key} would be down"
         for key, lost in losses(settings, name, others).items()

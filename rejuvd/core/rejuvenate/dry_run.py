@@ -2,6 +2,7 @@
 
 In a dry run the core measures, forecasts and schedules as usual, and this gate records what it would do in place of
 doing it. A host that only pretended to act could not do that job: the core would wait for a new life, and halt.
+A component that is `watch_only` has the same gate to itself.
 No other module of the core reads `daemon.dry_run`. Those that must describe a dry run ask `is_on`.
 """
 
@@ -20,31 +21,41 @@ from rejuvd.core.rejuvenate.remedies.registry import REMEDIES
 from rejuvd.core.state import Assignment, Hold, Rejuvenation
 
 
-def is_on(settings: Settings) -> bool:
-    return settings.daemon.dry_run
+def is_on(settings: Settings, system: str | None = None) -> bool:
+    """Says whether the daemon is in a dry run, or the system in one of its own."""
+    return settings.daemon.dry_run or system in settings.watched_systems
+
+
+def _is_only_announced(settings: Settings, rejuvenation: Rejuvenation) -> bool:
+    return settings.daemon.dry_run or any(settings.components[name].watch_only for name in rejuvenation.waiting)
 
 
 def open_or_announce(cycle: Cycle, system: str, wanted: Sequence[Rejuvenation]) -> Hold | None:
     """Opens one of the rejuvenations that are due, or returns what holds them. A dry run announces them instead."""
-    if is_on(cycle.settings):
-        _announce(cycle, system, wanted)
-        return None
-    return rollout.open_first_possible(cycle, system, wanted) if wanted else None
+    announced = [each for each in wanted if _is_only_announced(cycle.settings, each)]
+    if (announced or cycle.systems[system].announced) and not cycle.rejuvenation(system):  # or else none is asked for
+        _announce(cycle, system, announced)
+    real = to_act_on(cycle.settings, wanted)
+    return rollout.open_first_possible(cycle, system, real) if real else None
+
+
+def to_act_on(settings: Settings, wanted: Sequence[Rejuvenation]) -> list[Rejuvenation]:
+    return [each for each in wanted if not _is_only_announced(settings, each)]
 
 
 def would_restart(cycle: Cycle, wanted: Sequence[Rejuvenation]) -> tuple[str, ...]:
-    """Returns the members that only the dry run keeps from being restarted."""
-    if not is_on(cycle.settings):
-        return ()
-    return tuple(dict.fromkeys(member for rejuvenation in wanted for member in rejuvenation.waiting))
+    """Returns the members that only the dry run, or `watch_only`, keeps from being restarted."""
+    announced = (each for each in wanted if _is_only_announced(cycle.settings, each))
+    return tuple(dict.fromkeys(member for rejuvenation in announced for member in rejuvenation.waiting))
 
 
 def open_for_operator(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str | None:
     """Opens the rejuvenation that an operator asked for, or returns the sentence that refuses it."""
-    if is_on(cycle.settings):
+    if is_on(cycle.settings, system):
         members, words = ", ".join(rejuvenation.waiting), _in_words(cycle, system, rejuvenation)
         cycle.record(EventKind.WOULD_REJUVENATE, f"would {words}: {rejuvenation.reason}", system)
-        return f"This is a dry run, so nothing is restarted. It would have been {members}."
+        why = "This is a dry run" if is_on(cycle.settings) else f"All of {system} is watch_only"
+        return f"{why}, so nothing is restarted. It would have been {members}."
     cycle.put_system(system, replace(cycle.systems[system], retry=None))
     hold = rollout.try_to_open(cycle, system, rejuvenation)
     return f"{system} cannot be rejuvenated now: {hold.reason}." if hold else None
@@ -59,7 +70,8 @@ def join_rounds(cycle: Cycle) -> None:
 
 def resume_renewal(cycle: Cycle, name: str) -> None:
     """Takes up a renewal after a start of rejuvd. A dry run undoes or finishes it, but promotes nothing again."""
-    steps.resume(cycle, name, may_act=not is_on(cycle.settings))
+    component = cycle.settings.components.get(name)
+    steps.resume(cycle, name, may_act=not is_on(cycle.settings) and not (component and component.watch_only))
 
 
 def last_assignment(cycle: Cycle, name: str) -> Assignment | None:
@@ -79,18 +91,19 @@ def apply_or_announce(cycle: Cycle, name: str, wanted: Assignment, reason: str) 
 
 
 def stand_down(cycle: Cycle) -> None:
-    """Lets go of what was under way, if the new settings are those of a dry run.
+    """Lets go of what was under way, where the new settings are those of a dry run.
 
     An open rejuvenation has no member left to renew, so its drains are undone. The load balancer gets its weights
     back, and goes by its own order again.
     """
-    if not is_on(cycle.settings):
-        return
     for name, system in list(cycle.systems.items()):
+        if not is_on(cycle.settings, name):
+            continue
         rejuvenation = replace(system.rejuvenation, waiting=()) if system.rejuvenation else None
         cycle.put_system(name, replace(system, rejuvenation=rejuvenation, waiting=None))
     for name in cycle.components.keys() & cycle.settings.components.keys():
-        if cycle.settings.components[name].switched_by_balancer:
+        component = cycle.settings.components[name]
+        if component.switched_by_balancer and (is_on(cycle.settings) or component.watch_only):
             cycle.put_component(name, replace(cycle.components[name], rank=None, weight_managed=False))
 
 

@@ -112,12 +112,14 @@ def in_a_window(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> bool:
 
 
 def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
-    """Yields a hold if rejuvd is unable to act, and one for each pause that covers the component.
+    """Yields a hold if rejuvd is unable or not allowed to act, and one for each pause that covers the component.
 
     Every pause covers a reboot.
     """
     if cycle.unable:
         yield Hold(cycle.unable)
+    if cycle.settings.components[name].watch_only:
+        yield Hold(why_only_watched(name))
     reboot = cycle.settings.components[name].host
     everything = (cycle.systems, cycle.missions, cycle.sets, cycle.settings.set_of) if reboot else ()
     covering = chain(*everything) if reboot else (*cycle.settings.systems_of[name], *cycle.own_pauses(name))
@@ -127,6 +129,10 @@ def pauses_on(cycle: Cycle, name: str) -> Iterator[Hold]:
             if key in pauses:
                 until = pauses[key]
                 yield Hold(f"{key or 'rejuvd'} is paused{where}{f' until {cycle.date(until)}' if until else ''}", until)
+
+
+def why_only_watched(name: str) -> str:
+    return f"{name} is watch_only, so rejuvd never acts on it"
 
 
 def _fleet(cycle: Cycle, claims: Collection[str]) -> Iterator[Hold]:

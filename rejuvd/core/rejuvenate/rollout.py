@@ -164,7 +164,7 @@ def _review(cycle: Cycle, system: str) -> Rejuvenation:
 def _is_its_to_restart(cycle: Cycle, system: str, name: str) -> bool:
     """Says whether the system may restart this member: it is no outsider, is restartable, and no dependency is down."""
     is_insider = name not in cycle.settings.systems[system].outsiders
-    return is_insider and cycle.is_restartable(name) and not dependencies.down_dependency(cycle, name)
+    return is_insider and cycle.is_restartable(name, system) and not dependencies.down_dependency(cycle, name)
 
 
 def _can_be_started(cycle: Cycle, system: str, name: str) -> bool:

@@ -269,12 +269,7 @@ def _what_to_try(cycle: Cycle, name: str, deaths: list[Death]) -> str:
 
 def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Finding]:
     """Yields why rejuvd would not restart the component, leaving out any pause that ends before `until`."""
-    if not cycle.settings.components[name].renewable:
-        yield _Finding("it has no restart command", "Give it one under restart, if rejuvd is to restart it.")
-    if dry_run.is_on(cycle.settings):
-        yield _Finding(
-            "this is a dry run, so nothing is restarted", "Remove dry_run once `rejuvd history` looks right."
-        )
+    yield from _not_switched_on(cycle, name)
     if cycle.unable:
         yield _Finding(cycle.unable, "Mend that. Nothing is restarted until then.")
     for hold in guards.pauses_on(cycle, name):
@@ -288,6 +283,18 @@ def _not_acted_on(cycle: Cycle, name: str, until: float = 0.0) -> Iterator[_Find
         yield _Finding(status.refusal, "Name it by its unit if it has one, or give it a restart command.")
     for hold in guards.lasting_objection(cycle, name):
         yield _Finding(hold.reason, "Change the units or the configuration as that says.")
+
+
+def _not_switched_on(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields what in the configuration keeps rejuvd from acting on the component."""
+    if not cycle.settings.components[name].renewable:
+        yield _Finding("it has no restart command", "Give it one under restart, if rejuvd is to restart it.")
+    if cycle.settings.components[name].watch_only:
+        yield _Finding(guards.why_only_watched(name), "Remove watch_only if rejuvd is to restart it.")
+    if dry_run.is_on(cycle.settings):
+        yield _Finding(
+            "this is a dry run, so nothing is restarted", "Remove dry_run once `rejuvd history` looks right."
+        )
 
 
 def _is_a_spare(cycle: Cycle, name: str) -> bool:

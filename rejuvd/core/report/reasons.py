@@ -77,7 +77,7 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
         "Only watched, so that their wear outlasts a rejuvenation": [
             member
             for member in up
-            if cycle.model_of(member) and member not in system.outsiders and not cycle.is_restartable(member)
+            if cycle.model_of(member) and member not in system.outsiders and not cycle.is_restartable(member, name)
         ],
     }
     yield from (f"{words}: {listed(names)}." for words, names in groups.items() if names)
@@ -115,7 +115,7 @@ def _counted_from(cycle: Cycle, name: str) -> Iterator[str]:
         for member in system.members
         if (life := cycle.components[member].life)
         and cycle.components[member].known is Condition.UP
-        and cycle.is_restartable(member)
+        and cycle.is_restartable(member, name)
         and member not in system.outsiders
     }
     if not starts or not system.policy.is_fixed or system.order is Order.STAGGERED:
@@ -141,7 +141,8 @@ def _start(cycle: Cycle, name: str) -> Iterator[str]:
 
 def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float) -> str:
     """Returns the clause that says when a rejuvenation starts, and why then."""
-    verb = "would start" if dry_run.is_on(cycle.settings) else "is to start"
+    is_only_watched = all(cycle.settings.components[member].watch_only for member in system.members)
+    verb = "would start" if dry_run.is_on(cycle.settings) or is_only_watched else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
     if blackout := blackout_in_the_way(system, deadline + cycle.skew, cycle.now + cycle.skew):
         if start_time.start > deadline:

@@ -77,6 +77,7 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "cold_spare": is_cold,
         "step": step and str(step),
         "host": settings.remote.get(name, settings.host),
+        "watch_only": settings.components[name].watch_only,
         "set": (set_name := settings.set_of.get(name)),
         "instance": settings.members[set_name][name].instance if set_name else None,
         "paused": bool(cycle.own_pauses(name)) or any(is_paused(state, key) for key in settings.systems_of[name]),
@@ -262,8 +263,9 @@ def reason(settings: Settings, state: State, name: str) -> str:
     system, schedule = state.systems[name], state.schedules[name]
     renewals = {member: renewal for member, renewal in state.renewals.items() if renewal.system == name}
     doing = [f"{_DOING[renewal.step]} {member}" for member, renewal in renewals.items() if renewal.step in _DOING]
-    if schedule.would_restart:
-        return f"dry run: switching it off would restart {', '.join(schedule.would_restart)} as soon as that is allowed"
+    if schedule.would_restart and not (system.waiting or doing):
+        switch, members = "dry run" if settings.daemon.dry_run else "watch_only", ", ".join(schedule.would_restart)
+        return f"{switch}: switching it off would restart {members} as soon as that is allowed"
     if system.waiting:
         return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
     if doing and system.rejuvenation:

@@ -1,4 +1,4 @@
-"""What an operator should be told about a system. Each alert is recorded once, when it is raised."""
+"""What an operator should be told about a system. Each alert is recorded when it is raised, and when it is over."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from rejuvd.core.track import freezes, troubles
 
 
 def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None, starts: Sequence[MemberStart]) -> None:
-    """Sets the system's alerts to those that apply now, and records each that is new."""
+    """Sets the system's alerts to those that apply now, and records each that is new or over."""
     alerts = _alerts(cycle, name, hold, starts)
     if why := deadlines.lacks_a_forecast(cycle, name, forecast):
         alerts[Alert.NO_FORECAST] = why
@@ -27,6 +27,9 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
     for alert, reason in alerts.items():
         if alert not in cycle.systems[name].alerts:
             cycle.record(EventKind.ALERT, reason, name)
+    for alert in cycle.systems[name].alerts:
+        if alert not in alerts:
+            cycle.record(EventKind.ALERT_CLEARED, f"the alert {alert} is over", name)
     cycle.put_system(name, replace(cycle.systems[name], alerts=tuple(alerts)))
 
 
@@ -41,7 +44,7 @@ def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberS
         alerts[Alert.NO_REDUNDANCY] = f"{name} cannot do without {', '.join(needed)}, which is therefore not renewed"
     if system.halt:
         alerts[Alert.HALTED] = f"the rejuvenation is halted: {system.halt}"
-    late = system.deadline is not None and cycle.now >= system.deadline and not dry_run.is_on(cycle.settings)
+    late = system.deadline is not None and cycle.now >= system.deadline and not dry_run.is_on(cycle.settings, name)
     idle = not system.rejuvenation and not deadlines.is_in_doubt(cycle, name)
     in_line = hold and hold.in_line and cycle.settings.systems[name].policy.is_fixed  # which begins at its deadline
     if late and (((system.waiting or idle) and not in_line) or Alert.OVERDUE in system.alerts):

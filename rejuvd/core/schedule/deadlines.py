@@ -112,7 +112,7 @@ def _by_the_calendar(system: System, forecast: Forecast, skew: float) -> Forecas
 def inputs_of(cycle: Cycle, system: str) -> dict[str, MemberInput]:
     """Returns what a forecast needs of each member. For a hard tree, those down come last, in order of failure."""
     definition, roles = cycle.settings.systems[system], spares.Roles(cycle)
-    inputs = {member: _input_of(cycle, member, definition, roles) for member in definition.members}
+    inputs = {member: _input_of(cycle, member, system, roles) for member in definition.members}
     if not definition.is_direct:
         down = [member for member, member_input in inputs.items() if member_input.down]
         for member in spares.in_order_of_failure(cycle, down):
@@ -120,9 +120,9 @@ def inputs_of(cycle: Cycle, system: str) -> dict[str, MemberInput]:
     return inputs
 
 
-def _input_of(cycle: Cycle, name: str, system: System, roles: spares.Roles) -> MemberInput:
-    component = cycle.components[name]
-    restartable = cycle.is_restartable(name) and name not in system.outsiders
+def _input_of(cycle: Cycle, name: str, key: str, roles: spares.Roles) -> MemberInput:
+    component, system = cycle.components[name], cycle.settings.systems[key]
+    restartable = cycle.is_restartable(name, key) and name not in system.outsiders
     is_cold = cold_spares.stands_by(cycle, name)
     down = component.known is not Condition.UP and not is_restarting(cycle, name) and not is_cold
     stays_down = down and (component.known is Condition.STOPPED or not restartable)

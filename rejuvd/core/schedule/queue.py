@@ -51,7 +51,7 @@ def _ahead_for(cycle: Cycle, name: str) -> Iterator[RestartAhead]:
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     for member in definition.members:
         component = cycle.settings.local.get(member)
-        if component is None or not component.renewable or member in definition.outsiders:
+        if component is None or not component.renewable or component.watch_only or member in definition.outsiders:
             continue
         if system.rejuvenation:
             times = [cycle.now if member in system.rejuvenation.waiting else None]

@@ -65,7 +65,7 @@ def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecas
     hold_on_wanted = dry_run.open_or_announce(cycle, name, wanted)
     if wanted:
         hold = hold_on_wanted
-    _note_waiting(cycle, name, hold, idle=not wanted and not cycle.rejuvenation(name))
+    _note_waiting(cycle, name, hold, idle=not (dry_run.to_act_on(cycle.settings, wanted) or cycle.rejuvenation(name)))
     raise_alerts(cycle, name, forecast, hold, own_starts)
 
     system, held_until = cycle.systems[name], hold.until if hold else None

@@ -127,7 +127,7 @@ def _reconcile_system(cycle: Cycle, name: str, removed: set[str]) -> None:
         kept = [
             member
             for member in system.members
-            if member not in removed | system.outsiders and cycle.settings.components[member].renewable
+            if member not in removed | system.outsiders and cycle.settings.may_renew(None, member)
         ]
         waiting = [member for member in rejuvenation.waiting if member in kept]
         done = [member for member in rejuvenation.done if member in kept]

@@ -32,7 +32,9 @@ class _Message(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
-    command: Literal["status", "explain", "reload", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"]
+    command: Literal[
+        "status", "explain", "reload", "notify", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"
+    ]
     system: str | None = None
     component: str | None = None
     duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
@@ -128,6 +130,8 @@ class Control:
             return explanation_of(self._engine, self._path.with_name(DATABASE), message.system)
         if message.command == "reload":
             return {"message": self._reload()}
+        if message.command == "notify":
+            return {"receivers": self._test_receivers(message.system)}
         request = Request(
             uuid.uuid4().hex,
             RequestKind(message.command),
@@ -142,6 +146,16 @@ class Control:
         if (fault := self._engine.store_error) and request.kind is not RequestKind.REJUVENATE:
             raise RejuvdError(f"{reply.message} But that is not stored, and may end with the daemon: {fault}.")
         return {"message": reply.message}
+
+    def _test_receivers(self, system: str | None) -> list[dict[str, str | None]]:
+        settings, clock = self._engine.state.settings, self._engine.clock
+        assert settings
+        if unknown := unknown_name(settings, Request("", RequestKind.REJUVENATE, system)):
+            raise InputError(unknown)
+        systems = [system] if system else settings.systems
+        if results := self._engine.notifier.test(settings, systems, clock.now() + clock.skew()):
+            return results
+        raise RejuvdError(f"{f'{system} has no' if system else 'No system has a'} receiver. Add notify, and reload.")
 
     def _answer_for_the_fleet(self, message: _Message) -> dict[str, Any]:
         subjects = {"status": None, "pause": message.system, "resume": message.system}

@@ -59,7 +59,9 @@ class TrafficSync:
         settings = self._state().settings
         if not settings:
             return
-        for gate in set(settings.failover_gate_of.values()):
+        for gate in {
+            gate for name, gate in settings.failover_gate_of.items() if not settings.components[name].watch_only
+        }:
             try:
                 self._enforce(gate)
             except HostError as error:

@@ -14,11 +14,21 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.urls import Url
 from rejuvd.core.messages.events import Event
 
-_HEADLINES = {
+TEST = "test"  # in the place of an occasion
+
+_HEADLINES: dict[str, str] = {
     Occasion.BEFORE: "is rejuvenating",
     Occasion.AFTER: "rejuvenated",
     Occasion.FAILURE: "failed to rejuvenate",
+    Occasion.CRASH: "saw a failure of",
+    Occasion.LEAK: "found a leak in",
+    Occasion.ALERT: "raised an alert for",
+    Occasion.ALERT_CLEARED: "cleared an alert for",
+    Occasion.PROTECTION: "has a new verdict on",
+    Occasion.WOULD_REJUVENATE: "would have acted on",
+    TEST: "sent a test for",
 }
+_ABOUT_A_COMPONENT = (Occasion.CRASH, Occasion.LEAK, Occasion.PROTECTION)
 _PATHS = {  # the path tells the service even behind a relay, and whichever of its many hosts is used
     WebhookFormat.DISCORD: r"/api(/v\d+)?/webhooks/\d+/[^/]+/?$",
     WebhookFormat.TEAMS: r"/workflows/[^/]+/triggers/",
@@ -33,9 +43,10 @@ def format_for(url: Url) -> WebhookFormat:
     return next((form for form, pattern in _PATHS.items() if re.search(pattern, path)), WebhookFormat.JSON)
 
 
-def body_of(event: Event, occasion: Occasion, host: str, form: WebhookFormat) -> dict[str, Any]:
+def body_of(event: Event, occasion: str, host: str, form: WebhookFormat) -> dict[str, Any]:
     """Returns what a webhook of this format is sent for the event."""
-    message = f"rejuvd on {host} {_HEADLINES[occasion]} {event.system}: {event.reason}"
+    subject = event.component if occasion in _ABOUT_A_COMPONENT else event.system
+    message = f"rejuvd on {host} {_HEADLINES[occasion]} {subject}: {event.reason}"
     body = event._asdict() | {"time": format_time(event.time), "event": occasion, "host": host, "text": _text(message)}
     if form is WebhookFormat.DISCORD:
         return body | _for_discord(_one_short_line(message))

@@ -12,7 +12,7 @@ from rejuvd.config.wildcards import matched
 from rejuvd.host.clients import procfs
 from rejuvd.host.clients.containers import Container
 from rejuvd.host.clients.engine_api import EngineApi, default_sockets
-from rejuvd.host.discovery.exclusions import DATA, ITSELF, is_a_data_store, kind_by_name
+from rejuvd.host.discovery.exclusions import ITSELF, kind_by_name, why_only_watched
 from rejuvd.host.errors import HostError
 
 
@@ -68,8 +68,8 @@ def proposed(containers: Sequence[Container], engine: Path | None) -> Found:
 
 
 def _entry(title: str, value: str, container: Container, engine: Path | None, remark: str = "") -> tuple[Entry, int]:
-    remarks = filter(None, (remark, DATA if is_a_data_store(_program_of(container)) else ""))
-    return Entry(title, "container", value, "; ".join(remarks), engine=engine), container.pid
+    why = why_only_watched(_program_of(container))
+    return Entry(title, "container", value, remark, engine=engine, watch_only=why), container.pid
 
 
 def _pattern_of(container: Container) -> str:

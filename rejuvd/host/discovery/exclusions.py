@@ -8,7 +8,6 @@ from functools import cache
 from rejuvd.config.values import parse_unit
 from rejuvd.host.discovery.running import Service
 
-DATA = "holds data: keep it only if its clients can bear a restart"
 ITSELF = "rejuvd itself"
 _SESSIONS = "logins and sessions"
 _SYSTEM = "the system's own"
@@ -42,10 +41,23 @@ _BY_NAME = {
     ),
     "package managers": "snapd packagekit unattended-upgrades apt-daily* dnf-* fwupd",
 }
-_HOLDS_DATA = (
-    "postgres* mysql* mariadb* mongod* redis* valkey* memcached rabbitmq* kafka* zookeeper elasticsearch opensearch "
-    "cassandra clickhouse* influxd*"
-)
+# Those that are only watched at first, by the reason.
+_ONLY_WATCHED = {
+    "a database or a queue: a restart cuts off its clients, and it fills memory by design": (
+        "postgres* postgis timescaledb* postmaster mysql* mariadb* percona* mongo* rabbitmq* kafka* zookeeper "
+        "elasticsearch opensearch cassandra scylla* clickhouse* influxd* couchdb cockroach* neo4j mssql* sqlservr "
+        "nats nats-server mosquitto minio prometheus victoria-metrics consul vault slapd solr"
+    ),
+    "a cache: a restart empties it, and it fills memory by design": (
+        "redis* valkey* keydb* dragonfly* memcached varnish*"
+    ),
+    "a proxy: a restart cuts off all that is behind it": (
+        "nginx* openresty haproxy apache2 httpd caddy traefik envoy squid lighttpd pgbouncer proxysql cloudflared"
+    ),
+    "a supervisor: a restart takes down all that it runs": (
+        "supervisor supervisord pm2 pm2-* runit runsvdir s6-svscan circus* monit nomad cron crond atd anacron"
+    ),
+}
 
 
 def _any_matches(names: Iterable[str], patterns: str) -> bool:
@@ -64,9 +76,9 @@ def kind_by_name(*names: str) -> str | None:
     return next((kind for kind, patterns in _BY_NAME.items() if _any_matches(names, patterns)), None)
 
 
-def is_a_data_store(*names: str) -> bool:
-    """Says whether a unit, a program or an image with these names is a well-known database, cache or queue."""
-    return _any_matches(names, _HOLDS_DATA)
+def why_only_watched(*names: str) -> str:
+    """Returns why a unit, a program or an image with these names should be `watch_only`, or "" if it need not."""
+    return next((why for why, patterns in _ONLY_WATCHED.items() if _any_matches(names, patterns)), "")
 
 
 def left_out(services: Sequence[Service], followers: Mapping[str, Sequence[str]]) -> dict[str, str]:

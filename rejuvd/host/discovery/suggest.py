@@ -8,7 +8,7 @@ from rejuvd.config.loading import MAX_COMPONENTS
 from rejuvd.host.clients.systemd import show
 from rejuvd.host.clients.unit_links import restarted_with
 from rejuvd.host.discovery.containers import Found, running_containers
-from rejuvd.host.discovery.exclusions import DATA, ITSELF, is_a_data_store, kind_by_name, left_out
+from rejuvd.host.discovery.exclusions import ITSELF, kind_by_name, left_out, why_only_watched
 from rejuvd.host.discovery.ladders import Advice, RunningServers
 from rejuvd.host.discovery.running import Program, Service, background_programs, running_services
 from rejuvd.host.errors import HostError
@@ -53,13 +53,7 @@ def of_services(
     unsafe = left_out(services, followers)
     safe = [service for service in services if service.unit not in unsafe]
     servers = RunningServers()
-    entries = [
-        _advised(
-            Entry(service.unit.removesuffix(".service"), "unit", service.unit, _remark(service, followers)),
-            servers.advice_for(service.main_pid),
-        )
-        for service in safe
-    ]
+    entries = [_advised(_entry_of(service, followers), servers.advice_for(service.main_pid)) for service in safe]
     entries += [_advised(entry, servers.advice_for(pid)) for entry, pid in containers.entries]
     unsafe |= {entry.value: f"past the limit of {MAX_COMPONENTS:,} components" for entry in entries[MAX_COMPONENTS:]}
     note = (
@@ -80,12 +74,12 @@ def _advised(entry: Entry, advice: Advice | None) -> Entry:
     )
 
 
-def _remark(service: Service, followers: Mapping[str, Sequence[str]]) -> str:
-    """Returns what the operator should know before letting rejuvd restart the service."""
+def _entry_of(service: Service, followers: Mapping[str, Sequence[str]]) -> Entry:
+    """Returns the service's entry, with what the operator should know before letting rejuvd restart it."""
     others = [unit for unit in followers.get(service.unit, ()) if unit.endswith(".service")]
-    holds_data = is_a_data_store(service.unit, service.program)
-    remarks = (DATA if holds_data else "", f"systemd restarts {few(others)} with it" if others else "")
-    return "; ".join(filter(None, remarks))
+    remark = f"systemd restarts {few(others)} with it" if others else ""
+    why = why_only_watched(service.unit, service.program)
+    return Entry(service.unit.removesuffix(".service"), "unit", service.unit, remark, watch_only=why)
 
 
 def of_programs(programs: Sequence[Program], systemd_error: str, containers: Found = _NO_CONTAINERS) -> Survey:
@@ -97,7 +91,11 @@ def of_programs(programs: Sequence[Program], systemd_error: str, containers: Fou
         is_part_of_another = bool(tops) and all(map(servers.is_worker, tops))  # as Puma's workers, by their title
         if program.name not in unsafe and program.memory >= _LEAST_MEMORY and not is_part_of_another:
             advice = servers.advice_for(tops[0]) if len(tops) == 1 else None
-            entries.append(_advised(Entry(program.name, "match", program.pattern), advice))
+            entries.append(
+                _advised(
+                    Entry(program.name, "match", program.pattern, watch_only=why_only_watched(program.name)), advice
+                )
+            )
     note = (
         f"There is no systemd to ask for services ({systemd_error.rstrip('.')}), so rejuvd watches the host and the "
         "largest programs in the background for leaks. It restarts one only if you give it a restart command."

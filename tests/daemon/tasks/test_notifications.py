@@ -8,6 +8,7 @@ import pytest
 
 from rejuvd.config.hooks import Receiver
 from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.state import State
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.notifications import Notifier
 from rejuvd.host.clients import web
@@ -27,9 +28,11 @@ def told(path, *reasons, **keys):
     notifier = Notifier(Runner(Path(), Path(), through_systemd=False), jobs)
     with serving(otherwise=204) as server:
         receiver = Receiver.model_validate({"webhook": server.url + path, "timeout": "1m"} | keys)
-        settings = SimpleNamespace(systems={NAME: SimpleNamespace(notify=[receiver])})
+        settings = SimpleNamespace(systems={NAME: SimpleNamespace(notify=[receiver])}, remote={})
         try:
-            notifier.send([Event(0, EventKind.FAILED, NAME, "web", reason) for reason in reasons], settings)
+            notifier.send(
+                [Event(0, EventKind.FAILED, NAME, "web", reason) for reason in reasons], State(settings=settings)
+            )
             eventually(lambda: notifier.idle)
         finally:
             jobs.stop()

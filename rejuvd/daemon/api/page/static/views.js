@@ -12,6 +12,7 @@ const PROTECTION_TONES = { protected: "good", watching: "", at_risk: "bad", blin
 const KIND_TONES = {
   rejuvenation: "good", recovery: "good", failure: "bad", alert: "bad", rejuvenation_failed: "bad", unknown: "bad",
   leak: "warn", waiting: "warn", pause: "warn", would_rejuvenate: "info", rejuvenation_started: "info", restart: "info",
+  alert_cleared: "good",
 };
 const LEGEND = {
   past: "past", forecast: "forecast", threshold: "threshold or limit", window: "window",
@@ -153,7 +154,7 @@ function component(each, here, now) {
   const systems = each.systems.filter((name) => name !== each.name);
   const more = systems.length > MOST_SYSTEMS_NAMED ? ` and ${systems.length - MOST_SYSTEMS_NAMED} more` : "";
   const notes = [systems.length > 0 && `in ${systems.slice(0, MOST_SYSTEMS_NAMED).join(", ")}${more}`,
-    each.host !== here && `on ${each.host}`, each.set && each.paused && "paused",
+    each.host !== here && `on ${each.host}`, each.watch_only && "watch_only", each.set && each.paused && "paused",
     each.step && `step: ${each.step}`,
     each.model.source === "learned" && "learned model", each.detail];
   const { state: protection, why, next_step: nextStep } = each.protection;
