@@ -1,7 +1,8 @@
 import json
+import re
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from rejuvd.errors import InputError, NotAllowedError
 
 _MOST_IN_NEED = 10
 _WIDTH = 100
+_NOTHING_PLANNED = "no restart is planned:"
+_NOTHING_TO_DO = "Nothing needs doing."
 _FAT = 16 * 2**20  # a worker that stands out by less is not worth a note
 _LEAST_RISK = 1e-4  # that is shown as a figure
 _MOST_INDENTED = 200  # with more components than this, JSON that goes to a pipe or a file is not indented
@@ -78,7 +81,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
     for warning in (*_fleet_warnings(status.get("fleet")), *_about_sets(status.get("sets", {}))):
         click.echo(f"{warning}.\n")
-    _print_those_in_need(status["components"])
+    _print_attention(status.get("attention", []))
 
     def when(time: str | None) -> str | None:
         if time is None:
@@ -86,28 +89,8 @@ def _print(status: dict[str, Any]) -> None:
         left = seconds_between(daemon["time"], time)
         return f"in {format_duration(left)}" if left > 0 else "due"
 
-    print_table(
-        ["SYSTEM", "RELIABILITY", "THRESHOLD", "RISK", "NEXT", "WHY"],
-        [
-            (
-                name,
-                probability(system["reliability"]),
-                system["threshold"] and f"{system['threshold']:.12g}",
-                _risk(system),
-                when(system["next_rejuvenation"]),
-                _why(system),
-            )
-            for name, system in status["systems"].items()
-        ],
-    )
-    click.echo()
-    print_table(
-        ["COMPONENT", "STATE", "PROTECTION", "PID", "LEVEL", "AGE", "CPU", "MEMORY", "CEILING", "RISK", "NOTE"],
-        [
-            _component_row(name, component, (status.get("fleet") or {}).get("host"))
-            for name, component in status["components"].items()
-        ],
-    )
+    _print_components(status)
+    _print_systems(status["systems"], when)
     _print_signals(status["components"])
     for name, mission in status["missions"].items():
         click.echo()
@@ -123,27 +106,49 @@ def _print(status: dict[str, Any]) -> None:
             print_table(["CLASS", "CLUSTERS"], _cluster_rows(mission))
 
 
-def _print_those_in_need(components: dict[str, Any]) -> None:
-    """Prints why each component is blind or at risk, and what to do. An older daemon gives no verdict."""
-    in_need = [
-        (name, protection)
-        for state in ("blind", "at_risk")
-        for name, component in components.items()
-        if (protection := component.get("protection")) and protection["state"] == state
+def _print_attention(items: list[dict[str, str]]) -> None:
+    """Prints what needs attention, and what to do about it."""
+    for item in items[:_MOST_IN_NEED]:
+        name, rest = item["name"], item["headline"].removeprefix(item["name"])
+        rest = re.sub("blind$|at risk$", lambda words: words[0].upper(), rest)
+        for line in (f"{name}{rest}. {item['why']}", f"Next: {item['next_step']}"):
+            click.echo(textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ", break_on_hyphens=False))
+        click.echo()
+    if more := len(items[_MOST_IN_NEED:]):
+        click.echo(f"{more:,} more need attention; `rejuvd status NAME` or --json has each.\n")
+
+
+def _print_components(status: dict[str, Any]) -> None:
+    """Prints each component with its verdict, unless that has just been printed."""
+    from rejuvd.cli.tables import print_table
+
+    first = status.get("attention", [])[:_MOST_IN_NEED]
+    told = {item["name"] for item in first if item["concern"] in ("blind", "at_risk", "stopped")}
+    this_host = (status.get("fleet") or {}).get("host")
+    print_table(
+        ["COMPONENT", "STATE", "PROTECTION", "PID", "UPTIME", "CPU", "MEMORY", "CEILING", "RISK", "WHY"],
+        [_component_row(name, each, this_host, is_told=name in told) for name, each in status["components"].items()],
+    )
+
+
+def _print_systems(systems: dict[str, Any], when: Callable[[str | None], str | None]) -> None:
+    """Prints the systems, but for each that is one component with nothing to add to that component's row."""
+    from rejuvd.cli.tables import print_table
+
+    rows = [
+        (
+            name,
+            _risk(system),
+            when(system["next_rejuvenation"]),
+            "; ".join(system.get("windows", ())) or "any",
+            _why(system),
+        )
+        for name, system in systems.items()
+        if system.get("members") != [name] or system.get("windows") or not system["reason"].startswith(_NOTHING_PLANNED)
     ]
-    for name, protection in in_need[:_MOST_IN_NEED]:
-        lines = (
-            f"{name} is {protection['state'].replace('_', ' ').upper()}. {protection['why']}",
-            f"Next: {protection['next_step']}",
-        )
-        click.echo(
-            "\n".join(
-                textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
-            )
-            + "\n"
-        )
-    if more := len(in_need[_MOST_IN_NEED:]):
-        click.echo(f"{more:,} more are blind or at risk; --json has why.\n")
+    if rows:
+        click.echo()
+        print_table(["SYSTEM", "RISK", "NEXT RESTART", "WINDOWS", "WHY"], rows)
 
 
 def _print_signals(components: dict[str, Any]) -> None:
@@ -228,14 +233,13 @@ def _fat_worker(workers: list[dict[str, Any]]) -> str | None:
     return None
 
 
-def _component_row(name: str, component: dict[str, Any], this_host: str | None) -> list[object]:
+def _component_row(name: str, component: dict[str, Any], this_host: str | None, *, is_told: bool) -> list[object]:
     age, cpu, memory = component["age_seconds"], component["cpu_ratio"], component["memory_bytes"]
     notes = [
         component.get("host") != this_host and f"on {component['host']}",
         component["standby"] and "standby",
-        component.get("watch_only") and "watch_only",
-        component.get("set") and component["paused"] and "paused",
         component["step"] and f"step: {component['step']}",
+        component["model"]["source"] and f"{component['level']} load",
         component["model"]["source"] == "learned" and "learned model",
         component["detail"],
         _fat_worker(component.get("workers", [])),
@@ -245,16 +249,21 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None) 
             if remedy["ruled_out"]
         ),
     ]
+    verdict = component.get("protection", {})
+    sentences = (
+        []
+        if is_told
+        else [text for key in ("why", "next_step") if (text := verdict.get(key, _NOTHING_TO_DO)) != _NOTHING_TO_DO]
+    )
     return [
         name,
         component["state"],
         component["protection"]["state"].replace("_", " ") if "protection" in component else None,
         component["pid"],
-        component["level"],
         None if age is None else format_duration(age),
         None if cpu is None else f"{cpu:.0%}",
         None if memory is None else format_size(memory),
         _ceiling(component),
         _risk(component),
-        "; ".join(note for note in notes if note),
+        " ".join([*([f"({'; '.join(filter(None, notes))})"] if any(notes) else []), *sentences]),
     ]

@@ -146,3 +146,8 @@ def counted(count: int, noun: str) -> str:
     """Returns a count with its noun, such as `no lives`, `1 host` or `1,200 samples`."""
     plural = "lives" if noun == "life" else f"{noun}s"
     return f"{f'{count:,}' if count else 'no'} {noun if count == 1 else plural}"
+
+
+def risk_at(threshold: float) -> str:
+    """Returns a threshold of reliability as the risk that it allows, such as `1% (reliability 0.99)`."""
+    return f"{100 * (1 - threshold):.6g}% (reliability {threshold:.12g})"

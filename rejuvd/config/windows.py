@@ -27,6 +27,14 @@ class Window:
     closes: int  # minutes after the same midnight, so past 24:00 where it runs into the next day
     weeks: frozenset[int] = frozenset()  # which of those days in the month, where -1 is the last; or else all
 
+    def __str__(self) -> str:
+        """Returns the window in a form in which it could be written, such as `first Sun 02:00-04:00`."""
+        weeks = ",".join(word for word, week in WEEKS.items() if week in self.weeks)
+        days = ",".join(DAYS[day][:3].title() for day in sorted(self.days)) if weeks or len(self.days) < 7 else ""
+        closes = self.closes - MINUTES_IN_A_DAY if self.closes > MINUTES_IN_A_DAY else self.closes
+        hours = "-".join(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in (self.opens, closes))
+        return " ".join(filter(None, (weeks, days, hours)))
+
     def opens_on(self, day: date) -> bool:
         if day.weekday() not in self.days:
             return False

@@ -144,6 +144,7 @@ class ComponentState:
     remedy_counts: Mapping[str, int] = field(default_factory=dict)  # how often each kind has been applied
     last_remedy: str = ""  # its kind
     back_in_service: float | None = None  # when its last renewal ended
+    unhealthy: str = ""  # why its present life failed the check after a remedy, until it passes one
 
 
 @dataclass(frozen=True, slots=True)
@@ -260,6 +261,7 @@ class Rejuvenation:
     request: str | None = None  # the token of an operator's request that still waits for an answer
     answer_at_end: bool = False  # that answer comes when the rejuvenation ends, not when it begins
     over: bool = False  # another host has closed it
+    given_up: str = ""  # why its members were dropped, if they were all at once
 
 
 class Alert(StrEnum):

@@ -45,7 +45,7 @@ def test_it_rejuvenates_a_real_process_and_says_why(rig):
     )
     assert "min_interval" in eventually(lambda: rig.events("waiting"))[0]["reason"]
     assert "web  " in rig.cli("status").stdout
-    assert "would fall below 0.99" in rig.cli("history", "--kind", "rejuvenation").stdout
+    assert "would pass 1% (reliability 0.99)" in rig.cli("history", "--kind", "rejuvenation").stdout
     metrics = rig.metrics()
     assert (metrics["rejuvd_rejuvenations_total web"], metrics["rejuvd_component_failures_total web"]) == (1, 0)
     assert (get(rig.port, "/healthz"), get(rig.port, "/api/v1/status")[0]) == ((200, "ok\n"), 200)

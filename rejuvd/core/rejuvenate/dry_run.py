@@ -99,7 +99,8 @@ def stand_down(cycle: Cycle) -> None:
     for name, system in list(cycle.systems.items()):
         if not is_on(cycle.settings, name):
             continue
-        rejuvenation = replace(system.rejuvenation, waiting=()) if system.rejuvenation else None
+        why = "a dry run has begun" if is_on(cycle.settings) else "its members are now watch_only"
+        rejuvenation = replace(system.rejuvenation, waiting=(), given_up=why) if system.rejuvenation else None
         cycle.put_system(name, replace(system, rejuvenation=rejuvenation, waiting=None))
     for name in cycle.components.keys() & cycle.settings.components.keys():
         component = cycle.settings.components[name]

@@ -279,7 +279,7 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
     assert rejuvenation
     alone = None if rejuvenation.cause.whole or not rejuvenation.done else rejuvenation.done[0]
     if rejuvenation.began is None:
-        why = hold.reason if hold else "its members changed meanwhile"
+        why = hold.reason if hold else rejuvenation.given_up or "its members changed meanwhile"
         if rejuvenation.cause is Cause.OPERATOR and not rejuvenation.request:  # the operator was told that it is queued
             cycle.record(EventKind.CANCELLED, f"it left the queue: {why}", system)
         cycle.answer(system, False, f"{system} cannot be rejuvenated now: {why}.")
@@ -307,8 +307,9 @@ def _close(cycle: Cycle, system: str, hold: Hold | None) -> None:
             )
             cycle.put_system(system, renewed)
     else:
-        cycle.record(EventKind.CANCELLED, "no member is left to renew", system)
-        cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: no member is left to renew.")
+        why = rejuvenation.given_up or "no member is left to renew"
+        cycle.record(EventKind.CANCELLED, why, system)
+        cycle.answer(system, False, f"The rejuvenation of {system} was cancelled: {why}.")
     if system in cycle.settings.spanning and rejuvenation.cause.whole and not rejuvenation.over:
         cycle.put_system(system, replace(cycle.systems[system], rounds=state.rounds + 1))
     closed = replace(

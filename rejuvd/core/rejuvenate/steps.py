@@ -49,7 +49,7 @@ from rejuvd.core.state import Hold, Renewal
 from rejuvd.core.track import spares
 
 _LONGEST_DOUBT = 10.0  # how long a restart that may never have begun is given to show
-_GOES_ON = "its old life goes on. A command that leaves the main process running belongs under remedies"
+_GOES_ON = "its old run goes on. A command that leaves the main process running belongs under remedies"
 _AFTER_A_REMEDY = (Step.HEALTH, Step.MEASURE, Step.AFTER)
 _SEEN_THROUGH = (Step.RESTART, Step.REJOIN, Step.RELOAD, Step.RECYCLE, Step.PROMOTE, Step.START_SPARE, Step.STOP)
 
@@ -156,7 +156,7 @@ def _while_awaiting(cycle: Cycle, name: str, renewal: Renewal, _: StepOutcome | 
         order_restart(cycle, name)
     else:
         what = _GOES_ON if component.condition is Condition.UP else f"it is {component.condition}"
-        halt(cycle, name, f"{name} showed no new life within {format_duration(cycle.now - renewal.since)}: {what}")
+        halt(cycle, name, f"{name} did not start anew within {format_duration(cycle.now - renewal.since)}: {what}")
 
 
 def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcome | None) -> None:
@@ -167,6 +167,7 @@ def _after_health_check(cycle: Cycle, name: str, renewal: Renewal, outcome: Step
         why = f"it left {name} unhealthy: {outcome.detail}"
         if not in_place.go_on_after_a_failure(cycle, name, why, is_unhealthy=True):
             halt(cycle, name, f"{name} did not become healthy: {outcome.detail}")
+            cycle.put_component(name, replace(cycle.components[name], unhealthy=outcome.detail))
     elif (outcome or has_waited(cycle, renewal)) and cycle.components[name].condition is not Condition.UP:
         halt(cycle, name, f"{name} cannot be read after its restart: {cycle.components[name].detail}")
     elif (outcome or has_waited(cycle, renewal)) and renewal.treatment and renewal.treatment.remedy:
@@ -191,6 +192,7 @@ def _while_halted(cycle: Cycle, name: str, renewal: Renewal, outcome: StepOutcom
         give_order(cycle, name, Step.HALTED)
     elif lasted and (outcome is None or outcome.result is Result.DONE):
         cycle.record(EventKind.RECOVERY, "it is running and healthy", renewal.system, name)
+        cycle.put_component(name, replace(cycle.components[name], unhealthy=""))
         hooks.finish(cycle, name)
     else:
         pause = cycle.settings.daemon.sample_interval if outcome or life is None else settle_time(cycle)

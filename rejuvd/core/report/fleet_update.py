@@ -17,6 +17,7 @@ from rejuvd.core.messages.fleet import (
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import dry_run, guards, transitions
+from rejuvd.core.report.status import next_start
 from rejuvd.core.state import Rejuvenation, Renewal, State
 from rejuvd.core.track import spares
 
@@ -46,7 +47,7 @@ def fleet_update_of(settings: Settings, state: State) -> FleetUpdate:
         },
         last_renewal_took={name: state.components[name].last_renewal_took for name in grouped},
         systems={name: _shared_system(cycle, name, fleet_view) for name in settings.spanning},
-        summaries=_summaries(state, fleet_view.offset),
+        summaries=_summaries(settings, state, fleet_view.offset),
         epoch=fleet_view.epoch,
         offset=fleet_view.offset,
         dry_run=dry_run.is_on(settings),
@@ -87,14 +88,14 @@ def _takes_nothing_down(cycle: Cycle, name: str) -> bool:
     )
 
 
-def _summaries(state: State, offset: float) -> dict[str, SystemSummary]:
+def _summaries(settings: Settings, state: State, offset: float) -> dict[str, SystemSummary]:
     """Returns summaries of up to `MOST_SUMMARIES` systems. Those with an alert are chosen first, then the soonest."""
     summaries = {}
     for name, system in state.systems.items():
         schedule = state.schedules[name]
         if system.deadline or system.alerts or schedule.start:
             deadline = _by_fleet_clock(system.deadline, offset)
-            start = None if schedule.is_busy else _by_fleet_clock(schedule.start, offset)
+            start = None if schedule.is_busy else _by_fleet_clock(next_start(settings, state, name), offset)
             summaries[name] = SystemSummary(deadline, start, tuple(system.alerts), system.waiting)
     by_urgency = sorted(summaries, key=lambda name: (not summaries[name].alerts, summaries[name].start or 0.0))
     return {name: summaries[name] for name in sorted(by_urgency[:MOST_SUMMARIES])}

@@ -60,8 +60,10 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
     )
     for state, findings in checks:
         if finding := next(findings, None):
-            return Protection(state, _sentence(cycle, finding.why), finding.next_step)
-    return Protection(ProtectionState.PROTECTED, _sentence(cycle, _grounds(cycle, name)), _while_protected(cycle, name))
+            return Protection(state, as_a_sentence(cycle, finding.why), finding.next_step)
+    return Protection(
+        ProtectionState.PROTECTED, as_a_sentence(cycle, _grounds(cycle, name)), _while_protected(cycle, name)
+    )
 
 
 def _while_protected(cycle: Cycle, name: str) -> str:
@@ -72,7 +74,7 @@ def _while_protected(cycle: Cycle, name: str) -> str:
     return _NOTHING
 
 
-def _sentence(cycle: Cycle, clause: str) -> str:
+def as_a_sentence(cycle: Cycle, clause: str) -> str:
     """Returns the clause as a sentence. A name at its start keeps its letter case."""
     first = clause.partition(" ")[0]
     is_name = first == "rejuvd" or first in cycle.components or first in cycle.systems
@@ -127,6 +129,9 @@ def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
         halt = cycle.systems[renewal.system].halt if renewal.system in cycle.systems else None
         step = f"Look at its log, mend it, and run {_command(cycle, 'resume', name)}."
         yield _Finding(halt or "it has not come back healthy from its restart", step)
+    if state.unhealthy and not renewal:
+        why = f"it has not passed its health check since rejuvd renewed it: {state.unhealthy}"
+        yield _Finding(why, "Look at its log, and mend it. rejuvd goes on checking it.")
     if state.condition is Condition.FAILED and not renewal:
         is_revived = cycle.settings.components[name].revive and not any(_not_acted_on(cycle, name))
         step = "rejuvd will start it again." if is_revived else "Start it again. With revive: true, rejuvd would."

@@ -10,7 +10,7 @@ from rejuvd.core.forecast.result import NEVER
 from rejuvd.core.measure import signals
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
-from rejuvd.core.rejuvenate import dry_run
+from rejuvd.core.rejuvenate import dry_run, guards
 from rejuvd.core.rejuvenate.windows import blackout_in_the_way
 from rejuvd.core.report import failure_risks
 from rejuvd.core.schedule import start_times
@@ -141,8 +141,8 @@ def _start(cycle: Cycle, name: str) -> Iterator[str]:
 
 def _timed(cycle: Cycle, system: System, start_time: StartTime, deadline: float) -> str:
     """Returns the clause that says when a rejuvenation starts, and why then."""
-    is_only_watched = all(cycle.settings.components[member].watch_only for member in system.members)
-    verb = "would start" if dry_run.is_on(cycle.settings) or is_only_watched else "is to start"
+    is_held = all(any(guards.pauses_on(cycle, member)) for member in system.members)  # or is only watched
+    verb = "would start" if dry_run.is_on(cycle.settings) or is_held else "is to start"
     when = f"{verb} at {moment(cycle, start_time.start)}" if start_time.start > cycle.now else "is due now"
     if blackout := blackout_in_the_way(system, deadline + cycle.skew, cycle.now + cycle.skew):
         if start_time.start > deadline:

@@ -4,7 +4,7 @@ from typing import Any
 
 from rejuvd.config.components import Component
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import format_time
+from rejuvd.config.quantities import format_time, risk_at
 from rejuvd.config.sets import member_name
 from rejuvd.config.settings import Settings
 from rejuvd.config.signals import Unit
@@ -14,11 +14,12 @@ from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Gauge, Usage, Worker
-from rejuvd.core.rejuvenate.windows import blackout_in_the_way
+from rejuvd.core.rejuvenate.windows import blackout_in_the_way, next_open
 from rejuvd.core.report import failure_risks
-from rejuvd.core.report.protection import protection_of
+from rejuvd.core.report.protection import Protection, protection_of
+from rejuvd.core.schedule.deadlines import PUT_OFF
 from rejuvd.core.state import EVERY_SYSTEM, Alert, State, model_in_force
-from rejuvd.core.track import cold_spares, ladder
+from rejuvd.core.track import cold_spares, ladder, resources
 from rejuvd.core.track.spares import present_order
 
 _MOST_WORKERS = 32
@@ -41,13 +42,14 @@ _DOING = {
     Step.RECHECK: "checking",
     Step.RESTART: "restarting",
     Step.REJOIN: "restarting",
-    Step.AWAIT: "waiting for a new life of",
+    Step.AWAIT: "waiting for the start of",
     Step.HEALTH: "waiting for the health of",
     Step.RESTORE: "restoring",
 }
 
 
-def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
+def component_report(cycle: Cycle, name: str, verdict: Protection | None = None) -> dict[str, Any]:
+    """Returns all that is shown of a component. Its `verdict` is worked out unless it is given."""
     settings, state, now = cycle.settings, cycle.before, cycle.now
     component, renewal = state.components[name], state.renewals.get(name)
     life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
@@ -62,12 +64,14 @@ def component_report(cycle: Cycle, name: str) -> dict[str, Any]:
         shown, detail = "frozen", status.frozen.why
     elif restarting and component.condition is not Condition.UP:
         shown = "restarting"
+    elif component.unhealthy and component.condition is Condition.UP:
+        shown, detail = "unhealthy", component.unhealthy
     elif is_cold:
         detail = f"it is a cold spare for {cold_spares.head_of(cycle, name)}"
     return {
         "state": shown,
         "detail": detail or None,
-        "protection": protection_of(cycle, name)._asdict(),
+        "protection": (verdict or protection_of(cycle, name))._asdict(),
         "failure_risk": risk.chance if risk else None,
         "leak_risk": risk.of_leaks if risk else None,
         "risk_until": date_of(state, risk.until if risk else None),
@@ -204,7 +208,9 @@ def system_report(cycle: Cycle, name: str) -> dict[str, Any]:
         "method": solution.method if (solution := schedule.forecast.solution) else None,
         "origin": date_of(state, system.origin),
         "deadline": date_of(state, system.deadline),
-        "next_rejuvenation": date_of(state, schedule.start),
+        "next_rejuvenation": date_of(state, next_start(settings, state, name)),
+        "windows": [str(window) for window in settings.systems[name].windows],
+        "timezone": str(settings.systems[name].zone) if settings.systems[name].has_a_calendar else None,
         "fresh_period_seconds": schedule.forecast.fresh_period,
         "reason": reason(settings, state, name),
         "paused": is_paused(state, name),
@@ -275,21 +281,49 @@ def reason(settings: Settings, state: State, name: str) -> str:
         warning = ", and may run out before it can be restarted" if Alert.EXHAUSTION in system.alerts else ""
         return paused + schedule.threat + warning
     if system.deadline is None:
-        return paused + (schedule.trouble or f"nothing is scheduled: {schedule.forecast.why_not}")
+        return paused + (schedule.trouble or _why_nothing_is_planned(settings, state, name))
     when, past = format_time(system.deadline + state.skew, "seconds"), state.now > system.deadline
     threshold = settings.systems[name].policy.threshold
     if system.deadline == system.cap:
-        sentence = f"critical events may put it off no further than {when}"
+        sentence = f"{PUT_OFF} {when}"
     elif schedule.forecast.rule or threshold is None:
         sentence = f"{schedule.forecast.rule or 'it is due'} at {when}"
     else:
-        sentence = f"its reliability {'crossed' if past else 'crosses'} {threshold:.12g} at {when}"
+        sentence = f"its risk of failing {'passed' if past else 'reaches'} {risk_at(threshold)} at {when}"
     if schedule.start is not None and schedule.start > system.deadline + 1:
         if blackout_in_the_way(settings.systems[name], system.deadline + state.skew, state.now + state.skew):
             sentence += "; it waits for a blackout to end" if past else "; that is in a blackout, so it will be overdue"
         else:
             sentence += "; it waits for the next window" if past else "; no window opens in time, so it will be overdue"
     return paused + sentence
+
+
+def _why_nothing_is_planned(settings: Settings, state: State, name: str) -> str:
+    """Returns why a system has no deadline. Growth that is shown elsewhere is named first, so as not to deny it."""
+    growing = (
+        f"in {member}, {resources.describe(settings.components[member], signal, series.leak)}"
+        for member in settings.systems[name].members
+        if state.components[member].condition is Condition.UP
+        for signal, series in state.resource_series.get(member, {}).items()
+        if series.leak
+    )
+    if growth := next(growing, None):
+        return f"no restart is planned yet: {growth}, which does not call for one so far"
+    return f"no restart is planned: {state.schedules[name].forecast.why_not}"
+
+
+def next_start(settings: Settings, state: State, name: str) -> float | None:
+    """Returns when the system's next rejuvenation is to start, allowing for pauses. One without an end leaves none."""
+    start, system = state.schedules[name].start, settings.systems[name]
+    ends = [
+        pauses[key] for pauses in (state.pauses, state.fleet_pauses) for key in (name, EVERY_SYSTEM) if key in pauses
+    ]
+    if start is None or None in ends:
+        return None
+    end = max(filter(None, ends), default=start)
+    if end <= start:
+        return start
+    return end if system.outside_windows else next_open(system, end + state.skew) - state.skew
 
 
 def date_of(state: State, time: float | None) -> str | None:

@@ -16,6 +16,8 @@ from rejuvd.core.messages.samples import Condition
 from rejuvd.core.track import cold_spares, origins, spares
 from rejuvd.core.track.lifecycle import is_restarting
 
+PUT_OFF = "changes among its members may put it off no further than"
+
 _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
 _PATIENCE = 2 * MINUTE  # how long a rejuvenation waits for a forecast job that may move its deadline
 _TOO_LONG = 15 * MINUTE  # a wait this long for a forecast job raises an alert
@@ -152,5 +154,5 @@ def _describe(cycle: Cycle, forecast: Forecast, old: float | None, new: float | 
         return f"no deadline: {forecast.why_not}"
     when = f"in {format_duration(new - cycle.now)}" if new >= cycle.now else f"{format_duration(cycle.now - new)} ago"
     moved = "" if old is None else f", {format_duration(abs(new - old))} {'earlier' if new < old else 'later'}"
-    capped = "" if new == forecast.crossing else "; critical events may put it off no further"
+    capped = "" if new == forecast.crossing else "; changes among its members may put it off no further"
     return f"the deadline is {cycle.date(new)} ({when}{moved}): {cause}{capped}"

@@ -16,6 +16,7 @@ from rejuvd.core.state import EVERY_SYSTEM, Rejuvenation
 from rejuvd.core.track import learning
 
 _ABOUT_A_PAUSE = (RequestKind.PAUSE, RequestKind.RESUME)
+_CANCELLED = "an operator cancelled it"
 _REASON = "an operator asked for it"
 
 
@@ -70,7 +71,7 @@ def _cancel(cycle: Cycle, request: Request) -> tuple[bool, str]:
     if not cycle.rejuvenation(name):
         return True, f"No rejuvenation of {name} is open.{left}"
     cycle.answer(name, False, f"An operator cancelled the rejuvenation of {name}.")
-    cycle.put_rejuvenation(name, replace(cycle.open_rejuvenation(name), waiting=(), done=()))
+    cycle.put_rejuvenation(name, replace(cycle.open_rejuvenation(name), waiting=(), done=(), given_up=_CANCELLED))
     return True, f"Cancelled the rejuvenation of {name}. If it is due and not paused, another begins.{left}"
 
 
@@ -87,10 +88,10 @@ def _forget(cycle: Cycle, request: Request) -> tuple[bool, str]:
     others = [
         other for other in cycle.settings.pools.get(cycle.settings.pool_of(members[0]), ()) if other not in members
     ]
-    rest = f" The lives of {', '.join(others)}, with the same model, still count." if others else ""
+    rest = f" The past runs of {', '.join(others)}, with the same model, still count." if others else ""
     if cycle.fleet_view and cycle.settings.components[members[0]].model:
-        rest += " Other hosts' lives count until they are set aside there."
-    return True, f"Set aside the past lives of {name}, and its evidence of leaks.{rest}"
+        rest += " Other hosts' runs count until they are set aside there."
+    return True, f"Set aside the past runs of {name}, and its evidence of leaks.{rest}"
 
 
 def end_pauses(cycle: Cycle) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rejuvd.config.quantities import risk_at
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.messages.orders import Cause
@@ -9,6 +10,7 @@ from rejuvd.core.messages.samples import Condition, SpareState
 from rejuvd.core.rejuvenate import rollout
 from rejuvd.core.rejuvenate.remedies import choice
 from rejuvd.core.schedule import deadlines, targets
+from rejuvd.core.schedule.deadlines import PUT_OFF
 from rejuvd.core.schedule.start_times import MemberStart
 from rejuvd.core.schedule.window_fit import StartTime
 from rejuvd.core.state import Rejuvenation
@@ -24,10 +26,10 @@ def due_now(
     system, definition = cycle.systems[name], cycle.settings.systems[name]
     if start and system.deadline is not None and cycle.now >= start.start and not deadlines.is_in_doubt(cycle, name):
         threshold = definition.policy.threshold
-        rule = forecast.rule or (f"its reliability would fall below {threshold:.12g}" if threshold else "it is due")
+        rule = forecast.rule or (f"its risk of failing would pass {risk_at(threshold)}" if threshold else "it is due")
         reason = f"{rule} at {cycle.date(system.deadline)}"
         if system.deadline == system.cap:
-            reason = f"critical events may put it off no further than {cycle.date(system.deadline)}"
+            reason = f"{PUT_OFF} {cycle.date(system.deadline)}"
         restarted, in_place, last_turn_due = targets.at_the_deadline(cycle, name)
         members = tuple(rollout.in_order(cycle, name, (*restarted, *in_place)))
         yield Rejuvenation(

@@ -146,7 +146,7 @@ def forget(cycle: Cycle, name: str) -> None:
     cycle.resource_series.pop(name, None)
     cycle.breaches.pop(name, None)
     cycle.reschedule(name)
-    cycle.record(EventKind.MODEL, "an operator set its past lives and its evidence of leaks aside", component=name)
+    cycle.record(EventKind.MODEL, "an operator set its past runs and its evidence of leaks aside", component=name)
     pool = cycle.settings.pool_of(name)
     if (learned := cycle.learned.pop(pool, None)) and learned.model:
         _put_in_force(cycle, pool, f"the learned model is dropped, since the evidence of {name} was set aside")

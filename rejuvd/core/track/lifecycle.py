@@ -42,6 +42,9 @@ def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
             _same_life(cycle, name, status)
         if status.oom_kills:
             _lose_children(cycle, name, status.oom_kills)
+        if component.unhealthy and not status.unproven and name not in cycle.renewals:
+            cycle.put_component(name, replace(cycle.components[name], unhealthy=""))
+            cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
     elif status.condition is Condition.UNKNOWN:
         _unknown(cycle, name, status)
     else:
@@ -80,7 +83,9 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
         failures.note_end_of_life(cycle, name, ended)
         futility.note_end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
         breaches.end_of_life(cycle, name, by_rejuvd=ending is Ending.REJUVENATION)
-        cycle.put_component(name, replace(cycle.components[name], life=None, relief=None, fresh_levels={}))
+        cycle.put_component(
+            name, replace(cycle.components[name], life=None, relief=None, fresh_levels={}, unhealthy="")
+        )
         resources.end_of_life(cycle, name, ending)
         cycle.usage.pop(name, None)
 

@@ -19,7 +19,7 @@ from rejuvd.core.rejuvenate.missions import end_of, live_modules
 from rejuvd.core.report import failure_risks
 from rejuvd.core.report.mission_status import Prospects, place_of, prospects, reward_rate
 from rejuvd.core.report.protection import ProtectionState, protection_of
-from rejuvd.core.report.status import is_paused
+from rejuvd.core.report.status import is_paused, next_start
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.core.track import cold_spares, ladder
 from rejuvd.daemon.engine import Engine
@@ -124,7 +124,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     ),
     "system_next_rejuvenation_timestamp_seconds": (
         "When the next rejuvenation is to start.",
-        lambda view, name: view.wall(view.state.schedules[name].start),
+        lambda view, name: view.wall(next_start(view.settings, view.state, name)),
     ),
     "system_rejuvenating": (
         "1 while a member is being renewed.",

@@ -5,8 +5,9 @@ from typing import Any
 
 from rejuvd.config.quantities import format_time
 from rejuvd.core.cycle import view_of
-from rejuvd.core.report import status
+from rejuvd.core.report import attention, status
 from rejuvd.core.report.mission_status import mission_report
+from rejuvd.core.report.protection import protection_of
 from rejuvd.core.state import State
 from rejuvd.daemon.engine import Engine
 
@@ -17,6 +18,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
     settings = state.settings
     assert settings
     cycle = view_of(state, now, engine.store_error)
+    verdicts = {name: protection_of(cycle, name) for name in settings.local}
     return {
         "daemon": {
             "pid": os.getpid(),
@@ -26,9 +28,10 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
             "state_error": engine.store_error or None,
             "reload_error": reload_error or None,
         },
+        "attention": [item._asdict() for item in attention.items_of(cycle, verdicts)],
         "fleet": status.fleet_report(settings, state),
         "systems": {name: status.system_report(cycle, name) for name in settings.systems},
-        "components": {name: status.component_report(cycle, name) for name in settings.components},
+        "components": {name: status.component_report(cycle, name, verdicts.get(name)) for name in settings.components},
         "sets": {name: status.set_report(cycle, name) for name in settings.sets},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }
@@ -45,7 +48,7 @@ def headline(state: State) -> str:
         return not system.halt, not system.rejuvenation, not system.waiting, float("inf") if start is None else start
 
     name = min(state.systems, key=urgency)
-    start, idle = state.schedules[name].start, not state.schedules[name].is_busy
+    start, idle = status.next_start(state.settings, state, name), not state.schedules[name].is_busy
     coming = f"next rejuvenation at {format_time(start + state.skew, 'seconds')}; " if idle and start else ""
     mode = "Dry run. " if state.settings.daemon.dry_run else ""
     return f"{mode}{name}: {coming}{status.reason(state.settings, state, name)}"

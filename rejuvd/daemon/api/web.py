@@ -34,12 +34,14 @@ _FILES = {
     "/page/page.css": ("page.css", "text/css"),
     "/page/icon.svg": ("icon.svg", "image/svg+xml"),
 } | {f"/page/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "views", "charts", "dom", "words")}
+_INLINE_SCRIPT = "sha256-ATGihXx+lD4/qb5fJYHvHND9TpKQC9kgHcMoKsDTytM="  # the one in index.html
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Allow": "GET, HEAD",
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        f"default-src 'none'; script-src 'self' '{_INLINE_SCRIPT}'; style-src 'self'; "
+        "img-src 'self'; connect-src 'self'; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
     ),
 }

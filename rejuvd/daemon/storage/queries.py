@@ -1,9 +1,9 @@
 """What the page and `explain` read from the state file, on a connection of their own that holds up no step."""
 
+import json
 import sqlite3
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice
 from pathlib import Path
 
 from rejuvd.config.models import Level
@@ -13,7 +13,6 @@ from rejuvd.daemon import database
 from rejuvd.daemon.storage.history import EVENT_COLUMNS
 
 _KINDS = frozenset(EventKind)
-_SEARCHED = 5_000  # how many of the latest events are searched for those that a filter lets through
 
 
 @contextmanager
@@ -26,11 +25,27 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
             raise database.unusable(path, error) from error
 
 
-def recent_events(connection: sqlite3.Connection, wanted: Callable[[Event], bool], most: int) -> list[Event]:
-    """Returns up to `most` of the latest events that are `wanted`, the newest first."""
-    query = f"SELECT {EVENT_COLUMNS} FROM history ORDER BY id DESC LIMIT ?"  # noqa: S608
-    with closing(connection.execute(query, [_SEARCHED])) as rows:
-        return list(islice(filter(wanted, (_event(row) for row in rows if row[1] in _KINDS)), most))
+def recent_events(
+    connection: sqlite3.Connection,
+    most: int,
+    systems: Collection[str] | None = None,
+    components: Collection[str] = (),
+) -> list[Event]:
+    """Returns up to `most` of the latest events other than steps, the newest first.
+
+    With `systems`, they are only those of these components, and those of these systems that name no component.
+    """
+    query = f"""
+        SELECT {EVENT_COLUMNS} FROM history
+        WHERE kind IN (SELECT value FROM json_each(:kinds)) AND (
+            :all OR component IN (SELECT value FROM json_each(:components))
+            OR (component IS NULL AND system IN (SELECT value FROM json_each(:systems)))
+        )
+        ORDER BY id DESC LIMIT :most
+    """  # noqa: S608
+    lists = {"kinds": _KINDS - {EventKind.STEP}, "systems": systems or (), "components": components}
+    values = {key: json.dumps(list(names)) for key, names in lists.items()}
+    return [*map(_event, connection.execute(query, values | {"all": systems is None, "most": most}))]
 
 
 def last_events(

@@ -101,6 +101,7 @@ _FORMAT = RecordFormat(
         Field("remedy_counts", if_missing={}),
         Field("last_remedy", if_missing=""),
         Field("back_in_service", if_missing=None),
+        Field("unhealthy", if_missing=""),
     ),
     Layout(
         SetState,
@@ -179,6 +180,7 @@ _FORMAT = RecordFormat(
         "request",
         "answer_at_end",
         Field("over", if_missing=False),
+        Field("given_up", if_missing=""),
     ),
     Layout(Hold, "reason", "until", "alert", Field("in_line", if_missing=False), Field("yields_to", if_missing=None)),
     Layout(

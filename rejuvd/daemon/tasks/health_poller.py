@@ -1,7 +1,7 @@
 """Periodic health checks, by which a process that hangs counts as failed.
 
 Other hosts cannot check a member before they restart theirs. So a member that they count on is always checked. From
-its start, or from a miss, it is unproven until it passes.
+its start, or from a miss, it is unproven until it passes. So is any component that a remedy has left unhealthy.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rejuvd.config.checks import Health
+from rejuvd.config.components import Component
 from rejuvd.config.settings import Settings
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import ComponentStatus, Condition
@@ -40,9 +41,11 @@ class HealthPoller:
         self._state = state
         self._wake = wake
         self._counted_on: dict[str, Health] = {}  # the check of each component that other hosts count on
+        self._to_prove: dict[str, Health] = {}  # those, and of each that a remedy has left unhealthy
         self._passes: dict[str, tuple[str, bool]] = {}  # the life that was last checked, and whether it passed
         self._proving: set[str] = set()  # the unproven components that are being checked now
         self._systems_of: Mapping[str, Sequence[str]] = {}
+        self._components: Mapping[str, Component] = {}
         self._records = {
             name: _Record(component.life.identity, verdict=component.detail)
             for name, component in state().components.items()
@@ -62,14 +65,11 @@ class HealthPoller:
             for name, record in self._records.copy().items()
             if name in intervals and record.check in (None, settings.components[name].health)
         }
-        self._systems_of = settings.systems_of
+        self._systems_of, self._components = settings.systems_of, settings.local
         self._counted_on = {
             name: component.health
             for name, component in settings.local.items()
             if component.health and settings.is_counted_on(name)
-        }
-        self._passes = {
-            name: last_check for name, last_check in self._passes.copy().items() if name in self._counted_on
         }
         self._jobs.repeat(
             "probes", {name: (interval, partial(self._probe, name)) for name, interval in intervals.items()}
@@ -86,12 +86,21 @@ class HealthPoller:
             if (record.verdict or record.fault) and name in statuses and statuses[name].life == record.life
         }
         self._note_renewals(outcomes)
+        self._to_prove = self._counted_on | self._left_unhealthy()
+        for name in self._passes.copy().keys() - self._to_prove.keys():
+            del self._passes[name]
         unproven = {
             name: hung.get(name, statuses[name])._replace(unproven=why)
-            for name in self._counted_on.keys() & statuses.keys()
+            for name in self._to_prove.keys() & statuses.keys()
             if (why := self._why_unproven(name, statuses[name], sample))
         }
         return {**statuses, **hung, **unproven} if hung or unproven else statuses
+
+    def _left_unhealthy(self) -> dict[str, Health]:
+        unhealthy = (name for name, component in self._state().components.items() if component.unhealthy)
+        return {
+            name: check for name in unhealthy if name in self._components and (check := self._components[name].health)
+        }
 
     def _forget_misses_of_the_frozen(self, statuses: Mapping[str, ComponentStatus]) -> None:
         """Drops the misses of each frozen component, unless it had failed before it was frozen."""
@@ -120,7 +129,7 @@ class HealthPoller:
         renewal = self._state().renewals.get(name)
         if (sample or life != status.life) and name not in self._proving and not (renewal and renewal.has_restarted):
             self._proving.add(name)
-            self._jobs.once("probes", partial(self._prove, name, self._counted_on[name], status.life))
+            self._jobs.once("probes", partial(self._prove, name, self._to_prove[name], status.life))
         return "not healthy" if life == status.life else "not checked yet"
 
     def _prove(self, name: str, check: Health, life: str) -> None:
@@ -136,7 +145,7 @@ class HealthPoller:
 
     def _note(self, name: str, life: str, passed: bool) -> None:
         """Notes whether a life that other hosts count on has passed, and asks for a step if that is a change."""
-        if name in self._counted_on and self._passes.get(name) != (life, passed):
+        if name in self._to_prove and self._passes.get(name) != (life, passed):
             self._passes[name] = life, passed
             self._wake()
 

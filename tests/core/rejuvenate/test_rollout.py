@@ -111,7 +111,7 @@ def test_a_restart_that_gives_no_new_life_is_a_failure():
     world = replicas()
     world.inert.add("A")
     past_the_deadline(world)
-    assert "no new life" in world.reasons("rejuvenation_failed")[0]
+    assert "did not start anew" in world.reasons("rejuvenation_failed")[0]
     assert (set(world.restarted()), world.drained, world.reasons("rejuvenation")) == ({"A"}, set(), [])
 
 

@@ -12,8 +12,9 @@ import pytest
 from tests.support.browser import Browser
 from tests.support.cold_pair import cold_pair
 from tests.support.hosts import FREELY
+from tests.support.nginx import Nginx
 from tests.support.rig import get
-from tests.support.tools import eventually
+from tests.support.tools import eventually, free_port
 
 HOSTILE = [
     "<img src=x onerror=document.title='run'>",
@@ -68,7 +69,8 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     visit(browser, rig)
     for part in ("path.past", "path.forecast", "line.threshold", "rect.window", "line.next"):
         assert browser.texts(f"{card('db')} {part}"), part
-    assert "its reliability crosses 0.99 at" in browser.text(".why")
+    assert "its risk of failing reaches 1% (reliability 0.99) at" in browser.text(".why")
+    assert "00:00-12:00; 12:00-24:00" in browser.text(".hours")
     assert browser.texts("td.state") == ["up protected", "standby protected"]
     assert (browser.text(f"{row('main')} .level"), "MiB" in browser.text(f"{row('main')} .memory")) == ("med", True)
     assert browser.height_at("path.forecast", "line.next") == pytest.approx(browser.top_of("line.threshold"), abs=3)
@@ -86,12 +88,50 @@ def test_it_draws_a_spare_gate_and_follows_a_rejuvenation_a_pause_and_a_failure(
     os.kill(rig.pid("main"), signal.SIGKILL)
     eventually(lambda: browser.text(f"{row('main')} .state") == "failed at risk" and browser.texts("circle.critical"))
     assert (len(browser.texts("circle.rejuvenation")), "Paused." in browser.text("#notices")) == (1, True)
+    assert ("Failures in a day1" in browser.text("#totals"), "Next rejuvenationpaused" in browser.text(card("db"))) == (
+        True,
+        True,
+    )
     assert {"rejuvenation", "pause", "failure"} <= set(browser.texts("#history .kind"))
 
     loaded = browser.value("performance.getEntriesByType('resource').map((resource) => resource.name)")
     assert {url.split("/")[2] for url in loaded} == {f"127.0.0.1:{rig.port}"}
     assert browser.complaints() == []
     assert "scipy" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text().replace("scipy_openblas", "")
+
+
+def test_a_restart_that_leaves_it_unhealthy_is_red_and_stays_so_after_a_cancel(rig, browser):
+    rig.configure({"web": rig.service("web", health={"timeout": "1s"})})
+    rig.start()
+    rig.tell("web", "sick")
+    rig.ask("rejuvenate", system="web")
+    visit(browser, rig)
+    eventually(lambda: "halted" in browser.text(f"{card('web')} .figures"))
+    assert browser.texts(f"{row('web')} .state .bad") == ["unhealthy", "at risk"]
+    assert ("rejuvd resume web" in browser.text(".step"), browser.text(".members")) == (True, "0 of 1 up")
+    rig.ask("cancel", system="web")
+    assert eventually(lambda: rig.events("rejuvenation_cancelled"))[0]["reason"] == "an operator cancelled it"
+    eventually(lambda: "has not passed its health check since" in browser.text("#notices"))
+    assert "unhealthy" in rig.cli("status").stdout
+    rig.tell("web", "sick", on=False)
+    eventually(lambda: browser.text(f"{row('web')} .state") == "up protected")
+
+
+def test_it_works_under_a_prefix_without_its_slash_and_back_goes_back(rig, browser):
+    rig.configure({name: rig.service(name) for name in ("web", "db")})
+    rig.start()
+    rig.ports["page"], port = rig.port, free_port()
+    location = "location /ops { rewrite ^/ops/?(.*) /$1 break; proxy_pass http://app; }"
+    Nginx(rig, ["page"], more=f"server {{ listen 127.0.0.1:{port}; {location} }}")
+    browser.get(f"http://127.0.0.1:{port}/ops#filter=web")
+    eventually(lambda: browser.texts("h3") == ["web"])
+    browser.one(f"{card('web')} .name").click()
+    eventually(lambda: len(browser.texts("h3")) == 2)
+    browser.one("#filter").send_keys("db")
+    eventually(lambda: browser.texts("h3") == ["db"])
+    for shown in (["db", "web"], ["web"]):
+        browser.back()
+        eventually(lambda shown=shown: sorted(browser.texts("h3")) == shown)
 
 
 def test_a_cold_spare_is_not_counted_as_down(rig, browser):
@@ -140,7 +180,7 @@ def test_a_dry_run_shows_a_leak_without_a_model_and_says_when_the_daemon_is_gone
     eventually(lambda: browser.texts(f"{card('leaky')} .leaks path.forecast") and browser.texts(".spark .threshold"))
     assert ("memory +" in browser.text(f"{row('leaky')} .leak"), "Dry run." in browser.text("#notices")) == (True, True)
     rig.tell("leaky", "leak", on=False)
-    assert ("no model" in browser.text(card("calm")), browser.texts(f"{card('calm')} .plot")) == (True, [])
+    assert ("no sign of ageing" in browser.text(card("calm")), browser.texts(f"{card('calm')} .plot")) == (True, [])
     assert browser.complaints() == []
 
     rig.stop()
@@ -189,6 +229,11 @@ def test_its_routes_take_any_query_serve_no_other_file_and_wait_for_no_writer(ri
     rig.start()
     for query in ("systems=999999&components=-1", f"systems={'9' * 5000}", "components=%C2%B2&filter=%ff%00", "&&=="):
         assert json.loads(get(rig.port, f"/page/data?{query}")[1])["systems"]["page"] == 0
+    with closing(sqlite3.connect(rig.state / "state.db")) as writer, writer:
+        writer.executemany("INSERT INTO history VALUES (NULL, 1, 'level', 'x', 'x', 'more')", [()] * 6000)
+    assert "found" in [
+        each["kind"] for each in json.loads(get(rig.port, "/page/data?filter=web")[1])["history"]["events"]
+    ]
     assert {get(rig.port, path)[0] for path in ("/page/", "/page/data.py", "/page/../web.py")} == {404}
     with closing(sqlite3.connect(rig.state / "state.db")) as writer:
         writer.execute("BEGIN IMMEDIATE")

@@ -85,7 +85,7 @@ def test_every_field_of_format_2_loads_with_the_value_that_it_was_saved_with(tmp
     assert (saved, offset) == (every_field.STATE, every_field.OFFSET)
     assert asdict(saved.missions["job"]) == asdict(every_field.MISSION)  # `==` leaves one field of an assignment out
     with queries.reading(path) as connection:
-        assert queries.recent_events(connection, lambda _: True, 10) == every_field.EVENTS
+        assert queries.recent_events(connection, 10) == every_field.EVENTS
         assert queries.ended_lives(connection, "full", "unit full.service", 10) == every_field.ENDED
         evidence = lives.evidence(connection, {"full": "unit full.service"})
         assert [(life.life.identity, life.ended) for life in evidence] == [("life 1", 43.5)]  # life 0 was forgotten
@@ -107,9 +107,12 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
     since_then |= {"longest_run": 0, "largest_run": 0}
     since_then |= {"version": "", "version_read_in": None, "deployments": [], "past_runs": {}}
     since_then |= {"ruled_out": {}, "relief": None, "fresh_levels": {}, "turnover": None, "remedy_counts": {}}
-    since_then |= {"last_remedy": "", "back_in_service": None}
+    since_then |= {"last_remedy": "", "back_in_service": None, "unhealthy": ""}
     components = [(name, record | since_then) for name, record in before["components"]]
     learned = [(name, record | {"outdated": 0, "contradicted": 0}) for name, record in before["learned"]]
+    for _, system in before["systems"]:
+        if system["rejuvenation"]:
+            system["rejuvenation"]["given_up"] = ""
     assert records(new.path) == before | {"learned": learned, "components": components}
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.core.cycle import Cycle, view_of
-from rejuvd.core.messages.events import Event, EventKind
+from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
+from rejuvd.core.report import attention
 from rejuvd.core.report.mission_status import mission_report
-from rejuvd.core.report.protection import ProtectionState, protection_of
-from rejuvd.core.report.status import component_report, date_of, fleet_report, system_report
+from rejuvd.core.report.protection import protection_of
+from rejuvd.core.report.status import component_report, date_of, fleet_report, next_start, system_report
 from rejuvd.core.state import EVERY_SYSTEM
 from rejuvd.core.track import cold_spares
 from rejuvd.daemon.api.page import selection
@@ -44,7 +45,9 @@ class PageData:
         """Returns the data for one refresh, with the filter and the pages that the query string asks for."""
         with self._lock:
             cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
-            data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query))
+            items = attention.items_of(cycle, {name: protection_of(cycle, name) for name in cycle.settings.local})
+            data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query), items)
+            data["attention"] = {"items": [each._asdict() for each in items[:_IN_NEED]], "more": len(items[_IN_NEED:])}
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
     def _daemon(self, cycle: Cycle, reload_error: str) -> dict[str, Any]:
@@ -65,24 +68,24 @@ class PageData:
                 if EVERY_SYSTEM in ends
             ],
             "totals": _totals(cycle),
-            "in_need": _in_need(cycle),
         }
 
-    def _lists(self, cycle: Cycle, query: PageQuery) -> dict[str, Any]:
+    def _lists(self, cycle: Cycle, query: PageQuery, items: Sequence[attention.Item]) -> dict[str, Any]:
         """Returns the systems, components, missions and events that the query selects."""
         settings, state = cycle.settings, cycle.before
-        ranked = selection.systems_by_urgency(settings, state)
+        ranked = selection.systems_by_urgency(settings, state, items)
         systems = [system for system in ranked if query.matches(system, *settings.systems[system].members)]
-        components = selection.components_by_urgency(settings, state, ranked)
+        components = selection.components_by_urgency(settings, state, ranked, items)
         components = [
             component for component in components if query.matches(component, *settings.systems_of[component])
         ]
+        systems, components = query.exact_first(systems, settings.systems_of), query.exact_first(components, {})
         missions = [name for name, mission in settings.missions.items() if query.matches(name, *mission.pool)]
         missions.sort(key=lambda name: (not cycle.missions[name].trouble, cycle.missions[name].over))
         system_sheet = Sheet.of(systems, query.systems_page, selection.SYSTEMS_A_PAGE)
         component_sheet = Sheet.of(components, query.components_page, selection.COMPONENTS_A_PAGE)
         return {
-            "systems": _sheet(system_sheet, [self._system(cycle, name) for name in system_sheet.names]),
+            "systems": _sheet(system_sheet, [self._system(cycle, name, items) for name in system_sheet.names]),
             "components": _sheet(component_sheet, [_component(cycle, name) for name in component_sheet.names]),
             "missions": _sheet(
                 Sheet.of(missions, 0, _MISSIONS),
@@ -91,27 +94,25 @@ class PageData:
             "history": self._history(query, {*systems, *missions}, set(components)),
         }
 
-    def _system(self, cycle: Cycle, name: str) -> dict[str, Any]:
+    def _system(self, cycle: Cycle, name: str, items: Sequence[attention.Item]) -> dict[str, Any]:
         members, chart = cycle.settings.systems[name].members, self._charts.chart(cycle, name)
         return system_report(cycle, name) | {
             "name": name,
             "members": _meant_to_run(cycle, members),
-            "up": sum(cycle.components[member].condition is Condition.UP for member in members),
-            "under_way": any(renewal.system == name for renewal in cycle.renewals.values()),
+            "up": _how_many_work(cycle, members),
+            "halted": cycle.systems[name].halt is not None,
+            "under_way": any(each.system == name and each.step is not Step.HALTED for each in cycle.renewals.values()),
+            "next_step": next((item.next_step for item in items if item.name == name or item.name in members), None),
             "chart": chart,
             "leaker": None if chart else leak_chart(cycle, name),
         }
 
     def _history(self, query: PageQuery, systems: Collection[str], components: Collection[str]) -> dict[str, Any]:
         """Returns the latest events other than steps. A filter keeps only those of these systems and components."""
-
-        def wanted(event: Event) -> bool:
-            shown = event.component in components if event.component else event.system in systems
-            return event.kind is not EventKind.STEP and (shown or not query.text)
-
         try:
             with queries.reading(self._database) as connection:
-                return {"events": [event._asdict() for event in queries.recent_events(connection, wanted, _EVENTS)]}
+                events = queries.recent_events(connection, _EVENTS, *((systems, components) if query.text else ()))
+                return {"events": [event._asdict() for event in events]}
         except RejuvdError as error:
             return {"events": [], "error": str(error)}
 
@@ -120,24 +121,18 @@ def _meant_to_run(cycle: Cycle, names: Collection[str]) -> int:
     return sum(not cold_spares.stands_by(cycle, name) for name in names)
 
 
-def _in_need(cycle: Cycle) -> dict[str, Any]:
-    """Returns the verdicts on the first few components that are blind or at risk, and how many more there are."""
-    verdicts = ((name, protection_of(cycle, name)) for name in cycle.settings.local)
-    in_need = [
-        {"name": name} | protection._asdict()
-        for name, protection in verdicts
-        if protection.state in (ProtectionState.BLIND, ProtectionState.AT_RISK)
-    ]
-    return {"items": in_need[:_IN_NEED], "more": len(in_need[_IN_NEED:])}
+def _how_many_work(cycle: Cycle, names: Collection[str]) -> int:
+    components = (cycle.components[name] for name in names)
+    return sum(each.condition is Condition.UP and not each.unhealthy for each in components)
 
 
 def _totals(cycle: Cycle) -> dict[str, Any]:
     """Returns the counts that sum up the whole host, and the next rejuvenation."""
     busy = {renewal.system for renewal in cycle.renewals.values()}
     starts = [
-        (schedule.start, name)
-        for name, schedule in cycle.schedules.items()
-        if schedule.start is not None and name not in busy
+        (start, name)
+        for name in cycle.schedules
+        if name not in busy and (start := next_start(cycle.settings, cycle.before, name)) is not None
     ]
     start, next_system = min(starts, default=(None, None))
     paused = {*cycle.pauses, *cycle.fleet_pauses}
@@ -146,7 +141,10 @@ def _totals(cycle: Cycle) -> dict[str, Any]:
         "systems": len(cycle.systems),
         "paused": len(cycle.systems if EVERY_SYSTEM in paused else paused & cycle.systems.keys()),
         "components": _meant_to_run(cycle, cycle.components),
-        "up": sum(component.condition is Condition.UP for component in cycle.components.values()),
+        "up": _how_many_work(cycle, cycle.components),
+        "failures": sum(
+            cycle.now - death.time < attention.RECENT for each in cycle.components.values() for death in each.deaths
+        ),
         "leaking": sum(component.leaking is not None for component in cycle.components.values()),
         "alerts": alerts + sum(bool(mission.trouble) for mission in cycle.missions.values()),
         "next": next_system and {"system": next_system, "time": date_of(cycle.before, start)},

@@ -1,12 +1,12 @@
 """Which systems and components the page shows: those that match its filter, the most urgent first, a few at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from rejuvd.config.settings import Settings
-from rejuvd.core.messages.samples import Condition
+from rejuvd.core.report.attention import Concern, Item
 from rejuvd.core.state import State
 from rejuvd.core.track.resources import most_pressing
 
@@ -34,6 +34,11 @@ class PageQuery(NamedTuple):
         """Says whether any of the names contains the filter's text, ignoring case. With no filter, all match."""
         return not self.text or any(self.text in name.casefold() for name in names)
 
+    def exact_first(self, names: Sequence[str], holders: Mapping[str, Collection[str]]) -> list[str]:
+        """Returns the names with the one that was typed in full first. `holders` has those that come with a name."""
+        holding = {holder for name, each in holders.items() if name.casefold() == self.text for holder in each}
+        return sorted(names, key=lambda name: (name.casefold() != self.text, name not in holding))
+
 
 class Sheet(NamedTuple):
     """One page of a list."""
@@ -50,37 +55,40 @@ class Sheet(NamedTuple):
         return cls(names[page * size : (page + 1) * size], page, size, len(names))
 
 
-def systems_by_urgency(settings: Settings, state: State) -> list[str]:
-    """Returns the systems, first those with alerts, then those with a member in trouble, then the busy ones.
+def systems_by_urgency(settings: Settings, state: State, items: Sequence[Item]) -> list[str]:
+    """Returns the systems, first those with alerts, then those that need attention or have a member that does.
 
-    The start of the next rejuvenation decides among the rest.
+    The busy ones come next, and the start of the next rejuvenation decides among the rest.
     """
+    needs = _places_of(items)
 
     def urgency(name: str) -> tuple[float, ...]:
         system, schedule = state.systems[name], state.schedules[name]
-        broken = any(_is_in_trouble(state, member) for member in settings.systems[name].members)
+        need = min(needs.get(each, math.inf) for each in (name, *settings.systems[name].members))
         start = math.inf if schedule.start is None else schedule.start
         busy = system.rejuvenation or system.waiting
-        return not system.alerts, not broken, not busy, start, not schedule.forecast.solution
+        return not system.alerts, need, not busy, start, not schedule.forecast.solution
 
     return sorted(settings.systems, key=urgency)
 
 
-def components_by_urgency(settings: Settings, state: State, systems: Sequence[str]) -> list[str]:
-    """Returns the components, first those in trouble, then those being renewed, then by the deadlines of their leaks.
+def components_by_urgency(settings: Settings, state: State, systems: Sequence[str], items: Sequence[Item]) -> list[str]:
+    """Returns the components, first those that need attention or are in a system that does.
 
-    `systems` are in order of urgency, and decide where nothing else does.
+    Those being renewed come next, and then those that leak. `systems` are in order of urgency, and decide the rest.
     """
-    place = {name: index for index, name in enumerate(systems)}
+    place, needs = {name: index for index, name in enumerate(systems)}, _places_of(items)
 
     def urgency(name: str) -> tuple[float, ...]:
         leak = most_pressing(state.resource_series.get(name, {}))
-        leak_deadline = leak[2] if leak else math.inf
+        need = min(needs.get(each, math.inf) for each in (name, *settings.systems_of[name]))
         system_place = min(place[system] for system in settings.systems_of[name])
-        return not _is_in_trouble(state, name), name not in state.renewals, leak_deadline, system_place
+        return need, name not in state.renewals, leak[2] if leak else math.inf, system_place
 
     return sorted(settings.components, key=urgency)
 
 
-def _is_in_trouble(state: State, name: str) -> bool:
-    return state.components[name].condition in (Condition.FAILED, Condition.UNKNOWN)
+def _places_of(items: Sequence[Item]) -> dict[str, int]:
+    """Returns how pressing the concern with each name is, where 0 is the most."""
+    order = list(Concern)
+    return {item.name: order.index(item.concern) for item in reversed(items)}

@@ -55,9 +55,9 @@ const nextOf = (system, now) =>
 
 // Axes, windows, the present and the next rejuvenation, behind what is drawn. `levels` has a height and a label each.
 function plot({ words, chart, now, next, levels }, ...drawn) {
-  const x = scale(chart.start, chart.end), crowded = next != null && x(next) - x(0) < 14;
+  const x = scale(chart.start, chart.end), crowded = next != null && x(next) - x(0) < 20;
   const label = (kind, text, where, anchor) =>
-    svg("text", { class: kind, x: at(where), y: -11, "text-anchor": anchor ?? "middle" }, text);
+    svg("text", { class: kind, x: at(where), dx: { end: -4, start: 4 }[anchor] ?? 0, y: -11, "text-anchor": anchor ?? "middle" }, text);
   return html("div", { class: "plot" }, svg("svg", { role: "img", "aria-label": words },
     levels.map(([y, text]) => [level("grid", y), svg("text", { x: -8, y: at(y), dy: 4, "text-anchor": "end" }, text)]),
     timeTicks(chart.start, chart.end, now).filter(([time]) => x(time) > 3 && x(time) < 96).map(([time, text]) =>
@@ -102,7 +102,7 @@ export function reliabilityChart(system, now) {
       forecast.length > 0 && svg("path", { class: "forecast", d: path(placed(forecast)) }),
       chart.all_causes && svg("path", { class: "causes", d: path(placed(spread(chart.all_causes))) }),
       lines.map((line) => svg("path", { class: "past", d: path(line) }))),
-    marks("critical", "Critical event", chart.critical_events),
+    marks("critical", "A member failed, stopped or restarted", chart.critical_events),
     marks("rejuvenation", "Rejuvenation", chart.rejuvenations),
     system.reliability != null &&
       svg("circle", { class: "present", cx: at(x(0)), cy: at(Math.min(y(system.reliability), 100)), r: 4.5 }));

@@ -40,7 +40,8 @@ function show(data) {
   update(main, page(data));
   const place = data.fleet ? `${data.fleet.host} in ${data.fleet.name}` : "";
   pulse.textContent = [place, dated(data.now, { ...WITH_SECONDS, timeZoneName: "short" })].filter(Boolean).join(" · ");
-  document.title = `${data.totals.alerts ? `(${data.totals.alerts}) ` : ""}rejuvd${place && ` on ${place}`}`;
+  const troubles = data.totals.alerts + data.totals.failures;
+  document.title = `${troubles ? `(${troubles}) ` : ""}rejuvd${place && ` on ${place}`}`;
   document.body.className = "live";
   silence.hidden = true;
 }
@@ -56,8 +57,14 @@ function showSilence() {
 function filterBy(text, delay) {
   if (filter.value !== text) filter.value = text;
   pages.systems = pages.components = 0;
-  history.replaceState(null, "", text ? `#${new URLSearchParams({ filter: text })}` : location.pathname);
   refreshIn(delay);
+}
+
+// Each click is a step that Back undoes, and so is all that is typed in one go.
+function goTo(text, { typed }) {
+  const record = typed && history.state?.typed ? history.replaceState : history.pushState;
+  record.call(history, { typed }, "", text ? `#${new URLSearchParams({ filter: text })}` : location.pathname);
+  filterBy(text, typed ? AFTER_A_KEY : 0);
 }
 
 const filterInTheAddress = () => new URLSearchParams(location.hash.slice(1)).get("filter") ?? "";
@@ -65,13 +72,13 @@ const filterInTheAddress = () => new URLSearchParams(location.hash.slice(1)).get
 main.addEventListener("click", ({ target }) => {
   const button = target.closest("button");
   if (button?.dataset.filter) {
-    filterBy(filter.value === button.dataset.filter ? "" : button.dataset.filter, 0);
+    goTo(filter.value === button.dataset.filter ? "" : button.dataset.filter, { typed: false });
   } else if (button?.ariaDisabled === "false") {
     pages[button.dataset.list] = Number(button.dataset.page);
     refreshIn(0);
   }
 });
-filter.addEventListener("input", () => filterBy(filter.value, AFTER_A_KEY));
-addEventListener("hashchange", () => filterBy(filterInTheAddress(), 0));
+filter.addEventListener("input", () => goTo(filter.value, { typed: true }));
+addEventListener("popstate", () => filterBy(filterInTheAddress(), 0));
 document.addEventListener("visibilitychange", () => refreshIn(0));
 filterBy(filterInTheAddress(), 0);

@@ -6,9 +6,11 @@ import { DAY, HOUR, MINUTE, count, duration, exactPercent, moment, percent, risk
   until } from "./words.js";
 
 const STATE_TONES = {
-  up: "good", failed: "bad", unknown: "bad", frozen: "warn", stopped: "", starting: "info", restarting: "info",
+  up: "good", failed: "bad", unhealthy: "bad", unknown: "bad", frozen: "warn", stopped: "",
+  starting: "info", restarting: "info",
 };
 const PROTECTION_TONES = { protected: "good", watching: "", at_risk: "bad", blind: "bad" };
+const CONCERN_TONES = { blind: "bad", at_risk: "bad", alert: "bad", failed: "bad", stopped: "warn", paused: "warn" };
 const KIND_TONES = {
   rejuvenation: "good", recovery: "good", failure: "bad", alert: "bad", rejuvenation_failed: "bad", unknown: "bad",
   leak: "warn", waiting: "warn", pause: "warn", would_rejuvenate: "info", rejuvenation_started: "info", restart: "info",
@@ -16,7 +18,7 @@ const KIND_TONES = {
 };
 const LEGEND = {
   past: "past", forecast: "forecast", threshold: "threshold or limit", window: "window",
-  rejuvenation: "rejuvenation", critical: "critical event",
+  rejuvenation: "rejuvenation", critical: "failure, stop or restart",
 };
 const MOST_SYSTEMS_NAMED = 3;
 const NOTHING = "–";
@@ -43,9 +45,9 @@ function notices({ now, fleet, ...data }) {
     data.dry_run && ["info", "Dry run.", "rejuvd decides and records, and restarts nothing."],
     ...data.pauses.map((each) => ["warn", each.fleet ? "The fleet is paused." : "Paused.",
       `Nothing is restarted until ${each.until ? moment(seconds(each.until), now) : "an operator resumes it"}.`]),
-    ...data.in_need.items.map(({ name, state, why, next_step: nextStep }) =>
-      ["bad", `${name} is ${spaced(state)}.`, `${why} ${nextStep}`]),
-    data.in_need.more > 0 && ["bad", `${data.in_need.more} more are blind or at risk.`, "The filter finds each."],
+    ...data.attention.items.map(({ concern, headline, why, next_step: nextStep }) =>
+      [CONCERN_TONES[concern], `${headline}.`, `${why} ${nextStep}`]),
+    data.attention.more > 0 && ["warn", `${data.attention.more} more need attention.`, "They come first in the lists."],
   ];
   return html("div", { id: "notices", "data-key": "notices" }, found.filter(Boolean).map(([tone, lead, rest]) =>
     html("p", { class: `notice ${tone}` }, html("b", {}, lead), " ", sentence(rest, now))));
@@ -58,7 +60,8 @@ function totals({ totals, now, dry_run }) {
     figure("Systems", totals.systems, totals.paused > 0 && `${totals.paused} paused`),
     figure("Components up", `${totals.up} of ${totals.components}`, totals.leaking > 0 && `${totals.leaking} leaking`,
       down ? "warn" : ""),
-    figure("Alerts", totals.alerts || "none", null, totals.alerts ? "bad" : ""));
+    figure("Failures in a day", totals.failures || "none", totals.alerts > 0 && count(totals.alerts, "alert"),
+      totals.failures || totals.alerts ? "bad" : ""));
 }
 
 function section(id, title, extras, ...body) {
@@ -88,7 +91,6 @@ function systems({ systems, now, dry_run }) {
 }
 
 function system(each, now, dryRun) {
-  const next = each.next_rejuvenation && seconds(each.next_rejuvenation);
   return html("article", { class: "card system", "data-key": each.name },
     html("div", { class: "title" }, html("h3", {}, nameOf(each.name)),
       each.alerts.map((alert) => badge("bad", spaced(alert))),
@@ -100,14 +102,24 @@ function system(each, now, dryRun) {
       each.leaker ? memoryFigure(each.leaker, each.members) : reliabilityFigure(each),
       each.failure_risk != null &&
         figure("Risk if left alone", risk(each.failure_risk), within(each, now)),
-      each.under_way ? figure("Rejuvenation", "under way")
-        : figure(dryRun ? "Would rejuvenate" : "Next rejuvenation", next ? until(next, now) : "none", next && moment(next, now))),
+      nextFigure(each, now, dryRun)),
     each.chart ? reliabilityChart(each, now) : each.leaker && leakChart(each, now),
-    html("p", { class: "why" }, html("b", {}, "Why"), " ", sentence(each.reason, now)));
+    html("p", { class: "why" }, html("b", {}, "Why"), " ", sentence(each.reason, now)),
+    each.next_step && html("p", { class: "why step" }, html("b", {}, "Next"), " ", sentence(each.next_step, now)),
+    each.windows.length > 0 &&
+      html("p", { class: "why hours" }, html("b", {}, "Windows"), " ", `${each.windows.join("; ")} (${each.timezone})`));
+}
+
+function nextFigure(each, now, dryRun) {
+  if (each.under_way) return figure("Rejuvenation", "under way");
+  if (each.halted) return figure("Rejuvenation", "halted", null, "bad");
+  const next = each.next_rejuvenation && seconds(each.next_rejuvenation);
+  return figure(dryRun ? "Would rejuvenate" : "Next rejuvenation", next ? until(next, now) : each.paused ? "paused" : "none",
+    next && moment(next, now));
 }
 
 function reliabilityFigure({ reliability, threshold, chart }) {
-  if (reliability == null) return figure("Reliability", NOTHING, !chart && "no model");
+  if (reliability == null) return figure("Reliability", NOTHING, !chart && "no sign of ageing");
   return figure("Reliability", percent(reliability), threshold && `threshold ${exactPercent(threshold)}`,
     reliability < (threshold ?? 1e-9) ? "bad" : "");
 }
@@ -139,7 +151,7 @@ function mission(each, now) {
 }
 
 function components({ components, fleet, now }) {
-  const headings = ["Component", "State", "Level", "Age", "CPU", "Disk", "Memory", "Memory trend", "Risk and leaks"];
+  const headings = ["Component", "State", "Load", "Uptime", "CPU", "Disk", "Memory", "Memory trend", "Risk and leaks"];
   return section("components", "Components", pager("components", components),
     components.items.length
       ? html("div", { class: "card" }, html("table", {},
@@ -151,10 +163,10 @@ function components({ components, fleet, now }) {
 function component(each, here, now) {
   const cell = (kind, label, ...content) => html("td", { class: kind, "data-label": label }, content);
   const measured = (value, words) => (value == null ? faint(NOTHING) : words(value));
-  const systems = each.systems.filter((name) => name !== each.name);
+  const systems = each.systems.filter((name) => name !== each.name && name !== each.set);
   const more = systems.length > MOST_SYSTEMS_NAMED ? ` and ${systems.length - MOST_SYSTEMS_NAMED} more` : "";
   const notes = [systems.length > 0 && `in ${systems.slice(0, MOST_SYSTEMS_NAMED).join(", ")}${more}`,
-    each.host !== here && `on ${each.host}`, each.watch_only && "watch_only", each.set && each.paused && "paused",
+    each.host !== here && `on ${each.host}`, each.watch_only && "watch_only", each.paused && "paused",
     each.step && `step: ${each.step}`,
     each.model.source === "learned" && "learned model", each.detail];
   const { state: protection, why, next_step: nextStep } = each.protection;
@@ -164,8 +176,9 @@ function component(each, here, now) {
       faint(Object.entries(each.signals).map(signal).join(" · "))),
     cell("state", null, badge(standby ? "" : STATE_TONES[each.state] ?? "", standby ? "standby" : each.state), " ",
       html("span", { title: `${why} ${nextStep}` }, badge(PROTECTION_TONES[protection], spaced(protection)))),
-    cell("level", "Level", html("span", { class: `meter ${each.level}` }, html("i"), html("i"), html("i")), each.level),
-    cell("age", "Age", measured(each.age_seconds, duration)),
+    cell("level", "Load", each.model.source  // only a model goes by it
+      ? [html("span", { class: `meter ${each.level}` }, html("i"), html("i"), html("i")), each.level] : faint(NOTHING)),
+    cell("age", "Uptime", measured(each.age_seconds, duration)),
     cell("cpu", "CPU", measured(each.cpu_ratio, (ratio) => `${Math.round(100 * ratio)}%`)),
     cell("disk", "Disk", measured(each.disk_bytes_per_second, (rate) => `${size(Math.round(rate))}/s`)),
     cell("memory", "Memory", measured(each.memory_bytes, size),
@@ -212,8 +225,10 @@ function history({ history, now }) {
 }
 
 function event({ time, kind, system, component, reason }, now) {
+  const name = component ?? system ?? "rejuvd";
+  const rest = reason.startsWith(`${name} `) ? reason.slice(name.length + 1) : reason;
   return html("li", { "data-key": [time, kind, system, component, reason].join(" ") },
     html("time", { class: "faint", datetime: new Date(time * 1000).toISOString() }, moment(time, now)),
     html("span", { class: "kind" }, badge(KIND_TONES[kind] ?? "", spaced(kind))),
-    html("span", { class: "what" }, html("b", {}, component ?? system ?? "rejuvd"), " ", sentence(reason, now)));
+    html("span", { class: "what" }, html("b", {}, name), " ", sentence(rest, now)));
 }
