@@ -8,6 +8,7 @@ import click
 
 from rejuvd.cli import terminal
 from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.cli.status import print_attention
 from rejuvd.cli.tables import print_table
 from rejuvd.config.paths import find_state_dir
 from rejuvd.config.quantities import format_duration
@@ -33,6 +34,7 @@ def command(system: str, config: Path, as_json: bool) -> None:
 
 
 def _print(explanation: dict[str, Any]) -> None:
+    print_attention(explanation.get("attention", []))
     if member := explanation.get("member"):
         _print_line(f"{member['name']} is {member['state'].replace('_', ' ')}. {member['why']}", "")
         _print_line(f"Next: {member['next_step']}", "")

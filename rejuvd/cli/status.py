@@ -81,7 +81,7 @@ def _print(status: dict[str, Any]) -> None:
         click.echo(f"The last reload was refused, so the old settings are in force:\n{daemon['reload_error']}\n")
     for warning in (*_fleet_warnings(status.get("fleet")), *_about_sets(status.get("sets", {}))):
         click.echo(f"{warning}.\n")
-    _print_attention(status.get("attention", []))
+    print_attention(status.get("attention", []))
 
     def when(time: str | None) -> str | None:
         if time is None:
@@ -106,7 +106,7 @@ def _print(status: dict[str, Any]) -> None:
             print_table(["CLASS", "CLUSTERS"], _cluster_rows(mission))
 
 
-def _print_attention(items: list[dict[str, str]]) -> None:
+def print_attention(items: list[dict[str, str]]) -> None:
     """Prints what needs attention, and what to do about it."""
     for item in items[:_MOST_IN_NEED]:
         name, rest = item["name"], item["headline"].removeprefix(item["name"])
@@ -239,7 +239,7 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None, 
         component.get("host") != this_host and f"on {component['host']}",
         component["standby"] and "standby",
         component["step"] and f"step: {component['step']}",
-        component["model"]["source"] and f"{component['level']} load",
+        component["model"]["source"] and component.get("load") and f"{component['load']} load",
         component["model"]["source"] == "learned" and "learned model",
         component["detail"],
         _fat_worker(component.get("workers", [])),
@@ -249,12 +249,9 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None, 
             if remedy["ruled_out"]
         ),
     ]
-    verdict = component.get("protection", {})
-    sentences = (
-        []
-        if is_told
-        else [text for key in ("why", "next_step") if (text := verdict.get(key, _NOTHING_TO_DO)) != _NOTHING_TO_DO]
-    )
+    remarks = "; ".join(str(note) for note in notes if note)
+    verdict = {} if is_told else component.get("protection", {})
+    words = (remarks and f"({remarks})", verdict.get("why"), verdict.get("next_step"))
     return [
         name,
         component["state"],
@@ -265,5 +262,5 @@ def _component_row(name: str, component: dict[str, Any], this_host: str | None, 
         None if memory is None else format_size(memory),
         _ceiling(component),
         _risk(component),
-        " ".join([*([f"({'; '.join(filter(None, notes))})"] if any(notes) else []), *sentences]),
+        " ".join(each for each in words if each and each != _NOTHING_TO_DO),
     ]

@@ -18,7 +18,7 @@ from rejuvd.config.section import Section, problems_in, refuse
 from rejuvd.config.systems import System
 from rejuvd.config.trees import names_in
 
-_NEVER_A_DEFAULT = (*LOCATORS, "fails_when")
+NEVER_A_DEFAULT = (*LOCATORS, "fails_when")
 _ABOUT_ONE_VALUE = ("got ", "expected ", "unknown key", "has no value", "no component is named")  # as messages begin
 
 
@@ -32,7 +32,7 @@ class SomeKeysOf:
         """Checks each key and its value by itself. What they amount to together shows where they are used."""
         if not isinstance(value, dict):
             raise ValueError("a mapping of keys")
-        problems = [((key,), "cannot have a default.") for key in value if key in _NEVER_A_DEFAULT]
+        problems = [((key,), "cannot have a default.") for key in value if key in NEVER_A_DEFAULT]
         try:
             self.section.model_validate(wildcards.filled(value, wildcards.EXAMPLE), context=info.context)
         except ValidationError as error:
@@ -125,7 +125,7 @@ def _suits(section: type[Section] | None, key: str, own: dict[str, Any], default
     keys = own.keys() | {each for each in default if not (is_of_another_kind and each in section.exactly_one_of)}
     needs = [dependent.choices for dependent in section.dependents if dependent.key == key]
     needs += [(other,) for pair in section.together for other in pair if key in pair and is_of_another_kind]
-    return key in keys and key not in _NEVER_A_DEFAULT and all(map(keys.intersection, needs))
+    return key in keys and key not in NEVER_A_DEFAULT and all(map(keys.intersection, needs))
 
 
 def _is_whole(section: type[Section] | None, default: Node) -> bool:

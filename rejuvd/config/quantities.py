@@ -150,4 +150,5 @@ def counted(count: int, noun: str) -> str:
 
 def risk_at(threshold: float) -> str:
     """Returns a threshold of reliability as the risk that it allows, such as `1% (reliability 0.99)`."""
-    return f"{100 * (1 - threshold):.6g}% (reliability {threshold:.12g})"
+    percent = f"{100 * (1 - threshold):.12f}".rstrip("0").rstrip(".")
+    return f"{percent}% (reliability {threshold:.12g})"

@@ -17,7 +17,7 @@ from pydantic import PlainValidator
 from pydantic.fields import FieldInfo
 
 from rejuvd.config import models, spellings, trees, values
-from rejuvd.config.defaults import SomeKeysOf
+from rejuvd.config.defaults import NEVER_A_DEFAULT, SomeKeysOf
 from rejuvd.config.loading import WholeFile
 from rejuvd.config.quantities import format_duration
 from rejuvd.config.section import Section, requiring
@@ -112,7 +112,7 @@ def _value(annotation: Any, *marks: Any) -> Schema:
 def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
     """Returns the schema of a value that one function reads whole, so that its type does not show how it is written."""
     if some := next((mark for mark in marks if isinstance(mark, SomeKeysOf)), None):
-        return _in_part(_section(some.section))
+        return _in_part(_section(some.section), NEVER_A_DEFAULT)
     if annotation is models.Given:
         return _model()
     if get_args(trees.TreeValue)[1] in marks:
@@ -123,12 +123,13 @@ def _read_whole(annotation: Any, marks: tuple[Any, ...]) -> Schema:
     return _spelling(marks) or spellings.TEXT.keywords
 
 
-def _in_part(schema: Schema) -> Schema:
+def _in_part(schema: Schema, without: tuple[str, ...] = ()) -> Schema:
     """Returns the schema of a section without its rules on which keys are needed, and so for the sections in it."""
     if "properties" not in schema:
         return schema
     relaxed = {keyword: rule for keyword, rule in schema.items() if keyword not in _WHICH_KEYS}
-    return relaxed | {"properties": {key: _in_part(value) for key, value in schema["properties"].items()}}
+    allowed = {key: value for key, value in schema["properties"].items() if key not in without}
+    return relaxed | {"properties": {key: _in_part(value) for key, value in allowed.items()}}
 
 
 def _spelling(marks: tuple[Any, ...]) -> Schema:

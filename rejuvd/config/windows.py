@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -30,7 +30,7 @@ class Window:
     def __str__(self) -> str:
         """Returns the window in a form in which it could be written, such as `first Sun 02:00-04:00`."""
         weeks = ",".join(word for word, week in WEEKS.items() if week in self.weeks)
-        days = ",".join(DAYS[day][:3].title() for day in sorted(self.days)) if weeks or len(self.days) < 7 else ""
+        days = _spelt(self.days) if weeks or len(self.days) < 7 else ""
         closes = self.closes - MINUTES_IN_A_DAY if self.closes > MINUTES_IN_A_DAY else self.closes
         hours = "-".join(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in (self.opens, closes))
         return " ".join(filter(None, (weeks, days, hours)))
@@ -40,6 +40,13 @@ class Window:
             return False
         is_the_last = (day + timedelta(weeks=1)).month != day.month
         return not self.weeks or (day.day + 6) // 7 in self.weeks or (is_the_last and -1 in self.weeks)
+
+
+def _spelt(days: frozenset[int]) -> str:
+    """Returns days of the week, with three or more in a row as a range."""
+    runs = groupby(enumerate(sorted(days)), key=lambda numbered: numbered[1] - numbered[0])
+    named = ([DAYS[day][:3].title() for _, day in run] for _, run in runs)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(run) for run in named)
 
 
 class Span(NamedTuple):

@@ -71,7 +71,8 @@ def keys_of(schema, path):
 
 def test_configuration_keys():
     schema = json_schema()
-    assert_listed("configuration", {*keys_of(schema, ""), *keys_of(schema["definitions"]["tree"], "TREE")})
+    keys = {*keys_of(schema, ""), *keys_of(schema["definitions"]["tree"], "TREE")}
+    assert_listed("configuration", {key for key in keys if not re.match(r"\.defaults\.\w+\.", key)})  # those are twins
 
 
 def test_commands_and_flags():

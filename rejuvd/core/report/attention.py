@@ -1,7 +1,7 @@
 """What an operator should look at first. `status` and the page both lead with this list, so they cannot disagree."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -34,11 +34,11 @@ class Item(NamedTuple):
     next_step: str
 
 
-def items_of(cycle: Cycle, verdicts: Mapping[str, Protection]) -> list[Item]:
-    """Returns at most one item for each component and each system, given the verdict on each component of this host."""
+def items_of(cycle: Cycle, verdicts: Mapping[str, Protection], systems: Iterable[str]) -> list[Item]:
+    """Returns at most one item for each of these systems, and for each component whose verdict is given."""
     of_components = {name: item for name, verdict in verdicts.items() if (item := _of_component(cycle, name, verdict))}
     in_trouble = {name for name, item in of_components.items() if item.concern in (Concern.BLIND, Concern.AT_RISK)}
-    of_systems = (next(_of_system(cycle, name, in_trouble), None) for name in cycle.systems)
+    of_systems = (next(_of_system(cycle, name, in_trouble), None) for name in systems)
     order = list(Concern)
     return sorted((*of_components.values(), *filter(None, of_systems)), key=lambda item: order.index(item.concern))
 
@@ -46,7 +46,10 @@ def items_of(cycle: Cycle, verdicts: Mapping[str, Protection]) -> list[Item]:
 def _of_component(cycle: Cycle, name: str, verdict: Protection) -> Item | None:
     component = cycle.components[name]
     if verdict.state in (ProtectionState.BLIND, ProtectionState.AT_RISK):
-        return Item(Concern(verdict.state), name, f"{name} is {verdict.state.replace('_', ' ')}", *verdict[1:])
+        why = f"It{verdict.why.removeprefix(name)}" if verdict.why.startswith(f"{name} ") else verdict.why
+        return Item(
+            Concern(verdict.state), name, f"{name} is {verdict.state.replace('_', ' ')}", why, verdict.next_step
+        )
     if recent := [death for death in component.deaths if cycle.now - death.time < RECENT]:
         again = f", and {counted(len(recent) - 1, 'time')} more within a day" if recent[1:] else ""
         headline = f"{name} failed {format_duration(cycle.now - recent[-1].time)} ago{again}"

@@ -9,7 +9,9 @@ from rejuvd.config.quantities import counted, format_chance, format_duration, fo
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.orders import Cause
+from rejuvd.core.report.attention import items_of
 from rejuvd.core.report.holds import holds_on_system
+from rejuvd.core.report.protection import protection_of
 from rejuvd.core.report.reasons import listed, moment, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
 from rejuvd.core.report.status import component_report, date_of, system_report
@@ -18,7 +20,7 @@ from rejuvd.core.track import learning
 from rejuvd.reliability import Weibull
 
 MOVING = (EventKind.DEADLINE, EventKind.LEAK)  # the kinds of event that an explanation needs
-_AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model", "failure_risk", "leak_risk")
+_AS_IN_STATUS = ("state", "level", "standby", "age_seconds", "model", "protection", "failure_risk", "leak_risk")
 
 
 def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) -> dict[str, Any]:
@@ -31,10 +33,12 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
     known = risk if isinstance(risk, Risk) else None
     shares, without = (known.shares, known.without) if known else ({}, {})
     members = sorted(cycle.settings.systems[name].members, key=lambda member: -shares.get(member, 0.0))
+    verdicts = {member: protection_of(cycle, member) for member in members if member in cycle.settings.local}
     moved = _last_move(cycle, name, events)
     return {
         "system": name,
         **{key: status[key] for key in ("reason", "deadline", "next_rejuvenation")},
+        "attention": [item._asdict() for item in items_of(cycle, verdicts, [name])],
         "why": reasons_for_deadline(cycle, name),
         "models": _models(cycle, name),
         "risk": {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rejuvd.config.components import Component
+from rejuvd.config.components import DEFAULT_LEVELS, Component
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_time, risk_at
 from rejuvd.config.sets import member_name
@@ -12,8 +12,10 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.deaths import Death
+from rejuvd.core.measure.levels import level_of
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition, Gauge, Usage, Worker
+from rejuvd.core.rejuvenate import dry_run
 from rejuvd.core.rejuvenate.windows import blackout_in_the_way, next_open
 from rejuvd.core.report import failure_risks
 from rejuvd.core.report.protection import Protection, protection_of
@@ -76,6 +78,7 @@ def component_report(cycle: Cycle, name: str, verdict: Protection | None = None)
         "leak_risk": risk.of_leaks if risk else None,
         "risk_until": date_of(state, risk.until if risk else None),
         "level": str(component.level),
+        "load": _load_of(cycle, name),
         "pid": status.pid if status else None,
         "standby": is_cold or component.spare_state is not None,
         "cold_spare": is_cold,
@@ -106,6 +109,13 @@ def component_report(cycle: Cycle, name: str, verdict: Protection | None = None)
         "leaks": leaks_report(settings, state, name, now),
         "model": _model_report(settings, state, name),
     }
+
+
+def _load_of(cycle: Cycle, name: str) -> str | None:
+    """Returns the level of the component's last sample, which counts for its model only once it has lasted."""
+    usage, bounds = cycle.usage.get(name), cycle.settings.components[name].levels or DEFAULT_LEVELS
+    level = level_of(usage, bounds) if usage else None
+    return None if level is None else str(level)
 
 
 def _largest(usage: Usage) -> list[Worker]:
@@ -270,7 +280,7 @@ def reason(settings: Settings, state: State, name: str) -> str:
     renewals = {member: renewal for member, renewal in state.renewals.items() if renewal.system == name}
     doing = [f"{_DOING[renewal.step]} {member}" for member, renewal in renewals.items() if renewal.step in _DOING]
     if schedule.would_restart and not (system.waiting or doing):
-        switch, members = "dry run" if settings.daemon.dry_run else "watch_only", ", ".join(schedule.would_restart)
+        switch, members = "dry run" if dry_run.is_on(settings) else "watch_only", ", ".join(schedule.would_restart)
         return f"{switch}: switching it off would restart {members} as soon as that is allowed"
     if system.waiting:
         return f"{system.halt}; {system.waiting}" if system.halt else f"waiting: {system.waiting}"
@@ -308,7 +318,7 @@ def _why_nothing_is_planned(settings: Settings, state: State, name: str) -> str:
         if series.leak
     )
     if growth := next(growing, None):
-        return f"no restart is planned yet: {growth}, which does not call for one so far"
+        return f"no restart is planned yet: {growth}, and it is too early to act on that"
     return f"no restart is planned: {state.schedules[name].forecast.why_not}"
 
 

@@ -28,7 +28,7 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
             "state_error": engine.store_error or None,
             "reload_error": reload_error or None,
         },
-        "attention": [item._asdict() for item in attention.items_of(cycle, verdicts)],
+        "attention": [item._asdict() for item in attention.items_of(cycle, verdicts, settings.systems)],
         "fleet": status.fleet_report(settings, state),
         "systems": {name: status.system_report(cycle, name) for name in settings.systems},
         "components": {name: status.component_report(cycle, name, verdicts.get(name)) for name in settings.components},

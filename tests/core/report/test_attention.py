@@ -14,7 +14,7 @@ from tests.support.world import MONDAY, SAFE, World, units
 
 def attention(world):
     cycle = view_of(world.state, world.now)
-    return items_of(cycle, {name: protection_of(cycle, name) for name in world.settings.local})
+    return items_of(cycle, {name: protection_of(cycle, name) for name in world.settings.local}, cycle.systems)
 
 
 def test_each_concern_is_told_once_and_the_most_pressing_first():
@@ -79,7 +79,8 @@ def test_growth_that_is_shown_is_never_denied():
 
 
 @pytest.mark.parametrize(
-    "text", ["02:00-04:00", "Sat 22:00-02:00", "first,last Sun 02:00-04:00", "Mon,Fri 00:00-24:00"]
+    "text",
+    ["02:00-04:00", "Sat 22:00-02:00", "first,last Sun 02:00-04:00", "Mon,Fri 00:00-24:00", "Mon-Wed,Sun 01:00-02:00"],
 )
 def test_a_window_is_shown_as_it_could_be_written(text):
     assert str(parse_window(text)) == text

@@ -42,7 +42,7 @@ def test_both_answer_in_a_storm_under_every_policy_and_order(policy, order):
 
 def test_a_threshold_near_1_is_not_shown_as_1():
     world = World(units("a"), {"s": {"fails_when": "a", "policy": {"threshold": "0.9999999"}}})
-    assert "crosses 0.9999999 at" in world.system("s")["reason"]
+    assert "reaches 0.00001% (reliability 0.9999999) at" in world.system("s")["reason"]
 
 
 def test_where_the_search_over_shared_spares_gives_up_the_restart_is_held_and_check_has_warned():

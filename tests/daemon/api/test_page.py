@@ -180,7 +180,7 @@ def test_a_dry_run_shows_a_leak_without_a_model_and_says_when_the_daemon_is_gone
     eventually(lambda: browser.texts(f"{card('leaky')} .leaks path.forecast") and browser.texts(".spark .threshold"))
     assert ("memory +" in browser.text(f"{row('leaky')} .leak"), "Dry run." in browser.text("#notices")) == (True, True)
     rig.tell("leaky", "leak", on=False)
-    assert ("no sign of ageing" in browser.text(card("calm")), browser.texts(f"{card('calm')} .plot")) == (True, [])
+    assert ("not known yet" in browser.text(card("calm")), browser.texts(f"{card('calm')} .plot")) == (True, [])
     assert browser.complaints() == []
 
     rig.stop()

@@ -80,7 +80,7 @@ class Policy(ABC):
 def from_models(inputs: ForecastInputs, make: Callable[[ForecastInputs], Forecast]) -> Forecast:
     """Returns the forecast that `make` gives, or one that says why the models give none."""
     if not inputs.has_models:
-        return Forecast(inputs.origin, why_not="nothing shows yet that it fails with age")
+        return Forecast(inputs.origin, why_not="there is not enough evidence that it fails with age")
     try:
         return make(inputs)
     except TreeError as error:

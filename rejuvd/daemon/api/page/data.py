@@ -45,7 +45,8 @@ class PageData:
         """Returns the data for one refresh, with the filter and the pages that the query string asks for."""
         with self._lock:
             cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
-            items = attention.items_of(cycle, {name: protection_of(cycle, name) for name in cycle.settings.local})
+            verdicts = {name: protection_of(cycle, name) for name in cycle.settings.local}
+            items = attention.items_of(cycle, verdicts, cycle.systems)
             data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query), items)
             data["attention"] = {"items": [each._asdict() for each in items[:_IN_NEED]], "more": len(items[_IN_NEED:])}
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")

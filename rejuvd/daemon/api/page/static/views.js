@@ -119,7 +119,7 @@ function nextFigure(each, now, dryRun) {
 }
 
 function reliabilityFigure({ reliability, threshold, chart }) {
-  if (reliability == null) return figure("Reliability", NOTHING, !chart && "no sign of ageing");
+  if (reliability == null) return figure("Reliability", NOTHING, !chart && "not known yet");
   return figure("Reliability", percent(reliability), threshold && `threshold ${exactPercent(threshold)}`,
     reliability < (threshold ?? 1e-9) ? "bad" : "");
 }
@@ -176,8 +176,8 @@ function component(each, here, now) {
       faint(Object.entries(each.signals).map(signal).join(" · "))),
     cell("state", null, badge(standby ? "" : STATE_TONES[each.state] ?? "", standby ? "standby" : each.state), " ",
       html("span", { title: `${why} ${nextStep}` }, badge(PROTECTION_TONES[protection], spaced(protection)))),
-    cell("level", "Load", each.model.source  // only a model goes by it
-      ? [html("span", { class: `meter ${each.level}` }, html("i"), html("i"), html("i")), each.level] : faint(NOTHING)),
+    cell("level", "Load", measured(each.load, (load) =>
+      [html("span", { class: `meter ${load}` }, html("i"), html("i"), html("i")), load])),
     cell("age", "Uptime", measured(each.age_seconds, duration)),
     cell("cpu", "CPU", measured(each.cpu_ratio, (ratio) => `${Math.round(100 * ratio)}%`)),
     cell("disk", "Disk", measured(each.disk_bytes_per_second, (rate) => `${size(Math.round(rate))}/s`)),
