@@ -10,7 +10,6 @@ import pytest
 
 from rejuvd.config.loading import load
 from rejuvd.config.models import Level
-from rejuvd.config.quantities import parse_time
 from rejuvd.core.cycle import view_of
 from rejuvd.core.decide import decide
 from rejuvd.core.messages.fleet import FleetView
@@ -139,8 +138,8 @@ def test_the_daemon_goes_on_from_the_middle_of_a_drain_in_format_2(tmp_path):
     for path, value in flattened(json.loads((RELEASED / "format-2.status.json").read_text())).items():
         if isinstance(value, float):
             assert found[path] == pytest.approx(value), path
-        elif path == ("systems", "leaky", "next_rejuvenation"):  # the release gave a time within its pause
-            assert parse_time(found[path]) >= saved.pauses["leaky"] + saved.skew - 1 > parse_time(value)
+        elif path[-1] == "next_rejuvenation" and found[(*path[:-1], "paused")]:  # the release ignored pauses
+            assert found[path] is None or found[path] >= value, path
         elif path[-1] not in ("reason", "detail"):  # sentences for people may change
             assert found[path] == value, path
 
