@@ -27,6 +27,7 @@ COMMANDS = (
     "rejuvenate",
     "reload",
     "replay",
+    "report",
     "resume",
     "run",
     "schema",

@@ -144,7 +144,7 @@ def format_time(timestamp: float, precision: str = "milliseconds") -> str:
 
 def counted(count: int, noun: str) -> str:
     """Returns a count with its noun, such as `no lives`, `1 host` or `1,200 samples`."""
-    plural = "lives" if noun == "life" else f"{noun}s"
+    plural = {"life": "lives", "remedy": "remedies"}.get(noun, f"{noun}s")
     return f"{f'{count:,}' if count else 'no'} {noun if count == 1 else plural}"
 
 

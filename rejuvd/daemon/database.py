@@ -64,7 +64,18 @@ MIGRATIONS = (
     """,
     "",  # 2: records can have the fleet's fields, which format 1's reader would take for damage
     "",  # 3: components have deaths and verdicts on their restarts, and there are further alerts and causes
-    "CREATE TABLE sets (name TEXT PRIMARY KEY, state TEXT NOT NULL);",
+    """
+    CREATE TABLE sets (name TEXT PRIMARY KEY, state TEXT NOT NULL);
+    CREATE TABLE runs (
+        component TEXT NOT NULL,
+        identity TEXT NOT NULL,
+        ended REAL,
+        state TEXT NOT NULL,
+        curve BLOB NOT NULL,
+        PRIMARY KEY (component, identity)
+    );
+    CREATE INDEX runs_by_end ON runs (ended);
+    """,
 )
 
 SMALLEST_FILE = 512  # bytes in SQLite's smallest page
@@ -88,7 +99,7 @@ def size_of(path: Path) -> int:
 
 
 def has_sets(connection: sqlite3.Connection) -> bool:
-    """Says whether the file has the table of sets. A reader may meet one that no new daemon has migrated yet."""
+    """Says whether the file has the tables of sets and runs. One that is yet to be migrated has not."""
     return connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sets'").fetchone() is not None
 
 

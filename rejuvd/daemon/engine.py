@@ -45,6 +45,7 @@ from rejuvd.reliability import memo
 log = logging.getLogger("rejuvd")
 
 _STORE_FAULTS = {sqlite3.SQLITE_BUSY: "locked", sqlite3.SQLITE_FULL: "full"}
+_CHANGE_THE_EVIDENCE = (EventKind.VERSION, EventKind.LEAK_STOPPED)
 _MISSED_TICKS = 3
 _SLOWEST_TICK = 10.0
 # After this many failed decisions in a row, one is made without the results of background work. They wait meanwhile,
@@ -254,7 +255,7 @@ class Engine:
     def _start_background_work(self, decision: Decision, requests: Sequence[Request]) -> None:
         """Starts to fit the models whose evidence has changed, and to solve what the core lacks."""
         changed = {life.component for life in decision.ended} | {request.component for request in requests}
-        changed |= {event.component for event in decision.events if event.kind is EventKind.VERSION}
+        changed |= {event.component for event in decision.events if event.kind in _CHANGE_THE_EVIDENCE}
         self._model_fitter.review(
             self._settings.pool_of(member)
             for name in filter(None, changed)

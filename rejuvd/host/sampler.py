@@ -112,7 +112,7 @@ class Sampler:
                 if status.pid:
                     names_by_pid[status.pid].append(name)
                 if status.pid and not status.version:
-                    status = status._replace(version=self._versions.of(name, driver.component, status, scan))
+                    status = self._versions.added_to(status, name, driver.component, scan)
                 statuses[name] = self._measured(driver, status, scan)
             except _READ_ERRORS as error:
                 statuses[name] = ComponentStatus(Condition.UNKNOWN, detail=f"cannot measure it: {cause_of(error)}")

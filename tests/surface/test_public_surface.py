@@ -34,7 +34,18 @@ from tests.support.tools import eventually
 LISTED = Path(__file__).parent / "listed"
 
 # In these mappings the keys are the user's own names, which the lists spell as *.
-BY_NAME = {"systems", "components", "sets", "missions", "hosts", "groups", "clusters", "previous", "classes"}
+BY_NAME = {
+    "systems",
+    "components",
+    "sets",
+    "growth_bytes",
+    "missions",
+    "hosts",
+    "groups",
+    "clusters",
+    "previous",
+    "classes",
+}
 
 
 def assert_listed(name, found):

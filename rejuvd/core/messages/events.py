@@ -15,6 +15,7 @@ class EventKind(StrEnum):
     UNKNOWN = "unknown"
     RECOVERY = "recovery"
     LEAK = "leak"
+    LEAK_STOPPED = "leak_stopped"
     MODEL = "model"
     VERSION = "version"
     DEADLINE = "deadline"

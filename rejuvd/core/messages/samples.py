@@ -67,6 +67,8 @@ class Usage(NamedTuple):
     heap_size: float | None = None  # a JVM's largest heap. The limit of the gauge jvm_heap is what can be used of it
     gauges: Mapping[str, Gauge] = {}  # by name: jvm_heap, address_space, and those under the component's `signals`
     workers: tuple[Worker, ...] = ()
+    memory_kernel: float | None = None  # the part of `memory` that is the kernel's, where a cgroup tells
+    processes: tuple[tuple[int, str, float], ...] = ()  # the PID, the name and the private memory of the few largest
 
     def with_ceiling(self, size: float, source: CeilingSource, reason: str) -> "Usage":
         """Returns the sample with this ceiling on `memory`, unless it has a nearer one."""
@@ -116,6 +118,7 @@ class ComponentStatus(NamedTuple):
     exit: Exit | None = None  # of the life that was known at the last look, in the first status after it
     oom_kills: int = 0  # processes of this life that the kernel has killed for memory since the last look
     version: str = ""  # a fingerprint of the program that this life runs. Empty until that is known
+    program: str = ""  # what that is of, for people: an image, or a file with its date
     own_check: float | None = None  # the seconds that a new life has to pass its image's health check, if that counts
 
 

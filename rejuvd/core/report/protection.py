@@ -219,7 +219,7 @@ def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:
 def _too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
     """Yields a finding if the component has died of what rejuvd follows, with no restart in time since."""
     component = cycle.components[name]
-    since = max([cycle.now - _FAILURES_COUNT_FOR, *component.restarts])
+    since = max([cycle.now - _FAILURES_COUNT_FOR, component.forgotten or 0.0, *component.restarts])
     if missed := [
         death for death in component.deaths if death.time > since and (death.ran_out or death.despite_a_lesson)
     ]:

@@ -120,6 +120,17 @@ def note_recovery(cycle: Cycle, name: str) -> None:
         _revise(cycle, name, lambda death: death._replace(size=None, is_outlived=True) if death.time == hang else death)
 
 
+def outlive_deaths_by(cycle: Cycle, name: str, signal: str) -> bool:
+    """Takes back the ages at which this signal's growth has killed. Says whether it was behind every known death."""
+
+    def came_of_it(death: Death) -> bool:
+        return death.ran_out == signal or (signal == Resource.MEMORY and bool(death.size or death.out_of_memory))
+
+    known = [death for remembered in evidence_for(cycle, name) for death in remembered]
+    _revise(cycle, name, lambda death: death._replace(is_outlived=True) if came_of_it(death) else death)
+    return bool(known) and all(map(came_of_it, known))
+
+
 def note_replacement(cycle: Cycle, name: str) -> None:
     """Notes that another process has taken the place of the component's, where nothing tells whether that crashed.
 

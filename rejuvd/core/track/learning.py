@@ -152,6 +152,18 @@ def forget(cycle: Cycle, name: str) -> None:
         _put_in_force(cycle, pool, f"the learned model is dropped, since the evidence of {name} was set aside")
 
 
+def set_aside_before(cycle: Cycle, name: str, time: float, why: str) -> None:
+    """Has the lives that had ended by this time no longer count, and drops the model that was learned from them."""
+    for member in cycle.settings.members_of(cycle.settings.set_of.get(name, name)):
+        cycle.put_component(
+            member, replace(cycle.components[member], forgotten=time + cycle.settings.daemon.sample_interval)
+        )
+    cycle.put_set_state(name, forgotten=cycle.components[name].forgotten)
+    pool = cycle.settings.pool_of(name)
+    if (learned := cycle.learned.pop(pool, None)) and learned.model:
+        _put_in_force(cycle, pool, f"the learned model is dropped, since {why}")
+
+
 def _supported_model(fit: ModelFit, *, adopted: bool) -> Model | None:
     """Returns the fitted model if it may be used: it refines a configured one, or the lives show ageing."""
     estimated = fit.estimate

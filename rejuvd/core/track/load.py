@@ -9,7 +9,7 @@ from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels, signals
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
-from rejuvd.core.track import breaches, cold_spares, failures, futility, resources, spares, workers
+from rejuvd.core.track import breaches, cold_spares, cures, failures, futility, resources, spares, workers
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
 
@@ -119,6 +119,7 @@ def _follow_signals(cycle: Cycle, name: str, usage: Usage) -> None:
     gauges = signals.signals_in(usage, component)
     followed = {signal: gauge for signal, gauge in gauges.items() if signals.is_followed(component, signal)}
     resources.take_sample(cycle, name, workers.with_plateau(cycle, name, usage), followed)
+    cures.review(cycle, name)
     futility.judge(cycle, name, followed)
     breaches.take_sample(cycle, name, usage, followed)
 

@@ -48,6 +48,17 @@ def recent_events(
     return [*map(_event, connection.execute(query, values | {"all": systems is None, "most": most}))]
 
 
+def events_of_kinds(connection: sqlite3.Connection, kinds: Collection[EventKind]) -> list[Event]:
+    """Returns all events of these kinds, oldest first."""
+    query = f"SELECT {EVENT_COLUMNS} FROM history WHERE kind IN (SELECT value FROM json_each(?)) ORDER BY id"  # noqa: S608
+    return [*map(_event, connection.execute(query, [json.dumps(list(kinds))]))]
+
+
+def first_time(connection: sqlite3.Connection) -> float | None:
+    """Returns the time of the oldest event that is kept."""
+    return next((float(time) for (time,) in connection.execute("SELECT time FROM history ORDER BY id LIMIT 1")), None)
+
+
 def last_events(
     connection: sqlite3.Connection, system: str, members: Sequence[str], kinds: Collection[EventKind]
 ) -> list[Event]:

@@ -21,6 +21,7 @@ from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import LevelSpan, Life
 from rejuvd.core.measure.relief import Need
+from rejuvd.core.measure.runs import Growth, ProcessGrowth, Run
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.core.messages.samples import Worker
 from rejuvd.core.state import (
@@ -121,6 +122,25 @@ _FORMAT = RecordFormat(
         "forgotten",
     ),
     Layout(Instance, "instance", "port", "address", by_position=True),
+    Layout(
+        Run,
+        "component",
+        "identity",
+        "started",
+        "last_seen",
+        "set",
+        "ending",
+        "version",
+        "program",
+        "ceiling",
+        "growth",
+        "processes",
+        "proposed",
+        "failures",
+        "curve",  # empty here, since it has a column of its own
+    ),
+    Layout(Growth, "began", "rate", "low", "high", "limit", "unit", "is_a_leak", "was_remedied"),
+    Layout(ProcessGrowth, "pid", "name", "first", "last", by_position=True),
     Layout(RuledOut, "why", "until"),
     Layout(Relief, "remedy", "signal", "relapse_before", "should_last_until"),
     Layout(Turnover, "seen", "size", "rest"),

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import Any
 from rejuvd.config.paths import DATABASE
 from rejuvd.core.measure.lives import EndedLife, Life
 from rejuvd.core.messages.events import Event
+from rejuvd.core.report.run_log import RunLog
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, SetState, State, SystemState
 from rejuvd.daemon import database
-from rejuvd.daemon.storage import lives, records, time_series, write_ahead_log
+from rejuvd.daemon.storage import lives, records, runs, time_series, write_ahead_log
 from rejuvd.daemon.storage.folder_lock import FolderLock
 from rejuvd.daemon.storage.open_files import OpenFiles
 from rejuvd.daemon.storage.records import DaemonRecord
@@ -95,6 +96,7 @@ class Store:
             daemon = records.decode(DaemonRecord, row[0], "daemon") if row else DaemonRecord()
             components, systems, renewals, learned, missions, sets = map(self._table, _TABLES)
             resource_series = time_series.load(self._connection)
+            self._runs = RunLog(runs.present(self._connection))
             for name, life in lives.present(self._connection):
                 components[name] = replace(components[name], life=life)
         except sqlite3.Error as error:
@@ -123,7 +125,7 @@ class Store:
         return {name: records.decode(_TABLES[table], text, f"{table}: {name}") for name, text in rows}
 
     def save(
-        self, state: State, offset: float, events: Iterable[Event], ended: Iterable[EndedLife], *, always: bool = False
+        self, state: State, offset: float, events: Sequence[Event], ended: Sequence[EndedLife], *, always: bool = False
     ) -> None:
         """Writes what has changed, in one transaction. With `always` it writes even if nothing is due.
 
@@ -131,6 +133,7 @@ class Store:
         """
         self._events.extend(events)
         self._ended.extend(ended)
+        self._runs.take_in(state, events, ended)
         self.lock.dismiss_callers()
         self._ensure_in_place()
         daemon = DaemonRecord(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
@@ -143,6 +146,10 @@ class Store:
             return
         # A component whose life has changed must not be left with the evidence of the last.
         series_due = self._series.keys() | state.resource_series.keys() if all_series else changes["components"].keys()
+        has_news = {event.component for event in self._events} | {life.component for life in self._ended}
+        due = {
+            key: run for key, run in self._runs.changed.items() if all_series or run.ending or run.component in has_news
+        }
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
@@ -156,6 +163,7 @@ class Store:
                 time_series.write(
                     self._connection, name, self._series.get(name, {}), state.resource_series.get(name, {})
                 )
+            runs.write(self._connection, due.values())
             self._write_history()
             self._connection.execute("COMMIT")
         except Exception:
@@ -168,6 +176,7 @@ class Store:
         written = {name: state.resource_series.get(name, {}) for name in series_due}
         self._series = {name: series for name, series in (self._series | written).items() if series}
         self._series_time = state.now if all_series else self._series_time
+        self._runs.changed = {key: run for key, run in self._runs.changed.items() if key not in due}
         self._events.clear()
         self._ended.clear()
         self._ensure_in_place()

@@ -97,6 +97,7 @@ class ContainerDriver(Driver):
             started=scan.clock.offset + self._main.started,
             pid=container.pid,
             version=container.image[:12],
+            program=f"the image {container.image_name}",
             oom_kills=kills,
             refusal=refusal,
             never_restarted=bool(refusal),

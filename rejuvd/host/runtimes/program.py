@@ -8,9 +8,12 @@ date does not count, since some services are copied or built at every start.
 import hashlib
 import os
 import re
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice, pairwise
 
+from rejuvd.config.printable import printable
 from rejuvd.host.errors import HostError
 from rejuvd.host.runtimes.launch import Launch
 from rejuvd.host.runtimes.process_files import open_file_of, resolve_path_of
@@ -39,6 +42,23 @@ def fingerprint(launch: Launch, started: float) -> str:
     except OSError:
         return ""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
+
+
+def description(launch: Launch) -> str:
+    """Returns the file of the program that was changed last, with when that was, or "" if it cannot be read."""
+    pid, dated = launch.process.pid, []
+    with suppress(OSError):
+        dated.append((os.stat(f"/proc/{pid}/exe").st_mtime, os.readlink(f"/proc/{pid}/exe")))
+        folder = os.readlink(f"/proc/{pid}/cwd")
+        for path in (os.path.join(folder, each) for each in islice(_paths_in(launch.words), _MOST_PATHS)):
+            if path.endswith(_CODE) and len(path) <= _LONGEST_PATH:
+                with suppress(HostError), open_file_of(pid, resolve_path_of(pid, path)) as descriptor:
+                    dated.append((os.fstat(descriptor).st_mtime, os.path.normpath(path)))
+    if not dated:
+        return ""
+    changed, path = max(dated)
+    when = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(min(max(changed, 0), time.time())))
+    return f"{printable(path[-200:])}, changed {when}"
 
 
 def _paths_in(words: list[str]) -> Iterator[str]:

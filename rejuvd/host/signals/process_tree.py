@@ -26,18 +26,27 @@ class ProcessTreeSource(SignalSource):
     def _measure(self, workload: Workload, scan: HostScan) -> Usage:
         meter, followed, processes = self._meter, self.component.leaks, workload.processes
         cpu, memory, disk = meter.measure(processes, scan.table.time, workload.memory, among=scan.components)
-        shared = meter.shared
+        shared, kernel = meter.shared, None
         if charges := [charge for group in workload.placement.own if (charge := scan.cgroup_memory.charge(group))]:
             # What a process took before it moved to its cgroup stays charged to the old one, so the tree may show more.
             memory = max(memory or 0, sum(charge.total for charge in charges))
             shared = max(shared or 0, sum(charge.shared for charge in charges))
+            kernel = sum(charge.kernel for charge in charges) or None
         wants_descriptors = followed.descriptors or followed.threads or self.component.has_rule_on("descriptors")
         descriptors = meter.descriptors() if wants_descriptors else (None, None)
         if self.component.promql and self.component.promql.memory:
-            shared = None  # it is no part of the query's figure
+            shared = kernel = None  # they are no part of the query's figure
         wants_threads = followed.threads or self.component.has_rule_on("threads")
         threads = sum(entry.threads for entry in processes.values()) if wants_threads else 0
         usage = Usage(
-            cpu, memory, disk, self.component.memory_limit, *descriptors, threads or None, memory_shared=shared
+            cpu,
+            memory,
+            disk,
+            self.component.memory_limit,
+            *descriptors,
+            threads or None,
+            memory_shared=shared,
+            memory_kernel=kernel,
+            processes=meter.largest(),
         )
         return usage.with_ceiling((memory or 0) + scan.available_memory, CeilingSource.HOST, "what the host can give")

@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from rejuvd.config.printable import printable
 from rejuvd.host.clients.procfs import Entry, Process, read
 from rejuvd.host.clock import since_boot
 
@@ -16,6 +17,7 @@ _SURVEY_REST = 200  # times what the last survey took, which keeps surveys to 0.
 _SURVEY_REST_AFTER_CHANGE = 20  # likewise, once a process has come or gone
 _LIMIT_LASTS = 60.0  # seconds for which a process's limit on descriptors is believed
 _LONG_REST = 60.0
+_LARGEST = 4  # processes that are named
 
 
 class _Reading(NamedTuple):
@@ -64,6 +66,7 @@ class TreeMeter:
         self._last: dict[Process, _Reading] = {}
         self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
+        self._names: dict[Process, str] = {}  # of the largest processes
         self._limits: dict[Process, tuple[int, float]] = {}  # each limit on descriptors, and until when it is believed
 
     def measure(
@@ -107,6 +110,16 @@ class TreeMeter:
     def anonymous(self) -> dict[Process, int]:
         """Returns the anonymous resident size of each process at the last sample."""
         return {process: reading.anonymous for process, reading in self._last.items()}
+
+    def largest(self) -> tuple[tuple[int, str, float], ...]:
+        """Returns the PID, the name and the anonymous resident size of the few largest processes at the last sample."""
+        readings = self._last
+        chosen = (
+            sorted(readings, key=lambda each: -readings[each].anonymous)[:_LARGEST] if len(readings) > 1 else readings
+        )
+        if self._names.keys() != set(chosen):
+            self._names = {process: self._names.get(process) or _name_of(process) for process in chosen}
+        return tuple([(process.pid, name, readings[process].anonymous) for process, name in self._names.items()])
 
     def not_private(self) -> Mapping[Process, int]:
         """Returns what to take from that size to leave what the process alone holds, for those that were surveyed."""
@@ -162,6 +175,13 @@ def _read(entry: Entry) -> _Reading | None:
         return None
     disk = int(counters[1]) + int(counters[2]) if counters else None
     return _Reading(*entry.cpu, disk, (int(resident) - int(shared)) * _PAGE, thread)
+
+
+def _name_of(process: Process) -> str:
+    try:
+        return printable(read(process.pid, "comm").decode(errors="replace").strip())
+    except OSError:
+        return ""
 
 
 def _descriptors(thread: int) -> int:

@@ -160,4 +160,4 @@ def test_a_record_with_a_missing_or_unknown_field_is_refused_by_name_and_kept(tm
     before = rows(path)
     with pytest.raises(RejuvdError, match=cause):
         Store(tmp_path)
-    assert rows(path) == before | {"sets": []}
+    assert rows(path) == before | {"sets": [], "runs": []}

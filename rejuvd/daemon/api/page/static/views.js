@@ -14,7 +14,7 @@ const CONCERN_TONES = { blind: "bad", at_risk: "bad", alert: "bad", failed: "bad
 const KIND_TONES = {
   rejuvenation: "good", recovery: "good", failure: "bad", alert: "bad", rejuvenation_failed: "bad", unknown: "bad",
   leak: "warn", waiting: "warn", pause: "warn", would_rejuvenate: "info", rejuvenation_started: "info", restart: "info",
-  alert_cleared: "good",
+  alert_cleared: "good", leak_stopped: "good",
 };
 const LEGEND = {
   past: "past", forecast: "forecast", threshold: "threshold or limit", window: "window",
