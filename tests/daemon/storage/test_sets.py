@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from rejuvd.daemon.storage import lives
+from rejuvd.daemon.storage import lives, runs
 from rejuvd.daemon.storage.store import Store
 from tests.daemon.storage.test_released_formats import rows
 from tests.support.set_world import SetWorld
@@ -25,6 +25,7 @@ def churn(store, world, numbers):
 
 def test_the_lives_of_members_that_have_left_stay_evidence_up_to_a_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(lives, "MOST_LIVES", 5)
+    monkeypatch.setattr(runs, "MOST_IN_ALL", 5)
     world = SetWorld("0")
     with closing(Store(tmp_path)) as store:
         churn(store, world, range(1, 8))
