@@ -38,5 +38,5 @@ def test_hosts_pool_their_lives_and_keep_what_they_learned_without_etcd(hosts):
     c.ticks(5)
     assert evidence(c) == (2, "learned")
     hosts.etcd.start(0)
-    assert "Other hosts' lives count" in hosts["a"].ask("forget", component="web")["message"]
+    assert "Other hosts' runs count" in hosts["a"].ask("forget", component="web")["message"]
     eventually(lambda: evidence(c) == (1, "given"))

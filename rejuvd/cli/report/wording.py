@@ -110,12 +110,12 @@ def _about_a_leak(account: Account, leak: LeakEvidence) -> Iterator[str]:
         yield "That is not yet enough evidence of a leak. It may stop by itself."
     whose = "" if first.component == account.name else f" of {first.component}"
     yield f"It is first recorded at {date(leak.began)}, in a run{whose} that began at {date(first.started)}."
-    yield f"It has shown in {counted(len(leak.runs), 'run')}."
     if first.version:
         yield f"That run was of version {_version(first)}."
     if before := leak.version_before:
         watched = format_duration(before.last_seen - before.started)
         yield f"The version before was {_version(before)}. None of its runs showed it, and the last ran for {watched}."
+    yield f"It has shown in {counted(len(leak.runs), 'run')}."
     if leak.signal in ("memory", "jvm_heap"):
         yield _about_the_load(leak)
     if process := leak.process:
