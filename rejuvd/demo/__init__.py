@@ -1,1 +1,1 @@
-"""A minute with the real daemon and a few real HTTP workers, on models whose scale is seconds."""
+"""A minute in which the real daemon catches a leak in a real web server, while real requests are counted."""

@@ -1,12 +1,15 @@
 import json
 import os
+import re
 import signal
+import socket
 import subprocess
 import sys
 
 import psutil
 import pytest
 
+from rejuvd.demo.clients import sending
 from tests.support.tools import ROOT, eventually
 
 pytestmark = pytest.mark.slow
@@ -61,20 +64,25 @@ def left_behind(folder):
     ]
 
 
-def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
+def test_the_demo_replaces_a_leaking_worker_loses_no_request_and_cleans_up(tmp_path):
     done = rejuvd("demo", env=os.environ | {"TMPDIR": str(tmp_path)})
     story = " ".join(done.stdout.split())
     assert done.returncode == 0, done.stderr
-    for words in (
-        "spike was ignored",
-        "earlier): primary went from",
-        "to high: its usage has been high",  # on a busy machine, by way of med
-        "spare-2 failure",
-        "renewed spare-2, spare-1, primary",
-        "renewed cache",
-    ):
-        assert words in story
+    leaker = re.search(r"Worker (\d+) begins to leak", story)[1]
+    assert "rejuvd: renewed shop (by recycling workers)" in story
+    assert "shop leaks" in story
+    assert f"Worker {leaker} was replaced. The server was never restarted" in story
+    assert 50 < int(re.search(r"(\d+)% of its limit", story)[1]) < 100
+    assert int(re.search(r"sent ([\d,]+) requests, and lost 0\.", story)[1].replace(",", "")) > 100
     assert left_behind(tmp_path) == []
+
+
+def test_the_demos_clients_count_a_request_that_gets_no_answer_as_lost():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with sending(deaf.getsockname()[1], clients=2) as tally:
+            eventually(lambda: tally.sent >= 4)
+    assert tally.lost == tally.sent
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -85,3 +93,11 @@ def test_the_demo_cleans_up_when_interrupted(tmp_path, number):
         demo.send_signal(number)
         assert b"Interrupted" in demo.communicate()[0]
     assert left_behind(tmp_path) == []
+
+
+def test_nothing_outlives_a_demo_that_is_killed(tmp_path):
+    command = [sys.executable, "-m", "rejuvd", "demo"]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}, stdout=subprocess.DEVNULL) as demo:
+        eventually(lambda: list(tmp_path.glob("*/state/control.sock")))
+        demo.kill()
+    eventually(lambda: left_behind(tmp_path) == list(tmp_path.iterdir()))
