@@ -2,12 +2,17 @@ from collections import Counter
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from rejuvd.cli.options import config_option, json_option, print_json
 from rejuvd.config.faults import ConfigError, Fault, describe
+from rejuvd.config.quantities import format_duration
 from rejuvd.errors import InputError
+
+if TYPE_CHECKING:
+    from rejuvd.config.settings import Settings
 
 _MOST_ALIKE = 5  # warnings with the same message that are printed
 
@@ -26,7 +31,6 @@ def command(config: Path, as_json: bool) -> None:
     from rejuvd.config.advice import warnings_about
     from rejuvd.config.fleet import ensure_its_extra
     from rejuvd.config.loading import read_configuration, settings_from
-    from rejuvd.config.quantities import format_duration
     from rejuvd.config.slips import slips_in
     from rejuvd.offline.plan import fresh_periods
 
@@ -71,18 +75,29 @@ def command(config: Path, as_json: bool) -> None:
         return
     click.echo(f"{config} is valid{', and is a dry run' if settings.daemon.dry_run else ''}.\n")
     print_table(
-        ["SYSTEM", "MEMBERS", "DUE, FROM FRESH AT MED"],
+        ["SYSTEM", "MEMBERS", "RESTARTED"],
         [
-            (
-                name,
-                _abridged(settings.systems[name].members),
-                f"after {format_duration(period)}" if period else f"not by age: {why_not}",
-            )
+            (name, _abridged(settings.systems[name].members), _when_restarted(settings, name, period, why_not))
             for name, (period, why_not) in periods.items()
         ],
     )
     _print_some("warning", config, warnings)
     _print_some("suggestion", config, suggestions)
+
+
+def _when_restarted(settings: "Settings", system: str, period: float | None, why_not: str) -> str:
+    from rejuvd.core.forecast.policies.base import NO_SIGN_OF_AGEING
+
+    members = [settings.components[name] for name in settings.systems[system].members]
+    if members and all(member.watch_only for member in members):
+        return "never: it is watch_only"
+    if period:
+        has_models = any(map(settings.model_of, settings.systems[system].members))
+        return f"after {format_duration(period)}{' at medium load' if has_models else ''}"
+    if members and not any(member.renewable for member in members):
+        return "never: it has no restart command"
+    on_demand = "when a leak, a rule or its past failures call for it"
+    return on_demand if why_not == NO_SIGN_OF_AGEING else f"not by age: {why_not}"
 
 
 def _as_json(config: Path, faults: list[Fault]) -> list[dict[str, object]]:

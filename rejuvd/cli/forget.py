@@ -13,7 +13,7 @@ from rejuvd.daemon.client import ask
 @config_option
 @json_option
 def command(component: str | None, host: str | None, config: Path, as_json: bool) -> None:
-    """Set aside COMPONENT's past lives and evidence of leaks, after a fix has shipped."""
+    """Set aside COMPONENT's past runs and evidence of leaks, after a fix has shipped."""
     if (component is None) == (host is None):
         raise click.UsageError("Give a component or --host, and not both.")
     request = {"component": component} if host is None else {"host": host}

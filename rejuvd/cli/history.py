@@ -55,7 +55,8 @@ def command(
         print_json({"events": events})
         return
     if not events:
-        click.echo("No event matches. Names are as in the configuration, in the same letter case.", err=True)
+        hint = " Names are as in the configuration, in the same letter case." if system or component else ""
+        click.echo(f"No event matches.{hint}", err=True)
         return
     from rejuvd.cli.tables import local_time, print_table
 

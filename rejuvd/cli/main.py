@@ -45,7 +45,7 @@ COMMANDS = (
 @click.version_option(package_name="rejuvd", message="rejuvd %(version)s")
 @click.pass_context
 def rejuvd(context: click.Context, config: Path | None) -> None:
-    """Restart ageing services just before their reliability would cross a threshold."""
+    """Restart leaking and ageing services shortly before they would fail."""
     if config:
         context.default_map = {name: {"config": config} for name in COMMANDS}
 

@@ -136,7 +136,7 @@ def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> I
 def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
     if "windows" not in system.model_fields_set and any(settings.may_renew(None, member) for member in system.members):
-        yield "has no windows, so it can be rejuvenated at any hour."
+        yield "has no windows, so it can be restarted at any hour."
     if may_give_up(system.fails_when):
         yield (
             "shares spares in so many ways that, with many members down, rejuvd may be unable to tell whether it can "

@@ -33,8 +33,8 @@ def on_a_terminal(command, columns=200, **environment):
 
 def test_a_terminal_gets_a_bold_heading_and_columns_that_line_up(check):
     lines = on_a_terminal(check).splitlines()
-    assert lines[2].startswith("\x1b[1mSYSTEM  MEMBERS  DUE")
-    starts = [line.partition("not by age")[0] for line in lines[3:7]]
+    assert lines[2].startswith("\x1b[1mSYSTEM  MEMBERS  RESTARTED")
+    starts = [line.partition("when a leak")[0] for line in lines[3:7]]
     assert starts == ["café    café     ", "cafe\u0301s   cafe\u0301s    ", "倉庫    倉庫     ", "plain   plain    "]
 
 
@@ -76,7 +76,7 @@ def test_a_locale_gets_the_characters_that_it_has_and_escapes_for_the_rest(check
     latin = CLEAN | {"LOCPATH": str(tmp_path), "LC_ALL": "de_DE.latin1"}
     rows = subprocess.run(check, env=latin, capture_output=True, check=True).stdout.decode("latin1").splitlines()[3:]
     assert [row.split()[0] for row in rows] == ["café", r"cafe\u0301s", r"\u5009\u5eab", "plain"]
-    assert len({row.index("not by age") for row in rows}) == 1
+    assert len({row.index("when a leak") for row in rows}) == 1
     as_json = subprocess.run([*check, "--json"], env=latin, capture_output=True, check=True).stdout
     assert list(json.loads(as_json)["systems"]) == NAMES
 
@@ -84,3 +84,26 @@ def test_a_locale_gets_the_characters_that_it_has_and_escapes_for_the_rest(check
 def test_an_ascii_locale_is_no_crash(check):
     done = subprocess.run(check, env=CLEAN | {"LC_ALL": "C", "PYTHONUTF8": "0"}, capture_output=True, check=True)
     assert rb"caf\xe9 " in done.stdout
+
+
+def test_check_says_when_each_system_is_restarted(tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        """
+        models: {slow: {shape: 2, scale: 100d}}
+        components:
+          plain: {unit: a}
+          modelled: {unit: b, model: slow}
+          watched: {unit: c, model: slow, watch_only: true}
+          bare: {match: d}
+          recycled: {match: e, remedies: [{worker: TERM}]}
+        """
+    )
+    printed = subprocess.run([*REJUVD, "check", "-c", tmp_path / "a.yaml"], capture_output=True, text=True, check=True)
+    rows = {name: when for name, _, when in (row.split(maxsplit=2) for row in printed.stdout.splitlines()[3:])}
+    assert rows.pop("modelled").endswith(" at medium load")
+    assert rows == {
+        "plain": "when a leak, a rule or its past failures call for it",
+        "recycled": "when a leak, a rule or its past failures call for it",
+        "watched": "never: it is watch_only",
+        "bare": "never: it has no restart command",
+    }

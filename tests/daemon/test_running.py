@@ -25,7 +25,7 @@ def test_the_table_the_json_and_the_metrics_give_one_risk(rig):
     metrics, expected = rig.metrics(), -math.expm1(-0.1)
     risks = [metrics[f"rejuvd_{kind}_failure_risk_ratio web"] for kind in ("component", "system")]
     assert [*risks, rig.component("web")["failure_risk"]] == pytest.approx([expected] * 3, abs=1e-3)
-    assert rig.cli("status").stdout.count(" 9.52%") == 2
+    assert rig.cli("status").stdout.count(" 9.52%") == 1
 
 
 def test_it_rejuvenates_a_real_process_and_says_why(rig):

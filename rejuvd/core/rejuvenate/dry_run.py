@@ -52,10 +52,10 @@ def would_restart(cycle: Cycle, wanted: Sequence[Rejuvenation]) -> tuple[str, ..
 def open_for_operator(cycle: Cycle, system: str, rejuvenation: Rejuvenation) -> str | None:
     """Opens the rejuvenation that an operator asked for, or returns the sentence that refuses it."""
     if is_on(cycle.settings, system):
-        members, words = ", ".join(rejuvenation.waiting), _in_words(cycle, system, rejuvenation)
+        words = _in_words(cycle, system, rejuvenation)
         cycle.record(EventKind.WOULD_REJUVENATE, f"would {words}: {rejuvenation.reason}", system)
         why = "This is a dry run" if is_on(cycle.settings) else f"All of {system} is watch_only"
-        return f"{why}, so nothing is restarted. It would have been {members}."
+        return f"{why}, so nothing is restarted. Otherwise rejuvd would {words}."
     cycle.put_system(system, replace(cycle.systems[system], retry=None))
     hold = rollout.try_to_open(cycle, system, rejuvenation)
     return f"{system} cannot be rejuvenated now: {hold.reason}." if hold else None

@@ -156,7 +156,8 @@ def _remedies(cycle: Cycle, name: str, system: str, rejuvenation: Rejuvenation) 
         return
     component, is_in_place = cycle.settings.components[name], name in rejuvenation.in_place and not is_down(cycle, name)
     can_be_started = cycle.components[name].condition is Condition.FAILED and (component.restartable or component.start)
-    if not is_in_place and not can_be_started:
+    is_unread = cycle.components[name].condition is Condition.UNKNOWN  # which has a hold of its own
+    if not is_in_place and not can_be_started and not is_unread:
         yield Hold(f"only a restart is left for {name}, and its remedies have none")
 
 

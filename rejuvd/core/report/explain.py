@@ -104,14 +104,14 @@ def _provenance(cycle: Cycle, member: str) -> str:
     given, label = settings.model_of(member), settings.components[member].model
     if host := settings.remote.get(member):
         source = f"the model {label} of the configuration" if model == given else f"learned on {host}"
-        return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it counts as never failing"
+        return f"{source}, with {_laws(model)}" if model else f"no model on {host}, so it is not taken to fail with age"
     learned = cycle.learned.get(settings.pool_of(member)) if settings.learns(member) else None
     lives, failures = (learned.lives, learned.failures) if learned else (0, 0)
-    evidence = f"{counted(lives, 'life')} with {counted(failures, 'failure')}"
-    no_lives = "" if lives else "there are no lives to learn from yet"
+    evidence = f"{counted(lives, 'run')} with {counted(failures, 'failure')}"
+    no_lives = "" if lives else "there are no runs to learn from yet"
     if model is None:
         why = (no_lives or f"{evidence} so far cannot show ageing") if settings.learns(member) else "it learns none"
-        return f"no model, so it counts as never failing; {why}"
+        return f"no model, so it is not taken to fail with age; {why}"
     if learned and learned.model:
         pooled = f" of all that use the model {label}" if label else ""
         prior = ", starting from its given laws" if given else ""

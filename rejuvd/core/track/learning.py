@@ -192,7 +192,7 @@ def _put_in_force(cycle: Cycle, pool: str, reason: str) -> None:
 
 
 def _describe(fit: ModelFit, old: Model | None, new: Model | None) -> str:
-    evidence = f"{counted(fit.failures, 'failure')} in {counted(fit.lives, 'life')}"
+    evidence = f"{counted(fit.failures, 'failure')} in {counted(fit.lives, 'run')}"
     if new is None or fit.estimate is None:
         dropped = f"the learned model is dropped: {evidence} are no longer enough evidence for it"
         return "; ".join((dropped, *discounts(fit.outdated, fit.contradicted)))
@@ -218,6 +218,6 @@ def _scales(model: Model) -> str:
 def discounts(outdated: int, contradicted: int) -> Iterator[str]:
     """Yields a clause on each kind of life that counts for less."""
     if contradicted:
-        yield f"it has changed, so it goes less by its first {counted(contradicted, 'life')}"
+        yield f"it has changed, so it goes less by its first {counted(contradicted, 'run')}"
     if outdated:
-        yield f"half weight is given to {counted(outdated, 'life')} of earlier versions"
+        yield f"half weight is given to {counted(outdated, 'run')} of earlier versions"

@@ -363,6 +363,6 @@ def _signal_group(group: int, number: signal.Signals) -> None:
 
 
 def _tidy(output: str, lines: int) -> str:
-    """Returns the last `lines` lines of the output as one short, printable line, without URLs."""
+    """Returns the last `lines` lines of the output as one short, printable clause, without URLs or a full stop."""
     last = " ".join([line.strip() for line in output.splitlines() if line.strip()][-lines:])
-    return printable(without_urls(last)[:_SHOWN_CHARACTERS])
+    return printable(without_urls(last.rstrip("."))[:_SHOWN_CHARACTERS])

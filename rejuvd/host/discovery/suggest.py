@@ -98,7 +98,7 @@ def of_programs(programs: Sequence[Program], systemd_error: str, containers: Fou
             )
     note = (
         f"There is no systemd to ask for services ({systemd_error.rstrip('.')}), so rejuvd watches the host and the "
-        "largest programs in the background for leaks. It restarts one only if you give it a restart command."
+        "largest programs in the background for leaks. It acts on one only through its restart command or remedies."
     )
     entries = entries[: 1 + _MOST_PROGRAMS]
     entries += [_advised(entry, servers.advice_for(pid)) for entry, pid in containers.entries]

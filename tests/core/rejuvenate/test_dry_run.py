@@ -24,6 +24,7 @@ def test_whatever_is_due_is_announced_and_no_order_is_given():
     world.delay = 1000 * DAY  # so that any order would still be pending at the end
     world.put("crashed", Condition.FAILED)
     world.ask("rejuvenate", "asked")
+    assert world.replies[-1].message.endswith("Otherwise rejuvd would restart asked.")
     world.run(20 * DAY)
     announced = [reason.partition(":")[0] for reason in world.reasons("would_rejuvenate")]
     assert announced == ["would restart asked", "would restart crashed", "would restart old"]

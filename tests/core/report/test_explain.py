@@ -70,10 +70,10 @@ def test_models_are_named_with_where_they_came_from():
     crash_after(world, lives(40), "c")
     given, learned, *none = explained(world)["models"]
     assert given == "a and b: the model m of the configuration, with shape 2 and scale 100d."
-    assert learned.startswith("c: learned from 40 lives with 40 failures: shape ")
+    assert learned.startswith("c: learned from 40 runs with 40 failures: shape ")
     assert none == [
-        "d: no model, so it counts as never failing; there are no lives to learn from yet.",
-        "e: no model, so it counts as never failing; it learns none.",
+        "d: no model, so it is not taken to fail with age; there are no runs to learn from yet.",
+        "e: no model, so it is not taken to fail with age; it learns none.",
     ]
 
 

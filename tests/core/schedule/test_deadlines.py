@@ -140,3 +140,21 @@ def test_a_new_model_is_applied_to_the_whole_life():
     world.run(5 * DAY)
     world.configure(units("web"), models=MODELS | {"m": {"shape": 2, "scale": "200d"}})
     assert world.deadline("web") == pytest.approx(2 * PERIOD)
+
+
+def test_one_that_can_be_restarted_is_not_called_only_watched_for_want_of_a_model():
+    world = World(
+        units("bare", None) | {"watched": {"match": "x", "model": "m"}},
+        {"s": {"fails_when": {"any": ["bare", "watched"]}}},
+    )
+    world.run(DAY)
+    assert world.system("s")["reason"].endswith("no member that rejuvd may restart is known to fail with age")
+    assert not any("only watched" in reason for reason in World(units("bare", None)).reasons("deadline"))
+
+
+def test_one_that_cannot_be_read_is_refused_for_that_and_not_for_its_remedies():
+    world = World({"shop": {"match": "x", "remedies": [{"worker": "TERM"}]}})
+    world.put("shop", Condition.UNKNOWN)
+    world.sample(1)
+    world.ask("rejuvenate", "shop")
+    assert "shop cannot be read" in world.replies[-1].message

@@ -28,6 +28,8 @@ def test_arguments_and_variables_stay_text(runner, tmp_path):
 def test_a_failure_has_the_status_and_the_last_line_without_secrets(runner):
     with pytest.raises(HostError, match=r"^sh exited with 3: cannot reach https://\.\.\.$"):
         runner.run(["sh", "-c", "echo first; echo cannot reach https://host/s3cret >&2; exit 3"], Call(60))
+    with pytest.raises(HostError, match=r"^sh exited with 1: It ends a sentence of ours$"):
+        runner.run(["sh", "-c", "echo It ends a sentence of ours.; exit 1"], Call(60))
     with pytest.raises(HostError, match="cannot run absent: there is no such"):
         runner.run(["./absent"], Call(60))
 

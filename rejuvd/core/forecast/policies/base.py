@@ -15,6 +15,8 @@ from rejuvd.reliability.tree import Tree, TreeError
 
 _SHOWN_RISK = 0.01
 
+NO_SIGN_OF_AGEING = "there is not enough evidence that it fails with age"
+
 
 class ForecastInputs(NamedTuple):
     """All that a forecast rests on."""
@@ -80,7 +82,7 @@ class Policy(ABC):
 def from_models(inputs: ForecastInputs, make: Callable[[ForecastInputs], Forecast]) -> Forecast:
     """Returns the forecast that `make` gives, or one that says why the models give none."""
     if not inputs.has_models:
-        return Forecast(inputs.origin, why_not="there is not enough evidence that it fails with age")
+        return Forecast(inputs.origin, why_not=NO_SIGN_OF_AGEING)
     try:
         return make(inputs)
     except TreeError as error:
@@ -115,8 +117,10 @@ def why_it_does_not_age(inputs: ForecastInputs) -> str:
         for name, member in inputs.members.items()
         if member.model and member.restartable
     }
+    if not any(member.restartable for member in inputs.members.values()):
+        return "it is only watched: rejuvd may restart none of its members"
     if not laws:
-        return "it is only watched: no member has both a model and a way to restart it"
+        return "no member that rejuvd may restart is known to fail with age" if inputs.has_models else NO_SIGN_OF_AGEING
     if all(name in inputs.system.single_points and law.shape <= 1 for name, law in laws.items()):
         return "a restart cannot help: there is no redundancy, and a shape of 1 or less does not age"
     return ""
