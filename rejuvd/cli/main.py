@@ -24,6 +24,7 @@ COMMANDS = (
     "notify",
     "pause",
     "plan",
+    "polkit",
     "rejuvenate",
     "reload",
     "replay",
