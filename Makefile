@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo quick test lowest lint bench clean
+.PHONY: demo quick test lowest lint bench deb clean
 
 demo: .venv/.run
 	@$(BIN)/rejuvd demo
@@ -37,6 +37,9 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+deb:
+	deploy/deb/build dist
 
 clean:
 	rm -rf .venv dist .*_cache
