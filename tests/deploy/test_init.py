@@ -60,7 +60,9 @@ def box(tmp_path_factory):
 
 
 def test_it_takes_the_services_that_are_safe_and_names_the_others(box):
-    assert yaml.safe_load(box.text)["components"] == {name: {"unit": f"{unit}.service"} for unit, name in SAFE.items()}
+    expected = {name: {"unit": f"{unit}.service"} for unit, name in SAFE.items()}
+    expected["redis"]["watch_only"] = True
+    assert yaml.safe_load(box.text)["components"] == expected
     left_out = json.loads(box.sh(f"{REJUVD} init --print --json"))["left_out"]
     expected = {name: words for name, (*_, words) in UNSAFE.items()}
     expected |= {"passing": "transient", "nightly": "jobs", "systemd-journald": "the system's own"}
