@@ -1,4 +1,7 @@
-"""The installer's service in a real systemd. The tests share one container, and each brings its own units."""
+"""The installer's service in a real systemd. The tests share one container, and each brings its own units.
+
+It is installed with --daemon-only, so each of them also shows that the daemon needs nothing that this leaves out.
+"""
 
 import json
 import re
@@ -15,6 +18,7 @@ pytestmark = [ONE_AT_A_TIME, pytest.mark.timeout(600)]
 
 FETCH_THE_PAGE = "from urllib.request import urlopen; print(urlopen('http://127.0.0.1:10473/').read())"
 STUBBORN = "/bin/sh -c 'trap \"\" TERM; sleep 900'"
+NEEDS_SCIPY = "analyze markov /absent.yaml"
 AT_WILL = {"min_interval": "0s"}
 # Runs one command as the daemon does, and prints how that went.
 RUN_A_COMMAND = """
@@ -49,7 +53,7 @@ def container(tmp_path_factory):
     with closing(Container(tmp_path_factory.mktemp("systemd"))) as made:
         made.stock_wheels()
         made.unit("earlier")
-        made.sh("/checkout/deploy/install")
+        made.sh("PIP_COMPILE=1 /checkout/deploy/install --daemon-only")
         made.first_status = made.status()
         yield made
 
@@ -110,6 +114,13 @@ def test_it_is_installed_as_a_sandboxed_dry_run(box):
     exposure = re.search(r"rejuvd.service: (\d+\.\d)", box.sh("systemd-analyze security rejuvd").splitlines()[-1])
     assert float(exposure[1]) <= 3.0
     assert "NoNewPrivs:\t1" in box.sh(f"cat /proc/{box.property('rejuvd', 'MainPID')}/status")
+
+
+def test_an_install_for_the_daemon_is_small_and_says_how_to_get_what_it_lacks(box):
+    assert box.sh("ls /opt/rejuvd/current/lib/*/site-packages/rejuvd/daemon/__pycache__/worker.*")
+    assert int(box.sh("du -sm /opt/rejuvd").split()[0]) <= 267 / 2
+    said = box.sh(f"{REJUVD} {NEEDS_SCIPY} 2>&1 || echo status $?")
+    assert re.fullmatch(r"This needs SciPy.* deploy/install --full\.\nstatus 2", said)
 
 
 def test_a_unit_is_sampled_rejuvenated_seen_to_crash_and_kept_over_a_restart(box):
@@ -456,6 +467,7 @@ def test_an_upgrade_and_a_removal_keep_the_configuration_the_state_and_the_plots
     assert box.status()["daemon"]["pid"] != before["daemon"]["pid"]
     assert box.status()["systems"]["lasting"]["deadline"] == before["systems"]["lasting"]["deadline"]
     assert len(list(box.path("/opt/rejuvd").glob("env-*"))) == 1
+    assert "This needs SciPy" in box.rejuvd(NEEDS_SCIPY, check=False)
 
     box.sh("/checkout/deploy/install --uninstall")
     assert (box.property("rejuvd", "LoadState"), box.path("/opt/rejuvd").exists()) == ("not-found", False)

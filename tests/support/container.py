@@ -31,7 +31,8 @@ def _wheels():
 
 
 class Container:
-    def __init__(self, folder):
+    def __init__(self, folder, writable=False):
+        """With `writable`, it can install packages. What it writes to /usr goes to an overlay in the folder."""
         need("root, to boot a container", os.geteuid() == 0)
         nspawn, self._nsenter = program("systemd-nspawn"), program("nsenter")
         self.root = folder / "root"
@@ -41,15 +42,34 @@ class Container:
             (self.root / name).symlink_to(f"usr/{name}")
         for name in ("etc/os-release", "usr/lib/os-release", "etc/passwd", "etc/group"):
             shutil.copy(f"/{name}", self.root / name)
+        # Docker does not start in here, and `rejuvd init` would wait 5 s for an answer on its socket.
+        self.path("/etc/systemd/system/docker.socket").symlink_to("/dev/null")
+        usr = self._prepare_for_packages(folder / "usr") if writable else "--bind-ro=/usr"
         self._command = [
             *(nspawn, "-q", "-D", self.root, "--private-network", "--register=no", "--keep-unit"),
             "--console=read-only",  # with nobody to read it, systemd blocks for good once a slow job has filled it
             f"--machine=rejuvd-test-{os.getpid()}",  # two at once must not share a name
-            *(f"--bind-ro={path}" for path in {"/usr", sys.base_prefix}),
+            usr,
+            *(f"--bind-ro={path}" for path in {sys.base_prefix} - {"/usr"}),
             *(f"--bind-ro={ROOT}:/checkout", "--tmpfs=/run/small:size=4M"),
             *("--boot", "--", "systemd.unit=basic.target", "systemd.firstboot=off"),
         ]
         self.boot()
+
+    def _prepare_for_packages(self, changes):
+        """Copies this machine's record of its packages, and returns the option that mounts the overlay."""
+        changes.mkdir()
+        folders = (
+            "etc/dpkg etc/apt/apt.conf.d etc/apt/preferences.d etc/polkit-1/rules.d var/cache/apt/archives/partial"
+        )
+        for name in (*folders.split(), "var/lib/apt/lists/partial", "var/lib/dpkg/info", "var/lib/dpkg/updates"):
+            (self.root / name).mkdir(parents=True)
+        for name in ("/var/lib/dpkg/status", "/var/lib/dpkg/info/format"):
+            shutil.copy(name, self.path(name))
+        for listing in Path("/var/lib/dpkg/info").glob("*.list"):  # empty ones spare dpkg the reading
+            self.path(listing).touch()
+        self.path("/etc/dpkg/dpkg.cfg").write_text("force-unsafe-io\n")
+        return f"--overlay=/usr:{changes}:/usr"
 
     def boot(self):
         self._nspawn = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
