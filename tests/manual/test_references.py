@@ -38,6 +38,8 @@ TABLES = {
 COMMANDS = commands_below(rejuvd)
 EVERYTHING = "\n".join(TEXT.values())
 FLAGS_OF_OTHERS = {
+    "--daemon-only",
+    "--full",
     "--max-old-space-size",
     "--max-old-space-size-percentage",
     "--max-heap-size",
