@@ -39,6 +39,11 @@ def _print(explanation: dict[str, Any]) -> None:
         _print_line(f"{member['name']} is {member['state'].replace('_', ' ')}. {member['why']}", "")
         _print_line(f"Next: {member['next_step']}", "")
         click.echo()
+    elif len(explanation["components"]) == 1 and not explanation.get("attention"):
+        for name, component in explanation["components"].items():
+            if verdict := component.get("protection"):
+                _print_line(f"{name} is {verdict['state'].replace('_', ' ')}. {verdict['why']}", "")
+                click.echo()
     _print_line(f"{explanation['system']}: {explanation['reason']}", "")
     _print_section("Why", explanation["why"])
     _print_section("Models", explanation["models"])

@@ -51,6 +51,13 @@ def rejuvd(context: click.Context, config: Path | None) -> None:
         context.default_map = {name: {"config": config} for name in COMMANDS}
 
 
+def _hint_for(cause: BaseException | None) -> str:
+    from rejuvd.config.paths import DEFAULT_CONFIG
+
+    is_missing = isinstance(cause, FileNotFoundError) and str(cause.filename) == str(DEFAULT_CONFIG)
+    return " If the configuration is elsewhere, name it with -c FILE." if is_missing else ""
+
+
 def main() -> None:
     """Runs the command line, and turns any error into a message and an exit code."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", ONE_THREAD)  # OpenBLAS would start a thread for each core
@@ -58,7 +65,7 @@ def main() -> None:
         with terminal.output():
             rejuvd(prog_name="rejuvd")
     except RejuvdError as error:
-        click.echo(error, err=True)
+        click.echo(f"{error}{_hint_for(error.__cause__)}", err=True)
         sys.exit(error.exit_code)
     except BrokenPipeError:  # the reader has all that it wants, as with `| head`
         sys.exit(1)

@@ -156,7 +156,7 @@ def _print(result: "Replay") -> None:
     if result.leaks:
         click.echo()
         print_table(
-            ["STILL GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"],
+            ["STILL GROWING", "SIGNAL", "PER HOUR", "LIMIT", "TIME LEFT"],
             [leak_row(result.component, resource, leak) for resource, leak in result.leaks.items()],
         )
     for name, times in result.rejuvenations.items():

@@ -165,7 +165,7 @@ def _print_signals(components: dict[str, Any]) -> None:
     ]
     if leaks:
         click.echo()
-        print_table(["GROWING", "IN", "AN HOUR", "LIMIT", "TIME LEFT"], [leak_row(*leak) for leak in leaks])
+        print_table(["GROWING", "SIGNAL", "PER HOUR", "LIMIT", "TIME LEFT"], [leak_row(*leak) for leak in leaks])
 
 
 def _signal_rows(components: dict[str, Any]) -> Iterator[list[object]]:

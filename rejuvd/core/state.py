@@ -122,6 +122,7 @@ class ComponentState:
     last_renewal_took: float = 0.0  # in seconds; 0 until a renewal has been timed
     leaking: str | None = None  # the signal that the history last said will run out
     leaked: str | None = None  # what `leaking` was when its last life ended
+    leak_rates: Mapping[str, float] = field(default_factory=dict)  # a second, of each signal when it last ran low
     past_runs: Mapping[str, PastRuns] = field(default_factory=dict)  # what its earlier runs have shown, by signal
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence

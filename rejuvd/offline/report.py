@@ -11,6 +11,7 @@ from rejuvd.offline.leak_evidence import LeakEvidence, leaks_in
 
 KINDS = (
     EventKind.FAILURE,
+    EventKind.ALERT,
     EventKind.RESTART,
     EventKind.RELOAD,
     EventKind.FAILED,
@@ -35,13 +36,14 @@ class Account(NamedTuple):
     other_restarts: Sequence[Event]
     failed_restarts: Sequence[Event]
     proposals: Sequence[Event]
+    alerts: Sequence[Event]
     leaks: Sequence[LeakEvidence]
     cures: Sequence[Event]
     runs: Sequence[Run]
 
     @property
     def is_quiet(self) -> bool:
-        done = (self.restarts, self.remedies, self.other_restarts, self.failed_restarts, self.proposals)
+        done = (self.restarts, self.remedies, self.other_restarts, self.failed_restarts, self.proposals, self.alerts)
         return not any((self.failures, *done, self.leaks, self.cures))
 
 
@@ -79,6 +81,7 @@ def _account(name: str, events: Sequence[Event], runs: Sequence[Run], since: flo
         other_restarts=[event for event in restarts if not event.reason.startswith(_BY_REJUVD)],
         failed_restarts=of_kind(EventKind.FAILED),
         proposals=of_kind(EventKind.WOULD_REJUVENATE),
+        alerts=of_kind(EventKind.ALERT),
         leaks=leaks_in(runs, since),
         cures=of_kind(EventKind.LEAK_STOPPED),
         runs=[run for run in runs if run.last_seen >= since or run.ending is None],

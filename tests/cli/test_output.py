@@ -107,3 +107,10 @@ def test_check_says_when_each_system_is_restarted(tmp_path):
         "watched": "never: it is watch_only",
         "bare": "never: it has no restart command",
     }
+
+
+@pytest.mark.skipif(Path("/etc/rejuvd/rejuvd.yaml").exists(), reason="rejuvd is installed on this machine")
+def test_only_the_want_of_the_default_configuration_brings_up_the_flag_for_another():
+    for arguments, is_hinted in ((["check"], True), (["check", "-c", "absent.yaml"], False)):
+        printed = subprocess.run([*REJUVD, *arguments], capture_output=True, text=True, check=False)
+        assert ("name it with -c FILE" in printed.stderr, printed.returncode) == (is_hinted, 2)

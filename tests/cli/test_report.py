@@ -80,6 +80,14 @@ def test_a_dry_run_is_credited_only_with_the_failures_that_a_proposal_came_befor
     assert report(run, "--since 1d")["totals"]["failures"] == 0
 
 
+def test_a_ceiling_that_was_passed_without_a_failure_shows_as_an_alert(run, store):
+    Recorded(store, leaking, watch_only=True).live(1.5 * DAY)
+    found = report(run)
+    assert found["totals"]["failures"] == 0
+    assert "memory" in found["components"]["web"]["alerts"][0]["reason"]
+    assert "It raised " in run("report -c rejuvd.yaml")[1]
+
+
 def test_it_tells_with_which_version_a_leak_began_and_that_a_later_one_has_stopped_it(run, store):
     web = Recorded(store, lambda age: 100)
     web.live(DAY / 2)

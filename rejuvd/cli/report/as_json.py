@@ -10,7 +10,7 @@ from rejuvd.core.messages.events import Event
 from rejuvd.offline.leak_evidence import LeakEvidence
 from rejuvd.offline.report import Account
 
-_LISTS = ("restarts", "remedies", "other_restarts", "failed_restarts", "proposals", "cures")
+_LISTS = ("restarts", "remedies", "other_restarts", "failed_restarts", "proposals", "alerts", "cures")
 _UNITS = {"SIZE": "bytes", "DURATION": "seconds", "PERCENT": "ratio"}
 
 

@@ -45,6 +45,8 @@ def summary(period: Period, accounts: Sequence[Account]) -> Iterator[str]:
     gentle = f" and applied {counted(remedies, 'remedy')} in place" if remedies else ""
     yield f"There {'was' if len(failures) == 1 else 'were'} {counted(len(failures), 'failure')}."
     yield f"rejuvd made {counted(restarts, 'restart')}{gentle}."
+    if alerts := sum(len(account.alerts) for account in accounts):
+        yield f"It raised {counted(alerts, 'alert')}."
     foreseen = sum(failure.proposed is not None for failure in failures)
     if proposals or foreseen:
         yield f"In a dry run or under watch_only, it proposed {counted(proposals, 'restart')}."
@@ -58,6 +60,7 @@ def sections(account: Account) -> Iterator[tuple[str, list[str]]]:
     """Yields each heading of an account with its lines, and leaves out those that have none."""
     yield from (("Leak" if leak.is_a_leak else "Growth", list(_about_a_leak(account, leak))) for leak in account.leaks)
     lists = {
+        "Alerts": account.alerts,
         "Stopped leaking": account.cures,
         "Restarts by rejuvd": account.restarts,
         "Remedies in place": account.remedies,

@@ -124,7 +124,8 @@ def _min_interval(cycle: Cycle, name: str, system: str, renewed: str) -> Limit |
         return None  # it is not started again, but replaced
     if not is_written:
         until = min(until, _when_min_interval_gives_way(cycle, renewed, interval))
-    hold = Hold(f"{name} was restarted less than its min_interval of {format_duration(interval)} ago", until)
+    verb = "renewed" if cycle.settings.components[name].remedies else "restarted"
+    hold = Hold(f"{name} was {verb} less than its min_interval of {format_duration(interval)} ago", until)
     return Limit("min_interval", system, is_written, until, hold) if cycle.now < until else None
 
 

@@ -16,14 +16,17 @@ from rejuvd.core.measure.deaths import Death
 from rejuvd.core.messages.orders import Cause, Step
 from rejuvd.core.messages.samples import CeilingSource, Condition
 from rejuvd.core.rejuvenate import collateral, dry_run, guards, limits
+from rejuvd.core.report.climbs import climbs_of
 from rejuvd.core.schedule import start_times
 from rejuvd.core.state import Alert
 from rejuvd.core.track import cold_spares, failures, freezes, troubles
-from rejuvd.core.track.threats import NEEDS_A_RESTART, Threat, threats_to
+from rejuvd.core.track.threats import NEEDS_A_RESTART, Threat, has_a_fatal_limit, threats_to
 
 _FAILURES_COUNT_FOR = 7 * DAY
 _REPLACEMENTS_IN_A_DAY = 4
 _NOTHING = "Nothing needs doing."
+# What needs a restart more often than the default min_interval allows is past the default max_per_day too.
+_LOOSER = {"min_interval": "min_interval: 30s, max_per_day: 1000", "max_per_day": "max_per_day: 1000"}
 
 
 class ProtectionState(StrEnum):
@@ -54,6 +57,7 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
             ProtectionState.AT_RISK,
             chain(_cold_spare_trouble(cycle, name), _unwell(cycle, name), _unprevented(cycle, name)),
         ),
+        (ProtectionState.AT_RISK, _outpaced(cycle, name)),
         (ProtectionState.AT_RISK, chain(_unforeseen(cycle, name), _too_late(cycle, name), _unexplained(cycle, name))),
         (ProtectionState.WATCHING, chain(_not_acted_on(cycle, name), _nothing_to_go_by(cycle, name))),
         (ProtectionState.WATCHING, _perhaps_too_late(cycle, name)),
@@ -152,7 +156,10 @@ def _unwell(cycle: Cycle, name: str) -> Iterator[_Finding]:
         )
     if (excess := troubles.past_its_ceiling(cycle, name)) and name not in cycle.renewals:
         rule = "{signal: memory, above: 95%, urgent: true}"
-        yield _Finding(excess, f"Restart it, raise that limit, or add a rule under restart_when, such as {rule}.")
+        step = f"Restart it, raise that limit, or add a rule under restart_when, such as {rule}."
+        if threats_to(cycle, name) and (limit := next(_limits(cycle, name, past=cycle.now), None)):
+            excess, step = f"{excess}, and {limit.why}", limit.next_step
+        yield _Finding(excess, step)
 
 
 def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
@@ -167,6 +174,17 @@ def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
         if Alert.OVERDUE in system.alerts and name not in cycle.settings.systems[key].outsiders:
             why = f"the restart of {key} is overdue: {start_times.why_overdue(cycle, key)}"
             yield _Finding(why, f"Run {_command(cycle, 'explain', name)} to see all that holds it back.")
+
+
+def _outpaced(cycle: Cycle, name: str) -> Iterator[_Finding]:
+    """Yields a finding if the leak of its last run is back, and will fill it again before a limit allows a restart."""
+    for climb in climbs_of(cycle, name) if name not in cycle.renewals else ():
+        if climb.leak_runs_out is not None:
+            left = format_duration(max(climb.leak_runs_out - cycle.now, 0))
+            may_give_way = has_a_fatal_limit(cycle, name, climb.signal)
+            for limit in _limits(cycle, name, past=climb.leak_runs_out, only_written=may_give_way):
+                why = f"it leaks again: {climb.words}, which it will reach in about {left}, and {limit.why}"
+                yield _Finding(why, limit.next_step)
 
 
 def _obstacles(cycle: Cycle, name: str, threat: Threat) -> Iterator[_Finding]:
@@ -203,16 +221,19 @@ def _perhaps_too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
             yield _Finding(why, _way_round(cycle, name, late))
 
 
-def _limits(cycle: Cycle, name: str, *, past: float) -> Iterator[_Finding]:
+def _limits(cycle: Cycle, name: str, *, past: float, only_written: bool = False) -> Iterator[_Finding]:
     """Yields each limit that holds the component back beyond the time `past`, with whose limit that is."""
     for member in (name, *collateral.restarted_with(cycle, name)):
         link = "" if member == name else f"systemd would restart {member} with it, and "
         for limit in (limit for limit in limits.reached(cycle, member, renewed=name) if limit.until > past):
-            change = "raise" if limit.key == "max_per_day" else "lower"
             if limit.is_written:
+                change = "raise" if limit.key == "max_per_day" else "lower"
                 step = f"The {limit.key} that is written for the system {limit.system} always holds, so {change} it"
+            elif only_written:
+                continue
             else:
-                step = f"Write a {limit.key} for the system {limit.system} to {change} the default"
+                line = f"`defaults: {{system: {{{_LOOSER[limit.key]}}}}}`"
+                step = f"Let rejuvd act more often, with a line such as {line} and a reload"
             yield _Finding(link + limit.hold.reason, f"{step}, or mend the cause.")
 
 
@@ -340,7 +361,12 @@ def _grounds(cycle: Cycle, name: str) -> str:
         return f"it is a cold spare, which rejuvd starts when {cold_spares.head_of(cycle, name)} is due or has failed"
     if name not in cycle.usage:
         return "it has just started, and is measured from the next sample on"
-    return f"rejuvd {'renews' if is_gentle else 'restarts'} it {'; and '.join(_safeguards(cycle, name))}"
+    grounds = f"rejuvd {'renews' if is_gentle else 'restarts'} it {'; and '.join(_safeguards(cycle, name))}"
+    if climb := next(climbs_of(cycle, name), None):
+        return (
+            f"{climb.words}. That may still be a warm-up, and is not yet counted in its risk. If it goes on, {grounds}"
+        )
+    return grounds
 
 
 def _safeguards(cycle: Cycle, name: str) -> Iterator[str]:

@@ -166,7 +166,10 @@ def _learn_from(cycle: Cycle, name: str, ended: Mapping[str, ResourceSeries], *,
             past = after_an_early_restart(past, series.samples[-1][1], series.leak.limit, is_exact=is_exact)
         if past != before:
             past_runs[str(signal)] = past._replace(time=cycle.now, version=component.version)
-    cycle.put_component(name, replace(component, past_runs=past_runs))
+    leak_rates = dict(component.leak_rates)
+    if pressing := most_pressing(ended):
+        leak_rates[str(pressing[0])] = pressing[1].trend.rate
+    cycle.put_component(name, replace(component, past_runs=past_runs, leak_rates=leak_rates))
     cycle.put_set_state(name, past_runs=past_runs)
     cycle.past_runs_by_pool = None
 

@@ -84,6 +84,11 @@ def _breaches(cycle: Cycle, name: str) -> Iterator[Threat]:
 
 def _running_out(cycle: Cycle, name: str, signal: str, reason: str, deadline: float, evidence: float) -> Threat:
     trouble = "its last restart freed none" if futility.is_futile(cycle, name, signal) else None
-    source = cycle.usage.get(name, Usage()).memory_limit_source
-    is_fatal = source in _FATAL_CEILINGS if signal == "memory" else signal in _FATAL_LIMITS
+    is_fatal = has_a_fatal_limit(cycle, name, signal)
     return Threat(Cause.LEAK, reason, deadline, evidence, trouble=trouble, is_fatal=is_fatal, signal=signal)
+
+
+def has_a_fatal_limit(cycle: Cycle, name: str, signal: str) -> bool:
+    """Says whether the signal's limit is one at which the component really dies, and not one that an operator chose."""
+    source = cycle.usage.get(name, Usage()).memory_limit_source
+    return source in _FATAL_CEILINGS if signal == "memory" else signal in _FATAL_LIMITS

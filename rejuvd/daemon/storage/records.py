@@ -98,6 +98,7 @@ _FORMAT = RecordFormat(
         Field("ruled_out", if_missing={}),
         Field("relief", if_missing=None),
         Field("fresh_levels", if_missing={}),
+        Field("leak_rates", if_missing={}),
         Field("turnover", if_missing=None),
         Field("remedy_counts", if_missing={}),
         Field("last_remedy", if_missing=""),

@@ -42,7 +42,9 @@ def test_it_explains_a_spare_gate_in_words_and_as_json_and_follows_a_failure(rig
     manual = (ROOT / "docs/status-page.md").read_text()
     assert [key for key in (*found, *found["risk"], *found["components"]["door"]) if f"`{key}`" not in manual] == []
 
-    assert "[b]lone: no model, so it is not taken to fail with age" in rig.cli("explain", "[b]lone").stdout
+    alone = rig.cli("explain", "[b]lone").stdout
+    assert alone.startswith("[b]lone is protected. ")
+    assert "[b]lone: no model, so it is not taken to fail with age" in alone
     for name, advice in (("shpo", "shop"), ("door", "Name its system: shop")):
         refused = rig.cli("explain", name)
         assert (refused.returncode, advice in refused.stderr) == (2, True)

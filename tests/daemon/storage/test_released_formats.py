@@ -106,6 +106,7 @@ def test_format_2_is_saved_again_with_every_field_that_it_had(tmp_path, dump):
     since_then = {"deaths": [], "replaced": [], "before_restart": None, "treated": [], "uncured": []}
     since_then |= {"longest_run": 0, "largest_run": 0}
     since_then |= {"version": "", "version_read_in": None, "deployments": [], "past_runs": {}}
+    since_then |= {"leak_rates": {}}
     since_then |= {"ruled_out": {}, "relief": None, "fresh_levels": {}, "turnover": None, "remedy_counts": {}}
     since_then |= {"last_remedy": "", "back_in_service": None, "unhealthy": ""}
     components = [(name, record | since_then) for name, record in before["components"]]
