@@ -12,13 +12,13 @@ def test_init_groups_compose_replicas_and_leaves_out_what_is_unsafe(run, engine,
     engine.compose("shop", {"api": service, "cron": service}, "up", "--detach", "--scale", "api=2")
     engine.run("job", "--rm")
     engine.run("vpn", "--network=none")
-    engine.run("client", "--network=container:vpn")
+    engine.run("tunnelled", "--network=container:vpn")
     monkeypatch.setenv("DOCKER_HOST", f"unix://{engine.socket}")
     found = json.loads(run("init -c first.yaml --json")[1])
     assert {name: each["container"] for name, each in found["components"].items() if "container" in each} == {
         "shop_api": "shop_api_*",
         "shop_cron_1": "shop_cron_1",
-        "client": "client",
+        "tunnelled": "tunnelled",
     }
     assert {"job", "vpn"} <= found["left_out"].keys()
     assert json.loads(run("check -c first.yaml --json")[1])["systems"]["shop_api"]["members"] == [

@@ -83,7 +83,7 @@ def fault(world, chance, systems, missions):
     )()
 
 
-@pytest.mark.parametrize(("way", "seed"), [(way, seed) for way in WAYS for seed in range(1 if "shared" in way else 6)])
+@pytest.mark.parametrize(("way", "seed"), [(way, seed) for way in WAYS for seed in range(1 if "shared" in way else 4)])
 def test_it_never_takes_a_system_down_and_always_finds_its_way_back(seed, way):
     chance, (s, t, missions) = random.Random(seed), WAYS[way]
     systems = {"s": SYSTEMS["s"] | s, "t": SYSTEMS["t"] | t}

@@ -35,7 +35,7 @@ def test_every_query_has_an_answer_from_a_real_daemon(rig):
         components = {"web": rig.service("web"), "leaky": rig.service("leaky", model=None, memory_limit="2GB")}
         rig.configure(components, fleet={"etcd": etcd.urls})
         rig.start()
-        rig.ask("pause")
+        rig.ask("pause", duration=3600.0)  # under one with no end, there is no next restart to show
         port = prometheus(rig, "groups: []")
         rig.tell("leaky", "leak")
         waiting = [target for _, target in TARGETS]

@@ -24,6 +24,7 @@ from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.daemon.api import metrics
 from rejuvd.daemon.api.status import full_status
 from rejuvd.daemon.engine import Engine
+from rejuvd.daemon.storage import runs
 from rejuvd.daemon.storage.store import Store
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.host.clients.commands import Runner
@@ -176,6 +177,7 @@ def live(folder, copies, interval):
 
 
 def _live(folder, copies, interval):
+    runs.MOST_IN_ALL = 20  # so that the log of runs is at its bound, like the history
     errors = []
     handler = logging.Handler(logging.ERROR)
     handler.emit = lambda record: errors.append(record.getMessage())
