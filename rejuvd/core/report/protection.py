@@ -181,7 +181,7 @@ def _outpaced(cycle: Cycle, name: str) -> Iterator[_Finding]:
     for climb in climbs_of(cycle, name) if name not in cycle.renewals else ():
         if climb.leak_runs_out is not None:
             left = format_duration(max(climb.leak_runs_out - cycle.now, 0))
-            may_give_way = has_a_fatal_limit(cycle, name, climb.signal)
+            may_give_way = has_a_fatal_limit(cycle, name, climb.signal) or bool(failures.deaths_by_ageing(cycle, name))
             for limit in _limits(cycle, name, past=climb.leak_runs_out, only_written=may_give_way):
                 why = f"it leaks again: {climb.words}, which it will reach in about {left}, and {limit.why}"
                 yield _Finding(why, limit.next_step)
