@@ -214,7 +214,10 @@ def _why(system: dict[str, Any]) -> str:
 def _risk(subject: dict[str, Any]) -> str | None:
     """Returns a system's or a component's risk as text. An older daemon gives none."""
     risk = subject.get("failure_risk")
-    return None if risk is None else format_chance(risk) if risk >= _LEAST_RISK else f"<{format_chance(_LEAST_RISK)}"
+    if risk is not None and risk >= _LEAST_RISK:
+        return format_chance(risk)
+    is_at_risk = subject.get("protection", {}).get("state") == "at_risk"  # of something that the figure leaves out
+    return None if risk is None or is_at_risk else f"<{format_chance(_LEAST_RISK)}"
 
 
 def _ceiling(component: dict[str, Any]) -> str | None:

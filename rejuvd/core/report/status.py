@@ -323,12 +323,15 @@ def _why_nothing_is_planned(settings: Settings, state: State, name: str) -> str:
 
 
 def next_start(settings: Settings, state: State, name: str) -> float | None:
-    """Returns when the system's next rejuvenation is to start, allowing for pauses. One without an end leaves none."""
+    """Returns when the system's next rejuvenation is to start, allowing for pauses.
+
+    There is none under a pause without an end, or where all that could be renewed is `watch_only`.
+    """
     start, system = state.schedules[name].start, settings.systems[name]
     ends = [
         pauses[key] for pauses in (state.pauses, state.fleet_pauses) for key in (name, EVERY_SYSTEM) if key in pauses
     ]
-    if start is None or None in ends:
+    if start is None or None in ends or name in settings.watched_systems:
         return None
     end = max(filter(None, ends), default=start)
     if end <= start:

@@ -18,6 +18,7 @@ def test_it_has_a_dry_run_of_its_own_while_the_others_are_restarted():
     assert world.restarted() == ["web"]
     assert [reason.partition(":")[0] for reason in world.reasons("would_rejuvenate")] == ["would restart db"]
     assert (world.system("db")["would_restart"], world.system("db")["alerts"]) == (["db"], [])
+    assert [bool(world.system(name)["next_rejuvenation"]) for name in ("web", "db")] == [True, False]
     assert world.component("db")["protection"]["why"] == "db is watch_only, so rejuvd never acts on it."
     world.ask("rejuvenate", "db")
     assert world.replies[-1].message.startswith("All of db is watch_only, so nothing is restarted.")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from rejuvd.cli.status import _component_row
 from rejuvd.config.quantities import MINUTE
 from rejuvd.core.messages.samples import CeilingSource, Usage
 from tests.support.ageing import MIB, Service
@@ -68,3 +69,11 @@ def test_the_fast_warm_up_of_a_slow_leak_is_no_alarm():
     for _ in range(12):
         service.live(15)
         assert service.protection()["state"] == "protected"
+
+
+def test_the_table_gives_no_small_risk_beside_that_verdict():
+    service = after_its_first_restart()
+    for state, is_shown in (("protected", True), ("at risk", False)):
+        row = _component_row("web", service.component("web") | {"failure_risk": 0.0}, None, is_told=False)
+        assert (state in row, "<0.01%" in row) == (True, is_shown)
+        service.live(MINUTE)

@@ -184,10 +184,15 @@ function component(each, here, now) {
     cell("memory", "Memory", measured(each.memory_bytes, size),
       each.memory_limit_bytes > 0 && faint(ceiling(each))),
     cell("trend", null, each.chart && memoryChart(each)),
-    cell("leak", null, each.failure_risk != null &&
+    cell("leak", null, each.failure_risk != null && (each.failure_risk >= 1e-4 || !isAtRisk(each)) &&
       html("div", { class: "risk" }, `${risk(each.failure_risk)} risk ${within(each, now)}`),
       Object.entries(each.leaks).map(leak), !Object.keys(each.leaks).length &&
-      html("span", { class: "faint none" }, each.chart ? "no leak seen" : NOTHING)));
+      html("span", { class: "faint none" }, each.chart && !isAtRisk(each) ? "no leak seen" : NOTHING)));
+}
+
+// The verdict can rest on what the figures leave out, and they must not then deny it.
+function isAtRisk({ protection }) {
+  return protection.state === "at_risk";
 }
 
 function ceiling({ memory_limit_bytes: limit, memory_limit_source: source, signals }) {
