@@ -1,12 +1,12 @@
 import json
 import os
-import stat
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from rejuvd.cli.options import config_option, json_option, print_json
+from rejuvd.config.paths import is_open_to_all
 from rejuvd.errors import InputError, RejuvdError
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def command(config: Path, user: str, output: Path | None, as_json: bool) -> None
 
 def _refuse_if_open_to_all(settings: "Settings") -> None:
     for path in (settings.path, *settings.included, *settings.include_folders):
-        if (path.is_file() or path.is_dir()) and path.stat().st_mode & stat.S_IWOTH:
+        if is_open_to_all(path):
             raise InputError(f"Everyone may write to {path}, and so could add to the rule; use chmod o-w on it.")
 
 

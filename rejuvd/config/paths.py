@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import stat
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -33,6 +34,15 @@ def find_program(name: str, folder: Path) -> str | None:
     import shutil
 
     return shutil.which(str(folder / name) if "/" in name else name)
+
+
+def is_open_to_all(path: Path) -> bool:
+    """Says whether this is a file or a folder that everyone may write to."""
+    try:
+        mode = path.stat().st_mode
+    except OSError:
+        return False
+    return bool(mode & stat.S_IWOTH) and (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
 def find_state_dir(config: Path) -> Path:

@@ -148,6 +148,12 @@ def counted(count: int, noun: str) -> str:
     return f"{f'{count:,}' if count else 'no'} {noun if count == 1 else plural}"
 
 
+def per_unit_of_time(span: float) -> tuple[float, str]:
+    """Returns the longest unit of time that fits in the span, in seconds and as it follows a rate: `an hour`."""
+    units = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
+    return next((unit for unit in units if span >= unit[0]), (1.0, "a second"))
+
+
 def risk_at(threshold: float) -> str:
     """Returns a threshold of reliability as the risk that it allows, such as `1% (reliability 0.99)`."""
     percent = f"{100 * (1 - threshold):.12f}".rstrip("0").rstrip(".")

@@ -3,7 +3,6 @@
 import gc
 import logging
 import signal
-import stat
 import sys
 import threading
 import time
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from rejuvd.config.fleet import ensure_its_extra, host_name
 from rejuvd.config.loading import load
+from rejuvd.config.paths import is_open_to_all
 from rejuvd.config.quantities import counted
 from rejuvd.config.settings import Settings
 from rejuvd.config.values import Address
@@ -260,9 +260,8 @@ class Service:
 
 
 def _refuse_if_open_to_all(path: Path) -> None:
-    with suppress(OSError):
-        if (mode := path.stat().st_mode) & stat.S_IWOTH and (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
-            raise InputError(f"Everyone may write to {path}, and it names commands to run; use chmod o-w on it.")
+    if is_open_to_all(path):
+        raise InputError(f"Everyone may write to {path}, and it names commands to run; use chmod o-w on it.")
 
 
 def _summary(settings: Settings) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from rejuvd.config.quantities import DAY, HOUR, MINUTE, counted, format_duration, format_size
+from rejuvd.config.quantities import DAY, counted, format_duration, format_size, per_unit_of_time
 from rejuvd.config.signals import Unit
 from rejuvd.core.measure.runs import Growth, Run
 from rejuvd.offline.leak_evidence import LeakEvidence
@@ -92,12 +92,7 @@ def _about_a_failure(account: Account, failure: Failure) -> str:
 def speed(growth: Growth, rate: float) -> str:
     """Returns a rate of this signal, in the longest unit of time that it would take to reach the limit."""
     lasts = growth.limit / growth.rate if growth.limit and growth.rate > 0 else DAY
-    units = (
-        (seconds, words)
-        for seconds, words in ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
-        if lasts >= seconds
-    )
-    seconds, words = next(units, (1.0, "a second"))
+    seconds, words = per_unit_of_time(lasts)
     return f"{'-' if rate < 0 else ''}{Unit[growth.unit].spell(abs(rate) * seconds)} {words}"
 
 

@@ -25,11 +25,12 @@ class Climb(NamedTuple):
 def climbs_of(cycle: Cycle, name: str) -> Iterator[Climb]:
     """Yields each signal that climbs towards a limit and has no forecast yet."""
     component, state, usage = cycle.settings.components[name], cycle.components[name], cycle.usage.get(name)
-    for signal, series in cycle.resource_series.get(name, {}).items() if usage else ():
+    if usage is None:
+        return
+    for signal, series in cycle.resource_series.get(name, {}).items():
         samples = series.samples
         if series.leak or len(samples) < _LEAST_SAMPLES or any(b[1] <= a[1] for a, b in pairwise(samples)):
             continue
-        assert usage
         gauge = signals.signals_in(usage, component).get(signal)
         (began, first), (ended, last) = samples[0], samples[-1]
         if not gauge or not gauge.limit or last - first < _LEAST_GROWTH * gauge.limit or ended <= began:

@@ -11,7 +11,7 @@ from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.report.attention import items_of
 from rejuvd.core.report.holds import holds_on_system
-from rejuvd.core.report.protection import protection_of
+from rejuvd.core.report.protection import Protection, protection_of
 from rejuvd.core.report.reasons import listed, moment, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
 from rejuvd.core.report.status import component_report, date_of, system_report
@@ -48,7 +48,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
             "reason": _about_the_risk(cycle, name, risk),
         },
         "components": {
-            member: _member(cycle, member)
+            member: _member(cycle, member, verdicts.get(member))
             | {"share": shares.get(member, 0.0) if shares else None, "risk_without": without.get(member)}
             for member in members
         },
@@ -57,8 +57,8 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
     }
 
 
-def _member(cycle: Cycle, name: str) -> dict[str, Any]:
-    status = component_report(cycle, name)
+def _member(cycle: Cycle, name: str, verdict: Protection | None) -> dict[str, Any]:
+    status = component_report(cycle, name, verdict)
     return {key: status[key] for key in _AS_IN_STATUS}
 
 

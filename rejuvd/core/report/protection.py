@@ -178,7 +178,9 @@ def _unprevented(cycle: Cycle, name: str) -> Iterator[_Finding]:
 
 def _outpaced(cycle: Cycle, name: str) -> Iterator[_Finding]:
     """Yields a finding if the leak of its last run is back, and will fill it again before a limit allows a restart."""
-    for climb in climbs_of(cycle, name) if name not in cycle.renewals else ():
+    if name in cycle.renewals or not cycle.components[name].leaked:
+        return
+    for climb in climbs_of(cycle, name):
         if climb.leak_runs_out is not None:
             left = format_duration(max(climb.leak_runs_out - cycle.now, 0))
             may_give_way = has_a_fatal_limit(cycle, name, climb.signal) or bool(failures.deaths_by_ageing(cycle, name))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from rejuvd.config.components import Component
-from rejuvd.config.quantities import DAY, HOUR, MINUTE, format_duration
+from rejuvd.config.quantities import format_duration, per_unit_of_time
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast import exhaustion
 from rejuvd.core.forecast.exhaustion import Resource, ResourceSeries, Watch
@@ -19,7 +19,6 @@ from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
 
-_UNITS = ((DAY, "a day"), (HOUR, "an hour"), (MINUTE, "a minute"))
 _NO_SERIES, _NO_PAST = ResourceSeries(), PastRuns()
 
 
@@ -206,8 +205,7 @@ def _announce(cycle: Cycle, name: str) -> None:
 
 def describe(component: Component, signal: str, leak: Leak) -> str:
     """Returns a clause on how fast the signal grows, and towards what limit."""
-    units = ((seconds, words) for seconds, words in _UNITS if leak.trend.span >= seconds)
-    unit, per_unit = next(units, (1.0, "a second"))
+    unit, per_unit = per_unit_of_time(leak.trend.span)
     spell = component.unit_of(signal).spell
     limit = f" towards a limit of {spell(leak.limit)}" if leak.limit else ""
     return f"{signals.in_words(component, signal)} grows by {spell(leak.trend.rate * unit)} {per_unit}{limit}"
