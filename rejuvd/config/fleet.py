@@ -1,6 +1,5 @@
 """The `fleet:` section, and the rules for components that say where they run."""
 
-import hashlib
 import json
 import socket
 from collections.abc import Iterator, Mapping
@@ -18,6 +17,7 @@ from rejuvd.config.section import Problem, Section
 from rejuvd.config.systems import Action, Order, System
 from rejuvd.config.trees import spelt
 from rejuvd.config.values import Count, FilePath, Flag, Many, Name, UrlValue, reads
+from rejuvd.digests import sha256
 from rejuvd.errors import InputError
 
 # The most groups and spanning systems, together, that one host may be in. etcd bounds the size of a transaction.
@@ -122,7 +122,7 @@ def digest(system: System, components: Mapping[str, Component], models: Mapping[
         system.timezone and str(system.timezone),
         *sorted([str(first), str(last)] for first, last in system.blackouts),
     ]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+    return sha256(json.dumps(facts, sort_keys=True).encode())[:16]
 
 
 def problems_with(

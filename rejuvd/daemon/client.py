@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.config.paths import CONTROL_SOCKET
+from rejuvd.digests import sha256
 from rejuvd.errors import InputError, NotAllowedError, RejuvdError
 
 MAX_REQUEST_BYTES = 64 * 1024
@@ -35,11 +36,9 @@ def path_lock_address(folder: Path) -> str:
 
     The root folder is part of it, since containers that share a network may each have a folder of the same path.
     """
-    import hashlib
-
     root = os.stat("/")
     name = os.fsencode(f"{root.st_dev} {root.st_ino} {os.path.realpath(folder)}")
-    return f"\0rejuvd-{hashlib.sha256(name).hexdigest()}"
+    return f"\0rejuvd-{sha256(name)}"
 
 
 def daemon_using(folder: Path) -> str | None:

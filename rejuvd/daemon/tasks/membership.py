@@ -1,6 +1,5 @@
 """The daemon's place in a fleet, if its settings give it one. Only then is the fleet's code loaded."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +8,7 @@ from rejuvd.config.settings import Settings
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.state import State
+from rejuvd.digests import sha256
 from rejuvd.errors import InputError
 from rejuvd.host.clock import Clock
 from rejuvd.reliability.pooling import Course
@@ -24,7 +24,7 @@ class Membership:
 
     def __init__(self, folder: Path, clock: Clock, wake: Callable[[], None], on_lives: Callable[[str], None]) -> None:
         self.link: Link | None = None
-        self._instance = hashlib.sha256(f"{clock.boot} {folder.resolve()}".encode(errors="replace")).hexdigest()[:16]
+        self._instance = sha256(f"{clock.boot} {folder.resolve()}".encode(errors="replace"))[:16]
         self._folder = folder
         self._clock = clock
         self._wake = wake

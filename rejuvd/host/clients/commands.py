@@ -1,7 +1,6 @@
 """Runs the operator's commands: without a shell, with a time-out, and with bounded output."""
 
 import errno
-import hashlib
 import os
 import select
 import shutil
@@ -20,6 +19,7 @@ from rejuvd.config.faults import quoted, without_urls
 from rejuvd.config.paths import find_program
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import format_duration
+from rejuvd.digests import sha256
 from rejuvd.host.clients import command_output, transient_units
 from rejuvd.host.clients.command_output import Output
 from rejuvd.host.clients.procfs import Process, is_alive, look_up
@@ -295,7 +295,7 @@ def _home() -> str:
 
 def _label(token: str) -> str:
     """Returns the name of the note of the command that has this token, with which its unit's name begins."""
-    return "rejuvd-command-" + hashlib.sha256(token.encode()).hexdigest()[:16]
+    return "rejuvd-command-" + sha256(token.encode())[:16]
 
 
 @contextmanager

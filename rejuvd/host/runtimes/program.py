@@ -5,7 +5,6 @@ counts by its size and the bytes at both its ends, where an executable has its b
 date does not count, since some services are copied or built at every start.
 """
 
-import hashlib
 import os
 import re
 import time
@@ -14,6 +13,7 @@ from contextlib import suppress
 from itertools import islice, pairwise
 
 from rejuvd.config.printable import printable
+from rejuvd.digests import sha256
 from rejuvd.host.errors import HostError
 from rejuvd.host.runtimes.launch import Launch
 from rejuvd.host.runtimes.process_files import open_file_of, resolve_path_of
@@ -41,7 +41,7 @@ def fingerprint(launch: Launch, started: float) -> str:
         os.readlink(f"/proc/{pid}/cwd")  # a process that has ended meanwhile would seem to have no code
     except OSError:
         return ""
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
+    return sha256(b"\0".join(parts))[:12]
 
 
 def description(launch: Launch) -> str:
