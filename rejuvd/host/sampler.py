@@ -13,6 +13,7 @@ from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Listing
 from rejuvd.host.clients.engine_watch import Engines, Snapshot, Wanted
 from rejuvd.host.clients.pattern_searches import PatternSearches
+from rejuvd.host.clients.unit_watch import UnitWatch
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.match import first_few
@@ -45,7 +46,8 @@ class Sampler:
         self._searches = PatternSearches()
         self._engines = Engines(wake)
         self._versions = Versions()
-        self._finder = Finder({}, ())
+        self._units = UnitWatch()
+        self._finder = Finder({}, (), self._units)
         self._sets: Mapping[str, Component] = {}
         self._snapshots: Mapping[Path | None, Snapshot] | None = None  # from a listing, for the look that follows it
         self._listings: Mapping[str, Listing] = {}
@@ -61,7 +63,9 @@ class Sampler:
     def seek(self, components: Mapping[str, Component]) -> None:
         """Lists those of these components that are sets from now on."""
         self._sets = {name: component for name, component in components.items() if component.is_set}
-        self._finder = Finder(self._sets, [component for component in components.values() if not component.is_set])
+        others = [component for component in components.values() if not component.is_set]
+        self._finder = Finder(self._sets, others, self._units)
+        self._units.close()  # so that a reload reads every unit again, and leaves the bus if it names none
         watched = [driver.component for driver in self._drivers.values()]
         self._engines.watch(_containers_among([*components.values(), *watched]))
         self._snapshots = None
@@ -101,7 +105,7 @@ class Sampler:
         scan = HostScan(
             self._clock, sample, known_lives, restarted, polls, self._hooks, count, self._searches, self._engines
         )
-        scan.snapshots, scan.listings = snapshots, self._listings
+        scan.snapshots, scan.listings, scan.units = snapshots, self._listings, self._units
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
         self._versions.begin_look()

@@ -18,6 +18,7 @@ from rejuvd.host.clients.command_lines import CommandLines
 from rejuvd.host.clients.engine_watch import Engines, Snapshot
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.clients.procfs import Entry, Process, ProcessTable
+from rejuvd.host.clients.unit_watch import UnitWatch
 from rejuvd.host.clock import Clock
 
 
@@ -64,6 +65,7 @@ class HostScan:
     components: int  # how many there are, since they share the allowance for costly readings
     searches: PatternSearches  # kept from one look to the next
     engines: Engines  # likewise
+    units: UnitWatch = field(default_factory=UnitWatch)  # likewise
     snapshots: Mapping[Path | None, Snapshot] = field(default_factory=dict)  # by engine
     listings: Mapping[str, Listing] = field(default_factory=dict)  # by set
     table: ProcessTable = field(default_factory=ProcessTable)

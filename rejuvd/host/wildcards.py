@@ -1,15 +1,16 @@
 """Finds the units and the containers that run, for each set whose wildcard they match."""
 
 import re
+import time
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from rejuvd.config.components import Component
 from rejuvd.config.wildcards import Instance, matched
 from rejuvd.core.messages.samples import Listing
-from rejuvd.host.clients import systemd
 from rejuvd.host.clients.containers import Container
 from rejuvd.host.clients.engine_watch import Snapshot
+from rejuvd.host.clients.unit_watch import UnitWatch
 from rejuvd.host.errors import HostError
 
 _BEING_REPLACED = re.compile("[0-9a-f]{12}_")  # begins the name that compose gives a container for a moment
@@ -18,7 +19,8 @@ _BEING_REPLACED = re.compile("[0-9a-f]{12}_")  # begins the name that compose gi
 class Finder:
     """Lists the sets. What several entries would find belongs to the one that names it outright, or most closely."""
 
-    def __init__(self, sets: Mapping[str, Component], others: Iterable[Component]) -> None:
+    def __init__(self, sets: Mapping[str, Component], others: Iterable[Component], watch: UnitWatch) -> None:
+        self._watch = watch
         self._sets = dict(sorted(sets.items(), key=lambda entry: -len(entry[1].pattern)))
         self._named = {(component.engine, component.locator) for component in others}
         self._unit_patterns = [component.unit for component in sets.values() if component.unit]
@@ -29,7 +31,10 @@ class Finder:
         """Returns what runs, by set. Without `ask_systemd`, the units are as they were when it was last asked."""
         if self._unit_patterns and (ask_systemd or self._units is None):
             try:
-                self._units, self._systemd_error = systemd.running_services(self._unit_patterns), ""
+                self._units, self._systemd_error = (
+                    self._watch.running_services(self._unit_patterns, time.monotonic()),
+                    "",
+                )
             except HostError as failure:
                 self._units, self._systemd_error = (), str(failure)
         taken, listings = set(self._named), {}

@@ -6,7 +6,8 @@ import sys
 from tests.support.container import PYTHON, Container
 
 LIBRARIES = next(path for path in sys.path if path.endswith("site-packages"))
-REJUVD = f"env PYTHONPATH=/checkout:/libraries PYTHONDONTWRITEBYTECODE=1 {PYTHON} -m rejuvd"
+WITH_THE_CHECKOUT = f"env PYTHONPATH=/checkout:/libraries PYTHONDONTWRITEBYTECODE=1 {PYTHON}"
+REJUVD = f"{WITH_THE_CHECKOUT} -m rejuvd"
 
 
 class WithLibraries(Container):

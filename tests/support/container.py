@@ -88,6 +88,15 @@ class Container:
         return next((child for child in psutil.Process(self._nspawn.pid).children() if child.name() == "systemd"), None)
 
     def sh(self, script, check=True):
+        with self.spawn(script, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as shell:
+            try:
+                output, errors = shell.communicate(timeout=200)
+            finally:
+                shell.kill()
+        assert shell.returncode == 0 or not check, output + errors
+        return (output + (errors if shell.returncode else "")).strip()
+
+    def spawn(self, script, **streams):
         """Runs inside, or not at all: nsenter fails if the container has gone."""
         assert self.init.is_running()
         assert os.readlink(f"/proc/{self.init.pid}/ns/pid") != os.readlink("/proc/self/ns/pid")
@@ -99,9 +108,7 @@ class Container:
             "PIP_COMPILE": "0",  # compiling all of SciPy and matplotlib would be most of each install
         }
         command = [self._nsenter, "-t", str(self.init.pid), "-a", "sh", "-ec", script]
-        done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200, check=False)
-        assert done.returncode == 0 or not check, done.stdout + done.stderr
-        return (done.stdout + (done.stderr if done.returncode else "")).strip()
+        return subprocess.Popen(command, text=True, env=environment, **streams)
 
     def stock_wheels(self):
         """All that the installer's pip needs, since the container has no network."""

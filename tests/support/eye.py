@@ -13,6 +13,9 @@ class Eye:
         self.sampler.watch(settings_of({"components": components}).components)
 
     def look(self, name="it"):
+        return self.look_at_all()[name]
+
+    def look_at_all(self):
         statuses = self.sampler.look(self.known, sample=True)
         self.known = {component: status.life for component, status in statuses.items() if status.life}
-        return statuses[name]
+        return statuses

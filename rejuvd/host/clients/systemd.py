@@ -16,12 +16,14 @@ _TIMEOUT = 5.0
 # The units that are stopped or restarted with one: the other ends of Requires=, Requisite=, BindsTo=, PartOf= and
 # StopPropagatedFrom=.
 _FOLLOWERS = ("RequiredBy", "RequisiteOf", "BoundBy", "ConsistsOf", "PropagatesStopTo")
+_LEADERS = ("Requires", "Requisite", "BindsTo", "PartOf", "StopPropagatedFrom")
+RUNNING = ("active", "activating", "reloading")
 _QUIET_LEVELS = ("0", "1", "2", "3", "4", "5")  # up to notice. systemd logs a start and a stop at info
 _PROPERTIES = (
     "Id,LoadState,ActiveState,SubState,InvocationID,MainPID,ControlGroup,Job,Result,MemoryMax,NRestarts,"
     "ActiveEnterTimestampMonotonic,ActiveExitTimestampMonotonic,ExecMainStartTimestampMonotonic,"
     "ExecMainExitTimestampMonotonic,ExecMainCode,ExecMainStatus,OOMPolicy,LogLevelMax,"
-    f"StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS)}"
+    f"StartLimitBurst,StartLimitIntervalUSec,{','.join(_FOLLOWERS + _LEADERS)}"
 )
 _MESSAGES = {
     "7d4958e842da4a758f6c1cdc7b36dcc5": "start",  # "Starting"
@@ -68,6 +70,7 @@ class Unit(NamedTuple):
     is_quiet: bool = False  # its LogLevelMax keeps its starts and stops out of the journal
     main_end: End | None = None
     oom_policy: str = ""
+    leaders: frozenset[str] = frozenset()  # the units of which it is a follower
 
     @property
     def is_down(self) -> bool:
@@ -110,7 +113,7 @@ def show(names: Sequence[str]) -> dict[str, Unit]:
 
 def running_services(patterns: Sequence[str]) -> list[str]:
     """Returns the services that run or are starting, and whose names match any of these patterns."""
-    options = ("--type=service", "--state=active,activating,reloading", "--plain", "--full", "--no-legend")
+    options = ("--type=service", f"--state={','.join(RUNNING)}", "--plain", "--full", "--no-legend")
     return [line.split()[0] for line in ask("systemctl", "list-units", *options, "--", *patterns).splitlines() if line]
 
 
@@ -149,6 +152,7 @@ def _unit(name: str, values: Mapping[str, str]) -> Unit:
         main_ended=number("ExecMainExitTimestampMonotonic") / 1e6,
         main_end=End(number("ExecMainStatus"), code != os.CLD_EXITED) if code else None,
         oom_policy=values.get("OOMPolicy", ""),
+        leaders=frozenset(name for key in _LEADERS for name in unit_names(values.get(key, ""))),
     )
 
 

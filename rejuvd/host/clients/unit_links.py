@@ -1,11 +1,14 @@
 """Which units systemd restarts with another, because they have `Requires=`, `BindsTo=` or `PartOf=` on it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TypeAlias
 
 from rejuvd.host.clients.systemd import Unit, show
 
+Show: TypeAlias = Callable[[Sequence[str]], Mapping[str, Unit]]
 
-def restarted_with(units: Collection[Unit]) -> dict[str, list[str]]:
+
+def restarted_with(units: Collection[Unit], show: Show = show) -> dict[str, list[str]]:
     """Returns, for each of these units that has any, the running units that systemd would restart with it.
 
     A restart is passed on from one unit to the next, also through targets and through units that do not run. Raises
@@ -27,7 +30,7 @@ def restarted_with(units: Collection[Unit]) -> dict[str, list[str]]:
     return followers
 
 
-def components_restarted_with(units: Mapping[str, Unit]) -> dict[str, tuple[str, ...]]:
+def components_restarted_with(units: Mapping[str, Unit], show: Show = show) -> dict[str, tuple[str, ...]]:
     """Returns, for each component that has any, the others that systemd would restart with it, given each one's unit.
 
     Two components that name one unit go down together too.
@@ -37,7 +40,7 @@ def components_restarted_with(units: Mapping[str, Unit]) -> dict[str, tuple[str,
     components_of: dict[str, list[str]] = {}
     for name, unit in units.items():
         components_of.setdefault(unit.name, []).append(name)
-    followers = restarted_with(units.values())
+    followers = restarted_with(units.values(), show)
     others = {}
     for name, unit in units.items():
         going_down = (unit.name, *followers.get(unit.name, ()))

@@ -11,7 +11,6 @@ from rejuvd.core.messages.samples import ComponentStatus, Condition, Exit
 from rejuvd.host.clients import systemd
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.procfs import Process, is_hidden, is_running
-from rejuvd.host.clients.unit_links import components_restarted_with
 from rejuvd.host.drivers import exits
 from rejuvd.host.drivers.base import Driver
 from rejuvd.host.drivers.followed import FollowedProcesses
@@ -30,7 +29,7 @@ class UnitDriver(Driver):
         self._unit_name = component.unit
         self._history = UnitHistory()
         self._followed = FollowedProcesses()
-        self._unit: systemd.Unit | None = None  # as systemd has just shown it
+        self._unit: systemd.Unit | None = None  # as it is at this look
         self._before: systemd.Unit | None = None  # as it was when it was last seen to be up
         self._main: Process | None = None  # at the last sample
         self._ends_at_a_kill = False  # whether systemd stops it when the kernel kills any process of it
@@ -40,10 +39,10 @@ class UnitDriver(Driver):
 
     @classmethod
     def read_ahead(cls, drivers: Sequence[Self], scan: HostScan) -> None:
-        """Runs `systemctl show` once for all units, and `journalctl` once for those that have changed."""
+        """Runs `systemctl show` once, and `journalctl` once, for all the units that have changed."""
         try:
-            units, error = systemd.show(sorted({driver._unit_name for driver in drivers})), ""
-            takes_down = components_restarted_with({driver.name: units[driver._unit_name] for driver in drivers})
+            units, error = scan.units.units({driver._unit_name for driver in drivers}, scan.table, scan.monotonic), ""
+            takes_down = scan.units.takes_down({driver.name: units[driver._unit_name] for driver in drivers})
         except HostError as failure:
             units, error, takes_down = {}, str(failure), {}
         changed = set()

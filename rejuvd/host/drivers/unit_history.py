@@ -15,7 +15,8 @@ class UnitHistory:
 
     def __init__(self) -> None:
         self._last: Unit | None = None
-        self._looked = 0.0  # when the unit was last looked at
+        self._looked = 0.0  # when the unit's properties were last read
+        self._at_rest: ComponentStatus | None = None  # its status for as long as it is not read again
         self._starts: dict[str, float] = {}  # when each invocation started
         self._asked_to_stop: dict[str, None] = {}  # the invocations that someone stopped, oldest first
         self._counted: dict[str, None] = {}  # the invocations whose crash has been reported, oldest first
@@ -33,6 +34,9 @@ class UnitHistory:
 
     def status(self, unit: Unit, known: str | None, records: Sequence[Record], now: float) -> ComponentStatus:
         """Returns the unit's status, with its crashes since the last look. `started` is by the monotonic clock."""
+        if self._at_rest and unit is self._last and known == self._at_rest.life:
+            return self._at_rest
+        self._at_rest = None
         if unit.load != "loaded" and unit.active == "inactive":
             self._last = unit
             if unit.load == "masked":
@@ -43,12 +47,16 @@ class UnitHistory:
         )
         if unit.invocation and unit.active == "active":
             self._starts.setdefault(unit.invocation, unit.entered)
-        self._last, self._looked = unit, now
+        if unit is not self._last:  # or else a crash that has yet to show would seem to be from before this look
+            self._last, self._looked = unit, now
         for remembered in (self._starts, self._asked_to_stop, self._counted):
             while len(remembered) > _REMEMBERED:
                 del remembered[next(iter(remembered))]
         status = self._present(unit, known)
-        return status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
+        status = status._replace(crashes=crashes, refusal=status.refusal or self._start_limit(unit, now))
+        if known and known == status.life and not crashes and not status.refusal:
+            self._at_rest = status
+        return status
 
     def _present(self, unit: Unit, known: str | None) -> ComponentStatus:
         """Returns the status that the unit's present state shows."""
