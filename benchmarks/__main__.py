@@ -6,7 +6,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAMES = (
-    *("services", "weight", "ageing", "requests", "leaks", "traces", "fleet"),
+    *("services", "weight", "large", "ageing", "requests", "leaks", "traces", "fleet"),
     *("forecasts", "fitting", "learning", "replay", "missions", "trees", "resilience"),
 )
 

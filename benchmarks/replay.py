@@ -45,16 +45,22 @@ def replay(folder, title, source=CHECKOUT):
     return took
 
 
-def beside_the_baseline(folder, month):
+def baseline_in(folder):
+    """Returns a new folder with the baseline's package in it. If this checkout lacks that, it says so."""
     archive = subprocess.run(["git", "archive", BASELINE, "rejuvd"], cwd=CHECKOUT, capture_output=True, check=False)
     if archive.returncode:
         print(f"  The baseline is left out: this checkout has no revision {BASELINE}.")
-        return
+        return None
     source = folder / "baseline"
     source.mkdir()
     subprocess.run(["tar", "-x"], cwd=source, input=archive.stdout, check=True)
-    ratio = replay(folder, f"30 days, by {BASELINE}", source) / month
-    print(f"  A month takes {ratio:.1f} times less than by {BASELINE} {verdict(ratio >= 6, '6')}")
+    return source
+
+
+def beside_the_baseline(folder, month):
+    if source := baseline_in(folder):
+        ratio = replay(folder, f"30 days, by {BASELINE}", source) / month
+        print(f"  A month takes {ratio:.1f} times less than by {BASELINE} {verdict(ratio >= 6, '6')}")
 
 
 def main():
