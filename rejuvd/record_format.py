@@ -6,13 +6,13 @@ list says what the attribute is now called, and never loads as a default.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from pydantic import TypeAdapter, ValidationError
+from rejuvd.json_values import MismatchError, checked
 
 T = TypeVar("T")
 
@@ -110,7 +110,7 @@ class RecordFormat:
         return stored
 
     def _load_value(self, hint: Any, stored: Any) -> Any:
-        """Loads the records in a value by their layouts, and leaves all that is not a record to pydantic."""
+        """Loads the records in a value by their layouts, and leaves all that is not a record to `checked`."""
         if hint in self._layouts:
             return self.load(hint, stored)
         if not _records_in(hint):
@@ -137,15 +137,11 @@ def _records_in(hint: Any) -> Sequence[type]:
     return [kind for argument in get_args(hint) for kind in _records_in(argument)]
 
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
 def _validated(hint: Any, stored: Any) -> Any:
     try:
-        return _adapter(hint).validate_python(stored)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise RecordError(": ".join([*map(str, first["loc"]), first["msg"]])) from None
+        return checked(hint, stored)
+    except MismatchError as error:
+        raise RecordError(str(error)) from None
 
 
 @contextmanager

@@ -40,7 +40,7 @@ def test_each_registry_has_just_the_kinds_that_the_settings_accept():
     assert set(BLOCKERS) == set(BlockerConfig.exactly_one_of)
     assert set(DRAINERS) == set(SWITCHES) == set(Drain.exactly_one_of)
     assert set(POLICIES) == set(PolicyConfig.exactly_one_of)
-    assert set(REMEDIES) == set(remedies.KINDS) >= {System.model_construct(action=action).remedy for action in Action}
+    assert set(REMEDIES) == set(remedies.KINDS) >= {System(action=action).remedy for action in Action}
     assert len({drainer.note_key for drainer in DRAINERS.values()}) == len(DRAINERS)
 
     queried = {"unit": "a", "promql": {"url": "http://127.0.0.1:1", "cpu": "up"}}
@@ -99,13 +99,11 @@ class NewlyMeasured(Component):
 
 
 def with_component(settings, name, **fields):
-    return replace(
-        settings, components=settings.components | {name: settings.components[name].model_copy(update=fields)}
-    )
+    return replace(settings, components=settings.components | {name: settings.components[name].replace(**fields)})
 
 
 def with_system(settings, name, **fields):
-    return replace(settings, systems=settings.systems | {name: settings.systems[name].model_copy(update=fields)})
+    return replace(settings, systems=settings.systems | {name: settings.systems[name].replace(**fields)})
 
 
 @pytest.fixture
@@ -138,44 +136,44 @@ def test_a_component_of_an_unknown_kind_is_unknown_and_its_restart_fails(take):
 
 def test_an_unknown_signal_source_gives_no_value():
     sampler = Sampler(Clock())
-    sampler.watch({"box": NewlyMeasured.model_construct(host=True)})
+    sampler.watch({"box": NewlyMeasured(host=True)})
     status = sampler.look({}, sample=True)["box"]
     assert (status.condition, status.usage, "no signal source" in status.detail) == (Condition.UP, None, True)
 
 
 def test_a_signal_of_an_unknown_kind_is_an_error_and_no_figure():
-    (reader,) = readers_for({"odd": NewSignal.model_construct()})
+    (reader,) = readers_for({"odd": NewSignal()})
     with pytest.raises(HostError, match="of the kind novel"):
         reader.read(None, None)
 
 
 @pytest.mark.parametrize("step", [Step.HEALTH, Step.HALTED])
 def test_an_unknown_health_check_fails(take, step):
-    result, detail = take(step, with_component(PAIR, "a", health=NewHealth.model_construct(timeout=0.01)))
+    result, detail = take(step, with_component(PAIR, "a", health=NewHealth(timeout=0.01)))
     assert (result, "no health check of the kind novel" in detail) == (Result.FAILED, True)
 
 
 def test_an_unknown_blocker_blocks(take):
-    settings = with_system(PAIR, "s", blocked_by=(NewBlocker.model_construct(),))
+    settings = with_system(PAIR, "s", blocked_by=(NewBlocker(),))
     assert take(Step.CHECK, PAIR)[0] is Result.DONE
     assert take(Step.CHECK, settings) == (Result.BLOCKED, "a is blocked: rejuvd has no blocker of the kind novel")
 
 
 def test_an_unknown_drain_blocks_and_never_counts_as_drained(take):
-    settings = with_component(PAIR, "a", drain=NewDrain.model_construct())
+    settings = with_component(PAIR, "a", drain=NewDrain())
     results = [take(step, settings, undo="{}")[0] for step in (Step.CHECK, Step.DRAIN, Step.RECHECK)]
     assert results == [Result.BLOCKED, Result.FAILED, Result.BLOCKED]
 
 
 def test_an_undo_note_of_an_unknown_kind_fails_the_restore(take):
-    settings = with_component(PAIR, "a", drain=Drain.model_construct(command=("true",), undo=("true",)))
+    settings = with_component(PAIR, "a", drain=Drain(command=("true",), undo=("true",)))
     result, detail = take(Step.RESTORE, settings, undo='{"novel": "a file", "timeout": 30}')
     assert (result, "does not have" in detail) == (Result.FAILED, True)
 
 
 @pytest.mark.parametrize(
     ("drain", "cause"),
-    [(NewDrain.model_construct(), "no traffic switch of the kind novel"), (None, "b has neither promote nor")],
+    [(NewDrain(), "no traffic switch of the kind novel"), (None, "b has neither promote nor")],
 )
 def test_without_a_known_switch_the_promotion_fails_and_the_old_member_serves_on(take, tmp_path, drain, cause):
     settings = with_component(with_component(PAIR, "b", drain=drain), "a", promote=("touch", "a-serves"))
@@ -198,7 +196,7 @@ def test_an_unknown_remedy_holds_the_rejuvenation_and_is_never_taken_for_a_resta
 
 def test_an_unknown_policy_sets_no_deadline_and_raises_an_alert():
     world = World(units("web"))
-    world.settings = with_system(world.settings, "web", policy=NewPolicy.model_construct())
+    world.settings = with_system(world.settings, "web", policy=NewPolicy())
     world.step()
     world.run(30 * DAY)
     assert (world.deadline("web"), world.system("web")["alerts"], world.restarts) == (None, ["no_forecast"], [])

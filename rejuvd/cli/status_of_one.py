@@ -1,4 +1,4 @@
-"""Narrows the daemon's status to one system, set, member or component. It must load neither NumPy nor pydantic."""
+"""Narrows the daemon's status to one system, set, member or component. It must load neither NumPy nor PyYAML."""
 
 from typing import Any
 

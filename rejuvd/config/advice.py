@@ -39,7 +39,7 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
             for below, command in () if component.is_set else component.commands.items():
                 yield from _command_warnings(settings, (*key, *below), command)
     for name, system in settings.systems.items():
-        is_implied = (name in settings.components or name in settings.sets) and len(system.model_fields_set) <= 1
+        is_implied = (name in settings.components or name in settings.sets) and len(system.given()) <= 1
         key = ("components" if is_implied else "systems", name)
         yield from ((key, message) for message in _system_warnings(settings, name, periods[name]))
         yield from _list_warnings(settings, key, system)
@@ -49,7 +49,7 @@ def warnings_about(settings: Settings, periods: Mapping[str, float | None]) -> I
 
 def _list_warnings(settings: Settings, key: Key, system: System) -> Iterator[Problem]:
     """Yields the warnings about a system's windows, blockers and receivers."""
-    if "windows" in system.model_fields_set and not system.windows:
+    if system.gives("windows") and not system.windows:
         yield (*key, "windows"), "is empty, which means at any time. To stop restarts, use `rejuvd pause`."
     for index, blocker in enumerate(system.blocked_by):
         yield from _ca_warnings((*key, "blocked_by", index), blocker)
@@ -135,7 +135,7 @@ def _command_warnings(settings: Settings, key: Key, command: Sequence[str]) -> I
 
 def _system_warnings(settings: Settings, name: str, period: float | None) -> Iterator[str]:
     system = settings.systems[name]
-    if "windows" not in system.model_fields_set and any(settings.may_renew(None, member) for member in system.members):
+    if not system.gives("windows") and any(settings.may_renew(None, member) for member in system.members):
         yield "has no windows, so it can be restarted at any hour."
     if may_give_up(system.fails_when):
         yield (

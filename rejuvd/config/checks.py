@@ -7,9 +7,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, ValidationInfo
-
 from rejuvd.config import spellings
+from rejuvd.config.reading import Place, Reader
 from rejuvd.config.section import Dependent, Problem, Section
 from rejuvd.config.tls import UrlSection, only_beside
 from rejuvd.config.values import (
@@ -61,11 +60,11 @@ class OnTimeout(StrEnum):
     RESTART = "restart"
 
 
-def _balancer(value: Any, info: ValidationInfo) -> Path | Address:
+def _balancer(value: Any, place: Place) -> Path | Address:
     """Reads one of HAProxy's runtime sockets: an address if it has a colon and no slash, and otherwise a path."""
     if isinstance(value, str) and "/" not in value and ":" in value:
         return parse_address(value)
-    return path_value(value, info)
+    return path_value(value, place)
 
 
 def upstream_address(text: str) -> str:
@@ -79,10 +78,10 @@ def upstream_address(text: str) -> str:
         raise ValueError("an address as in nginx's upstream, such as 127.0.0.1:8081 or unix:/run/app.sock") from None
 
 
-def _server(value: Any, info: ValidationInfo) -> str:
-    """Reads a server as its balancer names it. A faulty `nginx` is missing from what has been read so far."""
+def _server(value: Any, place: Place) -> str:
+    """Reads a server as its balancer names it."""
     text = value.strip() if isinstance(value, str) else ""
-    if "nginx" not in info.data or info.data["nginx"]:
+    if "nginx" in place.keys:
         return upstream_address(text)
     if not re.fullmatch(_HAPROXY_SERVER, text):
         raise ValueError("BACKEND/SERVER as HAProxy names them, such as app/web1")
@@ -99,11 +98,11 @@ class Drain(Section):
         Dependent("pidfile", "nginx", "is nginx's PID file, so it needs nginx."),
     )
 
-    haproxy: Many[Annotated[Path | Address, PlainValidator(_balancer)]] = ()
+    haproxy: Many[Annotated[Path | Address, Reader(_balancer)]] = ()
     """One or more of HAProxy's runtime sockets at level admin, each a path or a host and port."""
     nginx: FilePath | None = None
     """The file of nginx's configuration that has its server line. rejuvd edits it."""
-    server: Annotated[str, PlainValidator(_server)] | None = None
+    server: Annotated[str, Reader(_server)] | None = None
     """For HAProxy, BACKEND/SERVER. For nginx, the address in its server line."""
     pidfile: FilePath = Path("/run/nginx.pid")
     """The PID file of nginx's master process."""

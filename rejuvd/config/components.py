@@ -1,10 +1,9 @@
 """The `components:` section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Any, Generic, TypeVar
-
-from pydantic import Field
 
 from rejuvd.config import spellings, wildcards
 from rejuvd.config.checks import Drain, Health
@@ -12,6 +11,7 @@ from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.models import with_lower_levels
 from rejuvd.config.quantities import MINUTE
 from rejuvd.config.queries import Queries
+from rejuvd.config.reading import read_as
 from rejuvd.config.remedies import RELOAD, RESTART, RemedyValue, problems_with_ladder
 from rejuvd.config.section import Dependent, Problem, Section, refuse, requiring
 from rejuvd.config.signals import BUILT_IN, MAX_SIGNALS, Rule, Signal, SignalName, Unit
@@ -91,12 +91,13 @@ class Levels(Section):
     """How long a new level must last to count."""
 
 
-DEFAULT_LEVELS = Levels.model_validate(
+DEFAULT_LEVELS = read_as(
+    Levels,
     {
         "cpu": {"med": "40%", "high": "75%"},
         "memory": {"med": "50%", "high": "80%"},
         "disk": {"med": "10MB/s", "high": "50MB/s"},
-    }
+    },
 )
 
 
@@ -185,9 +186,7 @@ class Component(Section):
     """How to take it out of service before a restart."""
     leaks: Annotated[Leaks, spellings.FLAG] = Leaks()
     """What is followed for leaks, or off."""
-    signals: Annotated[dict[SignalName, Signal], spellings.Spelling({"maxProperties": MAX_SIGNALS})] = Field(
-        default_factory=dict
-    )
+    signals: Annotated[Mapping[SignalName, Signal], spellings.Spelling({"maxProperties": MAX_SIGNALS})] = {}
     """Figures of its own to follow, by name."""
     restart_when: Many[Rule] = ()
     """Plain rules: restart it when a signal stays above a figure."""
@@ -284,7 +283,7 @@ class Component(Section):
     def has_rule_on(self, signal: str) -> bool:
         return any(rule.signal == signal for rule in self.restart_when)
 
-    @property
+    @cached_property
     def kind(self) -> str:
         """Returns the kind of driver that finds the component."""
         if self.promql and self.promql.started:
@@ -301,7 +300,7 @@ class Component(Section):
         """Returns the name of its unit or its container, with any wildcard, or "" if it is neither."""
         return self.unit or self.container or ""
 
-    @property
+    @cached_property
     def locator(self) -> str:
         """Returns how the component is found, as stored text. Under another locator, a name is another component."""
         if self.host:
@@ -320,7 +319,7 @@ class Component(Section):
             kinds += ["disk_space"] if self.leaks.disk_space else []
         return kinds + (["prometheus"] if self.promql else [])
 
-    @property
+    @cached_property
     def restartable(self) -> bool:
         return self.restart is not None or any(getattr(self, key) for key in _RESTARTED_BY_THEIR_DRIVER)
 

@@ -5,16 +5,15 @@ They are merged in before anything is checked, so a fault that a default causes 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, get_args
-
-from pydantic import PlainValidator, ValidationError, ValidationInfo
+from typing import Annotated, Any, ClassVar, get_args, get_origin
 
 from rejuvd.config import wildcards
 from rejuvd.config.components import LOCATORS, Component
 from rejuvd.config.document import MAX_NODES, Document, Node, mapping_of
 from rejuvd.config.faults import ConfigError
 from rejuvd.config.includes import EMPTY
-from rejuvd.config.section import Section, problems_in, refuse
+from rejuvd.config.reading import Place, Reader, read_as
+from rejuvd.config.section import RefusedError, Section, fields_of, refuse
 from rejuvd.config.systems import System
 from rejuvd.config.trees import names_in
 
@@ -28,15 +27,15 @@ class SomeKeysOf:
     def __init__(self, section: type[Section]) -> None:
         self.section = section
 
-    def check(self, value: Any, info: ValidationInfo) -> dict[str, Any]:
+    def check(self, value: Any, place: Place) -> dict[str, Any]:
         """Checks each key and its value by itself. What they amount to together shows where they are used."""
         if not isinstance(value, dict):
             raise ValueError("a mapping of keys")
         problems = [((key,), "cannot have a default.") for key in value if key in NEVER_A_DEFAULT]
         try:
-            self.section.model_validate(wildcards.filled(value, wildcards.EXAMPLE), context=info.context)
-        except ValidationError as error:
-            refuse([*problems, *(each for each in problems_in(error) if each[1].startswith(_ABOUT_ONE_VALUE))])
+            read_as(self.section, wildcards.filled(value, wildcards.EXAMPLE), context=place.context)
+        except RefusedError as error:
+            refuse([*problems, *(each for each in error.problems if each[1].startswith(_ABOUT_ONE_VALUE))])
         refuse([*problems])
         return value
 
@@ -52,9 +51,9 @@ class Defaults(Section):
         "system": ("systems", System),
     }
 
-    component: Annotated[dict[str, Any], PlainValidator(_OF_A_COMPONENT.check), _OF_A_COMPONENT] | None = None
+    component: Annotated[dict[str, Any], Reader(_OF_A_COMPONENT.check), _OF_A_COMPONENT] | None = None
     """Keys for every component that does not give them."""
-    system: Annotated[dict[str, Any], PlainValidator(_OF_A_SYSTEM.check), _OF_A_SYSTEM] | None = None
+    system: Annotated[dict[str, Any], Reader(_OF_A_SYSTEM.check), _OF_A_SYSTEM] | None = None
     """Keys for every system that does not give them, and for each component that is a system of its own."""
 
 
@@ -112,9 +111,11 @@ def _merged(own: Node, default: Node, section: type[Section] | None) -> Node:
 
 def _section_under(section: type[Section] | None, key: str) -> type[Section] | None:
     """Returns the section that a key holds, if that is one mapping and no list of them."""
-    annotation = section.model_fields[key].annotation if section and key in section.model_fields else None
+    annotation = fields_of(section)[key].hint if section and key in fields_of(section) else None
+    annotation = get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
     kinds = (annotation, *get_args(annotation)) if type(None) in get_args(annotation) else (annotation,)
-    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
+    classes = (get_origin(kind) or kind for kind in kinds)
+    return next((kind for kind in classes if isinstance(kind, type) and issubclass(kind, Section)), None)
 
 
 def _suits(section: type[Section] | None, key: str, own: dict[str, Any], default: dict[str, Any]) -> bool:
@@ -133,5 +134,5 @@ def _is_whole(section: type[Section] | None, default: Node) -> bool:
     if section is None or not isinstance(default.value, dict):
         return True
     given = section.prepare(default.value)
-    required = (key for key, field in section.model_fields.items() if field.is_required())
+    required = (key for key, field in fields_of(section).items() if field.is_required)
     return all(key in given for key in required) and not any((*section.broken_rules(given), *section.check_keys(given)))

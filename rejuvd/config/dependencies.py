@@ -49,4 +49,4 @@ def with_dependencies(system: System, components: Mapping[str, Component]) -> Sy
         return system
     tree = ruled(system.fails_when)
     rules = tuple(Dependency(trigger, tuple(names)) for trigger, names in dependents.items())
-    return system.with_tree(Ruled(tree.tree, rules, tree.sequences))
+    return system.replace(fails_when=Ruled(tree.tree, rules, tree.sequences))

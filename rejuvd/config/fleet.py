@@ -62,7 +62,7 @@ class Fleet(Section):
     """This host's name, which must be unique in the fleet. Default: the machine's."""
     lease: _Lease = 30.0
     """How long after its last word a host counts as silent."""
-    groups: dict[Name, Group] = {}  # noqa: RUF012  pydantic copies a default
+    groups: Mapping[Name, Group] = {}
     """Limits on how many members may be down at once, by name."""
     tls: Tls | None = None
     """Certificates for etcd. Default: the system's authorities."""

@@ -15,7 +15,8 @@ from rejuvd.config.fleet import problems_with as problems_with_hosts
 from rejuvd.config.includes import EMPTY, has_a_wildcard, with_includes
 from rejuvd.config.missions import MissionEntry
 from rejuvd.config.models import ModelValue
-from rejuvd.config.section import Context, Problem, Section, requiring, validated
+from rejuvd.config.reading import Context, validated
+from rejuvd.config.section import Problem, Section, requiring
 from rejuvd.config.settings import ComponentSet, Daemon, Settings
 from rejuvd.config.systems import Action, System
 from rejuvd.config.values import FilePath, Many, Name
@@ -34,13 +35,13 @@ class WholeFile(Section):
     """Keys for every component and every system that does not give them."""
     daemon: Daemon = Daemon()
     """The daemon's own settings."""
-    models: dict[Name, ModelValue] = {}  # noqa: RUF012  pydantic copies a default
+    models: Mapping[Name, ModelValue] = {}
     """Weibull lifetimes by name, each the same at every level or with a law for each."""
-    components: dict[Name, Component]
+    components: Mapping[Name, Component]
     """What runs and can be restarted, by name: systemd units, process trees, the host."""
-    systems: dict[Name, System] = {}  # noqa: RUF012
+    systems: Mapping[Name, System] = {}
     """Fault trees over components, each with a policy. A component in none is a system of its own name."""
-    missions: dict[Name, MissionEntry] = {}  # noqa: RUF012
+    missions: Mapping[Name, MissionEntry] = {}
     """Pools of modules that are regrouped as they fail and time runs out, by name."""
     fleet: Fleet | None = None
     """Coordination with other hosts, through etcd."""
@@ -144,10 +145,10 @@ def settings_from(document: Document) -> Settings:
     file = validated(document, WholeFile, context)
 
     in_a_system = {name for system in file.systems.values() for name in system.members}
-    implied = {name: System.model_construct(fails_when=name) for name in file.components if name not in in_a_system}
+    implied = {name: System(fails_when=name) for name in file.components if name not in in_a_system}
     systems = {
         name: dependencies.with_dependencies(system, file.components)
-        for name, system in (file.systems | implied).items()
+        for name, system in {**file.systems, **implied}.items()
     }
     faults = [
         document.fault(("systems", name), why) for name, system in systems.items() if (why := _unsolvable(system))

@@ -3,8 +3,7 @@
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainValidator, ValidationInfo
-
+from rejuvd.config.reading import Place, Reader, read_as
 from rejuvd.config.section import Section, refuse
 from rejuvd.config.values import Flag, Rate, Scale, Shape
 from rejuvd.reliability import Weibull
@@ -99,18 +98,18 @@ class Given(NamedTuple):
     learn: bool
 
 
-def _given(value: Any, info: ValidationInfo) -> Given:
+def _given(value: Any, place: Place) -> Given:
     """Reads an entry of `models:`, which has one law, a law for each level, or only `learn`."""
     laws = {key: setting for key, setting in value.items() if key != "learn"} if isinstance(value, dict) else {}
-    learn = isinstance(value, dict) and Learning.model_validate({key: value[key] for key in value.keys() - laws}).learn
+    learn = isinstance(value, dict) and read_as(Learning, {key: value[key] for key in value.keys() - laws}).learn
     if not laws and not learn:
         raise ValueError("a shape and a scale, such as {shape: 2, scale: 30d}, or such a pair under low, med or high")
     if not laws:
         return Given(None, learn)
     if any(key.upper() in Level.__members__ or isinstance(setting, dict) for key, setting in laws.items()):
-        return Given(ByLevel.model_validate(laws, context=info.context).model(), learn)
-    law = Law.model_validate(laws, context=info.context).weibull()
+        return Given(read_as(ByLevel, laws, context=place.context).model(), learn)
+    law = read_as(Law, laws, context=place.context).weibull()
     return Given(Model(law, law, law), learn)
 
 
-ModelValue = Annotated[Given, PlainValidator(_given)]
+ModelValue = Annotated[Given, Reader(_given)]

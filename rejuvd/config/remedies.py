@@ -4,10 +4,9 @@ import shlex
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainValidator
-
 from rejuvd.config import spellings
 from rejuvd.config.faults import quoted
+from rejuvd.config.reading import Place, Reader
 from rejuvd.config.section import Problem, refuse
 from rejuvd.config.values import parse_command
 
@@ -40,7 +39,7 @@ def _signal(value: Any) -> str:
     return name
 
 
-def _remedy(value: Any) -> RemedyConfig:
+def _remedy(value: Any, _: Place) -> RemedyConfig:
     if isinstance(value, str) and value.strip().lower() in _BARE_KINDS:
         return RemedyConfig(value.strip().lower())
     if not isinstance(value, dict) or len(value) != 1 or not value.keys() <= {"worker", "reload", "command"}:
@@ -86,4 +85,4 @@ _SPELLING = spellings.Spelling(
         ]
     }
 )
-RemedyValue = Annotated[RemedyConfig, PlainValidator(_remedy), _SPELLING]
+RemedyValue = Annotated[RemedyConfig, Reader(_remedy), _SPELLING]

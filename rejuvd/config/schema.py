@@ -6,6 +6,7 @@ type. The schema accepts whatever the reader does, and `rejuvd check` has the la
 
 import ast
 import inspect
+from collections.abc import Mapping
 from enum import StrEnum
 from functools import cache
 from itertools import pairwise
@@ -13,14 +14,12 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from pydantic import PlainValidator
-from pydantic.fields import FieldInfo
-
 from rejuvd.config import models, spellings, trees, values
 from rejuvd.config.defaults import NEVER_A_DEFAULT, SomeKeysOf
 from rejuvd.config.loading import WholeFile
 from rejuvd.config.quantities import format_duration
-from rejuvd.config.section import Section, requiring
+from rejuvd.config.reading import BRACKETS_OPTIONAL, Reader
+from rejuvd.config.section import Field, Section, fields_of, requiring
 from rejuvd.config.spellings import Schema, Spelling, any_case
 
 _EMPTY: Schema = {"enum": [None, "null", "~"]}
@@ -38,13 +37,14 @@ def json_schema() -> Schema:
     return head | schema | {"definitions": {"tree": _tree()}}
 
 
-def _section(section: type[Section]) -> Schema:
-    fields, descriptions = section.model_fields, _descriptions(section)
-    properties = {field.alias or key: _described(_field(field), descriptions.get(key)) for key, field in fields.items()}
+def _section(hint: Any) -> Schema:
+    section: type[Section] = get_origin(hint) or hint
+    fields, descriptions = fields_of(hint), _descriptions(get_origin(hint) or hint)
+    properties = {key: _described(_field(field), descriptions.get(field.attribute)) for key, field in fields.items()}
     schema: Schema = {"type": "object", "properties": properties, "additionalProperties": False}
     pairs = [*section.together, *(pair[::-1] for pair in section.together)]
     rules = {
-        "required": [key for key, field in fields.items() if field.is_required()],
+        "required": [key for key, field in fields.items() if field.is_required],
         "oneOf": requiring(*section.exactly_one_of),
         "dependencies": {key: [partner] for key, partner in pairs}
         | {dependent.key: _any_of(dependent.choices) for dependent in section.dependents},
@@ -69,7 +69,7 @@ def _descriptions(section: type[Section]) -> dict[str, str]:
     """Returns the string below each field, by key. They are read from the source, so the daemon never holds them."""
     descriptions = {}
     for base in reversed(section.__mro__):
-        if issubclass(base, Section) and not base.__pydantic_generic_metadata__["origin"]:
+        if issubclass(base, Section):
             for statement, following in pairwise(ast.iter_child_nodes(ast.parse(inspect.getsource(base)).body[0])):
                 match statement, following:
                     case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
@@ -77,10 +77,10 @@ def _descriptions(section: type[Section]) -> dict[str, str]:
     return descriptions
 
 
-def _field(field: FieldInfo) -> Schema:
+def _field(field: Field) -> Schema:
     """Returns the schema of a field's value, with its default as it would be written."""
-    schema, default = _value(field.annotation, *field.metadata), field.default
-    if spellings.DURATION in field.metadata and isinstance(default, float):
+    schema, default = _value(field.hint), field.default
+    if spellings.DURATION in get_args(field.hint) and isinstance(default, float):
         default = format_duration(default)
     elif isinstance(default, values.Address | Path | StrEnum):
         default = str(default)
@@ -90,21 +90,21 @@ def _field(field: FieldInfo) -> Schema:
 def _value(annotation: Any, *marks: Any) -> Schema:
     """Returns the schema of a value of this type. `marks` is what `Annotated` has attached to the type."""
     origin, arguments = get_origin(annotation), get_args(annotation)
-    if any(isinstance(mark, PlainValidator) for mark in marks):
+    if any(isinstance(mark, Reader) for mark in marks):
         return _read_whole(annotation, marks)
     if origin is Annotated:
         return _value(*arguments)
     if origin in (Union, UnionType):  # None stands for a key that is left out
         (given,) = (argument for argument in arguments if argument is not NoneType)
         return _value(given)
-    if origin is dict:
+    if origin is Mapping:
         names = _spelling(get_args(arguments[0]))
         mapping = {"type": "object", "additionalProperties": _value(arguments[1])} | _spelling(marks)
         return mapping | {"propertyNames": names} if names else mapping
     if origin is tuple:
         item = _value(arguments[0])
         many = {"type": "array", "items": item}
-        return _by_shape("array", many, item) if get_args(values.Many)[1] in marks else many
+        return _by_shape("array", many, item) if BRACKETS_OPTIONAL in marks else many
     shorthand = _spelling(marks)
     return _by_shape("object", _section(annotation), shorthand) if shorthand else _section(annotation)
 

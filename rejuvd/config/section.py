@@ -1,39 +1,23 @@
-"""The base of every mapping in a configuration, and how its faults are gathered.
+"""The base of every mapping in a configuration. `reading` makes sections out of a document."""
 
-Pydantic stops short of a mapping's own rules once one of its values is wrong. `Section` checks which keys are
-present before it looks at their values, so that both kinds of fault come out in one run.
-"""
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import FrozenInstanceError
+from functools import cache, cached_property
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, dataclass_transform, get_args, get_origin, get_type_hints
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
-
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
-from pydantic_core import InitErrorDetails, PydanticCustomError
-
-from rejuvd.config.document import Document
-from rejuvd.config.faults import ConfigError, Key, choices, quoted
+from rejuvd.config.faults import Key
 
 Problem: TypeAlias = tuple[Key, str]  # a key and what is wrong there. With its line, it becomes a `Fault`
 
-
-@dataclass(frozen=True, slots=True)
-class Context:
-    """What a value may refer to: the file's path, and the names of its models and components.
-
-    The names are known before their own sections have been checked.
-    """
-
-    path: Path
-    models: Collection[str]
-    components: Collection[str]
-    sets: Collection[str] = ()  # those of the components that have a wildcard
+_NO_DEFAULT: Any = object()
 
 
-def context_of(info: ValidationInfo) -> Context:
-    assert isinstance(info.context, Context)
-    return info.context
+class RefusedError(Exception):
+    """All the problems of one value, each at its key below that value."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        super().__init__(problems)
+        self.problems = problems
 
 
 def requiring(*keys: str) -> list[dict[str, Any]]:
@@ -44,46 +28,34 @@ def requiring(*keys: str) -> list[dict[str, Any]]:
 def refuse(problems: list[Problem]) -> None:
     """Raises all these problems at once, each at its key below the value being checked. With none, it does nothing."""
     if problems:
-        details = [
-            InitErrorDetails(type=PydanticCustomError("fault", "{message}", {"message": message}), loc=key, input=None)
-            for key, message in problems
-        ]
-        raise ValidationError.from_exception_data("configuration", details)
+        raise RefusedError(problems)
 
 
-def problems_in(error: ValidationError) -> Iterator[Problem]:
-    """Yields the problems that pydantic found, each as its key and a message for the operator."""
-    for detail in error.errors(include_url=False):
-        key = tuple(part for part in detail["loc"] if part != "[key]")
-        if detail["type"] == "value_error":
-            yield key, f"got {quoted(detail['input'])}; expected {detail['ctx']['error']}."
-        elif detail["type"] in ("dict_type", "tuple_type"):
-            kind = "a mapping of names" if detail["type"] == "dict_type" else "a list"
-            yield key, f"got {quoted(detail['input'])}; expected {kind}."
-        elif detail["type"] != "missing":  # `Section` reports a missing key in its own words
-            yield key, detail["msg"]
+class Field(NamedTuple):
+    """What a section's class says of one key."""
+
+    attribute: str
+    hint: Any
+    default: Any
+
+    @property
+    def is_required(self) -> bool:
+        return self.default is _NO_DEFAULT
 
 
-_KEYS_OF_A_SYSTEM = (
-    "windows",
-    "blackouts",
-    "timezone",
-    "policy",
-    "settle",
-    "min_interval",
-    "max_per_day",
-    "blocked_by",
-    "notify",
-)
+def _fields_of(section: Any) -> Mapping[str, Field]:
+    """Returns the fields of a kind of section, by key. A generic one, as in `Bounds[Percent]`, has its type put in."""
+    kind, arguments = get_origin(section) or section, get_args(section)
+    return {
+        kind.written_as.get(name, name): Field(
+            name, hint[arguments] if arguments else hint, getattr(kind, name, _NO_DEFAULT)
+        )
+        for name, hint in get_type_hints(kind, include_extras=True).items()
+        if get_origin(hint) is not ClassVar
+    }
 
 
-def _hint(key: str, known: Collection[str]) -> str:
-    """Returns the advice that ends a message about an unknown key."""
-    if key.partition(":")[0] in known:
-        return " Put a space after the colon."
-    if key in _KEYS_OF_A_SYSTEM:
-        return " It belongs to a system, under systems."
-    return choices(key, known)
+fields_of: Callable[[Any], Mapping[str, Field]] = cache(_fields_of)
 
 
 class Dependent(NamedTuple):
@@ -99,20 +71,58 @@ class Dependent(NamedTuple):
         return (self.needs,) if isinstance(self.needs, str) else self.needs
 
 
-class Section(BaseModel):
-    """A mapping in the configuration, whose fields are its keys.
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Section:
+    """A mapping in the configuration, whose fields are its keys. It cannot be changed, and is compared by value.
+
+    An instance holds only the keys that were given, and the others are found on its class, as their defaults. So each
+    of thousands of components takes little memory.
 
     The string below each field is the description that `rejuvd schema` gives to editors.
     """
 
-    model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
+    written_as: ClassVar[Mapping[str, str]] = {}  # the key of each field whose own name Python reserves
 
     # Rules about which keys may be given. Both the reader and the JSON Schema go by them.
     exactly_one_of: ClassVar[tuple[str, ...]] = ()
     together: ClassVar[tuple[tuple[str, str], ...]] = ()  # pairs of which neither may be given alone
     dependents: ClassVar[tuple[Dependent, ...]] = ()
 
-    @property
+    def __init__(self, **given: Any) -> None:
+        """Takes values that have been read already, by attribute, and checks nothing."""
+        for attribute, value in given.items():
+            object.__setattr__(self, attribute, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        """Yields each field's attribute and its value."""
+        return ((field.attribute, getattr(self, field.attribute)) for field in fields_of(type(self)).values())
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Section) and type(self) is type(other) and [*self] == [*other])
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.given().items())})"
+
+    def given(self) -> dict[str, Any]:
+        """Returns the values that were given, by attribute. One that was given may equal its default."""
+        attributes = (field.attribute for field in fields_of(type(self)).values())
+        return {attribute: getattr(self, attribute) for attribute in attributes if self.gives(attribute)}
+
+    def gives(self, attribute: str) -> bool:
+        """Says whether this field was given, and is not just its default."""
+        return attribute in vars(self)
+
+    def replace(self, **changes: Any) -> Self:
+        """Returns a section with these values changed. It keeps nothing that was worked out of this one."""
+        return type(self)(**self.given() | changes)
+
+    @cached_property
     def kind(self) -> str:
         """Returns the key of `exactly_one_of` that was given. A registry has one class for each such key."""
         return next((key for key in self.exactly_one_of if getattr(self, key)), "unknown")
@@ -149,47 +159,3 @@ class Section(BaseModel):
         for dependent in cls.dependents:
             if dependent.key in given and given.keys().isdisjoint(dependent.choices):
                 yield (dependent.key,), dependent.message
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _gather(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
-        """Returns the section that a mapping gives, or raises the problems of its keys and its values together."""
-        if isinstance(given, cls):
-            return given
-        keys = {field.alias or name: field for name, field in cls.model_fields.items()}
-        if not isinstance(given, dict):
-            raise ValueError(f"a mapping with keys from: {', '.join(keys)}")
-        given = cls.prepare(given)
-        problems: list[Problem] = [((key,), f"unknown key.{_hint(key, keys)}") for key in given if key not in keys]
-        problems += [((), f"needs {key}.") for key, field in keys.items() if field.is_required() and key not in given]
-        problems += [
-            ((key,), "has no value. Give one, or remove the key.") for key in keys if given.get(key, "") is None
-        ]
-        problems += cls.broken_rules(given)
-        problems += cls.check_keys(given)
-        try:
-            section = validate({key: value for key, value in given.items() if value is not None})
-        except ValidationError as error:
-            problems += problems_in(error)
-        else:
-            problems += section.check_values()
-        refuse(problems)
-        return section
-
-
-S = TypeVar("S", bound=Section)
-
-
-def validated(document: Document, kind: type[S], context: object) -> S:
-    """Returns the document read as a section of this kind.
-
-    Raises `ConfigError`, with the faults of its YAML and of its values together.
-    """
-    faults = list(document.faults)
-    try:
-        section = kind.model_validate({} if document.value is None else document.value, context=context)
-    except ValidationError as error:
-        faults += [document.fault(*problem) for problem in problems_in(error)]
-    if faults:
-        raise ConfigError(document.path, faults)
-    return section

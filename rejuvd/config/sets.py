@@ -7,14 +7,13 @@ in its place, and leaves the stand-in only where there are none.
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from pydantic import ValidationError
-
 from rejuvd.config import dependencies, trees, wildcards
 from rejuvd.config.components import Component
 from rejuvd.config.faults import dotted
 from rejuvd.config.fleet import hosts_of
 from rejuvd.config.missions import MissionEntry
-from rejuvd.config.section import Context, Problem, problems_in
+from rejuvd.config.reading import Context, read_as
+from rejuvd.config.section import Problem, RefusedError
 from rejuvd.config.settings import ComponentSet, Members, Settings
 from rejuvd.config.systems import System
 from rejuvd.config.wildcards import Instance
@@ -82,16 +81,16 @@ def _member(loaded: Settings, of_set: ComponentSet, instance: Instance) -> tuple
     locator = {stand_in.kind: stand_in.pattern.replace("*", instance.instance)}
     try:
         written = wildcards.filled(of_set.written, instance) | locator
-        return Component.model_validate(written, context=Context(loaded.path, loaded.models, loaded.components)), None
-    except ValidationError as error:
-        key, message = next(problems_in(error))
+        return read_as(Component, written, context=Context(loaded.path, loaded.models, loaded.components)), None
+    except RefusedError as error:
+        key, message = error.problems[0]
         why = f"its {dotted(key)}, once filled in, is wrong: {message.rstrip('.')}"
     except ValueError as error:
         why = str(error)
-    return stand_in.model_copy(update=locator | {"health": None, "signals": {}, "promql": None}), why
+    return stand_in.replace(**locator, health=None, signals={}, promql=None), why
 
 
 def _system_with(loaded: Settings, name: str, members: Members, components: Mapping[str, Component]) -> System:
     names = {each: tuple(members.get(each) or (each,)) for each in loaded.sets}
     tree = trees.read_tree(loaded.written_trees[name], loaded.components, names)
-    return dependencies.with_dependencies(loaded.systems[name].with_tree(tree), components)
+    return dependencies.with_dependencies(loaded.systems[name].replace(fails_when=tree), components)

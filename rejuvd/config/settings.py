@@ -171,13 +171,13 @@ class Settings:
         return f"{REMOTE} {self.remote[name]}" if name in self.remote else self.components[name].locator
 
     def with_dry_run(self, dry_run: bool) -> "Settings":
-        return replace(self, daemon=self.daemon.model_copy(update={"dry_run": dry_run}))
+        return replace(self, daemon=self.daemon.replace(dry_run=dry_run))
 
     def switched_on(self) -> "Settings":
         """Returns the settings without a dry run, whether of the daemon or of a system that is only watched."""
         members = {member for name in self.watched_systems for member in self.systems[name].members}
         members = {name for name in members if self.watched_systems.issuperset(self.systems_of[name])}
-        acting = {name: self.components[name].model_copy(update={"watch_only": False}) for name in members}
+        acting = {name: self.components[name].replace(watch_only=False) for name in members}
         return replace(self.with_dry_run(False), components={**self.components, **acting})
 
     @cached_property

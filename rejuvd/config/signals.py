@@ -1,12 +1,10 @@
 """A component's `signals:` and `restart_when:`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import StrEnum
-from typing import Annotated, NamedTuple
-
-from pydantic import Field
+from typing import Annotated, ClassVar, NamedTuple
 
 from rejuvd.config import quantities, spellings
 from rejuvd.config.section import Problem, Section
@@ -158,11 +156,13 @@ class Signal(UrlSection):
 class Rule(Section):
     """An entry of `restart_when:`."""
 
+    written_as: ClassVar[Mapping[str, str]] = {"lasting": "for"}
+
     signal: Name
     """memory, cpu, descriptors, threads, disk_space, jvm_heap, address_space, or a name under signals."""
     above: Annotated[Quantity, reads(parse_quantity), spellings.QUANTITY]
     """The figure, or a percentage of the signal's limit. For cpu, 100% is one core."""
-    lasting: Delay = Field(0.0, alias="for")
+    lasting: Delay = 0.0
     """How long the signal must stay above it."""
     urgent: Flag = False
     """Restart at once, and not in the next window."""

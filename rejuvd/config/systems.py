@@ -37,6 +37,7 @@ class Action(StrEnum):
     RELOAD = "reload"
 
 
+_DEFAULT_THRESHOLD = 0.99
 _RULES = ("threshold", "every", "overhead", "failure_costs")
 _Costs = Annotated[
     float,
@@ -72,7 +73,7 @@ class PolicyConfig(Section):
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Adds the default threshold to a policy that gives no rule."""
-        return given if given.keys() & _RULES else {"threshold": "0.99"} | given
+        return given if given.keys() & _RULES else {"threshold": str(_DEFAULT_THRESHOLD)} | given
 
     @classmethod
     def schema_rules(cls) -> dict[str, Any]:
@@ -89,7 +90,7 @@ class System(Section):
 
     fails_when: TreeValue
     """A component's name, or a gate: any, all, spare, at_least with of, priority_and or sequence."""
-    policy: PolicyConfig = PolicyConfig()
+    policy: PolicyConfig = PolicyConfig(threshold=_DEFAULT_THRESHOLD)
     """What makes it due. Default: a threshold of 0.99."""
     order: Annotated[Order, one_of(Order)] = Order.ROLLING
     """rolling: one member after another. staggered: spread over the period. parallel: all at once."""
@@ -136,7 +137,7 @@ class System(Section):
             yield ("order",), f"must be rolling where the action is {self.action}."
         if self.settle and self.order is Order.PARALLEL:
             yield ("settle",), "is a wait between members, so it does not go with order: parallel."
-        if "least_gain" in self.model_fields_set and (self.action is Action.RESTART or self.policy.is_fixed):
+        if self.gives("least_gain") and (self.action is Action.RESTART or self.policy.is_fixed):
             yield ("least_gain",), "goes with the action failover or reload, and a threshold or failure_costs."
         try:
             if self.has_a_calendar:
@@ -144,11 +145,6 @@ class System(Section):
         except (KeyError, ValueError, OSError):
             key = "windows" if self.windows else "blackouts"
             yield (key,), "the host's time zone cannot be read. Give timezone, such as Europe/Berlin."
-
-    def with_tree(self, fails_when: tree.Tree) -> "System":
-        """Returns the same system over another tree. A copy would keep what has been worked out of this one."""
-        fields = {key: getattr(self, key) for key in System.model_fields}
-        return System.model_construct(self.model_fields_set, **fields | {"fails_when": fails_when})
 
     @cached_property
     def zone(self) -> tzinfo:

@@ -1,7 +1,7 @@
 """What a mission's modules work on: the keys that `analyze mission` and the `missions:` section share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from rejuvd.config import spellings
@@ -52,7 +52,7 @@ class Tasks(Section):
 
     failure_rate: Rate
     """Of one module."""
-    classes: dict[Name, Task]
+    classes: Mapping[Name, Task]
     """The classes of tasks that clusters of modules work on, by name."""
     threshold: Threshold | None = None
     """The least chance that the mission lasts to its end."""

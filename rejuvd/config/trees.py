@@ -3,10 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, ValidationInfo
-
 from rejuvd.config.faults import Key, choices, quoted
-from rejuvd.config.section import Problem, context_of, refuse
+from rejuvd.config.reading import Place, Reader, context_of
+from rejuvd.config.section import Problem, refuse
 from rejuvd.config.values import parse_count
 from rejuvd.reliability.solver import structure
 from rejuvd.reliability.tree import AtLeast, InOrder, Ruled, Spare, Tree, TreeError
@@ -131,8 +130,8 @@ def read_tree(value: Any, components: Collection[str], sets: Mapping[str, tuple[
     return _Reader(components, sets).whole(value)
 
 
-def _tree(value: Any, info: ValidationInfo) -> Tree:
-    context = context_of(info)
+def _tree(value: Any, place: Place) -> Tree:
+    context = context_of(place)
     reader = _Reader(context.components, {name: (name,) for name in context.sets})
     tree = reader.whole(value)
     refuse(reader.problems)
@@ -159,4 +158,4 @@ def spelt(tree: Tree) -> str:
     return tree if isinstance(tree, str) else f"spare {listed(tree.members)}"
 
 
-TreeValue = Annotated[Tree, PlainValidator(_tree)]
+TreeValue = Annotated[Tree, Reader(_tree)]

@@ -9,12 +9,11 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from pydantic import BeforeValidator, PlainValidator, ValidationInfo
-
 from rejuvd.config import paths, quantities, spellings
 from rejuvd.config.faults import choices, quoted
 from rejuvd.config.quantities import FLAGS
-from rejuvd.config.section import context_of, refuse
+from rejuvd.config.reading import BRACKETS_OPTIONAL, Place, Reader, context_of
+from rejuvd.config.section import refuse
 from rejuvd.config.spellings import Spelling
 from rejuvd.config.urls import Url, parse_url
 from rejuvd.reliability.weibull import MAX_SHAPE, MIN_SHAPE
@@ -54,20 +53,20 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else ""
 
 
-def reads(parse: Callable[[str], T], within: Callable[[T], bool] = lambda _: True, bounds: str = "") -> PlainValidator:
-    """Returns a validator that reads a value with `parse`. If `within` rejects it, `bounds` says what was expected."""
+def reads(parse: Callable[[str], T], within: Callable[[T], bool] = lambda _: True, bounds: str = "") -> Reader:
+    """Returns a reader that reads a value with `parse`. If `within` rejects it, `bounds` says what was expected."""
 
-    def validate(value: Any) -> T:
+    def read(value: Any, _: Place) -> T:
         parsed = parse(_text(value))
         if not within(parsed):
             raise ValueError(bounds)
         return parsed
 
-    return PlainValidator(validate)
+    return Reader(read)
 
 
-def one_of(options: type[StrEnum]) -> PlainValidator:
-    """Returns a validator that reads one of an enumeration's values, in any letter case."""
+def one_of(options: type[StrEnum]) -> Reader:
+    """Returns a reader of one of an enumeration's values, in any letter case."""
 
     def parse(text: str) -> StrEnum:
         if text.strip().lower() not in list(options):
@@ -123,10 +122,10 @@ def _container(text: str) -> str:
     return name
 
 
-def _engine_socket(value: Any, info: ValidationInfo) -> Path:
+def _engine_socket(value: Any, place: Place) -> Path:
     if "://" in (path := _text(value).strip().removeprefix("unix://")) or path.lower() in ("", "docker", "podman"):
         raise ValueError("the path of a Unix socket on this host, such as /run/docker.sock or /run/podman/podman.sock")
-    return path_value(path, info)
+    return path_value(path, place)
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -138,7 +137,7 @@ def _pattern(text: str) -> re.Pattern[str]:
         raise ValueError(f"a regular expression ({error})") from None
 
 
-def _url(value: Any) -> Url:
+def _url(value: Any, _: Place) -> Url:
     url = parse_url(_text(value))
     refuse([] if url else [((), "expected a URL that begins with http:// or https://, and has no spaces.")])
     assert url
@@ -179,11 +178,11 @@ def _memory_amount(text: str) -> MemoryAmount:
         raise ValueError("a size such as 1GiB, or a share of memory_limit such as 80%") from None
 
 
-def path_value(value: Any, info: ValidationInfo) -> Path:
+def path_value(value: Any, place: Place) -> Path:
     """Returns the path that a value names. A relative one starts from the configuration file's folder."""
     if not _text(value).strip() or not value.isprintable():
         raise ValueError("a path")
-    return paths.resolve(value, context_of(info).path)
+    return paths.resolve(value, context_of(place).path)
 
 
 def _is_argument(value: Any) -> bool:
@@ -202,15 +201,15 @@ def parse_command(value: Any) -> tuple[str, ...]:
     raise ValueError(f"a list of arguments, such as [{words}]; a command never passes through a shell")
 
 
-def _model_name(value: Any, info: ValidationInfo) -> str:
-    known = context_of(info).models
+def _model_name(value: Any, place: Place) -> str:
+    known = context_of(place).models
     if _text(value) not in known:
         refuse([((), f"got {quoted(value)}; expected the name of a model.{choices(_text(value), known)}")])
     return str(value)
 
 
-def _component_name(value: Any, info: ValidationInfo) -> str:
-    known = context_of(info).components
+def _component_name(value: Any, place: Place) -> str:
+    known = context_of(place).components
     if _text(value) not in known:
         refuse([((), f"no component is named {quoted(value)}.{choices(_text(value), known)}")])
     return str(value)
@@ -287,17 +286,17 @@ Memory = Annotated[
 ]
 UnitName = Annotated[str, reads(parse_unit), spellings.UNIT]
 ContainerName = Annotated[str, reads(_container), spellings.CONTAINER]
-EngineSocket = Annotated[Path, PlainValidator(_engine_socket)]
+EngineSocket = Annotated[Path, Reader(_engine_socket)]
 NamePattern = Annotated[re.Pattern[str], reads(_pattern)]
 ProcessPattern = Annotated[
     re.Pattern[str],
     reads(_pattern, lambda pattern: not pattern.search(""), "a regular expression that does not match every process"),
 ]
-UrlValue = Annotated[Url, PlainValidator(_url), spellings.URL]
+UrlValue = Annotated[Url, Reader(_url), spellings.URL]
 # A list, where a single value may be written without the brackets.
-Many = Annotated[tuple[T, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+Many = Annotated[tuple[T, ...], BRACKETS_OPTIONAL]
 Listen = Annotated[Address | None, reads(_listen), spellings.ADDRESS_OR_OFF]
-FilePath = Annotated[Path, PlainValidator(path_value)]
-Command = Annotated[tuple[str, ...], PlainValidator(parse_command), spellings.COMMAND]
-ModelName = Annotated[str, PlainValidator(_model_name)]
-ComponentName = Annotated[str, PlainValidator(_component_name)]
+FilePath = Annotated[Path, Reader(path_value)]
+Command = Annotated[tuple[str, ...], Reader(lambda value, _: parse_command(value)), spellings.COMMAND]
+ModelName = Annotated[str, Reader(_model_name)]
+ComponentName = Annotated[str, Reader(_component_name)]

@@ -13,13 +13,12 @@ from enum import StrEnum
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
-import pydantic
-
 from rejuvd.config.models import Level
 from rejuvd.config.printable import printable
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.fleet import Round, SharedComponent, SharedSystem, SystemSummary
 from rejuvd.fleet.etcd import Entry
+from rejuvd.json_values import Between, Length
 from rejuvd.record_format import Field, Layout, RecordError, RecordFormat
 
 T = TypeVar("T")
@@ -28,7 +27,7 @@ FORMAT = 1
 ALL = "-"  # the subject of a record that has none
 _LONGEST_TEXT = 1000
 
-_Seconds = Annotated[float, pydantic.Field(ge=0, le=1000 * YEAR)]
+_Seconds = Annotated[float, Between(0, 1000 * YEAR)]
 
 
 class Area(StrEnum):
@@ -93,7 +92,7 @@ class SlotRecord:
     """The value of a slot's keys: the members that it takes down, the group's limit, and any failure of the renewal."""
 
     members: tuple[str, ...]
-    limit: Annotated[int, pydantic.Field(ge=1)]
+    limit: Annotated[int, Between(1)]
     failure: str | None = None
 
 
@@ -123,15 +122,13 @@ class Forgotten:
 class Beacon:
     """The fleet's time when this key's lease was granted, and the term of etcd's leader then. See `clock`."""
 
-    epoch: Annotated[str, pydantic.Field(min_length=1)]
+    epoch: Annotated[str, Length(1)]
     time: _Seconds
     term: int
 
 
 # The spans of one life, each as its duration and its level.
-_Spans = Annotated[
-    tuple[tuple[_Seconds, Annotated[int, pydantic.Field(ge=0, le=2)]], ...], pydantic.Field(min_length=1, max_length=32)
-]
+_Spans = Annotated[tuple[tuple[_Seconds, Annotated[int, Between(0, 2)]], ...], Length(1, 32)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,7 +137,7 @@ class Lives:
 
     courses: tuple[tuple[_Spans, _Seconds, bool], ...]
     # For each of those, `began` and `versions_ago`. A host with an earlier release gives none.
-    dates: tuple[tuple[_Seconds, Annotated[int, pydantic.Field(ge=0, le=1000)]], ...] = ()
+    dates: tuple[tuple[_Seconds, Annotated[int, Between(0, 1000)]], ...] = ()
 
 
 _RECORDS = RecordFormat(

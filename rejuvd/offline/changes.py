@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 from rejuvd.config.quantities import YEAR, format_duration, parse_duration, parse_rate
-from rejuvd.config.section import Problem, Section
+from rejuvd.config.section import Problem, Section, fields_of
 from rejuvd.config.values import reads
 
 MAX_CHANGES = 200
@@ -33,7 +33,7 @@ class Change(Section):
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
         if list(given) == ["at"]:
-            yield (), f"changes nothing. Give any of: {', '.join(key for key in cls.model_fields if key != 'at')}."
+            yield (), f"changes nothing. Give any of: {', '.join(key for key in fields_of(cls) if key != 'at')}."
 
 
 def problems_with_changes(changes: Sequence[Change], states: int) -> Iterator[Problem]:

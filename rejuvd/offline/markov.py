@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 from scipy.sparse.csgraph import breadth_first_order
 
 from rejuvd.config.faults import Key, choices, quoted
 from rejuvd.config.quantities import parse_number
+from rejuvd.config.reading import Place, Reader, read_value
 from rejuvd.config.section import Problem, Section, refuse
 from rejuvd.config.values import Chance, Name, reads
 from rejuvd.errors import InputError
@@ -42,18 +42,18 @@ def _names(given: dict[str, Any]) -> _Names:
     return _Names(under("states"), under("rewards"))
 
 
-def _known(kind: str) -> PlainValidator:
-    """Returns a validator that accepts only the name of one of the file's states or rewards, as `kind` says."""
+def _known(kind: str) -> Reader:
+    """Returns a reader that accepts only the name of one of the file's states or rewards, as `kind` says."""
 
-    def validate(value: Any, info: ValidationInfo) -> str:
-        known = getattr(info.context, f"{kind}s")
+    def read(value: Any, place: Place) -> str:
+        known = getattr(place.context, f"{kind}s")
         if not isinstance(value, str):
             raise ValueError(f"a {kind}'s name")
         if known and value not in known:  # a file that names none has that one fault
             refuse([((), f"no {kind} is named {quoted(value)}.{choices(value, known)}")])
         return value
 
-    return PlainValidator(validate)
+    return Reader(read)
 
 
 def _is_in_range(reward: float) -> bool:
@@ -64,15 +64,15 @@ _State = Annotated[str, _known("state")]
 _Reward = Annotated[float, reads(parse_number, _is_in_range, "0, or a number of size 1e-15 to 1e15")]
 
 
-def _start(value: Any, info: ValidationInfo) -> dict[str, float] | None:
+def _start(value: Any, place: Place) -> dict[str, float] | None:
     """Reads `start` as a chance for each of some states, or as None for the steady state.
 
     A state that is itself named steady or fresh takes precedence over that word.
     """
-    assert isinstance(info.context, _Names)
-    states = info.context.states
+    assert isinstance(place.context, _Names)
+    states = place.context.states
     if isinstance(value, dict):
-        chances = TypeAdapter(dict[_State, Chance]).validate_python(value, context=info.context)
+        chances: dict[str, float] = read_value(Mapping[_State, Chance], value, place)
         if abs(sum(chances.values()) - 1) > 1e-6:
             refuse([((), f"the probabilities add up to {sum(chances.values()):.9g}; expected 1.")])
         return chances
@@ -86,7 +86,9 @@ def _start(value: Any, info: ValidationInfo) -> dict[str, float] | None:
 class _Link(Section):
     """A transition's two states, without its rate."""
 
-    source: _State = Field(alias="from")
+    written_as: ClassVar[Mapping[str, str]] = {"source": "from"}
+
+    source: _State
     to: _State
 
     @property
@@ -110,14 +112,14 @@ class ChainChange(Change):
 
     transitions: tuple[Transition, ...] = ()
     remove: tuple[_Link, ...] = ()
-    rewards: dict[Annotated[str, _known("reward")], dict[_State, _Reward]] = Field(default_factory=dict)
+    rewards: Mapping[Annotated[str, _known("reward")], Mapping[_State, _Reward]] = {}
 
 
 class ChainFile(Section):
     states: tuple[Name, ...]
     transitions: tuple[Transition, ...]
-    rewards: dict[Name, dict[_State, _Reward]]
-    start: Annotated[dict[str, float] | None, PlainValidator(_start)] = None
+    rewards: Mapping[Name, Mapping[_State, _Reward]]
+    start: Annotated[dict[str, float] | None, Reader(_start)] = None
     changes: tuple[ChainChange, ...] = ()
 
     @classmethod
@@ -167,7 +169,7 @@ class ChainFile(Section):
         stages = [Stage(0.0, self._rates(pairs), self._rows(rewards))]
         for change in self.changes:
             pairs = pairs | _by_pair(change.transitions) | {link.pair: 0.0 for link in change.remove}
-            rewards = {name: values | change.rewards.get(name, {}) for name, values in rewards.items()}
+            rewards = {name: {**values, **change.rewards.get(name, {})} for name, values in rewards.items()}
             stages.append(Stage(change.at, self._rates(pairs), self._rows(rewards)))
         return stages
 

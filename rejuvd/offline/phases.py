@@ -1,16 +1,15 @@
 """A phased mission's file, and its reliability over time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from rejuvd.config.faults import Key, quoted
 from rejuvd.config.models import Law
 from rejuvd.config.quantities import format_duration
-from rejuvd.config.section import Context, Problem, Section
+from rejuvd.config.reading import Context
+from rejuvd.config.section import Problem, Section
 from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Name, Scale
 from rejuvd.errors import InputError
@@ -28,7 +27,7 @@ class PhaseEntry(Section):
     lasts: Scale
     name: Name | None = None
     fails_when: TreeValue | None = None
-    lifetimes: dict[Name, Law] = Field(default_factory=dict)
+    lifetimes: Mapping[Name, Law] = {}
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> Iterator[Problem]:
@@ -69,7 +68,7 @@ class PhasesFile(Section):
         lifetimes: dict[str, Law] = {}
         phases = []
         for entry in self.phases:
-            tree, lifetimes = entry.fails_when or tree, lifetimes | entry.lifetimes
+            tree, lifetimes = entry.fails_when or tree, {**lifetimes, **entry.lifetimes}
             phases.append(Phase(entry.lasts, tree, {name: law.weibull() for name, law in lifetimes.items()}))
         return phases
 

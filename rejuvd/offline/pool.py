@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from rejuvd.config.faults import Key
-from rejuvd.config.section import Problem, Section
+from rejuvd.config.section import Problem, Section, fields_of
 from rejuvd.config.values import Chance, Count, one_of
 from rejuvd.errors import InputError
 from rejuvd.offline.changes import AnyRate, Change, Elapsed, MeanTime, problems_with_changes, snapped
@@ -61,12 +61,12 @@ class PoolFile(_Rates):
             for key, partner in (pair, pair[::-1]):
                 if key in given and partner not in given:
                     yield (key,), f"needs {partner} beside it."
-        if not given.keys() & _Rates.model_fields:
+        if not given.keys() & fields_of(_Rates):
             yield (), "needs arrival_rate and service_rate, or failure_rate and repair_time, or all four."
         elif "detection" in given and not given.keys() & _PAIRS[1]:
             yield ("detection",), "needs failure_rate and repair_time: without them nothing fails."
         for index, change in mappings_in(given.get("changes")):
-            for key in change.keys() & {*_Rates.model_fields, "detection"} - given.keys():
+            for key in change.keys() & {*fields_of(_Rates), "detection"} - given.keys():
                 yield ("changes", index, key), f"cannot change, since the pool starts without {key}. Give it there too."
 
     def check_values(self) -> Iterator[Problem]:
@@ -96,7 +96,7 @@ def _pool(values: dict[str, Any]) -> Pool:
     def given(*keys: str) -> list[Any]:
         return [values[key] for key in keys] if all(key in values for key in keys) else []
 
-    requests, failures, detection = given(*_PAIRS[0]), given(*_PAIRS[1]), given(*DetectionEntry.model_fields)
+    requests, failures, detection = given(*_PAIRS[0]), given(*_PAIRS[1]), given(*fields_of(DetectionEntry))
     return Pool(
         values["workers"],
         Requests(*requests) if requests else None,

@@ -102,9 +102,9 @@ def replay(
     seconds = trace.times - trace.times[0]
     interval = float(np.median(np.diff(seconds))) if len(seconds) > 1 else settings.daemon.sample_interval
     part = next(part for part in settings.without_missions().parts() if name in part.components)
-    acting = {each: component.model_copy(update={"watch_only": False}) for each, component in part.components.items()}
+    acting = {each: component.replace(watch_only=False) for each, component in part.components.items()}
     part = replace(part, components=acting)
-    part = replace(part, daemon=part.daemon.model_copy(update={"dry_run": False, "sample_interval": interval}))
+    part = replace(part, daemon=part.daemon.replace(dry_run=False, sample_interval=interval))
     run, asked = _Run(part, name, float(trace.times[0]), float(seconds[-1])), deque(sorted(set(at)))
     run.result.reliability = {system: dict.fromkeys(at) for system in part.systems}
     times, columns = seconds.tolist(), [_listed(trace, kind) for kind in _KINDS]

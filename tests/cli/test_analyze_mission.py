@@ -5,6 +5,8 @@ from itertools import pairwise
 import pytest
 
 from rejuvd.cli.analyze.mission import command
+from rejuvd.config.reading import read_as
+from rejuvd.config.section import fields_of
 from rejuvd.config.tasks import Task, Tasks
 from rejuvd.errors import InputError
 from rejuvd.offline.mission import MissionFile, check_failures, read_mission, trajectory
@@ -42,7 +44,7 @@ def test_the_manuals_example_gives_the_strategy_as_json(written):
     }
     assert [step["event"] for step in result["trajectory"]] == ["start", "switch", "failure", *["switch"] * 4, "end"]
     fields = [*result, *result["passive"], *result["strategy"]["4"][1], *result["trajectory"][0]]
-    assert [name for name in [*fields, *MissionFile.model_fields, *Task.model_fields] if f"`{name}" not in MANUAL] == []
+    assert [name for name in [*fields, *fields_of(MissionFile), *fields_of(Task)] if f"`{name}" not in MANUAL] == []
 
 
 @pytest.mark.slow
@@ -95,7 +97,7 @@ def test_impossible_input_is_refused_with_its_cause(written, changed, cause):
 
 @pytest.mark.parametrize(("modules", "cause"), [(0, "at least one"), (1, ""), (201, "limit of 200")])
 def test_a_pool_is_checked_against_its_tasks(modules, cause):
-    tasks = Tasks.model_validate({"failure_rate": "1/y", "classes": {"a": {"reward_per_hour": "1", "crash": "0"}}})
+    tasks = read_as(Tasks, {"failure_rate": "1/y", "classes": {"a": {"reward_per_hour": "1", "crash": "0"}}})
     assert [cause in message for _, message in tasks.problems_with(modules)] == [True] * bool(cause)
 
 

@@ -6,6 +6,7 @@ from importlib import import_module
 import pytest
 from click.testing import CliRunner
 
+from rejuvd.config.section import fields_of
 from rejuvd.errors import InputError
 from rejuvd.offline import markov, phases, pool
 from tests.cli.test_commands import rejuvd
@@ -59,7 +60,7 @@ def test_the_manuals_example_prints_what_it_shows_and_every_name_is_in_it(run, s
     arguments, example, shown = re.search(pattern, MANUAL, re.DOTALL).groups()
     assert run(analysis, example, *arguments.split()).stdout.startswith(shown)
     result = solved(analysis, example)
-    keys = {field.alias or name for section in SECTIONS[analysis] for name, field in section.model_fields.items()}
+    keys = {key for section in SECTIONS[analysis] for key in fields_of(section)}
     names = keys | keys_in(result) - result.get("measures", {}).keys()
     assert [name for name in names if f"`{name}" not in MANUAL] == []
 

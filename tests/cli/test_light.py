@@ -10,7 +10,7 @@ from rejuvd.config.loading import load
 from rejuvd.config.paths import find_state_dir
 from rejuvd.errors import InputError
 
-HEAVY = {"numpy", "pydantic", "pydantic_core", "scipy", "psutil", "yaml"}
+HEAVY = {"numpy", "scipy", "psutil", "yaml"}
 WEB = "components:\n  web: {unit: a}\n"
 
 

@@ -246,6 +246,12 @@ def test_slow_and_malformed_clients_stall_nothing(rig):
     for line, words in (
         (b"\xff\n", b"Not a valid"),
         (b'{"command": "pause", "duration": -1}\n', b"duration"),
+        (b'{"command": "pause", "duration": NaN}\n', b"duration"),
+        (b'{"command": "pause", "duration": true}\n', b"duration"),
+        (b'{"command": "pause", "sistem": "web"}\n', b"sistem"),
+        (b'{"command": "pause", "system": 1}\n', b"system"),
+        (b'{"command": "sleep"}\n', b"command"),
+        (b"[" * 60_000 + b"\n", b"Not a valid"),
         (b"[" * 70_000, b"64 KiB"),
     ):
         with control() as connection:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from rejuvd.config.hooks import BlockerConfig
-from rejuvd.config.section import Context
+from rejuvd.config.reading import Context, read_as
 from rejuvd.host.blockers.registry import ensure_clear
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError
@@ -20,7 +20,7 @@ from tests.support.web_server import serving
 
 
 def why_blocked(**keys):
-    blocker = BlockerConfig.model_validate({"timeout": "1m"} | keys, context=Context(Path("rejuvd.yaml"), (), ()))
+    blocker = read_as(BlockerConfig, {"timeout": "1m"} | keys, context=Context(Path("rejuvd.yaml"), (), ()))
     try:
         ensure_clear(blocker, Runner(Path(), Path(), through_systemd=False), Call(60))
     except HostError as error:

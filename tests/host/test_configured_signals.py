@@ -11,6 +11,7 @@ import pytest
 from prometheus_client.openmetrics.exposition import generate_latest as openmetrics
 
 from rejuvd.config.hooks import BlockerConfig
+from rejuvd.config.reading import read_as
 from rejuvd.config.signals import Signal
 from rejuvd.core.messages.samples import Gauge
 from rejuvd.host.blockers.alerts import Alert, ensure_none_counts
@@ -35,7 +36,7 @@ jvm_memory_max_bytes{area="nonheap",id="Metaspace",} -1.0
 
 def read(**signals):
     """The gauges of signals that share one source. A fault of the source is each one's error."""
-    (reader,) = readers_for({name: Signal.model_validate(given) for name, given in signals.items()})
+    (reader,) = readers_for({name: read_as(Signal, given) for name, given in signals.items()})
     timeout = max(signal.timeout for signal in reader.signals.values())
     try:
         return reader.read(Runner(Path("/"), Path("/nowhere"), through_systemd=False), Call(timeout))
@@ -240,7 +241,7 @@ def test_a_refusal_a_bad_status_and_a_bad_certificate_are_errors_and_no_time(tmp
 
 
 def test_an_alert_with_a_name_too_long_to_test_blocks():
-    blocker = BlockerConfig.model_validate({"prometheus": "http://127.0.0.1:1", "ignore": "x*"})
+    blocker = read_as(BlockerConfig, {"prometheus": "http://127.0.0.1:1", "ignore": "x*"})
     ensure_none_counts("Prometheus", [Alert("x" * 256)], blocker)
     with pytest.raises(HostError, match="firing"):
         ensure_none_counts("Prometheus", [Alert("x" * 257)], blocker)

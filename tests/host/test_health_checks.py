@@ -14,7 +14,7 @@ import pytest
 
 from rejuvd.config.advice import warnings_about
 from rejuvd.config.checks import Health
-from rejuvd.config.section import Context
+from rejuvd.config.reading import Context, read_as
 from rejuvd.errors import RejuvdError
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import CannotRunError, HostError
@@ -33,7 +33,7 @@ def certificates(tmp_path_factory):
 
 
 def health(folder=Path(), **keys):
-    return Health.model_validate({"probe_timeout": "1m"} | keys, context=Context(folder / "rejuvd.yaml", (), ()))
+    return read_as(Health, {"probe_timeout": "1m"} | keys, context=Context(folder / "rejuvd.yaml", (), ()))
 
 
 def verdict(check):

@@ -4,15 +4,14 @@ import json
 import re
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
 
 import pytest
-from pydantic import TypeAdapter
 
 from rejuvd.cli.main import rejuvd
 from rejuvd.config import checks, components, fleet, hooks, missions, queries, settings, signals, systems
 from rejuvd.config.document import parse_document
-from rejuvd.config.section import Context
+from rejuvd.config.reading import Context, Place, read_value
+from rejuvd.config.section import fields_of
 from rejuvd.core.messages.events import EventKind
 from tests.support.command_line import commands_below
 from tests.support.etcd import Cluster
@@ -54,10 +53,6 @@ FLAGS_OF_OTHERS = {
 }
 
 
-def fields_of(section):
-    return {field.alias or name: field for name, field in section.model_fields.items()}
-
-
 @pytest.mark.parametrize("heading", TABLES)
 def test_a_table_of_keys_has_its_sections_keys_and_their_defaults(heading):
     fields, path = fields_of(TABLES[heading]), Path("/rejuvd.yaml")
@@ -66,11 +61,10 @@ def test_a_table_of_keys_has_its_sections_keys_and_their_defaults(heading):
     for key, default in defaults.items():
         field = fields[key]
         if literal := re.fullmatch("`([^`]+)`", default):
-            reader = TypeAdapter(Annotated[field.annotation, *field.metadata, None])
             typed = parse_document(f"key: {literal[1]}", path).value["key"]
-            assert reader.validate_python(typed, context=Context(path, {}, {})) == field.default, key
+            assert read_value(field.hint, typed, Place(Context(path, {}, {}))) == field.default, key
         elif not default:
-            assert field.is_required() or not field.default or key == "leaks", key
+            assert field.is_required or not field.default or key == "leaks", key
 
 
 @pytest.mark.parametrize("section", [components.Reload, systems.PolicyConfig, fleet.Group, fleet.Tls])

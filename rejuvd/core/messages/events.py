@@ -1,4 +1,4 @@
-"""The events of the history. `rejuvd history` imports this, so it must load neither NumPy nor pydantic."""
+"""The events of the history. `rejuvd history` imports this, so it must load neither NumPy nor PyYAML."""
 
 from enum import StrEnum
 from typing import NamedTuple

@@ -74,7 +74,7 @@ def uncount_restart(cycle: Cycle, name: str) -> None:
 
 def _max_per_day(cycle: Cycle, name: str, system: str, renewed: str) -> Limit | None:
     definition, restarts = cycle.settings.systems[system], cycle.components[name].restarts
-    most, is_written = definition.max_per_day, "max_per_day" in definition.model_fields_set
+    most, is_written = definition.max_per_day, definition.gives("max_per_day")
     if len(restarts) < most or cycle.now >= (allowed := restarts[-most] + DAY):
         return None
     until = allowed if is_written else min(allowed, _when_max_per_day_gives_way(cycle, renewed))
@@ -113,7 +113,7 @@ def _when_max_per_day_gives_way(cycle: Cycle, name: str) -> float:
 
 def _min_interval(cycle: Cycle, name: str, system: str, renewed: str) -> Limit | None:
     definition = cycle.settings.systems[system]
-    interval, is_written = definition.min_interval, "min_interval" in definition.model_fields_set
+    interval, is_written = definition.min_interval, definition.gives("min_interval")
     until = cycle.components[name].restarts[-1] + interval
     if cycle.now >= until:
         return None

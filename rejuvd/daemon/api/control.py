@@ -10,9 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from typing import Any, NamedTuple
 
 from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
@@ -23,21 +21,22 @@ from rejuvd.daemon.client import MAX_REQUEST_BYTES, TOO_LARGE, socket_address
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.logs import kind_and_place
 from rejuvd.errors import InputError, RejuvdError
+from rejuvd.json_values import MismatchError, checked
 
 log = logging.getLogger("rejuvd")
 
 
-class _Message(BaseModel):
+_COMMANDS = ("status", "explain", "reload", "notify", "pause", "resume", "rejuvenate", "cancel", "forget", "clear")
+_LONGEST_PAUSE = 100 * YEAR
+
+
+class _Message(NamedTuple):
     """One request, as a command sends it."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
-
-    command: Literal[
-        "status", "explain", "reload", "notify", "pause", "resume", "rejuvenate", "cancel", "forget", "clear"
-    ]
+    command: str
     system: str | None = None
     component: str | None = None
-    duration: float | None = Field(default=None, gt=0, le=100 * YEAR)
+    duration: float | None = None
     outside_windows: bool = False
     wait: bool = False
     restart: bool = False
@@ -135,7 +134,12 @@ class Control:
         request = Request(
             uuid.uuid4().hex,
             RequestKind(message.command),
-            **message.model_dump(exclude={"command", "fleet", "host", "group"}),
+            system=message.system,
+            component=message.component,
+            duration=message.duration,
+            outside_windows=message.outside_windows,
+            wait=message.wait,
+            restart=message.restart,
         )
         assert self._engine.state.settings
         if unknown := unknown_name(self._engine.state.settings, request):
@@ -194,7 +198,26 @@ def _parse(line: bytes) -> _Message:
     if len(line) > MAX_REQUEST_BYTES:
         raise InputError(TOO_LARGE)
     try:
-        return _Message.model_validate_json(line)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise InputError(f"Not a valid request: {': '.join([*map(str, problem['loc']), problem['msg']])}.") from None
+        return _message_from(json.loads(line.decode()))
+    except MismatchError as error:
+        raise InputError(f"Not a valid request: {error}.") from None
+    except (ValueError, RecursionError):
+        raise InputError("Not a valid request: it is not JSON.") from None
+
+
+def _message_from(given: Any) -> _Message:
+    """Returns the request that parsed JSON stands for. Raises `MismatchError`."""
+    values = {}
+    for key, value in checked(dict, given).items():
+        if key not in _Message._fields:
+            raise MismatchError(f"{key}: Extra inputs are not permitted")
+        try:
+            values[key] = checked(_Message.__annotations__[key], value)
+        except MismatchError as error:
+            raise MismatchError(f"{key}: {error}") from None
+    if values.get("command") not in _COMMANDS:
+        raise MismatchError(f"command: Input should be one of {', '.join(_COMMANDS)}")
+    duration = given.get("duration")
+    if duration is not None and (isinstance(duration, bool) or not 0 < duration <= _LONGEST_PAUSE):
+        raise MismatchError(f"duration: Input should be a number above 0 and at most {_LONGEST_PAUSE:.0f}")
+    return _Message(**values)

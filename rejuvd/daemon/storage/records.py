@@ -6,11 +6,10 @@ loading it would invent a value, and saving it would lose one.
 """
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
-
-from pydantic_core import to_json
+from typing import Any, TypeVar
 
 from rejuvd.config.models import Model
 from rejuvd.config.remedies import RemedyConfig
@@ -287,6 +286,7 @@ _FORMAT = RecordFormat(
     ignores_unknown_fields=False,
     omits_implied_fields=False,
 )
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False, default=bytes.decode)
 
 
 def encode(record: object) -> str:
@@ -294,7 +294,19 @@ def encode(record: object) -> str:
     stored = _FORMAT.dump(record)
     if isinstance(record, ComponentState) and not record.remote:
         del stored["life"]
-    return to_json(stored, inf_nan_mode="null").decode()
+    try:
+        return _ENCODER.encode(stored)
+    except ValueError:
+        return _ENCODER.encode(_finite(stored))
+
+
+def _finite(value: Any) -> Any:
+    """Returns the value with null in place of each infinity and NaN, which JSON cannot spell."""
+    if isinstance(value, dict):
+        return {key: _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def decode(kind: type[T], text: str, where: str) -> T:

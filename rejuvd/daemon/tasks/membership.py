@@ -44,7 +44,7 @@ class Membership:
     def watch(self, settings: Settings) -> None:
         """Joins, leaves or rejoins the fleet as the settings say. A change to the groups alone keeps the link."""
         fleet = settings.fleet
-        connection = fleet and (fleet.model_copy(update={"groups": {}}), settings.host)
+        connection = fleet and (fleet.replace(groups={}), settings.host)
         if connection == self._connection:
             return
         self.close()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rejuvd.config.document import read_document
-from rejuvd.config.section import S, validated
+from rejuvd.config.reading import S, validated
 
 
 def read_section(path: Path, kind: type[S], context: Callable[[dict[str, Any]], object] = lambda _: None) -> S:

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from rejuvd.config.hooks import Receiver
+from rejuvd.config.reading import read_as
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.state import State
 from rejuvd.daemon.tasks.jobs import Jobs
@@ -27,7 +28,7 @@ def told(path, *reasons, **keys):
     jobs = Jobs()
     notifier = Notifier(Runner(Path(), Path(), through_systemd=False), jobs)
     with serving(otherwise=204) as server:
-        receiver = Receiver.model_validate({"webhook": server.url + path, "timeout": "1m"} | keys)
+        receiver = read_as(Receiver, {"webhook": server.url + path, "timeout": "1m"} | keys)
         settings = SimpleNamespace(systems={NAME: SimpleNamespace(notify=[receiver])}, remote={})
         try:
             notifier.send(

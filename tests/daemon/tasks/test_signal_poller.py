@@ -11,6 +11,7 @@ import pytest
 
 from rejuvd.config.components import Component
 from rejuvd.config.queries import Queries
+from rejuvd.config.reading import read_as
 from rejuvd.core.messages.samples import Usage
 from rejuvd.daemon.tasks.signal_poller import SignalPoller
 from rejuvd.host.clients.promql import ask, selectors
@@ -159,14 +160,14 @@ def test_a_local_leak_gets_its_restart_while_prometheus_is_down(rig):
 def test_a_partial_answer_is_no_figure(more, is_whole):
     reply = {"status": "success", "data": {"resultType": "scalar", "result": [1, "0"]}} | more
     with serving(otherwise=reply) as server, nullcontext() if is_whole else pytest.raises(HostError, match="partial"):
-        ask(Queries.model_validate({"url": server.url, "started": "1", "up": "0"}), "up")
+        ask(read_as(Queries, {"url": server.url, "started": "1", "up": "0"}), "up")
 
 
 def test_a_poll_that_breaks_does_not_leave_the_last_answer_standing(monkeypatch):
     asked, times = [], iter(range(1, 9))
     jobs = SimpleNamespace(repeat=lambda *_: None, once=lambda _, job: asked.append(job))
     poller = SignalPoller(jobs, SimpleNamespace(now=lambda: next(times)), lambda: None)
-    vm = Component.model_validate({"promql": {"url": f"http://127.0.0.1:{free_port()}", "started": "1"}})
+    vm = read_as(Component, {"promql": {"url": f"http://127.0.0.1:{free_port()}", "started": "1"}})
     poller.watch(SimpleNamespace(local={"vm": vm}, daemon=SimpleNamespace(sample_interval=1)))
     for poll, fault in (
         (lambda _, now: Poll(now), ""),

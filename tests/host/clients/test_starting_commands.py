@@ -25,7 +25,7 @@ def runner(tmp_path):
 def test_the_children_of_a_check_end_with_it_whether_it_passes_or_fails(runner, tmp_path, ask, section):
     def check(status):
         script = f"(trap '' TERM; exec sleep 100) & echo $! >>children; exit {status}"
-        ask(section.model_construct(command=("sh", "-c", script)), runner, Call(60))
+        ask(section(command=("sh", "-c", script)), runner, Call(60))
 
     check(0)
     with pytest.raises(HostError, match="exited with 1"):
