@@ -23,7 +23,7 @@ lowest:
 	extras = project["optional-dependencies"]; needs = project["dependencies"] + extras["fleet"] + extras["plot"]; \
 	print("\n".join(needs).replace(">=", "=="))' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable . \
-		jsonschema pytest pytest-timeout pytest-xdist selenium
+		jsonschema prometheus-client pytest pytest-timeout pytest-xdist selenium
 	$(LOWEST)/bin/python -m compileall -q rejuvd
 	$(LOWEST)/bin/pytest -q -m 'not slow'
 	$(LOWEST)/bin/pytest -q -m slow tests/fleet/test_link.py tests/daemon/test_hooks.py tests/daemon/storage tests/host \

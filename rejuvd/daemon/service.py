@@ -124,7 +124,7 @@ class Service:
         return full_status(self._engine, self._reload_error)
 
     def _metrics(self) -> bytes:
-        """Returns the answer to a scrape. A daemon that nobody scrapes never loads Prometheus's client."""
+        """Returns the answer to a scrape. A daemon that nobody scrapes never loads the code for it."""
         from rejuvd.daemon.api.metrics import scrape
 
         return scrape(self._engine, reload_failed=bool(self._reload_error))

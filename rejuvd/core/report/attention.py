@@ -34,8 +34,11 @@ class Item(NamedTuple):
     next_step: str
 
 
-def items_of(cycle: Cycle, verdicts: Mapping[str, Protection], systems: Iterable[str]) -> list[Item]:
-    """Returns at most one item for each of these systems, and for each component whose verdict is given."""
+def items_of(cycle: Cycle, verdicts: Mapping[str, Protection | None], systems: Iterable[str]) -> list[Item]:
+    """Returns at most one item for each of these systems, and for each component whose verdict is given.
+
+    None may stand for the verdict on a component that is protected.
+    """
     of_components = {name: item for name, verdict in verdicts.items() if (item := _of_component(cycle, name, verdict))}
     in_trouble = {name for name, item in of_components.items() if item.concern in (Concern.BLIND, Concern.AT_RISK)}
     of_systems = (next(_of_system(cycle, name, in_trouble), None) for name in systems)
@@ -43,9 +46,9 @@ def items_of(cycle: Cycle, verdicts: Mapping[str, Protection], systems: Iterable
     return sorted((*of_components.values(), *filter(None, of_systems)), key=lambda item: order.index(item.concern))
 
 
-def _of_component(cycle: Cycle, name: str, verdict: Protection) -> Item | None:
+def _of_component(cycle: Cycle, name: str, verdict: Protection | None) -> Item | None:
     component = cycle.components[name]
-    if verdict.state in (ProtectionState.BLIND, ProtectionState.AT_RISK):
+    if verdict and verdict.state in (ProtectionState.BLIND, ProtectionState.AT_RISK):
         why = f"It{verdict.why.removeprefix(name)}" if verdict.why.startswith(f"{name} ") else verdict.why
         return Item(
             Concern(verdict.state), name, f"{name} is {verdict.state.replace('_', ' ')}", why, verdict.next_step

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rejuvd.config.quantities import DAY
+from rejuvd.config.systems import System
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.members import with_odds
 from rejuvd.core.forecast.odds import Odds
@@ -129,7 +130,7 @@ def _is_seen_to_be_safe(cycle: Cycle, name: str) -> bool:
 def system_risk(cycle: Cycle, name: str, foreseen: Mapping[str, Foreseen]) -> float | None:
     """Returns the system's risk, or None if it is down, has nothing to go by, or has a tree that needs a worker."""
     system, until = cycle.settings.systems[name], horizon_of(cycle, name)
-    if isinstance(only := system.fails_when, str) and cycle.components[only].spare_state is None:
+    if only := _only_member(cycle, system):
         risk = risk_until(cycle, only, foreseen.get(only, Foreseen({})), until)
         return risk.chance if risk else None
     is_read = all(cycle.components[member].condition is not Condition.UNKNOWN for member in system.members)
@@ -140,6 +141,33 @@ def system_risk(cycle: Cycle, name: str, foreseen: Mapping[str, Foreseen]) -> fl
         return 0.0 if all(_is_seen_to_be_safe(cycle, member) for member in running) else None
     members = members_with(cycle, name, foreseen, cycle.now, until)
     return unreliability(spares.tree_of(cycle, system.fails_when), members, until - cycle.now)
+
+
+class Chances(NamedTuple):
+    """The risks of all the systems, and of all this host's components, by name."""
+
+    systems: Mapping[str, float | None]
+    components: Mapping[str, float | None]
+
+
+def chances_of(cycle: Cycle) -> Chances:
+    """Returns every risk. That of a component which is a system by itself is worked out once for both."""
+    settings = cycle.settings
+    components = {name: risk.chance if (risk := component_risk(cycle, name)) else None for name in settings.local}
+    systems = {}
+    for name, system in settings.systems.items():
+        only = _only_member(cycle, system)
+        if only in components and settings.systems_of[only] == (name,):
+            systems[name] = components[only]
+        else:
+            systems[name] = system_risk(cycle, name, foreseen_in(cycle, name))
+    return Chances(systems, components)
+
+
+def _only_member(cycle: Cycle, system: System) -> str:
+    """Returns the component whose risk is that of the whole system, or "" if there is none."""
+    only = system.fails_when
+    return only if isinstance(only, str) and cycle.components[only].spare_state is None else ""
 
 
 def members_with(

@@ -49,6 +49,11 @@ class _Finding(NamedTuple):
 
 def protection_of(cycle: Cycle, name: str) -> Protection:
     """Returns the verdict on a component, in whole sentences."""
+    return shortfall_of(cycle, name) or as_protected(cycle, name)
+
+
+def shortfall_of(cycle: Cycle, name: str) -> Protection | None:
+    """Returns the verdict on a component that is not protected, and None for one that is."""
     if host := cycle.settings.remote.get(name):
         return Protection(ProtectionState.WATCHING, f"It runs on {host}, which looks after it.", "Ask on that host.")
     checks = (
@@ -65,6 +70,11 @@ def protection_of(cycle: Cycle, name: str) -> Protection:
     for state, findings in checks:
         if finding := next(findings, None):
             return Protection(state, as_a_sentence(cycle, finding.why), finding.next_step)
+    return None
+
+
+def as_protected(cycle: Cycle, name: str) -> Protection:
+    """Returns the verdict on a component that has no shortfall, with its grounds."""
     return Protection(
         ProtectionState.PROTECTED, as_a_sentence(cycle, _grounds(cycle, name)), _while_protected(cycle, name)
     )

@@ -1,13 +1,12 @@
 """Prometheus metrics. Series are built at each scrape, so those of a removed component vanish."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import resource
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from io import BytesIO
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
-from prometheus_client.registry import Collector
+import psutil
 
-from rejuvd.config.settings import Settings
 from rejuvd.core.cycle import Cycle, view_of
 from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.forecast.leak import Leak
@@ -18,28 +17,37 @@ from rejuvd.core.messages.samples import Condition, Usage
 from rejuvd.core.rejuvenate.missions import end_of, live_modules
 from rejuvd.core.report import failure_risks
 from rejuvd.core.report.mission_status import Prospects, place_of, prospects, reward_rate
-from rejuvd.core.report.protection import ProtectionState, protection_of
+from rejuvd.core.report.protection import ProtectionState, shortfall_of
 from rejuvd.core.report.status import is_paused, next_start
 from rejuvd.core.state import Alert, State, model_in_force
 from rejuvd.core.track import cold_spares, ladder
+from rejuvd.daemon.api.exposition import family, label, single
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.logs import dropped_lines
 
+_NO_USAGE = Usage()
 
-class _View(NamedTuple):
-    """The settings, the state and the time from which one scrape takes its values."""
 
-    settings: Settings
-    state: State
-    now: float
-    cycle: Cycle
+class _View:
+    """The state and the time from which one scrape takes its values, with what several metrics need of them."""
+
+    def __init__(self, cycle: Cycle) -> None:
+        self.cycle, self.settings, self.state, self.now = cycle, cycle.settings, cycle.before, cycle.now
+        self.ceilings = {name: ceiling for name, usage in cycle.usage.items() if (ceiling := ceiling_of(usage))}
+        self.risks = failure_risks.chances_of(cycle)
+        self.rejuvenating = {renewal.system for renewal in cycle.renewals.values()}
+        self.leaks: dict[str, dict[str, Leak]] = {}  # of the components that have any, by signal
+        for name, by_signal in cycle.resource_series.items():
+            for signal, series in by_signal.items():
+                if series.leak:
+                    self.leaks.setdefault(name, {})[signal] = series.leak
 
     def wall(self, time: float | None) -> float | None:
         """Converts a time on the timeline to the wall clock. None stays None."""
         return None if time is None else time + self.state.skew
 
     def usage(self, name: str) -> Usage:
-        return self.state.usage.get(name, Usage())
+        return self.state.usage.get(name, _NO_USAGE)
 
     def started(self, name: str) -> float | None:
         life = self.state.components[name].life
@@ -49,18 +57,8 @@ class _View(NamedTuple):
         life, model = self.state.components[name].life, model_in_force(self.settings, self.state, name)
         return life.wear_at(self.now, model) if life and model else None
 
-    def system_risk(self, name: str) -> float | None:
-        return failure_risks.system_risk(self.cycle, name, failure_risks.foreseen_in(self.cycle, name))
-
-    def component_risk(self, name: str) -> float | None:
-        return risk.chance if (risk := failure_risks.component_risk(self.cycle, name)) else None
-
     def prospects(self, name: str) -> Prospects:
         return prospects(self.settings, self.state, name, self.now)
-
-    def leaks(self, name: str) -> dict[str, Leak]:
-        resource_series = self.state.resource_series.get(name, {})
-        return {resource: series.leak for resource, series in resource_series.items() if series.leak}
 
 
 # Reads one metric's value for the named system, component or mission.
@@ -72,16 +70,18 @@ def _alert(alert: Alert) -> _Value:
     return lambda view, name: alert in view.state.systems[name].alerts
 
 
-def _growth(resource: Resource) -> _Value:
+def _growth(signal: Resource) -> _Value:
     """Returns a reader of the rate at which a component leaks this resource."""
-    return lambda view, name: leak.trend.rate if (leak := view.leaks(name).get(resource)) else None
+    return lambda view, name: leaks[signal].trend.rate if (leaks := view.leaks.get(name)) and signal in leaks else None
 
 
 def _time_left(time_of: Callable[[Leak], float | None]) -> _Value:
     """Returns a reader of the seconds until the earliest time that `time_of` picks from a component's leaks."""
 
     def value(view: _View, name: str) -> float | None:
-        times = [time for leak in view.leaks(name).values() if (time := time_of(leak)) is not None]
+        if name not in view.leaks:
+            return None
+        times = [time for leak in view.leaks[name].values() if (time := time_of(leak)) is not None]
         return max(min(times) - view.now, 0.0) if times else None
 
     return value
@@ -112,7 +112,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     ),
     "system_failure_risk_ratio": (
         "Chance that it fails, if left alone, before its next window but one, or within a day.",
-        _View.system_risk,
+        lambda view, name: view.risks.systems[name],
     ),
     "system_threshold_ratio": (
         "Reliability below which the system must not fall.",
@@ -128,7 +128,7 @@ SYSTEMS: dict[str, tuple[str, _Value]] = {
     ),
     "system_rejuvenating": (
         "1 while a member is being renewed.",
-        lambda view, name: any(renewal.system == name for renewal in view.state.renewals.values()),
+        lambda view, name: name in view.rejuvenating,
     ),
     "system_paused": ("1 while an operator has paused it.", lambda view, name: is_paused(view.state, name)),
     "system_overdue": ("1 while its deadline has passed and it must wait.", _alert(Alert.OVERDUE)),
@@ -159,7 +159,7 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_wear": ("Cumulative hazard of the present life.", _View.wear),
     "component_failure_risk_ratio": (
         "Chance that it fails, if left alone, before its next window but one, or within a day.",
-        _View.component_risk,
+        lambda view, name: view.risks.components[name],
     ),
     "component_cpu_ratio": (
         "CPU used, where 1 is one core or the whole host.",
@@ -168,11 +168,11 @@ COMPONENTS: dict[str, tuple[str, _Value]] = {
     "component_memory_bytes": ("Memory used, without the page cache.", lambda view, name: view.usage(name).memory),
     "component_memory_limit_bytes": (
         "The ceiling on its memory that is in force.",
-        lambda view, name: ceiling.size if (ceiling := ceiling_of(view.usage(name))) else None,
+        lambda view, name: ceiling.size if (ceiling := view.ceilings.get(name)) else None,
     ),
     "component_memory_held_bytes": (
         "What is held against that ceiling: its memory, or a JVM's live heap.",
-        lambda view, name: ceiling.used if (ceiling := ceiling_of(view.usage(name))) else None,
+        lambda view, name: ceiling.used if (ceiling := view.ceilings.get(name)) else None,
     ),
     "component_disk_bytes_per_second": ("Disk reads and writes.", lambda view, name: view.usage(name).disk),
     "component_descriptors": (
@@ -255,84 +255,86 @@ FLEET: dict[str, tuple[str, Callable[[FleetView], float]]] = {
 }
 
 
-class _Collector(Collector):
-    def __init__(self, engine: Engine, reload_failed: bool) -> None:
-        self._engine = engine
-        self._reload_failed = reload_failed
-
-    def collect(self) -> Iterator[Metric]:
-        engine, state = self._engine, self._engine.state
-        assert state.settings
-        now = engine.clock.now()
-        view = _View(state.settings, state, now, view_of(state, now, engine.store_error))
-        for label, names, table in (
-            ("system", state.systems, SYSTEMS),
-            ("component", state.settings.local, COMPONENTS),
-            ("system", state.missions, MISSIONS),
-        ):
-            for metric, (description, value_of) in table.items():
-                family = _family(metric, description, labels=[label])
-                for name in names:
-                    if (value := value_of(view, name)) is not None:
-                        family.add_metric([name], float(value))
-                yield family
-        yield from _with_a_second_label(view.cycle)
-        yield _remedies(view.cycle)
-        for metric, description, figure in (
-            ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
-            ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
-            ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
-            ("config_reload_failed", "1 while the last reload stands refused.", self._reload_failed),
-            ("notification_failures_total", "Notifications that were lost.", engine.notifier.failures),
-            ("log_lines_dropped_total", "Lines of the log that could not be written in time.", dropped_lines()),
-            ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
-            ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
-            ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
-        ):
-            yield _family(metric, description, value=float(figure))
-        if fleet_view := state.fleet_view:
-            for metric, (description, figure_of) in FLEET.items():
-                yield _family(metric, description, value=float(figure_of(fleet_view)))
+def scrape(engine: Engine, *, reload_failed: bool) -> bytes:
+    """Returns what /metrics serves: rejuvd's own metrics, and the standard ones of its process."""
+    view = _View(view_of(engine.state, engine.clock.now(), engine.store_error))
+    text = BytesIO()
+    text.writelines(_by_name(view))
+    text.writelines(_of_the_daemon(engine, view.state, reload_failed))
+    with suppress(OSError, psutil.Error):  # such as a shortage of descriptors, which must not hide all the rest
+        text.writelines(_of_the_process())
+    return text.getvalue()
 
 
-def _with_a_second_label(cycle: Cycle) -> Iterator[Metric]:
-    """Yields the families that have several series for a component: its protection, and its signals."""
-    protection = _family("component_protection", "1 for its state of protection.", labels=["component", "state"])
-    values = _family("component_signal", "The last reading of a signal.", labels=["component", "signal"])
-    limits = _family("component_signal_limit", "That signal's limit.", labels=["component", "signal"])
-    for name in cycle.settings.local:
-        present = protection_of(cycle, name).state
-        for state in ProtectionState:
-            protection.add_metric([name, state], float(state is present))
-        for signal, gauge in cycle.usage.get(name, Usage()).gauges.items():
-            for family, figure in ((values, gauge.value), (limits, gauge.limit)):
-                if figure is not None:
-                    family.add_metric([name, signal], figure)
-    yield from (protection, values, limits)
+def _by_name(view: _View) -> Iterator[bytes]:
+    """Yields the metrics that have series for each system, component or mission."""
+    components = {name: label("component", name) for name in view.settings.local}
+    for labels, table in (
+        ({name: label("system", name) for name in view.state.systems}, SYSTEMS),
+        (components, COMPONENTS),
+        ({name: label("system", name) for name in view.state.missions}, MISSIONS),
+    ):
+        for metric, (description, value_of) in table.items():
+            values = [value_of(view, name) for name in labels]
+            yield family(f"rejuvd_{metric}", description, zip(labels.values(), values, strict=True))
+    yield family("rejuvd_component_protection", "1 for its state of protection.", _protection(view, components))
+    gauges = [
+        (f"{labels},{label('signal', signal)}", gauge)
+        for name, labels in components.items()
+        for signal, gauge in view.usage(name).gauges.items()
+    ]
+    yield family("rejuvd_component_signal", "The last reading of a signal.", ((key, at.value) for key, at in gauges))
+    yield family("rejuvd_component_signal_limit", "That signal's limit.", ((key, at.limit) for key, at in gauges))
+    yield family("rejuvd_remedies_total", "Remedies applied.", _remedies(view.cycle, components))
 
 
-def _remedies(cycle: Cycle) -> Metric:
-    """Returns the count of each kind of remedy that a component has, or has had."""
-    family = _family("remedies_total", "Remedies applied.", labels=["component", "remedy"])
-    for name in cycle.settings.local:
+def _protection(view: _View, components: Mapping[str, str]) -> Iterator[tuple[str, float]]:
+    """Yields a series for each component and each state of protection."""
+    states = [(state, label("state", state)) for state in ProtectionState]
+    for name, labels in components.items():
+        present = shortfall.state if (shortfall := shortfall_of(view.cycle, name)) else ProtectionState.PROTECTED
+        for state, state_label in states:
+            yield f"{labels},{state_label}", state is present
+
+
+def _remedies(cycle: Cycle, components: Mapping[str, str]) -> Iterator[tuple[str, float]]:
+    """Yields the count of each kind of remedy that a component has, or has had."""
+    for name, labels in components.items():
         remedies = ladder.remedies_of(cycle, name, cycle.settings.system_in_charge_of(name))
         counts = {remedy.kind: 0 for remedy in remedies} | dict(cycle.components[name].remedy_counts)
         for kind, count in counts.items():
-            family.add_metric([name, kind], count)
-    return family
+            yield f"{labels},{label('remedy', kind)}", count
 
 
-def _family(
-    name: str, description: str, *, value: float | None = None, labels: list[str] | None = None
-) -> CounterMetricFamily | GaugeMetricFamily:
-    """Returns a counter if the name ends in `_total`, and otherwise a gauge. It has either one value or labels."""
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    return kind(f"rejuvd_{name}", description, value=value, labels=labels)
+def _of_the_daemon(engine: Engine, state: State, reload_failed: bool) -> Iterator[bytes]:
+    assert state.settings
+    for metric, description, figure in (
+        ("last_sample_timestamp_seconds", "When the last sample was taken.", engine.last_sample + state.skew),
+        ("sample_interval_seconds", "Time between two samples.", state.settings.daemon.sample_interval),
+        ("dry_run", "1 while nothing is touched.", state.settings.daemon.dry_run),
+        ("config_reload_failed", "1 while the last reload stands refused.", reload_failed),
+        ("notification_failures_total", "Notifications that were lost.", engine.notifier.failures),
+        ("log_lines_dropped_total", "Lines of the log that could not be written in time.", dropped_lines()),
+        ("state_locked", "1 while another program holds the database.", engine.store_fault == "locked"),
+        ("state_disk_full", "1 while there is no room for the database.", engine.store_fault == "full"),
+        ("state_writable", "0 while nothing can be recorded, and so nothing is restarted.", not engine.store_error),
+    ):
+        yield single(f"rejuvd_{metric}", description, figure)
+    if fleet_view := state.fleet_view:
+        for metric, (description, figure_of) in FLEET.items():
+            yield single(f"rejuvd_{metric}", description, figure_of(fleet_view))
 
 
-def scrape(engine: Engine, *, reload_failed: bool) -> bytes:
-    """Returns what /metrics serves: rejuvd's own metrics, and the standard ones of its process."""
-    registry = CollectorRegistry()
-    registry.register(_Collector(engine, reload_failed))
-    ProcessCollector(registry=registry)
-    return generate_latest(registry)
+def _of_the_process() -> Iterator[bytes]:
+    """Yields the metrics that every client of Prometheus has, in their usual words."""
+    process = psutil.Process()
+    memory, cpu = process.memory_info(), process.cpu_times()
+    for metric, description, figure in (
+        ("virtual_memory_bytes", "Virtual memory size in bytes.", memory.vms),
+        ("resident_memory_bytes", "Resident memory size in bytes.", memory.rss),
+        ("start_time_seconds", "Start time of the process since unix epoch in seconds.", process.create_time()),
+        ("cpu_seconds_total", "Total user and system CPU time spent in seconds.", cpu.user + cpu.system),
+        ("open_fds", "Number of open file descriptors.", process.num_fds()),
+        ("max_fds", "Maximum number of open file descriptors.", resource.getrlimit(resource.RLIMIT_NOFILE)[0]),
+    ):
+        yield single(f"process_{metric}", description, figure)

@@ -2,16 +2,16 @@
 
 import json
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from rejuvd.core.cycle import Cycle, view_of
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.report import attention
 from rejuvd.core.report.mission_status import mission_report
-from rejuvd.core.report.protection import protection_of
+from rejuvd.core.report.protection import Protection, as_protected, shortfall_of
 from rejuvd.core.report.status import component_report, date_of, fleet_report, next_start, system_report
 from rejuvd.core.state import EVERY_SYSTEM
 from rejuvd.core.track import cold_spares
@@ -23,6 +23,8 @@ from rejuvd.daemon.api.web import Page
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage import queries
 from rejuvd.errors import RejuvdError
+
+_Shortfalls: TypeAlias = Mapping[str, Protection | None]  # of this host's components
 
 _EVENTS = 20
 _MISSIONS = 12
@@ -45,9 +47,9 @@ class PageData:
         """Returns the data for one refresh, with the filter and the pages that the query string asks for."""
         with self._lock:
             cycle = view_of(self._engine.state, self._engine.clock.now(), self._engine.store_error)
-            verdicts = {name: protection_of(cycle, name) for name in cycle.settings.local}
-            items = attention.items_of(cycle, verdicts, cycle.systems)
-            data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query), items)
+            shortfalls = {name: shortfall_of(cycle, name) for name in cycle.settings.local}
+            items = attention.items_of(cycle, shortfalls, cycle.systems)
+            data = self._daemon(cycle, reload_error) | self._lists(cycle, PageQuery.parse(query), items, shortfalls)
             data["attention"] = {"items": [each._asdict() for each in items[:_IN_NEED]], "more": len(items[_IN_NEED:])}
             return Page(json.dumps(data, separators=(",", ":")).encode(), kind="application/json")
 
@@ -71,7 +73,9 @@ class PageData:
             "totals": _totals(cycle),
         }
 
-    def _lists(self, cycle: Cycle, query: PageQuery, items: Sequence[attention.Item]) -> dict[str, Any]:
+    def _lists(
+        self, cycle: Cycle, query: PageQuery, items: Sequence[attention.Item], shortfalls: _Shortfalls
+    ) -> dict[str, Any]:
         """Returns the systems, components, missions and events that the query selects."""
         settings, state = cycle.settings, cycle.before
         ranked = selection.systems_by_urgency(settings, state, items)
@@ -87,7 +91,9 @@ class PageData:
         component_sheet = Sheet.of(components, query.components_page, selection.COMPONENTS_A_PAGE)
         return {
             "systems": _sheet(system_sheet, [self._system(cycle, name, items) for name in system_sheet.names]),
-            "components": _sheet(component_sheet, [_component(cycle, name) for name in component_sheet.names]),
+            "components": _sheet(
+                component_sheet, [_component(cycle, name, shortfalls) for name in component_sheet.names]
+            ),
             "missions": _sheet(
                 Sheet.of(missions, 0, _MISSIONS),
                 [{"name": name} | mission_report(settings, state, name, cycle.now) for name in missions[:_MISSIONS]],
@@ -152,8 +158,9 @@ def _totals(cycle: Cycle) -> dict[str, Any]:
     }
 
 
-def _component(cycle: Cycle, name: str) -> dict[str, Any]:
-    status = component_report(cycle, name)
+def _component(cycle: Cycle, name: str, shortfalls: _Shortfalls) -> dict[str, Any]:
+    verdict = (shortfalls[name] or as_protected(cycle, name)) if name in shortfalls else None
+    status = component_report(cycle, name, verdict)
     return status | {"name": name, "systems": cycle.settings.systems_of[name], "chart": memory_chart(cycle, name)}
 
 
