@@ -7,11 +7,11 @@ import socket
 from collections.abc import Callable, Mapping
 from functools import partial
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from rejuvd.config.values import Address
+from rejuvd.daemon.api.http_requests import HttpRequest, read_request
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.errors import RejuvdError
 
@@ -78,39 +78,39 @@ def _answer(route: Callable[[str], Page], query: str) -> Page:
         return Page(b"this request failed with an internal error; see the log\n", HTTPStatus.INTERNAL_SERVER_ERROR)
 
 
+def _refusal(status: HTTPStatus) -> Page:
+    return Page(f"{status.phrase}\n".encode(), status)
+
+
+def _send(connection: socket.socket, page: Page, *, with_body: bool) -> None:
+    headers = {"Content-Type": page.kind, "Content-Length": str(len(page.body))} | _HEADERS
+    lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+    connection.sendall(f"HTTP/1.0 {page.status.value} {page.status.phrase}\r\n{lines}\r\n".encode())
+    if with_body:
+        connection.sendall(page.body)
+
+
 def listen(address: Address, routes: Routes) -> Listener:
     """Returns a listener for the routes, bound but not yet started. Raises `RejuvdError` if it cannot bind."""
     public = ", ".join(path for path in routes if not path.startswith(_PRIVATE))
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self) -> None:
-            path, _, query = self.path.partition("?")
-            route = routes.get(path)
-            with listener.answering(self.connection):
-                page = _answer(route, query) if route else Page(f"Try {public}\n".encode(), HTTPStatus.NOT_FOUND)
-            self._send(page)
-
-        def do_POST(self) -> None:
-            self._send(Page(b"HTTP only reads; changes go through the control socket\n", HTTPStatus.METHOD_NOT_ALLOWED))
-
-        do_HEAD = do_GET  # noqa: N815  http.server's names
-        do_PUT = do_DELETE = do_PATCH = do_POST  # noqa: N815
-
-        def _send(self, page: Page) -> None:
-            self.send_response_only(page.status)
-            self.send_header("Content-Type", page.kind)
-            self.send_header("Content-Length", str(len(page.body)))
-            for name, value in _HEADERS.items():
-                self.send_header(name, value)
-            self.end_headers()
-            if self.command != "HEAD":
-                self.wfile.write(page.body)
-
-        def log_message(self, *_: Any, **__: Any) -> None:
-            """Logs nothing, since a line for each scrape would drown the decisions."""
+    def page_for(request: HttpRequest, connection: socket.socket) -> Page:
+        if request.method in ("POST", "PUT", "DELETE", "PATCH"):
+            return Page(b"HTTP only reads; changes go through the control socket\n", HTTPStatus.METHOD_NOT_ALLOWED)
+        if request.method not in ("GET", "HEAD"):
+            return _refusal(HTTPStatus.NOT_IMPLEMENTED)
+        if not (route := routes.get(request.path)):
+            return Page(f"Try {public}\n".encode(), HTTPStatus.NOT_FOUND)
+        with listener.answering(connection):
+            return _answer(route, request.query)
 
     def serve(connection: socket.socket) -> None:
-        Handler(connection, ("", 0), None)  # type: ignore[arg-type]
+        with connection.makefile("rb") as stream:
+            request = read_request(stream)
+        if isinstance(request, HttpRequest):
+            _send(connection, page_for(request, connection), with_body=request.method != "HEAD")
+        elif request:
+            _send(connection, _refusal(request), with_body=True)
 
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET

@@ -41,6 +41,35 @@ def test_an_error_inside_a_page_is_an_answer():
         assert get(port, "/")[0] == 500
 
 
+@pytest.mark.parametrize(
+    ("sent", "status", "body"),
+    [
+        (b"GET /echo?a=1?b HTTP/1.1\r\nHost: x\r\n\r\n", 200, b"a=1?b"),
+        (b"GET //echo?a HTTP/1.0\n\n", 200, b"a"),
+        (b"GET /echo?a HTTP/1.1\r\n" + b"A: b\r\n" * 100 + b"\r\n", 200, b"a"),
+        (b"HEAD /echo?abc HTTP/1.1\r\n\r\n", 200, b""),
+        (b"GET /\xff HTTP/1.1\r\n\r\n", 404, b"Try /echo\n"),
+        (b"OPTIONS * HTTP/1.1\r\n\r\n", 501, b"Not Implemented\n"),
+        (b"GET /echo\r\n", 400, b"Bad Request\n"),
+        (b"\x16\x03\x01\n", 400, b"Bad Request\n"),
+        (b"G" * 65_537, 414, None),
+        (b"GET /echo HTTP/1.1\r\n" + b"A: b\r\n" * 101, 431, None),
+        (b"GET /echo HTTP/1.1\r\n" + b"A" * 65_537, 431, None),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_every_request_over_http_gets_a_whole_answer(sent, status, body):
+    address = Address("127.0.0.1", free_port())
+    with closing(web.listen(address, {"/echo": lambda query: web.Page(query.encode())})) as server:
+        server.start()
+        with socket.create_connection(address) as connection, connection.makefile("rb") as answer:
+            connection.sendall(sent)
+            head, _, received = answer.read().partition(b"\r\n\r\n")
+    assert head.startswith(b"HTTP/1.0 %d " % status)
+    assert b"\r\nContent-Length: %d\r\n" % (3 if sent.startswith(b"HEAD") else len(received)) in head
+    assert body in (None, received)
+
+
 def test_a_request_that_cannot_be_sent_is_not_blamed_on_the_daemon(tmp_path):
     with pytest.raises(InputError, match="64 KiB"):
         ask(tmp_path, {"command": "pause", "system": "x" * 1_000_000})
