@@ -18,7 +18,7 @@ from rejuvd.config.tls import Trust
 from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.clients import web
 from rejuvd.host.clients.promql import ensure_whole
-from rejuvd.host.errors import HostError
+from rejuvd.host.errors import HostError, TooLongError
 from rejuvd.offline.files.formats.prometheus import name_of, table_of_results
 from rejuvd.offline.files.formats.series import joined_in_turn, keep_labelled
 from rejuvd.offline.files.table import Table
@@ -121,7 +121,7 @@ def _page(history: History, query: str, times: range) -> list[Any]:
             history.url, _TIMEOUT, trust, below="/api/v1/query_range", form=form, most=_MOST_BYTES_IN_A_PAGE
         )
         return _results(history, status, body)
-    except web.TooLongError:
+    except TooLongError:
         raise InputError(f"The query gives too many series. {_NARROW_IT}") from None
     except HostError as error:
         cause = str(error).replace("the keys ca and verify", "--ca and --no-verify")

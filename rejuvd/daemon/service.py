@@ -33,6 +33,7 @@ from rejuvd.errors import InputError, RejuvdError
 from rejuvd.host.clients.allocator import release_free_memory
 from rejuvd.host.clients.commands import Runner
 from rejuvd.host.clients.sd_notify import ServiceManager
+from rejuvd.host.preloading import preload_clients
 
 if TYPE_CHECKING:
     from rejuvd.daemon.api.page.data import PageData
@@ -88,6 +89,7 @@ class Service:
             settings = settings.on_host(self._host or host_name(settings.fleet))
             if not settings.local:
                 log.warning("this host is %s, and no component runs on it", settings.host)
+        preload_clients(settings)
         return settings.with_dry_run(True) if self._dry_run else settings
 
     def _start(self, settings: Settings, stack: ExitStack) -> None:

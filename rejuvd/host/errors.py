@@ -24,6 +24,14 @@ class TimedOutError(HostError):
     """The step ran out of time."""
 
 
+class TooLongError(HostError):
+    """The body of a response is longer than the caller allows."""
+
+
+class NotListeningError(HostError):
+    """The connection was refused, or dropped without an answer, as it is before a service has finished starting."""
+
+
 def cause_of(error: BaseException) -> str:
     """Returns a short text for the error: the system's words for it, or else its message, or else its type."""
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -18,9 +18,8 @@ from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.lanes import Lanes, Work, descriptors_for_readings
 from rejuvd.host.clients import procfs
 from rejuvd.host.clients.commands import Call, Runner, variables
-from rejuvd.host.clients.web import NotListeningError
 from rejuvd.host.clock import Clock
-from rejuvd.host.errors import HostError
+from rejuvd.host.errors import HostError, NotListeningError
 
 if TYPE_CHECKING:
     from rejuvd.host.signals.configured.base import Reader

@@ -16,7 +16,6 @@ from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.state import State
 from rejuvd.daemon.tasks.jobs import Jobs
 from rejuvd.daemon.tasks.webhook_bodies import TEST, body_of, format_for
-from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner, variables
 from rejuvd.host.errors import HostError
 
@@ -129,6 +128,8 @@ class Notifier:
             environment = variables(event.component, event.system, event.reason) | {"REJUVD_EVENT": str(occasion)}
             self._runner.run(receiver.command, Call(receiver.timeout, environment))
         elif receiver.webhook:
+            from rejuvd.host.clients import web
+
             body = body_of(event, occasion, host, receiver.format or format_for(receiver.webhook))
             status, _ = web.request(receiver.webhook, receiver.timeout, receiver.trust, json=json.dumps(body).encode())
             if not 200 <= status < 300:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from rejuvd.config.hooks import BlockerConfig
 from rejuvd.config.printable import printable
 from rejuvd.config.urls import Url
-from rejuvd.host.clients import web
 from rejuvd.host.errors import HostError
 
 # What reading a reply of another shape than the expected one can raise.
@@ -33,6 +32,8 @@ class Alert(NamedTuple):
 
 def fetch(program: str, url: Url, below: str, blocker: BlockerConfig) -> Any:
     """Returns the JSON at a path below the URL. Raises `HostError` if there is no answer, and `MISREAD` if no JSON."""
+    from rejuvd.host.clients import web
+
     status, body = web.request(url, blocker.timeout, blocker.trust, below=below, most=_MOST_BYTES)
     if status != 200:
         raise HostError(f"{program} at {url} answered with status {status}")

@@ -10,9 +10,9 @@ from typing import Any
 from rejuvd.config.hooks import BlockerConfig
 from rejuvd.config.urls import Url
 from rejuvd.host.blockers.alerts import MISREAD, Alert, ensure_none_counts, fetch
-from rejuvd.host.clients import promql, web
+from rejuvd.host.clients import promql
 from rejuvd.host.clients.commands import Call, Runner
-from rejuvd.host.errors import HostError
+from rejuvd.host.errors import HostError, TooLongError
 
 _QUIET = ("inactive", "pending", "normal")
 _FIRING = ("firing", "alerting")
@@ -56,13 +56,17 @@ def _unless_quiet(alert: Any) -> Alert | None:
 
 def _knows_of_no_rules(url: Url, blocker: BlockerConfig) -> bool:
     """Says whether the server lists no rule. VictoriaMetrics has empty lists of both, whatever fires in vmalert."""
+    from rejuvd.host.clients import web
+
     try:
         _, body = web.request(url, blocker.timeout, blocker.trust, below="/api/v1/rules", most=_SHORT_REPLY)
         return not json.loads(body)["data"]["groups"]
-    except (web.TooLongError, *MISREAD):  # many rules, or a proxy that lets only the alerts through
+    except (TooLongError, *MISREAD):  # many rules, or a proxy that lets only the alerts through
         return False
 
 
 def _is_prometheus_itself(url: Url, blocker: BlockerConfig) -> bool:
     """Says whether the server sends alerts of its own. If it does and has no rules, none can be firing."""
+    from rejuvd.host.clients import web
+
     return web.request(url, blocker.timeout, blocker.trust, below="/api/v1/alertmanagers")[0] == 200

@@ -11,12 +11,14 @@ import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rejuvd.config.wildcards import matched
 from rejuvd.host.clients.containers import Container, ContainerEvent
-from rejuvd.host.clients.engine_api import EngineApi
 from rejuvd.host.errors import HostError
+
+if TYPE_CHECKING:
+    from rejuvd.host.clients.engine_api import EngineApi
 
 log = logging.getLogger("rejuvd")
 
@@ -54,7 +56,7 @@ class Snapshot(NamedTuple):
 class EngineWatch:
     """Follows one engine until it is closed. `wake` is called, from another thread, when something has changed."""
 
-    def __init__(self, api: EngineApi, wanted: Wanted, wake: Callable[[], None]) -> None:
+    def __init__(self, api: "EngineApi", wanted: Wanted, wake: Callable[[], None]) -> None:
         self.snapshot = Snapshot()
         self._api = api
         self._wanted = wanted
@@ -213,6 +215,8 @@ class Engines:
             if engine in self._watches:
                 self._watches[engine].want(containers)
             else:
+                from rejuvd.host.clients.engine_api import EngineApi
+
                 self._watches[engine] = EngineWatch(EngineApi(engine), containers, self._wake)
         deadline = time.monotonic() + _FIRST_ANSWER
         for watch in self._watches.values():

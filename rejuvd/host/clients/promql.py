@@ -13,8 +13,7 @@ from rejuvd.config.quantities import format_duration
 from rejuvd.config.queries import Queries
 from rejuvd.config.signals import LARGEST
 from rejuvd.config.urls import Url
-from rejuvd.host.clients import web
-from rejuvd.host.errors import HostError
+from rejuvd.host.errors import HostError, TooLongError
 
 _MOST_BYTES = 1 << 20
 _CPU_ERROR = 0.1  # one less the rate of idle time can be a little below zero
@@ -55,7 +54,7 @@ def ask(queries: Queries, key: str) -> Answer:
     query = getattr(queries, key)
     try:
         answers = _evaluate(queries, query)
-    except web.TooLongError:
+    except TooLongError:
         raise QueryError(f"its {key} query gives too many series; narrow it, or aggregate them") from None
     except _BadQueryError as error:
         raise QueryError(f"Prometheus refuses its {key} query: {error}") from None
@@ -102,6 +101,8 @@ def _is_stale(queries: Queries, query: str) -> bool:
 
 
 def _evaluate(queries: Queries, query: str) -> list[Answer]:
+    from rejuvd.host.clients import web
+
     form = urlencode({"query": query}).encode()
     status, body = web.request(
         queries.url, queries.timeout, queries.trust, below="/api/v1/query", form=form, most=_MOST_BYTES

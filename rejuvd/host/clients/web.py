@@ -14,20 +14,12 @@ from rejuvd.config.quantities import format_duration
 from rejuvd.config.tls import Trust
 from rejuvd.config.urls import Url
 from rejuvd.host.clients import connections
-from rejuvd.host.errors import CannotRunError, HostError, TimedOutError
+from rejuvd.host.errors import CannotRunError, HostError, NotListeningError, TimedOutError, TooLongError
 
 _UNQUOTED = "%/:=&?~+!$,;'@()*[]"
 _JSON, _FORM = "application/json", "application/x-www-form-urlencoded"
 _USUAL_TRUST = Trust()
 _PIECE = 1 << 16  # bytes
-
-
-class TooLongError(HostError):
-    """The body of the response is longer than the caller allows."""
-
-
-class NotListeningError(HostError):
-    """The connection was refused, or dropped without an answer, as it is before a service has finished starting."""
 
 
 class Response:

@@ -8,6 +8,7 @@ import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.orders import StepOrder
@@ -16,7 +17,6 @@ from rejuvd.host.clients import procfs
 from rejuvd.host.clients.cgroup_memory import Group
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.containers import Container, ContainerEvent
-from rejuvd.host.clients.engine_api import EngineApi
 from rejuvd.host.clients.procfs import Process
 from rejuvd.host.clients.retries import wait_for_a_pass
 from rejuvd.host.drivers.base import Driver
@@ -24,6 +24,9 @@ from rejuvd.host.drivers.container_history import ContainerHistory, Sighting, is
 from rejuvd.host.drivers.followed import FollowedProcesses
 from rejuvd.host.errors import BlockedError, HostError
 from rejuvd.host.scan import HostScan, Workload
+
+if TYPE_CHECKING:
+    from rejuvd.host.clients.engine_api import EngineApi
 
 _SAME_START = 3.0  # seconds by which the engine and the kernel may differ on when a run began
 _LONGEST_GAP = 30.0  # seconds for which the engine may not have noticed that a main process has ended
@@ -168,7 +171,7 @@ class ContainerDriver(Driver):
 
     def check_health(self, call: Call, *, wait: bool) -> None:
         """Goes by the engine's verdict on the image's HEALTHCHECK, if there is one."""
-        api = EngineApi(self.component.engine)
+        api = self._api()
 
         def probe() -> None:
             container = api.inspect(self._container_name)
@@ -183,8 +186,13 @@ class ContainerDriver(Driver):
         else:
             probe()
 
-    def _last_look(self) -> tuple[EngineApi, Container]:
-        api = EngineApi(self.component.engine)
+    def _api(self) -> "EngineApi":
+        from rejuvd.host.clients.engine_api import EngineApi
+
+        return EngineApi(self.component.engine)
+
+    def _last_look(self) -> tuple["EngineApi", Container]:
+        api = self._api()
         try:
             container = api.inspect(self._container_name)
         except HostError as error:

@@ -3,7 +3,6 @@
 import socket
 
 from rejuvd.config.values import parse_address
-from rejuvd.host.clients import connections
 from rejuvd.host.errors import HostError, cause_of
 
 _TIMEOUT = 1.0
@@ -21,6 +20,8 @@ def is_closed(address: str) -> bool:
 
 
 def _error_of_connecting(address: str) -> Exception | None:
+    from rejuvd.host.clients import connections
+
     try:
         if address.startswith("unix:"):
             with socket.socket(socket.AF_UNIX) as connection:

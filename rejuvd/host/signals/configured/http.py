@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping
 
 from rejuvd.core.messages.samples import Gauge
-from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.errors import HostError, TimedOutError
 from rejuvd.host.signals.configured.base import Reader
@@ -15,6 +14,8 @@ _MOST_AWAITED = 1 << 20  # bytes of the body
 class LatencyReader(Reader):
     def read(self, runner: Runner, call: Call) -> Mapping[str, Gauge]:
         """Returns the time to answer. No answer in time reads as the time-out, since that is a slow service."""
+        from rejuvd.host.clients import web
+
         ((name, signal),) = self.signals.items()
         assert signal.http
         try:

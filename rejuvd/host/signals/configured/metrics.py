@@ -7,7 +7,6 @@ from rejuvd.config.printable import printable
 from rejuvd.config.selectors import Selector
 from rejuvd.config.signals import LARGEST, Signal
 from rejuvd.core.messages.samples import Gauge
-from rejuvd.host.clients import web
 from rejuvd.host.clients.commands import Call, Runner
 from rejuvd.host.clients.pattern_searches import PatternSearches
 from rejuvd.host.errors import HostError
@@ -57,6 +56,8 @@ class MetricsReader(Reader):
         return gauges
 
     def _fetch(self, exposition: Exposition, timeout: float) -> None:
+        from rejuvd.host.clients import web
+
         signal = next(iter(self.signals.values()))
         url = signal.metrics
         assert url
