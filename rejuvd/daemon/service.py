@@ -162,7 +162,7 @@ class Service:
         if (skew := engine.clock.skew()) != self._skew:
             log.info("the wall clock moved by %+.1fs; ages and wear do not follow it", skew - self._skew)
             self._skew = skew
-            self._jobs.after_clock_step()
+            self._wake()  # windows have moved with it
         if number == _WAKE or (number is None and (awaiting or engine.clock.now() >= engine.next_due)):
             try:
                 engine.step()

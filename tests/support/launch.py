@@ -4,7 +4,6 @@ CLOCK_FILE     names a file that holds the seconds by which this process's wall 
 KILL_AT        "before STEP" is SIGKILL once that step is stored; "after STEP" once it is taken, and not yet recorded
 """
 
-import datetime
 import os
 import signal
 import time
@@ -13,20 +12,7 @@ from pathlib import Path
 
 def skew_the_clock(file):
     real_time = time.time
-
-    class Datetime(datetime.datetime):
-        @classmethod
-        def now(cls, tz=None):
-            return cls.fromtimestamp(time.time(), tz)
-
     time.time = lambda: real_time() + float(file.read_text())
-    import apscheduler.executors.base
-    import apscheduler.schedulers.base
-
-    import rejuvd.daemon.tasks.jobs
-
-    for module in (apscheduler.executors.base, apscheduler.schedulers.base, rejuvd.daemon.tasks.jobs):
-        module.datetime = Datetime
 
 
 def die_at(moment):

@@ -129,11 +129,10 @@ class Year:
         self._jobs.stop()
 
     def _let_it_learn(self):
-        """Its pool has one thread. Twice, since jobs that are handed over together come in any order."""
-        for _ in range(2):
-            done = threading.Event()
-            self._jobs.once("learning", done.set)
-            assert done.wait(PATIENCE)
+        """Its pool has one thread, which takes jobs in turn."""
+        done = threading.Event()
+        self._jobs.once("learning", done.set)
+        assert done.wait(PATIENCE)
 
     def _day(self):
         for _ in range(round(DAY / self._interval)):

@@ -1,14 +1,16 @@
-"""APScheduler, set up for a daemon that must keep its pace whatever the wall clock does."""
+"""Runs functions in the background, once or at an interval.
 
+Intervals are on the monotonic clock, so a step of the wall clock neither delays a job nor brings one forward.
+"""
+
+import heapq
 import logging
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
-from typing import Any
-
-from apscheduler.events import EVENT_JOB_ERROR
-from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.base import BaseTrigger
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 log = logging.getLogger("rejuvd")
 
@@ -27,78 +29,91 @@ POOLS = {
 }
 
 
-class _Every(BaseTrigger):  # type: ignore[misc]
-    """Fires at a fixed interval, and skips the runs that it has missed.
+class _Repeated(NamedTuple):
+    """The next run of a repeated job. Its pool and its name are unique together, so these are ordered by time."""
 
-    The stock interval trigger lists every run that a long step of the clock, or a freeze, has missed.
-    """
-
-    def __init__(self, seconds: float) -> None:
-        self._interval = timedelta(seconds=seconds)
-
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        on_pace = previous_fire_time is not None and previous_fire_time + self._interval > now
-        return (previous_fire_time if previous_fire_time and on_pace else now) + self._interval
+    due: float
+    pool: str
+    name: str
+    interval: float
+    function: Callable[[], None]
 
 
 class Jobs:
     """Runs functions in the background, once or repeatedly, each in one of the `POOLS` of threads."""
 
     def __init__(self) -> None:
-        logging.getLogger("apscheduler").setLevel(logging.CRITICAL)  # it reports each run; the listener has the errors
-        self._scheduler = BackgroundScheduler(
-            timezone=UTC,
-            executors={name: ThreadPoolExecutor(threads) for name, threads in POOLS.items()},
-            job_defaults={"misfire_grace_time": None, "coalesce": True},
-        )
-        self._scheduler.add_listener(_report, EVENT_JOB_ERROR)
-        self._repeated: dict[str, float] = {}
-        self._delays: dict[str, float] = {}  # of the first run of each job that is spread
-        self._scheduler.start()
+        self._pools = {name: ThreadPoolExecutor(threads, name) for name, threads in POOLS.items()}
+        self._changed = threading.Condition()  # guards the next three
+        self._timetable: list[_Repeated] = []  # a heap
+        self._unfinished: set[tuple[str, str]] = set()  # the repeated jobs that are running or wait for a thread
+        self._stopped = False
+        threading.Thread(target=self._keep_time, name="jobs", daemon=True).start()
 
-    def repeat(self, pool: str, jobs: dict[str, tuple[float, Callable[[], None]]], *, spread: bool = False) -> None:
+    def repeat(self, pool: str, jobs: Mapping[str, tuple[float, Callable[[], None]]], *, spread: bool = False) -> None:
         """Makes these the pool's only repeated jobs. Each has a name, an interval in seconds and a function.
 
-        A new job first runs after its interval or, with `spread`, at a moment of its own within that.
+        A job whose interval is unchanged keeps its pace. Any other first runs after its interval or, with `spread`, at
+        a moment of its own within that. A run is skipped while the last one has not ended.
         """
-        wanted = {f"{pool} {name}": job for name, job in jobs.items()}
-        for key in [key for key in self._repeated if key.startswith(f"{pool} ") and key not in wanted]:
-            self._scheduler.remove_job(key)
-            del self._repeated[key]
-            self._delays.pop(key, None)
-        for place, (key, (interval, function)) in enumerate(wanted.items()):
-            if self._repeated.get(key) != interval:
-                if spread:
-                    self._delays[key] = interval * (place + 0.5) / len(wanted)
-                first = datetime.now(UTC) + timedelta(seconds=self._delays.get(key, interval))
-                self._scheduler.add_job(
-                    function, _Every(interval), id=key, executor=pool, replace_existing=True, next_run_time=first
-                )
-                self._repeated[key] = interval
+        with self._changed:
+            now = time.monotonic()
+            due = {(job.name, job.interval): job.due for job in self._timetable if job.pool == pool}
+            self._timetable = [job for job in self._timetable if job.pool != pool]
+            for place, (name, (interval, function)) in enumerate(jobs.items()):
+                first = now + interval * ((place + 0.5) / len(jobs) if spread else 1)
+                self._timetable.append(_Repeated(due.get((name, interval), first), pool, name, interval, function))
+            heapq.heapify(self._timetable)
+            self._changed.notify()
 
     def once(self, pool: str, function: Callable[[], None]) -> None:
-        """Runs a function as soon as the pool has a thread for it.
-
-        The job is dated in the past, so that it is due even if the clock steps back just now.
-        """
-        self._scheduler.add_job(function, "date", run_date=datetime(2000, 1, 1, tzinfo=UTC), executor=pool)
-
-    def after_clock_step(self) -> None:
-        """Makes every repeated job due now, or as it was spread. After a step back, APScheduler would wait."""
-        for key in self._repeated:
-            self._scheduler.modify_job(
-                key, next_run_time=datetime.now(UTC) + timedelta(seconds=self._delays.get(key, 0))
-            )
+        """Runs a function as soon as the pool has a thread for it."""
+        self._submit(pool, partial(_run, pool, function))
 
     def stop(self) -> None:
-        """Stops the scheduler, without waiting for the jobs that are running.
+        """Takes on no more jobs, and does not wait for those that are running."""
+        with self._changed:
+            self._stopped = True
+            self._changed.notify()
+        for pool in self._pools.values():
+            pool.shutdown(wait=False)
 
-        It drops the jobs first, since APScheduler's thread raises if it is shut down while it hands one over.
-        """
-        self._scheduler.pause()
-        self._scheduler.remove_all_jobs()
-        self._scheduler.shutdown(wait=False)
+    def _keep_time(self) -> None:
+        """Starts each repeated job when it is due. Runs that were missed, as in a freeze, are not made up for."""
+        while True:
+            with self._changed:
+                if self._stopped:
+                    return
+                now, job = time.monotonic(), self._timetable[0] if self._timetable else None
+                if job is None or job.due > now:
+                    self._changed.wait(job.due - now if job else None)
+                    continue
+                is_on_pace = job.due + job.interval > now
+                heapq.heapreplace(self._timetable, job._replace(due=(job.due if is_on_pace else now) + job.interval))
+                key = job.pool, job.name
+                if key not in self._unfinished and self._submit(job.pool, partial(self._run_repeated, job)):
+                    self._unfinished.add(key)
+
+    def _run_repeated(self, job: _Repeated) -> None:
+        try:
+            _run(f"{job.pool} {job.name}", job.function)
+        finally:
+            with self._changed:
+                self._unfinished.discard((job.pool, job.name))
+
+    def _submit(self, pool: str, work: Callable[[], None]) -> bool:
+        """Hands work to a pool. Returns False if that has stopped, or could not start a thread for it."""
+        try:
+            self._pools[pool].submit(work)
+        except RuntimeError as error:
+            if not self._stopped:
+                log.error("a job waits for a thread in the pool %s: %s", pool, error)
+            return False
+        return True
 
 
-def _report(event: Any) -> None:
-    log.error("internal error in the job %s: %r", event.job_id, event.exception, exc_info=event.exception)
+def _run(name: str, function: Callable[[], None]) -> None:
+    try:
+        function()
+    except Exception as error:
+        log.exception("internal error in the job %s: %r", name, error)
