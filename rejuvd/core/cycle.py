@@ -8,6 +8,7 @@ from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
 from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.lives import EndedLife
+from rejuvd.core.measure.time_series import finest_for
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
@@ -56,6 +57,7 @@ class Cycle:
         self.boot = boot
         self.unable = unable
         self.fleet_view = fleet_view
+        self.finest_tier = finest_for(settings.daemon.sample_interval)  # the one that samples go into
 
         self.components = dict(state.components)
         self.systems = dict(state.systems)

@@ -74,8 +74,7 @@ def _track(cycle: Cycle, observation: Observation) -> None:
     dry_run.join_rounds(cycle)
     if cycle.stale_forecasts:
         load.assign_roles(cycle)
-    for name, status in observation.statuses.items():
-        load.take_sample(cycle, name, status)
+    load.take_samples(cycle, observation.statuses)
     for fit in observation.model_fits:
         learning.take_fit(cycle, fit)
     for name in cycle.missions:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rejuvd.config.quantities import HOUR
 from rejuvd.core.forecast.leak import Leak
-from rejuvd.core.forecast.outlook import Context, leak_in
+from rejuvd.core.forecast.outlook import Context, leak_in, may_have_grown
 from rejuvd.core.forecast.past_runs import PastRuns, warm_up_ends
 from rejuvd.core.forecast.rush import LEAST_GROWTH, YOUNG, is_young, leak_in_a_rush
 from rejuvd.core.measure import time_series
@@ -25,6 +25,9 @@ _FAR_ABOVE = 4.0  # times the growth so far
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
 _SAMPLE = struct.Struct("dd")  # a time and a value
 _LATEST_SAMPLES = 8
+_NONE_GROWN = range(0)
+_BEFORE_THE_NEXT = slice((1 - _LATEST_SAMPLES) * _SAMPLE.size, None)  # the part of them that stays when one is added
+_NO_LEAKS: tuple[Leak | None, ...] = (None,) * len(WIDTHS)
 
 
 class Resource(StrEnum):
@@ -49,6 +52,7 @@ class ResourceSeries(NamedTuple):
     usual_limit: float = 0.0  # slow to fall, since what the host can still give dips with its neighbours
     latest: bytes = b""  # the last few samples as they were, packed
     is_rushing: bool = False  # `leak` comes from those, and not from a tier
+    grown: range = _NONE_GROWN  # the tiers that have grown since they were last looked at
 
     @property
     def samples(self) -> list[tuple[float, float]]:
@@ -78,20 +82,54 @@ class Watch(NamedTuple):
 def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
     """Returns the series with one more sample. But for a rush, its forecast changes only when a bucket closes."""
     finest = time_series.finest_for(watch.sample_interval)
-    opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing = series
-    latest = latest[-(_LATEST_SAMPLES - 1) * _SAMPLE.size :] + _SAMPLE.pack(now, value)
-    grown, width = range(0), WIDTHS[finest]
-    if values and now // width != opened // width:
-        tiers, grown = time_series.closed(tiers, finest, opened, values, now)
-        if grown[-1] < HOURLY and tiers[grown[-1]].is_full and not series.tiers[grown[-1]].is_full:
-            grown = range(finest, grown.stop + 1)  # the next tier takes over, and has made no forecast yet
-        usual_limit = (limit or 0) + max(usual_limit - (limit or 0), 0) * math.exp((opened - now) / _LIMIT_SETTLES)
-        values = ()
-    opened, values = opened if values else now, time_series.with_value(values, value)
-    series = ResourceSeries(opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing)
-    if grown or leaks is None or is_rushing:
-        series = _reviewed(series, grown, limit, now, watch)
-    if limit and value > limit / 3 and (leaked_before or is_young(tiers[finest])):
+    series, needs_judging = extended(series, value, limit, now, finest)
+    return judged(series, limit, now, watch) if needs_judging else series
+
+
+def extended(
+    series: ResourceSeries, value: float, limit: float | None, now: float, finest: int
+) -> tuple[ResourceSeries, bool]:
+    """Returns the series with one more sample, and whether it must be `judged`. After most samples it need not."""
+    opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing, grown = series
+    latest, width = latest[_BEFORE_THE_NEXT] + _SAMPLE.pack(now, value), WIDTHS[finest]
+    if not values:
+        opened, values = now, (value,)
+    elif now // width == opened // width:
+        values = time_series.with_value(values, value)
+    else:
+        tiers, closed = time_series.closed(tiers, finest, opened, values, now)
+        widest = closed.stop - 1
+        if widest < HOURLY and tiers[widest].is_full and not series.tiers[widest].is_full:
+            closed = range(finest, closed.stop + 1)  # the next tier takes over, and has made no forecast yet
+        if grown or leaks is not _NO_LEAKS or not _shows_nothing(tiers, closed, value, limit):
+            grown = grown if len(grown) > len(closed) else closed
+        floor = limit or 0
+        excess = usual_limit - floor
+        usual_limit = floor + excess * math.exp((opened - now) / _LIMIT_SETTLES) if excess > 0 else floor
+        opened, values = now, (value,)
+    fields = opened, values, tiers, leaks, leak, leaked_before, usual_limit, latest, is_rushing, grown
+    needs_judging = grown or leaks is None or is_rushing
+    if limit and value > limit / 3 and not needs_judging:
+        needs_judging = leaked_before or is_young(tiers[finest])
+    return tuple.__new__(ResourceSeries, fields), bool(needs_judging)  # as ResourceSeries(*fields), in half the time
+
+
+def _shows_nothing(tiers: tuple[Tier, ...], grown: range, value: float, limit: float | None) -> bool:
+    """Says whether these tiers plainly have no leak: each is flat at this value, or is narrow and not urgent."""
+    main = main_tier(tiers, grown.start)
+    for index in grown:
+        tier = tiers[index]
+        if _is_urgent(tier, limit) if index < main else not (tier.is_flat and tier.middles(1) == [value]):
+            return False
+    return True
+
+
+def judged(series: ResourceSeries, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
+    """Returns the series with the forecast that holds after its last sample."""
+    finest = time_series.finest_for(watch.sample_interval)
+    if series.grown or series.leaks is None or series.is_rushing:
+        series = _reviewed(series, limit, now, watch)
+    if limit and series.values[-1] > limit / 3 and (series.leaked_before or is_young(series.tiers[finest])):
         rush = _rush_in(series, finest, limit, watch)
         if rush and (not series.leak or _sooner(rush, series.leak)):
             return series._replace(leak=rush, is_rushing=True)
@@ -159,29 +197,38 @@ def main_tier(tiers: tuple[Tier, ...], finest: int) -> int:
     return index
 
 
-def _reviewed(series: ResourceSeries, grown: range, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
+def _reviewed(series: ResourceSeries, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
     """Returns the series with new forecasts from the tiers that have grown, and with the one that counts.
 
     That is the main tier's. A wider one is for growth that is too slow for that, and a narrower for what is urgent.
     """
     finest = time_series.finest_for(watch.sample_interval)
     tiers, main = series.tiers, main_tier(series.tiers, finest)
-    leaks = list(series.leaks or [None] * len(WIDTHS))
+    leaks = list(series.leaks or _NO_LEAKS)
     is_outdated = series.leaks is None or _has_moved(limit, series.leak)
-    for index in range(finest, len(WIDTHS)) if is_outdated else grown:
+    for index in range(finest, len(WIDTHS)) if is_outdated else series.grown:
         if index < main and not _is_urgent(tiers[index], limit):
             leaks[index] = None
         elif index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now):
             continue
         elif index <= main or len(tiers[index].values) / 2 * WIDTHS[index] >= _reach_needed(index):
-            context = Context(now, limit, series.usual_limit, watch.has_windows, watch.past())
-            tier = _up_to_date(series, index, now, watch.sample_interval)
-            found = leak_in(tier, WIDTHS[index], _earlier_high(tiers, index), context)
-            leaks[index] = None if found is None or _is_warming_up(series, limit, watch) else found
-    if tuple(leaks) == series.leaks and not series.is_rushing:
-        return series
-    leak = _steadied(_chosen(leaks, main), series.leak, now)
-    return series._replace(leaks=tuple(leaks), leak=leak, is_rushing=False)
+            leaks[index] = _leak_in_tier(series, index, limit, now, watch)
+    opened, values, _, old_leaks, leak, leaked_before, usual_limit, latest, is_rushing, _ = series
+    new_leaks = tuple(leaks) if any(leaks) else _NO_LEAKS
+    if new_leaks != old_leaks or is_rushing:
+        leak = _steadied(_chosen(leaks, main), leak, now)
+    return ResourceSeries(opened, values, tiers, new_leaks, leak, leaked_before, usual_limit, latest)
+
+
+def _leak_in_tier(series: ResourceSeries, index: int, limit: float | None, now: float, watch: Watch) -> Leak | None:
+    """Returns the leak that one tier shows. The cheapest grounds for there being none are tried first."""
+    tier, past = _up_to_date(series, index, now, watch.sample_interval), watch.past()
+    if not may_have_grown(tier, 0.0, limit, past):
+        return None
+    earlier_high = _earlier_high(series.tiers, index)
+    if (earlier_high and not may_have_grown(tier, earlier_high, limit, past)) or _is_warming_up(series, limit, watch):
+        return None
+    return leak_in(tier, WIDTHS[index], earlier_high, Context(now, limit, series.usual_limit, watch.has_windows, past))
 
 
 def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:
@@ -190,8 +237,8 @@ def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, 
         return False
     if leak:
         return leak.earliest is None or leak.earliest - now > _FAR_OFF * width
-    middles = tier.values[::2]
-    return not limit or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(middles[-1], *middles))
+    middles = tier.middles()
+    return not limit or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(reversed(middles)))
 
 
 def _reach_needed(index: int) -> float:
@@ -207,10 +254,10 @@ def _has_moved(limit: float | None, leak: Leak | None) -> bool:
 
 def _is_urgent(tier: Tier, limit: float | None) -> bool:
     """Says whether the tier's last buckets have risen so far that wider ones would tell too late."""
-    middles = tier.values[-2 * _RECENT :: 2]
-    if not limit or not middles:
+    if not limit or tier.is_flat:
         return False
-    growth = middles[-1] - min(middles[-1], *middles)  # NaN, from a gap, is never the less
+    middles = tier.middles(_RECENT)
+    growth = middles[-1] - min(reversed(middles))  # NaN, from a gap, is never the less
     return growth >= _URGENT[0] * (limit - middles[-1]) and growth >= _URGENT[1] * limit
 
 

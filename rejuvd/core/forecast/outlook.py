@@ -43,16 +43,32 @@ class Context(NamedTuple):
     past: PastRuns
 
 
-def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> Leak | None:
-    """Returns the leak that a tier shows, if it shows one. `earlier_high` is the highest level from before the tier."""
-    limit, past = context.limit, context.past
-    middles = [middle for middle in tier.values[::2] if not math.isnan(middle)]
+def may_have_grown(tier: Tier, earlier_high: float, limit: float | None, past: PastRuns) -> bool:
+    """Says at a glance whether there can be growth enough to weigh. For most healthy series there cannot."""
+    middles = _known_middles(tier)
     if len(middles) < _LEAST_BUCKETS:
-        return None
-    least = max(_LEAST_SHOWN * middles[-1], min(_LEAST_OF_THE_LIMIT * limit, 1.0) if limit else 1.0)
-    earlier_high = max(earlier_high, past.usual_high(limit))
-    if not _may_have_grown(middles, earlier_high, least, past):
-        return None
+        return False
+    least = _least_shown(middles[-1], limit)
+    if past.rate:
+        return max(middles) - min(middles) >= least
+    first_half = sorted(middles[: len(middles) // 2])
+    old_high = first_half[-1 - len(first_half) // 6]  # the very highest may be bursts
+    return max(middles[len(first_half) :]) - max(old_high, earlier_high, past.usual_high(limit)) >= _NEW_HIGHS * least
+
+
+def _known_middles(tier: Tier) -> list[float]:
+    middles = tier.middles()
+    return [middle for middle in middles if not math.isnan(middle)] if math.isnan(sum(middles)) else middles
+
+
+def _least_shown(level: float, limit: float | None) -> float:
+    return max(_LEAST_SHOWN * level, min(_LEAST_OF_THE_LIMIT * limit, 1.0) if limit else 1.0)
+
+
+def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> Leak | None:
+    """Returns any leak in a tier that `may_have_grown`. `earlier_high` is the highest level from before the tier."""
+    limit, past = context.limit, context.past
+    least, earlier_high = _least_shown(_known_middles(tier)[-1], limit), max(earlier_high, past.usual_high(limit))
     taken_apart = parts.parts_of(tier)
     if np.ptp(taken_apart.smooth) < least:
         return None
@@ -73,15 +89,6 @@ def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> 
         times = (tier.last + 0.5 + AHEAD) * width
         leak = _projected(trend, limit, _Ways(times, level + futures.paths[grows], goes_on, peaks), context)
     return leak if leak.deadline is not None or grows.mean() >= _SURE_TO_SHOW else None
-
-
-def _may_have_grown(middles: list[float], earlier_high: float, least: float, past: PastRuns) -> bool:
-    """Says at a glance whether there can be growth enough to weigh. For most healthy series there cannot."""
-    if past.rate:
-        return max(middles) - min(middles) >= least
-    first_half = sorted(middles[: len(middles) // 2])
-    old_high = first_half[-1 - len(first_half) // 6]  # the very highest may be bursts
-    return max(middles[len(first_half) :]) - max(old_high, earlier_high) >= _NEW_HIGHS * least
 
 
 def _lasted(futures: Futures, taken_apart: parts.Parts, earlier_high: float, known: KnownRate | None) -> Floats:

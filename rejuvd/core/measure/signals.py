@@ -39,6 +39,24 @@ def signals_in(usage: Usage, component: Component) -> dict[str, Gauge]:
     return {name: Gauge(value, limit) for name, value, limit in built_in if value is not None} | dict(usage.gauges)
 
 
+def followed_in(usage: Usage, component: Component) -> dict[str, Gauge]:
+    """Returns those of the sample's signals that `is_followed` holds for. It is asked at every sample."""
+    leaks, followed = component.leaks, {}
+    if leaks.memory and usage.memory is not None:
+        followed["memory"] = Gauge(usage.memory, usage.memory_limit)
+    if leaks.descriptors and usage.descriptors is not None:
+        followed["descriptors"] = Gauge(usage.descriptors, usage.descriptor_limit)
+    if leaks.threads and usage.threads is not None:
+        followed["threads"] = Gauge(usage.threads, leaks.threads)
+    if leaks.disk_space and usage.disk_space is not None:
+        followed["disk_space"] = Gauge(usage.disk_space, usage.disk_space_limit)
+    if usage.signal is not None and is_followed(component, "signal"):
+        followed["signal"] = Gauge(usage.signal, usage.signal_limit)
+    if usage.gauges:
+        followed |= {signal: gauge for signal, gauge in usage.gauges.items() if is_followed(component, signal)}
+    return followed
+
+
 def is_followed(component: Component, signal: str) -> bool:
     """Says whether the signal is followed against its limit, and not just shown."""
     if signal in component.signals:

@@ -32,12 +32,23 @@ class Tier(NamedTuple):
     def is_full(self) -> bool:
         return len(self.data) == KEPT * _PAIR
 
+    @property
+    def is_flat(self) -> bool:
+        """Says whether all its buckets are the same."""
+        return self.data.endswith(self.data[:-_PAIR])
+
+    def middles(self, most: int = KEPT) -> list[float]:
+        """Returns the medians of its latest buckets, oldest first."""
+        return memoryview(self.data).cast("f")[-2 * most :: 2].tolist()  # type: ignore[return-value]
+
     def with_bucket(self, number: int, middle: float, peak: float) -> "Tier":
         """Returns the tier with a bucket added after an empty one for each that was missed, and the oldest dropped."""
-        gap = min(number - self.last - 1, KEPT) if self.data else 0
-        if gap < 0:  # the finest tier has changed, and this bucket is there already
-            return self
-        return Tier(number, (self.data + _EMPTY * gap + array("f", (middle, peak)).tobytes())[-KEPT * _PAIR :])
+        last, data = self
+        if data and number != last + 1:
+            if number <= last:  # the finest tier has changed, and this bucket is there already
+                return self
+            data += _EMPTY * min(number - last - 1, KEPT)
+        return Tier(number, data[(1 - KEPT) * _PAIR :] + array("f", (middle, peak)).tobytes())
 
 
 NO_TIERS = (Tier(),) * len(WIDTHS)
@@ -59,7 +70,7 @@ def median(values: Iterable[float]) -> float:
 
 def with_value(values: tuple[float, ...], value: float) -> tuple[float, ...]:
     """Returns the open bucket's samples with one more. A full bucket is thinned, which keeps its median and peak."""
-    return (*(values if len(values) < _MOST_OPEN else sorted(values)[1::2]), value)
+    return (*values, value) if len(values) < _MOST_OPEN else (*sorted(values)[1::2], value)
 
 
 def with_samples(
@@ -92,15 +103,12 @@ def closed(
     Returns the new tiers, and the indices of those that grew.
     """
     grown = list(tiers)
-    middle, peak = median(values), max(values)
-    for index in range(finest, len(WIDTHS)):
-        number = int(began // WIDTHS[index])
-        if index > finest:
-            if now // WIDTHS[index] == number:
-                return tuple(grown), range(finest, index)
-            below = grown[index - 1]
-            count = below.last + 1 - number * round(WIDTHS[index] / WIDTHS[index - 1])
-            parts = [value for value in below.values[-2 * count :] if not math.isnan(value)]
-            middle, peak = median(parts[::2]), max(parts[1::2])
-        grown[index] = grown[index].with_bucket(number, middle, peak)
-    return tuple(grown), range(finest, len(WIDTHS))
+    grown[finest] = tiers[finest].with_bucket(int(began // WIDTHS[finest]), median(values), max(values))
+    index = finest + 1
+    while index < len(WIDTHS) and now // WIDTHS[index] != (number := int(began // WIDTHS[index])):
+        below = grown[index - 1]
+        count = below.last + 1 - number * round(WIDTHS[index] / WIDTHS[index - 1])
+        parts = [value for value in below.values[-2 * count :] if not math.isnan(value)]
+        grown[index] = tiers[index].with_bucket(number, median(parts[::2]), max(parts[1::2]))
+        index += 1
+    return tuple(grown), range(finest, index)

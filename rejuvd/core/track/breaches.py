@@ -21,12 +21,13 @@ _NEAR_A_FATAL_SIZE = 0.92
 _CURED = 0.9  # of the figure
 # A service that stands at one of these limits may be at ease there, so only growth or a rule has it restarted.
 _ONLY_ALERTED = ("memory", "descriptors", "threads", "disk_space", "address_space")
+_BY_DEATHS = CeilingSource.DEATHS
 _ENDING_A_RUN = (Step.DRAIN, Step.RECHECK, Step.BEFORE, Step.RESTART, Step.STOP, Step.REJOIN, Step.AWAIT)
 
 
 def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
     """Begins, extends and ends the component's breaches, and reschedules when one comes to count or ceases to."""
-    if _is_on_its_way_out(cycle, name):
+    if _is_far_from_any(cycle, name, usage, followed) or _is_on_its_way_out(cycle, name):
         return
     before, after = cycle.breaches.get(name, {}), {}
     for key, reading in _readings(cycle, name, usage, followed):
@@ -44,6 +45,19 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Ga
         del cycle.breaches[name]
 
 
+def _is_far_from_any(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> bool:
+    """Says at a glance whether the sample has no breach to begin, to end or to cure."""
+    for value, limit, _, _ in followed.values():
+        if value is not None and limit and value >= limit:
+            return False
+    return not (
+        name in cycle.breaches
+        or cycle.components[name].treated
+        or cycle.settings.components[name].restart_when
+        or usage.memory_limit_source is _BY_DEATHS
+    )
+
+
 def _is_on_its_way_out(cycle: Cycle, name: str) -> bool:
     """Says whether rejuvd is draining or ending this run. A signal that falls then has not been cured."""
     renewal, life = cycle.renewals.get(name), cycle.components[name].life
@@ -56,7 +70,7 @@ def _readings(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gaug
     for signal, (value, limit, _, read_at) in followed.items():
         if value is not None and limit and (2 * value > limit or cycle.components[name].treated):
             yield f"{signal} past its limit", Breach(signal, None, limit, value, now, read_at or now)
-    if usage.memory_limit_source is CeilingSource.DEATHS and usage.memory is not None and usage.memory_limit:
+    if usage.memory_limit_source is _BY_DEATHS and usage.memory is not None and usage.memory_limit:
         figure = _NEAR_A_FATAL_SIZE * usage.memory_limit
         yield "memory near a fatal size", Breach("memory", None, figure, usage.memory, now, now, is_fatal=True)
     for rule in component.restart_when:

@@ -80,10 +80,10 @@ def take_calm_samples(state: State, name: str, stretch: Stretch) -> tuple[State,
     return cycle.decision(math.inf).state, count
 
 
-def _same_level(cycle: Cycle, name: str, stretch: Stretch, most: int) -> tuple[int, levels.Recent]:
+def _same_level(cycle: Cycle, name: str, stretch: Stretch, most: int) -> tuple[int, levels.Recent | None]:
     """Returns how many samples confirm no new level, up to `most`, and the recent samples after those."""
     bounds, present = cycle.settings.components[name].levels or DEFAULT_LEVELS, cycle.components[name].level
-    recent = cycle.recent.get(name, ())
+    recent = cycle.recent.get(name)
     if not recent and all(levels.level_of(stretch.extreme(pick), bounds) in (present, None) for pick in (min, max)):
         return most, recent
     for index in range(most):
@@ -92,7 +92,7 @@ def _same_level(cycle: Cycle, name: str, stretch: Stretch, most: int) -> tuple[i
             after = load.with_level_sample(cycle, recent, level, stretch.times[index], bounds)
             if levels.confirmed(after, present, bounds.confirm) is not None:
                 return index, recent
-            recent = () if all(run.level == present for run in after) else after
+            recent = None if after.is_all_at(present) else after
     return most, recent
 
 

@@ -19,12 +19,12 @@ _LEAST_SAMPLES = 20
 def review(cycle: Cycle, name: str) -> None:
     """Compares the running component with each leak that another version of it had."""
     component = cycle.components[name]
-    if component.life is None or component.version_read_in != component.life.identity:
+    if not component.deployments or component.life is None or component.version_read_in != component.life.identity:
         return
     watched = cycle.now - component.life.seen_from
     for signal, past in cycle.evidence_of(name).past_runs.items():
         series = cycle.resource_series.get(name, {}).get(signal)
-        is_of_an_older_one = past.rate and past.version not in ("", component.version) and component.deployments
+        is_of_an_older_one = past.rate and past.version not in ("", component.version)
         if is_of_an_older_one and series and _has_stayed_level(cycle, series, past, watched):
             _note_cure(cycle, name, signal, past, watched)
 

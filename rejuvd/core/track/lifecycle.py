@@ -23,15 +23,31 @@ from rejuvd.core.track import (
     resources,
 )
 
+_UP = Condition.UP  # looking up a member of an enumeration is slow, for what is done so often
 _RESTARTING = (Step.RESTART, Step.STOP, Step.REJOIN, Step.AWAIT)
 
 
 def observe(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
     """Follows each component to its new status. All are noted first, since one may have gone down with another."""
-    for name, status in statuses.items():
-        cycle.statuses[name] = freezes.allow_for(cycle, name, status)
-    for name in statuses:
-        _observe(cycle, name, cycle.statuses[name])
+    changed = [name for name, status in statuses.items() if not _runs_on_as_before(cycle, name, status)]
+    allowed_for = {name: freezes.allow_for(cycle, name, statuses[name]) for name in changed}
+    cycle.statuses.update(statuses)
+    cycle.statuses.update(allowed_for)
+    for name, status in allowed_for.items():
+        _observe(cycle, name, status)
+
+
+def _runs_on_as_before(cycle: Cycle, name: str, status: ComponentStatus) -> bool:
+    """Says whether the component was up and well, and still is in the same life. Nothing follows from that."""
+    component, before = cycle.components[name], cycle.statuses.get(name)
+    return (
+        status.condition is component.condition is _UP
+        and component.life is not None
+        and status.life == component.life.identity
+        and not (status.hung or status.oom_kills or status.frozen or component.unhealthy)
+        and (before is None or before.frozen is None)
+        and (not status.version or status.life == component.version_read_in)
+    )
 
 
 def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:

@@ -1,18 +1,22 @@
 """Keeps each component's level: from its samples, and from its role in a spare gate."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from rejuvd.config.components import DEFAULT_LEVELS, Levels
+from rejuvd.config.components import DEFAULT_LEVELS, Component, Levels
 from rejuvd.config.models import Level
 from rejuvd.config.quantities import format_duration
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import levels, signals
+from rejuvd.core.measure.levels import Recent
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import ComponentStatus, Condition, SpareState, Usage
+from rejuvd.core.state import ComponentState
 from rejuvd.core.track import breaches, cold_spares, cures, failures, futility, resources, spares, workers
 
 _GAP_IN_SAMPLES = 4  # after a gap this long, and longer than `confirm`, earlier samples say nothing about it
 
+_ASSUMED_LOW = (SpareState.UNSETTLED, SpareState.TREATED)
 _ON_RISING = {SpareState.SETTLED: SpareState.ABNORMAL, SpareState.TREATED: SpareState.INCURABLE}
 _ON_NEW_LIFE = {
     SpareState.ABNORMAL: SpareState.TREATED,
@@ -69,66 +73,77 @@ def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level:
     _set_level(cycle, name, level, life.started if name in cycle.new_lives else cycle.now, why)
 
 
-def take_sample(cycle: Cycle, name: str, status: ComponentStatus) -> None:
-    """Takes in a running component's sample, and changes its level once the recent samples confirm a new one."""
-    component = cycle.components[name]
-    if status.condition is not Condition.UP or component.life is None:
-        return
-    if status.level is not None:
-        _confirm(cycle, name, status.level, cycle.now, "as given")
-    if status.usage is None:
-        return
-    workers.take_sample(cycle, name, cycle.usage.get(name), status.usage)
-    usage = cold_spares.with_room_for_a_spare(cycle, name, status.usage)
-    usage = cycle.usage[name] = failures.with_lessons(cycle, name, usage)
-    _follow_signals(cycle, name, usage)
-    bounds = cycle.settings.components[name].levels or DEFAULT_LEVELS
+def take_samples(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
+    """Takes in the level or the usage that each status has, where its component is running."""
+    up = Condition.UP
+    for name, status in statuses.items():
+        usage, level = status.usage, status.level
+        if (usage is None and level is None) or status.condition is not up:
+            continue
+        if (component := cycle.components[name]).life is None:
+            continue
+        if level is not None:
+            _confirm(cycle, name, level, cycle.now, "as given")
+        if usage is not None:
+            _take_sample(cycle, name, component, usage)
+
+
+def _take_sample(cycle: Cycle, name: str, component: ComponentState, usage: Usage) -> None:
+    """Hands a sample to all that it concerns. For most components that is only their series and their level."""
+    settings = cycle.settings.components[name]
+    if usage.workers:
+        workers.take_sample(cycle, name, cycle.usage.get(name), usage)
+    if name in cycle.settings.cold_gate_of:
+        usage = cold_spares.with_room_for_a_spare(cycle, name, usage)
+    if component.deaths or cycle.sets:
+        usage = failures.with_lessons(cycle, name, usage)
+    cycle.usage[name] = usage
+    if name not in cycle.renewals or not _is_being_treated(cycle, name):
+        followed = signals.followed_in(usage, settings)
+        resources.take_sample(cycle, name, workers.with_plateau(cycle, name, usage), followed)
+        cures.review(cycle, name)
+        futility.judge(cycle, name, followed)
+        breaches.take_sample(cycle, name, usage, followed)
+    _follow_level(cycle, name, component, settings, usage)
+
+
+def _is_being_treated(cycle: Cycle, name: str) -> bool:
+    """Says whether a remedy in place is at work, whose effect would look like a signal that came down by itself."""
+    renewal, life = cycle.renewals[name], cycle.components[name].life
+    return bool(renewal.treatment and renewal.treatment.tried and life and life.identity == renewal.old_life)
+
+
+def _follow_level(cycle: Cycle, name: str, component: ComponentState, settings: Component, usage: Usage) -> None:
+    """Changes the component's level once its recent samples confirm a new one."""
+    bounds, present = settings.levels or DEFAULT_LEVELS, component.level
     level = levels.level_of(usage, bounds)
-    if level is not None and level < component.level and _lacks_a_query(cycle, name, usage):
+    if level is None or (level < present and settings.promql and _lacks_a_query(settings, usage)):
         return
-    recent = cycle.recent.get(name, ())
-    assumed = component.spare_state in (SpareState.UNSETTLED, SpareState.TREATED) and component.level is Level.LOW
-    if level is None or (level == component.level and not recent and not assumed):
+    recent = cycle.recent.get(name)
+    assumed = component.spare_state in _ASSUMED_LOW and present is Level.LOW
+    if level == present and recent is None and not assumed:
         return
     recent = cycle.recent[name] = with_level_sample(cycle, recent, level, cycle.now, bounds)
-    new = levels.confirmed(recent, component.level, bounds.confirm)
+    new = levels.confirmed(recent, present, bounds.confirm)
     if new is None and assumed and levels.holds(recent, [Level.LOW], bounds.confirm):
         new = Level.LOW
     if new is not None:
-        _confirm(cycle, name, new, recent[0].first, f"its usage has been {new} for {format_duration(bounds.confirm)}")
-    elif not assumed and all(run.level == component.level for run in recent):
+        _confirm(cycle, name, new, recent.began, f"its usage has been {new} for {format_duration(bounds.confirm)}")
+    elif level == present and not assumed and recent.is_all_at(present):
         del cycle.recent[name]
 
 
-def with_level_sample(cycle: Cycle, recent: levels.Recent, level: Level, time: float, bounds: Levels) -> levels.Recent:
+def with_level_sample(cycle: Cycle, recent: Recent | None, level: Level, time: float, bounds: Levels) -> Recent:
     """Returns the recent samples with one more or, after a long gap, with that one alone."""
-    longest_gap = max(bounds.confirm, _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval)
-    is_after_a_gap = recent and time - recent[-1].last > longest_gap
-    return levels.with_sample(() if is_after_a_gap else recent, level, time, bounds.confirm)
+    gap, confirm = time - recent.runs[-1].last if recent else 0.0, bounds.confirm
+    is_after_a_gap = gap > confirm and gap > _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval
+    return levels.with_sample(None if is_after_a_gap else recent, level, time, confirm)
 
 
-def _follow_signals(cycle: Cycle, name: str, usage: Usage) -> None:
-    """Hands the signals that are followed to all that watches them.
-
-    That waits while a remedy in place is at work, whose effect would look like a signal that came down by itself.
-    """
-    renewal, life = cycle.renewals.get(name), cycle.components[name].life
-    if renewal and renewal.treatment and renewal.treatment.tried and life and life.identity == renewal.old_life:
-        return
-    component = cycle.settings.components[name]
-    gauges = signals.signals_in(usage, component)
-    followed = {signal: gauge for signal, gauge in gauges.items() if signals.is_followed(component, signal)}
-    resources.take_sample(cycle, name, workers.with_plateau(cycle, name, usage), followed)
-    cures.review(cycle, name)
-    futility.judge(cycle, name, followed)
-    breaches.take_sample(cycle, name, usage, followed)
-
-
-def _lacks_a_query(cycle: Cycle, name: str, usage: Usage) -> bool:
+def _lacks_a_query(component: Component, usage: Usage) -> bool:
     """Says whether a query that counts towards the level gave no figure. The others cannot show that it has fallen."""
-    component = cycle.settings.components[name]
     queries, bounds = component.promql, component.levels or DEFAULT_LEVELS
-    return queries is not None and any(
+    return any(
         getattr(queries, key) and getattr(bounds, key) and getattr(usage, key) is None
         for key in ("cpu", "memory", "disk")
     )

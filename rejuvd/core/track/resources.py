@@ -24,20 +24,23 @@ _NO_SERIES, _NO_PAST = ResourceSeries(), PastRuns()
 
 def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
     """Adds a sample to the series of each signal that is followed, and reschedules if a leak's forecast moves."""
-    before = cycle.resource_series.get(name, {})
-    resource_series = cycle.resource_series[name] = dict(before)
-    moved = False
-    for signal, (value, limit, *_) in followed.items():
-        old = before.get(signal, _NO_SERIES)
+    resource_series = cycle.resource_series[name] = dict(cycle.resource_series.get(name, ()))
+    now, finest, moved = cycle.now, cycle.finest_tier, False
+    for signal, (value, limit, _, _) in followed.items():
         if value is None:
             continue
+        old = resource_series.get(signal, _NO_SERIES)
         if old.leaks is None:
-            old = old._replace(leaked_before=_has_leaked(cycle, name, signal))
-        is_expected = signal == Resource.MEMORY and _is_below_its_plateau(usage)
-        watch = watch_on(cycle, name, signal)
-        new = exhaustion.with_sample(old, value, None if is_expected else limit, cycle.now, watch)
-        new = resource_series[signal] = new._replace(leak=None) if is_expected else new
-        moved |= old.leaks is None or _changes_the_schedule(old.leak, new.leak)
+            old, moved = old._replace(leaked_before=_has_leaked(cycle, name, signal)), True
+        is_expected = usage.memory_plateau is not None and signal == Resource.MEMORY and _is_below_its_plateau(usage)
+        new, needs_judging = exhaustion.extended(old, value, None if is_expected else limit, now, finest)
+        if needs_judging:
+            new = exhaustion.judged(new, None if is_expected else limit, now, watch_on(cycle, name, signal))
+        if is_expected and new.leak:
+            new = new._replace(leak=None)
+        resource_series[signal] = new
+        if new.leak is not old.leak:
+            moved |= _changes_the_schedule(old.leak, new.leak)
     if moved:
         _announce(cycle, name)
         cycle.reschedule(name)

@@ -29,7 +29,7 @@ def slow_confirmation(samples, current, confirm):
 @pytest.mark.parametrize("seed", range(30))
 def test_runs_confirm_what_single_samples_would(seed):
     chance = random.Random(seed)
-    confirm, samples, recent, current, usual, now = chance.choice([300, 1000, 1800]), [], (), Level.MED, Level.MED, 0
+    confirm, samples, recent, current, usual, now = chance.choice([300, 1000, 1800]), [], None, Level.MED, Level.MED, 0
     changes = 0
     for _ in range(1500):
         now += 60 if chance.random() < 0.9 else chance.choice([15, 120, 300])
@@ -37,7 +37,7 @@ def test_runs_confirm_what_single_samples_would(seed):
         samples.append((now, chance.choice(list(Level)) if chance.random() < 0.2 else usual))
         recent = levels.with_sample(recent, samples[-1][1], now, confirm)
         new = levels.confirmed(recent, current, confirm)
-        assert slow_confirmation(samples[-200:], current, confirm) == (None if new is None else (new, recent[0].first))
+        assert slow_confirmation(samples[-200:], current, confirm) == (None if new is None else (new, recent.began))
         current, changes = (current, changes) if new is None else (new, changes + 1)
     assert changes
 
