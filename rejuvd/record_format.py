@@ -9,6 +9,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from operator import attrgetter
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -17,6 +18,7 @@ from rejuvd.json_values import MismatchError, checked
 T = TypeVar("T")
 
 _REQUIRED: Any = object()
+_SCALARS = frozenset({NoneType, bool, int, float, str, bytes})
 
 
 class Field(NamedTuple):
@@ -39,6 +41,8 @@ class Layout:
         listed = (Field(field) if isinstance(field, str) else field for field in fields)
         self.fields = {field.attribute or field.name: field for field in listed}
         self.names = [field.name for field in self.fields.values()]
+        get = attrgetter(*self.fields)
+        self.values_of: Callable[[Any], Sequence[Any]] = get if len(self.fields) > 1 else lambda record: [get(record)]
         self.types = get_type_hints(kind, include_extras=True)
         if unmatched := self.fields.keys() ^ self.types.keys():
             raise TypeError(f"{kind.__name__} and its stored layout differ in {', '.join(sorted(unmatched))}")
@@ -65,18 +69,24 @@ class RecordFormat:
         """Returns a record, or any value in one, as the lists, mappings and scalars of JSON."""
         if layout := self._layouts.get(type(value)):
             return self._dump_record(layout, value)
-        if isinstance(value, Mapping):
-            return {key: self.dump(inner) for key, inner in value.items()}
         if isinstance(value, tuple):
-            return [self.dump(inner) for inner in value]
+            return [self.dump(inner) for inner in value] if value else []
+        if isinstance(value, (str, int)):
+            return value
+        if isinstance(value, (dict, Mapping)):
+            return {key: self.dump(inner) for key, inner in value.items()} if value else {}
         return value
 
     def _dump_record(self, layout: Layout, record: Any) -> dict[str, Any] | list[Any]:
-        stored = {}
-        for attribute, field in layout.fields.items():
-            value = getattr(record, attribute)
-            if not (self._omits_implied_fields and value == field.if_missing):
-                stored[field.name] = self.dump(value)
+        values = layout.values_of(record)
+        dumped = [value if type(value) in _SCALARS else self.dump(value) for value in values]
+        if not self._omits_implied_fields:
+            return dumped if layout.by_position else dict(zip(layout.names, dumped, strict=True))
+        stored = {
+            field.name: as_json
+            for field, value, as_json in zip(layout.fields.values(), values, dumped, strict=True)
+            if value != field.if_missing
+        }
         return list(stored.values()) if layout.by_position else stored
 
     def load(self, kind: type[T], stored: Any) -> T:
@@ -87,7 +97,8 @@ class RecordFormat:
         for attribute, field in layout.fields.items():
             with _inside(field.name):
                 if field.name in given:
-                    values[attribute] = self._load_value(layout.types[attribute], given[field.name])
+                    value = self._load_value(layout.types[attribute], given[field.name])
+                    values[attribute] = field.if_missing if value == field.if_missing == {} else value  # one for all
                 elif field.if_missing is _REQUIRED:
                     raise RecordError("the field is missing")
                 else:

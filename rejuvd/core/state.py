@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from rejuvd.reliability.missions.strategy import Strategy
 
 EVERY_SYSTEM = ""  # the key in `State.pauses` of a pause of all systems
+_EMPTY: Mapping[str, Any] = {}
+
+
+def _empty() -> Mapping[str, Any]:
+    """Returns the one empty mapping that all records share, since thousands of them may each have several."""
+    return _EMPTY
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,8 +128,8 @@ class ComponentState:
     last_renewal_took: float = 0.0  # in seconds; 0 until a renewal has been timed
     leaking: str | None = None  # the signal that the history last said will run out
     leaked: str | None = None  # what `leaking` was when its last life ended
-    leak_rates: Mapping[str, float] = field(default_factory=dict)  # a second, of each signal when it last ran low
-    past_runs: Mapping[str, PastRuns] = field(default_factory=dict)  # what its earlier runs have shown, by signal
+    leak_rates: Mapping[str, float] = field(default_factory=_empty)  # a second, of each signal when it last ran low
+    past_runs: Mapping[str, PastRuns] = field(default_factory=_empty)  # what its earlier runs have shown, by signal
     space_before_restart: float | None = None  # set while a restart for disk space has freed none
     forgotten: float | None = None  # lives that had ended by then are no evidence
     remote: RemoteState | None = None  # set only for a component on another host
@@ -137,12 +143,12 @@ class ComponentState:
     version: str = ""  # the last known fingerprint of its program
     version_read_in: str | None = None  # the identity of the life that had it
     deployments: tuple[float, ...] = ()  # when the first run of each of its last few new versions began
-    ruled_out: Mapping[str, RuledOut] = field(default_factory=dict)  # by the remedy's name
+    ruled_out: Mapping[str, RuledOut] = field(default_factory=_empty)  # by the remedy's name
     relief: Relief | None = None
     # Where each signal stood before it grew in this life, once a remedy in place has ended its series.
-    fresh_levels: Mapping[str, float] = field(default_factory=dict)
+    fresh_levels: Mapping[str, float] = field(default_factory=_empty)
     turnover: Turnover | None = None
-    remedy_counts: Mapping[str, int] = field(default_factory=dict)  # how often each kind has been applied
+    remedy_counts: Mapping[str, int] = field(default_factory=_empty)  # how often each kind has been applied
     last_remedy: str = ""  # its kind
     back_in_service: float | None = None  # when its last renewal ended
     unhealthy: str = ""  # why its present life failed the check after a remedy, until it passes one
@@ -311,7 +317,7 @@ class SystemState:
     failed_steps: int = 0  # how many in a row, which sets the back-off
     waiting: str | None = None  # why its rejuvenation waits
     # The members that the last checks found out of service, and why.
-    out_of_service: Mapping[str, str] = field(default_factory=dict)
+    out_of_service: Mapping[str, str] = field(default_factory=_empty)
     announced: tuple[str, ...] = ()  # what a dry run has said that it would do
     alerts: tuple[Alert, ...] = ()
     rejuvenations: int = 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 MOST_POINTS = 96
 _POINT = struct.Struct("<7f")
+_FULL = MOST_POINTS * _POINT.size
 
 
 class Point(NamedTuple):
@@ -66,12 +67,16 @@ class Run:
         return [Point(*values) for values in _POINT.iter_unpack(self.curve)]
 
 
-def with_point(curve: bytes, point: Point) -> bytes:
-    """Returns the curve with one more point. A full curve first has each two of its points made one."""
-    if len(curve) >= MOST_POINTS * _POINT.size:
-        points = [Point(*values) for values in _POINT.iter_unpack(curve)]
+packed_point = _POINT.pack  # takes the fields of a `Point`
+
+
+def with_points(curve: bytes, more: bytes) -> bytes:
+    """Returns the curve with more packed points. Whenever it is full, each two of its points are first made one."""
+    while len(curve) + len(more) > _FULL:
+        room = max(_FULL - len(curve), 0)
+        points, more = [Point(*values) for values in _POINT.iter_unpack(curve + more[:room])], more[room:]
         curve = b"".join(_POINT.pack(*_joined(points[index : index + 2])) for index in range(0, len(points), 2))
-    return curve + _POINT.pack(*point)
+    return curve + more
 
 
 def _joined(points: Sequence[Point]) -> Point:

@@ -1,28 +1,49 @@
 """Keeps a record of each run, from the states and the events that the decisions give."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.lives import EndedLife
-from rejuvd.core.measure.runs import MOST_POINTS, Growth, Point, ProcessGrowth, Run, with_point
+from rejuvd.core.measure.runs import MOST_POINTS, Growth, ProcessGrowth, Run, packed_point, with_points
 from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.messages.samples import Usage
 from rejuvd.core.state import State
 
 _MOST_PROCESSES = 8
 _MOST_FAILURES = 8
+_NO_USAGE = Usage()
+_NO_GROWTH: Mapping[str, Growth] = {}
+
+
+class Unsaved(NamedTuple):
+    """The record of a run that has changed since it was stored."""
+
+    run: Run  # its curve has only the points that are new
+    is_new: bool  # there is no earlier part of the curve
 
 
 class _Recorder:
-    """Gathers the samples of one run into points, which come further apart as the run goes on."""
+    """The record of one run, while it goes on. It gathers samples into points, which come ever further apart.
 
-    __slots__ = ("_cpu", "_due", "_loads", "_low", "_peak", "_seen_from", "run", "usage")
+    It is changed in place, and holds no point that has been stored, since a large host has thousands of these.
+    """
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.usage = Usage()  # the last sample
+    __slots__ = (
+        *("ceiling", "component", "failures", "growth", "identity", "last_seen", "processes", "program", "proposed"),
+        *("set", "started", "version", "points", "usage", "is_new", "has_changed"),
+        *("_cpu", "_due", "_loads", "_low", "_peak", "_seen_from"),
+    )
+
+    def __init__(self, run: Run, *, is_new: bool) -> None:
+        self.component, self.identity, self.set = run.component, run.identity, run.set
+        self.started, self.last_seen, self.version, self.program = run.started, run.last_seen, run.version, run.program
+        self.ceiling, self.growth, self.processes = run.ceiling, run.growth or _NO_GROWTH, run.processes
+        self.proposed, self.failures = run.proposed, run.failures
+        self.points = b""
+        self.usage = _NO_USAGE  # the last sample
+        self.is_new, self.has_changed = is_new, False
         self._seen_from = run.started + run.points[0].age if run.curve else run.last_seen
         self._due = 0.0
         self._low, self._peak, self._cpu, self._loads = math.inf, 0.0, 0.0, 0
@@ -30,34 +51,50 @@ class _Recorder:
     def add(self, usage: Usage, wall: float) -> bool:
         """Takes in a sample, and says whether a point is due."""
         self.usage = usage
-        if usage.memory is not None:
-            self._low, self._peak = min(self._low, usage.memory), max(self._peak, usage.memory)
-        if usage.cpu is not None:
-            self._cpu, self._loads = self._cpu + usage.cpu, self._loads + 1
+        if (memory := usage.memory) is not None:
+            self._low = memory if memory < self._low else self._low
+            self._peak = memory if memory > self._peak else self._peak
+        if (cpu := usage.cpu) is not None:
+            self._cpu += cpu
+            self._loads += 1
         return wall >= self._due
 
     def close_point(self, wall: float) -> None:
-        run, usage = replace(self.run, last_seen=max(wall, self.run.last_seen)), self.usage
+        usage, nan = self.usage, math.nan
         if self._low <= self._peak:
-            heap = usage.gauges.get(signals.JVM_HEAP)
-            parts = (usage.memory_shared, usage.memory_kernel, heap.value if heap else None)
-            cpu = self._cpu / self._loads if self._loads else math.nan
-            point = Point(
-                wall - run.started, self._low, self._peak, cpu, *(math.nan if each is None else each for each in parts)
+            shared, kernel, heap = usage.memory_shared, usage.memory_kernel, usage.gauges.get(signals.JVM_HEAP)
+            point = packed_point(
+                wall - self.started,
+                self._low,
+                self._peak,
+                self._cpu / self._loads if self._loads else nan,
+                nan if shared is None else shared,
+                nan if kernel is None else kernel,
+                nan if heap is None or heap.value is None else heap.value,
             )
-            ceiling = signals.ceiling_of(usage)
-            run = replace(run, curve=with_point(run.curve, point), processes=_with_sizes(run.processes, usage))
-            run = replace(run, ceiling=ceiling.size if ceiling else None)
-        self.run, self._due = run, wall + 1.5 * (wall - self._seen_from) / MOST_POINTS
+            self.points, self.processes = with_points(self.points, point), _with_sizes(self.processes, usage)
+            self.ceiling = ceiling.size if (ceiling := signals.ceiling_of(usage)) else None
+        self.last_seen, self.has_changed = max(wall, self.last_seen), True
+        self._due = wall + 1.5 * (wall - self._seen_from) / MOST_POINTS
         self._low, self._peak, self._cpu, self._loads = math.inf, 0.0, 0.0, 0
+
+    def unsaved(self, ending: str | None = None) -> Unsaved:
+        whose = self.component, self.identity, self.started, self.last_seen, self.set, ending
+        shown = self.version, self.program, self.ceiling, self.growth, self.processes, self.proposed, self.failures
+        return Unsaved(Run(*whose, *shown, self.points), self.is_new)
 
 
 class RunLog:
-    """The records of the present runs. `changed` has those that are yet to be stored, and the ones that have ended."""
+    """The records of the present runs, and of those that have ended and are yet to be stored."""
 
     def __init__(self, present: Iterable[Run]) -> None:
-        self._recorders = {run.component: _Recorder(run) for run in present}
-        self.changed: dict[tuple[str, str], Run] = {}
+        self._recorders = {run.component: _Recorder(run, is_new=False) for run in present}
+        self._ended: list[Unsaved] = []
+
+    @property
+    def components(self) -> Collection[str]:
+        """Returns the components that have a present run."""
+        return self._recorders.keys()
 
     def take_in(self, state: State, events: Iterable[Event], ended: Iterable[EndedLife]) -> None:
         """Follows one decision. Its events are of the runs that were going on before it."""
@@ -66,7 +103,8 @@ class RunLog:
         for life in ended:
             if recorder := self._recorders.pop(life.component, None):
                 recorder.close_point(life.ended + state.skew)
-                self._put(recorder, ending=str(life.ending), last_seen=life.ended + state.skew)
+                recorder.last_seen = life.ended + state.skew
+                self._ended.append(recorder.unsaved(str(life.ending)))
         wall = state.now + state.skew
         for name, usage in state.usage.items():
             recorder = self._recorders.get(name) or self._begin(name, state)
@@ -75,44 +113,55 @@ class RunLog:
                 if is_due:
                     recorder.close_point(wall)
                 if is_due or state.components[name].leaking:
-                    self._review(recorder, state)
+                    _review(recorder, state)
+
+    def unsaved(self, names: Iterable[str]) -> list[Unsaved]:
+        """Returns the runs that have ended, and then the present ones of these components that have changed."""
+        recorders = filter(None, map(self._recorders.get, names))
+        return self._ended + [recorder.unsaved() for recorder in recorders if recorder.has_changed]
+
+    def mark_as_saved(self, names: Iterable[str]) -> None:
+        """Lets go of what `unsaved` has given for these components."""
+        self._ended = []
+        for recorder in filter(None, map(self._recorders.get, names)):
+            if recorder.has_changed:
+                recorder.points, recorder.is_new, recorder.has_changed = b"", False, False
 
     def _begin(self, name: str, state: State) -> _Recorder | None:
         if state.settings and (life := state.components[name].life):
             started, wall = life.started + state.skew, state.now + state.skew
-            self._recorders[name] = _Recorder(Run(name, life.identity, started, wall, state.settings.set_of.get(name)))
+            run = Run(name, life.identity, started, wall, state.settings.set_of.get(name))
+            self._recorders[name] = _Recorder(run, is_new=True)
         return self._recorders.get(name)
-
-    def _put(self, recorder: _Recorder, **changes: object) -> None:
-        run = recorder.run = replace(recorder.run, **changes)  # type: ignore[arg-type]
-        self.changed[run.component, run.identity] = run
 
     def _note(self, event: Event, state: State) -> None:
         recorder = self._recorders.get(event.component or "")
         if event.kind is EventKind.FAILURE and recorder:
-            self._put(recorder, failures=(*recorder.run.failures, event.time)[-_MOST_FAILURES:])
+            recorder.failures, recorder.has_changed = (*recorder.failures, event.time)[-_MOST_FAILURES:], True
         elif event.kind is EventKind.RELOAD and recorder:
-            self._put(
-                recorder, growth={key: each._replace(was_remedied=True) for key, each in recorder.run.growth.items()}
-            )
+            remedied = {key: each._replace(was_remedied=True) for key, each in recorder.growth.items()}
+            recorder.growth, recorder.has_changed = remedied, True
         elif event.kind is EventKind.WOULD_REJUVENATE and (schedule := state.schedules.get(event.system or "")):
             for name in schedule.would_restart:
-                if event.component in (None, name) and (each := self._recorders.get(name)) and not each.run.proposed:
-                    self._put(each, proposed=event.time)
-
-    def _review(self, recorder: _Recorder, state: State) -> None:
-        """Brings the run's version and its growth up to date."""
-        run = recorder.run
-        component, status = state.components[run.component], state.statuses.get(run.component)
-        if not run.version and status and component.version_read_in == run.identity:
-            self._put(recorder, version=component.version, program=status.program)
-        self._put(recorder, growth=_growth_in(state, run))
+                if event.component in (None, name) and (each := self._recorders.get(name)) and not each.proposed:
+                    each.proposed, each.has_changed = event.time, True
 
 
-def _growth_in(state: State, run: Run) -> Mapping[str, Growth]:
+def _review(recorder: _Recorder, state: State) -> None:
+    """Brings the run's version and its growth up to date."""
+    name = recorder.component
+    if not recorder.version and (status := state.statuses.get(name)):
+        component = state.components[name]
+        if component.version_read_in == recorder.identity:
+            recorder.version, recorder.program = component.version, status.program
+    recorder.growth, recorder.has_changed = _growth_in(state, recorder) or _NO_GROWTH, True
+
+
+def _growth_in(state: State, run: _Recorder) -> Mapping[str, Growth]:
     """Returns what grows in the run. Growth that stopped by itself is dropped, unlike one that a remedy ended."""
     assert state.settings
-    name, growth = run.component, {signal: each for signal, each in run.growth.items() if each.was_remedied}
+    name = run.component
+    growth = {signal: each for signal, each in run.growth.items() if each.was_remedied} if run.growth else {}
     for signal, series in state.resource_series.get(name, {}).items():
         if leak := series.leak:
             earlier, trend = run.growth.get(signal), leak.trend
@@ -127,9 +176,10 @@ def _growth_in(state: State, run: Run) -> Mapping[str, Growth]:
 
 def _with_sizes(known: tuple[ProcessGrowth, ...], usage: Usage) -> tuple[ProcessGrowth, ...]:
     """Returns the processes that are the largest now, with those that have grown most among the rest."""
-    earlier = {(each.pid, each.name): each for each in known}
-    present = [
-        earlier.pop((pid, name), ProcessGrowth(pid, name, size, size))._replace(last=size)
-        for pid, name, size in usage.processes
-    ]
+    if len(known) == len(usage.processes) == 1 and known[0][:2] == usage.processes[0][:2]:  # as for most services
+        return (ProcessGrowth(*known[0][:3], usage.processes[0][2]),)
+    earlier, present = {(each.pid, each.name): each for each in known}, []
+    for pid, name, size in usage.processes:
+        before = earlier.pop((pid, name), None)
+        present.append(ProcessGrowth(pid, name, before.first if before else size, size))
     return (*present, *sorted(earlier.values(), key=lambda each: each.first - each.last))[:_MOST_PROCESSES]

@@ -23,10 +23,10 @@ def write(connection: sqlite3.Connection, name: str, locator: str, life: Life, s
     same_life = saved is not None and (saved.seen_from, saved.identity) == (life.seen_from, life.identity)
     old = {(span.start, span.level, span.kept) for span in saved.spans} if saved and same_life else set()
     new = {(span.start, span.level, span.kept) for span in life.spans}
-    connection.executemany(
-        "DELETE FROM stretches WHERE life = ? AND start = ?", [(number, start) for start, *_ in old - new]
-    )
-    connection.executemany("REPLACE INTO stretches VALUES (?, ?, ?, ?)", [(number, *row) for row in new - old])
+    for start, *_ in old - new:
+        connection.execute("DELETE FROM stretches WHERE life = ? AND start = ?", (number, start))
+    for start, level, kept in new - old:
+        connection.execute("REPLACE INTO stretches VALUES (?, ?, ?, ?)", (number, start, int(level), kept))
     return number
 
 

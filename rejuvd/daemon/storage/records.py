@@ -294,6 +294,8 @@ def encode(record: object) -> str:
     stored = _FORMAT.dump(record)
     if isinstance(record, ComponentState) and not record.remote:
         del stored["life"]
+    elif isinstance(record, Run):
+        stored["curve"] = ""
     try:
         return _ENCODER.encode(stored)
     except ValueError:

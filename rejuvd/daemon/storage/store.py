@@ -1,5 +1,6 @@
 """Keeps the core's state in SQLite. Each save is one transaction that writes only what has changed."""
 
+import math
 import os
 import sqlite3
 from collections import deque
@@ -26,6 +27,7 @@ MAX_HISTORY = 100_000
 _MOST_UNSAVED_EVENTS = 10_000
 _SAMPLES_BETWEEN_TIERS = 20  # all resource series are written after this many samples,
 _LONGEST_BETWEEN_TIERS = 300.0  # or after this many seconds if that is sooner
+_LEAST_AT_ONCE = 250  # components whose series are written in one save. A larger host spreads them over its samples
 _HEARTBEAT = 60.0  # most seconds between saves, and so how well a life's end is known when the host loses power
 
 
@@ -57,7 +59,12 @@ class Store:
             on_failure.pop_all()
         self._events: deque[Event] = deque(maxlen=_MOST_UNSAVED_EVENTS)
         self._ended: list[EndedLife] = []
-        self._series, self._series_time = dict(self.saved.resource_series), self.saved.now
+        self._series = {
+            name: tuple(time_series.Stored.of(*each) for each in series.items())
+            for name, series in self.saved.resource_series.items()
+        }
+        self._round_began = self.saved.now  # when the last round of writing all series began
+        self._left_in_round: list[str] = []
 
     @property
     def offset(self) -> float:
@@ -138,18 +145,14 @@ class Store:
         self._ensure_in_place()
         daemon = DaemonRecord(state.boot, offset, state.now, state.skew, state.pauses, state.fleet_pauses)
         changes = {table: _changes(getattr(self.saved, table), getattr(state, table)) for table in _TABLES}
-        quiet = replace(daemon, now=self._daemon.now) == self._daemon and state.now - self._daemon.now < _HEARTBEAT
-        interval = state.settings.daemon.sample_interval if state.settings else 0.0
-        series_interval = min(_SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS)
-        all_series = always or state.now - self._series_time >= series_interval
-        if quiet and not (all_series or self._events or self._ended or any(changes.values())):
+        in_turn, left, round_began = self._next_in_round(state, always=always)
+        is_quiet = not (always or in_turn or self._events or self._ended or any(changes.values()))
+        if is_quiet and state.now - self._daemon.now < _HEARTBEAT and _is_the_same_but_later(daemon, self._daemon):
             return
         # A component whose life has changed must not be left with the evidence of the last.
-        series_due = self._series.keys() | state.resource_series.keys() if all_series else changes["components"].keys()
-        has_news = {event.component for event in self._events} | {life.component for life in self._ended}
-        due = {
-            key: run for key, run in self._runs.changed.items() if all_series or run.ending or run.component in has_news
-        }
+        series_due = {*in_turn, *changes["components"]}
+        runs_due = {*in_turn, *(event.component for event in self._events if event.component)}
+        runs_due.update(life.component for life in self._ended)
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
@@ -159,11 +162,8 @@ class Store:
             for name, new in changes["sets"].items():
                 if old := self.saved.sets.get(name):
                     lives.follow_set(self._connection, name, old, new)
-            for name in series_due:
-                time_series.write(
-                    self._connection, name, self._series.get(name, {}), state.resource_series.get(name, {})
-                )
-            runs.write(self._connection, due.values())
+            written = {name: self._write_series(name, state) for name in sorted(series_due)}
+            runs.write(self._connection, self._runs.unsaved(sorted(runs_due)))
             self._write_history()
             self._connection.execute("COMMIT")
         except Exception:
@@ -173,13 +173,30 @@ class Store:
         if state.pauses != self.saved.pauses:
             self._copy_log_to_database()  # so that a pause outlives the loss of the log
         self._daemon, self.saved = daemon, state
-        written = {name: state.resource_series.get(name, {}) for name in series_due}
-        self._series = {name: series for name, series in (self._series | written).items() if series}
-        self._series_time = state.now if all_series else self._series_time
-        self._runs.changed = {key: run for key, run in self._runs.changed.items() if key not in due}
+        self._series |= written
+        for name in (name for name, stored in written.items() if not stored):
+            del self._series[name]
+        self._left_in_round, self._round_began = left, round_began
+        self._runs.mark_as_saved(runs_due)
         self._events.clear()
         self._ended.clear()
         self._ensure_in_place()
+
+    def _next_in_round(self, state: State, *, always: bool) -> tuple[list[str], list[str], float]:
+        """Returns the components whose series and runs are due, those left in this round, and when it began."""
+        interval = state.settings.daemon.sample_interval if state.settings else 0.0
+        round_lasts = min(_SAMPLES_BETWEEN_TIERS * interval, _LONGEST_BETWEEN_TIERS)
+        waiting, began = self._left_in_round, self._round_began
+        if always or (not waiting and state.now - began >= round_lasts):
+            waiting, began = sorted({*self._series, *state.resource_series, *self._runs.components}), state.now
+        if always or not waiting or not round_lasts:
+            return waiting, [], began
+        count = max(math.ceil(len(state.components) * interval / round_lasts), _LEAST_AT_ONCE)
+        return waiting[:count], waiting[count:], began
+
+    def _write_series(self, name: str, state: State) -> tuple[time_series.Stored, ...]:
+        stored, present = self._series.get(name, ()), state.resource_series.get(name, {})
+        return time_series.write(self._connection, name, stored, present)
 
     def _write_table(self, table: str, changed: Mapping[str, Any]) -> None:
         for name, record in changed.items():
@@ -196,20 +213,26 @@ class Store:
         for ended in self._ended:
             lives.write_ended(self._connection, ended, saved(ended.component))
         for name, component in changed.items():
-            if component and component.life and not component.remote:
+            if component and component.life and not component.remote and component.life is not saved(name):
                 lives.write(self._connection, name, component.locator, component.life, saved(name))
 
     def _write_history(self) -> None:
         if self._events:
             rows = (
-                (event.time, event.kind, *map(database.storable, (event.system, event.component, event.reason)))
+                (event.time, str(event.kind), *map(database.storable, (event.system, event.component, event.reason)))
                 for event in self._events
             )
             self._connection.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             self._connection.execute("DELETE FROM history WHERE id <= (SELECT max(id) FROM history) - ?", [MAX_HISTORY])
 
 
+def _is_the_same_but_later(new: DaemonRecord, old: DaemonRecord) -> bool:
+    return new == DaemonRecord(old.boot, old.offset, new.now, old.skew, old.pauses, old.fleet_pauses)
+
+
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """Returns each record that is new or differs, and None for each that is gone."""
+    if old == new:
+        return {}
     changed = {name: record for name, record in new.items() if record is not old.get(name) and record != old.get(name)}
     return changed | dict.fromkeys(old.keys() - new.keys())
