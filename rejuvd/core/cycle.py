@@ -1,11 +1,14 @@
 """The working copy of the state during one decision."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
 from rejuvd.config.settings import Settings
+from rejuvd.core.forecast.allowance import Allowance
 from rejuvd.core.forecast.past_runs import PastRuns
 from rejuvd.core.measure.lives import EndedLife
 from rejuvd.core.measure.time_series import finest_for
@@ -31,9 +34,16 @@ class Decision:
 class RestartAhead(NamedTuple):
     """One component's next restart, as the other systems must allow for it."""
 
-    system: str
     due: float
     takes: float
+
+
+class RestartsAhead(NamedTuple):
+    """The next restart of every component that has one coming."""
+
+    by_system: Mapping[str, Sequence[RestartAhead]]
+    dues: Sequence[float]  # of all, in order
+    totals: Sequence[float]  # what the first so many of those take together, from none to all
 
 
 class Cycle:
@@ -49,6 +59,7 @@ class Cycle:
         boot: str,
         unable: str,
         fleet_view: FleetView | None,
+        allowance: float = math.inf,
     ) -> None:
         self.settings = settings
         self.before = state
@@ -57,6 +68,7 @@ class Cycle:
         self.boot = boot
         self.unable = unable
         self.fleet_view = fleet_view
+        self.allowance = Allowance(allowance)
         self.finest_tier = finest_for(settings.daemon.sample_interval)  # the one that samples go into
 
         self.components = dict(state.components)
@@ -75,12 +87,15 @@ class Cycle:
         self.missions = dict(state.missions)
         self.strategies = dict(state.strategies)
         self.forecast_jobs = dict(state.forecast_jobs)
+        self.backlog = dict(state.backlog)
+        self.backlog_since = state.backlog_since if state.backlog else now
 
         self.new_lives: set[str] = set()  # components whose present life was first seen in this cycle
+        self.new_systems: set[str] = set()  # systems that an earlier cycle added, and this one is the first to plan
         self.crashed: set[str] = set()  # components that failed by themselves in this cycle
         self.stale_forecasts: dict[str, str] = {}  # systems whose forecast is out of date, and the first cause of that
         self.rescheduled: set[str] = set()  # systems whose schedule is out of date, though their forecast stands
-        self.restarts_ahead: list[RestartAhead] | None = None  # worked out when first needed
+        self.restarts_ahead: RestartsAhead | None = None  # worked out when first needed
         self.past_runs_by_pool: dict[tuple[str, str], PastRuns] | None = None  # by pool and signal, and likewise
 
         self.events: list[Event] = []
@@ -200,6 +215,8 @@ class Cycle:
             missions=self.missions,
             strategies=self.strategies,
             forecast_jobs=self.forecast_jobs,
+            backlog=self.backlog,
+            backlog_since=self.backlog_since,
             fleet_pauses=self.fleet_pauses,
             fleet_view=self.fleet_view,
         )

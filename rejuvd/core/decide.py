@@ -33,6 +33,7 @@ def decide(settings: Settings, state: State, observation: Observation) -> Decisi
         boot=observation.boot,
         unable=observation.unable,
         fleet_view=observation.fleet_view,
+        allowance=observation.allowance,
     )
     if state.settings and settings is not state.settings and _is_of_the_same_file(settings, state.settings):
         regroup(cycle, state.settings)
@@ -94,7 +95,9 @@ def _advance_renewals(cycle: Cycle, outcomes: Iterable[StepOutcome]) -> None:
 
 
 def _next_wake(cycle: Cycle) -> float:
-    """Returns when time alone next changes a system, a renewal or a pause."""
+    """Returns when time alone next changes a system, a renewal or a pause. A backlog is to be worked on at once."""
+    if cycle.backlog:
+        return cycle.now
     times = [schedule.wake for schedule in cycle.schedules.values()]
     times += [renewal.wake for renewal in cycle.renewals.values() if renewal.wake is not None]
     times += [until for until in (*cycle.pauses.values(), *cycle.fleet_pauses.values()) if until is not None]

@@ -1,5 +1,6 @@
 """Everything that the core is told for one decision."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -47,3 +48,4 @@ class Observation:
     forecasts: FinishedJobs = ()  # the forecast jobs that have finished, with their results
     fleet_view: FleetView | None = None  # None unless this host is in a fleet
     listings: Mapping[str, Listing] = field(default_factory=dict)  # by set
+    allowance: float = math.inf  # the milliseconds for plans and leak forecasts. What does not fit is done later

@@ -375,6 +375,15 @@ class SystemSchedule:
 
 
 @dataclass(frozen=True, slots=True)
+class Unplanned:
+    """A system whose forecast is out of date, and which a decision had no time to plan."""
+
+    cause: str
+    since: float
+    is_new: bool  # it has never been planned
+
+
+@dataclass(frozen=True, slots=True)
 class State:
     """All that one decision hands on to the next."""
 
@@ -402,6 +411,8 @@ class State:
     schedules: Mapping[str, SystemSchedule] = field(default_factory=dict)
     strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
     forecast_jobs: Mapping[str, ForecastJob] = field(default_factory=dict)  # forecasts that are too slow for a tick
+    backlog: Mapping[str, Unplanned] = field(default_factory=dict)
+    backlog_since: float = 0.0  # when it was last empty
     fleet_view: FleetView | None = None
 
 

@@ -54,6 +54,7 @@ _TRIES_WITH_RESULTS = 2
 # After this many decisions in a row have been overtaken by requests, the next keeps requests waiting. So a stream of
 # them cannot stop the steps.
 _MOST_OVERTAKEN = 2
+_ALLOWANCE = 80.0  # milliseconds in a step for plans and leak forecasts. What does not fit is left to the next steps
 
 
 class Engine:
@@ -134,6 +135,8 @@ class Engine:
             self._model_fitter.review_all()
             self._traffic_sync.watch(self._settings, before)
             self._jobs.repeat("tick", {"all": (settings.daemon.sample_interval, partial(self.step, sample=True))})
+        if self.state.backlog:
+            self._wake()
 
     def _with_members(self, settings: Settings, listings: Mapping[str, Listing]) -> Settings:
         """Returns the settings with the members that their sets have now. It is the same object if they had those."""
@@ -210,6 +213,7 @@ class Engine:
             unable=self.unable,
             fleet_view=self.membership.fleet_view(),
             listings=listings,
+            allowance=_ALLOWANCE,
         )
         if self._failed_decisions >= _TRIES_WITH_RESULTS:
             return observation

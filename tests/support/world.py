@@ -1,6 +1,7 @@
 """An imagined host on which the real core runs, in imagined time."""
 
 import json
+import math
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -59,10 +60,12 @@ class World:
         host=None,
         fleet=None,
         fleet_view=None,
+        allowance=math.inf,
         **daemon,
     ):
         self.state, self.now, self.skew, self.boot, self.wake = State(), 0.0, start, "one", 0.0
         self.host, self.fleet, self.fleet_view = host, fleet, fleet_view
+        self.allowance = allowance
         self.delay, self.unable, self.answering, self.listings = 1.0, "", True, {}
         self.events, self.ended, self.replies, self.restarts = [], [], [], []
         self.statuses, self.cpu, self.usage, self.results = {}, {}, {}, {}
@@ -148,6 +151,7 @@ class World:
             answers,
             self.fleet_view,
             self.listings,
+            self.allowance,
         )
         decision = decide(self.settings, self.state, observation)
         self.statuses = {

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from rejuvd.config.quantities import HOUR
+from rejuvd.core.forecast.allowance import Allowance
 from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.forecast.outlook import Context, leak_in, may_have_grown
 from rejuvd.core.forecast.past_runs import PastRuns, warm_up_ends
@@ -23,6 +24,7 @@ _REACHES_FURTHER = 1.25  # a wide tier is asked once it covers this many times w
 _EVERY_FEW, _FAR_OFF = 4, 40  # buckets
 _FAR_ABOVE = 4.0  # times the growth so far
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
+_A_FORECAST_TAKES = 0.6  # milliseconds
 _SAMPLE = struct.Struct("dd")  # a time and a value
 _LATEST_SAMPLES = 8
 _NONE_GROWN = range(0)
@@ -77,6 +79,7 @@ class Watch(NamedTuple):
     has_windows: bool
     past: Callable[[], PastRuns]  # asked only when a forecast is made
     has_died_young: bool = False  # an earlier run died of growth that was as fast as a warm-up
+    allowance: Allowance = Allowance()
 
 
 def with_sample(series: ResourceSeries, value: float, limit: float | None, now: float, watch: Watch) -> ResourceSeries:
@@ -206,18 +209,25 @@ def _reviewed(series: ResourceSeries, limit: float | None, now: float, watch: Wa
     tiers, main = series.tiers, main_tier(series.tiers, finest)
     leaks = list(series.leaks or _NO_LEAKS)
     is_outdated = series.leaks is None or _has_moved(limit, series.leak)
+    put_off = _NONE_GROWN
     for index in range(finest, len(WIDTHS)) if is_outdated else series.grown:
         if index < main and not _is_urgent(tiers[index], limit):
             leaks[index] = None
         elif index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now):
             continue
+        elif (
+            index >= main
+            and not is_outdated
+            and _is_put_off(tiers[index], WIDTHS[index], leaks[index], limit, now, watch)
+        ):
+            put_off = series.grown
         elif index <= main or len(tiers[index].values) / 2 * WIDTHS[index] >= _reach_needed(index):
             leaks[index] = _leak_in_tier(series, index, limit, now, watch)
     opened, values, _, old_leaks, leak, leaked_before, usual_limit, latest, is_rushing, _ = series
     new_leaks = tuple(leaks) if any(leaks) else _NO_LEAKS
     if new_leaks != old_leaks or is_rushing:
         leak = _steadied(_chosen(leaks, main), leak, now)
-    return ResourceSeries(opened, values, tiers, new_leaks, leak, leaked_before, usual_limit, latest)
+    return ResourceSeries(opened, values, tiers, new_leaks, leak, leaked_before, usual_limit, latest, grown=put_off)
 
 
 def _leak_in_tier(series: ResourceSeries, index: int, limit: float | None, now: float, watch: Watch) -> Leak | None:
@@ -228,6 +238,7 @@ def _leak_in_tier(series: ResourceSeries, index: int, limit: float | None, now: 
     earlier_high = _earlier_high(series.tiers, index)
     if (earlier_high and not may_have_grown(tier, earlier_high, limit, past)) or _is_warming_up(series, limit, watch):
         return None
+    watch.allowance.spend(_A_FORECAST_TAKES)
     return leak_in(tier, WIDTHS[index], earlier_high, Context(now, limit, series.usual_limit, watch.has_windows, past))
 
 
@@ -235,10 +246,23 @@ def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, 
     """Says whether the limit is so far off that a new forecast at every few buckets will do."""
     if width > HOUR or tier.last % _EVERY_FEW == 0 or len(tier.values) <= 2 * _RECENT + 2:
         return False
+    return _is_far_off(tier, width, leak, limit, now)
+
+
+def _is_put_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float, watch: Watch) -> bool:
+    """Says whether a busy decision may leave a forecast to a later sample, which comes before the next bucket does.
+
+    The buckets of all signals close together, so on a large host thousands of forecasts fall due at once.
+    """
+    has_another_chance = now % width + 2 * watch.sample_interval < width
+    return watch.allowance.is_spent and has_another_chance and _is_far_off(tier, width, leak, limit, now)
+
+
+def _is_far_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:
     if leak:
         return leak.earliest is None or leak.earliest - now > _FAR_OFF * width
     middles = tier.middles()
-    return not limit or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(reversed(middles)))
+    return not limit or not middles or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(reversed(middles)))
 
 
 def _reach_needed(index: int) -> float:

@@ -85,6 +85,9 @@ def _members(cycle: Cycle, name: str) -> Iterator[str]:
 
 def _deadline(cycle: Cycle, name: str) -> Iterator[str]:
     system, state, forecast = cycle.settings.systems[name], cycle.systems[name], cycle.schedules[name].forecast
+    if unplanned := cycle.backlog.get(name):
+        yield f"Its plan is being worked out, since {unplanned.cause}. Nothing is begun until it has been."
+        return
     if state.deadline is None:
         yield f"That sets no deadline: {forecast.why_not}."
         return

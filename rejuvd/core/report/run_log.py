@@ -52,8 +52,7 @@ class _Recorder:
         """Takes in a sample, and says whether a point is due."""
         self.usage = usage
         if (memory := usage.memory) is not None:
-            self._low = memory if memory < self._low else self._low
-            self._peak = memory if memory > self._peak else self._peak
+            self._low, self._peak = min(self._low, memory), max(self._peak, memory)
         if (cpu := usage.cpu) is not None:
             self._cpu += cpu
             self._loads += 1
@@ -79,9 +78,23 @@ class _Recorder:
         self._low, self._peak, self._cpu, self._loads = math.inf, 0.0, 0.0, 0
 
     def unsaved(self, ending: str | None = None) -> Unsaved:
-        whose = self.component, self.identity, self.started, self.last_seen, self.set, ending
-        shown = self.version, self.program, self.ceiling, self.growth, self.processes, self.proposed, self.failures
-        return Unsaved(Run(*whose, *shown, self.points), self.is_new)
+        run = Run(
+            self.component,
+            self.identity,
+            self.started,
+            self.last_seen,
+            self.set,
+            ending,
+            self.version,
+            self.program,
+            self.ceiling,
+            self.growth,
+            self.processes,
+            self.proposed,
+            self.failures,
+            self.points,
+        )
+        return Unsaved(run, self.is_new)
 
 
 class RunLog:

@@ -276,6 +276,12 @@ def _all_members_are_paused(settings: Settings, state: State, name: str) -> bool
 
 def reason(settings: Settings, state: State, name: str) -> str:
     """Returns one sentence on what the system is doing or waiting for."""
+    if unplanned := state.backlog.get(name):
+        return f"its plan is being worked out, since {unplanned.cause}"
+    return _reason_by_its_plan(settings, state, name)
+
+
+def _reason_by_its_plan(settings: Settings, state: State, name: str) -> str:
     system, schedule = state.systems[name], state.schedules[name]
     renewals = {member: renewal for member, renewal in state.renewals.items() if renewal.system == name}
     doing = [f"{_DOING[renewal.step]} {member}" for member, renewal in renewals.items() if renewal.step in _DOING]

@@ -20,17 +20,28 @@ PUT_OFF = "changes among its members may put it off no further than"
 
 _NOISE = 1e-5  # a smaller move, as a share of the time from the origin, is the solver's own error
 _PATIENCE = 2 * MINUTE  # how long a rejuvenation waits for a forecast job that may move its deadline
+_PATIENCE_IN_A_QUEUE = 30.0  # and for the plans of other systems, which may have to go before it
 _TOO_LONG = 15 * MINUTE  # a wait this long for a forecast job raises an alert
 
 
-def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
+def why_out_of_date(cycle: Cycle, name: str) -> str | None:
+    """Returns why the system's forecast must be made afresh, or None if it stands."""
+    schedule = cycle.schedules.get(name)
+    if name in cycle.stale_forecasts:
+        return cycle.stale_forecasts[name]
+    if schedule and schedule.is_out_of_date:
+        return "the pause of a member began or ended"
+    has_run_out = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
+    return "time has passed" if has_run_out else None
+
+
+def replan(cycle: Cycle, name: str, cause: str, finished: FinishedJobs) -> Forecast:
     """Makes the system's forecast afresh, sets the deadline by it, and returns it.
 
     A hard forecast is only left as a job for a worker, and the deadline stands until that job has finished.
     """
     origins.review_cap(cycle, name)
     system, state = cycle.settings.systems[name], cycle.systems[name]
-    cause = cycle.stale_forecasts.get(name, "time has passed")
     since = open_job.since if (open_job := cycle.forecast_jobs.pop(name, None)) else cycle.now
     if unread := next((member for member in system.members if cycle.components[member].known is None), None):
         why_not = f"{unread} cannot be read: {cycle.components[unread].detail}"
@@ -47,9 +58,20 @@ def replan(cycle: Cycle, name: str, finished: FinishedJobs) -> Forecast:
 
 
 def is_in_doubt(cycle: Cycle, name: str) -> bool:
-    """Says whether the system's deadline is about to be replaced, so that acting on it can wait."""
+    """Says whether the system's deadline or its turn is about to change, so that acting on it can wait.
+
+    One that has already said that it is due keeps its place in the queue.
+    """
+    if is_queue_in_doubt(cycle) and not (cycle.systems[name].waiting or cycle.systems[name].announced):
+        return True
     job = cycle.forecast_jobs.get(name)
     return job is not None and not job.inputs.system.policy.is_fixed and cycle.now - job.since < _PATIENCE
+
+
+def is_queue_in_doubt(cycle: Cycle) -> bool:
+    """Says whether a system that is yet to be planned may prove the most urgent, where `max_concurrent` is set."""
+    is_recent = cycle.now - cycle.backlog_since < _PATIENCE_IN_A_QUEUE
+    return bool(cycle.backlog and cycle.settings.daemon.max_concurrent and is_recent)
 
 
 def lacks_a_forecast(cycle: Cycle, name: str, forecast: Forecast) -> str | None:
@@ -92,7 +114,8 @@ def _adopt(cycle: Cycle, name: str, forecast: Forecast, cause: str) -> Forecast:
     if deadline is not None and system.cap is not None and not cycle.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
     cycle.put_system(name, replace(cycle.systems[name], fresh_period=forecast.fresh_period or system.fresh_period))
-    if not _same(deadline, system.deadline, system.origin) or name not in cycle.before.systems:
+    is_first = name not in cycle.before.systems or name in cycle.new_systems
+    if is_first or not _same(deadline, system.deadline, system.origin):
         cycle.record(EventKind.DEADLINE, _describe(cycle, forecast, system.deadline, deadline, cause), name)
         cycle.put_system(name, replace(cycle.systems[name], deadline=deadline))
     return forecast

@@ -4,9 +4,11 @@ The most urgent goes first, and each starts early enough to leave time for those
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate, chain
 
-from rejuvd.core.cycle import Cycle, RestartAhead
+from rejuvd.core.cycle import Cycle, RestartAhead, RestartsAhead
 from rejuvd.core.messages.orders import Cause
 from rejuvd.core.messages.samples import Condition
 from rejuvd.core.rejuvenate import transitions
@@ -36,14 +38,26 @@ def time_for_the_others(cycle: Cycle, name: str, deadline: float) -> float:
     limit = cycle.settings.daemon.max_concurrent
     if limit is None or limit >= len(cycle.settings.local):
         return 0.0
-    if cycle.restarts_ahead is None:
-        cycle.restarts_ahead = [ahead for system in cycle.settings.systems for ahead in _ahead_for(cycle, system)]
-    others = [ahead for ahead in cycle.restarts_ahead if ahead.system != name]
+    ahead = cycle.restarts_ahead = cycle.restarts_ahead or _restarts_ahead(cycle)
     system = cycle.settings.systems[name]
     # All that falls due before the next window opens must use the same window as this one.
     next_chance = next_open(system, deadline + cycle.skew) - cycle.skew if system.has_a_calendar else deadline
-    horizon = max(deadline, next_chance) + sum(ahead.takes for ahead in others) / limit
-    return sum(ahead.takes for ahead in others if ahead.due <= horizon) / limit
+    horizon = max(deadline, next_chance) + _taken_by_others(ahead, name, math.inf) / limit
+    return _taken_by_others(ahead, name, horizon) / limit
+
+
+def _restarts_ahead(cycle: Cycle) -> RestartsAhead:
+    by_system = {name: list(_ahead_for(cycle, name)) for name in cycle.settings.systems}
+    in_order = sorted(chain.from_iterable(by_system.values()))
+    totals = accumulate((restart.takes for restart in in_order), initial=0.0)
+    return RestartsAhead(by_system, [restart.due for restart in in_order], list(totals))
+
+
+def _taken_by_others(ahead: RestartsAhead, name: str, until: float) -> float:
+    """Returns how long the restarts take that are due by this time, without those of one system."""
+    count = bisect_right(ahead.dues, until)
+    own = [restart.takes for restart in ahead.by_system[name] if restart.due <= until]
+    return ahead.totals[count] - sum(own) if count > len(own) else 0.0
 
 
 def _ahead_for(cycle: Cycle, name: str) -> Iterator[RestartAhead]:
@@ -59,7 +73,7 @@ def _ahead_for(cycle: Cycle, name: str) -> Iterator[RestartAhead]:
             times = [system.deadline, _own_deadline(cycle, member)]
         if (due := min((time for time in times if time is not None), default=None)) is not None:
             takes = _IN_HAND * cycle.components[member].last_renewal_took or transitions.renewal_timeout(cycle, member)
-            yield RestartAhead(name, due, takes)
+            yield RestartAhead(due, takes)
 
 
 def _own_deadline(cycle: Cycle, member: str) -> float | None:

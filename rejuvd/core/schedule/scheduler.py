@@ -8,7 +8,7 @@ from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import FinishedJobs
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.rejuvenate import concurrency, dry_run, rollout
-from rejuvd.core.schedule import deadlines, queue, start_times, triggers
+from rejuvd.core.schedule import backlog, deadlines, queue, start_times, triggers
 from rejuvd.core.schedule.alerts import about_members, raise_alerts
 from rejuvd.core.state import Hold, SystemSchedule
 from rejuvd.core.track import ladder
@@ -16,20 +16,24 @@ from rejuvd.core.track import ladder
 
 def schedule_systems(cycle: Cycle, finished: FinishedJobs) -> None:
     """Schedules every system that needs it. Where only so many may be renewed at once, the most urgent go first."""
+    has_queue_changed = bool(cycle.stale_forecasts or cycle.rescheduled or cycle.backlog)
+    names = backlog.to_schedule_now(cycle, [name for name in cycle.settings.systems if _needs_scheduling(cycle, name)])
     if concurrency.limit_of(cycle.settings) is None:
-        for name in cycle.settings.systems:
-            if _needs_scheduling(cycle, name):
+        for name in cycle.settings.systems if names else ():
+            if name not in cycle.backlog and _needs_scheduling(cycle, name):  # one system may bring that on another
                 _schedule(cycle, name, finished)
         return
-    has_queue_changed = cycle.settings.daemon.max_concurrent and (cycle.stale_forecasts or cycle.rescheduled)
-    names = [
-        name
-        for name in cycle.settings.systems
-        if _needs_scheduling(cycle, name) or (has_queue_changed and cycle.schedules[name].start is not None)
-    ]
+    if has_queue_changed and cycle.settings.daemon.max_concurrent and not deadlines.is_queue_in_doubt(cycle):
+        names = _with_the_queue(cycle, set(names))
     forecasts = {name: _current_forecast(cycle, name, finished) for name in names if not cycle.rejuvenation(name)}
     for name in sorted(names, key=lambda name: queue.urgency(cycle, name)):
         _schedule(cycle, name, finished, forecasts.get(name))
+
+
+def _with_the_queue(cycle: Cycle, names: set[str]) -> list[str]:
+    """Returns these systems, and all that have a start, which may have to make room for them."""
+    planned = (name for name in cycle.settings.systems if name not in cycle.backlog)
+    return [name for name in planned if name in names or cycle.schedules[name].start is not None]
 
 
 def _needs_scheduling(cycle: Cycle, name: str) -> bool:
@@ -43,6 +47,7 @@ def _needs_scheduling(cycle: Cycle, name: str) -> bool:
         or name in cycle.forecast_jobs
         or name in cycle.stale_forecasts
         or name in cycle.rescheduled
+        or name in cycle.backlog
         or cycle.systems[name].rejuvenation is not None
     )
 
@@ -94,11 +99,9 @@ def _current_forecast(cycle: Cycle, name: str, finished: FinishedJobs) -> Foreca
     schedule = cycle.schedules.get(name)
     if schedule and cycle.before.instant and any(renewal.system == name for renewal in cycle.renewals.values()):
         return schedule.forecast  # no time passes before it is made again, at the rejuvenation's end
-    if schedule and schedule.is_out_of_date:
-        cycle.stale_forecasts.setdefault(name, "the pause of a member began or ended")
-    stale = schedule is None or (cycle.now >= schedule.forecast.stale_at and name not in cycle.forecast_jobs)
-    if schedule is None or stale or name in cycle.stale_forecasts:
-        return deadlines.replan(cycle, name, finished)
+    if cause := deadlines.why_out_of_date(cycle, name):
+        return deadlines.replan(cycle, name, cause, finished)
+    assert schedule
     return deadlines.take_finished_job(cycle, name, finished) or schedule.forecast
 
 

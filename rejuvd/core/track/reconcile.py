@@ -33,6 +33,7 @@ def reconcile(cycle: Cycle) -> None:
         _reconcile_system(cycle, name, removed)
     cycle.schedules.clear()
     cycle.forecast_jobs.clear()
+    cycle.backlog = {name: waiting for name, waiting in cycle.backlog.items() if name in cycle.systems}
 
 
 def _reconcile_components(cycle: Cycle) -> set[str]:

@@ -55,7 +55,9 @@ def watch_on(cycle: Cycle, name: str, signal: str) -> Watch:
     settings = cycle.settings
     past = partial(_past_runs, cycle, name, signal)
     has_died_young = bool(cycle.evidence_of(name).deaths) and _has_died_young(cycle, name, signal)
-    return Watch(settings.daemon.sample_interval, name in settings.kept_to_windows, past, has_died_young)
+    return Watch(
+        settings.daemon.sample_interval, name in settings.kept_to_windows, past, has_died_young, cycle.allowance
+    )
 
 
 def _past_runs(cycle: Cycle, name: str, signal: str) -> PastRuns:
