@@ -1,6 +1,7 @@
 """What the daemon costs beside monit, on the same processes at one sample a second, with leak forecasts on."""
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -19,15 +20,18 @@ from tests.support.tools import eventually, program
 
 MIB = 1 << 20
 WARM_UP, WATCHED = 30, 120  # long enough for the narrow buckets to be searched for trends, and for the slow jobs
+SLEEPS = ["sleep", "900"]
+# Runs twice between any two samples, and takes a page of memory each time, so that all its figures must be read again.
+WORKS = ["perl", "-e", "for (1..1800) { push @kept, q(x) x (4096 + rand 9); select undef, undef, undef, 0.5 }"]
 CHECKS = "if total cpu > 75% then alert\n  if total memory > 1 GB then alert\n  if disk write > 50 MB/s then alert"
 
 
 @contextmanager
-def watching(count, **more):
-    """Yields a rig whose daemon watches `count` sleeping processes. `more` goes to `Rig.configure`."""
+def watching(count, command=SLEEPS, **more):
+    """Yields a rig whose daemon watches `count` processes. `more` goes to `Rig.configure`."""
     with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
         for index in range(count):
-            (rig.folder / f"p{index}.pid").write_text(f"{rig.spawn(['sleep', '900']).pid}\n")
+            (rig.folder / f"p{index}.pid").write_text(f"{rig.spawn(command).pid}\n")
         components = {
             f"p{index}": {"pidfile": f"p{index}.pid", "restart": ["true"], "model": "slow"} for index in range(count)
         }
@@ -77,18 +81,23 @@ def commits(rig, watched):
     return (len(seen) - 1) * 60 / watched
 
 
+def compare_cpu(kind, rig, monit):
+    """Prints what a cycle costs the daemon and monit, and returns the first."""
+    daemon_cpu, monit_cpu = cpu_for_a_second(rig.daemon, monit)
+    assert monit.poll() is None
+    print(
+        f"  100 {kind} processes: {daemon_cpu:.1f} ms, {daemon_cpu / monit_cpu:.2f}x monit's {monit_cpu:.1f} ms",
+        verdict(daemon_cpu <= 0.9 * monit_cpu, "0.9x"),
+    )
+    return daemon_cpu
+
+
 def beside_monit():
     with watching(100) as rig:
         monit = start_monit(rig)
-        daemon_cpu, monit_cpu = cpu_for_a_second(rig.daemon, monit)
-        memory = resident(rig.daemon)
-        assert monit.poll() is None
-        print(
-            f"  CPU for a cycle: {daemon_cpu:.1f} ms, and monit {monit_cpu:.1f} ms: {daemon_cpu / monit_cpu:.2f}x",
-            verdict(daemon_cpu <= 2 * monit_cpu, "2x"),
-        )
-        print(f"  resident: {memory:.1f} MiB, and monit {resident(monit):.1f} MiB", verdict(memory <= 64, "64 MiB"))
-        written = commits(rig, 120)
+        daemon_cpu, memory = compare_cpu("sleeping", rig, monit), resident(rig.daemon)
+        print(f"  resident: {memory:.1f} MiB, and monit {resident(monit):.1f} MiB", verdict(memory <= 50, "50 MiB"))
+        written = commits(rig, 60)
         print(f"  writes to disk: {written:.1f} a minute", verdict(written <= 5, "a few"))
         status = seconds(lambda: rig.cli("status"), 15)
         bare = seconds(lambda: subprocess.run([sys.executable, "-c", ""], check=True), 15)
@@ -96,7 +105,9 @@ def beside_monit():
         assert [get(rig.port, route)[0] for route in ("/metrics", "/", "/page/data")] == [200] * 3
         rig.ask("explain", system="p0")
         used = resident(rig.daemon)
-        print(f"  after a scrape, the page and explain: {used:.1f} MiB", verdict(used <= 64, "64 MiB"))
+        print(f"  after a scrape, the page and explain: {used:.1f} MiB", verdict(used <= 50, "50 MiB"))
+    with watching(100, WORKS) as rig:
+        compare_cpu("working", rig, start_monit(rig))
     return daemon_cpu, memory
 
 
@@ -142,10 +153,7 @@ def extras():
 
 
 def as_units():
-    """Prints what 100 systemd units cost the daemon and systemd.
-
-    Each sample runs `systemctl show` once, which counts as the daemon's. Answering it costs systemd too.
-    """
+    """Prints what 100 systemd units cost the daemon, systemd and the bus, beside monit on the units' processes."""
     if os.geteuid():
         print("  100 systemd units: left out, since a container needs root")
         return
@@ -153,16 +161,24 @@ def as_units():
         box.stock_wheels()
         box.sh("/checkout/deploy/install")
         names = [f"p{index}" for index in range(100)]
-        box.sh("; ".join(f"systemd-run --quiet --unit {name} sleep 900" for name in names))
-        box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
-        init = box.init
-        (daemon,) = (child for child in init.children() if "run" in child.cmdline())
-        daemon_cpu, systemd_cpu = cpu_for_a_second(daemon, init, watched=60)
-        print(
-            f"  100 systemd units: {daemon_cpu:.1f} ms a cycle, {systemd_cpu:.1f} ms in systemd, "
-            f"{resident(daemon):.1f} MiB"
-        )
-        box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
+        for kind, command in (("sleeping", SLEEPS), ("working", WORKS)):
+            box.sh("; ".join(f"systemd-run --quiet --unit {name} {shlex.join(command)}" for name in names))
+            box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
+            children = box.init.children()
+            (daemon,) = (child for child in children if "run" in child.cmdline())
+            (bus,) = (child for child in children if child.name() == "dbus-daemon")
+            with tempfile.TemporaryDirectory() as monits, closing(Rig(Path(monits))) as rig:
+                for child in children:
+                    if child.name() == command[0]:
+                        (rig.folder / f"p{child.pid}.pid").write_text(f"{child.pid}\n")
+                *shares, monit_cpu = cpu_for_a_second(daemon, box.init, bus, start_monit(rig))
+            assert {each["state"] for each in box.status()["components"].values()} == {"up"}
+            print(
+                f"  100 {kind} units: {shares[0]:.1f} ms a cycle, {shares[1]:.1f} in systemd and {shares[2]:.1f} in "
+                f"the bus, {resident(daemon):.1f} MiB; {sum(shares) / monit_cpu:.2f}x monit's {monit_cpu:.1f} ms",
+                verdict(sum(shares) <= 1.5 * monit_cpu, "1.5x"),
+            )
+            box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
 
 
 def as_containers():
