@@ -3,6 +3,7 @@
 A component that cannot be read is unknown, with the cause, and the others go on.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,8 +12,10 @@ import psutil
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Listing
+from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clients.engine_watch import Engines, Snapshot, Wanted
 from rejuvd.host.clients.pattern_searches import PatternSearches
+from rejuvd.host.clients.procfs import Entry, ProcessTable
 from rejuvd.host.clients.unit_watch import UnitWatch
 from rejuvd.host.clock import Clock
 from rejuvd.host.drivers.base import Driver
@@ -25,6 +28,8 @@ from rejuvd.host.signals.registry import source_for
 from rejuvd.host.versions import Versions
 from rejuvd.host.wildcards import Finder
 
+# Seconds for which the figures of a process that sleeps are believed. The kernel may take its pages away meanwhile.
+_READINGS_LAST = 60.0
 _NO_WORKLOAD = Workload()
 _NO_POLLS: Polls = {}
 _READ_ERRORS = (HostError, OSError, psutil.Error, ValueError)
@@ -46,6 +51,9 @@ class Sampler:
         self._searches = PatternSearches()
         self._engines = Engines(wake)
         self._versions = Versions()
+        self._entries: dict[int, Entry] = {}  # what earlier looks have read of each process, as is the next
+        self._cgroup_folders: dict[int, Mapping[str, str]] = {}
+        self._forget_at = 0.0
         self._units = UnitWatch()
         self._finder = Finder({}, (), self._units)
         self._sets: Mapping[str, Component] = {}
@@ -101,11 +109,14 @@ class Sampler:
         self, known_lives: Mapping[str, str], *, sample: bool, restarted: Collection[str] = (), polls: Polls = _NO_POLLS
     ) -> dict[str, ComponentStatus]:
         """Returns each component's status, with its usage only for a `sample`. `HostScan` describes the arguments."""
+        if (now := time.monotonic()) >= self._forget_at:
+            self._entries, self._cgroup_folders, self._forget_at = {}, {}, now + _READINGS_LAST
         count, snapshots, self._snapshots = len(self._drivers), self._snapshots or self._engines.snapshots(), None
         scan = HostScan(
             self._clock, sample, known_lives, restarted, polls, self._hooks, count, self._searches, self._engines
         )
         scan.snapshots, scan.listings, scan.units = snapshots, self._listings, self._units
+        scan.table, scan.cgroups = ProcessTable(self._entries), CgroupTable(self._cgroup_folders)
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
         self._versions.begin_look()

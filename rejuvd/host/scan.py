@@ -86,5 +86,10 @@ class HostScan:
         return entry.process if (entry := self.table.look_up(os.getpid())) else None
 
     @cached_property
+    def booted(self) -> float:
+        """Returns when the kernel started, by the wall clock as it is set now."""
+        return self.clock.offset + self.clock.skew()
+
+    @cached_property
     def available_memory(self) -> int:
         return psutil.virtual_memory().available

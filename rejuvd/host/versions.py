@@ -17,7 +17,9 @@ class Versions:
     """Remembers the version of each component's present run."""
 
     def __init__(self) -> None:
-        self._known: dict[str, tuple[str | None, str, str]] = {}  # the life, its version and its program, by component
+        self._known: dict[
+            str, tuple[ComponentStatus, ComponentStatus]
+        ] = {}  # a status without its version, and with it
         self._readings_left = 0
 
     def keep_only(self, names: set[str]) -> None:
@@ -28,9 +30,9 @@ class Versions:
 
     def added_to(self, status: ComponentStatus, name: str, component: Component, scan: HostScan) -> ComponentStatus:
         """Returns the status of a run that has a main process with its version, once it is old enough to be read."""
-        life, version, program = self._known.get(name, (None, "", ""))
-        if life == status.life:
-            return status._replace(version=version, program=program)
+        if (known := self._known.get(name)) and known[0].life == status.life:
+            without, with_it = known
+            return with_it if status is without else self._keep(name, status, with_it.version, with_it.program)
         entry = scan.table.look_up(status.pid) if status.pid and self._readings_left else None
         if entry is None:
             return status
@@ -39,6 +41,9 @@ class Versions:
             return status
         self._readings_left -= 1
         launch = Launch(entry)
-        version, program = fingerprint(launch, time.time() - age), description(launch)
-        self._known[name] = status.life, version, program
-        return status._replace(version=version, program=program)
+        return self._keep(name, status, fingerprint(launch, time.time() - age), description(launch))
+
+    def _keep(self, name: str, status: ComponentStatus, version: str, program: str) -> ComponentStatus:
+        with_it = status._replace(version=version, program=program)
+        self._known[name] = status, with_it
+        return with_it

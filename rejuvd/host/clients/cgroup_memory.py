@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from rejuvd.host.clients import cgroups
@@ -16,11 +16,13 @@ from rejuvd.host.clients.cgroups import UNIFIED, CgroupTable
 
 _NO_LIMIT = 1 << 62  # cgroup v1 shows "no limit" as a number above this
 _DEEPEST = 16  # levels that are read, since a service may nest cgroups below its own without end
-_LONGEST_LIST = 1 << 18  # bytes
 _OOM_KILLS = re.compile(r"^oom_kill (\d+)", re.MULTILINE)
 _V1_TOTALS = re.compile(r"total_(rss|shmem|swap) (\d+)")
 _V1_NEAREST_LIMITS = re.compile(r"hierarchical_(memory|memsw)_limit (\d+)")
 _KERNEL_PARTS = ("slab_unreclaimable", "kernel_stack", "pagetables", "percpu")
+_V2_SIZES = re.compile(
+    rf"\n(anon|file|shmem|kernel|sock|hugetlb|swapcached|slab_reclaimable|{'|'.join(_KERNEL_PARTS)}) (\d+)"
+)
 V1_LIMIT = "memory.limit_in_bytes"
 V1_LIMIT_WITH_SWAP = "memory.memsw.limit_in_bytes"
 
@@ -78,19 +80,17 @@ class CgroupMemory:
         self._charges: dict[Group, Charge | None] = {}
         self._rooms: dict[Group, Room | None] = {}
         self._own_limits: dict[Group, dict[str, int]] = {}
-        self._members: dict[Group, frozenset[int] | None] = {}
 
     def group_of(self, pid: int) -> Group | None:
         """Returns a process's memory cgroup, or None if it has ended or that cannot be seen from here."""
         try:
-            folders = self._table.folders_of(pid)
+            return _group_at(self._table.folder_of(pid, _controller()))
         except (OSError, ValueError):
             return None
-        return _group_at(folders.get(_controller()))
 
     def group_named(self, path: str) -> Group | None:
         """Returns the cgroup that systemd calls by this path, if the kernel counts its memory and that can be read."""
-        group = _group_at(cgroups.folder_at(_controller(), path)) if path else None
+        group = _group_named(path) if path else None
         return group if group and self.charge(group) else None
 
     def charge(self, group: Group) -> Charge | None:
@@ -108,10 +108,7 @@ class CgroupMemory:
 
     def members(self, group: Group) -> frozenset[int] | None:
         """Returns the PIDs in the cgroup itself, or None if they cannot be read or are too many."""
-        if group not in self._members:
-            listed = _read(f"{group.folder}/cgroup.procs")
-            self._members[group] = frozenset(map(int, listed.split())) if 0 < len(listed) < _LONGEST_LIST else None
-        return self._members[group]
+        return self._table.members(group.folder)
 
     def oom_kills(self, group: Group) -> int | None:
         """Returns how many of the cgroup's processes the kernel has ever killed for memory, under whichever limit."""
@@ -119,16 +116,16 @@ class CgroupMemory:
 
     @cached_property
     def host_oom_kills(self) -> int | None:
-        return _oom_kills_in(_read("/proc/vmstat"))
+        return _oom_kills_in(cgroups.read_whole("/proc/vmstat"))
 
     @cached_property
     def _free_swap(self) -> int:
-        free = re.search(r"SwapFree: +(\d+)", _read("/proc/meminfo"))
+        free = re.search(r"SwapFree: +(\d+)", cgroups.read_whole("/proc/meminfo"))
         return 1024 * int(free[1]) if free else 0
 
     def _statistics(self, group: Group) -> Mapping[str, int]:
-        words = self._table.read(group.folder, "memory.stat").split()
-        return dict(zip(words[::2], map(int, words[1::2]), strict=False))
+        text = "\n" + self._table.read(group.folder, "memory.stat")
+        return {name: int(size) for name, size in _V2_SIZES.findall(text)}
 
     def _number(self, group: Group, file: str) -> int | None:
         """Returns the number in a file, or None if there is no such file or it says that there is no limit."""
@@ -214,22 +211,20 @@ def _lineage(group: Group) -> tuple[Group, ...]:
     return tuple(Group(group.mount, "/".join(names[:depth]), group.is_v1) for depth in depths)
 
 
+@cache
 def _controller() -> str:
     return "memory" if cgroups.mount_point("memory") else UNIFIED
+
+
+@lru_cache(maxsize=1024)
+def _group_named(path: str) -> Group | None:
+    return _group_at(cgroups.folder_at(_controller(), path))
 
 
 @lru_cache(maxsize=1024)
 def _group_at(folder: str | None) -> Group | None:
     mount = cgroups.mount_point(_controller())
     return Group(mount, folder.removeprefix(mount), _controller() != UNIFIED) if folder and mount else None
-
-
-def _read(path: str) -> str:
-    try:
-        with open(path, "rb") as file:
-            return file.read(_LONGEST_LIST).decode()
-    except OSError:
-        return ""
 
 
 def _oom_kills_in(text: str) -> int | None:

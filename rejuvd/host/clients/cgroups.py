@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rejuvd.host.clients import procfs
 
 UNIFIED = ""  # stands for cgroup v2 among the names of v1's controllers
+_LONGEST_FILE = 1 << 18  # bytes
 # For each controller that can freeze: its file, and how that file shows it.
 _FREEZERS = (("freezer", "freezer.state", ("FROZEN", "FREEZING")), (UNIFIED, "cgroup.events", ("frozen 1",)))
 
@@ -91,17 +92,50 @@ def read(folder: str, name: str) -> str:
         return ""
 
 
+def read_whole(path: str) -> str:
+    """Returns a file that the kernel may give in several pieces, or "" if it cannot be read."""
+    text = b""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            while len(text) < _LONGEST_FILE and (piece := os.read(descriptor, 8192)):
+                text += piece
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return ""
+    return text.decode()
+
+
 class CgroupTable:
     """A snapshot of the host's cgroups. Each file is read when first needed, and then not again."""
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: dict[int, Mapping[str, str]] | None = None) -> None:
+        """`earlier` has the folders in which earlier tables have found processes, and is brought up to date."""
         self._files: dict[tuple[str, str], str] = {}
-        self._folders: dict[int, Mapping[str, str]] = {}
+        self._members: dict[str, frozenset[int] | None] = {}
+        self._frozen: dict[str, bool] = {}
+        self._folders = {} if earlier is None else earlier
 
-    def folders_of(self, pid: int) -> Mapping[str, str]:
-        if (folders := self._folders.get(pid)) is None:
-            folders = self._folders[pid] = folders_of(pid)
-        return folders
+    def folder_of(self, pid: int, controller: str) -> str | None:
+        """Returns the folder of the process's cgroup for one controller, or None if that cannot be seen from here.
+
+        The list of a cgroup's members, which is shared or needed anyway, shows whether the process is still there.
+        """
+        if controller not in _mounts():
+            return None
+        folder = self._folders[pid].get(controller) if pid in self._folders else None
+        if folder is None or pid not in (self.members(folder) or ()):
+            self._folders[pid] = folders_of(pid)
+            return self._folders[pid].get(controller)
+        return folder
+
+    def members(self, folder: str) -> frozenset[int] | None:
+        """Returns the PIDs in the cgroup itself, or None if it has none, or they cannot be read or are too many."""
+        if folder not in self._members:
+            listed = read_whole(f"{folder}/cgroup.procs")
+            self._members[folder] = frozenset(map(int, listed.split())) if 0 < len(listed) < _LONGEST_FILE else None
+        return self._members[folder]
 
     def read(self, folder: str, name: str) -> str:
         if (text := self._files.get((folder, name))) is None:
@@ -110,10 +144,11 @@ class CgroupTable:
 
     def is_frozen(self, pid: int) -> bool:
         """Says whether the process is in a cgroup that is frozen, itself or through an ancestor."""
-        folders = self.folders_of(pid)
-        return any(
-            sign in self.read(folders[controller], name)
-            for controller, name, signs in _FREEZERS
-            if controller in folders
-            for sign in signs
-        )
+        for controller, name, signs in _FREEZERS:
+            if folder := self.folder_of(pid, controller):
+                if folder not in self._frozen:
+                    text = read(folder, name)
+                    self._frozen[folder] = any(sign in text for sign in signs)
+                if self._frozen[folder]:
+                    return True
+        return False

@@ -5,17 +5,22 @@ files of /proc does.
 """
 
 import os
+import time
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from rejuvd.host.clock import since_boot
 
-_TICKS_IN_A_SECOND = os.sysconf("SC_CLK_TCK")
+TICKS_IN_A_SECOND = os.sysconf("SC_CLK_TCK")
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 _EXITING = 0x4  # the kernel's PF_EXITING, among a process's flags
 _FORKED = 0x40  # its PF_FORKNOEXEC, likewise
 _SIGKILL = 1 << 8  # among the pending signals
+_SCHEDULER_CLOCK = 2  # its CPUCLOCK_SCHED, which counts the time that all of a process's threads have run
+_SAME_MOMENT = 0.02  # seconds
+_ASLEEP = (b"S", b"I")
+_ENDED = (b"Z", b"X")
 
 
 class Process(NamedTuple):
@@ -27,7 +32,7 @@ class Process(NamedTuple):
     @property
     def started(self) -> float:
         """Returns when the process started, in seconds after the boot."""
-        return self.start_ticks / _TICKS_IN_A_SECOND
+        return self.start_ticks / TICKS_IN_A_SECOND
 
     def identity(self, boot: str) -> str:
         """Returns a text that names this process across boots, and so serves as the identity of a life."""
@@ -45,45 +50,40 @@ class Entry(NamedTuple):
 
     process: Process
     parent: int
-    fields: list[bytes]  # those of /proc/PID/stat, from the process's state on
+    state: bytes  # T if a signal has stopped it, and t if a tracer has
+    flags: int
+    own_ticks: int  # of CPU
+    all_ticks: int  # including those of the children that it has reaped
+    threads: int
+    resident: int  # bytes in memory, mapped files included, by which the OOM killer chooses
+    faults: int  # page faults so far, without which it takes no more memory
+    rest: bytes  # the fields of /proc/PID/stat from the start of its code on
+    ran: int | None  # nanoseconds on a CPU, just before the others were read
 
     @property
-    def cpu(self) -> tuple[float, float]:
-        """Returns the process's CPU seconds: its own, and its own plus those of the children that it has reaped."""
-        user, system, childrens_user, childrens_system = map(int, self.fields[11:15])
-        own_ticks = user + system
-        all_ticks = own_ticks + childrens_user + childrens_system
-        return own_ticks / _TICKS_IN_A_SECOND, all_ticks / _TICKS_IN_A_SECOND
-
-    @property
-    def state(self) -> bytes:
-        """Returns the letter for the process's state: T if a signal has stopped it, and t if a tracer has."""
-        return self.fields[0]
-
-    @property
-    def threads(self) -> int:
-        return int(self.fields[17])
-
-    @property
-    def resident(self) -> int:
-        """Returns the bytes that the process has in memory, mapped files included, by which the OOM killer chooses."""
-        return int(self.fields[20].split(None, 2)[1]) * _PAGE
+    def image(self) -> list[bytes]:
+        """Returns where its code and its stack are, which changes at an exec."""
+        return self.rest.split(None, 3)[:3]
 
     @property
     def is_forked(self) -> bool:
         """Says whether the process still runs the program that it was forked with."""
-        return bool(int(self.fields[6]) & _FORKED)
+        return bool(self.flags & _FORKED)
+
+    @property
+    def is_exiting(self) -> bool:
+        return bool(self.flags & _EXITING or int(self.rest.split(None, 6)[5]) & _SIGKILL)
 
     def is_fork_of(self, parent: "Entry") -> bool:
         """Says whether the process is a copy of this one, and so neither another program nor an adopted orphan."""
-        stacks = {entry.fields[20].split(None, 6)[5] for entry in (self, parent)}
+        stacks = {self.image[2], parent.image[2]}
         return self.is_forked and len(stacks - {b"0"}) <= 1  # 0 is shown to someone who may not know
 
     def ignores(self, signal: int) -> bool:
-        return bool(int(self.fields[20].split()[10]) >> (signal - 1) & 1)
+        return bool(int(self.rest.split()[7]) >> (signal - 1) & 1)
 
     def catches(self, signal: int) -> bool:
-        return bool(int(self.fields[20].split()[11]) >> (signal - 1) & 1)
+        return bool(int(self.rest.split()[8]) >> (signal - 1) & 1)
 
     @property
     def live_thread(self) -> int:
@@ -92,7 +92,7 @@ class Entry(NamedTuple):
         That is its PID, unless its main thread has ended. They are then shown only for the threads that run on.
         """
         pid = self.process.pid
-        if self.fields[0] not in b"ZX":
+        if self.state not in _ENDED:
             return pid
         try:
             return next((thread for thread in map(int, os.listdir(f"/proc/{pid}/task")) if thread != pid), pid)
@@ -109,15 +109,38 @@ def read(pid: int, name: str) -> bytes:
         os.close(descriptor)
 
 
-def look_up(pid: int) -> Entry | None:
-    """Returns the process's entry, or None if there is no such process, or only its zombie."""
+def look_up(pid: int, earlier: Entry | None = None) -> Entry | None:
+    """Returns the process's entry, or None if there is no such process, or only its zombie.
+
+    It returns the `earlier` entry itself if the process slept then, and no thread of it has run since.
+    That costs a tenth as much.
+    """
     try:
-        fields = read(pid, "stat").rpartition(b") ")[2].split(None, 20)
+        ran = time.clock_gettime_ns(~pid << 3 | _SCHEDULER_CLOCK)  # the number that clock_getcpuclockid(3) gives
+    except (OSError, OverflowError):
+        ran = None
+    if earlier and ran and ran == earlier.ran and earlier.state in _ASLEEP:
+        return earlier
+    try:
+        fields = read(pid, "stat").rpartition(b") ")[2].split(None, 23)
     except (FileNotFoundError, ProcessLookupError, PermissionError):
         return None
-    if len(fields) < 20 or (fields[0] in b"ZX" and int(fields[17]) <= 1):  # a leader's zombie may have live threads
+    if len(fields) < 24 or (fields[0] in _ENDED and int(fields[17]) <= 1):  # a leader's zombie may have live threads
         return None
-    return Entry(Process(pid, int(fields[19])), int(fields[1]), fields)
+    own_ticks = int(fields[11]) + int(fields[12])
+    return Entry(
+        Process(pid, int(fields[19])),
+        int(fields[1]),
+        fields[0],
+        int(fields[6]),
+        own_ticks,
+        own_ticks + int(fields[13]) + int(fields[14]),
+        int(fields[17]),
+        int(fields[21]) * _PAGE,
+        int(fields[7]) + int(fields[9]),
+        fields[23],
+        ran,
+    )
 
 
 def is_alive(process: Process | None) -> bool:
@@ -125,13 +148,13 @@ def is_alive(process: Process | None) -> bool:
     return entry is not None and entry.process == process
 
 
-def is_running(process: Process) -> bool:
+def is_running(process: Process, earlier: Entry | None = None) -> bool:
     """Says whether the process is alive and not on its way out, which takes a large one some time."""
-    entry = look_up(process.pid)
+    entry = look_up(process.pid, earlier)
     if entry is None or entry.process != process:
         return False
     thread = entry if entry.live_thread == process.pid else look_up(entry.live_thread)
-    return thread is not None and not (int(thread.fields[6]) & _EXITING or int(thread.fields[20].split()[8]) & _SIGKILL)
+    return thread is not None and not thread.is_exiting
 
 
 def wait_status(process: Process) -> int | None:
@@ -161,38 +184,51 @@ def is_hidden(pid: int) -> bool:
 class ProcessTable:
     """A snapshot of the host's processes. It is read when first needed, and then not again."""
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: dict[int, Entry] | None = None) -> None:
+        """`earlier` has the entries that earlier tables have read, and is brought up to date for the next."""
         self.time = 0.0  # when the table was read, in seconds after the boot
+        self._earlier = {} if earlier is None else earlier
         self._read: dict[int, Entry] = {}
+        self._began = since_boot()
 
     def look_up(self, pid: int) -> Entry | None:
         """Returns one process's entry, even if it is younger than the table. No other process is read."""
-        if (entry := self._read.get(pid)) is None and (entry := look_up(pid)):
+        if (entry := self._read.get(pid)) is None and (entry := look_up(pid, self._earlier.get(pid))):
             self._read[pid] = entry
         return entry
 
     @cached_property
     def entries(self) -> dict[int, Entry]:
         self.time = since_boot()
-        pids = (int(name) for name in os.listdir("/proc") if name.isdigit())
-        return {pid: entry for pid in pids if (entry := self.look_up(pid))}
+        if self.time - self._began > _SAME_MOMENT:  # single entries from before a wait would put rates out
+            self._earlier.update(self._read)
+            self._read.clear()
+        pids = [int(name) for name in os.listdir("/proc") if name.isdigit()]
+        entries = {pid: entry for pid in pids if (entry := self.look_up(pid))}
+        for pid, entry in entries.items():
+            if entry.parent and entry.parent not in entries:  # an orphan gets a new parent without running
+                entries[pid] = self._read[pid] = look_up(pid) or entry
+        self._earlier.clear()
+        self._earlier.update(entries)
+        return entries
 
     @cached_property
     def _children(self) -> dict[int, list[Process]]:
         children: dict[int, list[Process]] = {}
-        for process, parent, _ in self.entries.values():
-            children.setdefault(parent, []).append(process)
+        for entry in self.entries.values():
+            children.setdefault(entry.parent, []).append(entry.process)
         return children
 
     def trees(self, roots: Iterable[Process]) -> dict[Process, Entry]:
         """Returns those of `roots` that are alive, with all their descendants."""
-        pending = [root for root in roots if (entry := self.entries.get(root.pid)) and entry.process == root]
+        entries, children = self.entries, self._children
+        pending = list(roots)
         reached: dict[Process, Entry] = {}
         while pending:
             process = pending.pop()
-            if process not in reached:
-                reached[process] = self.entries[process.pid]
-                pending += self._children.get(process.pid, ())
+            if process not in reached and (entry := entries.get(process.pid)) and entry.process == process:
+                reached[process] = entry
+                pending += children.get(process.pid, ())
         return reached
 
     def by_pid(self, pids: Iterable[int]) -> list[Process]:

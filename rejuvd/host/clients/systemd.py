@@ -4,11 +4,12 @@ import json
 import math
 import os
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from rejuvd.config.quantities import parse_duration
+from rejuvd.host.clients.cgroups import CgroupTable
 from rejuvd.host.clock import boot_id
 from rejuvd.host.errors import HostError, cause_of
 
@@ -217,14 +218,19 @@ def _main_end(entry: Mapping[str, str]) -> End | None:
     return End(int(entry["EXIT_STATUS"]), entry.get("EXIT_CODE") != "exited")
 
 
-def cgroup_pids(cgroup: str) -> Iterator[int]:
-    """Yields the PIDs in a cgroup and in the groups below it."""
-    folders = (Path(root + cgroup) for root in _CGROUP_ROOTS if cgroup)
-    folder = next((candidate for candidate in folders if (candidate / "cgroup.procs").exists()), None)
-    if folder is None:
-        return
-    try:
-        for file in folder.rglob("cgroup.procs"):
-            yield from map(int, file.read_bytes().split())
-    except OSError:  # the cgroup has just been removed
-        return
+def cgroup_pids(cgroup: str, table: CgroupTable | None = None) -> set[int]:
+    """Returns the PIDs in a cgroup and in the groups below it. A `table` shares what is read with its other users."""
+    table = table or CgroupTable()
+    for root in _cgroup_roots() if cgroup else ():
+        try:
+            has_children = os.stat(root + cgroup).st_nlink != 2
+        except OSError:  # it is under another root, or has just been removed
+            continue
+        folders = [folder for folder, _, _ in os.walk(root + cgroup)] if has_children else [root + cgroup]
+        return {pid for folder in folders for pid in table.members(folder) or ()}
+    return set()
+
+
+@cache
+def _cgroup_roots() -> list[str]:
+    return [root for root in _CGROUP_ROOTS if os.path.exists(f"{root}/cgroup.procs")]

@@ -5,7 +5,6 @@ its own. Elsewhere it is blamed only when the process that was next in line has 
 no newcomer can outgrow a process that is larger than all the room that is left.
 """
 
-import math
 import os
 from collections.abc import Collection
 from typing import NamedTuple
@@ -39,7 +38,7 @@ class OomKills:
 
     def note(self, processes: Collection[Process], placement: Placement, scan: HostScan) -> None:
         """Remembers what a sample has found, for later looks to compare with."""
-        if not self._is_quiet(scan) or tuple(self._counts) != placement.own:
+        if (placement.own or self._counts) and (not self._is_quiet(scan) or tuple(self._counts) != placement.own):
             self._read_counts(placement.own, scan)
         self._unit, self._processes = placement.unit, processes
         has_just_gone = self._next and self._next.process in processes and not is_running(self._next.process)
@@ -63,6 +62,8 @@ class OomKills:
 
         If the main process is on its way out they are kept, to be told as the cause of its end.
         """
+        if not self._counts and not self._next:
+            return 0
         if scan.sample:  # the table comes first, so that no process is missing from it whose kill is not yet counted
             _ = scan.table.entries
         kills = self._unreported(scan)
@@ -107,7 +108,7 @@ class OomKills:
 def _next_in_line(placement: Placement, scan: HostScan) -> _NextInLine | None:
     largest, group, memory = placement.largest, placement.group, scan.cgroup_memory
     room = memory.room(group) if group else None
-    if largest is None or (size := largest.resident) < min(room.size if room else math.inf, scan.available_memory):
+    if largest is None or ((size := largest.resident) < scan.available_memory and (room is None or size < room.size)):
         return None
     entries = scan.table.entries
     rivals = (memory.members(group) if group else None) or entries

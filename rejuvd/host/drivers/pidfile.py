@@ -1,7 +1,9 @@
 """`pidfile: PATH` finds the main process by its PID file. A clean stop removes the file, and a crash leaves it."""
 
+import math
 import os
 import re
+import time
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import Condition
@@ -11,6 +13,7 @@ from rejuvd.host.errors import cause_of
 from rejuvd.host.scan import HostScan
 
 _WRITTEN_EARLY = 2.0  # seconds by which a PID file may seem older than its process
+_SETTLED = 2.0  # seconds after which another change to a file is sure to give it another time
 _PID = re.compile(rb"(?:\xef\xbb\xbf)?\s*0*([1-9][0-9]{0,8})(?:\s|\0|$)")
 
 
@@ -20,30 +23,40 @@ class PidFileDriver(ProcessDriver):
         self._path = str(component.pidfile)
         self._stale: tuple[int, int] | None = None  # the PID and the file's time, once that process has ended
         self._accepted: tuple[int, int] | None = None  # the same pair, when its process was last taken as the main one
-        self._booted: float | None = None  # the time of the boot, by the wall clock as it was at the last look
+        self._booted = math.inf  # the time of the boot, by the wall clock as it was at the last look
+        self._stamp: tuple[int, int] | None = None  # the file's inode and time of change, when it was last read
+        self._content: tuple[int | None, int] = None, 0  # what `_read` then gave
 
     def find(self, known: Process | None, scan: HostScan) -> Process | Missing:
         """Returns the process that the file names or, if it names none, the known process while that still runs."""
-        booted = scan.clock.offset + scan.clock.skew()
-        earliest, self._booted = min(booted, self._booted or booted), booted
+        earliest, self._booted = min(scan.booted, self._booted), scan.booted
         named = self._named_process(scan.table, known, earliest)
         return known if isinstance(named, Missing) and known and is_alive(known) else named
+
+    def _read(self) -> tuple[int | None, int]:
+        """Returns the PID in the file, if it has one, and when it was written. It is opened only if it has changed."""
+        file = os.stat(self._path)
+        if (file.st_ino, file.st_ctime_ns) != self._stamp:
+            is_settled = abs(time.time() - file.st_ctime) > _SETTLED
+            descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # a FIFO must not stall the tick
+            try:
+                found, written = _PID.match(os.read(descriptor, 64)), os.fstat(descriptor).st_mtime_ns
+            finally:
+                os.close(descriptor)
+            self._content = int(found[1]) if found else None, written
+            self._stamp = (file.st_ino, file.st_ctime_ns) if is_settled else None
+        return self._content
 
     def _named_process(self, table: ProcessTable, known: Process | None, booted: float) -> Process | Missing:
         """Returns the process that the PID file names, or why there is none. `booted` is by the wall clock."""
         try:
-            descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # a FIFO must not stall the tick
-            try:
-                pid_match, written = _PID.match(os.read(descriptor, 64)), os.fstat(descriptor).st_mtime_ns
-            finally:
-                os.close(descriptor)
+            pid, written = self._read()
         except FileNotFoundError:
             return Missing(Condition.STOPPED, f"there is no {self._path}")
         except OSError as error:
             return Missing(Condition.UNKNOWN, f"cannot read {self._path}: {cause_of(error)}")
-        if pid_match is None:
+        if pid is None:
             return Missing(Condition.UNKNOWN, f"{self._path} does not hold a PID")
-        pid = int(pid_match[1])
         entry = table.look_up(pid)
         if entry is None and is_hidden(pid):
             return Missing(Condition.UNKNOWN, f"no permission to see process {pid}")

@@ -36,6 +36,7 @@ class UnitDriver(Driver):
         self._error = ""  # why systemd could not be asked
         self._records: Sequence[systemd.Record] = ()
         self._takes_down: tuple[str, ...] = ()
+        self._up = (ComponentStatus(Condition.UNKNOWN),) * 2  # the history's last status, and what was made of it
 
     @classmethod
     def read_ahead(cls, drivers: Sequence[Self], scan: HostScan) -> None:
@@ -66,13 +67,12 @@ class UnitDriver(Driver):
         if status.condition is not Condition.UP:
             return status
         self._before = unit
+        if status is not self._up[0] or self._takes_down != self._up[1].takes_down:
+            started = scan.clock.from_monotonic(unit.entered)
+            self._up = status, status._replace(started=started, pid=unit.main_pid or None, takes_down=self._takes_down)
         lives_on = unit.active != "deactivating" and not self._ends_at_a_kill
-        return status._replace(
-            started=scan.clock.from_monotonic(unit.entered),
-            pid=unit.main_pid or None,
-            takes_down=self._takes_down,
-            oom_kills=self._followed.oom_kills(self._main, scan) if lives_on else 0,
-        )
+        kills = self._followed.oom_kills(self._main, scan) if lives_on else 0
+        return self._up[1]._replace(oom_kills=kills) if kills else self._up[1]
 
     def _exit_of(self, life: str, unit: systemd.Unit, scan: HostScan) -> Exit | None:
         end = exits.of_invocation(life, unit, self._before, self._records)
@@ -84,9 +84,9 @@ class UnitDriver(Driver):
         """Takes the memory from the unit's cgroup, unless a process has left that, as `PAMName=` and `su` make it."""
         unit = self._unit
         assert unit
-        inside, group = set(systemd.cgroup_pids(unit.cgroup)), scan.cgroup_memory.group_named(unit.cgroup)
+        inside, group = systemd.cgroup_pids(unit.cgroup, scan.cgroups), scan.cgroup_memory.group_named(unit.cgroup)
         workload = self._followed.workload(scan.table.by_pid([unit.main_pid, *inside]), group, scan)
-        self._main = next(iter(scan.table.by_pid([unit.main_pid])), None)
+        self._main = main.process if (main := scan.table.entries.get(unit.main_pid)) else None
         has_strays = any(process.pid not in inside and is_running(process) for process in workload.processes)
         charge = (
             scan.cgroup_memory.charge(group) if group and (inside or workload.processes) and not has_strays else None
@@ -124,7 +124,7 @@ def _is_ending(unit: systemd.Unit, scan: HostScan) -> bool:
     if unit.active == "deactivating":
         return True
     if main := scan.table.look_up(unit.main_pid):
-        return not is_running(main.process)
+        return not is_running(main.process, main)
     return unit.main_pid > 0 and not is_hidden(unit.main_pid)
 
 

@@ -19,7 +19,7 @@ _MOST_INSPECTIONS = 8  # at one sample. The others wait for the next
 class Member:
     """What is known of one process, for as long as it runs the same program."""
 
-    image: list[bytes]  # where its code and stack are, which changes at an exec
+    entry: Entry  # at the last sample
     runtime: Runtime | None = None
     rlimits: list[Rlimit] = field(default_factory=list)
     limits_due: float = 0.0
@@ -40,11 +40,11 @@ class Census:
         before, self._members = self._members, {}
         limited, inspections = [], 0
         for process, entry in processes.items():
-            image, member = entry.fields[20].split(None, 6)[3:6], before.get(process)
+            member = before.get(process)
             is_newcomer = member is None and bool(before)
-            if member is None or member.image != image:
-                member = Member(image)
-            self._members[process] = member
+            if member is None or (member.entry.rest != entry.rest and member.entry.image != entry.image):
+                member = Member(entry)
+            self._members[process], member.entry = member, entry
             if is_newcomer:
                 continue
             if now >= member.limits_due:

@@ -33,7 +33,7 @@ class FreezeSource(SignalSource):
     def _find(self, main: Entry, scan: HostScan) -> Freeze | None:
         traced = [main.process] if main.state == b"t" else self._traced
         with suppress(OSError):  # the process has just ended
-            if tracer := next(filter(None, map(self._holder_of, traced)), None):
+            if traced and (tracer := next(filter(None, map(self._holder_of, traced)), None)):
                 return Freeze(f"a debugger, process {tracer}, holds it", scan.clock.now())
             if scan.cgroups.is_frozen(main.process.pid):
                 return Freeze("its cgroup is frozen", scan.clock.now())

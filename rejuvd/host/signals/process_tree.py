@@ -24,29 +24,34 @@ class ProcessTreeSource(SignalSource):
         return status._replace(usage=usage, detail=status.detail or self._meter.note)
 
     def _measure(self, workload: Workload, scan: HostScan) -> Usage:
-        meter, followed, processes = self._meter, self.component.leaks, workload.processes
+        component, meter, processes, own = self.component, self._meter, workload.processes, workload.placement.own
+        followed = component.leaks
         cpu, memory, disk = meter.measure(processes, scan.table.time, workload.memory, among=scan.components)
         shared, kernel = meter.shared, None
-        if charges := [charge for group in workload.placement.own if (charge := scan.cgroup_memory.charge(group))]:
+        if own and (charges := [charge for group in own if (charge := scan.cgroup_memory.charge(group))]):
             # What a process took before it moved to its cgroup stays charged to the old one, so the tree may show more.
             memory = max(memory or 0, sum(charge.total for charge in charges))
             shared = max(shared or 0, sum(charge.shared for charge in charges))
             kernel = sum(charge.kernel for charge in charges) or None
-        wants_descriptors = followed.descriptors or followed.threads or self.component.has_rule_on("descriptors")
+        wants_descriptors = followed.descriptors or followed.threads or component.has_rule_on("descriptors")
         descriptors = meter.descriptors() if wants_descriptors else (None, None)
-        if self.component.promql and self.component.promql.memory:
+        if component.promql and component.promql.memory:
             shared = kernel = None  # they are no part of the query's figure
-        wants_threads = followed.threads or self.component.has_rule_on("threads")
+        wants_threads = followed.threads or (component.restart_when and component.has_rule_on("threads"))
         threads = sum(entry.threads for entry in processes.values()) if wants_threads else 0
-        usage = Usage(
+        ceiling, source, reason = (memory or 0) + scan.available_memory, CeilingSource.HOST, "what the host can give"
+        if component.memory_limit is not None and component.memory_limit <= ceiling:
+            ceiling, source, reason = component.memory_limit, CeilingSource.CONFIG, Usage().memory_limit_reason
+        return Usage(
             cpu,
             memory,
             disk,
-            self.component.memory_limit,
+            ceiling,
             *descriptors,
             threads or None,
+            memory_limit_source=source,
+            memory_limit_reason=reason,
             memory_shared=shared,
             memory_kernel=kernel,
             processes=meter.largest(),
         )
-        return usage.with_ceiling((memory or 0) + scan.available_memory, CeilingSource.HOST, "what the host can give")

@@ -3,11 +3,11 @@
 import os
 import re
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rejuvd.config.printable import printable
-from rejuvd.host.clients.procfs import Entry, Process, read
+from rejuvd.host.clients.procfs import TICKS_IN_A_SECOND, Entry, Process, read
 from rejuvd.host.clock import since_boot
 
 _PAGE = os.sysconf("SC_PAGE_SIZE")
@@ -23,21 +23,26 @@ _LARGEST = 4  # processes that are named
 class _Reading(NamedTuple):
     """The counters of one process at one sample."""
 
-    own_cpu: float
-    all_cpu: float  # including that of the children that it has reaped
-    disk: float | None  # bytes read and written, likewise including those children's
+    entry: Entry
+    disk: int | None  # bytes read and written, including those of the children that it has reaped
     anonymous: int  # resident bytes that are not shared with a file
-    thread: int = 0  # the number under which /proc shows the process
+    thread: int  # the number under which /proc shows the process
 
 
-_UNBORN = _Reading(0, 0, 0, 0)  # stands for the previous reading of a process that has just started
+class _Descriptors(NamedTuple):
+    """One process's descriptors."""
+
+    open: int
+    limit: int
+    entry: Entry  # at the time of the count
+    limit_due: float  # when the limit is to be read again
 
 
 class _Survey(NamedTuple):
     """One costly measurement of a tree's proportional memory."""
 
-    time: float
-    cost: float  # the CPU seconds that it took
+    due: float  # when the next is
+    due_after_a_change: float  # likewise, once a process has come or gone
     total: float
     shared: float | None  # the part of it that is in tmpfs or shared memory
     anonymous: Mapping[Process, int]  # each process's anonymous resident size at the time
@@ -67,7 +72,7 @@ class TreeMeter:
         self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
         self._names: dict[Process, str] = {}  # of the largest processes
-        self._limits: dict[Process, tuple[int, float]] = {}  # each limit on descriptors, and until when it is believed
+        self._descriptors: dict[Process, _Descriptors] = {}
 
     def measure(
         self, entries: Mapping[Process, Entry], read_at: float, memory: float | None, among: int
@@ -77,9 +82,12 @@ class TreeMeter:
         `read_at` is when the entries were read. `memory` is a cgroup's figure, which is used if there is one, and
         `among` is the number of trees that are measured.
         """
-        now = since_boot()
-        readings = {process: reading for process, entry in entries.items() if (reading := _read(entry))}
-        denied = None in [reading.disk for reading in readings.values()]
+        now, readings, denied = since_boot(), {}, False
+        for process, entry in entries.items():
+            before = self._last.get(process)
+            if reading := before if before and before.entry is entry else _read(entry, before):
+                readings[process] = reading
+                denied |= reading.disk is None
         self.note = "no permission to read its disk I/O, or to tell which pages its processes share" if denied else ""
         cpu, disk = self._rates(readings, read_at, now)
         self._last, self._times, self.shared = readings, (read_at, now), None
@@ -94,18 +102,23 @@ class TreeMeter:
 
         Each process has a limit of its own, so that one stands for them all.
         """
-        now, fullest, limits = since_boot(), None, {}
+        now, fullest, before, self._descriptors = since_boot(), None, self._descriptors, {}
         for process, reading in self._last.items():
+            found = before.get(process)
             try:
-                kept = self._limits.get(process)
-                limits[process] = kept if kept and kept[1] > now else (_descriptor_limit(process), now + _LIMIT_LASTS)
-                count, limit = _descriptors(reading.thread), limits[process][0]
+                if found is None or now >= found.limit_due:
+                    limit = _descriptor_limit(process)
+                    found = _Descriptors(_count_descriptors(reading.thread), limit, reading.entry, now + _LIMIT_LASTS)
+                elif found.entry is not reading.entry:
+                    found = _Descriptors(
+                        _count_descriptors(reading.thread), found.limit, reading.entry, found.limit_due
+                    )
             except OSError:
                 continue
-            if fullest is None or count / limit > fullest[0] / fullest[1]:
-                fullest = count, limit
-        self._limits = limits
-        return fullest or (None, None)
+            self._descriptors[process] = found
+            if fullest is None or found.open / found.limit > fullest.open / fullest.limit:
+                fullest = found
+        return (fullest.open, fullest.limit) if fullest else (None, None)
 
     def anonymous(self) -> dict[Process, int]:
         """Returns the anonymous resident size of each process at the last sample."""
@@ -113,13 +126,12 @@ class TreeMeter:
 
     def largest(self) -> tuple[tuple[int, str, float], ...]:
         """Returns the PID, the name and the anonymous resident size of the few largest processes at the last sample."""
-        readings = self._last
-        chosen = (
-            sorted(readings, key=lambda each: -readings[each].anonymous)[:_LARGEST] if len(readings) > 1 else readings
-        )
-        if self._names.keys() != set(chosen):
+        chosen = self._last
+        if len(chosen) > 1:
+            chosen = dict(sorted(chosen.items(), key=lambda each: -each[1].anonymous)[:_LARGEST])
+        if self._names.keys() != chosen.keys():
             self._names = {process: self._names.get(process) or _name_of(process) for process in chosen}
-        return tuple([(process.pid, name, readings[process].anonymous) for process, name in self._names.items()])
+        return tuple([(process.pid, name, chosen[process].anonymous) for process, name in self._names.items()])
 
     def not_private(self) -> Mapping[Process, int]:
         """Returns what to take from that size to leave what the process alone holds, for those that were surveyed."""
@@ -134,31 +146,34 @@ class TreeMeter:
         """
         if self._times is None or read_at <= self._times[0]:
             return None, None
-        own_cpu = all_cpu = disk = 0.0
+        own_ticks = all_ticks = disk = 0
         for process, reading in readings.items():
-            before = self._last.pop(process, None) or (_UNBORN if process.started > self._times[0] - 1 else reading)
-            own_cpu += reading.own_cpu - before.own_cpu
-            all_cpu += reading.all_cpu - before.all_cpu
-            disk += (reading.disk or 0) - (before.disk or 0)
+            before = self._last.pop(process, None)
+            if before is reading or (before is None and process.started <= self._times[0] - 1):
+                continue  # it has not run, or it is an old process that has only just been found
+            own_ticks += reading.entry.own_ticks - (before.entry.own_ticks if before else 0)
+            all_ticks += reading.entry.all_ticks - (before.entry.all_ticks if before else 0)
+            disk += (reading.disk or 0) - ((before.disk or 0) if before else 0)
         for gone in self._last.values():
-            all_cpu -= gone.all_cpu
+            all_ticks -= gone.entry.all_ticks
             disk -= gone.disk or 0
-        return max(all_cpu, own_cpu, 0.0) / (read_at - self._times[0]), max(disk, 0.0) / (now - self._times[1])
+        cpu = max(all_ticks, own_ticks, 0) / TICKS_IN_A_SECOND
+        return cpu / (read_at - self._times[0]), max(disk, 0) / (now - self._times[1])
 
     def _memory(self, readings: Mapping[Process, _Reading], now: float, among: int) -> float:
         """Returns the last survey's total plus the anonymous growth since. It first surveys again, if that is due."""
         survey = self._survey
-        if survey is None or now - survey.time >= _rest(survey, readings.keys(), among):
-            survey = self._survey = _take_survey(readings, now)
+        is_same_tree = survey is not None and survey.anonymous.keys() == readings.keys()
+        if survey is None or now >= (survey.due if is_same_tree else survey.due_after_a_change):
+            survey = self._survey = _take_survey(readings, now, among)
         self.shared = survey.shared
-        growth = sum(
-            reading.anonymous - survey.anonymous.get(process, reading.anonymous)
-            for process, reading in readings.items()
-        )
-        return max(survey.total + growth, 0.0)
+        total = survey.total
+        for process, reading in readings.items():
+            total += reading.anonymous - survey.anonymous.get(process, reading.anonymous)
+        return max(total, 0.0)
 
 
-def _read(entry: Entry) -> _Reading | None:
+def _read(entry: Entry, before: _Reading | None) -> _Reading | None:
     """Returns a process's counters, or None if it has ended or is exiting."""
     thread = entry.live_thread
     try:
@@ -167,14 +182,16 @@ def _read(entry: Entry) -> _Reading | None:
         counters = None
     except ProcessLookupError:
         return None
+    disk = int(counters[1]) + int(counters[2]) if counters else None
+    if counters and before and 0 < entry.resident == before.entry.resident and entry.faults == before.entry.faults:
+        return _Reading(entry, disk, before.anonymous, thread)
     try:
         size, resident, shared, _ = read(thread, "statm").split(None, 3)
     except (FileNotFoundError, ProcessLookupError):
         return None
     if size == b"0":  # it is exiting, and its files have just become root's
         return None
-    disk = int(counters[1]) + int(counters[2]) if counters else None
-    return _Reading(*entry.cpu, disk, (int(resident) - int(shared)) * _PAGE, thread)
+    return _Reading(entry, disk, (int(resident) - int(shared)) * _PAGE, thread)
 
 
 def _name_of(process: Process) -> str:
@@ -184,7 +201,7 @@ def _name_of(process: Process) -> str:
         return ""
 
 
-def _descriptors(thread: int) -> int:
+def _count_descriptors(thread: int) -> int:
     """Counts a process's open descriptors. Since Linux 6.2 that is the size of their folder, which spares a listing."""
     folder = f"/proc/{thread}/fd"
     return os.stat(folder).st_size or len(os.listdir(folder))
@@ -201,19 +218,17 @@ def _descriptor_limit(process: Process) -> int:
     return max(int(match[1]), 1)
 
 
-def _rest(survey: _Survey, processes: Collection[Process], among: int) -> float:
-    """Returns the seconds that must pass between this survey and the next.
+def _rest(cost: float, processes: int, among: int) -> float:
+    """Returns the seconds that must pass between a survey that took `cost` seconds of CPU and the next.
 
     The `among` trees share the allowance. A lone process shares few pages, so its resident size follows its memory well
     and it is seldom surveyed.
     """
-    if survey.anonymous.keys() != processes:
-        return _SURVEY_REST_AFTER_CHANGE * survey.cost
-    alone = _SURVEY_REST * survey.cost
-    return max(alone, _LONG_REST if len(processes) == 1 else min(alone * among, _LONG_REST))
+    alone = _SURVEY_REST * cost
+    return max(alone, _LONG_REST if processes == 1 else min(alone * among, _LONG_REST))
 
 
-def _take_survey(readings: Mapping[Process, _Reading], now: float) -> _Survey:
+def _take_survey(readings: Mapping[Process, _Reading], now: float, among: int) -> _Survey:
     """Adds up the processes' shares. The total is no less than the largest process holds.
 
     A child that was forked since the processes were listed has taken a share of its parent's pages, and is not counted.
@@ -226,7 +241,9 @@ def _take_survey(readings: Mapping[Process, _Reading], now: float) -> _Survey:
     not_private = {
         process: anonymous[process] - share.private for process, share in shares.items() if share.private is not None
     }
-    return _Survey(now, time.thread_time() - began, total, sum(known) if known else None, anonymous, not_private)
+    cost = time.thread_time() - began
+    due, due_after_a_change = now + _rest(cost, len(readings), among), now + _SURVEY_REST_AFTER_CHANGE * cost
+    return _Survey(due, due_after_a_change, total, sum(known) if known else None, anonymous, not_private)
 
 
 def _share(reading: _Reading) -> _Share:
