@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.timing import seconds, verdict
-from tests.support.container import Container
+from tests.support.container import REJUVD, Container
 from tests.support.engines import Engine
 from tests.support.etcd import Cluster
 from tests.support.rig import Rig, get
@@ -49,7 +49,7 @@ def start_monit(rig):
     control = rig.folder / "monitrc"
     control.write_text("\n".join(lines) + "\n")
     control.chmod(0o600)
-    return rig.spawn([program("monit"), "-I", "-c", control], stdout=subprocess.DEVNULL)
+    return rig.spawn([program("monit"), "-I", "-c", control], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def cpu_for_a_second(*processes, watched=WATCHED):
@@ -164,12 +164,13 @@ def as_units():
         for kind, command in (("sleeping", SLEEPS), ("working", WORKS)):
             box.sh("; ".join(f"systemd-run --quiet --unit {name} {shlex.join(command)}" for name in names))
             box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
-            children = box.init.children()
-            (daemon,) = (child for child in children if "run" in child.cmdline())
-            (bus,) = (child for child in children if child.name() == "dbus-daemon")
+            found = psutil.process_iter(["ppid", "name", "cmdline"])
+            children = [child for child in found if child.info["ppid"] == box.init.pid]
+            (daemon,) = (child for child in children if REJUVD in child.info["cmdline"])
+            (bus,) = (child for child in children if child.info["name"] == "dbus-daemon")
             with tempfile.TemporaryDirectory() as monits, closing(Rig(Path(monits))) as rig:
                 for child in children:
-                    if child.name() == command[0]:
+                    if child.info["cmdline"][1:] == command[1:]:
                         (rig.folder / f"p{child.pid}.pid").write_text(f"{child.pid}\n")
                 *shares, monit_cpu = cpu_for_a_second(daemon, box.init, bus, start_monit(rig))
             assert {each["state"] for each in box.status()["components"].values()} == {"up"}
