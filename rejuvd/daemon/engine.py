@@ -1,5 +1,6 @@
 """One step of the daemon: look, decide, store, and only then act."""
 
+import gc
 import logging
 import sqlite3
 import threading
@@ -55,6 +56,19 @@ _TRIES_WITH_RESULTS = 2
 # them cannot stop the steps.
 _MOST_OVERTAKEN = 2
 _ALLOWANCE = 80.0  # milliseconds in a step for plans and leak forecasts. What does not fit is left to the next steps
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Holds back the search for cycles. A step frees as much as it makes, but only at its end.
+
+    Python would take that for growth, and go through the whole state again and again.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 class Engine:
@@ -170,19 +184,25 @@ class Engine:
 
         Only a `sample` measures usage. A `note` is the kind and reason of an event to record with the step.
         """
-        with self._step_lock:
-            observation = self._observe(sample, requests)
-            now = observation.now
-            events = [Event(now + observation.skew, note[0], None, None, note[1])] if note else []
-            with self._current_decision(observation) as decision:
-                self._mark_as_taken(observation)
-                events += decision.events + (self._changes_of_protection(decision.state) if sample else [])
-                self._store_and_act(decision, events)
-            self._start_background_work(decision, requests)
-            if sample:
-                self.last_sample = now
-        if sample and decision.wake < now + self._settings.daemon.sample_interval:
+        with self._step_lock, _without_garbage_collection():
+            now = self._step(sample, requests, note)
+            is_due_soon = self.next_due < now + self._settings.daemon.sample_interval
+        if sample and is_due_soon:
             self._wake()
+
+    def _step(self, sample: bool, requests: Sequence[Request], note: tuple[EventKind, str] | None) -> float:
+        """Takes the step, and returns its time."""
+        observation = self._observe(sample, requests)
+        now = observation.now
+        events = [Event(now + observation.skew, note[0], None, None, note[1])] if note else []
+        with self._current_decision(observation) as decision:
+            self._mark_as_taken(observation)
+            events += decision.events + (self._changes_of_protection(decision.state) if sample else [])
+            self._store_and_act(decision, events)
+        self._start_background_work(decision, requests)
+        if sample:
+            self.last_sample = now
+        return now
 
     def _changes_of_protection(self, state: State) -> list[Event]:
         self._verdicts, events = protection_changes.review(state, self.store_error, self._verdicts)

@@ -13,7 +13,7 @@ from rejuvd.core.forecast.outlook import Context, leak_in, may_have_grown
 from rejuvd.core.forecast.past_runs import PastRuns, warm_up_ends
 from rejuvd.core.forecast.rush import LEAST_GROWTH, YOUNG, is_young, leak_in_a_rush
 from rejuvd.core.measure import time_series
-from rejuvd.core.measure.time_series import HOURLY, KEPT, NO_TIERS, WIDTHS, Tier
+from rejuvd.core.measure.time_series import FULL, HOURLY, KEPT, NO_TIERS, WIDTHS, Tier
 
 _LIMIT_SETTLES = 12 * HOUR
 _LIMIT_MOVED = 0.1  # of the room that was left
@@ -23,6 +23,8 @@ _FASTER = 2.0  # narrow buckets overrule wide ones where their growth is this ma
 _REACHES_FURTHER = 1.25  # a wide tier is asked once it covers this many times what the one below it can
 _EVERY_FEW, _FAR_OFF = 4, 40  # buckets
 _FAR_ABOVE = 4.0  # times the growth so far
+_SELDOM, _REMOTE = 16, 40.0  # buckets, and times the growth so far, where buckets are under _NARROW
+_NARROW = 30.0  # seconds
 _STEADY = 0.02  # a deadline stays put until it is off by this share of the time left
 _A_FORECAST_TAKES = 0.6  # milliseconds
 _SAMPLE = struct.Struct("dd")  # a time and a value
@@ -102,9 +104,9 @@ def extended(
     else:
         tiers, closed = time_series.closed(tiers, finest, opened, values, now)
         widest = closed.stop - 1
-        if widest < HOURLY and tiers[widest].is_full and not series.tiers[widest].is_full:
+        if widest < HOURLY and len(series.tiers[widest].data) < len(tiers[widest].data) == FULL:
             closed = range(finest, closed.stop + 1)  # the next tier takes over, and has made no forecast yet
-        if grown or leaks is not _NO_LEAKS or not _shows_nothing(tiers, closed, value, limit):
+        if grown or leaks is not _NO_LEAKS or not _changes_nothing(tiers, closed, value, limit, now):
             grown = grown if len(grown) > len(closed) else closed
         floor = limit or 0
         excess = usual_limit - floor
@@ -117,12 +119,15 @@ def extended(
     return tuple.__new__(ResourceSeries, fields), bool(needs_judging)  # as ResourceSeries(*fields), in half the time
 
 
-def _shows_nothing(tiers: tuple[Tier, ...], grown: range, value: float, limit: float | None) -> bool:
-    """Says whether these tiers plainly have no leak: each is flat at this value, or is narrow and not urgent."""
+def _changes_nothing(tiers: tuple[Tier, ...], grown: range, value: float, limit: float | None, now: float) -> bool:
+    """Says whether these tiers, which showed no leak, plainly need no new forecast."""
     main = main_tier(tiers, grown.start)
     for index in grown:
         tier = tiers[index]
-        if _is_urgent(tier, limit) if index < main else not (tier.is_flat and tier.middles(1) == [value]):
+        if index < main:
+            if _is_urgent(tier, limit):
+                return False
+        elif not (tier.is_flat_at(value) or (index == main and _can_wait(tier, WIDTHS[index], None, limit, now))):
             return False
     return True
 
@@ -195,7 +200,7 @@ def with_calm_samples(
 def main_tier(tiers: tuple[Tier, ...], finest: int) -> int:
     """Returns the index of the narrowest tier that holds the whole run or, once none under an hour does, the hourly."""
     index = finest
-    while index < HOURLY and tiers[index].is_full:
+    while index < HOURLY and len(tiers[index].data) == FULL:
         index += 1
     return index
 
@@ -243,8 +248,13 @@ def _leak_in_tier(series: ResourceSeries, index: int, limit: float | None, now: 
 
 
 def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:
-    """Says whether the limit is so far off that a new forecast at every few buckets will do."""
-    if width > HOUR or tier.last % _EVERY_FEW == 0 or len(tier.values) <= 2 * _RECENT + 2:
+    """Says whether the limit is so far off that a new forecast at every few buckets will do.
+
+    Where buckets last seconds, and growth that is shown already is nowhere near the limit, fewer still will do.
+    """
+    if width < _NARROW and leak and leak.odds is None and tier.last % _SELDOM and _has_room(tier, limit, _REMOTE):
+        return True
+    if width > HOUR or tier.last % _EVERY_FEW == 0 or tier.buckets <= _RECENT + 1:
         return False
     return _is_far_off(tier, width, leak, limit, now)
 
@@ -261,8 +271,13 @@ def _is_put_off(tier: Tier, width: float, leak: Leak | None, limit: float | None
 def _is_far_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:
     if leak:
         return leak.earliest is None or leak.earliest - now > _FAR_OFF * width
+    return _has_room(tier, limit, _FAR_ABOVE)
+
+
+def _has_room(tier: Tier, limit: float | None, times: float) -> bool:
+    """Says whether the room that is left is so many times the growth in the tier."""
     middles = tier.middles()
-    return not limit or not middles or limit - middles[-1] > _FAR_ABOVE * (middles[-1] - min(reversed(middles)))
+    return not limit or not middles or limit - middles[-1] > times * (middles[-1] - min(reversed(middles)))
 
 
 def _reach_needed(index: int) -> float:
@@ -278,9 +293,9 @@ def _has_moved(limit: float | None, leak: Leak | None) -> bool:
 
 def _is_urgent(tier: Tier, limit: float | None) -> bool:
     """Says whether the tier's last buckets have risen so far that wider ones would tell too late."""
-    if not limit or tier.is_flat:
-        return False
     middles = tier.middles(_RECENT)
+    if not limit or not middles:
+        return False
     growth = middles[-1] - min(reversed(middles))  # NaN, from a gap, is never the less
     return growth >= _URGENT[0] * (limit - middles[-1]) and growth >= _URGENT[1] * limit
 

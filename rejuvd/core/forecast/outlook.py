@@ -76,19 +76,19 @@ def leak_in(tier: Tier, width: float, earlier_high: float, context: Context) -> 
     futures = futures_of(taken_apart.smooth, _PERIODS.get(width), known)
     lasted = _lasted(futures, taken_apart, earlier_high, known)
     grows = futures.rates * lasted >= least
-    if grows.mean() < _RISK:
+    if (growing := np.count_nonzero(grows) / FUTURES) < _RISK:
         return None
 
     low, rate, high = _spread(futures.rates[grows] / width)
     level, peaks = float(taken_apart.smooth[-1]), parts.recurring(taken_apart.peaks + rate * width, past.burst)
     trend = Trend(rate, low, high, _spread(lasted[grows])[1] * width, level, float(peaks[-1]))
-    leak = Leak(trend, None, seen=context.now)
-    if limit:
+    leak, levels = Leak(trend, limit or None, seen=context.now), level + futures.paths[grows]
+    if limit and limit - levels.max() <= parts.furthest(peaks):  # or else no future ever gets there
         goes_on = _goes_on(lasted[grows] * width, past.lasted, AHEAD * width)
         goes_on[(futures.rates * lasted)[grows] < _TO_BLAME * max(limit, context.usual_limit)] = 0.0
         times = (tier.last + 0.5 + AHEAD) * width
-        leak = _projected(trend, limit, _Ways(times, level + futures.paths[grows], goes_on, peaks), context)
-    return leak if leak.deadline is not None or grows.mean() >= _SURE_TO_SHOW else None
+        leak = _projected(trend, limit, _Ways(times, levels, goes_on, peaks), context)
+    return leak if leak.deadline is not None or growing >= _SURE_TO_SHOW else None
 
 
 def _lasted(futures: Futures, taken_apart: parts.Parts, earlier_high: float, known: KnownRate | None) -> Floats:

@@ -74,8 +74,12 @@ def recurring(peaks: Floats, earlier: float) -> Floats:
     return np.sort(np.clip(peaks, 0.0, max(others.max(), 0.0)))
 
 
+def furthest(peaks: Floats) -> float:
+    """Returns the height that no peak is taken to pass, going by peaks that are in order of height."""
+    return float(peaks[-1] + _BEYOND_THE_SEEN * (peaks[-1] - peaks[len(peaks) // 2]))
+
+
 def chances_above(peaks: Floats, room: Floats) -> Floats:
     """Returns the chance that one bucket's peak is higher than `room`, going by peaks that are in order of height."""
-    furthest = peaks[-1] + _BEYOND_THE_SEEN * (peaks[-1] - peaks[len(peaks) // 2])
-    chances: Floats = np.interp(room, np.append(peaks, furthest), np.linspace(1, 0, len(peaks) + 1))
+    chances: Floats = np.interp(room, np.append(peaks, furthest(peaks)), np.linspace(1, 0, len(peaks) + 1))
     return chances

@@ -29,72 +29,81 @@ class Run(NamedTuple):
 
 
 class Recent(NamedTuple):
-    """A component's latest samples."""
+    """A component's latest samples. The newest run, which is all that most samples change, has its fields here."""
 
-    runs: tuple[Run, ...]  # oldest first
-    counts: tuple[int, ...]  # of the samples at each level
+    level: Level
+    first: float
+    last: float
+    samples: int
+    earlier: tuple[Run, ...] = ()  # oldest first
+    counts: tuple[int, ...] = (0,) * len(Level)  # of the samples in those, at each level
 
     @property
     def began(self) -> float:
-        return self.runs[0].first
+        return self.earlier[0].first if self.earlier else self.first
 
     def is_all_at(self, level: Level) -> bool:
-        return self.counts[level] == sum(self.counts)
+        return self.level == level and self.counts[level] == sum(self.counts)
 
 
 def level_of(usage: Usage, levels: Levels) -> Level | None:
     """Returns the highest level that any resource has in this sample, or None if none of them was measured."""
-    highest = -1
-    if (bounds := levels.cpu) is not None and (value := usage.cpu) is not None:
-        highest = _level(value, bounds.med, bounds.high)
-    if (bounds := levels.disk) is not None and (value := usage.disk) is not None:
-        highest = level if (level := _level(value, bounds.med, bounds.high)) > highest else highest
-    if (sizes := levels.memory) is not None and (value := usage.memory) is not None:
-        med, high, limit = sizes.med, sizes.high, usage.memory_limit or math.inf
-        level = _level(value, med.size(limit) if med else None, high.size(limit) if high else None)
-        highest = max(highest, level)
-    return None if highest < 0 else _LEVELS[highest]
-
-
-def _level(value: float, med: float | None, high: float | None) -> Level:
-    if high is not None and value >= high:
-        return _HIGH
-    return _MED if med is not None and value >= med else _LOW
+    level = None
+    for value, bounds in ((usage.cpu, levels.cpu), (usage.disk, levels.disk)):
+        if value is not None and bounds is not None:
+            if bounds.high is not None and value >= bounds.high:
+                return _HIGH
+            level = _MED if bounds.med is not None and value >= bounds.med else level or _LOW
+    if (value := usage.memory) is not None and (sizes := levels.memory) is not None:
+        limit = usage.memory_limit or math.inf
+        if sizes.high is not None and value >= sizes.high.size(limit):
+            return _HIGH
+        level = _MED if sizes.med is not None and value >= sizes.med.size(limit) else level or _LOW
+    return level
 
 
 def with_sample(recent: Recent | None, level: Level, now: float, confirm: float) -> Recent:
     """Adds a sample, and drops those before the latest one that is at least `confirm` old."""
     if recent is None:
-        return Recent((Run(level, now, now, 1),), tuple([int(each == level) for each in _LEVELS]))
-    runs, counts = list(recent.runs), list(recent.counts)
-    counts[level] += 1
-    its_level, first, last, samples = runs[-1]
+        return Recent(level, now, now, 1)
+    its_level, first, last, samples, earlier, counts = recent
     spacing = (last - first) / (samples - 1 or 1)
     if its_level == level and (samples == 1 or abs(now - last - spacing) <= _UNEVENNESS * spacing):
-        runs[-1] = Run(level, first, now, samples + 1)
+        recent = Recent(level, first, now, samples + 1, earlier, counts)
     else:
-        runs.append(Run(level, now, now, 1))
-    if runs[0].first <= (edge := now - confirm + _ROUNDING):
-        _drop_before(edge, runs, counts)
-    return Recent(tuple(runs), tuple(counts))
+        earlier = (*earlier, Run(its_level, first, last, samples))
+        recent = Recent(level, now, now, 1, earlier, _with_more(counts, its_level, samples))
+    edge = now - confirm + _ROUNDING
+    return _from(edge, recent) if (earlier[0].first if earlier else first) <= edge else recent
 
 
-def _drop_before(edge: float, runs: list[Run], counts: list[int]) -> None:
-    """Removes the samples before the latest one that is no later than `edge`."""
-    while len(runs) > 1 and runs[1].first <= edge:
-        counts[runs[0].level] -= runs[0].samples
-        del runs[0]
-    level, first, last, samples = runs[0]
+def _with_more(counts: tuple[int, ...], level: Level, samples: int) -> tuple[int, ...]:
+    return (*counts[:level], counts[level] + samples, *counts[level + 1 :])
+
+
+def _from(edge: float, recent: Recent) -> Recent:
+    """Returns the samples from the latest one that is no later than `edge`."""
+    level, first, last, samples, earlier, counts = recent
+    if first <= edge:
+        return Recent(*_run_from(edge, Run(level, first, last, samples)))
+    while len(earlier) > 1 and earlier[1].first <= edge:
+        earlier, counts = earlier[1:], _with_more(counts, earlier[0].level, -earlier[0].samples)
+    if (oldest := _run_from(edge, earlier[0])) is not earlier[0]:
+        counts = _with_more(counts, oldest.level, oldest.samples - earlier[0].samples)
+        earlier = (oldest, *earlier[1:])
+    return Recent(level, first, last, samples, earlier, counts)
+
+
+def _run_from(edge: float, run: Run) -> Run:
+    level, first, last, samples = run
     spacing = (last - first) / (samples - 1 or 1)
-    if spacing and (old := min(int((edge - first) / spacing), samples - 1)) > 0:
-        runs[0] = Run(level, first + old * spacing, last, samples - old)
-        counts[level] -= old
+    old = min(int((edge - first) / spacing), samples - 1) if spacing else 0
+    return Run(level, first + old * spacing, last, samples - old) if old > 0 else run
 
 
 def confirmed(recent: Recent, current: Level, confirm: float) -> Level | None:
     """Returns the new level that these samples confirm, if any. That level began with the first of them."""
-    runs = recent.runs
-    if runs[-1].level == current or runs[-1].last - runs[0].first < confirm - 2 * _ROUNDING:
+    if recent.level == current or recent.last - recent.began < confirm - 2 * _ROUNDING:
         return None
     for level in (_HIGH, _MED):
         if level > current and holds(recent, _LEVELS[level:], confirm):
@@ -107,9 +116,9 @@ def confirmed(recent: Recent, current: Level, confirm: float) -> Level | None:
 
 def holds(recent: Recent, levels: Collection[Level], confirm: float) -> bool:
     """Says whether the samples have kept to these levels for `confirm` seconds, by the rule of this module."""
-    first, last = recent.runs[0], recent.runs[-1]
-    if last.last - first.first < confirm - 2 * _ROUNDING or first.level not in levels or last.level not in levels:
+    first_level = recent.earlier[0].level if recent.earlier else recent.level
+    if recent.last - recent.began < confirm - 2 * _ROUNDING or first_level not in levels or recent.level not in levels:
         return False
-    between = sum(recent.counts) - 2
-    within = sum(recent.counts[level] for level in levels) - 2
+    between = sum(recent.counts) + recent.samples - 2
+    within = sum(recent.counts[level] for level in levels) + recent.samples - 2
     return between <= 0 or within >= _SHARE_BETWEEN * between - _ROUNDING

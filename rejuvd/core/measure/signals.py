@@ -1,11 +1,13 @@
 """Takes each signal, and the ceiling that is in force on memory, out of a sample."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
 
 JVM_HEAP = "jvm_heap"
+
+Reading: TypeAlias = tuple[str, float, float | None]  # a signal, its value and its limit
 
 
 class Ceiling(NamedTuple):
@@ -39,22 +41,24 @@ def signals_in(usage: Usage, component: Component) -> dict[str, Gauge]:
     return {name: Gauge(value, limit) for name, value, limit in built_in if value is not None} | dict(usage.gauges)
 
 
-def followed_in(usage: Usage, component: Component) -> dict[str, Gauge]:
-    """Returns those of the sample's signals that `is_followed` holds for. It is asked at every sample."""
-    leaks, followed = component.leaks, {}
+def followed_in(usage: Usage, component: Component) -> list[Reading]:
+    """Returns those of the sample's signals that have a value, and that `is_followed` holds for."""
+    leaks = component.leaks
+    readings: list[Reading] = []
     if leaks.memory and usage.memory is not None:
-        followed["memory"] = Gauge(usage.memory, usage.memory_limit)
+        readings.append(("memory", usage.memory, usage.memory_limit))
     if leaks.descriptors and usage.descriptors is not None:
-        followed["descriptors"] = Gauge(usage.descriptors, usage.descriptor_limit)
+        readings.append(("descriptors", usage.descriptors, usage.descriptor_limit))
     if leaks.threads and usage.threads is not None:
-        followed["threads"] = Gauge(usage.threads, leaks.threads)
+        readings.append(("threads", usage.threads, leaks.threads))
     if leaks.disk_space and usage.disk_space is not None:
-        followed["disk_space"] = Gauge(usage.disk_space, usage.disk_space_limit)
+        readings.append(("disk_space", usage.disk_space, usage.disk_space_limit))
     if usage.signal is not None and is_followed(component, "signal"):
-        followed["signal"] = Gauge(usage.signal, usage.signal_limit)
-    if usage.gauges:
-        followed |= {signal: gauge for signal, gauge in usage.gauges.items() if is_followed(component, signal)}
-    return followed
+        readings.append(("signal", usage.signal, usage.signal_limit))
+    for signal, gauge in usage.gauges.items():
+        if gauge.value is not None and is_followed(component, signal):
+            readings.append((signal, gauge.value, gauge.limit))
+    return readings
 
 
 def is_followed(component: Component, signal: str) -> bool:

@@ -15,6 +15,7 @@ HOURLY = WIDTHS.index(HOUR)
 KEPT = 72  # buckets in a tier
 _MOST_OPEN = 32  # samples in the open bucket, before they are thinned
 _PAIR = 8  # bytes for one bucket's median and peak
+FULL = KEPT * _PAIR  # bytes in a tier that has all its buckets
 _EMPTY = array("f", [math.nan] * 2).tobytes()
 
 
@@ -29,13 +30,13 @@ class Tier(NamedTuple):
         return memoryview(self.data).cast("f")
 
     @property
-    def is_full(self) -> bool:
-        return len(self.data) == KEPT * _PAIR
+    def buckets(self) -> int:
+        return len(self.data) // _PAIR
 
-    @property
-    def is_flat(self) -> bool:
-        """Says whether all its buckets are the same."""
-        return self.data.endswith(self.data[:-_PAIR])
+    def is_flat_at(self, value: float) -> bool:
+        """Says whether all its buckets have this value, and no other."""
+        data = self.data
+        return data.endswith(data[:-_PAIR]) and self.middles(1) == [value]
 
     def middles(self, most: int = KEPT) -> list[float]:
         """Returns the medians of its latest buckets, oldest first."""
@@ -48,7 +49,7 @@ class Tier(NamedTuple):
             if number <= last:  # the finest tier has changed, and this bucket is there already
                 return self
             data += _EMPTY * min(number - last - 1, KEPT)
-        return Tier(number, data[(1 - KEPT) * _PAIR :] + array("f", (middle, peak)).tobytes())
+        return Tier(number, data[_PAIR - FULL :] + array("f", (middle, peak)).tobytes())
 
 
 NO_TIERS = (Tier(),) * len(WIDTHS)
@@ -108,7 +109,9 @@ def closed(
     while index < len(WIDTHS) and now // WIDTHS[index] != (number := int(began // WIDTHS[index])):
         below = grown[index - 1]
         count = below.last + 1 - number * round(WIDTHS[index] / WIDTHS[index - 1])
-        parts = [value for value in below.values[-2 * count :] if not math.isnan(value)]
+        parts = list(below.values[-2 * count :])
+        if math.isnan(sum(parts)):
+            parts = [value for value in parts if not math.isnan(value)]
         grown[index] = tiers[index].with_bucket(number, median(parts[::2]), max(parts[1::2]))
         index += 1
     return tuple(grown), range(finest, index)

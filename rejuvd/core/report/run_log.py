@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
+from rejuvd.core.forecast.leak import Leak
 from rejuvd.core.measure import signals
 from rejuvd.core.measure.lives import EndedLife
 from rejuvd.core.measure.runs import MOST_POINTS, Growth, ProcessGrowth, Run, packed_point, with_points
@@ -32,7 +33,7 @@ class _Recorder:
 
     __slots__ = (
         *("ceiling", "component", "failures", "growth", "identity", "last_seen", "processes", "program", "proposed"),
-        *("set", "started", "version", "points", "usage", "is_new", "has_changed"),
+        *("set", "started", "version", "points", "usage", "leaks", "is_new", "has_changed"),
         *("_cpu", "_due", "_loads", "_low", "_peak", "_seen_from"),
     )
 
@@ -43,6 +44,7 @@ class _Recorder:
         self.proposed, self.failures = run.proposed, run.failures
         self.points = b""
         self.usage = _NO_USAGE  # the last sample
+        self.leaks: tuple[Leak, ...] | None = None  # those that its growth was last worked out from
         self.is_new, self.has_changed = is_new, False
         self._seen_from = run.started + run.points[0].age if run.curve else run.last_seen
         self._due = 0.0
@@ -51,7 +53,7 @@ class _Recorder:
     def add(self, usage: Usage, wall: float) -> bool:
         """Takes in a sample, and says whether a point is due."""
         self.usage = usage
-        if (memory := usage.memory) is not None:
+        if (memory := usage.memory) is not None and not self._low <= memory <= self._peak:
             self._low, self._peak = min(self._low, memory), max(self._peak, memory)
         if (cpu := usage.cpu) is not None:
             self._cpu += cpu
@@ -71,13 +73,17 @@ class _Recorder:
                 nan if kernel is None else kernel,
                 nan if heap is None or heap.value is None else heap.value,
             )
-            self.points, self.processes = with_points(self.points, point), _with_sizes(self.processes, usage)
-            self.ceiling = ceiling.size if (ceiling := signals.ceiling_of(usage)) else None
+            self.points = with_points(self.points, point)
+            if len(usage.processes) > 1 or not self.processes:  # or else there is no other to take the place of one
+                self.processes = _with_sizes(self.processes, usage)
         self.last_seen, self.has_changed = max(wall, self.last_seen), True
         self._due = wall + 1.5 * (wall - self._seen_from) / MOST_POINTS
         self._low, self._peak, self._cpu, self._loads = math.inf, 0.0, 0.0, 0
 
     def unsaved(self, ending: str | None = None) -> Unsaved:
+        if self.usage.memory is not None:
+            self.ceiling = ceiling.size if (ceiling := signals.ceiling_of(self.usage)) else None
+            self.processes = _with_sizes(self.processes, self.usage)
         run = Run(
             self.component,
             self.identity,
@@ -167,14 +173,16 @@ def _review(recorder: _Recorder, state: State) -> None:
         component = state.components[name]
         if component.version_read_in == recorder.identity:
             recorder.version, recorder.program = component.version, status.program
-    recorder.growth, recorder.has_changed = _growth_in(state, recorder) or _NO_GROWTH, True
+    leaks = tuple([series.leak for series in state.resource_series.get(name, {}).values() if series.leak])
+    if leaks != recorder.leaks:
+        recorder.leaks, recorder.growth = leaks, _growth_in(state, recorder) or _NO_GROWTH
+    recorder.has_changed = True
 
 
 def _growth_in(state: State, run: _Recorder) -> Mapping[str, Growth]:
     """Returns what grows in the run. Growth that stopped by itself is dropped, unlike one that a remedy ended."""
     assert state.settings
-    name = run.component
-    growth = {signal: each for signal, each in run.growth.items() if each.was_remedied} if run.growth else {}
+    name, growth = run.component, {signal: each for signal, each in run.growth.items() if each.was_remedied}
     for signal, series in state.resource_series.get(name, {}).items():
         if leak := series.leak:
             earlier, trend = run.growth.get(signal), leak.trend
@@ -189,8 +197,6 @@ def _growth_in(state: State, run: _Recorder) -> Mapping[str, Growth]:
 
 def _with_sizes(known: tuple[ProcessGrowth, ...], usage: Usage) -> tuple[ProcessGrowth, ...]:
     """Returns the processes that are the largest now, with those that have grown most among the rest."""
-    if len(known) == len(usage.processes) == 1 and known[0][:2] == usage.processes[0][:2]:  # as for most services
-        return (ProcessGrowth(*known[0][:3], usage.processes[0][2]),)
     earlier, present = {(each.pid, each.name): each for each in known}, []
     for pid, name, size in usage.processes:
         before = earlier.pop((pid, name), None)

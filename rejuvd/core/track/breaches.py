@@ -1,6 +1,6 @@
 """Follows the signals that stand above a rule's figure or past their limit, and whether a restart cured that."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rejuvd.config.components import Component
@@ -8,6 +8,7 @@ from rejuvd.config.quantities import format_duration
 from rejuvd.config.signals import Rule, Unit
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.measure import signals
+from rejuvd.core.measure.signals import Reading
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
 from rejuvd.core.state import Breach
@@ -25,9 +26,19 @@ _BY_DEATHS = CeilingSource.DEATHS
 _ENDING_A_RUN = (Step.DRAIN, Step.RECHECK, Step.BEFORE, Step.RESTART, Step.STOP, Step.REJOIN, Step.AWAIT)
 
 
-def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
+def may_have_any(cycle: Cycle, name: str, usage: Usage, followed: Sequence[Reading]) -> bool:
+    """Says at a glance whether the sample can begin, extend, end or cure a breach."""
+    for _, value, limit in followed:
+        if limit and value >= limit:
+            return True
+    if name in cycle.breaches or usage.memory_limit_source is _BY_DEATHS:
+        return True
+    return bool(cycle.components[name].treated or cycle.settings.components[name].restart_when)
+
+
+def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Sequence[Reading]) -> None:
     """Begins, extends and ends the component's breaches, and reschedules when one comes to count or ceases to."""
-    if _is_far_from_any(cycle, name, usage, followed) or _is_on_its_way_out(cycle, name):
+    if _is_on_its_way_out(cycle, name):
         return
     before, after = cycle.breaches.get(name, {}), {}
     for key, reading in _readings(cycle, name, usage, followed):
@@ -37,25 +48,12 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Ga
             after[key] = _judged(cycle, name, key, _extended(old, reading) if old else reading)
         elif key in cycle.components[name].treated and reading.value < _CURED * reading.figure:
             _note_cure(cycle, name, key)
-    if _lasting(before).keys() != _lasting(after).keys():
+    if (before or after) and _lasting(before).keys() != _lasting(after).keys():
         cycle.reschedule(name)
     if after:
         cycle.breaches[name] = after
     elif before:
         del cycle.breaches[name]
-
-
-def _is_far_from_any(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> bool:
-    """Says at a glance whether the sample has no breach to begin, to end or to cure."""
-    for value, limit, _, _ in followed.values():
-        if value is not None and limit and value >= limit:
-            return False
-    return not (
-        name in cycle.breaches
-        or cycle.components[name].treated
-        or cycle.settings.components[name].restart_when
-        or usage.memory_limit_source is _BY_DEATHS
-    )
 
 
 def _is_on_its_way_out(cycle: Cycle, name: str) -> bool:
@@ -64,21 +62,22 @@ def _is_on_its_way_out(cycle: Cycle, name: str) -> bool:
     return bool(renewal and life and renewal.old_life == life.identity and renewal.step in _ENDING_A_RUN)
 
 
-def _readings(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> Iterator[tuple[str, Breach]]:
+def _readings(cycle: Cycle, name: str, usage: Usage, followed: Sequence[Reading]) -> Iterator[tuple[str, Breach]]:
     """Yields, by its key, the breach that each reading would begin. One that is far under its limit is left out."""
     component, now = cycle.settings.components[name], cycle.now
-    for signal, (value, limit, _, read_at) in followed.items():
-        if value is not None and limit and (2 * value > limit or cycle.components[name].treated):
+    for signal, value, limit in followed:
+        if limit and (2 * value > limit or cycle.components[name].treated):
+            read_at = usage.gauges[signal].read_at if signal in usage.gauges else None
             yield f"{signal} past its limit", Breach(signal, None, limit, value, now, read_at or now)
     if usage.memory_limit_source is _BY_DEATHS and usage.memory is not None and usage.memory_limit:
         figure = _NEAR_A_FATAL_SIZE * usage.memory_limit
         yield "memory near a fatal size", Breach("memory", None, figure, usage.memory, now, now, is_fatal=True)
     for rule in component.restart_when:
-        value, limit, _, read_at = _gauge_for(rule, component, usage)
+        reading, limit, _, read_at = _gauge_for(rule, component, usage)
         is_share = rule.above.unit is Unit.PERCENT and component.unit_of(rule.signal) is not Unit.PERCENT
-        if value is not None and (limit or not is_share):
+        if reading is not None and (limit or not is_share):
             figure = rule.above.value * (limit if is_share and limit else 1)
-            yield rule.key, Breach(rule.signal, rule, figure, value, now, read_at or now)
+            yield rule.key, Breach(rule.signal, rule, figure, reading, now, read_at or now)
 
 
 def _gauge_for(rule: Rule, component: Component, usage: Usage) -> Gauge:

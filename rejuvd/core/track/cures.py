@@ -17,9 +17,9 @@ _LEAST_SAMPLES = 20
 
 
 def review(cycle: Cycle, name: str) -> None:
-    """Compares the running component with each leak that another version of it had."""
+    """Compares a running component that has had a deployment with each leak that another version of it had."""
     component = cycle.components[name]
-    if not component.deployments or component.life is None or component.version_read_in != component.life.identity:
+    if component.life is None or component.version_read_in != component.life.identity:
         return
     watched = cycle.now - component.life.seen_from
     for signal, past in cycle.evidence_of(name).past_runs.items():

@@ -3,12 +3,13 @@
 A restart does not give back disk space, files in /dev/shm, or a queue that is kept elsewhere.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.exhaustion import Resource
 from rejuvd.core.measure import signals
+from rejuvd.core.measure.signals import Reading
 from rejuvd.core.messages.samples import Gauge
 from rejuvd.core.state import BeforeRestart
 from rejuvd.core.track import resources
@@ -40,9 +41,10 @@ def note_end_of_life(cycle: Cycle, name: str, *, by_rejuvd: bool) -> None:
     cycle.put_component(name, replace(component, space_before_restart=space, before_restart=before))
 
 
-def judge(cycle: Cycle, name: str, gauges: Mapping[str, Gauge]) -> None:
+def judge(cycle: Cycle, name: str, followed: Sequence[Reading]) -> None:
     """Takes a restart to have been futile from when a new run shows it, until something has been freed after all."""
     component = cycle.components[name]
+    gauges = {signal: Gauge(value, limit) for signal, value, limit in followed}
     if component.space_before_restart is not None:
         space = gauges.get(Resource.DISK_SPACE)
         if space and space.value is not None and space.value < _NOT_FREED * component.space_before_restart:

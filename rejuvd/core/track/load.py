@@ -100,10 +100,15 @@ def _take_sample(cycle: Cycle, name: str, component: ComponentState, usage: Usag
     cycle.usage[name] = usage
     if name not in cycle.renewals or not _is_being_treated(cycle, name):
         followed = signals.followed_in(usage, settings)
-        resources.take_sample(cycle, name, workers.with_plateau(cycle, name, usage), followed)
-        cures.review(cycle, name)
-        futility.judge(cycle, name, followed)
-        breaches.take_sample(cycle, name, usage, followed)
+        resources.take_sample(
+            cycle, name, workers.with_plateau(cycle, name, usage) if usage.workers else usage, followed
+        )
+        if component.deployments:
+            cures.review(cycle, name)
+        if component.before_restart or component.space_before_restart is not None:
+            futility.judge(cycle, name, followed)
+        if breaches.may_have_any(cycle, name, usage, followed):
+            breaches.take_sample(cycle, name, usage, followed)
     _follow_level(cycle, name, component, settings, usage)
 
 
@@ -135,7 +140,7 @@ def _follow_level(cycle: Cycle, name: str, component: ComponentState, settings: 
 
 def with_level_sample(cycle: Cycle, recent: Recent | None, level: Level, time: float, bounds: Levels) -> Recent:
     """Returns the recent samples with one more or, after a long gap, with that one alone."""
-    gap, confirm = time - recent.runs[-1].last if recent else 0.0, bounds.confirm
+    gap, confirm = time - recent.last if recent else 0.0, bounds.confirm
     is_after_a_gap = gap > confirm and gap > _GAP_IN_SAMPLES * cycle.settings.daemon.sample_interval
     return levels.with_sample(None if is_after_a_gap else recent, level, time, confirm)
 

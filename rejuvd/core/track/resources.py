@@ -1,6 +1,6 @@
 """Feeds each component's samples to its leak forecasts, and records what they find."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,28 +17,25 @@ from rejuvd.core.measure import signals, time_series
 from rejuvd.core.measure.deaths import Death
 from rejuvd.core.measure.lives import Ending
 from rejuvd.core.messages.events import EventKind
-from rejuvd.core.messages.samples import CeilingSource, Gauge, Usage
+from rejuvd.core.messages.samples import CeilingSource, Usage
 
 _NO_SERIES, _NO_PAST = ResourceSeries(), PastRuns()
 
 
-def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Mapping[str, Gauge]) -> None:
+def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Sequence[signals.Reading]) -> None:
     """Adds a sample to the series of each signal that is followed, and reschedules if a leak's forecast moves."""
     resource_series = cycle.resource_series[name] = dict(cycle.resource_series.get(name, ()))
     now, finest, moved = cycle.now, cycle.finest_tier, False
-    for signal, (value, limit, _, _) in followed.items():
-        if value is None:
-            continue
+    for signal, value, limit in followed:
         old = resource_series.get(signal, _NO_SERIES)
         if old.leaks is None:
             old, moved = old._replace(leaked_before=_has_leaked(cycle, name, signal)), True
         is_expected = usage.memory_plateau is not None and signal == Resource.MEMORY and _is_below_its_plateau(usage)
-        new, needs_judging = exhaustion.extended(old, value, None if is_expected else limit, now, finest)
+        ceiling = None if is_expected else limit
+        new, needs_judging = exhaustion.extended(old, value, ceiling, now, finest)
         if needs_judging:
-            new = exhaustion.judged(new, None if is_expected else limit, now, watch_on(cycle, name, signal))
-        if is_expected and new.leak:
-            new = new._replace(leak=None)
-        resource_series[signal] = new
+            new = exhaustion.judged(new, ceiling, now, watch_on(cycle, name, signal))
+        new = resource_series[signal] = new._replace(leak=None) if is_expected and new.leak else new
         if new.leak is not old.leak:
             moved |= _changes_the_schedule(old.leak, new.leak)
     if moved:

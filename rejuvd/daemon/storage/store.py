@@ -148,6 +148,7 @@ class Store:
         in_turn, left, round_began = self._next_in_round(state, always=always)
         is_quiet = not (always or in_turn or self._events or self._ended or any(changes.values()))
         if is_quiet and state.now - self._daemon.now < _HEARTBEAT and _is_the_same_but_later(daemon, self._daemon):
+            self.saved = state  # which is the same as far as it is compared, and keeps no earlier state in memory
             return
         # A component whose life has changed must not be left with the evidence of the last.
         series_due = {*in_turn, *changes["components"]}
