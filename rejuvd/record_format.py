@@ -18,7 +18,6 @@ from rejuvd.json_values import MismatchError, checked
 T = TypeVar("T")
 
 _REQUIRED: Any = object()
-_SCALARS = frozenset({NoneType, bool, int, float, str, bytes})
 
 
 class Field(NamedTuple):
@@ -27,6 +26,13 @@ class Field(NamedTuple):
     name: str
     attribute: str | None = None  # where Python calls it something else
     if_missing: Any = _REQUIRED  # the value of a record that lacks it. Without one, such a record is refused
+
+
+def _is_scalar(hint: Any) -> bool:
+    """Says whether every value of a type is a number, a text or None, which JSON takes as it is."""
+    if get_origin(hint) in (Union, UnionType):
+        return all(map(_is_scalar, get_args(hint)))
+    return get_origin(hint) is None and isinstance(hint, type) and issubclass(hint, (NoneType, int, float, str))
 
 
 class Layout:
@@ -46,6 +52,7 @@ class Layout:
         self.types = get_type_hints(kind, include_extras=True)
         if unmatched := self.fields.keys() ^ self.types.keys():
             raise TypeError(f"{kind.__name__} and its stored layout differ in {', '.join(sorted(unmatched))}")
+        self.nested = [place for place, name in enumerate(self.fields) if not _is_scalar(self.types[name])]
 
 
 class RecordError(ValueError):
@@ -71,15 +78,22 @@ class RecordFormat:
             return self._dump_record(layout, value)
         if isinstance(value, tuple):
             return [self.dump(inner) for inner in value] if value else []
-        if isinstance(value, (str, int)):
+        if isinstance(value, (str, int, float)):
             return value
         if isinstance(value, (dict, Mapping)):
             return {key: self.dump(inner) for key, inner in value.items()} if value else {}
         return value
 
-    def _dump_record(self, layout: Layout, record: Any) -> dict[str, Any] | list[Any]:
+    def dump_without(self, record: Any, attribute: str) -> Any:
+        """Returns the same for a record, but with None in place of what this attribute holds."""
+        return self._dump_record(self._layouts[type(record)], record, getattr(record, attribute))
+
+    def _dump_record(self, layout: Layout, record: Any, left_out: Any = None) -> dict[str, Any] | list[Any]:
         values = layout.values_of(record)
-        dumped = [value if type(value) in _SCALARS else self.dump(value) for value in values]
+        dumped = list(values)
+        for place in layout.nested:
+            if (value := values[place]) is not None:
+                dumped[place] = None if value is left_out else self.dump(value)
         if not self._omits_implied_fields:
             return dumped if layout.by_position else dict(zip(layout.names, dumped, strict=True))
         stored = {

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from rejuvd.config.models import Model
 from rejuvd.config.quantities import format_time
@@ -17,6 +17,8 @@ from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import StepOrder
 from rejuvd.core.messages.requests import Reply
 from rejuvd.core.state import ComponentState, Rejuvenation, SetState, State, SystemState, model_in_force
+
+_Record = TypeVar("_Record", ComponentState, SystemState)
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +110,16 @@ class Cycle:
         if component != self.components[name]:
             self.components[name] = component
         return self.components[name]
+
+    def change_component(self, name: str, **changes: Any) -> ComponentState:
+        """Changes these fields in a component's state. It costs next to nothing if they are so already."""
+        component = self.components[name] = _changed(self.components[name], changes)
+        return component
+
+    def change_system(self, name: str, **changes: Any) -> SystemState:
+        """Changes these fields in a system's state, likewise."""
+        system = self.systems[name] = _changed(self.systems[name], changes)
+        return system
 
     def put_system(self, name: str, system: SystemState) -> SystemState:
         """Sets a system's state. An equal one keeps the old object, so the store need not compare them again."""
@@ -221,6 +233,13 @@ class Cycle:
             fleet_view=self.fleet_view,
         )
         return Decision(state, self.events, self.orders, self.ended, self.replies, wake)
+
+
+def _changed(record: _Record, changes: Mapping[str, Any]) -> _Record:
+    for field, value in changes.items():
+        if getattr(record, field) != value:
+            return replace(record, **changes)
+    return record
 
 
 def view_of(state: State, now: float, unable: str = "") -> Cycle:

@@ -214,19 +214,17 @@ def _reviewed(series: ResourceSeries, limit: float | None, now: float, watch: Wa
     tiers, main = series.tiers, main_tier(series.tiers, finest)
     leaks = list(series.leaks or _NO_LEAKS)
     is_outdated = series.leaks is None or _has_moved(limit, series.leak)
-    put_off = _NONE_GROWN
+    put_off, may_put_off = _NONE_GROWN, not is_outdated and _is_too_busy(WIDTHS[main], now, watch)
     for index in range(finest, len(WIDTHS)) if is_outdated else series.grown:
         if index < main and not _is_urgent(tiers[index], limit):
             leaks[index] = None
-        elif index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now):
-            continue
         elif (
-            index >= main
-            and not is_outdated
-            and _is_put_off(tiers[index], WIDTHS[index], leaks[index], limit, now, watch)
-        ):
+            index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now)
+        ) or (index > main and tiers[index].buckets * WIDTHS[index] < _reach_needed(index)):
+            continue
+        elif may_put_off and index >= main and _is_far_off(tiers[index], WIDTHS[index], leaks[index], limit, now):
             put_off = series.grown
-        elif index <= main or len(tiers[index].values) / 2 * WIDTHS[index] >= _reach_needed(index):
+        else:
             leaks[index] = _leak_in_tier(series, index, limit, now, watch)
     opened, values, _, old_leaks, leak, leaked_before, usual_limit, latest, is_rushing, _ = series
     new_leaks = tuple(leaks) if any(leaks) else _NO_LEAKS
@@ -259,13 +257,12 @@ def _can_wait(tier: Tier, width: float, leak: Leak | None, limit: float | None, 
     return _is_far_off(tier, width, leak, limit, now)
 
 
-def _is_put_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float, watch: Watch) -> bool:
-    """Says whether a busy decision may leave a forecast to a later sample, which comes before the next bucket does.
+def _is_too_busy(width: float, now: float, watch: Watch) -> bool:
+    """Says whether forecasts had better be left to a later sample, which will come before this bucket closes.
 
     The buckets of all signals close together, so on a large host thousands of forecasts fall due at once.
     """
-    has_another_chance = now % width + 2 * watch.sample_interval < width
-    return watch.allowance.is_spent and has_another_chance and _is_far_off(tier, width, leak, limit, now)
+    return watch.allowance.is_spent and now % width + 2 * watch.sample_interval < width
 
 
 def _is_far_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
@@ -30,7 +29,7 @@ def raise_alerts(cycle: Cycle, name: str, forecast: Forecast, hold: Hold | None,
     for alert in cycle.systems[name].alerts:
         if alert not in alerts:
             cycle.record(EventKind.ALERT_CLEARED, f"the alert {alert} is over", name)
-    cycle.put_system(name, replace(cycle.systems[name], alerts=tuple(alerts)))
+    cycle.change_system(name, alerts=tuple(alerts))
 
 
 def _alerts(cycle: Cycle, name: str, hold: Hold | None, starts: Sequence[MemberStart]) -> dict[Alert, str]:

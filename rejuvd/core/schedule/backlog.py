@@ -7,6 +7,7 @@ are planned first, and before them any that have waited for long.
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
@@ -18,6 +19,7 @@ _LONG_WAIT = 10.0  # seconds
 # What planning takes, in milliseconds: for a system, for a member with a model, and for the square of the changes of
 # level that are solved one by one.
 _FOR_A_SYSTEM, _FOR_A_MEMBER, _FOR_CHANGES = 0.2, 0.3, 0.1
+_FOR_AN_EVENT = 0.3  # to log it, and to store it with the change that it tells of
 _MOST_CHANGES = 32
 _USUAL_GATE, _DEAREST_GATE = 3, 24  # members. Each costs more in a larger gate, up to that size
 
@@ -30,8 +32,11 @@ def to_schedule_now(cycle: Cycle, names: list[str]) -> list[str]:
     for name in [name for name in causes if _cannot_wait(cycle, name)]:
         _take_up(cycle, name)
         del causes[name]
-    for place, name in enumerate(sorted(causes, key=lambda name: _rank(cycle, name))):
-        if place and cycle.allowance.is_spent:
+    cycle.allowance.spend(_FOR_AN_EVENT * len(cycle.events))
+    must_go_on = bool(cycle.before.backlog)  # with at least one, however busy the decisions stay
+    has_time = must_go_on or not cycle.allowance.is_spent
+    for place, name in enumerate(sorted(causes, key=partial(_rank, cycle)) if has_time else causes):
+        if cycle.allowance.is_spent and (place or not must_go_on):
             _put_off(cycle, name, causes[name])
         else:
             _take_up(cycle, name)

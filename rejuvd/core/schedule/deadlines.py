@@ -113,11 +113,11 @@ def _adopt(cycle: Cycle, name: str, forecast: Forecast, cause: str) -> Forecast:
     deadline = forecast.crossing
     if deadline is not None and system.cap is not None and not cycle.settings.systems[name].policy.is_fixed:
         deadline = min(deadline, system.cap)
-    cycle.put_system(name, replace(cycle.systems[name], fresh_period=forecast.fresh_period or system.fresh_period))
+    cycle.change_system(name, fresh_period=forecast.fresh_period or system.fresh_period)
     is_first = name not in cycle.before.systems or name in cycle.new_systems
     if is_first or not _same(deadline, system.deadline, system.origin):
         cycle.record(EventKind.DEADLINE, _describe(cycle, forecast, system.deadline, deadline, cause), name)
-        cycle.put_system(name, replace(cycle.systems[name], deadline=deadline))
+        cycle.change_system(name, deadline=deadline)
     return forecast
 
 

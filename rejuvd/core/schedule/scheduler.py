@@ -1,7 +1,6 @@
 """Looks after each system: what is wanted of it, whether that may begin, and when to look again."""
 
 import math
-from dataclasses import replace
 
 from rejuvd.core.cycle import Cycle
 from rejuvd.core.forecast.result import Forecast
@@ -63,7 +62,7 @@ def _schedule(cycle: Cycle, name: str, finished: FinishedJobs, forecast: Forecas
         and not cycle.rejuvenation(name)
         and all(renewal.system != name for renewal in cycle.renewals.values())
     ):
-        cycle.put_system(name, replace(cycle.systems[name], halt=None, retry=None, failed_steps=0))
+        cycle.change_system(name, halt=None, retry=None, failed_steps=0)
     forecast = forecast or _current_forecast(cycle, name, finished)
     start, own_starts = start_times.policy_start(cycle, name), start_times.member_starts(cycle, name)
     wanted = [] if cycle.rejuvenation(name) else list(triggers.due_now(cycle, name, forecast, start, own_starts))
@@ -109,7 +108,7 @@ def _note_waiting(cycle: Cycle, name: str, hold: Hold | None, *, idle: bool) -> 
     """Keeps the reason why the system waits up to date, and records each new one."""
     its_turn = hold is None and name in cycle.schedules and cycle.schedules[name].yields_to
     if idle or its_turn:
-        cycle.put_system(name, replace(cycle.systems[name], waiting=None))
+        cycle.change_system(name, waiting=None)
     elif hold and hold.reason != cycle.systems[name].waiting:
-        cycle.put_system(name, replace(cycle.systems[name], waiting=hold.reason))
+        cycle.change_system(name, waiting=hold.reason)
         cycle.record(EventKind.WAITING, hold.reason, name)

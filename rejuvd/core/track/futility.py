@@ -70,7 +70,7 @@ def reconcile(cycle: Cycle, name: str) -> None:
     """Drops the verdict on a restart for a signal that new settings no longer follow."""
     component = cycle.components[name]
     if not cycle.settings.components[name].leaks.disk_space:
-        component = cycle.put_component(name, replace(component, space_before_restart=None))
+        component = cycle.change_component(name, space_before_restart=None)
     if (before := component.before_restart) and not signals.is_followed(cycle.settings.components[name], before.signal):
         cycle.put_component(name, replace(component, before_restart=None))
 

@@ -59,7 +59,7 @@ def _observe(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         if status.oom_kills:
             _lose_children(cycle, name, status.oom_kills)
         if component.unhealthy and not status.unproven and name not in cycle.renewals:
-            cycle.put_component(name, replace(cycle.components[name], unhealthy=""))
+            cycle.change_component(name, unhealthy="")
             cycle.record(EventKind.RECOVERY, "it passes its health check again", component=name)
     elif status.condition is Condition.UNKNOWN:
         _unknown(cycle, name, status)
@@ -108,14 +108,17 @@ def end_life(cycle: Cycle, name: str, ending: Ending, time: float) -> None:
 
 def _enter(cycle: Cycle, name: str, condition: Condition, detail: str) -> None:
     """Puts the component in a condition, and notes since when it has been so and when it ceased to be up."""
-    if cycle.components[name].condition is not condition:
-        cycle.put_component(name, replace(cycle.components[name], condition=condition, since=cycle.now))
-    cycle.put_component(name, replace(cycle.components[name], detail=detail))
-    if condition is not Condition.UNKNOWN:
-        component = cycle.components[name]
-        goes_down = component.known is Condition.UP and condition is not Condition.UP
-        down_at = cycle.now if goes_down else component.down_at
-        cycle.put_component(name, replace(component, known=condition, down_at=down_at))
+    component = cycle.components[name]
+    known = component.known if condition is Condition.UNKNOWN else condition
+    goes_down = component.known is Condition.UP and known is not Condition.UP
+    cycle.change_component(
+        name,
+        condition=condition,
+        since=component.since if component.condition is condition else cycle.now,
+        detail=detail,
+        known=known,
+        down_at=cycle.now if goes_down else component.down_at,
+    )
 
 
 def _fail(cycle: Cycle, name: str, cause: str, death: Death | None) -> None:
@@ -160,7 +163,7 @@ def _same_life(cycle: Cycle, name: str, status: ComponentStatus) -> None:
         origins.critical_event(cycle, name, f"{name} failed")
     elif not status.hung and was is Condition.FAILED:
         _enter(cycle, name, Condition.UP, "")
-        cycle.put_component(name, replace(cycle.components[name], taken_down=False))
+        cycle.change_component(name, taken_down=False)
         how = "it passes its health check again" if cycle.health_timeout(name) else "it runs again"
         cycle.record(EventKind.RECOVERY, how, component=name)
         failures.note_recovery(cycle, name)
@@ -309,8 +312,7 @@ def _begin_life(cycle: Cycle, name: str, status: ComponentStatus, *, first_look:
     assert status.life is not None
     started = min(status.started, cycle.now)
     span = LevelSpan(started, cycle.components[name].level)
-    cycle.put_component(name, replace(cycle.components[name], life=Life(status.life, cycle.now, (span,))))
-    cycle.put_component(name, replace(cycle.components[name], taken_down=False))
+    cycle.change_component(name, life=Life(status.life, cycle.now, (span,)), taken_down=False)
     cycle.new_lives.add(name)
     if first_look:
         subject = f"its process {status.pid}" if status.pid else "it"

@@ -66,7 +66,7 @@ def _rank(cycle: Cycle, order: tuple[str, ...]) -> None:
 
 
 def _change_role(cycle: Cycle, name: str, spare_state: SpareState | None, level: Level, why: str | None) -> None:
-    life = cycle.put_component(name, replace(cycle.components[name], spare_state=spare_state)).life
+    life = cycle.change_component(name, spare_state=spare_state).life
     assert life
     cycle.recent.pop(name, None)
     cycle.invalidate_forecast(name, f"{name} {'stands by' if spare_state else 'took over'}")
@@ -159,9 +159,9 @@ def _confirm(cycle: Cycle, name: str, level: Level, since: float, why: str) -> N
     spare_state = cycle.components[name].spare_state
     _set_level(cycle, name, level, since, why)
     if spare_state is not None and level is Level.LOW:
-        cycle.put_component(name, replace(cycle.components[name], spare_state=SpareState.SETTLED))
+        cycle.change_component(name, spare_state=SpareState.SETTLED)
     elif spare_state is not None and cycle.settings.components[name].levels:
-        cycle.put_component(name, replace(cycle.components[name], spare_state=_ON_RISING.get(spare_state, spare_state)))
+        cycle.change_component(name, spare_state=_ON_RISING.get(spare_state, spare_state))
     if cycle.components[name].spare_state is not spare_state:
         cycle.invalidate_forecast(name, f"{name} is at {level}")
 
@@ -170,7 +170,7 @@ def _set_level(cycle: Cycle, name: str, level: Level, since: float, why: str | N
     component = cycle.components[name]
     if level != component.level and component.life:
         life = component.life.with_level(level, since, cycle.model_of(name))
-        cycle.put_component(name, replace(cycle.components[name], level=level, life=life))
+        cycle.change_component(name, level=level, life=life)
         cycle.invalidate_forecast(name, f"{name} went from {component.level} to {level}")
         if why:
             cycle.record(EventKind.LEVEL, f"{component.level} to {level}: {why}", component=name)

@@ -4,8 +4,6 @@ Each critical event conditions on the survivors, which makes the system look bet
 kept restarting would put the rejuvenation off for ever.
 """
 
-from dataclasses import replace
-
 from rejuvd.core.cycle import Cycle
 
 
@@ -15,7 +13,7 @@ def first_seen(cycle: Cycle, component: str) -> None:
     No forecast could be made while a member had never been read, so the count begins now.
     """
     for system in cycle.settings.systems_of[component]:
-        cycle.put_system(system, replace(cycle.systems[system], origin=cycle.now))
+        cycle.change_system(system, origin=cycle.now)
     cycle.invalidate_forecast(component, f"{component} was found")
 
 
@@ -30,12 +28,12 @@ def critical_event(cycle: Cycle, component: str, cause: str) -> None:
         rejuvenation = cycle.rejuvenation(name)
         if renewal and renewal.system == name and rejuvenation and rejuvenation.cause.whole:
             continue
-        system = cycle.put_system(name, replace(cycle.systems[name], origin=cycle.now))
+        system = cycle.change_system(name, origin=cycle.now)
         if system.cap is None and system.deadline is not None and system.fresh_period is not None:
             members = cycle.settings.systems[name].members
             unrenewed = tuple(member for member in members if cycle.model_of(member) and member not in cycle.new_lives)
             cap = system.deadline + system.fresh_period
-            cycle.put_system(name, replace(cycle.systems[name], cap=cap, unrenewed=unrenewed))
+            cycle.change_system(name, cap=cap, unrenewed=unrenewed)
 
 
 def review_cap(cycle: Cycle, name: str) -> None:
@@ -45,7 +43,7 @@ def review_cap(cycle: Cycle, name: str) -> None:
         unrenewed = tuple(
             member for member in system.unrenewed if member not in cycle.new_lives and _runs(cycle, member)
         )
-        cycle.put_system(name, replace(cycle.systems[name], unrenewed=unrenewed, cap=system.cap if unrenewed else None))
+        cycle.change_system(name, unrenewed=unrenewed, cap=system.cap if unrenewed else None)
 
 
 def _runs(cycle: Cycle, name: str) -> bool:

@@ -53,13 +53,13 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
     for name, component in wanted.items():
         state = cycle.components[name] = cycle.components.get(name) or sets.new_component(cycle, name)
         if name in cycle.settings.remote:
-            cycle.put_component(name, replace(cycle.components[name], remote=state.remote or RemoteState(heard=False)))
+            cycle.change_component(name, remote=state.remote or RemoteState(heard=False))
         elif state.life:
-            cycle.put_component(name, replace(cycle.components[name], life=state.life.under(cycle.model_of(name))))
+            cycle.change_component(name, life=state.life.under(cycle.model_of(name)))
         if name in cycle.resource_series:
             cycle.resource_series[name] = followed_by(component, cycle.resource_series[name])
         if cycle.components[name].leaking not in (None, *cycle.resource_series.get(name, ())):
-            cycle.put_component(name, replace(cycle.components[name], leaking=None))
+            cycle.change_component(name, leaking=None)
         breaches.reconcile(cycle, name)
         futility.reconcile(cycle, name)
         ladder.reconcile(cycle, name)
@@ -69,7 +69,7 @@ def _reconcile_components(cycle: Cycle) -> set[str]:
     roles = Roles(cycle)
     for name in cycle.settings.local:
         if cycle.components[name].spare_state and not roles.is_spare(name):
-            cycle.put_component(name, replace(cycle.components[name], spare_state=None))
+            cycle.change_component(name, spare_state=None)
     return removed
 
 
@@ -88,7 +88,7 @@ def _keep_place_in_gate(cycle: Cycle, name: str, ranks: Mapping[str, int]) -> No
     component, gate = cycle.components[name], cycle.settings.failover_gate_of.get(name, ())
     by_balancer = cycle.settings.components[name].switched_by_balancer
     if not gate:
-        cycle.put_component(name, replace(component, rank=None, weight_managed=False, may_be_serving=False))
+        cycle.change_component(name, rank=None, weight_managed=False, may_be_serving=False)
         return
     known_ranks = [ranks[member] for member in gate if member in ranks]
     may_be_serving = not by_balancer and (component.may_be_serving or min(known_ranks, default=0) > 0)
@@ -123,7 +123,7 @@ def _reconcile_system(cycle: Cycle, name: str, removed: set[str]) -> None:
     cycle.stale_forecasts[name] = "the configuration changed"
     redefined = cycle.systems[name].definition != definition or not removed.isdisjoint(system.members)
     if redefined:
-        cycle.put_system(name, replace(cycle.systems[name], definition=definition, cap=None, unrenewed=()))
+        cycle.change_system(name, definition=definition, cap=None, unrenewed=())
     if rejuvenation := cycle.rejuvenation(name):
         kept = [
             member

@@ -202,7 +202,7 @@ def _announce(cycle: Cycle, name: str) -> None:
             return  # it still grows, and its deadline may come and go for as long as that is far off
         reason = f"{signals.in_words(component, announced)} is no longer set to reach the limit soon"
         cycle.record(EventKind.LEAK, reason, component=name)
-    cycle.put_component(name, replace(cycle.components[name], leaking=pressing[0] if pressing else None))
+    cycle.change_component(name, leaking=pressing[0] if pressing else None)
 
 
 def describe(component: Component, signal: str, leak: Leak) -> str:

@@ -291,11 +291,13 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circul
 
 def encode(record: object) -> str:
     """Returns the JSON text under which a record is stored."""
-    stored = _FORMAT.dump(record)
     if isinstance(record, ComponentState) and not record.remote:
+        stored = _FORMAT.dump_without(record, "life")
         del stored["life"]
     elif isinstance(record, Run):
-        stored["curve"] = ""
+        stored = _FORMAT.dump_without(record, "curve") | {"curve": ""}
+    else:
+        stored = _FORMAT.dump(record)
     try:
         return _ENCODER.encode(stored)
     except ValueError:

@@ -12,7 +12,7 @@ from typing import Any
 
 from rejuvd.config.paths import DATABASE
 from rejuvd.core.measure.lives import EndedLife, Life
-from rejuvd.core.messages.events import Event
+from rejuvd.core.messages.events import Event, EventKind
 from rejuvd.core.report.run_log import RunLog
 from rejuvd.core.state import ComponentState, Learned, MissionState, Renewal, SetState, State, SystemState
 from rejuvd.daemon import database
@@ -150,10 +150,13 @@ class Store:
         if is_quiet and state.now - self._daemon.now < _HEARTBEAT and _is_the_same_but_later(daemon, self._daemon):
             self.saved = state  # which is the same as far as it is compared, and keeps no earlier state in memory
             return
-        # A component whose life has changed must not be left with the evidence of the last.
-        series_due = {*in_turn, *changes["components"]}
-        runs_due = {*in_turn, *(event.component for event in self._events if event.component)}
-        runs_due.update(life.component for life in self._ended)
+        # A component whose life has changed must not be left with the evidence of the last. A new level, which
+        # thousands may have at once, is nothing to its evidence or its run.
+        has_news = {event.component for event in self._events if event.component and event.kind is not EventKind.LEVEL}
+        has_news.update(life.component for life in self._ended)
+        at_a_new_level = {event.component for event in self._events if event.kind is EventKind.LEVEL} - has_news
+        series_due = {*in_turn, *(name for name in changes["components"] if name not in at_a_new_level)}
+        runs_due = has_news.union(in_turn)
         try:
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.execute("REPLACE INTO daemon VALUES (1, ?)", [records.encode(daemon)])
