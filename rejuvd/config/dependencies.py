@@ -25,7 +25,7 @@ def problems_with(components: Mapping[str, Component]) -> Iterator[Problem]:
         yield ("components", name, "depends_on"), f"comes, with what those depend on, past the limit of {MAX_TRIGGERS}."
 
 
-def triggers_of(components: Mapping[str, Component], name: str) -> list[str]:
+def triggers_of(components: Mapping[str, Component], name: str) -> tuple[str, ...]:
     """Returns all that a component depends on, directly or not. The search stops once it is past `MAX_TRIGGERS`."""
     triggers = dict.fromkeys(components[name].depends_on)
     waiting = list(triggers)
@@ -33,7 +33,7 @@ def triggers_of(components: Mapping[str, Component], name: str) -> list[str]:
         new = [trigger for trigger in components[waiting.pop()].depends_on if trigger not in triggers]
         triggers |= dict.fromkeys(new)
         waiting += new
-    return list(triggers)
+    return tuple(triggers)
 
 
 def with_dependencies(system: System, components: Mapping[str, Component]) -> System:

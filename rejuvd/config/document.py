@@ -41,6 +41,7 @@ class Node:
 
 
 Places: TypeAlias = dict[str | int, tuple[int, Node]]
+_NO_PLACES: Places = {}  # which all scalars share
 
 
 def mapping_of(places: Places, line: int) -> Node:
@@ -122,6 +123,7 @@ class _Builder:
         self._path = path
         self._events = events
         self._anchors: dict[str, Node] = {}
+        self._texts: dict[str, str] = {}
         self._count = 0
 
     def document(self) -> Node:
@@ -149,7 +151,7 @@ class _Builder:
                 Fault(line, dotted(key), f"the tag {event.tag} means nothing here. Quote it if it is text.")
             )
         if isinstance(event, yaml.ScalarEvent):
-            node = Node(event.value if event.value or event.style else None, line)
+            node = Node(self._shared(event.value) if event.value or event.style else None, line, _NO_PLACES)
         else:
             node = self._list(line, key) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(line, key)
             node.size = self._count - before
@@ -157,6 +159,10 @@ class _Builder:
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
+
+    def _shared(self, text: str) -> str:
+        """Returns one object for all equal texts, since thousands of components repeat the same keys and values."""
+        return self._texts.setdefault(text, text)
 
     def _list(self, line: int, key: Key) -> Node:
         node = Node([], line)

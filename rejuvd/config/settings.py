@@ -117,6 +117,8 @@ class Settings:
     @cached_property
     def local(self) -> Mapping[str, Component]:
         """Returns the components that this daemon looks after."""
+        if not self.remote:
+            return self.components
         return {name: component for name, component in self.components.items() if name not in self.remote}
 
     @cached_property
@@ -289,6 +291,8 @@ class Settings:
     def system_in_charge_of(self, component: str) -> str:
         """Returns the system that restarts the component when it is due by itself: by choice, one with a calendar."""
         keys = self.systems_of[component]
+        if len(keys) == 1:
+            return keys[0]
         own = [key for key in keys if component not in self.systems[key].outsiders]
         with_windows = (key for key in own if self.systems[key].windows)
         with_blackouts = (key for key in own if self.systems[key].blackouts)
@@ -315,7 +319,7 @@ class Settings:
         )
 
     @cached_property
-    def triggers_of(self) -> Mapping[str, list[str]]:
+    def triggers_of(self) -> Mapping[str, tuple[str, ...]]:
         """Returns all that each component depends on, directly or not."""
         return {name: dependencies.triggers_of(self.components, name) for name in self.components}
 

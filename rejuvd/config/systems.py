@@ -1,6 +1,6 @@
 """The `systems:` section."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import tzinfo
 from enum import StrEnum
 from functools import cached_property
@@ -37,6 +37,7 @@ class Action(StrEnum):
     RELOAD = "reload"
 
 
+_NOBODY: frozenset[str] = frozenset()  # shared, since even an empty set takes 216 bytes
 _DEFAULT_THRESHOLD = 0.99
 _RULES = ("threshold", "every", "overhead", "failure_costs")
 _Costs = Annotated[
@@ -166,9 +167,9 @@ class System(Section):
         return tree.names(self.fails_when)
 
     @cached_property
-    def single_points(self) -> frozenset[str]:
+    def single_points(self) -> Collection[str]:
         """Returns the members that have no redundancy by design."""
-        return tree.single_points(self.fails_when)
+        return self.members if isinstance(self.fails_when, str) else tree.single_points(self.fails_when)
 
     @cached_property
     def outsiders(self) -> frozenset[str]:
@@ -177,7 +178,7 @@ class System(Section):
         They count in the system's forecast, and the system never restarts them.
         """
         if not isinstance(self.fails_when, tree.Ruled):
-            return frozenset()
+            return _NOBODY
         return frozenset(self.members) - set(tree.names(self.fails_when.tree))
 
     @cached_property
@@ -192,7 +193,7 @@ class System(Section):
     @cached_property
     def is_direct(self) -> bool:
         """Says whether the system's forecast is cheap enough to be made within a tick."""
-        return structure(self.fails_when).is_direct
+        return isinstance(self.fails_when, str) or structure(self.fails_when).is_direct
 
     @property
     def remedy(self) -> str:

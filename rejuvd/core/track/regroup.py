@@ -44,7 +44,7 @@ def _redefine(cycle: Cycle, name: str, old_members: Collection[str], old_single_
     """Gives a system its new tree. A member that has lost its redundancy by that is taken out of any rejuvenation."""
     definition, system = cycle.settings.systems[name], cycle.systems[name]
     members, set_of = set(definition.members), cycle.settings.set_of
-    left_alone = {member for member in definition.single_points.intersection(old_members) if member in set_of}
+    left_alone = {member for member in old_members if member in definition.single_points and member in set_of}
     left_alone.difference_update(old_single_points)
     for member in left_alone:
         cycle.put_set_state(member, shrank_at=cycle.now)
