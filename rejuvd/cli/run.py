@@ -15,11 +15,13 @@ def command(config: Path, dry_run: bool, host: str | None) -> None:
     """Run the daemon. SIGHUP reloads it, and SIGTERM stops it."""
     from rejuvd.daemon import logs
     from rejuvd.daemon.service import Service
+    from rejuvd.host.clients.allocator import use_one_heap
 
     if host is not None and not (host.strip() and host.isprintable()):
         raise click.BadParameter("expected a name of printable characters.", param_hint="--host")
     if os.environ.get("OPENBLAS_NUM_THREADS") == ONE_THREAD:
         del os.environ["OPENBLAS_NUM_THREADS"]  # numpy has read it, and a restarted service must not inherit it
+    use_one_heap()
     logs.set_up()
     try:
         Service(config, dry_run=dry_run, host=host).run()

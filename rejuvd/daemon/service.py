@@ -177,6 +177,7 @@ class Service:
                 self._reload()
         except Exception:  # a drained component needs the daemon to go on
             log.exception("internal error in a reload")
+        release_free_memory()
 
     def _reload(self) -> str:
         """Reloads the configuration and returns a message. A refusal raises `RejuvdError`, and changes no setting."""

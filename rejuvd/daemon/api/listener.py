@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from rejuvd.host.clients.allocator import release_free_memory
+
 log = logging.getLogger("rejuvd")
 
 MOST_ANSWERS = 128  # connections that keep their place while their answer is worked out
@@ -84,3 +86,4 @@ class Listener:
             with self._lock:
                 self._open.pop(connection, None)
                 connection.close()
+            release_free_memory()  # on a large host an answer takes many megabytes

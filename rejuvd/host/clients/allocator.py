@@ -2,7 +2,18 @@
 
 import ctypes
 
-_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
+_LIBC = ctypes.CDLL(None)
+_MALLOC_TRIM = getattr(_LIBC, "malloc_trim", None)  # only glibc has it
+_M_ARENA_MAX = -8
+
+
+def use_one_heap() -> None:
+    """Has glibc serve the threads that are yet to start from one heap, and not from one each.
+
+    Python's threads take turns anyway. What one has freed then serves the next, and all of it can be released.
+    """
+    if _MALLOC_TRIM:
+        _LIBC.mallopt(_M_ARENA_MAX, 1)
 
 
 def release_free_memory() -> None:
