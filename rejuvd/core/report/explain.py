@@ -14,7 +14,7 @@ from rejuvd.core.report.holds import holds_on_system
 from rejuvd.core.report.protection import Protection, protection_of
 from rejuvd.core.report.reasons import listed, moment, reasons_for_deadline
 from rejuvd.core.report.risk_shares import Risk
-from rejuvd.core.report.status import component_report, date_of, system_report
+from rejuvd.core.report.status import component_summary, date_of, system_report
 from rejuvd.core.schedule import start_times
 from rejuvd.core.track import learning
 from rejuvd.reliability import Weibull
@@ -58,7 +58,7 @@ def explain(cycle: Cycle, name: str, risk: Risk | str, events: Sequence[Event]) 
 
 
 def _member(cycle: Cycle, name: str, verdict: Protection | None) -> dict[str, Any]:
-    status = component_report(cycle, name, verdict)
+    status = component_summary(cycle, name, verdict)
     return {key: status[key] for key in _AS_IN_STATUS}
 
 

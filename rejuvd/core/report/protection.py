@@ -224,8 +224,8 @@ def _way_round(cycle: Cycle, name: str, why_late: str) -> str:
 
 def _perhaps_too_late(cycle: Cycle, name: str) -> Iterator[_Finding]:
     """Yields each leak whose deadline comes before the next window, while it is still more likely to stop."""
-    system = cycle.settings.system_in_charge_of(name)
     for threat in threats_to(cycle, name) if name not in cycle.renewals else ():
+        system = cycle.settings.system_in_charge_of(name)
         start = start_times.start_for(cycle, system, name, threat, (name,)).start_time
         if threat.cause is Cause.LEAK and start and start.start > max(threat.deadline, cycle.now):
             late = start_times.why_late(cycle, system, threat.deadline)

@@ -50,13 +50,11 @@ _DOING = {
 }
 
 
-def component_report(cycle: Cycle, name: str, verdict: Protection | None = None) -> dict[str, Any]:
-    """Returns all that is shown of a component. Its `verdict` is worked out unless it is given."""
+def component_summary(cycle: Cycle, name: str, verdict: Protection | None = None) -> dict[str, Any]:
+    """Returns a component's state, its risks and its model. Its `verdict` is worked out unless it is given."""
     settings, state, now = cycle.settings, cycle.before, cycle.now
     component, renewal = state.components[name], state.renewals.get(name)
-    life, model, status = component.life, model_in_force(settings, state, name), state.statuses.get(name)
-    usage = state.usage.get(name, Usage())
-    ceiling, risk = signals.ceiling_of(usage), failure_risks.component_risk(cycle, name)
+    life, status, risk = component.life, state.statuses.get(name), failure_risks.component_risk(cycle, name)
     step = renewal.step if renewal else component.remote.step if component.remote else None
     restarting = step in (Step.RESTART, Step.REJOIN, Step.AWAIT)
     remark = (status.busy or status.refusal or status.detail) if status else ""
@@ -78,18 +76,28 @@ def component_report(cycle: Cycle, name: str, verdict: Protection | None = None)
         "leak_risk": risk.of_leaks if risk else None,
         "risk_until": date_of(state, risk.until if risk else None),
         "level": str(component.level),
-        "load": _load_of(cycle, name),
-        "pid": status.pid if status else None,
         "standby": is_cold or component.spare_state is not None,
         "cold_spare": is_cold,
         "step": step and str(step),
+        "age_seconds": max(now - life.started, 0.0) if life else None,
+        "model": _model_report(settings, state, name),
+    }
+
+
+def component_report(cycle: Cycle, name: str, verdict: Protection | None = None) -> dict[str, Any]:
+    """Returns all that is shown of a component, which is its summary and its measurements."""
+    settings, state, now = cycle.settings, cycle.before, cycle.now
+    component, status, usage = state.components[name], state.statuses.get(name), state.usage.get(name, Usage())
+    life, model, ceiling = component.life, model_in_force(settings, state, name), signals.ceiling_of(usage)
+    return component_summary(cycle, name, verdict) | {
+        "load": _load_of(cycle, name),
+        "pid": status.pid if status else None,
         "host": settings.remote.get(name, settings.host),
         "watch_only": settings.components[name].watch_only,
         "set": (set_name := settings.set_of.get(name)),
         "instance": settings.members[set_name][name].instance if set_name else None,
         "paused": bool(cycle.own_pauses(name)) or any(is_paused(state, key) for key in settings.systems_of[name]),
         "group": settings.components[name].group,
-        "age_seconds": max(now - life.started, 0.0) if life else None,
         "started": date_of(state, life.started if life else None),
         "wear": life.wear_at(now, model) if life and model else None,
         "cpu_ratio": usage.cpu,
@@ -107,7 +115,6 @@ def component_report(cycle: Cycle, name: str, verdict: Protection | None = None)
         "workers": [{"pid": worker.pid, "memory_bytes": round(worker.memory)} for worker in _largest(usage)],
         "remedies": _remedies_report(cycle, name),
         "leaks": leaks_report(settings, state, name, now),
-        "model": _model_report(settings, state, name),
     }
 
 

@@ -11,7 +11,7 @@ from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.core.cycle import view_of
 from rejuvd.core.forecast.odds import Odds
 from rejuvd.core.messages.samples import Condition, Usage
-from rejuvd.core.report import curves
+from rejuvd.core.report import curves, failure_risks
 from rejuvd.core.report.failure_risks import Foreseen, horizon_of, risk_until, system_risk
 from rejuvd.core.report.risk_shares import risk_job_with
 from tests.core.report.test_explain import explained, why
@@ -193,3 +193,20 @@ def test_on_a_steady_leak_the_risk_rises_and_every_view_agrees(model):
     assert found["risk"]["leak_share"] > 0.98
     assert "% from its use of memory" in why(world)
     assert ("deadline goes by wear alone" in why(world)) == ("Leaks make" in found["risk"]["reason"]) == bool(model)
+
+
+def test_all_the_risks_at_once_are_those_of_each_by_itself():
+    systems = {
+        "nightly": {"fails_when": "shared", "windows": ["02:00-03:00"]},
+        "any_time": {"fails_when": "shared"},
+        "weekly": {"fails_when": "own", "windows": ["Sun"]},
+        "pair": {"fails_when": {"spare": ["first", "second"]}},
+        "standing_by": {"fails_when": "second"},
+    }
+    world = World(units("alone shared own first second"), systems)
+    world.sample(2)
+    cycle = view_of(world.state, world.now)
+    chances = failure_risks.chances_of(cycle)
+    assert chances.systems == {name: world.system(name)["failure_risk"] for name in cycle.systems}
+    assert chances.components == {name: world.component(name)["failure_risk"] for name in cycle.components}
+    assert len({chances.systems[name] for name in ("nightly", "any_time", "weekly")}) == 3
