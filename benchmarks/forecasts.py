@@ -48,19 +48,25 @@ def against_the_paper():
     low, med, high = (Weibull(shape, 1 / rate) for shape, rate in (LOW, MED, HIGH))
     members = {"P": Lifetime(med), "A": Standby(low, high), "B": Standby(low, high)}
     by_solver = partial(unreliability, Spare(("P", "A", "B")), members, 40)
+    worn = {"P": Lifetime(med, 0.02), "A": Standby(low, high, 0.01), "B": Standby(low, high, 0.005)}
+    with_wear = partial(unreliability, Spare(("P", "A", "B")), worn, 40)
     by_integrals = partial(two_spares, 40, MED, LOW, HIGH)
     settings = load(ROOT / "config/ehr.yaml")
     replan = partial(level_change, settings, started(settings), ["PA"])
-    rounds = [(seconds(by_integrals, 1), seconds(by_solver, 1000), seconds(replan, 200)) for _ in range(5)]
-    integrals_time, solver_time, replan_time = map(statistics.median, zip(*rounds, strict=True))
+    rounds = [
+        (seconds(by_integrals, 1), seconds(by_solver, 1000), seconds(with_wear, 1000), seconds(replan, 200))
+        for _ in range(5)
+    ]
+    integrals_time, solver_time, worn_time, replan_time = map(statistics.median, zip(*rounds, strict=True))
     print("\nThe paper's two-spare gate on day 40, and its five-component system")
     print(f"  tplquad       {integrals_time * 1e3:8.1f} ms")
     error = abs(by_solver() / by_integrals() - 1)
     gain = integrals_time / solver_time
-    print(f"  one value     {solver_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 5000, '5,000')}")
-    print(f"                relative error {error:.0e} {verdict(error <= 1e-6, '1e-6')}")
+    print(f"  one value     {solver_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 10_000, '10,000')}")
+    print(f"                the two differ by {error:.0e} {verdict(error <= 1e-10, '1e-10')}")
+    print(f"  worn spares   {worn_time * 1e3:8.3f} ms  for one value, where each member has a wear of its own")
     gain = integrals_time / replan_time
-    print(f"  whole re-plan {replan_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 500, '500')}")
+    print(f"  whole re-plan {replan_time * 1e3:8.3f} ms  {gain:6,.0f} times faster {verdict(gain >= 1000, '1,000')}")
 
 
 def growth():

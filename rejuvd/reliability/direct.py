@@ -5,13 +5,16 @@ only if that member has, so it is written as all of: those members, and a remain
 by theirs. The remainder is independent of every other event, which leaves a static tree.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from rejuvd.reliability.distributions import Distribution, distribution
 from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, TreeError, all_of, leaves, names, nodes
-from rejuvd.reliability.lifetime import Chance, Distribution, Erlang, Lifetime, Member, Standby, corners, distribution
+from rejuvd.reliability.lifetime import Chance, Erlang, Lifetime, Member, Standby
 from rejuvd.reliability.memo import remembered
+from rejuvd.reliability.spare import gate_distribution
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
 
@@ -38,7 +41,9 @@ class Recursions:
     def __init__(self, tree: Tree, most_work: float) -> None:
         distinct_leaves = dict.fromkeys(leaves(tree))
         self.named_alone = frozenset(leaf for leaf in distinct_leaves if isinstance(leaf, str))
-        self.gates = {leaf: names(leaf) for leaf in distinct_leaves if isinstance(leaf, Spare)}
+        self.gates: dict[Tree, tuple[str, ...]] = {
+            leaf: names(leaf) for leaf in distinct_leaves if isinstance(leaf, Spare)
+        }
         self.program = Program(self._separated(tree) if self.gates else tree, most_work)
 
     def _separated(self, tree: Tree) -> Tree:
@@ -51,17 +56,27 @@ class Recursions:
 
     def suit(self, members: Mapping[str, Member]) -> bool:
         """Says whether the recursions can solve these members. The spare gate's integral knows only Weibull laws."""
-        return not any(isinstance(members[name], Erlang | Chance) for gate in self.gates.values() for name in gate)
+        return not any(isinstance(members[name], (Erlang, Chance)) for gate in self.gates.values() for name in gate)
 
-    def if_all_served(self, members: Mapping[str, Member], times: Floats) -> Floats:
-        """Returns the unreliability that the tree would have if every spare were in service from the start."""
-        failed: dict[Tree, Floats] = {name: distribution(members[name])(times) for name in self.named_alone}
-        for gate, gate_members in self.gates.items():
-            failed[gate] = np.ones_like(times)
-            for name in gate_members:
-                if name not in self.named_alone:
-                    failed[gate] *= distribution(members[name])(times)
-        return self.program(failed)
+    def if_all_served(self, members: Mapping[str, Member]) -> Callable[[float], float]:
+        """Returns the unreliability by time that the tree would have if every spare were in service from the start."""
+        groups = [
+            [distribution(members[event])]
+            if isinstance(event, str)
+            else [distribution(members[name]) for name in self.gates[event] if name not in self.named_alone]
+            for event in self.program.events
+        ]
+
+        def at(time: float) -> float:
+            chances = []
+            for group in groups:
+                chance = 1.0
+                for member in group:
+                    chance *= member.at(time)
+                chances.append(chance)
+            return self.program.of(chances)
+
+        return at
 
 
 @remembered()
@@ -73,40 +88,66 @@ def recursions_of(tree: Tree) -> Recursions | None:
         return None
 
 
-class Direct:
-    """Computes a plain tree's unreliability at any times up to `horizon`."""
+def solved_directly(
+    recursions: Recursions, members: Mapping[str, Member], horizon: float, floor: float, *, held: bool
+) -> Distribution:
+    """Returns a plain tree's unreliability at any times up to `horizon`. The caller turns off warnings of overflow."""
+    events = [
+        distribution(members[event])
+        if isinstance(event, str)
+        else _remainder(recursions.gates[event], recursions.named_alone, members, horizon, floor, held=held)
+        for event in recursions.program.events
+    ]
+    # A coherent tree of one event fails just when that does.
+    return events[0] if len(events) == 1 else _Static(recursions.program, events)
 
-    __slots__ = ("_events", "_recursions")
 
-    def __init__(
-        self, recursions: Recursions, members: Mapping[str, Member], horizon: float, floor: float, *, held: bool
-    ) -> None:
-        self._recursions = recursions
-        alone = recursions.named_alone
-        self._events: dict[Tree, Distribution] = {name: distribution(members[name]) for name in alone}
-        for gate, gate_members in recursions.gates.items():
-            chain = [_in_service(members[name]) if name in alone else members[name] for name in gate_members]
-            self._events[gate] = _spare_gate(chain, horizon, floor, held=held)
+@dataclass(frozen=True, slots=True)
+class _Static:
+    """The distribution of static gates over independent events."""
+
+    program: Program
+    events: list[Distribution]
 
     def __call__(self, times: Floats) -> Floats:
-        failed = {event: failed_by(times) for event, failed_by in self._events.items()}
-        for gate, gate_members in self._recursions.gates.items():
-            for name in self._recursions.named_alone.intersection(gate_members):
-                failed[gate] = np.minimum(failed[gate], failed[name]) / np.maximum(failed[name], 1e-300)
-        return self._recursions.program(failed)
+        return self.program({event: each(times) for event, each in zip(self.program.events, self.events, strict=True)})
+
+    def at(self, time: float) -> float:
+        return self.program.of([event.at(time) for event in self.events])
 
 
-def _spare_gate(chain: Sequence[Member], horizon: float, floor: float, *, held: bool) -> Distribution:
-    """Returns the distribution of a spare gate's failure, held as a `Curve` if `held`.
+@dataclass(frozen=True, slots=True)
+class _Given:
+    """The chance that a gate has failed, given that one of its members has."""
 
-    The imports are late, so that a daemon with no spares never loads their tables, nor the linear algebra that makes
-    them.
-    """
-    from rejuvd.reliability.chebyshev import Curve
-    from rejuvd.reliability.spare import TOLERANCE, gate_distribution
+    gate: Distribution
+    member: Distribution
 
-    exact = gate_distribution(chain, horizon, floor)
-    return Curve(exact, corners(chain), horizon, TOLERANCE, floor) if held else exact
+    def __call__(self, times: Floats) -> Floats:
+        member = self.member(times)
+        return np.minimum(self.gate(times), member) / np.maximum(member, 1e-300)
+
+    def at(self, time: float) -> float:
+        member = self.member.at(time)
+        return min(self.gate.at(time), member) / max(member, 1e-300)
+
+
+def _remainder(
+    gate: Sequence[str],
+    alone: frozenset[str],
+    members: Mapping[str, Member],
+    horizon: float,
+    floor: float,
+    *,
+    held: bool,
+) -> Distribution:
+    """Returns the distribution of a spare gate's failure, given that of its members that are also named `alone`."""
+    chain = [_in_service(members[name]) if name in alone else members[name] for name in gate]
+    failed_by = gate_distribution(chain, horizon, floor, held=held)
+    for name in gate:
+        if name in alone:
+            failed_by = _Given(failed_by, distribution(members[name]))
+    return failed_by
 
 
 def _in_service(member: Member) -> Member:

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rejuvd.reliability.direct import Recursions
-from rejuvd.reliability.gates import Spare, Tree, all_of
-from rejuvd.reliability.lifetime import Certain, Member, distribution
+from rejuvd.reliability.distributions import distribution
+from rejuvd.reliability.gates import Tree, all_of
+from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.solver import resolved, structure, unreliability
 
 _BATCH = 64  # members whose cases are solved together, which bounds the memory taken
@@ -35,7 +36,7 @@ def _in_batches(
 
     Each event is solved once, since a member that never fails only rules out the events that it is in.
     """
-    alone = {name: float(distribution(members[name])(np.array([time]))[0]) for name in recursions.named_alone}
+    alone = {name: distribution(members[name]).at(time) for name in recursions.named_alone}
     events: dict[Tree, tuple[float, Sequence[str]]] = {name: (chance, [name]) for name, chance in alone.items()}
     for gate, gate_members in recursions.gates.items():
         events[gate] = (
@@ -53,7 +54,7 @@ def _in_batches(
     return values
 
 
-def _remainder(gate: Spare, members: Mapping[str, Member], time: float, shared: Mapping[str, float]) -> float:
+def _remainder(gate: Tree, members: Mapping[str, Member], time: float, shared: Mapping[str, float]) -> float:
     """Returns the gate's chance of failure, given that those of its members that also serve elsewhere have failed."""
     together = unreliability(all_of(gate, *shared), members, time)
     return min(together / max(float(np.prod(list(shared.values()))), 1e-300), 1.0)

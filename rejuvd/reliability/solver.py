@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from rejuvd.reliability.direct import Direct, Recursions, is_plain, recursions_of
+from rejuvd.reliability.direct import Recursions, is_plain, recursions_of, solved_directly
+from rejuvd.reliability.distributions import Distribution, OverTime, distribution
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
-from rejuvd.reliability.lifetime import Certain, Distribution, Member, distribution
+from rejuvd.reliability.lifetime import Certain, Member
 from rejuvd.reliability.memo import remembered
+from rejuvd.reliability.roots import first_reaching
 from rejuvd.reliability.weibull import Floats
 
 if TYPE_CHECKING:
@@ -25,7 +27,9 @@ _FIRST_FLOOR = 1e-2
 _LEAST_FLOOR = 1e-12
 _GRID = np.linspace(0, 1, 97)
 _CLOSE = 1.001  # between values this close, interpolation is as good as another pass
-_DECADES = 36  # how far below its limit a search begins
+_EARLIEST = 1e-36  # the share of its limit from which a search begins
+_PRECISION = 1e-7  # of the last step towards a crossing, which leaves an error far smaller
+_ROUGH = 0.05
 _USUAL = Effort()
 _SCOUTING = Effort(trials=6_000)
 _MOST_RETREATS = 12
@@ -73,7 +77,7 @@ class Solution:
     Members that are `Certain.FAILED` failed before the origin, in the order in which `members` has them.
     """
 
-    __slots__ = ("_solved", "horizon")
+    __slots__ = ("_direct", "_part", "horizon")
 
     @np.errstate(over="ignore")
     def __init__(
@@ -89,34 +93,39 @@ class Solution:
         """Solves the tree. With `held`, spare gates are solved now for all times, so that later values cost little."""
         self.horizon = horizon
         shape = structure(tree)
-        self._solved: Direct | Part
+        self._direct: Distribution | None = None
+        self._part: Part | None = None
         if recursions := shape.recursions_for(members):
-            self._solved = Direct(recursions, members, horizon, floor, held=held)
+            self._direct = solved_directly(recursions, members, horizon, floor, held=held)
         else:
             from rejuvd.reliability.dynamic.modules import Splitter
 
-            self._solved = Splitter(shape.root, members, horizon, floor, effort, held=held).solve(shape.root.tree)
+            self._part = Splitter(shape.root, members, horizon, floor, effort, held=held).solve(shape.root.tree)
 
     @property
     def method(self) -> Literal["exact", "simulation"]:
-        return "exact" if isinstance(self._solved, Direct) or self._solved.exact else "simulation"
+        return "exact" if self._part is None or self._part.exact else "simulation"
 
-    @np.errstate(over="ignore")
     def __call__(self, times: Floats) -> Floats:
         """Returns the unreliability at each time. Where it is simulated, this is the upper end of the 95% interval."""
-        return self._solved(times) if isinstance(self._solved, Direct) else self.bounds(times)[2]
+        return self.bounds(times)[2]
 
     @np.errstate(over="ignore")
     def bounds(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Returns the low end of the 95% interval, the estimate and the high end. In an exact solution they agree."""
-        rows = self._solved(times)[None] if isinstance(self._solved, Direct) else self._solved.chances(times)
+        if self._direct:
+            values = self._direct(times)
+            return values, values, values
+        assert self._part
+        rows = self._part.chances(times)
         return rows[0], rows[len(rows) // 2], rows[-1]
 
     def at(self, time: float) -> float:
         """Returns the unreliability at one time."""
-        return float(self(np.array([time]))[0])
+        return self._direct.at(time) if self._direct else float(self(np.array([time]))[0])
 
 
+@np.errstate(over="ignore")
 def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> float:
     """Returns the chance that the tree has failed by `time`.
 
@@ -124,21 +133,21 @@ def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> flo
     """
     if not 0 <= time < np.inf:
         raise ValueError(f"time must be finite and 0 or more, not {time}")
-    times = np.array([time], np.float64)
-    if recursions := structure(tree).recursions_for(members):  # most values need no second pass, and no interval
-        with np.errstate(over="ignore"):
-            value = float(Direct(recursions, members, time or 1.0, _FIRST_FLOOR, held=False)(times)[0])
-        if value > _FIRST_FLOOR / 5 or not recursions.gates:
-            return value
-        return float(resolved(tree, members, times, floor=max(value, _FIRST_FLOOR * 1e-5))[1][1, 0])
-    return float(resolved(tree, members, times)[1][1, 0])
+    if recursions := structure(tree).recursions_for(members):
+        floor = _FIRST_FLOOR
+        while True:
+            value = solved_directly(recursions, members, time or 1.0, floor, held=False).at(time)
+            if value > floor / 5 or floor <= _LEAST_FLOOR or not (recursions.gates and time):
+                return value
+            floor = max(value, floor * 1e-5, _LEAST_FLOOR)
+    return float(resolved(tree, members, np.array([time], np.float64))[1][1, 0])
 
 
 def resolved(
-    tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL, floor: float = _FIRST_FLOOR
+    tree: Tree, members: Mapping[str, Member], times: Floats, effort: Effort = _USUAL
 ) -> tuple[Solution, Floats]:
     """Returns a solution whose floor is low enough for all these times, and its `bounds` at them."""
-    horizon, recursions = float(times.max()) or 1.0, structure(tree).recursions
+    horizon, floor, recursions = float(times.max()) or 1.0, _FIRST_FLOOR, structure(tree).recursions
     while True:
         solution = Solution(tree, members, horizon, floor, held=False, effort=effort)
         bounds = np.array(solution.bounds(times))
@@ -165,7 +174,10 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
     horizon = _first_horizon(recursions, members, target, limit) if recursions else _scout(tree, members, target, limit)
     while True:
         solution = Solution(tree, members, horizon, max(target, _LEAST_FLOOR), held=True)
-        time = _crossing(solution, target, horizon, passes=6)
+        if recursions:
+            time = first_reaching(solution.at, target, horizon * _EARLIEST, horizon, _PRECISION)
+        else:
+            time = _crossing(solution, target, horizon, passes=6)
         if time and solution.method == "simulation":
             return _sharpened(tree, members, target, limit, solution, time)
         if time is not None or horizon >= limit:
@@ -200,7 +212,6 @@ def _low_end(solution: Solution, times: Floats) -> Floats:
     return solution.bounds(times)[0]
 
 
-@np.errstate(over="ignore")
 def _first_horizon(recursions: Recursions, members: Mapping[str, Member], target: float, limit: float) -> float:
     """Returns a horizon for the exact recursions that is, as a rule, a little past the crossing of `target`.
 
@@ -208,7 +219,7 @@ def _first_horizon(recursions: Recursions, members: Mapping[str, Member], target
     """
     if not recursions.gates:
         return limit
-    soonest = _crossing(partial(recursions.if_all_served, members), target, limit, passes=1)
+    soonest = first_reaching(recursions.if_all_served(members), target, limit * _EARLIEST, limit, _ROUGH)
     longest = max(map(len, recursions.gates.values()))
     return min(limit, soonest * (0.6 + math.sqrt(longest))) if soonest else limit
 
@@ -237,12 +248,12 @@ def _scout(tree: Tree, members: Mapping[str, Member], target: float, limit: floa
             return min(1.3 * time, limit) if time else limit
 
 
-def _crossing(function: Distribution, target: float, limit: float, passes: int) -> float | None:
+def _crossing(function: OverTime, target: float, limit: float, passes: int) -> float | None:
     """Returns the time at which a rising function reaches `target`, or None if that is after `limit`.
 
     Each pass narrows the bracket on a logarithmic grid.
     """
-    low, high = limit * 10.0**-_DECADES, limit
+    low, high = limit * _EARLIEST, limit
     for done in range(passes):
         times = low * (high / low) ** _GRID
         values = function(times)

@@ -6,7 +6,10 @@ With `F_0` the distribution of the serving member's failure, the first j spares 
     G_j(s, t) = 1 - exp(-(advance_active(advance_idle(h0, s), t - s) - h0))
 
 `G_j` is the chance that spare j, called at s, is dead by t, on standby or after. For two spares this equals the six
-triple integrals of Carberry, Rahme and Xu. Each `F_j` but the last is held as a `Curve`, so the cost is linear in j.
+triple integrals of Carberry, Rahme and Xu.
+
+`marching` solves most gates, and this module those that are too steep for it. Each `F_j` but the last is held as a
+`Curve`, so the cost is linear in j.
 
 The integral is taken as it stands, without densities, which can be infinite: on each panel both G and F are
 interpolated at the same nodes, and the integral of one polynomial against the other is a fixed bilinear form.
@@ -17,10 +20,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
-from rejuvd.reliability.chebyshev import Curve, lobatto_nodes, to_coefficients
-from rejuvd.reliability.lifetime import Certain, Distribution, Member, Standby, corners, distribution
+from rejuvd.reliability.chebyshev import fitted
+from rejuvd.reliability.distributions import Constant, Distribution, FromArrays, OverTime, distribution
+from rejuvd.reliability.lifetime import Certain, Lifetime, Member, Standby, corners
+from rejuvd.reliability.marching import marched
+from rejuvd.reliability.polynomials import gauss_legendre, interpolation, lobatto_nodes, slopes
 from rejuvd.reliability.weibull import Floats, wear_gained
 
 TOLERANCE = 1e-7
@@ -33,9 +38,8 @@ _BATCH = 256  # panels evaluated together, which bounds the memory taken
 
 def _bilinear_form(degree: int) -> Floats:
     """Returns the matrix M for which `g @ M @ f` is the integral of g df, for polynomials at the Lobatto nodes."""
-    points, weights = legendre.leggauss(degree + 1)
-    basis = to_coefficients(degree)
-    form: Floats = (chebyshev.chebval(points, basis) * weights) @ chebyshev.chebval(points, chebyshev.chebder(basis)).T
+    points, weights = gauss_legendre(degree + 1)
+    form: Floats = (interpolation(degree, points).T * weights).dot(slopes(degree, points))
     return form
 
 
@@ -50,33 +54,43 @@ _FORMS = np.array([_bilinear_form(_DEGREE)] * 2)  # the integral, and what it lo
 _FORMS[1, ::2, ::2] -= _bilinear_form(_DEGREE // 2)
 
 
-def gate_distribution(members: Sequence[Member], horizon: float, floor: float) -> Distribution:
+def gate_distribution(members: Sequence[Member], horizon: float, floor: float, *, held: bool) -> Distribution:
     """Returns the chance that all of a gate's members have failed, as a function of time up to `horizon`.
 
-    Below `floor` its error is absolute.
+    Below `floor` its error is absolute. With `held` it is solved now for all times, so that later values cost little.
     """
-    alive = [member for member in members if member is not Certain.FAILED]
-    if not alive:
-        return np.ones_like
-    if Certain.NEVER_FAILS in alive:
-        return np.zeros_like
-    breaks = corners(alive)
-    used_up = distribution(alive[0])
+    alive = []
+    for member in members:
+        if isinstance(member, (Lifetime, Standby)):
+            alive.append(member)
+        elif member is Certain.NEVER_FAILS:
+            return Constant(0.0)
+    if len(alive) < 2:
+        return distribution(alive[0] if alive else Certain.FAILED)
+    is_one_integral = len(alive) == 2 and not held  # which is less work than a whole curve
+    curve = None if is_one_integral else marched(alive, horizon, TOLERANCE, floor)
+    return curve or adaptive(alive, horizon, floor, held=held)
+
+
+def adaptive(alive: Sequence[Lifetime | Standby], horizon: float, floor: float, *, held: bool) -> Distribution:
+    """Returns the distribution of a gate with any laws, from integrals that are each refined by themselves."""
+    breaks = corners(alive, horizon)
+    used_up: OverTime = distribution(alive[0])
     for index, member in enumerate(alive[1:]):
         if index:
-            used_up = Curve(used_up, breaks, horizon, TOLERANCE, floor)
+            used_up = fitted(used_up, breaks, horizon, TOLERANCE, floor)
         if isinstance(member, Standby):
             used_up = partial(_with_spare, used_up, member, np.array([0.0, *breaks, np.inf]), floor)
         else:  # in service elsewhere, so being called changes nothing for it
             used_up = partial(_both, used_up, distribution(member))
-    return used_up
+    return fitted(used_up, breaks, horizon, TOLERANCE, floor) if held else FromArrays(used_up)
 
 
-def _both(first: Distribution, second: Distribution, times: Floats) -> Floats:
+def _both(first: OverTime, second: OverTime, times: Floats) -> Floats:
     return first(times) * second(times)
 
 
-def _with_spare(called: Distribution, spare: Standby, edges: Floats, floor: float, times: Floats) -> Floats:
+def _with_spare(called: OverTime, spare: Standby, edges: Floats, floor: float, times: Floats) -> Floats:
     """Returns `F_j` at each time, from `F_(j-1)`, which is `called`."""
     if len(edges) > 2 or len(times) > _BATCH:
         return _by_panels(called, spare, edges, floor, times)
@@ -88,9 +102,7 @@ def _with_spare(called: Distribution, spare: Standby, edges: Floats, floor: floa
     return np.minimum(np.abs(value), 1.0)
 
 
-def _by_panels(
-    called: Distribution, spare: Standby, edges: Floats, floor: float, times: Floats, parts: int = 1
-) -> Floats:
+def _by_panels(called: OverTime, spare: Standby, edges: Floats, floor: float, times: Floats, parts: int = 1) -> Floats:
     """Returns `F_j` at each time, halving panels until each is accurate.
 
     A panel is the part from `offset` to `offset + width` of a smooth piece.
@@ -119,7 +131,7 @@ def _by_panels(
     return np.minimum(np.abs(estimate), 1.0)
 
 
-def _integrate(called: Distribution, spare: Standby, call: Floats, service: Floats) -> tuple[Floats, Floats]:
+def _integrate(called: OverTime, spare: Standby, call: Floats, service: Floats) -> tuple[Floats, Floats]:
     """Returns each panel's integral and its error, given the time of the call and the time in service at each node."""
     idle = wear_gained(spare.idle.shape, spare.idle.scale, spare.wear, call)
     dead = -np.expm1(-idle - wear_gained(spare.active.shape, spare.active.scale, spare.wear + idle, service))

@@ -8,9 +8,9 @@ chances, and carries survival and failure side by side, so neither loses digits 
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from rejuvd.reliability.weibull import Floats
 MAX_CONDITIONS = 2_000
 _MAX_DEPTH = 150  # of gates and conditions together, to stay within the interpreter's stack
 
-_Step: TypeAlias = tuple[Callable[..., Floats], tuple[int, ...]]
+_Chance = TypeVar("_Chance", float, Floats)  # in one case, or in many
+_Step: TypeAlias = tuple[Callable[..., Any], tuple[int, ...]]
 _Child: TypeAlias = Tree | bool  # a bool is a child that conditioning has decided
 
 
@@ -38,13 +39,20 @@ class Program:
         self.events = tuple(compiler.events)
 
     def __call__(self, failed: Mapping[Tree, Floats]) -> Floats:
+        """Returns the tree's chance in each case, given each event's."""
+        return np.minimum(self._run([failed[event] for event in self.events]), 1.0)
+
+    def of(self, chances: Sequence[float]) -> float:
+        """Returns the tree's chance in one case, given those of `events` in their order."""
+        return min(self._run(chances), 1.0)
+
+    def _run(self, chances: Sequence[_Chance]) -> _Chance:
         if not self._steps:
-            return failed[self.events[0]]
-        values = [np.array([1 - failed[event], failed[event]]) for event in self.events]
+            return chances[0]
+        values: list[Sequence[_Chance]] = [(1 - chance, chance) for chance in chances]
         for operation, inputs in self._steps:
-            values.append(operation(*(values[index] for index in inputs)))
-        result: Floats = values[self._result][1]
-        return np.minimum(result, 1.0)
+            values.append(operation(*[values[index] for index in inputs]))
+        return values[self._result][1]
 
 
 class _Compiler:
@@ -58,6 +66,7 @@ class _Compiler:
         self._work_left = most_work
         self.events: dict[Tree, int] = {event: index for index, event in enumerate(dict.fromkeys(leaves(tree)))}
         self.steps: list[_Step] = []
+        self._chances: dict[Tree, int] = {}
         self._tallies: dict[tuple[tuple[_Child, ...], int, bool], int] = {}
         self._under: dict[Tree, tuple[Tree, ...]] = {}
         self._conditions = 0
@@ -65,6 +74,14 @@ class _Compiler:
     def chance(self, tree: Tree, depth: int) -> int:
         if not isinstance(tree, AtLeast):
             return self.events[tree]
+        if tree not in self._chances:
+            self._chances[tree] = self._gate(tree, depth)
+        return self._chances[tree]
+
+    def _gate(self, tree: AtLeast, depth: int) -> int:
+        if tree.count in (1, len(tree.children)) and len(self._independent(list(tree.children))) == len(tree.children):
+            children = [self.chance(child, depth + 1) for child in tree.children]
+            return self._emit(_any if tree.count == 1 else _all, *children)
         survivors_needed = len(tree.children) - tree.count + 1
         count_survivors = survivors_needed < tree.count  # whichever makes the shorter tally
         tally = self._tally(tree.children, min(tree.count, survivors_needed), count_survivors, depth + 1)
@@ -84,7 +101,7 @@ class _Compiler:
         """Emits the tally of children that share events, by conditioning on the event that most of them share."""
         if len(group) == 1:
             chance = self.chance(group[0], depth)
-            return self._emit(np.flipud, chance) if survivors else chance
+            return self._emit(_flipped, chance) if survivors else chance
         key = (tuple(group), -cap, survivors)
         if key not in self._tallies:
             self._conditions += 1
@@ -141,13 +158,31 @@ class _Compiler:
             self._under[tree] = tuple(dict.fromkeys(with_repeats))
         return self._under[tree]
 
-    def _emit(self, operation: Callable[..., Floats], *inputs: int) -> int:
+    def _emit(self, operation: Callable[..., Any], *inputs: int) -> int:
         self.steps.append((operation, inputs))
         return len(self.events) + len(self.steps) - 1
 
 
-def _convolve(counted: int, cap: int, like: Floats, *parts: Floats) -> Floats:
-    total = np.zeros((cap + 1, like.shape[1]))
+def _any(first: Sequence[_Chance], *others: Sequence[_Chance]) -> Sequence[_Chance]:
+    survived, failed = first
+    for other_survived, other_failed in others:
+        survived, failed = survived * other_survived, failed + survived * other_failed
+    return survived, failed
+
+
+def _all(*children: Sequence[_Chance]) -> Sequence[_Chance]:
+    return _flipped(_any(*map(_flipped, children)))
+
+
+def _flipped(chance: Sequence[_Chance]) -> Sequence[_Chance]:
+    return chance[::-1]
+
+
+def _convolve(counted: int, cap: int, like: Sequence[Any], *parts: Sequence[Any]) -> Floats | list[float]:
+    """Returns the tally of independent parts, on top of those `counted`. `like` shows how many cases there are."""
+    if not isinstance(like[0], np.ndarray):
+        return _convolve_one_case(counted, cap, parts)
+    total = np.zeros((cap + 1, len(like[0])))
     total[counted] = 1
     for part in parts:
         before, total = total, total * part[0]
@@ -157,11 +192,22 @@ def _convolve(counted: int, cap: int, like: Floats, *parts: Floats) -> Floats:
     return total
 
 
-def _verdict(counted_survivors: bool, tally: Floats) -> Floats:
-    below, reached = tally[:-1].sum(axis=0), tally[-1]
-    return np.array([reached, below] if counted_survivors else [below, reached])
+def _convolve_one_case(counted: int, cap: int, parts: Sequence[Sequence[float]]) -> list[float]:
+    total = [0.0] * counted + [1.0]
+    for part in parts:
+        before, total = total, [0.0] * (len(total) + len(part) - 1)
+        for first, chance in enumerate(part):
+            for count, so_far in enumerate(before, first):
+                total[count] += so_far * chance
+        total[cap:] = [sum(total[cap:])] if len(total) > cap else []
+    return total + [0.0] * (cap + 1 - len(total))
 
 
-def _mix(event: Floats, if_survived: Floats, if_failed: Floats) -> Floats:
-    mixed: Floats = event[0] * if_survived + event[1] * if_failed
-    return mixed
+def _verdict(counted_survivors: bool, tally: Sequence[_Chance]) -> Sequence[_Chance]:
+    below, reached = sum(tally[1:-1], tally[0]), tally[-1]
+    return (reached, below) if counted_survivors else (below, reached)
+
+
+def _mix(event: Sequence[_Chance], if_survived: Sequence[_Chance], if_failed: Sequence[_Chance]) -> Sequence[_Chance]:
+    survived, failed = event
+    return [survived * one + failed * other for one, other in zip(if_survived, if_failed, strict=True)]

@@ -34,10 +34,23 @@ class Weibull:
         if not 0 < self.scale < math.inf:
             raise ValueError(f"scale must be positive and finite, not {self.scale}")
 
-    @np.errstate(over="ignore")
     def advance(self, wear: float, elapsed: float) -> float:
         """Returns the wear after `elapsed` more time under this law."""
-        return min(wear + float(wear_gained(self.shape, self.scale, wear, elapsed)), MAX_WEAR)
+        return min(wear + gain_under(self, wear, elapsed), MAX_WEAR)
+
+
+def gain_under(law: Weibull, wear: float, elapsed: float) -> float:
+    """Returns what `wear_gained` does, for one time and without the cost of arrays."""
+    if elapsed <= 0:
+        return 0.0
+    shape, span = law.shape, float(elapsed) / law.scale
+    try:
+        if not wear:
+            return math.pow(span, shape)
+        age = math.pow(min(wear, MAX_WEAR), 1 / shape) + _TINY
+        return math.pow(age + span, shape) * -math.expm1(-shape * math.log1p(span / age))
+    except OverflowError:
+        return math.inf
 
 
 def wear_gained(shape: Floats | float, scale: Floats | float, wear: Floats | float, elapsed: Floats | float) -> Floats:

@@ -21,7 +21,7 @@ print(*sys.modules)
     ("tree", "loaded"),
     [
         ("any_of('a', all_of('b', 'c'))", []),
-        ("Spare(('a', 'b'))", ["numpy.polynomial"]),
+        ("Spare(('a', 'b'))", []),
         ("InOrder(('a', 'b'))", HEAVY[1:]),
     ],
 )

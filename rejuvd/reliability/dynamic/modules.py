@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rejuvd.reliability import grouping
-from rejuvd.reliability.direct import MOST_CONDITIONING, Direct, recursions_of
+from rejuvd.reliability.direct import MOST_CONDITIONING, recursions_of, solved_directly
 from rejuvd.reliability.dynamic.chain import Chain, chain_of, steps_of
 from rejuvd.reliability.dynamic.net import Net
 from rejuvd.reliability.dynamic.sampling import Simulated
@@ -97,7 +97,7 @@ class Splitter:
         """Returns the solution of `tree`, which must share no cluster with anything else that the top reaches."""
         recursions = None if self._ruled & self._clusters(tree) else recursions_of(tree)
         if recursions and recursions.suit(self._members):
-            direct = Direct(recursions, self._members, self._horizon, self._floor, held=self._held)
+            direct = solved_directly(recursions, self._members, self._horizon, self._floor, held=self._held)
             return Part(lambda times: direct(times)[None])
         several = len(self._clusters(tree)) > 1
         if several and isinstance(tree, AtLeast) and (part := self._apart(tree) or self._by_clusters(tree)):

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rejuvd.reliability.caution import has_failed
+from rejuvd.reliability.distributions import distribution
 from rejuvd.reliability.dynamic.net import Net, to_bits, to_rows
 from rejuvd.reliability.gates import Ruled
-from rejuvd.reliability.lifetime import COLD, Certain, Chance, Erlang, Lifetime, Member, Standby, distribution
+from rejuvd.reliability.lifetime import COLD, Certain, Chance, Erlang, Lifetime, Member, Standby
 from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, wear_gained
 
 _HELD, _IDLE, _ACTIVE = range(3)
