@@ -18,7 +18,7 @@ from rejuvd.config.trees import TreeValue
 from rejuvd.config.values import Count, Delay, Flag, Interval, Many, Share, Threshold, one_of, reads
 from rejuvd.config.windows import WEEKS, Span, Window, parse_window, parse_zone
 from rejuvd.reliability import tree
-from rejuvd.reliability.solver import structure
+from rejuvd.reliability.solver import is_direct
 
 
 class Order(StrEnum):
@@ -193,7 +193,7 @@ class System(Section):
     @cached_property
     def is_direct(self) -> bool:
         """Says whether the system's forecast is cheap enough to be made within a tick."""
-        return isinstance(self.fails_when, str) or structure(self.fails_when).is_direct
+        return is_direct(self.fails_when)
 
     @property
     def remedy(self) -> str:

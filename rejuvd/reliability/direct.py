@@ -14,7 +14,6 @@ from rejuvd.reliability.distributions import Distribution, distribution
 from rejuvd.reliability.gates import AtLeast, InOrder, Spare, Tree, TreeError, all_of, leaves, names, nodes
 from rejuvd.reliability.lifetime import Chance, Erlang, Lifetime, Member, Standby
 from rejuvd.reliability.memo import remembered
-from rejuvd.reliability.spare import gate_distribution
 from rejuvd.reliability.static import Program
 from rejuvd.reliability.weibull import Floats
 
@@ -141,7 +140,12 @@ def _remainder(
     *,
     held: bool,
 ) -> Distribution:
-    """Returns the distribution of a spare gate's failure, given that of its members that are also named `alone`."""
+    """Returns the distribution of a spare gate's failure, given that of its members that are also named `alone`.
+
+    The import is late, so that a daemon with no spares never loads their code and tables.
+    """
+    from rejuvd.reliability.spare import gate_distribution
+
     chain = [_in_service(members[name]) if name in alone else members[name] for name in gate]
     failed_by = gate_distribution(chain, horizon, floor, held=held)
     for name in gate:

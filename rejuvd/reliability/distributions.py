@@ -14,7 +14,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from rejuvd.reliability.lifetime import Certain, Chance, Erlang, Lifetime, Member, Standby
-from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, gain_under, wear_gained
+from rejuvd.reliability.weibull import MAX_WEAR, Floats, Weibull, gain_under, time_to_gain, wear_gained
 
 OverTime: TypeAlias = Callable[[Floats], Floats]
 
@@ -118,6 +118,13 @@ def stretches_of(member: Lifetime | Standby) -> list[Stretch]:
 def stretch_at(stretches: list[Stretch], time: float) -> Stretch:
     """Returns the stretch that holds this time. At a change, it is the one that begins."""
     return stretches[bisect_right(stretches, time, lo=1, key=_START) - 1]
+
+
+def time_to_chance(member: Lifetime, chance: float) -> float:
+    """Returns the time by which a member has failed with this chance, which must be between 0 and 1."""
+    gain = -math.log1p(-chance)
+    stretch = next(each for each in reversed(stretches_of(member)) if each.gained < gain)
+    return stretch.start + time_to_gain(stretch.law, stretch.wear, gain - stretch.gained)
 
 
 def _erlang(member: Erlang, times: Floats) -> Floats:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from rejuvd.reliability.direct import Recursions, is_plain, recursions_of, solved_directly
-from rejuvd.reliability.distributions import Distribution, OverTime, distribution
+from rejuvd.reliability.distributions import Distribution, OverTime, distribution, time_to_chance
 from rejuvd.reliability.effort import Effort
 from rejuvd.reliability.gates import Ruled, Tree, TreeError, below, names, nodes, ruled
-from rejuvd.reliability.lifetime import Certain, Member
+from rejuvd.reliability.lifetime import Certain, Lifetime, Member
 from rejuvd.reliability.memo import remembered
 from rejuvd.reliability.roots import first_reaching
 from rejuvd.reliability.weibull import Floats
@@ -71,6 +71,11 @@ def structure(tree: Tree) -> Structure:
     return Structure(tree)
 
 
+def is_direct(tree: Tree) -> bool:
+    """Says whether the exact recursions solve the whole tree. A lone name, the usual case, needs no `Structure`."""
+    return isinstance(tree, str) or structure(tree).is_direct
+
+
 class Solution:
     """A tree's unreliability at any times up to `horizon`. Below `floor` its error is absolute, not relative.
 
@@ -92,10 +97,11 @@ class Solution:
     ) -> None:
         """Solves the tree. With `held`, spare gates are solved now for all times, so that later values cost little."""
         self.horizon = horizon
-        shape = structure(tree)
         self._direct: Distribution | None = None
         self._part: Part | None = None
-        if recursions := shape.recursions_for(members):
+        if isinstance(tree, str):
+            self._direct = distribution(members[tree])
+        elif recursions := (shape := structure(tree)).recursions_for(members):
             self._direct = solved_directly(recursions, members, horizon, floor, held=held)
         else:
             from rejuvd.reliability.dynamic.modules import Splitter
@@ -133,6 +139,8 @@ def unreliability(tree: Tree, members: Mapping[str, Member], time: float) -> flo
     """
     if not 0 <= time < np.inf:
         raise ValueError(f"time must be finite and 0 or more, not {time}")
+    if isinstance(tree, str):
+        return distribution(members[tree]).at(time)
     if recursions := structure(tree).recursions_for(members):
         floor = _FIRST_FLOOR
         while True:
@@ -170,6 +178,9 @@ def solve(tree: Tree, members: Mapping[str, Member], target: float, limit: float
     """Returns a solution and the result of `time_to_unreliability`. The solution's horizon is at least that time."""
     if not (0 < target < 1 and 0 < limit < np.inf):
         raise ValueError("target must be between 0 and 1, and limit positive and finite")
+    if isinstance(tree, str) and isinstance(member := members[tree], Lifetime):
+        crossing = time_to_chance(member, target)
+        return Solution(tree, members, limit, target, held=True), crossing if crossing <= limit else None
     recursions = structure(tree).recursions_for(members)
     horizon = _first_horizon(recursions, members, target, limit) if recursions else _scout(tree, members, target, limit)
     while True:

@@ -53,6 +53,13 @@ def gain_under(law: Weibull, wear: float, elapsed: float) -> float:
         return math.inf
 
 
+def time_to_gain(law: Weibull, wear: float, gain: float) -> float:
+    """Returns the time in which the wear grows by `gain`. It undoes `gain_under`, and likewise keeps its digits."""
+    wear = min(wear, MAX_WEAR)
+    share = -math.expm1(-math.log1p(gain / wear) / law.shape) if wear else 1.0  # of the age by then
+    return law.scale * (math.pow(wear + gain, 1 / law.shape) * share)
+
+
 def wear_gained(shape: Floats | float, scale: Floats | float, wear: Floats | float, elapsed: Floats | float) -> Floats:
     """Returns `advance(wear, elapsed) - wear`, without the cancellation that would cost a small gain its digits.
 

@@ -8,7 +8,17 @@ import pytest
 from numpy.polynomial import Chebyshev, legendre
 from scipy import stats
 
-from rejuvd.reliability import AtLeast, Certain, Lifetime, Spare, Standby, Weibull, polynomials, unreliability
+from rejuvd.reliability import (
+    AtLeast,
+    Certain,
+    Lifetime,
+    Spare,
+    Standby,
+    Weibull,
+    polynomials,
+    time_to_unreliability,
+    unreliability,
+)
 from rejuvd.reliability.lifetime import COLD
 from rejuvd.reliability.marching import marched
 from rejuvd.reliability.roots import first_reaching
@@ -110,6 +120,15 @@ def test_the_secant_finds_a_jump_and_knows_when_there_is_no_crossing():
     assert first_reaching(lambda time: 0.9 if time >= 3 else 0.1, 0.5, 1e-30, 1e6, 1e-7) == pytest.approx(3)
     assert first_reaching(lambda time: 0.5, 0.5, 1e-30, 1e6, 1e-7) == 0
     assert first_reaching(lambda time: 0.4, 0.5, 1e-30, 1e6, 1e-7) is None
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_formula_for_a_lone_member_gives_what_the_search_does(seed):
+    draw = Draw(seed)
+    members, target, limit = {"A": draw.lifetime()}, draw.spread(1e-9, 0.999), draw.base * draw.spread(0.1, 1e6)
+    searched = time_to_unreliability(AtLeast(1, ("A",)), members, target, limit)
+    expected = None if searched is None else pytest.approx(searched, rel=1e-7, abs=limit * 1e-36)
+    assert time_to_unreliability("A", members, target, limit) == expected
 
 
 @pytest.mark.parametrize("degree", [16, 22, 33])

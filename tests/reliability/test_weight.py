@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
-HEAVY = ["numpy.polynomial", "numpy.random", "rejuvd.reliability.dynamic.modules", "rejuvd.reliability.dynamic"]
+SPARES = ["rejuvd.reliability.spare"]
+DYNAMIC = ["numpy.random", "rejuvd.reliability.dynamic.modules", "rejuvd.reliability.dynamic"]
+HEAVY = ["numpy.polynomial", *SPARES, *DYNAMIC]
 SCRIPT = """
 import sys
 import rejuvd.config.settings, rejuvd.core.decide
@@ -21,8 +23,8 @@ print(*sys.modules)
     ("tree", "loaded"),
     [
         ("any_of('a', all_of('b', 'c'))", []),
-        ("Spare(('a', 'b'))", []),
-        ("InOrder(('a', 'b'))", HEAVY[1:]),
+        ("Spare(('a', 'b'))", SPARES),
+        ("InOrder(('a', 'b'))", DYNAMIC),
     ],
 )
 def test_a_tree_loads_only_the_methods_that_it_needs(tree, loaded):

@@ -10,7 +10,7 @@ from rejuvd.core.forecast.members import MemberInput, Members, as_it_is
 from rejuvd.core.forecast.result import NEVER, Forecast
 from rejuvd.reliability.lifetime import Member
 from rejuvd.reliability.memo import remembered
-from rejuvd.reliability.solver import Solution, solve, structure
+from rejuvd.reliability.solver import Solution, is_direct, solve
 from rejuvd.reliability.tree import Tree, TreeError
 
 _SHOWN_RISK = 0.01
@@ -91,7 +91,7 @@ def from_models(inputs: ForecastInputs, make: Callable[[ForecastInputs], Forecas
 
 def solve_to_risk(tree: Tree, members: Members, risk: float) -> tuple[Solution, float | None]:
     """Returns the tree's solution, and the time from the origin at which its chance of failure reaches `risk`."""
-    if structure(tree).is_direct:
+    if is_direct(tree):
         return solve(tree, dict(members), risk, NEVER)
     return _solve_hard_tree(tree, members, risk)
 

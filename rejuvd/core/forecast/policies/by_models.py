@@ -96,15 +96,15 @@ class ModelPolicy(Policy):
         solution, after = self.due_after(inputs.tree, inputs.lifetimes(), fresh, max(last_change - origin, 0.0))
         solution = reaching_past_now(solution, inputs, self.risk)
         period = _fresh_period(self, inputs.tree, fresh)
-        forecast = Forecast(origin, fresh_period=period, solution=solution)
+        forecast = partial(Forecast, origin, fresh_period=period, solution=solution)
         if after is None:
-            return replace(forecast, why_not=self.why_never_due(inputs))
+            return forecast(why_not=self.why_never_due(inputs))
         crossing = origin + after
         if why_not := why_it_does_not_age(inputs) or self._why_it_buys_too_little(inputs, crossing):
-            return replace(forecast, why_not=why_not)
+            return forecast(why_not=why_not)
         if (earliest := self.not_before(inputs, period)) is not None:
             crossing = max(crossing, earliest)
-        return replace(forecast, crossing=crossing, rule=self.rule)
+        return forecast(crossing=crossing, rule=self.rule)
 
     def _why_it_buys_too_little(self, inputs: ForecastInputs, crossing: float) -> str:
         """Returns why the members that rejuvd may not restart make a rejuvenation pointless, or nothing."""
