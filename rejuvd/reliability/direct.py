@@ -7,6 +7,7 @@ by theirs. The remainder is independent of every other event, which leaves a sta
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Recursions:
         self.gates: dict[Tree, tuple[str, ...]] = {
             leaf: names(leaf) for leaf in distinct_leaves if isinstance(leaf, Spare)
         }
+        self._in_gates = [name for gate in self.gates.values() for name in gate]
         self.program = Program(self._separated(tree) if self.gates else tree, most_work)
 
     def _separated(self, tree: Tree) -> Tree:
@@ -55,7 +57,7 @@ class Recursions:
 
     def suit(self, members: Mapping[str, Member]) -> bool:
         """Says whether the recursions can solve these members. The spare gate's integral knows only Weibull laws."""
-        return not any(isinstance(members[name], (Erlang, Chance)) for gate in self.gates.values() for name in gate)
+        return {Erlang, Chance}.isdisjoint([type(members[name]) for name in self._in_gates])
 
     def if_all_served(self, members: Mapping[str, Member]) -> Callable[[float], float]:
         """Returns the unreliability by time that the tree would have if every spare were in service from the start."""
@@ -140,18 +142,21 @@ def _remainder(
     *,
     held: bool,
 ) -> Distribution:
-    """Returns the distribution of a spare gate's failure, given that of its members that are also named `alone`.
-
-    The import is late, so that a daemon with no spares never loads their code and tables.
-    """
-    from rejuvd.reliability.spare import gate_distribution
-
+    """Returns the distribution of a spare gate's failure, given that of its members that are also named `alone`."""
     chain = [_in_service(members[name]) if name in alone else members[name] for name in gate]
-    failed_by = gate_distribution(chain, horizon, floor, held=held)
+    failed_by = _gate_solver()(chain, horizon, floor, held=held)
     for name in gate:
         if name in alone:
             failed_by = _Given(failed_by, distribution(members[name]))
     return failed_by
+
+
+@cache
+def _gate_solver() -> Callable[..., Distribution]:
+    """Returns `gate_distribution`. The import is late, so that a daemon with no spares never loads its tables."""
+    from rejuvd.reliability.spare import gate_distribution
+
+    return gate_distribution
 
 
 def _in_service(member: Member) -> Member:

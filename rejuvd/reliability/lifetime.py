@@ -81,7 +81,8 @@ def equivalent_law(shape: float, wear_before: float, wear_after: float, elapsed:
 
 def corners(members: Sequence[Member], horizon: float) -> list[float]:
     """Returns the times between the origin and `horizon` at which a law changes, and a distribution is not smooth."""
-    times = {
-        time for member in members if isinstance(member, Lifetime) for time, _ in member.changes if 0 < time < horizon
-    }
+    times = set()
+    for member in members:
+        if isinstance(member, Lifetime) and member.changes:
+            times.update([time for time, _ in member.changes if 0 < time < horizon])
     return sorted(times)

@@ -12,6 +12,7 @@ The last two Legendre coefficients of an integrand estimate its error, and the l
 `F_j` that of its polynomial. A panel that is not accurate is halved. If that does not soon help, the method gives up.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
@@ -123,15 +124,16 @@ def _dead(spare: Standby, calls: Floats, service: Floats, start: float = 0.0, un
 
 def _is_accurate(sums: Floats, coefficients: Floats, tolerance: float, floor: float) -> bool:
     """Says whether the integrals and the polynomial of every `F_j` on a panel are within the tolerance."""
-    sizes = sums[:, :1] + floor
-    errors = np.abs(sums[:, 1:] / sizes)
-    if not errors.item(errors.argmax()) <= _QUADRATURE_SLACK * tolerance:  # on few values, argmax is quicker than max
-        return False
-    last = len(sums) - 1
+    squares, last = np.vecdot(sums, sums).tolist(), len(sums) - 1
     for index, (odd, even) in enumerate(coefficients[:, -2:].tolist()):
-        slack = 1 if index == last else _INNER_SLACK
-        if abs(odd) + abs(even) > slack * tolerance * sizes.item(index, 0, 0):
+        allowed = tolerance * (sums.item(index, 0, 0) + floor)  # at the panel's start, where it is least
+        if not abs(odd) + abs(even) <= (allowed if index == last else _INNER_SLACK * allowed):
             return False
+        _, one, other = squares[index]
+        if math.sqrt(one + other) > _QUADRATURE_SLACK * allowed:  # only then is it worth looking at each node
+            relative = np.abs(sums[index, 1:]) / (sums[index, 0] + floor)
+            if relative.max() > _QUADRATURE_SLACK * tolerance:
+                return False
     return True
 
 
