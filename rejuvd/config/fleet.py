@@ -90,7 +90,7 @@ def host_name(fleet: Fleet) -> str:
 
 def ensure_its_extra() -> None:
     """Raises `InputError` unless the package's extra `fleet`, which has the client for etcd, is installed."""
-    if find_spec("etcd3gw") is None:
+    if find_spec("urllib3") is None:
         raise InputError(
             "A fleet section needs the extra `fleet`. In rejuvd's checkout, run deploy/install again, "
             "or pip install '.[fleet]'."

@@ -4,34 +4,18 @@ The gateway leaves out every field that is false or zero, and sends 64-bit numbe
 """
 
 import base64
-import json
 import re
-import ssl
 import threading
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
-
-import requests
-from etcd3gw.client import Etcd3Client
-from etcd3gw.exceptions import Etcd3Exception
 
 from rejuvd.config.fleet import Fleet
-from rejuvd.config.printable import printable
+from rejuvd.fleet.endpoint import Endpoint, RefusedError
 
 MOST_OPERATIONS = 120  # in a transaction. etcd's default limit is 128
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 5.0  # the bounds of a request's time-out, in seconds
 _NOT_FOUND = 5  # a code of gRPC's
 _NEEDS_A_LOGIN = re.compile("invalid auth token|user name is empty|revision of auth store is old")
-_CAUSES = {  # a pattern in a connection's error, and what the operator is told
-    "certificate verify failed": "its certificate is not trusted; see fleet.tls.ca",
-    "certificate required|bad certificate|unknown ca": "it wants another client certificate; see fleet.tls.cert",
-    "SSL": "TLS failed",
-    "Connection refused": "the connection was refused",
-    "timed out": "it did not answer in time",
-    "Failed to resolve": "its name cannot be resolved",
-}
 
 
 class FleetError(Exception):
@@ -39,14 +23,6 @@ class FleetError(Exception):
 
     The message names the cause, is free of secrets, and stays the same for as long as the cause does.
     """
-
-
-class _RefusedError(Exception):
-    """One endpoint failed a request or could not be reached. `code` is gRPC's, where etcd gave one."""
-
-    def __init__(self, message: str, code: int = 0) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 class Entry(NamedTuple):
@@ -130,22 +106,8 @@ class Etcd:
     """The fleet's etcd cluster. Threads may share it, and a request that no endpoint answers raises `FleetError`."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self.session = requests.Session()
-        self.session.trust_env = False  # no proxy, and no login from ~/.netrc
-        self.session.max_redirects = 0
-        tls, trusted = fleet.tls, ssl.get_default_verify_paths()
-        self.session.verify = str(tls.ca) if tls and tls.ca else trusted.cafile or trusted.capath or True
-        if tls and not tls.verify:
-            self.session.verify = False
-            warnings.filterwarnings("ignore", "Unverified HTTPS request")
-        self.session.cert = (str(tls.cert), str(tls.key)) if tls and tls.cert else None
         wait = min(max(fleet.lease / 6, _SHORTEST_WAIT), _LONGEST_WAIT)
-        self._clients = [
-            Etcd3Client(
-                url.hostname or "", url.port or 2379, url.scheme, timeout=wait, api_path="/v3/", session=self.session
-            )
-            for url in (urlsplit(endpoint.secret) for endpoint in fleet.etcd)
-        ]
+        self.endpoints = [Endpoint(url.secret, fleet.tls, wait) for url in fleet.etcd]
         self._fleet = fleet
         self._first = 0  # the endpoint that last answered
         self._token: str | None = None
@@ -191,6 +153,11 @@ class Etcd:
     def revoke(self, lease: int) -> None:
         self._post("lease/revoke", {"ID": str(lease)})
 
+    def close(self) -> None:
+        """Closes the connections. Every later request fails."""
+        for endpoint in self.endpoints:
+            endpoint.pool.close()
+
     def _post(self, path: str, body: dict[str, Any]) -> dict[str, Any]:
         """Sends a request to each endpoint in turn, and returns the first answer.
 
@@ -198,32 +165,32 @@ class Etcd:
         """
         with self._lock:
             causes = {}
-            for step in range(len(self._clients)):
-                index = (self._first + step) % len(self._clients)
+            for step in range(len(self.endpoints)):
+                index = (self._first + step) % len(self.endpoints)
                 try:
-                    answer = self._as_the_user(self._clients[index], path, body)
-                except _RefusedError as error:
+                    answer = self._as_the_user(self.endpoints[index], path, body)
+                except RefusedError as error:
                     if error.code == _NOT_FOUND and path == "lease/revoke":
                         return {}
-                    causes[index] = f"{self._clients[index].base_url}: {error}"
+                    causes[index] = f"{self.endpoints[index].url}: {error}"
                 else:
                     self._first = index
                     return answer
         raise FleetError(f"etcd cannot be used ({'; '.join(causes[index] for index in sorted(causes))})")
 
-    def _as_the_user(self, client: Etcd3Client, path: str, body: dict[str, Any]) -> dict[str, Any]:
+    def _as_the_user(self, endpoint: Endpoint, path: str, body: dict[str, Any]) -> dict[str, Any]:
         """Sends a request to one endpoint. Where the fleet has a user, it logs in if it has no token that is good."""
         if self._fleet.user is None:
-            return _call(client, path, body)
+            return endpoint.post(path, body)
         try:
             if self._token:
-                return _call(client, path, body, self._token)
-        except _RefusedError as error:
+                return endpoint.post(path, body, self._token)
+        except RefusedError as error:
             if not _NEEDS_A_LOGIN.search(str(error)):
                 raise
         login = {"name": self._fleet.user, "password": self._password()}
-        self._token = _call(client, "auth/authenticate", login)["token"]
-        return _call(client, path, body, self._token)
+        self._token = endpoint.post("auth/authenticate", login)["token"]
+        return endpoint.post(path, body, self._token)
 
     def _password(self) -> str:
         """Returns the password. Its file is read at each login, so that it can be changed under a running daemon."""
@@ -234,34 +201,6 @@ class Etcd:
             raise FleetError(
                 f"etcd cannot be used (cannot read {self._fleet.password_file}: {error.strerror})"
             ) from None
-
-
-def _call(client: Etcd3Client, path: str, body: dict[str, Any], token: str | None = None) -> dict[str, Any]:
-    """Sends one request to one endpoint, and returns the answer. Any failure raises `_RefusedError`."""
-    try:
-        answer = client.post(client.get_url(path), json=body, headers={"Authorization": token} if token else {})
-    except Etcd3Exception as error:
-        raise _refusal(error.detail_text or "") from None
-    except (requests.JSONDecodeError, requests.TooManyRedirects):
-        answer = None
-    except OSError as error:  # this covers the errors of `requests`, and a missing certificate file
-        raise _refusal(str(error)) from None
-    if isinstance(answer, dict) and isinstance(answer.get("error"), dict):  # in a stream, which has the status 200
-        raise _refusal(json.dumps(answer["error"]))
-    if not isinstance(answer, dict) or not answer.keys() & {"header", "result"}:
-        raise _RefusedError("it does not answer as etcd does")
-    return answer
-
-
-def _refusal(text: str) -> _RefusedError:
-    """Returns the error to raise for this text, which is either etcd's own JSON or a connection's error."""
-    try:
-        body = json.loads(text)
-        return _RefusedError(printable(body["message"].removeprefix("etcdserver: ")[:200]), body.get("code", 0))
-    except (ValueError, LookupError, TypeError, AttributeError):
-        known = (cause for signs, cause in _CAUSES.items() if re.search(signs, text))
-        unknown = "the connection failed" if "Connection" in text else printable(" ".join(text.split())[:200])
-        return _RefusedError(next(known, unknown))
 
 
 def _found(answer: dict[str, Any], asked: Range) -> Found:

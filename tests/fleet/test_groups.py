@@ -299,4 +299,4 @@ def test_a_daemon_without_a_fleet_section_loads_none_of_it(rig):
     rig.configure({"box": {"host": True}})
     rig.start(PYTHONPROFILEIMPORTTIME="1")
     assert "rejuvd.daemon.engine" in rig.log()
-    assert not any(word in rig.log() for word in ("etcd3gw", "rejuvd.fleet", "urllib3"))
+    assert not any(word in rig.log() for word in ("rejuvd.fleet", "urllib3"))

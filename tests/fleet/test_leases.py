@@ -5,6 +5,7 @@ import pytest
 from rejuvd.core.messages.fleet import FleetUpdate, SlotRequestStatus
 from rejuvd.core.messages.fleet_slots import Claim, SlotRequest
 from rejuvd.fleet import etcd, requests
+from rejuvd.fleet.endpoint import Endpoint
 from rejuvd.fleet.link import Link
 from tests.fleet.test_link import ROOT, join  # noqa: F401  it is a fixture
 from tests.support.tools import eventually
@@ -16,17 +17,17 @@ REBOOT = SlotRequestStatus(SlotRequest("1", {"app": Claim(("web",), 1)}, 0.0), w
 
 def test_a_queue_works_where_etcd_gives_no_leases_with_keys_alone(hosts, join, monkeypatch):
     """etcd 3.7 answers so."""
-    call = etcd._call
+    post = Endpoint.post
 
-    def without_leases(client, path, body, token=None):
-        answer = call(client, path, body, token)
+    def without_leases(endpoint, path, body, token=None):
+        answer = post(endpoint, path, body, token)
         for asked, response in zip(body.get("success", ()), answer.get("responses", ()), strict=False):
             if asked.get("request_range", {}).get("keys_only"):
                 for pair in response["response_range"].get("kvs", ()):
                     pair.pop("lease", None)
         return answer
 
-    monkeypatch.setattr(etcd, "_call", without_leases)
+    monkeypatch.setattr(Endpoint, "post", without_leases)
     a, place = join("a"), f"{ROOT}/queue/app/0/z/web"
     a.link.etcd.write([etcd.put(place, b'{"format":1}', a.link.etcd.grant(600))])
     assert requests.clear(a.link.etcd, a.link.keys, "app") == "app is not halted."

@@ -12,6 +12,7 @@ from rejuvd.core.measure.lives import MOST_LIVES
 from rejuvd.core.messages.orders import Step
 from rejuvd.core.messages.samples import Condition
 from rejuvd.fleet import requests
+from rejuvd.fleet.endpoint import RefusedError
 from rejuvd.fleet.etcd import Etcd, FleetError, Range, put
 from rejuvd.fleet.overview import overview
 from rejuvd.reliability.pooling import Course
@@ -355,11 +356,11 @@ def test_tls_and_a_login_that_has_only_the_fleets_keys(hosts, join):
     tls = certificates(folder)
     flags = [f"--cert-file={folder}/server.pem", f"--key-file={folder}/server.key", f"--trusted-ca-file={tls['ca']}"]
     urls = hosts.with_etcd(1, *flags, "--client-cert-auth", "--bcrypt-cost=4", scheme="https").etcd.urls
-    admin = etcd_of(etcd=urls, tls=tls)
+    admin = etcd_of(etcd=urls, tls=tls, lease="1m")
 
     def call(path, **body):
-        with suppress(OSError):
-            return admin.session.post(f"{urls[0]}/v3/{path}", json=body, timeout=10).ok
+        with suppress(RefusedError):
+            return admin.endpoints[0].post(path, body)
 
     eventually(lambda: call("kv/range", key="eA=="))
     allowed = Range(f"{ROOT}/", f"{ROOT}0").request() | {"permType": "READWRITE"}
@@ -377,6 +378,9 @@ def test_tls_and_a_login_that_has_only_the_fleets_keys(hosts, join):
     unverified = {"cert": tls["cert"], "key": tls["key"], "verify": False}
     assert etcd_of(etcd=urls, tls=unverified, **login).read([Range(f"{ROOT}/x")]).revision
     assert "etcd cannot be used" in failure_of(etcd=urls, tls={"ca": tls["ca"]}, **login)
+    for key in tls:
+        assert "a file under fleet.tls cannot be read" in failure_of(etcd=urls, tls=tls | {key: str(folder / "none")})
+    assert "certificate is not trusted" in failure_of(etcd=[urls[0].replace("127.0.0.1", "localhost")], tls=tls)
     assert "user name is empty" in failure_of(etcd=urls, tls=tls)
     assert "invalid user ID or password" in failure_of(
         etcd=urls, tls=tls, user="rejuvd", password_file=str(folder / "wrong")

@@ -1,6 +1,7 @@
 """Hosts are upgraded one by one, so what a release writes to etcd is read, and written, in just the same way."""
 
 import json
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -79,7 +80,7 @@ def test_a_system_has_the_digest_that_the_release_gave_it():
 
 def test_a_released_fleet_is_understood_from_etcd(hosts):
     etcd = Etcd(settings_of({"components": {}, "fleet": {"etcd": hosts.with_etcd().etcd.urls}}).fleet)
-    with etcd.session:
+    with closing(etcd):
         lease = etcd.grant(600)
         etcd.write([put(key, text.encode(), lease) for key, text in FLEET.items()])
         found = overview(etcd, Keys("default"), 0.0, lambda time: time)

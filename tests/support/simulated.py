@@ -2,6 +2,7 @@
 
 import threading
 import time
+from functools import partial
 
 from rejuvd.core.messages.fleet import FleetView
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
@@ -13,7 +14,10 @@ _TOUCHING = (Step.DRAIN, Step.RESTART)
 
 
 class SimulatedHost(World):
-    """It runs in real time, in a thread of its own. `diary` gets (time, step, host) for each step that it takes."""
+    """It runs in real time, in a thread of its own. `diary` gets (time, step, host) for each step that it takes.
+
+    A restart takes `takes` seconds, and then for as long as `may_come_back` is clear.
+    """
 
     def __init__(
         self,
@@ -36,6 +40,8 @@ class SimulatedHost(World):
             threading.RLock(),
             False,
         )
+        self.may_come_back = threading.Event()
+        self.may_come_back.set()
         super().__init__(
             components,
             systems,
@@ -72,7 +78,9 @@ class SimulatedHost(World):
         if order.step in _TOUCHING and (why := self.link.objection_to(order.component)):
             return StepOutcome(order.token, Result.BLOCKED, why)
         self.diary.append((time.monotonic(), order.step, self.host))
-        time.sleep(self._takes if order.step is Step.RESTART else 0)
+        if order.step is Step.RESTART:
+            time.sleep(self._takes)
+            self.may_come_back.wait()
         return super()._carry_out(order)
 
     def _run(self):
@@ -84,10 +92,11 @@ class SimulatedHost(World):
     def close(self):
         """As a daemon that stops: its lease is left to run out."""
         self._closed = True
+        self.may_come_back.set()
         self._news.set()
         self._thread.join()
         self.link.close(10)
-        self.link.etcd.session.close()
+        self.link.etcd.close()
 
 
 def most_unavailable(diary):
@@ -106,8 +115,12 @@ class Traffic:
 
     def __init__(self, link):
         self.requests = self.bytes = self.largest = 0
-        link.etcd.session.hooks["response"].append(self._count)
+        for endpoint in link.etcd.endpoints:
+            endpoint.pool.urlopen = partial(self._count, endpoint.pool.urlopen)
 
-    def _count(self, response, **_):
-        size = len(response.request.body) + len(response.content)
-        self.requests, self.bytes, self.largest = self.requests + 1, self.bytes + size, max(self.largest, size)
+    def _count(self, urlopen, method, path, body, *arguments, **options):
+        self.requests += 1
+        response = urlopen(method, path, body, *arguments, **options)
+        size = len(body) + len(response.data)
+        self.bytes, self.largest = self.bytes + size, max(self.largest, size)
+        return response
