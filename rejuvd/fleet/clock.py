@@ -3,9 +3,10 @@
 etcd has no clock to ask, but it counts down leases. So a beacon holds the fleet's time at the grant of a lease that is
 never renewed, and its age is read from that lease, to a second. A host whose wall clock agrees with it goes by that,
 which is finer. A new leader starts the count again, so a beacon is good only in its term; any host that knows the
-time then writes the next.
+time then writes the next. In a large fleet they draw lots for that, or an election would bring a storm of writes.
 """
 
+import random
 import uuid
 from collections.abc import Callable
 
@@ -17,6 +18,8 @@ TOLERANCE = 2.0  # clocks that differ by no more seconds than this are taken to 
 _SLOWEST = 1.0  # a reading that took longer tells too little
 _LASTS = 7 * DAY  # the length of a beacon's lease
 _REWRITTEN_AFTER = HOUR  # etcd's own clock drifts too
+_FIRST_TO_WRITE = 4  # about how many hosts try to replace a beacon when they first find it wanting
+_RISE_IN_CHANCE = 16  # each further time, a host is this much likelier to try
 
 
 class FleetClock:
@@ -36,9 +39,13 @@ class FleetClock:
         self._skew = skew
         self._measured = 0  # the revision of the beacon that this host last measured or wrote
         self._lost_since: float | None = None  # since when there has been no good beacon
+        self._lots = _FIRST_TO_WRITE  # its chance of writing the next beacon is this many in the crowd
 
-    def follow(self, snapshot: Snapshot) -> None:
-        """Measures the snapshot's beacon if it is new, and writes another if it is old, spoilt or missing."""
+    def follow(self, snapshot: Snapshot, crowd: int) -> None:
+        """Measures the snapshot's beacon if it is new, and writes another if it is old, spoilt or missing.
+
+        `crowd` is about how many hosts there are.
+        """
         entry, beacon, self.faults = snapshot.one(self.key), None, {}
         try:
             beacon = decode(Beacon, entry) if entry and entry.lease else None
@@ -49,21 +56,36 @@ class FleetClock:
         if entry and beacon and beacon.term == snapshot.term:
             self._lost_since = None
             if entry.revision != self._measured:
+                self._lots = _FIRST_TO_WRITE
                 self._measure(entry, beacon)
-            elif self._now() + self.offset - beacon.time > _REWRITTEN_AFTER:
+            elif self._now() + self.offset - beacon.time > _REWRITTEN_AFTER and self._is_drawn(crowd):
                 self._write(entry, snapshot.term)
             return
         self._lost_since = self._lost_since or self._now()
-        if self.epoch or entry is None or self._now() - self._lost_since > self._patience:
+        may_begin_afresh = entry is None or self._now() - self._lost_since > self._patience
+        if self._is_drawn(crowd) if self.epoch else may_begin_afresh:
             self._write(entry, snapshot.term)
 
+    def _is_drawn(self, crowd: int) -> bool:
+        """Says whether it falls to this host to write a beacon. Its chance rises each time that it does not."""
+        is_drawn = random.random() * crowd < self._lots  # noqa: S311  nothing is secret
+        self._lots = _FIRST_TO_WRITE if is_drawn else self._lots * _RISE_IN_CHANCE
+        return is_drawn
+
     def _measure(self, entry: Entry, beacon: Beacon) -> None:
-        """Takes the epoch and the offset from a beacon, unless the reading was slow or etcd's leader has changed."""
+        """Takes the epoch and the offset from a beacon, unless the reading was slow or etcd's leader has changed.
+
+        A host that knows the epoch does not repeat a slow reading, which would add to the load that made it slow.
+        """
         before, counted, after = self._now(), self._etcd.age_of(entry.lease), self._now()
         if counted is None:
             return
         age, term = counted
-        if term != beacon.term or after - before > _SLOWEST:
+        if term != beacon.term:
+            return
+        if after - before > _SLOWEST:
+            if beacon.epoch == self.epoch:
+                self._measured = entry.revision
             return
         offset = beacon.time + age - 0.5 - (before + after) / 2  # the age is rounded up, by half a second on average
         if beacon.epoch != self.epoch or abs(offset - self.offset) > TOLERANCE:

@@ -41,6 +41,7 @@ class Range(NamedTuple):
     end: str | None = None  # None for one key
     limit: int = 0  # the most entries to return, or 0 for all
     only: str = ""  # "keys" leaves out the values and the leases, and "count" leaves out the entries
+    since: int = 0  # a revision. Entries that have not changed after it are left out
 
     def request(self) -> dict[str, Any]:
         """Returns the range as the gateway takes it."""
@@ -49,6 +50,8 @@ class Range(NamedTuple):
             request["range_end"] = _encoded(self.end)
         if self.limit:
             request["limit"] = self.limit
+        if self.since:
+            request["min_mod_revision"] = str(self.since + 1)
         if self.only:
             request[f"{self.only}_only"] = True
         return request
@@ -58,7 +61,7 @@ class Found(NamedTuple):
     """What etcd has in one range."""
 
     entries: list[Entry]
-    total: int  # how many keys the range has, whatever the limit
+    total: int  # how many keys the range has, also those that are left out
 
 
 class Snapshot(NamedTuple):
@@ -75,7 +78,12 @@ class Snapshot(NamedTuple):
 
 def under(prefix: str, limit: int = 0, only: str = "") -> Range:
     """Returns the range of all the keys that begin with this prefix."""
-    return Range(prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1), limit, only)
+    return Range(prefix, end_of(prefix), limit, only)
+
+
+def end_of(prefix: str) -> str:
+    """Returns the first key after all those that begin with this prefix."""
+    return prefix[:-1] + chr(ord(prefix[-1]) + 1)
 
 
 def put(key: str, value: bytes, lease: int = 0) -> dict[str, Any]:

@@ -171,8 +171,9 @@ class Link:
         # `_write` takes the mark from `progress`. It is kept only if it was written, now or earlier.
         begun, progress.begun = progress.begun, True
         try:
-            begun = self._write([self._no_new_pause(snapshot)]) or begun
-            return begun and self._write()
+            written = self._write([self._no_new_pause(snapshot)])
+            begun |= written
+            return written
         finally:
             progress.begun = begun
 
@@ -213,13 +214,15 @@ class Link:
             return min(self._idle / 2, _SLOWEST_AT_THE_HEAD)
         self._failing_since = None
         self._publish(replace(self._view, granted=self._slots.granted(), refusals=self._slots.refusals()))
-        return max(self._time_to_next_poll() - (self._now() - began), _QUICKEST) if settled else _QUICKEST
+        # Hosts that were all woken at once, as when a window opens, each go back to the beat of their own lease.
+        rest = min(self._time_to_next_poll() - (self._now() - began), self._session.time_to_renewal())
+        return max(rest, _QUICKEST) if settled else _QUICKEST
 
     def _time_to_next_poll(self) -> float:
         """Returns the seconds between two polls, which are fewest just after a change while this host is waiting."""
         settings, update = self._telling
         short_rest = min(max((self._now() - self._changed) / 10, _QUICKEST), _SLOWEST_AT_THE_HEAD)
-        rests = [self._idle, *(short_rest + self._wait_at_least(name) for name in self._slots.waiting())]
+        rests = [self._idle, *(max(short_rest, self._wait_at_least(name)) for name in self._slots.waiting())]
         if update.systems:
             rests.append(max(settings.daemon.sample_interval, _QUICKEST))
         if self._roster.is_in_doubt:
@@ -229,9 +232,15 @@ class Link:
         return min(rests)
 
     def _wait_at_least(self, name: str) -> float:
-        """Returns a wait that is a good deal shorter than those ahead of this component are likely to take."""
-        pace = self._view.group_statuses.get(self._slots[name].queued_in or "", GroupStatus()).pace
-        return self._slots[name].ahead * max(pace / 4, _QUICKEST)
+        """Returns a wait that is a good deal shorter than those ahead of this component are likely to take.
+
+        Those who are next for the group's slots may all be served at once. They wait little, and each for another time,
+        since only one can take a slot from any one reading.
+        """
+        progress = self._slots[name]
+        pace = self._view.group_statuses.get(progress.queued_in or "", GroupStatus()).pace
+        for_each_turn = max(pace / 2, _QUICKEST)
+        return progress.ahead * (for_each_turn if progress.ahead >= 1 else min(for_each_turn, _SLOWEST_AT_THE_HEAD))
 
     def _exchange(self) -> Snapshot | None:
         """Writes this host's keys, and then reads. Returns what was read, or None if the write has to be made again."""
@@ -254,8 +263,8 @@ class Link:
         always = [Range(self.clock.key), reader.pause_range(), *stamps]
         if (snapshot := self._session.read([*always, *survey.ranges(), *self._slots.queue_ranges(reader)])) is None:
             return None
-        self.clock.follow(snapshot)
         group_statuses, peers = survey.findings(snapshot)
+        self.clock.follow(snapshot, crowd=max((status.size for status in group_statuses.values()), default=0))
         if not self._roster.follow(snapshot, group_statuses, peers):
             return None
         self._take_in(snapshot, reader, group_statuses, peers)

@@ -1,13 +1,13 @@
 """Turns etcd's keys into what the core is told. A record that cannot be read blocks only what it concerns."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 
 from rejuvd.core.messages.fleet import Peer, SharedSystem
 from rejuvd.core.messages.fleet_slots import Claim, ComponentRef, GroupStatus, Holder
 from rejuvd.fleet.etcd import Entry, Range, Snapshot, under
 from rejuvd.fleet.records import ALL, Area, Forgotten, Keys, MalformedError, Mark, Pace, Pause, SlotRecord, decode
 
+_MARKS = frozenset(Mark)
 _SPARE_ROOM = 16  # members that are down are read up to the limit and this many more; the rest are only counted
 
 
@@ -22,31 +22,34 @@ class Reader:
         self._keys = keys
 
     def group_ranges(self, group: str, limit: int) -> list[Range]:
-        """Returns the ranges of a group: its slots, its down members, all members, those present, and its pace."""
+        """Returns the ranges of a group: its slots, its down members, all its members, and its pace."""
         keys = self._keys
         return [
             under(keys.under(Area.SLOT, group)),
             under(keys.under(Area.DOWN, group), limit + _SPARE_ROOM, "keys"),
             under(keys.under(Area.MEMBER, group), only="count"),
-            under(keys.under(Area.PRESENT, group), only="count"),
             Range(keys.of(Area.PACE, group)),
         ]
+
+    def presence_ranges(self, group: str) -> list[Range]:
+        """Returns the ranges that count the group's members, and those of them that are present."""
+        return [under(self._keys.under(area, group), only="count") for area in (Area.MEMBER, Area.PRESENT)]
 
     def member_ranges(self, group: str, member: ComponentRef) -> list[Range]:
         """Returns the ranges that tell whether one component is a member of the group, and whether it is present."""
         return [Range(self._keys.of(area, group, *member), only="count") for area in (Area.MEMBER, Area.PRESENT)]
 
-    def silent(self, snapshot: Snapshot, group: str, limit: int, but: Iterable[ComponentRef]) -> int:
+    def silent(self, snapshot: Snapshot, group: str, but: Iterable[ComponentRef]) -> int:
         """Returns how many of a group's members are on silent hosts, apart from those in `but`."""
         pairs = (self.member_ranges(group, member) for member in but)
         counts = [
             snapshot.found[members].total - snapshot.found[present].total
-            for members, present in (self.group_ranges(group, limit)[2:4], *pairs)
+            for members, present in (self.presence_ranges(group), *pairs)
         ]
         return max(counts[0] - sum(counts[1:]), 0)
 
     def group_status(self, snapshot: Snapshot, group: str, limit: int) -> GroupStatus:
-        slots, down, members, _, pace = (snapshot.found[key_range] for key_range in self.group_ranges(group, limit))
+        slots, down, members, pace = (snapshot.found[key_range] for key_range in self.group_ranges(group, limit))
         holders, down_members, seconds = self.holders(slots.entries), [], 0.0
         for entry in down.entries:
             try:
@@ -64,18 +67,19 @@ class Reader:
     def holders(self, entries: Iterable[Entry]) -> dict[ComponentRef, Holder]:
         """Returns the holders of slots among these entries, each with all its marks put together."""
         holders: dict[ComponentRef, Holder] = {}
+        records: dict[bytes, SlotRecord] = {}  # a group's slots mostly have one and the same value
         for entry in entries:
             try:
                 _, host, component, mark = self._keys.parts(entry, 4)
-                record = decode(SlotRecord, entry)
-                if mark not in list(Mark) or (mark == Mark.HELD and not entry.lease):
+                record = records[entry.value] = records.get(entry.value) or decode(SlotRecord, entry)
+                if mark not in _MARKS or (mark == Mark.HELD and not entry.lease):
                     raise MalformedError(entry, "is not one of rejuvd's keys")
             except MalformedError as error:
                 self.faults[entry.key] = error
                 continue
             holder = holders.get(ComponentRef(host, component), Holder(Claim(record.members, record.limit)))
-            holders[ComponentRef(host, component)] = replace(
-                holder,
+            holders[ComponentRef(host, component)] = Holder(
+                holder.claim,
                 live=holder.live or mark == Mark.HELD,
                 begun=holder.begun or mark == Mark.BEGUN,
                 cleared=holder.cleared or mark == Mark.CLEARED,

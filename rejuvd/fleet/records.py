@@ -10,6 +10,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
@@ -215,15 +216,21 @@ class MalformedError(ValueError):
         self.newer = newer
 
 
+@lru_cache(maxsize=1024)  # each poll spells the same few names dozens of times
+def spelt(part: str) -> str:
+    """Returns a part of a key as it is stored, which is percent-encoded."""
+    return quote(part, safe="")
+
+
 class Keys:
     """Builds the keys of one fleet, and takes them apart."""
 
     def __init__(self, fleet: str) -> None:
-        self._root = f"/rejuvd/{quote(fleet, safe='')}/"
+        self._root = f"/rejuvd/{spelt(fleet)}/"
 
     def of(self, *parts: str) -> str:
         """Returns the key with these parts, of which the first is the area."""
-        return self._root + "/".join(quote(part, safe="") for part in parts)
+        return self._root + "/".join(map(spelt, parts))
 
     def under(self, *parts: str) -> str:
         """Returns the prefix of all the keys below these parts."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rejuvd.config.quantities import counted
 from rejuvd.fleet.etcd import MOST_OPERATIONS, Etcd, FleetError, Range, changed_at, delete, put, under
+from rejuvd.fleet.own_keys import keys_of
 from rejuvd.fleet.reading import Reader
 from rejuvd.fleet.records import ALL, Area, Forgotten, Keys, Mark, Note, Pause, SlotRecord, encode
-from rejuvd.fleet.session import keys_of
 
 _MOST_FORGOTTEN = 1000  # hosts whose names are kept
 

@@ -4,11 +4,13 @@ A host that is silent then may be in the middle of a rejuvenation, of which etcd
 remembers it marks its members' slots as begun. That is an ordinary halt: it binds newcomers and earlier releases too,
 the host lifts it when it comes back, and an operator can clear it.
 
-A group's members are read only when they have changed, so an idle poll does not grow with the fleet.
+A group's members are read only when they have changed, so an idle poll does not grow with the fleet. Where some have
+joined and none has left, only the newcomers are read.
 """
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from rejuvd.core.messages.fleet import Peer
 from rejuvd.core.messages.fleet_slots import ComponentRef, GroupStatus
@@ -23,6 +25,13 @@ from rejuvd.fleet.session import Loss, Session
 _LEASES_TO_ANSWER = {Loss.WIPED: 0.5, Loss.ROLLED_BACK: 2.0}
 
 
+class _Listing(NamedTuple):
+    """A group's members, as etcd last listed them."""
+
+    members: frozenset[ComponentRef] = frozenset()
+    revision: int = 0  # at which the group had just one key for each of them, or 0 if it had others too
+
+
 class Roster:
     """Knows the members of this host's groups and spanning systems, and whether etcd's word on them can be trusted."""
 
@@ -35,7 +44,7 @@ class Roster:
         self._file = file
         self._lease = lease
         self._now = now
-        self._members: dict[str, frozenset[ComponentRef]] = {}  # by group, as etcd last listed them
+        self._listings: dict[str, _Listing] = {}  # by group
         self._versions: dict[str, tuple[int, int]] = {}  # each group's size and stamp when it was listed
         self._noticed: float | None = None  # when this daemon learned of the latest loss
 
@@ -52,7 +61,7 @@ class Roster:
 
     def note(self, loss: Loss) -> None:
         """Remembers a loss. That comes before this host writes again, since a restarted daemon could then not tell."""
-        self._noticed, self._versions = self._now(), {}
+        self._noticed, self._versions, self._listings = self._now(), {}, {}
         self._file.keep(replace(self._file.memory, loss=loss), self._session.latest_revision)
 
     def close(self) -> None:
@@ -77,22 +86,36 @@ class Roster:
         changed = [group for group, version in versions.items() if version != self._versions.get(group)]
         if changed and not self._list_members(changed):
             return False
-        self._versions, self._members = versions, {group: self._members[group] for group in versions}
-        known = {
-            name: (_shared_members(peers[name]) if name in peers else self._members[name]) | _halting(group_status)
-            for name, group_status in group_statuses.items()
-        }
+        self._versions, self._listings = versions, {group: self._listings[group] for group in versions}
+        known = {}
+        for name, group_status in group_statuses.items():
+            members = _shared_members(peers[name]) if name in peers else self._listings[name].members
+            known[name] = members | halting if (halting := _halting(group_status)) else members
         self._file.keep(replace(self._file.memory, known=known), snapshot.revision)
         return True
 
     def _list_members(self, groups: Iterable[str]) -> bool:
-        ranges = {group: under(self._keys.under(Area.MEMBER, group), only="keys") for group in groups}
+        """Brings the listings of these groups up to date. Returns False if etcd lost records meanwhile."""
+        earlier = {group: self._listings.get(group, _Listing()) for group in groups}
+        ranges = {
+            group: under(self._keys.under(Area.MEMBER, group), only="keys")._replace(since=listing.revision)
+            for group, listing in earlier.items()
+        }
         if (snapshot := self._session.read(list(ranges.values()))) is None:
             return False
+        to_list_anew = []
         for group, key_range in ranges.items():
-            paths = map(self._keys.parts, snapshot.found[key_range].entries)
-            self._members[group] = frozenset(ComponentRef(*parts[1:]) for parts in paths if len(parts) == 3)
-        return True
+            entries, total = snapshot.found[key_range]
+            listed = [ComponentRef(*parts[1:]) for parts in map(self._keys.parts, entries) if len(parts) == 3]
+            members = earlier[group].members.union(listed) if key_range.since else frozenset(listed)
+            if len(members) == total and len(listed) == len(entries):
+                self._listings[group] = _Listing(members, snapshot.revision)
+            elif key_range.since:  # a member has left, or a key is not a member's
+                self._listings[group] = _Listing(earlier[group].members)
+                to_list_anew.append(group)
+            else:
+                self._listings[group] = _Listing(members)
+        return not to_list_anew or self._list_members(to_list_anew)
 
     def call_the_roll(self) -> None:
         """Halts the groups of the hosts that have not been heard since a loss, once they have had their time."""

@@ -9,8 +9,9 @@ from contextlib import suppress
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, Snapshot, changed_at, delete, put, under
-from rejuvd.fleet.records import ALL, OWNED, Area, Keys, MalformedError, Mark, Presence, decode, encode
+from rejuvd.fleet.etcd import MOST_OPERATIONS, Entry, Etcd, FleetError, Range, Snapshot, changed_at, delete, put
+from rejuvd.fleet.own_keys import keys_of
+from rejuvd.fleet.records import ALL, Area, Keys, MalformedError, Mark, Presence, decode, encode
 
 RENEWALS_IN_A_LEASE = 3
 
@@ -27,12 +28,6 @@ class Value(NamedTuple):
 
     record: object
     lease: int = 0
-
-
-def keys_of(etcd: Etcd, keys: Keys, host: str) -> list[str]:
-    """Returns a host's keys in the `OWNED` areas, which may be under groups and systems that it no longer has."""
-    snapshot = etcd.read([under(keys.under(area), only="keys") for area in OWNED])
-    return [entry.key for area in snapshot.found.values() for entry in area.entries if keys.parts(entry)[1:2] == [host]]
 
 
 class Session:
@@ -74,6 +69,10 @@ class Session:
             self.valid_until = began + self._length if self.lease else 0.0
         if not self.lease or self._revision is None:
             self._take_the_name(self._read([]).one(self.key))
+
+    def time_to_renewal(self) -> float:
+        """Returns the seconds until the lease should next be renewed."""
+        return self.valid_until - self._length * (1 - 1 / RENEWALS_IN_A_LEASE) - self._now()
 
     def _take_the_name(self, entry: Entry | None) -> None:
         """Claims the host's name, with a new lease unless `entry`, its `alive` key, is under the present one.
@@ -178,6 +177,8 @@ class Session:
         if before is not None:
             self._revision = self._etcd.write(operations, [changed_at(self.key, before), *provided])
         if self._revision is None:  # the write may even have been made, through another endpoint
+            if provided:  # most likely one of these failed. If not, the next write fails too, and it has none of them
+                self._revision, self._owes_a_write = before, True
             return False
         self._went_back |= self._revision <= self.latest_revision
         self._last_write = self.latest_revision = self._revision

@@ -23,7 +23,7 @@ class SlotProgress:
     begun: bool = False  # its component may have been touched
     queued_in: str | None = None  # it queues only in the first group that refuses it, and keeps no other waiting
     refusal: Refusal | None = None
-    ahead: int = 0  # the requests before it in that group's queue, divided by the group's limit
+    ahead: float = 0  # the requests before it in that group's queue, divided by the group's limit
     long_lease: int = 0  # a lease that outlasts a reboot, or 0 if it needs none
 
 
@@ -97,7 +97,7 @@ class Slots:
             ahead, fault = Reader(self.keys).ahead(snapshot, group, self.queue_key(group, name))
             group_status = replace(group_statuses[group], fault=group_statuses[group].fault or fault)
             if why := refusal(group, group_status, ComponentRef(self.host, name), claim, ahead):
-                progress.refusal, progress.ahead = why, ahead // claim.limit
+                progress.refusal, progress.ahead = why, ahead / claim.limit
                 progress.queued_in = None if why.steps_aside else group
                 return
 

@@ -39,7 +39,9 @@ class Survey:
     def ranges(self) -> Iterator[Range]:
         for group, limit in self._limits.items():
             yield from self._reader.group_ranges(group, limit)
-            for member in self._named.get(group, ()):
+        for group, named in self._named.items():
+            yield from self._reader.presence_ranges(group)
+            for member in named:
                 yield from self._reader.member_ranges(group, member)
         for system, hosts in self._hosts.items():
             yield from self._reader.system_ranges(system, hosts)
@@ -57,5 +59,5 @@ class Survey:
         group_status = self._reader.group_status(snapshot, group, limit)
         if group not in self._named:
             return group_status
-        silent = self._reader.silent(snapshot, group, limit, but=self._named[group] & group_status.named)
+        silent = self._reader.silent(snapshot, group, but=self._named[group] & group_status.named)
         return replace(group_status, uncounted=group_status.uncounted + silent)

@@ -278,7 +278,7 @@ def test_what_an_idle_host_reads_does_not_grow_with_its_group(hosts, join):
 
     def largest(size):
         eventually(lambda: a.fleet_view.group_statuses["app"].size == size)
-        traffic = Traffic(a.link)
+        traffic = Traffic(a.link.etcd)
         eventually(lambda: traffic.requests >= 4)
         return traffic.largest
 

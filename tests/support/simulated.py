@@ -40,7 +40,7 @@ class SimulatedHost(World):
             threading.RLock(),
             False,
         )
-        self.may_come_back = threading.Event()
+        self.is_restarting, self.may_come_back = False, threading.Event()
         self.may_come_back.set()
         super().__init__(
             components,
@@ -79,8 +79,10 @@ class SimulatedHost(World):
             return StepOutcome(order.token, Result.BLOCKED, why)
         self.diary.append((time.monotonic(), order.step, self.host))
         if order.step is Step.RESTART:
+            self.is_restarting = True
             time.sleep(self._takes)
             self.may_come_back.wait()
+            self.is_restarting = False
         return super()._carry_out(order)
 
     def _run(self):
@@ -111,11 +113,11 @@ def most_unavailable(diary):
 
 
 class Traffic:
-    """The requests of one link, and the bytes of their bodies both ways."""
+    """The requests of one client of etcd, and the bytes of their bodies both ways."""
 
-    def __init__(self, link):
+    def __init__(self, etcd):
         self.requests = self.bytes = self.largest = 0
-        for endpoint in link.etcd.endpoints:
+        for endpoint in etcd.endpoints:
             endpoint.pool.urlopen = partial(self._count, endpoint.pool.urlopen)
 
     def _count(self, urlopen, method, path, body, *arguments, **options):
