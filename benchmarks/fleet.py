@@ -1,4 +1,4 @@
-"""Simulated hosts, each with the real core and the real link, against one real etcd."""
+"""Simulated hosts, each with the real core and the real link, against one real etcd; and then `partitions`."""
 
 import statistics
 import tempfile
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks import partitions
 from benchmarks.timing import seconds, verdict
 from rejuvd.core.messages.orders import Step
 from tests.support.etcd import Cluster
@@ -18,7 +19,7 @@ from tests.support.world import SAFE, units
 
 SIZES = (10, 50, 200)
 RESTART_TAKES = 0.3
-WATCHED = 40.0  # a whole number of rounds at the default lease
+WATCHED = 20.0  # a whole number of rounds at the default lease
 
 
 def cpu_of(cluster):
@@ -29,7 +30,7 @@ def cpu_of(cluster):
 def idle(hosts, cluster):
     """Returns the requests and the bytes a minute for each idle host, and etcd's share of a core."""
     time.sleep(12)
-    counts, cpu = [Traffic(host.link) for host in hosts], cpu_of(cluster)
+    counts, cpu = [Traffic(host.link.etcd) for host in hosts], cpu_of(cluster)
     time.sleep(WATCHED)
     scale = 60 / WATCHED / len(hosts)
     sums = (sum(traffic.requests for traffic in counts), sum(traffic.bytes for traffic in counts))
@@ -38,7 +39,7 @@ def idle(hosts, cluster):
 
 def roll(hosts, cluster, diary, limit):
     """Rejuvenates every host, and prints how long that took, the most that were unavailable, and its cost to etcd."""
-    counts, began = [Traffic(host.link) for host in hosts], time.monotonic()
+    counts, began = [Traffic(host.link.etcd) for host in hosts], time.monotonic()
     revision = int(cluster.works()["header"]["revision"])
     for host in hosts:
         host.ask("rejuvenate", "web")
@@ -88,3 +89,4 @@ def main():
         f"  an idle host's traffic at {SIZES[-1]} is {growth:.2f}x that at {SIZES[0]}",
         verdict(growth < 1.1, "no growth"),
     )
+    partitions.main()
