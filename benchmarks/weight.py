@@ -6,13 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from benchmarks.timing import seconds, verdict
-from tests.support.container import REJUVD, Container
+from rejuvd.host.clients import cgroups
+from tests.support.container import Container
 from tests.support.engines import Engine
 from tests.support.etcd import Cluster
 from tests.support.rig import Rig, get
@@ -152,34 +153,63 @@ def extras():
         print(f"  the worker for a shared spare: {peak:.0f} MiB for {time.monotonic() - began:.1f} s")
 
 
+@contextmanager
+def accounted(pids):
+    """Gives each unit a memory cgroup, as systemd does everywhere but in a container on cgroup v1."""
+    home = cgroups.folders_of(os.getpid()).get("memory")
+    groups = {Path(home, "system.slice", unit): pid for unit, pid in pids.items()} if home else {}
+    try:
+        for group, pid in groups.items():
+            group.mkdir(parents=True)
+            (group / "cgroup.procs").write_text(str(pid))
+        yield
+    finally:
+        for group, pid in groups.items():
+            Path(home, "cgroup.procs").write_text(str(pid))
+            group.rmdir()
+        if home:
+            Path(home, "system.slice").rmdir()
+
+
+def units_beside_monit(box, kind, command):
+    """Prints what 100 units cost the daemon, systemd and the bus, beside monit on the units' processes."""
+    names = [f"{kind}{index}" for index in range(100)]
+    box.sh("; ".join(f"systemd-run --quiet --unit {name} {shlex.join(command)}" for name in names))
+    inside = [each for each in psutil.process_iter(["ppid"]) if each.info["ppid"] == box.init.pid]
+    by_unit = {unit_of(each): each for each in inside}
+    pids = {f"{name}.service": by_unit[f"{name}.service"].pid for name in names}
+    daemon = by_unit["rejuvd.service"]
+    with accounted(pids), tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
+        box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
+        for pid in pids.values():
+            (rig.folder / f"p{pid}.pid").write_text(f"{pid}\n")
+        *shares, monit_cpu = cpu_for_a_second(daemon, box.init, by_unit["dbus.service"], start_monit(rig))
+        assert {each["state"] for each in box.status()["components"].values()} == {"up"}
+    print(
+        f"  100 {kind} units: {shares[0]:.1f} ms a cycle, {shares[1]:.1f} in systemd and {shares[2]:.1f} in the bus, "
+        f"{resident(daemon):.1f} MiB; {sum(shares) / monit_cpu:.2f}x monit's {monit_cpu:.1f} ms",
+        verdict(sum(shares) <= 1.5 * monit_cpu, "1.5x"),
+    )
+    box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
+
+
+def unit_of(process):
+    """Returns the name of the unit in which the process runs, or None if it has ended."""
+    with suppress(OSError):
+        folders = cgroups.folders_of(process.pid)
+        return Path(folders.get("name=systemd") or folders[cgroups.UNIFIED]).name
+    return None
+
+
 def as_units():
-    """Prints what 100 systemd units cost the daemon, systemd and the bus, beside monit on the units' processes."""
     if os.geteuid():
         print("  100 systemd units: left out, since a container needs root")
         return
     with tempfile.TemporaryDirectory() as folder, closing(Container(Path(folder))) as box:
         box.stock_wheels()
-        box.sh("/checkout/deploy/install")
-        names = [f"p{index}" for index in range(100)]
-        for kind, command in (("sleeping", SLEEPS), ("working", WORKS)):
-            box.sh("; ".join(f"systemd-run --quiet --unit {name} {shlex.join(command)}" for name in names))
-            box.configure({name: {"unit": name, "model": "slow"} for name in names}, sample_interval="1s")
-            found = psutil.process_iter(["ppid", "name", "cmdline"])
-            children = [child for child in found if child.info["ppid"] == box.init.pid]
-            (daemon,) = (child for child in children if REJUVD in child.info["cmdline"])
-            (bus,) = (child for child in children if child.info["name"] == "dbus-daemon")
-            with tempfile.TemporaryDirectory() as monits, closing(Rig(Path(monits))) as rig:
-                for child in children:
-                    if child.info["cmdline"][1:] == command[1:]:
-                        (rig.folder / f"p{child.pid}.pid").write_text(f"{child.pid}\n")
-                *shares, monit_cpu = cpu_for_a_second(daemon, box.init, bus, start_monit(rig))
-            assert {each["state"] for each in box.status()["components"].values()} == {"up"}
-            print(
-                f"  100 {kind} units: {shares[0]:.1f} ms a cycle, {shares[1]:.1f} in systemd and {shares[2]:.1f} in "
-                f"the bus, {resident(daemon):.1f} MiB; {sum(shares) / monit_cpu:.2f}x monit's {monit_cpu:.1f} ms",
-                verdict(sum(shares) <= 1.5 * monit_cpu, "1.5x"),
-            )
-            box.sh(f"systemctl stop {' '.join(names)}")  # at a shutdown each would take a container half a second
+        box.sh("/checkout/deploy/install; systemctl start dbus")
+        units_beside_monit(box, "sleeping", SLEEPS)
+        units_beside_monit(box, "working", WORKS)
 
 
 def as_containers():
