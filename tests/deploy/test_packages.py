@@ -193,7 +193,9 @@ def test_without_root_it_restarts_the_named_units_and_polkit_refuses_it_all_else
     eventually(lambda: answer("systemctl --no-ask-password try-restart alias") == "done")
     box.sh("systemctl kill --signal=KILL resting")
     eventually(lambda: box.component("resting")["failures"] == 1)
-    assert "internal error" not in box.sh("journalctl -o cat -u rejuvd").lower()
+    logged = box.sh("journalctl -o cat -u rejuvd").lower()
+    assert "internal error" not in logged
+    assert "the system bus" not in logged
 
 
 def test_a_removal_keeps_the_configuration_and_the_state_and_a_purge_leaves_nothing(box):

@@ -60,7 +60,9 @@ def assert_crashed(box, status, times=1):
 
 
 def test_only_a_unit_that_has_changed_is_read_again(box):
-    with watching(box, web="web-1", absent="absent") as look:
+    box.unit("stopped")
+    box.sh("systemctl stop stopped")
+    with watching(box, web="web-1", absent="absent", stopped="stopped") as look:
         assert [look(fault)["asked"] for fault in ("", "listing due", "")] == [[], [], []]
         crash(box)
         seen = look()
@@ -89,6 +91,21 @@ def test_a_signal_shows_what_leaves_the_main_process_running(box):
         box.sh("rm /srv/reloading")
 
 
+def test_a_new_status_line_costs_no_reading_and_a_new_main_process_is_seen_while_the_old_one_lives(box):
+    box.sh("mkfifo /srv/say")
+    says = "sleep 900 & echo $! >/srv/child; while read line </srv/say; do systemd-notify $line; done"
+    box.path("/srv/talk").write_text(says)
+    box.unit("talker", "NotifyAccess=all", command="/bin/sh /srv/talk")
+    with watching(box, talker="talker") as look:
+        box.sh("echo STATUS=busy >/srv/say")
+        eventually(lambda: box.property("talker", "StatusText") == "busy")
+        assert look()["asked"] == []
+        child = box.path("/srv/child").read_text().strip()
+        box.sh(f"echo MAINPID={child} >/srv/say")
+        eventually(lambda: box.property("talker", "MainPID") == child)
+        assert look()["talker"]["pid"] == int(child)
+
+
 def test_crashes_a_stop_and_a_start_are_seen_though_their_signals_are_lost(box):
     with watching(box, web="web-1") as look:
         look("lose signals")
@@ -112,15 +129,20 @@ def test_a_crash_is_seen_across_an_upset_of_the_bus_and_signals_come_again(box, 
         eventually(lambda: not look("reconnection due")["asked"])
 
 
-def test_systemctl_takes_over_from_a_bus_that_hangs(box):
+@pytest.mark.parametrize(
+    ("fault", "repair"),
+    [("kill --signal=STOP dbus", "kill --signal=CONT dbus"), ("stop dbus.socket dbus", "start dbus")],
+    ids=["hangs", "is gone"],
+)
+def test_systemctl_takes_over_from_a_bus_that_fails(box, fault, repair):
     with watching(box, web="web-1") as look:
-        box.sh("systemctl kill --signal=STOP dbus")
+        box.sh(f"systemctl {fault}")
         try:
             crash(box)
             assert_crashed(box, look()["web"])
             assert look()["asked"] == ["idle.service", "web-1.service"]
         finally:
-            box.sh("systemctl kill --signal=CONT dbus")
+            box.sh(f"systemctl {repair}")
         eventually(lambda: not look("reconnection due")["asked"])
 
 

@@ -7,7 +7,7 @@ jeepney's own connection waits without end for a bus that stops during the greet
 import re
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from jeepney import (
     DBusAddress,
@@ -31,6 +31,8 @@ _MANAGER = DBusAddress(_PATH, _SYSTEMD, f"{_SYSTEMD}.Manager")
 _PEER = DBusAddress(_PATH, _SYSTEMD, "org.freedesktop.DBus.Peer")
 _ESCAPE = re.compile("_([0-9a-f]{2})")
 
+Changes: TypeAlias = dict[str, set[int | None]]  # for each unit, the main PIDs that its signals gave, if they gave one
+
 
 class State(NamedTuple):
     """What a listing tells of one unit."""
@@ -52,7 +54,7 @@ class SystemdBus:
             raise HostError(f"cannot connect to the system bus: {cause_of(error)}") from None
         self._parser = Parser()
         self._serial = 0
-        self._changed: set[str] = set()
+        self._changed: Changes = {}
         self._reloaded = False
         try:
             self._call(message_bus.Hello())
@@ -66,13 +68,13 @@ class SystemdBus:
     def close(self) -> None:
         self._socket.close()
 
-    def changes(self) -> set[str]:
+    def changes(self) -> Changes:
         """Returns the units that have changed since the last call. It fails if systemd has reloaded or re-executed."""
         if _sender_of(self._call(new_method_call(_PEER, "Ping"))) != self._systemd:
             raise HostError("systemd has joined the bus anew")
         if self._reloaded:
             raise HostError("systemd has reloaded")
-        changed, self._changed = self._changed, set()
+        changed, self._changed = self._changed, {}
         return changed
 
     def states(self, names: Sequence[str]) -> dict[str, State]:
@@ -115,11 +117,12 @@ class SystemdBus:
 
     def _note(self, message: Message) -> None:
         fields = message.header.fields
-        member = fields.get(HeaderFields.member)
-        if member == "PropertiesChanged":
-            self._changed.add(_unit_at(fields[HeaderFields.path]))
-        elif member == "JobNew" and fields.get(HeaderFields.signature) == "uos":
-            self._changed.add(message.body[2])
+        member, signature = fields.get(HeaderFields.member), fields.get(HeaderFields.signature)
+        if (member, signature) == ("PropertiesChanged", "sa{sv}as"):
+            kind, main_pid = message.body[1].get("MainPID", ("", None))
+            self._changed.setdefault(_unit_at(fields[HeaderFields.path]), set()).add(main_pid if kind == "u" else None)
+        elif (member, signature) == ("JobNew", "uos"):
+            self._changed.setdefault(message.body[2], set()).add(None)
         elif member == "Reloading":
             self._reloaded = True
 
@@ -127,11 +130,11 @@ class SystemdBus:
 def _rules() -> list[MatchRule]:
     """Returns the rules for the signals that are wanted.
 
-    A change is signalled for the unit's interface and for its type's, and one of the two will do. Older releases of
-    systemd do not count a new job as a change.
+    Any change is signalled for the unit's interface and for its type's. The second will do, and leaves out the mounts
+    and scopes that come and go with containers. Older releases of systemd do not count a new job as a change.
     """
     changed = MatchRule(type="signal", sender=_SYSTEMD, member="PropertiesChanged", path_namespace=f"{_PATH}/unit")
-    changed.add_arg_condition(0, f"{_SYSTEMD}.Unit")
+    changed.add_arg_condition(0, f"{_SYSTEMD}.Service")
     return [changed, *(MatchRule(type="signal", sender=_SYSTEMD, member=name) for name in ("JobNew", "Reloading"))]
 
 

@@ -22,7 +22,7 @@ from rejuvd.host.clients.unit_links import components_restarted_with
 from rejuvd.host.errors import HostError
 
 if TYPE_CHECKING:
-    from rejuvd.host.clients.systemd_bus import SystemdBus
+    from rejuvd.host.clients.systemd_bus import Changes, SystemdBus
 
 log = logging.getLogger("rejuvd")
 
@@ -107,11 +107,17 @@ class UnitWatch:
             self._list_at, self._running = now + _LISTING_LASTS, None
             self._compare_states(self._mains)
 
-    def _take(self, changed: Collection[str]) -> None:
-        if changed:
-            self._stale.update(name for name, unit in self._units.items() if unit.name in changed)
-            if any(fnmatchcase(name, pattern) for name in changed for pattern in self._patterns):
-                self._running = None
+    def _take(self, changed: "Changes") -> None:
+        """Takes in signals. Most of those of a unit that keeps its main process are only of a new status line."""
+        if not changed:
+            return
+        if any(fnmatchcase(name, pattern) for name in changed for pattern in self._patterns):
+            self._running = None
+        signalled = {name: unit for name, unit in self._units.items() if unit.name in changed}
+        self._stale.update(
+            name for name, unit in signalled.items() if name not in self._mains or changed[unit.name] != {unit.main_pid}
+        )
+        self._compare_states(signalled)
 
     def _connect(self, now: float) -> None:
         from rejuvd.host.clients.systemd_bus import SystemdBus
