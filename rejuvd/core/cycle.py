@@ -92,6 +92,7 @@ class Cycle:
         self.backlog = dict(state.backlog)
         self.backlog_since = state.backlog_since if state.backlog else now
 
+        self.samples_taken = 0
         self.new_lives: set[str] = set()  # components whose present life was first seen in this cycle
         self.new_systems: set[str] = set()  # systems that an earlier cycle added, and this one is the first to plan
         self.crashed: set[str] = set()  # components that failed by themselves in this cycle

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from rejuvd.config.components import HOST_LOCATOR
 from rejuvd.config.models import Level, Model
@@ -374,12 +374,12 @@ class SystemSchedule:
     is_out_of_date: bool = False  # its forecast is, by a request that was answered without a decision
 
 
-@dataclass(frozen=True, slots=True)
-class Unplanned:
+class Unplanned(NamedTuple):
     """A system whose forecast is out of date, and which a decision had no time to plan."""
 
     cause: str
     since: float
+    due: float  # when it must be renewed, as far as that is known without a new plan
     is_new: bool  # it has never been planned
 
 

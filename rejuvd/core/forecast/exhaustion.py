@@ -214,15 +214,17 @@ def _reviewed(series: ResourceSeries, limit: float | None, now: float, watch: Wa
     tiers, main = series.tiers, main_tier(series.tiers, finest)
     leaks = list(series.leaks or _NO_LEAKS)
     is_outdated = series.leaks is None or _has_moved(limit, series.leak)
-    put_off, may_put_off = _NONE_GROWN, not is_outdated and _is_too_busy(WIDTHS[main], now, watch)
+    put_off, is_too_busy = _NONE_GROWN, _is_too_busy(WIDTHS[main], now, watch)
+    if is_too_busy and series.leaks is None and _can_be_judged_later(series, finest, limit):
+        return series
     for index in range(finest, len(WIDTHS)) if is_outdated else series.grown:
-        if index < main and not _is_urgent(tiers[index], limit):
+        tier, width = tiers[index], WIDTHS[index]
+        is_too_short = index > main and tier.buckets * width < _reach_needed(index)
+        if index < main and not _is_urgent(tier, limit):
             leaks[index] = None
-        elif (
-            index == main and not is_outdated and _can_wait(tiers[index], WIDTHS[index], leaks[index], limit, now)
-        ) or (index > main and tiers[index].buckets * WIDTHS[index] < _reach_needed(index)):
+        elif is_too_short or (index == main and not is_outdated and _can_wait(tier, width, leaks[index], limit, now)):
             continue
-        elif may_put_off and index >= main and _is_far_off(tiers[index], WIDTHS[index], leaks[index], limit, now):
+        elif is_too_busy and not is_outdated and index >= main and _is_far_off(tier, width, leaks[index], limit, now):
             put_off = series.grown
         else:
             leaks[index] = _leak_in_tier(series, index, limit, now, watch)
@@ -263,6 +265,13 @@ def _is_too_busy(width: float, now: float, watch: Watch) -> bool:
     The buckets of all signals close together, so on a large host thousands of forecasts fall due at once.
     """
     return watch.allowance.is_spent and now % width + 2 * watch.sample_interval < width
+
+
+def _can_be_judged_later(series: ResourceSeries, finest: int, limit: float | None) -> bool:
+    """Says whether a series with a past, as all have after a start or a reload, showed no leak and still has room."""
+    if series.leak or series.is_rushing or not series.tiers[finest].data or (limit and series.values[-1] > limit / 2):
+        return False
+    return all(_has_room(tier, limit, _FAR_ABOVE) for tier in series.tiers[finest:] if tier.data)
 
 
 def _is_far_off(tier: Tier, width: float, leak: Leak | None, limit: float | None, now: float) -> bool:

@@ -6,6 +6,7 @@ have reached it or, going down, have fallen to it. The samples are held as runs,
 """
 
 import math
+import struct
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from rejuvd.core.messages.samples import Usage
 _SHARE_BETWEEN = 0.8
 _UNEVENNESS = 0.1  # a sample further than this share of the spacing from its place begins a new run
 _ROUNDING = 1e-6
+_RUN = struct.Struct("<BddI")  # the fields of a `Run`
 _LEVELS = _LOW, _MED, _HIGH = tuple(Level)
 
 
@@ -35,12 +37,13 @@ class Recent(NamedTuple):
     first: float
     last: float
     samples: int
-    earlier: tuple[Run, ...] = ()  # oldest first
+    earlier: bytes = b""  # the other runs, packed, oldest first. A level that wavers makes hundreds
     counts: tuple[int, ...] = (0,) * len(Level)  # of the samples in those, at each level
 
     @property
     def began(self) -> float:
-        return self.earlier[0].first if self.earlier else self.first
+        began: float = _RUN.unpack_from(self.earlier)[1] if self.earlier else self.first
+        return began
 
     def is_all_at(self, level: Level) -> bool:
         return self.level == level and self.counts[level] == sum(self.counts)
@@ -71,10 +74,10 @@ def with_sample(recent: Recent | None, level: Level, now: float, confirm: float)
     if its_level == level and (samples == 1 or abs(now - last - spacing) <= _UNEVENNESS * spacing):
         recent = Recent(level, first, now, samples + 1, earlier, counts)
     else:
-        earlier = (*earlier, Run(its_level, first, last, samples))
+        earlier += _RUN.pack(its_level, first, last, samples)
         recent = Recent(level, now, now, 1, earlier, _with_more(counts, its_level, samples))
     edge = now - confirm + _ROUNDING
-    return _from(edge, recent) if (earlier[0].first if earlier else first) <= edge else recent
+    return _from(edge, recent) if (recent.began if earlier else first) <= edge else recent
 
 
 def _with_more(counts: tuple[int, ...], level: Level, samples: int) -> tuple[int, ...]:
@@ -86,12 +89,19 @@ def _from(edge: float, recent: Recent) -> Recent:
     level, first, last, samples, earlier, counts = recent
     if first <= edge:
         return Recent(*_run_from(edge, Run(level, first, last, samples)))
-    while len(earlier) > 1 and earlier[1].first <= edge:
-        earlier, counts = earlier[1:], _with_more(counts, earlier[0].level, -earlier[0].samples)
-    if (oldest := _run_from(edge, earlier[0])) is not earlier[0]:
-        counts = _with_more(counts, oldest.level, oldest.samples - earlier[0].samples)
-        earlier = (oldest, *earlier[1:])
+    while len(earlier) > _RUN.size and _RUN.unpack_from(earlier, _RUN.size)[1] <= edge:
+        gone = _oldest_in(earlier)
+        earlier, counts = earlier[_RUN.size :], _with_more(counts, gone.level, -gone.samples)
+    oldest = _oldest_in(earlier)
+    if (left := _run_from(edge, oldest)) is not oldest:
+        earlier = _RUN.pack(*left) + earlier[_RUN.size :]
+        counts = _with_more(counts, left.level, left.samples - oldest.samples)
     return Recent(level, first, last, samples, earlier, counts)
+
+
+def _oldest_in(packed: bytes) -> Run:
+    level, first, last, samples = _RUN.unpack_from(packed)
+    return Run(_LEVELS[level], first, last, samples)
 
 
 def _run_from(edge: float, run: Run) -> Run:
@@ -116,7 +126,7 @@ def confirmed(recent: Recent, current: Level, confirm: float) -> Level | None:
 
 def holds(recent: Recent, levels: Collection[Level], confirm: float) -> bool:
     """Says whether the samples have kept to these levels for `confirm` seconds, by the rule of this module."""
-    first_level = recent.earlier[0].level if recent.earlier else recent.level
+    first_level = _oldest_in(recent.earlier).level if recent.earlier else recent.level
     if recent.last - recent.began < confirm - 2 * _ROUNDING or first_level not in levels or recent.level not in levels:
         return False
     between = sum(recent.counts) + recent.samples - 2

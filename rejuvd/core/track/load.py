@@ -86,6 +86,7 @@ def take_samples(cycle: Cycle, statuses: Mapping[str, ComponentStatus]) -> None:
             _confirm(cycle, name, level, cycle.now, "as given")
         if usage is not None:
             _take_sample(cycle, name, component, usage)
+            cycle.samples_taken += 1
 
 
 def _take_sample(cycle: Cycle, name: str, component: ComponentState, usage: Usage) -> None:

@@ -29,7 +29,8 @@ def take_sample(cycle: Cycle, name: str, usage: Usage, followed: Sequence[signal
     for signal, value, limit in followed:
         old = resource_series.get(signal, _NO_SERIES)
         if old.leaks is None:
-            old, moved = old._replace(leaked_before=_has_leaked(cycle, name, signal)), True
+            moved |= bool(old is _NO_SERIES or old.leak or cycle.components[name].leaking)
+            old = old._replace(leaked_before=_has_leaked(cycle, name, signal))
         is_expected = usage.memory_plateau is not None and signal == Resource.MEMORY and _is_below_its_plateau(usage)
         ceiling = None if is_expected else limit
         new, needs_judging = exhaustion.extended(old, value, ceiling, now, finest)

@@ -83,6 +83,16 @@ def test_a_busy_decision_puts_a_forecast_off_within_its_bucket_and_only_far_from
     assert idle == busy != []
 
 
+@pytest.mark.parametrize(("level", "is_put_off"), [(100, True), (600, False)])
+def test_after_a_reload_a_busy_decision_judges_only_what_may_be_urgent(level, is_put_off):
+    series = followed([level + number % 3 for number in range(45)], 15)[-1]._replace(leaks=None)
+    watch, judged = Watch(15, False, PastRuns, allowance=Allowance(0)), []
+    for time in (675, 690, 705):
+        series = with_sample(series, level * MB, LIMIT, time, watch)
+        judged.append(series.leaks is not None)
+    assert judged == [not is_put_off, not is_put_off, True]
+
+
 @pytest.mark.parametrize(
     "keys",
     [

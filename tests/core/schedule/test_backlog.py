@@ -44,11 +44,11 @@ def test_after_a_start_and_a_reload_every_system_gets_the_plan_and_the_events_th
     components = units("a b c", "app") | units("d e") | units("f", None)
     systems = {"s": {"fails_when": {"spare": ["a", "b"]}}}
     at_once, spread = (World(components, systems, allowance=allowance) for allowance in (math.inf, FOR_ONE))
-    assert len(worked_off(spread)) >= 4
+    assert len(worked_off(spread)) == 4
     for world in (at_once, spread):
         world.now += HOUR
         world.configure(components, systems, models={name: {"shape": 3, "scale": "9d"} for name in ("m", "app")})
-    assert len(worked_off(spread)) >= 4
+    assert len(worked_off(spread)) == 4
     assert spread.state.systems == at_once.state.systems
     assert sorted(spread.events, key=str) == sorted(at_once.events, key=str)
     assert [spread.system(name) for name in spread.state.systems] == list(map(at_once.system, spread.state.systems))
@@ -61,7 +61,8 @@ def test_the_soonest_are_planned_first_and_one_with_a_failed_member_before_them(
     world.allowance = FOR_ONE
     world.statuses[soonest[-1]] = world.statuses[soonest[-1]]._replace(condition=Condition.FAILED, life=None)
     change_all(world, level=Level.HIGH)
-    assert worked_off(world) == [soonest[-1], *soonest[:-1]]
+    assert soonest[-1] not in world.state.backlog
+    assert worked_off(world) == soonest[:-1]
 
 
 def test_nothing_is_begun_by_an_old_plan_and_status_says_what_is_awaited():
