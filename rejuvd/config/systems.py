@@ -7,8 +7,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any
 
-import tzlocal
-
 from rejuvd.config import spellings
 from rejuvd.config.blackouts import Blackout, parse_blackout, spans_of
 from rejuvd.config.hooks import BlockerConfig, Receiver
@@ -150,6 +148,8 @@ class System(Section):
     @cached_property
     def zone(self) -> tzinfo:
         """Returns the time zone of the system's windows, which is the host's unless one is given."""
+        import tzlocal  # most systems have no calendar, and never ask
+
         zone: tzinfo = self.timezone or tzlocal.get_localzone()
         return zone
 

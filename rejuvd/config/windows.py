@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import groupby, takewhile
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
 
 from rejuvd.config.faults import choices
 
@@ -92,6 +91,8 @@ def _days(text: str) -> list[int]:
 
 def parse_zone(text: str) -> tzinfo:
     """Returns the time zone of this name, in any letter case. The error suggests a name where one is near."""
+    from zoneinfo import ZoneInfo, available_timezones
+
     try:
         return ZoneInfo(text.strip())
     except (KeyError, ValueError, OSError):
