@@ -22,6 +22,7 @@ from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.orders import Result, Step, StepOutcome
 from rejuvd.core.messages.samples import ComponentStatus, Condition, Usage
 from rejuvd.daemon.api import metrics
+from rejuvd.daemon.api.json_text import encoded
 from rejuvd.daemon.api.status import full_status
 from rejuvd.daemon.engine import Engine
 from rejuvd.daemon.storage import runs
@@ -122,7 +123,7 @@ class Year:
             for _ in range(7):
                 self._day()
                 metrics.scrape(self._engine, reload_failed=False)
-                full_status(self._engine, "")
+                encoded(full_status(self._engine, ""))
             if week % 13 == 0:
                 self._let_it_learn()
                 yield vitals(os.getpid(), self._state), _blocks()

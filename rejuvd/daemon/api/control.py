@@ -16,6 +16,7 @@ from rejuvd.config.paths import CONTROL_SOCKET, DATABASE
 from rejuvd.config.quantities import YEAR
 from rejuvd.core.messages.requests import Reply, Request, RequestKind
 from rejuvd.core.schedule.operator_requests import unknown_name
+from rejuvd.daemon.api.json_text import encoded
 from rejuvd.daemon.api.listener import MOST_ANSWERS, Listener
 from rejuvd.daemon.client import MAX_REQUEST_BYTES, TOO_LARGE, socket_address
 from rejuvd.daemon.engine import Engine
@@ -102,14 +103,14 @@ class Control:
         with connection.makefile("rb") as reader:
             line = reader.readline(MAX_REQUEST_BYTES + 1)
         try:
-            answer = json.dumps(self._answer_in_turn(_parse(line), connection))
+            answer = encoded(self._answer_in_turn(_parse(line), connection))
         except RejuvdError as error:
-            answer = json.dumps({"error": str(error), "bad_input": isinstance(error, InputError)})
+            answer = encoded({"error": str(error), "bad_input": isinstance(error, InputError)})
         except Exception as error:  # without an answer, the client would think that the daemon has stopped
             log.exception("internal error in a command")
             text = f"This command failed with an internal error ({kind_and_place(error)}). The daemon is still running."
-            answer = json.dumps({"error": text, "bad_input": False})
-        connection.sendall(answer.encode() + b"\n")
+            answer = encoded({"error": text, "bad_input": False})
+        connection.sendall(answer + b"\n")
 
     def _answer_in_turn(self, message: _Message, connection: socket.socket) -> dict[str, Any]:
         """Answers on a connection that idle ones cannot push out. A long wait that cannot have one is refused."""

@@ -13,7 +13,10 @@ from rejuvd.daemon.engine import Engine
 
 
 def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
-    """Returns the status of the daemon and all that it watches, for `rejuvd status` and /api/v1/status."""
+    """Returns the status of the daemon and all that it watches, for `rejuvd status` and /api/v1/status.
+
+    It is for `json_text.encoded`: the systems and the components are worked out only as they are written.
+    """
     state, now = engine.state, engine.clock.now()
     settings = state.settings
     assert settings
@@ -30,8 +33,10 @@ def full_status(engine: Engine, reload_error: str) -> dict[str, Any]:
         },
         "attention": [item._asdict() for item in attention.items_of(cycle, verdicts, settings.systems)],
         "fleet": status.fleet_report(settings, state),
-        "systems": {name: status.system_report(cycle, name) for name in settings.systems},
-        "components": {name: status.component_report(cycle, name, verdicts.get(name)) for name in settings.components},
+        "systems": ((name, status.system_report(cycle, name)) for name in settings.systems),
+        "components": (
+            (name, status.component_report(cycle, name, verdicts.get(name))) for name in settings.components
+        ),
         "sets": {name: status.set_report(cycle, name) for name in settings.sets},
         "missions": {name: mission_report(settings, state, name, now) for name in settings.missions},
     }

@@ -1,7 +1,6 @@
 """The HTTP server, which serves the metrics, the status and the status page. Nothing can be changed through it."""
 
 import errno
-import json
 import logging
 import socket
 from collections.abc import Callable, Mapping
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from rejuvd.config.values import Address
 from rejuvd.daemon.api.http_requests import HttpRequest, read_request
+from rejuvd.daemon.api.json_text import encoded
 from rejuvd.daemon.api.listener import Listener
 from rejuvd.errors import RejuvdError
 
@@ -65,7 +65,7 @@ def pages(
         "/healthz": lambda _: (
             Page(b"sampling has stalled\n", HTTPStatus.SERVICE_UNAVAILABLE) if stalled() else Page(b"ok\n")
         ),
-        "/api/v1/status": lambda _: Page(json.dumps(status()).encode(), kind="application/json"),
+        "/api/v1/status": lambda _: Page(encoded(status()), kind="application/json"),
     }
 
 
