@@ -14,7 +14,7 @@ class FollowedProcesses:
     """The processes of a component's present life, and those that its earlier lives have left running."""
 
     def __init__(self) -> None:
-        self.leftovers: set[Process] = set()  # of earlier lives, and still running
+        self.leftovers: Collection[Process] = ()  # of earlier lives, and still running
         self._life: str | None = None
         self._processes: Collection[Process] = ()
         self._placer = Placer()
@@ -24,7 +24,7 @@ class FollowedProcesses:
     def follow(self, life: str | None) -> None:
         """Begins afresh if this is another life. The old life's processes that still run become leftovers."""
         if life != self._life:
-            self.leftovers = {process for process in (*self.leftovers, *self._processes) if is_alive(process)}
+            self.leftovers = set(filter(is_alive, (*self.leftovers, *self._processes))) or ()
             self._life, self._processes = life, ()
 
     def workload(self, roots: Sequence[Process], unit: Group | None, scan: HostScan) -> Workload:

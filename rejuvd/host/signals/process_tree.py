@@ -13,14 +13,15 @@ class ProcessTreeSource(SignalSource):
         super().__init__(name, component)
         self._life: str | None = None
         self._meter = TreeMeter()
-        self._workers = WorkerMeter()
+        self._workers: WorkerMeter | None = None  # made when it first has more than one process
 
     def add_to(self, status: ComponentStatus, workload: Workload, scan: HostScan) -> ComponentStatus:
         if status.life != self._life:
-            self._life, self._meter, self._workers = status.life, TreeMeter(), WorkerMeter()
+            self._life, self._meter, self._workers = status.life, TreeMeter(), None
         usage = self._measure(workload, scan) if scan.sample else None
-        if usage and (workers := self._workers.measure(status.pid, workload.processes, self._meter, scan)):
-            usage = usage._replace(workers=workers)
+        if usage and len(workload.processes) > 1:
+            self._workers = self._workers or WorkerMeter()
+            usage = usage._replace(workers=self._workers.measure(status.pid, workload.processes, self._meter, scan))
         return status._replace(usage=usage, detail=status.detail or self._meter.note)
 
     def _measure(self, workload: Workload, scan: HostScan) -> Usage:

@@ -30,8 +30,6 @@ class WorkerMeter:
         self, main_pid: int | None, entries: Mapping[Process, Entry], meter: TreeMeter, scan: HostScan
     ) -> tuple[Worker, ...]:
         """Returns the workers under the main process. `meter` has just measured these entries."""
-        if len(entries) < 2:
-            return ()
         if scan.table.time >= self._due or entries.keys() != self._among:
             self._seek(main_pid, entries, scan.table.time)
         if not self._trees:
