@@ -25,7 +25,7 @@ from rejuvd.record_format import RecordError
 
 MAX_HISTORY = 100_000
 _MOST_UNSAVED_EVENTS = 10_000
-_SAMPLES_BETWEEN_TIERS = 20  # all resource series are written after this many samples,
+_SAMPLES_BETWEEN_TIERS = 60  # all resource series are written after this many samples,
 _LONGEST_BETWEEN_TIERS = 300.0  # or after this many seconds if that is sooner
 _LEAST_AT_ONCE = 250  # components whose series are written in one save. A larger host spreads them over its samples
 _HEARTBEAT = 60.0  # most seconds between saves, and so how well a life's end is known when the host loses power
