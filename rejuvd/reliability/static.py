@@ -193,14 +193,14 @@ def _convolve(counted: int, cap: int, like: Sequence[Any], *parts: Sequence[Any]
 
 
 def _convolve_one_case(counted: int, cap: int, parts: Sequence[Sequence[float]]) -> list[float]:
-    total = [0.0] * counted + [1.0]
+    total = np.zeros(cap + 1)
+    total[counted] = 1
     for part in parts:
-        before, total = total, [0.0] * (len(total) + len(part) - 1)
-        for first, chance in enumerate(part):
-            for count, so_far in enumerate(before, first):
-                total[count] += so_far * chance
-        total[cap:] = [sum(total[cap:])] if len(total) > cap else []
-    return total + [0.0] * (cap + 1 - len(total))
+        total = np.convolve(total, part)
+        total[cap] = sum(total[cap:].tolist())
+        total = total[: cap + 1]
+    rows: list[float] = total.tolist()
+    return rows
 
 
 def _verdict(counted_survivors: bool, tally: Sequence[_Chance]) -> Sequence[_Chance]:
