@@ -6,11 +6,12 @@ which is finer. A new leader starts the count again, so a beacon is good only in
 time then writes the next. In a large fleet they draw lots for that, or an election would bring a storm of writes.
 """
 
+import math
 import random
 import uuid
 from collections.abc import Callable
 
-from rejuvd.config.quantities import DAY, HOUR
+from rejuvd.config.quantities import DAY, HOUR, MINUTE
 from rejuvd.fleet.etcd import Entry, Etcd, Snapshot, changed_at, put
 from rejuvd.fleet.records import Area, Beacon, Keys, MalformedError, decode, encode
 
@@ -18,6 +19,7 @@ TOLERANCE = 2.0  # clocks that differ by no more seconds than this are taken to 
 _SLOWEST = 1.0  # a reading that took longer tells too little
 _LASTS = 7 * DAY  # the length of a beacon's lease
 _REWRITTEN_AFTER = HOUR  # etcd's own clock drifts too
+_BETWEEN_READINGS = 10 * MINUTE  # at least, within one epoch
 _FIRST_TO_WRITE = 4  # about how many hosts try to replace a beacon when they first find it wanting
 _RISE_IN_CHANCE = 16  # each further time, a host is this much likelier to try
 
@@ -38,6 +40,7 @@ class FleetClock:
         self._now = now
         self._skew = skew
         self._measured = 0  # the revision of the beacon that this host last measured or wrote
+        self._last_reading = -math.inf  # when it last tried to measure one
         self._lost_since: float | None = None  # since when there has been no good beacon
         self._lots = _FIRST_TO_WRITE  # its chance of writing the next beacon is this many in the crowd
 
@@ -75,17 +78,17 @@ class FleetClock:
     def _measure(self, entry: Entry, beacon: Beacon) -> None:
         """Takes the epoch and the offset from a beacon, unless the reading was slow or etcd's leader has changed.
 
-        A host that knows the epoch does not repeat a slow reading, which would add to the load that made it slow.
+        A host that knows the epoch tries only now and then. Elections and slow readings come when etcd is overloaded,
+        and a reading by every host for each would keep it so.
         """
+        if beacon.epoch == self.epoch and self._now() < self._last_reading + _BETWEEN_READINGS:
+            return
+        self._last_reading = self._now()
         before, counted, after = self._now(), self._etcd.age_of(entry.lease), self._now()
         if counted is None:
             return
         age, term = counted
-        if term != beacon.term:
-            return
-        if after - before > _SLOWEST:
-            if beacon.epoch == self.epoch:
-                self._measured = entry.revision
+        if term != beacon.term or after - before > _SLOWEST:
             return
         offset = beacon.time + age - 0.5 - (before + after) / 2  # the age is rounded up, by half a second on average
         if beacon.epoch != self.epoch or abs(offset - self.offset) > TOLERANCE:

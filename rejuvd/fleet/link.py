@@ -234,12 +234,12 @@ class Link:
     def _wait_at_least(self, name: str) -> float:
         """Returns a wait that is a good deal shorter than those ahead of this component are likely to take.
 
-        Those who are next for the group's slots may all be served at once. They wait little, and each for another time,
-        since only one can take a slot from any one reading.
+        It goes by the quickest pace, since one slow renewal must not put a whole queue to sleep. Those who are next for
+        the group's slots may all be served at once. They wait little, and each for another time, since only one can
+        take a slot from any one reading.
         """
         progress = self._slots[name]
-        pace = self._view.group_statuses.get(progress.queued_in or "", GroupStatus()).pace
-        for_each_turn = max(pace / 2, _QUICKEST)
+        for_each_turn = max(progress.quickest_pace / 2, _QUICKEST)
         return progress.ahead * (for_each_turn if progress.ahead >= 1 else min(for_each_turn, _SLOWEST_AT_THE_HEAD))
 
     def _exchange(self) -> Snapshot | None:
@@ -350,6 +350,8 @@ class Link:
                     progress.granted = False
                     raise
                 progress.granted = granted
+                if not granted:
+                    self._slots.after_a_lost_race(name)
                 return granted and not self._slots.waiting()
         return self._write()
 

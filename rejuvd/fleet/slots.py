@@ -24,6 +24,7 @@ class SlotProgress:
     queued_in: str | None = None  # it queues only in the first group that refuses it, and keeps no other waiting
     refusal: Refusal | None = None
     ahead: float = 0  # the requests before it in that group's queue, divided by the group's limit
+    quickest_pace: float = 0.0  # the least of that group's paces during this wait, or 0 while it has none
     long_lease: int = 0  # a lease that outlasts a reboot, or 0 if it needs none
 
 
@@ -99,7 +100,14 @@ class Slots:
             if why := refusal(group, group_status, ComponentRef(self.host, name), claim, ahead):
                 progress.refusal, progress.ahead = why, ahead / claim.limit
                 progress.queued_in = None if why.steps_aside else group
+                progress.quickest_pace = min(filter(None, (progress.quickest_pace, group_status.pace)), default=0.0)
                 return
+
+    def after_a_lost_race(self, name: str) -> None:
+        """Queues a request that another has beaten to a slot, or all who asked at once would race for the next too."""
+        request, progress = self.requests[name], self[name]
+        if not (progress.queued_in or request.down):
+            progress.queued_in = next(iter(request.slot_request.claims), None)
 
     def conditions(self, name: str, snapshot: Snapshot) -> Iterator[dict[str, Any]]:
         """Yields the conditions of a grant: no slot was written, and no member went down, since the snapshot."""

@@ -1,6 +1,7 @@
 """What a host asks of etcd in a large fleet. The others are only their keys, and the host's time is imagined."""
 
 import itertools
+import json
 import random
 from contextlib import closing
 
@@ -23,6 +24,8 @@ from tests.support.world import MODELS, settings_of
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crowds")]
 
 KEYS, NOTE = Keys("default"), b'{"format":1}'
+SLOT, QUEUE = b'{"format":1,"members":["web"],"limit":10}', under(KEYS.under(Area.QUEUE))
+WAITING = {"web": SlotRequestStatus(SlotRequest("1", {"app": Claim(("web",), 10)}, 5.0), waiting=True)}
 
 
 @pytest.fixture(scope="module")
@@ -127,16 +130,34 @@ def test_a_host_that_was_woken_goes_back_to_the_beat_of_its_lease(me):
     assert [me.poll(), me.poll(after=4), me.poll(after=6)] == pytest.approx([10, 6, 10])
 
 
+def fill_the_slots(etcd, ahead, pace):
+    lease = etcd.grant(600)
+    etcd.write([put(f"{ROOT}/slot/app/h{n}/web/held", SLOT, lease) for n in range(10)])
+    etcd.write([put(f"{ROOT}/pace/app", b'{"format":1,"seconds":%d}' % pace)])
+    store(etcd, [f"{ROOT}/queue/app/0/q{n}/web" for n in range(ahead)], lease)
+
+
 @pytest.mark.parametrize(("ahead", "rest"), [(0, 0.05), (3, 0.3), (9, 0.9), (10, 2), (30, 6), (100, 10)])
 def test_a_host_reads_less_often_the_further_back_it_is_in_a_queue(etcd, me, ahead, rest):
-    lease = etcd.grant(600)
-    etcd.write(
-        [put(f"{ROOT}/slot/app/h{n}/web/held", b'{"format":1,"members":["web"],"limit":10}', lease) for n in range(10)]
-    )
-    etcd.write([put(f"{ROOT}/pace/app", b'{"format":1,"seconds":4}')])
-    store(etcd, [f"{ROOT}/queue/app/0/q{n}/web" for n in range(ahead)], lease)
-    request = SlotRequestStatus(SlotRequest("1", {"app": Claim(("web",), 10)}, 5.0), waiting=True)
-    assert me.poll(requests={"web": request}) == pytest.approx(rest)
+    fill_the_slots(etcd, ahead, pace=4)
+    assert me.poll(requests=WAITING) == pytest.approx(rest)
+
+
+def test_one_slow_renewal_does_not_put_a_queue_to_sleep(etcd, me):
+    for pace in (2, 15):
+        fill_the_slots(etcd, 10, pace)
+        assert me.poll(requests=WAITING) == pytest.approx(1)
+
+
+def test_a_host_that_loses_the_race_for_a_slot_queues_for_the_next(etcd, me, monkeypatch):
+    me.poll()
+    lease, write = etcd.grant(600), me.link.etcd.write
+    others = [[put(f"{ROOT}/slot/app/h{n}/web/held", SLOT, lease)] for n in range(5)]
+    monkeypatch.setattr(me.link.etcd, "write", lambda *arguments: etcd.write(others.pop()) and write(*arguments))
+    for _ in range(2):
+        me.poll(requests=WAITING)
+    assert not me.link.fleet_view().granted
+    assert [KEYS.parts(entry)[-2] for entry in etcd.read([QUEUE]).found[QUEUE].entries] == ["me"]
 
 
 @pytest.fixture
@@ -192,15 +213,19 @@ def test_the_last_host_of_a_crowd_writes_the_next_beacon_within_a_lease(etcd, mo
     assert etcd.read([Range(clock.key)]).one(clock.key) != snapshot.one(clock.key)
 
 
-def test_a_slow_reading_of_the_fleets_clock_is_repeated_only_by_a_host_that_does_not_know_the_time(etcd):
-    times = [itertools.repeat(1.0)]
-    (known,), first = clocks_that_agree(etcd, 1, lambda: next(times[0]))
-    beacon = first.one(known.key)
-    etcd.write([put(known.key, beacon.value, beacon.lease)])
-    snapshot, times[0] = etcd.read([Range(known.key)]), itertools.count(1.0, 2.0)
-    newcomer = FleetClock(etcd, KEYS, 30.0, lambda: next(times[0]), lambda: 0.0)
-    for clock, readings in ((known, 1), (newcomer, 3)):
-        traffic = Traffic(etcd)
+def test_only_a_host_that_does_not_know_the_time_repeats_a_slow_reading_of_the_clock_at_once(etcd):
+    _, snapshot = clocks_that_agree(etcd, 1)
+    times = itertools.count(1.0, 2.0)
+    clock, traffic = FleetClock(etcd, KEYS, 30.0, lambda: next(times), lambda: 0.0), Traffic(etcd)
+
+    def readings_in_three_polls():
+        before = traffic.requests
         for _ in range(3):
             clock.follow(snapshot, 1)
-        assert traffic.requests == readings
+        return traffic.requests - before
+
+    assert readings_in_three_polls() == 3
+    clock.epoch = json.loads(snapshot.one(clock.key).value)["epoch"]
+    assert readings_in_three_polls() == 0
+    times = itertools.count(1000.0, 2.0)
+    assert readings_in_three_polls() == 1
