@@ -41,7 +41,7 @@ CUTS = (45.0, 12.0, 45.0)  # in seconds, for the leader and then for each other 
 BETWEEN_CUTS = 10.0  # at least
 CONFINED = range(19, HOSTS, 20)  # the numbers of the hosts that know only one member
 PROCESSES = 9  # for the other hosts
-PATIENCE = 480.0  # for the hosts to join, and again for the roll
+PATIENCE = 900.0  # for the hosts to join, and again for the roll
 KEYS = Keys("default")
 
 

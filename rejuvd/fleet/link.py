@@ -24,6 +24,7 @@ from rejuvd.fleet.roster import Roster
 from rejuvd.fleet.roster_file import RosterFile
 from rejuvd.fleet.session import RENEWALS_IN_A_LEASE, Session, Value
 from rejuvd.fleet.slots import Slots
+from rejuvd.fleet.summary_delay import SummaryDelay
 from rejuvd.fleet.survey import Survey
 
 log = logging.getLogger("rejuvd")
@@ -64,6 +65,7 @@ class Link:
         self._session = Session(self.etcd, self.keys, host, instance, fleet.lease, now, self._file.revision)
         self._roster = Roster(self.etcd, self.keys, self._session, self._file, fleet.lease, now)
         self._slots = Slots(self.keys, host)
+        self._summary_delay = SummaryDelay()
         self._idle = fleet.lease / RENEWALS_IN_A_LEASE  # the seconds between two polls of an idle host
         self._now, self._skew, self._on_view, self._on_lives = now, skew, on_view, on_lives
         # `_told` is the latest from the core, and `_telling` is what the present exchange with etcd goes by.
@@ -82,6 +84,8 @@ class Link:
 
     def tell(self, settings: Settings, update: FleetUpdate) -> None:
         """Hands over the latest settings and update, to be written to etcd. The first call starts the thread."""
+        if self._summary_delay.holds_back(update, self._told[1], _crowd(self._view.group_statuses), self._now()):
+            update = self._told[1]
         changed = settings is not self._told[0] or update != self._told[1]
         self._told = settings, update
         if self._thread.ident is None:
@@ -264,7 +268,7 @@ class Link:
         if (snapshot := self._session.read([*always, *survey.ranges(), *self._slots.queue_ranges(reader)])) is None:
             return None
         group_statuses, peers = survey.findings(snapshot)
-        self.clock.follow(snapshot, crowd=max((status.size for status in group_statuses.values()), default=0))
+        self.clock.follow(snapshot, _crowd(group_statuses))
         if not self._roster.follow(snapshot, group_statuses, peers):
             return None
         self._take_in(snapshot, reader, group_statuses, peers)
@@ -382,3 +386,8 @@ class Link:
             self._lapsed = replace(fleet_view, trouble="the lease of this host in etcd has run out")
             self._view, self._changed = fleet_view, self._now()
             self._on_view()
+
+
+def _crowd(group_statuses: Mapping[str, GroupStatus]) -> int:
+    """Returns about how many hosts the fleet has, going by the largest of these groups."""
+    return max((group_status.size for group_status in group_statuses.values()), default=0)
