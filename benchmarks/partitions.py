@@ -133,24 +133,25 @@ class Roll:
         eventually(lambda: all(rack.sees_the_whole_fleet() for rack in self.racks), PATIENCE)
 
     def run(self):
-        """Has all hosts ask at once, as when a window opens, and cuts members off until all are renewed."""
+        """Has all hosts ask at once, as when a window opens, cuts off each member, and waits for the roll."""
         self.began = time.monotonic()
         requests.resume(self._etcd, KEYS, None, time.time())
         for rack in self.racks:
             rack.begin()
         self._wait(BETWEEN_CUTS)
         (leader,) = eventually(self.cluster.leader)
-        for turn, length in enumerate(itertools.cycle(CUTS)):
-            if self._is_over():
-                return
+        for turn, length in enumerate(CUTS):
             self._cut((leader + turn) % 3, length)
             self._wait(BETWEEN_CUTS)
+        self._wait(PATIENCE)
 
     def _cut(self, member, length):
         confined = self._confined[member].hosts
         for host in confined:
             host.may_come_back.clear()
         self._wait(PATIENCE, lambda: any(host.is_restarting for host in confined) or all(h.restarts for h in confined))
+        if self._is_over():
+            return
         was_leader, began = self.cluster.leader() == [member], time.monotonic()
         self.cluster.cut_off(member)
         self._wait(length)
