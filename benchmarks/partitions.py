@@ -203,8 +203,14 @@ def report(roll):
     most, renewed = most_unavailable(diary), roll.renewed()
     ended = diary[-1][0] if renewed == HOSTS else time.monotonic()
     moments, real_cuts = [roll.began, *restarts, ended], [cut for cut in roll.cuts if cut.was_alone]
-    was_tried = len({cut.member for cut in real_cuts}) == 3 and any(cut.was_leader for cut in real_cuts)
+    was_tried = (
+        len(real_cuts) == len(CUTS)
+        and any(cut.was_leader for cut in real_cuts)
+        and any(cut.restarting and cut.silent for cut in real_cuts)
+    )
     print(f"  at most {most} unavailable", verdict(most <= LIMIT and was_tried, "the limit, with each member cut off"))
+    if not was_tried:
+        print("  this run shows too little: it needs three cuts, one of a leader, and a restart that outlasts a lease")
     print(
         f"  {renewed:,} renewed, by {len(restarts):,} restarts and {sum(step is Step.DRAIN for _, step, _ in diary):,} "
         f"drains {verdict(renewed == len(restarts) == HOSTS, 'each host once')}"
