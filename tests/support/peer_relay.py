@@ -23,7 +23,7 @@ class Relay:
             self._changed.notify_all()
 
     async def serve(self, source, reader, writer):
-        with closing(writer), suppress(OSError, EOFError):
+        with closing(writer), suppress(OSError, EOFError, asyncio.CancelledError):  # the last when the program ends
             _, methods = await reader.readexactly(2)
             await reader.readexactly(methods)
             writer.write(b"\5\0")  # no login is needed
