@@ -99,8 +99,7 @@ def test_a_grant_does_not_outlive_its_lease_even_if_the_order_was_already_given(
     a.ask("rejuvenate", "web")
     for step in (Step.SLOT, Step.DRAIN, Step.RECHECK, Step.RESTART):
         eventually(lambda: a.pending)
-        a.pending = [(0.0, order) for _, order in a.pending]
-        a.step()
+        a.finish_its_orders()
         assert step is Step.SLOT or a.state.renewals["web"].step is step
     alive = hosts.etcd.call("lease/leases")["leases"]
     for lease in (lease for lease in alive if int(hosts.etcd.call("lease/timetolive", **lease)["grantedTTL"]) < 60):

@@ -20,8 +20,7 @@ def test_on_the_side_of_a_leader_that_is_cut_off_nothing_begins_and_what_has_beg
     eventually(lambda: begun.is_restarting)
     granted.delay = 1000.0  # so it takes no step but the one below, which leads to its slot
     granted.ask("rejuvenate", "web")
-    granted.pending = [(0.0, order) for _, order in granted.pending]
-    granted.step()
+    granted.finish_its_orders()
     eventually(lambda: granted.fleet_view.granted)
 
     cluster.cut_off(leader)  # for a second or two it still takes itself for the leader

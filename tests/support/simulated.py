@@ -74,6 +74,12 @@ class SimulatedHost(World):
             self._news.set()
         return decision
 
+    def finish_its_orders(self):
+        """Takes one step in which the orders under way end, whatever `delay` is."""
+        with self._lock:  # its own thread replaces `pending` at every step
+            self.pending = [(0.0, order) for _, order in self.pending]
+            self.step()
+
     def _carry_out(self, order):
         if order.step in _TOUCHING and (why := self.link.objection_to(order.component)):
             return StepOutcome(order.token, Result.BLOCKED, why)
