@@ -70,7 +70,7 @@ class SimulatedHost(World):
             self.now, self.fleet_view = self.clock(), self.link.fleet_view()
             decision = super().step(*arguments, **options)
             self.link.tell(self.settings, fleet_update_of(self.settings, self.state))
-        if self.pending:
+        if self.pending and not self.delay:  # or its thread would spin, and starve the link
             self._news.set()
         return decision
 
