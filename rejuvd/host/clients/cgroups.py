@@ -122,13 +122,13 @@ class CgroupTable:
 
         The list of a cgroup's members, which is shared or needed anyway, shows whether the process is still there.
         """
+        folder = folders.get(controller) if (folders := self._folders.get(pid)) else None
+        if folder and pid in (self._members.get(folder) or self.members(folder) or ()):
+            return folder
         if controller not in _mounts():
             return None
-        folder = self._folders[pid].get(controller) if pid in self._folders else None
-        if folder is None or pid not in (self.members(folder) or ()):
-            self._folders[pid] = folders_of(pid)
-            return self._folders[pid].get(controller)
-        return folder
+        self._folders[pid] = folders_of(pid)
+        return self._folders[pid].get(controller)
 
     def members(self, folder: str) -> frozenset[int] | None:
         """Returns the PIDs in the cgroup itself, or None if it has none, or they cannot be read or are too many."""

@@ -1,7 +1,6 @@
 """Sees whether someone holds a component still: with a debugger, by freezing its cgroup, or with SIGSTOP."""
 
 import re
-from contextlib import suppress
 
 from rejuvd.config.components import Component
 from rejuvd.core.messages.samples import ComponentStatus, Freeze
@@ -32,11 +31,13 @@ class FreezeSource(SignalSource):
 
     def _find(self, main: Entry, scan: HostScan) -> Freeze | None:
         traced = [main.process] if main.state == b"t" else self._traced
-        with suppress(OSError):  # the process has just ended
+        try:
             if traced and (tracer := next(filter(None, map(self._holder_of, traced)), None)):
                 return Freeze(f"a debugger, process {tracer}, holds it", scan.clock.now())
             if scan.cgroups.is_frozen(main.process.pid):
                 return Freeze("its cgroup is frozen", scan.clock.now())
+        except OSError:  # the process has just ended
+            pass
         if main.state == b"T":
             return Freeze("a signal has stopped it", scan.clock.now(), by_signal=True)
         return None

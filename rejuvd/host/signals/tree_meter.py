@@ -69,10 +69,13 @@ class TreeMeter:
         self.note = ""  # what could not be read at the last sample
         self.shared: float | None = None  # the part of its memory that is in tmpfs or shared memory, if it was surveyed
         self._last: dict[Process, _Reading] = {}
+        self._has_run = True  # whether any process had run, come or gone at the last sample
         self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
         self._names: dict[Process, str] = {}  # of the largest processes
+        self._largest: tuple[tuple[int, str, float], ...] = ()
         self._descriptors: dict[Process, _Descriptors] = {}
+        self._fullest: _Descriptors | None = None
 
     def measure(
         self, entries: Mapping[Process, Entry], read_at: float, memory: float | None, among: int
@@ -82,14 +85,16 @@ class TreeMeter:
         `read_at` is when the entries were read. `memory` is a cgroup's figure, which is used if there is one, and
         `among` is the number of trees that are measured.
         """
-        now, readings, denied = since_boot(), {}, False
+        now, readings, denied, self._has_run = since_boot(), {}, False, len(entries) != len(self._last)
         for process, entry in entries.items():
-            before = self._last.get(process)
-            if reading := before if before and before.entry is entry else _read(entry, before):
+            reading = self._last.get(process)
+            if reading is None or reading.entry is not entry:
+                reading, self._has_run = _read(entry, reading), True
+            if reading:
                 readings[process] = reading
                 denied |= reading.disk is None
         self.note = "no permission to read its disk I/O, or to tell which pages its processes share" if denied else ""
-        cpu, disk = self._rates(readings, read_at, now)
+        cpu, disk = self._rates(readings, read_at, now) if self._has_run else (0.0, 0.0)
         self._last, self._times, self.shared = readings, (read_at, now), None
         if not readings:
             return None, memory, None
@@ -102,23 +107,26 @@ class TreeMeter:
 
         Each process has a limit of its own, so that one stands for them all.
         """
+        if self._has_run or self._fullest is None:
+            self._fullest = self._count_descriptors()
+        return (self._fullest.open, self._fullest.limit) if self._fullest else (None, None)
+
+    def _count_descriptors(self) -> _Descriptors | None:
         now, fullest, before, self._descriptors = since_boot(), None, self._descriptors, {}
         for process, reading in self._last.items():
             found = before.get(process)
             try:
                 if found is None or now >= found.limit_due:
                     limit = _descriptor_limit(process)
-                    found = _Descriptors(_count_descriptors(reading.thread), limit, reading.entry, now + _LIMIT_LASTS)
+                    found = _Descriptors(_open_in(reading.thread), limit, reading.entry, now + _LIMIT_LASTS)
                 elif found.entry is not reading.entry:
-                    found = _Descriptors(
-                        _count_descriptors(reading.thread), found.limit, reading.entry, found.limit_due
-                    )
+                    found = _Descriptors(_open_in(reading.thread), found.limit, reading.entry, found.limit_due)
             except OSError:
                 continue
             self._descriptors[process] = found
             if fullest is None or found.open / found.limit > fullest.open / fullest.limit:
                 fullest = found
-        return (fullest.open, fullest.limit) if fullest else (None, None)
+        return fullest
 
     def anonymous(self) -> dict[Process, int]:
         """Returns the anonymous resident size of each process at the last sample."""
@@ -126,12 +134,15 @@ class TreeMeter:
 
     def largest(self) -> tuple[tuple[int, str, float], ...]:
         """Returns the PID, the name and the anonymous resident size of the few largest processes at the last sample."""
+        if not self._has_run:
+            return self._largest
         chosen = self._last
         if len(chosen) > 1:
             chosen = dict(sorted(chosen.items(), key=lambda each: -each[1].anonymous)[:_LARGEST])
         if self._names.keys() != chosen.keys():
             self._names = {process: self._names.get(process) or _name_of(process) for process in chosen}
-        return tuple([(process.pid, name, chosen[process].anonymous) for process, name in self._names.items()])
+        self._largest = tuple([(process.pid, name, chosen[process].anonymous) for process, name in self._names.items()])
+        return self._largest
 
     def not_private(self) -> Mapping[Process, int]:
         """Returns what to take from that size to leave what the process alone holds, for those that were surveyed."""
@@ -201,7 +212,7 @@ def _name_of(process: Process) -> str:
         return ""
 
 
-def _count_descriptors(thread: int) -> int:
+def _open_in(thread: int) -> int:
     """Counts a process's open descriptors. Since Linux 6.2 that is the size of their folder, which spares a listing."""
     folder = f"/proc/{thread}/fd"
     return os.stat(folder).st_size or len(os.listdir(folder))
