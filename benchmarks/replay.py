@@ -15,6 +15,7 @@ from benchmarks.timing import verdict
 
 CHECKOUT = Path(__file__).parents[1]
 BASELINE = "723c9ec"  # a release that takes every sample through a whole decision
+ITS_LIBRARIES = ("APScheduler>=3.11,<4", "pydantic>=2.7,<3")  # which this checkout does not install
 CONFIG = """
 models: {app: {low: {shape: 1.5, scale: 400d}, high: {shape: 2, scale: 200d}}}
 components: {web: {unit: web, model: app, memory_limit: 1GB}}
@@ -46,7 +47,7 @@ def replay(folder, title, source=CHECKOUT):
 
 
 def baseline_in(folder):
-    """Returns a new folder with the baseline's package in it. If this checkout lacks that, it says so."""
+    """Returns a new folder with the baseline's package and libraries. If this checkout lacks that, it says so."""
     archive = subprocess.run(["git", "archive", BASELINE, "rejuvd"], cwd=CHECKOUT, capture_output=True, check=False)
     if archive.returncode:
         print(f"  The baseline is left out: this checkout has no revision {BASELINE}.")
@@ -54,6 +55,7 @@ def baseline_in(folder):
     source = folder / "baseline"
     source.mkdir()
     subprocess.run(["tar", "-x"], cwd=source, input=archive.stdout, check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "--target", source, *ITS_LIBRARIES], check=True)
     return source
 
 
