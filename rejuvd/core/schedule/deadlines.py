@@ -13,6 +13,7 @@ from rejuvd.core.forecast.result import Forecast
 from rejuvd.core.forecast.system import FinishedJobs, ForecastJob
 from rejuvd.core.messages.events import EventKind
 from rejuvd.core.messages.samples import Condition
+from rejuvd.core.rejuvenate import concurrency
 from rejuvd.core.track import cold_spares, origins, spares
 from rejuvd.core.track.lifecycle import is_restarting
 
@@ -69,9 +70,10 @@ def is_in_doubt(cycle: Cycle, name: str) -> bool:
 
 
 def is_queue_in_doubt(cycle: Cycle) -> bool:
-    """Says whether a system that is yet to be planned may prove the most urgent, where `max_concurrent` is set."""
+    """Says whether a system that is yet to be planned may prove the most urgent, where `max_concurrent` binds."""
     is_recent = cycle.now - cycle.backlog_since < _PATIENCE_IN_A_QUEUE
-    return bool(cycle.backlog and cycle.settings.daemon.max_concurrent and is_recent)
+    settings = cycle.settings
+    return bool(cycle.backlog and is_recent and settings.daemon.max_concurrent and concurrency.limit_of(settings))
 
 
 def lacks_a_forecast(cycle: Cycle, name: str, forecast: Forecast) -> str | None:

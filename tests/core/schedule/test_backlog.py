@@ -102,6 +102,17 @@ def test_under_max_concurrent_the_most_urgent_is_restarted_first_though_it_was_p
     assert world.restarted() == list("fabcde")
 
 
+@pytest.mark.parametrize("limit", [None, 2, 6, 9])
+def test_a_restart_that_falls_due_beside_a_backlog_is_begun_once_that_is_worked_off(limit):
+    daemon = {"max_concurrent": limit} if limit else {}
+    world = World(units(" ".join(NAMES), "app"), {"a": {"fails_when": "a", "policy": {"every": "1h"}}}, **daemon)
+    world.allowance, world.now = FOR_ONE, world.state.schedules["a"].start + 0.1
+    world.statuses |= {name: world.statuses[name]._replace(level=Level.LOW) for name in NAMES[1:]}
+    world.step()
+    assert worked_off(world)
+    assert list(world.state.renewals) == ["a"]
+
+
 def test_a_dry_run_does_not_say_again_what_it_would_do():
     world = World(units(" ".join(NAMES)), dry_run=True, max_concurrent=1)
     world.run(2 * PERIOD)
