@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -62,6 +63,13 @@ def released_files():
     return subprocess.check_output(["tar", "-c", "-C", ROOT, *today])
 
 
+def stock_released_libraries(box):
+    """The release needs libraries that today's rejuvd does not."""
+    needs = tomllib.loads(box.path("/srv/release/pyproject.toml").read_text())["project"]["dependencies"]
+    command = [sys.executable, "-m", "pip", "wheel", "-q", "-w", box.path("/srv/wheels"), *needs]
+    subprocess.run(command, check=True, capture_output=True)
+
+
 @pytest.fixture(scope="module")
 def box(tmp_path_factory):
     for name in ("dpkg-deb", "git", "/usr/bin/ansible-playbook", "/usr/lib/polkit-1/polkitd"):
@@ -73,6 +81,7 @@ def box(tmp_path_factory):
         made.stock_wheels()
         made.sh("rm -f /usr/sbin/policy-rc.d; mkdir /srv/release /etc/rejuvd")
         subprocess.run(["tar", "-x", "-C", made.path("/srv/release")], input=released_files(), check=True)
+        stock_released_libraries(made)
         made.path("/etc/systemd/system/copy@.service").write_text("[Service]\nExecStart=/bin/sleep 900\n")
         for name in ("web", "resting", "other"):
             made.unit(name)
