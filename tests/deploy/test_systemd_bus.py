@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from rejuvd.core.messages.samples import Usage
 from tests.support.checkout import WITH_THE_CHECKOUT, WithLibraries
 from tests.support.container import ONE_AT_A_TIME
 from tests.support.tools import eventually
@@ -14,6 +15,7 @@ from tests.support.tools import eventually
 pytestmark = [ONE_AT_A_TIME, pytest.mark.timeout(600)]
 
 COMES_BACK = "Restart=always\nRestartSec=0"
+ALWAYS_READ = {"headless.service", "limited.service"}
 NO_START_LIMIT = "StartLimitIntervalSec=0"
 
 
@@ -43,7 +45,7 @@ def watching(box, **units):
 
 
 def settle(look):
-    eventually(lambda: not look()["asked"])
+    eventually(lambda: set(look()["asked"]) <= ALWAYS_READ)
 
 
 def crash(box, unit="web-1"):
@@ -117,6 +119,26 @@ def test_crashes_a_stop_and_a_start_are_seen_though_their_signals_are_lost(box):
         assert (stopped["condition"], stopped["crashes"]) == ("stopped", [])
         box.sh("systemctl start web-1")
         assert look()["web"]["condition"] == "up"
+
+
+def test_a_new_run_is_seen_with_neither_a_signal_nor_a_main_process(box):
+    forks = "/bin/sh -c 'sleep 900 &'"
+    box.unit("headless", "Type=forking\nGuessMainPID=no", command=forks)
+    with watching(box, headless="headless") as look:
+        before = look("lose signals")["headless"]
+        box.sh("systemctl restart headless")
+        after = look()["headless"]
+        assert (before["pid"], after["life"]) == (None, box.property("headless", "InvocationID"))
+        assert after["life"] != before["life"]
+
+
+def test_a_memory_max_that_is_raised_counts_at_the_next_sample(box):
+    box.unit("limited", "MemoryMax=100M")
+    with watching(box, limited="limited") as look:
+        limits = [Usage(*look()["limited"]["usage"]).memory_limit]
+        box.sh("systemctl set-property --runtime limited MemoryMax=200M")
+        limits.append(Usage(*look()["limited"]["usage"]).memory_limit)
+        assert limits == pytest.approx([100 << 20, 200 << 20], rel=0.05)
 
 
 @pytest.mark.parametrize("upset", ["daemon-reload", "daemon-reexec", "restart dbus"])

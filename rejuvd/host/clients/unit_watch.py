@@ -4,7 +4,9 @@ Three things tell of a change, and no crash depends on the first:
 
 - systemd's signal on the bus;
 - the end of the unit's main process;
-- a listing of states over the bus, at each look for a unit that has no such process, and now and then for all.
+- a listing of states over the bus, at each look for a unit that has nothing running, and now and then for all.
+
+A unit that is on its way up or down, or whose main process cannot be seen, is read at every look.
 
 Whenever the bus fails, or systemd has reloaded or joined it anew, all that was kept is dropped. Without a bus,
 `systemctl` is asked about every unit at every look.
@@ -16,7 +18,7 @@ from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 from rejuvd.host.clients import systemd
-from rejuvd.host.clients.procfs import Process, ProcessTable, is_hidden
+from rejuvd.host.clients.procfs import Process, ProcessTable
 from rejuvd.host.clients.systemd import Unit
 from rejuvd.host.clients.unit_links import components_restarted_with
 from rejuvd.host.errors import HostError
@@ -77,6 +79,10 @@ class UnitWatch:
                 shown |= systemd.show(others) if (others := sorted(set(names) - shown.keys())) else {}
             self._keep(shown, table)
         return self._units
+
+    def read_again(self, name: str) -> None:
+        """Has the next look read this unit, since a property matters that may change with no signal."""
+        self._stale.add(name)
 
     def takes_down(self, units: Mapping[str, Unit]) -> dict[str, tuple[str, ...]]:
         """Returns `components_restarted_with` for these components' units, which `units` has just given."""
@@ -165,7 +171,7 @@ class UnitWatch:
             entry = table.look_up(unit.main_pid) if unit.main_pid else None
             if entry and unit.active == "active" and not unit.has_job:
                 self._mains[name] = entry.process
-            elif unit.main_pid and not entry and not is_hidden(unit.main_pid):  # systemd has yet to see its end
+            elif not unit.is_down and unit.sub != "exited":  # it could crash and come back to the same state
                 self._stale.add(name)
 
     def _list_running(self, patterns: Sequence[str]) -> list[str]:

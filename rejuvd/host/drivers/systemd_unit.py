@@ -91,6 +91,8 @@ class UnitDriver(Driver):
         charge = (
             scan.cgroup_memory.charge(group) if group and (inside or workload.processes) and not has_strays else None
         )
+        if unit.memory_max and (group is None or (self.component.promql and self.component.promql.memory)):
+            scan.units.read_again(self._unit_name)  # its ceiling is that property, and not its cgroup's file
         is_watched_by_systemd = group is not None and not group.is_v1 and len(workload.placement.own) == 1
         self._ends_at_a_kill = is_watched_by_systemd and unit.oom_policy in ("stop", "kill")
         return workload._replace(
