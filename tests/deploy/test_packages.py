@@ -202,9 +202,9 @@ def test_without_root_it_restarts_the_named_units_and_polkit_refuses_it_all_else
     eventually(lambda: answer("systemctl --no-ask-password try-restart alias") == "done")
     box.sh("systemctl kill --signal=KILL resting")
     eventually(lambda: box.component("resting")["failures"] == 1)
-    logged = box.sh("journalctl -o cat -u rejuvd").lower()
-    assert "internal error" not in logged
-    assert "the system bus" not in logged
+    assert "internal error" not in box.sh("journalctl -o cat -u rejuvd").lower()
+    of_this_run = box.sh(f"journalctl -o cat _SYSTEMD_INVOCATION_ID={box.property('rejuvd', 'InvocationID')}")
+    assert ("daemon: started" in of_this_run, "the system bus" in of_this_run) == (True, False)
 
 
 def test_a_removal_keeps_the_configuration_and_the_state_and_a_purge_leaves_nothing(box):

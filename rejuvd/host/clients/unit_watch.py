@@ -129,12 +129,15 @@ class UnitWatch:
         from rejuvd.host.clients.systemd_bus import SystemdBus
 
         try:
-            self._bus, self._has_complained, self._forget_at = SystemdBus(), False, now
+            self._bus, self._forget_at = SystemdBus(), now
         except HostError as error:
             self._connect_at = now + _REST_WITHOUT_A_BUS
             if not self._has_complained:
                 log.info("%s; until it works, systemctl is run at every sample, which costs more", error)
-            self._has_complained = True
+        else:
+            if self._has_complained:
+                log.info("the system bus works again")
+        self._has_complained = self._bus is None
 
     def _lose_bus(self, error: HostError) -> None:
         log.debug("%s; every unit is read again", error)
