@@ -53,7 +53,7 @@ class Sampler:
         self._versions = Versions()
         self._entries: dict[int, Entry] = {}  # what earlier looks have read of each process, as is the next
         self._cgroup_folders: dict[int, Mapping[str, str]] = {}
-        self._forget_at = 0.0
+        self._afresh_at = 0.0
         self._units = UnitWatch()
         self._finder = Finder({}, (), self._units)
         self._sets: Mapping[str, Component] = {}
@@ -109,14 +109,15 @@ class Sampler:
         self, known_lives: Mapping[str, str], *, sample: bool, restarted: Collection[str] = (), polls: Polls = _NO_POLLS
     ) -> dict[str, ComponentStatus]:
         """Returns each component's status, with its usage only for a `sample`. `HostScan` describes the arguments."""
-        if (now := time.monotonic()) >= self._forget_at:
-            self._entries, self._cgroup_folders, self._forget_at = {}, {}, now + _READINGS_LAST
+        if afresh := sample and (now := time.monotonic()) >= self._afresh_at:
+            self._afresh_at = now + _READINGS_LAST
+            self._cgroup_folders = {pid: each for pid, each in self._cgroup_folders.items() if pid in self._entries}
         count, snapshots, self._snapshots = len(self._drivers), self._snapshots or self._engines.snapshots(), None
         scan = HostScan(
             self._clock, sample, known_lives, restarted, polls, self._hooks, count, self._searches, self._engines
         )
         scan.snapshots, scan.listings, scan.units = snapshots, self._listings, self._units
-        scan.table, scan.cgroups = ProcessTable(self._entries), CgroupTable(self._cgroup_folders)
+        scan.table, scan.cgroups = ProcessTable(self._entries, afresh=afresh), CgroupTable(self._cgroup_folders)
         for kind, drivers in self._drivers_by_kind.items():
             kind.read_ahead(drivers, scan)
         self._versions.begin_look()

@@ -184,8 +184,12 @@ def is_hidden(pid: int) -> bool:
 class ProcessTable:
     """A snapshot of the host's processes. It is read when first needed, and then not again."""
 
-    def __init__(self, earlier: dict[int, Entry] | None = None) -> None:
-        """`earlier` has the entries that earlier tables have read, and is brought up to date for the next."""
+    def __init__(self, earlier: dict[int, Entry] | None = None, *, afresh: bool = False) -> None:
+        """`earlier` has the entries that earlier tables have read, and is brought up to date for the next.
+
+        An entry that has not changed is the same object as there. `afresh` reads even the processes that have not run.
+        """
+        self._afresh = afresh
         self.time = 0.0  # when the table was read, in seconds after the boot
         self._earlier = {} if earlier is None else earlier
         self._read: dict[int, Entry] = {}
@@ -193,15 +197,19 @@ class ProcessTable:
 
     def look_up(self, pid: int) -> Entry | None:
         """Returns one process's entry, even if it is younger than the table. No other process is read."""
-        if (entry := self._read.get(pid)) is None and (entry := look_up(pid, self._earlier.get(pid))):
-            self._read[pid] = entry
+        if (entry := self._read.get(pid)) is None:
+            earlier = self._earlier.get(pid)
+            entry = look_up(pid, None if self._afresh else earlier)
+            if self._afresh and entry == earlier:
+                entry = earlier
+            if entry:
+                self._read[pid] = entry
         return entry
 
     @cached_property
     def entries(self) -> dict[int, Entry]:
         self.time = since_boot()
         if self.time - self._began > _SAME_MOMENT:  # single entries from before a wait would put rates out
-            self._earlier.update(self._read)
             self._read.clear()
         pids = [int(name) for name in os.listdir("/proc") if name.isdigit()]
         entries = {pid: entry for pid in pids if (entry := self.look_up(pid))}

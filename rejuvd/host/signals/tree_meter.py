@@ -48,6 +48,9 @@ class _Survey(NamedTuple):
     anonymous: Mapping[Process, int]  # each process's anonymous resident size at the time
     not_private: Mapping[Process, int]  # by how much that was more than the memory that it alone held, where known
 
+    def due_for(self, readings: Mapping[Process, _Reading]) -> float:
+        return self.due if self.anonymous.keys() == readings.keys() else self.due_after_a_change
+
 
 class _Share(NamedTuple):
     """What one process holds, in bytes."""
@@ -72,6 +75,7 @@ class TreeMeter:
         self._has_run = True  # whether any process had run, come or gone at the last sample
         self._times: tuple[float, float] | None = None  # when the last sample's CPU was read, and when the rest of it
         self._survey: _Survey | None = None
+        self._has_run_since_survey = True
         self._names: dict[Process, str] = {}  # of the largest processes
         self._largest: tuple[tuple[int, str, float], ...] = ()
         self._descriptors: dict[Process, _Descriptors] = {}
@@ -95,6 +99,7 @@ class TreeMeter:
                 denied |= reading.disk is None
         self.note = "no permission to read its disk I/O, or to tell which pages its processes share" if denied else ""
         cpu, disk = self._rates(readings, read_at, now) if self._has_run else (0.0, 0.0)
+        self._has_run_since_survey |= self._has_run
         self._last, self._times, self.shared = readings, (read_at, now), None
         if not readings:
             return None, memory, None
@@ -107,7 +112,7 @@ class TreeMeter:
 
         Each process has a limit of its own, so that one stands for them all.
         """
-        if self._has_run or self._fullest is None:
+        if self._has_run or self._fullest is None or since_boot() >= self._fullest.limit_due:
             self._fullest = self._count_descriptors()
         return (self._fullest.open, self._fullest.limit) if self._fullest else (None, None)
 
@@ -174,9 +179,9 @@ class TreeMeter:
     def _memory(self, readings: Mapping[Process, _Reading], now: float, among: int) -> float:
         """Returns the last survey's total plus the anonymous growth since. It first surveys again, if that is due."""
         survey = self._survey
-        is_same_tree = survey is not None and survey.anonymous.keys() == readings.keys()
-        if survey is None or now >= (survey.due if is_same_tree else survey.due_after_a_change):
+        if survey is None or (self._has_run_since_survey and now >= survey.due_for(readings)):
             survey = self._survey = _take_survey(readings, now, among)
+            self._has_run_since_survey = False
         self.shared = survey.shared
         total = survey.total
         for process, reading in readings.items():

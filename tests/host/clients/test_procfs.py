@@ -43,6 +43,15 @@ def test_an_entry_is_kept_until_any_thread_of_its_process_runs(sleeper):
     eventually(lambda: look_up(sleeper.pid, entry) is not entry)
 
 
+def test_a_table_that_reads_afresh_finds_what_has_changed_without_a_run_and_keeps_the_rest(sleeper):
+    earlier = {}
+    entry = at_rest(sleeper.pid, earlier)
+    assert ProcessTable(earlier, afresh=True).entries[sleeper.pid] is entry
+    earlier[sleeper.pid] = entry._replace(resident=2 * entry.resident)  # as before the kernel took pages away
+    found = [ProcessTable(earlier, afresh=afresh).entries[sleeper.pid].resident for afresh in (False, True)]
+    assert found == [2 * entry.resident, entry.resident]
+
+
 def test_a_sleeper_is_seen_to_be_stopped_and_to_end(sleeper):
     entry = at_rest(sleeper.pid, {})
     sleeper.send_signal(signal.SIGSTOP)
